@@ -1,0 +1,1 @@
+"""Instruments, GPS and their simulators."""

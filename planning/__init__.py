@@ -1,0 +1,1 @@
+"""The physics of a circular electric dipole over a layered earth."""

@@ -1,0 +1,51 @@
+"""What a command has to say, in a form that the terminal, the UI and JSON can each show."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Progress = Callable[[str, float], None]
+"""Told what is being done and the share of it, 0 to 1, that is finished."""
+
+
+def no_progress(task: str, share: float) -> None:
+    """For callers that do not watch."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Paragraphs and tables in reading order, all plain text, and the same facts as data."""
+
+    title: str
+    body: Sequence[str | Table]
+    data: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    draw: "Callable[[Figure], None] | None" = None
+
+
+def as_json_value(value: Any) -> Any:
+    """Arrays as lists, and null for NaN and infinity, which JSON cannot spell."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): as_json_value(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+        if not isinstance(value, list):
+            return as_json_value(value)
+    if isinstance(value, list | tuple):
+        if all(type(item) is float for item in value) and math.isfinite(sum(value)):
+            return value
+        return [as_json_value(item) for item in value]
+    return value

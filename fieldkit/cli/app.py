@@ -1,0 +1,124 @@
+"""The `fieldkit` command: its list of commands, global options and exit codes."""
+
+import os
+import sys
+from enum import StrEnum
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from fieldkit import __version__
+from fieldkit.cli.output import complain
+from fieldkit.errors import is_refusal
+from fieldkit.language import choose_language, tell
+
+BAD_INPUT = 2
+
+# Each module of this package holds `command`, a function, or `group`, a Typer of its own.
+COMMANDS = ("demo", "new", "acquire", "devices", "import_", "qc", "export", "backup", "salvage")
+PLAN_COMMANDS = (
+    "response",
+    "residual",
+    "budget",
+    "depth",
+    "relief",
+    "pipeline",
+    "place",
+    "layout",
+    "host",
+)
+
+
+class Language(StrEnum):
+    en = "en"
+    ru = "ru"
+
+
+def _group(text: str, *, no_args_is_help: bool) -> typer.Typer:
+    return typer.Typer(
+        help=text,
+        no_args_is_help=no_args_is_help,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+
+
+def _add(parent: typer.Typer, name: str, module_name: str) -> None:
+    if find_spec(f"fieldkit.cli.{module_name}") is None:
+        return
+    module = import_module(f"fieldkit.cli.{module_name}")
+    if hasattr(module, "group"):
+        parent.add_typer(module.group, name=name)
+    else:
+        parent.command(name)(module.command)
+
+
+def _options(
+    context: typer.Context,
+    lang: Annotated[
+        Language | None, typer.Option(help="Language of screens and reports; else the system's.")
+    ] = None,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="No braille and no colour, for the old Windows console.")
+    ] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    choose_language(lang.value if lang else None)
+    if plain:
+        os.environ["FIELDKIT_PLAIN"] = os.environ["NO_COLOR"] = "1"
+    if version:
+        print(f"fieldkit {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        import_module("fieldkit.ui.start").run()
+
+
+def build() -> typer.Typer:
+    app = _group(
+        "Plan, record and control surveys with a circular electric dipole. "
+        "With no command, opens the start screen.",
+        no_args_is_help=False,
+    )
+    app.callback(invoke_without_command=True)(_options)
+    plan = _group("Answer a planning question about a survey file.", no_args_is_help=True)
+    for name in PLAN_COMMANDS:
+        _add(plan, name, f"plan_{name}")
+    for name in COMMANDS:
+        _add(app, name.rstrip("_"), name)
+    app.add_typer(plan, name="plan")
+    return app
+
+
+def _global_options_first(arguments: list[str]) -> list[str]:
+    """People write `--lang ru` at the end of the line as often as at its start."""
+    front: list[str] = []
+    rest: list[str] = []
+    words = iter(arguments)
+    for word in words:
+        if word == "--":
+            rest += [word, *words]
+        elif word == "--lang":
+            front += [word, next(words, "")]
+        elif word == "--plain" or word.startswith("--lang="):
+            front.append(word)
+        else:
+            rest.append(word)
+    return front + rest
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe may lack Ω or µ; a question mark is better than a crash.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        words = sys.argv[1:] if arguments is None else arguments
+        build()(_global_options_first(words), prog_name="fieldkit")
+    except Exception as error:
+        if not is_refusal(error):
+            raise
+        complain(tell(error))
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,118 @@
+"""Showing an answer as text, JSON or a picture, and progress on standard error."""
+
+import io
+import json
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.answer import Answer, Progress, Table, as_json_value
+from fieldkit.errors import InputError
+from fieldkit.language import _
+
+SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey file (TOML).")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the answer.")]
+
+PICTURE_FORMATS = ("png", "svg", "pdf")
+QUIET_S = 0.7
+"""Work that ends sooner shows no progress."""
+
+
+def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> None:
+    """Print the answer and save its picture. Warnings go with the text, or into the JSON."""
+    if as_json:
+        data = {**answer.data, "warnings": answer.warnings} if answer.warnings else answer.data
+        print(json.dumps(as_json_value(data)))
+        for warning in answer.warnings:
+            complain(_("Warning: {text}", text=warning))
+    else:
+        _print_text(answer)
+    if plot is not None:
+        _save_picture(answer, plot)
+
+
+def complain(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+@contextmanager
+def progress_shown() -> Iterator[Progress]:
+    """A bar on a terminal, or a line now and then in a log, once the work proves slow."""
+    on_terminal = sys.stderr.isatty()
+    due = time.monotonic() + QUIET_S
+    width = 0
+
+    def report(task: str, share: float) -> None:
+        nonlocal due, width
+        if time.monotonic() < due and share > 0:
+            return
+        if on_terminal:
+            line = f"[{'#' * round(20 * share):.<20}] {share:4.0%} {_printable(task)}"[:79]
+            print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
+            width = len(line)
+            due = time.monotonic() + 0.1
+        elif time.monotonic() >= due:
+            complain(f"{task}: {share:.0%}")
+            due = time.monotonic() + 2.0
+
+    try:
+        yield report
+    finally:
+        if width:
+            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def _printable(text: str) -> str:
+    """Text from a user's file must not steer the terminal."""
+    return "".join(" " if (c < " " and c != "\n") or "\x7f" <= c < "\xa0" else c for c in text)
+
+
+def _print_text(answer: Answer) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(Text(_printable(answer.title), style="bold"))
+    for item in answer.body:
+        console.print()
+        if isinstance(item, Table):
+            if item.title:
+                console.print(Text(_printable(item.title), style="bold"))
+            table = RichTable(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+            )
+            for column in item.columns:
+                table.add_column(Text(_printable(column)), overflow="fold")
+            for row in item.rows:
+                table.add_row(*(Text(_printable(cell)) for cell in row))
+            console.print(table)
+        else:
+            console.print(Text(_printable(item)))
+    for warning in answer.warnings:
+        console.print()
+        console.print(Text(_printable(_("Warning: {text}", text=warning)), style="yellow"))
+
+
+def _save_picture(answer: Answer, path: Path) -> None:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in PICTURE_FORMATS:
+        raise InputError(_("a picture's name must end in .png, .svg or .pdf"), place=path)
+    if answer.draw is None:
+        raise InputError(_("this answer has nothing to draw"), place=path)
+    from matplotlib.figure import Figure
+
+    from fieldkit.files.text import write_bytes
+
+    picture = io.BytesIO()
+    figure = Figure(figsize=(12, 8), dpi=110, layout="constrained")
+    answer.draw(figure)
+    figure.savefig(picture, format=kind)
+    write_bytes(path, picture.getvalue())

@@ -1,0 +1,85 @@
+"""The language of everything a user reads: English as written, or Russian through gettext."""
+
+import gettext
+import io
+import locale
+import os
+import sys
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+LANGUAGES = ("en", "ru")
+CATALOGUES = Path(__file__).parent / "locale"
+
+_chosen = "en"
+
+
+@runtime_checkable
+class Phrase(Protocol):
+    """A message not yet put into words, as `planning` and `devices` hand them over."""
+
+    @property
+    def template(self) -> str: ...
+
+    @property
+    def values(self) -> Mapping[str, Any]: ...
+
+
+def _(template: str, /, **values: Any) -> str:
+    """Translate a message and fill in its named fields."""
+    text = _catalogue(_chosen).gettext(template) if template else ""
+    if not values:
+        return text
+    return text.format(
+        **{
+            key: tell(value) if isinstance(value, Phrase) else value
+            for key, value in values.items()
+        }
+    )
+
+
+def N_(template: str) -> str:
+    """Mark a constant for the catalogue; `_` translates it when it is shown."""
+    return template
+
+
+def tell(message: object) -> str:
+    """Any error, caveat or notice in the user's language."""
+    if isinstance(message, Phrase):
+        return _(message.template, **message.values)
+    return str(message)
+
+
+def choose_language(language: str | None = None) -> None:
+    """Speak `language`, or the system's own when it is None."""
+    global _chosen
+    _chosen = language or _system_language()
+
+
+def chosen_language() -> str:
+    return _chosen
+
+
+def _system_language() -> str:
+    names = ("FIELDKIT_LANG", "LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")
+    name = next((os.environ[name] for name in names if os.environ.get(name)), "")
+    if not name and sys.platform == "win32":
+        name = locale.getlocale()[0] or ""  # "Russian_Russia"
+    return "ru" if name.lower().startswith("ru") else "en"
+
+
+@cache
+def _catalogue(language: str) -> gettext.NullTranslations:
+    """Compiled on first use, so that no binary catalogue can fall behind its source."""
+    sources = sorted((CATALOGUES / language).glob("*.po"))
+    if not sources:
+        return gettext.NullTranslations()
+    import polib
+
+    merged = polib.POFile()
+    merged.metadata = {"Content-Type": "text/plain; charset=utf-8"}
+    for source in sources:
+        merged.extend(polib.pofile(str(source), encoding="utf-8"))
+    return gettext.GNUTranslations(io.BytesIO(merged.to_binary()))

@@ -1,0 +1,44 @@
+"""SI quantities as screens show them: 30 µs, 4.2 mV, 1.5 km."""
+
+import math
+
+from fieldkit.language import N_, _
+
+_SECONDS = ((1.0, N_("s")), (1e-3, N_("ms")), (1e-6, N_("µs")))
+_LONG_TIMES = ((3600.0, N_("h")), (60.0, N_("min")))
+_VOLTS = ((1.0, N_("V")), (1e-3, N_("mV")), (1e-6, N_("µV")), (1e-9, N_("nV")), (1e-12, N_("pV")))
+_METRES = ((1e3, N_("km")), (1.0, N_("m")))
+_AMPERES = ((1.0, N_("A")),)
+MISSING = "–"
+
+
+def seconds(value: float) -> str:
+    return _scaled(value, _LONG_TIMES if abs(value) >= 120 else _SECONDS)
+
+
+def volts(value: float) -> str:
+    return _scaled(value, _VOLTS)
+
+
+def metres(value: float) -> str:
+    return _scaled(value, _METRES)
+
+
+def amperes(value: float) -> str:
+    return _scaled(value, _AMPERES, digits=4)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to so many digits, without an exponent in everyday ranges."""
+    if math.isnan(value):
+        return MISSING
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
+
+
+def _scaled(value: float, units: tuple[tuple[float, str], ...], digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    size = float(f"{abs(value):.{digits}g}") or 1.0
+    scale, unit = next((pair for pair in units if size >= pair[0]), units[-1])
+    return f"{figure(value / scale, digits)} {_(unit)}"

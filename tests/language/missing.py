@@ -1,0 +1,51 @@
+"""Print catalogue entries for the messages under the given paths that have no Russian yet."""
+
+import ast
+import sys
+from pathlib import Path
+
+import polib
+
+PROJECT = Path(__file__).parents[2]
+PACKAGES = [PROJECT / name for name in ("planning", "devices", "fieldkit")]
+MARKERS = {"_", "N_", "ModelError", "Caveat", "DeviceError", "Notice"}
+
+
+def marked_calls(paths):
+    """Every call whose first argument is a message, with its file."""
+    files = [f for path in paths for f in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
+    trees = {file: ast.parse(file.read_text(encoding="utf-8")) for file in files}
+    markers = MARKERS | {
+        node.name
+        for tree in trees.values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef) and MARKERS & {ast.unparse(base) for base in node.bases}
+    }
+    for file, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in markers:
+                yield file, node
+
+
+def messages(paths):
+    found = []
+    for _, call in marked_calls(paths):
+        first = call.args[0]
+        choices = [first.body, first.orelse] if isinstance(first, ast.IfExp) else [first]
+        found += [c.value for c in choices if isinstance(c, ast.Constant) and c.value]
+    return list(dict.fromkeys(found))
+
+
+def entries():
+    folder = PROJECT / "fieldkit" / "locale" / "ru"
+    return [e for file in sorted(folder.glob("*.po")) for e in polib.pofile(str(file))]
+
+
+def untranslated(paths):
+    done = {entry.msgid for entry in entries() if entry.msgstr}
+    return [message for message in messages(paths) if message not in done]
+
+
+if __name__ == "__main__":
+    for message in untranslated([Path(path) for path in sys.argv[1:]] or PACKAGES):
+        print(polib.POEntry(msgid=message).__unicode__(wrapwidth=0))

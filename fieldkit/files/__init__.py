@@ -1,0 +1,1 @@
+"""Bytes to plain data and back, for every format that crews bring."""

@@ -1,0 +1,50 @@
+"""XML from other people's programs, read without entities, namespaces or false encodings."""
+
+import re
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import ParseError, fromstring
+
+from fieldkit.errors import InputError
+from fieldkit.files.text import at_line
+from fieldkit.language import _
+
+ELEMENT_LIMIT = 2_000_000
+
+_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def declared_encoding(data: bytes) -> str | None:
+    """A code page named in the first line. Editors leave "UTF-8" there whatever they save."""
+    declared = _DECLARED_ENCODING.match(data[:200])
+    encoding = declared[1].decode() if declared else "utf"
+    return None if encoding.lower().startswith("utf") else encoding
+
+
+def parse_xml(text: str, name: str) -> Element:
+    """The root element, with bare lower-case tags throughout."""
+    if text.count("<") > 2 * ELEMENT_LIMIT:
+        message = _("the file has over {limit} XML elements", limit=ELEMENT_LIMIT)
+        raise InputError(message, place=name)
+    try:
+        root: Element = fromstring(_DECLARATION.sub(r"\1", text))
+    except DefusedXmlException:
+        raise InputError(_("XML that defines entities is not read"), place=name) from None
+    except ParseError as error:
+        message = _("the XML is damaged or cut short ({cause})", cause=str(error).split(":")[0])
+        raise InputError(message, place=at_line(name, error.position[0])) from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2].lower()
+    return root
+
+
+def child_text(element: Element, tag: str) -> str:
+    return (element.findtext(tag) or "").strip()
+
+
+def xml_text(text: str) -> str:
+    """Text without the characters that no XML file may hold."""
+    return _NOT_IN_XML.sub(" ", text)

@@ -1,0 +1,295 @@
+"""The one reader and writer of tables as spreadsheets and people save them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from fieldkit.errors import InputError
+from fieldkit.files.numbers import parse_number, telling_marks, two_way_mark
+from fieldkit.files.sounding import Floats
+from fieldkit.files.text import at_line, shown
+from fieldkit.language import _
+
+ROW_LIMIT = 1_000_000
+TITLE_LINES = 30
+
+METRES = {"m": 1.0, "м": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "км": 1e3, "ft": 0.3048}
+SECONDS = {"s": 1.0, "sec": 1.0, "с": 1.0, "сек": 1.0, "ms": 1e-3, "мс": 1e-3, "мсек": 1e-3}
+SECONDS |= {"us": 1e-6, "μs": 1e-6, "мкс": 1e-6}
+VOLTS = {"v": 1.0, "в": 1.0, "mv": 1e-3, "мв": 1e-3, "uv": 1e-6, "μv": 1e-6, "мкв": 1e-6}
+VOLTS |= {"nv": 1e-9, "нв": 1e-9}
+AMPERES = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3}
+
+_SEPARATORS = (";", "\t", ",", "|", " ")
+_NO_VALUE = frozenset(("", "-", "–", "—", "nan", "na", "n/a", "#n/a", "#н/д", "null", "none"))
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_ONLY_DIGITS = re.compile(r"[-+.\deE]*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a reader knows: its headings, best first, and the units they may end in."""
+
+    key: str
+    headings: str  # comma-separated, in lower case
+    units: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def spellings(self) -> dict[str, tuple[int, float | None]]:
+        """Each accepted heading with its rank and, where it names a unit, that unit in SI."""
+        endings: dict[str, float | None] = {**self.units, "": None}
+        return {
+            simplified(heading + ending): (rank, scale)
+            for rank, heading in reversed(list(enumerate(self.headings.split(","))))
+            for ending, scale in endings.items()
+        }
+
+
+@dataclass(frozen=True)
+class Found:
+    """Where a column stands, and its unit in SI if its heading names one."""
+
+    position: int
+    heading: str
+    scale: float | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    separator: str
+    columns: dict[str, Found]
+    rows: list[list[str]]
+    lines: list[int]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.columns
+
+    def texts(self, key: str) -> list[str]:
+        """A column's cells; all empty if the table lacks it."""
+        if key not in self:
+            return [""] * len(self.rows)
+        return [_unguarded(cell) for cell in self._cells(key)]
+
+    def numbers(self, key: str, *, required: bool = True) -> Floats:
+        """A column in SI. Unless it is required, NaN stands for an empty cell."""
+        if key not in self:
+            return np.full(len(self.rows), np.nan)
+        cells = self._cells(key)
+        values = None if self._holds_commas else _plain_numbers(cells)
+        if values is None:
+            values = np.array([self._number(key, row, required) for row in range(len(cells))])
+        if (huge := np.flatnonzero(np.abs(values) > 1e100)).size:
+            raise self.refusal(int(huge[0]), key, _("a number"))
+        return values * (self.columns[key].scale or 1.0)
+
+    def refusal(self, row: int, key: str, expected: str) -> InputError:
+        found = self.columns[key]
+        message = _(
+            "column {column} holds {value}; expected {expected}",
+            column=shown(found.heading),
+            value=shown(self.rows[row][found.position]),
+            expected=expected,
+        )
+        return InputError(message, place=at_line(self.name, self.lines[row]))
+
+    def _cells(self, key: str) -> list[str]:
+        position = self.columns[key].position
+        return [row[position] for row in self.rows]
+
+    def _number(self, key: str, row: int, required: bool) -> float:
+        cell = self.rows[row][self.columns[key].position].removeprefix("'")
+        if not required and cell.lower() in _NO_VALUE:
+            return math.nan
+        if mark := two_way_mark(cell):
+            cell = self._settled(cell, mark, key, row)
+        value = parse_number(cell)
+        if value is None:
+            raise self.refusal(row, key, _("a number"))
+        return value
+
+    def _settled(self, cell: str, mark: str, key: str, row: int) -> str:
+        """Let the table's other numbers tell whether "1,234" is about one or over a thousand."""
+        for marks in (self._marks[key], set().union(*self._marks.values())):
+            decimals, groups = {pair[0] for pair in marks}, {pair[1] for pair in marks}
+            if (mark in decimals) != (mark in groups):
+                return cell if mark in decimals else cell.replace(mark, "")
+            if decimals - {None}:
+                break
+        else:
+            if mark != self.separator:
+                return cell
+        raise self.refusal(
+            row, key, _("a number that reads one way only: take out the marks between thousands")
+        )
+
+    @cached_property
+    def _marks(self) -> dict[str, set[tuple[str | None, str | None]]]:
+        return {key: set(map(telling_marks, set(self._cells(key)))) for key in self.columns}
+
+    @cached_property
+    def _holds_commas(self) -> bool:
+        return any("," in "".join(row) for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Header:
+    separator: str
+    line: int
+    cells: list[str]
+    columns: dict[str, Found]
+
+
+def simplified(heading: str) -> str:
+    """A heading without its case, spaces and punctuation: "Время, мс" is "времямс"."""
+    plain = heading.casefold().replace("ё", "е").replace("²", "2")
+    return re.sub(r"[^\w№%/]|_", "", plain)
+
+
+def find_header(text: str, columns: Sequence[Column]) -> Header | None:
+    """The row near the top, under any separator, that names the most known columns."""
+    top = text[:100_000]
+    best = None
+    for separator in _SEPARATORS:
+        try:
+            for line, cells in islice(_split(top, separator, ""), TITLE_LINES):
+                found = _match(cells, columns)
+                if len(found) > (len(best.columns) if best else 1):
+                    best = Header(separator, line, cells, found)
+        except InputError:
+            continue
+    return best
+
+
+def read_rows(text: str, name: str, header: Header) -> Table:
+    """The rows under a header, less empty rows, comments and repeats of the header."""
+    width = len(header.cells)
+    _refuse_twins(header, name)
+    rows, lines = [], []
+    for line, cells in _split(text, header.separator, name):
+        if line <= header.line or cells == header.cells or _is_comment(cells):
+            continue
+        if any(cells[width:]):
+            message = _(
+                "the row has {count} cells and the header {width}; with decimal commas, "
+                "separate the columns by semicolons",
+                count=len(cells),
+                width=width,
+            )
+            raise InputError(message, place=at_line(name, line))
+        rows.append(cells + [""] * (width - len(cells)))
+        lines.append(line)
+    if not rows:
+        raise InputError(_("the table has a header and no rows"), place=name)
+    return Table(name, header.separator, header.columns, rows, lines)
+
+
+def require_columns(header: Header, name: str, keys: Iterable[str]) -> None:
+    if missing := [key for key in keys if key not in header.columns]:
+        message = _(
+            "the header lacks {missing}; it has {found}",
+            missing=", ".join(missing),
+            found=", ".join(shown(cell) for cell in header.cells[:20] if cell),
+        )
+        raise InputError(message, place=at_line(name, header.line))
+
+
+def first_row(text: str, fits: Callable[[list[str]], bool]) -> Header | None:
+    """For a table without a header: its first row that `fits`, as a header just above it."""
+    for separator in _SEPARATORS:
+        try:
+            for line, cells in islice(_split(text[:100_000], separator, ""), TITLE_LINES):
+                if fits(cells):
+                    numbers = [f"#{position + 1}" for position in range(len(cells))]
+                    return Header(separator, line - 1, numbers, {})
+        except InputError:
+            continue
+    return None
+
+
+def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """CSV in UTF-8. Text never becomes a spreadsheet's formula; None and NaN are empty cells."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(headings)
+    writer.writerows([_written(cell) for cell in row] for row in rows)
+    text = stream.getvalue()
+    # Without the mark, Excel shows Russian names as garbage.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _written(cell: object) -> object:
+    if isinstance(cell, float):
+        return repr(float(cell)) if math.isfinite(cell) else ""
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + cell
+    return cell
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def _plain_numbers(cells: list[str]) -> Floats | None:
+    """The quick way, for a column as programs write it."""
+    if not _ONLY_DIGITS.fullmatch("".join(cells)):
+        return None
+    try:
+        return np.array(cells, dtype=float)
+    except ValueError:
+        return None
+
+
+def _split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold anything, each with the line it starts on."""
+    if text.count("\n") > ROW_LIMIT:
+        raise InputError(_("the table has over {limit} rows", limit=ROW_LIMIT), place=name)
+    source: Iterable[str] = io.StringIO(text)
+    if separator == " ":
+        source = (line.replace("\t", " ").strip() for line in source)
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            cells = [cell.strip().strip("\ufeff\u200b") for cell in row]
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        message = _("a cell is too long; a quotation mark may be left open")
+        raise InputError(message, place=at_line(name, line)) from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "//")) and all(parse_number(c) is None for c in cells[1:])
+
+
+def _match(cells: list[str], columns: Sequence[Column]) -> dict[str, Found]:
+    headings = [simplified(cell) for cell in cells[:200]]
+    found = {}
+    for column in columns:
+        ranked = [
+            (column.spellings[heading][0], position)
+            for position, heading in enumerate(headings)
+            if heading in column.spellings
+        ]
+        if ranked:
+            position = min(ranked)[1]
+            scale = column.spellings[headings[position]][1]
+            found[column.key] = Found(position, cells[position], scale)
+    return found
+
+
+def _refuse_twins(header: Header, name: str) -> None:
+    headings = [simplified(cell) for cell in header.cells]
+    for found in header.columns.values():
+        if headings.count(simplified(found.heading)) > 1:
+            message = _("two columns are headed {heading}; keep one", heading=shown(found.heading))
+            raise InputError(message, place=at_line(name, header.line))

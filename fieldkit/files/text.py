@@ -1,0 +1,187 @@
+"""Reading and writing whole files, and decoding text as people save it."""
+
+import codecs
+import math
+import os
+import re
+import unicodedata
+import uuid
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from fieldkit.errors import InputError
+from fieldkit.files.numbers import parse_degrees, parse_number
+from fieldkit.language import _
+
+__all__ = [
+    "Decoded",
+    "at_line",
+    "decode",
+    "parse_degrees",
+    "parse_number",
+    "read_bytes",
+    "require_size",
+    "safe_name",
+    "shown",
+    "write_bytes",
+]
+
+MEGABYTE = 2**20
+TEXT_LIMIT_BYTES = 64 * MEGABYTE
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LETTERS_BY_FREQUENCY = "оеаинтсрвлкмдпуяыьгзбчйхжшюцщэфъё"
+_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """Text with "\\n" line ends; `guessed` when only the look of its letters told the encoding."""
+
+    text: str
+    encoding: str
+    guessed: bool = False
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        if not self.guessed:
+            return ()
+        return (_("The text was read as {encoding}.", encoding=self.encoding),)
+
+
+def read_bytes(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> bytes:
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise InputError(_("this is a folder; give a file"), place=path)
+        require_size(path.stat().st_size, limit_bytes, str(path))
+        with path.open("rb") as stream:
+            data = stream.read(limit_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(_("there is no such file"), place=path) from None
+    except (OSError, ValueError) as error:
+        message = _("the file cannot be read: {cause}", cause=_cause(error))
+        raise InputError(message, place=path) from None
+    require_size(len(data), limit_bytes, str(path))
+    return data
+
+
+def require_size(size_bytes: int, limit_bytes: int, name: str) -> None:
+    if size_bytes > limit_bytes:
+        message = _(
+            "the file holds {size:.1f} MB; at most {limit:g} MB are read",
+            size=size_bytes / MEGABYTE,
+            limit=limit_bytes / MEGABYTE,
+        )
+        raise InputError(message, place=name)
+
+
+def write_bytes(path: str | Path, data: bytes) -> None:
+    """Write a whole file or, on any failure, leave the old one as it was."""
+    path = Path(path)
+    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        if path.is_dir():
+            raise InputError(_("this is a folder; give a file"), place=path)
+        if path.exists() and not path.is_file():
+            path.write_bytes(data)  # A device or a pipe must not be replaced by a file.
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    except (OSError, ValueError) as error:
+        message = _("the file cannot be written: {cause}", cause=_cause(error))
+        raise InputError(message, place=path) from None
+    finally:
+        with suppress(OSError, ValueError):
+            draft.unlink()
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
+    """Go by the byte-order mark, then `encoding`, then UTF-8, then cp1251 or cp866."""
+    chosen = _marked_encoding(data) or encoding
+    guessed = chosen is None and not is_utf8(data)
+    chosen = chosen or (_russian_code_page(data) if guessed else "utf-8")
+    try:
+        text = data.decode(chosen)
+    except LookupError:
+        message = _(
+            "there is no encoding {encoding}; try utf-8, utf-16, cp1251 or cp866", encoding=chosen
+        )
+        raise InputError(message, place=name) from None
+    except ValueError:
+        raise InputError(_("this is not {encoding} text", encoding=chosen), place=name) from None
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z.
+    if "\x00" in text:
+        raise InputError(_("this is a binary file, where text was expected"), place=name)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(unicodedata.normalize("NFC", text), chosen, guessed)
+
+
+def is_utf8(data: bytes) -> bool:
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def at_line(name: str, line: int) -> str:
+    """The place of an error in a text file; lines count from 1."""
+    return _("{name}, line {line}", name=name, line=line)
+
+
+def shown(value: str, width: int = 40) -> str:
+    """A piece of someone's file, short and printable enough for a message."""
+    value = "".join(c if c.isprintable() else " " for c in value.strip()[: width + 1])
+    return f'"{value}"' if len(value) <= width else f'"{value[:width]}…"'
+
+
+def safe_name(name: str) -> str:
+    """A picket's name as a file name that every system accepts."""
+    cleaned = re.sub(r"[^\w.+-]+", "_", name)[:80].strip(".") or "_"
+    return f"_{cleaned}" if _RESERVED_ON_WINDOWS.match(cleaned) else cleaned
+
+
+def _cause(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16: the high byte of a Latin or Cyrillic character is 0 or 4.
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        high, low = data[start:2000:2], data[1 - start : 2000 : 2]
+        if 0 in high and 0 not in low and high.count(0) + high.count(4) > 0.9 * len(high):
+            return encoding
+    return None
+
+
+def _russian_code_page(data: bytes) -> str:
+    """The code page in which the bytes look more like Russian words and degrees."""
+    sample = data[:MEGABYTE]
+    return max(("cp1251", "cp866"), key=lambda page: _likeness(sample.decode(page, "replace")))
+
+
+def _likeness(text: str) -> float:
+    text = re.sub(r"(?<=\d)[°\xa0’”]", "", text)
+    score = 0.0
+    for character, count in Counter(text).items():
+        if not character.isascii():
+            rank = _LETTERS_BY_FREQUENCY.find(character.lower())
+            odds = rank + 3 if rank >= 0 else 30 if character in "№°µ«»–—" else 1000
+            score -= count * math.log(odds)
+    return score

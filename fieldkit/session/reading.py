@@ -1,0 +1,124 @@
+"""A reading: one decay at one picket, as recording, import, control and export all see it."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldkit.stacking import Stack, block_decays, stack
+from planning import Gates, Pulse
+
+SATURATED_SHARE = 0.2
+
+
+def new_uid() -> int:
+    """Random, so that laptops that never meet do not collide."""
+    return secrets.randbits(62) + 1
+
+
+class Status(StrEnum):
+    """What the operator made of a reading. An imported one is kept from the start."""
+
+    OPEN = "open"
+    KEPT = "kept"
+    DISCARDED = "discarded"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is settled when a reading begins.
+
+    `component` is z, phi, r or line. `visit` counts the visits to a picket as this file knows
+    them. `current_a` is the current declared, not the one logged. `details` holds whatever else
+    the instrument or the imported file told, as JSON values.
+    """
+
+    picket: str
+    component: str
+    gates: Gates
+    uid: int = field(default_factory=new_uid)
+    visit: int = 1
+    pulse: Pulse | None = None
+    current_a: float | None = None
+    sensor_area_m2: float | None = None
+    is_noise: bool = False
+    time_s: float | None = None
+    receiver: str = ""
+    gain: float | None = None
+    sync_overridden: bool = False
+    simulated: bool = False
+    survey: str | None = None
+    original: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Position:
+    """A GPS fix, the mean of several with their scatter, or a position from a file."""
+
+    easting_m: float | None = None
+    northing_m: float | None = None
+    longitude_deg: float | None = None
+    latitude_deg: float | None = None
+    elevation_m: float | None = None
+    time_s: float | None = None
+    quality: str = ""
+    fixes: int = 0
+    scatter_m: float | None = None
+
+    @property
+    def at(self) -> tuple[float, float] | None:
+        if self.easting_m is None or self.northing_m is None:
+            return None
+        return self.easting_m, self.northing_m
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A reading's raw blocks in order, as arrays whose first axis is the block."""
+
+    sequence: NDArray[np.int64]
+    start_s: NDArray[np.float64]
+    duration_s: NDArray[np.float64]
+    pulses: NDArray[np.int64]
+    synced: NDArray[np.bool_]
+    saturated: NDArray[np.bool_]
+    volts: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.sequence)
+
+    def decays_v(self) -> NDArray[np.float64]:
+        return block_decays(self.volts, self.pulses)
+
+    def stacked(self) -> Stack:
+        return stack(self.decays_v())
+
+    def saturated_gates(self) -> NDArray[np.bool_]:
+        """Gates that saturate as a rule; a lightning strike's one block is merely rejected."""
+        return self.saturated.sum(axis=0) > SATURATED_SHARE * len(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Volts at the sensor as measured, per gate. NaN is a missing value or an unknown error.
+
+    `masked` marks gates not to be trusted: saturated, or so marked in an imported file.
+    `blocks` is 0 for a reading that came already stacked.
+    """
+
+    setup: Setup
+    voltage_v: NDArray[np.float64]
+    error_v: NDArray[np.float64]
+    masked: NDArray[np.bool_]
+    position: Position = Position()
+    status: Status = Status.KEPT
+    blocks: int = 0
+
+    @property
+    def times_s(self) -> NDArray[np.float64]:
+        return self.setup.gates.times

@@ -1,0 +1,253 @@
+"""A session file: everything that is added is on disk when the call returns."""
+
+import hashlib
+import json
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from devices.messages import Block, TransmitterRecord
+from fieldkit import __version__
+from fieldkit.errors import InputError
+from fieldkit.session import rows
+from fieldkit.session.opening import damaged, open_for_reading, open_for_writing, refusal
+from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status, new_uid
+from fieldkit.session.records import CurrentLog, Event, Note, statuses
+from fieldkit.session.schema import TABLES
+
+if TYPE_CHECKING:
+    from fieldkit.survey.schema import Survey
+
+PAGE_ROWS = 1000
+"""Long reads go in pages, so that a reader never holds up the laptop that is recording."""
+
+
+class Session:
+    """Safe to share between threads. Adding the same thing twice adds it once."""
+
+    def __init__(self, path: Path | str, *, write: bool = False) -> None:
+        """Open to read, which never changes the file, or to write, which creates it if need be."""
+        self.path = Path(path)
+        self._turn = threading.RLock()
+        with ExitStack() as cleanup, self._guarded():
+            self._db = (open_for_writing if write else open_for_reading)(self.path, cleanup)
+            if write:
+                self._add("programs", (__version__,))
+            self._cleanup = cleanup.pop_all()
+
+    def close(self) -> None:
+        with self._turn:
+            self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Everything added inside is stored at once, or none of it."""
+        with self._guarded():
+            if self._db.in_transaction:
+                yield
+                return
+            self._db.execute("BEGIN IMMEDIATE")
+            with self._db:
+                yield
+
+    def add_survey(self, survey: "Survey") -> str:
+        """Make this the session's survey, with the files it names. Returns `Setup.survey`."""
+        source = survey.source
+        if survey.relief:
+            with suppress(InputError):  # a grid left in the office must not stop the recording
+                source.read(survey.relief.file)
+        with self.together():
+            files = json.dumps(
+                {n: self.add_file(n, data) for n, data in sorted(source.files.items())}
+            )
+            digest = digest_of((source.text + files).encode())
+            if self._all("SELECT digest FROM surveys ORDER BY rowid DESC LIMIT 1") != [(digest,)]:
+                name = Path(source.name).name
+                self._add("surveys", (digest, name, source.text, files, survey.frame.operation))
+        return digest
+
+    def add_file(self, name: str, data: bytes) -> str:
+        """Keep a file's bytes. Returns their digest, which is `Setup.original`."""
+        if not self.has_file(digest := digest_of(data)):
+            self._add("files", (digest, name, zlib.compress(data, 3)))
+        return digest
+
+    def begin_reading(self, setup: Setup) -> bool:
+        """Make room for the blocks whose `run_id` is `setup.uid`. False if it is there already."""
+        return self._add("readings", (setup.uid, rows.to_json(setup)))
+
+    def add_block(self, block: Block) -> bool:
+        return self._add("blocks", rows.block_row(block))
+
+    def add_reading(self, reading: Reading) -> bool:
+        """Add a reading that came already stacked."""
+        uid = reading.setup.uid
+        with self.together():
+            if not self.begin_reading(reading.setup):
+                return False
+            arrays = rows.doubles(reading.voltage_v), rows.doubles(reading.error_v)
+            self._add("stacks", (uid, *arrays, rows.bits(reading.masked)))
+            self.add_position(reading.position, uid)
+        return True
+
+    def add_position(self, position: Position, reading: int | None = None) -> None:
+        """A point of the day's track, or a reading's position, of which the last one counts."""
+        self._add("positions", (new_uid(), reading, rows.to_json(position)))
+
+    def add_transmitter_record(self, record: TransmitterRecord) -> bool:
+        return self._add("transmitter", rows.transmitter_row(record))
+
+    def add_note(self, note: Note) -> None:
+        self._add("notes", (note.uid, rows.to_json(note)))
+
+    def add_event(self, event: Event) -> None:
+        self._add("events", (event.uid, event.kind, rows.to_json(event)))
+
+    def absorb(self, other: "Session") -> None:
+        """Add all that another session holds and this one lacks."""
+        with self.together():
+            for table in TABLES:
+                self.add_rows(table, other._paged(table))
+
+    def add_rows(self, table: str, found: Iterable[rows.Row]) -> int:
+        """Add raw rows of one of `TABLES` from another file. Returns how many were new."""
+        with self.together():
+            if table == "surveys":
+                known = {digest for (digest,) in self._all("SELECT digest FROM surveys")}
+                found = [row for row in found if row[0] not in known]
+            return sum(self._add(table, row) for row in found)
+
+    def survey(self, digest: str | None = None) -> "Survey | None":
+        """The survey with this digest, or the latest."""
+        from fieldkit.survey.load import parse_survey
+
+        query = "SELECT * FROM surveys WHERE digest = coalesce(?, digest) ORDER BY rowid DESC"
+        for _digest, name, text, files, operation in self._all(query + " LIMIT 1", digest):
+            with self._decoding():
+                stored = {file: self.file(key) for file, key in json.loads(files).items()}
+            return parse_survey(text, f"{self.path}: {name}", files=stored, operation=operation)
+        return None
+
+    def has_file(self, digest: str) -> bool:
+        return bool(self._all("SELECT 1 FROM files WHERE digest = ?", digest))
+
+    def file(self, digest: str) -> bytes:
+        with self._decoding():
+            return zlib.decompress(
+                self._all("SELECT packed FROM files WHERE digest = ?", digest)[0][0]
+            )
+
+    def setups(self) -> list[Setup]:
+        """Of every reading, in the order begun."""
+        with self._decoding():
+            return [rows.setup_from(text) for _uid, text in self._paged("readings")]
+
+    def blocks(self, setup: Setup) -> Blocks:
+        found = self._all("SELECT * FROM blocks WHERE reading = ? ORDER BY sequence", setup.uid)
+        with self._decoding():
+            return rows.blocks_from(found, len(setup.gates))
+
+    def block_counts(self) -> dict[int, int]:
+        return dict(self._all("SELECT reading, count(*) FROM blocks GROUP BY reading"))
+
+    def position(self, setup: Setup) -> Position:
+        query = "SELECT position FROM positions WHERE reading = ? ORDER BY rowid DESC LIMIT 1"
+        found = self._all(query, setup.uid)
+        with self._decoding():
+            return Position(**json.loads(found[0][0])) if found else Position()
+
+    def track(self) -> list[Position]:
+        with self._decoding():
+            return [Position(**json.loads(r[2])) for r in self._paged("positions") if r[1] is None]
+
+    def reading(self, setup: Setup, status: Status | None = None) -> Reading | None:
+        """The stack as imported, or of all stored blocks; None while there are none."""
+        position = self.position(setup)
+        for _uid, voltage, error, masked in self._all(
+            "SELECT * FROM stacks WHERE reading = ?", setup.uid
+        ):
+            with self._decoding():
+                arrays = rows.from_doubles(voltage), rows.from_doubles(error)
+                mask = rows.from_bits([masked], len(setup.gates))[0]
+            return Reading(setup, *arrays, mask, position, status or Status.KEPT)
+        if not (blocks := self.blocks(setup)):
+            return None
+        stack, masked = blocks.stacked(), blocks.saturated_gates()
+        status = status or Status.OPEN
+        return Reading(setup, stack.voltage_v, stack.error_v, masked, position, status, len(blocks))
+
+    def readings(self) -> Iterator[Reading]:
+        """Every reading that has data, discarded ones and noise records too."""
+        status = statuses(self.notes())
+        return filter(None, (self.reading(s, status.get(s.uid)) for s in self.setups()))
+
+    def transmitter_records(self) -> Iterator[TransmitterRecord]:
+        with self._decoding():
+            yield from map(rows.transmitter_from, self._paged("transmitter"))
+
+    def current_log(self) -> CurrentLog:
+        with self._decoding():
+            return rows.current_log_from(sorted(self._paged("transmitter"), key=lambda r: r[2]))
+
+    def notes(self) -> list[Note]:
+        with self._decoding():
+            return [Note(**json.loads(text)) for _uid, text in self._paged("notes")]
+
+    def events(self, kind: str | None = None) -> list[Event]:
+        with self._decoding():
+            return [
+                Event(**json.loads(r[2])) for r in self._paged("events") if kind in (None, r[1])
+            ]
+
+    def programs(self) -> list[str]:
+        """The versions of fieldkit that have written to this file."""
+        return [version for (version,) in self._paged("programs")]
+
+    def _add(self, table: str, row: rows.Row) -> bool:
+        statement = (
+            f"INSERT INTO {table} VALUES ({','.join('?' * len(row))}) ON CONFLICT DO NOTHING"
+        )
+        with self._guarded():
+            return self._db.execute(statement, row).rowcount > 0
+
+    def _all(self, query: str, *values: object) -> list[Any]:
+        with self._guarded():
+            return self._db.execute(query, values).fetchall()
+
+    def _paged(self, table: str) -> Iterator[rows.Row]:
+        query = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
+        last = 0
+        while page := self._all(query, last):
+            last = page[-1][0]
+            yield from (row[1:] for row in page)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with self._turn:
+            try:
+                yield
+            except (sqlite3.ProgrammingError, sqlite3.IntegrityError):
+                raise
+            except (sqlite3.Error, OSError) as error:
+                raise refusal(error, self.path) from error
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, TypeError, LookupError, AttributeError, zlib.error) as error:
+            raise InputError(damaged(), place=self.path) from error
+
+
+def digest_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

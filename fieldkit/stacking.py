@@ -1,0 +1,84 @@
+"""From a receiver's raw blocks to one decay with a standard error per gate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+REJECT_SIGMAS = 3.6
+FEWEST_TO_REJECT = 5
+SPOILT_SHARE = 0.25
+"""A block with more of its gates rejected than this is left out whole."""
+MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Per gate: the mean, its standard error (NaN from one block) and the blocks that count."""
+
+    voltage_v: NDArray[np.float64]
+    error_v: NDArray[np.float64]
+    used: NDArray[np.int64]
+
+
+def block_decays(rows_v: ArrayLike, pulses: ArrayLike) -> NDArray[np.float64]:
+    """Each block's decay in volts, (blocks, gates), free of offset and linear drift.
+
+    `rows_v` is (blocks, 4, gates): the mean positive and the mean negative pulse of a block's
+    first half, then of its second. The alternating sum cancels an offset but leaves half of what
+    drifts during one pulse; the step between the halves measures that. For four pulses the
+    weights are (1, -3, 3, -1)/8.
+    """
+    drift = 0.5 / np.asarray(pulses, dtype=float).reshape(-1, 1)
+    weights = np.array([0.25, -0.25, 0.25, -0.25]) + drift * np.array([-1.0, -1.0, 1.0, 1.0])
+    return (weights[:, None, :] @ np.asarray(rows_v, dtype=float))[:, 0, :]
+
+
+def stack(decays_v: NDArray[np.float64]) -> Stack:
+    """The mean of (blocks, gates) decays without outliers and without values that are not finite.
+
+    Errors are widened by Student's factor, so that two of them cover the truth 95 % of the time
+    for a short stack too.
+    """
+    kept = np.isfinite(decays_v)
+    decays_v = np.where(kept, decays_v, 0.0)
+    if len(decays_v) >= FEWEST_TO_REJECT:
+        kept = _inliers(decays_v, kept)
+    used = kept.sum(axis=0)
+    mean, spread = _mean_and_spread(decays_v, kept)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = spread / np.sqrt(used) * _student_factor(used - 1.0)
+    return Stack(mean, error, used)
+
+
+def _inliers(decays: NDArray[np.float64], finite: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The median finds the outliers; the spread of the rest then takes back those wrongly cut."""
+    reach = REJECT_SIGMAS * (1 + 6 / len(decays))  # a short stack knows its own spread poorly
+    distance = np.abs(decays - _median(decays, finite))
+    kept = finite & (distance <= reach * MAD_TO_SIGMA * _median(distance, finite))
+    mean, spread = _mean_and_spread(decays, kept)
+    kept |= finite & (np.abs(decays - mean) <= reach * spread)
+    spoilt = (finite & ~kept).sum(axis=1) > max(2.0, SPOILT_SHARE * decays.shape[1])
+    return kept & ~spoilt[:, None] if spoilt.mean() < 0.5 else kept
+
+
+def _median(values: NDArray[np.float64], valid: NDArray[np.bool_]) -> NDArray[np.float64]:
+    ordered = np.sort(np.where(valid, values, np.inf), axis=0)
+    count = valid.sum(axis=0)
+    gates = np.arange(values.shape[1])
+    middle = 0.5 * (ordered[(count - 1) // 2, gates] + ordered[count // 2, gates])
+    return np.where(count > 0, middle, 0.0)
+
+
+def _mean_and_spread(
+    decays: NDArray[np.float64], kept: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    count = kept.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = (decays * kept).sum(axis=0) / count
+        return mean, np.sqrt((((decays - mean) * kept) ** 2).sum(axis=0) / (count - 1))
+
+
+def _student_factor(freedom: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Student's quantile over the normal one at two sigmas (Cornish-Fisher series in 1/ν)."""
+    return 1 + 1.25 / freedom + 1.53 / freedom**2 + 1.39 / freedom**3 + 1.8 / freedom**4

@@ -1,0 +1,122 @@
+"""Reading a survey file."""
+
+import re
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from fieldkit.errors import InputError
+from fieldkit.files.text import at_line, decode, read_bytes
+from fieldkit.language import _
+from fieldkit.survey.frame import Frame, local_crs
+from fieldkit.survey.gather import gathered
+from fieldkit.survey.mistakes import explained, place_of
+from fieldkit.survey.schema import SURVEY_FORMAT, Survey
+from fieldkit.survey.source import SurveySource
+from fieldkit.survey.spelling import lower_keys, strict_toml
+from fieldkit.survey.tables import Origin
+from fieldkit.survey.values import as_number, in_degrees
+
+LARGEST_SURVEY_BYTES = 8 * 2**20
+
+
+def load_survey(path: Path | str) -> Survey:
+    path = Path(path)
+    text = decode(read_bytes(path, limit_bytes=LARGEST_SURVEY_BYTES), str(path)).text
+    return parse_survey(text, str(path), folder=path.parent)
+
+
+def parse_survey(
+    text: str,
+    name: str = "survey",
+    *,
+    folder: Path | None = None,
+    files: dict[str, bytes] | None = None,
+    operation: str | None = None,
+) -> Survey:
+    """The survey in `text`, whose named files are in `files` or under `folder`.
+
+    `operation` is the datum shift that an earlier reading of the same text pinned.
+    """
+    source = SurveySource(name, strict_toml(text), folder, dict(files or {}))
+    raw = _tables(source)
+    if isinstance(version := raw.get("format"), int) and version > SURVEY_FORMAT:
+        raise InputError(
+            _(
+                "it has format {found}, from a newer fieldkit; this one reads up to {known}",
+                found=version,
+                known=SURVEY_FORMAT,
+            ),
+            place=name,
+        )
+    try:
+        frame = _frame(raw, operation)
+        survey = Survey.model_validate(raw, context={"frame": frame}, by_name=False)
+    except ValidationError as error:
+        raise explained(error, source) from None
+    except InputError as error:
+        place = place_of(["crs"] if "crs" in raw else [], source)
+        raise InputError(error.message, place=place) from None
+    survey._source, survey._frame = source, frame
+    return gathered(survey)
+
+
+def _tables(source: SurveySource) -> dict[str, Any]:
+    try:
+        raw: dict[str, Any] = lower_keys(tomllib.loads(source.text))
+    except tomllib.TOMLDecodeError as error:
+        lines = source.text.rstrip().split("\n")
+        found = re.search(r"at line (\d+)", str(error))
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        raise InputError(
+            _(
+                "{text} cannot be read as TOML ({cause})",
+                text=repr(lines[number - 1].strip()[:60]),
+                cause=re.sub(r" \(at [^)]*\)$", "", str(error)),
+            ),
+            place=at_line(source.name, number),
+        ) from None
+    except ValueError as error:
+        raise InputError(str(error), place=source.name) from None
+    except RecursionError:
+        raise InputError(_("its brackets are nested too deeply"), place=source.name) from None
+    if isinstance(raw.get("crs"), int):
+        raw["crs"] = f"EPSG:{raw['crs']}"
+    return raw
+
+
+def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
+    """Built before the tables are checked, since they may hold degrees; flaws are left to them."""
+    crs = raw["crs"] if isinstance(raw.get("crs"), str) else None
+    if crs is None and "origin" in raw:
+        with suppress(ValidationError):
+            origin = Origin.model_validate(raw["origin"])
+            crs = local_crs(origin.longitude, origin.latitude)
+    if isinstance(raw.get("crs_operation"), str):
+        operation = raw["crs_operation"]
+    anchor = None
+    with suppress(ValueError, TypeError):
+        point = _first_point(raw)
+        if degrees := in_degrees(point):
+            rough = Frame(crs, Frame(crs).from_degrees(*degrees), operation)
+            anchor = rough.from_degrees(*degrees)
+        else:
+            easting, northing = map(as_number, point)
+            anchor = easting, northing
+    frame = Frame(crs, anchor, operation if crs else None)
+    if doubt := frame.anchor_doubt():
+        raise InputError(doubt)
+    return frame
+
+
+def _first_point(raw: dict[str, Any]) -> Any:
+    for steps in (("ced", "centre"), ("wire", 0, "path", 0), ("picket", 0, "at")):
+        with suppress(LookupError, TypeError):
+            value: Any = raw
+            for step in steps:
+                value = value[step]
+            return value
+    return None

@@ -1,0 +1,19 @@
+"""The survey file's tables on how a picket is recorded."""
+
+from typing import Annotated
+
+from fieldkit.survey.values import Section, between, listing, one_of
+
+Component = Annotated[str, one_of("z", "phi", "r")]
+
+
+class Sensor(Section):
+    area_m2: Annotated[float, between(1e-3, 500_000)] = 10_000.0
+    components: Annotated[tuple[Component, ...], listing(1, 3)] = ("z",)
+
+
+class Stacking(Section):
+    """Stacking ends at the target error, a share of the signal, or at the time limit."""
+
+    target_error: Annotated[float, between(1e-4, 1)] = 0.03
+    time_limit_s: Annotated[float, between(1, 36_000)] = 120.0

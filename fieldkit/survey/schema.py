@@ -1,0 +1,130 @@
+"""A survey: every table of its file, checked against the others."""
+
+import math
+from collections import Counter
+from typing import Annotated, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.survey.equipment import Noise, Tolerance, Transmitter
+from fieldkit.survey.frame import Frame
+from fieldkit.survey.investigation import Depth
+from fieldkit.survey.recording import Sensor, Stacking
+from fieldkit.survey.source import SurveySource
+from fieldkit.survey.tables import (
+    MOST_PICKETS,
+    Ced,
+    Gates,
+    Grid,
+    KeepOut,
+    Layer,
+    Line,
+    Origin,
+    Picket,
+    PicketFile,
+    Pipeline,
+    Pulse,
+    Relief,
+    Target,
+    Wire,
+)
+from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.values import Name, Section, tables, whole
+
+SURVEY_FORMAT = 1
+
+
+class Survey(Section):
+    """Once loaded, `pickets`, `pipelines` and `keep_outs` include those from grids and files."""
+
+    format: Annotated[int, whole(1, SURVEY_FORMAT)] = SURVEY_FORMAT
+    name: Name | None = None
+    crs: str | None = None
+    crs_operation: str | None = None
+    origin: Origin | None = None
+
+    layers: Annotated[tuple[Layer, ...], tables(50)] = Field((), alias="layer")
+    ced: Ced | None = None
+    wires: Annotated[tuple[Wire, ...], tables(256)] = Field((), alias="wire")
+    pulse: Pulse | None = None
+    gates: Gates = Field(default_factory=Gates)
+
+    pickets: Annotated[tuple[Picket, ...], tables(MOST_PICKETS)] = Field((), alias="picket")
+    grids: Annotated[tuple[Grid, ...], tables(100)] = Field((), alias="grid")
+    picket_files: Annotated[tuple[PicketFile, ...], tables(100)] = Field((), alias="picket_file")
+    lines: Annotated[tuple[Line, ...], tables(10_000)] = Field((), alias="line")
+
+    pipelines: Annotated[tuple[Pipeline, ...], tables(100)] = Field((), alias="pipeline")
+    relief: Relief | None = None
+    targets: Annotated[tuple[Target, ...], tables(100)] = Field((), alias="target")
+    keep_outs: Annotated[tuple[KeepOut, ...], tables(10_000)] = Field((), alias="keep_out")
+
+    sensor: Sensor = Field(default_factory=Sensor)
+    stacking: Stacking = Field(default_factory=Stacking)
+    noise: Noise = Field(default_factory=Noise)
+    transmitter: Transmitter = Field(default_factory=Transmitter)
+    tolerance: Tolerance = Field(default_factory=Tolerance)
+    depth: Depth = Field(default_factory=Depth)
+    qc: Thresholds = Field(default_factory=Thresholds)
+
+    _source: SurveySource = PrivateAttr(default_factory=SurveySource)
+    _frame: Frame = PrivateAttr(default_factory=Frame)
+
+    @property
+    def source(self) -> SurveySource:
+        return self._source
+
+    @property
+    def frame(self) -> Frame:
+        return self._frame
+
+    @property
+    def title(self) -> str:
+        return self.name or self.source.name
+
+    def refusal(self, message: str) -> InputError:
+        """An error that names this survey's file."""
+        return InputError(message, place=self.source.name)
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        if self.ced and self.wires:
+            raise ValueError(_("give either [ced] or [[wire]], not both"))
+        if self.crs and self.origin:
+            raise ValueError(_("give either crs or [origin], not both"))
+        if sum(grid.profiles * grid.pickets for grid in self.grids) > MOST_PICKETS:
+            raise ValueError(_("there are more than {most} pickets", most=MOST_PICKETS))
+        self._check_layers()
+        given = self.gates.model_fields_set & {"times_s", "last_s"}
+        if self.pulse and given and self.gates.latest_s > self.pulse.off_s:
+            raise ValueError(
+                _(
+                    "[gates]: the gate at {time:g} s is after the pause, off_s = {off:g}",
+                    time=self.gates.latest_s,
+                    off=self.pulse.off_s,
+                )
+            )
+        return self
+
+    def _check_layers(self) -> None:
+        for number, layer in enumerate(self.layers, 1):
+            last = number == len(self.layers)
+            if last and layer.thickness_m is not None:
+                problem = _("the last layer goes down for ever and takes no thickness_m")
+            elif not last and layer.thickness_m is None:
+                problem = _("thickness_m is missing; only the last layer has none")
+            elif math.isinf(layer.resistivity_ohm_m) and (number == 1 or not last):
+                problem = _("resistivity_ohm_m = inf is allowed only for a base under other layers")
+            else:
+                continue
+            raise ValueError(f"[[layer]] {number}: {problem}")
+
+    def repeated_name(self) -> str | None:
+        """A name that two pickets, or two lines, share."""
+        for named in (self.pickets, self.lines):
+            for name, count in Counter(item.name for item in named).most_common(1):
+                if count > 1:
+                    return name
+        return None

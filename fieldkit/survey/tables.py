@@ -1,0 +1,234 @@
+"""The survey file's tables that say what is on and in the ground."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fieldkit.language import _
+from fieldkit.survey.values import (
+    Azimuth,
+    Name,
+    Point,
+    Section,
+    Trace,
+    between,
+    listing,
+    tables,
+    whole,
+)
+
+MOST_PICKETS = 100_000
+MOST_GATES = 2000
+
+Resistivity = Annotated[float, between(1e-6, 1e20, or_infinite=True)]
+Length = Annotated[float, between(1e-3, 1e6)]
+Current = Annotated[float, between(-1e4, 1e4)]
+GateTime = Annotated[float, between(1e-6, 10)]
+
+
+class Layer(Section):
+    resistivity_ohm_m: Resistivity
+    thickness_m: Length | None = None
+    anisotropy: Annotated[float, between(0.1, 1000)] = 1.0
+    chargeability: Annotated[float, between(0, 0.999)] = 0.0
+    tau_s: Annotated[float, between(1e-9, 1e5)] = 0.01
+    c: Annotated[float, between(0.01, 1)] = 0.5
+
+
+class Ray(Section):
+    """A ray as built; what is left out is as designed."""
+
+    number: Annotated[int, whole(1, 64)]
+    end: Point | None = None
+    via: Annotated[tuple[Point, ...], listing(0, 1000)] = ()
+    current_a: Current | None = None
+
+
+class Ced(Section):
+    centre: Point = (0.0, 0.0)
+    radius_m: Annotated[float, between(1, 20_000)]
+    current_a: Annotated[float, between(1e-3, 1e4)]
+    rays: Annotated[int, whole(2, 64)] = 8
+    azimuth_deg: Azimuth = 0.0
+    built: Annotated[tuple[Ray, ...], tables(64)] = Field((), alias="ray")
+
+    @model_validator(mode="after")
+    def _each_ray_once(self) -> Self:
+        numbers = [ray.number for ray in self.built]
+        for number in numbers:
+            if number > self.rays:
+                raise ValueError(
+                    _("there is no ray {number} among {rays} rays", number=number, rays=self.rays)
+                )
+            if numbers.count(number) > 1:
+                raise ValueError(_("ray {number} is described twice", number=number))
+        return self
+
+
+class Wire(Section):
+    path: Trace
+    current_a: Current
+
+
+class Pulse(Section):
+    on_s: Annotated[float, between(1e-6, 1000)]
+    off_s: Annotated[float, between(1e-6, 1000)]
+    rise_s: Annotated[float, between(0, 1000)] = 0.0
+    ramp_s: Annotated[float, between(0, 1000)] = 0.0
+
+    @model_validator(mode="after")
+    def _edges_fit(self) -> Self:
+        for edge, span in (("rise_s", "on_s"), ("ramp_s", "off_s")):
+            _ordered(self, edge, span)
+        return self
+
+
+class Gates(Section):
+    """Instants, or windows when `times_s` is None."""
+
+    times_s: Annotated[tuple[GateTime, ...], listing(1, MOST_GATES)] | None = None
+    first_s: GateTime = 1e-4
+    last_s: GateTime = 1e-1
+    per_decade: Annotated[int, whole(1, 200)] = 10
+
+    @model_validator(mode="after")
+    def _one_way_in_order(self) -> Self:
+        if self.times_s is None:
+            _ordered(self, "first_s", "last_s")
+            return self
+        if self.model_fields_set != {"times_s"}:
+            raise ValueError(_("give either times_s, or first_s, last_s and per_decade"))
+        for earlier, later in zip(self.times_s, self.times_s[1:], strict=False):
+            if later <= earlier:
+                raise ValueError(
+                    _(
+                        "times_s must rise, but {later:g} follows {earlier:g}",
+                        later=later,
+                        earlier=earlier,
+                    )
+                )
+        return self
+
+    @property
+    def latest_s(self) -> float:
+        return self.times_s[-1] if self.times_s else self.last_s
+
+
+class Picket(Section):
+    name: Name
+    at: Point
+
+
+class Grid(Section):
+    """Profiles of pickets around a centre. Profiles run along `azimuth_deg`."""
+
+    centre: Point
+    profiles: Annotated[int, whole(1, 1000)]
+    pickets: Annotated[int, whole(1, 1000)]
+    profile_step_m: Length
+    picket_step_m: Length
+    azimuth_deg: Azimuth = 0.0
+    prefix: Name = "P"
+
+    def laid_out(self) -> list[Picket]:
+        """Named prefix, profile, dash, picket; profiles are numbered from left to right."""
+        east, north = (f(math.radians(self.azimuth_deg)) for f in (math.sin, math.cos))
+        found = []
+        for profile in range(self.profiles):
+            right = (profile - (self.profiles - 1) / 2) * self.profile_step_m
+            for picket in range(self.pickets):
+                ahead = (picket - (self.pickets - 1) / 2) * self.picket_step_m
+                x = self.centre[0] + ahead * east + right * north
+                y = self.centre[1] + ahead * north - right * east
+                name = f"{self.prefix}{profile + 1}-{picket + 1}"
+                found.append(Picket.model_construct(name=name, at=(round(x, 3), round(y, 3))))
+        return found
+
+
+class PicketFile(Section):
+    file: str
+
+
+class Line(Section):
+    name: Name
+    m: Point
+    n: Point
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.m == self.n:
+            raise ValueError(_("m and n are the same point"))
+        return self
+
+
+class Pipeline(Section):
+    """In a loaded survey `path` is always filled, one pipeline for each trace of `file`."""
+
+    name: Name | None = None
+    path: Trace = ()
+    file: str | None = None
+    diameter_m: Annotated[float, between(0.01, 5)] = 0.5
+    wall_m: Annotated[float, between(1e-4, 0.5)] = 0.008
+    depth_m: Annotated[float, between(0.01, 100)] = 1.5
+    conductivity_s_m: Annotated[float, between(1, 1e9)] = 5e6
+    permeability: Annotated[float, between(1, 1e5)] = 100.0
+    coating_ohm_m2: Annotated[float, between(0, 1e12)] = 1000.0
+
+    @model_validator(mode="after")
+    def _one_trace(self) -> Self:
+        if bool(self.path) == bool(self.file):
+            raise ValueError(_("give either path or file"))
+        return self
+
+    @property
+    def coating_known(self) -> bool:
+        return "coating_ohm_m2" in self.model_fields_set
+
+
+class Relief(Section):
+    file: str
+
+
+class Target(Section):
+    name: Name | None = None
+    centre: Point
+    size_m: Annotated[tuple[Length, Length, Length], listing(3, 3)]
+    top_m: Annotated[float, between(0, 1e5)]
+    resistivity_ohm_m: Resistivity
+
+
+class KeepOut(Section):
+    """Land where no wire may lie. In a loaded survey `path` is always the filled outline."""
+
+    name: Name | None = None
+    path: Annotated[tuple[Point, ...], listing(3, 100_000)] = ()
+    holes: tuple[Trace, ...] = ()
+    file: str | None = None
+    margin_m: Annotated[float, between(0, 1e4)] = 0.0
+
+    @model_validator(mode="after")
+    def _one_outline(self) -> Self:
+        if bool(self.path) == bool(self.file):
+            raise ValueError(_("give either path or file"))
+        return self
+
+
+class Origin(Section):
+    """Where (0, 0) of local metres is on the globe."""
+
+    latitude: Annotated[float, between(-89, 89)]
+    longitude: Annotated[float, between(-180, 180)]
+
+
+def _ordered(section: Section, small: str, large: str) -> None:
+    if (low := getattr(section, small)) > (high := getattr(section, large)):
+        raise ValueError(
+            _(
+                "{small} = {low:g} must not exceed {large} = {high:g}",
+                small=small,
+                low=low,
+                large=large,
+                high=high,
+            )
+        )

@@ -1,0 +1,148 @@
+"""The kinds of value that a survey file holds, each refused by name outside its range."""
+
+import math
+from contextlib import suppress
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number
+from fieldkit.language import _
+
+FARTHEST_M = 1e8
+MOST_VERTICES = 100_000
+
+
+class Section(BaseModel):
+    """A table of the survey file. Change one with `model_copy(update=...)`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_by_name=True, validate_by_alias=True, defer_build=True
+    )
+
+
+def shown(value: object) -> str:
+    text = f"{value:g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def as_number(value: object) -> float:
+    """A TOML number, or one in quotes with a decimal point or comma."""
+    if isinstance(value, str):
+        number = math.inf if value.strip().lower() == "inf" else parse_number(value)
+        if number is not None:
+            return number
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if not math.isnan(value):
+                return float(value)
+    raise ValueError(_("{value} is not a number", value=shown(value)))
+
+
+def between(low: float, high: float, *, or_infinite: bool = False) -> BeforeValidator:
+    def check(value: object) -> float:
+        number = as_number(value)
+        if low <= number <= high or (or_infinite and number == math.inf):
+            return number
+        raise ValueError(
+            _("{value:g} is outside {low:g} to {high:g}", value=number, low=low, high=high)
+        )
+
+    return BeforeValidator(check)
+
+
+def whole(low: int, high: int) -> BeforeValidator:
+    def check(value: object) -> int:
+        number = as_number(value)
+        if low <= number <= high and number.is_integer():
+            return int(number)
+        raise ValueError(
+            _(
+                "{value:g} is not a whole number from {low} to {high}",
+                value=number,
+                low=low,
+                high=high,
+            )
+        )
+
+    return BeforeValidator(check)
+
+
+def one_of(*words: str) -> BeforeValidator:
+    def check(value: object) -> str:
+        if (word := str(value).strip().lower()) in words:
+            return word
+        raise ValueError(
+            _("{value} is not one of: {words}", value=shown(value), words=", ".join(words))
+        )
+
+    return BeforeValidator(check)
+
+
+def listing(fewest: int, most: int) -> BeforeValidator:
+    def check(value: object) -> object:
+        if not isinstance(value, list | tuple):
+            raise ValueError(_("{value} must be a list in square brackets", value=shown(value)))
+        if not fewest <= len(value) <= most:
+            allowed = str(most) if fewest == most else f"{fewest}–{most}"
+            raise ValueError(
+                _(
+                    "there are {count} entries; allowed: {allowed}",
+                    count=len(value),
+                    allowed=allowed,
+                )
+            )
+        return value
+
+    return BeforeValidator(check)
+
+
+def tables(most: int) -> BeforeValidator:
+    """A `[[table]]` list; a lone `[table]` can only mean a list of one."""
+    count: Any = listing(0, most).func
+    return BeforeValidator(lambda value: count([value] if isinstance(value, dict) else value))
+
+
+def _name(value: object) -> str:
+    if isinstance(value, str | int) and not isinstance(value, bool):
+        text = str(value).strip()
+        if 0 < len(text) <= 200 and text.isprintable():
+            return text
+    raise ValueError(_("{value} is not a name of 1 to 200 printable letters", value=shown(value)))
+
+
+def _point(value: object, info: ValidationInfo) -> tuple[float, float]:
+    if (degrees := in_degrees(value)) is not None and info.context:
+        return info.context["frame"].from_degrees(*degrees)
+    if isinstance(value, list | tuple) and len(value) == 2:
+        x, y = as_number(value[0]), as_number(value[1])
+        if max(abs(x), abs(y)) <= FARTHEST_M:
+            return x, y
+    raise ValueError(
+        _(
+            "{value} is not a point: write [easting, northing] in metres, with decimal points",
+            value=shown(value),
+        )
+    )
+
+
+def in_degrees(value: object) -> tuple[float, float] | None:
+    """(longitude, latitude) of two quoted angles in either order; None if they are no angles."""
+    if not (isinstance(value, list | tuple) and len(value) == 2):
+        return None
+    if not all(isinstance(part, str) and parse_number(part) is None for part in value):
+        return None
+    angles = {hemisphere(part): parse_degrees(part) for part in value}
+    if None in angles.values():
+        return None
+    longitude, latitude = angles.get("E", angles.get("W")), angles.get("N", angles.get("S"))
+    if longitude is None or latitude is None:
+        raise ValueError(_("mark one angle with N or S and the other with E or W"))
+    return longitude, latitude
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+Point = Annotated[tuple[float, float], BeforeValidator(_point)]
+Trace = Annotated[tuple[Point, ...], listing(2, MOST_VERTICES)]
+Azimuth = Annotated[float, between(-360, 360)]
+Share = Annotated[float, between(0, 1)]

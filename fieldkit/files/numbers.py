@@ -46,6 +46,17 @@ def parse_number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def leading_numbers(line: str) -> list[float]:
+    """The numbers that a line starts with, up to its label."""
+    numbers = []
+    for word in line.replace(";", " ").split():
+        value = parse_number(word.rstrip(","))
+        if value is None:
+            break
+        numbers.append(value)
+    return numbers
+
+
 def two_way_mark(text: str) -> str | None:
     """The mark of a number like "1,234", which may be decimal or may group thousands."""
     found = _TWO_WAYS.fullmatch(text.translate(_SIGNS))

@@ -1,15 +1,23 @@
 """A stacked decay as another program's file gives it, whatever the format."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldkit.errors import InputError
+from fieldkit.files.text import shown
+from fieldkit.language import _
+
 Floats = NDArray[np.float64]
 Pairs = tuple[tuple[float, float], ...]
 
 COMPONENTS = ("z", "phi", "r", "x", "y", "line")
+GATE_LIMIT = 2000
+LARGEST = 1e60
+"""No measurement comes near it, and products of a few such numbers are still finite."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +62,14 @@ class Sounding:
     crs: str | None = None
     elevation_m: float | None = None
     taken_at: datetime | None = None  # the instrument's clock; naive when its zone is unknown
-    visit: int | None = None
+    visit: int | None = None  # only where the file counts the visits
+    part_of: int | None = None  # decays of a file that share it were recorded in one visit
     channel: str = ""  # tells apart the decays of one visit, such as two moments
     profile: str = ""
     noise: bool = False
     sweeps: int = 1
     array: Array | None = None
-    remarks: dict[str, str] = field(default_factory=dict)  # whatever else the file says
+    comment: str = ""
 
 
 @dataclass(frozen=True)
@@ -69,3 +78,51 @@ class Soundings:
 
     soundings: tuple[Sounding, ...]
     assumed: tuple[str, ...] = ()
+
+
+def tidied(soundings: Iterable[Sounding], assumed: Iterable[str], name: str) -> Soundings:
+    """What every reader returns: gates that have a value, after time zero and in order."""
+    stated = list(soundings)
+    kept = [sounding for sounding in (_tidy(s, name) for s in stated) if len(sounding.times_s)]
+    if not kept:
+        raise InputError(_("the file holds no gate with a value after time zero"), place=name)
+    notes = list(dict.fromkeys(assumed))
+    if lost := sum(len(s.times_s) for s in stated) - sum(len(s.times_s) for s in kept):
+        notes.append(_("Gates without a value or before time zero, left out: {count}.", count=lost))
+    return Soundings(tuple(kept), tuple(notes))
+
+
+def _tidy(sounding: Sounding, name: str) -> Sounding:
+    valid = np.flatnonzero((sounding.times_s > 0) & (np.abs(sounding.voltage_v) < LARGEST))
+    order = valid[np.argsort(sounding.times_s[valid])]
+    times_s = sounding.times_s[order]
+    if len(order) > GATE_LIMIT:
+        message = _(
+            "picket {picket} has {count} gates; at most {limit} are read",
+            picket=shown(sounding.name),
+            count=len(order),
+            limit=GATE_LIMIT,
+        )
+        raise InputError(message, place=name)
+    if (twice := times_s[1:][np.diff(times_s) == 0]).size:
+        message = _(
+            "picket {picket} has two gates at {time:g} s",
+            picket=shown(sounding.name),
+            time=twice[0],
+        )
+        raise InputError(message, place=name)
+    opens_s = closes_s = None
+    if sounding.opens_s is not None and sounding.closes_s is not None:
+        opens, closes = sounding.opens_s[order], sounding.closes_s[order]
+        if ((opens > 0) & (opens <= times_s) & (times_s <= closes) & (opens < closes)).all():
+            opens_s, closes_s = opens, closes
+    return replace(
+        sounding,
+        name=" ".join(sounding.name.split()),
+        times_s=times_s,
+        voltage_v=sounding.voltage_v[order],
+        error_v=sounding.error_v[order],
+        usable=sounding.usable[order],
+        opens_s=opens_s,
+        closes_s=closes_s,
+    )

@@ -13,7 +13,7 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_number, telling_marks, two_way_mark
-from fieldkit.files.sounding import Floats
+from fieldkit.files.sounding import LARGEST, Floats
 from fieldkit.files.text import at_line, shown
 from fieldkit.language import _
 
@@ -86,7 +86,7 @@ class Table:
         values = None if self._holds_commas else _plain_numbers(cells)
         if values is None:
             values = np.array([self._number(key, row, required) for row in range(len(cells))])
-        if (huge := np.flatnonzero(np.abs(values) > 1e100)).size:
+        if (huge := np.flatnonzero(np.abs(values) > LARGEST)).size:
             raise self.refusal(int(huge[0]), key, _("a number"))
         return values * (self.columns[key].scale or 1.0)
 
@@ -145,6 +145,10 @@ class Header:
     line: int
     cells: list[str]
     columns: dict[str, Found]
+
+    def unknown(self) -> list[str]:
+        read = {found.position for found in self.columns.values()}
+        return [cell for position, cell in enumerate(self.cells) if cell and position not in read]
 
 
 def simplified(heading: str) -> str:

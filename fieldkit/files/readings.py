@@ -1,0 +1,219 @@
+"""Stacked readings as a table with a row per gate."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import TypeVar
+
+import numpy as np
+
+from fieldkit.errors import InputError
+from fieldkit.files.numbers import parse_moment
+from fieldkit.files.places.lists import NAME, POSITION, PROFILE, position_keys, read_positions
+from fieldkit.files.sounding import COMPONENTS, Floats, Sounding, Soundings, tidied
+from fieldkit.files.table import (
+    AMPERES,
+    METRES,
+    SECONDS,
+    VOLTS,
+    Column,
+    Table,
+    find_header,
+    read_rows,
+    require_columns,
+    simplified,
+    write_table,
+)
+from fieldkit.files.text import decode, shown
+from fieldkit.language import _
+
+HEADINGS = (
+    *("picket", "reading", "easting_m", "northing_m", "component", "time_s", "voltage_v"),
+    *("error_v", "current_a", "sensor_area_m2"),
+    *("usable", "channel", "open_s", "close_s", "elevation_m", "taken_at"),
+)
+
+_T = TypeVar("_T")
+_SQUARE_METRES = dict.fromkeys(("m2", "м2", "sq m", "кв м"), 1.0)
+_ERROR = "error,err,std,sigma,uncertainty,ошибка,погрешность,ско"
+_COLUMNS = (
+    NAME,
+    PROFILE,
+    *POSITION,
+    Column("reading", "reading,visit,repeat,замер,номер замера,№ замера,измерение,дубль,повтор"),
+    Column("component", "component,comp,компонента,компонент,составляющая"),
+    Column("time_s", "time,gate time,delay,t,время,задержка,время задержки", SECONDS),
+    Column("voltage_v", "voltage,emf,signal,u,напряжение,эдс,сигнал", VOLTS),
+    Column("error_v", _ERROR, VOLTS),
+    Column("error_percent", _ERROR.replace(",", "%,") + "%,error percent,error pct"),
+    Column("current_a", "current,i,ток,сила тока", AMPERES),
+    Column(
+        "sensor_area_m2",
+        "sensor area,coil area,area,площадь датчика,площадь,эффективная площадь,момент датчика",
+        _SQUARE_METRES,
+    ),
+    Column("usable", "usable,mask,годно"),
+    Column("channel", "channel"),
+    Column("open_s", "open", SECONDS),
+    Column("close_s", "close", SECONDS),
+    Column("elevation_m", "elevation,altitude,высота,отметка", METRES),
+    Column("taken_at", "taken at,time utc,utc,timestamp,дата и время"),
+)
+_OF_A_READING = ("current_a", "sensor_area_m2", "elevation_m")
+_COMPONENTS = {
+    f"{prefix}{name}{suffix}": component
+    for component, names in {"z": "z", "phi": "phi φ фи", "r": "r", "x": "x х", "y": "y у"}.items()
+    for name in names.split()
+    for prefix, suffix in (("", ""), ("b", ""), ("h", ""), ("db", "/dt"), ("db", "dt"), ("db", ""))
+} | dict.fromkeys(("line", "mn", "er", "линия"), "line")
+_FLAGS = dict.fromkeys(("1", "true", "yes", "да", "истина", ""), True)
+_FLAGS |= dict.fromkeys(("0", "false", "no", "нет", "ложь"), False)
+
+
+def is_readings(text: str) -> bool:
+    header = find_header(text, _COLUMNS)
+    telling = {"voltage_v", "reading", "component", "sensor_area_m2"}
+    return header is not None and not telling.isdisjoint(header.columns)
+
+
+def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundings:
+    decoded = decode(data, name, encoding)
+    header = find_header(decoded.text, _COLUMNS)
+    if header is None:
+        message = _("no header was found; expected {expected}", expected=",".join(HEADINGS[:10]))
+        raise InputError(message, place=name)
+    require_columns(header, name, ("picket", "time_s", "voltage_v"))
+    if any(column.key in header.columns for column in POSITION):
+        require_columns(header, name, position_keys(header.columns))
+    table = read_rows(decoded.text, name, header)
+    assumed = [*decoded.assumed, *_assumed_units(table)]
+    if unknown := header.unknown():
+        assumed.append(_("Columns not read: {columns}.", columns=", ".join(map(shown, unknown))))
+    return tidied(list(_soundings(table, assumed)), assumed, name)
+
+
+def write_readings(
+    soundings: Sequence[Sounding], added: Sequence[Mapping[str, Sequence[object]]] = ()
+) -> bytes:
+    """`added` holds, for each sounding, further columns with a value per gate."""
+    added = added or [{}] * len(soundings)
+    headings = list(dict.fromkeys(key for columns in added for key in columns))
+    rows: list[tuple[object, ...]] = []
+    for s, columns in zip(soundings, added, strict=True):
+        blank = [None] * len(s.times_s)
+        start = (s.name, s.visit, *(s.xy or (None, None)), s.component)
+        end = (s.elevation_m, s.taken_at.isoformat(timespec="seconds") if s.taken_at else None)
+        gates = zip(
+            *(values.tolist() for values in (s.times_s, s.voltage_v, s.error_v, s.usable)),
+            blank if s.opens_s is None else s.opens_s.tolist(),
+            blank if s.closes_s is None else s.closes_s.tolist(),
+            *(columns.get(key, blank) for key in headings),
+            strict=True,
+        )
+        for time, volts, error, usable, opens, closes, *more in gates:
+            gate = (time, volts, error, s.current_a, s.area_m2, int(usable), s.channel)
+            rows.append((*start, *gate, opens, closes, *end, *more))
+    return write_table([*HEADINGS, *headings], rows)
+
+
+def _assumed_units(table: Table) -> Iterator[str]:
+    for key, unit in (("time_s", _("s")), ("voltage_v", _("V")), ("error_v", _("V"))):
+        if key in table and table.columns[key].scale is None:
+            heading = shown(table.columns[key].heading)
+            yield _("Column {column} names no unit: {unit} was taken.", column=heading, unit=unit)
+
+
+def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
+    numbers = _numbers(table)
+    positions = read_positions(table, required=False)
+    assumed += positions.assumed
+    usable = np.array(_chosen(table, "usable", _FLAGS, "0, 1"))
+    components = _chosen(table, "component", {**_COMPONENTS, "": None}, ", ".join(COMPONENTS))
+    names, channels, profiles, stamps = map(
+        table.texts, ("picket", "channel", "profile", "taken_at")
+    )
+    visits = [None if math.isnan(visit) else int(visit) for visit in numbers["reading"].tolist()]
+    if "" in names:
+        raise table.refusal(names.index(""), "picket", _("a picket's name"))
+    keys = list(zip(names, visits, components, channels, profiles, strict=True))
+    for rows in _grouped(keys, numbers["time_s"].tolist(), assumed):
+        first = rows[0]
+        current_a, area_m2, elevation_m = (
+            _single(table, k, numbers[k], rows) for k in _OF_A_READING
+        )
+        placed = positions.xy[rows][np.isfinite(positions.xy[rows]).all(axis=1)]
+        yield Sounding(
+            names[first],
+            *(numbers[key][rows] for key in ("time_s", "voltage_v", "error_v")),
+            usable[rows],
+            numbers["open_s"][rows],
+            numbers["close_s"][rows],
+            current_a=current_a or None,
+            area_m2=area_m2 or None,
+            component=components[first],
+            xy=(float(placed[0, 0]), float(placed[0, 1])) if len(placed) else None,
+            degrees=positions.degrees,
+            elevation_m=elevation_m,
+            taken_at=_moment(table, stamps[first], first),
+            visit=visits[first],
+            channel=channels[first],
+            profile=profiles[first],
+        )
+
+
+def _numbers(table: Table) -> dict[str, Floats]:
+    optional = ("voltage_v", "error_v", "reading", "open_s", "close_s", *_OF_A_READING)
+    numbers = {key: table.numbers(key, required=False) for key in optional}
+    numbers["time_s"] = table.numbers("time_s")
+    if "error_v" not in table:
+        shares = table.numbers("error_percent", required=False) / 100
+        numbers["error_v"] = np.abs(shares * numbers["voltage_v"])
+    for key in ("error_v", "current_a", "sensor_area_m2"):
+        if (negative := np.flatnonzero(numbers[key] < 0)).size:
+            raise table.refusal(int(negative[0]), key, _("a number that is not negative"))
+    visits = np.nan_to_num(numbers["reading"], nan=1.0)
+    if (odd := np.flatnonzero((visits % 1 != 0) | (visits < 0) | (visits > 1e6))).size:
+        raise table.refusal(int(odd[0]), "reading", _("a whole number"))
+    return numbers
+
+
+def _grouped(
+    keys: Sequence[tuple[object, ...]], times_s: list[float], assumed: list[str]
+) -> list[list[int]]:
+    """The rows of each reading, in any order; a gate that comes again starts another reading."""
+    readings: dict[tuple[object, ...], list[int]] = {}
+    seen: dict[tuple[object, ...], int] = {}
+    for row, (key, time) in enumerate(zip(keys, times_s, strict=True)):
+        repeat = seen[key, time] = seen.get((key, time), -1) + 1
+        readings.setdefault((key, repeat), []).append(row)
+    if any(seen.values()):
+        assumed.append(_("Gates that come again at a picket were taken as another reading."))
+    return list(readings.values())
+
+
+def _single(table: Table, key: str, values: Floats, rows: list[int]) -> float | None:
+    """What a reading has only one of; rows after the first may leave it empty."""
+    stated = np.array(rows)[np.isfinite(values[rows])]
+    if not stated.size:
+        return None
+    first = float(values[stated[0]])
+    if (other := stated[np.abs(values[stated] - first) > 1e-6 * abs(first)]).size:
+        expected = _("{value:g}, as in the other rows of this reading", value=first)
+        raise table.refusal(int(other[0]), key, expected)
+    return first
+
+
+def _chosen(table: Table, key: str, meanings: Mapping[str, _T], allowed: str) -> list[_T]:
+    cells = table.texts(key)
+    plain = {cell: simplified(cell) for cell in dict.fromkeys(cells)}
+    for cell, word in plain.items():
+        if word not in meanings:
+            raise table.refusal(cells.index(cell), key, allowed)
+    return [meanings[plain[cell]] for cell in cells]
+
+
+def _moment(table: Table, text: str, row: int) -> datetime | None:
+    moment = parse_moment(text) if text else None
+    if text and moment is None:
+        raise table.refusal(row, "taken_at", "2024-07-31 14:05:00, 31.07.2024 14:05:00")
+    return moment

@@ -1,0 +1,207 @@
+"""The picket file of the Tsikl receivers and the Podbor system, and Podbor's pulse file.
+
+Both follow the published descriptions; no file from a real instrument was at hand.
+"""
+
+import math
+import re
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldkit.errors import InputError
+from fieldkit.files.numbers import leading_numbers, parse_moment
+from fieldkit.files.sounding import (
+    GATE_LIMIT,
+    LARGEST,
+    Array,
+    Pairs,
+    Sounding,
+    Soundings,
+    tidied,
+)
+from fieldkit.files.text import at_line, decode, shown
+from fieldkit.language import _
+
+PULSE_NODE_LIMIT = 20
+MILLI = 1e-3
+
+_LABEL = re.compile(
+    r"\t|\s{2,}|\s[-–!;:/]*\s*(?=(пикет|профиль|picket|profile)\W*$)", re.IGNORECASE
+)
+_DATE = re.compile(r"\s*\d\d?\.\d\d?\.\d\d(\d\d)?(\s|$)")
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+    def numbers(self, count: int, meaning: str, name: str) -> list[float]:
+        values = leading_numbers(self.text)
+        if len(values) < count or max(map(abs, values[:count])) > LARGEST:
+            message = _(
+                "found {value}; expected {expected}", value=shown(self.text), expected=meaning
+            )
+            raise InputError(message, place=at_line(name, self.number))
+        return values
+
+
+def is_tsikl(text: str) -> bool:
+    return _numbers_start(text[:10_000].split("\n")) is not None
+
+
+def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings:
+    decoded = decode(data, name, encoding)
+    lines = decoded.text.split("\n")
+    start = _numbers_start(lines)
+    body = _filled_lines(lines, start or 0)
+    if start is None or len(body) < 4:
+        raise InputError(_("the eight header lines of a Tsikl file are incomplete"), place=name)
+    titles = lines[:4] if start == 4 else ["", "", "", *filter(str.strip, lines[:start])][-4:]
+    site, _date, profile, picket = (_LABEL.split(title.strip())[0].strip() for title in titles)
+    sizes = body[0].numbers(4, _("transmitter side, receiver side, offset and angle"), name)
+    current = body[1].numbers(1, _("the current"), name)
+    elevation_m, x, y = body[2].numbers(3, _("elevation, X and Y"), name)[:3]
+    gates = _gates(body[3:], name)
+    sounding = Sounding(
+        picket or PurePath(name).stem,
+        gates[:, 0] * MILLI,
+        gates[:, 1] * MILLI,
+        np.full(len(gates), np.nan),
+        np.ones(len(gates), bool),
+        current_a=abs(current[0]) or None,
+        area_m2=sizes[1] ** 2 or None,
+        xy=(x, y) if x or y else None,
+        elevation_m=elevation_m if x or y or elevation_m else None,
+        profile=profile,
+        array=_array(sizes, current[1:3]),
+        comment=" ".join(f"{site} {titles[1]}".split()),
+    )
+    note = _(
+        "Tsikl files hold no errors and no time of day; their current includes turns and gain."
+    )
+    return tidied([sounding], [*decoded.assumed, note], name)
+
+
+def write_tsikl(sounding: Sounding, site: str) -> bytes:
+    """Usable gates only, since the format cannot mark the others. A CED's side is written as 0."""
+    array = sounding.array or Array()
+    sides = array.loop_m or (0.0, 0.0)
+    east, north = array.coil_offset_m
+    side_m, coil_m = math.sqrt(sides[0] * sides[1]), math.sqrt(sounding.area_m2 or 0.0)
+    current = [(sounding.current_a or 0.0) * array.turns, *(sides if sides[0] != sides[1] else ())]
+    gates = np.column_stack([sounding.times_s, sounding.voltage_v])[sounding.usable] / MILLI
+    rows = [
+        (side_m, coil_m, math.hypot(east, north), math.degrees(math.atan2(north, east))),
+        current,
+        (sounding.elevation_m or 0.0, *(sounding.xy or (0.0, 0.0))),
+        (len(gates),),
+        *gates.tolist(),
+        (0,),
+    ]
+    date = f"{sounding.taken_at:%d.%m.%Y}" if sounding.taken_at else ""
+    lines = [" ".join(title.split()) for title in (site, date, sounding.profile, sounding.name)]
+    lines += [" ".join(f"{value:.12g}" for value in row) for row in rows]
+    text = "\r\n".join([*lines, ""])
+    try:
+        return text.encode("cp1251")
+    except UnicodeEncodeError:
+        return text.encode("utf-8")  # Better a name that Podbor garbles than one that is lost.
+
+
+def is_pulse(text: str) -> bool:
+    lines = _filled_lines(text[:10_000].split("\n"), 0)
+    counts = [len(leading_numbers(line.text)) for line in lines]
+    if counts[:1] != [1] or len(text) > 10_000:
+        return False
+    return counts[1:2] == [2] or (len(counts) == 1 and leading_numbers(lines[0].text)[0] in (0, 1))
+
+
+def read_pulse(data: bytes, name: str, encoding: str | None = None) -> Pairs:
+    """(time in s, share of the current), with time zero at the start of the turn-off.
+
+    It is empty for an ideal step.
+    """
+    lines = _filled_lines(decode(data, name, encoding).text.split("\n"), 0) or [_Line(1, "")]
+    count = _count(lines[0], 0, PULSE_NODE_LIMIT, name)
+    if count < 2:
+        return ()
+    nodes = _pairs(lines, count, _("a time in ms and a relative current"), name)
+    times_s, currents = nodes[:, 0] * MILLI, nodes[:, 1]
+    if (late := np.flatnonzero(np.diff(times_s) < 0)).size:
+        message = _("the times of a pulse must not go back")
+        raise InputError(message, place=at_line(name, lines[late[0] + 2].number))
+    if currents[0] or currents[-1] or not currents.any():
+        message = _("a pulse must start at zero current, rise and end at zero")
+        raise InputError(message, place=at_line(name, lines[1 if currents[0] else count].number))
+    # The turn-off is the last run of falling current, less any slow droop of the top before it.
+    level = np.abs(currents) / np.abs(currents).max()
+    top = int(np.flatnonzero(level >= 0.5)[-1])
+    while top > 1 and level[top - 1] > level[top] and not _droops(times_s, level, top):
+        top -= 1
+    shares = currents / currents[top]
+    return tuple(zip((times_s - times_s[top]).tolist(), shares.tolist(), strict=True))
+
+
+def _droops(times_s: np.ndarray, level: np.ndarray, node: int) -> bool:
+    """Whether the current falls ten times more slowly into a node than from there to the end."""
+    before = (level[node - 1] - level[node]) * (times_s[-1] - times_s[node])
+    return bool(10 * before < level[node] * (times_s[node] - times_s[node - 1]))
+
+
+def _numbers_start(lines: list[str]) -> int | None:
+    """The index of line 5, found by the shape of lines 5 to 8 or by the date in line 2."""
+    for start in (4, *range(min(len(lines), 12))):
+        header = _filled_lines(lines[: start + 10], start)[:4]
+        counts = [len(leading_numbers(line.text)) for line in header]
+        if len(counts) == 4 and counts[0] >= 4 and counts[1] and counts[2] >= 3 > counts[3] > 0:
+            return start
+    dated = len(lines) > 1 and _DATE.match(lines[1]) and parse_moment(lines[1].split()[0])
+    return 4 if dated and len(lines[1].split()) < 4 else None
+
+
+def _filled_lines(lines: list[str], start: int) -> list[_Line]:
+    return [_Line(n, text) for n, text in enumerate(lines[start:], start + 1) if text.strip()]
+
+
+def _gates(lines: list[_Line], name: str) -> np.ndarray:
+    count = _count(lines[0], 1, GATE_LIMIT, name)
+    gates = _pairs(lines, count, _("a time in ms and a voltage in mV"), name)
+    for line in lines[count + 1 :]:
+        if any(leading_numbers(line.text)):
+            message = _("the file goes on after the {count} gates that it announces", count=count)
+            raise InputError(message, place=at_line(name, line.number))
+    return gates
+
+
+def _count(line: _Line, least: int, most: int, name: str) -> int:
+    expected = _("a count from {least} to {most}", least=least, most=most)
+    count = line.numbers(1, expected, name)[0]
+    if count % 1 or not least <= count <= most:
+        message = _("found {value}; expected {expected}", value=shown(line.text), expected=expected)
+        raise InputError(message, place=at_line(name, line.number))
+    return int(count)
+
+
+def _pairs(lines: list[_Line], count: int, meaning: str, name: str) -> np.ndarray:
+    """The rows that follow their count in `lines[0]`."""
+    if len(lines) <= count:
+        message = _(
+            "the file ends after {found} of {count} rows", found=len(lines) - 1, count=count
+        )
+        raise InputError(message, place=at_line(name, lines[-1].number))
+    return np.array([line.numbers(2, meaning, name)[:2] for line in lines[1 : count + 1]])
+
+
+def _array(sizes: list[float], sides: list[float]) -> Array | None:
+    side_m, coil_m, offset_m, angle = sizes[0], sizes[1], sizes[2], math.radians(sizes[3])
+    rectangular = len(sides) == 2 and min(sides) > 0
+    if side_m <= 0 and not rectangular:
+        return None
+    return Array(
+        kind="offset" if offset_m else "coincident" if coil_m == side_m else "central",
+        loop_m=(sides[0], sides[1]) if rectangular else (side_m, side_m),
+        coil_offset_m=(offset_m * math.cos(angle), offset_m * math.sin(angle)),
+        instrument="Tsikl",
+    )

@@ -1,0 +1,248 @@
+"""The meaning of USF: soundings in volts, with their place, time and array."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import PurePath
+
+import numpy as np
+
+from fieldkit.errors import InputError
+from fieldkit.files.numbers import parse_moment
+from fieldkit.files.sounding import (
+    COMPONENTS,
+    Array,
+    Floats,
+    Pairs,
+    Sounding,
+    Soundings,
+    tidied,
+)
+from fieldkit.files.text import at_line, decode
+from fieldkit.files.usf.blocks import Block, split_soundings
+from fieldkit.files.usf.sweeps import Units, column, error_style, gated, stacked, units_of
+from fieldkit.language import N_, _
+
+_SAME_CHANNEL = ("CHANNEL", "FREQUENCY", "COIL_SIZE", "COIL_LOCATION", "LOOP_SIZE", "COMPONENT")
+_ERROR_STYLES = {
+    "absolute": N_("The errors were taken as absolute (--errors percent says otherwise)."),
+    "percent": N_("The errors were taken as percent (--errors absolute says otherwise)."),
+    "fraction": N_("The errors were taken as fractions of their values (see --errors)."),
+}
+
+
+def read_usf(
+    data: bytes, name: str, encoding: str | None = None, errors: str | None = None
+) -> Soundings:
+    """`errors` is "absolute" or "percent", for a file whose own numbers mislead."""
+    decoded = decode(data, name, encoding)
+    groups = split_soundings(decoded.text, name)
+    if not groups:
+        raise InputError(_("the file has no table with TIME and VOLTAGE columns"), place=name)
+    assumed = [*decoded.assumed, *_shortfalls(groups)]
+    blocks = [block for sweeps in groups for block in sweeps]
+    style = errors or error_style(blocks)
+    if style and not errors and not blocks[0].text("ERROR_UNITS"):
+        assumed.append(_(_ERROR_STYLES[style]))
+    soundings = [
+        _sounding(sweeps, channel, number, style, assumed)
+        for number, group in enumerate(groups, 1)
+        for channel, sweeps in _channels(group).items()
+    ]
+    return tidied(soundings, assumed, name)
+
+
+def _shortfalls(groups: list[list[Block]]) -> list[str]:
+    """Refuse a file that stops in mid-table; mention counts that are merely wrong."""
+    last, rows = groups[-1][-1], [len(block.rows) for block in groups[-1]]
+    points = last.number("POINTS") or 0
+    of_all_sweeps = last.keys.get("POINTS") is groups[-1][0].keys.get("POINTS") and points > rows[0]
+    found = sum(rows) if of_all_sweeps else rows[-1]
+    if found < points and not last.closed:
+        message = _("the file ends after {found} of {count:g} gates", found=found, count=points)
+        raise InputError(message, place=at_line(last.name, last.line + rows[-1] - 1))
+    sweeps_short = any(len(group) < (group[0].number("SWEEPS") or 0) for group in groups)
+    if sweeps_short or len(groups) < (last.number("SOUNDINGS") or 0):
+        return [_("The file holds fewer soundings or sweeps than it announces.")]
+    return []
+
+
+def _channels(blocks: list[Block]) -> dict[str, list[Block]]:
+    """Only like is stacked with like. A lone channel needs no name."""
+    alike: dict[tuple[object, ...], list[Block]] = {}
+    for block in blocks:
+        settings = tuple(block.text(key) for key in _SAME_CHANNEL)
+        key = (_is_noise(block), _times(block).tobytes(), units_of(block), *settings)
+        alike.setdefault(key, []).append(block)
+    named: dict[str, list[Block]] = {}
+    for number, sweeps in enumerate(alike.values(), 1):
+        label = sweeps[0].text("CHANNEL") or (str(number) if len(alike) > 1 else "")
+        named[f"{label}.{number}" if label in named else label] = sweeps
+    return named
+
+
+def _sounding(
+    sweeps: list[Block], channel: str, number: int, style: str | None, assumed: list[str]
+) -> Sounding:
+    first = sweeps[0]
+    units, array = units_of(first), _array(first, assumed)
+    current_a, area_m2, scales = _to_volts(sweeps, units, array, assumed)
+    decay = stacked([gated(sweep, style) for sweep in sweeps], scales)
+    if len(sweeps) > 1:
+        assumed.append(_("Sweeps of the same channel were stacked."))
+    xy, elevation_m = _location(first)
+    epsg = int(first.number("EPSG") or 0)
+    component = first.text("COMPONENT").lower() or None
+    if component not in (None, *COMPONENTS):
+        raise first.refusal("COMPONENT", ", ".join(COMPONENTS))
+    return Sounding(
+        _name(first, number, assumed),
+        _times(first),
+        decay.values,
+        decay.errors,
+        decay.usable,
+        *_windows(first),
+        current_a=current_a,
+        area_m2=area_m2,
+        component=component,
+        xy=xy,
+        degrees=epsg == 4326 and xy is not None and abs(xy[0]) <= 180 and abs(xy[1]) <= 90,
+        crs=f"EPSG:{epsg}" if epsg > 0 and epsg != 4326 else None,
+        elevation_m=elevation_m,
+        taken_at=_taken_at(first),
+        visit=int(first.number("READING") or 0) or None,
+        part_of=number,
+        channel=channel,
+        profile=first.text("PROFILE").replace("PROFILE_NAME", ""),
+        noise=_is_noise(first),
+        sweeps=len(sweeps),
+        array=array,
+    )
+
+
+def _to_volts(
+    sweeps: list[Block], units: Units, array: Array | None, assumed: list[str]
+) -> tuple[float | None, float | None, Floats]:
+    """The mean current, the coil's area, and what turns each sweep into volts at that current."""
+    first = sweeps[0]
+    if not first.text("VOLTAGE_UNITS"):
+        assumed.append(_("The file names no units: V/AM2 was taken."))
+    loop_m2 = math.prod(array.loop_m) * array.turns if array and array.loop_m else None
+    area_m2 = _positive(first, "COIL_SIZE")
+    if area_m2 is None and array and array.kind == "coincident":
+        area_m2 = loop_m2
+    if area_m2 is None and units.per_area:
+        area_m2 = 1.0
+        assumed.append(_("The file gives no coil area: voltages are for a coil of 1 m²."))
+    if units.per_loop and loop_m2 is None:
+        raise first.refusal("LOOP_SIZE", _("a number above zero"))
+    scale = units.volts * ((area_m2 or 1.0) if units.per_area else 1.0)
+    scales = np.full(len(sweeps), scale * ((loop_m2 or 1.0) if units.per_loop else 1.0))
+    currents = np.abs([sweep.number("CURRENT") or 0.0 for sweep in sweeps])
+    if not currents.all():
+        if _is_noise(first):
+            return 0.0, area_m2, scales
+        if units.per_ampere:
+            assumed.append(_("The file gives no current: voltages are for 1 A."))
+        return (1.0 if units.per_ampere else None), area_m2, scales
+    mean = float(currents.mean())
+    return mean, area_m2, scales * (mean if units.per_ampere else mean / currents)
+
+
+def _array(block: Block, assumed: list[str]) -> Array | None:
+    words = block.text("ARRAY").upper()
+    sides = [side * _metres(block) for side in block.numbers("LOOP_SIZE")[:2] if side > 0]
+    if "CED" in words.split() or not (sides or "LOOP" in words):
+        return None
+    offset = np.nan_to_num([*block.numbers("COIL_LOCATION"), 0.0, 0.0][:2]) * _metres(block)
+    kind = "offset" if offset.any() else "central"
+    start_s = block.number("TX_TURNONTIME")
+    array = Array(
+        kind="coincident" if "SINGLE" in words or "COINCIDENT" in words else kind,
+        loop_m=(sides[0], sides[-1]) if sides else None,
+        turns=max(1, round(block.number("LOOP_TURNS") or 1)),
+        coil_offset_m=(float(offset[0]), float(offset[1])),
+        waveform=_pairs(block, "TX_RAMP"),
+        ramp_s=block.number("RAMP_TIME"),
+        rise_s=block.number("RAMP_TIME_ON"),
+        on_s=abs(start_s) if start_s else None,
+        frequency_hz=block.number("FREQUENCY") or None,
+        delay_s=block.number("TIME_DELAY") or 0.0,
+        shift_factor=block.number("FIELD_SHIFT_FACTOR") or 1.0,
+        low_pass=_pairs(block, "LOW_PASS"),
+        instrument=block.text("INSTRUMENT") or block.text("INSTRUMENTTYPE"),
+    )
+    if array.delay_s or array.shift_factor != 1:
+        assumed.append(_("TIME_DELAY and FIELD_SHIFT_FACTOR are kept, and were not applied."))
+    return array
+
+
+def _name(block: Block, number: int, assumed: list[str]) -> str:
+    stem = PurePath(block.name).stem
+    if _is_counted(block):
+        assumed.append(_("The soundings are only counted, so the picket is named after the file."))
+        return stem
+    if name := block.text("SOUNDING_NAME"):
+        return re.sub(r"^(\d+)\.0{3,}$", r"\1", name)
+    assumed.append(_("The sounding has no name, so the picket is named after the file."))
+    return stem if (block.number("SOUNDINGS") or number) == 1 else f"{stem}-{number}"
+
+
+def _is_counted(block: Block) -> bool:
+    """terraTEM fills the name and the location with a counter when nobody has set them."""
+    name = block.text("SOUNDING_NAME")
+    counter = re.fullmatch(r"\d+\.0{3,}", name)
+    return bool(counter) and block.numbers("LOCATION")[:2] == [1.0, float(name)]
+
+
+def _location(block: Block) -> tuple[tuple[float, float] | None, float | None]:
+    x, y, z = [*block.numbers("LOCATION"), math.nan, math.nan, math.nan][:3]
+    if _is_counted(block) or math.isnan(x + y) or (x == y == 0 and not block.text("READING")):
+        return None, None
+    plane = 1.0 if block.number("EPSG") else _metres(block)
+    return (x * plane, y * plane), None if math.isnan(z) else z * _metres(block)
+
+
+def _taken_at(block: Block) -> datetime | None:
+    day = parse_moment(block.text("DATE"))
+    if day is None or not block.text("DAYTIME"):
+        return None
+    with suppress(ValueError, OverflowError):
+        parts = [float(part) for part in block.text("DAYTIME").split(":")]
+        hours = sum(part / 60**place for place, part in enumerate(parts))
+        moment = day + timedelta(seconds=round(hours * 3600))
+        return moment.replace(tzinfo=UTC) if block.text("TIME_ZONE") == "UTC" else moment
+    return None
+
+
+def _times(block: Block) -> Floats:
+    return np.array([row[block.columns.index("TIME")] for row in block.rows])
+
+
+def _windows(block: Block) -> tuple[Floats | None, Floats | None]:
+    opens, closes = column(block, "TIMEOPEN"), column(block, "TIMECLOSE")
+    if (opens is None or closes is None) and (widths := column(block, "WIDTH")) is not None:
+        return _times(block) - widths / 2, _times(block) + widths / 2
+    return opens, closes
+
+
+def _is_noise(block: Block) -> bool:
+    return bool(block.number("SWEEP_IS_NOISE"))
+
+
+def _metres(block: Block) -> float:
+    unit = block.text("LENGTH_UNITS").upper() or "M"
+    if unit[0] not in "MF":
+        raise block.refusal("LENGTH_UNITS", "M, FT")
+    return 0.3048 if unit[0] == "F" else 1.0
+
+
+def _positive(block: Block, key: str) -> float | None:
+    return abs(block.number(key) or 0.0) or None
+
+
+def _pairs(block: Block, key: str) -> Pairs:
+    values = block.numbers(key)
+    pairs = zip(values[::2], values[1::2], strict=False)
+    return tuple(pair for pair in pairs if not math.isnan(sum(pair)))

@@ -1,14 +1,24 @@
-"""The physics of a circular electric dipole over a layered earth."""
+"""The physics of a circular electric dipole over a layered earth.
+
+The types load with numpy alone; the compiled engine loads when one of its names is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from planning.earth import Earth, Layer
 from planning.messages import Caveat, ModelError
 from planning.sources import Ced, IdealCed, Ray, Wire
 from planning.timing import Gates, Pulse
 
+if TYPE_CHECKING:
+    from planning.engine import Field, dbdt, electric_field, flux_density, voltage
+
 __all__ = [
     "Caveat",
     "Ced",
     "Earth",
+    "Field",
     "Gates",
     "IdealCed",
     "Layer",
@@ -16,4 +26,18 @@ __all__ = [
     "Pulse",
     "Ray",
     "Wire",
+    "dbdt",
+    "electric_field",
+    "flux_density",
+    "voltage",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'planning' has no attribute {name!r}")
+    return getattr(import_module("planning.engine"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

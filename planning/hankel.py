@@ -1,0 +1,128 @@
+"""Hankel transforms onto a logarithmic grid of distances, and interpolation on that grid.
+
+The filter is computed, not tabulated (after Johansen and Sørensen, 1979). Published tables end
+after a fixed span of λr, and gates from microseconds to seconds need kernels far outside it.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from planning.earth import Earth
+from planning.laplace import free_angle
+from planning.layers import longest_scale
+
+Real = NDArray[np.float64]
+
+STEP = 0.1  # of ln λ; the distances are twice as dense
+STENCIL = 8  # points of the Lagrange interpolation in ln r
+# The filter differs from the plain trapezoid rule only this far, in ln λr, around its peak.
+_SPREAD = 5.0
+LAGRANGE_SCALES = np.array(
+    [1 / math.prod(j - k for k in range(STENCIL) if k != j) for j in range(STENCIL)]
+)
+
+
+class HankelGrid:
+    """Wavenumbers at which to sample a kernel, and distances at which its transforms come out.
+
+    Give the ``earth`` and the Laplace samples ``s`` where they are known: the wavenumbers then
+    reach as low as late times need, and lie denser for strongly polarizable ground.
+    """
+
+    def __init__(
+        self, r_min: float, r_max: float, earth: Earth | None = None, s: ArrayLike = ()
+    ) -> None:
+        self._step = STEP / min(4, math.ceil(1.2 / free_angle(earth)))
+        self.spacing = self._step / 2
+        first = math.floor(math.log(r_min) / self.spacing) - STENCIL // 2
+        last = math.ceil(math.log(r_max) / self.spacing) + STENCIL // 2
+        self.distances = np.exp(self.spacing * np.arange(first, last + 1))
+        self.origin = first * self.spacing
+
+        reach = 1e3 * r_max if earth is None else max(r_max, longest_scale(earth, s))
+        low = math.floor(math.log(1e-4 / reach) / self._step)
+        high = math.ceil((math.log(math.pi / self._step / r_min) + _SPREAD) / self._step)
+        self.wavenumbers = np.exp(self._step * np.arange(low, high + 1))
+        self._products = range(first + 2 * low, last + 2 * high + 1)
+        self._matrices: dict[int, Real] = {}
+
+    def j0(self, kernel: NDArray) -> NDArray:
+        """∫ f(λ) J0(λr) dλ at the distances, for f with the wavenumbers on its first axis."""
+        return self._transform(0, kernel)
+
+    def j1(self, kernel: NDArray) -> NDArray:
+        """∫ f(λ) J1(λr) dλ at the distances, for f with the wavenumbers on its first axis."""
+        return self._transform(1, kernel)
+
+    def interpolate(self, table: NDArray, distances: ArrayLike) -> NDArray:
+        """A table's rows at any distances within the grid, shaped (*distances.shape, ...)."""
+        from scipy.sparse import csr_array
+
+        r = np.asarray(distances, float)
+        place = (np.log(r.ravel()) - self.origin) / self.spacing
+        first = np.floor(place).astype(int) - (STENCIL // 2 - 1)
+        if r.size and not 0 <= first.min() <= first.max() <= len(self.distances) - STENCIL:
+            raise ValueError("A distance lies outside the Hankel grid")
+        gaps = (place - first) - np.arange(STENCIL)[:, None]
+        weights = np.repeat(LAGRANGE_SCALES[:, None], r.size, axis=1)
+        weights[1:] *= np.cumprod(gaps[:-1], axis=0)
+        weights[:-1] *= np.cumprod(gaps[:0:-1], axis=0)[::-1]
+        columns = first[:, None] + np.arange(STENCIL)
+        rows = (weights.T.ravel(), columns.ravel(), STENCIL * np.arange(r.size + 1))
+        matrix = csr_array(rows, shape=(r.size, len(self.distances)))
+        return from_columns(matrix @ as_columns(table), r.shape, table)
+
+    def _transform(self, order: int, kernel: NDArray) -> NDArray:
+        if order not in self._matrices:
+            weights = _weights(order, self._step, self._products)
+            lagged = np.lib.stride_tricks.sliding_window_view(
+                weights, 2 * len(self.wavenumbers) - 1
+            )
+            self._matrices[order] = lagged[:, ::2] / self.distances[:, None]
+        product = self._matrices[order] @ as_columns(kernel)
+        return from_columns(product, self.distances.shape, kernel)
+
+
+def as_columns(table: NDArray) -> Real:
+    """A real or complex array as a real matrix with the same rows."""
+    kind = complex if np.iscomplexobj(table) else float
+    return np.ascontiguousarray(table, kind).reshape(len(table), -1).view(float)
+
+
+def from_columns(columns: Real, shape: tuple[int, ...], like: NDArray) -> NDArray:
+    """Undo `as_columns` of ``like``, whose rows have been combined into ``shape``."""
+    return columns.view(complex if np.iscomplexobj(like) else float).reshape(shape + like.shape[1:])
+
+
+def _weights(order: int, step: float, products: range) -> Real:
+    """The filter at λr = exp(k·step/2) for k in ``products``."""
+    start, core = _filter_core(order, step)
+    x = np.exp(step / 2 * np.arange(products.start, start))
+    smooth = step * x * (special.j1(x) if order else special.j0(x))
+    return np.concatenate([smooth, core, np.zeros(len(products))])[: len(products)]
+
+
+@lru_cache
+def _filter_core(order: int, step: float) -> tuple[int, Real]:
+    """The index of the filter's first weight that is not the trapezoid rule's, and the rest.
+
+    In y = ln λr the transform is a convolution whose spectrum is the Mellin transform
+    ∫ x^z Jn(x) dx = 2^z Γ((n + 1 + z)/2)/Γ((n + 1 − z)/2), here tapered at the Nyquist frequency.
+    The tail is taken along Re z = 4.5, so that it stays exact under kernels that grow with λ.
+    """
+    size = 2 * round(32 / step)
+    nyquist, taper = math.pi / step, 3.0
+    peak, spread = round(2 * math.log(nyquist) / step), round(2 * _SPREAD / step)
+    start = peak - spread - round(2 / step)
+    halves = []
+    for power, index in ((0.0, np.arange(start, peak)), (4.5, np.arange(peak, peak + spread))):
+        z = power - 4j * math.pi * np.fft.rfftfreq(size, step)
+        gammas = special.loggamma((order + 1 + z) / 2) - special.loggamma((order + 1 - z) / 2)
+        window = special.erfc((1j * z - nyquist) / taper) / 2
+        weights = 2 * np.fft.irfft(np.exp(z * math.log(2) + gammas) * window, size)
+        halves.append(weights[index] * np.exp(-power * index * step / 2))
+    return start, np.concatenate(halves)

@@ -1,0 +1,243 @@
+"""From a model's response at a few Laplace samples to its signal at the gates.
+
+The Bromwich integral is taken by the trapezoid rule on one hyperbola that serves every gate
+(Weideman and Trefethen, 2007). The pulse and the windows are exponentials in s, so they fold
+into the rule's weights exactly, and a model has only to give its response at the samples.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from planning.earth import Earth
+from planning.messages import ModelError
+from planning.timing import STEP, Gates, Pulse
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Pairs = NDArray[np.bool_]  # gates × changes of current
+
+MOST_LATER_PULSES = 100
+# A gate this close to a corner of the pulse, as a share of its time, is at the corner.
+COINCIDENT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class TimeTransform:
+    """Samples ``s`` and the weights that turn a transfer function F(s) into signals at gates.
+
+    F is the response to the current e^(st), with the samples on its last axis. ``current`` is
+    the share of the source's current that flows in each gate, ``slope`` its rate of change,
+    and ``quiet_s`` how long it has been steady when the gate opens.
+    """
+
+    s: Complex
+    rate_weights: Complex
+    value_weights: Complex
+    current: Real
+    slope: Real
+    quiet_s: Real
+
+    def rate(self, spectrum: ArrayLike) -> Real:
+        """The time derivative of the response: dB/dt from B(s)."""
+        return _real_product(np.asarray(spectrum), self.rate_weights)
+
+    def value(self, spectrum: ArrayLike, static: ArrayLike) -> Real:
+        """The response itself, given also its value ``static`` at s = 0."""
+        static = np.asarray(static).real[..., None]
+        change = _real_product(np.asarray(spectrum) - static, self.value_weights)
+        return change + static * self.current
+
+
+def _real_product(spectrum: NDArray, weights: Complex) -> Real:
+    """Re(spectrum · weights) in one real product, at half the cost of the complex one."""
+    pairs = np.ascontiguousarray(spectrum, complex).reshape(-1, len(weights)).view(float)
+    mixed = np.stack([weights.real, -weights.imag], axis=1).reshape(2 * len(weights), -1)
+    return (pairs @ mixed).reshape(*spectrum.shape[:-1], weights.shape[1])
+
+
+def time_transform(
+    gates: Gates, pulse: Pulse = STEP, earth: Earth | None = None, digits: float = 8
+) -> TimeTransform:
+    """The transform for these gates and this pulse, good to about ``digits`` digits of F.
+
+    The number of samples grows with ``digits`` and with the logarithm of the span of time.
+    Give the ``earth`` whenever it may be polarizable.
+    """
+    return _contour_transform(gates, pulse, free_angle(earth), digits)
+
+
+def free_angle(earth: Earth | None) -> float:
+    """How far beyond the imaginary axis, in radians, the earth's response has no singularity.
+
+    A free mode needs ∫|curl E|²/(sμ) + ∫σ|E|² = 0, which cannot be while arg s + arg σ(s) < π
+    in every layer. The phase of a Cole-Cole σ peaks where |sτ|^c = 1/√(1 − m).
+    """
+    if earth is None or not earth.polarizable:
+        return math.pi / 2
+    angles = np.linspace(math.pi / 2, math.pi, 900, endpoint=False)
+    phase = np.zeros_like(angles)
+    for layer in earth.layers:
+        if layer.chargeability:
+            turn, root = np.exp(1j * layer.c * angles), math.sqrt(1 - layer.chargeability)
+            phase = np.maximum(phase, np.angle((1 + turn / root) / (1 + turn * root)))
+    return float(angles[angles + phase < math.pi][-1] - math.pi / 2)
+
+
+def changes_of(pulse: Pulse, until_s: float, digits: float) -> Real:
+    """The ramps and jumps that start before ``until_s``, as rows of (start, end, change).
+
+    An endless train is an alternating series. Euler's summation ends it with an error that
+    halves with each pulse kept.
+    """
+    times, shares = np.array(pulse.times_s), np.array(pulse.shares)
+    rows = np.column_stack([times[:-1], times[1:], np.diff(shares)])
+    rows = rows[rows[:, 2] != 0]
+    if pulse.repeat_s is not None:
+        later = max(0, math.floor((until_s - times[0]) / pulse.repeat_s))
+        if later > MOST_LATER_PULSES:
+            raise ModelError(
+                "The last gate, at {time:g} s, lies many pulses after the turn-off; "
+                "the pulse repeats every {repeat:g} s",
+                time=until_s,
+                repeat=pulse.repeat_s,
+            )
+        count = math.ceil(min(digits, 9) * math.log2(10))
+        binomial = np.array([math.comb(count, k) / 2**count for k in range(count + 1)])
+        weights = np.concatenate([np.cumsum(binomial), np.ones(later + 1)])
+        numbers = np.arange(-count - 1, later + 1)
+        rows = np.tile(rows, (len(numbers), 1, 1))
+        rows[:, :, :2] += pulse.repeat_s * numbers[:, None, None]
+        rows[:, :, 2] *= (weights * (-1.0) ** numbers)[:, None]
+        rows = rows.reshape(-1, 3)
+    return rows[rows[:, 0] < until_s]
+
+
+@lru_cache(maxsize=16)
+def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) -> TimeTransform:
+    opens, closes = np.array(gates.opens_s), np.array(gates.closes_s)
+    changes = changes_of(pulse, closes.max(), digits)
+    begun = _delays(closes[:, None], changes[:, 0]) > 0
+    ended = _delays(opens[:, None], changes[:, 1]) > 0
+    contours = [
+        *_after_changes(opens, closes, changes, ended, angle, digits),
+        *_during_changes(opens, closes, changes, begun & ~ended, angle, digits),
+    ]
+    if not contours:
+        raise ModelError("Every gate closes before the current first changes")
+    s, rate = (np.concatenate(arrays) for arrays in zip(*contours, strict=True))
+    value = rate / s[:, None]
+    current, slope = current_in_gates(gates, pulse, changes)
+    # A constant F must give exactly dI/dt. Mending that at |s| = 1/t leaves an error that
+    # scales with how much F varies there, however large F itself is.
+    nearest = np.abs(np.log(np.abs(s)[:, None] * closes)).argmin(axis=0)
+    rate[nearest, np.arange(len(gates))] += slope - rate.real.sum(axis=0)
+    return TimeTransform(s, rate, value, current, slope, quiet_times(gates, changes))
+
+
+def _hyperbola(first: float, last: float, angle: float, digits: float) -> tuple[Complex, Complex]:
+    """Nodes on the upper half of s = μ [1 + sin(iu − α)], and their weights ds/(πi).
+
+    For each α, the step, μ and the length make the errors from both sides of the strip and
+    from the cut-off equal. The α that needs the fewest nodes wins.
+    """
+    exponent = digits * math.log(10) + 2
+    alpha = angle * np.linspace(0.505, 0.58, 16)
+    step = 2 * math.pi * (angle - alpha) / exponent
+    mu = exponent * (2 * alpha - angle) / (angle - alpha) / last
+    count = np.arccosh((1 + (exponent + 3) / (mu * first)) / np.sin(alpha)) / step
+    best = count.argmin()
+    turn = 1j * step[best] * (np.arange(math.ceil(count[best])) + 0.5) - alpha[best]
+    return mu[best] * (1 + np.sin(turn)), mu[best] * step[best] / math.pi * np.cos(turn)
+
+
+def _delays(times: Real, corners: Real | float) -> Real:
+    """How long after the corners the times are; zero if they are not after them."""
+    delays = times - corners
+    return np.where(delays > COINCIDENT * times, delays, 0.0)
+
+
+def quiet_times(gates: Gates, changes: Real) -> Real:
+    """How long the current has been steady when each gate opens."""
+    begun = _delays(np.array(gates.closes_s)[:, None], changes[:, 0]) > 0
+    since = _delays(np.array(gates.opens_s)[:, None], changes[:, 1])
+    return np.where(begun, since, np.inf).min(axis=1, initial=np.inf)
+
+
+def _mean_exponential(z: Complex) -> Complex:
+    """The mean of e^(zx) over 0 ≤ x ≤ 1."""
+    return np.divide(np.expm1(z), z, out=np.ones_like(z), where=z != 0)
+
+
+def _after_changes(
+    opens: Real, closes: Real, changes: Real, ended: Pairs, angle: float, digits: float
+) -> Iterator[tuple[Complex, Complex]]:
+    """A contour and its weights for the changes of current that ended before a gate opened.
+
+    The weight is ∫ I'(t') e^(s(t − t')) dt', averaged over the gate.
+    """
+    if not ended.any():
+        return
+    start, end, change = changes.T
+    since = opens[:, None] - end
+    nodes, steps = _hyperbola(since[ended].min(), closes.max() - start.min(), angle, digits)
+    s = nodes[:, None]
+    ramps = change * _mean_exponential(s * (end - start))
+    past, first = ended.all(axis=0), opens.min()
+    history = (ramps[:, past] * np.exp(s * (first - end[past]))).sum(axis=1, keepdims=True)
+    total = history * np.exp(s * (opens - first))
+    for index in np.flatnonzero(ended.any(axis=0) & ~past):
+        later = ended[:, index]
+        total[:, later] += ramps[:, index, None] * np.exp(s * since[later, index])
+    yield nodes, steps[:, None] * total * _mean_exponential(s * (closes - opens))
+
+
+def _during_changes(
+    opens: Real, closes: Real, changes: Real, meeting: Pairs, angle: float, digits: float
+) -> Iterator[tuple[Complex, Complex]]:
+    """Contours and their weights for the changes of current that go on during a gate.
+
+    These weights have poles at s = 0, which a contour made for far later times would magnify,
+    so each two decades of delay get their own.
+    """
+    gate, index = np.nonzero(meeting)
+    start, end, change = changes[index].T
+    delays = _delays(np.stack([opens, closes])[:, None, gate], np.stack([start, end]))
+    longest = delays[1, 0]
+    groups = np.floor(np.log10(longest / longest.min(initial=np.inf)) / 2)
+    for group in np.unique(groups):
+        own = groups == group
+        spans = delays[..., own]
+        nodes, steps = _hyperbola(spans[spans > 0].min(), spans.max(), angle, min(digits + 2, 13))
+        s, widths, lasts = nodes[:, None, None], (closes - opens)[gate[own]], (end - start)[own]
+        early, late = spans
+        inside = np.exp(s * early) * _mean_exponential(s * widths)
+        astride = np.exp(s * late) / (s * np.where(widths > 0, widths, 1))
+        jumps = np.where(early > 0, inside, np.where(late > 0, astride, 0))
+        ramps = (jumps[:, 0] - jumps[:, 1]) / (s[:, 0] * np.where(lasts > 0, lasts, 1))
+        weights = np.zeros((len(opens), len(nodes)), complex)
+        np.add.at(weights, gate[own], (change[own] * np.where(lasts > 0, ramps, jumps[:, 0])).T)
+        yield nodes, (weights * steps).T
+
+
+def current_in_gates(gates: Gates, pulse: Pulse, changes: Real) -> tuple[Real, Real]:
+    """The mean share of the current in each gate, and its mean rate of change in 1/s."""
+    opens, closes = np.array(gates.opens_s)[:, None], np.array(gates.closes_s)[:, None]
+    start, end, change = changes.T
+    lasts, widths = np.where(end > start, end - start, 1), closes - opens
+
+    def done(times: Real) -> Real:
+        return np.where(_delays(times, end) > 0, 1, _delays(times, start) / lasts)
+
+    low, high = np.clip(start, opens, closes), np.clip(end, opens, closes)
+    area = (high - low) * done((low + high) / 2) + closes - high
+    spans = np.where(widths > 0, widths, 1)
+    mean = np.where(widths > 0, area / spans, done(opens))
+    ramping = (_delays(opens, start) > 0) & (_delays(opens, end) == 0)
+    slope = np.where(widths > 0, (done(closes) - done(opens)) / spans, ramping / lasts)
+    current = pulse.shares[0] + mean @ change
+    return np.where(np.abs(current) < 1e-12, 0, current), slope @ change

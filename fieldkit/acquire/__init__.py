@@ -1,0 +1,1 @@
+"""Recording, with no screen: one laptop's instruments, its pickets and its session file."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 REJECT_SIGMAS = 3.6
+CLIP_SIGMAS = 1.7
 FEWEST_TO_REJECT = 5
 SPOILT_SHARE = 0.25
 """A block with more of its gates rejected than this is left out whole."""
@@ -45,21 +46,42 @@ def stack(decays_v: NDArray[np.float64]) -> Stack:
     if len(decays_v) >= FEWEST_TO_REJECT:
         kept = _inliers(decays_v, kept)
     used = kept.sum(axis=0)
-    mean, spread = _mean_and_spread(decays_v, kept)
     with np.errstate(divide="ignore", invalid="ignore"):
+        mean, spread = _huber_mean(decays_v, kept)
         error = spread / np.sqrt(used) * _student_factor(used - 1.0)
     return Stack(mean, error, used)
 
 
 def _inliers(decays: NDArray[np.float64], finite: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The median finds the outliers; the spread of the rest then takes back those wrongly cut."""
-    reach = REJECT_SIGMAS * (1 + 6 / len(decays))  # a short stack knows its own spread poorly
+    reach = REJECT_SIGMAS * _leniency(len(decays))
     distance = np.abs(decays - _median(decays, finite))
     kept = finite & (distance <= reach * MAD_TO_SIGMA * _median(distance, finite))
     mean, spread = _mean_and_spread(decays, kept)
     kept |= finite & (np.abs(decays - mean) <= reach * spread)
     spoilt = (finite & ~kept).sum(axis=1) > max(2.0, SPOILT_SHARE * decays.shape[1])
     return kept & ~spoilt[:, None] if spoilt.mean() < 0.5 else kept
+
+
+def _huber_mean(
+    decays: NDArray[np.float64], kept: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Huber's mean and its equivalent spread, which limit the pull of spikes too small to reject.
+
+    One Newton step from the plain mean; on Gaussian noise it widens the error by about 1 %.
+    """
+    count = kept.sum(axis=0)
+    mean, spread = _mean_and_spread(decays, kept)
+    limit = np.nan_to_num(CLIP_SIGMAS * _leniency(len(decays)) * spread)
+    pull = np.clip((decays - mean) * kept, -limit, limit)
+    slope = (kept & (np.abs(decays - mean) <= limit)).sum(axis=0) / count
+    spread = np.sqrt((pull**2).sum(axis=0) / (count - 1)) / slope
+    return mean + pull.sum(axis=0) / (count * slope), spread
+
+
+def _leniency(blocks: int) -> float:
+    """A short stack knows its own spread poorly, and must be slower to distrust a block."""
+    return 1 + 6 / max(blocks, 1)
 
 
 def _median(values: NDArray[np.float64], valid: NDArray[np.bool_]) -> NDArray[np.float64]:

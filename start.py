@@ -1,0 +1,52 @@
+"""Install fieldkit beside this file, if that is not done yet, and run it.
+
+python start.py demo    or any other fieldkit command
+python start.py test    the tests; further words go to pytest
+
+The environment is `.venv`, or the folder that FIELDKIT_VENV names.
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+PROJECT = Path(__file__).resolve().parent
+ENVIRONMENT = Path(os.environ.get("FIELDKIT_VENV") or PROJECT / ".venv").absolute()
+PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+
+
+def install(extras: str) -> None:
+    """Once installed, nothing here touches the network until the dependencies change."""
+    recipe = (PROJECT / "pyproject.toml").read_bytes() + os.fsencode(PROJECT) + extras.encode()
+    stamp = ENVIRONMENT / f"installed-{hashlib.sha256(recipe).hexdigest()[:16]}"
+    if stamp.exists():
+        return
+    print(f"Installing fieldkit into {ENVIRONMENT}; this takes a minute or two.", file=sys.stderr)
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    for step in ([sys.executable, "-m", "venv", str(ENVIRONMENT)], [*pip, "-e", "." + extras]):
+        if subprocess.call(step, cwd=PROJECT, stdout=sys.stderr):
+            sys.exit("The installation failed; see the message above and docs/install.md.")
+    stamp.touch()
+
+
+def run(arguments: "list[str]", folder: "Path | None" = None) -> int:
+    child = subprocess.Popen([PYTHON, "-m", *arguments], cwd=folder)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the child to answer
+    return child.wait()
+
+
+def main(words: "list[str]") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this file is what an older Python meets first
+        sys.exit("fieldkit needs Python 3.11 or newer.")
+    if words[:1] == ["test"]:
+        install("[test]")
+        return run(["pytest", "-n", "auto", "--maxprocesses", "4", *words[1:]], PROJECT)
+    install("")
+    return run(["fieldkit", *words])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Buried steel pipes: the currents that a source drives along them, and the signal of those."""

@@ -1,0 +1,223 @@
+"""Cutting pipes into straight segments: short where the current changes quickly or is looked at."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from planning.messages import Caveat, ModelError
+from planning.pipeline.pipe import Pipe
+from planning.pipeline.traces import (
+    MOST_BENDS,
+    Trace,
+    as_pairs,
+    as_spots,
+    laid,
+    nearest_on,
+    straightened,
+)
+from planning.sources import IdealCed, Source, wires_of
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# A segment's length as a share of its distance from the source: anywhere, beside a receiver,
+# and at a place where the pipe turns, ends or meets another.
+GRADE, WATCHED_GRADE, JOINT_GRADE = 0.5, 0.2, 0.08
+SHARP_TURN = 0.4  # radians
+STRAY = 0.003  # a bend is followed if it strays this share of its distance from anything
+USUAL_SEGMENTS, MOST_SEGMENTS = 260, 450
+COARSEST = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Segments, on each of which the current is c0 + c1·x + c2·x² for 0 ≤ x ≤ 1.
+
+    ``basis`` turns the unknowns into those coefficients, three rows to a segment, such that
+    the current is continuous, adds up at welds and is zero at dead ends.
+    """
+
+    starts: Complex
+    stops: Complex
+    owners: NDArray[np.intp]
+    along_m: Real
+    given_m: Real
+    basis: csr_array
+    caveats: tuple[Caveat, ...]
+
+    @property
+    def spans(self) -> Complex:
+        return self.stops - self.starts
+
+    @property
+    def lengths_m(self) -> Real:
+        return np.abs(self.spans)
+
+
+class Surroundings:
+    """How far any place is from the sources and the receivers."""
+
+    def __init__(
+        self, sources: Sequence[Source], receivers: Real, blur_m: float, finest_m: float
+    ) -> None:
+        """Near a wire the field is smooth over ``blur_m``, and anywhere over ``finest_m``."""
+        outlines = [path for source in sources for path in _outlines(source)]
+        grounded = [path[[0, -1]] for path in outlines if path[0] != path[-1]]
+        grounded += [np.ravel(_outlines(s)[0]) for s in sources if isinstance(s, IdealCed)]
+        self._blur_m, self._finest_m = max(blur_m, finest_m), finest_m
+        wires = np.concatenate([_dotted(path, self._blur_m) for path in outlines])
+        self.centre = complex(wires.mean())
+        self._wires = KDTree(as_pairs(wires))
+        self._electrodes = KDTree(as_pairs(np.concatenate([np.empty(0, complex), *grounded])))
+        self._receivers = KDTree(receivers)
+
+    def from_source(self, spots: Complex) -> Real:
+        pairs = as_pairs(spots)
+        to_wire = np.hypot(self._wires.query(pairs)[0], self._blur_m)
+        return np.minimum(to_wire, np.hypot(self._electrodes.query(pairs)[0], self._finest_m))
+
+    def from_receiver(self, spots: Complex) -> Real:
+        return self._receivers.query(as_pairs(spots))[0]
+
+
+def _outlines(source: Source) -> list[Complex]:
+    if isinstance(source, IdealCed):
+        centre = complex(*source.centre)
+        ring = centre + source.radius_m * np.exp(2j * np.pi * np.arange(721) / 720)
+        return [np.append(centre, ring)]
+    return [as_spots(wire.path) for wire in wires_of(source)]
+
+
+def _dotted(path: Complex, step_m: float) -> Complex:
+    along = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)))])
+    return np.interp(np.linspace(0, along[-1], min(2000, int(along[-1] / step_m) + 2)), along, path)
+
+
+def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) -> Mesh:
+    """The pipes in segments. A ``fineness`` of 2 halves them."""
+
+    def allowed_stray(spots: Complex) -> Real:
+        distance = np.minimum(around.from_source(spots), around.from_receiver(spots))
+        return np.maximum(STRAY * distance, 0.5) / fineness**2
+
+    traces, caveats = laid(pipes, around.centre)
+    traces, cut_short = straightened(traces, allowed_stray, round(MOST_BENDS * fineness))
+    joints = KDTree(as_pairs(_joints(traces)))
+
+    def wanted_length(spots: Complex) -> Real:
+        distance = around.from_source(spots)
+        watched = np.maximum(WATCHED_GRADE * distance, GRADE * around.from_receiver(spots))
+        jointed = JOINT_GRADE * distance + joints.query(as_pairs(spots))[0]
+        return np.minimum.reduce([GRADE * distance, watched, jointed]) / fineness
+
+    pieces = [
+        (index, trace.vertices[k : k + 2], trace.along_m[k : k + 2])
+        for index, trace in enumerate(traces)
+        for k in np.flatnonzero(np.diff(trace.vertices))
+    ]
+    demands = [_demand(*ends, wanted_length) for _, ends, _ in pieces]
+    needs = np.array([need[-1] for _, need in demands])
+    coarseness = _coarseness(needs, fineness)
+    if coarseness > 2:
+        template = (
+            "There is so much pipe near the source that its segments are {factor:.1f} times "
+            "longer than usual; expect errors of several per cent"
+        )
+        caveats.append(Caveat(template, factor=coarseness))
+
+    nodes, along, owners, curved = [], [], [], []
+    for (index, ends, span), (shares, need) in zip(pieces, demands, strict=True):
+        count = int(np.ceil(need[-1] / coarseness))
+        cuts = np.interp(np.linspace(0, need[-1], count + 1), need, shares)
+        nodes += pairwise(np.interp(cuts, [0, 1], ends))
+        along += pairwise(np.interp(cuts, [0, 1], span))
+        owners += [index] * count
+        curved += [need[-1] / count > 0.2 or len(pieces) < 20] * count
+    starts, stops = np.array(nodes).T
+    basis = _basis(starts, stops, owners, curved, traces)
+    given = np.array([trace.given_m for trace in traces])
+    return Mesh(
+        starts, stops, np.array(owners), np.array(along), given, basis, (*caveats, *cut_short)
+    )
+
+
+def _coarseness(needs: Real, fineness: float) -> float:
+    """By how much the segments must be longer than wanted for the solution to stay quick."""
+    for coarseness in np.geomspace(1, COARSEST, 9):
+        count = int(np.ceil(needs / coarseness).sum())
+        if count <= USUAL_SEGMENTS * fineness:
+            break
+    if count > MOST_SEGMENTS * fineness:
+        raise ModelError(
+            "The pipelines need {count} segments and the model takes {most}; "
+            "leave out those farthest from the source",
+            count=count,
+            most=MOST_SEGMENTS,
+        )
+    return float(coarseness)
+
+
+def _demand(
+    start: complex, stop: complex, wanted_length: Callable[[Complex], Real]
+) -> tuple[Real, Real]:
+    """Shares of a straight piece, and the number of segments wanted up to each."""
+    shares = np.array([0.0, 1.0])
+    while True:
+        density = abs(stop - start) / wanted_length(start + shares * (stop - start))
+        steps = np.diff(shares) * (density[:-1] + density[1:]) / 2
+        if steps.max() < 0.4:
+            return shares, np.append(0, np.cumsum(steps))
+        shares = np.union1d(shares, (shares[:-1] + shares[1:])[steps >= 0.4] / 2)
+
+
+def _joints(traces: Sequence[Trace]) -> Complex:
+    """Ends, welds, sharp turns and crossings."""
+    found = []
+    for trace in traces:
+        legs = np.diff(trace.vertices)
+        turns = np.abs(np.angle(legs[1:] * legs[:-1].conj()))
+        long = np.minimum(np.abs(legs[1:]), np.abs(legs[:-1])) > 50
+        found.append(trace.vertices[1:-1][long & (turns > SHARP_TURN)])
+        found.append(
+            trace.vertices[[0, -1]][[trace.along_m[0] == 0, trace.along_m[-1] == trace.given_m]]
+        )
+    for one, other in combinations([trace.vertices for trace in traces], 2):
+        start, span = one[:-1, None], np.diff(one)[:, None]
+        a, b = (other[:-1] - start) * span.conj(), (other[1:] - start) * span.conj()
+        crosses = a.imag * b.imag < -1e-6 * np.abs(span) ** 2
+        spots = other[:-1] + np.diff(other) * a.imag / np.where(crosses, a.imag - b.imag, 1)
+        found.append(spots[crosses & (np.abs(nearest_on(start, start + span, spots) - spots) < 1)])
+    return np.concatenate(found)
+
+
+def _basis(
+    starts: Complex, stops: Complex, owners: list[int], curved: list[bool], traces: Sequence[Trace]
+) -> csr_array:
+    """A hat over each pair of segments that meet, and a parabola on each that is ``curved``."""
+    welds = {spot for trace in traces for spot in trace.welds}
+    inflows = defaultdict(list)
+    for segment, owner in enumerate(owners):
+        for side, spot in enumerate((starts[segment], stops[segment])):
+            in_run = (
+                0 <= segment + 2 * side - 1 < len(owners)
+                and owners[segment + 2 * side - 1] == owner
+            )
+            node = spot if spot in welds else (segment + side, None if in_run else side)
+            inflows[node].append((segment, (0, 1, 0) if side else (-1, 1, 0)))
+    functions = [
+        [(into, np.array(entering)), (out_of, -np.array(leaving))]
+        for meeting in inflows.values()
+        for (into, entering), (out_of, leaving) in pairwise(meeting)
+    ]
+    functions += [[(segment, np.array([0, 4, -4]))] for segment in np.flatnonzero(curved).tolist()]
+    basis = np.zeros((len(owners), 3, len(functions)))
+    for column, parts in enumerate(functions):
+        for segment, coefficients in parts:
+            basis[segment, :, column] += coefficients
+    return csr_array(basis.reshape(-1, len(functions)))

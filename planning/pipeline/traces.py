@@ -1,0 +1,190 @@
+"""From traces as they are drawn or walked to pipes as they lie: joined, continued, straightened.
+
+Points are complex numbers here, easting + i·northing.
+"""
+
+import heapq
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from planning.messages import Caveat
+from planning.pipeline.pipe import Pipe
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+WELD_M = 3.0  # an end this near another pipe, or its own other end, is welded to it
+CONTINUED_M = 200e3  # several times as far as direct current runs under the best coating
+HEADING_M = 200.0  # an end's direction is taken over this much, so that GPS scatter hardly counts
+MOST_BENDS = 120
+NOTICED_M = 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A pipe's vertices, and their distances along it from the first one that was given.
+
+    The given part ends at ``given_m``. ``welds`` are the vertices that it shares with any pipe.
+    """
+
+    vertices: Complex
+    along_m: Real
+    given_m: float
+    welds: Complex
+
+
+def as_spots(points: ArrayLike) -> Complex:
+    return np.reshape(np.asarray(points, float), (-1, 2)) @ np.array([1, 1j])
+
+
+def as_pairs(spots: Complex) -> Real:
+    return np.stack([spots.real, spots.imag], axis=-1)
+
+
+def nearest_on(starts: ArrayLike, stops: ArrayLike, spots: ArrayLike) -> Complex:
+    """The place on each straight piece that is nearest to each spot; the three broadcast."""
+    span = np.subtract(stops, starts)
+    share = (np.subtract(spots, starts) / np.where(span == 0, 1, span)).real
+    return starts + span * np.clip(share, 0, 1)
+
+
+def name_of(pipes: Sequence[Pipe], index: int) -> str:
+    return pipes[index].name or str(index + 1)
+
+
+def laid(pipes: Sequence[Pipe], centre: complex) -> tuple[list[Trace], list[Caveat]]:
+    """The pipes' traces with touching ends welded and open ends continued, and what was assumed."""
+    paths = [as_spots(pipe.path) for pipe in pipes]
+    welds, caveats = _weld(pipes, paths)
+    traces = []
+    for index, (pipe, path) in enumerate(zip(pipes, paths, strict=True)):
+        along = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)))])
+        fixed, given, beyond = np.isin(path, welds), along[-1], []
+        for end, wanted, back in (
+            (0, pipe.continued[0], HEADING_M),
+            (-1, pipe.continued[1], given - HEADING_M),
+        ):
+            heading = path[end] - np.interp(back, along, path)
+            leaving = ((path[end] - centre) * heading.conjugate()).real > 0
+            goes_on = not fixed[end] and heading != 0 and (leaving if wanted is None else wanted)
+            beyond.append([path[end] + CONTINUED_M * heading / abs(heading)] if goes_on else [])
+            if wanted is None and not fixed[end] and not goes_on:
+                caveats.append(_dead_end(name_of(pipes, index), path[end]))
+        first, last = beyond
+        assumed = sum(bool(b) and c is None for b, c in zip(beyond, pipe.continued, strict=True))
+        if assumed:
+            caveats.append(_continued(name_of(pipes, index), assumed))
+        traces.append(
+            Trace(
+                np.concatenate([first, path, last]),
+                np.concatenate(
+                    [[-CONTINUED_M] * len(first), along, [given + CONTINUED_M] * len(last)]
+                ),
+                given,
+                path[fixed],
+            )
+        )
+    return traces, caveats
+
+
+def _weld(pipes: Sequence[Pipe], paths: list[Complex]) -> tuple[Complex, list[Caveat]]:
+    """Give each end that touches a pipe a vertex in common with it; return those vertices."""
+    welds: list[complex] = []
+    joined = set()
+    for index in range(len(paths)):
+        for end in (0, -1):
+            for other in range(len(paths)):
+                spot, path = paths[index][end], paths[other]
+                if other == index:
+                    is_ring = np.abs(path - spot).max() > 10 * WELD_M
+                    if is_ring and abs(path[-1] - path[0]) <= WELD_M and spot not in welds:
+                        path[end] = path[-1 - end]
+                        welds.append(path[end])
+                    continue
+                nearest = nearest_on(path[:-1], path[1:], spot)
+                piece, vertex = np.abs(nearest - spot).argmin(), np.abs(path - spot).argmin()
+                if abs(nearest[piece] - spot) > WELD_M:
+                    continue
+                if spot not in welds:
+                    near_vertex = abs(path[vertex] - spot) <= 2 * WELD_M
+                    spot = paths[index][end] = path[vertex] if near_vertex else nearest[piece]
+                    welds.append(spot)
+                if spot not in path:
+                    paths[other] = np.insert(path, piece + 1, spot)
+                joined.add((min(index, other), max(index, other)))
+    template = "Pipelines {one} and {other} meet at an end, and are taken as welded there"
+    return np.array(welds, complex), [
+        Caveat(template, one=name_of(pipes, a), other=name_of(pipes, b)) for a, b in sorted(joined)
+    ]
+
+
+def _dead_end(name: str, spot: complex) -> Caveat:
+    return Caveat(
+        "Pipeline {name} stops at ({x:.0f}, {y:.0f}) on its way towards the source, and is taken "
+        "to end there; if it goes on, extend its trace",
+        name=name,
+        x=spot.real,
+        y=spot.imag,
+    )
+
+
+def _continued(name: str, ends: int) -> Caveat:
+    if ends == 1:
+        return Caveat(
+            "Pipeline {name} is continued straight on beyond one end of its trace; "
+            "if it really ends there, give continued = false",
+            name=name,
+        )
+    return Caveat(
+        "Pipeline {name} is continued straight on beyond both ends of its trace; "
+        "if it really ends there, give continued = false",
+        name=name,
+    )
+
+
+def straightened(
+    traces: Sequence[Trace], allowed_m: Callable[[Complex], Real], most_bends: int
+) -> tuple[list[Trace], list[Caveat]]:
+    """The traces with only the bends that stray more than ``allowed_m`` of their place.
+
+    This is Douglas and Peucker's method, taking the worst bend of all the traces first.
+    """
+    allowed = [allowed_m(trace.vertices) for trace in traces]
+    kept = [
+        np.isin(t.vertices, t.welds) | (t.along_m <= 0) | (t.along_m >= t.given_m) for t in traces
+    ]
+    waiting: list[tuple[float, float, int, int, int, int]] = []
+
+    def examine(index: int, first: int, last: int) -> None:
+        vertices, between = traces[index].vertices, slice(first + 1, last)
+        if last > first + 1:
+            spots = vertices[between]
+            strays = np.abs(nearest_on(vertices[first], vertices[last], spots) - spots)
+            excess = strays / allowed[index][between]
+            worst = int(excess.argmax())
+            if excess[worst] > 1:
+                entry = -excess[worst], strays[worst], index, first, first + 1 + worst, last
+                heapq.heappush(waiting, entry)
+
+    for index, keep in enumerate(kept):
+        fixed = np.flatnonzero(keep).tolist()
+        for first, last in pairwise(fixed):
+            examine(index, first, last)
+    for _ in range(most_bends):
+        if waiting:
+            *_worst, index, first, bend, last = heapq.heappop(waiting)
+            kept[index][bend] = True
+            examine(index, first, bend)
+            examine(index, bend, last)
+    caveats = []
+    if stray := max((m for excess, m, *_ in waiting if excess < -3 and m > NOTICED_M), default=0):
+        template = "The traces have too many bends; the model cuts corners by up to {stray:.0f} m"
+        caveats.append(Caveat(template, stray=stray))
+    return [
+        Trace(t.vertices[keep], t.along_m[keep], t.given_m, t.welds)
+        for t, keep in zip(traces, kept, strict=True)
+    ], caveats

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import TypeVar
 
 import numpy as np
@@ -30,7 +30,7 @@ from fieldkit.language import _
 HEADINGS = (
     *("picket", "reading", "easting_m", "northing_m", "component", "time_s", "voltage_v"),
     *("error_v", "current_a", "sensor_area_m2"),
-    *("usable", "channel", "open_s", "close_s", "elevation_m", "taken_at"),
+    *("usable", "channel", "open_s", "close_s", "elevation_m", "taken_at", "simulated"),
 )
 
 _T = TypeVar("_T")
@@ -53,6 +53,7 @@ _COLUMNS = (
         _SQUARE_METRES,
     ),
     Column("usable", "usable,mask,годно"),
+    Column("simulated", "simulated"),
     Column("channel", "channel"),
     Column("open_s", "open", SECONDS),
     Column("close_s", "close", SECONDS),
@@ -112,7 +113,7 @@ def write_readings(
         )
         for time, volts, error, usable, opens, closes, *more in gates:
             gate = (time, volts, error, s.current_a, s.area_m2, int(usable), s.channel)
-            rows.append((*start, *gate, opens, closes, *end, *more))
+            rows.append((*start, *gate, opens, closes, *end, int(s.simulated), *more))
     return write_table([*HEADINGS, *headings], rows)
 
 
@@ -128,6 +129,7 @@ def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
     positions = read_positions(table, required=False)
     assumed += positions.assumed
     usable = np.array(_chosen(table, "usable", _FLAGS, "0, 1"))
+    simulated = _chosen(table, "simulated", {**_FLAGS, "": False}, "0, 1")
     components = _chosen(table, "component", {**_COMPONENTS, "": None}, ", ".join(COMPONENTS))
     names, channels, profiles, stamps = map(
         table.texts, ("picket", "channel", "profile", "taken_at")
@@ -158,6 +160,7 @@ def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
             visit=visits[first],
             channel=channels[first],
             profile=profiles[first],
+            simulated=simulated[first],
         )
 
 
@@ -216,4 +219,5 @@ def _moment(table: Table, text: str, row: int) -> datetime | None:
     moment = parse_moment(text) if text else None
     if text and moment is None:
         raise table.refusal(row, "taken_at", "2024-07-31 14:05:00, 31.07.2024 14:05:00")
-    return moment
+    in_utc = moment and not moment.tzinfo and "utc" in table.columns["taken_at"].heading.lower()
+    return moment.replace(tzinfo=UTC) if moment and in_utc else moment

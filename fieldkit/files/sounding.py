@@ -1,8 +1,9 @@
 """A stacked decay as another program's file gives it, whatever the format."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,16 @@ class Array:
     low_pass: Pairs = ()  # (cut-off in Hz, order)
     instrument: str = ""
 
+    @classmethod
+    def stored_in(cls, details: Mapping[str, Any]) -> "Array | None":
+        """The array of an imported loop sounding, from its `Setup.details`."""
+        stored = details.get("array")
+        return cls(**{key: _tuples(value) for key, value in stored.items()}) if stored else None
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
 
 @dataclass(frozen=True, eq=False)
 class Sounding:
@@ -70,6 +81,11 @@ class Sounding:
     sweeps: int = 1
     array: Array | None = None
     comment: str = ""
+    simulated: bool = False
+
+    def normalised(self) -> Floats:
+        """Volts per ampere and per m² of coil, as far as those are known."""
+        return self.voltage_v / ((self.current_a or 1.0) * (self.area_m2 or 1.0))
 
 
 @dataclass(frozen=True)

@@ -231,7 +231,7 @@ def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> by
 
 def _written(cell: object) -> object:
     if isinstance(cell, float):
-        return repr(float(cell)) if math.isfinite(cell) else ""
+        return f"{cell:.15g}" if math.isfinite(cell) else ""
     if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
         return "'" + cell
     return cell

@@ -7,6 +7,7 @@ import re
 import unicodedata
 import uuid
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,7 @@ __all__ = [
     "parse_number",
     "read_bytes",
     "require_size",
+    "require_spare",
     "safe_name",
     "shown",
     "write_bytes",
@@ -31,6 +33,7 @@ __all__ = [
 MEGABYTE = 2**20
 TEXT_LIMIT_BYTES = 64 * MEGABYTE
 
+_SQLITE_START = b"SQLite format 3"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -106,6 +109,18 @@ def write_bytes(path: str | Path, data: bytes) -> None:
     finally:
         with suppress(OSError, ValueError):
             draft.unlink()
+
+
+def require_spare(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse to write over one of a command's inputs, or over any session."""
+    with suppress(OSError):
+        if not path.is_file():
+            return
+        with path.open("rb") as stream:
+            is_session = stream.read(len(_SQLITE_START)) == _SQLITE_START
+        if is_session or any(other.exists() and path.samefile(other) for other in inputs):
+            message = _("this is an input or a session, and is never written over; name another")
+            raise InputError(message, place=path)
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:

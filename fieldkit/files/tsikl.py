@@ -26,6 +26,7 @@ from fieldkit.language import _
 
 PULSE_NODE_LIMIT = 20
 MILLI = 1e-3
+SIMULATED = "SIMULATED"
 
 _LABEL = re.compile(
     r"\t|\s{2,}|\s[-–!;:/]*\s*(?=(пикет|профиль|picket|profile)\W*$)", re.IGNORECASE
@@ -77,6 +78,7 @@ def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings
         profile=profile,
         array=_array(sizes, current[1:3]),
         comment=" ".join(f"{site} {titles[1]}".split()),
+        simulated=site == SIMULATED,
     )
     note = _(
         "Tsikl files hold no errors and no time of day; their current includes turns and gain."
@@ -100,6 +102,7 @@ def write_tsikl(sounding: Sounding, site: str) -> bytes:
         *gates.tolist(),
         (0,),
     ]
+    site = SIMULATED if sounding.simulated else site
     date = f"{sounding.taken_at:%d.%m.%Y}" if sounding.taken_at else ""
     lines = [" ".join(title.split()) for title in (site, date, sounding.profile, sounding.name)]
     lines += [" ".join(f"{value:.12g}" for value in row) for row in rows]

@@ -118,6 +118,7 @@ def _sounding(
         noise=_is_noise(first),
         sweeps=len(sweeps),
         array=array,
+        simulated=bool(first.number("SIMULATED")),
     )
 
 

@@ -33,6 +33,7 @@ def _sounding_keys(sweeps: list[Sounding], number: int) -> dict[str, object]:
         "SOUNDING_NAME": f'"{first.name}"',
         "SOUNDING_NUMBER": number,
         "READING": first.visit,
+        "SIMULATED": 1 if first.simulated else None,
         "PROFILE": first.profile,
         "SWEEPS": len(sweeps),
         "LENGTH_UNITS": "M",

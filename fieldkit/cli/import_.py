@@ -1,0 +1,69 @@
+"""`fieldkit import`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.cli.output import JsonOption, complain, progress_shown, show
+from fieldkit.errors import InputError
+from fieldkit.language import _
+
+Component = StrEnum("Component", ("z", "phi", "r", "line"))
+Errors = StrEnum("Errors", ("absolute", "percent"))
+Source = StrEnum("Source", ("survey", "loop"))
+Axes = StrEnum("Axes", {"easting": "easting-first", "northing": "northing-first"})
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    into: Annotated[Path, typer.Option(metavar="DAY.fks", help="The session; made if missing.")],
+    survey: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The survey; else the session's own.")
+    ] = None,
+    component: Annotated[
+        Component | None, typer.Option(help="For files that do not name their component.")
+    ] = None,
+    source: Annotated[
+        Source | None,
+        typer.Option(help="Whether the readings are of the survey's source or the file's loop."),
+    ] = None,
+    axes: Annotated[
+        Axes | None, typer.Option(help="The order of coordinates; else told by the survey.")
+    ] = None,
+    errors: Annotated[
+        Errors | None, typer.Option(help="What a USF file's errors are; else told by their size.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as cp1251 or cp866; else detected.")
+    ] = None,
+    utc_offset: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", help="How far the files' clock is ahead of UTC."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Put other programs' files into a session.
+
+    Reads USF, Tsikl/Podbor picket and pulse files, TEM-FAST text, and readings or a transmitter's
+    current log in CSV. If any file is refused, the rest are imported and the exit code is 2.
+    """
+    from fieldkit.exchange.batch import answer_of, import_files
+    from fieldkit.exchange.formats import Choices
+    from fieldkit.survey.load import load_survey
+
+    if utc_offset is not None and not -12 <= utc_offset <= 14:
+        message = _("{value:g} is outside {low:g} to {high:g}", value=utc_offset, low=-12, high=14)
+        raise InputError(message, place="--utc-offset")
+    words = (errors, component, axes, source)
+    choices = Choices(encoding, *(word.value if word else None for word in words), utc_offset)  # type: ignore[arg-type]
+    planned = load_survey(survey) if survey else None
+    with progress_shown() as progress:
+        account = import_files(files, into, planned, choices, progress)
+    if account.imported or as_json:
+        show(answer_of(account), as_json=as_json)
+    for error in account.refused:
+        complain(str(error))
+    if account.refused:
+        raise typer.Exit(2)

@@ -1,0 +1,1 @@
+"""Other programs' files into sessions, and sessions out to other programs."""

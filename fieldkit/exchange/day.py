@@ -1,0 +1,114 @@
+"""The readings to export, from any number of sessions."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from fieldkit.errors import InputError
+from fieldkit.exchange.conversion import as_sounding
+from fieldkit.exchange.importer import stated_crs
+from fieldkit.exchange.ledger import kind_of
+from fieldkit.exchange.siting import Pickets, Point
+from fieldkit.files.sounding import Sounding
+from fieldkit.language import _
+from fieldkit.session.reading import Position, Reading, Status
+from fieldkit.session.records import statuses
+from fieldkit.session.store import Session
+from fieldkit.survey.frame import Frame
+from fieldkit.survey.schema import Survey
+
+
+@dataclass(frozen=True)
+class Judged:
+    """What control says of a reading."""
+
+    verdict: str
+    reasons: str = ""
+
+
+@dataclass(frozen=True)
+class Entry:
+    sounding: Sounding
+    degrees: Point | None = None
+    judged: Judged | None = None
+
+
+@dataclass(frozen=True)
+class Day:
+    title: str
+    entries: Sequence[Entry]
+    frame: Frame
+    warnings: Sequence[str] = field(default_factory=tuple)
+
+    @property
+    def signals(self) -> list[Entry]:
+        return [entry for entry in self.entries if not entry.sounding.noise]
+
+
+def read_sessions(paths: Sequence[Path]) -> tuple[list[Reading], Survey | None]:
+    """The stacks as recorded, each once and without those discarded, and the last survey."""
+    readings: dict[int, Reading] = {}
+    notes = {}
+    survey = None
+    for path in paths:
+        with Session(path) as session:
+            survey = session.survey() or survey
+            notes |= {note.uid: note for note in session.notes()}
+            for reading in session.readings():
+                other = readings.get(reading.setup.uid)
+                if other is None or other.blocks < reading.blocks:
+                    readings[reading.setup.uid] = reading
+    status = statuses(sorted(notes.values(), key=lambda note: note.time_s))
+    return [r for uid, r in readings.items() if status.get(uid) != Status.DISCARDED], survey
+
+
+def day_of(
+    readings: Iterable[Reading],
+    survey: Survey | None,
+    title: str,
+    verdicts: Mapping[int, Judged] | None = None,
+) -> Day:
+    readings = _renumbered(readings)
+    frame = survey.frame if survey else Frame(stated_crs(reading.setup for reading in readings))
+    planned = Pickets.of(survey).at
+    entries, unplaced = [], 0
+    for reading in readings:
+        sounding = as_sounding(reading)
+        xy, degrees = _place(reading.position, frame if survey else Frame())
+        if xy is None and (xy := planned.get(sounding.name)):
+            unplaced += 1
+            degrees = degrees or (frame.to_degrees(*xy) if frame.has_degrees else None)
+        if len(sounding.times_s):
+            judged = (verdicts or {}).get(reading.setup.uid)
+            entries.append(Entry(replace(sounding, xy=xy), degrees, judged))
+    if not entries:
+        raise InputError(_("there are no readings to export"), place=title)
+    warning = _(
+        "Readings put at their planned picket, for want of a position: {count}.", count=unplaced
+    )
+    title = survey.name if survey and survey.name else title
+    return Day(title, entries, frame, [warning] if unplaced else [])
+
+
+def _renumbered(readings: Iterable[Reading]) -> list[Reading]:
+    """Each laptop counts a picket's visits from 1; together they must still be told apart."""
+    taken: dict[object, set[int]] = {}
+    found = []
+    for reading in readings:
+        visits = taken.setdefault(kind_of(reading.setup), set())
+        if reading.setup.visit in visits:
+            reading = replace(reading, setup=replace(reading.setup, visit=max(visits) + 1))
+        visits.add(reading.setup.visit)
+        found.append(reading)
+    return found
+
+
+def _place(position: Position, frame: Frame) -> tuple[Point | None, Point | None]:
+    """Metres and degrees. GPS degrees come first: the metres may be of another survey's CRS."""
+    if position.longitude_deg is not None and position.latitude_deg is not None:
+        degrees = position.longitude_deg, position.latitude_deg
+        return frame.from_degrees(*degrees) if frame.has_degrees else position.at, degrees
+    try:
+        return position.at, frame.to_degrees(*position.at) if position.at else None
+    except InputError:
+        return position.at, None

@@ -39,7 +39,7 @@ _GGA_QUALITY = {
     "5": Quality.RTK_FLOAT,
     "9": Quality.DIFFERENTIAL,
 }
-_RMC_QUALITY = {
+_MODE_QUALITY = {
     "": Quality.SINGLE,
     "A": Quality.SINGLE,
     "P": Quality.SINGLE,
@@ -75,7 +75,7 @@ _Fields = dict[str, str]
 
 
 class NmeaDecoder:
-    """Joins the GGA, RMC and ZDA sentences of each epoch into one `Fix`.
+    """Joins the GGA, RMC, GLL and ZDA sentences of each epoch into one `Fix`.
 
     `sentences` counts those with a good checksum, `unchecked` those that came without one.
     `laptop_time` serves only to recognise a date that is whole GPS week rollovers old.
@@ -117,7 +117,7 @@ class NmeaDecoder:
         except (pynmea2.ParseError, IndexError):
             return []
         self.sentences += 1
-        if not isinstance(sentence, pynmea2.GGA | pynmea2.RMC | pynmea2.ZDA):
+        if not isinstance(sentence, pynmea2.GGA | pynmea2.RMC | pynmea2.GLL | pynmea2.ZDA):
             return []
         fields = dict.fromkeys(sentence.name_to_idx, "")
         fields.update(zip(sentence.name_to_idx, sentence.data, strict=False))
@@ -130,18 +130,25 @@ class NmeaDecoder:
             fixes += self.flush()
         return fixes
 
-    def _fix(self) -> Fix:
-        gga, rmc = self._epoch.get("GGA"), self._epoch.get("RMC")
+    def _quality(self) -> Quality:
+        """The most exact word on the epoch, unless any of its sentences denies the fix."""
         qualities = []
-        if gga:
+        if gga := self._epoch.get("GGA"):
             qualities.append(_GGA_QUALITY.get(gga["gps_qual"], Quality.NONE))
-        if rmc:
-            mode = rmc["mode_indicator"] if rmc["status"] == "A" else "N"
-            qualities.append(_RMC_QUALITY.get(mode, Quality.NONE))
-        place = gga or self._epoch["RMC"]
+        for kind, mode in (("RMC", "mode_indicator"), ("GLL", "faa_mode")):
+            if fields := self._epoch.get(kind):
+                letter = fields[mode] if fields["status"] == "A" else "N"
+                qualities.append(_MODE_QUALITY.get(letter, Quality.NONE))
+        # Some receivers claim a fix from no satellites; others with a true fix count only GPS ones.
+        unconfirmed = gga and len(qualities) == 1 and _number(gga["num_sats"]) == 0
+        return Quality.NONE if unconfirmed or Quality.NONE in qualities else qualities[0]
+
+    def _fix(self) -> Fix:
+        gga, quality = self._epoch.get("GGA"), self._quality()
+        place = gga or self._epoch.get("RMC") or self._epoch["GLL"]
         latitude = _degrees(place["lat"], place["lat_dir"], ("N", "S"))
         longitude = _degrees(place["lon"], place["lon_dir"], ("E", "W"))
-        if Quality.NONE in qualities or latitude is None or longitude is None:
+        if quality is Quality.NONE or latitude is None or longitude is None:
             return Fix()
         if abs(latitude) >= 90 or abs(longitude) > 180 or latitude == longitude == 0:
             return Fix()
@@ -151,7 +158,7 @@ class NmeaDecoder:
             for name in ("altitude", "num_sats", "horizontal_dil")
         )
         satellites = None if count is None else int(count)
-        return Fix(qualities[0], latitude, longitude, self._last_time_s, altitude, satellites, hdop)
+        return Fix(quality, latitude, longitude, self._last_time_s, altitude, satellites, hdop)
 
     def _time(self) -> float | None:
         if self._second is None:
@@ -172,7 +179,7 @@ class NmeaDecoder:
         return midnight + self._second
 
     def _time_after_last(self, second: float) -> float | None:
-        """GGA has no date: carry the last one forward, over midnight too, but not over a gap."""
+        """GGA and GLL have no date: carry the last one over midnight, but not over a gap."""
         if self._last_time_s is None:
             return None
         step_s = (second - self._last_time_s) % DAY_S

@@ -34,7 +34,7 @@ class Layer:
         if self.thickness_m != math.inf:
             require_positive("thickness_m", self.thickness_m)
         require_positive("anisotropy", self.anisotropy)
-        require_within("chargeability", self.chargeability, 0, 0.99)
+        require_within("chargeability", self.chargeability, 0, 0.999)
         if self.chargeability:
             require_positive("tau_s", self.tau_s)
             require_positive("c", self.c)

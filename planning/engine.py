@@ -4,7 +4,7 @@ Each kernel is turned into time first, then transformed once onto a grid of dist
 a map costs only interpolation along the wires.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,7 @@ Places = Mapping[str, ArrayLike] | ArrayLike
 COMPONENTS = ("x", "y", "z", "r", "phi")
 ON_WIRE_M = 0.1  # nearer than this, a point is on the wire
 PRECISION = 1e-6  # of a sum over wires, as a share of the sum of their magnitudes
-_DIGITS = 11
+DIGITS = 11
 
 
 class Field:
@@ -121,8 +121,13 @@ def dbdt(
 ) -> Field:
     """dB/dt in T/s. ``pickets`` are (easting, northing) pairs, or a mapping of names to them."""
     points, grid, transform = _magnetic_setting(earth, source, pickets, gates, pulse)
-    rates = _settled(transform.rate(reflection(earth, grid, transform.s)), earth, grid, transform)
-    return Field(MagneticKernel(grid, rates, transform.slope), source, points)
+    return Field(rate_kernel(earth, grid, transform), source, points)
+
+
+def rate_kernel(earth: Earth, grid: HankelGrid, transform: TimeTransform) -> MagneticKernel:
+    """What gives dB/dt at the transform's gates, for any wires within the grid's distances."""
+    rates = transform.rate(reflection(earth, grid, transform.s))
+    return MagneticKernel(grid, _settled(rates, earth, grid, transform), transform.slope)
 
 
 def flux_density(
@@ -206,7 +211,7 @@ def _named(places: Places) -> tuple[Sequence[str], ArrayLike]:
 def _on_electrode(source: Source, points: Real) -> NDArray[np.bool_]:
     if isinstance(source, IdealCed):
         return ~off_wires(source, points)
-    grounded: Iterable = (wire for wire in wires_of(source) if not wire.closed)
+    grounded = [wire for wire in wires_of(source) if not wire.closed]
     electrodes = np.array([wire.path[i] for wire in grounded for i in (0, -1)]).reshape(-1, 1, 2)
     return (np.linalg.norm(points - electrodes, axis=-1) < ON_WIRE_M).any(axis=0)
 
@@ -224,7 +229,7 @@ def _refuse_bad_lines(source: Source, m: Real, n: Real, names: Sequence[str]) ->
 
 def _transform(earth: Earth, gates: Gates | ArrayLike, pulse: Pulse) -> TimeTransform:
     gates = gates if isinstance(gates, Gates) else Gates(gates)
-    return time_transform(gates, pulse, earth, _DIGITS)
+    return time_transform(gates, pulse, earth, DIGITS)
 
 
 def _magnetic_setting(

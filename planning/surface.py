@@ -7,6 +7,7 @@ The formulas are those of a horizontal wire on a layered earth (Ward and Hohmann
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,6 +31,7 @@ Real = NDArray[np.float64]
 # Where a receiver line crosses a wire or runs along it, they pass this far apart.
 WIRE_GAP_M = 1e-3
 _LINES_AT_ONCE = 32
+_BIOT_SAVART = MU0 / (4 * math.pi)
 
 
 def clearances(source: Source, points: Real) -> Real:
@@ -72,25 +74,34 @@ class MagneticKernel:
     reflected: NDArray
     direct: ArrayLike
 
-    def vertical(self, wires: Sequence[Wire], points: Real) -> NDArray:
+    def vertical(self, wires: Sequence[Wire], points: Real, radius_m: float = 0.0) -> NDArray:
         """Bz = μ/4π ∫ (dl × R̂)z ∫ (1 + r_TE) λ J1(λR) dλ, shaped (wires, points, columns)."""
-        lam, r = self.grid.wavenumbers[:, None], self.grid.distances[:, None]
-        table = self.grid.j1(lam * self.reflected) + self.direct / r**2
-        return across_wires(self.grid, MU0 / (4 * math.pi) * table, wires, points)
+        return across_wires(self.grid, self._across, wires, points, radius_m)
 
-    def horizontal(self, wires: Sequence[Wire], points: Real) -> NDArray:
+    def horizontal(self, wires: Sequence[Wire], points: Real, radius_m: float = 0.0) -> NDArray:
         """(Bx, By) = −∇Φ, shaped (2, wires, points, columns).
 
         Φ is Bz without the factor λ. By parts, its gradient is z × the sum of a J0 transform
         along the wire and a J1 transform from the electrodes.
         """
-        lam, r = self.grid.wavenumbers[:, None], self.grid.distances[:, None]
-        scale = MU0 / (4 * math.pi)
-        ends = scale * (self.grid.j1(self.reflected) + self.direct / r)
-        field = along_wires(self.grid, scale * self.grid.j0(lam * self.reflected), wires, points)
-        field += from_electrodes(self.grid, ends, wires, points)
+        field = along_wires(self.grid, self._along, wires, points, radius_m)
+        field += from_electrodes(self.grid, self._ends, wires, points, radius_m)
         field[0] *= -1
         return field[::-1]
+
+    @cached_property
+    def _across(self) -> NDArray:
+        lam, r = self.grid.wavenumbers[:, None], self.grid.distances[:, None]
+        return _BIOT_SAVART * (self.grid.j1(lam * self.reflected) + self.direct / r**2)
+
+    @cached_property
+    def _along(self) -> NDArray:
+        return _BIOT_SAVART * self.grid.j0(self.grid.wavenumbers[:, None] * self.reflected)
+
+    @cached_property
+    def _ends(self) -> NDArray:
+        r = self.grid.distances[:, None]
+        return _BIOT_SAVART * (self.grid.j1(self.reflected) + self.direct / r)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The planning questions: each takes a survey and gives an answer."""

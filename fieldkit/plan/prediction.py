@@ -1,0 +1,96 @@
+"""The one prediction that planning, acquisition and control share: a part for each cause."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.language import N_, tell
+from fieldkit.plan.parts import Part, PartModel, Real, Stations
+from fieldkit.survey.schema import Survey
+from planning import ModelError
+
+
+@dataclass(frozen=True)
+class Cause:
+    """`model` names a `PartModel`, which is imported only for a survey that has the cause."""
+
+    name: str
+    title: str
+    present: Callable[[Survey], object]
+    model: str
+
+
+CAUSES = (Cause("source", N_("source"), lambda survey: True, "fieldkit.plan.source:source_part"),)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The parts, by the names of their causes, add up to the whole signal."""
+
+    survey: Survey
+    stations: Stations
+    parts: Mapping[str, Part]
+
+    @property
+    def caveats(self) -> list[str]:
+        return [caveat for part in self.parts.values() for caveat in part.caveats]
+
+    def dbdt(self, part: str | None = None, component: str = "z") -> Real:
+        """T/s along x, y, z, r or phi, shaped (points, gates).
+
+        No `part` means the sum of all. A part whose cause the survey lacks is zero.
+        """
+        total = np.zeros((len(self.stations.points), len(self.stations.gates)))
+        for name, found in self.parts.items():
+            if part in (None, name):
+                total += resolved(self.survey, self.stations.points, found.dbdt, component)
+        return total
+
+    def volts(self, part: str | None = None, component: str | None = None) -> Real:
+        """The same in the survey's coil, by default along its first component."""
+        sensor = self.survey.sensor
+        return -sensor.area_m2 * self.dbdt(part, component or sensor.components[0])
+
+    def floor_v(self, component: str | None = None) -> Real:
+        """Under this level the coil's volts are numerical error."""
+        axis = 2 if (component or self.survey.sensor.components[0]) == "z" else 0
+        floors = (part.floor[axis] for part in self.parts.values() if part.floor is not None)
+        zero = np.zeros((len(self.stations.points), len(self.stations.gates)))
+        return self.survey.sensor.area_m2 * sum(floors, zero)
+
+
+def resolved(survey: Survey, points: Real, dbdt: Real, component: str) -> Real:
+    """One component of an (xyz, points, gates) array; r and phi turn about the CED's centre."""
+    from planning.engine import polar
+
+    if component in ("x", "y", "z"):
+        return dbdt["xyz".index(component)]
+    centre = survey.ced.centre if survey.ced else survey.wires[0].path[0]
+    return polar(component, dbdt[0], dbdt[1], points - centre)
+
+
+def predict(
+    survey: Survey,
+    stations: Stations | None = None,
+    *,
+    only: Collection[str] | None = None,
+    models: Mapping[str, PartModel] | None = None,
+    progress: Progress = no_progress,
+) -> Prediction:
+    """The signal at the stations, by default the survey's own.
+
+    `only` chooses among the causes, and `models` puts other models in the place of theirs.
+    """
+    stations = stations or Stations.of(survey)
+    parts = {}
+    for cause in CAUSES:
+        if cause.present(survey) and (only is None or cause.name in only):
+            model = (models or {}).get(cause.name) or resolve_name(cause.model)
+            try:
+                parts[cause.name] = model(survey, stations, progress)
+            except ModelError as error:
+                raise survey.refusal(tell(error)) from None
+    return Prediction(survey, stations, parts)

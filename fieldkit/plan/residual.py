@@ -1,0 +1,145 @@
+"""The residual TE field in the survey's coil, as arrays, quick enough for live screens.
+
+`ced` is by default the survey's as built, and `points` are its pickets.
+"""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fieldkit.language import _
+from fieldkit.plan.noise import noise_v
+from fieldkit.plan.parts import Real
+from fieldkit.survey.physical import ced_of, earth_of, gates_of, points_of, pulse_of
+from fieldkit.survey.schema import Survey
+from planning import Ced, Gates, Pulse
+from planning.residual import Coil, Zone, evened, first_clean_gates, zones
+
+if TYPE_CHECKING:
+    from planning.remedies import Move, Trim
+
+_POINTS_FITTED = 400
+_coil_over = lru_cache(maxsize=16)(Coil.over)
+
+
+def coil_of(
+    survey: Survey,
+    component: str | None = None,
+    gates: Gates | None = None,
+    pulse: Pulse | None = None,
+) -> Coil:
+    """The survey's coil over its section, by default along its first component."""
+    timing = gates or gates_of(survey), pulse or pulse_of(survey)
+    axis = component or survey.sensor.components[0]
+    return _coil_over(earth_of(survey), *timing, axis, survey.sensor.area_m2)
+
+
+def tolerances(survey: Survey) -> tuple[float, float]:
+    """The standard errors of a ray's current (a share) and of an electrode's place (metres)."""
+    return survey.tolerance.current_share, survey.tolerance.position_m
+
+
+def wanted_gate(survey: Survey) -> int:
+    """The gate from which the pickets should be clean; the middle one unless the file says."""
+    times, start = gates_of(survey).times, survey.tolerance.clean_from_s
+    return len(times) // 2 if start is None else int(np.abs(np.log(times / start)).argmin())
+
+
+def spread_v(survey: Survey, points: Real | None = None, coil: Coil | None = None) -> Real:
+    """The standard deviation that the tolerances give the residual, shaped (points, gates).
+
+    This is the part that no modelling can take out.
+    """
+    levels = (coil or coil_of(survey)).levels(ced_of(survey), _points(survey, points))
+    return levels.spread(*tolerances(survey))
+
+
+def expected_v(survey: Survey, points: Real | None = None, coil: Coil | None = None) -> Real:
+    """The size to expect of the residual: the known one and the spread, as a root sum."""
+    levels = (coil or coil_of(survey)).levels(ced_of(survey), _points(survey, points))
+    return levels.expected(*tolerances(survey))
+
+
+def clean_gates(survey: Survey, points: Real | None = None) -> NDArray[np.intp]:
+    """Per point, the first gate from which `expected_v` stays under the noise.
+
+    A point is spoilt if this is after `wanted_gate`; it is the number of gates if none is clean.
+    """
+    return first_clean_gates(expected_v(survey, points), noise_v(survey))
+
+
+def keep_out_zones(survey: Survey, ced: Ced | None = None) -> list[Zone]:
+    """For each gate, the zone in which a picket is not yet clean from that gate on."""
+    return zones(coil_of(survey), ced or ced_of(survey), noise_v(survey), *tolerances(survey))
+
+
+def keep_out_zone(survey: Survey) -> Zone:
+    return keep_out_zones(survey)[wanted_gate(survey)]
+
+
+def spoilt_by(
+    survey: Survey, currents_a: ArrayLike, points: Real | None = None
+) -> NDArray[np.bool_]:
+    """The points where the imbalance of measured currents outweighs the noise and the plan.
+
+    That is, at `wanted_gate` or later it adds more than the noise and the planned residual.
+    """
+    ced, measured = ced_of(survey), np.abs(np.asarray(currents_a, float))
+    planned = ced.currents_a * measured.sum() / ced.currents_a.sum()
+    rays = coil_of(survey).per_ampere(ced.wires, _points(survey, points), ced.centre)
+    added = np.tensordot(ced.with_currents(measured).currents_a - planned, rays, 1)
+    hidden = np.hypot(noise_v(survey), np.tensordot(planned, rays, 1))
+    return first_clean_gates(added, hidden) > wanted_gate(survey)
+
+
+def electrode_moves(survey: Survey, ced: Ced | None = None) -> "list[Move]":
+    """The moves of one electrode that help most, the best first; none for a faultless CED."""
+    from planning.remedies import best_moves
+
+    ced = ced or ced_of(survey)
+    return best_moves(coil_of(survey), ced, *_what_matters(survey, ced))
+
+
+def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
+    """The currents that best cancel the layout's errors, within the transmitter's limits.
+
+    The gain is counted from `currents_a`, by default those in the survey, whose total is kept.
+    """
+    from planning.remedies import best_trim
+
+    ced, limits = ced_of(survey), survey.transmitter
+    if currents_a is not None:
+        ced = ced.with_currents(np.abs(np.asarray(currents_a, float)))
+    if ced.currents_a.sum() <= 0:
+        raise survey.refusal(_("the rays carry no current in all, so there is nothing to trim"))
+    share = ced.currents_a.mean()
+    least, most = share * (1 - limits.trim_share), share * (1 + limits.trim_share)
+    lowest, highest = (a / ced.rays for a in (limits.least_current_a, limits.most_current_a))
+    # A source that the transmitter cannot feed at all is only warned of, so it is still trimmed.
+    if lowest <= share <= highest:
+        least, most = max(least, lowest), min(most, highest)
+    return best_trim(coil_of(survey), ced, *_what_matters(survey, ced), least, most)
+
+
+def judged_points(survey: Survey) -> Real:
+    """The pickets; before there are any, rings at two to four radii stand in for them."""
+    if survey.pickets:
+        return points_of(survey)
+    ced = ced_of(survey)
+    turns = np.exp(1j * np.radians(np.arange(5, 360, 13)))
+    rings = ced.radius_m * np.outer([2, 3, 4], turns).reshape(-1, 1)
+    return ced.centre + rings.view(float)
+
+
+def _points(survey: Survey, points: Real | None) -> Real:
+    return points_of(survey) if points is None else np.asarray(points, float).reshape(-1, 2)
+
+
+def _what_matters(survey: Survey, ced: Ced) -> tuple[Real, Real]:
+    """Points, and the level at each that stays however well the defects are cancelled."""
+    points = judged_points(survey)
+    points = points[np.unique(np.linspace(0, len(points) - 1, _POINTS_FITTED).astype(int))]
+    even = coil_of(survey).levels(evened(ced), points)
+    return points, np.hypot(noise_v(survey), even.expected(*tolerances(survey)))

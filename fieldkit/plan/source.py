@@ -1,0 +1,34 @@
+"""The source's own part of the signal over the layered section."""
+
+import numpy as np
+
+import planning
+from fieldkit.answer import Progress
+from fieldkit.language import _
+from fieldkit.plan.parts import Part, Stations
+from fieldkit.survey.physical import earth_of, source_of
+from fieldkit.survey.schema import Survey
+from planning.sources import wires_of
+
+_VALUES_AT_ONCE = 3_000_000
+
+
+def source_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
+    earth, source = earth_of(survey), source_of(survey)
+    timing = stations.gates, stations.pulse
+    count, gates = len(stations.points), len(stations.gates)
+    names = stations.names or [str(number) for number in range(1, count + 1)]
+    dbdt, floor = np.empty((2, 3, count, gates))
+    batch = max(1, _VALUES_AT_ONCE // (gates * len(wires_of(source))))
+    for first in range(0, count, batch):
+        progress(_("The source's own field"), first / count)
+        some = slice(first, first + batch)
+        pickets = dict(zip(names[some], stations.points[some], strict=True))
+        field = planning.dbdt(earth, source, pickets, *timing)
+        dbdt[:, some] = field.x, field.y, field.z
+        floor[:2, some], floor[2, some] = field.floor("x"), field.floor("z")
+    line_v = np.empty((0, gates))
+    if len(stations.lines):
+        named = dict(zip(stations.line_names, stations.lines, strict=False))
+        line_v = planning.voltage(earth, source, named or stations.lines, *timing)
+    return Part(dbdt, line_v, floor=floor)

@@ -1,0 +1,213 @@
+"""Writing results into a survey file, keeping its owner's comments and order."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, MutableMapping, Sequence
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import AoT, Comment, InlineTable, Table
+
+from fieldkit.errors import InputError
+from fieldkit.files.text import read_bytes, write_bytes
+from fieldkit.language import _
+from fieldkit.survey.load import parse_survey
+from fieldkit.survey.schema import Survey
+from planning import Ced, Earth, Layer
+
+Row = Mapping[str, Any]
+"""Keys and their new values; None removes a key."""
+
+# tomlkit drops a table together with its comments, so a table is marked and cut from the text.
+_REMOVED = "removed-table"
+_REMOVED_TABLE = re.compile(
+    rf"^[ \t]*\[\[.*?\]\][ \t]*(#.*\n)?\n?((?:[ \t]*(?:#.*)?\n)*)[ \t]*{_REMOVED} = true\n", re.M
+)
+
+
+class SurveyEdit:
+    """A survey's text with changes. A table is named as in the file: "pulse", "ced.ray"."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        self._document = tomlkit.parse(survey.source.text.rstrip("\n") + "\n")
+
+    @property
+    def text(self) -> str:
+        return tomlkit.dumps(self._document)
+
+    def set_keys(self, table: str, row: Row) -> None:
+        """Change keys of a `[table]`, which is made if it is missing."""
+        _fill(self._table(table.split(".")), row)
+
+    def set_rows(self, table: str, rows: Sequence[Row], *, keep: bool = False) -> None:
+        """Make the `[[table]]` list hold these rows, after its present ones if `keep`."""
+        *parents, name = table.split(".")
+        parent = self._table(parents)
+        key = _spelt(parent, name)
+        present = parent.get(key)
+        if isinstance(present, AoT):
+            _refill(present, rows, len(present) if keep else 0)
+            self._document = tomlkit.parse(_REMOVED_TABLE.sub(r"\1\2", self.text))
+            return
+        earlier = [] if present is None or not keep else present.unwrap()
+        parent.pop(key, None)
+        if rows := [*([earlier] if isinstance(earlier, dict) else earlier), *rows]:
+            dotted = {k.key.lower() for k, _item in self._document.body if k and k.is_dotted()}
+            if isinstance(parent, InlineTable) or dotted.intersection(parents):
+                parent[key] = tomlkit.array()
+                parent[key].extend(
+                    {k: _plain(v) for k, v in row.items() if v is not None} for row in rows
+                )
+                return
+            fresh = tomlkit.aot()
+            _refill(fresh, rows, 0)
+            parent[key] = fresh
+
+    def set_ced(self, ced: Ced) -> None:
+        """Write the design and the rays as built, to the centimetre."""
+        design = {
+            "centre": _point(ced.centre),
+            "radius_m": round(ced.radius_m, 2),
+            "current_a": round(ced.current_a, 4),
+            "rays": ced.rays,
+            "azimuth_deg": round(ced.azimuth_deg % 360, 3),
+        }
+        before = self._survey.ced
+        self.set_keys(
+            "ced", {k: v for k, v in design.items() if getattr(before, k, None) != getattr(ced, k)}
+        )
+        rays = [
+            {
+                "number": ray.number,
+                "end": ray.end and _point(ray.end),
+                "via": [_point(bend) for bend in ray.via] or None,
+                "current_a": ray.current_a and round(ray.current_a, 4),
+            }
+            for ray in ced.built
+        ]
+        self.set_rows("ced.ray", rays)
+
+    def set_layers(self, earth: Earth) -> None:
+        self.set_rows("layer", [_layer_row(layer) for layer in earth.layers])
+
+    def save(self, path: Path, *, in_place: bool = False) -> Survey:
+        """Write the file, if it reads back as a survey, and return that survey.
+
+        Only `in_place` may replace the survey's own file. Whatever is replaced is first
+        copied to a `.bak` file beside it.
+        """
+        source = self._survey.source
+        own = source.folder and source.folder / Path(source.name).name
+        if not in_place and own and own.exists() and path.exists() and path.samefile(own):
+            raise InputError(_("this is the survey being read; give another name"), place=path)
+        document = tomlkit.parse(self.text)
+        files = dict(source.files)
+        if source.folder is not None:
+            files = {
+                new: source.read(old) for old, new in _repoint(document, source.folder, path.parent)
+            }
+        text = tomlkit.dumps(document)
+        saved = parse_survey(text, str(path), folder=path.parent, files=files)
+        if path.is_file() and (old := read_bytes(path)) != text.encode():
+            names = (Path(f"{path}.bak{number or ''}") for number in count())
+            write_bytes(next(name for name in names if not name.exists()), old)
+        write_bytes(path, text.encode())
+        return saved
+
+    def _table(self, names: Sequence[str]) -> MutableMapping[str, Any]:
+        table: Any = self._document
+        for name in names:
+            key = _spelt(table, name)
+            if key not in table:
+                table[key] = tomlkit.table()
+            table = table[key]
+        return table
+
+
+def _spelt(table: Mapping[str, Any], key: str) -> str:
+    """The key in the letter case that the file has it in."""
+    return next((present for present in table if present.lower() == key), key)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and value < 1e15 else value
+
+
+def _fill(table: MutableMapping[str, Any], row: Row) -> None:
+    for name, value in row.items():
+        key = _spelt(table, name)
+        if value is not None:
+            table[key] = _plain(value)
+        elif key in table:
+            remark = getattr(getattr(table[key], "trivia", None), "comment", "")
+            del table[key]
+            if remark and isinstance(table, Table):
+                table.add(tomlkit.comment(remark.lstrip("# ")))
+
+
+def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
+    """Rewrite the tables from `first` on. One that is left over leaves its comments behind."""
+    for index, row in enumerate(rows, first):
+        if index < len(tables):
+            _fill(tables[index], {**{key.lower(): None for key in tables[index]}, **row})
+            continue
+        table = tomlkit.table()
+        _fill(table, row)
+        table.add(tomlkit.nl())
+        if tables:
+            _hand_over_ending(tables[-1], table)
+        tables.append(table)
+    for table in tables[first + len(rows) :]:
+        _fill(table, {key.lower(): None for key in table})
+        table[_REMOVED] = True
+
+
+def _hand_over_ending(last: Table, new: Table) -> None:
+    """Comments after a table's last key head whatever follows it, so they must stay last."""
+    body = last.value.body
+    end = max((i + 1 for i, (key, _item) in enumerate(body) if key is not None), default=0)
+    if any(isinstance(item, Comment) for _key, item in body[end:]):
+        new.value.body[-1:] = body[end:]
+        body[end:] = [(None, tomlkit.nl())]
+
+
+def _point(point: Sequence[float]) -> list[float]:
+    return [round(float(value), 2) for value in point]
+
+
+def _layer_row(layer: Layer) -> Row:
+    row = {key: float(f"{value:.4g}") for key, value in asdict(layer).items()}
+    unsaid = set() if layer.chargeability else {"chargeability", "tau_s", "c"}
+    unsaid |= {"thickness_m"} if math.isinf(layer.thickness_m) else set()
+    unsaid |= {"anisotropy"} if layer.anisotropy == 1 else set()
+    return {key: value for key, value in row.items() if key not in unsaid}
+
+
+def _repoint(node: Any, old: Path, new: Path) -> list[tuple[str, str]]:
+    """Make every `file` key, which is relative to the survey, hold from another folder."""
+    if isinstance(node, list):
+        return [pair for item in node for pair in _repoint(item, old, new)]
+    if not isinstance(node, Mapping):
+        return []
+    pairs = [pair for value in node.values() for pair in _repoint(value, old, new)]
+    key = _spelt(node, "file")
+    if isinstance(name := node.get(key), str):
+        moved = name = str(name)
+        if old.resolve() != new.resolve() and not Path(name).is_absolute():
+            target = (old / name).resolve()
+            same_drive = target.drive == new.resolve().drive
+            moved = Path(
+                os.path.relpath(target, new.resolve()) if same_drive else target
+            ).as_posix()
+            node[key] = moved  # type: ignore[index]
+        pairs.append((name, moved))
+    return pairs

@@ -1,0 +1,40 @@
+"""Commented survey files to start from, modelled on three published surveys."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from fieldkit.answer import Answer
+from fieldkit.errors import InputError
+from fieldkit.files.text import shown, write_bytes
+from fieldkit.language import N_, _
+
+PRESETS = {
+    "kargat": N_("Kargat: a 500 m CED on conductive sediments"),
+    "kaustinen": N_("Kaustinen: a 200 m CED by an ore vein in resistive rock"),
+    "shadki": N_("Shadki: a 1000 m CED by an oil field"),
+}
+
+
+def preset_text(name: str) -> str:
+    if name.lower() not in PRESETS:
+        raise InputError(
+            _(
+                "there is no preset {name}; there are: {names}",
+                name=shown(name),
+                names=", ".join(PRESETS),
+            )
+        )
+    return (files(__name__) / f"{name.lower()}.toml").read_text(encoding="utf-8")
+
+
+def write_preset(name: str, path: Path) -> Answer:
+    """Write a new survey file; an existing one is never replaced."""
+    text = preset_text(name)
+    if path.exists():
+        raise InputError(_("it exists already; give another name"), place=path)
+    write_bytes(path, text.encode())
+    return Answer(
+        _(PRESETS[name.lower()]),
+        [_("Wrote {file}. Edit it, then try: fieldkit plan residual {file}", file=path)],
+        {"file": str(path), "preset": name.lower()},
+    )

@@ -1,19 +1,18 @@
 """`fieldkit export`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from fieldkit.cli.import_ import Component
 from fieldkit.cli.output import JsonOption, progress_shown, show
 
-Format = StrEnum("Format", ("csv", "usf", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"))
+Format = Literal["csv", "usf", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"]
 
 
 def command(
-    sessions: Annotated[list[Path], typer.Argument(metavar="DAY.fks...", help="Session files.")],
+    sessions: Annotated[list[Path], typer.Argument(metavar="DAY.fks", help="Session files.")],
     kind: Annotated[Format, typer.Option("--format", case_sensitive=False, help="What to write.")],
     out: Annotated[
         Path, typer.Option(metavar="PATH", help="A file; for tsikl, surfer and xyz, a folder.")
@@ -35,7 +34,7 @@ def command(
     with progress_shown() as progress:
         readings, stored = read_sessions(sessions)
         day = day_of(readings, load_survey(survey) if survey else stored, sessions[0].stem)
-        request = Request(out, time, component.value if component else None)
+        request = Request(out, time, component)
         inputs = [*sessions, *([survey] if survey else [])]
-        answer = export(day, kind.value, request, inputs, progress)
+        answer = export(day, kind, request, inputs, progress)
     show(answer, as_json=as_json)

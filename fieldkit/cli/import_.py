@@ -1,8 +1,7 @@
 """`fieldkit import`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,14 +9,14 @@ from fieldkit.cli.output import JsonOption, complain, progress_shown, show
 from fieldkit.errors import InputError
 from fieldkit.language import _
 
-Component = StrEnum("Component", ("z", "phi", "r", "line"))
-Errors = StrEnum("Errors", ("absolute", "percent"))
-Source = StrEnum("Source", ("survey", "loop"))
-Axes = StrEnum("Axes", {"easting": "easting-first", "northing": "northing-first"})
+Component = Literal["z", "phi", "r", "line"]
+Errors = Literal["absolute", "percent"]
+Source = Literal["survey", "loop"]
+Axes = Literal["easting-first", "northing-first"]
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Files or folders.")],
     into: Annotated[Path, typer.Option(metavar="DAY.fks", help="The session; made if missing.")],
     survey: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The survey; else the session's own.")
@@ -56,8 +55,7 @@ def command(
     if utc_offset is not None and not -12 <= utc_offset <= 14:
         message = _("{value:g} is outside {low:g} to {high:g}", value=utc_offset, low=-12, high=14)
         raise InputError(message, place="--utc-offset")
-    words = (errors, component, axes, source)
-    choices = Choices(encoding, *(word.value if word else None for word in words), utc_offset)  # type: ignore[arg-type]
+    choices = Choices(encoding, errors, component, axes, source, utc_offset)
     planned = load_survey(survey) if survey else None
     with progress_shown() as progress:
         account = import_files(files, into, planned, choices, progress)

@@ -1,6 +1,7 @@
 """A file's sounding as a session's reading, and back."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
 
@@ -23,6 +24,7 @@ def as_reading(sounding: Sounding, position: Position, salt: str = "") -> Readin
         "channel": s.channel,
         "profile": s.profile,
         "comment": s.comment,
+        "stated_visit": s.visit,
         "sweeps": s.sweeps if s.sweeps > 1 else None,
         "clock": s.taken_at.isoformat() if s.taken_at and not zoned else None,
         "array": asdict(s.array) if s.array else None,
@@ -73,3 +75,8 @@ def as_sounding(reading: Reading) -> Sounding:
         array=Array.stored_in(details),
         simulated=setup.simulated,
     )
+
+
+def stated_crs(setups: Iterable[Setup]) -> str | None:
+    """The CRS that imports into a session without a survey have settled on."""
+    return next((setup.details["crs"] for setup in setups if "crs" in setup.details), None)

@@ -1,18 +1,17 @@
 """The readings to export, from any number of sessions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.conversion import as_sounding
-from fieldkit.exchange.importer import stated_crs
+from fieldkit.exchange.conversion import as_sounding, stated_crs
 from fieldkit.exchange.ledger import kind_of
 from fieldkit.exchange.siting import Pickets, Point
 from fieldkit.files.sounding import Sounding
 from fieldkit.language import _
 from fieldkit.session.reading import Position, Reading, Status
-from fieldkit.session.records import statuses
+from fieldkit.session.records import Note, statuses
 from fieldkit.session.store import Session
 from fieldkit.survey.frame import Frame
 from fieldkit.survey.schema import Survey
@@ -45,10 +44,29 @@ class Day:
         return [entry for entry in self.entries if not entry.sounding.noise]
 
 
+@dataclass(frozen=True)
+class Request:
+    out: Path
+    time_s: float | None = None
+    component: str | None = None
+
+    @property
+    def names_a_file(self) -> bool:
+        return bool(self.out.suffix) and not self.out.is_dir()
+
+
+@dataclass
+class Output:
+    files: dict[Path, bytes]
+    readings: int
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
 def read_sessions(paths: Sequence[Path]) -> tuple[list[Reading], Survey | None]:
     """The stacks as recorded, each once and without those discarded, and the last survey."""
     readings: dict[int, Reading] = {}
-    notes = {}
+    notes: dict[int, Note] = {}
     survey = None
     for path in paths:
         with Session(path) as session:
@@ -66,7 +84,6 @@ def day_of(
     readings: Iterable[Reading],
     survey: Survey | None,
     title: str,
-    verdicts: Mapping[int, Judged] | None = None,
 ) -> Day:
     readings = _renumbered(readings)
     frame = survey.frame if survey else Frame(stated_crs(reading.setup for reading in readings))
@@ -79,8 +96,7 @@ def day_of(
             unplaced += 1
             degrees = degrees or (frame.to_degrees(*xy) if frame.has_degrees else None)
         if len(sounding.times_s):
-            judged = (verdicts or {}).get(reading.setup.uid)
-            entries.append(Entry(replace(sounding, xy=xy), degrees, judged))
+            entries.append(Entry(replace(sounding, xy=xy), degrees, _judged(reading)))
     if not entries:
         raise InputError(_("there are no readings to export"), place=title)
     warning = _(
@@ -88,6 +104,16 @@ def day_of(
     )
     title = survey.name if survey and survey.name else title
     return Day(title, entries, frame, [warning] if unplaced else [])
+
+
+def _judged(reading: Reading) -> Judged | None:
+    details = reading.setup.details
+    if "verdict" not in details:
+        return None
+    reasons = details.get("reasons", "")
+    return Judged(
+        str(details["verdict"]), reasons if isinstance(reasons, str) else " ".join(reasons)
+    )
 
 
 def _renumbered(readings: Iterable[Reading]) -> list[Reading]:

@@ -31,6 +31,9 @@ class Format:
     title: str
     recognises: Callable[[str], bool]
     read: Callable[[bytes, str, Choices], Content]
+    names_are_final: bool = False  # else a picket that the survey lacks is looked for by position
+    counts_by_profile: bool = False  # picket numbers may start again on every profile
+    can_name_ced: bool = True  # else the file describes a loop whatever the source was
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,12 @@ FORMATS = (
         lambda d, n, c: temfast.read_temfast(d, n, c.encoding),
     ),
     Format(
-        "csv", "CSV", readings.is_readings, lambda d, n, c: readings.read_readings(d, n, c.encoding)
+        "csv",
+        "CSV",
+        readings.is_readings,
+        lambda d, n, c: readings.read_readings(d, n, c.encoding),
+        names_are_final=True,
+        counts_by_profile=True,
     ),
     Format(
         "currents",
@@ -63,7 +71,12 @@ FORMATS = (
         lambda d, n, c: currents.read_current_log(d, n, c.encoding, c.utc_offset_h),
     ),
     Format(
-        "tsikl", N_("Tsikl"), tsikl.is_tsikl, lambda d, n, c: tsikl.read_tsikl(d, n, c.encoding)
+        "tsikl",
+        N_("Tsikl"),
+        tsikl.is_tsikl,
+        lambda d, n, c: tsikl.read_tsikl(d, n, c.encoding),
+        counts_by_profile=True,
+        can_name_ced=False,
     ),
     Format(
         "pulse", N_("pulse"), tsikl.is_pulse, lambda d, n, c: tsikl.read_pulse(d, n, c.encoding)

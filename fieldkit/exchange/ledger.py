@@ -1,10 +1,12 @@
 """The readings that a session holds, so that none is added twice and visits count on."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Iterable
 
 import numpy as np
 
+from fieldkit.exchange.conversion import as_sounding
+from fieldkit.files.sounding import Sounding
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import Note, statuses
 from fieldkit.session.store import Session
@@ -21,18 +23,25 @@ class Ledger:
     def setups(self) -> list[Setup]:
         return [setup for group in self._at.values() for setup in group.values()]
 
-    def profiles_at(self, picket: str) -> set[str]:
-        return {setup.details.get("profile", "") for setup in self._at[picket].values()} - {""}
+    def like(self, setup: Setup) -> list[Setup]:
+        """Of the same picket and component, in any channel: some formats drop the channel."""
+        return [s for s in self._at[setup.picket].values() if kind_of(s)[:3] == kind_of(setup)[:3]]
+
+    def of_file(self, name: str) -> list[Setup]:
+        return [setup for setup in self.setups() if setup.details.get("file") == name]
 
     def in_force(self, setup: Setup) -> bool:
         return self._status.get(setup.uid) != Status.DISCARDED
 
-    def twin(self, reading: Reading, apart_from: Collection[int] = ()) -> Setup | None:
-        """The stored reading with the same numbers, whichever format carried them."""
-        for setup in self._at[reading.setup.picket].values():
-            if setup.uid not in apart_from and kind_of(setup)[:3] == kind_of(reading.setup)[:3]:
+    def twin(self, sounding: Sounding, among: Iterable[Setup]) -> Setup | None:
+        """The stored reading with the same numbers, whichever format carried them.
+
+        A copy that its file counts as another visit is no twin: control must see it.
+        """
+        for setup in among:
+            if sounding.visit in (None, setup.visit, setup.details.get("stated_visit")):
                 stored = self._session.reading(setup)
-                if stored and _same_numbers(stored, reading):
+                if stored and _same_numbers(as_sounding(stored), sounding):
                     return setup
         return None
 
@@ -61,12 +70,10 @@ def kind_of(setup: Setup) -> tuple[str, str, bool, str]:
     return setup.picket, setup.component, setup.is_noise, setup.details.get("channel", "")
 
 
-def _same_numbers(first: Reading, second: Reading) -> bool:
+def _same_numbers(first: Sounding, second: Sounding) -> bool:
     """On all gates, or on the usable ones: some formats drop the rest."""
-    valued = np.isfinite(first.voltage_v), np.isfinite(second.voltage_v)
-    for ours, theirs in (valued, (valued[0] & ~first.masked, valued[1] & ~second.masked)):
-        a = np.array([first.times_s[ours], first.voltage_v[ours]])
-        b = np.array([second.times_s[theirs], second.voltage_v[theirs]])
-        if a.size and a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0):
-            return True
-    return False
+    a, b = (np.array([s.times_s, s.voltage_v]) for s in (first, second))
+    return any(
+        ours.size and ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=0)
+        for ours, theirs in ((a, b), (a[:, first.usable], b[:, second.usable]))
+    )

@@ -146,7 +146,9 @@ def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
         placed = positions.xy[rows][np.isfinite(positions.xy[rows]).all(axis=1)]
         yield Sounding(
             names[first],
-            *(numbers[key][rows] for key in ("time_s", "voltage_v", "error_v")),
+            numbers["time_s"][rows],
+            numbers["voltage_v"][rows],
+            numbers["error_v"][rows],
             usable[rows],
             numbers["open_s"][rows],
             numbers["close_s"][rows],

@@ -180,7 +180,7 @@ def _marked_encoding(data: bytes) -> str | None:
     # Unmarked UTF-16: the high byte of a Latin or Cyrillic character is 0 or 4.
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         high, low = data[start:2000:2], data[1 - start : 2000 : 2]
-        if 0 in high and 0 not in low and high.count(0) + high.count(4) > 0.9 * len(high):
+        if 0 in high and 0 not in low and high.count(0) + high.count(4) > 0.75 * len(high):
             return encoding
     return None
 
@@ -197,6 +197,6 @@ def _likeness(text: str) -> float:
     for character, count in Counter(text).items():
         if not character.isascii():
             rank = _LETTERS_BY_FREQUENCY.find(character.lower())
-            odds = rank + 3 if rank >= 0 else 30 if character in "№°µ«»–—" else 1000
+            odds = rank + 3 if rank >= 0 else 15 if character in "№°µ«»–—" else 1000
             score -= count * math.log(odds)
     return score

@@ -65,7 +65,7 @@ def vertices(pairs: Iterable[Sequence[object]], label: str, name: str, degrees: 
 
 
 def on_the_globe(xy: Floats) -> np.ndarray:
-    return (np.abs(xy) <= (180, 90)).all(axis=-1)
+    return np.asarray((np.abs(xy) <= (180, 90)).all(axis=-1))
 
 
 def gathered(

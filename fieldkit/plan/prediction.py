@@ -1,6 +1,7 @@
 """The one prediction that planning, acquisition and control share: a part for each cause."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
@@ -23,7 +24,14 @@ class Cause:
     model: str
 
 
-CAUSES = (Cause("source", N_("source"), lambda survey: True, "fieldkit.plan.source:source_part"),)
+CAUSES = (
+    Cause("source", N_("source"), lambda survey: True, "fieldkit.plan.source:source_part"),
+    Cause("pipeline", N_("pipeline"), lambda s: s.pipelines, "fieldkit.plan.pipes:pipeline_part"),
+    Cause("relief", N_("relief"), lambda survey: survey.relief, "fieldkit.plan.ground:relief_part"),
+    Cause(
+        "target", N_("target"), lambda survey: survey.targets, "fieldkit.plan.ground:target_part"
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +97,15 @@ def predict(
     for cause in CAUSES:
         if cause.present(survey) and (only is None or cause.name in only):
             model = (models or {}).get(cause.name) or resolve_name(cause.model)
-            try:
+            with naming_file(survey):
                 parts[cause.name] = model(survey, stations, progress)
-            except ModelError as error:
-                raise survey.refusal(tell(error)) from None
     return Prediction(survey, stations, parts)
+
+
+@contextmanager
+def naming_file(survey: Survey) -> Iterator[None]:
+    """Turn a model's refusal into one that names the survey's file."""
+    try:
+        yield
+    except ModelError as error:
+        raise survey.refusal(tell(error)) from None

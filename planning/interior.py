@@ -1,0 +1,201 @@
+"""The electric field of a surface source inside the layers."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from planning.earth import MU0, Earth
+from planning.hankel import HankelGrid
+from planning.laplace import TimeTransform
+from planning.sources import MOST_RAYS, Ced, IdealCed, Point, Source, Wire, as_points, wires_of
+from planning.wires import along_wires
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# An insulating base conducts this share of the poorest layer above it, to keep ratios finite.
+_LEAK = 1e-8
+_VALUES_AT_ONCE = 1_000_000
+
+
+def conductivities(earth: Earth, s: ArrayLike) -> Complex:
+    """`Earth.conductivities`, with a trace of conduction in an insulating base."""
+    sigma = earth.conductivities(s)
+    if earth.resistivities_ohm_m[-1] == math.inf:
+        sigma[-1] = _LEAK / earth.resistivities_ohm_m[:-1].max()
+    return sigma
+
+
+def layers_at(earth: Earth, depths_m: ArrayLike) -> NDArray[np.intp]:
+    """The index of the layer at each depth; the top layer goes on upward."""
+    return np.maximum(np.searchsorted(earth.tops_m, depths_m, side="right") - 1, 0)
+
+
+def real_wires(source: Source) -> tuple[Wire, ...]:
+    """The source's wires; the ideal CED is given as many rays as a CED can have."""
+    if isinstance(source, IdealCed):
+        return Ced(source.centre, source.radius_m, source.current_a, MOST_RAYS).wires
+    return wires_of(source)
+
+
+def line_wires(lines: ArrayLike) -> list[Wire]:
+    """Each (M, N) line as a wire of 1 A: by reciprocity, a current j gives it ∫ j·E dV volts."""
+    ends = as_points("lines", np.reshape(lines, (-1, 2)))
+    return [Wire(pair) for pair in ends.reshape(-1, 2, 2)]
+
+
+def vertices_of(wires: Sequence[Wire]) -> Real:
+    return np.array([vertex for wire in wires for vertex in wire.path]).reshape(-1, 2)
+
+
+def with_rest(transform: TimeTransform) -> Complex:
+    """The transform's samples and then s = 0, which a voltage needs."""
+    return np.append(transform.s, 0)
+
+
+def electrodes_of(wires: Sequence[Wire]) -> dict[Point, float]:
+    """The current that enters the ground at each electrode."""
+    currents: dict[Point, float] = defaultdict(float)
+    for wire in wires:
+        if not wire.closed:
+            currents[wire.path[0]] -= wire.current_a
+            currents[wire.path[-1]] += wire.current_a
+    return currents
+
+
+def blur(wavenumbers: Real, width_m: ArrayLike) -> Real:
+    """A low-pass filter, twice a Gaussian less its square, that is flat to fourth order."""
+    gaussian = np.exp(-0.5 * np.multiply.outer(wavenumbers, width_m) ** 2)
+    return gaussian * (2 - gaussian)
+
+
+class Mode:
+    """The TE or the TM mode as a transmission line through the layers (Wait, 1982).
+
+    Layer j has the vertical wavenumber w and the admittance Y: u and u/(sμ) for TE, here without
+    the common factor, and v and σ/v for TM. Arrays are shaped (wavenumbers, samples).
+    """
+
+    def __init__(self, earth: Earth, roots: Complex, admittances: Complex) -> None:
+        self._earth, self._roots, self._admittances = earth, roots, admittances
+        self._fades = np.exp(-roots[:-1] * earth.thicknesses_m[:-1, None, None])
+        self._echoes = np.zeros_like(roots)
+        below = admittances[-1]
+        for j in reversed(range(len(roots) - 1)):
+            self._echoes[j] = (admittances[j] - below) / (admittances[j] + below)
+            returned = self._echoes[j] * self._fades[j] ** 2
+            below = admittances[j] * (1 - returned) / (1 + returned)
+        self.admittance = below
+
+    @classmethod
+    def te(cls, earth: Earth, wavenumbers: Real, s: Complex) -> "Mode":
+        u = np.sqrt(wavenumbers[:, None] ** 2 + MU0 * s * conductivities(earth, s)[:, None])
+        return cls(earth, u, u)
+
+    @classmethod
+    def tm(cls, earth: Earth, wavenumbers: Real, s: Complex) -> "Mode":
+        sigma = conductivities(earth, s)[:, None]
+        v = np.sqrt(np.outer(earth.anisotropies, wavenumbers)[..., None] ** 2 + MU0 * s * sigma)
+        return cls(earth, v, sigma / v)
+
+    def at(self, depths_m: Real) -> tuple[Complex, Complex]:
+        """Horizontal E and H for a unit E on the surface, shaped (wavenumbers, depths, samples)."""
+        earth, roots = self._earth, self._roots
+        shape = (roots.shape[1], len(depths_m), roots.shape[2])
+        electric, magnetic = np.empty(shape, complex), np.empty(shape, complex)
+        layers, entering = layers_at(earth, depths_m), np.ones_like(roots[0])
+        for j in range(layers.max(initial=0) + 1):
+            base = j == len(roots) - 1
+            if not base:
+                entering = entering / (1 + self._echoes[j] * self._fades[j] ** 2)
+            for index in np.flatnonzero(layers == j):
+                inside = depths_m[index] - earth.tops_m[j]
+                down, back = np.exp(-roots[j] * inside), 2 * earth.thicknesses_m[j] - inside
+                up = 0 if base else self._echoes[j] * np.exp(-roots[j] * back)
+                electric[:, index] = entering * (down + up)
+                magnetic[:, index] = entering * (down - up) * self._admittances[j]
+            if not base:
+                entering = entering * self._fades[j] * (1 + self._echoes[j])
+        return electric, magnetic
+
+
+@dataclass(frozen=True, eq=False)
+class ElectricTables:
+    """E of a wire against distance, each shaped (distances, depths, samples).
+
+    A wire element gives −``induction`` dl, and an electrode ``push`` outward and ``rise`` upward.
+    """
+
+    grid: HankelGrid
+    nearest_m: float
+    induction: Complex
+    push: Complex
+    rise: Complex
+
+    def horizontal(self, wires: Sequence[Wire], points: Real) -> Complex:
+        """(Ex, Ey) in V/m, shaped (2, points, depths, samples)."""
+        field = np.empty((2, len(points), *self.push.shape[1:]), complex)
+        electrodes = electrodes_of(wires)
+        step = max(1, _VALUES_AT_ONCE // (20 * self.push[0].size))
+        for first in range(0, len(points), step):
+            some, part = points[first : first + step], field[:, first : first + step]
+            part[:] = 0
+            for wire in wires:
+                table = -wire.current_a * self.induction
+                part += along_wires(self.grid, table, [wire], some, self.nearest_m)[:, 0]
+            for place, current in electrodes.items():
+                offsets = (some - place).T
+                r = np.hypot(np.hypot(*offsets), self.nearest_m)
+                pushed = self.grid.interpolate(self.push, r).view(float)
+                part.view(float)[:] += (current * offsets / r)[..., None, None] * pushed
+        return field
+
+    def vertical(self, wires: Sequence[Wire], points: Real) -> Complex:
+        """Ez in V/m, shaped (points, depths, samples)."""
+        field = np.zeros((len(points), *self.rise.shape[1:]), complex)
+        for place, current in electrodes_of(wires).items():
+            r = np.hypot(np.hypot(*(points - place).T), self.nearest_m)
+            field += current * self.grid.interpolate(self.rise, r)
+        return field
+
+
+class Interior:
+    """Both modes of one section at the Laplace samples ``s``, for distances within a range."""
+
+    def __init__(self, earth: Earth, s: Complex, nearest_m: float, farthest_m: float) -> None:
+        self.earth, self.s, self.nearest_m = earth, s, nearest_m
+        self.grid = HankelGrid(nearest_m, farthest_m, earth, s)
+        self.te = Mode.te(earth, self.grid.wavenumbers, s)
+        self.tm = Mode.tm(earth, self.grid.wavenumbers, s)
+
+    def transmission(self, depths_m: Real, blur_m: ArrayLike = 0.0) -> Complex:
+        """K = 1 + r_TE carried down to each depth, shaped (wavenumbers, depths, samples)."""
+        lam = self.grid.wavenumbers
+        surface = 2 * lam[:, None] / (lam[:, None] + self.te.admittance)
+        return surface[:, None] * self.te.at(depths_m)[0] * self._blur(depths_m, blur_m)
+
+    def electric(self, depths_m: Real, blur_m: ArrayLike = 0.0) -> ElectricTables:
+        """The surface impedances sμ/(λ + û) and Ẑ, each carried down by its own mode.
+
+        The vertical current is the divergence of the TM mode's H.
+        """
+        grid, lam = self.grid, self.grid.wavenumbers[:, None, None]
+        te = MU0 * self.s * self.transmission(depths_m, blur_m) / (2 * lam)
+        scale = self._blur(depths_m, blur_m) / self.tm.admittance[:, None]
+        tm, current = (part * scale for part in self.tm.at(depths_m))
+        layers = layers_at(self.earth, depths_m)
+        vertical = conductivities(self.earth, self.s) / self.earth.anisotropies[:, None] ** 2
+        return ElectricTables(
+            grid,
+            self.nearest_m,
+            grid.j0(lam * te) / (2 * math.pi),
+            grid.j1(tm - te) / (2 * math.pi),
+            grid.j0(lam * current) / (-2 * math.pi * vertical[layers]),
+        )
+
+    def _blur(self, depths_m: Real, blur_m: ArrayLike) -> Real:
+        return blur(self.grid.wavenumbers, np.broadcast_to(blur_m, len(depths_m)))[..., None]

@@ -1,0 +1,1 @@
+"""The signal of uneven ground, to first order."""

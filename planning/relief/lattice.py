@@ -1,0 +1,120 @@
+"""Nested square lattices that share out an endless plane, and convolution on them.
+
+The finest covers the survey. Each next one is twice as coarse and takes over, by a smooth
+window, the ground that is far enough from the survey for its spacing.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+from scipy.sparse import csr_array
+
+from planning.hankel import HankelGrid
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# In spacings of the coarser lattice: how far from the survey it starts, and over what width.
+_CLEAR, _FADE = 2.0, 4.0
+MARGIN = round(2 * (_CLEAR + _FADE))
+_UNREAD = MARGIN - 2
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Nodes ``spacing_m`` apart around ``box``, the survey's least and greatest (x, y)."""
+
+    box: Real
+    spacing_m: float
+    finest: bool
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        across = np.ceil(np.ptp(self.box, axis=0) / self.spacing_m).astype(int) + 2 * MARGIN
+        return int(across[0]), int(across[1])
+
+    @cached_property
+    def points(self) -> Real:
+        """Shaped (x, y, 2)."""
+        index = np.moveaxis(np.indices(self.shape), 0, -1) - (np.array(self.shape) - 1) / 2
+        return self.box.mean(axis=0) + self.spacing_m * index
+
+    @cached_property
+    def areas(self) -> Real:
+        """The ground that each node stands for, in m²."""
+        share = self._inside(2 * self.spacing_m)
+        return self.spacing_m**2 * (share if self.finest else share - self._inside(self.spacing_m))
+
+    def reader(self, points: Real) -> csr_array:
+        """The matrix of cubic interpolation from the `inner` nodes to points inside the box."""
+        shape = np.array(self.shape) - 2 * _UNREAD
+        index, weights = cubic_weights((points - self.points[_UNREAD, _UNREAD]) / self.spacing_m)
+        columns = index[:, 0, :, None] * shape[1] + index[:, 1, None]
+        products = weights[:, 0, :, None] * weights[:, 1, None]
+        rows = (products.ravel(), columns.ravel(), 16 * np.arange(len(points) + 1))
+        return csr_array(rows, shape=(len(points), shape.prod()))
+
+    def inner(self, values: NDArray) -> NDArray:
+        """Of values shaped (..., x, y), those in and next to the box, on one last axis."""
+        x, y = (slice(_UNREAD, size - _UNREAD) for size in self.shape)
+        return values[..., x, y].reshape(*values.shape[:-2], -1)
+
+    def kernel_spectra(self, grid: HankelGrid, tables: Complex) -> Complex:
+        """The spectra of T1 sin θ, T1 cos θ and, if the tables go on, T0, T2 sin 2θ, T2 cos 2θ.
+
+        ``tables`` are those of `dipole_tables` for one sample.
+        """
+        radii, which, directions = self._offsets
+        values = grid.interpolate(tables, radii).T
+        values[:, 0] *= self.finest  # the coarser ones have no ground under the survey
+        orders = [0, 0, 1, 2, 2] if len(values) > 1 else [0, 0]
+        return fft.fft2(values[orders][:, which] * directions[: len(orders)], overwrite_x=True)
+
+    def convolved(self, kernels: Complex, moments: Complex) -> Complex:
+        """(Bx, By, Bz), or Bz alone, from moments shaped (2, x, y), at the `inner` nodes."""
+        x, y = fft.fft2(moments, self._padded)
+        parts = [kernels[0] * x - kernels[1] * y]
+        if len(kernels) > 2:
+            mean, sin, cos = kernels[2:]
+            parts = [sin * x + (mean - cos) * y, -(mean + cos) * x - sin * y, *parts]
+        return self.inner(fft.ifft2(parts, overwrite_x=True))
+
+    @cached_property
+    def _padded(self) -> tuple[int, int]:
+        """Large enough that nothing wraps round onto the box."""
+        x, y = (fft.next_fast_len(2 * (size - MARGIN + 2) + 1) for size in self.shape)
+        return x, y
+
+    @cached_property
+    def _offsets(self) -> tuple[Real, NDArray[np.intp], Real]:
+        x, y = np.meshgrid(*(np.rint(fft.fftfreq(n) * n) for n in self._padded), indexing="ij")
+        squares, which = np.unique(x * x + y * y, return_inverse=True)
+        r = np.maximum(np.hypot(x, y), 1)
+        cos, sin = x / r, y / r
+        directions = np.array([sin, cos, np.ones_like(r), 2 * sin * cos, cos**2 - sin**2])
+        return self.spacing_m * np.maximum(np.sqrt(squares), 0.02), which, directions
+
+    def _inside(self, coarser_m: float) -> Real:
+        beyond = np.abs(self.points - self.box.mean(axis=0)) - np.ptp(self.box, axis=0) / 2
+        faded = np.clip((beyond / coarser_m - _CLEAR) / _FADE, 0, 1)
+        return special.betainc(4, 4, 1 - faded).prod(axis=-1)
+
+
+def cubic_weights(places: Real) -> tuple[NDArray[np.intp], Real]:
+    """The four nodes around each fractional index, and Lagrange's weights for them."""
+    below = np.floor(places)
+    t = (places - below)[..., None]
+    nodes = np.arange(-1, 3)
+    others = np.array([np.delete(nodes, i) for i in range(4)])
+    weights = ((t[..., None] - others) / (nodes[:, None] - others)).prod(axis=-1)
+    return below.astype(np.intp)[..., None] + nodes, weights
+
+
+def nested(box: Real, spacing_m: float, reach_m: float) -> list[Lattice]:
+    """Lattices from ``spacing_m`` up that cover ``reach_m`` beyond the box."""
+    count = max(0, math.ceil(math.log2(reach_m / (2 * _CLEAR + _FADE) / spacing_m))) + 1
+    return [Lattice(box, spacing_m * 2**level, level == 0) for level in range(count)]

@@ -1,0 +1,230 @@
+"""The signal of relief to first order in the height h above the ground at the source.
+
+Three things change. The ground added or taken away is a sheet of conductance σ1·h in the
+unperturbed field. The wires are lifted by h, which by reciprocity is the current û·h·J on the
+level surface. The receivers are lifted too, which matters where the source itself has a field.
+On a tilted half-space the three only turn the source's own field.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from planning.dipoles import dipole_tables, flux_of_cells
+from planning.earth import MU0, Earth
+from planning.interior import Interior, blur, line_wires, real_wires, vertices_of, with_rest
+from planning.laplace import time_transform
+from planning.layers import longest_scale
+from planning.messages import ModelError
+from planning.relief.lattice import MARGIN, Lattice, nested
+from planning.relief.limits import diffusion_depths
+from planning.relief.terrain import Terrain, box_of, datum_of, wire_nodes
+from planning.sources import Ced, IdealCed, Source, Wire, as_points, currents_of
+from planning.surface import ElectricKernel, impedances
+from planning.timing import STEP, Gates, Pulse
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# Of the finest spacing: enough for the lattice to sum the fields of electrodes without aliasing.
+_BLUR = 0.75
+_SURFACE = np.zeros(1)
+_POINTS_AT_ONCE = 4000
+
+
+class ReliefModel:
+    """Relief over a section, with all that no source changes.
+
+    Every source, picket and line must lie within the box around the points ``room``. ``coarse``
+    is for searches: it resolves only the large forms, and sees a CED as an ideal one.
+    """
+
+    def __init__(
+        self,
+        earth: Earth,
+        terrain: Terrain,
+        room: ArrayLike,
+        gates: Gates,
+        pulse: Pulse = STEP,
+        coarse: bool = False,
+    ) -> None:
+        self.terrain, self.coarse = terrain, coarse
+        self.transform = time_transform(gates, pulse, earth, 4 if coarse else 6)
+        self.box = box_of(as_points("room", room))
+        sides = np.maximum(np.ptp(self.box, axis=0), 1.0)
+        needed = min(terrain.spacing_m, diffusion_depths(earth, gates).min() / 4, sides.max() / 64)
+        across = 24 if coarse else 180
+        self.spacing_m = float(
+            max(needed, math.sqrt(sides.prod()) / across, sides.max() / across / 2)
+        )
+        spread = longest_scale(earth, [1 / max(gates.closes_s)])
+        reach = min(max(sides.max(), (4 if coarse else 12) * spread), 1000 * sides.max())
+        self.lattices = nested(self.box, self.spacing_m, reach)
+        self.elevations = [terrain.elevations(one.points, one.spacing_m) for one in self.lattices]
+
+        farthest = 4 * (sides.max() + 2 * MARGIN * self.lattices[-1].spacing_m)
+        self.interior = Interior(earth, with_rest(self.transform), self.spacing_m / 100, farthest)
+        self.grid = self.interior.grid
+        self.filter = blur(self.grid.wavenumbers, _BLUR * self.spacing_m)[:, None]
+        self.transmission = self.interior.transmission(_SURFACE)[:, 0]
+        self._electric = self.interior.electric(_SURFACE, _BLUR * self.spacing_m)
+        self._tables = dipole_tables(self.grid, self.transmission * self.filter)
+        self._kept_spectra: dict[tuple[Lattice, int, bool], Complex] = {}
+        self._disc_fields: dict[float, tuple[Real, Complex]] = {}
+
+    def excite(self, source: Source) -> "ReliefCurrents":
+        """The currents that relief adds to those of a source."""
+        if self.coarse and isinstance(source, Ced):
+            source = source.as_designed()
+        self.require_inside(vertices_of(real_wires(source)))
+        return ReliefCurrents(self, source)
+
+    def require_inside(self, points: Real) -> None:
+        slack = self.spacing_m / 4
+        if (points < self.box[0] - slack).any() or (points > self.box[1] + slack).any():
+            raise ModelError("A point lies outside the area that the relief was prepared for")
+
+    def surface_field(self, source: Source, points: Real) -> Complex:
+        """The unperturbed (Ex, Ey), blurred, shaped (2, points, samples)."""
+        if not (self.coarse and isinstance(source, Ced | IdealCed)):
+            return self._electric.horizontal(real_wires(source), points)[:, :, 0]
+        radii, profile = self._disc_field(source.radius_m)
+        offsets = (points - source.centre).T
+        r = np.maximum(np.hypot(*offsets), 1e-9)
+        below, share = np.divmod(np.interp(r, radii, np.arange(len(radii)) * (1 - 1e-12)), 1)
+        rows, share = below.astype(int), share[:, None]
+        radial = (1 - share) * profile[rows] + share * profile[rows + 1]
+        return (source.current_a * offsets / r)[..., None] * radial
+
+    def kernel_spectra(self, lattice: Lattice, sample: int, horizontal: bool) -> Complex:
+        key = (lattice, sample, horizontal)
+        spectra = self._kept_spectra.get(key)
+        if spectra is None:
+            tables = self._tables[:, : 3 if horizontal else 1, sample]
+            spectra = lattice.kernel_spectra(self.grid, tables)
+            if self.coarse:
+                self._kept_spectra[key] = spectra
+        return spectra
+
+    @cached_property
+    def blurred_elevations(self) -> Real:
+        """The ground as the blurred fields see it, so that the sheet and the lifts agree."""
+        once = ndimage.gaussian_filter(self.elevations[0], _BLUR, truncate=6)
+        return self.lattices[0].inner(2 * once - ndimage.gaussian_filter(once, _BLUR, truncate=6))
+
+    @cached_property
+    def lift_tables(self) -> tuple[Real, Real]:
+        """At the gates: û K = λ (2 − K) for a lifted wire, and ∂K/∂z = −λ K for a lifted coil."""
+        scale = self.grid.wavenumbers[:, None] * self.filter**2
+        rates = self.transform.rate(self.transmission[:, :-1])
+        wire = dipole_tables(self.grid, scale * (2 * self.transform.slope - rates))
+        return wire, dipole_tables(self.grid, -scale * rates)
+
+    def _disc_field(self, radius_m: float) -> tuple[Real, Complex]:
+        """Distances from an ideal CED of 1 A, and Er there."""
+        if radius_m not in self._disc_fields:
+            near = np.arange(0, radius_m + 5 * self.spacing_m, self.spacing_m / 20)
+            r = np.concatenate([near, np.geomspace(near[-1], self.grid.distances[-8] / 2, 400)[1:]])
+            both = impedances(self.interior.earth, self.grid, self.interior.s) * self.filter
+            kernel, points = ElectricKernel(self.grid, *both), np.column_stack([r, 0 * r])
+            field = kernel.field(IdealCed((0, 0), radius_m, 1), points, self.interior.nearest_m)
+            self._disc_fields[radius_m] = r, field[0, 0]
+        return self._disc_fields[radius_m]
+
+
+class ReliefCurrents:
+    """One source on a `ReliefModel`. The first pickets cost a map; any more are read off it."""
+
+    def __init__(self, model: ReliefModel, source: Source) -> None:
+        self._model, self._wires = model, real_wires(source)
+        self._ideal = model.coarse and isinstance(source, Ced | IdealCed)
+        self._datum_m = float(model.terrain.elevations(datum_of(source)))
+        self._maps: dict[bool, list[Complex]] = {}
+        self._sheets = []
+        sigma = model.interior.earth.layers[0].conductivity(model.interior.s)
+        for lattice, elevations in zip(model.lattices, model.elevations, strict=True):
+            volumes = lattice.areas * (elevations - self._datum_m)
+            used = np.abs(volumes) > 1e-9 * lattice.spacing_m**2
+            if used.any():
+                moments = model.surface_field(source, lattice.points[used])
+                moments *= volumes[used][:, None] * sigma
+                self._sheets.append((lattice, used, moments))
+
+    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> Real:
+        """T/s shaped (xyz, pickets, gates). Without ``horizontal``, x and y are left at zero."""
+        points = as_points("pickets", pickets)
+        self._model.require_inside(points)
+        parts = [np.zeros((3, 0, len(self._model.transform.slope)))]
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            some = points[first : first + _POINTS_AT_ONCE]
+            parts.append(self._sheet(some, horizontal) + self._lifts(some, horizontal))
+        return np.concatenate(parts, axis=1)
+
+    def voltage(self, lines: ArrayLike) -> Real:
+        """Volts on (M, N) lines that follow the ground, shaped (lines, gates)."""
+        model, wires = self._model, line_wires(lines)
+        model.require_inside(vertices_of(wires))
+        volts = np.zeros((len(wires), len(model.interior.s)), complex)
+        for total, line in zip(volts, wires, strict=True):
+            total += self._lifted_coupling(self._wires, [line])
+            total += self._lifted_coupling([line], self._wires)
+            for lattice, used, moments in self._sheets:
+                field = model.surface_field(line, lattice.points[used])
+                total += np.einsum("ans,ans->s", moments, field)
+        return model.transform.value(volts[:, :-1], volts[:, -1])
+
+    def _sheet(self, points: Real, horizontal: bool) -> Real:
+        if horizontal not in self._maps:
+            self._maps[horizontal] = [self._map(*sheet, horizontal) for sheet in self._sheets]
+        transform = self._model.transform
+        flux = np.zeros((3, len(points), len(transform.s)), complex)
+        for (lattice, _, _), values in zip(self._sheets, self._maps[horizontal], strict=True):
+            reader = lattice.reader(points)
+            flux[-len(values) :] += [reader @ component for component in values]
+        return transform.rate(flux)
+
+    def _map(self, lattice: Lattice, used: NDArray, moments: Complex, horizontal: bool) -> Complex:
+        """B of one lattice's sheet, shaped (components, inner nodes, samples)."""
+        sheet, fields = np.zeros((2, *lattice.shape), complex), []
+        for sample in range(len(self._model.transform.s)):
+            sheet[:, used] = moments[..., sample]
+            kernels = self._model.kernel_spectra(lattice, sample, horizontal)
+            fields.append(lattice.convolved(kernels, sheet))
+        return np.stack(fields, axis=-1)
+
+    def _lifts(self, points: Real, horizontal: bool) -> Real:
+        """The wires lifted by their heights, and the coils by theirs."""
+        model = self._model
+        nodes, moments = wire_nodes(self._wires, model.spacing_m)
+        cells = np.column_stack([nodes, np.zeros_like(nodes)])
+
+        def radiated(tables: Real, weights: Real) -> Real:
+            columns = np.repeat(weights[..., None], tables.shape[-1], axis=-1)
+            return flux_of_cells(model.grid, tables, cells, 1.0, columns, points, horizontal).real
+
+        of_wire, of_coil = model.lift_tables
+        change = radiated(of_wire, moments.T * self._heights(nodes))
+        if not self._ideal:
+            change += radiated(of_coil, moments.T) * self._heights(points)[:, None]
+        return change
+
+    def _lifted_coupling(self, lifted: Sequence[Wire], others: Sequence[Wire]) -> Complex:
+        """∫ h J·∂E/∂z along the lifted wires, E being the field of the others.
+
+        Away from those, only the TE mode changes upward, by λ·sμ/(λ + û).
+        """
+        model, interior = self._model, self._model.interior
+        nodes, moments = wire_nodes(lifted, model.spacing_m)
+        te = -MU0 * interior.s * model.transmission * model.filter**2 / 2
+        field = ElectricKernel(model.grid, te, 0 * te).field(others, nodes, interior.nearest_m)
+        return np.einsum(
+            "w,awns,an->s", currents_of(others), field, moments.T * self._heights(nodes)
+        )
+
+    def _heights(self, points: Real) -> Real:
+        model = self._model
+        return model.lattices[0].reader(points) @ model.blurred_elevations - self._datum_m

@@ -1,0 +1,171 @@
+"""The ground's elevation, and the plane through a source."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from planning.interior import real_wires, vertices_of
+from planning.messages import ModelError
+from planning.sources import Ced, IdealCed, Source, Wire, currents_of
+from planning.wires import segments_of
+
+Real = NDArray[np.float64]
+
+
+class Terrain:
+    """Elevations ``z[row, column]`` at ``(x[column], y[row])``, on evenly rising axes.
+
+    Between the nodes the ground is a cubic spline, and holes (NaN) are bridged smoothly. Beyond
+    the grid it follows the plane that best fits the border, so a regional slope has no edge.
+    """
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> None:
+        self.x, self.y, self.z = (np.asarray(values, float) for values in (x, y, z))
+        if self.z.shape != (self.y.size, self.x.size) or min(self.z.shape) < 2:
+            raise ModelError(
+                "An elevation grid needs two rows and two columns, as many as its axes"
+            )
+        for axis in (self.x, self.y):
+            steps = np.diff(axis)
+            if not (steps.min() > 0 and np.ptp(steps) <= 1e-3 * steps.min()):
+                raise ModelError("The axes of an elevation grid must rise in even steps")
+        known = np.isfinite(self.z)
+        if not known.any():
+            raise ModelError("The elevation grid holds no elevations")
+        self._steps = np.array([np.diff(self.x).mean(), np.diff(self.y).mean()])
+        rows, columns = np.nonzero(
+            known & ~ndimage.binary_erosion(ndimage.binary_fill_holes(known))
+        )
+        self._trend = Plane.through(
+            np.column_stack([self.x[columns], self.y[rows]]), self.z[rows, columns]
+        )
+        self._details = [_bridged(self.z - self._trend.on_lattice(self.x, self.y))]
+        self._splines: dict[int, Real] = {}
+
+    @property
+    def spacing_m(self) -> float:
+        return float(self._steps.min())
+
+    def elevations(self, points: ArrayLike, spacing_m: float = 0.0) -> Real:
+        """At (..., 2) points, without the detail that points ``spacing_m`` apart would alias."""
+        points = np.asarray(points, float)
+        level = max(0, math.ceil(math.log2(max(spacing_m, 1e-9) / self.spacing_m) - 0.5))
+        last = np.array(self.z.shape[::-1]) - 1
+        index = np.clip((points - [self.x[0], self.y[0]]) / self._steps, 0, last) / 2**level
+        detail = ndimage.map_coordinates(
+            self._spline(level), index.reshape(-1, 2).T[::-1], prefilter=False, mode="nearest"
+        )
+        return self._trend.at(points) + detail.reshape(points.shape[:-1])
+
+    def slopes(self, points: Real, base_m: float) -> Real:
+        """The rise per metre at each point, over a base of ``base_m``."""
+        steps = base_m / 2 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+        z = self.elevations(points[..., None, :] + steps, base_m / 2)
+        return np.hypot(z[..., 0] - z[..., 1], z[..., 2] - z[..., 3]) / base_m
+
+    def covers(self, points: Real) -> NDArray[np.bool_]:
+        """Which points lie in one of the grid's cells, be it a hole or not."""
+        index = (points - [self.x[0], self.y[0]]) / self._steps
+        return ((index >= -0.5) & (index <= np.array(self.z.shape[::-1]) - 0.5)).all(axis=-1)
+
+    def knows(self, points: Real) -> NDArray[np.bool_]:
+        """Which points have an elevation at their nearest node."""
+        index = np.rint((points - [self.x[0], self.y[0]]) / self._steps)
+        index = np.clip(index, 0, np.array(self.z.shape[::-1]) - 1).astype(int)
+        return self.covers(points) & np.isfinite(self.z[index[..., 1], index[..., 0]])
+
+    def _spline(self, level: int) -> Real:
+        while len(self._details) <= level:
+            self._details.append(_halved(self._details[-1]))
+        if level not in self._splines:
+            self._splines[level] = ndimage.spline_filter(self._details[level], mode="nearest")
+        return self._splines[level]
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """The plane through ``elevation_m`` at ``origin`` that rises by ``gradient`` per metre."""
+
+    origin: Real
+    elevation_m: float
+    gradient: Real
+
+    @classmethod
+    def through(cls, points: Real, elevations: Real) -> "Plane":
+        """By least squares; level across a line if all points lie on it."""
+        origin, mean = points.mean(axis=0), float(elevations.mean())
+        return cls(origin, mean, np.linalg.lstsq(points - origin, elevations - mean, 1e-6)[0])
+
+    def at(self, points: Real) -> Real:
+        return self.elevation_m + (points - self.origin) @ self.gradient
+
+    def on_lattice(self, x: Real, y: Real) -> Real:
+        """Shaped (y, x)."""
+        east, north = self.gradient
+        return (
+            self.elevation_m + east * (x - self.origin[0]) + north * (y - self.origin[1])[:, None]
+        )
+
+    @property
+    def slope(self) -> float:
+        return float(np.hypot(*self.gradient))
+
+    @property
+    def dip_azimuth_deg(self) -> float:
+        """The way down, clockwise from north."""
+        return math.degrees(math.atan2(*-self.gradient)) % 360
+
+
+def datum_of(source: Source) -> Real:
+    """Where the layers' thicknesses are counted: a CED's centre, or amid other wires."""
+    if isinstance(source, Ced | IdealCed):
+        return np.array(source.centre)
+    return box_of(vertices_of(real_wires(source))).mean(axis=0)
+
+
+def box_of(*points: Real) -> Real:
+    """The least and the greatest (x, y) of all the points."""
+    everything = np.concatenate([np.reshape(some, (-1, 2)) for some in points])
+    return np.array([everything.min(axis=0), everything.max(axis=0)])
+
+
+def wire_nodes(wires: Sequence[Wire], spacing_m: float) -> tuple[Real, Real]:
+    """Gauss nodes about ``spacing_m`` apart along the wires, and their moments I·dl."""
+    segments, owners = segments_of(wires)
+    spans = segments[:, 2:] - segments[:, :2]
+    counts = np.ceil(np.hypot(*spans.T) / (2 * spacing_m)).astype(int)
+    which = np.repeat(np.arange(len(segments)), counts)
+    panels = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+    steps = (spans / counts[:, None])[which]
+    along = panels[:, None] + 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+    nodes = segments[which, None, :2] + along[..., None] * steps[:, None]
+    moments = steps / 2 * currents_of(wires)[owners[which], None]
+    return nodes.reshape(-1, 2), np.repeat(moments, 2, axis=0)
+
+
+def _halved(z: Real) -> Real:
+    """Every other node, after a low-pass filter that keeps cubics as they are."""
+    weights = np.array([-1, 0, 9, 16, 9, 0, -1]) / 32
+    for _ in range(2):
+        z = np.pad(z, [(0, 1 - len(z) % 2), (0, 0)], "edge")
+        z = ndimage.convolve1d(z, weights, axis=0, mode="nearest")[::2].T
+    return z
+
+
+def _bridged(z: Real) -> Real:
+    """The grid with its holes filled from a coarser one, and then relaxed like a membrane."""
+    known = np.isfinite(z)
+    if known.all():
+        return z
+    padded = np.pad(z, [(0, size % 2) for size in z.shape], constant_values=np.nan)
+    squares = padded.reshape(len(padded) // 2, 2, -1, 2)
+    counts = np.isfinite(squares).sum(axis=(1, 3))
+    coarse = _bridged(np.nansum(squares, axis=(1, 3)) / np.where(counts, counts, np.nan))
+    filled = coarse.repeat(2, axis=0).repeat(2, axis=1)[: z.shape[0], : z.shape[1]]
+    for _ in range(8):
+        filled = ndimage.uniform_filter(np.where(known, z, filled), mode="nearest")
+    return np.where(known, z, filled)

@@ -1,0 +1,1 @@
+"""Buried blocks, to first order."""

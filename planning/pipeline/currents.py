@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from planning.pipeline.moments import Kernels
 from planning.pipeline.traces import as_pairs, as_spots
 from planning.sources import Wire, as_points
-from planning.surface import _line_nodes
+from planning.surface import line_nodes
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -88,7 +88,7 @@ class PipeCurrents:
         for line, ends in enumerate(np.stack([m, n], axis=1)):
             at_ends = self._integrated(kernels.potential, as_spots(ends), _leaks(self.terms))
             volts[..., line, :] = -np.diff(at_ends.sum(axis=-2), axis=-2)[..., 0, :]
-            nodes, steps, _ = _line_nodes(pieces, ends[:1], ends[1:])
+            nodes, steps, _ = line_nodes(pieces, ends[:1], ends[1:])
             for some in kernels.batches(len(nodes)):
                 induced = self._integrated(kernels.induction, as_spots(nodes[some]), self.terms)
                 aligned = steps[some] @ as_pairs(mesh.spans).T

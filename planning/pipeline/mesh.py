@@ -27,8 +27,8 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
 # A segment's length as a share of its distance from the source: anywhere, beside a receiver,
-# and at a place where the pipe turns, ends or meets another.
-GRADE, WATCHED_GRADE, JOINT_GRADE = 0.5, 0.2, 0.08
+# where the pipe turns sharply, and where it ends or meets another.
+GRADE, WATCHED_GRADE, TURN_GRADE, JOINT_GRADE = 0.5, 0.2, 0.08, 0.005
 SHARP_TURN = 0.4  # radians
 STRAY = 0.003  # a bend is followed if it strays this share of its distance from anything
 USUAL_SEGMENTS, MOST_SEGMENTS = 260, 450
@@ -108,13 +108,14 @@ def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) 
 
     traces, caveats = laid(pipes, around.centre)
     traces, cut_short = straightened(traces, allowed_stray, round(MOST_BENDS * fineness))
-    joints = KDTree(as_pairs(_joints(traces)))
+    turns, joints = (KDTree(as_pairs(found(traces))) for found in (_turns, _joints))
 
     def wanted_length(spots: Complex) -> Real:
         distance = around.from_source(spots)
         watched = np.maximum(WATCHED_GRADE * distance, GRADE * around.from_receiver(spots))
-        jointed = JOINT_GRADE * distance + joints.query(as_pairs(spots))[0]
-        return np.minimum.reduce([GRADE * distance, watched, jointed]) / fineness
+        turning = TURN_GRADE * distance + turns.query(as_pairs(spots))[0]
+        jointed = JOINT_GRADE * distance + 1.5 * joints.query(as_pairs(spots))[0]
+        return np.minimum.reduce([GRADE * distance, watched, turning, jointed]) / fineness
 
     pieces = [
         (index, trace.vertices[k : k + 2], trace.along_m[k : k + 2])
@@ -176,17 +177,23 @@ def _demand(
         shares = np.union1d(shares, (shares[:-1] + shares[1:])[steps >= 0.4] / 2)
 
 
-def _joints(traces: Sequence[Trace]) -> Complex:
-    """Ends, welds, sharp turns and crossings."""
-    found = []
+def _turns(traces: Sequence[Trace]) -> Complex:
+    """Welds, and sharp turns between long legs."""
+    found = [trace.welds for trace in traces]
     for trace in traces:
         legs = np.diff(trace.vertices)
         turns = np.abs(np.angle(legs[1:] * legs[:-1].conj()))
         long = np.minimum(np.abs(legs[1:]), np.abs(legs[:-1])) > 50
         found.append(trace.vertices[1:-1][long & (turns > SHARP_TURN)])
-        found.append(
-            trace.vertices[[0, -1]][[trace.along_m[0] == 0, trace.along_m[-1] == trace.given_m]]
-        )
+    return np.concatenate(found)
+
+
+def _joints(traces: Sequence[Trace]) -> Complex:
+    """Dead ends and crossings, where the leakage peaks."""
+    found = []
+    for trace in traces:
+        dead = [trace.along_m[0] == 0, trace.along_m[-1] == trace.given_m]
+        found.append(np.setdiff1d(trace.vertices[[0, -1]][dead], trace.welds))
     for one, other in combinations([trace.vertices for trace in traces], 2):
         start, span = one[:-1, None], np.diff(one)[:, None]
         a, b = (other[:-1] - start) * span.conj(), (other[1:] - start) * span.conj()

@@ -13,7 +13,7 @@ from planning.laplace import TimeTransform
 from planning.messages import ModelError
 from planning.pipeline.mesh import Mesh
 from planning.surface import ElectricKernel, impedances, reflection
-from planning.wires import GAUSS, _spread
+from planning.wires import GAUSS, spread_rows
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -88,7 +88,9 @@ def _integrate(
                 if first < 0 or first + STENCIL > len(table):
                     return False
                 for power in range(3):
-                    _spread(weight, place - first, stencil, shares[power, first : first + STENCIL])
+                    spread_rows(
+                        weight, place - first, stencil, shares[power, first : first + STENCIL]
+                    )
                     weight *= foot + along
                 low, high = min(low, first), max(high, first + STENCIL)
             for power in range(3):

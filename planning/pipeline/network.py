@@ -23,11 +23,12 @@ from planning.hankel import HankelGrid
 from planning.laplace import time_transform
 from planning.messages import Caveat, ModelError
 from planning.pipeline.currents import PipeCurrents
-from planning.pipeline.mesh import Surroundings, mesh_of
+from planning.pipeline.mesh import Mesh, Surroundings, mesh_of
 from planning.pipeline.moments import Kernels
 from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import as_pairs, as_spots, name_of, nearest_on
 from planning.sources import Source, as_points, currents_of
+from planning.surface import clearances
 from planning.timing import STEP, Gates, Pulse
 from planning.wires import GAUSS
 
@@ -35,6 +36,7 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
 DIGITS = 7
+CLEARANCE_M = 0.35  # of soil between two pipes where they cross
 NEAR_DEPTHS = 10  # within so many of its depths, a pipe is no longer a wire on the surface
 _NODES, _WEIGHTS = GAUSS[4, :, :4]
 _POWERS = _NODES ** np.arange(3)[:, None]
@@ -73,11 +75,11 @@ class PipeNetwork:
         around = Surroundings(sources, points, min(diffused_m, 200) / 2, finest_m)
         self.mesh = mesh_of(self.pipes, around, fineness)
 
-        self._radii_m = self._per_segment([pipe.surface_radius_m for pipe in pipes])
         depths = self._per_segment([pipe.depth_m for pipe in pipes])
         everything = np.concatenate([self.mesh.starts, self.mesh.stops, as_spots(points)])
         reach = 2 * np.abs(everything - around.centre).max() + 1e5
-        grid = HankelGrid(min(self._radii_m.min(), depths.min()) / 2, reach, earth, self.s)
+        nearest = min(min(pipe.surface_radius_m, pipe.depth_m) for pipe in pipes)
+        grid = HankelGrid(nearest / 2, reach, earth, self.s)
         self._kernels = Kernels(earth, self.mesh, depths, grid, transform)
         self._nodes = (self.mesh.starts[:, None] + self.mesh.spans[:, None] * _NODES).ravel()
         self._coupling = self._through_earth()
@@ -85,6 +87,15 @@ class PipeNetwork:
     @property
     def caveats(self) -> tuple[Caveat, ...]:
         return self.mesh.caveats
+
+    @property
+    def as_laid(self) -> tuple[Pipe, ...]:
+        """The pipes with every open end decided as here, to be used with other sources."""
+        spans = (self.mesh.along_m[self.mesh.owners == index] for index in range(len(self.pipes)))
+        return tuple(
+            replace(pipe, continued=(bool(along.min() < 0), bool(along.max() > given)))
+            for pipe, along, given in zip(self.pipes, spans, self.mesh.given_m, strict=True)
+        )
 
     def with_coatings(self, coatings_ohm_m2: Sequence[float]) -> "PipeNetwork":
         """The same pipes under other coatings, at a fraction of the cost."""
@@ -96,10 +107,11 @@ class PipeNetwork:
 
     def excite(self, source: Source, *, per_ampere: bool = False) -> PipeCurrents:
         """The currents that a source drives; ``per_ampere`` of each wire, on a first axis."""
-        drops = self._drops(source, per_ampere)
-        tested = (_POWERS * _WEIGHTS) @ drops.reshape(len(self.mesh.spans), len(_NODES), -1)
         basis = self.mesh.basis
-        drive = (basis.T @ tested.reshape(basis.shape[0], -1)).reshape(-1, *drops.shape[1:])
+        tested = sum(
+            self._drive(source, depth, per_ampere) for depth in set(self._kernels.depths_m)
+        )
+        drive = (basis.T @ tested).reshape(basis.shape[1], len(self.s), -1)
         for sample, factors in enumerate(self._factors):
             drive[:, sample] = linalg.lu_solve(factors, drive[:, sample], 1, check_finite=False)
         terms = (basis @ drive.reshape(len(drive), -1)).reshape(-1, 3, *drive.shape[1:])
@@ -134,32 +146,34 @@ class PipeNetwork:
     def _per_segment(self, values: ArrayLike) -> NDArray:
         return np.asarray(values)[self.mesh.owners]
 
-    def _drops(self, source: Source, per_ampere: bool) -> Complex:
-        """The source's E along each segment times its length, shaped (nodes, samples, wires)."""
-        currents = currents_of(source)
-        drops = np.empty(
-            (len(self._nodes), len(self.s), len(currents) if per_ampere else 1), complex
+    def _drive(self, source: Source, depth_m: float, per_ampere: bool) -> Complex:
+        """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples × wires)."""
+        mesh = self.mesh
+        segments, x, weights = _nodes_beside(
+            source, mesh, self._kernels.depths_m == depth_m, depth_m
         )
-        depths = np.repeat(self._kernels.depths_m, len(_NODES))
-        spans = np.repeat(self.mesh.spans, len(_NODES))[:, None]
-        for depth in np.unique(depths):
-            these = depths == depth
-            field = self._kernels.electric.field(source, as_pairs(self._nodes[these]), depth)
-            if not per_ampere:
-                field = np.stack([np.tensordot(currents, axis, 1)[None] for axis in field])
-            along = field[0] * spans[these].real + field[1] * spans[these].imag
-            drops[these] = along.transpose(1, 2, 0)
-        return drops
+        spans = mesh.spans[segments, None]
+        points = as_pairs(mesh.starts[segments] + spans[:, 0] * x)
+        field = self._kernels.electric.field(source, points, depth_m)
+        if not per_ampere:
+            field = np.stack([np.tensordot(currents_of(source), axis, 1)[None] for axis in field])
+        drops = (field[0] * spans.real + field[1] * spans.imag).transpose(1, 2, 0)
+        powers = np.arange(3)[:, None]
+        places = (3 * segments + powers).ravel(), np.tile(np.arange(len(x)), 3)
+        testing = sparse.csr_array(
+            ((weights * x**powers).ravel(), places), (mesh.basis.shape[0], len(x))
+        )
+        return testing @ drops.reshape(len(x), -1)
 
     def _through_earth(self) -> Complex:
         """The impedances between the unknowns in Ω, shaped (samples, unknowns, unknowns)."""
         spans, basis, count = self.mesh.spans, self.mesh.basis, len(_NODES)
-        kernels = self._kernels
+        kernels, owners, between = self._kernels, self.mesh.owners, _gaps(self.pipes)
         coupling = np.zeros((basis.shape[1], basis.shape[1], len(self.s)), complex)
         for some in kernels.batches(len(self._nodes), count):
             spots = self._nodes[some]
             own = np.arange(len(self._nodes))[some] // count
-            gaps = (self._radii_m[own, None] ** 2 + self._radii_m**2) / 2
+            gaps = between[owners[own, None], owners]
             induced = kernels.moments(kernels.induction, spots, gaps)
             induced *= (spans[own, None] * spans.conj()).real[..., None, None]
             potential = kernels.moments(kernels.potential, spots, gaps)
@@ -192,3 +206,34 @@ class PipeNetwork:
             matrices[:, steel.row, steel.col] += pipe.impedance(self.s)[:, None] * steel.data
         # LAPACK factors the transposes in place, and solves with them transposed again.
         return [linalg.lu_factor(matrix.T, True, False) for matrix in matrices]
+
+
+def _gaps(pipes: Sequence[Pipe]) -> Real:
+    """What is added to the square of the distance on the map between two pipes, in m².
+
+    One pipe passes under another without touching it, whatever their depths say.
+    """
+    squares, radii, depths = np.array(
+        [(pipe.surface_radius_m**2, pipe.diameter_m / 2, pipe.depth_m) for pipe in pipes]
+    ).T
+    apart = np.maximum(np.abs(depths[:, None] - depths), radii[:, None] + radii + CLEARANCE_M)
+    np.fill_diagonal(apart, 0)
+    return (squares[:, None] + squares) / 2 + apart**2
+
+
+def _nodes_beside(
+    source: Source, mesh: Mesh, chosen: NDArray[np.bool_], depth_m: float
+) -> tuple[NDArray[np.intp], Real, Real]:
+    """Segments, shares of them and weights that integrate a field which peaks at the source."""
+    segments, width = np.flatnonzero(chosen), 1.0
+    lows, panels = np.zeros(len(segments)), []
+    while len(segments):
+        middles = mesh.starts[segments] + mesh.spans[segments] * (lows + width / 2)
+        room = np.hypot(clearances(source, as_pairs(middles)).min(axis=0), depth_m)
+        fine = width * mesh.lengths_m[segments] < 1.5 * room
+        x, weights = lows[fine, None] + width * _NODES, np.tile(width * _WEIGHTS, fine.sum())
+        panels.append((np.repeat(segments[fine], len(_NODES)), x.ravel(), weights))
+        width /= 2
+        segments, lows = np.repeat(segments[~fine], 2), (lows[~fine, None] + [0, width]).ravel()
+    owners, shares, weights = map(np.concatenate, zip(*panels, strict=True))
+    return owners, shares, weights

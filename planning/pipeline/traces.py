@@ -20,6 +20,7 @@ Complex = NDArray[np.complex128]
 WELD_M = 3.0  # an end this near another pipe, or its own other end, is welded to it
 CONTINUED_M = 200e3  # several times as far as direct current runs under the best coating
 HEADING_M = 200.0  # an end's direction is taken over this much, so that GPS scatter hardly counts
+STEADIED_M = 100.0  # the longest stretch over which a trace is averaged
 MOST_BENDS = 120
 NOTICED_M = 15.0
 
@@ -58,7 +59,7 @@ def name_of(pipes: Sequence[Pipe], index: int) -> str:
 
 def laid(pipes: Sequence[Pipe], centre: complex) -> tuple[list[Trace], list[Caveat]]:
     """The pipes' traces with touching ends welded and open ends continued, and what was assumed."""
-    paths = [as_spots(pipe.path) for pipe in pipes]
+    paths = [_steadied(as_spots(pipe.path)) for pipe in pipes]
     welds, caveats = _weld(pipes, paths)
     traces = []
     for index, (pipe, path) in enumerate(zip(pipes, paths, strict=True)):
@@ -89,6 +90,21 @@ def laid(pipes: Sequence[Pipe], centre: complex) -> tuple[list[Trace], list[Cave
             )
         )
     return traces, caveats
+
+
+def _steadied(path: Complex) -> Complex:
+    """A walked trace averaged until its GPS scatter is half a metre; a drawn one is left alone."""
+    if len(path) < 50:
+        return path
+    scatter = np.median(np.abs(nearest_on(path[:-2], path[2:], path[1:-1]) - path[1:-1]))
+    step = np.median(np.abs(path[20:] - path[:-20])) / 20
+    index = np.arange(len(path))
+    half = int(min(2 * scatter**2, STEADIED_M / max(step, 0.1) / 2))
+    reach = np.minimum(half, np.minimum(index, index[::-1]))
+    sums = np.append(0, np.cumsum(path - path[0]))
+    means = path[0] + (sums[index + reach + 1] - sums[index - reach]) / (2 * reach + 1)
+    close = np.abs(path[index + reach] - path[index - reach]) < 2 * STEADIED_M
+    return np.where(close & (reach > 0), means, path)
 
 
 def _weld(pipes: Sequence[Pipe], paths: list[Complex]) -> tuple[Complex, list[Caveat]]:

@@ -1,0 +1,112 @@
+"""The survey's pipelines as a model, and their part of the signal."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.language import _, tell
+from fieldkit.plan.parts import Part, Real, Stations
+from fieldkit.plan.prediction import resolved
+from fieldkit.survey.physical import earth_of, gates_of, lines_of, points_of, pulse_of, source_of
+from fieldkit.survey.schema import Survey
+from planning import Earth, Gates, ModelError, Pulse
+from planning.pipeline.currents import PipeCurrents
+from planning.pipeline.network import PipeNetwork
+from planning.pipeline.pipe import Pipe
+from planning.sources import Source
+
+_PICKETS_AT_ONCE = 500
+
+
+def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
+    """Each pipe has a name of its own, for messages."""
+    given = [entry.name for entry in survey.pipelines]
+    pipes = []
+    for number, entry in enumerate(survey.pipelines, 1):
+        name = entry.name or str(number)
+        keys = entry.model_dump(exclude={"file", "name"})
+        if not isinstance(ends := keys.pop("continued", None), tuple):
+            ends = (ends, ends)
+        try:
+            label = f"{name} ({number})" if given.count(name) > 1 else name
+            pipes.append(Pipe(**keys, continued=ends, name=label))
+        except ModelError as error:
+            raise survey.refusal(f"[[pipeline]] {name}: {tell(error)}") from None
+    return tuple(pipes)
+
+
+def network_of(
+    survey: Survey, gates: Gates | None = None, pulse: Pulse | None = None
+) -> PipeNetwork:
+    """The pipes in segments that suit the survey's own source, pickets and lines."""
+    return _solved_for(survey, gates, pulse)[0]
+
+
+def pipe_currents(
+    survey: Survey, gates: Gates | None = None, pulse: Pulse | None = None
+) -> PipeCurrents:
+    """What the survey's source drives. It is kept, so that asking at one more point is quick."""
+    return _solved_for(survey, gates, pulse)[1]
+
+
+def pipeline_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
+    progress(_("Currents in the pipelines"), 0.0)
+    network, currents = _solved_for(survey, stations.gates, stations.pulse)
+    count = len(stations.points)
+    dbdt = np.empty((3, count, len(stations.gates)))
+    for first in range(0, count, _PICKETS_AT_ONCE):
+        progress(_("The pipelines' field"), first / count)
+        some = slice(first, first + _PICKETS_AT_ONCE)
+        dbdt[:, some] = currents.dbdt(stations.points[some])
+    line_v = currents.voltage(stations.lines[:, 0], stations.lines[:, 1])
+    return Part(dbdt, line_v, pipe_caveats(network, stations))
+
+
+def pipe_caveats(network: PipeNetwork, stations: Stations) -> list[str]:
+    names = stations.names or [str(number + 1) for number in range(len(stations.points))]
+    return [tell(c) for c in (*network.caveats, *network.caveats_at(names, stations.points))]
+
+
+def pipeline_volts(survey: Survey, component: str = "z", progress: Progress = no_progress) -> Real:
+    """In the survey's coil at its pickets, shaped (pickets, gates)."""
+    progress(_("Currents in the pipelines"), 0.0)
+    return coil_volts(survey, pipe_currents(survey), points_of(survey), component)
+
+
+def coil_volts(
+    survey: Survey, currents: PipeCurrents, points: Real, component: str, shift: Real | float = 0.0
+) -> Real:
+    """One component in the survey's coil, the source and the points having moved by `shift`."""
+    if component == "z":
+        return -survey.sensor.area_m2 * currents.vertical(points + shift)
+    horizontal = currents.horizontal(points + shift)
+    return -survey.sensor.area_m2 * resolved(survey, points, horizontal, component)
+
+
+def _solved_for(
+    survey: Survey, gates: Gates | None, pulse: Pulse | None
+) -> tuple[PipeNetwork, PipeCurrents]:
+    if not survey.pipelines:
+        raise survey.refusal(_("there is no [[pipeline]]; give its path, or a file of traces"))
+    receivers = np.concatenate([points_of(survey), lines_of(survey).reshape(-1, 2)])
+    timing = gates or gates_of(survey), pulse or pulse_of(survey)
+    model = earth_of(survey), pipes_of(survey), source_of(survey)
+    try:
+        return _solved(*model, *timing, receivers.tobytes())
+    except ModelError as error:
+        raise survey.refusal(tell(error)) from None
+
+
+@lru_cache(maxsize=2)
+def _solved(
+    earth: Earth,
+    pipes: tuple[Pipe, ...],
+    source: Source,
+    gates: Gates,
+    pulse: Pulse,
+    receivers: bytes,
+) -> tuple[PipeNetwork, PipeCurrents]:
+    points = np.frombuffer(receivers).reshape(-1, 2)
+    network = PipeNetwork(earth, pipes, [source], gates, pulse, receivers=points)
+    return network, network.excite(source)

@@ -93,9 +93,15 @@ def _format(connection: sqlite3.Connection, path: Path) -> int:
 
     if not first("SELECT count(*) FROM sqlite_master"):
         return 0
-    if first("PRAGMA application_id") != APPLICATION_ID:
+    refuse_foreign(first("PRAGMA application_id"), found := first("PRAGMA user_version"), path)
+    return found
+
+
+def refuse_foreign(application_id: int, found: int, path: Path) -> None:
+    """Another program's database, or a session of a format to come."""
+    if application_id != APPLICATION_ID:
         raise InputError(_("this is another program's database, not a session file"), place=path)
-    if (found := first("PRAGMA user_version")) > SESSION_FORMAT:
+    if found > SESSION_FORMAT:
         raise InputError(
             _(
                 "it has format {found}, from a newer fieldkit; this one reads up to {known}",
@@ -104,7 +110,6 @@ def _format(connection: sqlite3.Connection, path: Path) -> int:
             ),
             place=path,
         )
-    return found
 
 
 def _claim(path: Path, cleanup: ExitStack) -> None:

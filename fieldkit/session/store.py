@@ -6,7 +6,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -32,6 +32,8 @@ class Session:
     def __init__(self, path: Path | str, *, write: bool = False) -> None:
         """Open to read, which never changes the file, or to write, which creates it if need be."""
         self.path = Path(path)
+        self.write_failure = ""
+        """Why the latest attempt to add something failed, if it did."""
         self._turn = threading.RLock()
         with ExitStack() as cleanup, self._guarded():
             self._db = (open_for_writing if write else open_for_reading)(self.path, cleanup)
@@ -52,7 +54,7 @@ class Session:
     @contextmanager
     def together(self) -> Iterator[None]:
         """Everything added inside is stored at once, or none of it."""
-        with self._guarded():
+        with self._writing():
             if self._db.in_transaction:
                 yield
                 return
@@ -117,7 +119,7 @@ class Session:
         """Add all that another session holds and this one lacks."""
         with self.together():
             for table in TABLES:
-                self.add_rows(table, other._paged(table))
+                self.add_rows(table, other.raw_rows(table))
 
     def add_rows(self, table: str, found: Iterable[rows.Row]) -> int:
         """Add raw rows of one of `TABLES` from another file. Returns how many were new."""
@@ -150,7 +152,7 @@ class Session:
     def setups(self) -> list[Setup]:
         """Of every reading, in the order begun."""
         with self._decoding():
-            return [rows.setup_from(text) for _uid, text in self._paged("readings")]
+            return [rows.setup_from(text) for _uid, text in self.raw_rows("readings")]
 
     def blocks(self, setup: Setup) -> Blocks:
         found = self._all("SELECT * FROM blocks WHERE reading = ? ORDER BY sequence", setup.uid)
@@ -160,6 +162,11 @@ class Session:
     def block_counts(self) -> dict[int, int]:
         return dict(self._all("SELECT reading, count(*) FROM blocks GROUP BY reading"))
 
+    def latest_time_s(self) -> float:
+        """When the last block or transmitter record ends; 0 without any."""
+        query = "SELECT coalesce(max(start_s + duration_s), 0) FROM "
+        return float(max(self._all(query + table)[0][0] for table in ("blocks", "transmitter")))
+
     def position(self, setup: Setup) -> Position:
         query = "SELECT position FROM positions WHERE reading = ? ORDER BY rowid DESC LIMIT 1"
         found = self._all(query, setup.uid)
@@ -168,7 +175,9 @@ class Session:
 
     def track(self) -> list[Position]:
         with self._decoding():
-            return [Position(**json.loads(r[2])) for r in self._paged("positions") if r[1] is None]
+            return [
+                Position(**json.loads(r[2])) for r in self.raw_rows("positions") if r[1] is None
+            ]
 
     def reading(self, setup: Setup, status: Status | None = None) -> Reading | None:
         """The stack as imported, or of all stored blocks; None while there are none."""
@@ -193,43 +202,50 @@ class Session:
 
     def transmitter_records(self) -> Iterator[TransmitterRecord]:
         with self._decoding():
-            yield from map(rows.transmitter_from, self._paged("transmitter"))
+            yield from map(rows.transmitter_from, self.raw_rows("transmitter"))
 
     def current_log(self) -> CurrentLog:
         with self._decoding():
-            return rows.current_log_from(sorted(self._paged("transmitter"), key=lambda r: r[2]))
+            return rows.current_log_from(sorted(self.raw_rows("transmitter"), key=lambda r: r[2]))
 
     def notes(self) -> list[Note]:
         with self._decoding():
-            return [Note(**json.loads(text)) for _uid, text in self._paged("notes")]
+            return [Note(**json.loads(text)) for _uid, text in self.raw_rows("notes")]
 
     def events(self, kind: str | None = None) -> list[Event]:
         with self._decoding():
             return [
-                Event(**json.loads(r[2])) for r in self._paged("events") if kind in (None, r[1])
+                Event(**json.loads(r[2])) for r in self.raw_rows("events") if kind in (None, r[1])
             ]
 
     def programs(self) -> list[str]:
         """The versions of fieldkit that have written to this file."""
-        return [version for (version,) in self._paged("programs")]
+        return [version for (version,) in self.raw_rows("programs")]
 
-    def _add(self, table: str, row: rows.Row) -> bool:
-        statement = (
-            f"INSERT INTO {table} VALUES ({','.join('?' * len(row))}) ON CONFLICT DO NOTHING"
-        )
-        with self._guarded():
-            return self._db.execute(statement, row).rowcount > 0
-
-    def _all(self, query: str, *values: object) -> list[Any]:
-        with self._guarded():
-            return self._db.execute(query, values).fetchall()
-
-    def _paged(self, table: str) -> Iterator[rows.Row]:
+    def raw_rows(self, table: str) -> Iterator[rows.Row]:
+        """All of one of `TABLES`, in the order added."""
         query = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
         last = 0
         while page := self._all(query, last):
             last = page[-1][0]
             yield from (row[1:] for row in page)
+
+    def snapshot(self, path: Path) -> None:
+        """Write a consistent copy. Writers wait meanwhile, and instruments hold their data."""
+        with self._guarded(), closing(sqlite3.connect(path)) as copy:
+            copy.execute("PRAGMA synchronous = OFF")
+            self._db.backup(copy)
+
+    def _add(self, table: str, row: rows.Row) -> bool:
+        statement = (
+            f"INSERT INTO {table} VALUES ({','.join('?' * len(row))}) ON CONFLICT DO NOTHING"
+        )
+        with self._writing():
+            return self._db.execute(statement, row).rowcount > 0
+
+    def _all(self, query: str, *values: object) -> list[Any]:
+        with self._guarded():
+            return self._db.execute(query, values).fetchall()
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -240,6 +256,17 @@ class Session:
                 raise
             except (sqlite3.Error, OSError) as error:
                 raise refusal(error, self.path) from error
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._guarded():
+                yield
+        except InputError as error:
+            if isinstance(error.__cause__, sqlite3.Error | OSError):
+                self.write_failure = str(error)
+            raise
+        self.write_failure = ""
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:

@@ -8,8 +8,11 @@ Component = Annotated[str, one_of("z", "phi", "r")]
 
 
 class Sensor(Section):
+    """`near_m` is how far from its picket a sensor may stand without a question."""
+
     area_m2: Annotated[float, between(1e-3, 500_000)] = 10_000.0
     components: Annotated[tuple[Component, ...], listing(1, 3)] = ("z",)
+    near_m: Annotated[float, between(1, 10_000)] = 25.0
 
 
 class Stacking(Section):
@@ -17,3 +20,4 @@ class Stacking(Section):
 
     target_error: Annotated[float, between(1e-4, 1)] = 0.03
     time_limit_s: Annotated[float, between(1, 36_000)] = 120.0
+    noise_s: Annotated[float, between(1, 3600)] = 20.0

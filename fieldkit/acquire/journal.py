@@ -1,0 +1,86 @@
+"""The day as it happens: GPS time, messages to the operator, events and notes."""
+
+import getpass
+import itertools
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from fieldkit.acquire.views import Level, Message
+from fieldkit.errors import InputError
+from fieldkit.language import tell
+from fieldkit.session.records import Event, Note
+from fieldkit.session.store import Session
+
+MESSAGES_SHOWN = 100
+_OUTRANKS_S = 5.0
+
+
+class Journal:
+    """Shared by all posts of a station, and safe from any thread."""
+
+    def __init__(self, session: Session, operator: str = "") -> None:
+        self.session = session
+        self.operator = operator or _login_name()
+        self.messages: tuple[Message, ...] = ()
+        self._numbers = itertools.count(1)
+        self._under_way: list[str] = []
+        self._saying = threading.Lock()
+        self._gps_time: tuple[float, float] | None = None
+        self._instrument_heard_at = -math.inf
+
+    def set_time(self, gps_time_s: float, *, instrument: bool = True) -> None:
+        """An instrument's time stamps the data, so it outranks that of a separate GPS."""
+        now = time.monotonic()
+        if instrument:
+            self._instrument_heard_at = now
+        if instrument or now - self._instrument_heard_at > _OUTRANKS_S:
+            self._gps_time = gps_time_s, now
+
+    def now(self) -> tuple[float, bool]:
+        """POSIX time, and whether it comes from GPS. It then does not jump with the laptop's."""
+        if (heard := self._gps_time) is None:
+            return time.time(), False
+        return heard[0] + time.monotonic() - heard[1], True
+
+    def say(self, message: object, level: Level = Level.INFO) -> None:
+        """Show a text, notice or refusal. It is shown even when the disk cannot keep it."""
+        text = tell(message)
+        with self._saying:
+            latest = Message(next(self._numbers), self.now()[0], level, text)
+            self.messages = (*self.messages[1 - MESSAGES_SHOWN :], latest)
+        self.mention("message", level=level, text=text)
+
+    @contextmanager
+    def doing(self, what: str) -> Iterator[None]:
+        """Show slow work for as long as it lasts."""
+        self._under_way.append(what)
+        try:
+            yield
+        finally:
+            self._under_way.remove(what)
+
+    @property
+    def busy(self) -> str:
+        return "".join(self._under_way[:1])
+
+    def log(self, kind: str, **data: Any) -> None:
+        self.session.add_event(Event(kind, data, *self.now()))
+
+    def mention(self, kind: str, **data: Any) -> None:
+        """Log what must go ahead on a full disk too."""
+        with suppress(InputError):
+            self.log(kind, **data)
+
+    def note(self, text: str, kind: str = "note", reading: int | None = None, **data: Any) -> None:
+        self.session.add_note(Note(kind, text, self.operator, reading, data, None, *self.now()))
+
+
+def _login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):
+        return ""

@@ -1,0 +1,26 @@
+"""How a driver's state and notices reach the operator."""
+
+from collections.abc import Callable
+
+from devices.errors import Notice
+from devices.link import Link, LinkState
+from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.views import Level, LinkView
+from fieldkit.language import tell
+
+
+def link_view(link: Link, synced: bool | None) -> LinkView:
+    identity, problem = getattr(link, "identity", None), link.problem
+    return LinkView(
+        link.port,
+        link.state,
+        tell(problem) if problem else "",
+        synced if link.state is LinkState.UP else None,
+        identity.serial if identity else "",
+        bool(identity and identity.simulated),
+    )
+
+
+def teller(journal: Journal, link: Callable[[], Link], trouble: Level) -> Callable[[Notice], None]:
+    """A notice is bad news if the link has a problem when it comes."""
+    return lambda notice: journal.say(notice, trouble if link().problem else Level.INFO)

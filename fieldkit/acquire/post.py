@@ -1,0 +1,103 @@
+"""What a live receiver and a watched folder have in common: a task, and moving on from it."""
+
+import math
+from abc import ABC, abstractmethod
+
+from fieldkit.acquire.site import Site
+from fieldkit.acquire.views import Point, Task
+from fieldkit.acquire.worker import Worker
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.session.reading import Reading, Status
+
+LONGEST_NAME = 80
+
+
+class PicketPost(ABC):
+    tend_every_s = 0.5
+
+    def __init__(self, number: int, site: Site) -> None:
+        self.number = number
+        self.task: Task | None = None
+        self._site = site
+        self._worker = Worker(f"post {number}", site.journal, self._tend, self.tend_every_s)
+        self._previous: Reading | None = None
+        self._chosen = False
+
+    def open(self) -> None:
+        self.task = self._site.route.advance(self.number, None)
+        self._worker.open()
+
+    def close(self) -> None:
+        self._worker.close()
+        self._site.route.release(self.number)
+
+    @property
+    def idle(self) -> bool:
+        """Whether every action asked for has been carried out or refused."""
+        return self._worker.idle
+
+    def choose(self, picket: str, component: str | None = None) -> None:
+        """Any name will do, also one that the plan lacks."""
+        self._worker.ask(self._choose, picket, component)
+
+    def skip(self, step: int = 1) -> None:
+        self._worker.ask(self._skip, step)
+
+    def note(self, text: str) -> None:
+        """On the reading in hand, or else on the last one kept."""
+        self._worker.ask(lambda: self._site.journal.note(text, reading=self._noted_reading()))
+
+    @abstractmethod
+    def _tend(self) -> None: ...
+
+    def _require_idle(self) -> None:  # noqa: B027
+        """Refuse if the task cannot be changed now."""
+
+    def _noted_reading(self) -> int | None:
+        return self._previous.setup.uid if self._previous else None
+
+    def _choose(self, picket: str, component: str | None) -> None:
+        self._require_idle()
+        if not 0 < len(name := " ".join(picket.split())) <= LONGEST_NAME:
+            raise InputError(_("A picket's name has 1 to {most} characters.", most=LONGEST_NAME))
+        route = self._site.route
+        self.task, self._chosen = route.claim(self.number, route.task(name, component)), True
+
+    def _skip(self, step: int) -> None:
+        self._require_idle()
+        self.task, self._chosen = self._site.route.step(self.number, self.task, step), True
+
+    def _nearby(self, here: Point | None) -> Task | None:
+        """The task, or the undone one at this place if the task is elsewhere and was not chosen."""
+        task, route, near_m = self.task, self._site.route, self._site.survey.sensor.near_m
+        if self._chosen or here is None or task is None or task.at is None:
+            return task
+        other = route.free_near(self.number, task, here, near_m)
+        # Pickets may be closer together than `near_m`; only a clearly nearer one is meant.
+        if (
+            other
+            and other.at
+            and math.dist(task.at, here) > max(near_m / 2, 3 * math.dist(other.at, here))
+        ):
+            self._site.journal.say(
+                _("You stand at {picket}, so that is the picket recorded.", picket=other.picket)
+            )
+            self.task = route.claim(self.number, other)
+        return self.task
+
+    def _keep(self, reading: Reading, task: Task) -> None:
+        self._site.route.keep(reading)
+        self._previous, self._chosen = reading, False
+        self.task = self._site.route.advance(self.number, task)
+
+    def _take_back(self) -> None:
+        """Discard the last reading kept, and go back to its task."""
+        if self._previous is None:
+            raise InputError(_("There is nothing to discard."))
+        setup, site = self._previous.setup, self._site
+        site.journal.note("", Status.DISCARDED, setup.uid)
+        site.route.reconsider(site.journal.session, (setup.picket, setup.component))
+        self._previous = None
+        self._choose(setup.picket, setup.component)
+        site.journal.say(_("The reading at {picket} is discarded.", picket=setup.picket))

@@ -1,0 +1,35 @@
+"""What the posts of one laptop share."""
+
+from dataclasses import dataclass
+
+from devices.link import LinkState
+from devices.messages import TransmitterStatus
+from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.locating import GpsPost
+from fieldkit.acquire.route import Route
+from fieldkit.acquire.runs import Runs
+from fieldkit.acquire.transmitting import TransmitterPost
+from fieldkit.session.reading import Position
+from fieldkit.survey.schema import Survey
+
+
+@dataclass
+class Site:
+    survey: Survey
+    survey_digest: str
+    journal: Journal
+    route: Route
+    runs: Runs
+    gps: GpsPost | None = None
+    transmitter: TransmitterPost | None = None
+
+    @property
+    def position(self) -> Position | None:
+        gps = self.gps
+        return gps.position if gps else None
+
+    @property
+    def source(self) -> TransmitterStatus | None:
+        """The transmitter's state, if this laptop hears it."""
+        post = self.transmitter
+        return post.link.status if post and post.link.state is LinkState.UP else None

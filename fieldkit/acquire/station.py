@@ -1,0 +1,310 @@
+"""One laptop: its session file, and any of a transmitter, five receivers, a GPS and a folder."""
+
+import math
+import shutil
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from devices.ports import Address
+from fieldkit import crash
+from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.listed import listed_tasks
+from fieldkit.acquire.locating import GpsPost
+from fieldkit.acquire.programme import Programme, pulse_advice
+from fieldkit.acquire.receiving import ReceiverPost
+from fieldkit.acquire.route import Route, planned_tasks
+from fieldkit.acquire.runs import Runs
+from fieldkit.acquire.site import Site
+from fieldkit.acquire.transmitting import TransmitterPost
+from fieldkit.acquire.views import DiskView, Level, StationView, Task
+from fieldkit.acquire.worker import Worker
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.session.backup import back_up, only_stick, sticks
+from fieldkit.session.reading import Position, Reading, Setup, Status
+from fieldkit.session.store import Session
+from fieldkit.survey.schema import Survey
+
+if TYPE_CHECKING:
+    from fieldkit.acquire.watching import WatchPost
+
+MOST_RECEIVERS = 5
+LOW_DISK_MB = 100
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Ports:
+    """What is attached from the start. More can be attached later."""
+
+    transmitter: str | None = None
+    receivers: tuple[str, ...] = ()
+    gps: str | None = None
+    watch: Path | None = None
+
+    def check(self, survey: Survey) -> None:
+        """Refuse what cannot work, before a session file is made or a port opened."""
+        if len(self.receivers) > MOST_RECEIVERS:
+            raise InputError(_("A laptop takes at most {most} receivers.", most=MOST_RECEIVERS))
+        ports = filter(None, (self.transmitter, self.gps, *self.receivers))
+        for device, count in Counter(Address.parse(port).device for port in ports).most_common(1):
+            if count > 1:
+                raise InputError(_("Port {port} cannot serve two instruments.", port=device))
+        if self.receivers:
+            Programme.of(survey)
+        if self.watch and not self.watch.is_dir():
+            raise InputError(_("there is no such folder to watch"), place=self.watch)
+
+
+NO_PORTS = Ports()
+
+
+class Station:
+    """Works with no screen at all: a screen only polls `view` and calls actions."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        into: Path | str,
+        ports: Ports = NO_PORTS,
+        *,
+        tomorrow: Path | None = None,
+        operator: str = "",
+        laptop_time: Callable[[], float] = time.time,
+        planning: bool = True,
+    ) -> None:
+        self.survey = survey
+        self.receivers: tuple[ReceiverPost, ...] = ()
+        self.watched: WatchPost | None = None
+        self._laptop_time = laptop_time
+        self._backup_folder: Path | None = None
+        self._attaching = threading.RLock()
+        self._viewing = threading.Lock()
+        ports.check(survey)
+        tasks, mark = listed_tasks(tomorrow, survey) if tomorrow else (planned_tasks(survey), None)
+        with ExitStack() as cleanup:
+            self.session = cleanup.enter_context(Session(into, write=True))
+            self.journal = Journal(self.session, operator)
+            route = Route(survey, tasks, mark)
+            kept = route.recall(self.session)
+            digest = self.session.add_survey(survey)
+            self._site = Site(survey, digest, self.journal, route, Runs(self.session))
+            self.journal.log("opened", operator=self.journal.operator, list=mark)
+            cleanup.enter_context(
+                crash.threads_watched(lambda text: self.journal.say(text, Level.ALARM))
+            )
+            self._disk = DiskView(self.session.path)
+            self._view = StationView(0, self._disk, route.view)
+            self._chores = Worker("chores", self.journal, self._look_at_disk, every_s=2.0)
+            self._chores.ask(self._show_earlier, kept)
+            self._chores.open()
+            cleanup.callback(self._chores.close)
+            cleanup.callback(self._detach_all)
+            self._attach_all(ports)
+            self._cleanup = cleanup.pop_all()
+
+    def close(self) -> None:
+        """Leaves the instruments as they are: distant crews may be measuring with this current."""
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    @property
+    def transmitter(self) -> TransmitterPost | None:
+        return self._site.transmitter
+
+    @property
+    def gps(self) -> GpsPost | None:
+        return self._site.gps
+
+    def attach_receiver(self, port: str) -> ReceiverPost:
+        with self._attaching:
+            self._check(receivers=(*(post.link.port for post in self.receivers), port))
+            free = set(range(1, MOST_RECEIVERS + 1)) - {post.number for post in self.receivers}
+            timing = Programme.of(self.survey).timing
+            post = ReceiverPost(port, min(free), self._site)
+            if not self.receivers:
+                self._warn(pulse_advice(timing, self.survey.noise.mains_hz))
+            post.open()
+            self.receivers = tuple(sorted((*self.receivers, post), key=lambda post: post.number))
+        return post
+
+    def attach_transmitter(self, port: str) -> TransmitterPost:
+        with self._attaching:
+            self._check(transmitter=port)
+            post = TransmitterPost(port, self.survey, self.journal)
+            if self.transmitter:
+                self.detach(self.transmitter.link.port)
+            post.open()
+            self._site.transmitter = post
+        return post
+
+    def attach_gps(self, port: str) -> GpsPost:
+        with self._attaching:
+            self._check(gps=port)
+            frame = self.survey.frame
+            post = GpsPost(port, frame, self.journal, self._take_position, self._laptop_time)
+            if self.gps:
+                self.detach(self.gps.link.port)
+            if not frame.has_degrees:
+                self._warn(
+                    _(
+                        "The survey has no crs or [origin]. GPS positions are stored in degrees, "
+                        "and cannot lead you to the pickets."
+                    )
+                )
+            post.open()
+            self._site.gps = post
+        return post
+
+    def watch(self, folder: Path | str) -> "WatchPost":
+        from fieldkit.acquire.watching import WatchPost
+
+        with self._attaching:
+            post = WatchPost(Path(folder), self._site)
+            if self.watched:
+                self.detach(self.watched.port)
+            post.open()
+            self.watched = post
+        return post
+
+    def detach(self, port: str) -> None:
+        """Refused while it would take away the stop key. An open reading waits in the file."""
+        with self._attaching:
+            if (transmitter := self.transmitter) and transmitter.link.port == port:
+                view = transmitter.view()
+                if view.may_be_live and view.link.synced is not None:
+                    raise InputError(_("Stop the transmitter before leaving its port."))
+                self._site.transmitter = None
+                transmitter.close()
+            if (gps := self.gps) and gps.link.port == port:
+                self._site.gps = None
+                gps.close()
+            if (watched := self.watched) and watched.port == port:
+                self.watched = None
+                watched.close()
+            for post in self.receivers:
+                if post.link.port == port:
+                    self.receivers = tuple(p for p in self.receivers if p is not post)
+                    post.close()
+
+    def stop_transmitter(self) -> None:
+        if transmitter := self.transmitter:
+            transmitter.stop()
+        else:
+            self.journal.say(_("No transmitter is connected to this laptop."), Level.WARNING)
+
+    def note(self, text: str) -> None:
+        self._chores.ask(self.journal.note, text)
+
+    def backup(self, folder: Path | str | None = None) -> None:
+        self._chores.ask(self._back_up, Path(folder) if folder else None)
+
+    def neighbours(self, task: Task, count: int = 3) -> list[Reading]:
+        """The nearest kept readings of the same component at other pickets."""
+        if (at := task.at) is None:
+            return []
+        placed = [
+            (math.dist(at, reading.position.at), reading)
+            for (picket, component), reading in self._site.route.view.readings.items()
+            if component == task.component and picket != task.picket and reading.position.at
+        ]
+        return [reading for _distance, reading in sorted(placed, key=lambda pair: pair[0])[:count]]
+
+    def view(self) -> StationView:
+        """Never waits for a port, the disk or a model. The same object while nothing changes."""
+        with self._viewing:
+            old, site = self._view, self._site
+            transmitter, gps, watched = site.transmitter, site.gps, self.watched
+            before = {view.number: view for view in old.receivers}
+            receivers = tuple(_same(before.get(p.number), p.view()) for p in self.receivers)
+            new = StationView(
+                old.changes,
+                _same(old.disk, self._disk),
+                site.route.view,
+                _same(old.receivers, receivers),
+                _same(old.watched, watched.view()) if watched else None,
+                _same(old.transmitter, transmitter.view()) if transmitter else None,
+                _same(old.gps, gps.view()) if gps else None,
+                self.journal.messages,
+                self.journal.busy,
+            )
+            if new != old:
+                self._view = replace(new, changes=old.changes + 1)
+            return self._view
+
+    def wait(self, condition: Callable[[StationView], object], timeout_s: float) -> bool:
+        deadline = time.monotonic() + timeout_s
+        while not condition(self.view()):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.02)
+        return True
+
+    def _attach_all(self, ports: Ports) -> None:
+        if ports.transmitter:
+            self.attach_transmitter(ports.transmitter)
+        if ports.gps:
+            self.attach_gps(ports.gps)
+        for port in ports.receivers:
+            self.attach_receiver(port)
+        if ports.watch:
+            self.watch(ports.watch)
+
+    def _detach_all(self) -> None:
+        with self._attaching:
+            for post in (self.transmitter, *self.receivers, self.watched, self.gps):
+                if post:
+                    post.close()
+
+    def _check(self, **changes: Any) -> None:
+        transmitter, gps = (post and post.link.port for post in (self.transmitter, self.gps))
+        receivers = tuple(post.link.port for post in self.receivers)
+        replace(Ports(transmitter, receivers, gps), **changes).check(self.survey)
+
+    def _warn(self, text: str) -> None:
+        if text:
+            self._chores.ask(self.journal.say, text, Level.WARNING)
+
+    def _take_position(self, position: Position) -> None:
+        for post in self.receivers:
+            post.take_position(position)
+
+    def _show_earlier(self, kept: list[Setup]) -> None:
+        readings = (self.session.reading(setup, Status.KEPT) for setup in kept)
+        self._site.route.show(filter(None, readings))
+
+    def _back_up(self, folder: Path | None) -> None:
+        if folder is None and len(sticks()) != 1:
+            folder = self._backup_folder
+        done = back_up(self.session, folder or only_stick())
+        self._backup_folder = done.path.parent
+        self.journal.say(done.told())
+
+    def _look_at_disk(self) -> None:
+        path, problem = self.session.path, self.session.write_failure
+        try:
+            free_mb = int(float(f"{shutil.disk_usage(path).free / 2**20:.2g}"))
+        except OSError:
+            free_mb = None
+            problem = problem or _("The session file is gone from its folder. Make a backup now.")
+        if not problem and free_mb is not None and free_mb < LOW_DISK_MB:
+            problem = _("The disk is nearly full. Free some space.")
+        if problem and not self._disk.problem:
+            self.journal.say(problem, Level.ALARM)
+        self._disk = DiskView(path, free_mb, problem)
+
+
+def _same(old: Part | None, new: Part) -> Part:
+    return old if old is not None and old == new else new

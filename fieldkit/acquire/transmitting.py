@@ -1,0 +1,308 @@
+"""The transmitter and its operator. Nothing here but `start` switches the output on."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from devices.errors import DeviceError
+from devices.link import LinkState
+from devices.messages import Alarm, Output, TransmitterRecord, TransmitterStatus
+from devices.settings import PulseTiming, TransmitterSettings
+from devices.transmitter import Transmitter
+from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.links import link_view, teller
+from fieldkit.acquire.programme import pulse_advice, pulse_timing, transmitter_settings
+from fieldkit.acquire.views import History, Imbalance, Level, TransmitterView
+from fieldkit.acquire.worker import Worker
+from fieldkit.errors import InputError
+from fieldkit.language import N_, _
+from fieldkit.survey.schema import Survey
+
+HISTORY_ROWS = 480
+
+_OUTPUT = {
+    Output.OFF: N_("The output is off. Arm, then start."),
+    Output.ARMED: N_("Armed. Make sure that the rays are clear, then start."),
+    Output.RUNNING: N_("Running: the rays are live."),
+}
+_ALARMS = {
+    Alarm.STABILISATION: N_(
+        "Out of stabilisation: ray {rays}. Raise the voltage range, or stop and improve its "
+        "electrode."
+    ),
+    Alarm.INSULATION: N_("Insulation fault: the output is off. Find the leak before starting."),
+    Alarm.OVERLOAD: N_("Overload: the output is off. Lower the current before starting."),
+    Alarm.OVERHEATING: N_("Overheating: the output is off. Let the transmitter cool."),
+}
+
+
+class TransmitterPost:
+    """Every action returns at once, and what goes wrong comes as a message."""
+
+    def __init__(self, port: str, survey: Survey, journal: Journal) -> None:
+        self.link: Transmitter = Transmitter(
+            port,
+            self._take_record,
+            on_status=self._take_status,
+            on_notice=teller(journal, lambda: self.link, Level.ALARM),
+        )
+        self.imbalance: Imbalance | None = None
+        self._survey, self._journal = survey, journal
+        self._worker = Worker("transmitter", journal)
+        self._stopping: list[threading.Thread] = []
+        self._stops = 0
+        self._heard: TransmitterStatus | None = None
+        self._alarms_told: set[str] = set()
+        self._offer: Imbalance | None = None
+        self._question = ""
+        self._history = _ThinnedHistory()
+        self._settings: TransmitterSettings | None = None
+        self._unset = ""
+        try:
+            self._settings = transmitter_settings(survey)
+        except InputError as error:
+            self._unset = _(
+                "{cause} Set the transmitter by hand.", cause=str(error).rstrip(".") + "."
+            )
+
+    def open(self) -> None:
+        self._worker.open()
+        self.link.open()
+
+    def close(self) -> None:
+        """Waits for a stop that was asked; otherwise the output stays as it is."""
+        self._stops += 1
+        for thread in self._stopping:
+            thread.join()
+        self._worker.close()
+        self.link.close()
+
+    def configure(self, current_a: float, voltage_range_v: int, on_s: float, off_s: float) -> None:
+        """Choose what the next `arm` sends. A value outside the limits raises at once."""
+        settings = TransmitterSettings(current_a, voltage_range_v, PulseTiming(on_s, off_s))
+        if (status := self.link.status) and status.output is Output.RUNNING:
+            raise InputError(_("Stop the transmitter before changing its settings."))
+        self._settings = settings
+        self._ask(self._configure)
+
+    def arm(self) -> None:
+        self._ask(self._configure, self._arm)
+
+    def start(self) -> None:
+        self._ask(self._start)
+
+    def stop(self) -> None:
+        """Goes ahead of everything, and cancels what was asked before it."""
+        self._stops += 1
+        self._question = ""
+        thread = threading.Thread(target=self._stop, name="stop transmitter")
+        thread.start()
+        self._stopping = [*(t for t in self._stopping if t.is_alive()), thread]
+
+    def offer_trim(self) -> None:
+        self._worker.ask(self._offer_trim)
+
+    def confirm(self) -> None:
+        question, offer, self._question = self._question, self._offer, ""
+        if question:
+            self._ask((lambda: self._trim(offer)) if offer else (lambda: self._arm(unsynced=True)))
+
+    def dismiss(self) -> None:
+        self._question = ""
+
+    def note(self, text: str) -> None:
+        self._worker.ask(self._journal.note, text)
+
+    @property
+    def flowing(self) -> TransmitterRecord | None:
+        """The latest record, while the output is known to be running."""
+        status = self.link.status
+        if status is None or status.output is not Output.RUNNING:
+            return None
+        is_fresh = self.link.state is LinkState.UP and status.latest and status.latest.running
+        return status.latest if is_fresh else None
+
+    def view(self) -> TransmitterView:
+        status, flowing = self.link.status, self.flowing
+        link = link_view(self.link, status.synced if status else None)
+        if status is None:
+            return TransmitterView(
+                link, status=_("Waiting for the transmitter."), settings=self._settings
+            )
+        return TransmitterView(
+            link,
+            status.output,
+            self._doing(status),
+            self._question,
+            self._settings,
+            status.alarms,
+            status.latest,
+            _deviations(flowing) if flowing else (),
+            _resistances_ohm(flowing) if flowing else (),
+            status.trim,
+            self._history.view,
+            self.imbalance if flowing else None,
+        )
+
+    def _doing(self, status: TransmitterStatus) -> str:
+        if self.link.state is not LinkState.UP and status.output is not Output.OFF:
+            return _("No link: the rays may be live. Only the hardware stop works now.")
+        if alarms := _alarm_texts(status):
+            return " ".join(alarms)
+        return _(_OUTPUT[status.output]) if self._settings else self._unset
+
+    def _ask(self, *steps: Callable[[], None]) -> None:
+        stops = self._stops
+
+        def unless_stopped() -> None:
+            try:
+                for step in steps:
+                    if stops == self._stops:
+                        step()
+            except DeviceError:
+                if stops == self._stops:
+                    raise
+
+        self._worker.ask(unless_stopped)
+
+    def _configure(self) -> None:
+        settings, status = self._settings, self.link.status
+        if settings is None:
+            raise InputError(self._unset)
+        # Sending the same settings again would clear the trim.
+        if status and status.settings == settings:
+            return
+        self.link.configure(settings)
+        self._journal.mention("transmitter_settings", **asdict(settings))
+        if settings.pulse != pulse_timing(self._survey):
+            message = _(
+                "This pulse is not the survey's. Receivers on other laptops will not match."
+            )
+            self._journal.say(message, Level.WARNING)
+            if advice := pulse_advice(settings.pulse, self._survey.noise.mains_hz):
+                self._journal.say(advice, Level.WARNING)
+
+    def _arm(self, unsynced: bool = False) -> None:
+        status = self.link.status
+        if status and not status.synced and not unsynced:
+            self._offer = None
+            self._question = _(
+                "The transmitter has no GPS sync, so the receivers' gates may slip. Arm it all the "
+                "same? The override will be stored."
+            )
+            return
+        if unsynced:
+            self._journal.note("", "sync_override")
+        self.link.arm()
+        self._journal.mention("transmitter_armed", operator=self._journal.operator)
+
+    def _start(self) -> None:
+        self.link.start()
+        self._journal.mention("transmitter_started", operator=self._journal.operator)
+
+    def _stop(self) -> None:
+        self._heard = None
+        try:
+            self.link.stop()
+        except DeviceError as error:
+            self._journal.say(error, Level.ALARM)
+        else:
+            self._journal.say(_("The transmitter is stopped."))
+            self._journal.mention("transmitter_stopped", operator=self._journal.operator)
+
+    def _offer_trim(self) -> None:
+        offer = self.imbalance if self.flowing else None
+        if offer is None or offer.trim is None:
+            raise InputError(_("There is no trim that would help now."))
+        self._offer = offer
+        self._question = _(
+            "Trim the rays by {changes} %? Pickets spoilt: {before} now, {after} after it.",
+            changes=" ".join(f"{100 * (factor - 1):+.1f}" for factor in offer.trim),
+            before=offer.spoilt,
+            after=offer.spoilt_after_trim,
+        )
+
+    def _trim(self, offer: Imbalance | None) -> None:
+        assert offer and offer.trim
+        self.link.trim(offer.trim)
+        self.imbalance = None
+        self._journal.mention("trim", operator=self._journal.operator, **asdict(offer))
+        self._journal.say(_("The trim is applied and logged."))
+
+    def _take_record(self, record: TransmitterRecord) -> None:
+        if self._journal.session.add_transmitter_record(record) and record.running:
+            self._history.add(record)
+
+    def _take_status(self, status: TransmitterStatus) -> None:
+        before, self._heard = self._heard, status
+        if status.synced:
+            self._journal.set_time(status.time_s)
+        if status.settings and status.output is Output.RUNNING:
+            self._settings = status.settings
+        alarms = set(_alarm_texts(status))
+        for text in sorted(alarms - self._alarms_told):
+            self._journal.say(text, Level.ALARM)
+        self._alarms_told = alarms
+        if before is None or before.output is not Output.RUNNING:
+            return
+        if status.output is Output.OFF and not alarms and not self._stop_under_way():
+            self._journal.say(_("The transmitter's output has gone off."), Level.ALARM)
+        if before.synced and not status.synced:
+            self._journal.say(_("The transmitter has lost GPS sync."), Level.ALARM)
+
+    def _stop_under_way(self) -> bool:
+        return any(thread.is_alive() for thread in self._stopping)
+
+
+class _ThinnedHistory:
+    """When it is full, pairs of rows are merged, keeping each ray's worse deviation."""
+
+    def __init__(self) -> None:
+        self.view: History | None = None
+        self._rows: list[np.ndarray] = []
+        self._records_per_row = 1
+        self._in_last_row = 0
+
+    def add(self, record: TransmitterRecord) -> None:
+        deviations = _deviations(record)
+        row = np.array([[record.start_s] * len(deviations), deviations, _resistances_ohm(record)])
+        if 0 < self._in_last_row < self._records_per_row:
+            self._rows[-1] = _merged(self._rows[-1], row)
+            self._in_last_row += 1
+            return
+        if len(self._rows) == HISTORY_ROWS:
+            self._rows = list(map(_merged, self._rows[::2], self._rows[1::2]))
+            self._records_per_row *= 2
+        self._rows.append(row)
+        self._in_last_row = 1
+        table = np.array(self._rows)
+        self.view = History(table[:, 0, 0], table[:, 1], table[:, 2])
+
+
+def _merged(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    worse = np.where(np.abs(later[1]) > np.abs(earlier[1]), later[1], earlier[1])
+    return np.array([earlier[0], worse, later[2]])
+
+
+def _deviations(record: TransmitterRecord) -> tuple[float, ...]:
+    """From an equal share of the total asked for, so that a trim that evens the rays shows."""
+    share_a = math.fsum(record.targets_a) / len(record.targets_a)
+    return tuple(current / share_a - 1 if share_a else 0.0 for current in record.currents_a)
+
+
+def _resistances_ohm(record: TransmitterRecord) -> tuple[float, ...]:
+    pairs = zip(record.voltages_v, record.currents_a, strict=True)
+    return tuple(volts / amperes if amperes else math.inf for volts, amperes in pairs)
+
+
+def _alarm_texts(status: TransmitterStatus) -> list[str]:
+    rays = ", ".join(map(str, status.latest.unstable_rays)) if status.latest else ""
+    # The record that names the ray follows the alarm within a second.
+    return [
+        _(_ALARMS[alarm], rays=rays)
+        for alarm in status.alarms
+        if rays or alarm is not Alarm.STABILISATION
+    ]

@@ -1,0 +1,97 @@
+"""A thread that does a post's work in order, so that whoever asks never waits."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+
+from fieldkit import crash
+from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.views import Level
+from fieldkit.errors import is_refusal
+from fieldkit.language import tell
+
+
+class Worker:
+    """`tend` runs around every job, on `wake`, and `every_s`. Failures reach the screen."""
+
+    def __init__(
+        self,
+        name: str,
+        journal: Journal,
+        tend: Callable[[], None] = lambda: None,
+        every_s: float | None = None,
+    ) -> None:
+        self._every_s = every_s
+        self._journal = journal
+        self._tend = tend
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._counting = threading.Lock()
+        self._unfinished = 0
+        self._closing = False
+        self._woken = False
+        self._trouble = ""
+        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+
+    @property
+    def idle(self) -> bool:
+        return not self._unfinished
+
+    def open(self) -> None:
+        self._thread.start()
+
+    def ask(self, job: Callable[..., object], *arguments: object) -> None:
+        with self._counting:
+            self._unfinished += 1
+        self._jobs.put(partial(self._attempt, partial(job, *arguments)))
+
+    def wake(self) -> None:
+        if not self._woken:
+            self._woken = True
+            self._jobs.put(None)
+
+    def close(self, wait_s: float | None = None) -> None:
+        """Finish the jobs already asked for."""
+        self._jobs.put(self._end)
+        if self._thread.is_alive():
+            self._thread.join(wait_s)
+
+    def _end(self) -> None:
+        self._closing = True
+
+    def _work(self) -> None:
+        while not self._closing:
+            job = None
+            with suppress(Empty):
+                job = self._jobs.get(timeout=self._every_s)
+            self._woken = False
+            self._look_around()
+            if job:
+                job()
+                self._look_around()
+
+    def _attempt(self, job: Callable[[], object]) -> None:
+        try:
+            job()
+        except Exception as error:
+            self._report(error)
+        with self._counting:
+            self._unfinished -= 1
+
+    def _look_around(self) -> None:
+        try:
+            self._tend()
+        except Exception as error:
+            # A lasting failure is told once, not at every look.
+            if tell(error) != self._trouble:
+                self._trouble = tell(error)
+                self._report(error)
+        else:
+            self._trouble = ""
+
+    def _report(self, error: Exception) -> None:
+        if is_refusal(error):
+            self._journal.say(error, Level.WARNING)
+        else:
+            self._journal.say(crash.advice(crash.record(error)), Level.ALARM)

@@ -1,0 +1,45 @@
+"""`fieldkit acquire`: record with whatever is connected to this laptop."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.cli.output import SurveyArgument
+
+
+def command(
+    survey: SurveyArgument,
+    into: Annotated[
+        Path, typer.Option(metavar="DAY.fks", help="The session file; an existing one is resumed.")
+    ],
+    transmitter: Annotated[
+        str | None, typer.Option(metavar="PORT", help="As COM3, /dev/ttyUSB0 or socket://HOST:N.")
+    ] = None,
+    receiver: Annotated[
+        list[str] | None, typer.Option(metavar="PORT", help="Up to five times.")
+    ] = None,
+    gps: Annotated[str | None, typer.Option(metavar="PORT", help="An NMEA receiver.")] = None,
+    watch: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Take the files that the receiver's program saves."),
+    ] = None,
+    tomorrow: Annotated[
+        Path | None,
+        typer.Option(
+            "--list", metavar="FILE", help="Walk these pickets: tomorrow's list, as CSV or GPX."
+        ),
+    ] = None,
+    operator: Annotated[
+        str, typer.Option(metavar="NAME", help="Signs the notes; otherwise the login name.")
+    ] = "",
+) -> None:
+    """Record pickets and run the transmitter. Ports not given are picked from a list."""
+    from fieldkit.acquire.station import Ports, Station
+    from fieldkit.survey.load import load_survey
+
+    ports = Ports(transmitter, tuple(receiver or ()), gps, watch)
+    with Station(load_survey(survey), into, ports, tomorrow=tomorrow, operator=operator) as station:
+        from fieldkit.ui.acquiring import run
+
+        run(station)

@@ -1,0 +1,53 @@
+"""`fieldkit demo`: the whole application on simulated instruments."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.errors import InputError
+from fieldkit.language import _
+
+USUAL_PICKETS = 3
+
+
+def command(
+    into: Annotated[
+        Path | None, typer.Option(metavar="DAY.fks", help="Keep the session in this file.")
+    ] = None,
+    headless: Annotated[
+        bool, typer.Option("--headless", help="Record some pickets with no screen, and end.")
+    ] = False,
+    pickets: Annotated[
+        int | None, typer.Option(metavar="N", help="How many, with --headless: 3, or 1 replay.")
+    ] = None,
+    replay: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.usf", help="Send this sounding through the receiver."),
+    ] = None,
+    gps_log: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.log", help="Send this NMEA log through the GPS port."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Try everything on simulated instruments."""
+    if not headless and (pickets is not None or as_json):
+        raise InputError(_("--pickets and --json go with --headless"))
+    if headless and into is None:
+        raise InputError(_("--headless needs --into DAY.fks, the file to record into"))
+    from fieldkit.demo.field import Demo
+    from fieldkit.demo.headless import record_pickets, require_count
+
+    count = (1 if replay else USUAL_PICKETS) if pickets is None else pickets
+    require_count(count)
+    with Demo(into, replay=replay, gps_log=gps_log, planning=not headless) as demo:
+        if headless:
+            with progress_shown() as progress:
+                answer = record_pickets(demo, count, progress)
+            show(answer, as_json=as_json)
+        else:
+            from fieldkit.ui.acquiring import run
+
+            run(demo.station, demo)

@@ -1,0 +1,23 @@
+"""`fieldkit salvage`: what is left of a damaged session, in a new file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.cli.output import JsonOption, progress_shown, show
+
+
+def command(
+    day: Annotated[Path, typer.Argument(metavar="DAY.fks", help="It is left untouched.")],
+    into: Annotated[
+        Path | None, typer.Option(metavar="NEW.fks", help="Otherwise DAY-salvaged.fks.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Copy all that can still be read from a damaged session file."""
+    from fieldkit.session.salvage import salvage, salvage_answer
+
+    with progress_shown() as progress:
+        done = salvage(day, into or day.parent / f"{day.stem}-salvaged.fks", progress)
+    show(salvage_answer(done), as_json=as_json)

@@ -1,0 +1,89 @@
+"""A crash leaves a log that can be sent to the developers."""
+
+import logging
+import platform
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from fieldkit import __version__
+from fieldkit.home import own_folder
+from fieldkit.language import _
+
+LOGS_KEPT = 30
+_LIBRARIES = ("numpy", "scipy", "numba", "textual", "pyserial", "pyproj", "pydantic")
+
+_written: dict[tuple[object, ...], Path] = {}
+
+
+def record(error: BaseException) -> Path | None:
+    """Write the log; None if it cannot be. A failure that keeps coming back has one log."""
+    folder = own_folder() / "crashes"
+    frames = traceback.extract_tb(error.__traceback__)
+    place = (folder, type(error), *((frame.filename, frame.lineno) for frame in frames))
+    if frames and place in _written and _written[place].exists():
+        return _written[place]
+    now = datetime.now(UTC)
+    path = folder / f"crash-{now:%Y%m%d-%H%M%S-%f}.txt"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(_report(error, now), encoding="utf-8", errors="replace")
+    except OSError:
+        return None
+    with suppress(OSError):
+        for old in sorted(folder.glob("crash-*.txt"))[:-LOGS_KEPT]:
+            old.unlink()
+    _written[place] = path
+    return path
+
+
+def advice(path: Path | None) -> str:
+    if path is None:
+        return _("fieldkit has met an error of its own, and could not write its log.")
+    return _(
+        "fieldkit has met an error of its own. What was recorded is safe. Please send this log "
+        "to its developers: {path}",
+        path=path,
+    )
+
+
+@contextmanager
+def threads_watched(tell: Callable[[str], None]) -> Iterator[None]:
+    """Meanwhile, a thread that dies and a failure that a driver survives are logged and told."""
+
+    def report(error: BaseException | None) -> None:
+        if error is not None and not isinstance(error, SystemExit):
+            tell(advice(record(error)))
+
+    class DriverFailures(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            report(record.exc_info[1] if record.exc_info else None)
+
+    before, handler = threading.excepthook, DriverFailures(logging.ERROR)
+    threading.excepthook = lambda death: report(death.exc_value)
+    logging.getLogger("devices").addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger("devices").removeHandler(handler)
+        threading.excepthook = before
+
+
+def _report(error: BaseException, now: datetime) -> str:
+    """No local variables: they would hold the client's coordinates and data."""
+    from importlib import metadata
+
+    lines = [
+        f"fieldkit {__version__}, {now:%Y-%m-%d %H:%M:%S} UTC by the laptop's clock",
+        f"Python {platform.python_version()} on {platform.platform()}",
+        f"Command: {sys.argv[1:]}",
+        f"Thread: {threading.current_thread().name}",
+    ]
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            lines.append(f"{name} {metadata.version(name)}")
+    return "\n".join([*lines, "", "".join(traceback.format_exception(error))])

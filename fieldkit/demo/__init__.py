@@ -1,0 +1,1 @@
+"""The whole application on simulated instruments. Nothing here is field data."""

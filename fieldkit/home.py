@@ -1,0 +1,13 @@
+"""The user's own folder, for crash logs and whatever is remembered between runs."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def own_folder() -> Path:
+    """`FIELDKIT_HOME`, or the system's place for such files. It may not exist yet."""
+    if chosen := os.environ.get("FIELDKIT_HOME"):
+        return Path(chosen)
+    usual = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
+    return Path(usual or Path("~/.local/state").expanduser()) / "fieldkit"

@@ -1,0 +1,190 @@
+"""Copying what can still be read out of a damaged session, which is left untouched."""
+
+import json
+import math
+import mmap
+import shutil
+import sqlite3
+import tempfile
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.errors import InputError
+from fieldkit.language import N_, _
+from fieldkit.session import rows
+from fieldkit.session.opening import refusal, refuse_foreign
+from fieldkit.session.pages import Pages
+from fieldkit.session.reading import Position
+from fieldkit.session.records import Event, Note
+from fieldkit.session.schema import TABLES
+from fieldkit.session.store import Session, digest_of
+
+_UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, zlib.error)
+_TITLES = {
+    "readings": N_("Readings"),
+    "blocks": N_("Raw blocks"),
+    "stacks": N_("Imported stacks"),
+    "positions": N_("Positions"),
+    "transmitter": N_("Transmitter records"),
+    "notes": N_("Notes and decisions"),
+    "events": N_("Events"),
+    "surveys": N_("Surveys"),
+    "files": N_("Stored files"),
+}
+
+
+@dataclass(frozen=True)
+class Salvage:
+    """`lost` counts the rows known to be missing; those past a cut end cannot be counted."""
+
+    into: Path
+    saved: Counter[str]
+    lost: Counter[str]
+    orphans: int
+    cut_short: bool
+
+
+def salvage(path: Path, into: Path, progress: Progress = no_progress) -> Salvage:
+    if not path.is_file():
+        raise InputError(_("there is no such session file"), place=path)
+    if into.exists():
+        raise InputError(_("this file exists already; name a new one with --into"), place=into)
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            copy = _rolled_back(path, Path(scratch))
+            with closing(sqlite3.connect(Path(scratch) / "rows")) as found:
+                cut_short = _gather(copy, found, path, progress)
+                return _store(found, path, into, cut_short)
+    except (sqlite3.Error, OSError) as error:
+        raise refusal(error, path) from error
+
+
+def salvage_answer(done: Salvage) -> Answer:
+    counts = [
+        (_(title), str(done.saved[table]), str(done.lost[table]))
+        for table, title in _TITLES.items()
+        if done.saved[table] or done.lost[table]
+    ]
+    warnings = []
+    if done.cut_short:
+        warnings.append(_("The file is cut short: whatever was recorded last is lost, uncounted."))
+    if done.orphans:
+        warnings.append(
+            _(
+                "Blocks whose reading's settings are lost: {count}. They are kept, and count "
+                "again when controlled together with an earlier backup.",
+                count=done.orphans,
+            )
+        )
+    if not done.saved["surveys"]:
+        warnings.append(_("No survey was saved. Give it to `fieldkit qc` with --survey."))
+    data = {**vars(done), "into": str(done.into)}
+    table = Table("", (_("What"), _("Saved"), _("Known to be lost")), counts)
+    return Answer(_("Salvaged into {path}", path=done.into), [table], data, warnings)
+
+
+def _rolled_back(path: Path, scratch: Path) -> Path:
+    """A copy, on which SQLite undoes a half-done write if its journal came along."""
+    copy = scratch / "copy.fks"
+    shutil.copyfile(path, copy)
+    with suppress(FileNotFoundError, sqlite3.Error):
+        shutil.copyfile(f"{path}-journal", f"{copy}-journal")
+        with closing(sqlite3.connect(copy)) as db:
+            db.execute("SELECT count(*) FROM sqlite_master")
+    return copy
+
+
+def _gather(copy: Path, found: sqlite3.Connection, path: Path, progress: Progress) -> bool:
+    """Put every sound row into `found`, by table and row id. True if the file is cut short."""
+    if not copy.stat().st_size:
+        raise InputError(_("nothing of a session is left in this file"), place=path)
+    with copy.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        stated_pages = 0
+        if data[:16] == b"SQLite format 3\0" and len(data) >= 100:
+            refuse_foreign(int.from_bytes(data[68:72]), int.from_bytes(data[60:64]), path)
+            stated_pages = int.from_bytes(data[28:32])
+        pages = Pages(data)
+        for table, (kinds, _is_sound) in _SHAPES.items():
+            found.execute(f"CREATE TABLE {table} ({','.join(f'c{n}' for n in range(len(kinds)))})")
+        for number in range(1, pages.count + 1):
+            progress(_("Reading the pages"), number / pages.count)
+            for rowid, row in pages.rows(number):
+                if (table := _table_of(row)) and rowid < 2**62:
+                    columns = ",".join(f"c{n}" for n in range(len(row)))
+                    values = ",".join("?" * len(row))
+                    insert = f"INSERT OR IGNORE INTO {table} (rowid,{columns}) VALUES (?,{values})"
+                    found.execute(insert, (rowid, *row))
+        return stated_pages > pages.whole
+
+
+def _store(found: sqlite3.Connection, path: Path, into: Path, cut_short: bool) -> Salvage:
+    def read(table: str) -> Iterator[rows.Row]:
+        return found.execute(f"SELECT * FROM {table} ORDER BY rowid")
+
+    if not any(next(read(table), None) for table in _TITLES):
+        raise InputError(_("nothing of a session is left in this file"), place=path)
+    gates = {uid: len(rows.setup_from(text).gates) for uid, text in read("readings")}
+    files = {row[0] for row in read("files")}
+    fits: dict[str, Callable[[rows.Row], bool]] = defaultdict(lambda: bool)
+    fits["blocks"] = lambda row: gates.get(row[0]) in (None, len(row[7]) // 16)
+    fits["stacks"] = lambda row: gates.get(row[0]) in (None, len(row[1]) // 8)
+    fits["surveys"] = lambda row: files.issuperset(json.loads(row[3]).values())
+    saved: Counter[str] = Counter()
+    lost: Counter[str] = Counter()
+    with Session(into, write=True) as session, session.together():
+        for table in TABLES:
+            count = session.add_rows(table, filter(fits[table], read(table)))
+            if table in _TITLES:
+                # Rows are numbered without gaps, so the last number tells how many there were.
+                last = found.execute(f"SELECT max(rowid) FROM {table}").fetchone()[0] or 0
+                saved[table], lost[table] = count, last - count
+        orphans = sum(n for uid, n in session.block_counts().items() if uid not in gates)
+        session.add_event(Event("salvage", {"from": path.name, "lost": lost, "cut": cut_short}))
+    return Salvage(into, saved, lost, orphans, cut_short)
+
+
+def _table_of(row: rows.Row) -> str | None:
+    """Rows are told apart by their shape and content, since the tables' roots may be gone."""
+    for table, (kinds, is_sound) in _SHAPES.items():
+        if len(row) == len(kinds) and all(map(isinstance, row, kinds)):
+            with suppress(*_UNREADABLE):
+                if is_sound(*row):
+                    return table
+    return None
+
+
+def _is_block(*row: object) -> bool:
+    block = rows.blocks_from([row], len(row[7]) // 16)  # type: ignore[arg-type]
+    is_timed = math.isfinite(block.start_s[0]) and block.duration_s[0] > 0
+    return bool(is_timed and block.pulses[0] > 0 and block.volts.size)
+
+
+def _is_stack(_uid: int, voltage: bytes, error: bytes, masked: bytes) -> bool:
+    gates = len(rows.from_doubles(voltage))
+    return len(error) == len(voltage) and len(masked) == -(-gates // 8)
+
+
+_Number = int | float
+_SHAPES: dict[str, tuple[tuple, Callable[..., object]]] = {
+    "blocks": ((int, int, _Number, _Number, int, int, bytes, bytes), _is_block),
+    "transmitter": (
+        (int, int, _Number, _Number, int, int, bytes, bytes, _Number | None, str),
+        lambda *row: rows.transmitter_from(row),
+    ),
+    "readings": ((int, str), lambda uid, text: rows.setup_from(text).uid == uid),
+    "notes": ((int, str), lambda uid, text: Note(**json.loads(text)).uid == uid),
+    "events": ((int, str, str), lambda uid, _kind, text: Event(**json.loads(text)).uid == uid),
+    "positions": ((int, int | None, str), lambda _uid, _of, text: Position(**json.loads(text))),
+    "stacks": ((int, bytes, bytes, bytes), _is_stack),
+    "files": ((str, str, bytes), lambda key, _name, data: digest_of(zlib.decompress(data)) == key),
+    "surveys": (
+        (str, str, str, str, str | None),
+        lambda key, _name, text, files, _operation: digest_of((text + files).encode()) == key,
+    ),
+    "programs": ((str,), bool),
+}

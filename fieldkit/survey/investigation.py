@@ -2,8 +2,18 @@
 
 from typing import Annotated
 
-from fieldkit.survey.values import Section, whole
+from fieldkit.survey.tables import Length, Resistivity
+from fieldkit.survey.values import Section, between, listing, whole
 
 
 class Depth(Section):
+    """The block stands in for a `[[target]]`; the sheets are what a grounded line looks for."""
+
+    ratio: Annotated[float, between(1, 100)] = 3.0
+    gates: Annotated[int, whole(1, 100)] = 3
     pickets: Annotated[int, whole(1, 1000)] = 3
+    block_size_m: Annotated[tuple[Length, Length, Length], listing(3, 3)] | None = None
+    block_resistivity_ohm_m: Resistivity | None = None
+    change_share: Annotated[float, between(0.001, 10)] = 0.1
+    conductor_s: Annotated[float, between(1e-3, 1e5)] | None = None
+    resistor_ohm_m2: Annotated[float, between(1, 1e12)] | None = None

@@ -1,0 +1,52 @@
+"""What a signal must stand out from in this survey, and the survey's rule for seeing it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.language import N_, _
+from fieldkit.plan.noise import noise_v
+from fieldkit.plan.parts import Real, Stations
+from fieldkit.plan.prediction import Prediction, predict
+from fieldkit.plan.residual import coil_of, spread_v
+from fieldkit.survey.schema import Survey
+from fieldkit.units import MISSING, seconds
+from planning.window import Floor, Window, usable_window
+
+LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"))
+"""In the order of `planning.window.CAUSES`."""
+
+
+def disturbances(
+    survey: Survey, stations: Stations, progress: Progress = no_progress
+) -> Prediction:
+    """The signals of relief and pipelines, which `floor_of` takes its shares of."""
+    return predict(survey, stations, only=("relief", "pipeline"), progress=progress)
+
+
+def floor_of(disturbed: Prediction, component: str, noise: ArrayLike | None = None) -> Floor:
+    """In the coil's volts, shaped (points, gates). A measured `noise` replaces the planned one."""
+    survey, stations, residual = disturbed.survey, disturbed.stations, np.zeros(1)
+    if survey.ced:
+        coil = coil_of(survey, component, stations.gates, stations.pulse)
+        residual = spread_v(survey, stations.points, coil)
+    return Floor(
+        noise_v(survey, stations.gates) if noise is None else noise,
+        residual,
+        survey.tolerance.relief_share * disturbed.volts("relief", component),
+        survey.tolerance.pipeline_share * disturbed.volts("pipeline", component),
+    )
+
+
+def window_of(survey: Survey, signal_v: ArrayLike, floor: Floor) -> Window:
+    """The usable gates by the rule in the survey's `[depth]` table."""
+    return usable_window(signal_v, floor, survey.depth.ratio, survey.depth.gates)
+
+
+def shown_span(times_s: Real, first: int, last: int) -> str:
+    """From one gate to another, or a dash where there is no first."""
+    if first < 0:
+        return MISSING
+    if first == last:
+        return seconds(times_s[first])
+    return _("{first} to {last}", first=seconds(times_s[first]), last=seconds(times_s[last]))

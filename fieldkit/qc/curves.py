@@ -1,0 +1,127 @@
+"""A reading made comparable with the others: one current, one coil, corrections applied."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldkit.qc.day import Day, Point
+from fieldkit.qc.decisions import flagged_gates, subtracted
+from fieldkit.session.reading import Reading
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Parts = Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`scale` turns the reading's volts into those of the day's usual current and coil.
+
+    `modelled_v` holds what the survey predicts besides geology, on that scale too.
+    """
+
+    reading: Reading
+    at: Point | None
+    scale: float
+    flagged: Flags
+    signal_to_noise: float
+    modelled_v: Parts = field(default_factory=dict)
+    subtracted: frozenset[str] = frozenset()
+
+    @property
+    def uid(self) -> int:
+        return self.reading.setup.uid
+
+    @property
+    def picket(self) -> str:
+        return self.reading.setup.picket
+
+    @property
+    def visit(self) -> int:
+        return self.reading.setup.visit
+
+    @property
+    def component(self) -> str:
+        return self.reading.setup.component
+
+    @property
+    def channel(self) -> str:
+        return self.kind[1]
+
+    @property
+    def kind(self) -> tuple[str, str]:
+        return kind_of(self.reading)
+
+    @property
+    def label(self) -> str:
+        return f"{self.picket}/{self.visit} {self.component} {self.channel}".rstrip()
+
+    @cached_property
+    def times_s(self) -> Floats:
+        return self.reading.times_s
+
+    @cached_property
+    def measured_v(self) -> Floats:
+        return self.reading.voltage_v * self.scale
+
+    @cached_property
+    def values_v(self) -> Floats:
+        return self.measured_v - sum(v for p, v in self.modelled_v.items() if p in self.subtracted)
+
+    @cached_property
+    def errors_v(self) -> Floats:
+        return self.reading.error_v * abs(self.scale)
+
+    @cached_property
+    def valid(self) -> Flags:
+        return np.isfinite(self.reading.voltage_v) & ~self.reading.masked & ~self.flagged
+
+    @cached_property
+    def usable(self) -> Flags:
+        """Valid and above the noise, as far as that is known."""
+        noise = np.nan_to_num(self.errors_v)
+        return self.valid & (np.abs(self.measured_v) > self.signal_to_noise * noise)
+
+
+def kind_of(reading: Reading) -> tuple[str, str]:
+    """Only readings of one component and channel can be compared."""
+    return reading.setup.component, str(reading.setup.details.get("channel", ""))
+
+
+def curves_of(day: Day, modelled: Mapping[int, Parts]) -> tuple[Curve, ...]:
+    """`modelled` is by uid, in volts as measured."""
+    flags, parts = flagged_gates(day), subtracted(day)
+    scales = _scales(day.readings)
+    curves = []
+    for reading in day.readings:
+        uid = reading.setup.uid
+        curves.append(
+            Curve(
+                reading,
+                day.place_of(reading),
+                scales[uid],
+                np.isin(np.arange(len(reading.voltage_v)), list(flags.get(uid, ()))),
+                day.limits.signal_to_noise,
+                {part: volts * scales[uid] for part, volts in modelled.get(uid, {}).items()},
+                parts,
+            )
+        )
+    return tuple(curves)
+
+
+def _scales(readings: Sequence[Reading]) -> dict[int, float]:
+    """A current or an area that is not stated is taken to be the usual one."""
+    kinds = defaultdict(list)
+    for reading in readings:
+        kinds[kind_of(reading)].append(reading.setup)
+    scales = {}
+    for setups in kinds.values():
+        stated = np.array([(s.current_a or np.nan, s.sensor_area_m2 or np.nan) for s in setups])
+        usual = [np.median(abs(c[~np.isnan(c)])) if (c == c).any() else 1.0 for c in stated.T]
+        factors = np.nan_to_num(usual / stated, nan=1.0).prod(axis=1)
+        scales |= {s.uid: float(factor) for s, factor in zip(setups, factors, strict=True)}
+    return scales

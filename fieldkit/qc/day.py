@@ -1,0 +1,88 @@
+"""The merged day: everything that the session files hold, each thing once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+
+from fieldkit.qc.matching import Tally
+from fieldkit.session.reading import Reading
+from fieldkit.session.records import CurrentLog, Note
+from fieldkit.survey.frame import Frame
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.thresholds import Thresholds
+
+NOTES_FILE = "control-notes.fks"
+SHIFT_S = 8 * 3600.0
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """`readings` are restacked, in picket order, with the current that really flowed.
+
+    `tallies` has an entry, by uid, for each reading that was recorded in blocks.
+    """
+
+    readings: tuple[Reading, ...]
+    survey: Survey | None = None
+    frame: Frame = field(default_factory=Frame)
+    tallies: Mapping[int, Tally] = field(default_factory=dict)
+    log: CurrentLog | None = None
+    noise_records: tuple[Reading, ...] = ()
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+    discarded: int = 0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def simulated(self) -> bool:
+        return any(reading.setup.simulated for reading in self.readings)
+
+    @property
+    def notes_file(self) -> Path:
+        return self.files[0].with_name(NOTES_FILE)
+
+    @property
+    def centre(self) -> Point | None:
+        return self.survey.ced.centre if self.survey and self.survey.ced else None
+
+    def place_of(self, reading: Reading) -> Point | None:
+        """Where it was taken; for want of a position, where it was planned."""
+        return reading.position.at or self.planned.get(reading.setup.picket)
+
+    def logged_on(self, reading: Reading) -> bool:
+        """Whether the transmitter's log has any record from the hours around a reading."""
+        if self.log is None or (time_s := reading.setup.time_s) is None:
+            return False
+        first, last = self.log.start_s.searchsorted([time_s - SHIFT_S, time_s + SHIFT_S])
+        return bool(last > first)
+
+    @cached_property
+    def limits(self) -> Thresholds:
+        return self.survey.qc if self.survey else Thresholds()
+
+    @cached_property
+    def planned(self) -> dict[str, Point]:
+        return planned_places(self.survey)
+
+
+def date_of(reading: Reading) -> str:
+    """The day of a reading by the sun, so that midnight in Greenwich cuts no shift in two."""
+    time_s = reading.setup.time_s
+    if time_s is None or not 1e5 < time_s < 1e10:
+        return str(reading.setup.details.get("clock", ""))[:10]
+    local_s = time_s + 240 * (reading.position.longitude_deg or 0.0)
+    return datetime.fromtimestamp(local_s, UTC).date().isoformat()
+
+
+def planned_places(survey: Survey | None) -> dict[str, Point]:
+    """The survey's pickets, and the middles of its lines, by name."""
+    if survey is None:
+        return {}
+    middles = {
+        line.name: ((line.m[0] + line.n[0]) / 2, (line.m[1] + line.n[1]) / 2)
+        for line in survey.lines
+    }
+    return middles | {picket.name: picket.at for picket in survey.pickets}

@@ -1,0 +1,103 @@
+"""What people decide at night. Each decision is a note that a later one can take back."""
+
+import getpass
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from fieldkit.errors import InputError
+from fieldkit.language import N_, _
+from fieldkit.qc.day import Day
+from fieldkit.qc.verdicts import Grade
+from fieldkit.session.records import Note, in_force
+
+if TYPE_CHECKING:
+    from fieldkit.qc.curves import Curve
+
+GATES, VERDICT, CORRECTION = "gates", "verdict", "correction"
+PARTS = {"residual": N_("residual TE"), "relief": N_("relief"), "pipeline": N_("pipelines")}
+"""The modelled signals that are not geology."""
+
+
+def flag_gates(curve: "Curve", gates: Iterable[int], flagged: bool = True, why: str = "") -> Note:
+    data = {"gates": sorted({int(gate) for gate in gates}), "flagged": flagged}
+    return Note(GATES, why, _author(), curve.uid, data)
+
+
+def override(curve: "Curve", grade: Grade, why: str = "") -> Note:
+    return Note(VERDICT, why, _author(), curve.uid, {"grade": Grade(grade).value})
+
+
+def subtract(day: Day, parts: Iterable[str], why: str = "") -> Note:
+    """From now on exactly these parts are subtracted from the readings of this source."""
+    chosen = set(parts)
+    for unknown in sorted(chosen - set(PARTS)):
+        raise InputError(
+            _("{value} is not one of: {words}", value=repr(unknown), words=", ".join(PARTS))
+        )
+    data = {"parts": [part for part in PARTS if part in chosen], "source": _source(day)}
+    return Note(CORRECTION, why, _author(), data=data)
+
+
+def undo(note: Note, why: str = "") -> Note:
+    return Note("undo", why, _author(), note.reading, undoes=note.uid)
+
+
+def decided(day: Day) -> list[Note]:
+    """The decisions in force on this day, oldest first. One folder may hold other days' too."""
+    uids = {reading.setup.uid for reading in day.readings}
+    return [
+        note
+        for note in in_force(day.notes)
+        if (note.kind in (GATES, VERDICT) and note.reading in uids)
+        or (note.kind == CORRECTION and note.data["source"] == _source(day))
+    ]
+
+
+def flagged_gates(day: Day) -> dict[int | None, set[int]]:
+    found: dict[int | None, set[int]] = defaultdict(set)
+    for note in decided(day):
+        if note.kind == GATES:
+            gates = found[note.reading]
+            (gates.update if note.data["flagged"] else gates.difference_update)(note.data["gates"])
+    return found
+
+
+def overrides(day: Day) -> dict[int | None, Note]:
+    return {note.reading: note for note in decided(day) if note.kind == VERDICT}
+
+
+def subtracted(day: Day) -> frozenset[str]:
+    corrections = [note for note in decided(day) if note.kind == CORRECTION]
+    return frozenset(corrections[-1].data["parts"] if corrections else ())
+
+
+def named_parts(parts: Iterable[str]) -> str:
+    return ", ".join(_(name) for part, name in PARTS.items() if part in parts)
+
+
+def describe(note: Note, day: Day) -> str:
+    """A decision in words, without its author and reason."""
+    if note.kind == CORRECTION:
+        parts = named_parts(note.data["parts"])
+        return _("Subtracted: {parts}", parts=parts) if parts else _("Nothing is subtracted")
+    setup = next(reading.setup for reading in day.readings if reading.setup.uid == note.reading)
+    reading = f"{setup.picket}/{setup.visit} {setup.component}"
+    if note.kind == VERDICT:
+        grade = Grade(note.data["grade"]).word
+        return _("{reading}: verdict set to “{grade}”", reading=reading, grade=grade)
+    gates = ", ".join(str(gate + 1) for gate in note.data["gates"])
+    if note.data["flagged"]:
+        return _("{reading}: gates flagged: {gates}", reading=reading, gates=gates)
+    return _("{reading}: gates restored: {gates}", reading=reading, gates=gates)
+
+
+def _source(day: Day) -> list[float]:
+    return list(day.centre or ())
+
+
+def _author() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):
+        return ""

@@ -1,0 +1,133 @@
+"""How a reading departs from a reference, and which fault explains that best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from fieldkit.qc.curves import Floats
+from fieldkit.qc.kriging import Rows
+from fieldkit.qc.noise import DayNoise
+from fieldkit.qc.odds import Balance, GainHints
+from fieldkit.qc.robust import running_median
+from fieldkit.qc.sheet import Sheet
+from fieldkit.survey.thresholds import Thresholds
+
+DELAYS = np.array([0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 2, 3, 5, 8, 13, 20])
+"""Time shifts tried, in units of the first gate's time; early ones up to that time."""
+SHIFTS = np.concatenate([DELAYS, -DELAYS[DELAYS < 1]])
+SLIPS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
+"""Shifts by whole gates, as a wrong table of times gives."""
+PRIORS = {"polarity": 0.25, "gain": 0.3, "unlike": 0.25, "shift": 0.1, "slip": 0.03, "clip": 0.07}
+FLAT_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """What some rows should read: on the gates, and in bands with a covariance and a size."""
+
+    rows: Rows
+    volts: Floats
+    banded: Floats
+    covariance: Floats
+    size: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """`sigmas` is √(2 ln odds) of a fault against none; 0 if the departure is too small to matter.
+
+    `misfit` is the departure as a share of the signal around, `likeness` the correlation of the two
+    curves, and `fit` the log-likelihood of the reading being sound.
+    """
+
+    fault: str
+    sigmas: float
+    gain: float
+    shift_s: float
+    misfit: float
+    likeness: float
+    fit: float
+    expected_v: Floats
+    from_repeat: bool = False
+
+
+def departures(
+    sheet: Sheet, noise: DayNoise, reference: Reference, limits: Thresholds
+) -> list[Departure]:
+    rows = reference.rows
+    values, errors = sheet.banded(sheet.values_v[rows]), sheet.banded_errors(noise.errors_v[rows])
+    errors = np.hypot(errors, 1e-4 * reference.size)
+    times = sheet.times_s
+    slipped = times * (times[-1] / times[0]) ** (SLIPS[:, None] / max(len(times) - 1, 1))
+    shifted = times + SHIFTS[:, None] * times[0]
+    distorted = {
+        "shift": sheet.banded(_read_at(times, reference.volts, shifted)),
+        "slip": sheet.banded(_read_at(times, reference.volts, slipped)),
+        "clip": sheet.banded(_clipped(sheet, noise, reference))[:, None],
+    }
+    hints = GainHints(np.log(noise.ratios[rows]), noise.spread)
+    weighed = Balance(values, errors, reference.covariance).weigh(
+        reference.banded, limits.gain_factor, hints, distorted
+    )
+
+    gains, likeness = _gains(values, errors, reference)
+    excess = (np.abs(values - reference.banded) - 2 * errors) / reference.size
+    ranked = np.sort(np.nan_to_num(excess), axis=1)
+    worst, second = ranked[:, -1], ranked[:, max(ranked.shape[1] - 2, 0)]
+    matters = dict.fromkeys(PRIORS, worst > limits.misfit_share) | {
+        "polarity": gains < 0,
+        "gain": ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor)),
+        "unlike": second > limits.misfit_share,
+    }
+    odds = np.array(
+        [
+            np.where(matters[fault], np.log(prior) + weighed.faults[fault] - weighed.sound, -1e3)
+            for fault, prior in PRIORS.items()
+        ]
+    )
+    sigmas = np.sqrt(2 * np.maximum(logsumexp(odds, axis=0), 0))
+    faults = np.array(list(PRIORS))[odds.argmax(axis=0)]
+    slips = (slipped - times)[weighed.sizes["slip"], 0]
+    shifts = np.where(faults == "slip", slips, SHIFTS[weighed.sizes["shift"]] * times[0])
+    columns = faults, sigmas, gains, shifts, worst, likeness, weighed.sound
+    numbers = (column.tolist() for column in columns)
+    return [Departure(*row) for row in zip(*numbers, reference.volts, strict=True)]
+
+
+def _gains(values: Floats, errors: Floats, reference: Reference) -> tuple[Floats, Floats]:
+    """The reading over its reference, weighing the errors of both, and their correlation."""
+    expected, doubt = reference.banded, np.einsum("nii->ni", reference.covariance)
+    gains = np.ones(len(values))
+    for _ in range(3):
+        weights = 1 / (errors**2 + gains[:, None] ** 2 * (doubt + (0.05 * expected) ** 2))
+        power = np.nansum(weights * expected**2, axis=1)
+        gains = np.nansum(weights * expected * values, axis=1) / np.maximum(power, 1e-300)
+    return gains, gains * np.sqrt(power / np.maximum(np.nansum(weights * values**2, 1), 1e-300))
+
+
+def _read_at(times_s: Floats, volts: Floats, wanted_s: Floats) -> Floats:
+    """(readings, gates) decays at (variants, gates) times, as power laws where they can be."""
+    if len(times_s) < 2:
+        return np.repeat(volts[:, None], len(wanted_s), axis=1)
+    have, want = np.log(times_s), np.log(wanted_s)
+    after = np.clip(np.searchsorted(have, want), 1, len(have) - 1)
+    share = np.minimum((want - have[after - 1]) / (have[after] - have[after - 1]), 1)
+    early, late = volts[:, after - 1], volts[:, after]
+    with np.errstate(all="ignore"):
+        steps = np.clip(share * np.log(late / early), -8, 8)
+    return np.where(early * late > 0, early * np.exp(steps), early + share * (late - early))
+
+
+def _clipped(sheet: Sheet, noise: DayNoise, reference: Reference) -> Floats:
+    """The reference cut off at the reading's top, if that is flat."""
+    sizes = np.nan_to_num(np.abs(sheet.values_v[reference.rows]))
+    top = sizes.max(axis=1, keepdims=True)
+    flat = top - sizes < FLAT_SHARE * top + 3 * noise.errors_v[reference.rows]
+    top = np.where(flat.sum(axis=1, keepdims=True) >= 2, top, np.inf)
+    return np.clip(reference.volts, -top, top)
+
+
+def signal_size(banded: Floats) -> Floats:
+    """The size of a curve around each band, which does not vanish where its sign changes."""
+    return np.fmax(np.abs(banded), running_median(np.abs(banded), 1))

@@ -1,0 +1,164 @@
+"""What the pickets around a reading say it should be, and how sure they are.
+
+In each band of gates the map is a smooth envelope times a Gaussian random field, whose range
+and roughness are those that best predict the day's own readings from one another.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from fieldkit.qc.curves import Flags, Floats
+from fieldkit.qc.robust import median
+from fieldkit.qc.sheet import Sheet
+
+Rows = NDArray[np.intp]
+
+NEIGHBOURS = 18
+FEWEST_NEIGHBOURS = 3
+RANGES = (1.5, 2.5, 4.0, 7.0, 12.0)
+"""Of the covariance, in picket spacings."""
+NUGGETS = (0.005, 0.02, 0.08, 0.3)
+"""What is a picket's own and no neighbour can tell, as a share of the envelope."""
+MODEL_SCALE_DOUBT, MODEL_SHAPE_DOUBT = 0.5, 0.03
+"""Shares of the modelled residual, relief and pipelines that may be wrong."""
+TUNING_PICKETS = 100
+MISSING = 1e4
+"""The error, in envelopes, that stands for a missing value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """For (readings, bands): the value, and its variance from the field and from noise.
+
+    `near` (readings, neighbours) are the rows used, and `weights` (readings, bands, neighbours).
+    """
+
+    value: Floats
+    field_variance: Floats
+    noise_variance: Floats
+    envelope: Floats
+    near: Rows
+    weights: Floats
+
+
+class Kriging:
+    """Over the rows of a sheet that have a position; `sites` tells which share a picket."""
+
+    def __init__(self, sheet: Sheet, rows: Rows, errors_v: Floats, sites: Rows) -> None:
+        self.xy = (sheet.xy[rows] - sheet.xy[rows[0]]) / sheet.spacing_m
+        self.sites = sites
+        self.modelled = sheet.banded(sheet.modelled_v[rows])
+        self.values = sheet.banded(sheet.values_v[rows])
+        self.errors = sheet.banded_errors(errors_v[rows])
+        self.known = np.isfinite(self.values + self.errors)
+        self._rest = np.where(self.known, self.values - self.modelled, 0.0)
+        self._settings = np.tile([RANGES[1], NUGGETS[1], 1.0], (self.values.shape[1], 1))
+        self._by_noise = np.argsort(median(self.errors / median(self.errors), axis=1))
+
+    def witnesses(self, trusted: Flags) -> Rows:
+        """The least noisy trusted reading of each picket."""
+        rows = self._by_noise[trusted[self._by_noise]]
+        return np.sort(rows[np.unique(self.sites[rows], return_index=True)[1]])
+
+    def predict(self, trusted: Flags) -> Prediction:
+        """Each reading from the trusted ones at other pickets."""
+        near, envelope = self._surroundings(self.witnesses(trusted))
+        rows = np.arange(len(near))
+        squares = self._squared_distances(rows, near)
+        kernels = {reach: _kernel(squares, reach) for reach in set(self._settings[:, 0])}
+        solved = [
+            self._solve(rows, near, band, envelope[:, band], kernels[reach], nugget, sill)
+            for band, (reach, nugget, sill) in enumerate(self._settings)
+        ]
+        value, field, noise, weights = (np.stack(part, 1) for part in zip(*solved, strict=True))
+        return Prediction(self.modelled + value, field, noise, envelope, near, weights)
+
+    def tune(self, trusted: Flags) -> None:
+        """Choose each band's range, nugget and sill by how well pickets left out are predicted."""
+        witnesses = self.witnesses(trusted)
+        near, envelope = self._surroundings(witnesses)
+        rows = witnesses[:: -(-len(witnesses) // TUNING_PICKETS)]
+        squares = self._squared_distances(rows, near[rows])
+        kernels = {reach: _kernel(squares, reach) for reach in RANGES}
+        bands = len(self._settings)
+        for group in np.array_split(np.arange(bands), -(-bands // 2)):
+            band = group[0]
+            tried = []
+            for reach, nugget in product(RANGES, NUGGETS):
+                solved = self._solve(
+                    rows, near[rows], band, envelope[:, band], kernels[reach], nugget, 1.0
+                )
+                cost, sill = self._cost(rows, band, *solved[:3])
+                tried.append((cost, reach, nugget, sill))
+            self._settings[group] = min(tried)[1:]
+
+    def _cost(
+        self, rows: Rows, band: int, value: Floats, field: Floats, noise: Floats
+    ) -> tuple[float, float]:
+        """The least negative log-likelihood over the sill, with Student's tails against faults."""
+        sills = np.geomspace(0.25, 8, 11)
+        known = self.known[rows, band]
+        variance = (sills[:, None] ** 2 * field + noise + self.errors[rows, band] ** 2)[:, known]
+        squares = (self._rest[rows, band] - value)[known] ** 2
+        costs = (np.log(variance) + 5 * np.log1p(squares / variance / 4)).sum(axis=1)
+        costs += np.log(sills) ** 2
+        return float(costs.min()), float(sills[costs.argmin()])
+
+    def _surroundings(self, witnesses: Rows) -> tuple[Rows, Floats]:
+        """The nearest witnesses at other pickets, and the envelope, for every reading."""
+        count = min(NEIGHBOURS + 1, len(witnesses))
+        distances, found = KDTree(self.xy[witnesses]).query(self.xy, count)
+        found = witnesses[found]
+        own_last = np.argsort(self.sites[found] == self.sites[:, None], axis=1, kind="stable")
+        near = np.take_along_axis(found, own_last, 1)[:, :-1]
+
+        width = np.maximum(0.9 * distances[:, min(4, count - 1), None], 0.5)
+        closeness = np.exp(-((distances / width) ** 2))[..., None]
+        power = np.where(self.known, self._rest**2 + self.errors**2, 0.0)
+        weights = closeness * self.known[found] + 1e-12
+        level = (weights * power[found]).sum(axis=1) / weights.sum(axis=1)
+        level = np.log(np.maximum(level, 1e-12))
+        return near, np.exp(0.5 * (closeness * level[found]).sum(axis=1) / closeness.sum(axis=1))
+
+    def _squared_distances(self, rows: Rows, near: Rows) -> Floats:
+        points = self.xy[np.column_stack([near, rows])] @ [1, 1j]
+        return np.abs(points[:, :, None] - points[:, None, :]) ** 2
+
+    def _solve(
+        self,
+        rows: Rows,
+        near: Rows,
+        band: int,
+        envelope: Floats,
+        kernel: Floats,
+        nugget: float,
+        sill: float,
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        both = np.column_stack([near, rows])
+        size = sill * envelope[both]
+        modelled = self.modelled[both, band] / size
+        doubt = MODEL_SCALE_DOUBT * modelled
+        covariance = kernel + doubt[:, :, None] * doubt[:, None, :]
+        diagonal = np.einsum("nii->ni", covariance)
+        diagonal += nugget**2 + (MODEL_SHAPE_DOUBT * modelled) ** 2
+        known = self.known[near, band]
+        noise = np.where(known, self.errors[near, band] / size[:, :-1], MISSING) ** 2
+        diagonal[:, :-1] += noise
+        towards = covariance[:, :-1, -1]
+        weights = np.linalg.solve(covariance[:, :-1, :-1], towards[..., None])[..., 0]
+        total = diagonal[:, -1] - (weights * towards).sum(axis=1)
+        from_noise = (weights**2 * noise * known).sum(axis=1)
+        field = np.maximum(total - from_noise, nugget**2)
+        weights = weights * known * size[:, -1:] / size[:, :-1]
+        value = (weights * self._rest[near, band]).sum(axis=1)
+        return value, field * size[:, -1] ** 2, from_noise * size[:, -1] ** 2, weights
+
+
+def _kernel(squared_distances: Floats, reach: float) -> Floats:
+    """Poisson's kernel, the covariance of a field in the air whose sources lie at one depth."""
+    base = 1 + squared_distances / reach**2
+    return 1 / (base * np.sqrt(base))

@@ -1,0 +1,209 @@
+"""Bringing session files together. Nothing is written, and a file given twice counts once."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.errors import InputError
+from fieldkit.exchange.conversion import stated_crs
+from fieldkit.language import _
+from fieldkit.qc.day import Day
+from fieldkit.qc.inputs import session_files
+from fieldkit.qc.matching import Tally, restacked
+from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status
+from fieldkit.session.records import CurrentLog, Note, statuses
+from fieldkit.session.store import Session
+from fieldkit.survey.frame import Frame, local_crs
+from fieldkit.survey.schema import Survey
+
+_Arrays = TypeVar("_Arrays", Blocks, CurrentLog)
+
+
+def merge(
+    paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
+) -> Day:
+    """The day in these files, folders and patterns. `survey` overrides the stored one."""
+    files = session_files(paths)
+    with ExitStack() as cleanup:
+        sessions = [cleanup.enter_context(Session(file)) for file in files]
+        warnings: list[str] = []
+        survey = survey or _stored_survey(sessions, warnings)
+        notes = _notes(sessions)
+        log = _joined([session.current_log() for session in sessions], "start_s")
+        status = statuses(notes)
+        holders = _holders(sessions)
+        wanted = [held for uid, held in holders.items() if status.get(uid) != Status.DISCARDED]
+        readings, tallies = [], {}
+        for number, (setup, holding) in enumerate(wanted):
+            progress(_("Restacking"), number / len(wanted))
+            reading, tally = _read(setup, holding, log)
+            if reading:
+                unfinished = Status.OPEN if tally else Status.KEPT
+                readings.append(replace(reading, status=status.get(setup.uid, unfinished)))
+            if tally:
+                tallies[setup.uid] = tally
+    frame = _frame(survey, readings)
+    readings = [replace(r, position=_placed(r.position, frame)) for r in readings]
+    return Day(
+        tuple(_numbered([reading for reading in readings if not reading.setup.is_noise])),
+        survey,
+        frame,
+        tallies,
+        log,
+        tuple(reading for reading in readings if reading.setup.is_noise),
+        tuple(notes),
+        tuple(files),
+        len(holders) - len(wanted),
+        tuple(warnings),
+    )
+
+
+def write_merged(day: Day, path: Path) -> None:
+    """Add all that the day's files hold to one session, which is none of them."""
+    if any(path.exists() and path.samefile(file) for file in day.files):
+        raise InputError(
+            _("this is one of the files being merged; keep the merged file in another folder"),
+            place=path,
+        )
+    with Session(path, write=True) as merged, merged.together():
+        for file in day.files:
+            with Session(file) as session:
+                merged.absorb(session)
+        if day.survey:
+            merged.add_survey(day.survey)
+
+
+def natural_order(name: str) -> tuple[list[tuple[str, int]], str]:
+    """A sort key under which P2 comes before P10."""
+    parts = re.findall(r"([^0-9]*)([0-9]{0,18})", name.casefold())
+    return [(text, int(digits or -1)) for text, digits in parts], name
+
+
+def _stored_survey(sessions: Sequence[Session], warnings: list[str]) -> Survey | None:
+    """Of several, the one in the file that was recorded last."""
+
+    def latest_s(session: Session) -> float:
+        return max((setup.time_s or 0.0 for setup in session.setups()), default=-1.0)
+
+    stored = [(survey, s) for s in sessions if (survey := s.survey())]
+    if not stored:
+        return None
+    chosen, session = max(stored, key=lambda pair: (latest_s(pair[1]), pair[0].source.text))
+    if any(survey.source.text != chosen.source.text for survey, _session in stored):
+        warnings.append(
+            _(
+                "The files hold different surveys; that of {file} was taken. "
+                "Choose another with --survey.",
+                file=session.path.name,
+            )
+        )
+    return chosen
+
+
+def _notes(sessions: Sequence[Session]) -> list[Note]:
+    """Everyone's, by time; within a file the order of writing holds, whatever its clock did."""
+    dated: dict[int, tuple[float, int, Note]] = {}
+    for session in sessions:
+        time_s = -np.inf
+        for place, note in enumerate(session.notes()):
+            time_s = max(time_s, note.time_s)
+            if note.uid not in dated or (time_s, place) > dated[note.uid][:2]:
+                dated[note.uid] = time_s, place, note
+    order = {uid: entry[:2] for uid, entry in dated.items()}
+    for uid in sorted(order, key=order.__getitem__):
+        if (undone := dated[uid][2].undoes) in order:
+            order[uid] = max(order[uid], (order[undone][0], order[undone][1] + 1))
+    return [dated[uid][2] for uid in sorted(order, key=order.__getitem__)]
+
+
+def _holders(sessions: Sequence[Session]) -> dict[int, tuple[Setup, list[Session]]]:
+    found: dict[int, tuple[Setup, list[Session]]] = {}
+    for session in sessions:
+        for setup in session.setups():
+            found.setdefault(setup.uid, (setup, []))[1].append(session)
+    return found
+
+
+def _read(
+    setup: Setup, holding: Sequence[Session], log: CurrentLog | None
+) -> tuple[Reading | None, Tally | None]:
+    """A backup and its original may each hold a part of one reading."""
+    blocks = _joined([session.blocks(setup) for session in holding], "sequence")
+    if blocks is None:
+        return next(filter(None, (session.reading(setup) for session in holding)), None), None
+    reading, tally = restacked(setup, blocks, log)
+    position = max((session.position(setup) for session in holding), key=lambda p: p.fixes)
+    return replace(reading, position=position), tally
+
+
+def _joined(parts: Sequence[_Arrays], key: str) -> _Arrays | None:
+    """The rows of all the parts in order of `key`, each once."""
+    parts = [part for part in parts if len(part)]
+    if len(parts) < 2:
+        return parts[0] if parts else None
+    columns = {}
+    for field in fields(parts[0]):
+        arrays = [getattr(part, field.name) for part in parts]
+        shape = np.max([array.shape for array in arrays], axis=0)  # logs may differ in rays
+        columns[field.name] = np.concatenate(
+            [np.pad(a, [(0, 0), *((0, n) for n in (shape - a.shape)[1:])]) for a in arrays]
+        )
+    first = np.unique(columns[key], return_index=True)[1]
+    return type(parts[0])(**{name: column[first] for name, column in columns.items()})
+
+
+def _frame(survey: Survey | None, readings: Sequence[Reading]) -> Frame:
+    """Without coordinates of the survey's own, degrees are laid out around their middle."""
+    if survey and (survey.frame.has_degrees or survey.frame.anchor):
+        return survey.frame
+    if not survey and (crs := stated_crs(reading.setup for reading in readings)):
+        return Frame(crs)
+    positions = [reading.position for reading in readings]
+    degrees = [found for position in positions if (found := _degrees(position))]
+    if not degrees or any(position.at for position in positions):
+        return Frame()
+    return Frame(local_crs(*np.median(degrees, axis=0).tolist()))
+
+
+def _degrees(position: Position) -> tuple[float, float] | None:
+    if position.longitude_deg is None or position.latitude_deg is None:
+        return None
+    return position.longitude_deg, position.latitude_deg
+
+
+def _placed(position: Position, frame: Frame) -> Position:
+    if not frame.has_degrees:
+        return position
+    try:
+        if degrees := _degrees(position):
+            easting, northing = frame.from_degrees(*degrees)
+            return replace(position, easting_m=easting, northing_m=northing)
+        if position.at:
+            longitude, latitude = frame.to_degrees(*position.at)
+            return replace(position, longitude_deg=longitude, latitude_deg=latitude)
+    except InputError:
+        pass  # a fix from the other side of the globe: the position rule speaks of what is left
+    return position
+
+
+def _numbered(readings: Sequence[Reading]) -> Iterator[Reading]:
+    """In picket order. Where two laptops each counted from 1, visits are counted anew by time."""
+    visits: dict[tuple[str, str, str], list[Reading]] = defaultdict(list)
+    for reading in readings:
+        setup = reading.setup
+        visits[setup.picket, setup.component, str(setup.details.get("channel", ""))].append(reading)
+    for key in sorted(visits, key=lambda key: (natural_order(key[0]), key[1] != "z", key)):
+        same = visits[key]
+        if len({reading.setup.visit for reading in same}) == len(same):
+            yield from sorted(same, key=lambda reading: reading.setup.visit)
+            continue
+        same.sort(key=lambda r: (r.setup.time_s or 0.0, r.setup.visit, r.setup.uid))
+        for visit, reading in enumerate(same, 1):
+            yield replace(reading, setup=replace(reading.setup, visit=visit))

@@ -1,0 +1,123 @@
+"""Comparing every reading with the pickets around it, so that a bad one accuses no other.
+
+Whatever is the least bit suspect is first taken out of the map, worst first. Then each suspect
+is heard against the clean map, and those that fit it after all go back in.
+"""
+
+import numpy as np
+
+from fieldkit.qc.curves import Flags, Floats
+from fieldkit.qc.departure import Departure, Reference, departures
+from fieldkit.qc.kriging import FEWEST_NEIGHBOURS, Kriging, Prediction, Rows
+from fieldkit.qc.noise import DayNoise
+from fieldkit.qc.sheet import Sheet
+from fieldkit.survey.thresholds import Thresholds
+
+SUSPECT_SIGMAS = 2.0
+MOST_ROUNDS = 5
+CLOSEST = 8
+"""A fault spoils the predictions of about this many pickets around it."""
+DAY_WEIGHT = 2.0
+"""In judging how well a spot can be predicted, the whole day counts as this many neighbours."""
+
+
+def against_neighbours(
+    sheet: Sheet,
+    noise: DayNoise,
+    sites: Rows,
+    distrusted: Flags,
+    vouched: Flags,
+    limits: Thresholds,
+) -> dict[int, Departure]:
+    """By row. `distrusted` readings never predict others, and `vouched` ones always do."""
+    rows = np.flatnonzero(sheet.placed)
+    eligible = ~distrusted[rows] & np.isfinite(sheet.values_v[rows]).any(axis=1)
+    if len(set(sites[rows][eligible])) <= FEWEST_NEIGHBOURS or not sheet.spacing_m > 0:
+        return {}
+    hearing = _Hearing(sheet, noise, rows, sites[rows], limits)
+    open_to_doubt = eligible & ~vouched[rows]
+    trusted = hearing.without_suspects(eligible, open_to_doubt)
+    found = hearing.with_the_cleared(trusted, eligible, open_to_doubt)
+    return dict(zip(rows.tolist(), found, strict=True))
+
+
+class _Hearing:
+    def __init__(
+        self, sheet: Sheet, noise: DayNoise, rows: Rows, sites: Rows, limits: Thresholds
+    ) -> None:
+        self._sheet, self._noise, self._rows, self._limits = sheet, noise, rows, limits
+        self._kriging = Kriging(sheet, rows, noise.errors_v, sites)
+
+    def without_suspects(self, trusted: Flags, open_to_doubt: Flags) -> Flags:
+        for number in range(MOST_ROUNDS):
+            if number < 2:
+                self._kriging.tune(trusted)
+            near, found = self._heard(trusted, local=False)
+            sigmas = np.where(trusted & open_to_doubt, [d.sigmas for d in found], 0.0)
+            worst = (sigmas > SUSPECT_SIGMAS) & (sigmas >= sigmas[near[:, :CLOSEST]].max(axis=1))
+            if not worst.any() or not self._enough(trusted & ~worst):
+                break
+            trusted = trusted & ~worst
+        return trusted
+
+    def with_the_cleared(
+        self, trusted: Flags, eligible: Flags, open_to_doubt: Flags
+    ) -> list[Departure]:
+        self._kriging.tune(trusted)
+        for _ in range(MOST_ROUNDS):
+            near, found = self._heard(trusted, local=True)
+            sigmas = np.array([departure.sigmas for departure in found])
+            guilty = open_to_doubt & (sigmas > self._limits.sigmas)
+            newly = np.where(guilty & trusted, sigmas, 0.0)
+            out = guilty & (~trusted | (newly >= newly[near[:, :CLOSEST]].max(axis=1)))
+            if np.array_equal(eligible & ~out, trusted) or not self._enough(eligible & ~out):
+                break
+            trusted = eligible & ~out
+        return found
+
+    def _enough(self, trusted: Flags) -> bool:
+        return len(self._kriging.witnesses(trusted)) > FEWEST_NEIGHBOURS
+
+    def _heard(self, trusted: Flags, *, local: bool) -> tuple[Rows, list[Departure]]:
+        sheet, rows = self._sheet, self._rows
+        prediction = self._kriging.predict(trusted)
+        rest = np.nan_to_num(sheet.values_v[rows] - sheet.modelled_v[rows])
+        volts = sheet.modelled_v[rows].copy()
+        for place, near in enumerate(prediction.near.T):
+            volts += prediction.weights[:, sheet.bands, place] * rest[near]
+        size = np.fmax(np.abs(prediction.value), prediction.envelope)
+        covariance = self._covariance(prediction, local)
+        reference = Reference(rows, volts, prediction.value, covariance, size)
+        return prediction.near, departures(sheet, self._noise, reference, self._limits)
+
+    def _covariance(self, prediction: Prediction, local: bool) -> Floats:
+        """Of the prediction's errors between bands.
+
+        They run through time as the neighbours' curves do, and are as large as the errors made in
+        predicting those neighbours.
+        """
+        kriging, near = self._kriging, prediction.near
+        bands = np.arange(prediction.value.shape[1])
+        closeness = 1 / (1 + (np.arange(near.shape[1]) / 6) ** 2)
+        shapes = np.nan_to_num((kriging.values - kriging.modelled) / prediction.envelope)
+        alike = _moments(shapes[near], closeness) + 1e-9 * np.eye(len(bands))
+        norms = np.sqrt(np.einsum("nii->ni", alike))
+        pattern = 0.55 * alike / norms[:, :, None] / norms[:, None, :]
+        pattern += 0.35 * 0.6 ** np.abs(bands - bands[:, None]) + 0.1 * np.eye(len(bands))
+        if local:
+            variance = prediction.field_variance + prediction.noise_variance + kriging.errors**2
+            scores = np.nan_to_num((kriging.values - prediction.value) / np.sqrt(variance))
+            seen = _moments(np.clip(scores, -8, 8)[near], closeness)
+            pattern = (DAY_WEIGHT * pattern + seen) / (DAY_WEIGHT + closeness.sum())
+        spread = np.sqrt(prediction.field_variance)
+        level = self._limits.error_floor * prediction.value
+        covariance = pattern * spread[:, :, None] * spread[:, None, :]
+        covariance += level[:, :, None] * level[:, None, :]
+        covariance[:, bands, bands] += prediction.noise_variance + (level / 2) ** 2
+        covariance[:, bands, bands] *= np.where(kriging.known[near].sum(axis=1) < 2, np.nan, 1)
+        return covariance
+
+
+def _moments(vectors: Floats, weights: Floats) -> Floats:
+    """The weighted sum of outer products of (readings, neighbours, bands) over the neighbours."""
+    return (vectors * weights[:, None]).swapaxes(1, 2) @ vectors

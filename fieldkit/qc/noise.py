@@ -1,0 +1,149 @@
+"""How noisy each reading is beside the day's others, by its error bars and by its curve."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fieldkit.qc.curves import Flags, Floats
+from fieldkit.qc.robust import median, quantile, running_median, scatter
+from fieldkit.qc.sheet import Sheet
+
+FEWEST_FOR_USUAL = 4
+"""Fewer readings than this do not tell what is usual."""
+STENCIL = 4
+DECAY_POWERS = (0.5, -1.0, 2.0, 3.5, 5.0, 7.0)
+"""A smooth decay times t to one of these powers is nearly a cubic. The first whitens the noise."""
+JUMP_SIGMAS = 5.0
+LEAST_JUMP = 0.15
+
+
+class DayNoise:
+    """Matrices are (readings, gates) on a sheet's gates, in its volts."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self._jumps, self._spreads, self._sizes = _jumps(sheet)
+
+    @cached_property
+    def stated_v(self) -> Floats:
+        """The error bars; where a file gave none, the scatter of the curve about a smooth one."""
+        sheet = self._sheet
+        if not np.isnan(sheet.errors_v[np.isfinite(sheet.values_v)]).any():
+            return sheet.errors_v
+        white = np.sqrt(sheet.times_s)
+        jumps = np.abs(self._jumps[0]) / self._spreads[0] * white
+        guess = quantile(np.where(jumps > 0, jumps, np.nan), 0.3, axis=1)[:, None] * 2 / white
+        guess = np.where(guess > 0, guess, 1e-3 * sheet.level_v)
+        return np.where(np.isnan(sheet.errors_v), guess + 0 * sheet.values_v, sheet.errors_v)
+
+    @cached_property
+    def errors_v(self) -> Floats:
+        """The error bars, widened where they are low by chance or too low all day."""
+        steady = np.fmax(self.stated_v, running_median(self.stated_v, 2) + 0 * self.stated_v)
+        quiet = self._sizes < 10 * steady
+        scores = np.where(quiet, self._jumps[0] / (self._spreads[0] * steady), np.nan)
+        if np.isfinite(scores).sum() < 30:
+            scores = self._least_jumps / steady
+        return steady * np.fmax(1.0, scatter(scores.ravel()))
+
+    @cached_property
+    def floor_share(self) -> float:
+        """The part of an error that grows with the signal."""
+        with np.errstate(divide="ignore"):
+            shares = self.stated_v / np.abs(self._sheet.values_v)
+        least = quantile(quantile(shares, 0.1, axis=1), 0.25)
+        return float(np.fmin(least, 0.1))
+
+    @cached_property
+    def usual_v(self) -> Floats:
+        """Per gate, the error of the day's ordinary reading where there is no signal."""
+        floor = self.floor_share * self._sheet.values_v
+        return median(np.sqrt(np.maximum(self.stated_v**2 - floor**2, 0.1 * self.stated_v**2)))
+
+    @cached_property
+    def ratios(self) -> Floats:
+        """Each reading's errors over the usual ones."""
+        usual = np.hypot(self.usual_v, self.floor_share * self._sheet.values_v)
+        ratios = self.stated_v / usual
+        late = ratios[:, ratios.shape[1] // 2 :]
+        return self._relative(np.fmax(median(ratios, axis=1), median(late, axis=1)))
+
+    @cached_property
+    def fair_ratios(self) -> Floats:
+        """The same, forgiving what a smaller current or coil, or a shorter stack, explains."""
+        curves = self._sheet.curves
+        scales = np.array([abs(curve.scale) for curve in curves])
+        blocks = np.array([curve.reading.blocks or np.nan for curve in curves], float)
+        tried = np.array([self.ratios / scales, self.ratios * np.sqrt(blocks / median(blocks))])
+        logs = np.log([self.ratios, *tried])
+        return np.exp(np.clip(0, np.fmin.reduce(logs), np.fmax.reduce(logs)))
+
+    @cached_property
+    def spread(self) -> float:
+        """How much the noise of sound readings varies: the scatter of the ratio's logarithm."""
+        return float(np.fmax(scatter(np.log(self.fair_ratios)), 0.1))
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """How far each gate lies off the curve through its neighbours; over 1 is too far."""
+        jumps = self._least_jumps
+        with np.errstate(all="ignore"):
+            clear = self._sizes > 10 * self.errors_v
+            bends = quantile(np.where(clear, jumps / self._sizes, np.nan), 0.8)
+        steps = np.gradient(np.log10(self._sheet.times_s)) if jumps.shape[1] > 1 else 0.0
+        allowed = np.fmax(LEAST_JUMP + 8 * np.square(steps), 4 * bends) * self._sizes
+        scores = jumps / np.hypot(JUMP_SIGMAS * self.errors_v, allowed)
+        scores[:, :1] = np.nan  # nothing comes before the first gate to tell how steep it may be
+        return scores
+
+    @cached_property
+    def understated(self) -> Floats:
+        """By what factor each curve scatters more than its error bars allow."""
+        jumps = self._least_jumps
+        scores = jumps / np.hypot(self.errors_v, 0.01 * self._sizes)
+        late = scores[:, scores.shape[1] // 2 :]
+        enough = np.isfinite(late).sum(axis=1) >= 5
+        found = np.fmax(scatter(scores, axis=1), scatter(late, axis=1))
+        return np.where(enough, found / np.fmax(1.0, median(found)), np.nan)
+
+    @cached_property
+    def has_noise(self) -> Flags:
+        """Whether a curve wavers at all as its error bars say."""
+        return ~(median(self._least_jumps / self.stated_v, axis=1) < 0.02)
+
+    @cached_property
+    def usable(self) -> Flags:
+        ratio = self._sheet.curves[0].signal_to_noise
+        return np.abs(self._sheet.values_v) > ratio * self.errors_v
+
+    @cached_property
+    def _least_jumps(self) -> Floats:
+        return np.fmin.reduce(np.abs(self._jumps) / self._spreads)
+
+    def _relative(self, ratios: Floats) -> Floats:
+        if np.isfinite(ratios).sum() < FEWEST_FOR_USUAL:
+            return np.full(len(ratios), np.nan)
+        return ratios / median(ratios)
+
+
+def _jumps(sheet: Sheet) -> tuple[Floats, Floats, Floats]:
+    """Each gate less the cubic through the four nearest, for every one of `DECAY_POWERS`.
+
+    Also returns by what factor each such difference magnifies noise that falls as t^-1/2, and
+    the size of the curve around the gate.
+    """
+    values, times = sheet.values_v, sheet.times_s
+    count = len(times)
+    if count <= STENCIL:
+        nothing = np.full(values.shape, np.nan)
+        return nothing[None], np.ones((1, 1, count)), nothing
+    gates = np.arange(count)
+    window = np.clip(gates - STENCIL // 2, 0, count - STENCIL - 1)[:, None] + np.arange(STENCIL + 1)
+    others = window[window != gates[:, None]].reshape(count, STENCIL)
+    ahead = np.log(times[others] / times[:, None])
+    basis = ahead[:, None, :] ** np.arange(STENCIL)[:, None]
+    cubic = np.linalg.pinv(basis)[:, :, 0]
+    weights = cubic * np.exp(np.multiply.outer(DECAY_POWERS, ahead))
+    jumps = values - np.einsum("pgs,ngs->png", weights, values[:, others])
+    spreads = np.sqrt(1 + (weights**2 * np.exp(-ahead)).sum(axis=2))
+    return jumps, spreads[:, None, :], median(np.abs(values[:, window]), axis=2)

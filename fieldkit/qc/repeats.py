@@ -1,0 +1,119 @@
+"""Pairs of readings that ought to agree, and pairs that agree too well."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import chdtri, ndtr
+
+from fieldkit.qc.curves import Floats
+from fieldkit.qc.departure import Departure, Reference, departures, signal_size
+from fieldkit.qc.noise import DayNoise
+from fieldkit.qc.robust import median
+from fieldkit.qc.sheet import Sheet
+from fieldkit.survey.thresholds import Thresholds
+
+MOST_PARTNERS = 5
+"""A base picket that is read every hour is compared with this many visits before it."""
+RESET_SHARE = 0.015
+"""A coil set down again reads differently by this share of the signal around it."""
+COPY_SHARE = 0.02
+"""Two curves closer than this share of their errors have the same noise: one is a copy."""
+FEWEST_FOR_COPY = 4
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two visits to a picket, as rows of a sheet, the earlier first.
+
+    `difference` is the root mean square beyond what noise explains and `error` the relative error
+    of one reading, both as shares of the signal; `ratio` is the later over the earlier. The last
+    two are NaN where there is no clear signal.
+    """
+
+    rows: tuple[int, int]
+    apart_m: float
+    difference: float
+    error: float
+    ratio: float
+    disagree: bool
+
+
+def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
+    listed = [
+        (earlier, later)
+        for rows in sheet.pickets.values()
+        for place, later in enumerate(rows)
+        for earlier in rows[max(place - MOST_PARTNERS, 0) : place]
+    ]
+    if not listed:
+        return []
+    both = np.array(listed).T
+    values, errors = sheet.banded(sheet.values_v[both]), sheet.banded_errors(noise.errors_v[both])
+    apart = np.nan_to_num(np.hypot(*(sheet.xy[both[0]] - sheet.xy[both[1]]).T))
+    size = signal_size(np.sqrt((values**2).mean(axis=0)))
+    step = np.nan_to_num(np.minimum(apart / sheet.spacing_m, 0.2))[:, None]
+    unavoidable = (errors**2).sum(axis=0) + ((RESET_SHARE + step) * _around(sheet, both[0])) ** 2
+    weights = 1 / (unavoidable + 2 * (limits.error_floor * size) ** 2)
+    squares = (values[1] - values[0]) ** 2
+
+    known = np.isfinite(weights * squares).sum(axis=1)
+    chance = chdtri(np.maximum(known, 1), ndtr(-limits.sigmas - 0.5))
+    beyond = np.nansum(weights * (squares - unavoidable), axis=1)
+    power = np.maximum(np.nansum(weights * size**2, axis=1), 1e-300)
+    difference = np.sqrt(np.maximum(beyond, 0) / power)
+    disagree = (np.nansum(weights * squares, axis=1) > chance) & (
+        difference > limits.repeat_difference
+    )
+    with np.errstate(all="ignore"):
+        clear = (np.abs(values) > 10 * errors).all(axis=0)
+        error = np.sqrt(np.where(clear, squares / size**2, 0).sum(axis=1) / clear.sum(axis=1) / 2)
+        ratio = median(np.where(clear, values[1] / values[0], np.nan), axis=1)
+    columns = (column.tolist() for column in (apart, difference, error, ratio, disagree))
+    return [Pair(*fields) for fields in zip(listed, *columns, strict=True)]
+
+
+def against_repeat(
+    sheet: Sheet, noise: DayNoise, row: int, repeat: int, limits: Thresholds
+) -> Departure:
+    volts = sheet.values_v[[repeat]]
+    banded, errors = sheet.banded(volts), sheet.banded_errors(noise.errors_v[[repeat]])
+    size = np.fmax(signal_size(banded), errors)
+    level = 2 * limits.error_floor * np.nan_to_num(banded[0])
+    covariance = np.outer(level, level) + np.diag((errors**2 + (limits.error_floor * size) ** 2)[0])
+    reference = Reference(np.array([row]), volts, banded, covariance[None], size)
+    return departures(sheet, noise, reference, limits)[0]
+
+
+def copies_in(sheet: Sheet, noise: DayNoise) -> Iterator[tuple[int, int, float]]:
+    """Rows that hold the same numbers, but for a factor, and how close they are in errors."""
+    scaled = sheet.values_v / noise.usual_v
+    known = np.isfinite(scaled)
+    filled = np.where(known, scaled, 0.0)
+    norms = np.linalg.norm(filled, axis=1)
+    rows = np.flatnonzero((norms > 0) & (known.sum(axis=1) >= FEWEST_FOR_COPY))
+    if len(rows) < 2:
+        return
+    shapes = filled[rows] / norms[rows, None]
+    sketches = np.abs(shapes @ np.random.default_rng(0).normal(size=(shapes.shape[1], 4)))
+    nearest = KDTree(sketches).query(sketches, min(3, len(rows)))[1]
+    tried = {pair for near in rows[nearest].tolist() for pair in combinations(sorted(near), 2)}
+    first, second = np.array(sorted(tried)).T
+    factors = (filled[first] * filled[second]).sum(axis=1) / norms[first] ** 2
+    gaps = np.abs(sheet.values_v[second] - factors[:, None] * sheet.values_v[first])
+    closeness = np.fmax.reduce(gaps / noise.stated_v[second], axis=1)
+    # Curves without noise, as a model gives them, may be alike by symmetry.
+    for index in np.flatnonzero((closeness < COPY_SHARE) & noise.has_noise[second]):
+        yield int(first[index]), int(second[index]), float(closeness[index])
+
+
+def _around(sheet: Sheet, rows: np.ndarray) -> Floats:
+    """The size of the signal at the pickets nearest to each row, in bands."""
+    sizes = np.abs(sheet.banded(sheet.values_v))
+    found = np.zeros((len(rows), sizes.shape[1]))
+    if sheet.placed.sum() > 6 and (placed := sheet.placed[rows]).any():
+        near = KDTree(sheet.xy[sheet.placed]).query(sheet.xy[rows[placed]], 7)[1]
+        found[placed] = np.nan_to_num(median(sizes[sheet.placed][near], axis=1))
+    return found

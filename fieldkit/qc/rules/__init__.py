@@ -1,0 +1,36 @@
+"""The rules of control. Each takes a case and gives a reason or nothing."""
+
+from fieldkit.qc.case import Rule
+from fieldkit.qc.rules import comparison, interference, quality, recording
+
+ALONE: tuple[Rule, ...] = (
+    recording.saturation,
+    recording.sync,
+    recording.stabilisation,
+    recording.transmitter_record,
+    recording.balance,
+    recording.position,
+    recording.unfinished,
+    quality.dead,
+    quality.noise,
+    quality.lost_gates,
+    quality.jumps,
+    quality.flat_top,
+)
+"""A reading that breaks one of these is no witness for or against another."""
+
+AMONG_OTHERS: tuple[Rule, ...] = (
+    comparison.duplicate,
+    comparison.polarity,
+    comparison.turned,
+    comparison.gain,
+    comparison.time_shift,
+    comparison.clipped,
+    comparison.unlike,
+    comparison.repeat,
+    comparison.elsewhere,
+    quality.drowned,
+    interference.residual,
+    interference.relief,
+    interference.pipeline,
+)

@@ -1,0 +1,166 @@
+"""Time slices and profiles as plain data, for the screen, the report and export."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldkit.qc.curves import Curve, Floats
+from fieldkit.qc.robust import median
+from fieldkit.qc.sheet import Sheet, resampled, spacing_of
+
+if TYPE_CHECKING:
+    from fieldkit.qc.control import Control
+
+DISTANCE_POWER = 2
+"""Compensation multiplies by the distance from the CED's centre to this power."""
+FEWEST_ON_PROFILE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """One gate over the area. An asinh axis is linear below `linear_v`."""
+
+    time_s: float
+    curves: tuple[Curve, ...]
+    xy: Floats
+    values_v: Floats
+    errors_v: Floats
+    linear_v: float
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A line of pickets; values and errors are (pickets, gates)."""
+
+    name: str
+    curves: tuple[Curve, ...]
+    distances_m: Floats
+    times_s: Floats
+    values_v: Floats
+    errors_v: Floats
+
+
+def components(control: "Control") -> list[str]:
+    return list(dict.fromkeys(component for component, _channel in control.sheets))
+
+
+def gate_times(control: "Control", component: str) -> Floats:
+    return main_sheet(control, component).times_s
+
+
+def main_sheet(control: "Control", component: str) -> Sheet:
+    """Of a component recorded on several channels, the one with the most usable gates."""
+    sheets = (sheet for kind, sheet in control.sheets.items() if kind[0] == component)
+    return max(sheets, key=lambda sheet: sum(curve.usable.sum() for curve in sheet.curves))
+
+
+def best_curves(control: "Control", component: str) -> list[Curve]:
+    """For each picket that has a position, the latest reading of its best grade."""
+    sheet = main_sheet(control, component)
+    placed = ([sheet.curves[r] for r in rows if sheet.placed[r]] for rows in sheet.pickets.values())
+    return [
+        min(curves, key=lambda curve: (control.verdict(curve).grade.rank, -curve.visit))
+        for curves in placed
+        if curves
+    ]
+
+
+def time_slice(control: "Control", component: str, gate: int, compensate: bool = False) -> Slice:
+    curves = best_curves(control, component)
+    times = gate_times(control, component)
+    xy = places_of(curves)
+    values, errors = (matrix[:, gate] for matrix in on_gates(curves, times))
+    if compensate and control.day.centre and curves:
+        distances = np.hypot(*(xy - control.day.centre).T)
+        factors = (distances / (np.median(distances) or 1.0)) ** DISTANCE_POWER
+        values, errors = values * factors, errors * factors
+    return Slice(float(times[gate]), tuple(curves), xy, values, errors, _knee(values, errors))
+
+
+def profiles(control: "Control", component: str) -> list[Profile]:
+    """The lines that the pickets' names spell out (P3-12), or else the rows of the map."""
+    curves = best_curves(control, component)
+    times = gate_times(control, component)
+    found = []
+    for name, members in _by_name(curves) or [("", row) for row in _by_row(curves)]:
+        xy = places_of(members)
+        axis = np.linalg.svd(xy - xy.mean(axis=0), full_matrices=False)[2][0]
+        along = xy @ (axis if (xy[-1] - xy[0]) @ axis >= 0 else -axis)
+        order = np.argsort(along)
+        line = [members[index] for index in order]
+        title = name or f"{line[0].picket} – {line[-1].picket}"
+        found.append(
+            Profile(title, tuple(line), along[order] - along.min(), times, *on_gates(line, times))
+        )
+    return found
+
+
+def knee_v(curves: Sequence[Curve]) -> float:
+    """Where an asinh axis for these decays turns from logarithmic to linear: at their noise."""
+    errors = np.concatenate([curve.errors_v[curve.valid] for curve in curves] or [[]])
+    sizes = np.abs(np.concatenate([curve.values_v[curve.valid] for curve in curves] or [[]]))
+    for levels in (3 * errors[errors > 0], sizes[sizes > 0]):
+        if len(levels):
+            return float(np.quantile(levels, 0.1))
+    return 1e-9
+
+
+def places_of(curves: Sequence[Curve]) -> Floats:
+    return np.array([curve.at for curve in curves], float).reshape(-1, 2)
+
+
+def on_gates(curves: Sequence[Curve], times_s: Floats) -> tuple[Floats, Floats]:
+    """Values and errors, (curves, gates), with NaN at gates that are not valid."""
+    matrix = np.empty((2, len(curves), len(times_s)))
+    for row, curve in enumerate(curves):
+        for layer, volts in zip(matrix, (curve.values_v, curve.errors_v), strict=True):
+            if np.array_equal(curve.times_s, times_s):
+                layer[row] = np.where(curve.valid, volts, np.nan)
+            else:
+                layer[row] = resampled(curve.times_s, np.where(curve.valid, volts, np.nan), times_s)
+    return matrix[0], matrix[1]
+
+
+def _knee(values: Floats, errors: Floats) -> float:
+    knee = np.fmax(3 * median(errors), 0.05 * np.fmax.reduce(np.abs(values), initial=0.0))
+    return float(knee) or 1e-9
+
+
+def _by_name(curves: Sequence[Curve]) -> list[tuple[str, list[Curve]]]:
+    lines = defaultdict(list)
+    for curve in curves:
+        if named := re.fullmatch(r"(.*\w)[-_/. ]+\D*\d+", curve.picket):
+            lines[named[1]].append(curve)
+    straight = [(name, line) for name, line in lines.items() if _is_line(places_of(line))]
+    return straight if sum(len(line) for _name, line in straight) > 0.6 * len(curves) else []
+
+
+def _is_line(xy: Floats) -> bool:
+    if len(xy) < FEWEST_ON_PROFILE:
+        return False
+    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    return bool(width < 0.25 * length)
+
+
+def _by_row(curves: Sequence[Curve]) -> list[list[Curve]]:
+    """Strips along the direction in which one picket most often follows another."""
+    xy = places_of(curves)
+    if not (spacing := spacing_of(xy)) > 0:
+        return []
+    if _is_line(xy) or len(xy) < 2 * FEWEST_ON_PROFILE:
+        return [list(curves)]
+    steps = np.diff(xy, axis=0) @ [1, 1j]
+    short = steps[np.abs(steps) <= 1.5 * np.median(np.abs(steps))]
+    angle = np.angle((short**2).sum()) / 2
+    across = xy @ [-np.sin(angle), np.cos(angle)]
+    rows: list[list[int]] = []
+    for index in np.argsort(across):
+        if not rows or across[index] - across[rows[-1][0]] > 0.75 * spacing:
+            rows.append([])
+        rows[-1].append(index)
+    long = (sorted(row) for row in rows if len(row) >= FEWEST_ON_PROFILE)
+    return [[curves[index] for index in row] for row in long]

@@ -1,0 +1,16 @@
+"""The screens of a day in the field: receiver, transmitter, map and plan."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fieldkit.acquire.station import Station
+    from fieldkit.demo.field import Demo
+
+
+def run(station: "Station", demo: "Demo | None" = None) -> None:
+    """Until the operator quits. The caller closes the station."""
+    from fieldkit.ui import shell
+    from fieldkit.ui.acquiring.demo import DemoShift
+    from fieldkit.ui.acquiring.shift import Shift
+
+    shell.run(DemoShift(demo) if demo else Shift(station))

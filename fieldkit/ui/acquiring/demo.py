@@ -1,0 +1,82 @@
+"""The demo's desk: a shift with a guide, a key that walks the pickets and keys for faults."""
+
+from collections.abc import Callable
+from functools import partial
+
+from devices.messages import Output
+from fieldkit.demo.field import Demo
+from fieldkit.language import _
+from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.keys import Key, key
+from fieldkit.ui.look import Ink
+from fieldkit.ui.page import Desk, Line, Page
+from fieldkit.ui.shell import Shell
+
+
+class DemoShift(Shift):
+    def __init__(self, demo: Demo, release: Callable[[], None] = lambda: None) -> None:
+        super().__init__(demo.station, release)
+        self._demo = demo
+
+    def first_page(self) -> Page:
+        return self.transmitter if self.station.transmitter else self.receiver
+
+    def by_hand(self) -> bool:
+        return not self._demo.walking
+
+    def reopened(self) -> Desk:
+        return DemoShift(self._demo, self._release)
+
+    def keys(self, shell: Shell) -> list[Key]:
+        return [
+            key(
+                "w",
+                partial(self._walk, shell),
+                _("Halt") if self._demo.walking else _("Walk"),
+                _("Demo: let the crew walk and record the pickets by itself, or halt it."),
+            ),
+            key(
+                "f",
+                partial(self._offer_faults, shell),
+                _("Faults"),
+                _("Demo: cause a fault, or mend them all."),
+            ),
+            *super().keys(shell),
+        ]
+
+    def standing(self) -> list[Line]:
+        return super().standing() or [(self._guidance(), Ink.ACCENT)]
+
+    def _guidance(self) -> str:
+        transmitter = self.station.view().transmitter
+        if self._demo.caused:
+            return _("Demo: a fault is on. Press F, then Enter, to mend it.")
+        if transmitter is None:
+            return _("Demo: press Enter to record the replayed sounding.")
+        if transmitter.output is Output.ARMED:
+            return _("Demo, step 2 of 3: press S to start the transmitter.")
+        if transmitter.output is not Output.RUNNING:
+            return _("Demo, step 1 of 3: on the transmitter's screen (F3) press A to arm it.")
+        if not self._demo.walking:
+            return _("Demo, step 3 of 3: press W to walk the pickets, or F2 to record by hand.")
+        return _("Demo: F4 shows the anomaly growing on the map. F causes faults.")
+
+    def _walk(self, shell: Shell) -> None:
+        self._demo.walk(not self._demo.walking)
+        transmitter = self.station.view().transmitter
+        running = transmitter is not None and transmitter.output is Output.RUNNING
+        if self._demo.walking and running and shell.page is self.transmitter:
+            shell.turn_to(self.receiver)
+
+    def _offer_faults(self, shell: Shell) -> None:
+        demo = self._demo
+        faults = [
+            Choice(
+                _(each.label) + " ✓" * (each.name in demo.caused), partial(demo.cause, each.name)
+            )
+            for each in demo.faults
+        ]
+        shell.open(
+            Menu(_("Faults"), "", [Choice(_("Mend everything"), demo.mend), *faults], first=0)
+        )

@@ -1,0 +1,87 @@
+"""Laying out: electrodes taken at the GPS position, and whether the CED is good enough."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from fieldkit import units
+from fieldkit.acquire.station import Station
+from fieldkit.acquire.views import Point
+from fieldkit.answer import Answer, Progress
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.plan.layout.built import planned_electrodes
+from fieldkit.survey.physical import ced_of
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.pickers import survey_saver
+from fieldkit.ui.shell import Shell
+
+EVENT = "electrode"
+"""Each is stored in the session as it is taken, since the ring is a long walk."""
+
+
+def take_electrodes(shell: Shell, station: Station) -> None:
+    planned = planned_electrodes(ced_of(station.survey))
+    taken = _taken(station)
+    here = station.gps.standing() if station.gps else None
+    choices = []
+    if here is not None and here.at is not None:
+        away_m = np.linalg.norm(planned - here.at, axis=1)
+        takes = [
+            Choice(
+                _(
+                    "Take E{number} here, {distance} from its planned place",
+                    number=number,
+                    distance=units.metres(round(distance_m, 1)),
+                ),
+                partial(_take, shell, station, number, here.at),
+            )
+            for number, distance_m in enumerate(away_m)
+        ]
+        others = partial(shell.open, Menu(_("Electrodes"), "", takes, first=0))
+        choices += [takes[int(away_m.argmin())], Choice(_("Take another electrode here"), others)]
+        position = _("GPS fixes averaged at this spot: {count}.", count=here.fixes)
+    elif taken:
+        position = _("There is no GPS position now.")
+    else:
+        raise InputError(
+            _("Taking electrodes needs a GPS fix, and a survey with a crs or an [origin].")
+        )
+    if taken:
+        choices += [
+            Choice(_("Is the layout good enough?"), partial(_judge, shell, station)),
+            Choice(_("Write the electrodes into a survey file"), partial(_save, shell, station)),
+        ]
+    names = " ".join(f"E{number}" for number in sorted(taken)) or units.MISSING
+    text = _("E0 is the centre. Taken so far: {names}", names=names)
+    shell.open(Menu(_("Electrodes"), f"{text}\n{position}", choices))
+
+
+def _taken(station: Station) -> dict[int, Point]:
+    return {e.data["number"]: tuple(e.data["at"]) for e in station.session.events(EVENT)}
+
+
+def _take(shell: Shell, station: Station, number: int, at: Point) -> None:
+    station.journal.log(EVENT, number=number, at=at)
+    _judge(shell, station)
+
+
+def _judge(shell: Shell, station: Station) -> None:
+    def work(progress: Progress) -> Answer:
+        from fieldkit.plan.layout.answer import built_answer
+
+        return built_answer(station.survey, _taken(station))
+
+    shell.wait_for(_("Modelling…"), work, shell.read)
+
+
+def _save(shell: Shell, station: Station) -> None:
+    def take(path: Path) -> None:
+        from fieldkit.plan.layout.answer import save_built
+
+        save_built(station.survey, _taken(station), path, in_place=True)
+        told = _("Saved as {file}. Open it to record with these electrodes.", file=path)
+        shell.tell(told, for_s=30)
+
+    shell.open(survey_saver(station.survey, take))

@@ -1,0 +1,78 @@
+"""Connecting instruments by picking their ports from a list."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from devices.ports import list_ports
+from fieldkit.acquire.station import Station
+from fieldkit.language import _
+from fieldkit.ui.acquiring import status
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.pickers import FilePicker, Picker
+from fieldkit.ui.shell import Shell
+
+
+def offer(shell: Shell, station: Station) -> None:
+    view = station.view()
+    pick = partial(_pick_port, shell, station)
+    choices = [Choice(_("Done"))] if status.links(view) or view.watched else []
+    choices.append(Choice(_("Connect a receiver"), partial(pick, station.attach_receiver)))
+    if view.transmitter is None:
+        choices.append(
+            Choice(_("Connect the transmitter"), partial(pick, station.attach_transmitter))
+        )
+    if view.gps is None:
+        choices.append(Choice(_("Connect the GPS"), partial(pick, station.attach_gps)))
+    if view.watched is None:
+        watch = partial(_pick_folder, shell, station)
+        choices.append(Choice(_("Watch the folder of the receiver's own program"), watch))
+    # A live transmitter stays connected, or Stop would no longer reach it.
+    idle = view.transmitter if view.transmitter and not view.transmitter.may_be_live else None
+    attached = [
+        (_("transmitter"), idle),
+        *((_("receiver {number}", number=each.number), each) for each in view.receivers),
+        ("GPS", view.gps),
+        (_("folder"), view.watched),
+    ]
+    for name, seen in attached:
+        if seen is not None:
+            label = _("Disconnect {name} ({port})", name=name, port=seen.link.port)
+            choices.append(Choice(label, partial(_detach, shell, station, seen.link.port)))
+    shell.open(Menu(_("Ports"), "", choices))
+
+
+def _pick_port(shell: Shell, station: Station, attach: Callable[[str], object]) -> None:
+    def take(port: str) -> None:
+        attach(port)
+        offer(shell, station)
+
+    def show(found: dict[str, str]) -> None:
+        text = _("Pick a port, or type one such as COM3 or socket://127.0.0.1:5000.")
+        if not found:
+            text = _("No free port was found. Plug the cable in, or type the port's name.")
+        shell.open(Picker(_("Port"), text, found, take))
+
+    def free_ports(_progress: object) -> dict[str, str]:
+        taken = {link.port.split(",")[0] for link in status.links(station.view())}
+        return {each.device: each.description for each in list_ports() if each.device not in taken}
+
+    shell.wait_for(_("Looking for ports"), free_ports, show)
+
+
+def _pick_folder(shell: Shell, station: Station) -> None:
+    def take(folder: Path) -> None:
+        station.watch(folder)
+        offer(shell, station)
+
+    heading = _("Where does the receiver's program save its files?")
+    shell.open(FilePicker(heading, (), take, whole_folder=_("watch this folder")))
+
+
+def _detach(shell: Shell, station: Station, port: str) -> None:
+    shell.wait_for(
+        _("Disconnecting"),
+        lambda progress: station.detach(port),
+        lambda result: offer(shell, station),
+        firm=True,
+    )

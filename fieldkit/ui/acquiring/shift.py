@@ -1,0 +1,220 @@
+"""The desk of an operator on shift: messages, questions, backup, ports and Stop."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from devices.messages import Output
+from fieldkit.acquire.station import Station
+from fieldkit.acquire.views import Level, Message
+from fieldkit.answer import Answer, Table
+from fieldkit.language import _
+from fieldkit.session.backup import sticks
+from fieldkit.ui.acquiring import ports, status
+from fieldkit.ui.acquiring.day_map import DayMap, MapPage
+from fieldkit.ui.acquiring.electrodes import take_electrodes
+from fieldkit.ui.acquiring.receiver import ReceiverPage
+from fieldkit.ui.acquiring.transmitter import TransmitterPage
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.keys import Key, key
+from fieldkit.ui.look import Ink
+from fieldkit.ui.page import Desk, Line, Page
+from fieldkit.ui.pickers import FilePicker
+from fieldkit.ui.planning.page import PlanningPage
+from fieldkit.ui.shell import STOP_KEY, Shell
+from fieldkit.ui.widgets import Span
+
+SHOWN_FOR_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
+BELL_AGAIN_S = 10.0
+
+
+class Asker(Protocol):
+    def confirm(self) -> None: ...
+
+    def dismiss(self) -> None: ...
+
+
+class Shift(Desk):
+    def __init__(self, station: Station, release: Callable[[], None] = lambda: None) -> None:
+        day_map = DayMap(station.survey)
+        self.receiver, self.transmitter = ReceiverPage(station, day_map), TransmitterPage(station)
+        super().__init__(
+            self.receiver,
+            self.transmitter,
+            MapPage(station, day_map, self.receiver),
+            PlanningPage(station.survey),
+        )
+        self.station = station
+        self._release = release
+        self._last_message = -1
+        self._rang_at = 0.0
+        self._asking: tuple[Menu, Asker, str] | None = None
+        self._ports_offered = self._backup_chosen = False
+
+    def first_page(self) -> Page:
+        view = self.station.view()
+        only_transmitter = view.transmitter and not (view.receivers or view.watched)
+        return self.transmitter if only_transmitter else self.receiver
+
+    def reopened(self) -> Desk:
+        return Shift(self.station, self._release)
+
+    def close(self) -> None:
+        self._release()
+
+    def keys(self, shell: Shell) -> list[Key]:
+        return [
+            key(
+                "f6",
+                partial(self._read_messages, shell),
+                _("Log"),
+                _("Everything that has happened, newest first."),
+            ),
+            key(
+                "f7",
+                partial(self._back_up, shell),
+                _("Backup"),
+                _("Copy the session to the USB stick and verify the copy."),
+            ),
+            key(
+                "f9",
+                partial(ports.offer, shell, self.station),
+                _("Ports"),
+                _("Connect or disconnect instruments, the GPS or a watched folder."),
+            ),
+            key(
+                "l",
+                partial(take_electrodes, shell, self.station),
+                "",
+                _("Lay out the CED: take electrodes at the GPS position and check them."),
+            ),
+        ]
+
+    def corner(self) -> list[Span]:
+        transmitter = self.station.view().transmitter
+        if transmitter is None:
+            return []
+        style = Ink.BAD.loud if transmitter.may_be_live else Ink.BAD.bold
+        return [(f" {STOP_KEY.upper()} {_('STOP')} ", style)]
+
+    def status(self, width: int) -> list[Span]:
+        return status.status_bar(self.station.view(), width)
+
+    def standing(self) -> list[Line]:
+        view = self.station.view()
+        return [*status.problems(view), *([(view.busy, Ink.FAINT)] if view.busy else [])]
+
+    def stop(self, shell: Shell) -> None:
+        self.station.stop_transmitter()
+
+    def attend(self, shell: Shell) -> None:
+        self._tell_news(shell)
+        self._put_questions(shell)
+        view = self.station.view()
+        if not self._ports_offered:
+            self._ports_offered = True
+            if not status.links(view) and not view.watched:
+                ports.offer(shell, self.station)
+        alarmed = view.transmitter is not None and view.transmitter.alarms
+        if alarmed and time.monotonic() > self._rang_at + BELL_AGAIN_S:
+            self._ring(shell)
+
+    def _ring(self, shell: Shell) -> None:
+        self._rang_at = time.monotonic()
+        shell.bell()
+
+    def _tell_news(self, shell: Shell) -> None:
+        news = [m for m in self.station.view().messages if m.number > self._last_message]
+        if not news:
+            return
+        self._last_message = news[-1].number
+        gravest = max(reversed(news), key=lambda message: list(Level).index(message.level))
+        shell.tell(gravest.text, status.STYLES[gravest.level], SHOWN_FOR_S[gravest.level])
+        if gravest.level is Level.ALARM:
+            self._ring(shell)
+
+    def by_hand(self) -> bool:
+        """Whether it is the operator who answers the receivers' questions."""
+        return True
+
+    def _questions(self) -> list[tuple[Asker, str, str]]:
+        """Who asks, what, and the words for going ahead."""
+        station, view = self.station, self.station.view()
+        found: list[tuple[Asker, str, str]] = [
+            (post, seen.question, _("Record anyway"))
+            for post, seen in zip(station.receivers, view.receivers, strict=False)
+            if self.by_hand()
+        ]
+        if station.transmitter and view.transmitter:
+            found.append((station.transmitter, view.transmitter.question, _("Yes")))
+        return [each for each in found if each[1]]
+
+    def _put_questions(self, shell: Shell) -> None:
+        questions = self._questions()
+        if self._asking is not None:
+            menu, *asked = self._asking
+            if not any(list(each[:2]) == asked for each in questions):
+                menu.close()
+                self._asking = None
+        if self._asking is None and questions and shell.dialog is None:
+            post, question, go_ahead = questions[0]
+            choices = [Choice(_("No"), post.dismiss), Choice(go_ahead, post.confirm)]
+            menu = Menu(_("Are you sure?"), question, choices, post.dismiss)
+            self._asking = (menu, post, question)
+            shell.open(menu)
+
+    def _read_messages(self, shell: Shell) -> None:
+        def row(message: Message) -> tuple[str, str]:
+            mark = "" if message.level is Level.INFO else " !"
+            return status.clock(message.time_s) + mark, message.text
+
+        view = self.station.view()
+        table = Table("", ("UTC", _("What happened")), [row(m) for m in reversed(view.messages)])
+        shell.read(Answer(_("Log"), [*(text for text, _style in status.problems(view)), table]))
+
+    def _back_up(self, shell: Shell) -> None:
+        def copy_into(folder: Path | None) -> None:
+            self._backup_chosen = True
+            shell.tell(_("Copying the session…"))
+            self.station.backup(folder)
+
+        found = sticks()
+        if len(found) == 1 or self._backup_chosen:
+            copy_into(None)
+        elif found:
+            choices = [Choice(str(each), partial(copy_into, each)) for each in found]
+            shell.open(Menu(_("Which USB stick?"), "", choices))
+        else:
+            heading = _("No USB stick was found. Where shall the copy go?")
+            shell.open(FilePicker(heading, (), copy_into, whole_folder=_("copy into this folder")))
+
+    def ask_to_leave(self, shell: Shell, leave: Callable[[], None]) -> None:
+        def stop_and_leave() -> None:
+            shell.wait_for(_("Stopping the transmitter"), self._stop_surely, after_stop, firm=True)
+
+        def after_stop(stopped: bool) -> None:
+            if stopped:
+                leave()
+            else:
+                text = _("The transmitter has not confirmed the stop. Use its hardware stop.")
+                shell.open(Menu(_("Leave?"), text, [stay, Choice(_("Leave anyway"), leave)]))
+
+        view, stay = self.station.view(), Choice(_("Stay"))
+        if view.transmitter is not None and view.transmitter.may_be_live:
+            text = _("The transmitter is on, and the wires are live.")
+            choices = [
+                Choice(_("Stop the transmitter and leave"), stop_and_leave),
+                Choice(_("Leave it running, with nobody logging its currents"), leave),
+            ]
+        else:
+            text = _("Everything recorded is in {file}.", file=view.disk.path)
+            choices = [Choice(_("Leave"), leave)]
+        shell.open(Menu(_("Leave?"), text, [stay, *choices]))
+
+    def _stop_surely(self, _progress: object) -> bool:
+        self.station.stop_transmitter()
+        return self.station.wait(
+            lambda view: view.transmitter is None or view.transmitter.output is Output.OFF, 5.0
+        )

@@ -1,0 +1,120 @@
+"""One receiver's state as the lines of text and the plot of its screen."""
+
+from collections.abc import Sequence
+
+from fieldkit import units
+from fieldkit.acquire.views import Guidance, Phase, ReceiverView, StationView
+from fieldkit.language import N_, _
+from fieldkit.qc.verdicts import Grade
+from fieldkit.session.reading import Reading
+from fieldkit.ui.grades import GRADE_INKS
+from fieldkit.ui.look import Ink
+from fieldkit.ui.plots.axes import say
+from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.plots.decay import Curve, Measured, draw_decay, modelled
+from fieldkit.ui.widgets import Span, joined, progress_bar
+
+_COMPONENTS = {
+    "z": N_("z: coil lying flat"),
+    "phi": N_("phi: coil on edge, axis across the radius"),
+    "r": N_("r: coil on edge, axis along the radius"),
+    "line": N_("line: grounded line MN"),
+}
+_COMPASS = (N_("N"), N_("NE"), N_("E"), N_("SE"), N_("S"), N_("SW"), N_("W"), N_("NW"))
+
+
+def component_in_words(component: str) -> str:
+    return _(_COMPONENTS[component])
+
+
+def headline(seen: ReceiverView, view: StationView) -> list[Span]:
+    task = seen.task
+    if task is None:
+        return [(_("No picket is left on the list. Press P to choose one."), "bold")]
+    remark = _("spoilt in the plan") if task.key in view.route.spoilt else ""
+    return joined(
+        [
+            [(f" {task.picket} ", Ink.TEXT.loud), (f" {task.component}", "bold")],
+            *_way(seen.guidance),
+            [(remark, Ink.WARNING.bold)] if remark else [],
+            [(task.why, Ink.FAINT)] if task.why else [],
+        ]
+    )
+
+
+def _way(way: Guidance) -> list[list[Span]]:
+    found: list[list[Span]] = []
+    if way.distance_m is not None and way.bearing_deg is not None:
+        distance = units.metres(round(way.distance_m))
+        if way.arrived:
+            found.append([(_("At the picket ({distance})", distance=distance), Ink.GOOD.bold)])
+        else:
+            point = _(_COMPASS[round(way.bearing_deg / 45) % 8])
+            bearing = f"{round(way.bearing_deg) % 360}° {point}"
+            go = _("Go {distance}, bearing {bearing}", distance=distance, bearing=bearing)
+            found.append([(go, Ink.ACCENT.bold)])
+    if way.coil_azimuth_deg is not None:
+        azimuth = round(way.coil_azimuth_deg) % 360
+        found.append([(_("Coil axis {azimuth}°", azimuth=azimuth), "bold")])
+    return found
+
+
+def doing(seen: ReceiverView) -> list[Span]:
+    if seen.phase is Phase.READY:
+        return [seen.status]
+    ink = {Phase.STACKED: Ink.GOOD, Phase.PAUSED: Ink.WARNING}.get(seen.phase, Ink.ACCENT)
+    return [*progress_bar(seen.progress, 12, ink), " ", (seen.status, ink.bold)]
+
+
+def title(seen: ReceiverView) -> str:
+    if seen.reading is None:
+        return _("Decay")
+    setup = seen.reading.setup
+    name = _("Noise at {picket}", picket=setup.picket) if setup.is_noise else setup.picket
+    return f"{name} {setup.component}"
+
+
+def particulars(seen: ReceiverView) -> str:
+    reading, found = seen.reading, []
+    if reading is not None and reading.blocks:
+        found.append(_("blocks {count}", count=reading.blocks))
+    if reading is not None and reading.setup.gain:
+        found.append(_("gain {gain:g}", gain=reading.setup.gain))
+    if seen.battery_v is not None:
+        found.append(_("battery {voltage}", voltage=units.volts(seen.battery_v)))
+    return " · ".join(found)
+
+
+def outlook(seen: ReceiverView) -> list[Span]:
+    reach, parts = seen.outlook, []
+    if seen.verdict:
+        grade = Grade(seen.verdict)
+        parts.append([(f" {grade.word} ", GRADE_INKS[grade].loud), " ", " ".join(seen.reasons)])
+    if reach is not None and reach.window_s is not None:
+        first, last = map(units.seconds, reach.window_s)
+        parts.append([(_("Usable {first} – {last}.", first=first, last=last), "bold")])
+    if reach is not None and reach.depth_m is not None:
+        parts.append([(_("Depth {depth}.", depth=units.metres(reach.depth_m)), "bold")])
+    if reach is not None:
+        parts.append([(reach.advice, Ink.ACCENT if reach.worth_more else Ink.TEXT)])
+    return joined(parts, " ")
+
+
+def draw_stack(canvas: Canvas, seen: ReceiverView, overlays: Sequence[Reading]) -> None:
+    reading, prediction = seen.reading, seen.prediction
+    curves = [Curve(each.setup.picket, each.times_s, each.voltage_v) for each in overlays]
+    if prediction is not None:
+        parts = {**prediction.parts, "doubt": prediction.doubt_v}
+        curves += modelled(prediction.times_s, parts)
+    if reading is None and not curves:
+        say(canvas, _("The decay will grow here."))
+        return
+    measured = noise = None
+    if reading is not None:
+        measured = Measured(reading.times_s, reading.voltage_v, reading.error_v, reading.masked)
+    if floor := reading or seen.noise:
+        noise = Curve(_("noise"), floor.times_s, floor.error_v)
+    if reading is not None and seen.noise is not None:
+        record = Curve(_("noise record"), seen.noise.times_s, seen.noise.error_v, Ink.NEGATIVE, "n")
+        curves.append(record)
+    draw_decay(canvas, measured, curves, noise)

@@ -1,0 +1,114 @@
+"""Links, sync and disk: the line that is on every screen, and what is wrong with them."""
+
+import time
+
+from devices.link import LinkState
+from devices.messages import Output
+from devices.nmea import Quality
+from fieldkit import units
+from fieldkit.acquire.views import Level, LinkView, StationView
+from fieldkit.language import _
+from fieldkit.ui.look import Ink
+from fieldkit.ui.page import Line
+from fieldkit.ui.widgets import Span, joined, length
+
+STYLES = {Level.INFO: Ink.TEXT, Level.WARNING: Ink.WARNING.bold, Level.ALARM: Ink.BAD.loud}
+_FIXES = {Quality.DIFFERENTIAL: "DGPS", Quality.RTK_FLOAT: "RTK~", Quality.RTK_FIXED: "RTK"}
+
+
+def clock(time_s: float) -> str:
+    return time.strftime("%H:%M:%S", time.gmtime(time_s))
+
+
+def links(view: StationView) -> list[LinkView]:
+    return [each.link for each in (view.transmitter, *view.receivers, view.gps) if each]
+
+
+def problems(view: StationView) -> list[Line]:
+    watched = [view.watched.link] if view.watched else []
+    found = [(view.disk.problem, Ink.BAD.loud)]
+    for link in (*links(view), *watched):
+        found.append(
+            (link.problem, Ink.BAD.loud if link.state is LinkState.LOST else Ink.WARNING.bold)
+        )
+    return [line for line in dict.fromkeys(found) if line[0]]
+
+
+def _light(name: str, well: bool | None, detail: str = "") -> list[Span]:
+    """Told by shape as well as by colour. None is "not known yet"."""
+    if well is False:
+        return [(f"{name} ×", Ink.BAD.loud)]
+    sign: Span = ("✓", Ink.GOOD.bold) if well else ("?", Ink.WARNING.bold)
+    return [f"{name} ", sign, *([f" {detail}"] if detail else [])]
+
+
+def _is_up(link: LinkView) -> bool | None:
+    return None if link.state is LinkState.CONNECTING else link.state is LinkState.UP
+
+
+def _transmitter(view: StationView) -> list[Span]:
+    seen = view.transmitter
+    if seen is None:
+        return []
+    light = _light(_("Tx"), _is_up(seen.link))
+    if seen.alarms:
+        return [*light, " ", (_("ALARM"), Ink.BAD.loud)]
+    if seen.output is Output.RUNNING:
+        current = units.amperes(round(sum(seen.latest.currents_a))) if seen.latest else ""
+        return [*light, " ", (current, Ink.WARNING.loud)]
+    return light
+
+
+def _receivers(view: StationView) -> list[Span]:
+    if len(view.receivers) < 2:
+        return joined(_light(_("Rx"), _is_up(each.link)) for each in view.receivers)
+    signs = {True: ("✓", Ink.GOOD.bold), False: ("×", Ink.BAD.loud), None: ("?", Ink.WARNING.bold)}
+    return [f"{_('Rx')} ", *(signs[_is_up(each.link)] for each in view.receivers)]
+
+
+def _gps(view: StationView) -> list[Span]:
+    gps = view.gps
+    if gps is None:
+        return [(f"GPS {units.MISSING}", Ink.FAINT)]
+    if not (up := _is_up(gps.link)):
+        return _light("GPS", up)
+    kind = _FIXES.get(gps.quality, "")
+    satellites = _("{count} sat", count=gps.satellites) if gps.satellites else ""
+    return _light("GPS", gps.quality is not Quality.NONE, f"{kind} {satellites}".strip())
+
+
+def _sync(view: StationView) -> list[Span]:
+    states = [each.link.synced for each in (view.transmitter, *view.receivers) if each]
+    if not states:
+        return []
+    return _light(_("Sync"), False if False in states else None if None in states else True)
+
+
+def _disk(view: StationView) -> list[Span]:
+    free_mb = view.disk.free_mb
+    free = "" if free_mb is None else _("{size} GB", size=units.figure(free_mb / 1000, 2))
+    return _light(_("Disk"), not view.disk.problem, free)
+
+
+def status_bar(view: StationView, width: int) -> list[Span]:
+    folder = _light(_("Folder"), not view.watched.link.problem) if view.watched else []
+    lights = [_transmitter(view), _receivers(view), folder, _gps(view), _sync(view), _disk(view)]
+    left = [" ", *joined(lights)]
+    room = width - length(left)
+    right: list[Span] = []
+    if any(link.simulated for link in links(view)):
+        right = [(f"{_('SIMULATED')} ", Ink.WARNING.bold)]
+    if length(right) + len(view.disk.path.name) + 4 <= room:
+        right = [(f"{view.disk.path.name}  ", Ink.FAINT), *right]
+    return [*left, " " * max(room - length(right), 1), *right]
+
+
+def recent(view: StationView, count: int) -> list[Span]:
+    """The last messages, newest first."""
+    return joined(
+        (
+            [(f"{clock(each.time_s)} ", Ink.FAINT), (each.text, STYLES[each.level])]
+            for each in reversed(view.messages[-count:])
+        ),
+        "\n",
+    )

@@ -1,0 +1,263 @@
+"""Dialogs: a choice, a form, something to read, and work in progress."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, cast
+
+from rich import box
+from rich.table import Table as RichTable
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.screen import ModalScreen
+from textual.widgets import Input, OptionList, Static
+
+from fieldkit.answer import Answer, Table
+from fieldkit.errors import InputError, is_refusal
+from fieldkit.files.numbers import parse_number
+from fieldkit.language import _, tell
+from fieldkit.ui.keys import Key, key, steps
+from fieldkit.ui.look import Ink
+from fieldkit.ui.page import key_bar
+from fieldkit.ui.widgets import Words, content, harmless, progress_bar
+
+if TYPE_CHECKING:
+    from fieldkit.ui.shell import Shell
+
+
+class Dialog(ModalScreen[None]):
+    def __init__(self, heading: str, cancelled: Callable[[], object] = lambda: None) -> None:
+        super().__init__()
+        self._heading = heading
+        self._cancelled = cancelled
+        self.closed = False
+
+    @property
+    def shell(self) -> "Shell":
+        return cast("Shell", self.app)
+
+    def body(self) -> ComposeResult:
+        raise NotImplementedError
+
+    def keys(self) -> list[Key]:
+        return [key("escape", self.cancel, _("Cancel"), "")]
+
+    def compose(self) -> ComposeResult:
+        with Vertical(id="box") as frame:
+            frame.border_title = content([self._heading])
+            yield from self.body()
+            yield Words(*key_bar(self.keys(), 70), id="hints")
+
+    def cancel(self) -> None:
+        self.close()
+        self._cancelled()
+
+    def close(self) -> None:
+        """One that is covered by another dialog goes as soon as it is uncovered."""
+        self.closed = True
+        while (top := self.shell.dialog) is not None and top.closed:
+            self.shell.pop_screen()
+
+
+@dataclass(frozen=True)
+class Choice:
+    label: str
+    action: Callable[[], object] = lambda: None
+
+
+class Menu(Dialog):
+    """Enter takes the marked choice, so put the harmless one first; a digit takes any."""
+
+    def __init__(
+        self,
+        heading: str,
+        text: str,
+        choices: Sequence[Choice],
+        cancelled: Callable[[], object] = lambda: None,
+        first: int = 1,
+    ) -> None:
+        super().__init__(heading, cancelled)
+        self._text, self._choices, self._first = text, choices, first
+        labels = (
+            content([(f" {number if number < 10 else ' '} ", "bold"), choice.label])
+            for number, choice in enumerate(choices, first)
+        )
+        self._list = OptionList(*labels)
+
+    def body(self) -> ComposeResult:
+        if self._text:
+            yield Words(self._text, classes="paragraph")
+        yield self._list
+
+    def keys(self) -> list[Key]:
+        digits = {
+            str(number): partial(self._take, number - self._first)
+            for number in range(self._first, min(self._first + len(self._choices), 10))
+        }
+        return [
+            steps("up down", partial(move_mark, self._list), _("Move"), ""),
+            key("enter", lambda: self._take(self._list.highlighted or 0), _("Choose"), ""),
+            Key(dict(digits), _("Choose at once"), ""),
+            *super().keys(),
+        ]
+
+    def _take(self, index: int) -> None:
+        self.close()
+        self._choices[index].action()
+
+
+def move_mark(options: OptionList, step: int) -> None:
+    if options.option_count:
+        marked = options.highlighted
+        options.highlighted = 0 if marked is None else (marked + step) % options.option_count
+
+
+class Entry(Input):
+    """A line to type in. It does not blink, which would keep a laptop's core awake."""
+
+    def __init__(self, value: str = "") -> None:
+        super().__init__(value, compact=True)
+        self.cursor_blink = False
+
+
+class Typing(Dialog):
+    """Enter travels the way the letters do, so that it cannot overtake them."""
+
+    def __init__(self, heading: str) -> None:
+        super().__init__(heading)
+        self._problem = Words(id="problem")
+
+    def submit(self) -> None:
+        raise NotImplementedError
+
+    def keys(self) -> list[Key]:
+        return [key("enter", self._enter, _("Done"), ""), *super().keys()]
+
+    def on_mount(self) -> None:
+        self.set_focus(self.query(Entry).first())
+
+    def _enter(self) -> None:
+        entry = self.focused if isinstance(self.focused, Entry) else self.query(Entry).first()
+        entry.call_later(self.shell.call_later, self._submit_once)
+
+    def _submit_once(self) -> None:
+        if self.closed:
+            return
+        try:
+            self.submit()
+        except Exception as error:
+            if not is_refusal(error):
+                raise
+            self._problem.say((tell(error), Ink.BAD.bold))
+
+
+class Form(Typing):
+    """`take` gets the texts in order; a refusal that it raises is shown and the form stays."""
+
+    def __init__(
+        self, heading: str, text: str, fields: dict[str, str], take: Callable[..., object]
+    ) -> None:
+        super().__init__(heading)
+        self._text, self._take = text, take
+        self._entries = {label: Entry(value) for label, value in fields.items()}
+
+    def body(self) -> ComposeResult:
+        if self._text:
+            yield Words(self._text, classes="paragraph")
+        width = max(map(len, self._entries)) + 1
+        for label, entry in self._entries.items():
+            yield Horizontal(Words(label.ljust(width), classes="label"), entry, classes="field")
+        yield self._problem
+
+    def keys(self) -> list[Key]:
+        move = steps("up down", self._move, _("Field") if len(self._entries) > 1 else "", "")
+        return [move, key("tab", partial(self._move, 1), "", ""), *super().keys()]
+
+    def _move(self, step: int) -> None:
+        (self.focus_next if step > 0 else self.focus_previous)(Entry)
+
+    def submit(self) -> None:
+        self._take(*(entry.value.strip() for entry in self._entries.values()))
+        self.close()
+
+
+def numbers_form(
+    heading: str, text: str, fields: dict[str, float | None], take: Callable[..., object]
+) -> Form:
+    def parsed(label: str, typed: str) -> float:
+        if (number := parse_number(typed)) is None:
+            raise InputError(_("“{text}” is not a number", text=typed), place=label)
+        return number
+
+    shown = {label: "" if value is None else f"{value:.10g}" for label, value in fields.items()}
+    return Form(heading, text, shown, lambda *typed: take(*map(parsed, fields, typed)))
+
+
+class Reader(Dialog):
+    """Any command's answer, the help, or a failure."""
+
+    def __init__(self, answer: Answer) -> None:
+        super().__init__(answer.title)
+        self._answer = answer
+        self._scroll = VerticalScroll()
+
+    def body(self) -> ComposeResult:
+        with self._scroll:
+            for item in self._answer.body:
+                if isinstance(item, str):
+                    yield Words(item, classes="paragraph")
+                    continue
+                if item.title:
+                    yield Words((item.title, "bold"))
+                yield Static(_laid_out(item), classes="paragraph")
+            for warning in self._answer.warnings:
+                yield Words((warning, Ink.WARNING), classes="paragraph")
+
+    def keys(self) -> list[Key]:
+        return [
+            steps("up down", self._move, _("Scroll"), ""),
+            steps("pageup pagedown", lambda step: self._move(step * 12), _("Page"), ""),
+            key("escape", self.cancel, _("Close"), ""),
+            key("enter f1 q", self.cancel, "", ""),
+        ]
+
+    def _move(self, rows: int) -> None:
+        self._scroll.scroll_relative(y=rows, animate=False, immediate=True)
+
+
+def _laid_out(table: Table) -> RichTable:
+    laid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in table.columns:
+        laid.add_column(Text(harmless(column)), overflow="fold")
+    for row in table.rows:
+        laid.add_row(*(Text(harmless(cell)) for cell in row))
+    return laid
+
+
+class Busy(Dialog):
+    """`progress` may be set from any thread."""
+
+    def __init__(self, heading: str, *, firm: bool) -> None:
+        super().__init__(heading)
+        self.progress = (_("One moment…"), 0.0)
+        self._firm = firm
+        self._words = Words(classes="paragraph")
+
+    def body(self) -> ComposeResult:
+        yield self._words
+
+    def on_mount(self) -> None:
+        self._show()
+        self.set_interval(0.2, self._show)
+
+    def _show(self) -> None:
+        task, share = self.progress
+        self._words.say(task, "\n", *progress_bar(share, 50), f" {share:.0%}")
+
+    def keys(self) -> list[Key]:
+        return [] if self._firm else super().keys()
+
+    def cancel(self) -> None:
+        if not self._firm:
+            super().cancel()

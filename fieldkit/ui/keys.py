@@ -1,0 +1,63 @@
+"""Keys, described once for what they do, the bar at the bottom and the help."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+_LATIN = dict(zip("йцукенгшщзфывапролдячсмить", "qwertyuiopasdfghjklzxcvbnm", strict=True))
+_SAME_KEY = {"equals_sign": "plus", "underscore": "minus", "add": "plus", "subtract": "minus"}
+_CAPTIONS = {
+    "escape": "Esc",
+    "left": "←",
+    "right": "→",
+    "up": "↑",
+    "down": "↓",
+    "pageup": "PgUp",
+    "pagedown": "PgDn",
+    "plus": "+",
+    "minus": "-",
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    """`presses` go by Textual's names of keys. Without a `label`, only the help lists it."""
+
+    presses: dict[str, Callable[[], object]]
+    label: str
+    help: str
+
+    @property
+    def caption(self) -> str:
+        captions = [_CAPTIONS.get(name, name.title()) for name in self.presses if name != "space"]
+        if len(captions) > 2 and captions[0].isdigit():
+            return f"{captions[0]}-{captions[-1]}"
+        return ("" if set(captions) <= set("←→↑↓") else "/").join(captions)
+
+
+def key(names: str, action: Callable[[], object], label: str, help: str) -> Key:
+    """One action, on each of `names`, which stand apart by spaces."""
+    return Key(dict.fromkeys(names.split(), action), label, help)
+
+
+def steps(names: str, action: Callable[[int], object], label: str, help: str) -> Key:
+    """A pair of keys that step by -1 and by 1."""
+    back, forth = names.split()
+    return Key({back: partial(action, -1), forth: partial(action, 1)}, label, help)
+
+
+def arrows(action: Callable[[str], object], label: str, help: str) -> Key:
+    return Key(
+        {name: partial(action, name) for name in ("left", "up", "down", "right")}, label, help
+    )
+
+
+def physical(name: str) -> str:
+    """The key under the finger, whatever the layout, Caps Lock and Shift made of it."""
+    held, plus, last = name.lower().removeprefix("shift+").rpartition("+")
+    return held + plus + _LATIN.get(last, _SAME_KEY.get(last, last))
+
+
+def action_of(name: str, keys: Iterable[Key]) -> Callable[[], object] | None:
+    pressed = physical(name)
+    return next((each.presses[pressed] for each in keys if pressed in each.presses), None)

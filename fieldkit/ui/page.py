@@ -1,0 +1,139 @@
+"""A page fills the terminal. A desk is the pages of one job, and what they have in common."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from textual.app import ComposeResult
+from textual.containers import Vertical
+from textual.screen import Screen
+
+from fieldkit.language import _
+from fieldkit.ui.keys import Key
+from fieldkit.ui.look import Ink
+from fieldkit.ui.widgets import Span, Words, joined, length
+
+if TYPE_CHECKING:
+    from fieldkit.ui.shell import Shell
+
+KEY_ROWS = 2
+Line = tuple[str, str]
+"""A sentence for the operator, and its style."""
+
+
+class Page(Screen[None]):
+    """Subclasses give `body`, `keys` and `update`, which is called often and must be cheap."""
+
+    AUTO_FOCUS = ""
+    ALLOW_SELECT = False
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-low"), (34, "-tall")]  # noqa: RUF012
+    TAB: ClassVar[str] = ""
+    """The function key that leads here."""
+    NAME: ClassVar[str]
+    ABOUT: ClassVar[tuple[str, ...]]
+    """The paragraphs of its help."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._tabs, self._banner = Words(id="tabs"), Words(id="banner")
+        self._status, self._keys = Words(id="status"), Words(id="keys")
+
+    @property
+    def shell(self) -> "Shell":
+        return cast("Shell", self.app)
+
+    def body(self) -> ComposeResult:
+        raise NotImplementedError
+
+    def keys(self) -> list[Key]:
+        raise NotImplementedError
+
+    def update(self) -> None:
+        raise NotImplementedError
+
+    def compose(self) -> ComposeResult:
+        yield self._tabs
+        with Vertical(id="body"):
+            yield from self.body()
+        yield from (self._banner, self._status, self._keys)
+
+    def on_resize(self) -> None:
+        self.shell.update()
+
+    def on_screen_resume(self) -> None:
+        self.shell.update()
+
+    def update_frame(self) -> None:
+        shell, width = self.shell, self.app.size.width
+        self._tabs.say(*self._tab_bar(width))
+        self._banner.say(*joined(([line] for line in shell.banner()), "\n"))
+        status = shell.desk.status(width)
+        self._status.display = bool(status)
+        self._status.say(*status)
+        self._keys.say(*key_bar([*self.keys(), *shell.desk.keys(shell), *shell.keys()], width))
+
+    def _tab_bar(self, width: int) -> list[Span]:
+        desk = self.shell.desk
+        left: list[Span] = [(" F1", Ink.ACCENT.bold), f" {_('Help')} "]
+        for page in desk.pages:
+            caption = f" {page.TAB.upper()}" if len(desk.pages) > 1 else ""
+            name = f" {_(page.NAME)} "
+            here = page is self
+            left += (
+                [(caption + name, Ink.ACCENT.loud)] if here else [(caption, Ink.ACCENT.bold), name]
+            )
+        right = desk.corner()
+        return [*left, " " * max(width - length(left) - length(right), 1), *right]
+
+
+def key_bar(keys: Sequence[Key], width: int) -> list[Span]:
+    """As many of the labelled keys as fit; the help lists the rest."""
+    rows: list[list[Span]] = [[]]
+    for each in keys:
+        item: list[Span] = [(f" {each.caption}", Ink.ACCENT.bold), f" {each.label} "]
+        if not each.label:
+            continue
+        if length(rows[-1]) + length(item) - 1 <= width:
+            rows[-1] += item
+        elif len(rows) < KEY_ROWS:
+            rows.append(item)
+    return joined(rows, "\n")
+
+
+class Desk:
+    def __init__(self, *pages: Page, title: str = "") -> None:
+        self.pages = list(pages)
+        self.title = title
+
+    def first_page(self) -> Page:
+        return self.pages[0]
+
+    def keys(self, shell: "Shell") -> list[Key]:
+        """Those that work on each of its pages."""
+        return []
+
+    def corner(self) -> list[Span]:
+        return [(f"{self.title} ", Ink.FAINT)]
+
+    def status(self, width: int) -> list[Span]:
+        return []
+
+    def standing(self) -> list[Line]:
+        """What stays in the banner for as long as it is true."""
+        return []
+
+    def attend(self, shell: "Shell") -> None:
+        """Called often, whichever page or dialog is in front."""
+
+    def stop(self, shell: "Shell") -> None:
+        shell.tell(_("No transmitter is connected to this laptop."))
+
+    def ask_to_leave(self, shell: "Shell", leave: Callable[[], None]) -> None:
+        leave()
+
+    def close(self) -> None:
+        """Release what it holds. May block, and may be called twice."""
+
+    def reopened(self) -> "Desk | None":
+        """New pages on the same work after a screen has crashed, if the work must go on."""
+        return None

@@ -1,0 +1,163 @@
+"""Dialogs that pick from a long list, or take what is typed: a picket, a port, a file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from textual.app import ComposeResult
+from textual.containers import Horizontal
+from textual.widgets import Input, OptionList
+
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.ui.dialogs import Entry, Typing, move_mark
+from fieldkit.ui.keys import Key, steps
+from fieldkit.ui.look import Ink
+from fieldkit.ui.widgets import Words, content
+
+if TYPE_CHECKING:
+    from fieldkit.survey.schema import Survey
+
+MOST_LISTED = 300
+
+
+class Picker(Typing):
+    """`offers` are values and remarks on them. Typing narrows the list; `take` gets the value."""
+
+    def __init__(
+        self,
+        heading: str,
+        text: str,
+        offers: Mapping[str, str],
+        take: Callable[[str], object],
+        typed: str = "",
+    ) -> None:
+        super().__init__(heading)
+        self._offers, self._take = offers, take
+        self._listed: list[str] = []
+        self._listed_for: str | None = None
+        self._text, self._entry, self._list = Words(text), Entry(typed), OptionList()
+        self._list.can_focus = False
+
+    def body(self) -> ComposeResult:
+        yield self._text
+        yield Horizontal(Words(("► ", Ink.ACCENT), classes="label"), self._entry, classes="field")
+        yield self._list
+        yield self._problem
+
+    def keys(self) -> list[Key]:
+        return [
+            steps("up down", self._move, _("Move"), ""),
+            steps("pageup pagedown", lambda step: self._move(8 * step), "", ""),
+            *super().keys(),
+        ]
+
+    def on_mount(self) -> None:
+        self._narrow()
+
+    def on_input_changed(self, _event: Input.Changed) -> None:
+        self._narrow()
+
+    def _move(self, step: int) -> None:
+        if not self._listed:
+            self._entry.value = ""
+            self._narrow()
+            step = 0
+        move_mark(self._list, step)
+
+    def _narrow(self) -> None:
+        """What is typed is taken as it stands, until an arrow key marks a line."""
+        typed = self._entry.value.strip().casefold()
+        if typed == self._listed_for:
+            return
+        self._listed_for = typed
+        self._listed = [each for each in self._offers if typed in each.casefold()][:MOST_LISTED]
+        self._list.set_options(content([f" {v}  {self._offers[v]}"]) for v in self._listed)
+        self._list.highlighted = 0 if self._listed and not typed else None
+
+    def picked(self) -> str:
+        self._narrow()
+        marked, typed = self._list.highlighted, self._entry.value.strip()
+        if marked is not None:
+            return self._listed[marked]
+        return next((each for each in self._listed if each.casefold() == typed.casefold()), typed)
+
+    def submit(self) -> None:
+        if picked := self.picked():
+            self._take(picked)
+            self.close()
+
+
+class FilePicker(Picker):
+    """Walks through folders. With a `new` name the file need not exist yet.
+
+    With `whole_folder`, which says so in words, the folder on show can itself be picked.
+    """
+
+    def __init__(
+        self,
+        heading: str,
+        suffixes: Sequence[str],
+        take: Callable[[Path], object],
+        *,
+        start: Path | None = None,
+        new: str = "",
+        whole_folder: str = "",
+    ) -> None:
+        super().__init__(heading, "", {}, partial(self._take_path, take), new)
+        self._suffixes, self._new, self._whole_folder = suffixes, new, whole_folder
+        self._folder = (start or Path.cwd()).absolute()
+
+    def on_mount(self) -> None:
+        try:
+            self._enter_folder(self._folder)
+        except InputError as error:
+            self._problem.say((str(error), Ink.BAD.bold))
+
+    def _enter_folder(self, folder: Path) -> None:
+        try:
+            shown = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+            files = [each.name for each in shown if each.suffix.lower() in self._suffixes]
+            folders = [f"{each.name}/" for each in shown if each.is_dir()]
+        except OSError as error:
+            problem = _("this folder cannot be read ({cause})", cause=error.strerror)
+            raise InputError(problem, place=folder) from error
+        self._folder, self._listed_for = folder, None
+        self._offers = {
+            **({"./": self._whole_folder} if self._whole_folder else {}),
+            **dict.fromkeys([*files, *folders], ""),
+            "../": _("one folder up"),
+        }
+        self._text.say((str(folder), Ink.FAINT))
+        self._problem.say()
+        self._entry.value = self._new
+        self._entry.select_all()
+        self._narrow()
+
+    def submit(self) -> None:
+        picked = self.picked()
+        try:
+            path = (self._folder / Path(picked.strip('"')).expanduser()).resolve()
+            is_folder, exists = path.is_dir(), path.exists()
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(_("this is not a possible name of a file"), place=picked) from error
+        if is_folder and not (picked == "./" and self._whole_folder):
+            self._enter_folder(path)
+        elif exists or self._new:
+            self._take(str(path))
+            self.close()
+        else:
+            raise InputError(_("there is no such file"), place=picked)
+
+    def _take_path(self, take: Callable[[Path], object], picked: str) -> None:
+        path = Path(picked)
+        if self._new and path.suffix.lower() not in self._suffixes:
+            path = path.with_name(path.name + self._suffixes[0])
+        take(path)
+
+
+def survey_saver(survey: "Survey", take: Callable[[Path], object]) -> FilePicker:
+    heading = _("Save the survey; a file that is replaced is kept as .bak")
+    source = survey.source
+    return FilePicker(heading, (".toml",), take, start=source.folder, new=Path(source.name).name)

@@ -1,0 +1,1 @@
+"""The planning screen, and the models that it keeps running behind it."""

@@ -1,0 +1,82 @@
+"""The survey on the planning screen: the CED as the operator moves it, and saving it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fieldkit.survey.edit import SurveyEdit
+from fieldkit.survey.load import parse_survey
+from fieldkit.survey.physical import ced_of, with_ced
+from fieldkit.survey.schema import Survey
+from fieldkit.ui.plots.axes import round_step
+from fieldkit.ui.plots.ground import ARROWS
+from planning import Ced
+
+TURN_DEG = 2.5
+CURRENT_STEP = 0.1
+
+
+class Design:
+    """`version` counts the changes. A CED that is moved is no longer the one that was built."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.saved = self.survey = survey
+        self.version = 0
+
+    @property
+    def changed(self) -> bool:
+        return self.survey.ced != self.saved.ced
+
+    @property
+    def ced(self) -> Ced:
+        return ced_of(self.survey)
+
+    def put(self, ced: Ced) -> None:
+        self.survey = with_ced(self.survey, ced)
+        self.version += 1
+
+    def revert(self) -> None:
+        self.survey = self.saved
+        self.version += 1
+
+    def move(self, arrow: str, step_m: float) -> None:
+        east, north = self.ced.centre + step_m * np.array(ARROWS[arrow])
+        self.put(replace(self.ced.as_designed(), centre=(float(east), float(north))))
+
+    def turn(self, step: int) -> None:
+        azimuth_deg = (self.ced.azimuth_deg + step * TURN_DEG) % 360
+        self.put(replace(self.ced.as_designed(), azimuth_deg=azimuth_deg))
+
+    def step_current(self, step: int) -> None:
+        now = self.ced.current_a
+        size = round_step(CURRENT_STEP * now * (1 if step > 0 else 0.99) / 2)
+        self.put(self._fed(round(now + step * size, 6)))
+
+    def set(
+        self, east: float, north: float, radius_m: float, azimuth: float, current: float
+    ) -> None:
+        """Refuses what the survey file would refuse."""
+        place = {"centre": (east, north), "radius_m": radius_m, "azimuth_deg": azimuth}
+        ced = self._fed(current)
+        if any(getattr(ced, name) != value for name, value in place.items()):
+            ced = replace(ced.as_designed(), **place)  # type: ignore[arg-type]
+        edit, source = SurveyEdit(self.saved), self.saved.source
+        edit.set_ced(ced)
+        parse_survey(edit.text, source.name, folder=source.folder, files=dict(source.files))
+        self.put(ced)
+
+    def _fed(self, current_a: float) -> Ced:
+        ced = self.ced
+        scale = current_a / ced.current_a
+        built = (
+            replace(ray, current_a=ray.current_a and ray.current_a * scale) for ray in ced.built
+        )
+        return replace(ced, current_a=current_a, built=tuple(built))
+
+    def save(self, path: Path) -> None:
+        """Whatever is replaced is kept beside it as a .bak file."""
+        edit = SurveyEdit(self.saved)
+        edit.set_ced(self.ced)
+        self.saved = edit.save(path, in_place=True)
+        self.revert()

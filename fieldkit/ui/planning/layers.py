@@ -1,0 +1,101 @@
+"""What the planning map can show, and the questions that can be asked in full."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pkgutil import resolve_name
+
+from fieldkit.answer import Answer, Progress
+from fieldkit.language import N_, _
+from fieldkit.survey.schema import Survey
+from fieldkit.ui.plots.axes import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Values of (pickets, gates), or of (pickets,) for the depth."""
+
+    values: Floats
+    caveats: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`lacking` says what to add to a survey of which `present` is false."""
+
+    name: str
+    title: str
+    work: Callable[[Survey, str, Progress], Result]
+    present: Callable[[Survey], object] = lambda survey: True
+    lacking: str = ""
+
+
+def _part(name: str, survey: Survey, component: str, progress: Progress) -> Result:
+    from fieldkit.plan.prediction import predict
+
+    prediction = predict(survey, only=(name,), progress=progress)
+    return Result(prediction.volts(name, component), tuple(prediction.caveats))
+
+
+def _residual(survey: Survey, component: str, progress: Progress) -> Result:
+    from fieldkit.plan.residual import coil_of
+    from fieldkit.survey.physical import ced_of, points_of
+
+    if survey.ced is None or not survey.pickets:
+        return _part("source", survey, component, progress)
+    return Result(coil_of(survey, component).signal(ced_of(survey), points_of(survey)))
+
+
+def _depth(survey: Survey, component: str, progress: Progress) -> Result:
+    from fieldkit.plan.reach import picket_depths
+
+    return Result(picket_depths(survey, component, progress=progress))
+
+
+RESIDUAL = Layer("residual", N_("Residual"), _residual)
+DEPTH = Layer(
+    "depth",
+    N_("Depth"),
+    _depth,
+    lambda survey: survey.pickets,
+    N_("The survey file has no pickets."),
+)
+LAYERS = (
+    RESIDUAL,
+    Layer(
+        "relief",
+        N_("Relief"),
+        partial(_part, "relief"),
+        lambda survey: survey.relief,
+        N_("The survey file has no [relief]."),
+    ),
+    Layer(
+        "pipeline",
+        N_("Pipeline"),
+        partial(_part, "pipeline"),
+        lambda survey: survey.pipelines,
+        N_("The survey file has no [[pipeline]]."),
+    ),
+    Layer(
+        "target",
+        N_("Target"),
+        partial(_part, "target"),
+        lambda survey: survey.targets,
+        N_("The survey file has no [[target]]."),
+    ),
+    DEPTH,
+)
+
+QUESTIONS = {
+    N_("Residual TE: is the CED good enough?"): "fieldkit.plan.residual_answer:residual_answer",
+    N_("Budget: can the transmitter feed it?"): "fieldkit.plan.budget:budget_answer",
+    N_("Depth: which gates are usable, and how deep?"): "fieldkit.plan.depth:depth_answer",
+    N_("Relief: does it matter?"): "fieldkit.plan.relief:relief_answer",
+    N_("Pipelines: which pickets do they spoil?"): "fieldkit.plan.pipeline:pipeline_answer",
+}
+"""Each is imported only when asked."""
+
+
+def answer(question: str, survey: Survey, progress: Progress) -> Answer:
+    progress(_(question), 0.0)
+    return resolve_name(QUESTIONS[question])(survey, progress=progress)

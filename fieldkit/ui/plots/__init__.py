@@ -1,0 +1,1 @@
+"""Plots drawn in character cells: plain functions from arrays to a canvas."""

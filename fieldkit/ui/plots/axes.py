@@ -1,0 +1,129 @@
+"""Linear, logarithmic and asinh axes, and the frame and legend around a plot."""
+
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fieldkit.ui.look import Ink
+from fieldkit.ui.plots.canvas import Canvas
+
+Floats = NDArray[np.float64]
+Label = Callable[[float], str]
+LegendEntry = tuple[str, Ink, str]
+"""A sample of the mark, its ink and its name."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    ticks: Sequence[float]
+    label: Label
+    stretch: Callable[[Floats], Floats] = np.asarray
+
+    def share(self, values: ArrayLike) -> Floats:
+        """0 at the low end and 1 at the high end."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low, high = self.stretch(np.array([self.low, self.high]))
+            return (self.stretch(np.asarray(values, float)) - low) / (high - low)
+
+
+def round_step(least: float) -> float:
+    """The first of 1, 2, 5, 10 ... times a power of ten that is not below `least`."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least * (1 - 1e-9))
+
+
+def linear(low: float, high: float, label: Label, ticks: int = 5) -> Axis:
+    if high <= low:
+        low, high = low - 1, high + 1
+    step = round_step((high - low) / ticks)
+    marks = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+    return Axis(low, high, marks.tolist(), label)
+
+
+def logarithmic(low: float, high: float, label: Label) -> Axis:
+    if high < 2 * low:
+        low, high = low / 2, high * 2
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    factors = (1,) if high / low > 30 else (1, 2, 5)
+    marks = [factor * 10.0**power for power in powers for factor in factors]
+    within = [mark for mark in marks if low * 0.999 <= mark <= high * 1.001]
+    return Axis(low, high, within, label, np.log10)
+
+
+def asinh(limit: float, knee: float, label: Label) -> Axis:
+    """Linear within `knee` of zero and logarithmic beyond it, for signed values."""
+    decades = logarithmic(knee, max(limit, 2 * knee), label).ticks
+    marks = [sign * mark for mark in reversed(decades) if mark <= limit for sign in (1, -1)]
+    return Axis(-limit, limit, [0.0, *marks], label, lambda values: np.arcsinh(values / knee))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The area inside a pair of axes."""
+
+    area: Canvas
+    x: Axis
+    y: Axis
+
+    def columns(self, values: ArrayLike) -> Floats:
+        return 0.5 + self.x.share(values) * (self.area.width - 1)
+
+    def rows(self, values: ArrayLike) -> Floats:
+        return 0.5 + (1 - self.y.share(values)) * (self.area.height - 1)
+
+
+def framed(canvas: Canvas, x: Axis, y: Axis) -> Frame:
+    """Draw both axes with as many labels as fit."""
+    gutter = max((len(y.label(tick)) for tick in y.ticks), default=0)
+    base = canvas.height - 2
+    frame = Frame(canvas.part(gutter + 1, 0, canvas.width, base), x, y)
+    canvas.mark(gutter, np.arange(base), "│", Ink.FAINT)
+    canvas.write(gutter, base, "└" + "─" * frame.area.width, Ink.FAINT)
+    taken: set[int] = set()
+    for tick, row in zip(y.ticks, frame.rows(y.ticks).astype(int), strict=True):
+        if row not in taken:
+            canvas.write(0, row, y.label(tick).rjust(gutter) + "┤", Ink.FAINT)
+            taken.add(row)
+    free = 0
+    for tick, column in zip(x.ticks, frame.columns(x.ticks).astype(int) + gutter + 1, strict=True):
+        canvas.write(column, base, "┬", Ink.FAINT)
+        text = x.label(tick)
+        start = min(column - len(text) // 2, canvas.width - len(text))
+        if start >= free:
+            canvas.write(start, base + 1, text, Ink.FAINT)
+            free = start + len(text) + 1
+    return frame
+
+
+def above_legend(canvas: Canvas, entries: Iterable[LegendEntry], most_rows: int = 2) -> Canvas:
+    """Write the legend along the bottom, and return what is left above it."""
+    placed, column, row = [], 0, 0
+    for sample, ink, name in entries:
+        length = len(sample) + 1 + len(name)
+        if column and column + length > canvas.width:
+            column, row = 0, row + 1
+        if row < most_rows:
+            placed.append((column, row, sample, ink, name))
+        column += length + 2
+    top = canvas.height - (placed[-1][1] + 1 if placed else 0)
+    for column, row, sample, ink, name in placed:
+        canvas.write(column, top + row, sample, ink)
+        canvas.write(column + len(sample) + 1, top + row, name, Ink.FAINT)
+    return canvas.part(0, 0, canvas.width, top)
+
+
+def line_sample(canvas: Canvas, plain: str) -> str:
+    return plain * 2 if canvas.look.plain else "⠒⠒"
+
+
+def say(canvas: Canvas, text: str) -> None:
+    """A sentence in the middle, in place of a plot that has nothing to show yet."""
+    lines = textwrap.wrap(text, max(canvas.width - 4, 1))
+    for row, line in enumerate(lines, (canvas.height - len(lines)) // 2):
+        canvas.write((canvas.width - len(line)) // 2, row, line, Ink.FAINT)

@@ -1,0 +1,144 @@
+"""A grid of character cells that takes text, markers, shading and thin braille lines."""
+
+import copy
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from rich.cells import get_character_cell_size
+from rich.segment import Segment
+from textual.strip import Strip
+
+from fieldkit.ui.look import UNSHADED, Ink, Look, cell_style
+
+_INKS = list(Ink)
+_BRAILLE = 0x2800
+_DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
+_GLYPH, _DOTS, _INK, _LOUD, _UPPER, _LOWER = range(6)
+
+
+class Canvas:
+    """Positions are in cells from the top left corner, and may have fractions."""
+
+    def __init__(self, width: int, height: int, look: Look) -> None:
+        self.look = look
+        self._cells = np.zeros((6, max(height, 0), max(width, 0)), np.int32)
+        self.shades[:] = UNSHADED
+
+    @property
+    def width(self) -> int:
+        return self._cells.shape[2]
+
+    @property
+    def height(self) -> int:
+        return self._cells.shape[1]
+
+    @property
+    def shades(self) -> NDArray[np.int32]:
+        """The backgrounds of the cells' upper and lower halves, to be written into."""
+        return self._cells[_UPPER:]
+
+    def whole_shades(self) -> NDArray[np.int32]:
+        """One for each cell: the stronger half's."""
+        upper, lower = self.shades
+        strength = np.where(self.shades == UNSHADED, -1, np.abs(self.shades))
+        return np.where(strength[0] >= strength[1], upper, lower)
+
+    def halves(self) -> NDArray[np.float64]:
+        """Column and row of the middle of each half cell, shaped (2, rows, columns, 2)."""
+        half, row, column = np.indices(self.shades.shape)
+        return np.stack([column + 0.5, row + 0.25 + half / 2], axis=-1)
+
+    def part(self, left: int, top: int, width: int, height: int) -> "Canvas":
+        """A window on the same cells that clips what is drawn in it."""
+        window = copy.copy(self)
+        window._cells = self._cells[:, top : top + max(height, 0), left : left + max(width, 0)]
+        return window
+
+    def write(
+        self, column: float, row: float, text: str, ink: Ink = Ink.TEXT, *, loud: bool = False
+    ) -> None:
+        codes = [
+            ord(c if c.isprintable() and get_character_cell_size(c) == 1 else "?") for c in text
+        ]
+        self._put(column + np.arange(len(codes)), row, codes, ink, loud)
+
+    def mark(
+        self, columns: ArrayLike, rows: ArrayLike, glyph: str, ink: Ink, *, loud: bool = False
+    ) -> None:
+        self._put(columns, rows, ord(glyph), ink, loud)
+
+    def line(
+        self,
+        columns: ArrayLike,
+        rows: ArrayLike,
+        ink: Ink,
+        plain: str = ".",
+        *,
+        dashed: bool = False,
+    ) -> None:
+        """Join the points; NaN breaks the line. The plain look draws it with the glyph `plain`."""
+        x, y = self._along(np.asarray(columns, float), np.asarray(rows, float))
+        if dashed:
+            shown = np.arange(len(x)) % 6 < 3
+            x, y = x[shown], y[shown]
+        if self.look.plain:
+            self.mark(x, y, plain, ink)
+            return
+        inside = self._inside(x, y)
+        across, down = (2 * x[inside]).astype(int), (4 * y[inside]).astype(int)
+        cells = (down // 4, across // 2)
+        np.bitwise_or.at(self._cells[_DOTS], cells, _DOT_BITS[down % 4, across % 2])
+        self._cells[_GLYPH][cells] = 0
+        self._cells[_INK][cells] = _INKS.index(ink)
+
+    def strips(self) -> list[Strip]:
+        glyphs, dots, inks, loud, upper, lower = self._cells
+        codes = np.where(glyphs, glyphs, np.where(dots, _BRAILLE + dots, ord(" ")))
+        split = (codes == ord(" ")) & (upper != lower) & (loud == 0) & (not self.look.plain)
+        codes[split] = ord("▀")
+        styles = np.stack([inks, loud, *np.where(split, self.shades, self.whole_shades())], axis=-1)
+        return [self._strip(*row) for row in zip(codes.tolist(), styles.tolist(), strict=True)]
+
+    def _strip(self, codes: list[int], styles: list[list[int]]) -> Strip:
+        text, segments, start = "".join(map(chr, codes)), [], 0
+        for (ink, loud, upper, lower), run in groupby(styles):
+            end = start + len(list(run))
+            style = cell_style(self.look, _INKS[ink], bool(loud), upper, lower)
+            segments.append(Segment(text[start:end], style))
+            start = end
+        return Strip(segments, self.width)
+
+    def _inside(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return (x >= 0) & (x < self.width) & (y >= 0) & (y < self.height)
+
+    def _put(
+        self, columns: ArrayLike, rows: ArrayLike, codes: ArrayLike, ink: Ink, loud: bool
+    ) -> None:
+        x, y, glyphs = np.broadcast_arrays(np.atleast_1d(columns), rows, codes)
+        inside = self._inside(x, y)
+        cells = (y[inside].astype(int), x[inside].astype(int))
+        self._cells[_GLYPH][cells] = glyphs[inside]
+        self._cells[_INK][cells] = _INKS.index(ink)
+        self._cells[_LOUD][cells] = loud
+
+    def _along(
+        self, x: NDArray[np.float64], y: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Points a dot apart on the visible part of each segment (Liang and Barsky's clipping)."""
+        points = np.column_stack([x, y])
+        finite = np.isfinite(points).all(axis=1)
+        whole = finite[:-1] & finite[1:]
+        start = points[:-1][whole]
+        step = points[1:][whole] - start
+        slope = np.where(step == 0, 1e-12, step)
+        edges = np.stack([-start / slope, ([self.width, self.height] - start) / slope])
+        enters = np.maximum(edges.min(axis=0).max(axis=1), 0)
+        seen = np.minimum(edges.max(axis=0).min(axis=1), 1) - enters
+        start, step, enters, seen = (each[seen >= 0] for each in (start, step, enters, seen))
+        counts = np.ceil(seen * np.abs(step * [2, 4]).max(axis=1)).astype(int) + 1
+        owner = np.repeat(np.arange(len(counts)), counts)
+        order = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+        shares = enters[owner] + seen[owner] * order / np.maximum(counts - 1, 1)[owner]
+        dots = start[owner] + shares[:, None] * step[owner]
+        return dots[:, 0], dots[:, 1]

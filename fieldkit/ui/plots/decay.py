@@ -1,0 +1,166 @@
+"""Signed decays on logarithmic axes, with errors, noise and curves to compare them with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldkit import units
+from fieldkit.language import N_, _
+from fieldkit.ui.look import WASH, Ink
+from fieldkit.ui.plots.axes import (
+    Axis,
+    Floats,
+    Frame,
+    Label,
+    LegendEntry,
+    above_legend,
+    framed,
+    line_sample,
+    logarithmic,
+    say,
+)
+from fieldkit.ui.plots.canvas import Canvas
+
+MOST_DECADES = 8
+PARTS = {
+    "source": (N_("source"), Ink.RESIDUAL, "s"),
+    "residual": (N_("residual"), Ink.RESIDUAL, "e"),
+    "relief": (N_("relief"), Ink.RELIEF, "h"),
+    "pipeline": (N_("pipeline"), Ink.PIPELINE, "%"),
+    "target": (N_("target"), Ink.TARGET, "T"),
+    "doubt": (N_("tolerances"), Ink.ACCENT, "~"),
+}
+"""The name, ink and plain glyph of each part of a modelled signal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Drawn as a line, dashed where it is negative; in the plain look, with the glyph `plain`."""
+
+    name: str
+    times_s: Floats
+    values: Floats
+    ink: Ink = Ink.FAINT
+    plain: str = "."
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Drawn as a marker per gate. `left_out` gates are saturated or flagged."""
+
+    times_s: Floats
+    values: Floats
+    errors: Floats
+    left_out: NDArray[np.bool_]
+
+
+def modelled(times_s: Floats, parts: Mapping[str, Floats]) -> list[Curve]:
+    return [
+        Curve(_(name), times_s, parts[part], ink, plain)
+        for part, (name, ink, plain) in PARTS.items()
+        if part in parts and np.any(parts[part])
+    ]
+
+
+def draw_decay(
+    canvas: Canvas,
+    measured: Measured | None = None,
+    curves: Sequence[Curve] = (),
+    noise: Curve | None = None,
+    cursor_s: float | None = None,
+    label: Label = units.volts,
+) -> None:
+    everything = [each for each in (measured, noise, *curves) if each is not None]
+    values = _value_axis(everything, noise, label)
+    if values is None:
+        say(canvas, _("No signal to show."))
+        return
+    times_s = np.concatenate([each.times_s for each in everything])
+    times_s = times_s[times_s > 0]
+    times = logarithmic(times_s.min(), times_s.max(), units.seconds)
+    frame = framed(above_legend(canvas, _legend(canvas, measured, curves, noise)), times, values)
+    if noise is not None:
+        _shade_noise(frame, noise)
+    if cursor_s is not None:
+        frame.area.mark(frame.columns(cursor_s), np.arange(frame.area.height), "│", Ink.ACCENT)
+    for curve in curves:
+        _draw_curve(frame, curve)
+    if measured is not None:
+        _draw_gates(frame, measured, cursor_s)
+
+
+def _sizes(values: Floats) -> Floats:
+    return np.abs(values[np.isfinite(values) & (values != 0)])
+
+
+def _value_axis(
+    everything: Sequence[Curve | Measured], noise: Curve | None, label: Label
+) -> Axis | None:
+    """Ends in half decades, so that it stands still while a stack grows."""
+    sizes = np.concatenate([np.empty(0), *(_sizes(each.values) for each in everything)])
+    if not sizes.size:
+        return None
+    floor = _sizes(noise.values) if noise is not None else np.empty(0)
+    first = _sizes(everything[0].values)
+    least = floor.min() / 2 if floor.size else first.min() if first.size else sizes.min()
+    least = min(least, sizes.max() / 300)
+    top = np.ceil(2 * np.log10(sizes.max())) / 2
+    bottom = np.clip(np.floor(2 * np.log10(least)) / 2, top - MOST_DECADES, top - 1)
+    return logarithmic(10.0**bottom, 10.0**top, label)
+
+
+def _legend(
+    canvas: Canvas, measured: Measured | None, curves: Sequence[Curve], noise: Curve | None
+) -> list[LegendEntry]:
+    entries: list[LegendEntry] = []
+    if measured is not None:
+        entries += [("●", Ink.POSITIVE, "+"), ("○", Ink.NEGATIVE, "−")]
+        if measured.left_out.any():
+            entries.append(("×", Ink.WARNING, _("left out")))
+    if noise is not None:
+        entries.append(("░", Ink.FAINT, noise.name))
+    named = {curve.name: curve for curve in curves}
+    return entries + [(line_sample(canvas, c.plain), c.ink, name) for name, c in named.items()]
+
+
+def _shade_noise(frame: Frame, noise: Curve) -> None:
+    known = np.isfinite(noise.values) & (noise.values > 0) & (noise.times_s > 0)
+    if not known.any():
+        return
+    area = frame.area
+    columns = np.arange(area.width) + 0.5
+    tops = np.interp(columns, frame.columns(noise.times_s[known]), frame.rows(noise.values[known]))
+    below = area.halves()[..., 1] >= tops
+    area.shades[below] = WASH
+    if area.look.plain:
+        area.mark(*np.nonzero(below[0])[::-1], "░", Ink.FAINT)
+
+
+def _draw_curve(frame: Frame, curve: Curve) -> None:
+    columns, rows = frame.columns(curve.times_s), frame.rows(np.abs(curve.values))
+    negative = curve.values < 0
+    # The step across a change of sign belongs to the dashed part.
+    beside = np.convolve(negative, [1, 1, 1])[1:-1] > 0
+    frame.area.line(columns, np.where(negative, np.nan, rows), curve.ink, curve.plain)
+    frame.area.line(columns, np.where(beside, rows, np.nan), curve.ink, curve.plain, dashed=True)
+
+
+def _draw_gates(frame: Frame, measured: Measured, cursor_s: float | None) -> None:
+    area, sizes = frame.area, np.abs(measured.values)
+    columns = frame.columns(measured.times_s)
+    rows = frame.rows(np.maximum(sizes, frame.y.low))
+    tops = frame.rows(sizes + measured.errors)
+    bottoms = frame.rows(np.maximum(sizes - measured.errors, frame.y.low))
+    bars = np.column_stack([tops, bottoms, np.full(len(rows), np.nan)])
+    area.line(np.repeat(columns, 3), bars.ravel(), Ink.FAINT, "|")
+    negative, left_out = measured.values < 0, measured.left_out
+    for chosen, glyph, ink in (
+        (~negative & ~left_out, "●", Ink.POSITIVE),
+        (negative & ~left_out, "○", Ink.NEGATIVE),
+        (left_out, "×", Ink.WARNING),
+    ):
+        area.mark(columns[chosen], rows[chosen], glyph, ink)
+        here = chosen & (measured.times_s == cursor_s)
+        area.mark(columns[here], rows[here], glyph, ink, loud=True)

@@ -1,0 +1,133 @@
+"""The map: what lies on the ground, pickets, and a signed value in red and blue."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fieldkit import units
+from fieldkit.ui.look import SHADES, UNSHADED, Ink
+from fieldkit.ui.plots.axes import Floats, Label, round_step
+from fieldkit.ui.plots.canvas import Canvas
+
+CELL_ASPECT = 2.0
+"""A character cell is about twice as tall as it is wide."""
+
+_PLAIN_SHADES = "==--...++##"
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    points: Floats
+    ink: Ink
+    plain: str = "."
+    dashed: bool = False
+
+
+class Map:
+    """A canvas with one scale east and north that takes in all of `extent`."""
+
+    def __init__(
+        self, canvas: Canvas, extent: ArrayLike, zoom: float = 1.0, focus: ArrayLike | None = None
+    ) -> None:
+        self.canvas = canvas
+        points = np.asarray(extent, float).reshape(-1, 2)
+        low, high = points.min(axis=0), points.max(axis=0)
+        room = np.maximum([canvas.width - 3, (canvas.height - 1.2) * CELL_ASPECT], 1)
+        self.cell_m = float((np.maximum(high - low, 10.0) / room).max()) / zoom
+        self._centre = np.asarray(focus) if zoom > 1 and focus is not None else (low + high) / 2
+        self._steps_m = self.cell_m * np.array([1, -CELL_ASPECT])
+        self._middle = np.array([canvas.width, canvas.height]) / 2
+
+    def cells(self, points: ArrayLike) -> Floats:
+        """Columns and rows, as two arrays."""
+        offsets = np.asarray(points, float).reshape(-1, 2) - self._centre
+        return (self._middle + offsets / self._steps_m).T
+
+    def pixels(self) -> Floats:
+        """Easting and northing of every half cell, shaped (2, rows, columns, 2)."""
+        return self._centre + (self.canvas.halves() - self._middle) * self._steps_m
+
+    def trace(self, traces: Sequence[Trace]) -> None:
+        for each in traces:
+            columns, rows = self.cells(each.points)
+            self.canvas.line(columns, rows, each.ink, each.plain, dashed=each.dashed)
+
+    def mark(self, points: ArrayLike, glyph: str, ink: Ink, *, loud: bool = False) -> None:
+        columns, rows = self.cells(points)
+        self.canvas.mark(columns, rows, glyph, ink, loud=loud)
+
+    def shade(self, points: Floats, levels: Floats, reach_m: float) -> None:
+        """Colour each cell by the nearest point within reach; levels run from -1 to 1."""
+        from scipy.spatial import KDTree
+
+        known = np.isfinite(levels)
+        if not known.any() or not self.canvas.shades.size:
+            return
+        shades = np.append(np.rint(np.clip(levels[known], -1, 1) * SHADES), UNSHADED).astype(int)
+        reach_m = max(reach_m, self.cell_m * 0.71)
+        nearest = KDTree(points[known]).query(self.pixels(), distance_upper_bound=reach_m)[1]
+        self.canvas.shades[:] = shades[nearest]
+        if self.canvas.look.plain:
+            _shades_as_glyphs(self.canvas)
+
+    def scale_bar(self) -> None:
+        length_m = round_step(self.cell_m * 4)
+        bar = "├" + "─" * (round(length_m / self.cell_m) - 1) + "┤"
+        self.canvas.write(0, self.canvas.height - 1, f"{bar} {units.metres(length_m)}", Ink.FAINT)
+
+
+def _shades_as_glyphs(canvas: Canvas) -> None:
+    for shade, glyph in enumerate(_PLAIN_SHADES, -SHADES):
+        canvas.mark(*np.nonzero(canvas.whole_shades() == shade)[::-1], glyph, Ink.TEXT)
+
+
+def spacing_m(points: Floats) -> float:
+    """How far a picket's colour must reach to close the gaps of its grid."""
+    from scipy.spatial import KDTree
+
+    distinct = np.unique(points, axis=0)
+    if len(distinct) < 2:
+        return 0.0
+    distances = KDTree(distinct).query(distinct, k=min(4, len(distinct)))[0]
+    return 0.72 * float(np.median(distances[:, -1]))
+
+
+def signed_levels(values: Floats, limit: float | None = None) -> tuple[Floats, float]:
+    """Values as -1 to 1 on an asinh scale, and the value that 1 stands for."""
+    sizes = np.abs(values[np.isfinite(values)])
+    if limit is None:
+        limit = float(sizes.max()) if sizes.size else 0.0
+    if limit == 0:
+        return values * 0.0, 0.0
+    return np.arcsinh(10 * values / limit) / math.asinh(10), limit
+
+
+def above_colour_bar(canvas: Canvas, low: float, high: float, label: Label = units.volts) -> Canvas:
+    """Draw the key to the colours in the last row, and return what is left above it."""
+    shades = np.arange(-SHADES if low < 0 else 0, SHADES + 1)
+    left, right = label(low), label(high)
+    row = canvas.height - 1
+    start = max((canvas.width - len(left) - len(right) - len(shades) - 2) // 2, 0)
+    canvas.write(start, row, f"{left} {' ' * len(shades)} {right}", Ink.FAINT)
+    bar = canvas.part(start + len(left) + 1, row, len(shades), 1)
+    bar.shades[:] = shades[: bar.width]
+    if canvas.look.plain:
+        _shades_as_glyphs(bar)
+    return canvas.part(0, 0, canvas.width, row)
+
+
+def nearest_towards(points: Floats, index: int, arrow: str) -> int:
+    """The point that an arrow key leads to from point `index`; itself at the edge."""
+    east, north = ARROWS[arrow]
+    offsets = points - points[index]
+    ahead, aside = offsets @ [east, north], np.abs(offsets @ [north, -east])
+    possible: NDArray[np.bool_] = ahead > 0.2 * aside + 1e-6
+    if not possible.any():
+        return index
+    return int(np.argmin(np.where(possible, ahead + 2.5 * aside, np.inf)))
+
+
+ARROWS = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}

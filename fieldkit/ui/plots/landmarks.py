@@ -1,0 +1,92 @@
+"""What a survey puts on every map: its source, pipelines, targets and keep-out areas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldkit import units
+from fieldkit.language import _
+from fieldkit.survey.physical import source_of
+from fieldkit.survey.schema import Survey
+from fieldkit.ui.look import Ink
+from fieldkit.ui.plots.axes import Floats, Label, LegendEntry, above_legend, line_sample
+from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.plots.ground import Map, Trace, above_colour_bar, signed_levels
+from planning.sources import wires_of
+
+MOST_ZOOM = 32.0
+_BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Colouring:
+    """Values that colour the map within `reach_m` of their points. `limit` is the full colour."""
+
+    points: Floats
+    values: Floats
+    reach_m: float
+    limit: float | None = None
+    label: Label = units.volts
+    signed: bool = True
+
+
+class Landmarks:
+    def __init__(self, survey: Survey | None) -> None:
+        self._kinds: list[tuple[str, list[Trace]]] = []
+        self._wires: list[Trace] = []
+        self._own: list[Floats] = []
+        if survey is None:
+            return
+        if survey.ced or survey.wires:
+            paths = (np.array(wire.path) for wire in wires_of(source_of(survey)))
+            self._wires = [Trace(path, Ink.TEXT, ":") for path in paths]
+        boxes = [each.centre + _BOX * each.size_m[:2] for each in survey.targets]
+        outlines = (np.array([*area.path, area.path[0]]) for area in survey.keep_outs)
+        self._kinds = [
+            (_("keep out"), [Trace(each, Ink.WARNING, "x", dashed=True) for each in outlines]),
+            (_("pipeline"), [Trace(np.array(p.path), Ink.PIPELINE, "%") for p in survey.pipelines]),
+            (_("target"), [Trace(box, Ink.TARGET, "T") for box in boxes]),
+            ("MN", [Trace(np.array([each.m, each.n]), Ink.ACCENT, "m") for each in survey.lines]),
+        ]
+        self._own = [*(wire.points for wire in self._wires), *boxes]
+
+    def extent(self, points: Floats) -> Floats:
+        """Two corners around the points, the source and the targets; a pipe may run beyond."""
+        found = np.concatenate([points.reshape(-1, 2), *self._own])
+        return np.array([found.min(axis=0), found.max(axis=0)]) if len(found) else np.zeros((2, 2))
+
+    def draw(
+        self,
+        canvas: Canvas,
+        extent: Floats,
+        colouring: Colouring | None,
+        legend: Sequence[LegendEntry] = (),
+        zoom: float = 1.0,
+        focus: ArrayLike | None = None,
+    ) -> Map:
+        """The map with its keys, ready for the caller's own marks. A small one has no legend."""
+        if canvas.width >= 34 and canvas.height >= 12:
+            own = [
+                (line_sample(canvas, traces[0].plain), traces[0].ink, name)
+                for name, traces in self._kinds
+                if traces
+            ]
+            canvas = above_legend(canvas, [*legend, *own], 1 if canvas.height < 24 else 2)
+        levels = None
+        if colouring is not None and np.isfinite(colouring.values).any():
+            levels, limit = signed_levels(colouring.values, colouring.limit)
+            if not colouring.signed:
+                levels = colouring.values / (limit or 1.0)
+            canvas = above_colour_bar(canvas, -limit * colouring.signed, limit, colouring.label)
+        ground = Map(canvas, extent, zoom, focus)
+        if colouring is not None and levels is not None:
+            ground.shade(colouring.points, levels, colouring.reach_m)
+        ground.trace([*(trace for _name, traces in self._kinds for trace in traces), *self._wires])
+        ground.scale_bar()
+        return ground
+
+
+def zoomed(zoom: float, step: int) -> float:
+    return min(max(zoom * 2.0**step, 1.0), MOST_ZOOM)

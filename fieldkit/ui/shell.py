@@ -1,0 +1,286 @@
+"""The application: it routes keys, keeps the page fresh and runs slow work aside."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from textual import events
+from textual.app import App
+from textual.await_complete import AwaitComplete
+from textual.filter import LineFilter
+from textual.screen import Screen
+from textual.widget import AwaitMount
+
+from fieldkit import crash
+from fieldkit.answer import Answer, Progress, Table
+from fieldkit.errors import is_refusal
+from fieldkit.language import _, tell
+from fieldkit.ui.dialogs import Busy, Dialog, Reader
+from fieldkit.ui.keys import Key, action_of, key
+from fieldkit.ui.look import LOOKS, NIGHT, PLAIN, SUN, Ink, PlainGlyphs, plain_wanted
+from fieldkit.ui.page import Desk, Line, Page
+
+STOP_KEY = "f12"
+TICK_S = 0.2
+TOLD_FOR_S = 8.0
+
+T = TypeVar("T")
+
+
+class Abandoned(Exception):
+    """Raised from a progress callback, to end work that nobody waits for any more."""
+
+
+class Shell(App[None], inherit_bindings=False):
+    CSS_PATH = "style.tcss"
+    TITLE = "fieldkit"
+    ENABLE_COMMAND_PALETTE = False
+
+    def __init__(self, desk: Desk, greeting: str = "") -> None:
+        super().__init__()
+        self.desks = [desk]
+        self.failure: Exception | None = None
+        self.animation_level = "none"
+        self._told: tuple[Line, float] = ((greeting, Ink.BAD.loud), time.monotonic() + 60)
+        self._arriving: list[AwaitMount | AwaitComplete] = []
+        self._glyphs = [PlainGlyphs()] if plain_wanted() else []
+        for look in LOOKS.values():
+            self.register_theme(look.theme())
+        self.theme = (PLAIN if self._glyphs else NIGHT).name
+
+    def get_line_filters(self) -> list[LineFilter]:
+        return [*super().get_line_filters(), *self._glyphs]
+
+    @property
+    def desk(self) -> Desk:
+        return self.desks[-1]
+
+    @property
+    def page(self) -> Page | None:
+        return next((s for s in reversed(self.screen_stack) if isinstance(s, Page)), None)
+
+    @property
+    def dialog(self) -> Dialog | None:
+        top = self.screen_stack[-1] if self.screen_stack else None
+        return top if isinstance(top, Dialog) else None
+
+    def on_mount(self) -> None:
+        self._lay_out(self.desk)
+        self.set_interval(TICK_S, self.update)
+
+    def update(self) -> None:
+        page = self.page
+        if page is not None and page.is_mounted and page in self.desk.pages:
+            self.desk.attend(self)
+            page.update()
+            page.update_frame()
+
+    async def on_event(self, event: events.Event) -> None:
+        """Keys are taken here, before any widget, so that nothing can swallow Stop."""
+        pressed = isinstance(event, events.Key) and not event.is_forwarded
+        action = action_of(event.key, self._keys_in_force()) if pressed else None  # type: ignore[attr-defined]
+        if action is None:
+            await super().on_event(event)
+            return
+        self._attempt(action)
+        # The next key belongs to whatever this one has opened.
+        while self._arriving:
+            await self._arriving.pop(0)
+        self.update()
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Exception as error:
+            if not is_refusal(error):
+                raise
+            self.show_failure(error)
+
+    def keys(self) -> list[Key]:
+        """Those that work on every page of every desk."""
+        tabs = [page for page in self.desk.pages if len(self.desk.pages) > 1]
+        leave = _("Back") if len(self.desks) > 1 else _("Quit")
+        found = [
+            *(key(p.TAB, partial(self.turn_to, p), "", _(p.NAME)) for p in tabs),
+            key("q", self.ask_to_leave, leave, _("Leave this job, or the program.")),
+            key("f1", self._help, "", _("This help.")),
+        ]
+        if tabs:
+            found.append(key("tab", self._next_page, "", _("The next screen.")))
+        if not self._glyphs:
+            hint = _("Switch between the colours for night and for sunlight.")
+            found.append(key("f8", self._switch_look, _("Sunlight"), hint))
+        return found
+
+    def _everywhere(self) -> list[Key]:
+        stop = _("Switch the transmitter off. Works everywhere, in dialogs too.")
+        return [
+            key(STOP_KEY, partial(self.desk.stop, self), "", stop),
+            key("ctrl+c ctrl+q", self._interrupt, "", _("Close the dialog, or leave.")),
+        ]
+
+    def _keys_in_force(self) -> list[Key]:
+        if self.dialog is not None:
+            return [*self._everywhere(), *self.dialog.keys()]
+        own = self.page.keys() if self.page is not None else []
+        return [*self._everywhere(), *own, *self.desk.keys(self), *self.keys()]
+
+    def _help(self) -> None:
+        assert self.page is not None
+        stop, interrupt, *others = self._keys_in_force()
+        rows = [(each.caption, each.help) for each in (stop, *others, interrupt)]
+        body: list[str | Table] = [
+            *map(_, self.page.ABOUT),
+            Table("", (_("Key"), _("What it does")), rows),
+            _("Letter keys work on a Russian layout and with Caps Lock on."),
+        ]
+        self.read(Answer(_("Help: {screen}", screen=_(self.page.NAME)), body))
+
+    def _switch_look(self) -> None:
+        self.theme = (NIGHT if self.theme == SUN.name else SUN).name
+
+    def _interrupt(self) -> None:
+        if self.dialog is not None:
+            self.dialog.cancel()
+        else:
+            self.ask_to_leave()
+
+    def _next_page(self) -> None:
+        pages = self.desk.pages
+        assert self.page is not None
+        self.turn_to(pages[(pages.index(self.page) + 1) % len(pages)])
+
+    def turn_to(self, page: Page) -> None:
+        if page is not self.page and self.dialog is None:
+            self._keep(page)
+            self.pop_screen()
+            self.open(page)
+
+    def _keep(self, page: Page) -> None:
+        if not self.is_screen_installed(page):
+            self.install_screen(page, str(id(page)))
+
+    def open(self, screen: Screen[Any]) -> None:
+        self._arriving.append(self.push_screen(screen))
+
+    def read(self, answer: Answer) -> None:
+        self.open(Reader(answer))
+
+    def sit_at(self, desk: Desk) -> None:
+        self.desks.append(desk)
+        self._lay_out(desk)
+
+    def _lay_out(self, desk: Desk) -> None:
+        page = desk.first_page()
+        self._keep(page)
+        self.open(page)
+
+    def ask_to_leave(self) -> None:
+        self.desk.ask_to_leave(self, self._leave)
+
+    def _leave(self) -> None:
+        if len(self.desks) == 1:
+            self.exit()
+            return
+        desk = self.desks.pop()
+        self.pop_screen()
+        for page in desk.pages:
+            if self.uninstall_screen(page):
+                page.remove()
+        self.tell("")
+        self.wait_for(_("Closing"), lambda progress: desk.close(), firm=True)
+
+    def tell(self, text: str, style: str = Ink.ACCENT.bold, for_s: float = TOLD_FOR_S) -> None:
+        self._told = ((text, style), time.monotonic() + for_s)
+
+    def banner(self) -> list[Line]:
+        standing = self.desk.standing()
+        line, until = self._told
+        fresh = line[0] and time.monotonic() < until and all(line[0] != s[0] for s in standing)
+        return [line, *standing] if fresh else standing
+
+    def show_failure(self, error: Exception) -> None:
+        self.read(Answer(_("That did not work"), [in_words(error)]))
+
+    def aside(
+        self,
+        job: Callable[[], T],
+        then: Callable[[T], object],
+        failed: Callable[[Exception], object] | None = None,
+    ) -> None:
+        """Run `job` on a thread that never holds up quitting, and `then` back on this one."""
+
+        def work() -> None:
+            try:
+                result = job()
+            except Abandoned:
+                return
+            except Exception as error:
+                self.call_later(self._hand_over, failed or self.show_failure, error)
+            else:
+                self.call_later(self._hand_over, then, result)
+
+        threading.Thread(target=work, name="aside", daemon=True).start()
+
+    def _hand_over(self, then: Callable[[T], object], result: T) -> None:
+        self._attempt(partial(then, result))
+        self.update()
+
+    def wait_for(
+        self,
+        title: str,
+        job: Callable[[Progress], T],
+        then: Callable[[T], object] = lambda result: None,
+        *,
+        firm: bool = False,
+    ) -> None:
+        """Run `job` behind a progress bar. Esc gives it up, unless it is `firm`."""
+        busy = Busy(title, firm=firm)
+
+        def progress(task: str, share: float) -> None:
+            if busy.closed:
+                raise Abandoned
+            busy.progress = (task, share)
+
+        def finish(then: Callable[[Any], object], result: object) -> None:
+            if not busy.closed:
+                busy.close()
+                then(result)
+
+        self.open(busy)
+        self.aside(
+            partial(job, progress), partial(finish, then), partial(finish, self.show_failure)
+        )
+
+    def _handle_exception(self, error: Exception) -> None:
+        """Textual would print a traceback; `run` writes the log and carries on instead."""
+        self.failure = self.failure or error
+        super()._handle_exception(error)
+        self._exit_renderables.clear()
+
+
+def in_words(error: Exception) -> str:
+    """A refusal as it is; anything else is our fault, and leaves a log."""
+    return tell(error) if is_refusal(error) else crash.advice(crash.record(error))
+
+
+def run(desk: Desk, most_restarts: int = 3) -> None:
+    """Until the operator quits. A crashed screen is put up again over the running instruments."""
+    # Models run on other threads; each wait for the interpreter is part of a key's delay.
+    sys.setswitchinterval(0.001)
+    shell = Shell(desk)
+    try:
+        for restarts_left in range(most_restarts, -1, -1):
+            shell.run(mouse=False)
+            if shell.failure is None:
+                return
+            again = shell.desk.reopened() if restarts_left else None
+            if again is None:
+                raise shell.failure
+            shell = Shell(again, in_words(shell.failure))
+    finally:
+        for each in reversed(shell.desks):
+            each.close()

@@ -1,0 +1,221 @@
+"""The start screen. It loads nothing heavy until a job has been chosen."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from textual.app import ComposeResult
+
+from fieldkit import __version__
+from fieldkit.answer import Progress
+from fieldkit.language import N_, _, choose_language, chosen_language
+from fieldkit.survey.presets import PRESETS, write_preset
+from fieldkit.ui import shell
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.keys import Key, key, steps
+from fieldkit.ui.look import Ink
+from fieldkit.ui.page import Desk, Page
+from fieldkit.ui.pickers import FilePicker
+from fieldkit.ui.widgets import Span, Words
+
+if TYPE_CHECKING:
+    from fieldkit.survey.schema import Survey
+
+Opener = Callable[[Progress], Callable[[], Desk]]
+"""Does the slow part of opening a job, off the screen's thread, and returns the quick rest."""
+
+_JOBS = (
+    (N_("Demo"), N_("A simulated survey. Start here if you are new.")),
+    (N_("Plan"), N_("Place the CED and see what the pickets will read.")),
+    (N_("Acquire"), N_("Record pickets, or run the transmitter.")),
+    (N_("Control"), N_("Judge the day's readings; write the report.")),
+    (N_("New survey"), N_("Write a commented survey file to start from.")),
+)
+
+
+@dataclass(frozen=True)
+class Outing:
+    """The files of a day's acquisition."""
+
+    survey: Path
+    session: Path
+    tomorrow: Path | None = None
+
+
+class StartPage(Page):
+    NAME = N_("Start")
+    ABOUT = (
+        N_(
+            "A survey is described by a text file (.toml) that you edit. Planning reads it, "
+            "acquiring records into a session file (.fks), and control reads the day's sessions."
+        ),
+        N_("The drivers have run only against simulators, never against real instruments."),
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._marked = 0
+        self._folder: Path | None = None
+        self._menu = Words(classes="start")
+
+    def body(self) -> ComposeResult:
+        yield self._menu
+
+    def update(self) -> None:
+        spans: list[Span] = [
+            ("   \\ │ /    ", Ink.WARNING),
+            ("fieldkit\n", "bold"),
+            ("  ── ● ──   ", Ink.WARNING),
+            _("Surveys with a circular electric dipole") + "\n",
+            ("   / │ \\\n", Ink.WARNING),
+        ]
+        for index, (name, about) in enumerate(_JOBS):
+            style = Ink.ACCENT.loud if index == self._marked else "bold"
+            spans += ["\n\n", (f"  {index + 1}  {_(name):<14}", style), f"  {_(about)}"]
+        self._menu.say(*spans)
+
+    def keys(self) -> list[Key]:
+        digits: dict[str, Callable[[], object]] = {
+            str(index + 1): partial(self._begin, index) for index in range(len(_JOBS))
+        }
+        other = "English" if chosen_language() == "ru" else "Русский"
+        return [
+            steps("up down", self._step, _("Move"), _("Mark another job.")),
+            key("enter", lambda: self._begin(self._marked), _("Open"), _("Open the marked job.")),
+            Key(digits, "", _("Open a job at once.")),
+            key("l", self._switch_language, other, _("Switch between English and Russian.")),
+        ]
+
+    def _step(self, step: int) -> None:
+        self._marked = (self._marked + step) % len(_JOBS)
+
+    def _switch_language(self) -> None:
+        choose_language("en" if chosen_language() == "ru" else "ru")
+
+    def _begin(self, index: int) -> None:
+        self._marked = index
+        (self._demo, self._plan, self._acquire, self._control, self._new)[index]()
+
+    def _open(self, opener: Opener, *, firm: bool = False) -> None:
+        self.shell.wait_for(_("Opening"), opener, lambda desk: self.shell.sit_at(desk()), firm=firm)
+
+    def _pick(
+        self, heading: str, suffixes: Sequence[str], take: Callable[[Path], object], **options: str
+    ) -> None:
+        def remember(path: Path) -> None:
+            self._folder = path if path.is_dir() else path.parent
+            take(path)
+
+        self.shell.open(FilePicker(heading, suffixes, remember, start=self._folder, **options))
+
+    def _pick_survey(self, take: Callable[[Path], object]) -> None:
+        self._pick(_("Which survey file?"), (".toml",), take)
+
+    def _demo(self) -> None:
+        self._open(_demo, firm=True)
+
+    def _plan(self) -> None:
+        self._pick_survey(lambda path: self._open(partial(_planning, path)))
+
+    def _control(self) -> None:
+        self._pick(
+            _("Which session, or folder of sessions?"),
+            (".fks",),
+            lambda path: self._open(partial(_review, [path], None)),
+            whole_folder=_("every session in this folder"),
+        )
+
+    def _acquire(self) -> None:
+        name = time.strftime("%Y-%m-%d.fks")
+        self._pick_survey(lambda path: self._set_out(Outing(path, path.with_name(name))))
+
+    def _set_out(self, outing: Outing) -> None:
+        def change(field: str, heading: str, suffixes: Sequence[str], new: str = "") -> None:
+            self._pick(
+                heading,
+                suffixes,
+                lambda path: self._set_out(replace(outing, **{field: path})),
+                new=new,
+            )
+
+        session, route = outing.session.name, outing.tomorrow
+        going_on = outing.session.exists()
+        choices = [
+            Choice(
+                _("Go on with {file}", file=session)
+                if going_on
+                else _("Record into {file}", file=session),
+                partial(self._open, partial(_shift, outing), firm=True),
+            ),
+            Choice(
+                _("Choose another session file"),
+                partial(change, "session", _("Which session file?"), (".fks",), session),
+            ),
+            Choice(
+                _("Walk a list from last night's control"),
+                partial(change, "tomorrow", _("Which list?"), (".gpx", ".csv")),
+            ),
+        ]
+        text = _(
+            "Survey: {survey}\nPickets: {pickets}",
+            survey=outing.survey,
+            pickets=route.name if route else _("all of the survey's"),
+        )
+        self.shell.open(Menu(_("Acquire"), text, choices))
+
+    def _new(self) -> None:
+        def write(preset: str, path: Path) -> None:
+            write_preset(preset, path)
+            self.shell.tell(_("Saved as {file}. Edit it in any text editor.", file=path), for_s=20)
+            self._open(partial(_planning, path))
+
+        def ask_where(preset: str) -> None:
+            self._pick(
+                _("Name the new survey file"), (".toml",), partial(write, preset), new="survey.toml"
+            )
+
+        choices = [Choice(_(title), partial(ask_where, name)) for name, title in PRESETS.items()]
+        self.shell.open(Menu(_("New survey"), _("Which is most like yours?"), choices))
+
+
+def _demo(progress: Progress) -> Callable[[], Desk]:
+    from fieldkit.demo.field import Demo
+    from fieldkit.ui.acquiring.demo import DemoShift
+
+    demo = Demo().__enter__()
+    return partial(DemoShift, demo, demo.close)
+
+
+def _planning(path: Path, progress: Progress) -> Callable[[], Desk]:
+    from fieldkit.survey.load import load_survey
+    from fieldkit.ui.planning.page import Planning
+
+    return partial(Planning, load_survey(path))
+
+
+def _shift(outing: Outing, progress: Progress) -> Callable[[], Desk]:
+    from fieldkit.acquire.station import Station
+    from fieldkit.survey.load import load_survey
+    from fieldkit.ui.acquiring.shift import Shift
+
+    station = Station(load_survey(outing.survey), outing.session, tomorrow=outing.tomorrow)
+    return partial(Shift, station, station.close)
+
+
+def _review(
+    paths: Sequence[Path], survey: "Survey | None", progress: Progress
+) -> Callable[[], Desk]:
+    from fieldkit.ui.review.pages import Review, judged
+
+    return partial(Review, judged(paths, survey, progress))
+
+
+def start_desk() -> Desk:
+    return Desk(StartPage(), title=f"fieldkit {__version__}")
+
+
+def run() -> None:
+    shell.run(start_desk())

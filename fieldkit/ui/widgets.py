@@ -1,0 +1,91 @@
+"""The two things that screens are made of: words and pictures. Both redraw only on a change."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from textual.content import Content
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Static
+
+from fieldkit.ui.look import LOOKS, Ink
+from fieldkit.ui.plots.canvas import Canvas
+
+Span = str | tuple[str, str]
+"""Text, or text and its style. It is never read as markup."""
+
+
+def harmless(text: str) -> str:
+    """Text from a file or a device must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def content(spans: Iterable[Span]) -> Content:
+    return Content.assemble(
+        *(harmless(s) if isinstance(s, str) else (harmless(s[0]), str(s[1])) for s in spans)
+    )
+
+
+def joined(parts: Iterable[Sequence[Span]], between: str = "  ") -> list[Span]:
+    """The parts that are not empty, one after another."""
+    return [span for part in parts if part for span in (between, *part)][1:]
+
+
+def length(spans: Iterable[Span]) -> int:
+    return sum(len(span if isinstance(span, str) else span[0]) for span in spans)
+
+
+def progress_bar(share: float, width: int, ink: Ink = Ink.ACCENT) -> list[Span]:
+    done = round(min(max(share, 0.0), 1.0) * width)
+    return [("█" * done, ink), ("░" * (width - done), Ink.FAINT)]
+
+
+class Words(Static):
+    def __init__(self, *spans: Span, id: str | None = None, classes: str | None = None) -> None:
+        super().__init__(content(spans), id=id, classes=classes, markup=False)
+        self._spans = spans
+        self._lines = 0
+
+    def say(self, *spans: Span) -> None:
+        if spans == self._spans:
+            return
+        self._spans, text = spans, content(spans)
+        # Laying the whole screen out again is the costly part of an update.
+        lines = text.get_height(self.styles.get_rules(), self.size.width or 1) if text else 0
+        self.update(text, layout=lines != self._lines or not self.size.width)
+        self._lines = lines
+
+    def on_resize(self) -> None:
+        self._lines = -1
+
+
+class Picture(Widget):
+    def __init__(self, id: str | None = None, classes: str | None = None) -> None:
+        super().__init__(id=id, classes=classes)
+        self._draw: Callable[[Canvas], None] | None = None
+        self._shown: tuple[object, ...] = ()
+        self._drawn_for: object = None
+        self._strips: list[Strip] = []
+
+    def show(self, draw: Callable[[Canvas], None], *subjects: object) -> None:
+        """`draw` runs again only when one of `subjects` is another object or value."""
+        same = len(subjects) == len(self._shown) and all(
+            new is old or (isinstance(new, str | float | int | tuple) and new == old)
+            for new, old in zip(subjects, self._shown, strict=True)
+        )
+        if not same or self._draw is None:
+            self._draw, self._shown, self._drawn_for = draw, subjects, None
+            self.refresh()
+
+    def entitle(self, title: str, subtitle: str = "") -> None:
+        wanted = (content([title]), content([subtitle]))
+        if wanted != (self._border_title, self._border_subtitle):
+            self.border_title, self.border_subtitle = wanted
+
+    def render_line(self, y: int) -> Strip:
+        size, look = self.size, LOOKS[self.app.theme]
+        if self._drawn_for != (size, look):
+            canvas = Canvas(size.width, size.height, look)
+            if self._draw is not None and size.width >= 12 and size.height >= 4:
+                self._draw(canvas)
+            self._strips, self._drawn_for = canvas.strips(), (size, look)
+        return self._strips[y] if y < len(self._strips) else Strip.blank(size.width)

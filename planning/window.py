@@ -87,6 +87,33 @@ def margin_of(signal: ArrayLike, floor: Floor, ratio: float = 3.0, run: int = 3)
     return np.minimum.reduce([margins[..., k : k + starts] for k in steps]).max(axis=-1)
 
 
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """How deep something is seen from each receiver; NaN where it is not seen at any depth.
+
+    ``limit`` indexes `CAUSES` with what stops it there. ``margins`` are (depths, receivers).
+    """
+
+    depths_m: Real
+    margins: Real
+    depth_m: Real
+    limit: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, depths_m: Real, window: Window) -> "Reach":
+        """From the window of signals shaped (depths, receivers, gates)."""
+        depth = deepest(depths_m, window.margin)
+        last_seen = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
+        telling = np.where(np.isnan(depth), window.margin.argmax(axis=0), last_seen)
+        limit = np.take_along_axis(window.limit, telling[None], 0)[0]
+        return cls(depths_m, window.margin, depth, limit)
+
+    def from_several(self, count: int) -> float:
+        """The greatest depth that is seen from so many receivers, or from all if they are fewer."""
+        rank = min(count, self.margins.shape[1])
+        return float(deepest(self.depths_m, np.sort(self.margins, axis=1)[:, -rank]))
+
+
 def deepest(depths_m: Real, margins: Real) -> Real:
     """The greatest depth at which margins shaped (depths, ...) are still 1; NaN if they never are.
 

@@ -1,0 +1,184 @@
+"""How deep the coils see: the survey's target, or a standard block, on a ladder of depths."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.language import _
+from fieldkit.plan.floor import disturbances, floor_of, window_of
+from fieldkit.plan.ground import blocks_of
+from fieldkit.plan.noise import noise_v
+from fieldkit.plan.parts import Real, Stations
+from fieldkit.plan.residual import coil_of, spread_v
+from fieldkit.survey.physical import ced_of, earth_of, gates_of, pulse_of, with_ced
+from fieldkit.survey.schema import Survey
+from planning import Ced, Gates, Pulse
+from planning.engine import polar
+from planning.sheets import conducting_depth
+from planning.target.block import Block
+from planning.target.quick import BlockCurrents, TargetModel
+from planning.window import Floor, Reach, margin_of
+
+OFFSETS = np.array([0.4, 0.8, 1.25, 1.6, 2, 2.5, 3, 4, 5, 7, 10])
+"""In radii, where a block is tried."""
+STANDARD_CONTRAST = 5.0
+_TOPS = 18
+# Pickets around a block, outward + i·sideways, in units of its half width or its depth.
+_AROUND = np.add.outer([0, 0.5], 1j * np.array([-1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3])).ravel()
+
+
+class Probe:
+    """The survey's targets, lowered together to each of `tops_m`.
+
+    A survey without a target is probed by a standard block that lies beside whichever picket is
+    asked about. Signals are volts in the survey's coil.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        gates: Gates | None = None,
+        pulse: Pulse | None = None,
+        progress: Progress = no_progress,
+    ) -> None:
+        self.survey, self.ced, self._earth = survey, ced_of(survey), earth_of(survey)
+        self.gates, self.pulse = gates or gates_of(survey), pulse or pulse_of(survey)
+        self.standard = not survey.targets
+        self.blocks = blocks_of(survey) or [self._standard_block()]
+        self.top_m = min(block.top_m for block in self.blocks)
+        self.tops_m = self._ladder()
+        self._models = []
+        for index, top in enumerate([*self.tops_m, self.top_m]):
+            progress(_("Lowering the target"), index / (_TOPS + 1))
+            self._models.append(self.model_at(top))
+        self._tables: dict[str, tuple[Real, Floor]] = {}
+
+    def with_ced(self, ced: Ced) -> "Probe":
+        """The same blocks under another CED."""
+        other = object.__new__(Probe)
+        kept = {name: value for name, value in vars(self).items() if name != "_currents"}
+        vars(other).update(kept, survey=with_ced(self.survey, ced), ced=ced, _tables={})
+        return other
+
+    def blocks_at(self, top_m: float) -> list[Block]:
+        """The blocks with the shallowest top at this depth, cut off by an insulating base."""
+        lowered, base = [], conducting_depth(self._earth)
+        for block in self.blocks:
+            top = max(0.0, block.top_m + top_m - self.top_m)
+            if (height := min(block.size_m[2], base - top)) > 0:
+                lowered.append(replace(block, top_m=top, size_m=(*block.size_m[:2], height)))
+        if self.standard and self.survey.depth.block_resistivity_ohm_m is None:
+            return [
+                replace(b, resistivity_ohm_m=self._host(b) / STANDARD_CONTRAST) for b in lowered
+            ]
+        return lowered
+
+    def model_at(self, top_m: float, coarse: bool = True) -> TargetModel:
+        return TargetModel(self._earth, self.blocks_at(top_m), self.gates, self.pulse, coarse)
+
+    def signals_v(self, points: Real, component: str) -> Real:
+        """At each of `tops_m`, shaped (tops, points, gates); of the standard block, the size."""
+        return self._signals(points, component, slice(-1))
+
+    def expected_v(self, points: Real, component: str) -> Real:
+        """At the target's own depth, `top_m`, shaped (points, gates)."""
+        return self._signals(points, component, slice(-1, None))[0]
+
+    def reach(self, signals_v: Real, floor: Floor) -> Reach:
+        return Reach.of(self.tops_m, window_of(self.survey, signals_v, floor))
+
+    def against_offset(self, component: str) -> Reach:
+        """With the block at each of `OFFSETS` and pickets around it, in noise and residual TE."""
+        signals, floor = self._table(component)
+        return self.reach(signals[:-1], floor)
+
+    @cached_property
+    def _currents(self) -> list[BlockCurrents]:
+        return [model.excite(self.ced) for model in self._models]
+
+    def _signals(self, points: Real, component: str, tops: slice) -> Real:
+        points = np.reshape(points, (-1, 2))
+        if not self.standard:
+            return np.array(
+                [self._volts(c, points, self.ced, component) for c in self._currents[tops]]
+            )
+        logs = np.log(np.maximum(self._table(component)[0][tops], 1e-60))
+        offsets = np.hypot(*(points - self.ced.centre).T) / self.ced.radius_m
+        offsets = np.log(np.maximum(offsets, 1e-3))
+        inner = np.clip(np.searchsorted(np.log(OFFSETS), offsets) - 1, 0, len(OFFSETS) - 2)
+        share = ((offsets - np.log(OFFSETS[inner])) / np.diff(np.log(OFFSETS))[inner])[:, None]
+        # Towards the axis, where a block gives nothing, the signal falls with the offset.
+        change = np.where(
+            share < 0, math.log(OFFSETS[1] / OFFSETS[0]), np.diff(logs, axis=1)[:, inner]
+        )
+        return np.exp(logs[:, inner] + share * np.where(share > 1, np.minimum(change, 0), change))
+
+    def _volts(self, currents: BlockCurrents, points: Real, ced: Ced, component: str) -> Real:
+        x, y, z = -self.survey.sensor.area_m2 * currents.dbdt(points, component != "z")
+        return z if component == "z" else polar(component, x, y, points - ced.centre)
+
+    def _table(self, component: str) -> tuple[Real, Floor]:
+        """The signal's size by top and offset at the last of the several best pickets around the
+        block, and the floor by offset. It is the CED that moves, so the blocks are solved once."""
+        if component in self._tables:
+            return self._tables[component]
+        survey, block, design = self.survey, self.blocks[0], self.ced.as_designed()
+        place, offsets = complex(*block.centre), OFFSETS * design.radius_m
+        outward = np.exp(1j * np.angle(place - complex(*design.centre)))
+        floor = Floor(noise_v(survey, self.gates), self._residual_at(offsets, component))
+        signals = np.empty((len(self._models), len(offsets), len(self.gates)))
+        rank = min(survey.depth.pickets, len(_AROUND))
+        for row, model, top in zip(signals, self._models, [*self.tops_m, self.top_m], strict=True):
+            scale = max(*block.size_m[:2], 2 * top + block.size_m[2]) / 2
+            points = (place + outward * scale * _AROUND)[:, None].view(float)
+            for index, centre in enumerate(place - outward * offsets):
+                moved = replace(design, centre=(centre.real, centre.imag))
+                volts = self._volts(model.excite(moved), points, moved, component)
+                margins = margin_of(volts, Floor(floor.total[index]), run=survey.depth.gates)
+                row[index] = np.abs(volts[margins.argsort()[-rank]])
+        self._tables[component] = signals, floor
+        return signals, floor
+
+    def _residual_at(self, offsets_m: Real, component: str) -> Real:
+        """The root mean square around each circle."""
+        turns = np.exp(2j * np.pi * (np.arange(7) + 0.3) / 7)
+        points = self.ced.centre + np.outer(offsets_m, turns).reshape(-1, 1).view(float)
+        spread = spread_v(
+            self.survey, points, coil_of(self.survey, component, self.gates, self.pulse)
+        )
+        return np.sqrt(np.square(spread).reshape(len(offsets_m), len(turns), -1).mean(axis=1))
+
+    def _standard_block(self) -> Block:
+        given, radius = self.survey.depth, self.ced.radius_m
+        # Off the rays' directions and those midway between them, so that no symmetry helps.
+        bearing = math.radians(self.ced.azimuth_deg + 90 + 90 / self.ced.rays)
+        centre = self.ced.centre + 2 * radius * np.array([math.sin(bearing), math.cos(bearing)])
+        size = given.block_size_m or (radius, radius, radius / 4)
+        top = min(radius / 5, conducting_depth(self._earth) / 4)
+        return Block(tuple(centre), size, top, given.block_resistivity_ohm_m or 1.0, "1")
+
+    def _host(self, block: Block) -> float:
+        """The section's mean resistivity, thickness over conductance, beside a block."""
+        levels = block.levels(self._earth)
+        layers = np.searchsorted(self._earth.tops_m, (levels[:-1] + levels[1:]) / 2) - 1
+        conductance = (np.diff(levels) / self._earth.resistivities_ohm_m[layers]).sum()
+        return float(block.size_m[2] / conductance)
+
+    def _ladder(self) -> Real:
+        block = self.blocks[0]
+        span = max(math.dist(block.centre, self.ced.centre), self.ced.radius_m, *block.size_m)
+        bottom = min(max(3 * span, 2 * self.top_m), 0.95 * conducting_depth(self._earth))
+        # Even steps near the surface and proportional ones below.
+        knee = bottom / 30
+        return np.geomspace(1.1 * knee, bottom + knee, _TOPS) - knee
+
+
+def picket_depths(survey: Survey, component: str = "z", progress: Progress = no_progress) -> Real:
+    """The deepest top that each picket sees, or NaN."""
+    stations = Stations.of(survey)
+    probe = Probe(survey, progress=progress)
+    floor = floor_of(disturbances(survey, stations, progress), component)
+    return probe.reach(probe.signals_v(stations.points, component), floor).depth_m

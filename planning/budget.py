@@ -36,3 +36,11 @@ class Load:
         if not unit.power_w:
             return math.inf, math.inf
         return most_v / float(unit.volts.max()), math.sqrt(most_w / unit.power_w)
+
+
+def whole_periods(time_s: float, mains_hz: float) -> float:
+    """The shortest whole number of mains periods that lasts ``time_s``.
+
+    Stacking pulses of alternating sign cancels the mains if they follow at such a distance.
+    """
+    return max(1, math.ceil(time_s * mains_hz - 1e-9)) / mains_hz

@@ -100,6 +100,21 @@ def best_moves(coil: Coil, ced: Ced, points: Real, scale: Real) -> list[Move]:
     return sorted((move for move in moves if move.after < before), key=lambda move: move.after)
 
 
+def best_straightening(
+    coil: Coil, ced: Ced, points: Real, scale: Real
+) -> tuple[int, Remedy] | None:
+    """The bent ray whose straightening helps most, if any is bent."""
+    even = coil.signal(evened(ced), points)
+
+    def level(trial: Ced) -> float:
+        return _level((coil.signal(trial, points) - even) / scale)
+
+    before = level(ced)
+    trials = {ray.number: ced.with_ray(replace(ray, via=())) for ray in ced.built if ray.via}
+    remedies = [(number, Remedy(trial, before, level(trial))) for number, trial in trials.items()]
+    return min(remedies, key=lambda pair: pair[1].after, default=None)
+
+
 def best_trim(
     coil: Coil, ced: Ced, points: Real, scale: Real, least_a: float, most_a: float
 ) -> Trim:

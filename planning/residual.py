@@ -109,6 +109,19 @@ class Coil:
             parts.append((rays.sum(axis=0), floor, np.linalg.norm(rays, axis=0), per_metre))
         return Levels(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
+    def monte_carlo(
+        self, ced: Ced, points: Real, current_share: float, position_m: float, trials: int
+    ) -> Real:
+        """`Levels.spread` without its linearity: over seeded random layouts, solved in full."""
+        random = np.random.default_rng(0)
+        signals = np.zeros((trials, len(points), self.kernel.reflected.shape[1]))
+        for wire in ced.wires:
+            ends = random.normal(wire.path[-1], position_m, (trials, 2))
+            currents = wire.current_a * random.normal(1, current_share, (trials, 1, 1))
+            laid = [Wire([*wire.path[:-1], end]) for end in ends]
+            signals += currents * self.per_ampere(laid, points, ced.centre)
+        return signals.std(axis=0, ddof=1)
+
     def shifts(self, ced: Ced, points: Real) -> Real:
         """Volts per metre east and north of each electrode, the central one first.
 
@@ -229,19 +242,29 @@ class Zone:
 ZONE_RADII = 12
 
 
-def zones(coil: Coil, ced: Ced, noise: Real, current_share: float, position_m: float) -> list[Zone]:
-    """For each gate, the zone outside which that gate and all later ones are clean."""
+def zones(
+    coil: Coil, ced: Ced, noise: Real, current_share: float = 0, position_m: float = 0
+) -> list[Zone]:
+    """For each gate, the zone outside which that gate and all later ones are clean.
+
+    It spans the narrow lanes along and between the rays, in which the residual changes sign.
+    """
     radii = ced.radius_m * np.geomspace(1.01, ZONE_RADII, 28)
-    directions = _directions(90)
+    directions = _directions(97)  # a prime, so that they cannot all fall into those lanes
     points = ced.centre + (directions[:, None] * radii[:, None]).reshape(-1, 2)
-    excess = coil.levels(ced, points).expected(current_share, position_m) / noise
+    if current_share or position_m:
+        excess = coil.levels(ced, points).expected(current_share, position_m) / noise
+    else:
+        excess = np.abs(coil.signal(ced, points)) / noise
     excess = np.maximum.accumulate(excess[:, ::-1], axis=1).T[::-1]
     logs = np.log(np.maximum(excess, 1e-300)).reshape(len(noise), len(directions), len(radii))
     # The edge is where the logarithm last crosses zero between two radii.
     inner, outer = logs[..., :-1], logs[..., 1:]
     share = np.where(outer > 0, 1, inner / np.maximum(inner - outer, 1e-300))
     edges = np.where(inner > 0, radii[:-1] + share.clip(0, 1) * np.diff(radii), ced.radius_m)
-    return [Zone(ced.centre, edge) for edge in edges.max(axis=-1)]
+    lobe, outermost = math.ceil(len(directions) / (4 * ced.rays)), edges.max(axis=-1)
+    spanned = np.max([np.roll(outermost, k, axis=1) for k in range(-lobe, lobe + 1)], axis=0)
+    return [Zone(ced.centre, edge) for edge in spanned]
 
 
 def _directions(count: int) -> Real:

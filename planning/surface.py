@@ -143,7 +143,7 @@ class ElectricKernel:
             volts[grounded] += sign * (at_ends[:, 0] - at_ends[:, 1])
         for first in range(0, len(m), _LINES_AT_ONCE):
             some = slice(first, first + _LINES_AT_ONCE)
-            nodes, steps, starts = _line_nodes(wires, m[some], n[some])
+            nodes, steps, starts = line_nodes(wires, m[some], n[some])
             field = along_wires(self.grid, induction, wires, nodes, WIRE_GAP_M)
             volts[:, some] -= np.add.reduceat(np.einsum("awnc,na->wnc", field, steps), starts, 1)
         return volts
@@ -183,7 +183,7 @@ def _ring_nodes(radius: float, r: Real) -> tuple[Real, Real, Real]:
     return distances, outward, (np.diff(edges)[:, None] * weights).ravel()
 
 
-def _line_nodes(wires: Sequence[Wire], m: Real, n: Real) -> tuple[Real, Real, NDArray[np.intp]]:
+def line_nodes(wires: Sequence[Wire], m: Real, n: Real) -> tuple[Real, Real, NDArray[np.intp]]:
     """Quadrature nodes on the lines, their vector steps, and the index of each line's first.
 
     The field along a line is smooth but near a wire's vertices and where a wire crosses it, so

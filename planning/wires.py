@@ -155,7 +155,7 @@ def _integrate(
                 first = int(place) - (STENCIL // 2 - 1)
                 if first < 0 or first + STENCIL > len(shares):
                     return False
-                _spread(weight, place - first, stencil, shares[first : first + STENCIL])
+                spread_rows(weight, place - first, stencil, shares[first : first + STENCIL])
                 low, high = min(low, first), max(high, first + STENCIL)
             for axis in range(len(out)):
                 total = out[axis, owners[i], p]
@@ -170,7 +170,7 @@ def _integrate(
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _spread(weight: float, place: float, stencil: Real, shares: Real) -> None:
+def spread_rows(weight: float, place: float, stencil: Real, shares: Real) -> None:
     """Add ``weight`` to the rows around ``place`` as Lagrange's interpolation reads them."""
     for j in range(STENCIL):
         stencil[j] = weight * LAGRANGE_SCALES[j]

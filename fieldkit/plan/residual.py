@@ -18,9 +18,9 @@ from planning import Ced, Gates, Pulse
 from planning.residual import Coil, Zone, evened, first_clean_gates, zones
 
 if TYPE_CHECKING:
-    from planning.remedies import Move, Trim
+    from planning.remedies import Move, Remedy, Trim
 
-_POINTS_FITTED = 400
+_FEWEST_FITTED, _MOST_FITTED = 30, 400
 _coil_over = lru_cache(maxsize=16)(Coil.over)
 
 
@@ -63,34 +63,33 @@ def expected_v(survey: Survey, points: Real | None = None, coil: Coil | None = N
 
 
 def clean_gates(survey: Survey, points: Real | None = None) -> NDArray[np.intp]:
-    """Per point, the first gate from which `expected_v` stays under the noise.
+    """Per point, the first gate from which the residual as built stays under the noise.
 
     A point is spoilt if this is after `wanted_gate`; it is the number of gates if none is clean.
     """
-    return first_clean_gates(expected_v(survey, points), noise_v(survey))
-
-
-def keep_out_zones(survey: Survey, ced: Ced | None = None) -> list[Zone]:
-    """For each gate, the zone in which a picket is not yet clean from that gate on."""
-    return zones(coil_of(survey), ced or ced_of(survey), noise_v(survey), *tolerances(survey))
+    signal = coil_of(survey).signal(ced_of(survey), _points(survey, points))
+    return first_clean_gates(signal, noise_v(survey))
 
 
 def keep_out_zone(survey: Survey) -> Zone:
-    return keep_out_zones(survey)[wanted_gate(survey)]
+    """Where the residual as built is not yet under the noise at `wanted_gate`."""
+    return zones(coil_of(survey), ced_of(survey), noise_v(survey))[wanted_gate(survey)]
 
 
 def spoilt_by(
     survey: Survey, currents_a: ArrayLike, points: Real | None = None
 ) -> NDArray[np.bool_]:
-    """The points where the imbalance of measured currents outweighs the noise and the plan.
+    """The points at which the imbalance of measured currents matters.
 
-    That is, at `wanted_gate` or later it adds more than the noise and the planned residual.
+    There, at `wanted_gate` or later, it adds more than the root sum of the noise, the planned
+    residual and the spread from the electrodes' positions.
     """
-    ced, measured = ced_of(survey), np.abs(np.asarray(currents_a, float))
-    planned = ced.currents_a * measured.sum() / ced.currents_a.sum()
-    rays = coil_of(survey).per_ampere(ced.wires, _points(survey, points), ced.centre)
-    added = np.tensordot(ced.with_currents(measured).currents_a - planned, rays, 1)
-    hidden = np.hypot(noise_v(survey), np.tensordot(planned, rays, 1))
+    ced, coil, points = ced_of(survey), coil_of(survey), _points(survey, points)
+    measured = ced.with_currents(np.abs(np.asarray(currents_a, float)))
+    planned = ced.with_currents(ced.currents_a * measured.currents_a.sum() / ced.currents_a.sum())
+    levels = coil.levels(planned, points)
+    hidden = np.hypot(noise_v(survey), levels.expected(0, survey.tolerance.position_m))
+    added = coil.signal(measured, points) - levels.signal
     return first_clean_gates(added, hidden) > wanted_gate(survey)
 
 
@@ -100,6 +99,14 @@ def electrode_moves(survey: Survey, ced: Ced | None = None) -> "list[Move]":
 
     ced = ced or ced_of(survey)
     return best_moves(coil_of(survey), ced, *_what_matters(survey, ced))
+
+
+def ray_to_straighten(survey: Survey) -> "tuple[int, Remedy] | None":
+    """The number of the bent ray that it pays most to straighten, and what that gains."""
+    from planning.remedies import best_straightening
+
+    ced = ced_of(survey)
+    return best_straightening(coil_of(survey), ced, *_what_matters(survey, ced))
 
 
 def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
@@ -125,12 +132,12 @@ def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
 
 def judged_points(survey: Survey) -> Real:
     """The pickets; before there are any, rings at two to four radii stand in for them."""
-    if survey.pickets:
-        return points_of(survey)
-    ced = ced_of(survey)
+    return points_of(survey) if survey.pickets else _rings(ced_of(survey))
+
+
+def _rings(ced: Ced) -> Real:
     turns = np.exp(1j * np.radians(np.arange(5, 360, 13)))
-    rings = ced.radius_m * np.outer([2, 3, 4], turns).reshape(-1, 1)
-    return ced.centre + rings.view(float)
+    return ced.centre + ced.radius_m * np.outer([2, 3, 4], turns).reshape(-1, 1).view(float)
 
 
 def _points(survey: Survey, points: Real | None) -> Real:
@@ -139,7 +146,10 @@ def _points(survey: Survey, points: Real | None) -> Real:
 
 def _what_matters(survey: Survey, ced: Ced) -> tuple[Real, Real]:
     """Points, and the level at each that stays however well the defects are cancelled."""
-    points = judged_points(survey)
-    points = points[np.unique(np.linspace(0, len(points) - 1, _POINTS_FITTED).astype(int))]
+    points = points_of(survey)
+    if len(points) < _FEWEST_FITTED:
+        # A remedy fitted to a handful of pickets would help them and spoil the land between.
+        points = np.concatenate([points, _rings(ced)])
+    points = points[np.unique(np.linspace(0, len(points) - 1, _MOST_FITTED).astype(int))]
     even = coil_of(survey).levels(evened(ced), points)
     return points, np.hypot(noise_v(survey), even.expected(*tolerances(survey)))

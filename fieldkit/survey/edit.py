@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
-from tomlkit.items import AoT, Comment, InlineTable, Table
+from tomlkit.items import AoT, InlineTable, Null, Table
 
 from fieldkit.errors import InputError
 from fieldkit.files.text import read_bytes, write_bytes
@@ -143,6 +143,7 @@ def _plain(value: Any) -> Any:
 
 
 def _fill(table: MutableMapping[str, Any], row: Row) -> None:
+    ending = _take_ending(table)
     for name, value in row.items():
         key = _spelt(table, name)
         if value is not None:
@@ -152,6 +153,8 @@ def _fill(table: MutableMapping[str, Any], row: Row) -> None:
             del table[key]
             if remark and isinstance(table, Table):
                 table.add(tomlkit.comment(remark.lstrip("# ")))
+    if isinstance(table, Table):
+        table.value.body.extend(ending)
 
 
 def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
@@ -162,22 +165,26 @@ def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
             continue
         table = tomlkit.table()
         _fill(table, row)
-        table.add(tomlkit.nl())
+        table.value.body.extend((tables and _take_ending(tables[-1])) or [(None, tomlkit.nl())])
         if tables:
-            _hand_over_ending(tables[-1], table)
+            tables[-1].add(tomlkit.nl())
         tables.append(table)
     for table in tables[first + len(rows) :]:
         _fill(table, {key.lower(): None for key in table})
         table[_REMOVED] = True
 
 
-def _hand_over_ending(last: Table, new: Table) -> None:
-    """Comments after a table's last key head whatever follows it, so they must stay last."""
-    body = last.value.body
+def _take_ending(table: object) -> list[Any]:
+    """Cut off the lines after a table's last key: they head what follows, and must stay last."""
+    if not isinstance(table, Table):
+        return []
+    body = table.value.body
     end = max((i + 1 for i, (key, _item) in enumerate(body) if key is not None), default=0)
-    if any(isinstance(item, Comment) for _key, item in body[end:]):
-        new.value.body[-1:] = body[end:]
-        body[end:] = [(None, tomlkit.nl())]
+    while end < len(body) and isinstance(body[end][1], Null):
+        end += 1
+    ending = body[end:]
+    del body[end:]
+    return ending
 
 
 def _point(point: Sequence[float]) -> list[float]:

@@ -12,7 +12,9 @@ Format = Literal["csv", "usf", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"
 
 
 def command(
-    sessions: Annotated[list[Path], typer.Argument(metavar="DAY.fks", help="Session files.")],
+    sessions: Annotated[
+        list[Path], typer.Argument(metavar="DAY.fks", help="Session files or folders.")
+    ],
     kind: Annotated[Format, typer.Option("--format", case_sensitive=False, help="What to write.")],
     out: Annotated[
         Path, typer.Option(metavar="PATH", help="A file; for tsikl, surfer and xyz, a folder.")
@@ -20,6 +22,12 @@ def command(
     survey: Annotated[
         Path | None, typer.Option(metavar="FILE", help="In place of the stored survey.")
     ] = None,
+    qc: Annotated[
+        bool,
+        typer.Option(
+            "--qc", help="As control leaves them: true currents, flagged gates and verdicts."
+        ),
+    ] = False,
     component: Annotated[Component | None, typer.Option(help="Only this component.")] = None,
     time: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For surfer and xyz: only this gate.")
@@ -29,12 +37,20 @@ def command(
     """Write a session's readings for other programs."""
     from fieldkit.exchange.day import day_of, read_sessions
     from fieldkit.exchange.export import Request, export
+    from fieldkit.qc.inputs import session_files
     from fieldkit.survey.load import load_survey
 
+    files, given = session_files(sessions), load_survey(survey) if survey else None
     with progress_shown() as progress:
-        readings, stored = read_sessions(sessions)
-        day = day_of(readings, load_survey(survey) if survey else stored, sessions[0].stem)
-        request = Request(out, time, component)
-        inputs = [*sessions, *([survey] if survey else [])]
-        answer = export(day, kind, request, inputs, progress)
+        if qc:
+            from fieldkit.qc.control import control
+            from fieldkit.qc.merge import merge
+
+            merged = merge(files, given, progress)
+            readings, stored = control(merged, progress).readings(), merged.survey
+        else:
+            readings, stored = read_sessions(files, progress)
+        day = day_of(readings, given or stored, files[0].stem)
+        inputs = [*files, *filter(None, [survey])]
+        answer = export(day, kind, Request(out, time, component), inputs, progress)
     show(answer, as_json=as_json)

@@ -111,11 +111,7 @@ def answer_of(account: Account) -> Answer:
 def _parsed(
     paths: Sequence[Path], choices: Choices | None, account: Account, progress: Progress
 ) -> list[Parsed]:
-    sources = [
-        (f, path.is_dir())
-        for path in paths
-        for f in (files_under(path) if path.is_dir() else [path])
-    ]
+    sources = [source for path in paths for source in _meant_by(path)]
     files = []
     for done, (path, in_folder) in enumerate(sources):
         progress(_("Reading"), (done + 1) / len(sources))
@@ -129,6 +125,16 @@ def _parsed(
             else:
                 account.refused.append(error)
     return files
+
+
+def _meant_by(path: Path) -> list[tuple[Path, bool]]:
+    """Files, and whether each merely lies in a folder. The Windows shell expands no wildcards."""
+    if path.is_dir():
+        return [(file, True) for file in files_under(path)]
+    if re.search(r"[*?]", path.name) and not path.exists():
+        matches = sorted(path.parent.glob(re.sub(r"\*+", "*", path.name).replace("[", "[[]")))
+        return [source for match in matches for source in _meant_by(match)] or [(path, False)]
+    return [(path, False)]
 
 
 def _is_ignored(name: str) -> bool:

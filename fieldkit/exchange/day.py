@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.conversion import as_sounding, stated_crs
 from fieldkit.exchange.ledger import kind_of
@@ -22,7 +23,8 @@ class Judged:
     """What control says of a reading."""
 
     verdict: str
-    reasons: str = ""
+    reasons: str
+    subtracted: str
 
 
 @dataclass(frozen=True)
@@ -63,16 +65,19 @@ class Output:
     notes: list[str] = field(default_factory=list)
 
 
-def read_sessions(paths: Sequence[Path]) -> tuple[list[Reading], Survey | None]:
+def read_sessions(
+    paths: Sequence[Path], progress: Progress = no_progress
+) -> tuple[list[Reading], Survey | None]:
     """The stacks as recorded, each once and without those discarded, and the last survey."""
     readings: dict[int, Reading] = {}
     notes: dict[int, Note] = {}
     survey = None
-    for path in paths:
+    for done, path in enumerate(paths):
         with Session(path) as session:
             survey = session.survey() or survey
             notes |= {note.uid: note for note in session.notes()}
             for reading in session.readings():
+                progress(_("Reading"), (done + 0.5) / len(paths))
                 other = readings.get(reading.setup.uid)
                 if other is None or other.blocks < reading.blocks:
                     readings[reading.setup.uid] = reading
@@ -110,10 +115,7 @@ def _judged(reading: Reading) -> Judged | None:
     details = reading.setup.details
     if "verdict" not in details:
         return None
-    reasons = details.get("reasons", "")
-    return Judged(
-        str(details["verdict"]), reasons if isinstance(reasons, str) else " ".join(reasons)
-    )
+    return Judged(details["verdict"], " ".join(details["reasons"]), " ".join(details["subtracted"]))
 
 
 def _renumbered(readings: Iterable[Reading]) -> list[Reading]:

@@ -53,8 +53,7 @@ def _csv(day: Day, request: Request) -> Output:
         gates = len(entry.sounding.times_s)
         return {
             "normalised_v_a_m2": entry.sounding.normalised().tolist(),
-            "verdict": [entry.judged.verdict] * gates,
-            "reasons": [entry.judged.reasons] * gates,
+            **{key: [words] * gates for key, words in vars(entry.judged).items()},
         }
 
     data = write_readings([e.sounding for e in day.signals], [added(e) for e in day.signals])
@@ -132,7 +131,7 @@ def _waypoints(write: Callable[[Places, str], bytes]) -> Callable[[Day, Request]
 
 def _described(entry: Entry) -> str:
     s, judged = entry.sounding, entry.judged
-    words = [f"{s.component} #{s.visit}", *(vars(judged).values() if judged else ())]
+    words = [f"{s.component} #{s.visit}", *((judged.verdict, judged.reasons) if judged else ())]
     return ", ".join(filter(None, [*words, _("simulated") if s.simulated else ""]))
 
 

@@ -110,6 +110,10 @@ def parse_moment(text: str) -> datetime | None:
         if 20_000 < number < 80_000:
             return _EXCEL_EPOCH + timedelta(milliseconds=round(number * 86_400_000))
         return datetime.fromtimestamp(number, UTC) if 3e8 < number < 4e9 else None
+    if slashed := re.match(r"(\d\d?)/(\d\d?)/(?=\d{4})", text):
+        day, month = sorted(map(int, slashed.groups()), reverse=True)
+        if day > 12 or day == month:
+            text = f"{day}.{month}.{text[slashed.end() :]}"
     for date in _DATE_PATTERNS:
         for clock in _CLOCK_PATTERNS:
             try:

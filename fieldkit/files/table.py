@@ -173,7 +173,7 @@ def find_header(text: str, columns: Sequence[Column]) -> Header | None:
 
 
 def read_rows(text: str, name: str, header: Header) -> Table:
-    """The rows under a header, less empty rows, comments and repeats of the header."""
+    """The rows under a header, less empty rows, comments, totals and repeats of the header."""
     width = len(header.cells)
     _refuse_twins(header, name)
     rows, lines = [], []
@@ -272,6 +272,8 @@ def _split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str
 
 
 def _is_comment(cells: list[str]) -> bool:
+    if cells[0].casefold().rstrip(":") in ("total", "sum", "итого", "всего"):
+        return True
     return cells[0].startswith(("#", "//")) and all(parse_number(c) is None for c in cells[1:])
 
 

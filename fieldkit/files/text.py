@@ -124,10 +124,10 @@ def require_spare(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
-    """Go by the byte-order mark, then `encoding`, then UTF-8, then cp1251 or cp866."""
+    """Go by the byte-order mark, then `encoding`, then UTF-8, then a code page."""
     chosen = _marked_encoding(data) or encoding
-    guessed = chosen is None and not is_utf8(data)
-    chosen = chosen or (_russian_code_page(data) if guessed else "utf-8")
+    guessed = chosen is None and not _is_utf8(data, name)
+    chosen = chosen or (_code_page(data) if guessed else "utf-8")
     try:
         text = data.decode(chosen)
     except LookupError:
@@ -142,14 +142,6 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
         raise InputError(_("this is a binary file, where text was expected"), place=name)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Decoded(unicodedata.normalize("NFC", text), chosen, guessed)
-
-
-def is_utf8(data: bytes) -> bool:
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def at_line(name: str, line: int) -> str:
@@ -185,9 +177,31 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _russian_code_page(data: bytes) -> str:
-    """The code page in which the bytes look more like Russian words and degrees."""
-    sample = data[:MEGABYTE]
+def _is_utf8(data: bytes, name: str) -> bool:
+    """UTF-8 with a stray byte is refused, since any code page would garble all its letters."""
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        text = data[max(0, error.start - MEGABYTE) : error.start + MEGABYTE].decode(
+            errors="replace"
+        )
+        bad = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) - bad <= 4 * bad:
+            return False
+        place = at_line(name, data.count(b"\n", 0, error.start) + 1)
+        message = _("a byte here is not UTF-8 like the rest; retype the line")
+        raise InputError(message, place=place) from None
+    return True
+
+
+def _code_page(data: bytes) -> str:
+    """Western if the odd letters stand inside Latin words, else the likelier Russian page."""
+    first = len(data) - len(data.lstrip(bytes(range(128))))
+    sample = data[max(0, first - 1) : first + MEGABYTE]
+    odd = re.findall(rb"[\x80-\xaf\xc0-\xff]", sample)
+    inside = re.findall(rb"(?<=[a-z])[\xc0-\xff]|[\xc0-\xff](?=[a-z])", sample)
+    if len(inside) > len(odd) / 2:
+        return "cp1252"
     return max(("cp1251", "cp866"), key=lambda page: _likeness(sample.decode(page, "replace")))
 
 

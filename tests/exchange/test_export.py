@@ -144,3 +144,11 @@ def test_export_never_writes_over_a_session(fieldkit, plane, tmp_path):
     for out in (plane, other):
         assert fieldkit("export", plane, "--format", "csv", "--out", out).code == 2
         assert out.read_bytes() == before
+
+
+def test_the_controlled_day_carries_verdicts_and_normalised_values(fieldkit, plane, tmp_path):
+    told = fieldkit("qc", plane, "--json").json["readings"]
+    assert fieldkit("export", plane, "--qc", "--format", "csv", "--out", tmp_path / "a").code == 0
+    written = rows(tmp_path / "a")
+    assert {r["picket"]: r["verdict"] for r in written} == {r["picket"]: r["verdict"] for r in told}
+    assert float(written[0]["normalised_v_a_m2"]) == pytest.approx(-5e-11, rel=1e-9, abs=0)

@@ -143,3 +143,9 @@ def test_a_current_log_becomes_the_transmitters_records(fieldkit, saved, day):
     assert log.duration_s.tolist() == [10, 10, 10, 10]
     assert log.running.tolist() == [True, True, True, False]
     np.testing.assert_allclose(log.currents_a[1] / log.targets_a[1], [1, 1, 1.01, 0.95])
+
+
+def test_wildcards_are_expanded_as_the_windows_shell_does_not(fieldkit, saved, day):
+    folder = saved("in/a.usf", samples.USF).parent
+    saved("in/b.tem", samples.TEMFAST)
+    assert len(fieldkit("import", folder / "*.usf", "--into", day, "--json").json["files"]) == 1

@@ -17,6 +17,12 @@ def test_short_russian_text_is_decoded_from_every_encoding(text, encoding):
     assert decode(text.replace("\n", "\r\n").encode(encoding), "a").text == text
 
 
+def test_western_names_and_a_stray_byte_are_not_taken_for_russian():
+    assert decode("Tláhuac, Søby".encode("cp1252"), "a").text == "Tláhuac, Søby"
+    with pytest.raises(InputError, match="a, line 2"):
+        decode("Пикет\n".encode() + b"\xeb", "a")
+
+
 def test_a_guessed_code_page_is_told_and_can_be_overridden():
     assert "cp866" in decode("Пикет".encode("cp866"), "a").assumed[0]
     chosen = decode("Пикет".encode("koi8-r"), "a", "koi8-r")
@@ -64,7 +70,13 @@ def test_the_sign_of_an_angle_covers_its_minutes():
 
 def test_dates():
     moment = datetime(2024, 7, 31, 12)
-    for text in ("2024-07-31T12:00", "31.07.2024 12:00:00", "31.07.24 12:00", "45504,5"):
+    for text in (
+        "2024-07-31T12:00",
+        "31.07.2024 12:00:00",
+        "31.07.24 12:00",
+        "45504,5",
+        "7/31/2024 12:00",
+    ):
         assert parse_moment(text) == moment
     assert parse_moment("1722427200") == moment.replace(tzinfo=UTC)
     assert parse_moment("01/02/2024 12:00") is None

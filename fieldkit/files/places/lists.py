@@ -112,7 +112,7 @@ def _angles(table: Table, keys: tuple[str, str], required: bool) -> Floats:
 
 def _names(table: Table) -> list[str]:
     """Where picket numbers start again on every profile, the profile joins the name."""
-    names = table.texts("picket")
+    names = [" ".join(name.split()) for name in table.texts("picket")]
     if "profile" in table and len(set(names)) < len(names):
         return [f"{a}-{b}" for a, b in zip(table.texts("profile"), names, strict=True)]
     return names

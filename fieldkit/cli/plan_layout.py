@@ -1,0 +1,53 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+
+
+def command(
+    survey: SurveyArgument,
+    grid: Annotated[
+        bool, typer.Option("--grid", help="Lay a new grid of pickets around the target.")
+    ] = False,
+    step: Annotated[
+        float | None, typer.Option(metavar="METRES", help="The new grid's step; implies --grid.")
+    ] = None,
+    as_built: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Electrodes as staked, in GPX, KML or a table."),
+    ] = None,
+    stakes: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write .gpx, .kml or .csv for a handheld, or .html to print. May be repeated.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="NEW.toml", help="Write the survey with the new grid or electrodes."),
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of the --as-built file; else detected.")
+    ] = None,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+) -> None:
+    """Pickets and electrodes to stake out, and the CED as built."""
+    from fieldkit.plan.layout.answer import layout_answer
+    from fieldkit.survey.load import load_survey
+
+    with progress_shown() as progress:
+        answer = layout_answer(
+            load_survey(survey),
+            grid=grid or step is not None,
+            step_m=step,
+            built_file=as_built,
+            stake_files=stakes or (),
+            out=out,
+            encoding=encoding,
+            progress=progress,
+        )
+    show(answer, as_json=as_json, plot=plot)

@@ -1,0 +1,111 @@
+"""A grid of pickets around the target, on land that may be walked and is clean enough."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.plan.parts import Real
+from fieldkit.plan.residual import keep_out_zone
+from fieldkit.survey.physical import ced_of
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.tables import Grid, KeepOut, Picket
+from planning import Wire
+from planning.wires import distances_to
+
+USUAL_PICKETS = 200
+MOST_NODES = 10_000
+REACH_RADII = 5.0
+RING_CLEARANCE = 1.1
+
+
+@dataclass(frozen=True)
+class PicketGrid:
+    """`left_out` counts the nodes dropped for "residual", "far" and "keep_out"."""
+
+    pickets: list[Picket]
+    step_m: float
+    left_out: dict[str, int]
+
+
+def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
+    """Profiles run north; a picket is named by its profile and its place along it."""
+    ced = ced_of(survey)
+    low, high = _area(survey)
+    step_m = (
+        _round_step(math.sqrt(np.prod(high - low) / USUAL_PICKETS)) if step_m is None else step_m
+    )
+    finest_m = math.ceil(max(math.sqrt(np.prod(high - low) / MOST_NODES), max(high - low) / 900))
+    if not finest_m <= step_m <= max(high - low):
+        limits = {"low": finest_m, "high": max(high - low)}
+        message = _("{value:g} is outside {low:g} to {high:g}", value=step_m, **limits)
+        raise InputError(message, place="--step")
+    profiles, pickets = (2 * np.ceil((high - low) / 2 / step_m) + 1).astype(int).tolist()
+    nodes = Grid.model_construct(
+        centre=tuple(((low + high) / 2).tolist()),
+        profiles=profiles,
+        pickets=pickets,
+        profile_step_m=step_m,
+        picket_step_m=step_m,
+    ).laid_out()
+    points = np.array([node.at for node in nodes])
+    radii = np.hypot(*(points - ced.centre).T) / ced.radius_m
+    reasons = {
+        "far": radii > REACH_RADII,
+        "residual": (radii < RING_CLEARANCE) | keep_out_zone(survey).contains(points),
+        "keep_out": kept_out(survey, points),
+    }
+    free, left_out = np.ones(len(nodes), bool), {}
+    for reason, barred in reasons.items():
+        left_out[reason] = int((free & barred).sum())
+        free &= ~barred
+    if not free.any():
+        message = _(
+            "no picket is left: {far} lie beyond five radii, {residual} in the residual's zone and "
+            "{keep_out} in keep-out areas; move the CED, or set a later [tolerance] clean_from_s",
+            **left_out,
+        )
+        raise survey.refusal(message)
+    return PicketGrid([n for n, kept in zip(nodes, free, strict=True) if kept], step_m, left_out)
+
+
+def kept_out(survey: Survey, points: Real) -> NDArray[np.bool_]:
+    barred = np.zeros(len(points), bool)
+    for area in survey.keep_outs:
+        barred |= _within(area, points)
+    return barred
+
+
+def _area(survey: Survey) -> tuple[Real, Real]:
+    """A body's anomaly is about as wide as the body is deep, so the grid reaches twice that."""
+    ced = ced_of(survey)
+    corners = []
+    for target in survey.targets:
+        east, north, height = target.size_m
+        beyond = max(2 * (target.top_m + height / 2), max(east, north) / 2, ced.radius_m / 2)
+        reach = np.array([east, north]) / 2 + beyond
+        corners += [target.centre - reach, target.centre + reach]
+    if not corners:
+        corners = [np.add(ced.centre, side * REACH_RADII * ced.radius_m) for side in (-1, 1)]
+    return np.min(corners, axis=0), np.max(corners, axis=0)
+
+
+def _round_step(step_m: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(step_m))
+    steps = [decade * factor for factor in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)]
+    return min(steps, key=lambda step: abs(math.log(step / step_m)))
+
+
+def _within(area: KeepOut, points: Real) -> NDArray[np.bool_]:
+    from matplotlib.path import Path
+
+    inside = Path(area.path).contains_points(points)
+    for hole in area.holes:
+        inside &= ~Path(hole).contains_points(points)
+    if area.margin_m:
+        edges = [Wire([*ring, ring[0]]) for ring in (area.path, *area.holes) if len(set(ring)) > 1]
+        inside |= (distances_to(edges, points) < area.margin_m).any(axis=0)
+    return inside

@@ -17,6 +17,7 @@ from fieldkit.qc.day import Day
 from fieldkit.qc.judging import Judged, judge
 from fieldkit.qc.modelled import Modelled, modelled_for
 from fieldkit.qc.sheet import Sheet, resampled, sheets_of
+from fieldkit.qc.source_fit import SourceFit, fit_source
 from fieldkit.qc.verdicts import Finding, Grade, Verdict
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import Note
@@ -51,6 +52,11 @@ class Control:
     @cached_property
     def findings(self) -> list[Finding]:
         return findings_of(self)
+
+    @cached_property
+    def source_fit(self) -> SourceFit:
+        """Takes a second or two the first time."""
+        return fit_source(self)
 
     def curve(self, uid: int) -> Curve:
         judged, row = self._places[uid]
@@ -143,9 +149,10 @@ def control(
 
 def decide(before: Control, note: Note, progress: Progress = no_progress) -> Control:
     """Store a decision beside the day's files, and give the day as it then stands."""
-    with Session(before.day.notes_file, write=True) as notes:
+    with Session(path := before.day.notes_file, write=True) as notes:
         notes.add_note(note)
-    day = replace(before.day, notes=(*before.day.notes, note))
+    files = tuple(dict.fromkeys((*before.day.files, path)))
+    day = replace(before.day, notes=(*before.day.notes, note), files=files)
     changes = (decisions.flagged_gates, decisions.subtracted)
     if all(state(day) == state(before.day) for state in changes):
         return replace(before, day=day)

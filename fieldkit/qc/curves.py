@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldkit.qc.day import Day, Point
+from fieldkit.qc.day import Day, Point, label_of
 from fieldkit.qc.decisions import flagged_gates, subtracted
 from fieldkit.session.reading import Reading
 
@@ -58,7 +58,7 @@ class Curve:
 
     @property
     def label(self) -> str:
-        return f"{self.picket}/{self.visit} {self.component} {self.channel}".rstrip()
+        return label_of(self.reading)
 
     @cached_property
     def times_s(self) -> Floats:

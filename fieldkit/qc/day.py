@@ -45,12 +45,23 @@ class Day:
         return self.files[0].with_name(NOTES_FILE)
 
     @property
+    def inputs(self) -> list[Path]:
+        """The files that no output may replace."""
+        if not (self.survey and (folder := self.survey.source.folder)):
+            return list(self.files)
+        named = (folder / name for name in self.survey.source.files)
+        return [*self.files, Path(self.survey.source.name), *named]
+
+    @property
     def centre(self) -> Point | None:
         return self.survey.ced.centre if self.survey and self.survey.ced else None
 
     def place_of(self, reading: Reading) -> Point | None:
         """Where it was taken; for want of a position, where it was planned."""
         return reading.position.at or self.planned.get(reading.setup.picket)
+
+    def label_of(self, uid: int | None) -> str:
+        return next((label_of(r) for r in self.readings if r.setup.uid == uid), "")
 
     def logged_on(self, reading: Reading) -> bool:
         """Whether the transmitter's log has any record from the hours around a reading."""
@@ -66,6 +77,13 @@ class Day:
     @cached_property
     def planned(self) -> dict[str, Point]:
         return planned_places(self.survey)
+
+
+def label_of(reading: Reading) -> str:
+    """The picket, the visit and the component, as in P12/2 z."""
+    setup = reading.setup
+    channel = setup.details.get("channel", "")
+    return f"{setup.picket}/{setup.visit} {setup.component} {channel}".rstrip()
 
 
 def date_of(reading: Reading) -> str:

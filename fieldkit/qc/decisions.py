@@ -81,8 +81,7 @@ def describe(note: Note, day: Day) -> str:
     if note.kind == CORRECTION:
         parts = named_parts(note.data["parts"])
         return _("Subtracted: {parts}", parts=parts) if parts else _("Nothing is subtracted")
-    setup = next(reading.setup for reading in day.readings if reading.setup.uid == note.reading)
-    reading = f"{setup.picket}/{setup.visit} {setup.component}"
+    reading = day.label_of(note.reading)
     if note.kind == VERDICT:
         grade = Grade(note.data["grade"]).word
         return _("{reading}: verdict set to “{grade}”", reading=reading, grade=grade)

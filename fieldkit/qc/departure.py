@@ -18,8 +18,18 @@ DELAYS = np.array([0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 2, 3, 5, 8, 13, 20])
 SHIFTS = np.concatenate([DELAYS, -DELAYS[DELAYS < 1]])
 SLIPS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 """Shifts by whole gates, as a wrong table of times gives."""
-PRIORS = {"polarity": 0.25, "gain": 0.3, "unlike": 0.25, "shift": 0.1, "slip": 0.03, "clip": 0.07}
+PRIORS = {
+    "polarity": 0.2,
+    "gain": 0.25,
+    "unlike": 0.2,
+    "shift": 0.12,
+    "slip": 0.03,
+    "clip": 0.1,
+    "spike": 0.1,
+}
 FLAT_SHARE = 0.02
+SPIKE_FREEDOM = 3.0
+"""In log-likelihood, the price of letting one band take any value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,24 +71,30 @@ def departures(
     times = sheet.times_s
     slipped = times * (times[-1] / times[0]) ** (SLIPS[:, None] / max(len(times) - 1, 1))
     shifted = times + SHIFTS[:, None] * times[0]
+    top, flatness = _flat_tops(sheet.values_v[rows], noise.errors_v[rows])
+    alone = np.eye(values.shape[1], dtype=bool)[min(1, values.shape[1] - 1) :]
     distorted = {
+        "spike": np.where(alone, values[:, None], reference.banded[:, None]),
         "shift": sheet.banded(_read_at(times, reference.volts, shifted)),
         "slip": sheet.banded(_read_at(times, reference.volts, slipped)),
-        "clip": sheet.banded(_clipped(sheet, noise, reference))[:, None],
+        "clip": sheet.banded(np.clip(reference.volts, -top, top))[:, None],
     }
     hints = GainHints(np.log(noise.ratios[rows]), noise.spread)
     weighed = Balance(values, errors, reference.covariance).weigh(
         reference.banded, limits.gain_factor, hints, distorted
     )
 
+    weighed.faults["clip"] += flatness
+    weighed.faults["spike"] -= SPIKE_FREEDOM
     gains, likeness = _gains(values, errors, reference)
     excess = (np.abs(values - reference.banded) - 2 * errors) / reference.size
     ranked = np.sort(np.nan_to_num(excess), axis=1)
     worst, second = ranked[:, -1], ranked[:, max(ranked.shape[1] - 2, 0)]
     matters = dict.fromkeys(PRIORS, worst > limits.misfit_share) | {
+        "spike": worst > 3 * limits.misfit_share,
         "polarity": gains < 0,
         "gain": ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor)),
-        "unlike": second > limits.misfit_share,
+        "unlike": second > 2 * limits.misfit_share,
     }
     odds = np.array(
         [
@@ -119,13 +135,17 @@ def _read_at(times_s: Floats, volts: Floats, wanted_s: Floats) -> Floats:
     return np.where(early * late > 0, early * np.exp(steps), early + share * (late - early))
 
 
-def _clipped(sheet: Sheet, noise: DayNoise, reference: Reference) -> Floats:
-    """The reference cut off at the reading's top, if that is flat."""
-    sizes = np.nan_to_num(np.abs(sheet.values_v[reference.rows]))
+def _flat_tops(volts: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """The level at which each curve is flat (else infinity), and the log-odds against chance."""
+    sizes = np.nan_to_num(np.abs(volts))
     top = sizes.max(axis=1, keepdims=True)
-    flat = top - sizes < FLAT_SHARE * top + 3 * noise.errors_v[reference.rows]
-    top = np.where(flat.sum(axis=1, keepdims=True) >= 2, top, np.inf)
-    return np.clip(reference.volts, -top, top)
+    noise = np.take_along_axis(errors, sizes.argmax(axis=1)[:, None], 1)
+    level = top - sizes < 2.5 * np.hypot(errors, noise)
+    flat = (level | (top - sizes < FLAT_SHARE * top)).sum(axis=1, keepdims=True) >= 2
+    with np.errstate(all="ignore"):
+        each = np.clip(np.log(0.03 * top / noise), 0, 2)[:, 0]
+    odds = np.nan_to_num(each) * np.clip(level.sum(axis=1) - 2, 0, 3)
+    return np.where(flat, top, np.inf), np.where(flat[:, 0], odds, -np.inf)
 
 
 def signal_size(banded: Floats) -> Floats:

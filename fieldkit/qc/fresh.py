@@ -31,7 +31,7 @@ def judge_fresh(reading: Reading, earlier: Sequence[Reading], survey: Survey | N
         and other.status != Status.DISCARDED
         and not other.setup.is_noise
     ]
-    nearest = set(sorted(reversed(alike), key=distance_m)[:MOST_EARLIER])
+    nearest = set(sorted(alike, key=distance_m, reverse=True)[-MOST_EARLIER:])
     day = Day((*(other for other in alike if other in nearest), reading), survey)
     judged = control(day, modelled=Modelled())
     return judged.verdict(judged.curves[-1])

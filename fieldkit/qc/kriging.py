@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 
 from fieldkit.qc.curves import Flags, Floats
 from fieldkit.qc.robust import median
-from fieldkit.qc.sheet import Sheet
 
 Rows = NDArray[np.intp]
 
@@ -46,14 +45,13 @@ class Prediction:
 
 
 class Kriging:
-    """Over the rows of a sheet that have a position; `sites` tells which share a picket."""
+    """Of (readings, bands) at `xy`, in picket spacings; `sites` tells which share a picket."""
 
-    def __init__(self, sheet: Sheet, rows: Rows, errors_v: Floats, sites: Rows) -> None:
-        self.xy = (sheet.xy[rows] - sheet.xy[rows[0]]) / sheet.spacing_m
-        self.sites = sites
-        self.modelled = sheet.banded(sheet.modelled_v[rows])
-        self.values = sheet.banded(sheet.values_v[rows])
-        self.errors = sheet.banded_errors(errors_v[rows])
+    def __init__(
+        self, xy: Floats, sites: Rows, values: Floats, errors: Floats, modelled: Floats
+    ) -> None:
+        self.xy, self.sites = xy - xy[0], sites
+        self.values, self.errors, self.modelled = values, errors, modelled
         self.known = np.isfinite(self.values + self.errors)
         self._rest = np.where(self.known, self.values - self.modelled, 0.0)
         self._settings = np.tile([RANGES[1], NUGGETS[1], 1.0], (self.values.shape[1], 1))
@@ -95,6 +93,18 @@ class Kriging:
                 cost, sill = self._cost(rows, band, *solved[:3])
                 tried.append((cost, reach, nugget, sill))
             self._settings[group] = min(tried)[1:]
+
+    def field_roots(self) -> Floats:
+        """(bands, readings, readings): each times its transpose is a band's field covariance."""
+        everyone = np.arange(len(self.xy))
+        envelope = self._surroundings(everyone)[1]
+        squares = ((self.xy[:, None] - self.xy) ** 2).sum(axis=-1)
+        roots = []
+        for size, (reach, nugget, sill) in zip(envelope.T, self._settings, strict=True):
+            variances, axes = np.linalg.eigh(_kernel(squares, reach))
+            root = axes * np.sqrt(np.maximum(variances, 0) + nugget**2) @ axes.T
+            roots.append(sill * size[:, None] * root)
+        return np.array(roots)
 
     def _cost(
         self, rows: Rows, band: int, value: Floats, field: Floats, noise: Floats

@@ -106,7 +106,7 @@ def _sharing_gates(
     sets = {reading.setup.gates for reading in readings}
     windows = sorted({window for gates in sets for window in _windows(gates)})
     if len(readings) > 1 and (
-        len(windows) > GATE_LIMIT // 4 and len(sets) > 1 or len(readings) > ROWS_AT_ONCE
+        (len(windows) > GATE_LIMIT // 4 and len(sets) > 1) or len(readings) > ROWS_AT_ONCE
     ):
         half = len(readings) // 2
         yield from _sharing_gates(readings[:half], pulse, points[:half])

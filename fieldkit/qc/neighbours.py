@@ -13,7 +13,7 @@ from fieldkit.qc.noise import DayNoise
 from fieldkit.qc.sheet import Sheet
 from fieldkit.survey.thresholds import Thresholds
 
-SUSPECT_SIGMAS = 2.0
+SUSPECT_SIGMAS = 1.7
 MOST_ROUNDS = 5
 CLOSEST = 8
 """A fault spoils the predictions of about this many pickets around it."""
@@ -46,7 +46,13 @@ class _Hearing:
         self, sheet: Sheet, noise: DayNoise, rows: Rows, sites: Rows, limits: Thresholds
     ) -> None:
         self._sheet, self._noise, self._rows, self._limits = sheet, noise, rows, limits
-        self._kriging = Kriging(sheet, rows, noise.errors_v, sites)
+        self._kriging = Kriging(
+            sheet.xy[rows] / sheet.spacing_m,
+            sites,
+            sheet.banded(sheet.values_v[rows]),
+            sheet.banded_errors(noise.errors_v[rows]),
+            sheet.banded(sheet.modelled_v[rows]),
+        )
 
     def without_suspects(self, trusted: Flags, open_to_doubt: Flags) -> Flags:
         for number in range(MOST_ROUNDS):
@@ -102,8 +108,8 @@ class _Hearing:
         shapes = np.nan_to_num((kriging.values - kriging.modelled) / prediction.envelope)
         alike = _moments(shapes[near], closeness) + 1e-9 * np.eye(len(bands))
         norms = np.sqrt(np.einsum("nii->ni", alike))
-        pattern = 0.55 * alike / norms[:, :, None] / norms[:, None, :]
-        pattern += 0.35 * 0.6 ** np.abs(bands - bands[:, None]) + 0.1 * np.eye(len(bands))
+        pattern = 0.7 * alike / norms[:, :, None] / norms[:, None, :]
+        pattern += 0.25 * 0.6 ** np.abs(bands - bands[:, None]) + 0.05 * np.eye(len(bands))
         if local:
             variance = prediction.field_variance + prediction.noise_variance + kriging.errors**2
             scores = np.nan_to_num((kriging.values - prediction.value) / np.sqrt(variance))

@@ -57,16 +57,17 @@ class DayNoise:
     @cached_property
     def usual_v(self) -> Floats:
         """Per gate, the error of the day's ordinary reading where there is no signal."""
-        floor = self.floor_share * self._sheet.values_v
-        return median(np.sqrt(np.maximum(self.stated_v**2 - floor**2, 0.1 * self.stated_v**2)))
+        powers = self.stated_v**2 - (self.floor_share * self._sheet.values_v) ** 2
+        of_all = median(np.maximum(powers, 0.1 * self.stated_v**2))
+        of_quiet = median(np.where(powers > 0.6 * self.stated_v**2, powers, np.nan))
+        return np.sqrt(np.fmin(of_all, of_quiet))
 
     @cached_property
     def ratios(self) -> Floats:
-        """Each reading's errors over the usual ones."""
-        usual = np.hypot(self.usual_v, self.floor_share * self._sheet.values_v)
-        ratios = self.stated_v / usual
-        late = ratios[:, ratios.shape[1] // 2 :]
-        return self._relative(np.fmax(median(ratios, axis=1), median(late, axis=1)))
+        """Each reading's errors over the usual ones, in the third of its gates where it is worst."""
+        ratios = self.stated_v / np.hypot(self.usual_v, self.floor_share * self._sheet.values_v)
+        thirds = np.array_split(ratios, 3 if ratios.shape[1] >= 9 else 1, axis=1)
+        return self._relative(np.fmax.reduce([median(part, axis=1) for part in thirds]))
 
     @cached_property
     def fair_ratios(self) -> Floats:
@@ -86,21 +87,15 @@ class DayNoise:
     @cached_property
     def jumps(self) -> Floats:
         """How far each gate lies off the curve through its neighbours; over 1 is too far."""
-        jumps = self._least_jumps
-        with np.errstate(all="ignore"):
-            clear = self._sizes > 10 * self.errors_v
-            bends = quantile(np.where(clear, jumps / self._sizes, np.nan), 0.8)
-        steps = np.gradient(np.log10(self._sheet.times_s)) if jumps.shape[1] > 1 else 0.0
-        allowed = np.fmax(LEAST_JUMP + 8 * np.square(steps), 4 * bends) * self._sizes
-        scores = jumps / np.hypot(JUMP_SIGMAS * self.errors_v, allowed)
+        allowed = np.fmax(LEAST_JUMP, 4 * self._bends) * self._sizes
+        scores = self._least_jumps / np.hypot(JUMP_SIGMAS * self.errors_v, allowed)
         scores[:, :1] = np.nan  # nothing comes before the first gate to tell how steep it may be
         return scores
 
     @cached_property
     def understated(self) -> Floats:
         """By what factor each curve scatters more than its error bars allow."""
-        jumps = self._least_jumps
-        scores = jumps / np.hypot(self.errors_v, 0.01 * self._sizes)
+        scores = self._least_jumps / np.hypot(self.errors_v, self._bends * self._sizes)
         late = scores[:, scores.shape[1] // 2 :]
         enough = np.isfinite(late).sum(axis=1) >= 5
         found = np.fmax(scatter(scores, axis=1), scatter(late, axis=1))
@@ -119,6 +114,16 @@ class DayNoise:
     @cached_property
     def _least_jumps(self) -> Floats:
         return np.fmin.reduce(np.abs(self._jumps) / self._spreads)
+
+    @cached_property
+    def _bends(self) -> Floats:
+        """Per gate, how far sound curves stray from a cubic, as a share of their size."""
+        times = np.log10(self._sheet.times_s)
+        steps = np.gradient(times) if len(times) > 1 else np.zeros(1)
+        with np.errstate(all="ignore"):
+            clear = self._sizes > 10 * self.errors_v
+            seen = quantile(np.where(clear, self._least_jumps / self._sizes, np.nan), 0.8)
+        return np.fmax(0.02 + 3 * steps**2, np.where(clear.sum(axis=0) >= 8, seen, np.nan))
 
     def _relative(self, ratios: Floats) -> Floats:
         if np.isfinite(ratios).sum() < FEWEST_FOR_USUAL:

@@ -102,7 +102,7 @@ def clipped(case: Case) -> Reason | None:
 
 
 def unlike(case: Case) -> Reason | None:
-    found = case.departs_by("unlike")
+    found = case.departs_by("unlike", "spike")
     if not found or found.from_repeat or _is_reversed(found):
         return None
     text = _(

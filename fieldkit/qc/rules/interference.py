@@ -26,7 +26,7 @@ def pipeline(case: Case) -> Reason | None:
 
 
 def _ruled_by(case: Case, part: str, left_after_subtraction: float) -> Reason | None:
-    """A part rules a gate when it is above the noise, the rest of the reading and the day's anomaly.
+    """A part rules a gate when it outweighs the noise, the rest and the day's anomaly.
 
     So the early residual is no fault, nor is a weak one at a picket where nothing else is seen.
     """

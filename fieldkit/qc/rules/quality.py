@@ -8,7 +8,7 @@ from fieldkit.qc.robust import median
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import seconds, volts
 
-NOISE_SPREADS = 3.0
+NOISE_SPREADS = 3.3
 """Noise is a fault only this many scatters of the day's own noise from the usual."""
 FLAT_GATES = 3
 
@@ -42,7 +42,7 @@ def noise(case: Case) -> Reason | None:
             ratio=ratio,
             limit=limit,
         )
-    elif (ratio := float(case.noise.understated[case.row])) > (limit := case.limits.noise_factor):
+    elif (ratio := float(case.noise.understated[case.row])) > (limit := 1.2 * limit):
         text = _(
             "The curve scatters {ratio:.1f} times more than its errors say (limit {limit:.1f}).",
             ratio=ratio,

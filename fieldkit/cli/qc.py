@@ -1,0 +1,97 @@
+"""`fieldkit qc`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fieldkit.answer import Progress
+from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.errors import InputError
+from fieldkit.language import _
+
+if TYPE_CHECKING:
+    from fieldkit.qc.control import Control
+
+
+def command(
+    sessions: Annotated[
+        list[Path], typer.Argument(metavar="DAY.fks...", help="Session files, folders or patterns.")
+    ],
+    survey: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="In place of the stored survey.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write the report.")
+    ] = None,
+    tomorrow: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Write tomorrow's list as .csv or .gpx; may be repeated."
+        ),
+    ] = None,
+    into: Annotated[
+        Path | None, typer.Option(metavar="ALL.fks", help="Also gather the files into one session.")
+    ] = None,
+    subtract: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PARTS",
+            help="Subtract residual, relief, pipeline (with commas), or none. It is remembered.",
+        ),
+    ] = None,
+    screen: Annotated[bool, typer.Option("--screen", help="Open the review screen first.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Give each of the day's readings a verdict, and list tomorrow's work."""
+    from fieldkit.qc.control import control
+    from fieldkit.qc.merge import merge, write_merged
+    from fieldkit.qc.summary import summarise
+    from fieldkit.qc.tomorrow import require_list_name, write_list
+    from fieldkit.survey.load import load_survey
+
+    with progress_shown() as progress:
+        day = merge(sessions, load_survey(survey) if survey else None, progress)
+        for path in tomorrow or ():
+            require_list_name(day, path)
+        if report:
+            from fieldkit.report.page import require_report_name, write_report
+
+            require_report_name(day, report)
+        judged = control(day, progress)
+        if subtract is not None:
+            judged = _subtracting(judged, subtract, progress)
+    if screen:
+        from fieldkit.ui.review import run
+
+        run(judged)
+        judged = control(merge(sessions, day.survey), modelled=judged.modelled)
+    with progress_shown() as progress:
+        progress(_("Looking for faults of the source"), 0.0)
+        answer = summarise(judged)
+        if into:
+            write_merged(judged.day, into)
+        for path in tomorrow or ():
+            write_list(judged, path)
+        if report:
+            write_report(judged, report, progress)
+    if written := [str(path) for path in (report, *(tomorrow or ()), into) if path]:
+        line = _("Written: {files}", files=", ".join(written))
+        answer = replace(answer, body=[*answer.body, line])
+    show(answer, as_json=as_json)
+
+
+def _subtracting(before: "Control", words: str, progress: Progress) -> "Control":
+    from fieldkit.qc import decisions
+    from fieldkit.qc.control import decide
+
+    parts = set(words.lower().replace(",", " ").split()) - {"none"}
+    note = decisions.subtract(before.day, parts, f"--subtract {words}")
+    if lacking := parts - before.subtractable:
+        message = _(
+            "the survey gives no model of {parts} for these readings",
+            parts=decisions.named_parts(lacking),
+        )
+        raise InputError(message, place="--subtract")
+    return before if parts == before.subtracted else decide(before, note, progress)

@@ -1,5 +1,7 @@
 """What a signal must stand out from in this survey, and the survey's rule for seeing it."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,13 +10,23 @@ from fieldkit.language import N_, _
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Real, Stations
 from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.plan.residual import coil_of, spread_v
+from fieldkit.plan.residual import coil_of, judged_points, spread_v
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, seconds
-from planning.window import Floor, Window, usable_window
+from fieldkit.units import MISSING, metres, seconds
+from planning.window import CAUSES, Floor, Window, usable_window
 
-LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"))
-"""In the order of `planning.window.CAUSES`."""
+LIMITS = (*CAUSES, "change")
+"""What may limit a depth: a part of the floor or, on a line, that the sheet changes too little."""
+LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"), N_("weak change"))
+
+
+def judged_stations(survey: Survey) -> Stations:
+    """The survey's own stations, with numbered stand-ins if it has no pickets yet."""
+    if not survey.pickets and not survey.ced:
+        raise survey.refusal(_("there are no pickets; add [[picket]] or [[grid]]"))
+    stations, points = Stations.of(survey), judged_points(survey)
+    names = stations.names or [str(number + 1) for number in range(len(points))]
+    return replace(stations, points=points, names=names)
 
 
 def disturbances(
@@ -50,3 +62,12 @@ def shown_span(times_s: Real, first: int, last: int) -> str:
     if first == last:
         return seconds(times_s[first])
     return _("{first} to {last}", first=seconds(times_s[first]), last=seconds(times_s[last]))
+
+
+def shown_depth(depth_m: float, tried_m: Real) -> str:
+    """To two digits; a depth at the bottom of those tried is only a lower bound."""
+    if np.isnan(depth_m):
+        return MISSING
+    if depth_m >= tried_m[-1]:
+        return f"≥ {metres(tried_m[-1])}"
+    return metres(float(f"{depth_m:.2g}"))

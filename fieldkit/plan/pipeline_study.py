@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
 from fieldkit.language import _
-from fieldkit.plan.floor import floor_of, window_of
-from fieldkit.plan.parts import Real, Stations
+from fieldkit.plan.floor import floor_of, judged_stations, window_of
+from fieldkit.plan.parts import Real
 from fieldkit.plan.pipes import coil_volts, network_of, pipe_currents
 from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.plan.residual import judged_points
 from fieldkit.survey.physical import earth_of, source_of
 from fieldkit.survey.schema import Survey
 from planning import ModelError, Wire
@@ -50,11 +49,7 @@ class PipelineStudy:
     def __init__(self, survey: Survey, progress: Progress) -> None:
         self.survey, self.component = survey, survey.sensor.components[0]
         self.network, self.currents = network_of(survey), pipe_currents(survey)
-        self.stations = Stations.of(survey)
-        if not survey.pickets:
-            points = judged_points(survey)
-            names = [str(number + 1) for number in range(len(points))]
-            self.stations = replace(self.stations, points=points, names=names)
+        self.stations = judged_stations(survey)
         self.wires = wires_of(source_of(survey))
         self.centre = np.array(survey.ced.centre if survey.ced else self.wires[0].path[0])
         self.others: Prediction = predict(

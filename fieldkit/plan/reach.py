@@ -26,6 +26,7 @@ OFFSETS = np.array([0.4, 0.8, 1.25, 1.6, 2, 2.5, 3, 4, 5, 7, 10])
 """In radii, where a block is tried."""
 STANDARD_CONTRAST = 5.0
 _TOPS = 18
+_LOST = 0.2  # of the noise; so weak a signal is not followed farther out
 # Pickets around a block, outward + i·sideways, in units of its half width or its depth.
 _AROUND = np.add.outer([0, 0.5], 1j * np.array([-1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3])).ravel()
 
@@ -121,26 +122,35 @@ class Probe:
         return z if component == "z" else polar(component, x, y, points - ced.centre)
 
     def _table(self, component: str) -> tuple[Real, Floor]:
-        """The signal's size by top and offset at the last of the several best pickets around the
-        block, and the floor by offset. It is the CED that moves, so the blocks are solved once."""
-        if component in self._tables:
-            return self._tables[component]
-        survey, block, design = self.survey, self.blocks[0], self.ced.as_designed()
-        place, offsets = complex(*block.centre), OFFSETS * design.radius_m
+        """The signal's size by top and offset, and the floor by offset."""
+        if component not in self._tables:
+            residual = self._residual_at(OFFSETS * self.ced.radius_m, component)
+            floor = Floor(noise_v(self.survey, self.gates), residual)
+            pairs = zip(self._models, [*self.tops_m, self.top_m], strict=True)
+            rows = [self._outward(model, top, component, floor) for model, top in pairs]
+            self._tables[component] = np.array(rows), floor
+        return self._tables[component]
+
+    def _outward(self, model: TargetModel, top_m: float, component: str, floor: Floor) -> Real:
+        """At each offset, the size at the last of the several best pickets around the block.
+
+        It is the CED that moves, so that the block is solved once.
+        """
+        block, design, rule = self.blocks[0], self.ced.as_designed(), self.survey.depth
+        place = complex(*block.centre)
         outward = np.exp(1j * np.angle(place - complex(*design.centre)))
-        floor = Floor(noise_v(survey, self.gates), self._residual_at(offsets, component))
-        signals = np.empty((len(self._models), len(offsets), len(self.gates)))
-        rank = min(survey.depth.pickets, len(_AROUND))
-        for row, model, top in zip(signals, self._models, [*self.tops_m, self.top_m], strict=True):
-            scale = max(*block.size_m[:2], 2 * top + block.size_m[2]) / 2
-            points = (place + outward * scale * _AROUND)[:, None].view(float)
-            for index, centre in enumerate(place - outward * offsets):
-                moved = replace(design, centre=(centre.real, centre.imag))
-                volts = self._volts(model.excite(moved), points, moved, component)
-                margins = margin_of(volts, Floor(floor.total[index]), run=survey.depth.gates)
-                row[index] = np.abs(volts[margins.argsort()[-rank]])
-        self._tables[component] = signals, floor
-        return signals, floor
+        scale = max(*block.size_m[:2], 2 * top_m + block.size_m[2]) / 2
+        points = (place + outward * scale * _AROUND)[:, None].view(float)
+        sizes: list[Real] = []
+        for index, centre in enumerate(place - outward * OFFSETS * design.radius_m):
+            if OFFSETS[index] > 2 and (sizes[-1] < _LOST * np.asarray(floor.noise)).all():
+                sizes.append(sizes[-1] * (OFFSETS[index - 1] / OFFSETS[index]) ** 4)
+                continue
+            moved = replace(design, centre=(centre.real, centre.imag))
+            volts = self._volts(model.excite(moved), points, moved, component)
+            margins = margin_of(volts, Floor(floor.total[index]), run=rule.gates)
+            sizes.append(np.abs(volts[margins.argsort()[-min(rule.pickets, len(points))]]))
+        return np.array(sizes)
 
     def _residual_at(self, offsets_m: Real, component: str) -> Real:
         """The root mean square around each circle."""

@@ -14,6 +14,7 @@ class Depth(Section):
     pickets: Annotated[int, whole(1, 1000)] = 3
     block_size_m: Annotated[tuple[Length, Length, Length], listing(3, 3)] | None = None
     block_resistivity_ohm_m: Resistivity | None = None
-    change_share: Annotated[float, between(0.001, 10)] = 0.1
-    conductor_s: Annotated[float, between(1e-3, 1e5)] | None = None
-    resistor_ohm_m2: Annotated[float, between(1, 1e12)] | None = None
+    change_share: Annotated[float, between(0.001, 10)] = 0.3
+    conductor_s: Annotated[float, between(1e-3, 1e5)] = 20.0
+    resistor_ohm_m2: Annotated[float, between(1, 1e12)] = 40_000.0
+    line_m: Annotated[float, between(1, 10_000)] = 100.0

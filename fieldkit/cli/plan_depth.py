@@ -1,0 +1,11 @@
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+
+
+def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
+    """Find how deep the survey sees, in which gates, and what would take it deeper."""
+    from fieldkit.plan.depth import depth_answer
+    from fieldkit.survey.load import load_survey
+
+    with progress_shown() as progress:
+        answer = depth_answer(load_survey(survey), progress)
+    show(answer, as_json=as_json, plot=plot)

@@ -1,0 +1,278 @@
+"""How deep the survey sees, in words, tables and data."""
+
+import math
+from collections import Counter
+from dataclasses import asdict, astuple
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.language import _, tell
+from fieldkit.plan.depth_picture import draw_depths
+from fieldkit.plan.depth_study import DepthStudy
+from fieldkit.plan.feed import source_warnings
+from fieldkit.plan.floor import LIMIT_TITLES, LIMITS, shown_depth, shown_span
+from fieldkit.plan.line_reach import SHEETS
+from fieldkit.plan.reach import STANDARD_CONTRAST
+from fieldkit.survey.schema import Survey
+from fieldkit.units import figure, metres
+from planning.earth import MOST_LAYERS
+from planning.window import Reach, Window
+
+_ROWS = 10
+
+
+def depth_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
+    study = DepthStudy(survey, progress)
+    body: list[str | Table] = [*_magnetic(study), _pickets(study), *_electric(study)]
+    body += [_offsets(study), _upgrades(study)]
+    warnings = [*source_warnings(survey), *study.disturbed.caveats]
+    depth = study.depths.magnetic_m
+    model = study.probe.model_at(study.probe.top_m if math.isnan(depth) else depth)
+    warnings += [tell(caveat) for caveat in model.caveats]
+    if study.line_probe is None:
+        words = _(
+            "The electric depth needs a section of at most {most} layers.", most=MOST_LAYERS - 2
+        )
+        warnings.append(words)
+    title = _("Depth of investigation: {survey}", survey=survey.title)
+    return Answer(title, body, _data(study), warnings, partial(draw_depths, study))
+
+
+def _magnetic(study: DepthStudy) -> list[str]:
+    survey, rule, depth = study.survey, study.survey.depth, study.depths.magnetic_m
+    count = min(rule.pickets, len(study.stations.points))
+    if math.isnan(depth):
+        verdict = _(
+            "Magnetic, component {component}: the block is not seen at any depth. At best it "
+            "gives {share:.0%} of the signal that is needed. The limit is: {limit}.",
+            component=study.component,
+            share=np.sort(study.reach.margins, axis=1)[:, -count].max(),
+            limit=_(LIMIT_TITLES[_ruling(study)]),
+        )
+    else:
+        verdict = _(
+            "Magnetic, component {component}: the block is seen down to a top at {depth}. "
+            "The limit is: {limit}.",
+            component=study.component,
+            depth=shown_depth(depth, study.probe.tops_m),
+            limit=_(LIMIT_TITLES[_ruling(study)]),
+        )
+    words = [verdict, _block(study)]
+    for component in survey.sensor.components[1:]:
+        shown = shown_depth(study.in_component(component), study.probe.tops_m)
+        words.append(_("In component {component}: {depth}.", component=component, depth=shown))
+    if not survey.pickets:
+        words.append(_("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them."))
+    meaning = _(
+        "Seen means: at {pickets} pickets, {gates} gates in a row with {ratio:g} times the root "
+        "sum of squares of the noise and of the residual TE, relief and pipeline signals that "
+        "cannot be corrected.",
+        pickets=count,
+        gates=rule.gates,
+        ratio=rule.ratio,
+    )
+    return [*words, meaning]
+
+
+def _block(study: DepthStudy) -> str:
+    probe, given = study.probe, study.survey.depth.block_resistivity_ohm_m
+    seeing = {
+        "top": metres(probe.top_m),
+        "seen": study.window.seen.sum(),
+        "all": len(study.expected_v),
+    }
+    if not probe.standard:
+        return _(
+            "The block is the survey's target. At its own depth, {top}, the pickets that see it "
+            "are {seen} of {all}.",
+            **seeing,
+        )
+    size = " × ".join(figure(side) for side in probe.blocks[0].size_m)
+    return _(
+        "The survey has no [[target]], so a standard block of {size} m and {resistivity} is put "
+        "beside each picket in turn. At {top}, the pickets that see it are {seen} of {all}.",
+        size=size,
+        resistivity=f"{figure(given)} {_('Ω·m')}"
+        if given
+        else _("1/{contrast:g} of its host's resistivity", contrast=STANDARD_CONTRAST),
+        **seeing,
+    )
+
+
+def _best_first(study: DepthStudy) -> list[int]:
+    depths = np.nan_to_num(study.reach.depth_m)
+    return np.lexsort((-study.reach.margins.max(axis=0), -depths)).tolist()
+
+
+def _ruling(study: DepthStudy) -> int:
+    """The commonest limit at the pickets that decide the survey's depth."""
+    deciding = _best_first(study)[: study.survey.depth.pickets]
+    return Counter(study.reach.limit[deciding].tolist()).most_common(1)[0][0]
+
+
+def _pickets(study: DepthStudy) -> Table:
+    order, times, window = _best_first(study), study.stations.gates.times, study.window
+    seeing = max(int(np.isfinite(study.reach.depth_m).sum()), min(3, len(order)))
+    listed = np.array(order)[np.unique(np.linspace(0, seeing - 1, _ROWS).round().astype(int))]
+    return Table(
+        _("Pickets, from the one that sees deepest; --json lists them all"),
+        [
+            _("Picket"),
+            _("Offset"),
+            _("Depth"),
+            _("Limit"),
+            _("Usable gates at {top}", top=metres(study.probe.top_m)),
+        ],
+        [
+            [
+                study.stations.names[i],
+                metres(study.picket_offsets_m[i]),
+                shown_depth(study.reach.depth_m[i], study.probe.tops_m),
+                _(LIMIT_TITLES[study.reach.limit[i]]),
+                shown_span(times, window.first[i], window.last[i]),
+            ]
+            for i in listed
+        ],
+    )
+
+
+def _electric(study: DepthStudy) -> list[str | Table]:
+    probe, signals, rule = study.line_probe, study.sight.lines, study.survey.depth
+    if not (probe and signals):
+        return []
+    body: list[str | Table] = [
+        _(
+            "Electric: a thin conductor of {conductance} S is seen down to {conductor}, and a thin "
+            "resistor of {resistance} Ω·m² down to {resistor}. Seen means that on some line it "
+            "changes the voltage by {share:g} % in {gates} usable gates in a row.",
+            conductance=figure(rule.conductor_s),
+            conductor=shown_depth(study.depths.conductor_m, probe.depths_m),
+            resistance=figure(rule.resistor_ohm_m2),
+            resistor=shown_depth(study.depths.resistor_m, probe.depths_m),
+            share=100 * rule.change_share,
+            gates=rule.gates,
+        )
+    ]
+    if not study.survey.lines:
+        length = metres(rule.line_m)
+        return [
+            *body,
+            _("The survey has no [[line]]; radial ones of {length} stand in.", length=length),
+        ]
+    window, times = probe.window(signals), study.stations.gates.times
+    factors, rows = probe.last_factors(signals), []
+    for line, name in enumerate(study.stations.line_names[:_ROWS]):
+        for sheet, (kind, reach) in enumerate(probe.reaches(signals).items()):
+            rows.append(
+                [
+                    name,
+                    shown_span(times, window.first[line], window.last[line]),
+                    _(SHEETS[kind]),
+                    shown_depth(reach.depth_m[line], probe.depths_m),
+                    _(LIMIT_TITLES[reach.limit[line]]),
+                    figure(factors[sheet, -1, line], 2),
+                ]
+            )
+    title = _(
+        "The factor is what a sheet at {depth} does to the last usable gate",
+        depth=metres(probe.depths_m[-1]),
+    )
+    columns = [_("Line"), _("Usable gates"), _("Sheet"), _("Depth"), _("Limit"), _("Factor")]
+    return [*body, Table(title, columns, rows)]
+
+
+def _by_offset(study: DepthStudy) -> dict[str, Reach]:
+    electric = study.line_probe.reaches(study.radial) if study.line_probe and study.radial else {}
+    return {"magnetic": study.by_offset, **electric}
+
+
+def _offsets(study: DepthStudy) -> Table:
+    reaches = _by_offset(study)
+    return Table(
+        _("With the block or a radial line at other offsets, in noise and residual TE only"),
+        [_("Offset"), _("Magnetic"), _("Limit"), *(_(SHEETS[k]) for k in reaches if k in SHEETS)],
+        [
+            [
+                metres(offset),
+                shown_depth(study.by_offset.depth_m[i], study.probe.tops_m),
+                _(LIMIT_TITLES[study.by_offset.limit[i]]),
+                *(shown_depth(r.depth_m[i], r.depths_m) for k, r in reaches.items() if k in SHEETS),
+            ]
+            for i, offset in enumerate(study.offsets_m)
+            if offset > study.ced.radius_m
+        ],
+    )
+
+
+def _upgrades(study: DepthStudy) -> Table:
+    sheets = study.line_probe.depths_m if study.line_probe else study.probe.tops_m
+    ladders = study.probe.tops_m, sheets, sheets
+    choices = [(_("As planned"), study.depths), *((u.words, d) for u, d in study.upgrades)]
+    return Table(
+        _("What each change would buy"),
+        ["", _("Magnetic"), *map(_, SHEETS.values())],
+        [[words, *map(shown_depth, astuple(depths), ladders)] for words, depths in choices],
+    )
+
+
+def _usable(study: DepthStudy, window: Window, index: int) -> dict[str, Any]:
+    ends = [window.first[index], window.last[index]]
+    span = study.stations.gates.times[ends] if window.seen[index] else None
+    return {"usable": window.usable[index], "window_s": span}
+
+
+def _seen(reach: Reach, index: int) -> dict[str, Any]:
+    return {"depth_m": reach.depth_m[index], "limit": LIMITS[reach.limit[index]]}
+
+
+def _line_data(study: DepthStudy) -> dict[str, Any]:
+    probe, signals = study.line_probe, study.sight.lines
+    if not (probe and signals):
+        return {}
+    reaches, factors, window = (
+        probe.reaches(signals),
+        probe.last_factors(signals),
+        probe.window(signals),
+    )
+    return {
+        name: {
+            **_usable(study, window, line),
+            **{
+                kind: {**_seen(reach, line), "factors": factors[sheet, :, line]}
+                for sheet, (kind, reach) in enumerate(reaches.items())
+            },
+        }
+        for line, name in enumerate(study.stations.line_names)
+    }
+
+
+def _data(study: DepthStudy) -> dict[str, Any]:
+    electric, offsets = study.electric_at_pickets(), study.picket_offsets_m
+    by_offset = _by_offset(study)
+    return {
+        "times_s": study.stations.gates.times,
+        "component": study.component,
+        "depths": asdict(study.depths),
+        "limit": LIMITS[_ruling(study)],
+        "tops_tried_m": study.probe.tops_m,
+        "sheets_tried_m": study.line_probe.depths_m if study.line_probe else [],
+        "pickets": {
+            name: {
+                "offset_m": offsets[i],
+                **_seen(study.reach, i),
+                **_usable(study, study.window, i),
+                **{f"{kind}_m": depths[i] for kind, depths in electric.items()},
+            }
+            for i, name in enumerate(study.stations.names)
+        },
+        "lines": _line_data(study),
+        "offsets": [
+            {"offset_m": offset, **{k: _seen(r, i) for k, r in by_offset.items()}}
+            for i, offset in enumerate(study.offsets_m)
+            if offset > study.ced.radius_m
+        ],
+        "changes": {u.name: {"text": u.words, **asdict(d)} for u, d in study.upgrades},
+    }

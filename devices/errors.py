@@ -4,6 +4,9 @@
 class Notice:
     """A sentence for the operator; `str()` gives it in English."""
 
+    good_news = False
+    """True when it tells that a problem is over."""
+
     def __init__(self, template: str, /, **values: object) -> None:
         self.template = template
         self.values = values

@@ -77,7 +77,7 @@ class Gps(Link):
         if problem and not (before and before.template == problem.template):
             self._tell(problem)
         elif before and not problem:
-            self._tell(Notice("GPS position and time are good again."))
+            self._tell_good(Notice("GPS position and time are good again."))
         self._later(self._on_fix, fix)
 
     def _judge(self, fix: Fix) -> Notice | None:

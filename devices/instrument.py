@@ -27,6 +27,8 @@ AnswerT = TypeVar("AnswerT")
 
 REPEAT_S = 0.4
 _STATUS_WAIT_S = 3.0
+# Joining a stream in mid-frame costs one frame, which is no news.
+_FIRST_DAMAGE_TOLD = 3
 
 _REFUSALS = {
     m.Reason.UNSUPPORTED: Notice("it does not know this command"),
@@ -71,10 +73,12 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         self._codec = self._new_codec(self.kind)
         self._coding = threading.Lock()
         self._damaged_before = 0
+        self._damage_to_tell = _FIRST_DAMAGE_TOLD
         # A random start keeps a restarted program's numbers apart from those the instrument knows.
         self._numbers = itertools.count(secrets.randbits(30) + 1)
         self._requests: dict[int, Request] = {}
         self._greeted = False
+        self._storing_old_boot = False
         self._hello_at = -REPEAT_S
         self._stored: m.Acknowledge | None = None
         self._store_problem: Notice | None = None
@@ -156,10 +160,23 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             packets = self._codec.decode(data)
         for packet in packets:
             self._dispatch(packet)
+        if self._greeted and self.damaged_frames >= self._damage_to_tell:
+            self._tell_damage()
         if not self._greeted and time.monotonic() - self._hello_at >= REPEAT_S:
             self._hello_at = time.monotonic()
             self._send(Packet(m.Hello(), next(self._numbers)))
         return self._greeted and bool(packets)
+
+    def _tell_damage(self) -> None:
+        self._damage_to_tell = 4 * self.damaged_frames
+        self._tell(
+            Notice(
+                "Frames from {port} arrive damaged ({count} so far) and are sent again. Check the "
+                "plugs, and keep the cable away from the current wires.",
+                port=self._device,
+                count=self.damaged_frames,
+            )
+        )
 
     def _dispatch(self, packet: Packet) -> None:
         message = packet.message
@@ -197,8 +214,15 @@ class Instrument(Link, Generic[StatusT, RecordT]):
                     before=before.serial,
                 )
             )
-        self.status = None
-        self._later(self._on_reboot)
+        # The new state is withheld until the old boot's records are stored, so that whoever
+        # starts the next run knows where the last one ended.
+        self.status, self._storing_old_boot = None, True
+        self._later(self._end_old_boot)
+
+    def _end_old_boot(self) -> None:
+        self._stored, self._storing_old_boot = None, False
+        if self._on_reboot:
+            self._on_reboot()
 
     @abstractmethod
     def _restarted(self) -> Notice:
@@ -208,6 +232,8 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         if self.identity and status.boot_id != self.identity.boot_id:
             self._greeted = False
             self._abandon_requests()
+            return
+        if self._storing_old_boot:
             return
         with self._changed:
             self.status = status
@@ -230,7 +256,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         self._send(Packet(receipt))
         if self._store_problem:
             self._store_problem = None
-            self._tell(Notice("Data from {port} is being saved again.", port=self._device))
+            self._tell_good(Notice("Data from {port} is being saved again.", port=self._device))
 
     def _cannot_store(self, error: Exception) -> None:
         problem = Notice(

@@ -114,7 +114,7 @@ class Link(ABC):
             return
         if self._link_problem:
             self._link_problem = None
-            self._tell(Notice("The link on {port} works again.", port=self._device))
+            self._tell_good(Notice("The link on {port} works again.", port=self._device))
         self._set_state(LinkState.UP)
 
     def _later(self, callback: Callable[..., None] | None, *arguments: object) -> None:
@@ -123,6 +123,10 @@ class Link(ABC):
 
     def _tell(self, notice: Notice) -> None:
         self._later(self._on_notice, notice)
+
+    def _tell_good(self, notice: Notice) -> None:
+        notice.good_news = True
+        self._tell(notice)
 
     def _call_back(self) -> None:
         while call := self._calls.get():

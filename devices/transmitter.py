@@ -111,7 +111,7 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
         heard = super()._receive(data)
         if self._stop_overdue and not self.stop_pending:
             self._stop_overdue = False
-            self._tell(Notice("The transmitter has now confirmed the stop."))
+            self._tell_good(Notice("The transmitter has now confirmed the stop."))
         return heard
 
     def _end(self) -> None:

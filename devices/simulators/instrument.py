@@ -3,7 +3,7 @@
 import secrets
 import time
 from abc import abstractmethod
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import ClassVar
@@ -21,7 +21,7 @@ _REMEMBERED_ANSWERS = 64
 
 
 class SimulatedInstrument(Simulator):
-    """`acknowledged_by_stream` counts what the host has said is on disk, per run or boot."""
+    """`acknowledged` counts the blocks or records that the host has said are on disk."""
 
     kind: ClassVar[m.Kind]
     model: ClassVar[str]
@@ -30,14 +30,9 @@ class SimulatedInstrument(Simulator):
         self._codec = find_codec(codec)(self.kind)
         super().__init__(clock, seed, listen)
         self.serial = serial
-        self.acknowledged_by_stream: Counter[int] = Counter()
+        self.acknowledged = 0
         self._sync_lost_at: float | None = None
         self._boot()
-
-    @property
-    def acknowledged(self) -> int:
-        with self._lock:
-            return self.acknowledged_by_stream.total()
 
     def reboot(self) -> None:
         """Lose power for a moment, and with it the settings and all that is unacknowledged."""
@@ -111,12 +106,11 @@ class SimulatedInstrument(Simulator):
 
     def _release(self, receipt: m.Acknowledge) -> None:
         if self._outbox and m.acknowledgement(self._outbox[0]) == receipt:
-            self._outbox.popleft()
-            self.acknowledged_by_stream[receipt.stream] += 1
+            self._released(self._outbox.popleft())
+            self.acknowledged += 1
             self._record_due = 0.0
-            self._released()
 
-    def _released(self) -> None:
+    def _released(self, record: m.Record) -> None:
         """A record has left the outbox."""
 
     def _advance(self) -> float:

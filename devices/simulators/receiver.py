@@ -190,7 +190,7 @@ class SimulatedReceiver(SimulatedInstrument):
         early_s = _OSCILLATOR_ERROR * max(0.0, steady_s - self._sync_lost_at)
         return np.interp(times - early_s, times, signal)
 
-    def _released(self) -> None:
+    def _released(self, record: m.Record) -> None:
         if not self._outbox and not self._running:
             self._status_due = 0.0
 

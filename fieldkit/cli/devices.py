@@ -1,7 +1,12 @@
-"""`fieldkit devices`: list ports, and capture a port's bytes."""
+"""`fieldkit devices`: list ports, run the simulators alone, and capture a port's bytes."""
 
+import io
 import math
+import os
+import sys
+import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +14,9 @@ from typing import Annotated
 import typer
 
 from fieldkit.answer import Answer, Table
-from fieldkit.cli.output import JsonOption, complain, show
-from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.cli.output import JsonOption, complain, progress_shown, show
+from fieldkit.errors import InputError, is_refusal
+from fieldkit.language import _, tell
 
 group = typer.Typer(
     help="List ports, run simulators, capture a port's bytes.",
@@ -44,6 +49,66 @@ def list_command(as_json: JsonOption = False) -> None:
 
 
 @group.command()
+def simulate(
+    survey: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SURVEY]", help="Gives signal and pickets; else the demo's."),
+    ] = None,
+    receivers: Annotated[int, typer.Option(metavar="N", help="How many, 1 to 5.")] = 1,
+    speed: Annotated[float, typer.Option(help="Times faster than real time, 1 to 100.")] = 1.0,
+    seed: Annotated[int, typer.Option(help="Of the noise.")] = 0,
+    listen: Annotated[
+        int, typer.Option(metavar="N", help="The first TCP port on loopback; 0 takes free ones.")
+    ] = 0,
+    pty: Annotated[bool, typer.Option("--pty", help="Pseudo-terminals, not sockets.")] = False,
+    seconds: SecondsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a simulated transmitter, receivers and GPS for `fieldkit acquire`."""
+    from fieldkit.acquire.station import MOST_RECEIVERS
+    from fieldkit.demo.standalone import Standalone
+    from fieldkit.demo.world import demo_survey
+    from fieldkit.survey.load import load_survey
+
+    _require("--receivers", receivers, 1, MOST_RECEIVERS)
+    _require("--speed", speed, 1, 100)
+    _require("--seed", seed, 0, 2**32)
+    _require("--listen", listen, 0, 65_535 - receivers - 1)
+    duration_s = _duration_s(seconds)
+    planned = load_survey(survey) if survey else demo_survey()
+    with progress_shown() as progress:
+        progress(_("Modelling the ground"), 0)
+        field = Standalone(planned, receivers, speed, seed, "pty" if pty else listen)
+    with field, suppress(KeyboardInterrupt):
+        answer = field.answer()
+        if as_json:
+            show(answer, as_json=True)
+        else:
+            # Not through `show`, which would break the command lines at the screen's edge.
+            print(answer.title, *answer.body, sep="\n\n")
+        sys.stdout.flush()
+        threading.Thread(target=_take_orders, args=(field.obey,), daemon=True).start()
+        deadline = time.monotonic() + duration_s
+        while (left_s := deadline - time.monotonic()) > 0:
+            time.sleep(min(left_s, _REPORT_EVERY_S))
+
+
+def _take_orders(obey: Callable[[str], str]) -> None:
+    # Unbuffered, because a thread that waits in `sys.stdin` aborts the interpreter's exit.
+    with (
+        suppress(OSError, ValueError, AttributeError),
+        io.FileIO(sys.stdin.fileno(), closefd=False) as typed,
+    ):
+        for line in typed:
+            try:
+                complain(obey(line.decode(os.device_encoding(0) or "utf-8", "replace")))
+            except Exception as error:
+                if not is_refusal(error):
+                    raise
+                complain(tell(error))
+
+
+@group.command()
 def capture(
     port: Annotated[
         str, typer.Argument(metavar="PORT", help="The instrument's port, as COM3,baud=9600.")
@@ -59,7 +124,7 @@ def capture(
     """Record a port's bytes with their times, for writing a codec."""
     from devices.capture import Capture
 
-    deadline = _deadline(seconds)
+    deadline = time.monotonic() + _duration_s(seconds)
     with Capture(port, into, relay) as running, suppress(KeyboardInterrupt):
         complain(_("Capturing into {path}. Ctrl+C ends it.", path=into))
         while (left_s := deadline - time.monotonic()) > 0:
@@ -78,7 +143,20 @@ def capture(
     show(Answer(_("Captured into {path}", path=into), body, data, warnings), as_json=as_json)
 
 
-def _deadline(seconds: float | None) -> float:
+def _require(option: str, value: float, low: int, high: int) -> None:
+    if not low <= value <= high:
+        raise InputError(
+            _(
+                "{option} is {value}; allowed are {low} to {high}",
+                option=option,
+                value=value,
+                low=low,
+                high=high,
+            )
+        )
+
+
+def _duration_s(seconds: float | None) -> float:
     if seconds is not None and not seconds > 0:
         raise InputError(_("--seconds is {value:g}; it must be above 0", value=seconds))
-    return math.inf if seconds is None else time.monotonic() + seconds
+    return math.inf if seconds is None else seconds

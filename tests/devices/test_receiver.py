@@ -1,4 +1,5 @@
 import errno
+import threading
 from contextlib import ExitStack
 from dataclasses import replace
 from types import SimpleNamespace
@@ -176,6 +177,18 @@ def test_a_reboot_is_detected(connect):
     assert said(rig.notices, "has restarted") and rig.driver.status.run_id == 0
     rig.driver.start(2, gated(), max_blocks=1)
     until(lambda: rig.blocks and rig.blocks[-1].run_id == 2)
+
+
+def test_a_reboot_shows_only_after_the_blocks_before_it_are_stored(connect):
+    storing, disk_free = threading.Event(), threading.Event()
+    rig = connect(store=lambda block: (storing.set(), disk_free.wait(PATIENCE_S)))
+    rig.driver.start(1, gated())
+    assert storing.wait(PATIENCE_S)
+    rig.simulator.reboot()
+    until(lambda: rig.driver.status is None)
+    assert not rig.driver.drain(0.3)
+    disk_free.set()
+    assert rig.driver.drain(PATIENCE_S)
 
 
 def test_lost_sync_is_flagged_and_raises_the_early_signal(connect):

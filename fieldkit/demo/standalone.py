@@ -1,0 +1,179 @@
+"""The simulated instruments on their own, for `fieldkit acquire` in other terminals."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+from devices.settings import ReceiverSettings
+from devices.simulators.clock import Clock
+from devices.simulators.gps import SimulatedGps
+from devices.simulators.outlets import Listen
+from devices.simulators.receiver import SimulatedReceiver
+from devices.simulators.transmitter import SimulatedTransmitter
+from fieldkit.acquire.programme import Programme, transmitter_settings
+from fieldkit.acquire.route import Route, planned_tasks
+from fieldkit.acquire.views import Floats, Task
+from fieldkit.answer import Answer
+from fieldkit.demo.faults import Fault, Instruments, faults_of
+from fieldkit.demo.world import CURRENT_ERRORS, World, field_noise
+from fieldkit.errors import InputError
+from fieldkit.language import _
+from fieldkit.survey.schema import Survey
+
+_NOWHERE = (55.0, 83.0)
+"""Where the GPS stands in a survey that is not tied to the globe."""
+
+
+class Standalone:
+    """A transmitter, receivers that stand at pickets, and a GPS that walks with the first of them.
+
+    `listen` is the first of consecutive TCP ports, 0 for any, or "pty".
+    """
+
+    def __init__(
+        self, survey: Survey, receivers: int, speed: float = 1, seed: int = 0, listen: Listen = 0
+    ) -> None:
+        self.survey = survey
+        self.clock = Clock(speed)
+        self._route = Route(survey, planned_tasks(survey))
+        self._tasks = [self._route.advance(index, None) for index in range(receivers)]
+        if not self._route.view.tasks:
+            raise survey.refusal(_("there is no picket or line for a simulated receiver"))
+        self._world = World(survey)
+        self._caused: list[Fault] = []
+        # Now, and not while a driver waits for its first trial.
+        self._world.signal_v(self._route.view.tasks[0], Programme.of(survey).settings("z"))
+        with ExitStack() as cleanup:
+            self._switch_on(cleanup, seed, _outlets(listen))
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self._cleanup.close()
+
+    def answer(self) -> Answer:
+        ports = [receiver.port for receiver in self.receivers]
+        acquire = f"fieldkit acquire {_quoted(self.survey.source.name)} --into"
+        gps = f" --gps {self.gps.port}" if self.survey.frame.has_degrees else ""
+        body = [
+            _("In two other terminals, as the transmitter's laptop and the receivers':"),
+            f"{acquire} transmitter.fks --transmitter {self.transmitter.port}",
+            f"{acquire} receiver.fks {' '.join(f'--receiver {port}' for port in ports)}{gps}",
+            self._whereabouts(),
+            _("Enter walks on to the next picket, help lists the faults, and Ctrl+C ends."),
+        ]
+        data = {"transmitter": self.transmitter.port, "receivers": ports, "gps": self.gps.port}
+        return Answer(_("Simulated instruments"), body, data)
+
+    def obey(self, line: str) -> str:
+        """Carry out a typed line, and say what came of it."""
+        word, _space, rest = line.strip().partition(" ")
+        word, rest = word.lower(), rest.strip()
+        if word in ("", "next"):
+            return self._walk_on()
+        if word == "go":
+            return self._go(rest)
+        if word == "on":
+            self.transmitter.switch_on(transmitter_settings(self.survey))
+            return _("The simulated transmitter is started from its own panel.")
+        if word == "mend":
+            while self._caused:
+                self._caused.pop().switch(False)
+            return _("All faults are mended.")
+        numbers = {str(number): each for number, each in enumerate(self.receivers, 1)}
+        faults = faults_of(
+            Instruments(numbers.get(rest, self.receivers[0]), self.gps, self.transmitter)
+        )
+        for fault in faults:
+            if fault.name == word and (not rest or rest in numbers):
+                fault.switch(True)
+                self._caused += [fault] if fault.lasts else []
+                return _(fault.label)
+        return _help(faults)
+
+    def _switch_on(self, cleanup: ExitStack, seed: int, outlets: Iterator[Listen]) -> None:
+        self.transmitter = cleanup.enter_context(
+            SimulatedTransmitter(
+                self.clock, current_errors=CURRENT_ERRORS, seed=seed, listen=next(outlets)
+            )
+        )
+        self.receivers = [
+            cleanup.enter_context(
+                SimulatedReceiver(
+                    self.clock,
+                    partial(self._signal_v, index),
+                    noise=field_noise(self.survey),
+                    serial=f"SIM-R{index + 1}",
+                    seed=10 * seed + index,
+                    listen=next(outlets),
+                )
+            )
+            for index in range(len(self._tasks))
+        ]
+        self.gps = cleanup.enter_context(
+            SimulatedGps(self.clock, _NOWHERE, seed=seed, listen=next(outlets))
+        )
+        self._carry_gps()
+
+    def _signal_v(self, index: int, settings: ReceiverSettings, _time_s: float) -> Floats:
+        task = self._tasks[index] or Task("", "z")
+        # A coil gives nothing on a line's input, nor a line on a coil's.
+        fits = (settings.component == "line") == (task.ends is not None)
+        sensor = replace(task, component=settings.component) if fits else Task("", "z")
+        return self._world.signal_v(sensor, settings, self.transmitter.currents_a())
+
+    def _walk_on(self) -> str:
+        """In the order that a station would choose."""
+        route = self._route
+        for index, task in enumerate(self._tasks):
+            if task:
+                route.view = replace(route.view, done=route.view.done | {task.key})
+            self._tasks[index] = route.advance(index, task) or task
+        self._carry_gps()
+        return self._whereabouts()
+
+    def _go(self, picket: str) -> str:
+        task = self._route.task(picket)
+        if task.at is None:
+            raise InputError(_("The survey has no picket {name!r}.", name=picket))
+        self._tasks[0] = self._route.claim(0, task)
+        self._carry_gps()
+        return self._whereabouts()
+
+    def _carry_gps(self) -> None:
+        if (task := self._tasks[0]) and task.at and self.survey.frame.has_degrees:
+            longitude, latitude = self.survey.frame.to_degrees(*task.at)
+            self.gps.walk_to(latitude, longitude, math.inf)
+
+    def _whereabouts(self) -> str:
+        return " ".join(
+            _("Receiver {number} stands at {picket}.", number=number, picket=task.picket)
+            for number, task in enumerate(self._tasks, 1)
+            if task
+        )
+
+
+def _outlets(listen: Listen) -> Iterator[Listen]:
+    return itertools.repeat(listen) if listen in (0, "pty") else itertools.count(int(listen))
+
+
+def _quoted(path: str) -> str:
+    return f'"{path}"' if " " in path else path
+
+
+def _help(faults: Sequence[Fault]) -> str:
+    rows = [
+        ("next", _("All receivers walk on to their next pickets")),
+        ("go NAME", _("The first receiver and the GPS go to this picket")),
+        ("on", _("Start the transmitter from its own panel")),
+        *((fault.name, _(fault.label)) for fault in faults),
+        ("mend", _("Mend all faults")),
+    ]
+    lines = [f"{word:<12}{meaning}" for word, meaning in rows]
+    return "\n".join([*lines, _("Add a receiver's number to a fault, as in: cable 2")])

@@ -43,7 +43,7 @@ def import_files(
             account.refused.append(InputError(message, place=", ".join(map(str, paths))))
         return account
     files.sort(key=lambda file: file.format.key != "pulse")
-    with Session(into, write=True) as session:
+    with Session(into, write=True) as session, session.together():
         importer = Importer(session, survey, choices)
         importer.foresee(files)
         for done, file in enumerate(files):
@@ -114,7 +114,7 @@ def _parsed(
     sources = [source for path in paths for source in _meant_by(path)]
     files = []
     for done, (path, in_folder) in enumerate(sources):
-        progress(_("Reading"), (done + 1) / len(sources))
+        progress(_("Reading files"), (done + 1) / len(sources))
         try:
             if in_folder and path.exists() and not path.is_file():
                 raise UnknownFormatError("")

@@ -77,7 +77,7 @@ def read_sessions(
             survey = session.survey() or survey
             notes |= {note.uid: note for note in session.notes()}
             for reading in session.readings():
-                progress(_("Reading"), (done + 0.5) / len(paths))
+                progress(_("Reading files"), (done + 0.5) / len(paths))
                 other = readings.get(reading.setup.uid)
                 if other is None or other.blocks < reading.blocks:
                     readings[reading.setup.uid] = reading

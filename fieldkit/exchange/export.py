@@ -35,7 +35,7 @@ def export(
     for path in output.files:
         require_spare(path, inputs)
     for done, (path, data) in enumerate(output.files.items(), 1):
-        progress(_("Writing"), done / len(output.files))
+        progress(_("Writing files"), done / len(output.files))
         write_bytes(path, data)
     counts = {"readings": output.readings, "files": len(output.files)}
     body = [_("Readings: {readings}. Files written: {files}.", **counts), *output.notes]

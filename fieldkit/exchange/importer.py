@@ -74,13 +74,13 @@ class Importer:
             return Imported(file.name, file.format.key, known=earlier["count"])
         try:
             with self._session.together():
-                self._session.add_file(PurePath(file.name).name, file.data)
                 if isinstance(file.content, Soundings):
                     done = self._store_soundings(file, file.content, digest, site)
                 elif isinstance(file.content, Currents):
                     done = self._store_log(file, file.content, earlier)
                 else:
                     done = self._store_pulse(file, file.content)
+                self._session.add_file(PurePath(file.name).name, file.data)
                 self._record(done, digest)
         except InputError as error:
             raise InputError(error.message, place=error.place or file.name) from None

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 
 import numpy as np
@@ -27,29 +27,21 @@ VOLTS = {"v": 1.0, "в": 1.0, "mv": 1e-3, "мв": 1e-3, "uv": 1e-6, "μv": 1e-6,
 VOLTS |= {"nv": 1e-9, "нв": 1e-9}
 AMPERES = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3}
 
+_TOP_CHARACTERS = 20_000
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _NO_VALUE = frozenset(("", "-", "–", "—", "nan", "na", "n/a", "#n/a", "#н/д", "null", "none"))
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_PUNCTUATION = re.compile(r"[^\w№%/]|_")
 _ONLY_DIGITS = re.compile(r"[-+.\deE]*", re.ASCII)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column that a reader knows: its headings, best first, and the units they may end in."""
 
     key: str
     headings: str  # comma-separated, in lower case
     units: Mapping[str, float] = field(default_factory=dict)
-
-    @cached_property
-    def spellings(self) -> dict[str, tuple[int, float | None]]:
-        """Each accepted heading with its rank and, where it names a unit, that unit in SI."""
-        endings: dict[str, float | None] = {**self.units, "": None}
-        return {
-            simplified(heading + ending): (rank, scale)
-            for rank, heading in reversed(list(enumerate(self.headings.split(","))))
-            for ending, scale in endings.items()
-        }
 
 
 @dataclass(frozen=True)
@@ -154,17 +146,17 @@ class Header:
 def simplified(heading: str) -> str:
     """A heading without its case, spaces and punctuation: "Время, мс" is "времямс"."""
     plain = heading.casefold().replace("ё", "е").replace("²", "2")
-    return re.sub(r"[^\w№%/]|_", "", plain)
+    return _PUNCTUATION.sub("", plain)
 
 
-def find_header(text: str, columns: Sequence[Column]) -> Header | None:
+def find_header(text: str, columns: tuple[Column, ...]) -> Header | None:
     """The row near the top, under any separator, that names the most known columns."""
-    top = text[:100_000]
+    top = text[:_TOP_CHARACTERS]
     best = None
     for separator in _SEPARATORS:
         try:
             for line, cells in islice(_split(top, separator, ""), TITLE_LINES):
-                found = _match(cells, columns)
+                found = _match(cells, columns) if len(cells) > 1 else {}
                 if len(found) > (len(best.columns) if best else 1):
                     best = Header(separator, line, cells, found)
         except InputError:
@@ -209,7 +201,7 @@ def first_row(text: str, fits: Callable[[list[str]], bool]) -> Header | None:
     """For a table without a header: its first row that `fits`, as a header just above it."""
     for separator in _SEPARATORS:
         try:
-            for line, cells in islice(_split(text[:100_000], separator, ""), TITLE_LINES):
+            for line, cells in islice(_split(text[:_TOP_CHARACTERS], separator, ""), TITLE_LINES):
                 if fits(cells):
                     numbers = [f"#{position + 1}" for position in range(len(cells))]
                     return Header(separator, line - 1, numbers, {})
@@ -277,19 +269,25 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "//")) and all(parse_number(c) is None for c in cells[1:])
 
 
-def _match(cells: list[str], columns: Sequence[Column]) -> dict[str, Found]:
-    headings = [simplified(cell) for cell in cells[:200]]
-    found = {}
+def _match(cells: list[str], columns: tuple[Column, ...]) -> dict[str, Found]:
+    spellings = _spellings(columns)
+    named = [
+        (spelling, position)
+        for position, cell in enumerate(cells[:200])
+        if (spelling := spellings.get(simplified(cell)))
+    ]
+    named.sort(key=lambda pair: (pair[0][1], pair[1]), reverse=True)  # The best is stored last.
+    return {key: Found(at, cells[at], scale) for (key, _rank, scale), at in named}
+
+
+@cache
+def _spellings(columns: tuple[Column, ...]) -> dict[str, tuple[str, int, float | None]]:
+    """Each accepted heading: its column, its rank and, where it names a unit, that unit in SI."""
+    found: dict[str, tuple[str, int, float | None]] = {}
     for column in columns:
-        ranked = [
-            (column.spellings[heading][0], position)
-            for position, heading in enumerate(headings)
-            if heading in column.spellings
-        ]
-        if ranked:
-            position = min(ranked)[1]
-            scale = column.spellings[headings[position]][1]
-            found[column.key] = Found(position, cells[position], scale)
+        for rank, heading in enumerate(column.headings.split(",")):
+            for ending, scale in (("", None), *column.units.items()):
+                found.setdefault(simplified(heading + ending), (column.key, rank, scale))
     return found
 
 

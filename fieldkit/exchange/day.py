@@ -39,7 +39,8 @@ class Day:
     title: str
     entries: Sequence[Entry]
     frame: Frame
-    warnings: Sequence[str] = field(default_factory=tuple)
+    originals: frozenset[str]  # digests of the files that the readings were imported from
+    warnings: Sequence[str]
 
     @property
     def signals(self) -> list[Entry]:
@@ -107,8 +108,9 @@ def day_of(
     warning = _(
         "Readings put at their planned picket, for want of a position: {count}.", count=unplaced
     )
+    originals = frozenset(filter(None, (reading.setup.original for reading in readings)))
     title = survey.name if survey and survey.name else title
-    return Day(title, entries, frame, [warning] if unplaced else [])
+    return Day(title, entries, frame, originals, [warning] if unplaced else [])
 
 
 def _judged(reading: Reading) -> Judged | None:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,11 @@ from fieldkit.exchange.day import Day, Entry, Output, Request
 from fieldkit.exchange.maps import left_off_the_map, write_grids, write_lists
 from fieldkit.files.places import Places, Shape, write_gpx, write_kml
 from fieldkit.files.readings import write_readings
-from fieldkit.files.text import require_spare, safe_name, write_bytes
+from fieldkit.files.text import read_bytes, require_spare, safe_name, write_bytes
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf import write_usf
 from fieldkit.language import _
+from fieldkit.session.store import digest_of
 
 
 def export(
@@ -26,14 +28,16 @@ def export(
     inputs: Sequence[Path] = (),
     progress: Progress = no_progress,
 ) -> Answer:
-    """Nothing is written if any of the files would replace one of `inputs` or a session."""
+    """Nothing is written if any of the files would replace an input, an original or a session."""
     entries = [e for e in day.entries if request.component in (None, e.sounding.component)]
-    day = Day(day.title, entries, day.frame, day.warnings)
+    day = replace(day, entries=entries)
     if not (day.entries if kind == "usf" else day.signals):
         raise InputError(_("there are no readings to export"), place=day.title)
     output = WRITERS[kind](day, request)
     for path in output.files:
         require_spare(path, inputs)
+        if day.originals and _digest(path) in day.originals:
+            raise InputError(_("this file was imported, and is never written over"), place=path)
     for done, (path, data) in enumerate(output.files.items(), 1):
         progress(_("Writing files"), done / len(output.files))
         write_bytes(path, data)
@@ -44,6 +48,13 @@ def export(
     facts = {"format": kind, "readings": output.readings, "files": list(map(str, output.files))}
     warnings = [*day.warnings, *output.warnings]
     return Answer(_("Export to {path}", path=request.out), body, facts, warnings)
+
+
+def _digest(path: Path) -> str | None:
+    try:
+        return digest_of(read_bytes(path)) if path.is_file() else None
+    except InputError:
+        return None  # Too large or locked, so it was not imported either.
 
 
 def _csv(day: Day, request: Request) -> Output:
@@ -77,7 +88,7 @@ def _tsikl(day: Day, request: Request) -> Output:
         taken.add(name.casefold())
         alone = len(soundings) == 1 and request.names_a_file
         files[request.out if alone else request.out / f"{name}.txt"] = write_tsikl(s, day.title)
-    warning = _("Tsikl files have no place for errors, components or gates marked as unusable.")
+    warning = _("Tsikl files have no place for errors, and leave out gates marked as unusable.")
     return Output(files, len(soundings), [warning])
 
 

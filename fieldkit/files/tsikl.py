@@ -13,6 +13,7 @@ import numpy as np
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import leading_numbers, parse_moment
 from fieldkit.files.sounding import (
+    COMPONENTS,
     GATE_LIMIT,
     LARGEST,
     Array,
@@ -31,6 +32,7 @@ SIMULATED = "SIMULATED"
 _LABEL = re.compile(
     r"\t|\s{2,}|\s[-–!;:/]*\s*(?=(пикет|профиль|picket|profile)\W*$)", re.IGNORECASE
 )
+_COMPONENT = re.compile(rf"component=({'|'.join(COMPONENTS)})\b")
 _DATE = re.compile(r"\s*\d\d?\.\d\d?\.\d\d(\d\d)?(\s|$)")
 
 
@@ -73,6 +75,7 @@ def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings
         np.ones(len(gates), bool),
         current_a=abs(current[0]) or None,
         area_m2=sizes[1] ** 2 or None,
+        component=label[1] if (label := _COMPONENT.search(body[1].text)) else None,
         xy=(x, y) if x or y else None,
         elevation_m=elevation_m if x or y or elevation_m else None,
         profile=profile,
@@ -106,6 +109,8 @@ def write_tsikl(sounding: Sounding, site: str) -> bytes:
     date = f"{sounding.taken_at:%d.%m.%Y}" if sounding.taken_at else ""
     lines = [" ".join(title.split()) for title in (site, date, sounding.profile, sounding.name)]
     lines += [" ".join(f"{value:.12g}" for value in row) for row in rows]
+    if sounding.component not in (None, "z"):
+        lines[5] += f"  component={sounding.component}"  # A label, which other readers skip.
     text = "\r\n".join([*lines, ""])
     try:
         return text.encode("cp1251")

@@ -52,14 +52,14 @@ def assert_survives(fieldkit, source, kind, folder):
         assert_allclose(
             [b.times_s, b.voltage_v], [a.times_s[gates], a.voltage_v[gates]], rtol=1e-10
         )
-        assert b.setup.picket == a.setup.picket
+        assert (b.setup.picket, b.setup.component) == (a.setup.picket, a.setup.component)
         assert b.setup.current_a == pytest.approx(a.setup.current_a * turns)
         assert b.setup.sensor_area_m2 == pytest.approx(a.setup.sensor_area_m2)
         assert b.position.at == (a.position.at and pytest.approx(a.position.at, abs=1e-3))
         if kind != "tsikl":
             assert_allclose(b.error_v, a.error_v, rtol=1e-10)
             assert (b.masked == a.masked).all()
-            assert (b.setup.component, b.setup.visit) == (a.setup.component, a.setup.visit)
+            assert b.setup.visit == a.setup.visit
         if kind == "usf" and array:
             assert b.setup.details["array"] == array
     if kind != "tsikl":
@@ -138,10 +138,11 @@ def test_local_metres_are_never_passed_off_as_degrees(fieldkit, saved, day, tmp_
     )
 
 
-def test_export_never_writes_over_a_session(fieldkit, plane, tmp_path):
+def test_export_never_writes_over_a_session_or_an_original(fieldkit, plane, tmp_path):
     other = tmp_path / "other.fks"
-    other.write_bytes(before := plane.read_bytes())
-    for out in (plane, other):
+    other.write_bytes(plane.read_bytes())
+    for out in (plane, other, tmp_path / "plane.csv"):
+        before = out.read_bytes()
         assert fieldkit("export", plane, "--format", "csv", "--out", out).code == 2
         assert out.read_bytes() == before
 

@@ -111,7 +111,7 @@ class _Reader:
             return
         self.block = None
         keys = self.file_keys if line.startswith("//") else self.pending
-        keys[key] = Entry(value.strip(), number)
+        keys["SWEEP_NUMBER" if key == "SWEEP" else key] = Entry(value.strip(), number)
 
     def take_table_line(self, line: str, number: int) -> None:
         words = _words(line.upper())

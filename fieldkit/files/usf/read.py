@@ -218,6 +218,8 @@ def _taken_at(block: Block) -> datetime | None:
 
 
 def _times(block: Block) -> Floats:
+    if block.text("TIME_UNITS").upper()[:1] not in ("", "S"):
+        raise block.refusal("TIME_UNITS", "S")
     return np.array([row[block.columns.index("TIME")] for row in block.rows])
 
 

@@ -95,7 +95,9 @@ def error_style(blocks: list[Block]) -> str | None:
     growing = np.median(errors[:third]) > 3 * np.median(errors[-third:])
     if excess < 1000 and not (typical >= 0.01 and (excess > 10 or growing)):
         return "absolute"
-    return "fraction" if "ERROR_BAR" not in signal[0].columns and typical < 0.3 else "percent"
+    # terraTEM's ST_DEV is in percent however small it is.
+    percent = "ERROR_BAR" in signal[0].columns or "terratem" in signal[0].text("INSTRUMENT").lower()
+    return "percent" if percent or typical >= 0.3 else "fraction"
 
 
 def gated(block: Block, style: str | None) -> Gated:

@@ -59,7 +59,9 @@ def north_note(survey: Survey) -> str:
 def draw_stakes(figure: "Figure", survey: Survey) -> None:
     axes, ced = figure.subplots(), ced_of(survey)
     points = points_of(survey)
-    axes.scatter(*points.T, marker_size(len(points)) / 5, color="tab:blue", linewidths=0)
+    axes.scatter(
+        points[:, 0], points[:, 1], marker_size(len(points)) / 5, color="tab:blue", linewidths=0
+    )
     for picket in _to_name(survey):
         _label(axes, picket.name, picket.at, 180, size=6)
     for number, (end, azimuth) in enumerate(zip(ced.ends, ced.azimuths_deg, strict=True), 1):

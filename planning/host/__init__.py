@@ -1,0 +1,1 @@
+"""Fitting the layered host section to ordinary soundings."""

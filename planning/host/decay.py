@@ -1,0 +1,87 @@
+"""A measured decay, with all that is needed to predict it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.earth import MU0
+from planning.sources import Point, Wire
+from planning.timing import Gates, Pulse
+from planning.wires import segments_of
+
+Real = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Coil:
+    """A small coil along x, y or z."""
+
+    at: Point
+    area_m2: float
+    axis: str = "z"
+
+
+@dataclass(frozen=True)
+class SameLoop:
+    """A receiver loop that lies on the source's; its area includes its turns."""
+
+    area_m2: float
+
+
+@dataclass(frozen=True)
+class Line:
+    m: Point
+    n: Point
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    """Volts and their standard errors at the gates.
+
+    The receiver has a first-order low-pass filter at each of ``cut_offs_hz``.
+    """
+
+    wires: tuple[Wire, ...]
+    receiver: Coil | SameLoop | Line
+    gates: Gates
+    pulse: Pulse
+    volts: Real
+    errors: Real
+    cut_offs_hz: tuple[float, ...] = ()
+
+    @property
+    def late_moment(self) -> float:
+        """Current × source area × receiver area in A·m⁴; NaN unless the receiver lies flat.
+
+        A grounded line acts at late times as the loop that it forms with the receiver's place.
+        """
+        receiver = self.receiver
+        if isinstance(receiver, Line) or (isinstance(receiver, Coil) and receiver.axis != "z"):
+            return math.nan
+        at = receiver.at if isinstance(receiver, Coil) else self.wires[0].path[0]
+        return receiver.area_m2 * sum(w.current_a * area_seen(w, at) for w in self.wires)
+
+    def apparent_resistivity(self, volts: Real) -> Real:
+        """ρa = μ/πt · [μ I A a/(20 t V)]^(2/3), the half-space's late-time limit (Spies and
+        Frischknecht, 1991); NaN where the voltage has the wrong sign for it."""
+        times = self.gates.times
+        ratio = MU0 * self.late_moment / (20 * times * np.where(volts == 0, np.nan, volts))
+        return MU0 / (math.pi * times) * np.where(ratio > 0, ratio, np.nan) ** (2 / 3)
+
+    def apparent_depths(self, volts: Real) -> Real:
+        """z = 800 √(ρa t): roughly the depth down to which ρa is the section's mean."""
+        return 800 * np.sqrt(self.apparent_resistivity(volts) * self.gates.times)
+
+
+def area_seen(wire: Wire, at: Point) -> float:
+    """The area that a wire sweeps around a point, positive anticlockwise."""
+    x0, y0, x1, y1 = (segments_of([wire])[0] - [*at, *at]).T
+    return float((x0 * y1 - x1 * y0).sum() / 2)
+
+
+def rectangle(sides_m: tuple[float, float], current_a: float) -> Wire:
+    """A loop around the origin, anticlockwise, so that an ordinary decay is positive."""
+    corners = np.array([(1, -1), (1, 1), (-1, 1), (-1, -1), (1, -1)]) * sides_m / 2
+    return Wire(corners, current_a)

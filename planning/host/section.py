@@ -1,0 +1,91 @@
+"""A section as the vector of numbers that a fit varies."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.earth import Earth, Layer
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+LIMITS = {
+    "rho": (0.05, 1e5),
+    "h": (0.3, 2e4),
+    "m": (0.003, 0.8),
+    "tau": (1e-6, 1.0),
+    "c": (0.1, 0.9),
+}
+"""Resistivity in Ω·m, thickness in m, and the Cole-Cole chargeability, time in s and exponent."""
+
+
+@dataclass(frozen=True)
+class Layering:
+    """How many layers, and the indices of those that polarize.
+
+    Its vector holds the logarithms of the resistivities, of the thicknesses, and of m, τ and c
+    for each polarizable layer.
+    """
+
+    layers: int
+    polarizable: tuple[int, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        plain = [f"rho{n + 1}" for n in range(self.layers)]
+        plain += [f"h{n + 1}" for n in range(self.layers - 1)]
+        return plain + [f"{kind}{n + 1}" for n in self.polarizable for kind in ("m", "tau", "c")]
+
+    @property
+    def bounds(self) -> Real:
+        """The least and the greatest vector."""
+        return np.log([LIMITS[kind_of(name)] for name in self.names]).T
+
+    def split(self, vector: Real) -> tuple[Real, Real, Real]:
+        """Resistivities, thicknesses, and a row of (m, τ, c) for each polarizable layer."""
+        values, n = np.exp(vector), self.layers
+        return values[:n], values[n : 2 * n - 1], values[2 * n - 1 :].reshape(-1, 3)
+
+    def earth(self, vector: Real) -> Earth:
+        resistivities, thicknesses, rows = (part.tolist() for part in self.split(vector))
+        cole = dict(zip(self.polarizable, rows, strict=True))
+        pairs = enumerate(zip(resistivities, [*thicknesses, math.inf], strict=True))
+        return Earth([Layer(rho, h, 1.0, *cole.get(index, ())) for index, (rho, h) in pairs])
+
+    def measures(self) -> dict[str, Real]:
+        """Sums of products of the parameters, each as rows of exponents.
+
+        Besides the parameters they are each layer's conductance (s), the depth of its bottom,
+        and the conductance down to there (total).
+        """
+        unit, n = np.eye(len(self.names)), self.layers
+        thicknesses = unit[n : 2 * n - 1]
+        conductances = thicknesses - unit[: n - 1]
+        found = {name: row[None] for name, row in zip(self.names, unit, strict=True)}
+        for index in range(n - 1):
+            found[f"s{index + 1}"] = conductances[index : index + 1]
+            found[f"depth{index + 1}"] = thicknesses[: index + 1]
+            found[f"total{index + 1}"] = conductances[: index + 1]
+        return found
+
+
+def kind_of(name: str) -> str:
+    return re.sub(r"\d+$", "", name)
+
+
+def measured(exponents: Real, vector: Real) -> tuple[float, Real]:
+    """The logarithm of one of `Layering.measures`, and its gradient."""
+    terms = np.exp(exponents @ vector)
+    return math.log(terms.sum()), terms @ exponents / terms.sum()
+
+
+def relaxation(m: float, tau: float, c: float, s: Complex) -> tuple[Complex, Complex]:
+    """σ(s)/σ(0) of Cole-Cole ground, and the derivatives of ln σ by ln m, ln τ and ln c."""
+    logs = np.log(np.where(s == 0, 1e-300, s * tau))
+    w = np.exp(c * logs)
+    below = 1 + (1 - m) * w
+    by_tau = c * m * w / ((1 + w) * below)
+    return (1 + w) / below, np.array([m * w / below, by_tau, by_tau * logs])

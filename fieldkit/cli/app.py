@@ -14,6 +14,7 @@ from fieldkit.cli.output import complain
 from fieldkit.errors import is_refusal
 from fieldkit.language import choose_language, tell
 
+CRASHED = 1
 BAD_INPUT = 2
 
 # Each module of this package holds `command`, a function, or `group`, a Typer of its own.
@@ -118,7 +119,12 @@ def main(arguments: list[str] | None = None) -> None:
         words = sys.argv[1:] if arguments is None else arguments
         build()(_global_options_first(words), prog_name="fieldkit")
     except Exception as error:
-        if not is_refusal(error):
+        if is_refusal(error):
+            complain(tell(error))
+            sys.exit(BAD_INPUT)
+        from fieldkit import crash
+
+        if (log := crash.record(error)) is None:
             raise
-        complain(tell(error))
-        sys.exit(BAD_INPUT)
+        complain(f"{type(error).__name__}: {error}\n{crash.advice(log)}")
+        sys.exit(CRASHED)

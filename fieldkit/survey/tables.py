@@ -174,6 +174,7 @@ class Pipeline(Section):
     conductivity_s_m: Annotated[float, between(1, 1e9)] = 5e6
     permeability: Annotated[float, between(1, 1e5)] = 100.0
     coating_ohm_m2: Annotated[float, between(0, 1e12)] = 1000.0
+    continued: bool | tuple[bool, bool] | None = None
 
     @model_validator(mode="after")
     def _one_trace(self) -> Self:

@@ -105,7 +105,7 @@ def tables(most: int) -> BeforeValidator:
 
 def _name(value: object) -> str:
     if isinstance(value, str | int) and not isinstance(value, bool):
-        text = str(value).strip()
+        text = " ".join(str(value).split())
         if 0 < len(text) <= 200 and text.isprintable():
             return text
     raise ValueError(_("{value} is not a name of 1 to 200 printable letters", value=shown(value)))

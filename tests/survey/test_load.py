@@ -79,7 +79,7 @@ def test_what_has_one_reading_is_understood(clean, typed):
         ("current_a = 80", "", ["line 10", "current_a", "missing"]),
         ("= 80", "= 80\nrays = 7.5", ["line 14", "whole number from 2 to 64"]),
         ("= 80", "= 80\n[[ced.ray]]\nnumber = 9", ["no ray 9"]),
-        ("[700.5, -20.25]", "[700,5, -20,25]", ["line 17", "picket 1", "decimal points"]),
+        ("[700.5, -20.25]", "[700.5, -20.25, 3]", ["line 17", "picket 1", "decimal points"]),
         ("thickness_m = 100", "", ["[[layer]] 1", "thickness_m is missing"]),
         ("20.5", "inf", ["[[layer]] 1", "only for a base"]),
         ("-20.25]", '0]\n[[picket]]\nname = "Пикет 1"\nat = [1, 900]', ["Пикет 1", "twice"]),

@@ -1,21 +1,29 @@
-"""What the survey's models expect of one task, for any currents in the rays."""
+"""What the survey's models expect of a sensor anywhere, for any currents in the rays."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fieldkit.acquire.views import Floats, Point, Task
+from fieldkit.acquire.views import Floats, Task
+from fieldkit.answer import no_progress
+from fieldkit.errors import InputError
+from fieldkit.language import _, tell
+from fieldkit.plan.elevation import room_of
+from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
 from fieldkit.plan.parts import Stations
-from fieldkit.plan.prediction import CAUSES, Prediction, predict
+from fieldkit.plan.pipes import pipe_currents
+from fieldkit.plan.prediction import resolved
 from fieldkit.plan.residual import coil_of
-from fieldkit.survey.physical import ced_of
+from fieldkit.plan.source import source_part
+from fieldkit.survey.physical import ced_of, source_of
 from fieldkit.survey.schema import Survey
-from planning import Gates, Pulse
+from planning import Gates, ModelError, Pulse
 
-SAME_PLACE_M = 5.0
-"""Within what GPS can tell, the slow models are not run again. The residual always is."""
+_ROOM_M = 200.0
+"""How far beyond the planned pickets a sensor may stand and still have its relief modelled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,45 +46,78 @@ class Expected:
 
 
 class Expectations:
-    """Runs the slow models once for all `tasks`, and again only for a place that is not theirs."""
+    """The currents in pipes, relief and targets are solved once; a place then takes milliseconds.
 
-    def __init__(self, survey: Survey, gates: Gates, pulse: Pulse, tasks: Iterable[Task]) -> None:
+    A part that cannot be modelled is left out with a caveat, and the others are still given.
+    """
+
+    def __init__(self, survey: Survey, gates: Gates, pulse: Pulse, coarse: bool = False) -> None:
         self.survey, self.gates, self.pulse = survey, gates, pulse
-        self.points = list(dict.fromkeys(task.at for task in tasks if task.at and not task.ends))
-        self._planned = self._predict(self.points) if self.points else None
-        self._elsewhere: dict[object, Prediction] = {}
+        self.failures: list[str] = []
+        self._coarse = coarse
 
     def at(self, task: Task) -> Expected:
-        assert task.at is not None
-        ced = ced_of(self.survey) if self.survey.ced else None
-        currents_a = ced.currents_a if ced else None
-        if task.ends:
-            found = self._remembered(task.ends, lambda: self._predict([], [task.ends]))
-            lines = {name: p.line_v[0] for name, p in found.parts.items() if p.line_v is not None}
-            return Expected(lines, None, currents_a, tuple(found.caveats))
-        found, row = self._nearest(task.at)
-        others = {name: found.volts(name, task.component)[row] for name in found.parts}
-        if ced is None:
-            return Expected(others, caveats=tuple(found.caveats))
-        coil = coil_of(self.survey, task.component, self.gates, self.pulse)
-        rays_v = coil.per_ampere(ced.wires, np.array([task.at]), ced.centre)[:, 0]
-        return Expected(others, rays_v, currents_a, tuple(found.caveats))
+        survey, point = self.survey, np.array([task.at], float)
+        ced = ced_of(survey) if survey.ced else None
+        models, caveats = self._solved[0], list(self._solved[1])
+        others, rays_v = {}, None
+        if ced and not task.ends:
+            coil = coil_of(survey, task.component, self.gates, self.pulse)
+            rays_v = coil.per_ampere(ced.wires, point, ced.centre)[:, 0]
+        for name in ("source", *models) if rays_v is None else models:
+            try:
+                others[name] = self._volts(name, task, point)
+            except ModelError as error:
+                caveats.append(_left_out(error))
+        if "relief" in others:
+            caveats += relief_warnings(validity_of(survey, point, self.gates), self.gates)
+        return Expected(others, rays_v, ced.currents_a if ced else None, tuple(caveats))
 
-    def _nearest(self, at: Point) -> tuple[Prediction, int]:
-        for found in filter(None, (self._planned, *self._elsewhere.values())):
-            distances = np.hypot(*(found.stations.points - at).T)
-            if distances.min(initial=math.inf) <= SAME_PLACE_M:
-                return found, int(distances.argmin())
-        return self._remembered(at, lambda: self._predict([at])), 0
+    def _volts(self, name: str, task: Task, point: Floats) -> Floats:
+        currents, lines = self._solved[0].get(name), np.array([task.ends or []], float)
+        if currents is None:
+            stations = Stations(
+                point[: not task.ends], self.gates, self.pulse, lines.reshape(-1, 2, 2)
+            )
+            part = source_part(self.survey, stations, no_progress)
+            if task.ends and part.line_v is not None:
+                return part.line_v[0]
+            dbdt = part.dbdt
+        elif task.ends:
+            ends = (lines[:, 0], lines[:, 1]) if name == "pipeline" else (lines,)
+            return currents.voltage(*ends)[0]
+        else:
+            dbdt = currents.dbdt(point)
+        return -self.survey.sensor.area_m2 * resolved(self.survey, point, dbdt, task.component)[0]
 
-    def _remembered(self, place: object, compute: Callable[[], Prediction]) -> Prediction:
-        if place not in self._elsewhere:
-            self._elsewhere = dict([*self._elsewhere.items()][-15:]) | {place: compute()}
-        return self._elsewhere[place]
+    @cached_property
+    def _solved(self) -> tuple[dict[str, Any], list[str]]:
+        survey, timing, source = self.survey, (self.gates, self.pulse), source_of(self.survey)
+        caveats: list[str] = []
 
-    def _predict(self, points: Sequence[Point], lines: Sequence[object] = ()) -> Prediction:
-        ends = np.array(lines, float).reshape(-1, 2, 2)
-        stations = Stations(np.array(points, float).reshape(-1, 2), self.gates, self.pulse, ends)
-        by_ray = self.survey.ced is not None and not lines
-        only = [cause.name for cause in CAUSES if not (by_ray and cause.name == "source")]
-        return predict(self.survey, stations, only=only)
+        def relief() -> Any:
+            room = room_of(survey) + _ROOM_M * np.array([[-1], [1]])
+            return relief_model(survey, *timing, self._coarse, room).excite(source)
+
+        def target() -> Any:
+            model = target_model(survey, *timing, self._coarse)
+            caveats.extend(map(tell, model.caveats))
+            return model.excite(source)
+
+        causes: dict[str, tuple[object, Callable[[], Any]]] = {
+            "pipeline": (survey.pipelines, lambda: pipe_currents(survey, *timing)),
+            "relief": (survey.relief, relief),
+            "target": (survey.targets, target),
+        }
+        models = {}
+        for name, (is_there, solve) in causes.items():
+            try:
+                if is_there:
+                    models[name] = solve()
+            except (InputError, ModelError) as error:
+                self.failures.append(_left_out(error))
+        return models, caveats + self.failures
+
+
+def _left_out(error: Exception) -> str:
+    return _("A part of the prediction is left out: {cause}", cause=tell(error))

@@ -48,11 +48,14 @@ class Journal:
 
     def say(self, message: object, level: Level = Level.INFO) -> None:
         """Show a text, notice or refusal. It is shown even when the disk cannot keep it."""
-        text = tell(message)
+        self.show(text := tell(message), level)
+        self.mention("message", level=level, text=text)
+
+    def show(self, text: str, level: Level = Level.INFO) -> None:
+        """Confirm on the screen what the file already holds."""
         with self._saying:
             latest = Message(next(self._numbers), self.now()[0], level, text)
             self.messages = (*self.messages[1 - MESSAGES_SHOWN :], latest)
-        self.mention("message", level=level, text=text)
 
     @contextmanager
     def doing(self, what: str) -> Iterator[None]:
@@ -67,10 +70,10 @@ class Journal:
     def busy(self) -> str:
         return "".join(self._under_way[:1])
 
-    def log(self, kind: str, **data: Any) -> None:
+    def log(self, kind: str, /, **data: Any) -> None:
         self.session.add_event(Event(kind, data, *self.now()))
 
-    def mention(self, kind: str, **data: Any) -> None:
+    def mention(self, kind: str, /, **data: Any) -> None:
         """Log what must go ahead on a full disk too."""
         with suppress(InputError):
             self.log(kind, **data)

@@ -21,6 +21,5 @@ def link_view(link: Link, synced: bool | None) -> LinkView:
     )
 
 
-def teller(journal: Journal, link: Callable[[], Link], trouble: Level) -> Callable[[Notice], None]:
-    """A notice is bad news if the link has a problem when it comes."""
-    return lambda notice: journal.say(notice, trouble if link().problem else Level.INFO)
+def teller(journal: Journal, trouble: Level) -> Callable[[Notice], None]:
+    return lambda notice: journal.say(notice, Level.INFO if notice.good_news else trouble)

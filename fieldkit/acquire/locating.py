@@ -34,10 +34,10 @@ class GpsPost:
         on_position: Callable[[Position], None],
         laptop_time: Callable[[], float],
     ) -> None:
-        self.link: Gps = Gps(
+        self.link = Gps(
             port,
             self._take,
-            on_notice=teller(journal, lambda: self.link, Level.WARNING),
+            on_notice=teller(journal, Level.WARNING),
             laptop_time=laptop_time,
         )
         self.recent: deque[Position] = deque(maxlen=_RECENT_FIXES)

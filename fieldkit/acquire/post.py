@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 from fieldkit.acquire.site import Site
-from fieldkit.acquire.views import Point, Task
+from fieldkit.acquire.views import Foreseen, Point, ReceiverView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.language import _
@@ -19,6 +20,7 @@ class PicketPost(ABC):
     def __init__(self, number: int, site: Site) -> None:
         self.number = number
         self.task: Task | None = None
+        self.foreseen: Foreseen | None = None
         self._site = site
         self._worker = Worker(f"post {number}", site.journal, self._tend, self.tend_every_s)
         self._previous: Reading | None = None
@@ -47,6 +49,18 @@ class PicketPost(ABC):
     def note(self, text: str) -> None:
         """On the reading in hand, or else on the last one kept."""
         self._worker.ask(lambda: self._site.journal.note(text, reading=self._noted_reading()))
+
+    @abstractmethod
+    def in_hand(self) -> tuple[Task | None, Reading | None]:
+        """The reading on the screen, and the task that it is or will be for."""
+
+    def _with_foresight(self, view: ReceiverView) -> ReceiverView:
+        (task, reading), foreseen = self.in_hand(), self.foreseen
+        if foreseen is None or task is None or foreseen.key != task.key:
+            return view
+        is_current = view.reading and reading and foreseen.reading == view.reading.setup.uid
+        outlook = foreseen.outlook if is_current else None
+        return replace(view, prediction=foreseen.prediction, outlook=outlook)
 
     @abstractmethod
     def _tend(self) -> None: ...

@@ -45,12 +45,11 @@ class ReceiverPost(PicketPost):
     """Every action returns at once, and what goes wrong comes as a message."""
 
     def __init__(self, port: str, number: int, site: Site) -> None:
-        self.link: Receiver = Receiver(
+        self.link = Receiver(
             port,
             self._take_block,
             on_status=self._take_status,
-            on_notice=teller(site.journal, lambda: self.link, Level.ALARM),
-            on_reboot=lambda: site.journal.say(_("A receiver has restarted."), Level.ALARM),
+            on_notice=teller(site.journal, Level.ALARM),
         )
         super().__init__(number, site)
         self.measurement: Measurement | None = None
@@ -61,6 +60,7 @@ class ReceiverPost(PicketPost):
         self._tested: tuple[int, float] | None = None
         self._foreign_run = 0
         self._cancelled = False
+        self._agreed_to_spoilt = False
 
     def open(self) -> None:
         super().open()
@@ -77,7 +77,7 @@ class ReceiverPost(PicketPost):
 
     def start(self) -> None:
         """Record the task, or stack more onto a finished stack."""
-        self._worker.ask(self._start)
+        self._worker.ask(self._start_as_seen, self.measurement)
 
     def record_noise(self) -> None:
         self._worker.ask(self._start, True)
@@ -110,6 +110,10 @@ class ReceiverPost(PicketPost):
         if measurement and (measurement.position.fixes or self._has_gps(measurement.task, fix)):
             measurement.take_position(fix)
 
+    def in_hand(self) -> tuple[Task | None, Reading | None]:
+        measurement = self.measurement
+        return (measurement.task, measurement.reading) if measurement else (self.task, None)
+
     def view(self) -> ReceiverView:
         status, measurement, question = self.link.status, self.measurement, self._question
         task, here = measurement.task if measurement else self.task, self._site.position
@@ -127,10 +131,9 @@ class ReceiverPost(PicketPost):
             battery_v=round(status.battery_v, 1) if status else None,
         )
         if measurement is None:
-            return view
+            return self._with_foresight(view)
         return replace(
-            view,
-            reading=measurement.reading,
+            self._with_foresight(replace(view, reading=measurement.reading)),
             progress=measurement.progress,
             stacked_s=measurement.blocks * measurement.settings.block_s,
             error_share=None if measurement.setup.is_noise else measurement.forecast.error_share,
@@ -145,6 +148,8 @@ class ReceiverPost(PicketPost):
             return _("Waiting for the receiver.")
         if phase is Phase.READY and self.task is None:
             return _("All pickets are done. Choose one to record it again.")
+        if phase is Phase.READY and self.task and self.task.key in self._site.route.view.spoilt:
+            return self._site.route.view.spoilt[self.task.key]
         return _(_DOING[phase])
 
     def _take_block(self, block: Block) -> None:
@@ -191,6 +196,11 @@ class ReceiverPost(PicketPost):
                     count=site.runs.blocks(setup),
                 )
             )
+
+    def _start_as_seen(self, seen: Measurement | None) -> None:
+        """A key pressed before a reading appeared, or pressed twice, does not mean "stack more"."""
+        if self.measurement in (None, seen):
+            self._start()
 
     def _start(self, noise: bool = False, agreed: frozenset[str] = frozenset()) -> None:
         self._question, self._cancelled = None, False
@@ -256,7 +266,10 @@ class ReceiverPost(PicketPost):
             found["repeat"] = _(
                 "{picket} is already recorded; this will be a control repeat.", picket=task.picket
             )
-        if why := site.route.view.spoilt.get(task.key):
+        route = site.route.view
+        # Where most pickets are spoilt the crew is asked once, and afterwards only told.
+        is_ordinary = self._agreed_to_spoilt and 2 * len(route.spoilt) > len(route.tasks)
+        if (why := route.spoilt.get(task.key)) and not is_ordinary:
             found["spoilt"] = why
         return found
 
@@ -318,6 +331,7 @@ class ReceiverPost(PicketPost):
                 site.journal.note(_("Broken off and measured again."), Status.DISCARDED, stale.uid)
             site.runs.begin(setup)
             site.journal.session.add_position(position, setup.uid)
+        self._agreed_to_spoilt |= "spoilt" in agreed
         self.measurement = Measurement(site, self.link, setup, task)
 
     def _setup(
@@ -405,6 +419,13 @@ class ReceiverPost(PicketPost):
                 self._noise = reading
             else:
                 self._keep(reading, measurement.task)
+                kept = _(
+                    "{picket} {component} is kept. Blocks: {count}.",
+                    picket=setup.picket,
+                    component=setup.component,
+                    count=reading.blocks,
+                )
+                site.journal.show(kept)
         self.measurement = self._question = None
 
     def _noted_reading(self) -> int | None:

@@ -150,7 +150,7 @@ class Route:
         taken = {task.key for task in self.claimed(but=number)}
         free = [task for task in self.view.remaining if task.key not in taken]
         # With a receiver for each component, none has to change its coil.
-        if last and (len(self._claims) >= len(self._components) or last.ends):
+        if last and len(self._claims) >= max(2, len(self._components)):
             return [task for task in free if task.component == last.component] or free
         return free
 
@@ -164,7 +164,8 @@ class Route:
         behind = [task for task in free if self._index[task.key] < index][-1:]
         nearest = min(free, key=lambda task: _distance(task, at))
         reach_m = _DETOUR * _distance(nearest, at)
-        along = next((t for t in (ahead, *behind) if _distance(t, at) <= reach_m), nearest)
+        along = min((ahead, *behind), key=lambda task: round(_distance(task, at), 1))
+        along = along if _distance(along, at) <= reach_m else nearest
         return next(task for task in free if task.picket == along.picket)
 
     def _unplanned(self, number: int) -> Task:

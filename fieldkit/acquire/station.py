@@ -26,16 +26,18 @@ from fieldkit.acquire.views import DiskView, Level, StationView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.language import _
-from fieldkit.session.backup import back_up, only_stick, sticks
+from fieldkit.session.backup import back_up, only_stick
 from fieldkit.session.reading import Position, Reading, Setup, Status
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
 
 if TYPE_CHECKING:
+    from fieldkit.acquire.foresight import Foresight
     from fieldkit.acquire.watching import WatchPost
 
 MOST_RECEIVERS = 5
 LOW_DISK_MB = 100
+_PLANNER_WAIT_S = 1.0
 
 Part = TypeVar("Part")
 
@@ -107,6 +109,11 @@ class Station:
             self._chores.open()
             cleanup.callback(self._chores.close)
             cleanup.callback(self._detach_all)
+            if planning:
+                self._foresight: Foresight | None = None
+                planner = Worker("planning", self.journal, self._look_ahead, every_s=0.3)
+                planner.open()
+                cleanup.callback(planner.close, _PLANNER_WAIT_S)
             self._attach_all(ports)
             self._cleanup = cleanup.pop_all()
 
@@ -269,7 +276,9 @@ class Station:
                     post.close()
 
     def _check(self, **changes: Any) -> None:
-        transmitter, gps = (post and post.link.port for post in (self.transmitter, self.gps))
+        transmitter, gps = (
+            post.link.port if post else None for post in (self.transmitter, self.gps)
+        )
         receivers = tuple(post.link.port for post in self.receivers)
         replace(Ports(transmitter, receivers, gps), **changes).check(self.survey)
 
@@ -281,14 +290,20 @@ class Station:
         for post in self.receivers:
             post.take_position(position)
 
+    def _look_ahead(self) -> None:
+        if self._foresight is None:
+            from fieldkit.acquire.foresight import Foresight  # it loads numba, which is slow
+
+            self._foresight = Foresight(self._site)
+        self._foresight.look([*self.receivers, *filter(None, [self.watched])])
+
     def _show_earlier(self, kept: list[Setup]) -> None:
         readings = (self.session.reading(setup, Status.KEPT) for setup in kept)
         self._site.route.show(filter(None, readings))
 
     def _back_up(self, folder: Path | None) -> None:
-        if folder is None and len(sticks()) != 1:
-            folder = self._backup_folder
-        done = back_up(self.session, folder or only_stick())
+        with self.journal.doing(_("Writing the backup.")):
+            done = back_up(self.session, folder or only_stick(otherwise=self._backup_folder))
         self._backup_folder = done.path.parent
         self.journal.say(done.told())
 

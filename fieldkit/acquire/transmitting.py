@@ -1,6 +1,5 @@
 """The transmitter and its operator. Nothing here but `start` switches the output on."""
 
-import math
 import threading
 from collections.abc import Callable
 from dataclasses import asdict
@@ -12,16 +11,15 @@ from devices.link import LinkState
 from devices.messages import Alarm, Output, TransmitterRecord, TransmitterStatus
 from devices.settings import PulseTiming, TransmitterSettings
 from devices.transmitter import Transmitter
+from fieldkit.acquire.history import ThinnedHistory, deviations_of, resistances_of
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.links import link_view, teller
 from fieldkit.acquire.programme import pulse_advice, pulse_timing, transmitter_settings
-from fieldkit.acquire.views import History, Imbalance, Level, TransmitterView
+from fieldkit.acquire.views import Imbalance, Level, TransmitterView
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.language import N_, _
 from fieldkit.survey.schema import Survey
-
-HISTORY_ROWS = 480
 
 _OUTPUT = {
     Output.OFF: N_("The output is off. Arm, then start."),
@@ -43,11 +41,11 @@ class TransmitterPost:
     """Every action returns at once, and what goes wrong comes as a message."""
 
     def __init__(self, port: str, survey: Survey, journal: Journal) -> None:
-        self.link: Transmitter = Transmitter(
+        self.link = Transmitter(
             port,
             self._take_record,
             on_status=self._take_status,
-            on_notice=teller(journal, lambda: self.link, Level.ALARM),
+            on_notice=teller(journal, Level.ALARM),
         )
         self.imbalance: Imbalance | None = None
         self._survey, self._journal = survey, journal
@@ -58,7 +56,7 @@ class TransmitterPost:
         self._alarms_told: set[str] = set()
         self._offer: Imbalance | None = None
         self._question = ""
-        self._history = _ThinnedHistory()
+        self._history = ThinnedHistory()
         self._settings: TransmitterSettings | None = None
         self._unset = ""
         try:
@@ -125,6 +123,14 @@ class TransmitterPost:
         is_fresh = self.link.state is LinkState.UP and status.latest and status.latest.running
         return status.latest if is_fresh else None
 
+    def has_settled(self, record: TransmitterRecord) -> bool:
+        """Whether a record was made wholly under the trim now in force."""
+        status = self.link.status
+        if status is None or status.settings is None:
+            return False
+        asked_a = np.array(status.trim) * status.settings.current_a / len(status.trim)
+        return np.allclose(record.targets_a, asked_a, rtol=1e-5)
+
     def view(self) -> TransmitterView:
         status, flowing = self.link.status, self.flowing
         link = link_view(self.link, status.synced if status else None)
@@ -140,8 +146,8 @@ class TransmitterPost:
             self._settings,
             status.alarms,
             status.latest,
-            _deviations(flowing) if flowing else (),
-            _resistances_ohm(flowing) if flowing else (),
+            deviations_of(flowing) if flowing else (),
+            resistances_of(flowing) if flowing else (),
             status.trim,
             self._history.view,
             self.imbalance if flowing else None,
@@ -255,47 +261,6 @@ class TransmitterPost:
 
     def _stop_under_way(self) -> bool:
         return any(thread.is_alive() for thread in self._stopping)
-
-
-class _ThinnedHistory:
-    """When it is full, pairs of rows are merged, keeping each ray's worse deviation."""
-
-    def __init__(self) -> None:
-        self.view: History | None = None
-        self._rows: list[np.ndarray] = []
-        self._records_per_row = 1
-        self._in_last_row = 0
-
-    def add(self, record: TransmitterRecord) -> None:
-        deviations = _deviations(record)
-        row = np.array([[record.start_s] * len(deviations), deviations, _resistances_ohm(record)])
-        if 0 < self._in_last_row < self._records_per_row:
-            self._rows[-1] = _merged(self._rows[-1], row)
-            self._in_last_row += 1
-            return
-        if len(self._rows) == HISTORY_ROWS:
-            self._rows = list(map(_merged, self._rows[::2], self._rows[1::2]))
-            self._records_per_row *= 2
-        self._rows.append(row)
-        self._in_last_row = 1
-        table = np.array(self._rows)
-        self.view = History(table[:, 0, 0], table[:, 1], table[:, 2])
-
-
-def _merged(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-    worse = np.where(np.abs(later[1]) > np.abs(earlier[1]), later[1], earlier[1])
-    return np.array([earlier[0], worse, later[2]])
-
-
-def _deviations(record: TransmitterRecord) -> tuple[float, ...]:
-    """From an equal share of the total asked for, so that a trim that evens the rays shows."""
-    share_a = math.fsum(record.targets_a) / len(record.targets_a)
-    return tuple(current / share_a - 1 if share_a else 0.0 for current in record.currents_a)
-
-
-def _resistances_ohm(record: TransmitterRecord) -> tuple[float, ...]:
-    pairs = zip(record.voltages_v, record.currents_a, strict=True)
-    return tuple(volts / amperes if amperes else math.inf for volts, amperes in pairs)
 
 
 def _alarm_texts(status: TransmitterStatus) -> list[str]:

@@ -129,6 +129,16 @@ class Outlook:
     advice: str
 
 
+@dataclass(frozen=True)
+class Foreseen:
+    """Planning lags behind recording, so its results name the task and reading they are for."""
+
+    key: tuple[str, str]
+    reading: int | None
+    prediction: Prediction | None
+    outlook: Outlook | None
+
+
 class Phase(StrEnum):
     READY = "ready"
     TESTING = "testing"
@@ -189,7 +199,7 @@ class Imbalance:
 class TransmitterView:
     """`settings` are what `arm` sends; None until the survey or the operator gives possible ones.
 
-    `deviations` are shares of each ray's target, and empty while the output is off.
+    `deviations` are from an equal share of the current, and empty while the output is off.
     """
 
     link: LinkView

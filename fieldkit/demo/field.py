@@ -53,7 +53,7 @@ class Demo:
         survey = demo_survey()
         self.replay = Replay.read(replay, *self._place(survey)) if replay else None
         survey = self.replay.survey if self.replay else survey
-        self._world = World(survey)
+        self._world = World(survey, coarse=True)
         self._modelled: object = None
         self._told_to_start = False
         self._pickets_left = math.inf

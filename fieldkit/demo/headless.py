@@ -19,7 +19,8 @@ STALLED_S = 180.0
 
 
 def require_count(count: int) -> None:
-    if not 1 <= count <= (most := len(demo_survey().pickets)):
+    most = len(demo_survey().pickets)
+    if not 1 <= count <= most:
         raise InputError(_("--pickets is {count}; allowed are 1 to {most}", count=count, most=most))
 
 

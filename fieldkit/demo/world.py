@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,14 +12,13 @@ import numpy as np
 from devices.settings import ReceiverSettings
 from devices.simulators.noise import Noise, gate_centres_s
 from fieldkit.acquire.programme import pulse_with
-from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.views import Floats, Task
 from fieldkit.survey.load import load_survey
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
 
 if TYPE_CHECKING:
-    from fieldkit.acquire.expecting import Expectations
+    from fieldkit.acquire.expecting import Expectations, Expected
 
 CURRENT_ERRORS = (0.002, -0.003, 0.008, 0.0, -0.002, 0.001, -0.006, 0.003)
 """The shares by which the demo's channels miss their currents: small, and worth a trim."""
@@ -45,10 +45,12 @@ def field_noise(survey: Survey, white_v: float | None = None) -> Noise:
 class World:
     """The first call for given gates and pulse runs the models; later ones are a dot product."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, coarse: bool = False) -> None:
         self.survey = survey
+        self._coarse = coarse
         self._turn = threading.Lock()
         self._model = lru_cache(maxsize=4)(self._new_model)
+        self._expected = lru_cache(maxsize=16)(self._new_expected)
 
     def signal_v(
         self, task: Task, settings: ReceiverSettings, currents_a: Sequence[float] | None = None
@@ -57,15 +59,15 @@ class World:
         if task.at is None or (currents_a is not None and not any(currents_a)):
             return np.zeros(len(settings.opens_s))
         with self._turn:
-            gates = Gates(
-                gate_centres_s(settings).clip(settings.opens_s, settings.closes_s),
-                settings.opens_s,
-                settings.closes_s,
-            )
-            expected = self._model(gates, pulse_with(self.survey, settings.pulse)).at(task)
+            expected = self._expected(task, replace(settings, gain=1))
         return np.sum([*expected.parts_v(currents_a).values()], axis=0)
+
+    def _new_expected(self, task: Task, settings: ReceiverSettings) -> "Expected":
+        edges_s = settings.opens_s, settings.closes_s
+        gates = Gates(gate_centres_s(settings).clip(*edges_s), *edges_s)
+        return self._model(gates, pulse_with(self.survey, settings.pulse)).at(task)
 
     def _new_model(self, gates: Gates, pulse: Pulse) -> "Expectations":
         from fieldkit.acquire.expecting import Expectations
 
-        return Expectations(self.survey, gates, pulse, planned_tasks(self.survey))
+        return Expectations(self.survey, gates, pulse, self._coarse)

@@ -58,8 +58,10 @@ def sticks() -> list[Path]:
     return sorted(path for path in found if os.access(path, os.W_OK))
 
 
-def only_stick() -> Path:
+def only_stick(otherwise: Path | None = None) -> Path:
     found = sticks()
+    if otherwise and len(found) != 1:
+        return otherwise
     if not found:
         raise InputError(_("No USB stick is found. Plug one in, or name a folder."))
     if len(found) > 1:

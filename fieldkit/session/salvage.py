@@ -109,8 +109,8 @@ def _gather(copy: Path, found: sqlite3.Connection, path: Path, progress: Progres
             refuse_foreign(int.from_bytes(data[68:72]), int.from_bytes(data[60:64]), path)
             stated_pages = int.from_bytes(data[28:32])
         pages = Pages(data)
-        for table, (kinds, _is_sound) in _SHAPES.items():
-            found.execute(f"CREATE TABLE {table} ({','.join(f'c{n}' for n in range(len(kinds)))})")
+        for name, (kinds, _is_sound) in _SHAPES.items():
+            found.execute(f"CREATE TABLE {name} ({','.join(f'c{n}' for n in range(len(kinds)))})")
         for number in range(1, pages.count + 1):
             progress(_("Reading the pages"), number / pages.count)
             for rowid, row in pages.rows(number):

@@ -1,0 +1,196 @@
+"""Planning beside the recording. It only reads the posts and leaves them its results."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from fieldkit.acquire.expecting import Expectations
+from fieldkit.acquire.outlook import Background, outlook
+from fieldkit.acquire.post import PicketPost
+from fieldkit.acquire.programme import Programme
+from fieldkit.acquire.site import Site
+from fieldkit.acquire.spoiling import imbalance, spoilt_in_plan
+from fieldkit.acquire.views import Floats, Foreseen, Level, Prediction, Task
+from fieldkit.errors import InputError
+from fieldkit.language import _, tell
+from fieldkit.plan.reach import Probe
+from fieldkit.plan.residual import coil_of
+from fieldkit.session.reading import Reading
+from fieldkit.survey.physical import ced_of, pulse_of
+from planning import Gates, ModelError, Pulse
+from planning.window import Floor
+
+MOVED_M = 1.0
+CURRENTS_CHANGED = 0.003
+"""Smaller changes are GPS scatter and ripple, and not worth a battery's charge."""
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    """All that a prediction depends on. `scale` is for a coil or current unlike the survey's."""
+
+    task: Task
+    gates: Gates
+    pulse: Pulse
+    scale: float
+    currents_a: tuple[float, ...] | None
+
+    def is_like(self, other: "_Sensor") -> bool:
+        def rest(sensor: "_Sensor") -> object:
+            return sensor.task.key, sensor.gates, sensor.pulse, sensor.scale
+
+        moved_m = math.dist(self.task.at or (0, 0), other.task.at or (0, 0))
+        is_same = rest(self) == rest(other) and moved_m < MOVED_M
+        return is_same and _alike(self.currents_a, other.currents_a)
+
+
+class Foresight:
+    def __init__(self, site: Site) -> None:
+        self._site, self._survey = site, site.survey
+        self._has_model = bool(self._survey.layers and (self._survey.ced or self._survey.wires))
+        self._models = lru_cache(maxsize=3)(self._new_models)
+        self._predicted: dict[int, tuple[_Sensor, Prediction | None, Background]] = {}
+        self._judged: dict[int, Reading | None] = {}
+        self._balanced: tuple[tuple[float, ...] | None, object] = None, None
+        self._marked = not self._has_model
+        self._told: set[str] = set()
+
+    def look(self, posts: list[PicketPost]) -> None:
+        """Bring up to date whatever has changed since the last look."""
+        if not self._marked and posts:
+            self._marked = True
+            with self._site.journal.doing(_("Checking the plan; the first run compiles.")):
+                self._mark_spoilt()
+        for post in posts:
+            self._foresee(post)
+        if self._has_model and self._survey.ced:
+            self._weigh_imbalance()
+
+    def _mark_spoilt(self) -> None:
+        route = self._site.route
+        try:
+            route.mark_spoilt(spoilt_in_plan(self._survey, list(route.view.tasks)))
+        except (InputError, ModelError) as error:
+            self._tell_once(_("The plan cannot be checked: {cause}", cause=tell(error)))
+
+    def _foresee(self, post: PicketPost) -> None:
+        task, reading = post.in_hand()
+        sensor = self._sensor(task, reading) if task else None
+        known = self._predicted.get(post.number)
+        is_new = sensor is not None and not (known and sensor.is_like(known[0]))
+        if sensor and is_new:
+            known = self._predicted[post.number] = sensor, *self._predict(sensor)
+        prediction, background = known[1:] if sensor and known else (None, Background())
+        old = post.foreseen
+        if task and (
+            is_new
+            or old is None
+            or old.key != task.key
+            or reading is not self._judged.get(post.number)
+        ):
+            self._judged[post.number] = reading
+            has_errors = (
+                reading is not None
+                and not reading.setup.is_noise
+                and np.isfinite(reading.error_v).any()
+            )
+            found = outlook(self._survey, reading, background) if reading and has_errors else None
+            post.foreseen = Foreseen(
+                task.key, reading.setup.uid if reading else None, prediction, found
+            )
+
+    def _sensor(self, task: Task, reading: Reading | None) -> _Sensor | None:
+        """Where the sensor really stands once it is measuring; at its picket before."""
+        survey, source = self._survey, self._site.source
+        if not self._has_model or task.component not in ("z", "phi", "r", "line"):
+            return None
+        if reading is None:
+            programme = Programme.of(survey, source.settings if source else None)
+            gates, pulse, area_m2, current_a = programme.gates, programme.pulse, None, None
+        elif "array" in (setup := reading.setup).details or setup.is_noise:
+            return None  # an ordinary loop sounding has a source of its own
+        else:
+            gates, pulse = setup.gates, setup.pulse or pulse_of(survey)
+            area_m2, current_a = setup.sensor_area_m2, setup.current_a
+            if (at := reading.position.at) and not task.ends and not survey.frame.doubt(at):
+                task = replace(task, at=at)
+        if task.at is None or (task.component == "line") != bool(task.ends):
+            return None
+        currents_a = self._currents_a()
+        scale = area_m2 / survey.sensor.area_m2 if area_m2 and not task.ends else 1.0
+        if current_a and survey.ced and currents_a is None:
+            scale *= current_a / survey.ced.current_a
+        return _Sensor(task, gates, pulse, scale, currents_a)
+
+    def _currents_a(self) -> tuple[float, ...] | None:
+        post, ced = self._site.transmitter, self._survey.ced
+        record = post.flowing if post else None
+        is_ours = record and ced and len(record.currents_a) == ced.rays and any(record.currents_a)
+        return record.currents_a if record and is_ours else None
+
+    def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[Expectations, Probe | None]:
+        probe = Probe(self._survey, gates, pulse) if self._survey.ced else None
+        return Expectations(self._survey, gates, pulse), probe
+
+    def _predict(self, sensor: _Sensor) -> tuple[Prediction | None, Background]:
+        try:
+            expectations, probe = self._models(sensor.gates, sensor.pulse)
+            expected = expectations.at(sensor.task)
+        except (InputError, ModelError) as error:
+            self._tell_once(_("There is no prediction: {cause}", cause=tell(error)))
+            return None, Background()
+        for caveat in expectations.failures:
+            self._tell_once(caveat)
+        parts = {name: sensor.scale * v for name, v in expected.parts_v(sensor.currents_a).items()}
+        background = self._background(sensor, parts, probe)
+        doubt_v = np.broadcast_to(background.floor.total, len(sensor.gates))
+        is_measured = sensor.currents_a is not None
+        return Prediction(
+            sensor.gates.times, parts, doubt_v, is_measured, expected.caveats
+        ), background
+
+    def _background(
+        self, sensor: _Sensor, parts: dict[str, Floats], probe: Probe | None
+    ) -> Background:
+        survey, task, tolerance = self._survey, sensor.task, self._survey.tolerance
+        relief_v, pipeline_v = parts.get("relief", 0.0), parts.get("pipeline", 0.0)
+        floor = Floor(
+            0.0, 0.0, tolerance.relief_share * relief_v, tolerance.pipeline_share * pipeline_v
+        )
+        known_v = parts.get("residual", 0.0) + relief_v + pipeline_v
+        if probe is None or "residual" not in parts:
+            return Background(known_v, floor)
+        ced, point, scale = ced_of(survey), np.array([task.at]), sensor.scale
+        if sensor.currents_a:
+            scale *= sum(sensor.currents_a) / ced.currents_a.sum()
+        levels = coil_of(survey, task.component, sensor.gates, sensor.pulse).levels(ced, point)
+        share = 0.0 if sensor.currents_a else tolerance.current_share
+        floor = replace(floor, residual=scale * levels.spread(share, tolerance.position_m)[0])
+        signals_v = scale * probe.signals_v(point, task.component)
+        return Background(
+            known_v, floor, lambda over: float(probe.reach(signals_v, over).depth_m[0])
+        )
+
+    def _weigh_imbalance(self) -> None:
+        post, status, route = self._site.transmitter, self._site.source, self._site.route.view
+        record, currents_a = post.flowing if post else None, self._currents_a()
+        if not (post and status and record and currents_a) or not post.has_settled(record):
+            return
+        rest = route.done, status.trim, record.unstable_rays
+        if post.imbalance and rest == self._balanced[1] and _alike(currents_a, self._balanced[0]):
+            return
+        self._balanced = currents_a, rest
+        post.imbalance = imbalance(self._survey, record, status.trim, route.remaining)
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told and len(self._told) < 20:
+            self._told.add(text)
+            self._site.journal.say(text, Level.WARNING)
+
+
+def _alike(one_a: tuple[float, ...] | None, other_a: tuple[float, ...] | None) -> bool:
+    if one_a is None or other_a is None:
+        return one_a is other_a
+    return np.allclose(one_a, other_a, rtol=CURRENTS_CHANGED, atol=0)

@@ -1,0 +1,89 @@
+"""Which pickets the plan marks as spoilt, and which the present currents would spoil."""
+
+import numpy as np
+
+from devices.messages import TransmitterRecord
+from devices.settings import TRIM
+from fieldkit.acquire.views import Floats, Imbalance, Task
+from fieldkit.language import _
+from fieldkit.plan.floor import floor_of
+from fieldkit.plan.parts import Stations
+from fieldkit.plan.pipes import coil_volts, pipe_currents
+from fieldkit.plan.prediction import predict
+from fieldkit.plan.residual import clean_gates, current_trim, spoilt_by, wanted_gate
+from fieldkit.survey.physical import gates_of, pulse_of
+from fieldkit.survey.schema import Survey
+from fieldkit.units import seconds
+from planning.window import margin_of
+
+WORTHWHILE_GAIN = 1.3
+SMALLEST_TRIM = 0.002
+"""A smaller change is lost in the ripple of the currents."""
+_POINTS_AT_ONCE = 1000
+
+
+def spoilt_in_plan(survey: Survey, tasks: list[Task]) -> dict[tuple[str, str], str]:
+    """By the rules of `plan residual` and `plan pipeline`, each with its reason."""
+    found = {}
+    coils = [task for task in tasks if task.at and not task.ends]
+    for first in range(0, len(coils), _POINTS_AT_ONCE):
+        some = coils[first : first + _POINTS_AT_ONCE]
+        points = np.array([task.at for task in some])
+        for index, cause in (_by_residual(survey, points) | _by_pipes(survey, points)).items():
+            task = some[index]
+            found[task.key] = _(
+                "The plan marks {picket} as spoilt: {cause}.", picket=task.picket, cause=cause
+            )
+    return found
+
+
+def _by_residual(survey: Survey, points: Floats) -> dict[int, str]:
+    if survey.ced is None:
+        return {}
+    times_s, clean, wanted = (
+        gates_of(survey).times,
+        clean_gates(survey, points),
+        wanted_gate(survey),
+    )
+    return {
+        index: _("residual TE is above the noise until {time}", time=seconds(times_s[gate - 1]))
+        for index, gate in enumerate(clean)
+        if gate > wanted
+    }
+
+
+def _by_pipes(survey: Survey, points: Floats) -> dict[int, str]:
+    if not survey.pipelines:
+        return {}
+    component = survey.sensor.components[0]
+    relief = predict(survey, Stations(points, gates_of(survey), pulse_of(survey)), only=("relief",))
+    pipes_v = coil_volts(survey, pipe_currents(survey), points, component)
+    uncorrected_v = survey.tolerance.pipeline_share * pipes_v
+    excess = margin_of(uncorrected_v, floor_of(relief, component), 1.0, survey.depth.gates)
+    return dict.fromkeys(np.flatnonzero(excess >= 1).tolist(), _("a pipeline outweighs the noise"))
+
+
+def imbalance(
+    survey: Survey, record: TransmitterRecord, trim: tuple[float, ...], remaining: list[Task]
+) -> Imbalance:
+    """`trim` is the one in force. A ray out of stabilisation would not follow a new one."""
+    points = np.array(list({task.at for task in remaining if task.at and not task.ends}))
+    currents_a = np.array(record.currents_a)
+
+    def spoilt(amperes: Floats) -> int:
+        batches = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE) if len(points) else []
+        return sum(int(spoilt_by(survey, amperes, some).sum()) for some in batches)
+
+    found = Imbalance(len(points), spoilt(currents_a))
+    if record.unstable_rays or not (currents_a > 0).all():
+        return found
+    best = current_trim(survey, currents_a)
+    changes = best.ced.currents_a / currents_a
+    factors = np.round(np.array(trim) * changes / np.mean(np.array(trim) * changes), 4)
+    is_possible = TRIM[0] <= factors.min() and factors.max() <= TRIM[1]
+    if not is_possible or best.gain < WORTHWHILE_GAIN or np.abs(changes - 1).max() < SMALLEST_TRIM:
+        return found
+    after = spoilt(best.ced.currents_a)
+    if after > found.spoilt:
+        return found
+    return Imbalance(found.remaining, found.spoilt, tuple(factors.tolist()), after)

@@ -74,6 +74,10 @@ class Decay:
         """z = 800 √(ρa t): roughly the depth down to which ρa is the section's mean."""
         return 800 * np.sqrt(self.apparent_resistivity(volts) * self.gates.times)
 
+    def apparent_conductances(self, volts: Real) -> Real:
+        """In siemens, down to each of `apparent_depths`."""
+        return self.apparent_depths(volts) / self.apparent_resistivity(volts)
+
 
 def area_seen(wire: Wire, at: Point) -> float:
     """The area that a wire sweeps around a point, positive anticlockwise."""

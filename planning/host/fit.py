@@ -81,9 +81,9 @@ def fit_host(
             starts = (_polarized(misfit, vector, Layering(count, named)) for _, vector in starts)
         ladder.append(_descents(misfit, list(starts), held if last else {}, last or not layers))
         scores = [_score(found[0], len(misfit.volts)) for found in ladder]
-        # A further layer must gain 2 ln N. It often takes two to make a thin one, so wait for two.
-        hopeless = ladder[-1][0].chi2 < 2 * math.log(len(misfit.volts))
-        if not layers and (hopeless or np.argmin(scores) < count - 2):
+        # It often takes two more layers to make a thin one, so two must fail to pay.
+        within_errors = ladder[-1][0].chi2 <= len(misfit.volts)
+        if not layers and (within_errors or np.argmin(scores) < count - 2):
             break
     best, *rivals = ladder[-1 if layers else int(np.argmin(scores))]
     return HostFit(tuple(decays), misfit, held, best, tuple(rivals), tuple(f[0] for f in ladder))

@@ -1,0 +1,1 @@
+"""`plan host`: the layered section from ordinary soundings."""

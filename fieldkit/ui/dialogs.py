@@ -11,16 +11,16 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
-from textual.widgets import Input, OptionList, Static
+from textual.widgets import Input, Static
 
 from fieldkit.answer import Answer, Table
 from fieldkit.errors import InputError, is_refusal
 from fieldkit.files.numbers import parse_number
 from fieldkit.language import _, tell
-from fieldkit.ui.keys import Key, key, steps
+from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
-from fieldkit.ui.widgets import Words, content, harmless, progress_bar
+from fieldkit.ui.widgets import Listing, Words, content, harmless, progress_bar
 
 if TYPE_CHECKING:
     from fieldkit.ui.shell import Shell
@@ -43,6 +43,9 @@ class Dialog(ModalScreen[None]):
     def keys(self) -> list[Key]:
         return [key("escape", self.cancel, _("Cancel"), "")]
 
+    def type(self, text: str) -> None:
+        """A character that is none of its keys."""
+
     def compose(self) -> ComposeResult:
         with Vertical(id="box") as frame:
             frame.border_title = content([self._heading])
@@ -56,6 +59,7 @@ class Dialog(ModalScreen[None]):
     def close(self) -> None:
         """One that is covered by another dialog goes as soon as it is uncovered."""
         self.closed = True
+        self.query("#box").set(visible=False)
         while (top := self.shell.dialog) is not None and top.closed:
             self.shell.pop_screen()
 
@@ -79,11 +83,11 @@ class Menu(Dialog):
     ) -> None:
         super().__init__(heading, cancelled)
         self._text, self._choices, self._first = text, choices, first
-        labels = (
-            content([(f" {number if number < 10 else ' '} ", "bold"), choice.label])
+        labels = [
+            f"{number if number < 10 else ' '}  {choice.label}"
             for number, choice in enumerate(choices, first)
-        )
-        self._list = OptionList(*labels)
+        ]
+        self._list = Listing(12, labels)
 
     def body(self) -> ComposeResult:
         if self._text:
@@ -91,14 +95,11 @@ class Menu(Dialog):
         yield self._list
 
     def keys(self) -> list[Key]:
-        digits = {
-            str(number): partial(self._take, number - self._first)
-            for number in range(self._first, min(self._first + len(self._choices), 10))
-        }
+        takes = [partial(self._take, index) for index in range(len(self._choices))]
         return [
-            steps("up down", partial(move_mark, self._list), _("Move"), ""),
-            key("enter", lambda: self._take(self._list.highlighted or 0), _("Choose"), ""),
-            Key(dict(digits), _("Choose at once"), ""),
+            steps("up down", self._list.move, _("Move"), ""),
+            key("enter", lambda: self._take(self._list.marked or 0), _("Choose"), ""),
+            digits(takes, _("Choose at once"), "", self._first),
             *super().keys(),
         ]
 
@@ -107,49 +108,56 @@ class Menu(Dialog):
         self._choices[index].action()
 
 
-def move_mark(options: OptionList, step: int) -> None:
-    if options.option_count:
-        marked = options.highlighted
-        options.highlighted = 0 if marked is None else (marked + step) % options.option_count
-
-
 class Entry(Input):
     """A line to type in. It does not blink, which would keep a laptop's core awake."""
 
     def __init__(self, value: str = "") -> None:
-        super().__init__(value, compact=True)
+        super().__init__(value, compact=True, select_on_focus=False)
         self.cursor_blink = False
 
 
 class Typing(Dialog):
-    """Enter travels the way the letters do, so that it cannot overtake them."""
+    """It edits its entry itself: keys passed on to the widget could be overtaken by Enter."""
 
-    def __init__(self, heading: str) -> None:
+    def __init__(self, heading: str, entry: Entry) -> None:
         super().__init__(heading)
+        self._entry = entry
         self._problem = Words(id="problem")
 
     def submit(self) -> None:
         raise NotImplementedError
 
     def keys(self) -> list[Key]:
-        return [key("enter", self._enter, _("Done"), ""), *super().keys()]
+        entry = self._entry
+        edits: dict[str, Callable[[], object]] = {
+            "backspace": entry.action_delete_left,
+            "delete": entry.action_delete_right,
+            "left": entry.action_cursor_left,
+            "right": entry.action_cursor_right,
+            "home": entry.action_home,
+            "end": entry.action_end,
+        }
+        return [key("enter", self._enter, _("Done"), ""), *super().keys(), Key(edits, "", "")]
+
+    def type(self, text: str) -> None:
+        self._entry.replace(text, *self._entry.selection)
 
     def on_mount(self) -> None:
-        self.set_focus(self.query(Entry).first())
+        self._turn_to(self._entry)
+
+    def _turn_to(self, entry: Entry) -> None:
+        self._entry = entry
+        self.set_focus(entry)
+        entry.select_all()
 
     def _enter(self) -> None:
-        entry = self.focused if isinstance(self.focused, Entry) else self.query(Entry).first()
-        entry.call_later(self.shell.call_later, self._submit_once)
-
-    def _submit_once(self) -> None:
-        if self.closed:
-            return
         try:
             self.submit()
         except Exception as error:
             if not is_refusal(error):
                 raise
             self._problem.say((tell(error), Ink.BAD.bold))
+            self._entry.select_all()
 
 
 class Form(Typing):
@@ -158,9 +166,9 @@ class Form(Typing):
     def __init__(
         self, heading: str, text: str, fields: dict[str, str], take: Callable[..., object]
     ) -> None:
-        super().__init__(heading)
-        self._text, self._take = text, take
-        self._entries = {label: Entry(value) for label, value in fields.items()}
+        entries = {label: Entry(value) for label, value in fields.items()}
+        super().__init__(heading, next(iter(entries.values())))
+        self._text, self._take, self._entries = text, take, entries
 
     def body(self) -> ComposeResult:
         if self._text:
@@ -175,7 +183,8 @@ class Form(Typing):
         return [move, key("tab", partial(self._move, 1), "", ""), *super().keys()]
 
     def _move(self, step: int) -> None:
-        (self.focus_next if step > 0 else self.focus_previous)(Entry)
+        entries = list(self._entries.values())
+        self._turn_to(entries[(entries.index(self._entry) + step) % len(entries)])
 
     def submit(self) -> None:
         self._take(*(entry.value.strip() for entry in self._entries.values()))

@@ -52,6 +52,11 @@ def arrows(action: Callable[[str], object], label: str, help: str) -> Key:
     )
 
 
+def digits(actions: Iterable[Callable[[], object]], label: str, help: str, first: int = 1) -> Key:
+    """An action on each digit, as far as the digits go."""
+    return Key(dict(zip("0123456789"[first:], actions, strict=False)), label, help)
+
+
 def physical(name: str) -> str:
     """The key under the finger, whatever the layout, Caps Lock and Shift made of it."""
     held, plus, last = name.lower().removeprefix("shift+").rpartition("+")

@@ -2,24 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal
-from textual.widgets import Input, OptionList
+from textual.widgets import Input
 
 from fieldkit.errors import InputError
 from fieldkit.language import _
-from fieldkit.ui.dialogs import Entry, Typing, move_mark
+from fieldkit.ui.dialogs import Entry, Typing
 from fieldkit.ui.keys import Key, steps
 from fieldkit.ui.look import Ink
-from fieldkit.ui.widgets import Words, content
+from fieldkit.ui.widgets import Listing, Words
 
 if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
-
-MOST_LISTED = 300
 
 
 class Picker(Typing):
@@ -33,12 +32,12 @@ class Picker(Typing):
         take: Callable[[str], object],
         typed: str = "",
     ) -> None:
-        super().__init__(heading)
+        super().__init__(heading, Entry(typed))
         self._offers, self._take = offers, take
         self._listed: list[str] = []
         self._listed_for: str | None = None
-        self._text, self._entry, self._list = Words(text), Entry(typed), OptionList()
-        self._list.can_focus = False
+        self._text, self._list = Words(text), Listing(10)
+        self._suggested = typed.casefold()
 
     def body(self) -> ComposeResult:
         yield self._text
@@ -60,11 +59,8 @@ class Picker(Typing):
         self._narrow()
 
     def _move(self, step: int) -> None:
-        if not self._listed:
-            self._entry.value = ""
-            self._narrow()
-            step = 0
-        move_mark(self._list, step)
+        self._narrow()
+        self._list.move(step)
 
     def _narrow(self) -> None:
         """What is typed is taken as it stands, until an arrow key marks a line."""
@@ -72,13 +68,14 @@ class Picker(Typing):
         if typed == self._listed_for:
             return
         self._listed_for = typed
-        self._listed = [each for each in self._offers if typed in each.casefold()][:MOST_LISTED]
-        self._list.set_options(content([f" {v}  {self._offers[v]}"]) for v in self._listed)
-        self._list.highlighted = 0 if self._listed and not typed else None
+        sought = "" if typed == self._suggested else typed
+        self._listed = [each for each in self._offers if sought in each.casefold()]
+        lines = [f"{each}  {self._offers[each]}".rstrip() for each in self._listed]
+        self._list.offer(lines, 0 if lines and not typed else None)
 
     def picked(self) -> str:
         self._narrow()
-        marked, typed = self._list.highlighted, self._entry.value.strip()
+        marked, typed = self._list.marked, self._entry.value.strip()
         if marked is not None:
             return self._listed[marked]
         return next((each for each in self._listed if each.casefold() == typed.casefold()), typed)
@@ -158,6 +155,10 @@ class FilePicker(Picker):
 
 
 def survey_saver(survey: "Survey", take: Callable[[Path], object]) -> FilePicker:
-    heading = _("Save the survey; a file that is replaced is kept as .bak")
+    """Suggests a name that is free, so that Enter alone replaces nothing."""
     source = survey.source
-    return FilePicker(heading, (".toml",), take, start=source.folder, new=Path(source.name).name)
+    folder, stem = source.folder or Path.cwd(), Path(source.name).stem
+    names = (f"{stem}-{number}.toml" for number in count(2))
+    free = next(name for name in names if not (folder / name).exists())
+    heading = _("Save the survey; a file that is replaced is kept as .bak")
+    return FilePicker(heading, (".toml",), take, start=folder, new=free)

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 from textual import events
 from textual.app import App
-from textual.await_complete import AwaitComplete
 from textual.filter import LineFilter
 from textual.screen import Screen
 from textual.widget import AwaitMount
@@ -19,7 +18,7 @@ from fieldkit.answer import Answer, Progress, Table
 from fieldkit.errors import is_refusal
 from fieldkit.language import _, tell
 from fieldkit.ui.dialogs import Busy, Dialog, Reader
-from fieldkit.ui.keys import Key, action_of, key
+from fieldkit.ui.keys import Key, action_of, key, physical
 from fieldkit.ui.look import LOOKS, NIGHT, PLAIN, SUN, Ink, PlainGlyphs, plain_wanted
 from fieldkit.ui.page import Desk, Line, Page
 
@@ -45,7 +44,7 @@ class Shell(App[None], inherit_bindings=False):
         self.failure: Exception | None = None
         self.animation_level = "none"
         self._told: tuple[Line, float] = ((greeting, Ink.BAD.loud), time.monotonic() + 60)
-        self._arriving: list[AwaitMount | AwaitComplete] = []
+        self._arriving: list[AwaitMount] = []
         self._glyphs = [PlainGlyphs()] if plain_wanted() else []
         for look in LOOKS.values():
             self.register_theme(look.theme())
@@ -80,16 +79,24 @@ class Shell(App[None], inherit_bindings=False):
 
     async def on_event(self, event: events.Event) -> None:
         """Keys are taken here, before any widget, so that nothing can swallow Stop."""
-        pressed = isinstance(event, events.Key) and not event.is_forwarded
-        action = action_of(event.key, self._keys_in_force()) if pressed else None  # type: ignore[attr-defined]
-        if action is None:
+        if not isinstance(event, events.Key) or event.is_forwarded:
             await super().on_event(event)
             return
-        self._attempt(action)
-        # The next key belongs to whatever this one has opened.
+        if physical(event.key) == STOP_KEY:
+            self.desk.stop(self)
+            return
+        await self._let_arrive()
+        if action := action_of(event.key, self._keys_in_force()):
+            self._attempt(action)
+        elif self.dialog is not None and event.is_printable and event.character:
+            self.dialog.type(event.character)
+        await self._let_arrive()
+        self.update()
+
+    async def _let_arrive(self) -> None:
+        """A key belongs to whatever the key before it has opened."""
         while self._arriving:
             await self._arriving.pop(0)
-        self.update()
 
     def _attempt(self, action: Callable[[], object]) -> None:
         try:
@@ -115,23 +122,19 @@ class Shell(App[None], inherit_bindings=False):
             found.append(key("f8", self._switch_look, _("Sunlight"), hint))
         return found
 
-    def _everywhere(self) -> list[Key]:
-        stop = _("Switch the transmitter off. Works everywhere, in dialogs too.")
-        return [
-            key(STOP_KEY, partial(self.desk.stop, self), "", stop),
-            key("ctrl+c ctrl+q", self._interrupt, "", _("Close the dialog, or leave.")),
-        ]
-
     def _keys_in_force(self) -> list[Key]:
+        interrupt = key("ctrl+c ctrl+q", self._interrupt, "", _("Close the dialog, or leave."))
         if self.dialog is not None:
-            return [*self._everywhere(), *self.dialog.keys()]
+            return [*self.dialog.keys(), interrupt]
         own = self.page.keys() if self.page is not None else []
-        return [*self._everywhere(), *own, *self.desk.keys(self), *self.keys()]
+        return [*own, *self.desk.keys(self), *self.keys(), interrupt]
 
     def _help(self) -> None:
         assert self.page is not None
-        stop, interrupt, *others = self._keys_in_force()
-        rows = [(each.caption, each.help) for each in (stop, *others, interrupt)]
+        rows = [
+            (STOP_KEY.upper(), _("Switch the transmitter off, from any screen or dialog.")),
+            *((each.caption, each.help) for each in self._keys_in_force()),
+        ]
         body: list[str | Table] = [
             *map(_, self.page.ABOUT),
             Table("", (_("Key"), _("What it does")), rows),

@@ -15,7 +15,7 @@ from fieldkit.language import N_, _, choose_language, chosen_language
 from fieldkit.survey.presets import PRESETS, write_preset
 from fieldkit.ui import shell
 from fieldkit.ui.dialogs import Choice, Menu
-from fieldkit.ui.keys import Key, key, steps
+from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import Desk, Page
 from fieldkit.ui.pickers import FilePicker
@@ -78,14 +78,12 @@ class StartPage(Page):
         self._menu.say(*spans)
 
     def keys(self) -> list[Key]:
-        digits: dict[str, Callable[[], object]] = {
-            str(index + 1): partial(self._begin, index) for index in range(len(_JOBS))
-        }
+        jobs = [partial(self._begin, index) for index in range(len(_JOBS))]
         other = "English" if chosen_language() == "ru" else "Русский"
         return [
             steps("up down", self._step, _("Move"), _("Mark another job.")),
             key("enter", lambda: self._begin(self._marked), _("Open"), _("Open the marked job.")),
-            Key(digits, "", _("Open a job at once.")),
+            digits(jobs, "", _("Open a job at once.")),
             key("l", self._switch_language, other, _("Switch between English and Russian.")),
         ]
 

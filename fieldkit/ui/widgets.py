@@ -50,12 +50,41 @@ class Words(Static):
             return
         self._spans, text = spans, content(spans)
         # Laying the whole screen out again is the costly part of an update.
-        lines = text.get_height(self.styles.get_rules(), self.size.width or 1) if text else 0
-        self.update(text, layout=lines != self._lines or not self.size.width)
+        width = self.size.width if self.is_mounted else 0
+        lines = text.get_height(self.styles.get_rules(), width) if text and width else 0
+        self.update(text, layout=lines != self._lines or not width)
         self._lines = lines
 
     def on_resize(self) -> None:
         self._lines = -1
+
+
+class Listing(Words):
+    """Lines of which one may be marked. A long list shows the `rows` around the mark."""
+
+    def __init__(self, rows: int, lines: Sequence[str] = ()) -> None:
+        super().__init__()
+        self._rows, self._offered = rows, lines
+        self.marked: int | None = 0
+
+    def on_mount(self) -> None:
+        self.offer(self._offered, self.marked)
+
+    def offer(self, lines: Sequence[str], marked: int | None) -> None:
+        self._offered, self.marked = lines, marked
+        first = max(min((marked or 0) - self._rows // 2, len(lines) - self._rows), 0)
+        shown: list[list[Span]] = [
+            [(f" {line} ", Ink.ACCENT.loud if index == marked else Ink.TEXT)]
+            for index, line in enumerate(lines[first : first + self._rows], first)
+        ]
+        if first + self._rows < len(lines):
+            shown[-1].append(("  ↓", Ink.FAINT))
+        self.say(*joined(shown, "\n"))
+
+    def move(self, step: int) -> None:
+        if self._offered:
+            marked = 0 if self.marked is None else (self.marked + step) % len(self._offered)
+            self.offer(self._offered, marked)
 
 
 class Picture(Widget):

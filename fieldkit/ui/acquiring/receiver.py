@@ -14,7 +14,7 @@ from fieldkit.language import N_, _
 from fieldkit.session.reading import Reading
 from fieldkit.ui.acquiring import stack, status
 from fieldkit.ui.dialogs import Choice, Form, Menu
-from fieldkit.ui.keys import Key, key, steps
+from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import Page
 from fieldkit.ui.pickers import Picker
@@ -171,13 +171,11 @@ class ReceiverPage(Page):
         count = len(self._posts())
         if count < 2:
             return []
-        digits: dict[str, Callable[[], object]] = {
-            str(index + 1): partial(setattr, self, "_chosen", index) for index in range(count)
-        }
+        shows = [partial(setattr, self, "_chosen", index) for index in range(count)]
         everyone = _("Accept every stacked reading; if there is none, start every receiver.")
         return [
             key("a", self._all_together, _("All"), everyone),
-            Key(digits, _("Receiver"), _("Show another receiver.")),
+            digits(shows, _("Receiver"), _("Show another receiver.")),
         ]
 
     def _all_together(self) -> None:

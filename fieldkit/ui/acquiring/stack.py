@@ -86,7 +86,8 @@ def particulars(seen: ReceiverView) -> str:
 
 
 def outlook(seen: ReceiverView) -> list[Span]:
-    reach, parts = seen.outlook, []
+    reach = seen.outlook
+    parts: list[list[Span]] = []
     if seen.verdict:
         grade = Grade(seen.verdict)
         parts.append([(f" {grade.word} ", GRADE_INKS[grade].loud), " ", " ".join(seen.reasons)])
@@ -115,6 +116,6 @@ def draw_stack(canvas: Canvas, seen: ReceiverView, overlays: Sequence[Reading]) 
     if floor := reading or seen.noise:
         noise = Curve(_("noise"), floor.times_s, floor.error_v)
     if reading is not None and seen.noise is not None:
-        record = Curve(_("noise record"), seen.noise.times_s, seen.noise.error_v, Ink.NEGATIVE, "n")
+        record = Curve(_("noise record"), seen.noise.times_s, seen.noise.error_v, Ink.TEXT, "n")
         curves.append(record)
     draw_decay(canvas, measured, curves, noise)

@@ -129,12 +129,16 @@ class TransmitterPage(Page):
         post, seen = self._station.transmitter, self._station.view().transmitter
         assert post is not None and seen is not None
         now = seen.settings
-        fields = {
-            _("Total current, A"): now and now.current_a,
-            _("Voltage range: 250, 500 or 750 V"): now and now.voltage_range_v,
-            _("Pulse, s"): now and now.pulse.on_s,
-            _("Pause, s"): now and now.pulse.off_s,
-        }
+        labels = (
+            _("Total current, A"),
+            _("Voltage range: 250, 500 or 750 V"),
+            _("Pulse, s"),
+            _("Pause, s"),
+        )
+        fields: dict[str, float | None] = dict.fromkeys(labels)
+        if now is not None:
+            values = (now.current_a, now.voltage_range_v, now.pulse.on_s, now.pulse.off_s)
+            fields = dict(zip(labels, values, strict=True))
         text = _("The receivers must be set to the same pulse and pause.")
         self.shell.open(numbers_form(_("Transmitter settings"), text, fields, post.configure))
 

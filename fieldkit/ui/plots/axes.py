@@ -75,7 +75,7 @@ class Frame:
         return 0.5 + self.x.share(values) * (self.area.width - 1)
 
     def rows(self, values: ArrayLike) -> Floats:
-        return 0.5 + (1 - self.y.share(values)) * (self.area.height - 1)
+        return 0.5 + (1 - self.y.share(values)) * max(self.area.height - 1, 1)
 
 
 def framed(canvas: Canvas, x: Axis, y: Axis) -> Frame:

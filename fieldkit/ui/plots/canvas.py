@@ -68,6 +68,10 @@ class Canvas:
     ) -> None:
         self._put(columns, rows, ord(glyph), ink, loud)
 
+    def fill(self, where: NDArray[np.bool_], glyph: str, ink: Ink) -> None:
+        rows, columns = np.nonzero(where)
+        self.mark(columns, rows, glyph, ink)
+
     def line(
         self,
         columns: ArrayLike,
@@ -80,7 +84,7 @@ class Canvas:
         """Join the points; NaN breaks the line. The plain look draws it with the glyph `plain`."""
         x, y = self._along(np.asarray(columns, float), np.asarray(rows, float))
         if dashed:
-            shown = np.arange(len(x)) % 6 < 3
+            shown = np.arange(len(x)) % 7 < 4
             x, y = x[shown], y[shown]
         if self.look.plain:
             self.mark(x, y, plain, ink)
@@ -127,7 +131,7 @@ class Canvas:
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Points a dot apart on the visible part of each segment (Liang and Barsky's clipping)."""
         points = np.column_stack([x, y])
-        finite = np.isfinite(points).all(axis=1)
+        finite = np.isfinite(x) & np.isfinite(y)
         whole = finite[:-1] & finite[1:]
         start = points[:-1][whole]
         step = points[1:][whole] - start

@@ -30,7 +30,7 @@ PARTS = {
     "relief": (N_("relief"), Ink.RELIEF, "h"),
     "pipeline": (N_("pipeline"), Ink.PIPELINE, "%"),
     "target": (N_("target"), Ink.TARGET, "T"),
-    "doubt": (N_("tolerances"), Ink.ACCENT, "~"),
+    "doubt": (N_("tolerances"), Ink.NEGATIVE, "~"),
 }
 """The name, ink and plain glyph of each part of a modelled signal."""
 
@@ -135,7 +135,7 @@ def _shade_noise(frame: Frame, noise: Curve) -> None:
     below = area.halves()[..., 1] >= tops
     area.shades[below] = WASH
     if area.look.plain:
-        area.mark(*np.nonzero(below[0])[::-1], "░", Ink.FAINT)
+        area.fill(below[0], "░", Ink.FAINT)
 
 
 def _draw_curve(frame: Frame, curve: Curve) -> None:
@@ -151,8 +151,8 @@ def _draw_gates(frame: Frame, measured: Measured, cursor_s: float | None) -> Non
     area, sizes = frame.area, np.abs(measured.values)
     columns = frame.columns(measured.times_s)
     rows = frame.rows(np.maximum(sizes, frame.y.low))
-    tops = frame.rows(sizes + measured.errors)
-    bottoms = frame.rows(np.maximum(sizes - measured.errors, frame.y.low))
+    errors = np.where(np.isfinite(measured.errors), measured.errors, np.nan)
+    tops, bottoms = frame.rows(sizes + errors), frame.rows(np.maximum(sizes - errors, frame.y.low))
     bars = np.column_stack([tops, bottoms, np.full(len(rows), np.nan)])
     area.line(np.repeat(columns, 3), bars.ravel(), Ink.FAINT, "|")
     negative, left_out = measured.values < 0, measured.left_out

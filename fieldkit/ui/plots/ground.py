@@ -67,8 +67,10 @@ class Map:
         if not known.any() or not self.canvas.shades.size:
             return
         shades = np.append(np.rint(np.clip(levels[known], -1, 1) * SHADES), UNSHADED).astype(int)
-        reach_m = max(reach_m, self.cell_m * 0.71)
-        nearest = KDTree(points[known]).query(self.pixels(), distance_upper_bound=reach_m)[1]
+        reach_m = max(reach_m, self.cell_m * 1.12)
+        # A cell with a picket's mark has one colour, so tiles of half cells would look ragged.
+        pixels = self.pixels() if math.isinf(reach_m) else self.pixels().mean(axis=0)
+        nearest = KDTree(points[known]).query(pixels, distance_upper_bound=reach_m)[1]
         self.canvas.shades[:] = shades[nearest]
         if self.canvas.look.plain:
             _shades_as_glyphs(self.canvas)
@@ -81,7 +83,7 @@ class Map:
 
 def _shades_as_glyphs(canvas: Canvas) -> None:
     for shade, glyph in enumerate(_PLAIN_SHADES, -SHADES):
-        canvas.mark(*np.nonzero(canvas.whole_shades() == shade)[::-1], glyph, Ink.TEXT)
+        canvas.fill(canvas.whole_shades() == shade, glyph, Ink.TEXT)
 
 
 def spacing_m(points: Floats) -> float:
@@ -102,13 +104,15 @@ def signed_levels(values: Floats, limit: float | None = None) -> tuple[Floats, f
         limit = float(sizes.max()) if sizes.size else 0.0
     if limit == 0:
         return values * 0.0, 0.0
-    return np.arcsinh(10 * values / limit) / math.asinh(10), limit
+    return np.arcsinh(5 * values / limit) / math.asinh(5), limit
 
 
 def above_colour_bar(canvas: Canvas, low: float, high: float, label: Label = units.volts) -> Canvas:
     """Draw the key to the colours in the last row, and return what is left above it."""
     shades = np.arange(-SHADES if low < 0 else 0, SHADES + 1)
     left, right = label(low), label(high)
+    if low < 0 and len(left + right) + len(shades) + 2 > canvas.width:
+        left, right = "", f"±{right}"
     row = canvas.height - 1
     start = max((canvas.width - len(left) - len(right) - len(shades) - 2) // 2, 0)
     canvas.write(start, row, f"{left} {' ' * len(shades)} {right}", Ink.FAINT)

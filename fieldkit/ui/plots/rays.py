@@ -1,13 +1,13 @@
 """The transmitter's rays: bars of their deviations, and their history."""
 
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 
-from fieldkit import units
 from fieldkit.language import _
 from fieldkit.ui.look import WASH, Ink
-from fieldkit.ui.plots.axes import Floats, Label, above_legend, framed, linear, say
+from fieldkit.ui.plots.axes import Floats, Label, framed, linear, say
 from fieldkit.ui.plots.canvas import Canvas
 
 _RAY_INKS = (
@@ -61,16 +61,21 @@ def draw_history(
         return
     low, high = min([known.min(), *least_span]), max([known.max(), *least_span])
     margin = 0.05 * (high - low)
-    minutes = (times_s - times_s[-1]) / 60
-    entries = [(str(ray + 1), ink, "") for ray, ink in enumerate(_RAY_INKS)]
+    unit_s = 3600.0 if times_s[-1] - times_s[0] > 3 * 3600 else 60.0
+    ago = (times_s - times_s[-1]) / unit_s
     frame = framed(
-        canvas if canvas.look.plain or canvas.height < 9 else above_legend(canvas, entries, 1),
-        linear(min(minutes[0], -2.0), 0, _ago),
+        canvas.part(0, 0, canvas.width - 4, canvas.height),
+        linear(min(ago[0], -5.0), 0, partial(_ago, _("h") if unit_s > 60 else _("min"))),
         linear(low - margin, high + margin, label),
     )
+    labelled: list[int] = []
     for ray, ink in enumerate(_RAY_INKS[: values.shape[1]]):
-        frame.area.line(frame.columns(minutes), frame.rows(values[:, ray]), ink, str(ray + 1))
+        frame.area.line(frame.columns(ago), frame.rows(values[:, ray]), ink, str(ray + 1))
+        last = values[np.isfinite(values[:, ray]), ray][-1:]
+        row = int(frame.rows(last)[0]) if last.size else -1
+        canvas.write(canvas.width - 4 + labelled.count(row), row, str(ray + 1), ink)
+        labelled.append(row)
 
 
-def _ago(minutes: float) -> str:
-    return units.seconds(60 * minutes) if minutes else _("now")
+def _ago(unit: str, count: float) -> str:
+    return f"{count:g} {unit}" if count else _("now")

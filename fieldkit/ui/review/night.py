@@ -177,6 +177,13 @@ class Night:
             return path
 
         def take(path: Path) -> None:
+            if not path.exists():
+                go_ahead(path)
+                return
+            choices = [Choice(_("No")), Choice(_("Yes"), partial(go_ahead, path))]
+            shell.open(Menu(_("Replace this file?"), str(path), choices))
+
+        def go_ahead(path: Path) -> None:
             shell.wait_for(
                 _("Writing"),
                 partial(write, path),

@@ -32,7 +32,7 @@ class Lane:
         return self._results.get(name)
 
     def want(self, shell: Shell, jobs: dict[Hashable, Job]) -> None:
-        """These jobs, in this order; any other is dropped or abandoned. Names must tell them apart."""
+        """These jobs, by their names and in this order; any other is dropped or abandoned."""
         self._wanted = jobs
         self._results = {name: found for name, found in self._results.items() if name in jobs}
         due = next((name for name in jobs if name not in self._results), None)

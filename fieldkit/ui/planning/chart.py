@@ -1,0 +1,120 @@
+"""The planning map: one layer of a survey at one gate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldkit import units
+from fieldkit.answer import Progress
+from fieldkit.language import _
+from fieldkit.plan.noise import noise_v
+from fieldkit.survey.physical import ced_of, gates_of, points_of
+from fieldkit.survey.schema import Survey
+from fieldkit.ui.look import Ink
+from fieldkit.ui.planning.layers import DEPTH, RESIDUAL, Layer, Result
+from fieldkit.ui.plots.axes import Floats, round_step
+from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.plots.ground import Map, spacing_m
+from fieldkit.ui.plots.landmarks import Colouring, Landmarks
+
+RASTER_POINTS = 6000
+FULL_COLOUR = 30.0
+"""The colours span at least so many times the noise, so that noise itself stays pale."""
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What is being looked at. `cursor` is a picket's index; `moving` gives the CED the arrows."""
+
+    component: str
+    gate: int
+    cursor: int
+    moving: bool
+    layer: Layer = RESIDUAL
+    zoom: float = 1.0
+
+    def focus(self, survey: Survey) -> tuple[float, float] | None:
+        if self.zoom == 1:
+            return None
+        if self.moving or not survey.pickets:
+            return survey.ced.centre if survey.ced else None
+        return survey.pickets[self.cursor].at
+
+
+class Chart:
+    """Holds what does not change when the CED moves."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.points = points_of(survey)
+        self.times_s, self.noise_v = gates_of(survey).times, noise_v(survey)
+        self._reach_m = spacing_m(self.points)
+        # Without pickets, the margin is where the CED's field is seen.
+        margin_m = (survey.ced.radius_m if survey.ced else 0.0) * (0.1 if survey.pickets else 2.0)
+        self.extent = Landmarks(survey).extent(self.points) + np.array([[-1], [1]]) * margin_m
+
+    def first_sight(self, survey: Survey) -> Sight:
+        """An early gate, at the picket nearest to the target."""
+        cursor = 0
+        if survey.targets and survey.pickets:
+            cursor = int(np.linalg.norm(self.points - survey.targets[0].centre, axis=1).argmin())
+        component = survey.sensor.components[0]
+        return Sight(component, len(self.times_s) // 4, cursor, moving=not survey.pickets)
+
+    def take_in(self, survey: Survey) -> None:
+        """The map stands still until the CED would leave it."""
+        if survey.ced is not None:
+            ring = np.array(survey.ced.centre) + np.array([[-1], [1]]) * survey.ced.radius_m
+            self.extent = Landmarks(None).extent(np.vstack([self.extent, ring]))
+
+    def tally(self, sight: Sight, result: Result) -> str:
+        if sight.layer is DEPTH:
+            seen = result.values[np.isfinite(result.values)]
+            return _(
+                "Pickets that see the target: {count}; deepest: {depth}.",
+                count=seen.size,
+                depth=units.metres(seen.max() if seen.size else np.nan),
+            )
+        above = np.abs(result.values[:, sight.gate]) > self.noise_v[sight.gate]
+        return _("Pickets above the noise: {count} of {all}.", count=above.sum(), all=len(above))
+
+    def draw(
+        self,
+        survey: Survey,
+        sight: Sight,
+        result: Result | None,
+        raster: Colouring | None,
+        canvas: Canvas,
+    ) -> None:
+        colouring = None if result is None else self._colouring(sight, result.values, raster)
+        ground = Landmarks(survey).draw(
+            canvas, self.extent, colouring, (), sight.zoom, sight.focus(survey)
+        )
+        if not canvas.look.plain or colouring is None:
+            ground.mark(self.points, "·", Ink.TEXT)
+        if survey.ced is not None:
+            ground.mark(ced_of(survey).ends[0], "1", Ink.TEXT)
+            ground.mark(survey.ced.centre, "+", Ink.ACCENT, loud=sight.moving)
+        if survey.pickets:
+            ground.mark(self.points[sight.cursor], "◆", Ink.ACCENT, loud=not sight.moving)
+
+    def _colouring(self, sight: Sight, values: Floats, raster: Colouring | None) -> Colouring:
+        if sight.layer is DEPTH:
+            return Colouring(self.points, values, self._reach_m, label=units.metres, signed=False)
+        values = values[:, sight.gate]
+        largest = np.fmax.reduce(np.abs(values), initial=FULL_COLOUR * self.noise_v[sight.gate])
+        if raster is None:
+            return Colouring(self.points, values, self._reach_m, round_step(largest))
+        largest = max(largest, np.quantile(np.abs(raster.values), 0.75))
+        return Colouring(raster.points, raster.values, raster.reach_m, round_step(largest))
+
+
+def residual_raster(survey: Survey, sight: Sight, ground: Map, progress: Progress) -> Colouring:
+    """The residual under the whole map, at one gate."""
+    from fieldkit.plan.residual import coil_of
+
+    pixels = ground.pixels()
+    if pixels.size / 2 > RASTER_POINTS:
+        pixels = pixels[0, :, :: int(np.ceil(pixels[0].size / 2 / RASTER_POINTS))]
+    points = pixels.reshape(-1, 2)
+    coil = coil_of(survey, sight.component, gates_of(survey).take([sight.gate]))
+    return Colouring(points, coil.signal(ced_of(survey), points)[:, 0], np.inf)

@@ -218,7 +218,7 @@ def _on_electrode(source: Source, points: Real) -> NDArray[np.bool_]:
 
 def _refuse_bad_lines(source: Source, m: Real, n: Real, names: Sequence[str]) -> None:
     touching = _on_electrode(source, m) | _on_electrode(source, n)
-    for index in np.flatnonzero(touching | (m == n).all(axis=1)):
+    for index in np.flatnonzero(touching | (m == n).all(axis=1)).tolist():
         name = names[index] if names else index + 1
         if touching[index]:
             raise ModelError(

@@ -8,6 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
@@ -60,21 +61,12 @@ class HankelGrid:
 
     def interpolate(self, table: NDArray, distances: ArrayLike) -> NDArray:
         """A table's rows at any distances within the grid, shaped (*distances.shape, ...)."""
-        from scipy.sparse import csr_array
-
-        r = np.asarray(distances, float)
-        place = (np.log(r.ravel()) - self.origin) / self.spacing
-        first = np.floor(place).astype(int) - (STENCIL // 2 - 1)
-        if r.size and not 0 <= first.min() <= first.max() <= len(self.distances) - STENCIL:
+        r, columns = np.asarray(distances, float), as_columns(table)
+        places = (np.log(r.ravel()) - self.origin) / self.spacing
+        out = np.zeros((r.size, columns.shape[1]))
+        if not _read_rows(columns, places, np.empty(STENCIL), np.empty(STENCIL), out):
             raise ValueError("A distance lies outside the Hankel grid")
-        gaps = (place - first) - np.arange(STENCIL)[:, None]
-        weights = np.repeat(LAGRANGE_SCALES[:, None], r.size, axis=1)
-        weights[1:] *= np.cumprod(gaps[:-1], axis=0)
-        weights[:-1] *= np.cumprod(gaps[:0:-1], axis=0)[::-1]
-        columns = first[:, None] + np.arange(STENCIL)
-        rows = (weights.T.ravel(), columns.ravel(), STENCIL * np.arange(r.size + 1))
-        matrix = csr_array(rows, shape=(r.size, len(self.distances)))
-        return from_columns(matrix @ as_columns(table), r.shape, table)
+        return from_columns(out, r.shape, table)
 
     def _transform(self, order: int, kernel: NDArray) -> NDArray:
         if order not in self._matrices:
@@ -126,3 +118,33 @@ def _filter_core(order: int, step: float) -> tuple[int, Real]:
         weights = 2 * np.fft.irfft(np.exp(z * math.log(2) + gammas) * window, size)
         halves.append(weights[index] * np.exp(-power * index * step / 2))
     return start, np.concatenate(halves)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def spread_rows(weight: float, place: float, stencil: Real, shares: Real) -> None:
+    """Add ``weight`` to the rows around ``place`` as Lagrange's interpolation reads them."""
+    for j in range(STENCIL):
+        stencil[j] = weight * LAGRANGE_SCALES[j]
+        weight *= place - j
+    weight = 1.0
+    for j in range(STENCIL - 1, -1, -1):
+        shares[j] += stencil[j] * weight
+        weight *= place - j
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _read_rows(table: Real, places: Real, stencil: Real, shares: Real, out: Real) -> bool:
+    """Interpolate between the table's rows; False if a place is too near its ends."""
+    for i in range(len(places)):
+        if not STENCIL // 2 - 1 <= places[i] < len(table) - STENCIL // 2:
+            return False
+        first = int(places[i]) - (STENCIL // 2 - 1)
+        for j in range(STENCIL):
+            shares[j] = 0.0
+        spread_rows(1.0, places[i] - first, stencil, shares)
+        total = out[i]
+        for j in range(STENCIL):
+            share, values = shares[j], table[first + j]
+            for column in range(len(total)):
+                total[column] += share * values[column]
+    return True

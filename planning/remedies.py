@@ -71,7 +71,7 @@ def best_moves(coil: Coil, ced: Ced, points: Real, scale: Real) -> list[Move]:
 
     def step(shifts: Real, left: Real) -> tuple[Real, float]:
         slopes = (shifts / scale).reshape(2, -1).T
-        shift = np.linalg.lstsq(slopes, -left, rcond=1e-6)[0]
+        shift = np.linalg.lstsq(slopes, -left, rcond=1e-6)[0].astype(float)
         return shift, _level(left + slopes @ shift)
 
     def refined(electrode: int, shift: Real) -> Move:

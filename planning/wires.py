@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from planning.hankel import LAGRANGE_SCALES, STENCIL, HankelGrid, as_columns, from_columns
+from planning.hankel import STENCIL, HankelGrid, as_columns, from_columns, spread_rows
 from planning.sources import Wire
 
 Real = NDArray[np.float64]
@@ -167,15 +167,3 @@ def _integrate(
             for row in range(low, high):
                 shares[row] = 0.0
     return True
-
-
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def spread_rows(weight: float, place: float, stencil: Real, shares: Real) -> None:
-    """Add ``weight`` to the rows around ``place`` as Lagrange's interpolation reads them."""
-    for j in range(STENCIL):
-        stencil[j] = weight * LAGRANGE_SCALES[j]
-        weight *= place - j
-    weight = 1.0
-    for j in range(STENCIL - 1, -1, -1):
-        shares[j] += stencil[j] * weight
-        weight *= place - j

@@ -82,15 +82,17 @@ def spoilt_by(
     """The points at which the imbalance of measured currents matters.
 
     There, at `wanted_gate` or later, it adds more than the root sum of the noise, the planned
-    residual and the spread from the electrodes' positions.
+    residual and the spread from the electrodes' positions. Currents that cancel the planned
+    residual, as a trim does, spoil nothing.
     """
     ced, coil, points = ced_of(survey), coil_of(survey), _points(survey, points)
     measured = ced.with_currents(np.abs(np.asarray(currents_a, float)))
     planned = ced.with_currents(ced.currents_a * measured.currents_a.sum() / ced.currents_a.sum())
     levels = coil.levels(planned, points)
     hidden = np.hypot(noise_v(survey), levels.expected(0, survey.tolerance.position_m))
-    added = coil.signal(measured, points) - levels.signal
-    return first_clean_gates(added, hidden) > wanted_gate(survey)
+    signal = coil.signal(measured, points)
+    worsened = np.minimum(np.abs(signal - levels.signal), np.abs(signal))
+    return first_clean_gates(worsened, hidden) > wanted_gate(survey)
 
 
 def electrode_moves(survey: Survey, ced: Ced | None = None) -> "list[Move]":

@@ -95,6 +95,18 @@ class SurveyEdit:
     def set_layers(self, earth: Earth) -> None:
         self.set_rows("layer", [_layer_row(layer) for layer in earth.layers])
 
+    def refuse_own_file(self, path: Path) -> None:
+        """Refuse to write over the survey being read, or over a file that it names."""
+        source = self._survey.source
+        if source.folder is None or not path.exists():
+            return
+        relief = [self._survey.relief.file] if self._survey.relief else []
+        for name in (Path(source.name).name, *source.files, *relief):
+            if (source.folder / name).exists() and path.samefile(source.folder / name):
+                raise InputError(
+                    _("the survey is read from this file; give another name"), place=path
+                )
+
     def save(self, path: Path, *, in_place: bool = False) -> Survey:
         """Write the file, if it reads back as a survey, and return that survey.
 
@@ -102,9 +114,8 @@ class SurveyEdit:
         copied to a `.bak` file beside it.
         """
         source = self._survey.source
-        own = source.folder and source.folder / Path(source.name).name
-        if not in_place and own and own.exists() and path.exists() and path.samefile(own):
-            raise InputError(_("this is the survey being read; give another name"), place=path)
+        if not in_place:
+            self.refuse_own_file(path)
         document = tomlkit.parse(self.text)
         files = dict(source.files)
         if source.folder is not None:

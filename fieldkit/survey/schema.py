@@ -11,6 +11,7 @@ from fieldkit.language import _
 from fieldkit.survey.equipment import Noise, Tolerance, Transmitter
 from fieldkit.survey.frame import Frame
 from fieldkit.survey.investigation import Depth
+from fieldkit.survey.placing import Place
 from fieldkit.survey.recording import Sensor, Stacking
 from fieldkit.survey.source import SurveySource
 from fieldkit.survey.tables import (
@@ -67,6 +68,7 @@ class Survey(Section):
     transmitter: Transmitter = Field(default_factory=Transmitter)
     tolerance: Tolerance = Field(default_factory=Tolerance)
     depth: Depth = Field(default_factory=Depth)
+    place: Place = Field(default_factory=Place)
     qc: Thresholds = Field(default_factory=Thresholds)
 
     _source: SurveySource = PrivateAttr(default_factory=SurveySource)

@@ -132,6 +132,11 @@ def test_measured_imbalance_spoils_pickets_and_is_trimmed_away():
     assert residual.current_trim(SURVEY, uneven).factors == pytest.approx(1, abs=1e-6)
 
 
+def test_a_trim_spoils_no_picket():
+    survey = built(Ray(5, (0, -470)))
+    assert not residual.spoilt_by(survey, residual.current_trim(survey).ced.currents_a).any()
+
+
 def test_the_answer_names_defects_and_remedies_and_draws_them(fieldkit, tmp_path):
     faults = "[[ced.ray]]\nnumber = 3\nvia = [[250, 60]]\n[[ced.ray]]\nnumber = 5\nend = [0, -470]"
     (tmp_path / "s.toml").write_text(TEXT + faults, encoding="utf-8")

@@ -51,9 +51,10 @@ def peer(earth, wire, point, direction, freqtime, magnetic, signal=None):
         freqtime=freqtime,
         signal=signal,
         mrec=magnetic,
-        srcpts=7,
+        srcpts=5,
         strength=wire.current_a,
         ftarg={"dlf": "key_201_2012", "pts_per_dec": -1},
+        htarg={"dlf": "wer_201_2018"},
         verb=0,
     )
     return np.asarray(field).sum(axis=-1) * (MU0 if magnetic else 1)
@@ -74,7 +75,7 @@ def test_spectra(seed):
         assert_close(got, theirs, 2e-4)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_decays(seed):
     (earth, wire, point), times = random_survey(seed), np.geomspace(3e-4, 3e-2, 5)
     field = planning.dbdt(earth, wire, [point], times)

@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="BEST.toml", help="Write the survey with the best CED.")
+]
+
+
+def command(
+    survey: SurveyArgument,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+) -> None:
+    """Search the CED's centre, radius and rotation that show the target best."""
+    from fieldkit.plan.place.answer import place_answer
+    from fieldkit.survey.load import load_survey
+
+    with progress_shown() as progress:
+        answer = place_answer(load_survey(survey), out, progress)
+    show(answer, as_json=as_json, plot=plot)

@@ -34,6 +34,11 @@ class SimulatedInstrument(Simulator):
         self._sync_lost_at: float | None = None
         self._boot()
 
+    @property
+    def waiting(self) -> int:
+        """The blocks or records not yet acknowledged."""
+        return len(self._outbox)
+
     def reboot(self) -> None:
         """Lose power for a moment, and with it the settings and all that is unacknowledged."""
         with self._fault():

@@ -98,7 +98,7 @@ class SimulatedReceiver(SimulatedInstrument):
             running=self._running,
             run_id=run.order.run_id if run else 0,
             blocks=run.blocks if run else 0,
-            waiting=len(self._outbox),
+            waiting=self.waiting,
             battery_v=_BATTERY_V,
         )
 

@@ -148,7 +148,7 @@ class SimulatedTransmitter(SimulatedInstrument):
             alarms=self._alarms(),
             settings=self._settings,
             trim=self._trim,
-            waiting=len(self._outbox),
+            waiting=self.waiting,
             latest=self._latest,
         )
 

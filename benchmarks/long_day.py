@@ -1,0 +1,220 @@
+"""Twelve simulated hours of `fieldkit acquire`, worked by keys alone on a pseudo-terminal.
+
+A transmitter, five receivers at 80 gates per decade and a GPS run in this process; memory and CPU
+are the program's own. The survey is the demo's, with its target, pipeline and hill, on 400 pickets.
+It takes about ten minutes; `python -m benchmarks.long_day 2` runs two hours of the day.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+
+from benchmarks.terminal import Terminal
+from devices.simulators.clock import Clock
+from devices.simulators.gps import SimulatedGps
+from devices.simulators.receiver import SimulatedReceiver
+from devices.simulators.transmitter import SimulatedTransmitter
+from fieldkit.demo.world import CURRENT_ERRORS, demo_survey, field_noise
+from fieldkit.session.store import Session
+from fieldkit.survey.load import load_survey
+from tests.devices.bench import decay
+
+FIELDKIT = Path(sys.executable).with_name("fieldkit")
+BARE_TEXTUAL = """
+from textual.app import App
+from textual.widgets import Label
+class Bare(App):
+    def compose(self):
+        yield Label("Bare")
+Bare().run()
+"""
+SPEED = 150
+ROUNDS = 12
+IDLE_S = 15
+# Each key, and words that only the screen it leads to has.
+TOUR = (
+    ("f5", "Relief"),
+    ("z", "ray 1 at"),
+    ("f1", "Help:"),
+    ("ctrl+c", "Relief"),
+    ("f3", "Supply"),
+    ("f4", "Zoom"),
+    ("f2", "battery"),
+)
+
+
+def row(what: str, ours: str, peer: str = "", target: str = "") -> None:
+    print(f"| {what} | {ours} | {peer} | {target} |", flush=True)
+
+
+def write_survey(folder: Path) -> Path:
+    demo = Path(demo_survey().source.name)
+    shutil.copy(demo.with_name("hill.asc"), folder)
+    survey = tomlkit.parse(demo.read_text(encoding="utf-8")).unwrap()
+    survey["pulse"] |= {"on_s": 0.64, "off_s": 0.64}
+    survey["gates"] = {"first_s": 0.001, "last_s": 0.5, "per_decade": 80}
+    survey["grid"][0] |= {"profiles": 20, "pickets": 20, "profile_step_m": 65, "picket_step_m": 75}
+    survey["stacking"] = {"target_error": 0.0001, "time_limit_s": 520}
+    path = folder / "survey.toml"
+    path.write_text(tomlkit.dumps(survey), encoding="utf-8")
+    return path
+
+
+class Day(ExitStack):
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.path, survey_path = folder / "day.fks", write_survey(folder)
+        survey, self.clock = load_survey(survey_path), Clock()
+        self.transmitter = SimulatedTransmitter(self.clock, current_errors=CURRENT_ERRORS)
+        self.receivers = [
+            SimulatedReceiver(self.clock, decay, noise=field_noise(survey), serial=f"R{n}", seed=n)
+            for n in range(5)
+        ]
+        gps = SimulatedGps(self.clock, survey.frame.to_degrees(*survey.pickets[0].at)[::-1])
+        self.instruments = (self.transmitter, *self.receivers)
+        for simulator in (*self.instruments, gps):
+            self.enter_context(simulator)
+        self.command = [FIELDKIT, "acquire", survey_path, "--into", self.path, "--gps", gps.port]
+        self.command += ["--transmitter", self.transmitter.port]
+        self.command += [word for each in self.receivers for word in ("--receiver", each.port)]
+
+    def switch_on(self, screen: Terminal) -> None:
+        for key, words in (("f3", "Arm"), ("a", "ARMED"), ("s", "LIVE"), ("f2", "Record")):
+            screen.press(key)
+            screen.shows(words)
+
+    def work(self, screen: Terminal, hours: float) -> list[float]:
+        """Start and accept on all receivers, and say yes to questions. Gives samples of memory."""
+        end_s, memory_mb = self.clock.now() + 3600 * hours, []
+        while self.clock.now() < end_s:
+            # The clock waits for a computer that cannot keep up with it.
+            behind = max(each.waiting for each in self.instruments) > 20
+            self.clock.speed = 1 if behind else SPEED
+            screen.press("down", "enter", "a")
+            time.sleep(0.2)
+            memory_mb.append(screen.memory_mb())
+        self.clock.speed = 1
+        return memory_mb
+
+    def stop(self, screen: Terminal) -> float:
+        began = time.perf_counter()
+        screen.press("f12")
+        while any(self.transmitter.currents_a()) and time.perf_counter() < began + 60:
+            time.sleep(0.001)
+        return time.perf_counter() - began
+
+    def stored(self) -> str:
+        with Session(self.path) as session:
+            blocks = sum(session.block_counts().values())
+            records = sum(1 for _ in session.raw_rows("transmitter"))
+            setups = session.setups()
+        assert blocks >= sum(each.acknowledged for each in self.receivers) > 0
+        assert records >= self.transmitter.acknowledged
+        return (
+            f"{len(setups)} readings, {blocks} blocks of {len(setups[0].gates)} gates, "
+            f"{records} log records, {self.path.stat().st_size / 1e6:.0f} MB"
+        )
+
+
+def answer_questions(screen: Terminal) -> None:
+    for _ in range(10):
+        screen.press("down", "enter")
+        time.sleep(0.5)
+
+
+def tour(screen: Terminal, keys: tuple[tuple[str, str], ...] = TOUR) -> dict[str, float]:
+    """Turning the CED on the plan starts the models anew; the other keys come while they run."""
+    delays = {}
+    for key, words in keys:
+        screen.press(key)
+        delays[key] = screen.shows(words)
+        time.sleep(0.6 if key == "z" else 0.15)
+    return delays
+
+
+def measure_keys(day: Day, screen: Terminal) -> None:
+    answer_questions(screen)
+    began, cpu_s, tours, memory_mb = time.monotonic(), screen.cpu_s(), [], []
+    for _ in range(ROUNDS):
+        tours.append(tour(screen))
+        memory_mb.append(screen.memory_mb())
+    share = (screen.cpu_s() - cpu_s) / (time.monotonic() - began)
+    delays_ms = 1e3 * np.array([[*delays.values()] for delays in tours])
+    median, most, worst = np.percentile(delays_ms, [50, 95, 100])
+    row(
+        f"Key to redrawn screen while stacking and modelling ({share:.0%} of a core)",
+        f"median {median:.0f} ms, 95% {most:.0f} ms, worst {worst:.0f} ms",
+        target="100 ms",
+    )
+    medians = zip(tours[0], np.median(delays_ms, axis=0), strict=True)
+    row("The median of each key", ", ".join(f"{key} {ms:.0f} ms" for key, ms in medians))
+    tour(screen, TOUR[:2])
+    row("Stop key to current off, likewise", f"{1e3 * day.stop(screen):.0f} ms", target="100 ms")
+    row("Memory meanwhile", f"{max(memory_mb):.0f} MB", target="400 MB")
+
+
+def quickest_s(*command: object) -> float:
+    def once() -> float:
+        began = time.perf_counter()
+        subprocess.run([str(word) for word in command], check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    return min(once() for _ in range(7))
+
+
+def first_screen_s(words: str, *command: object) -> float:
+    def once() -> float:
+        with Terminal(*command) as screen:
+            return screen.shows(words)
+
+    return min(once() for _ in range(3))
+
+
+def measure_starts() -> None:
+    ours, peer = quickest_s(FIELDKIT, "--help"), quickest_s(sys.executable, "-c", "import typer")
+    row("`fieldkit --help`", f"{ours:.2f} s", f"importing typer {peer:.2f} s", "0.3 s")
+    bare = f"a bare Textual app {first_screen_s('Bare', sys.executable, '-c', BARE_TEXTUAL):.2f} s"
+    for words in ((), ("demo",)):
+        took_s = first_screen_s("Help", FIELDKIT, *words)
+        row(f"First screen of `{' '.join(('fieldkit', *words))}`", f"{took_s:.2f} s", bare, "2 s")
+
+
+def measure_day(day: Day, hours: float) -> None:
+    with Terminal(*day.command) as screen:
+        screen.shows("Help")
+        screen.settle()  # Kernels are compiled once after installing, not once a day.
+    with Terminal(*day.command) as screen:
+        screen.shows("Help")
+        screen.settle()
+        day.switch_on(screen)
+        with Terminal(sys.executable, "-c", BARE_TEXTUAL) as bare:
+            bare.shows("Bare")
+            peer = f"a bare Textual app {bare.core_share(IDLE_S / 3):.1%}"
+        row("Idle screen, seven links up", f"{screen.core_share(IDLE_S):.1%}", peer, "5% of a core")
+        quarters = np.array_split(day.work(screen, hours), 4)
+        peaks = ", ".join(f"{quarter.max():.0f}" for quarter in quarters)
+        row(f"Peak memory in each quarter of {hours:g} h", f"{peaks} MB", target="flat, 400 MB")
+        answer_questions(screen)
+        row("Five receivers stacking in real time", f"{screen.core_share(IDLE_S):.1%} of a core")
+        measure_keys(day, screen)
+    row("Recorded", day.stored())
+    took_s = first_screen_s("Help", *day.command)
+    row("First screen of `fieldkit acquire` on that file", f"{took_s:.2f} s", target="2 s")
+
+
+def main() -> None:
+    print("| What | Ours | Peer | Target |\n|---|---|---|---|")
+    measure_starts()
+    with tempfile.TemporaryDirectory() as folder, Day(Path(folder)) as day:
+        measure_day(day, float(sys.argv[1]) if sys.argv[1:] else 12)
+
+
+if __name__ == "__main__":
+    main()

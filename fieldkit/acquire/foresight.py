@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Foresight:
         self._site, self._survey = site, site.survey
         self._has_model = bool(self._survey.layers and (self._survey.ced or self._survey.wires))
         self._models = lru_cache(maxsize=3)(self._new_models)
+        self._programme = lru_cache(maxsize=1)(partial(Programme.of, self._survey))
         self._predicted: dict[int, tuple[_Sensor, Prediction | None, Background]] = {}
         self._judged: dict[int, Reading | None] = {}
         self._balanced: tuple[tuple[float, ...] | None, object] = None, None
@@ -107,7 +108,7 @@ class Foresight:
         if not self._has_model or task.component not in ("z", "phi", "r", "line"):
             return None
         if reading is None:
-            programme = Programme.of(survey, source.settings if source else None)
+            programme = self._programme(source.settings if source else None)
             gates, pulse, area_m2, current_a = programme.gates, programme.pulse, None, None
         elif "array" in (setup := reading.setup).details or setup.is_noise:
             return None  # an ordinary loop sounding has a source of its own

@@ -3,6 +3,7 @@
 import getpass
 import itertools
 import math
+import sqlite3
 import threading
 import time
 from collections.abc import Iterator
@@ -75,7 +76,8 @@ class Journal:
 
     def mention(self, kind: str, /, **data: Any) -> None:
         """Log what must go ahead on a full disk too."""
-        with suppress(InputError):
+        # A model may outlast the session by a moment, since it cannot be interrupted.
+        with suppress(InputError, sqlite3.ProgrammingError):
             self.log(kind, **data)
 
     def note(self, text: str, kind: str = "note", reading: int | None = None, **data: Any) -> None:

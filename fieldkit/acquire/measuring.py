@@ -19,6 +19,7 @@ RESUME_WITHIN_S = 600.0
 """After a longer break the sensor may have been moved, so going on is the operator's choice."""
 _RESTACK_CPU_SHARE = 0.03
 _SAVE_POSITION_EVERY = 30
+_STRAYED_FIXES = 5
 
 NO_LINK = N_("Waiting for the link. The receiver goes on stacking, and its blocks will follow.")
 NO_SYNC = N_("Paused: the receiver has lost GPS sync. Stacking goes on when it is back.")
@@ -71,12 +72,12 @@ class Measurement:
 
     def take_position(self, fix: Position) -> None:
         """A fix far from the rest is a glitch or a walk, and stays out of the mean."""
-        if self.ending:
-            return
         if self.position.fixes and apart_m(self.position, fix) > self._site.survey.sensor.near_m:
             self._strayed_fixes += 1
-        else:
-            self.position, self._strayed_fixes = averaged(self.position, fix), 0
+            return
+        self._strayed_fixes = 0
+        if not self.ending:
+            self.position = averaged(self.position, fix)
 
     def end(self, why: str = BY_HAND) -> None:
         self.ending = self.ending or why
@@ -101,9 +102,7 @@ class Measurement:
             self._pause(NO_LINK)
         else:
             self._steer(status)
-        if self.position.fixes >= min(
-            2 * self._saved_fixes, self._saved_fixes + _SAVE_POSITION_EVERY
-        ):
+        if self.position.fixes >= self._saved_fixes + min(self._saved_fixes, _SAVE_POSITION_EVERY):
             self.save_position()
 
     def restack(self, at_once: bool = True) -> None:
@@ -153,7 +152,7 @@ class Measurement:
             now = source.settings.pulse, source.settings.current_a
             if not self.setup.is_noise and now != (self.programme.timing, self.setup.current_a):
                 return NEW_SOURCE
-        if self._strayed_fixes >= 5:
+        if self._strayed_fixes >= _STRAYED_FIXES:
             return MOVED
         identity = self._receiver.identity
         if identity and identity.serial != self.setup.receiver:

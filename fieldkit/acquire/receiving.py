@@ -1,27 +1,22 @@
 """A receiver and its operator: start, accept, repeat, and the questions in between."""
 
-import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 
 from devices.link import LinkState
-from devices.messages import Block, Identity, Output, ReceiverStatus
+from devices.messages import Block, Identity, ReceiverStatus
 from devices.receiver import Receiver
-from devices.settings import COMPONENTS, FULL_SCALE_V
 from fieldkit.acquire.links import link_view, teller
-from fieldkit.acquire.locating import guidance, planned_position
+from fieldkit.acquire.locating import guidance
 from fieldkit.acquire.measuring import NO_SYNC, Measurement
 from fieldkit.acquire.post import PicketPost
-from fieldkit.acquire.programme import Programme
-from fieldkit.acquire.runs import new_reading_uid
+from fieldkit.acquire.preparing import Preparation, sync_objection
 from fieldkit.acquire.site import Site
 from fieldkit.acquire.views import Level, Phase, ReceiverView, Task
 from fieldkit.errors import InputError
 from fieldkit.language import N_, _
-from fieldkit.session.reading import Position, Reading, Setup, Status
-from fieldkit.units import metres
+from fieldkit.session.reading import Position, Reading, Status
 
-SELF_TEST_EVERY_S = 3600.0
 _DRAIN_S = 10.0
 
 _DOING = {
@@ -34,8 +29,6 @@ _DOING = {
 
 @dataclass(frozen=True)
 class _Question:
-    """Objections by name, with their words. Confirming stores the names with the reading."""
-
     objections: dict[str, str]
     agreed: frozenset[str] = frozenset()
     noise: bool = False
@@ -54,13 +47,10 @@ class ReceiverPost(PicketPost):
         super().__init__(number, site)
         self.measurement: Measurement | None = None
         self._noise: Reading | None = None
-        self._preparing = Phase.READY
+        self._preparation = Preparation(site, self.link, number)
         self._question: _Question | None = None
         self._met = False
-        self._tested: tuple[int, float] | None = None
         self._foreign_run = 0
-        self._cancelled = False
-        self._agreed_to_spoilt = False
 
     def open(self) -> None:
         super().open()
@@ -83,7 +73,7 @@ class ReceiverPost(PicketPost):
         self._worker.ask(self._start, True)
 
     def stop(self) -> None:
-        self._cancelled = True
+        self._preparation.cancelled = True
         self._worker.ask(self._finish)
 
     def accept(self) -> None:
@@ -107,7 +97,9 @@ class ReceiverPost(PicketPost):
 
     def take_position(self, fix: Position) -> None:
         measurement = self.measurement
-        if measurement and (measurement.position.fixes or self._has_gps(measurement.task, fix)):
+        if measurement and (
+            measurement.position.fixes or self._preparation.has_gps(measurement.task, fix)
+        ):
             measurement.take_position(fix)
 
     def in_hand(self) -> tuple[Task | None, Reading | None]:
@@ -117,7 +109,7 @@ class ReceiverPost(PicketPost):
     def view(self) -> ReceiverView:
         status, measurement, question = self.link.status, self.measurement, self._question
         task, here = measurement.task if measurement else self.task, self._site.position
-        phase = measurement.phase if measurement else self._preparing
+        phase = measurement.phase if measurement else self._preparation.phase
         view = ReceiverView(
             self.number,
             link_view(self.link, status.synced if status else None),
@@ -203,75 +195,32 @@ class ReceiverPost(PicketPost):
             self._start()
 
     def _start(self, noise: bool = False, agreed: frozenset[str] = frozenset()) -> None:
-        self._question, self._cancelled = None, False
+        self._question, self._preparation.cancelled = None, False
         if measurement := self.measurement:
             if noise:
                 self._require_idle()
             elif measurement.obstacle == NO_SYNC:
-                self._question = _Question({"sync": _sync_objection()})
+                self._question = _Question({"sync": sync_objection()})
             elif measurement.phase is Phase.STACKED:
                 measurement.stack_more()
             return
-        status = self._status()
         task = self._task_here()
-        source = self._site.source
-        if source and source.output is not Output.RUNNING and not noise:
-            raise InputError(_("The transmitter is off. Arm and start it, or record noise."))
-        objections = {} if noise else self._objections(task, status)
-        try:
-            if objections.keys() <= agreed and "self_test" not in agreed and self._test_due(status):
-                objections |= self._test()
-            if asked := {name: text for name, text in objections.items() if name not in agreed}:
-                self._question = _Question(asked, agreed, noise)
-            else:
-                self._begin(task, noise, agreed)
-        finally:
-            self._preparing = Phase.READY
-
-    def _status(self) -> ReceiverStatus:
-        status = self.link.status
-        if self.link.state is not LinkState.UP or status is None:
-            raise InputError(_("The receiver is not connected. Check its cable and power."))
-        return status
+        if objections := self._preparation.objections(task, noise, agreed):
+            self._question = _Question(objections, agreed, noise)
+        else:
+            self.measurement = self._preparation.begin(task, noise, agreed)
 
     def _task_here(self) -> Task:
         """A crew that stands on another undone picket means that one."""
         here = self._site.position
-        task = self._nearby(here.at) if here and self._has_gps(self.task, here) else self.task
+        task = (
+            self._nearby(here.at)
+            if here and self._preparation.has_gps(self.task, here)
+            else self.task
+        )
         if task is None:
             raise InputError(_("All pickets are done. Choose one to record it again."))
-        if task.component not in COMPONENTS:
-            raise InputError(
-                _(
-                    "The receiver has no component {name}; it has {choices}.",
-                    name=task.component,
-                    choices=", ".join(COMPONENTS),
-                )
-            )
         return task
-
-    def _objections(self, task: Task, status: ReceiverStatus) -> dict[str, str]:
-        site, here, found = self._site, self._site.position, {}
-        if not status.synced:
-            found["sync"] = _sync_objection()
-        if here and self._has_gps(task, here):
-            way = guidance(site.survey, task, here.at)
-            if way.distance_m is not None and not way.arrived:
-                found["far"] = _(
-                    "You are {distance} from {picket}.",
-                    distance=metres(way.distance_m),
-                    picket=task.picket,
-                )
-        if task.key in site.route.view.done:
-            found["repeat"] = _(
-                "{picket} is already recorded; this will be a control repeat.", picket=task.picket
-            )
-        route = site.route.view
-        # Where most pickets are spoilt the crew is asked once, and afterwards only told.
-        is_ordinary = self._agreed_to_spoilt and 2 * len(route.spoilt) > len(route.tasks)
-        if (why := route.spoilt.get(task.key)) and not is_ordinary:
-            found["spoilt"] = why
-        return found
 
     def _confirm(self, question: _Question | None) -> None:
         if question is None or question is not self._question:
@@ -283,92 +232,10 @@ class ReceiverPost(PicketPost):
         else:
             self._start(question.noise, question.agreed.union(question.objections))
 
-    def _test_due(self, status: ReceiverStatus) -> bool:
-        boot_id, tested_s = self._tested or (None, -math.inf)
-        return boot_id != status.boot_id or abs(status.time_s - tested_s) > SELF_TEST_EVERY_S
-
-    def _test(self) -> dict[str, str]:
-        """The objection, if it fails."""
-        status, self._preparing = self._status(), Phase.TESTING
-        result = self.link.self_test()
-        self._site.journal.log("self_test", slot=self.number, **asdict(result))
-        self._tested = (status.boot_id, status.time_s) if result.passed else None
-        if result.passed:
-            return {}
-        message = _(
-            "The receiver has failed its self-test: calibration {factor:.3f}, battery "
-            "{battery:.1f} V. Its readings may be wrong.",
-            factor=result.calibration,
-            battery=result.battery_v,
-        )
-        self._site.journal.say(message, Level.ALARM)
-        return {"self_test": message}
-
     def _test_on_request(self) -> None:
         self._require_idle()
-        try:
-            if not self._test():
-                self._site.journal.say(_("The receiver has passed its self-test."))
-        finally:
-            self._preparing = Phase.READY
-
-    def _begin(self, task: Task, noise: bool, agreed: frozenset[str]) -> None:
-        site, source = self._site, self._site.source
-        running = source.settings if source and source.output is Output.RUNNING else None
-        programme = Programme.of(site.survey, running)
-        self._preparing = Phase.TRIAL
-        trial = self.link.trial(programme.settings(task.component))
-        if self._cancelled:
-            return
-        if trial.peak_v >= FULL_SCALE_V:
-            message = _("The signal saturates the receiver even at the lowest gain.")
-            site.journal.say(message, Level.WARNING)
-        setup = self._setup(task, programme, trial.gain, noise, agreed)
-        here = site.position
-        position = here if here and self._has_gps(task, here) else planned_position(task)
-        with site.journal.session.together():
-            for stale in [] if noise else site.runs.abandon(task.key):
-                site.journal.note(_("Broken off and measured again."), Status.DISCARDED, stale.uid)
-            site.runs.begin(setup)
-            site.journal.session.add_position(position, setup.uid)
-        self._agreed_to_spoilt |= "spoilt" in agreed
-        self.measurement = Measurement(site, self.link, setup, task)
-
-    def _setup(
-        self, task: Task, programme: Programme, gain: int, noise: bool, agreed: frozenset[str]
-    ) -> Setup:
-        site, identity = self._site, self.link.identity
-        assert identity is not None
-        status = self._status()
-        time_s, gps_time = (status.time_s, True) if status.synced else site.journal.now()
-        details = {"slot": self.number, "gps_time": gps_time, **asdict(programme.timing)}
-        optional = {"overrides": sorted(agreed), "line": task.ends}
-        return Setup(
-            task.picket,
-            task.component,
-            programme.gates,
-            uid=new_reading_uid(),
-            visit=1 if noise else site.route.new_visit(task),
-            pulse=programme.pulse,
-            current_a=programme.current_a,
-            sensor_area_m2=None if task.component == "line" else site.survey.sensor.area_m2,
-            is_noise=noise,
-            time_s=time_s,
-            receiver=identity.serial,
-            gain=gain,
-            sync_overridden="sync" in agreed,
-            simulated=identity.simulated,
-            survey=site.survey_digest,
-            details=details | {key: value for key, value in optional.items() if value},
-        )
-
-    def _has_gps(self, task: Task | None, here: Position) -> bool:
-        """The laptop's GPS is not beside a line's middle, nor at each of several pickets."""
-        if task is None or task.ends:
-            return False
-        if all(other.picket == task.picket for other in self._site.route.claimed(but=self.number)):
-            return True
-        return guidance(self._site.survey, task, here.at).arrived
+        if not self._preparation.self_test():
+            self._site.journal.say(_("The receiver has passed its self-test."))
 
     def _finish(self) -> None:
         """End the stack, and wait a little for the blocks that are on their way."""
@@ -381,9 +248,8 @@ class ReceiverPost(PicketPost):
         measurement.restack()
 
     def _accept(self) -> None:
-        if (measurement := self.measurement) is None or not self._site.runs.blocks(
-            measurement.setup
-        ):
+        measurement = self.measurement
+        if measurement is None or not self._site.runs.blocks(measurement.setup):
             raise InputError(_("There is nothing to accept yet."))
         self._finish()
         self._close(measurement, Status.KEPT)
@@ -435,7 +301,3 @@ class ReceiverPost(PicketPost):
         if self.measurement:
             raise InputError(_("Accept or discard this reading first."))
         self._question = None
-
-
-def _sync_objection() -> str:
-    return _("The receiver has no GPS sync, so its gates may slip. The override will be stored.")

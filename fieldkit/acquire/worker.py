@@ -53,20 +53,19 @@ class Worker:
 
     def close(self, wait_s: float | None = None) -> None:
         """Finish the jobs already asked for."""
-        self._jobs.put(self._end)
+        self._closing = True
+        self._jobs.put(None)
         if self._thread.is_alive():
             self._thread.join(wait_s)
 
-    def _end(self) -> None:
-        self._closing = True
-
     def _work(self) -> None:
-        while not self._closing:
+        while not (self._closing and self.idle):
             job = None
             with suppress(Empty):
                 job = self._jobs.get(timeout=self._every_s)
             self._woken = False
-            self._look_around()
+            if job or not self._closing:
+                self._look_around()
             if job:
                 job()
                 self._look_around()

@@ -93,7 +93,7 @@ def _answer(demo: Demo, readings: list[Reading]) -> Answer:
         "picket": _("Picket"),
         "component": _("Component"),
         "blocks": _("Blocks"),
-        "gain": _("Gain"),
+        "gain": _("Receiver gain"),
         "usable_gates": _("Gates above noise"),
         "fixes": _("GPS fixes"),
     }

@@ -79,8 +79,7 @@ def back_up(session: Session, folder: Path) -> Backup:
         raise InputError(_("there is no such folder; is the stick plugged in?"), place=folder)
     if folder.samefile(session.path.absolute().parent):
         raise InputError(_("this is the session's own folder; choose a stick"), place=folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        # A slow stick must not hold the session's lock, so the snapshot is made on this disk.
+    with _scratch(session.path, folder) as scratch:
         snapshot = Path(scratch) / "snapshot.fks"
         session.snapshot(snapshot)
         with closing(sqlite3.connect(snapshot)) as db:
@@ -88,6 +87,23 @@ def back_up(session: Session, folder: Path) -> Backup:
             target = _free_name(db, folder / session.path.name)
         digest = _copy(snapshot, target)
         return Backup(target, snapshot.stat().st_size, digest, readings, blocks)
+
+
+def _scratch(path: Path, stick: Path) -> tempfile.TemporaryDirectory[str]:
+    """A slow stick must not hold the session's lock, so it serves only when this disk is full."""
+    with suppress(OSError):
+        size_bytes = path.stat().st_size if path.exists() else 0
+        if shutil.disk_usage(tempfile.gettempdir()).free > 2 * size_bytes:
+            return tempfile.TemporaryDirectory()
+    try:
+        return tempfile.TemporaryDirectory(dir=stick)
+    except OSError as error:
+        raise _unwritable(error, stick) from error
+
+
+def _unwritable(error: OSError, place: Path) -> InputError:
+    message = _("the backup cannot be written ({cause})", cause=error.strerror or error)
+    return InputError(message, place=place)
 
 
 def _checked(db: sqlite3.Connection, origin: Path) -> tuple[int, int]:
@@ -137,8 +153,7 @@ def _copy(snapshot: Path, target: Path) -> str:
         part.replace(target)
         _flush_folder(target.parent)
     except OSError as error:
-        message = _("the backup cannot be written ({cause})", cause=error.strerror or error)
-        raise InputError(message, place=target) from error
+        raise _unwritable(error, target) from error
     finally:
         with suppress(OSError):
             part.unlink()

@@ -137,12 +137,9 @@ def cell_style(look: Look, ink: Ink, loud: bool, upper: int, lower: int) -> Styl
 
 
 class PlainGlyphs(LineFilter):
-    """Leaves only what the console's raster fonts have, one cell for one."""
+    """Replaces, cell for cell, what the console's fonts lack (they cover the WGL4 set)."""
 
-    _PLAIN = str.maketrans(
-        "╭╮╰╯●○•◆▲▼►◄↑↓→←↗↘↙↖✓×±−–—…µΩφρ²≈≤≥«»“”▁▂▃▄▅▆▇▏▎▍▋▊▉━╸╺",
-        '┌┐└┘*o*#^v><^v></\\/\\+x~---.uOfr2~<>""""   ▄███   ███=--',
-    )
+    _PLAIN = str.maketrans("╭╮╰╯◆✓▁▂▃▅▆▇", "┌┐└┘♦√   ███")
 
     def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
-        return [Segment(text.translate(self._PLAIN), *rest) for text, *rest in segments]  # type: ignore[arg-type]
+        return [each._replace(text=each.text.translate(self._PLAIN)) for each in segments]

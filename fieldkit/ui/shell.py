@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from textual import events
 from textual.app import App
-from textual.filter import LineFilter
+from textual.filter import LineFilter, NoColor
 from textual.screen import Screen
 from textual.widget import AwaitMount
 
@@ -39,19 +39,20 @@ class Shell(App[None], inherit_bindings=False):
     ENABLE_COMMAND_PALETTE = False
 
     def __init__(self, desk: Desk, greeting: str = "") -> None:
-        super().__init__()
+        plain = plain_wanted()
+        super().__init__(ansi_color=plain)
         self.desks = [desk]
         self.failure: Exception | None = None
         self.animation_level = "none"
         self._told: tuple[Line, float] = ((greeting, Ink.BAD.loud), time.monotonic() + 60)
         self._arriving: list[AwaitMount] = []
-        self._glyphs = [PlainGlyphs()] if plain_wanted() else []
+        self._plain_filters = [NoColor(), PlainGlyphs()] if plain else []
         for look in LOOKS.values():
             self.register_theme(look.theme())
-        self.theme = (PLAIN if self._glyphs else NIGHT).name
+        self.theme = (PLAIN if plain else NIGHT).name
 
     def get_line_filters(self) -> list[LineFilter]:
-        return [*super().get_line_filters(), *self._glyphs]
+        return [*super().get_line_filters(), *self._plain_filters]
 
     @property
     def desk(self) -> Desk:
@@ -117,7 +118,7 @@ class Shell(App[None], inherit_bindings=False):
         ]
         if tabs:
             found.append(key("tab", self._next_page, "", _("The next screen.")))
-        if not self._glyphs:
+        if not self._plain_filters:
             hint = _("Switch between the colours for night and for sunlight.")
             found.append(key("f8", self._switch_look, _("Sunlight"), hint))
         return found

@@ -46,7 +46,7 @@ class Outing:
 
 
 class StartPage(Page):
-    NAME = N_("Start")
+    NAME = N_("Main menu")
     ABOUT = (
         N_(
             "A survey is described by a text file (.toml) that you edit. Planning reads it, "

@@ -126,7 +126,7 @@ class DayMap:
         kinds = (
             (~done & ~spoilt, "·", Ink.FAINT, _("to do")),
             (spoilt, "×", Ink.WARNING, _("spoilt")),
-            (done, "•", Ink.TEXT, _("done")),
+            (done & (gate is None or not canvas.look.plain), "•", Ink.TEXT, _("done")),
         )
         legend: list[LegendEntry] = [("@", Ink.GOOD, _("you"))] if here else []
         legend += [(glyph, ink, name) for chosen, glyph, ink, name in kinds if chosen.any()]
@@ -136,8 +136,7 @@ class DayMap:
         extent, focus = self._landmarks.extent(pickets.xy), marked.at if marked else None
         ground = self._landmarks.draw(canvas, extent, colouring, legend, zoom, focus)
         for chosen, glyph, ink, _name in kinds:
-            if chosen is not done or not canvas.look.plain:
-                ground.mark(pickets.xy[chosen], glyph, ink)
+            ground.mark(pickets.xy[chosen], glyph, ink)
         if marked is not None and marked.at is not None:
             ground.mark(marked.at, "◆", Ink.ACCENT, loud=True)
         if here is not None:

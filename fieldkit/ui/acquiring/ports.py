@@ -16,7 +16,7 @@ from fieldkit.ui.shell import Shell
 def offer(shell: Shell, station: Station) -> None:
     view = station.view()
     pick = partial(_pick_port, shell, station)
-    choices = [Choice(_("Done"))] if status.links(view) or view.watched else []
+    choices = [Choice(_("Close"))] if status.links(view) or view.watched else []
     choices.append(Choice(_("Connect a receiver"), partial(pick, station.attach_receiver)))
     if view.transmitter is None:
         choices.append(

@@ -91,8 +91,8 @@ class ReceiverPage(Page):
             self._decay.show(lambda canvas: None)
             return
         seen = shown[1]
-        self._headline.say(*stack.headline(seen, view))
-        self._doing.say(*stack.doing(seen))
+        self._headline.say(*stack.headline(seen))
+        self._doing.say(*stack.doing(seen, view))
         self._outlook.say(*stack.outlook(seen))
         overlays = self._overlays(seen, view)
         self._decay.entitle(stack.title(seen), stack.particulars(seen))

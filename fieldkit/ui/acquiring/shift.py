@@ -27,7 +27,10 @@ from fieldkit.ui.shell import STOP_KEY, Shell
 from fieldkit.ui.widgets import Span
 
 SHOWN_FOR_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
+ANSWER_TAKES_S = 1.0
 BELL_AGAIN_S = 10.0
+ALARM_HELD_S = 4.0
+"""No later message takes an alarm's place before it can have been read."""
 
 
 class Asker(Protocol):
@@ -49,7 +52,7 @@ class Shift(Desk):
         self.station = station
         self._release = release
         self._last_message = -1
-        self._rang_at = 0.0
+        self._rang_at = self._held_until = self._answered_at = 0.0
         self._asking: tuple[Menu, Asker, str] | None = None
         self._ports_offered = self._backup_chosen = False
 
@@ -75,7 +78,7 @@ class Shift(Desk):
             key(
                 "f7",
                 partial(self._back_up, shell),
-                _("Backup"),
+                _("Copy"),
                 _("Copy the session to the USB stick and verify the copy."),
             ),
             key(
@@ -104,7 +107,10 @@ class Shift(Desk):
 
     def standing(self) -> list[Line]:
         view = self.station.view()
-        return [*status.problems(view), *([(view.busy, Ink.FAINT)] if view.busy else [])]
+        found = status.problems(view)
+        if view.transmitter and view.transmitter.alarms and not self.transmitter.is_current:
+            found.insert(0, (view.transmitter.status, Ink.BAD.loud))
+        return [*found, (view.busy, Ink.FAINT)] if view.busy else found
 
     def stop(self, shell: Shell) -> None:
         self.station.stop_transmitter()
@@ -129,10 +135,13 @@ class Shift(Desk):
         news = [m for m in self.station.view().messages if m.number > self._last_message]
         if not news:
             return
-        self._last_message = news[-1].number
         gravest = max(reversed(news), key=lambda message: list(Level).index(message.level))
+        if gravest.level is not Level.ALARM and time.monotonic() < self._held_until:
+            return
+        self._last_message = news[-1].number
         shell.tell(gravest.text, status.STYLES[gravest.level], SHOWN_FOR_S[gravest.level])
         if gravest.level is Level.ALARM:
+            self._held_until = time.monotonic() + ALARM_HELD_S
             self._ring(shell)
 
     def by_hand(self) -> bool:
@@ -155,14 +164,18 @@ class Shift(Desk):
         questions = self._questions()
         if self._asking is not None:
             menu, *asked = self._asking
-            if not any(list(each[:2]) == asked for each in questions):
+            if not menu.closed:
+                self._answered_at = time.monotonic()
+            # An answer takes a moment to arrive; a question that outlasts it is a new one.
+            asked_again = time.monotonic() > self._answered_at + ANSWER_TAKES_S
+            if asked_again or not any(list(each[:2]) == asked for each in questions):
                 menu.close()
                 self._asking = None
         if self._asking is None and questions and shell.dialog is None:
             post, question, go_ahead = questions[0]
             choices = [Choice(_("No"), post.dismiss), Choice(go_ahead, post.confirm)]
             menu = Menu(_("Are you sure?"), question, choices, post.dismiss)
-            self._asking = (menu, post, question)
+            self._asking, self._answered_at = (menu, post, question), time.monotonic()
             shell.open(menu)
 
     def _read_messages(self, shell: Shell) -> None:

@@ -20,23 +20,21 @@ _COMPONENTS = {
     "r": N_("r: coil on edge, axis along the radius"),
     "line": N_("line: grounded line MN"),
 }
-_COMPASS = (N_("N"), N_("NE"), N_("E"), N_("SE"), N_("S"), N_("SW"), N_("W"), N_("NW"))
+_COMPASS = N_("N NE E SE S SW W NW")
 
 
 def component_in_words(component: str) -> str:
     return _(_COMPONENTS[component])
 
 
-def headline(seen: ReceiverView, view: StationView) -> list[Span]:
+def headline(seen: ReceiverView) -> list[Span]:
     task = seen.task
     if task is None:
         return [(_("No picket is left on the list. Press P to choose one."), "bold")]
-    remark = _("spoilt in the plan") if task.key in view.route.spoilt else ""
     return joined(
         [
             [(f" {task.picket} ", Ink.TEXT.loud), (f" {task.component}", "bold")],
             *_way(seen.guidance),
-            [(remark, Ink.WARNING.bold)] if remark else [],
             [(task.why, Ink.FAINT)] if task.why else [],
         ]
     )
@@ -49,7 +47,7 @@ def _way(way: Guidance) -> list[list[Span]]:
         if way.arrived:
             found.append([(_("At the picket ({distance})", distance=distance), Ink.GOOD.bold)])
         else:
-            point = _(_COMPASS[round(way.bearing_deg / 45) % 8])
+            point = _(_COMPASS).split()[round(way.bearing_deg / 45) % 8]
             bearing = f"{round(way.bearing_deg) % 360}° {point}"
             go = _("Go {distance}, bearing {bearing}", distance=distance, bearing=bearing)
             found.append([(go, Ink.ACCENT.bold)])
@@ -59,9 +57,10 @@ def _way(way: Guidance) -> list[list[Span]]:
     return found
 
 
-def doing(seen: ReceiverView) -> list[Span]:
+def doing(seen: ReceiverView, view: StationView) -> list[Span]:
     if seen.phase is Phase.READY:
-        return [seen.status]
+        spoilt = seen.task is not None and seen.task.key in view.route.spoilt
+        return [(seen.status, Ink.WARNING.bold if spoilt else Ink.TEXT)]
     ink = {Phase.STACKED: Ink.GOOD, Phase.PAUSED: Ink.WARNING}.get(seen.phase, Ink.ACCENT)
     return [*progress_bar(seen.progress, 12, ink), " ", (seen.status, ink.bold)]
 

@@ -176,13 +176,13 @@ def _imbalance(imbalance: Imbalance | None) -> list[Span]:
     if imbalance is None:
         return []
     text = _(
-        "Remaining pickets that these currents would spoil: {spoilt} of {remaining}.",
+        "Pickets left that this imbalance would spoil: {spoilt} of {remaining}.",
         spoilt=imbalance.spoilt,
         remaining=imbalance.remaining,
     )
     found: list[Span] = [(text, Ink.WARNING.bold if imbalance.spoilt else Ink.GOOD)]
     if imbalance.trim is not None and imbalance.spoilt_after_trim < imbalance.spoilt:
-        found += [" ", _("With a trim (T): {count}.", count=imbalance.spoilt_after_trim)]
+        found += [" ", _("Trimmed (T): {count}.", count=imbalance.spoilt_after_trim)]
     return found
 
 

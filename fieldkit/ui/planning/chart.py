@@ -1,6 +1,7 @@
 """The planning map: one layer of a survey at one gate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,10 +48,13 @@ class Chart:
     def __init__(self, survey: Survey) -> None:
         self.points = points_of(survey)
         self.times_s, self.noise_v = gates_of(survey).times, noise_v(survey)
-        self._reach_m = spacing_m(self.points)
         # Without pickets, the margin is where the CED's field is seen.
         margin_m = (survey.ced.radius_m if survey.ced else 0.0) * (0.1 if survey.pickets else 2.0)
         self.extent = Landmarks(survey).extent(self.points) + np.array([[-1], [1]]) * margin_m
+
+    @cached_property
+    def _reach_m(self) -> float:
+        return spacing_m(self.points)
 
     def first_sight(self, survey: Survey) -> Sight:
         """An early gate, at the picket nearest to the target."""
@@ -58,7 +62,7 @@ class Chart:
         if survey.targets and survey.pickets:
             cursor = int(np.linalg.norm(self.points - survey.targets[0].centre, axis=1).argmin())
         component = survey.sensor.components[0]
-        return Sight(component, len(self.times_s) // 4, cursor, moving=not survey.pickets)
+        return Sight(component, len(self.times_s) // 10, cursor, moving=not survey.pickets)
 
     def take_in(self, survey: Survey) -> None:
         """The map stands still until the CED would leave it."""

@@ -86,12 +86,14 @@ LAYERS = (
     DEPTH,
 )
 
+PLACE = N_("Place: find the best place for the CED and move it there")
 QUESTIONS = {
     N_("Residual TE: is the CED good enough?"): "fieldkit.plan.residual_answer:residual_answer",
     N_("Budget: can the transmitter feed it?"): "fieldkit.plan.budget:budget_answer",
     N_("Depth: which gates are usable, and how deep?"): "fieldkit.plan.depth:depth_answer",
     N_("Relief: does it matter?"): "fieldkit.plan.relief:relief_answer",
     N_("Pipelines: which pickets do they spoil?"): "fieldkit.plan.pipeline:pipeline_answer",
+    PLACE: "fieldkit.plan.place.answer:place_answer",
 }
 """Each is imported only when asked."""
 

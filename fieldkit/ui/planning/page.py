@@ -22,7 +22,16 @@ from fieldkit.ui.pickers import survey_saver
 from fieldkit.ui.planning.chart import Chart, residual_raster
 from fieldkit.ui.planning.design import Design
 from fieldkit.ui.planning.lane import Failure, Job, Lane
-from fieldkit.ui.planning.layers import DEPTH, LAYERS, QUESTIONS, RESIDUAL, Layer, Result, answer
+from fieldkit.ui.planning.layers import (
+    DEPTH,
+    LAYERS,
+    PLACE,
+    QUESTIONS,
+    RESIDUAL,
+    Layer,
+    Result,
+    answer,
+)
 from fieldkit.ui.plots.axes import round_step, say
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.decay import Curve, draw_decay, modelled
@@ -46,7 +55,7 @@ class PlanningPage(Page):
         N_(
             "Press M to move the CED with the arrows. The residual follows at once, and the "
             "slower models fill in when you stop. A CED that is moved or turned loses its "
-            "as-built rays. Nothing changes in the file, or in a recording, until you save."
+            "as-built rays. The file changes only when you save; a recording never does."
         ),
     )
 
@@ -258,9 +267,17 @@ class PlanningPage(Page):
         self.shell.open(survey_saver(self.design.saved, take))
 
     def _offer_questions(self) -> None:
+        def read(question: str, found: Answer) -> None:
+            if question == PLACE:
+                best = found.data["candidates"][0]
+                self.design.set(
+                    *best["centre"], best["radius_m"], best["azimuth_deg"], best["current_a"]
+                )
+            self.shell.read(found)
+
         def ask(question: str) -> None:
             work = partial(answer, question, self.design.survey)
-            self.shell.wait_for(_("Modelling…"), work, self.shell.read)
+            self.shell.wait_for(_("Modelling…"), work, partial(read, question))
 
         choices = [Choice(_(question), partial(ask, question)) for question in QUESTIONS]
         self.shell.open(Menu(_("Answers"), "", choices))

@@ -119,7 +119,7 @@ def above_legend(canvas: Canvas, entries: Iterable[LegendEntry], most_rows: int 
 
 
 def line_sample(canvas: Canvas, plain: str) -> str:
-    return plain * 2 if canvas.look.plain else "⠒⠒"
+    return plain if canvas.look.plain else "⠒⠒"
 
 
 def say(canvas: Canvas, text: str) -> None:

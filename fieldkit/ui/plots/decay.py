@@ -26,7 +26,7 @@ from fieldkit.ui.plots.canvas import Canvas
 MOST_DECADES = 8
 PARTS = {
     "source": (N_("source"), Ink.RESIDUAL, "s"),
-    "residual": (N_("residual"), Ink.RESIDUAL, "e"),
+    "residual": (N_("residual"), Ink.RESIDUAL, "r"),
     "relief": (N_("relief"), Ink.RELIEF, "h"),
     "pipeline": (N_("pipeline"), Ink.PIPELINE, "%"),
     "target": (N_("target"), Ink.TARGET, "T"),
@@ -37,7 +37,7 @@ PARTS = {
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Drawn as a line, dashed where it is negative; in the plain look, with the glyph `plain`."""
+    """Drawn as a line, dashed where it is negative; in the plain look, as a row of `plain`."""
 
     name: str
     times_s: Floats
@@ -77,6 +77,7 @@ def draw_decay(
     if values is None:
         say(canvas, _("No signal to show."))
         return
+    curves = [curve for curve in curves if (np.abs(curve.values) > values.low).any()]
     times_s = np.concatenate([each.times_s for each in everything])
     times_s = times_s[times_s > 0]
     times = logarithmic(times_s.min(), times_s.max(), units.seconds)
@@ -116,7 +117,8 @@ def _legend(
 ) -> list[LegendEntry]:
     entries: list[LegendEntry] = []
     if measured is not None:
-        entries += [("●", Ink.POSITIVE, "+"), ("○", Ink.NEGATIVE, "−")]
+        if not canvas.look.plain:
+            entries += [("●", Ink.POSITIVE, "+"), ("○", Ink.NEGATIVE, "−")]
         if measured.left_out.any():
             entries.append(("×", Ink.WARNING, _("left out")))
     if noise is not None:
@@ -140,11 +142,16 @@ def _shade_noise(frame: Frame, noise: Curve) -> None:
 
 def _draw_curve(frame: Frame, curve: Curve) -> None:
     columns, rows = frame.columns(curve.times_s), frame.rows(np.abs(curve.values))
+    if frame.area.look.plain:
+        spaced = np.arange(ord(curve.plain) % 3, frame.area.width, 3) + 0.5
+        heights = np.interp(spaced, columns, rows, np.nan, np.nan)
+        frame.area.mark(spaced, heights, curve.plain, curve.ink)
+        return
     negative = curve.values < 0
     # The step across a change of sign belongs to the dashed part.
     beside = np.convolve(negative, [1, 1, 1])[1:-1] > 0
-    frame.area.line(columns, np.where(negative, np.nan, rows), curve.ink, curve.plain)
-    frame.area.line(columns, np.where(beside, rows, np.nan), curve.ink, curve.plain, dashed=True)
+    frame.area.line(columns, np.where(negative, np.nan, rows), curve.ink)
+    frame.area.line(columns, np.where(beside, rows, np.nan), curve.ink, dashed=True)
 
 
 def _draw_gates(frame: Frame, measured: Measured, cursor_s: float | None) -> None:
@@ -156,11 +163,13 @@ def _draw_gates(frame: Frame, measured: Measured, cursor_s: float | None) -> Non
     bars = np.column_stack([tops, bottoms, np.full(len(rows), np.nan)])
     area.line(np.repeat(columns, 3), bars.ravel(), Ink.FAINT, "|")
     negative, left_out = measured.values < 0, measured.left_out
+    plain = area.look.plain
     for chosen, glyph, ink in (
-        (~negative & ~left_out, "●", Ink.POSITIVE),
-        (negative & ~left_out, "○", Ink.NEGATIVE),
+        (~negative & ~left_out, "+" if plain else "●", Ink.POSITIVE),
+        (negative & ~left_out, "-" if plain else "○", Ink.NEGATIVE),
         (left_out, "×", Ink.WARNING),
     ):
-        area.mark(columns[chosen], rows[chosen], glyph, ink)
+        # With no colour to tell them from the curves, gates are reversed, and the cursor is not.
+        area.mark(columns[chosen], rows[chosen], glyph, ink, loud=plain)
         here = chosen & (measured.times_s == cursor_s)
-        area.mark(columns[here], rows[here], glyph, ink, loud=True)
+        area.mark(columns[here], rows[here], glyph, ink, loud=not plain)

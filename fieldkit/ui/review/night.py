@@ -11,6 +11,8 @@ from fieldkit.language import _
 from fieldkit.qc import decisions
 from fieldkit.qc.control import Control, decide
 from fieldkit.qc.curves import Curve
+from fieldkit.qc.summary import summarise
+from fieldkit.qc.tomorrow import write_list
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.records import Note
 from fieldkit.ui.dialogs import Choice, Form, Menu
@@ -158,19 +160,13 @@ class Night:
         shell.read(Answer(_("Decisions"), [table if rows else _("None so far.")]))
 
     def _summarise(self, shell: Shell) -> None:
-        def work(progress: Progress) -> Answer:
-            from fieldkit.qc.summary import summarise
-
-            return summarise(self.control)
-
-        shell.wait_for(_("Summary"), work, shell.read)
+        shell.wait_for(_("Summary"), lambda progress: summarise(self.control), shell.read)
 
     def _write(self, shell: Shell) -> None:
         def write(path: Path, progress: Progress) -> Path:
-            from fieldkit.qc.tomorrow import write_list
-            from fieldkit.report.page import write_report
-
             if path.suffix.lower() == ".html":
+                from fieldkit.report.page import write_report
+
                 write_report(self.control, path, progress=progress)
             else:
                 write_list(self.control, path)

@@ -91,7 +91,7 @@ class ReadingsPage(Page):
         if "neighbours" in overlay:
             others += lines(_("neighbours"), day.neighbours(curve), Ink.FAINT, ".")
         if "repeats" in overlay:
-            others += lines(_("repeats"), day.repeats(curve), Ink.GOOD, "r")
+            others += lines(_("repeats"), day.repeats(curve), Ink.GOOD, "=")
         decay.draw_decay(
             canvas,
             decay.Measured(curve.times_s, curve.values_v, curve.errors_v, ~curve.valid),

@@ -1,0 +1,59 @@
+"""The UI in a terminal of a given size, worked by keys and read as text."""
+
+import time
+from contextlib import asynccontextmanager
+
+from rich.segment import Segment
+from textual import events
+
+from fieldkit.ui.shell import Shell
+
+DEADLINE_S = 25
+
+
+class Terminal:
+    def __init__(self, shell, pilot):
+        self.shell, self._pilot = shell, pilot
+        self.bells = 0
+        shell.bell = lambda: setattr(self, "bells", self.bells + 1)
+
+    async def press(self, *keys):
+        """Unlike the pilot's own, this does not wait for the simulators' threads to go idle."""
+        for key in keys:
+            name = "space" if key == " " else key
+            self.shell.post_message(events.Key(name, key if len(key) == 1 else None))
+        await self._pilot.pause(0.01)
+
+    def lines(self):
+        shell = self.shell
+        with shell._context():
+            update = shell.screen._compositor.render_update(True, shell._background_screens)
+            return list(Segment.split_lines(shell.console.render(update)))
+
+    @property
+    def text(self):
+        return "\n".join("".join(s.text for s in line if not s.control) for line in self.lines())
+
+    async def until(self, wanted):
+        """Wait for a text to be on the screen, or for a condition."""
+        deadline = time.monotonic() + DEADLINE_S
+        while not (wanted() if callable(wanted) else wanted in self.text):
+            assert self.shell.failure is None, self.shell.failure
+            assert time.monotonic() < deadline, f"never saw {wanted!r} in\n{self.text}"
+            await self._pilot.pause(0.05)
+
+    async def until_no_dialog(self):
+        await self.until(lambda: self.shell.dialog is None)
+
+
+@asynccontextmanager
+async def terminal(desk, size=(80, 24)):
+    shell = Shell(desk)
+    try:
+        async with shell.run_test(size=size) as pilot:
+            opened = Terminal(shell, pilot)
+            await opened.until("F1")
+            yield opened
+    finally:
+        for each in reversed(shell.desks):
+            each.close()

@@ -1,0 +1,90 @@
+"""What holds on every screen: keys on any layout, help, Russian, and the plain look."""
+
+import pytest
+
+from fieldkit.answer import no_progress
+from fieldkit.language import choose_language
+from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.ui.keys import action_of
+from fieldkit.ui.review.pages import Review, judged
+from fieldkit.ui.start import start_desk
+from tests.ui.terminal import terminal
+from tests.ui.test_review import write_day
+
+CODE_PAGES = "".join(bytes(range(256)).decode(p, "ignore") for p in ("cp437", "cp1251", "cp1252"))
+CONSOLE_GLYPHS = set(CODE_PAGES + "●○►◄↑↓→←−♦")
+# Row by row, as printed on the keyboard.
+RUSSIAN = dict(zip("qwertyuiopasdfghjklzxcvbnm", "йцукенгшщзфывапролдячсмить", strict=True))
+
+
+@pytest.fixture(params=["start", "shift", "review"])
+def open_desk(request, tmp_path):
+    def shift():
+        field = request.getfixturevalue("field")
+        field.station.attach_transmitter(field.transmitter.port)
+        for simulator in (field.receiver, field.another_receiver("SIM-R2")):
+            field.station.attach_receiver(simulator.port)
+        return Shift(field.station)
+
+    def review():
+        return Review(judged([write_day(tmp_path / "night.fks")], None, no_progress))
+
+    return {"start": start_desk, "shift": shift, "review": review}[request.param]
+
+
+async def each_page(screen):
+    for page in screen.shell.desk.pages:
+        yield page
+        await screen.press("tab")
+
+
+async def test_every_key_is_bound_once_and_works_on_any_layout(open_desk):
+    async with terminal(open_desk()) as screen:
+        shell = screen.shell
+        async for page in each_page(screen):
+            assert shell.page is page
+            keys = [*page.keys(), *shell.desk.keys(shell), *shell.keys()]
+            presses = [press for each in keys for press in each.presses.items()]
+            assert len(dict(presses)) == len(presses)
+            for name, action in presses:
+                if len(name) == 1 and not name.isdigit():
+                    for sent in (name.upper(), RUSSIAN[name], RUSSIAN[name].upper()):
+                        assert action_of(sent, keys) is action
+            await screen.press("f1")
+            await screen.until(f"Help: {page.NAME}")
+            await screen.press("Й")
+
+
+async def test_russian_in_the_plain_look_fits_the_old_console(open_desk, monkeypatch):
+    monkeypatch.setenv("FIELDKIT_PLAIN", "1")
+    choose_language("ru")
+    async with terminal(open_desk()) as screen:
+        async for page in each_page(screen):
+            await screen.until("Справка")
+            if page.NAME == "Plan":
+                await screen.until("Выше шума")
+            assert set(screen.text) <= CONSOLE_GLYPHS
+            for segment in (segment for line in screen.lines() for segment in line):
+                colours = (segment.style.color, segment.style.bgcolor) if segment.style else ()
+                assert all(colour is None or colour.is_default for colour in colours)
+            if isinstance(screen.shell.desk, Shift):
+                assert "F12 СТОП" in screen.text.splitlines()[0]
+            keys = [*page.keys(), *screen.shell.desk.keys(screen.shell)]
+            assert [each.label for each in keys if each.label not in screen.text] == []
+
+
+async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived(open_desk):
+    async with terminal(open_desk(), size=(30, 12)) as screen:
+        await screen.press("f8")
+        async for _page in each_page(screen):
+            await screen.until(
+                lambda: (
+                    "#ffffff"
+                    in {
+                        s.style.bgcolor.name
+                        for line in screen.lines()
+                        for s in line
+                        if s.style and s.style.bgcolor
+                    }
+                )
+            )

@@ -1,0 +1,103 @@
+import threading
+
+import pytest
+
+from devices.messages import Output
+from fieldkit.ui.acquiring.shift import Shift
+from tests.ui.terminal import terminal
+
+
+@pytest.fixture
+def desk(field):
+    field.clock.speed = 2
+    field.station.attach_transmitter(field.transmitter.port)
+    assert field.station.wait(lambda view: view.transmitter.output is Output.OFF, 60)
+    return Shift(field.station)
+
+
+def is_live(field):
+    return any(field.transmitter.currents_a())
+
+
+async def switch_on(screen):
+    await screen.press("f3", "a")
+    await screen.until("ARMED")
+    await screen.press("s")
+    await screen.until("LIVE")
+
+
+async def test_only_arm_and_then_start_switch_it_on(field, desk):
+    async with terminal(desk) as screen:
+        await screen.press("enter", "s")
+        await screen.until(lambda: field.station.view().messages)
+        assert not is_live(field)
+        await switch_on(screen)
+        assert is_live(field)
+        await screen.until("5.00")
+
+
+async def test_stop_works_on_every_screen_and_in_every_dialog(field, desk):
+    stuck = threading.Event()
+    places = (["f2"], ["f4"], ["f5", "e"], ["f1"], ["n", "x"], ["f9"], ["q"], ["f6"], [])
+    async with terminal(desk) as screen:
+        for keys in places:
+            await switch_on(screen)
+            await screen.press(*keys)
+            if not keys:
+                screen.shell.wait_for("A model", lambda progress: stuck.wait(), firm=True)
+                await screen.until("A model")
+            await screen.press("f12")
+            await screen.until(lambda: not is_live(field))
+            await screen.until(lambda: field.station.view().transmitter.output is Output.OFF)
+            await screen.press("escape")
+        stuck.set()
+
+
+@pytest.mark.parametrize(("choice", "stays_live"), [("2", False), ("3", True)])
+async def test_quitting_asks_about_a_running_transmitter(field, desk, choice, stays_live):
+    async with terminal(desk) as screen:
+        await switch_on(screen)
+        await screen.press("ctrl+c")
+        await screen.until("wires are live")
+        await screen.press("enter")
+        assert screen.shell.return_code is None
+        await screen.press("q", choice)
+        await screen.until(lambda: screen.shell.return_code == 0)
+    assert is_live(field) is stays_live
+
+
+async def test_settings_are_refused_by_name_and_take_a_decimal_comma(field, desk):
+    async with terminal(desk) as screen:
+        await screen.press("c", *"500", "enter")
+        await screen.until("allows 8 to 160")
+        await screen.press(*"62,5", "enter")
+        await screen.until("62.5 A")
+        assert not is_live(field)
+
+
+async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field, desk):
+    async with terminal(desk) as screen:
+        await switch_on(screen)
+        field.transmitter.lose_stabilisation(3)
+        await screen.until("◄")
+        assert next(line for line in screen.text.splitlines() if "◄" in line).startswith("│ 3 ")
+        await screen.until(lambda: screen.bells)
+        await screen.press("f4")
+        await screen.until("ALARM")
+
+
+async def test_a_crashed_screen_comes_back_over_the_running_station(field, desk, monkeypatch):
+    from fieldkit.ui import shell
+
+    greetings = []
+
+    def run(self, **_options):
+        greetings.append(self.banner())
+        if len(greetings) == 1:
+            self.failure = ZeroDivisionError()
+        assert self.desk.station is field.station
+
+    monkeypatch.setattr(shell.Shell, "run", run)
+    monkeypatch.setattr(shell.sys, "setswitchinterval", lambda seconds: None)
+    shell.run(desk)
+    assert "crash-" in greetings[1][0][0]

@@ -26,7 +26,7 @@ def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
     for number, entry in enumerate(survey.pipelines, 1):
         name = entry.name or str(number)
         keys = entry.model_dump(exclude={"file", "name"})
-        if not isinstance(ends := keys.pop("continued", None), tuple):
+        if not isinstance(ends := keys.pop("continued"), tuple):
             ends = (ends, ends)
         try:
             label = f"{name} ({number})" if given.count(name) > 1 else name

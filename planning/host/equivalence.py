@@ -14,7 +14,7 @@ from planning.host.section import measured
 Real = NDArray[np.float64]
 
 CONFIDENCE = 0.95
-_TRIES, _STEPS = 9, 5
+_TRIES, _STEPS, _GAIN = 9, 4, 0.03
 _LONGEST_STRIDE = 2.0  # in the logarithm
 
 
@@ -56,9 +56,9 @@ def equivalents_of(fit: HostFit) -> Equivalents:
                 name not in fit.held and _push(fit, name, rows, sign, edge, models)
                 for sign in (-1, 1)
             ]
-    spans = {}
+    spans, vectors = {}, np.clip([model.vector for model in models], *layering.bounds)
     for name, rows in measures.items():
-        values = np.exp([measured(rows, model.vector)[0] for model in models])
+        values = np.exp([measured(rows, vector)[0] for vector in vectors])
         spans[name] = Span(values[0], values.min(), values.max(), *pushed[rows.tobytes()])
     return Equivalents(edge, tuple(models), spans)
 
@@ -91,12 +91,12 @@ def _push(fit: HostFit, name: str, rows: Real, sign: int, edge: float, models: l
             sign * stride * direction, -_LONGEST_STRIDE, _LONGEST_STRIDE
         )
         held = {**fit.held, name: sign * (place(inside) + stride)}
-        found = fit.misfit.descend(layering, start, held, _STEPS)
+        found = fit.misfit.descend(layering, start, held, _STEPS, _GAIN)
         if found.chi2 > edge:
             outside = found
         elif place(found) > place(inside):
             models.append(inside := found)
-        if rise(found) > 0.93 and found is inside:
+        if rise(found) > 0.92 and found is inside:
             return False
         if outside is not None and place(outside) - place(inside) < 0.002:
             return False
@@ -106,7 +106,7 @@ def _push(fit: HostFit, name: str, rows: Real, sign: int, edge: float, models: l
 def _valley(fit: HostFit, model: Model, rows: Real) -> tuple[Real, float]:
     """How the parameters best follow a unit change of a measure, and its standard error."""
     free = np.array([name not in fit.held for name in model.layering.names])
-    slopes = fit.misfit.sensitivities(model) * free
+    slopes = model.slopes * free
     gradient = measured(rows, model.vector)[1] * free
     response = np.linalg.solve(slopes.T @ slopes + GENTLE**2 * np.eye(len(free)), gradient)
     variance = max(float(gradient @ response), 1e-12)

@@ -18,6 +18,7 @@ from planning.messages import ModelError, require_within
 Real = NDArray[np.float64]
 
 MOST_LAYERS, MOST_CHOSEN = 12, 6
+EXACT = 0.15  # a misfit that no further layer is tried on
 _SCOUTING, _POLISHING = 7, 60  # steps from every start, and then from the best few
 _FIXABLE = re.compile(r"(rho|h|depth|m|tau|c)([1-9]\d?)")
 
@@ -72,7 +73,7 @@ def fit_host(
             layers=layers or 1,
         )
     ladder: list[list[Model]] = []
-    most = layers or min(MOST_CHOSEN, spare // 2)
+    most, chosen = layers or min(MOST_CHOSEN, spare // 2), 0
     for count in range(1, most + 1):
         progress((count - 1) / most)
         last = count == layers
@@ -80,19 +81,29 @@ def fit_host(
         if last and named:
             starts = (_polarized(misfit, vector, Layering(count, named)) for _, vector in starts)
         ladder.append(_descents(misfit, list(starts), held if last else {}, last or not layers))
-        scores = [_score(found[0], len(misfit.volts)) for found in ladder]
-        # It often takes two more layers to make a thin one, so two must fail to pay.
-        within_errors = ladder[-1][0].chi2 <= len(misfit.volts)
-        if not layers and (within_errors or np.argmin(scores) < count - 2):
+        if layers or _pays(ladder[-1][0], ladder[chosen][0]):
+            chosen = count - 1
+        # It often takes two more layers to make a thin one, so a poor fit waits for two.
+        reached = ladder[chosen][0].misfit
+        if not layers and count - 1 - chosen >= (reached > EXACT) + (reached > 1):
             break
-    best, *rivals = ladder[-1 if layers else int(np.argmin(scores))]
+    best, *rivals = ladder[chosen]
     return HostFit(tuple(decays), misfit, held, best, tuple(rivals), tuple(f[0] for f in ladder))
 
 
-def _score(model: Model, count: int) -> float:
-    """Schwarz's criterion; where the misfit is above 1, the errors are taken to be understated."""
-    mean = model.chi2 / count
-    return count * (mean if mean <= 1 else 1 + math.log(mean)) + len(model.vector) * math.log(count)
+def _pays(more: Model, fewer: Model) -> bool:
+    """Whether the data ask for the further layers.
+
+    Until they are fitted within their errors this is Schwarz's criterion, a misfit above 1 being
+    put down to understated errors. After that it takes a misfit three times smaller, which shows
+    the errors to be overstated.
+    """
+    if fewer.misfit <= 1:
+        return more.misfit < fewer.misfit / 3
+    count = len(more.residuals)
+    means = np.array([fewer.chi2, more.chi2]) / count
+    before, after = count * np.where(means <= 1, means, 1 + np.log(np.maximum(means, 1)))
+    return bool(before - after > (len(more.vector) - len(fewer.vector)) * math.log(count))
 
 
 def _descents(

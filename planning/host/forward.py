@@ -5,7 +5,7 @@ therefore applied once, to an identity matrix, which leaves a weight for each wa
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.interpolate import make_interp_spline
 
 from planning.earth import MU0, Earth, Layer
 from planning.hankel import HankelGrid
+from planning.host.admittance import admittances
 from planning.host.decay import Coil, Decay, Line, area_seen
 from planning.host.section import LIMITS, Layering, relaxation
 from planning.laplace import TimeTransform, time_transform
@@ -65,25 +66,18 @@ class Forward:
             self._groups.setdefault(s.tobytes(), []).append(channel)
             self._size = rows.stop
 
-    def __call__(self, layering: Layering, vector: Real) -> tuple[Real, Callable[[], Real]]:
-        """The volts, and a function that gives their derivatives, shaped (volts, parameters)."""
-        volts, slopes = np.empty(self._size), []
+    def __call__(self, layering: Layering, vector: Real) -> tuple[Real, Real]:
+        """The volts, and their derivatives shaped (volts, parameters)."""
+        found = np.empty((1 + len(vector), self._size))
         for key, channels in self._groups.items():
-            s = np.frombuffer(key, complex)
-            some = self._needed(layering, vector, channels)
-            trial = _Trial(layering, vector, self._wavenumbers[some, None], s)
-            for channel in channels:
-                spectrum, spectra = trial.seen_by(channel, some)
-                volts[channel.rows] = _at_gates(channel, spectrum)
-                slopes.append((channel, spectra))
-
-        def jacobian() -> Real:
-            matrix = np.empty((self._size, len(vector)))
-            for channel, spectra in slopes:
-                matrix[channel.rows] = _at_gates(channel, spectra()).T
-            return matrix
-
-        return volts, jacobian
+            s, some = np.frombuffer(key, complex), self._needed(layering, vector, channels)
+            te = np.array([channel.te[some] for channel in channels])
+            tm = None if channels[0].tm is None else np.array([c.tm for c in channels])
+            spectra = _spectra(layering, vector, self._wavenumbers[some], s, te, tm)
+            for index, channel in enumerate(channels):
+                spectra[0, index] += channel.direct
+                found[:, channel.rows] = _at_gates(channel, spectra[:, index])
+        return found[0], found[1:].T
 
     def _needed(self, layering: Layering, vector: Real, channels: list[_Channel]) -> slice:
         """The wavenumbers that have neither died away by the first gate nor wait past the last."""
@@ -92,7 +86,7 @@ class Forward:
         resistivities, quiet = layering.split(vector)[0], [c.transform.quiet_s for c in channels]
         first_s = 0.0 if self._polarizable else min(times.min() for times in quiet)
         slowest = np.abs(channels[0].transform.s).min()
-        low = 0.01 * math.sqrt(MU0 * slowest / resistivities.max())
+        low = 0.02 * math.sqrt(MU0 * slowest / resistivities.max())
         high = math.sqrt(40 * MU0 / (resistivities.min() * max(first_s, 1e-30)))
         return slice(*np.searchsorted(self._wavenumbers, [low, high]))
 
@@ -104,72 +98,38 @@ def _at_gates(channel: _Channel, spectrum: Complex) -> Real:
     return channel.transform.value(passed[..., :-1], passed[..., -1])
 
 
-class _Trial:
-    """The recursions of `planning.layers`, keeping what their derivatives need."""
-
-    def __init__(self, layering: Layering, vector: Real, lam: Real, s: Complex) -> None:
-        resistivities, self._thicknesses, cole = layering.split(vector)
-        self._lam, self._s = lam, s
-        self._sigma = np.ones(len(s), complex) / resistivities[:, None]
-        self._chained = []
-        for index, row in zip(layering.polarizable, cole, strict=True):
-            ratio, slopes = relaxation(*row, s)
-            self._sigma[index] *= ratio
-            self._chained.append((index, slopes))
-        self._squares = (MU0 * s * self._sigma)[:, None]
-        self._roots = np.sqrt(lam**2 + self._squares)
-        fades = np.exp(-2 * self._thicknesses[:, None, None] * self._roots[:-1])
-        self._tanhs = (1 - fades) / (1 + fades)
-        self._te = self._admittances(self._roots)
-
-    def seen_by(self, channel: _Channel, some: slice) -> tuple[Complex, Callable[[], Complex]]:
-        """A channel's transfer function, and a function that gives its derivatives."""
-        over = 1 / (self._lam + self._te[0])
-        if channel.tm is None:
-            te = channel.te[some]
-            spectrum = channel.direct + te @ ((self._lam - self._te[0]) * over)
-            return spectrum, lambda: self._slopes(te[:, None] * -2 * self._lam * over**2, None)
-        tm = self._admittances(self._sigma[:, None] / self._roots)
-        inductive, resistive = (
-            channel.te[:, None] * MU0 * self._s * over,
-            channel.tm[:, None] / tm[0],
-        )
-        return (
-            (inductive + resistive).sum(axis=0),
-            lambda: self._slopes(-inductive * over, None) + self._slopes(-resistive / tm[0], tm),
-        )
-
-    def _admittances(self, own: Complex) -> list[Complex]:
-        """At the top of each layer: Y ← y (Y + y tanh uh)/(y + Y tanh uh)."""
-        found = [own[-1]]
-        for y, tanh in zip(own[-2::-1], self._tanhs[::-1], strict=True):
-            found.append(y * (found[-1] + y * tanh) / (y + found[-1] * tanh))
-        return found[::-1]
-
-    def _slopes(self, carried: Complex, tm: list[Complex] | None) -> Complex:
-        """Σ over λ of ``carried`` × ∂Y/∂parameter, by the chain rule from the top down."""
-        by_sigma, by_thickness = [], []
-        for index, u in enumerate(self._roots):
-            du = 0.5 * self._squares[index] / u
-            y = u if tm is None else self._sigma[index] / u
-            dy = du if tm is None else y * (1 - du / u)
-            if index == len(self._tanhs):
-                by_sigma.append((carried * dy).sum(axis=0))
-                break
-            below, tanh, h = (
-                (tm or self._te)[index + 1],
-                self._tanhs[index],
-                self._thicknesses[index],
-            )
-            scaled = carried / (y + below * tanh) ** 2
-            faded = scaled * y * (1 - tanh * tanh)
-            by_phase = faded * (y * y - below * below) * h
-            by_own = scaled * tanh * (y * y + below * (below + 2 * y * tanh))
-            by_sigma.append((by_own * dy + by_phase * du).sum(axis=0))
-            by_thickness.append((by_phase * u).sum(axis=0))
-            carried = faded * y
-        cole = [row for index, slopes in self._chained for row in by_sigma[index] * slopes]
-        return np.array([*(-row for row in by_sigma), *by_thickness, *cole])
+def _spectra(
+    layering: Layering, vector: Real, lam: Real, s: Complex, te: Real, tm: Real | None
+) -> Complex:
+    """For weights shaped (channels, λ): the transfer functions and then their derivatives by
+    each parameter, shaped (1 + parameters, channels, samples)."""
+    resistivities, thicknesses, cole = layering.split(vector)
+    sigma = np.ones(len(s), complex) / resistivities[:, None]
+    relaxed = [relaxation(*row, s) for row in cole]
+    for index, (ratio, _slopes) in zip(layering.polarizable, relaxed, strict=True):
+        sigma[index] *= ratio
+    kernels = admittances(lam, s, sigma, thicknesses, False)
+    over = 1 / (lam[:, None] + kernels[0])
+    if tm is None:
+        kernels[1:] *= -2 * lam[:, None] * over**2
+        kernels[0] = (lam[:, None] - kernels[0]) * over
+        spectra = (te @ kernels.view(float)).view(complex)
+    else:
+        spectra = np.zeros((len(kernels), len(te), len(s)), complex)
+        modes = admittances(lam, s, sigma, thicknesses, True)
+        for weights, y, inverse, scale in (
+            (te, kernels, over, MU0 * s),
+            (tm, modes, 1 / modes[0], 1),
+        ):
+            y[1:] *= -(inverse**2)
+            y[0] = inverse
+            spectra += scale * (weights @ y.view(float)).view(complex)
+    by_cole = [
+        spectra[1 + index] * slopes[:, None]
+        for index, (_ratio, slopes) in zip(layering.polarizable, relaxed, strict=True)
+    ]
+    spectra[1 : 1 + layering.layers] *= -1
+    return np.concatenate([spectra, *by_cole])
 
 
 def _thinned(wavenumbers: Real, stride: int) -> tuple[Real, Real]:

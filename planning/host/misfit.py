@@ -1,7 +1,7 @@
 """How far a section is from the data, and Levenberg and Marquardt's descent on that."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,16 +17,25 @@ Real = NDArray[np.float64]
 # Pulls on the logarithms, in standard errors per unit: towards a plain section, so that what the
 # data do not see stays ordinary; back inside the limits; and onto a measure that is held.
 GENTLE, WALL, HOLD = 0.1, 100.0, 300.0
-_BEYOND = 0.02
+_BEYOND = 0.02  # the wall gives way a little, so that a descent feels it as a slope
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A trial section. ``chi2`` is its sum of squared residuals, in standard errors."""
+    """A trial section with `Misfit`'s residuals and their ``slopes`` by its parameters.
+
+    ``misfit`` is the plain root mean square of (predicted − measured)/σ.
+    """
 
     layering: Layering
     vector: Real
-    chi2: float
+    residuals: Real
+    slopes: Real
+    misfit: float
+
+    @property
+    def chi2(self) -> float:
+        return float(self.residuals @ self.residuals)
 
 
 class Misfit:
@@ -40,18 +49,12 @@ class Misfit:
         self.forward = Forward(decays, polarizable)
         self.volts = np.concatenate([decay.volts for decay in decays])
         self.errors = np.concatenate([decay.errors for decay in decays])
-        self._knees = 3 * self.errors
-        self._scales = np.hypot(self.volts, self._knees) / self.errors
-        self._measured = np.arcsinh(self.volts / self._knees)
         times = np.concatenate([decay.gates.times for decay in decays])
         apparent = np.concatenate([d.apparent_resistivity(d.volts) for d in decays])
         known = apparent[np.isfinite(apparent)]
-        self.usual_ohm_m = (
-            float(np.clip(np.percentile(known, 25), 0.5, 5e3)) if len(known) else 30.0
-        )
-        self.depths_m = np.array([300, 600]) * np.sqrt(
-            self.usual_ohm_m * np.array([times.min(), times.max()])
-        )
+        # Early gates overstate the resistivity, so the lower quartile stands for the section.
+        self.usual_ohm_m = float(np.clip(np.percentile(known, 25), 0.5, 5e3)) if len(known) else 30
+        self.depths_m = np.sqrt(self.usual_ohm_m * np.percentile(times, [0, 100])) * [300, 600]
 
     def plain(self, layering: Layering) -> Real:
         """The vector of the section that is assumed where the data say nothing."""
@@ -59,58 +62,70 @@ class Misfit:
         values = [self.usual_ohm_m] * layering.layers + [thickness] * (layering.layers - 1)
         return np.log(values + [0.2, 1e-3, 0.5] * len(layering.polarizable))
 
-    def sensitivities(self, model: Model) -> Real:
-        """The residuals' derivatives, shaped (data, parameters)."""
-        volts, jacobian = self.forward(model.layering, model.vector)
-        return jacobian() * (self._scales / np.hypot(volts, self._knees))[:, None]
+    def model(self, layering: Layering, vector: Real) -> Model:
+        volts, slopes = self.forward(layering, vector)
+        knees = 3 * self.errors
+        scales = np.hypot(self.volts, knees) / self.errors
+        return Model(
+            layering,
+            vector,
+            scales * (np.arcsinh(volts / knees) - np.arcsinh(self.volts / knees)),
+            slopes * (scales / np.hypot(volts, knees))[:, None],
+            math.sqrt(np.mean(((volts - self.volts) / self.errors) ** 2)),
+        )
 
     def descend(
-        self, layering: Layering, start: Real, held: Mapping[str, float], steps: int
+        self,
+        layering: Layering,
+        start: Real,
+        held: Mapping[str, float],
+        steps: int,
+        gain: float = 1e-3,
     ) -> Model:
-        """The best section within so many steps, with some measures' logarithms ``held``."""
-        names, measures, plain = layering.names, layering.measures(), self.plain(layering)
-        low, high = layering.bounds
-        start = np.array(
-            [
-                held.get(name, value)
-                for name, value in zip(names, np.clip(start, low, high), strict=True)
-            ]
-        )
-        free = np.array([name not in held for name in names])
-        sums = [(measures[name], value) for name, value in held.items() if name not in names]
-        tried: dict[bytes, tuple[Real, Real, Real, Callable[[], Real]]] = {}
+        """The best section within so many steps, with some measures' logarithms ``held``.
 
-        def trial(step: Real) -> tuple[Real, Real, Real, Callable[[], Real]]:
-            if (key := step.tobytes()) not in tried:
-                vector = start.copy()
-                vector[free] += step
-                inside = np.where(free, np.clip(vector, low - _BEYOND, high + _BEYOND), vector)
-                tried[key] = vector, inside, *self.forward(layering, inside)
-            return tried[key]
+        It ends sooner when a step gains less than this share of χ².
+        """
+        descent = _Descent(self, layering, start, held)
+        step = np.zeros(descent.free.sum())
+        if len(step):
+            options = {"maxfev": steps, "ftol": gain, "factor": 1.0, "diag": np.ones(len(step))}
+            step, *_ = leastsq(descent.values, step, (), descent.slopes, True, **options)
+        return descent.at(step)[0]
 
-        def residuals(step: Real) -> Real:
-            vector, inside, volts, _ = trial(step)
-            return np.concatenate(
-                [
-                    self._scales * (np.arcsinh(volts / self._knees) - self._measured),
-                    GENTLE * (vector - plain)[free],
-                    WALL * (vector - np.clip(vector, low, high))[free],
-                    [HOLD * (measured(rows, inside)[0] - value) for rows, value in sums],
-                ]
-            )
 
-        def slopes(step: Real) -> Real:
-            vector, inside, volts, jacobian = trial(step)
-            data = jacobian() * (self._scales / np.hypot(volts, self._knees))[:, None]
-            pulls = [HOLD * measured(rows, inside)[1] for rows, _ in sums]
-            walls = np.diag(WALL * ((vector < low) | (vector > high)))[free]
-            rows = [data * (vector == inside), GENTLE * np.eye(len(free))[free], walls, *pulls]
-            return np.vstack(rows)[:, free]
+class _Descent:
+    """The data's residuals and the pulls, as functions of the free parameters' step."""
 
-        step = np.zeros(free.sum())
-        if free.any():
-            options = {"maxfev": steps, "ftol": 1e-3, "factor": 1.0, "diag": np.ones(len(step))}
-            step = leastsq(residuals, step, Dfun=slopes, full_output=True, **options)[0]
-        chi2 = float(np.square(residuals(step)[: len(self.volts)]).sum())
-        vector = np.where(free, np.clip(trial(step)[1], low, high), start)
-        return Model(layering, vector, chi2 if math.isfinite(chi2) else math.inf)
+    def __init__(
+        self, misfit: Misfit, layering: Layering, start: Real, held: Mapping[str, float]
+    ) -> None:
+        names, measures = layering.names, layering.measures()
+        self._misfit, self._layering, self._plain = misfit, layering, misfit.plain(layering)
+        self._low, self._high = layering.bounds
+        pairs = zip(names, np.clip(start, self._low, self._high), strict=True)
+        self._start = np.array([held.get(name, value) for name, value in pairs])
+        self._sums = [(measures[name], value) for name, value in held.items() if name not in names]
+        self._tried: dict[bytes, tuple[Model, Real, Real]] = {}
+        self.free = np.array([name not in held for name in names])
+
+    def values(self, step: Real) -> Real:
+        return self.at(step)[1]
+
+    def slopes(self, step: Real) -> Real:
+        return self.at(step)[2]
+
+    def at(self, step: Real) -> tuple[Model, Real, Real]:
+        if (key := step.tobytes()) not in self._tried:
+            vector = self._start.copy()
+            vector[self.free] += step
+            inside = np.clip(vector, self._low - _BEYOND, self._high + _BEYOND)
+            model = self._misfit.model(self._layering, inside)
+            beyond, unit = vector - np.clip(vector, self._low, self._high), np.eye(len(vector))
+            sums = [(*measured(rows, inside), value) for rows, value in self._sums]
+            values = [model.residuals, GENTLE * (vector - self._plain)[self.free], WALL * beyond]
+            values += [[HOLD * (now - value)] for now, _gradient, value in sums]
+            slopes = [model.slopes * (vector == inside), GENTLE * unit[self.free]]
+            slopes += [WALL * unit * (beyond != 0), *(HOLD * gradient for _, gradient, _ in sums)]
+            self._tried[key] = model, np.concatenate(values), np.vstack(slopes)[:, self.free]
+        return self._tried[key]

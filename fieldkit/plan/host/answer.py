@@ -15,7 +15,7 @@ from fieldkit.plan.host.request import Request
 from fieldkit.plan.host.soundings import Curves
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, figure, seconds
+from fieldkit.units import MISSING, figure, metres, seconds
 from planning import Earth, ModelError
 from planning.host.equivalence import CONFIDENCE, Span
 
@@ -38,7 +38,8 @@ def host_answer(
     """One section for all the curves."""
     fitted = Fitted.to(found.curves, request, progress)
     progress(_("Finding equivalent sections"), 0.7)
-    body = [_verdict(fitted, request), _section(fitted), *_ranges(fitted), _curves(fitted)]
+    body = [_verdict(fitted, request), _section(fitted), *_ranges(fitted)]
+    body += [_coverage(fitted), _curves(fitted)]
     warnings = list(found.warnings)
     if why := fitted.why_poor():
         warnings.append(_("The fit is poor, and its ranges are not to be trusted. {why}", why=why))
@@ -64,7 +65,7 @@ def each_answer(found: Curves, request: Request, progress: Progress = no_progres
             warnings.append(f"{name}: {tell(error)}.")
     warnings += [f"{name}: {why}" for name, fitted in fits.items() if (why := fitted.why_poor())]
     rows = [
-        [name, f"{fitted.misfit:.2f}", figure(fitted.stated_misfit), _in_a_line(fitted.fit.earth)]
+        [name, f"{fitted.misfit:.2f}", _misfit(fitted.stated_misfit), in_a_line(fitted.fit.earth)]
         for name, fitted in fits.items()
     ]
     table = Table(
@@ -87,7 +88,11 @@ def written(answer: Answer, survey: Survey, earth: Earth, path: Path, *, in_plac
     return replace(answer, body=[*answer.body, *words], data={**answer.data, "written": str(path)})
 
 
-def _in_a_line(earth: Earth) -> str:
+def _misfit(value: float) -> str:
+    return MISSING if math.isnan(value) else f"{value:.2f}"
+
+
+def in_a_line(earth: Earth) -> str:
     return ", ".join(
         figure(layer.resistivity_ohm_m, 2)
         + (f"/{figure(layer.thickness_m, 2)}" if math.isfinite(layer.thickness_m) else "")
@@ -111,7 +116,7 @@ def _verdict(fitted: Fitted, request: Request) -> str:
     )
     if request.layers:
         return words
-    tried = (f"{m.layering.layers}: {math.sqrt(m.chi2 / count):.2f}" for m in fitted.fit.tried)
+    tried = (f"{m.layering.layers}: {m.misfit:.2f}" for m in fitted.fit.tried)
     return words + " " + _("The misfit by number of layers was {tried}.", tried=", ".join(tried))
 
 
@@ -153,19 +158,30 @@ def _ranges(fitted: Fitted) -> list[str | Table]:
     return [cole, words] if rows else [words]
 
 
+def _coverage(fitted: Fitted) -> str:
+    arrays = "; ".join(dict.fromkeys(curve.setting.words for curve in fitted.curves))
+    if math.isnan(fitted.seen_m):
+        return _("Measured with: {arrays}.", arrays=arrays)
+    return _(
+        "Measured with: {arrays}. The last gate stands for about {depth}; below that the data say "
+        "little, and planning would take the last layer to go on.",
+        arrays=arrays,
+        depth=metres(float(f"{fitted.seen_m:.2g}")),
+    )
+
+
 def _curves(fitted: Fitted) -> Table:
     triples = list(zip(fitted.curves, fitted.fit.residuals, fitted.stated_residuals, strict=True))
     return Table(
         _("Gates in the ramp, in saturation or in the noise are left out"),
-        [_("Sounding"), _("Array"), _("Gates"), _("When"), _("Misfit"), _("In stated errors")],
+        [_("Sounding"), _("Gates"), _("When"), _("Misfit"), _("In stated errors")],
         [
             [
                 curve.label,
-                curve.setting.words,
                 f"{len(used)}/{len(used) + len(curve.unused_s)}",
                 "–".join(seconds(curve.decay.gates.times_s[end]) for end in (0, -1)),
                 f"{root_mean_square(used):.2f}",
-                figure(root_mean_square(stated)),
+                _misfit(root_mean_square(stated)),
             ]
             for curve, used, stated in triples[:_ROWS]
         ],
@@ -185,7 +201,7 @@ def _range_data(fitted: Fitted) -> list[dict[str, Any]]:
 
 
 def _fit_data(fitted: Fitted) -> dict[str, Any]:
-    fit, count = fitted.fit, len(fitted.fit.misfit.volts)
+    fit = fitted.fit
     cole = ("chargeability", "tau_s", "c")
     return {
         "layers": [
@@ -197,7 +213,7 @@ def _fit_data(fitted: Fitted) -> dict[str, Any]:
         ],
         "misfit": fitted.misfit,
         "misfit_in_stated_errors": fitted.stated_misfit,
-        "misfit_by_layers": {m.layering.layers: math.sqrt(m.chi2 / count) for m in fit.tried},
+        "misfit_by_layers": {m.layering.layers: m.misfit for m in fit.tried},
         "decays": [
             {
                 "sounding": curve.sounding,

@@ -58,6 +58,12 @@ class Fitted:
     def stated_misfit(self) -> float:
         return root_mean_square(np.concatenate(self.stated_residuals))
 
+    @property
+    def seen_m(self) -> float:
+        """The greatest apparent depth on the fitted curves; NaN if the arrays have none."""
+        pairs = zip(self.fit.decays, self.fit.curves, strict=True)
+        return float(np.fmax.reduce([decay.apparent_depths(v)[-1] for decay, v in pairs]))
+
     def why_poor(self) -> str | None:
         """The likeliest reason for a poor fit; None for a good one."""
         if self.misfit <= POOR:

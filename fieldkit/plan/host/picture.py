@@ -34,14 +34,16 @@ def draw_fit(fitted: Fitted, picture: "Figure") -> None:
         for index, earth in enumerate(others):
             label = None if index else _("equivalent")
             axes[key].plot(profile(earth, depths), depths, color="0.8", lw=0.8, label=label)
-        axes[key].plot(profile(fitted.fit.earth, depths), depths, "k", lw=2, label=_("best"))
+        best = profile(fitted.fit.earth, depths)
+        axes[key].plot(best, depths, "k", lw=2, label=_("best"))
+        axes[key].set(xscale="log", xlim=(best.min() / 20, best.max() * 20))
     for index, decay in enumerate(fitted.fit.decays):
         style = {"color": f"C{index}", "markersize": 3, "label": None if index else _("apparent")}
         at = decay.apparent_depths(decay.volts)
         axes["rho"].plot(decay.apparent_resistivity(decay.volts), at, "o", **style)  # type: ignore[arg-type]
         axes["s"].plot(decay.apparent_conductances(decay.volts), at, "o", **style)  # type: ignore[arg-type]
     for key, title in (("rho", _("Resistivity, Ω·m")), ("s", _("Conductance from the surface, S"))):
-        axes[key].set(xscale="log", yscale="log", xlabel=title, ylabel=_("Depth, m"))
+        axes[key].set(yscale="log", xlabel=title, ylabel=_("Depth, m"))
         axes[key].set_ylim(depths[-1], depths[0])
         for axis in (axes[key].xaxis, axes[key].yaxis):
             axis.set_major_formatter(lambda value, _place: figure(value))

@@ -15,7 +15,7 @@ from fieldkit.plan.host.request import UNSTATED_ERROR, Request
 from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
-from planning.host.decay import Decay, SameLoop
+from planning.host.decay import Coil, Decay, SameLoop
 
 Real = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -109,45 +109,62 @@ def _curve(
     if (array.delay_s, array.shift_factor) != (0, 1):
         notes.append(_("The files' time delays and field shift factors were applied."))
     times, opens, closes = np.array([given.times_s, given.opens_s, given.closes_s]) + array.delay_s
-    volts, stated = (
-        reading.voltage_v * array.shift_factor,
-        reading.error_v * abs(array.shift_factor),
-    )
-    pulse = setting.pulse or (
-        Pulse((0, request.ramp_s), (1, 0)) if request.ramp_s else Pulse.step()
-    )
-    if setting.pulse is None and request.ramp_s is None:
-        notes.append(_("Where no pulse is described, an ideal turn-off was taken (see --ramp)."))
-    if not (stated[np.isfinite(volts)] > 0).all():
-        notes.append(
-            _("Where no error is stated, {share:g} % was taken.", share=100 * UNSTATED_ERROR)
-        )
-    errors = np.where(stated > 0, stated, UNSTATED_ERROR * np.abs(volts))
-    errors = np.maximum(errors, max(request.floor, _LEAST_ERROR) * np.abs(volts))
+    volts, stated = array.shift_factor * np.array([reading.voltage_v, reading.error_v])
+    errors, pulse = _errors(volts, stated, request, notes), _pulse(setting, request, notes)
 
     used = np.isfinite(volts) & ~reading.masked & (errors > 0) & _in_pause(opens, closes, pulse)
-    used &= (times >= request.first_s) & (times <= request.last_s)
+    used &= (times >= _first_s(setting, request, notes)) & (times <= request.last_s)
     used[used] = _above_noise(volts[used], errors[used])
-    if setting.inside and not request.first_s:
+    if setting.inside and not (request.first_s or request.polarization):
         used[used] = _recovered(times[used], volts[used], errors[used], setting)
     if used.sum() < 3:
         raise InputError(_("fewer than 3 of its gates lie after the ramp and above the noise"))
-    cut_offs = tuple(
-        hz for hz, order in array.low_pass for _pole in range(min(round(order), 8)) if hz > 0
+
+    poles = tuple(
+        hz for hz, order in array.low_pass if hz > 0 for _n in range(min(round(order), 8))
     )
     gates = Gates(times[used], opens[used], closes[used])
-    decay = Decay(
-        setting.wires, setting.receiver, gates, pulse, volts[used], errors[used], cut_offs
-    )
-    # Outside a loop a decay changes sign, so only the others can be told to be upside down.
-    if (setting.inside or not setting.wires[0].closed) and (
-        decay.volts * decay.late_moment < 0
-    ).mean() > 0.9:
+    decay = Decay(setting.wires, setting.receiver, gates, pulse, volts[used], errors[used], poles)
+    if not request.polarization and _is_upside_down(decay, setting):
         notes.append(_("A decay of the wrong sign throughout was turned over: {name}.", name=name))
         decay, volts = replace(decay, volts=-decay.volts), -volts
     unused = ~used & np.isfinite(volts) & (times > 0)
     channel = reading.setup.details.get("channel", "")
     return Curve(name, channel, setting, decay, stated[used], times[unused], volts[unused])
+
+
+def _errors(volts: Real, stated: Real, request: Request, notes: list[str]) -> Real:
+    if not (stated[np.isfinite(volts)] > 0).all():
+        share = 100 * UNSTATED_ERROR
+        notes.append(_("Where no error is stated, {share:g} % was taken.", share=share))
+    errors = np.where(stated > 0, stated, UNSTATED_ERROR * np.abs(volts))
+    return np.maximum(errors, max(request.floor, _LEAST_ERROR) * np.abs(volts))
+
+
+def _pulse(setting: Setting, request: Request, notes: list[str]) -> Pulse:
+    if setting.pulse is None and request.ramp_s is None:
+        notes.append(_("Where no pulse is described, an ideal turn-off was taken (see --ramp)."))
+    return setting.pulse or Pulse((0, request.ramp_s or 0), (1, 0))
+
+
+def _first_s(setting: Setting, request: Request, notes: list[str]) -> float:
+    """TEM-FAST records from 4 µs whatever its loop, and its files do not describe the turn-off."""
+    if request.first_s or not setting.array.instrument.startswith("TEM-FAST"):
+        return request.first_s
+    notes.append(
+        _(
+            "TEM-FAST's gates before 20 µs, or 0.6 µs for each metre of the loop's side, were left "
+            "out as lying in the turn-off (see --first)."
+        )
+    )
+    return max(20e-6, 0.6e-6 * setting.wires[0].length_m / 4)
+
+
+def _is_upside_down(decay: Decay, setting: Setting) -> bool:
+    """Only a coil can be, and outside a loop a decay may rightly have either sign."""
+    one_signed = setting.inside or not setting.wires[0].closed
+    opposed = (decay.volts * decay.late_moment < 0).mean() > 0.9
+    return bool(isinstance(decay.receiver, Coil) and one_signed and opposed)
 
 
 def _in_pause(opens: Real, closes: Real, pulse: Pulse) -> Mask:
@@ -172,15 +189,12 @@ def _above_noise(volts: Real, errors: Real) -> Mask:
 def _recovered(times: Real, volts: Real, errors: Real, setting: Setting) -> Mask:
     """Without early gates in which the receiver is still saturated or ringing.
 
-    Inside a loop the voltage cannot rise, and in a coincident one it falls at least as 1/t.
+    Inside a loop the voltage cannot rise, and in a coincident one it falls faster than 1/√t.
     """
-    power = 0.5 if isinstance(setting.receiver, SameLoop) else 0.0
-    size, slack = (
-        volts * np.sign(np.median(volts[:8]) if len(volts) else 1) * times**power,
-        errors * times**power,
-    )
-    rising = (np.diff(size) > 3 * np.hypot(slack[:-1], slack[1:])) & (
-        size[1:] > 0.2 * size.max(initial=0)
-    )
+    if len(volts) < 3:
+        return np.ones(len(volts), bool)
+    weights = times ** (0.5 if isinstance(setting.receiver, SameLoop) else 0.0)
+    size, slack = weights * volts * np.sign(np.median(volts[:8])), 3 * weights * errors
+    rising = (np.diff(size) > np.hypot(slack[:-1], slack[1:])) & (size[1:] > slack[1:])
     early = np.flatnonzero(rising[: len(volts) // 3])
     return np.arange(len(volts)) >= (early[-1] + 2 if len(early) else 0)

@@ -101,6 +101,8 @@ class Ced:
             require_within("Ray.number", number, 1, self.rays)
             if numbers.count(number) > 1:
                 raise ModelError("Ray {number} is described twice", number=number)
+            if self.ray(number).end == self.centre:
+                raise ModelError("Ray {number} ends at the CED's centre", number=number)
 
     @property
     def azimuths_deg(self) -> NDArray[np.float64]:

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from fieldkit.language import _
 from fieldkit.plan.drawing import draw_layout, marker_size
 from fieldkit.plan.feed import highest_currents, load_of, source_warnings, top_voltage
 from fieldkit.plan.noise import PULSE_PER_GATE, noise_v, pair_s
-from fieldkit.plan.parts import Real
-from fieldkit.plan.prediction import predict
+from fieldkit.plan.parts import Real, Report
+from fieldkit.plan.prediction import naming_file, predict
 from fieldkit.survey.physical import ced_of, gates_of, points_of
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, figure, metres, seconds, volts
@@ -21,13 +21,12 @@ from planning.budget import Load, whole_periods
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Report = tuple[list[str | Table], dict[str, Any]]
-
 _RUN = 3  # consecutive gates that must reach the target error
 
 
 def budget_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
-    load = load_of(survey, ced_of(survey))
+    with naming_file(survey):
+        load = load_of(survey, ced_of(survey))
     stacking, caveats = _stacking_times(survey, progress)
     reports = (
         _ray_report(survey, load),

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldkit.answer import Progress
+from fieldkit.answer import Progress, Table
 from fieldkit.language import _
 from fieldkit.survey.physical import gates_of, lines_of, points_of, pulse_of
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
 
 Real = NDArray[np.float64]
+Report = tuple[list[str | Table], dict[str, Any]]
+"""A piece of an answer: paragraphs and tables, and the same facts as data."""
 
 MOST_VALUES = 5_000_000
 """Pickets times gates in one prediction."""
@@ -50,14 +53,15 @@ class Stations:
 class Part:
     """`dbdt` in T/s, shaped (xyz, points, gates), and `line_v` in volts, (lines, gates).
 
-    `line_v` is None if the model has no electric field. `floor`, shaped like `dbdt`, is the
-    level of numerical error. `caveats` are in the user's language.
+    `line_v` is None if the model has no electric field. `floor` and `line_floor_v` are the
+    levels of numerical error in the two. `caveats` are in the user's language.
     """
 
     dbdt: Real
     line_v: Real | None = None
     caveats: Sequence[str] = ()
     floor: Real | None = None
+    line_floor_v: Real | float = 0.0
 
 
 PartModel = Callable[[Survey, Stations, Progress], Part]

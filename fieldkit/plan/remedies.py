@@ -5,6 +5,7 @@ from typing import Any
 from fieldkit.answer import Table
 from fieldkit.language import _
 from fieldkit.plan.noise import noise_v
+from fieldkit.plan.parts import Report
 from fieldkit.plan.residual import (
     coil_of,
     current_trim,
@@ -20,8 +21,6 @@ from fieldkit.units import amperes, figure, metres, seconds
 from planning import Ced
 from planning.remedies import Move, Trim
 from planning.residual import evened, first_clean_gates
-
-Report = tuple[list[str | Table], dict[str, Any]]
 
 WORTHWHILE_GAIN = 1.1
 

@@ -56,12 +56,6 @@ def spread_v(survey: Survey, points: Real | None = None, coil: Coil | None = Non
     return levels.spread(*tolerances(survey))
 
 
-def expected_v(survey: Survey, points: Real | None = None, coil: Coil | None = None) -> Real:
-    """The size to expect of the residual: the known one and the spread, as a root sum."""
-    levels = (coil or coil_of(survey)).levels(ced_of(survey), _points(survey, points))
-    return levels.expected(*tolerances(survey))
-
-
 def clean_gates(survey: Survey, points: Real | None = None) -> NDArray[np.intp]:
     """Per point, the first gate from which the residual as built stays under the noise.
 

@@ -127,14 +127,20 @@ def shown_v(value: float, floor: float) -> str:
     return volts(value) if abs(value) > floor else MISSING
 
 
+def _on_lines(prediction: Prediction) -> tuple[Real, Real]:
+    """The whole voltage and its numerical floor, each shaped (lines, gates)."""
+    total = np.sum([*_line_parts(prediction).values()], axis=0)
+    return total, np.broadcast_to(prediction.parts["source"].line_floor_v, total.shape)
+
+
 def _line_table(prediction: Prediction) -> Table:
-    times, total = prediction.stations.gates.times, sum(_line_parts(prediction).values())
+    times = prediction.stations.gates.times
     gates = some_gates(len(times), 5)
-    rows = zip(prediction.stations.line_names[:_ROWS], np.asarray(total), strict=False)
+    rows = zip(prediction.stations.line_names[:_ROWS], *_on_lines(prediction), strict=False)
     return Table(
         _("Volts on the lines"),
         [_("Line"), *(seconds(times[g]) for g in gates)],
-        [[name, *(volts(row[g]) for g in gates)] for name, row in rows],
+        [[name, *(shown_v(row[g], floor[g]) for g in gates)] for name, row, floor in rows],
     )
 
 
@@ -154,6 +160,7 @@ def _draw(prediction: Prediction, picture: "Figure") -> None:
         title = _("Picket {name}", name=stations.names[picket])
         decay_plot(axes["decay"], times, curves, noise, title, floor[picket])
     if survey.lines:
-        total = np.asarray(sum(_line_parts(prediction).values()))
+        total, floor = _on_lines(prediction)
+        total = np.where(np.abs(total) > floor, total, np.nan)
         curves = dict(zip(stations.line_names[:8], total, strict=False))
         decay_plot(axes["line"], times, curves, noise_v(survey, line=True), _("Volts on the lines"))

@@ -8,7 +8,8 @@ from fieldkit.language import _
 from fieldkit.plan.parts import Part, Stations
 from fieldkit.survey.physical import earth_of, source_of
 from fieldkit.survey.schema import Survey
-from planning.sources import wires_of
+from planning.engine import PRECISION, voltage_per_ampere
+from planning.sources import currents_of, wires_of
 
 _VALUES_AT_ONCE = 3_000_000
 
@@ -27,8 +28,9 @@ def source_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
         field = planning.dbdt(earth, source, pickets, *timing)
         dbdt[:, some] = field.x, field.y, field.z
         floor[:2, some], floor[2, some] = field.floor("x"), field.floor("z")
-    line_v = np.empty((0, gates))
+    volts = np.empty((0, 0, gates))
     if len(stations.lines):
         named = dict(zip(stations.line_names, stations.lines, strict=False))
-        line_v = planning.voltage(earth, source, named or stations.lines, *timing)
-    return Part(dbdt, line_v, floor=floor)
+        volts = voltage_per_ampere(earth, source, named or stations.lines, *timing)
+        volts *= currents_of(source)[:, None, None]
+    return Part(dbdt, volts.sum(axis=0), (), floor, PRECISION * np.abs(volts).sum(axis=0))

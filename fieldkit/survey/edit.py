@@ -176,9 +176,9 @@ def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
             continue
         table = tomlkit.table()
         _fill(table, row)
-        table.value.body.extend((tables and _take_ending(tables[-1])) or [(None, tomlkit.nl())])
         if tables:
-            tables[-1].add(tomlkit.nl())
+            table.trivia.indent = "\n"
+        table.value.body.extend(_take_ending(tables[-1]) if tables else [(None, tomlkit.nl())])
         tables.append(table)
     for table in tables[first + len(rows) :]:
         _fill(table, {key.lower(): None for key in table})

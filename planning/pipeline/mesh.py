@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from planning.interior import real_wires
 from planning.messages import Caveat, ModelError
 from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import (
@@ -21,7 +22,7 @@ from planning.pipeline.traces import (
     nearest_on,
     straightened,
 )
-from planning.sources import IdealCed, Source, wires_of
+from planning.sources import Source
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -67,9 +68,8 @@ class Surroundings:
         self, sources: Sequence[Source], receivers: Real, blur_m: float, finest_m: float
     ) -> None:
         """Near a wire the field is smooth over ``blur_m``, and anywhere over ``finest_m``."""
-        outlines = [path for source in sources for path in _outlines(source)]
+        outlines = [as_spots(wire.path) for source in sources for wire in real_wires(source)]
         grounded = [path[[0, -1]] for path in outlines if path[0] != path[-1]]
-        grounded += [np.ravel(_outlines(s)[0]) for s in sources if isinstance(s, IdealCed)]
         self._blur_m, self._finest_m = max(blur_m, finest_m), finest_m
         wires = np.concatenate([_dotted(path, self._blur_m) for path in outlines])
         self.centre = complex(wires.mean())
@@ -84,14 +84,6 @@ class Surroundings:
 
     def from_receiver(self, spots: Complex) -> Real:
         return self._receivers.query(as_pairs(spots))[0]
-
-
-def _outlines(source: Source) -> list[Complex]:
-    if isinstance(source, IdealCed):
-        centre = complex(*source.centre)
-        ring = centre + source.radius_m * np.exp(2j * np.pi * np.arange(721) / 720)
-        return [np.append(centre, ring)]
-    return [as_spots(wire.path) for wire in wires_of(source)]
 
 
 def _dotted(path: Complex, step_m: float) -> Complex:

@@ -32,8 +32,8 @@ class Kernels:
         self, earth: Earth, mesh: Mesh, depths_m: Real, grid: HankelGrid, transform: TimeTransform
     ) -> None:
         self.mesh, self.depths_m, self.grid, self.transform = mesh, depths_m, grid, transform
-        self.electric = ElectricKernel(grid, *impedances(earth, grid, np.append(transform.s, 0)))
-        self.induction, self.potential = self.electric.induction(), self.electric.potential()
+        electric = ElectricKernel(grid, *impedances(earth, grid, np.append(transform.s, 0)))
+        self.induction, self.potential = electric.induction(), electric.potential()
         lam, r = grid.wavenumbers[:, None], grid.distances[:, None]
         reflected, scale = reflection(earth, grid, transform.s), MU0 / (4 * math.pi)
         # Those of `MagneticKernel`; the two that go with a direction R̂ are divided by R.

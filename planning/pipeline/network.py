@@ -20,6 +20,7 @@ from scipy import linalg, sparse
 
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
+from planning.interior import real_wires
 from planning.laplace import time_transform
 from planning.messages import Caveat, ModelError
 from planning.pipeline.currents import PipeCurrents
@@ -27,10 +28,9 @@ from planning.pipeline.mesh import Mesh, Surroundings, mesh_of
 from planning.pipeline.moments import Kernels
 from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import as_pairs, as_spots, name_of, nearest_on
-from planning.sources import Source, as_points, currents_of
-from planning.surface import clearances
+from planning.sources import Source, Wire, as_points, currents_of
 from planning.timing import STEP, Gates, Pulse
-from planning.wires import GAUSS
+from planning.wires import GAUSS, along_wires, distances_to
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -39,8 +39,17 @@ DIGITS = 7
 CLEARANCE_M = 0.35  # of soil between two pipes where they cross
 NEAR_DEPTHS = 10  # within so many of its depths, a pipe is no longer a wire on the surface
 _NODES, _WEIGHTS = GAUSS[4, :, :4]
-_POWERS = _NODES ** np.arange(3)[:, None]
-_SLOPES = np.array([0 * _NODES, 1 + 0 * _NODES, 2 * _NODES])
+
+
+def _powers(x: Real) -> Real:
+    return np.array([1 + 0 * x, x, x * x])
+
+
+def _slopes(x: Real) -> Real:
+    return np.array([0 * x, 1 + 0 * x, 2 * x])
+
+
+_POWERS, _SLOPES = _powers(_NODES), _slopes(_NODES)
 _MASS = (_POWERS * _WEIGHTS) @ _POWERS.T
 _STIFFNESS = (_SLOPES * _WEIGHTS) @ _SLOPES.T
 
@@ -107,10 +116,9 @@ class PipeNetwork:
 
     def excite(self, source: Source, *, per_ampere: bool = False) -> PipeCurrents:
         """The currents that a source drives; ``per_ampere`` of each wire, on a first axis."""
-        basis = self.mesh.basis
-        tested = sum(
-            self._drive(source, depth, per_ampere) for depth in set(self._kernels.depths_m)
-        )
+        basis, wires = self.mesh.basis, real_wires(source)
+        currents = np.eye(len(wires)) if per_ampere else currents_of(wires)[None]
+        tested = sum(self._drive(wires, currents, d) for d in np.unique(self._kernels.depths_m))
         drive = (basis.T @ tested).reshape(basis.shape[1], len(self.s), -1)
         for sample, factors in enumerate(self._factors):
             drive[:, sample] = linalg.lu_solve(factors, drive[:, sample], 1, check_finite=False)
@@ -146,24 +154,34 @@ class PipeNetwork:
     def _per_segment(self, values: ArrayLike) -> NDArray:
         return np.asarray(values)[self.mesh.owners]
 
-    def _drive(self, source: Source, depth_m: float, per_ampere: bool) -> Complex:
-        """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples × wires)."""
-        mesh = self.mesh
-        segments, x, weights = _nodes_beside(
-            source, mesh, self._kernels.depths_m == depth_m, depth_m
-        )
-        spans = mesh.spans[segments, None]
-        points = as_pairs(mesh.starts[segments] + spans[:, 0] * x)
-        field = self._kernels.electric.field(source, points, depth_m)
-        if not per_ampere:
-            field = np.stack([np.tensordot(currents_of(source), axis, 1)[None] for axis in field])
-        drops = (field[0] * spans.real + field[1] * spans.imag).transpose(1, 2, 0)
-        powers = np.arange(3)[:, None]
-        places = (3 * segments + powers).ravel(), np.tile(np.arange(len(x)), 3)
-        testing = sparse.csr_array(
-            ((weights * x**powers).ravel(), places), (mesh.basis.shape[0], len(x))
-        )
-        return testing @ drops.reshape(len(x), -1)
+    def _drive(self, wires: Sequence[Wire], currents: Real, depth_m: float) -> Complex:
+        """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples × cases).
+
+        The potential's part is integrated by parts. Taken as a gradient, its small error beside
+        an electrode would act as a battery in the pipe, and outlast the true signal.
+        """
+        mesh, kernels = self.mesh, self._kernels
+        segments, x, weights = _nodes_beside(wires, mesh, kernels.depths_m == depth_m, depth_m)
+        spans = mesh.spans[segments]
+        spots = mesh.starts[segments] + spans * x
+        vectors = along_wires(kernels.grid, kernels.induction, wires, as_pairs(spots), depth_m)
+        east, north = (np.tensordot(axis, currents, (0, 1)) for axis in vectors)
+        induced = east * spans.real[:, None, None] + north * spans.imag[:, None, None]
+
+        ends = as_spots([wire.path[end] for end in (-1, 0) for wire in wires])
+        electrodes, which = np.unique(ends, return_inverse=True)
+        entering = np.hstack([currents, -currents]) @ np.eye(len(electrodes))[which]
+        distances = np.hypot(np.abs(electrodes[:, None] - spots), depth_m)
+        each = kernels.grid.interpolate(kernels.potential, distances)
+        potential = np.tensordot(each, entering, (0, 1))
+
+        def tested(functions: Real, values: Complex) -> Complex:
+            places = (3 * segments + np.arange(3)[:, None]).ravel(), np.tile(np.arange(len(x)), 3)
+            shape = mesh.basis.shape[0], len(x)
+            matrix = sparse.csr_array(((weights * functions).ravel(), places), shape)
+            return matrix @ values.reshape(len(x), -1)
+
+        return tested(_slopes(x), potential) - tested(_powers(x), induced)
 
     def _through_earth(self) -> Complex:
         """The impedances between the unknowns in Ω, shaped (samples, unknowns, unknowns)."""
@@ -222,14 +240,14 @@ def _gaps(pipes: Sequence[Pipe]) -> Real:
 
 
 def _nodes_beside(
-    source: Source, mesh: Mesh, chosen: NDArray[np.bool_], depth_m: float
+    wires: Sequence[Wire], mesh: Mesh, chosen: NDArray[np.bool_], depth_m: float
 ) -> tuple[NDArray[np.intp], Real, Real]:
     """Segments, shares of them and weights that integrate a field which peaks at the source."""
     segments, width = np.flatnonzero(chosen), 1.0
     lows, panels = np.zeros(len(segments)), []
     while len(segments):
         middles = mesh.starts[segments] + mesh.spans[segments] * (lows + width / 2)
-        room = np.hypot(clearances(source, as_pairs(middles)).min(axis=0), depth_m)
+        room = np.hypot(distances_to(wires, as_pairs(middles)).min(axis=0), depth_m)
         fine = width * mesh.lengths_m[segments] < 1.5 * room
         x, weights = lows[fine, None] + width * _NODES, np.tile(width * _WEIGHTS, fine.sum())
         panels.append((np.repeat(segments[fine], len(_NODES)), x.ravel(), weights))

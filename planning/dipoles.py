@@ -24,7 +24,7 @@ _MOST_SPLITS = 24
 
 
 def dipole_tables(grid: HankelGrid, kernel: NDArray) -> NDArray:
-    """T1, T0/2 and T2/2 in T/(A·m), shaped (distances, 3, ...), from K shaped (wavenumbers, ...)."""
+    """T1, T0/2 and T2/2 in T/(A·m), shaped (distances, 3, ...), from K (wavenumbers, ...)."""
     extra = (1,) * (kernel.ndim - 1)
     lam, r = grid.wavenumbers.reshape(-1, *extra), grid.distances.reshape(-1, *extra)
     half = grid.j0(lam * kernel) / 2

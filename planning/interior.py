@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform
-from planning.sources import MOST_RAYS, Ced, IdealCed, Point, Source, Wire, as_points, wires_of
+from planning.sources import (
+    MOST_RAYS,
+    Ced,
+    IdealCed,
+    Point,
+    Source,
+    Wire,
+    as_points,
+    currents_of,
+    wires_of,
+)
 from planning.wires import along_wires
 
 Real = NDArray[np.float64]
@@ -19,7 +29,7 @@ Complex = NDArray[np.complex128]
 
 # An insulating base conducts this share of the poorest layer above it, to keep ratios finite.
 _LEAK = 1e-8
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE = 200_000
 
 
 def conductivities(earth: Earth, s: ArrayLike) -> Complex:
@@ -57,14 +67,14 @@ def with_rest(transform: TimeTransform) -> Complex:
     return np.append(transform.s, 0)
 
 
-def electrodes_of(wires: Sequence[Wire]) -> dict[Point, float]:
-    """The current that enters the ground at each electrode."""
+def electrodes_of(wires: Sequence[Wire]) -> tuple[Real, Real]:
+    """The electrodes' positions, and the current that enters the ground at each."""
     currents: dict[Point, float] = defaultdict(float)
     for wire in wires:
         if not wire.closed:
             currents[wire.path[0]] -= wire.current_a
             currents[wire.path[-1]] += wire.current_a
-    return currents
+    return np.reshape(list(currents), (-1, 2)), np.array(list(currents.values()))
 
 
 def blur(wavenumbers: Real, width_m: ArrayLike) -> Real:
@@ -136,31 +146,29 @@ class ElectricTables:
     push: Complex
     rise: Complex
 
-    def horizontal(self, wires: Sequence[Wire], points: Real) -> Complex:
-        """(Ex, Ey) in V/m, shaped (2, points, depths, samples)."""
-        field = np.empty((2, len(points), *self.push.shape[1:]), complex)
-        electrodes = electrodes_of(wires)
-        step = max(1, _VALUES_AT_ONCE // (20 * self.push[0].size))
+    def field(self, wires: Sequence[Wire], points: Real, axes: int = 3) -> Complex:
+        """The first ``axes`` of (Ex, Ey, Ez) in V/m, shaped (axes, points, depths, samples)."""
+        field = np.zeros((axes, len(points), *self.push.shape[1:]), complex)
+        places, currents = electrodes_of(wires)
+        step = max(1, _VALUES_AT_ONCE // (len(wires) * self.push[0].size))
         for first in range(0, len(points), step):
             some, part = points[first : first + step], field[:, first : first + step]
-            part[:] = 0
-            for wire in wires:
-                table = -wire.current_a * self.induction
-                part += along_wires(self.grid, table, [wire], some, self.nearest_m)[:, 0]
-            for place, current in electrodes.items():
-                offsets = (some - place).T
-                r = np.hypot(np.hypot(*offsets), self.nearest_m)
-                pushed = self.grid.interpolate(self.push, r).view(float)
-                part.view(float)[:] += (current * offsets / r)[..., None, None] * pushed
+            induced = along_wires(self.grid, self.induction, wires, some, self.nearest_m)
+            part[:2].view(float)[:] -= np.einsum(
+                "w,aw...->a...", currents_of(wires), induced.view(float)
+            )
+            offsets = some[:, None] - places
+            r = np.hypot(np.linalg.norm(offsets, axis=-1), self.nearest_m)
+            outward = (offsets * (currents / r)[..., None]).swapaxes(1, 2)
+            part[:2] += self._summed(outward, self.push, r)
+            if axes > 2:
+                part[2:] += self._summed(currents[None, None], self.rise, r)
         return field
 
-    def vertical(self, wires: Sequence[Wire], points: Real) -> Complex:
-        """Ez in V/m, shaped (points, depths, samples)."""
-        field = np.zeros((len(points), *self.rise.shape[1:]), complex)
-        for place, current in electrodes_of(wires).items():
-            r = np.hypot(np.hypot(*(points - place).T), self.nearest_m)
-            field += current * self.grid.interpolate(self.rise, r)
-        return field
+    def _summed(self, weights: Real, table: Complex, r: Real) -> Complex:
+        """Over the electrodes, for ``weights`` shaped (points, axes, electrodes)."""
+        values = self.grid.interpolate(table, r).view(float).reshape(*r.shape, 2 * table[0].size)
+        return (weights @ values).view(complex).swapaxes(0, 1).reshape(-1, len(r), *table.shape[1:])
 
 
 class Interior:

@@ -91,7 +91,7 @@ class ReliefModel:
     def surface_field(self, source: Source, points: Real) -> Complex:
         """The unperturbed (Ex, Ey), blurred, shaped (2, points, samples)."""
         if not (self.coarse and isinstance(source, Ced | IdealCed)):
-            return self._electric.horizontal(real_wires(source), points)[:, :, 0]
+            return self._electric.field(real_wires(source), points, axes=2)[:, :, 0]
         radii, profile = self._disc_field(source.radius_m)
         offsets = (points - source.centre).T
         r = np.maximum(np.hypot(*offsets), 1e-9)
@@ -117,12 +117,12 @@ class ReliefModel:
         return self.lattices[0].inner(2 * once - ndimage.gaussian_filter(once, _BLUR, truncate=6))
 
     @cached_property
-    def lift_tables(self) -> tuple[Real, Real]:
-        """At the gates: û K = λ (2 − K) for a lifted wire, and ∂K/∂z = −λ K for a lifted coil."""
-        scale = self.grid.wavenumbers[:, None] * self.filter**2
-        rates = self.transform.rate(self.transmission[:, :-1])
-        wire = dipole_tables(self.grid, scale * (2 * self.transform.slope - rates))
-        return wire, dipole_tables(self.grid, -scale * rates)
+    def lift_tables(self) -> tuple[Complex, Complex]:
+        """Of û K = λ (2 − K) for a lifted wire, and of ∂K/∂z = −λ K for a lifted coil."""
+        scale, kernel = self.grid.wavenumbers[:, None] * self.filter**2, self.transmission[:, :-1]
+        return dipole_tables(self.grid, scale * (2 - kernel)), dipole_tables(
+            self.grid, -scale * kernel
+        )
 
     def _disc_field(self, radius_m: float) -> tuple[Real, Complex]:
         """Distances from an ideal CED of 1 A, and Er there."""
@@ -161,7 +161,8 @@ class ReliefCurrents:
         parts = [np.zeros((3, 0, len(self._model.transform.slope)))]
         for first in range(0, len(points), _POINTS_AT_ONCE):
             some = points[first : first + _POINTS_AT_ONCE]
-            parts.append(self._sheet(some, horizontal) + self._lifts(some, horizontal))
+            flux = self._sheet(some, horizontal) + self._lifts(some, horizontal)
+            parts.append(self._model.transform.rate(flux))
         return np.concatenate(parts, axis=1)
 
     def voltage(self, lines: ArrayLike) -> Real:
@@ -177,15 +178,14 @@ class ReliefCurrents:
                 total += np.einsum("ans,ans->s", moments, field)
         return model.transform.value(volts[:, :-1], volts[:, -1])
 
-    def _sheet(self, points: Real, horizontal: bool) -> Real:
+    def _sheet(self, points: Real, horizontal: bool) -> Complex:
         if horizontal not in self._maps:
             self._maps[horizontal] = [self._map(*sheet, horizontal) for sheet in self._sheets]
-        transform = self._model.transform
-        flux = np.zeros((3, len(points), len(transform.s)), complex)
+        flux = np.zeros((3, len(points), len(self._model.transform.s)), complex)
         for (lattice, _, _), values in zip(self._sheets, self._maps[horizontal], strict=True):
             reader = lattice.reader(points)
             flux[-len(values) :] += [reader @ component for component in values]
-        return transform.rate(flux)
+        return flux
 
     def _map(self, lattice: Lattice, used: NDArray, moments: Complex, horizontal: bool) -> Complex:
         """B of one lattice's sheet, shaped (components, inner nodes, samples)."""
@@ -196,15 +196,15 @@ class ReliefCurrents:
             fields.append(lattice.convolved(kernels, sheet))
         return np.stack(fields, axis=-1)
 
-    def _lifts(self, points: Real, horizontal: bool) -> Real:
+    def _lifts(self, points: Real, horizontal: bool) -> Complex:
         """The wires lifted by their heights, and the coils by theirs."""
         model = self._model
         nodes, moments = wire_nodes(self._wires, model.spacing_m)
         cells = np.column_stack([nodes, np.zeros_like(nodes)])
 
-        def radiated(tables: Real, weights: Real) -> Real:
+        def radiated(tables: Complex, weights: Real) -> Complex:
             columns = np.repeat(weights[..., None], tables.shape[-1], axis=-1)
-            return flux_of_cells(model.grid, tables, cells, 1.0, columns, points, horizontal).real
+            return flux_of_cells(model.grid, tables, cells, 1.0, columns, points, horizontal)
 
         of_wire, of_coil = model.lift_tables
         change = radiated(of_wire, moments.T * self._heights(nodes))

@@ -67,6 +67,12 @@ class Terrain:
         z = self.elevations(points[..., None, :] + steps, base_m / 2)
         return np.hypot(z[..., 0] - z[..., 1], z[..., 2] - z[..., 3]) / base_m
 
+    def plane_under(self, source: Source) -> "Plane":
+        """The plane that best fits the ground along all the wires."""
+        wires = real_wires(source)
+        nodes = wire_nodes(wires, sum(wire.length_m for wire in wires) / 2000)[0]
+        return Plane.through(nodes, self.elevations(nodes))
+
     def covers(self, points: Real) -> NDArray[np.bool_]:
         """Which points lie in one of the grid's cells, be it a hole or not."""
         index = (points - [self.x[0], self.y[0]]) / self._steps

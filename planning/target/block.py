@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import quad
-from scipy.special import erf
 
 from planning.earth import Earth
+from planning.interior import conductivities, layers_at
 from planning.messages import ModelError, require_positive, require_within
 from planning.sources import Point, as_points
 
@@ -51,26 +50,14 @@ class Block:
         crossing = earth.tops_m[(earth.tops_m > top + slack) & (earth.tops_m < bottom - slack)]
         return np.concatenate([[top], crossing, [bottom]])
 
+    def contrasts(self, earth: Earth) -> Real:
+        """Its conductivity over the horizontal one of each layer that it lies in."""
+        levels = self.levels(earth)
+        hosts = conductivities(earth, 0.0).real[layers_at(earth, (levels[1:] + levels[:-1]) / 2)]
+        return 1 / (self.resistivity_ohm_m * hosts)
+
     def gap_to(self, other: "Block") -> float:
         """The distance between two blocks in metres; 0 if they touch or overlap."""
         ours, theirs = self.bounds, other.bounds
         gaps = np.maximum(ours[:, 0] - theirs[:, 1], theirs[:, 0] - ours[:, 1])
         return float(np.linalg.norm(np.maximum(gaps, 0)))
-
-
-def depolarization(size_m: Real) -> Real:
-    """The mean depolarization factors of a box along its three sides; they add up to 1.
-
-    They are the energy of the charges on two opposite faces. Writing 1/R as an integral of
-    Gaussians exp(−t²R²) separates the sides.
-    """
-    sides = np.asarray(size_m, float) / np.max(size_m)
-
-    def energy(log_t: float, axis: int) -> float:
-        x = math.exp(log_t) * sides
-        along = math.sqrt(math.pi) * erf(x) / x + np.expm1(-x * x) / (x * x)
-        return float(-np.expm1(-(x[axis] ** 2)) * along.prod() / along[axis] * math.exp(log_t))
-
-    reach = 20 - math.log(sides.min())
-    factors = [quad(energy, -10, reach, (axis,))[0] / sides[axis] ** 2 for axis in range(3)]
-    return np.array(factors) / sum(factors)

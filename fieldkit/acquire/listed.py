@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from devices.settings import COMPONENTS
 from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.views import Task
 from fieldkit.errors import InputError
@@ -17,9 +18,9 @@ from fieldkit.survey.schema import Survey
 _COLUMNS = (
     Column("components", "components,component,компоненты,компонента"),
     Column("why", "why,reason,причина"),
-    Column("kind", "kind,вид"),
 )
-_COILS = ("z", "phi", "r")
+# A waypoint of tomorrow's list is described as "z phi: the reason".
+_DESCRIPTION = re.compile(r"(?P<components>(?:(?:z|phi|r|line) ?)+): (?P<why>.*)", re.DOTALL)
 
 
 def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
@@ -33,10 +34,12 @@ def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
     tasks: dict[tuple[str, str], Task] = {}
     for row, (picket, shape) in enumerate(zip(pickets, places.points, strict=True)):
         cells = {key: column[row] for key, column in columns.items()}
+        if described := _DESCRIPTION.fullmatch(shape.note):
+            cells = described.groupdict() | cells
         line = lines.get(picket.name)
         usual = ("line",) if line and picket.name not in coils else survey.sensor.components
         for component in re.findall(r"\w+", cells.get("components", "").lower()) or usual:
-            if component not in (*_COILS, "line"):
+            if component not in COMPONENTS:
                 message = _(
                     "{picket} has the component {name}; allowed are z, phi, r and line",
                     picket=picket.name,

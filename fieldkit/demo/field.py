@@ -53,6 +53,11 @@ class Demo:
         survey = demo_survey()
         self.replay = Replay.read(replay, *self._place(survey)) if replay else None
         survey = self.replay.survey if self.replay else survey
+        self.remarks = list(self.replay.remarks if self.replay else ())
+        if self._log and not self._log.first_fix:
+            self.remarks.append(
+                _("The log has no fix that can be trusted; planned places are stored.")
+            )
         self._world = World(survey, coarse=True)
         self._modelled: object = None
         self._told_to_start = False
@@ -131,7 +136,7 @@ class Demo:
             self.station.attach_transmitter(transmitter.port)
         self.station.attach_gps(self.instruments.gps.port)
         self._post = self.station.attach_receiver(self.instruments.receiver.port)
-        for remark in self.replay.remarks if self.replay else ():
+        for remark in self.remarks:
             self.station.journal.say(remark)
 
     def _signal_v(self, settings: ReceiverSettings, _time_s: float) -> Floats:

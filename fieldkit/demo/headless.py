@@ -114,4 +114,4 @@ def _answer(demo: Demo, readings: list[Reading]) -> Answer:
             )
         )
     title = _("Simulated readings in {path}", path=demo.station.session.path)
-    return Answer(title, body, data, demo.replay.remarks if demo.replay else ())
+    return Answer(title, body, data, demo.remarks)

@@ -20,7 +20,7 @@ from fieldkit.survey.schema import Survey
 
 NAME = "Demo (simulated)"
 _LATE_NOISE_SHARE = 0.3
-_LEAST_NOISE_SHARE = 1e-4
+_LEAST_NOISE_SHARE = 1e-5
 """Of the peak: well above the rounding of a block's 32-bit values."""
 _LOG_LIMIT_BYTES = 16 * 2**20
 

@@ -3,6 +3,7 @@ import pytest
 from fieldkit.acquire.listed import listed_tasks
 from fieldkit.acquire.route import Route, planned_tasks
 from fieldkit.errors import InputError
+from fieldkit.files.places import Places, Shape, write_gpx
 from fieldkit.session.reading import Reading, Setup
 from fieldkit.survey.load import parse_survey
 from planning import Gates
@@ -49,3 +50,17 @@ def test_a_list_saved_by_a_russian_spreadsheet_is_the_same(tmp_path):
     clean.write_text(LIST.replace("z phi", "w"), encoding="utf-8")
     with pytest.raises(InputError, match="C has the component"):
         listed_tasks(clean, survey)
+
+
+def test_a_gpx_list_gives_components_and_reasons(tmp_path):
+    survey, path = parse_survey(SURVEY), tmp_path / "tomorrow.gpx"
+    at = survey.frame.unproject([[1000, 500]])
+    marks = Shape("C", at, note="phi r: Too noisy: 4 µV"), Shape("D", at, note="by the road")
+    path.write_bytes(write_gpx(Places(marks), "Tomorrow"))
+    tasks, _mark = listed_tasks(path, survey)
+    assert [(*task.key, task.why) for task in tasks] == [
+        ("C", "phi", "Too noisy: 4 µV"),
+        ("C", "r", "Too noisy: 4 µV"),
+        ("D", "z", "by the road"),
+    ]
+    assert tasks[0].at == pytest.approx((1000, 500), abs=0.1)

@@ -31,6 +31,12 @@ else:
 """
 
 
+EVERY_KERNEL = """
+from planning import Ced, Earth, voltage
+voltage(Earth.of([10]), Ced((0, 0), 500, 30), [((700, 90), (900, 90))], [1e-3])
+"""
+
+
 def ours(points: np.ndarray) -> np.ndarray:
     _contour_transform.cache_clear()
     return planning.dbdt(EARTH, CED, points, kargat.TIMES).z
@@ -86,9 +92,7 @@ def main() -> None:
         )
         python(*run)
         command = best_of(3, lambda: python(*run))
-        with path.open("a", encoding="utf-8") as file:
-            file.write('[[line]]\nname = "MN"\nm = [700, 90]\nn = [900, 90]\n')
-        first = best_of(1, lambda: python(*run, NUMBA_CACHE_DIR=folder))
+        first = best_of(1, lambda: python("-c", EVERY_KERNEL, NUMBA_CACHE_DIR=folder))
 
     kargat.by_empymod(points[:1])
     warm = best_of(1, lambda: kargat.by_empymod(points))

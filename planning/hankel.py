@@ -8,23 +8,20 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
+from planning import kernels
 from planning.earth import Earth
+from planning.kernels import STENCIL
 from planning.laplace import free_angle
 from planning.layers import longest_scale
 
 Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 
 STEP = 0.1  # of ln λ; the distances are twice as dense
-STENCIL = 8  # points of the Lagrange interpolation in ln r
 # The filter differs from the plain trapezoid rule only this far, in ln λr, around its peak.
 _SPREAD = 5.0
-LAGRANGE_SCALES = np.array(
-    [1 / math.prod(j - k for k in range(STENCIL) if k != j) for j in range(STENCIL)]
-)
 
 
 class HankelGrid:
@@ -64,7 +61,7 @@ class HankelGrid:
         r, columns = np.asarray(distances, float), as_columns(table)
         places = (np.log(r.ravel()) - self.origin) / self.spacing
         out = np.zeros((r.size, columns.shape[1]))
-        if not _read_rows(columns, places, np.empty(STENCIL), np.empty(STENCIL), out):
+        if not kernels.chosen().read_rows(columns, places, out):
             raise ValueError("A distance lies outside the Hankel grid")
         return from_columns(out, r.shape, table)
 
@@ -94,7 +91,8 @@ def _weights(order: int, step: float, products: range) -> Real:
     """The filter at λr = exp(k·step/2) for k in ``products``."""
     start, core = _filter_core(order, step)
     x = np.exp(step / 2 * np.arange(products.start, start))
-    smooth = step * x * (special.j1(x) if order else special.j0(x))
+    series = [1 / (math.factorial(k) * math.factorial(k + order)) for k in range(7, -1, -1)]
+    smooth = step * x * (x / 2) ** order * np.polyval(series, -x * x / 4)  # Jn at x < 0.4
     return np.concatenate([smooth, core, np.zeros(len(products))])[: len(products)]
 
 
@@ -107,44 +105,32 @@ def _filter_core(order: int, step: float) -> tuple[int, Real]:
     The tail is taken along Re z = 4.5, so that it stays exact under kernels that grow with λ.
     """
     size = 2 * round(32 / step)
-    nyquist, taper = math.pi / step, 3.0
+    nyquist = math.pi / step
     peak, spread = round(2 * math.log(nyquist) / step), round(2 * _SPREAD / step)
     start = peak - spread - round(2 / step)
     halves = []
     for power, index in ((0.0, np.arange(start, peak)), (4.5, np.arange(peak, peak + spread))):
         z = power - 4j * math.pi * np.fft.rfftfreq(size, step)
-        gammas = special.loggamma((order + 1 + z) / 2) - special.loggamma((order + 1 - z) / 2)
-        window = special.erfc((1j * z - nyquist) / taper) / 2
+        gammas = _log_gamma((order + 1 + z) / 2) - _log_gamma((order + 1 - z) / 2)
+        window = _taper(1j * z, nyquist)
         weights = 2 * np.fft.irfft(np.exp(z * math.log(2) + gammas) * window, size)
         halves.append(weights[index] * np.exp(-power * index * step / 2))
     return start, np.concatenate(halves)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def spread_rows(weight: float, place: float, stencil: Real, shares: Real) -> None:
-    """Add ``weight`` to the rows around ``place`` as Lagrange's interpolation reads them."""
-    for j in range(STENCIL):
-        stencil[j] = weight * LAGRANGE_SCALES[j]
-        weight *= place - j
-    weight = 1.0
-    for j in range(STENCIL - 1, -1, -1):
-        shares[j] += stencil[j] * weight
-        weight *= place - j
+def _taper(omega: Complex, nyquist: float, width: float = 3.0) -> Complex:
+    """1 below the Nyquist frequency and 0 above, as a sum of Gaussians, which is analytic."""
+    count = math.ceil(4 * nyquist / width)
+    centres = nyquist * (2 * (np.arange(count) + 0.5) / count - 1)
+    bells = np.exp(-(((omega[:, None] - centres) / width) ** 2))
+    return bells.sum(axis=1) * 2 * nyquist / (count * width * math.sqrt(math.pi))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def _read_rows(table: Real, places: Real, stencil: Real, shares: Real, out: Real) -> bool:
-    """Interpolate between the table's rows; False if a place is too near its ends."""
-    for i in range(len(places)):
-        if not STENCIL // 2 - 1 <= places[i] < len(table) - STENCIL // 2:
-            return False
-        first = int(places[i]) - (STENCIL // 2 - 1)
-        for j in range(STENCIL):
-            shares[j] = 0.0
-        spread_rows(1.0, places[i] - first, stencil, shares)
-        total = out[i]
-        for j in range(STENCIL):
-            share, values = shares[j], table[first + j]
-            for column in range(len(total)):
-                total[column] += share * values[column]
-    return True
+def _log_gamma(z: Complex) -> Complex:
+    """ln Γ(z) but for a constant and multiples of 2πi, by Stirling's series at z + 20.
+
+    Importing scipy.special for this would take longer than a whole map does.
+    """
+    far = z + 20
+    series = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], far**-2) / far
+    return (far - 0.5) * np.log(far) - far + series - np.log((z[:, None] + np.arange(20)).prod(1))

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
+from planning.kernels import GAUSS
 from planning.layers import te_excess, tm_impedance
 from planning.sources import IdealCed, Source, Wire, wires_of
 from planning.wires import (
-    GAUSS,
     across_wires,
     along_wires,
     distances_to,

@@ -2,33 +2,20 @@
 
 A table holds the function on a `HankelGrid`'s distances, with any further axes. R runs from
 the wire to the point. A wire's ``radius_m`` replaces R by √(R² + radius²), for points on it.
+With l = d sinh w, d being the distance to a segment's line, the integrand is smooth in w however
+near the point is, and Gauss's rule serves.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from planning.hankel import STENCIL, HankelGrid, as_columns, from_columns, spread_rows
+from planning import kernels
+from planning.hankel import HankelGrid, as_columns, from_columns
 from planning.sources import Wire
 
 Real = NDArray[np.float64]
-
-_MOST_NODES = 10
-
-
-def _gauss_rules() -> Real:
-    """Gauss-Legendre nodes and weights on [0, 1], indexed by their number."""
-    rules = np.zeros((_MOST_NODES + 1, 2, _MOST_NODES))
-    for count in range(1, _MOST_NODES + 1):
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        rules[count, :, :count] = (nodes + 1) / 2, weights / 2
-    return rules
-
-
-GAUSS = _gauss_rules()
 
 
 def segments_of(wires: Sequence[Wire]) -> tuple[Real, NDArray[np.int64]]:
@@ -99,71 +86,6 @@ def _integrals(
     columns = as_columns(table)
     out = np.zeros((axes, len(wires), len(points), columns.shape[1]))
     geometry = (*segments_of(wires), np.array(points, float, order="C"), float(radius))
-    scratch = np.zeros(len(columns)), np.empty(STENCIL)
-    if not _integrate(*geometry, grid.origin, grid.spacing, columns, GAUSS, *scratch, out):
+    if not kernels.chosen().integrate(*geometry, grid.origin, grid.spacing, columns, out):
         raise ValueError("A distance lies outside the Hankel grid")
     return from_columns(out, out.shape[:3], table)
-
-
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
-def _integrate(
-    segments: Real,
-    owners: NDArray[np.int64],
-    points: Real,
-    radius: float,
-    origin: float,
-    spacing: float,
-    table: Real,
-    gauss: Real,
-    shares: Real,
-    stencil: Real,
-    out: Real,
-) -> bool:
-    """Add each segment's integral to ``out``; False if the table is too short for one.
-
-    With l = d sinh w, d being the distance to the segment's line, the integrand is smooth in w
-    however near the point is. The nodes are first gathered into ``shares`` of the table's rows,
-    so that their number does not multiply the cost of its columns.
-    """
-    across = len(out) == 1
-    for i in range(len(segments)):
-        dx, dy = segments[i, 2] - segments[i, 0], segments[i, 3] - segments[i, 1]
-        length = math.sqrt(dx * dx + dy * dy)
-        tx, ty = dx / length, dy / length
-        for p in range(len(points)):
-            x, y = points[p, 0] - segments[i, 0], points[p, 1] - segments[i, 1]
-            side, behind = tx * y - ty * x, -(tx * x + ty * y)
-            square = side * side + radius * radius
-            scale = max(math.sqrt(square), 1e-3 * max(behind, -behind - length))
-            start = math.asinh(behind / scale)
-            span = math.asinh((behind + length) / scale) - start
-            if not span < 100:
-                return False
-            panels = int(span / 1.1) + 1
-            width = span / panels
-            count = min(_MOST_NODES, int(4.5 + 5.5 * width))
-            low, high = len(shares), 0
-            for node in range(panels * count):
-                panel, k = divmod(node, count)
-                grow = math.exp(start + width * (panel + gauss[count, 0, k]))
-                along = 0.5 * scale * (grow - 1 / grow)
-                r2 = along * along + square
-                weight = 0.5 * scale * (grow + 1 / grow) * width * gauss[count, 1, k]
-                if across:
-                    weight *= side / math.sqrt(r2)
-                place = (0.5 * math.log(r2) - origin) / spacing
-                first = int(place) - (STENCIL // 2 - 1)
-                if first < 0 or first + STENCIL > len(shares):
-                    return False
-                spread_rows(weight, place - first, stencil, shares[first : first + STENCIL])
-                low, high = min(low, first), max(high, first + STENCIL)
-            for axis in range(len(out)):
-                total = out[axis, owners[i], p]
-                factor = 1.0 if across else (ty if axis else tx)
-                for row in range(low, high):
-                    share, values = factor * shares[row], table[row]
-                    for column in range(len(total)):
-                        total[column] += share * values[column]
-            for row in range(low, high):
-                shares[row] = 0.0
-    return True

@@ -9,12 +9,22 @@ from fieldkit.plan.parts import Part, Stations
 from fieldkit.survey.physical import earth_of, source_of
 from fieldkit.survey.schema import Survey
 from planning.engine import PRECISION, voltage_per_ampere
+from planning.kernels import sparing_numba
 from planning.sources import currents_of, wires_of
 
 _VALUES_AT_ONCE = 3_000_000
+_SMALL_WORK = 30_000  # pairs of a straight piece of wire and a point
+_POINTS_PER_LINE = 100
 
 
 def source_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
+    segments = sum(len(wire.path) - 1 for wire in wires_of(source_of(survey)))
+    work = segments * (len(stations.points) + _POINTS_PER_LINE * len(stations.lines))
+    with sparing_numba(small=work < _SMALL_WORK and not earth_of(survey).polarizable):
+        return _source_part(survey, stations, progress)
+
+
+def _source_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
     earth, source = earth_of(survey), source_of(survey)
     timing = stations.gates, stations.pulse
     count, gates = len(stations.points), len(stations.gates)

@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from planning.earth import MU0
-from planning.layers import OPAQUE, _over, _root
+from planning.kernels.compiled import OPAQUE, over, root
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -34,14 +34,14 @@ def _recursion(
             deepest, depth = -1, 0.0
             while depth < OPAQUE and deepest < count - 1:
                 deepest += 1
-                roots[deepest] = _root(lam[i] * lam[i] + s_mu[j] * sigma[deepest, j])
+                roots[deepest] = root(lam[i] * lam[i] + s_mu[j] * sigma[deepest, j])
                 depth += roots[deepest].real * h[deepest] if deepest < count - 1 else 0.0
             below = 0j
             for k in range(deepest, -1, -1):
                 u = roots[k]
-                du = _over(0.5 * s_mu[j] * sigma[k, j], u)
-                y = _over(sigma[k, j], u) if tm else u
-                dy = y * (1 - _over(du, u)) if tm else du
+                du = over(0.5 * s_mu[j] * sigma[k, j], u)
+                y = over(sigma[k, j], u) if tm else u
+                dy = y * (1 - over(du, u)) if tm else du
                 if k == deepest:
                     below, out[1 + k, i, j] = y, dy
                     continue
@@ -49,7 +49,7 @@ def _recursion(
                 fade, phase = math.exp(-2 * h[k] * u.real), -2 * h[k] * u.imag
                 e = complex(fade * math.cos(phase), fade * math.sin(phase))
                 total, echo = y + below, (y - below) * e
-                scale = _over(1 + 0j, total + echo)
+                scale = over(1 + 0j, total + echo)
                 common = 4 * y * scale * scale
                 by_phase = common * echo * total * h[k]
                 ratio = (total - echo) * scale

@@ -17,10 +17,11 @@ from planning.hankel import HankelGrid
 from planning.host.admittance import admittances
 from planning.host.decay import Coil, Decay, Line, area_seen
 from planning.host.section import LIMITS, Layering, relaxation
+from planning.kernels import GAUSS
 from planning.laplace import TimeTransform, time_transform
 from planning.sources import currents_of
 from planning.surface import WIRE_GAP_M, ElectricKernel, MagneticKernel
-from planning.wires import GAUSS, along_wires, segments_of
+from planning.wires import along_wires, segments_of
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -104,8 +105,8 @@ def _spectra(
     """For weights shaped (channels, λ): the transfer functions and then their derivatives by
     each parameter, shaped (1 + parameters, channels, samples)."""
     resistivities, thicknesses, cole = layering.split(vector)
-    sigma = np.ones(len(s), complex) / resistivities[:, None]
-    relaxed = [relaxation(*row, s) for row in cole]
+    sigma = np.repeat(1 / resistivities[:, None], len(s), axis=1).astype(complex)
+    relaxed = [relaxation(m, tau, c, s) for m, tau, c in cole]
     for index, (ratio, _slopes) in zip(layering.polarizable, relaxed, strict=True):
         sigma[index] *= ratio
     kernels = admittances(lam, s, sigma, thicknesses, False)

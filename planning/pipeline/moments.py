@@ -8,12 +8,13 @@ from numba import njit
 from numpy.typing import NDArray
 
 from planning.earth import MU0, Earth
-from planning.hankel import STENCIL, HankelGrid, as_columns, spread_rows
+from planning.hankel import HankelGrid, as_columns
+from planning.kernels import GAUSS, STENCIL
+from planning.kernels.compiled import spread_rows
 from planning.laplace import TimeTransform
 from planning.messages import ModelError
 from planning.pipeline.mesh import Mesh
 from planning.surface import ElectricKernel, impedances, reflection
-from planning.wires import GAUSS
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]

@@ -21,6 +21,7 @@ from scipy import linalg, sparse
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.interior import real_wires
+from planning.kernels import GAUSS
 from planning.laplace import time_transform
 from planning.messages import Caveat, ModelError
 from planning.pipeline.currents import PipeCurrents
@@ -30,12 +31,13 @@ from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import as_pairs, as_spots, name_of, nearest_on
 from planning.sources import Source, Wire, as_points, currents_of
 from planning.timing import STEP, Gates, Pulse
-from planning.wires import GAUSS, along_wires, distances_to
+from planning.wires import along_wires, distances_to
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
 DIGITS = 7
+MOST_PIPES = 150
 CLEARANCE_M = 0.35  # of soil between two pipes where they cross
 NEAR_DEPTHS = 10  # within so many of its depths, a pipe is no longer a wire on the surface
 _NODES, _WEIGHTS = GAUSS[4, :, :4]
@@ -73,8 +75,13 @@ class PipeNetwork:
         finest_m: float = 3.0,
         fineness: float = 1.0,
     ) -> None:
-        if not pipes:
-            raise ModelError("There is no pipeline to model")
+        if not 0 < len(pipes) <= MOST_PIPES:
+            raise ModelError(
+                "Pipelines: {count}. The model takes from 1 to {most}; "
+                "leave out those farthest from the source",
+                count=len(pipes),
+                most=MOST_PIPES,
+            )
         self.pipes = tuple(pipes)
         transform = time_transform(gates, pulse, earth, DIGITS)
         self.s = np.append(transform.s, 0)
@@ -139,7 +146,7 @@ class PipeNetwork:
         found = []
         for index, (pipe, gaps) in enumerate(zip(self.pipes, self.clearances(points), strict=True)):
             reach = NEAR_DEPTHS * pipe.depth_m
-            if near := [names[i] for i in np.flatnonzero(gaps < reach)]:
+            if near := [names[i] for i in np.flatnonzero(gaps < reach).tolist()]:
                 found.append(
                     Caveat(
                         "Within {reach:.0f} m of pipeline {name} its depth matters, and the model "
@@ -175,7 +182,7 @@ class PipeNetwork:
         each = kernels.grid.interpolate(kernels.potential, distances)
         potential = np.tensordot(each, entering, (0, 1))
 
-        def tested(functions: Real, values: Complex) -> Complex:
+        def tested(functions: Real, values: NDArray) -> NDArray:
             places = (3 * segments + np.arange(3)[:, None]).ravel(), np.tile(np.arange(len(x)), 3)
             shape = mesh.basis.shape[0], len(x)
             matrix = sparse.csr_array(((weights * functions).ravel(), places), shape)

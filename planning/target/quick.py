@@ -17,13 +17,13 @@ from planning.interior import (
     real_wires,
     with_rest,
 )
+from planning.kernels import GAUSS
 from planning.laplace import TimeTransform, time_transform
 from planning.sources import Source, as_points
 from planning.target.block import Block
 from planning.target.depolarization import excess_conductivity
 from planning.target.limits import caveats_of
 from planning.timing import STEP, Gates, Pulse
-from planning.wires import GAUSS
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]

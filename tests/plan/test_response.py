@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from fieldkit.plan.noise import noise_v
+from fieldkit.plan.place.score import rate
 from fieldkit.plan.prediction import predict
 from fieldkit.survey.load import parse_survey
-from fieldkit.survey.physical import gates_of
-from fieldkit.survey.presets import PRESETS
+from fieldkit.survey.physical import ced_of, gates_of
+from fieldkit.survey.presets import PRESETS, preset_text
 
 CASES = sorted((Path(__file__).parent.parent / "reference").glob("source-*.toml"))
 SMALL = """
@@ -45,6 +46,12 @@ def test_a_new_survey_can_be_fed_and_is_never_written_over(fieldkit, tmp_path, p
     assert fieldkit("plan", "budget", path, "--json").json["range_v"]
     again = fieldkit("new", path)
     assert again.code == 2 and "exists already" in again.err
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_each_preset_shows_its_target(preset):
+    survey = parse_survey(preset_text(preset))
+    assert rate(survey, ced_of(survey)).seen >= 5
 
 
 def test_an_unknown_preset_lists_the_known_ones(fieldkit, tmp_path):

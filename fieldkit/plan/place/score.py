@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fieldkit.answer import Progress
 from fieldkit.plan.floor import window_of
-from fieldkit.plan.ground import relief_model, target_model
+from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
 from fieldkit.plan.layout.grid import RING_CLEARANCE
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Part, Real, Stations
 from fieldkit.plan.pipes import pipes_of
 from fieldkit.plan.prediction import Prediction, predict
 from fieldkit.plan.residual import coil_of, tolerances
-from fieldkit.survey.physical import earth_of, gates_of, points_of, pulse_of, with_ced
+from fieldkit.survey.physical import ced_of, earth_of, gates_of, points_of, pulse_of, with_ced
 from fieldkit.survey.schema import Survey
 from planning import Ced
 from planning.pipeline.network import PipeNetwork
@@ -95,7 +96,8 @@ class Scout:
 
 def rate(survey: Survey, ced: Ced) -> Rating:
     moved, stations = with_ced(survey, ced), _stations(survey, _PICKETS_RANKED)
-    prediction = predict(moved, stations, only=("target", "relief", "pipeline"))
+    upright = {"relief": _upright_relief} if survey.sensor.components == ("z",) else {}
+    prediction = predict(moved, stations, only=("target", "relief", "pipeline"), models=upright)
     signal, floor = _against_floor(prediction, ced)
     window, outside = window_of(survey, signal, floor), _outside_ring(ced, stations.points)
     limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0][outside]
@@ -110,6 +112,13 @@ def rate(survey: Survey, ced: Ced) -> Rating:
         {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in disturbances},
         prediction.caveats,
     )
+
+
+def _upright_relief(survey: Survey, stations: Stations, progress: Progress) -> Part:
+    """The relief's part with only its z component, which takes well under half the time."""
+    currents = relief_model(survey).excite(ced_of(survey))
+    caveats = relief_warnings(validity_of(survey, stations.points, stations.gates), stations.gates)
+    return Part(currents.dbdt(stations.points, horizontal=False), caveats=caveats)
 
 
 def _against_floor(prediction: Prediction, ced: Ced) -> tuple[Real, Floor]:

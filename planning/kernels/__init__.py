@@ -1,0 +1,51 @@
+"""The engine's inner loops, twice: `compiled` by numba, and `plain` in numpy.
+
+The compiled ones are some three times quicker, but loading numba takes as long as dozens of
+maps. A command that needs only one map therefore asks for the plain ones.
+"""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import NDArray
+
+STENCIL = 8  # points of the Lagrange interpolation in ln r
+LAGRANGE_SCALES = np.array(
+    [1 / math.prod(j - k for k in range(STENCIL) if k != j) for j in range(STENCIL)]
+)
+# A panel along a wire is at most this wide in w, and takes 4.5 + 5.5·width nodes.
+PANEL, MOST_NODES = 1.1, 10
+
+_chosen = ContextVar("kernels", default="compiled")
+
+
+def _gauss_rules() -> NDArray[np.float64]:
+    """Gauss-Legendre nodes and weights on [0, 1], indexed by their number."""
+    rules = np.zeros((MOST_NODES + 1, 2, MOST_NODES))
+    for count in range(1, MOST_NODES + 1):
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        rules[count, :, :count] = (nodes + 1) / 2, weights / 2
+    return rules
+
+
+GAUSS = _gauss_rules()
+
+
+def chosen() -> ModuleType:
+    return import_module(f"planning.kernels.{_chosen.get()}")
+
+
+@contextmanager
+def sparing_numba(small: bool) -> Iterator[None]:
+    """Run a job that is ``small`` on the plain kernels, unless numba is loaded already."""
+    token = _chosen.set("plain" if small and "numba" not in sys.modules else "compiled")
+    try:
+        yield
+    finally:
+        _chosen.reset(token)

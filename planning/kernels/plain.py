@@ -1,0 +1,108 @@
+"""The inner loops in numpy. `compiled` has the same four functions, and gives the same numbers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.kernels import GAUSS, LAGRANGE_SCALES, MOST_NODES, PANEL, STENCIL
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+
+def te_excess(lam: Real, squares: Complex, h: Real) -> Complex:
+    """û − λ for each λ and each row of sμσ, which is shaped (samples, layers)."""
+    lam = lam[:, None]
+    excess = squares[:, -1] / (np.sqrt(lam**2 + squares[:, -1]) + lam)
+    for k in range(len(h) - 2, -1, -1):
+        u = np.sqrt(lam**2 + squares[:, k])
+        own = squares[:, k] / (u + lam)
+        echo = (own - excess) * np.exp(-2 * h[k] * u)
+        excess = own - 2 * u * echo / (u + lam + excess + echo)
+    return excess
+
+
+def tm_impedance(lam: Real, s_mu: Complex, sigma: Complex, kappa: Real, h: Real) -> Complex:
+    """Ẑ, through the admittance 1/Ẑ, which obeys the same recursion and is zero in an insulator."""
+    for k in range(len(h) - 1, -1, -1):
+        v = np.sqrt((kappa[k] * lam[:, None]) ** 2 + s_mu * sigma[:, k])
+        own = sigma[:, k] / v
+        if k == len(h) - 1:
+            below = own
+        else:
+            tanh = np.tanh(v * h[k])
+            below = own * (below + own * tanh) / (own + below * tanh)
+    return 1 / below
+
+
+def read_rows(table: Real, places: Real, out: Real) -> bool:
+    """Interpolate between the table's rows; False if a place is too near its ends."""
+    if not _within(table, places):
+        return False
+    rows, weights = _stencils(places)
+    for row, weight in zip(rows, weights, strict=True):
+        out += weight[:, None] * table[row]
+    return True
+
+
+def integrate(
+    segments: Real,
+    owners: NDArray[np.int64],
+    points: Real,
+    radius: float,
+    origin: float,
+    spacing: float,
+    table: Real,
+    out: Real,
+) -> bool:
+    """Add each segment's integral to ``out``; False if the table is too short for one.
+
+    ``out`` is (axes, wires, points, columns): one axis is across the wire, two are along it.
+    """
+    spots = points @ [1, 1j]
+    for (start, stop), owner in zip(segments.view(complex), owners, strict=True):
+        length = abs(stop - start)
+        heading = (stop - start) / length
+        offsets = (spots - start) / heading
+        square = offsets.imag**2 + radius**2
+        point, along, weights = _nodes(-offsets.real, length - offsets.real, np.sqrt(square))
+        r = np.sqrt(along**2 + square[point])
+        places = (np.log(r) - origin) / spacing
+        if not _within(table, places):
+            return False
+        if len(out) == 1:
+            weights *= offsets.imag[point] / r
+        rows, stencils = _stencils(places)
+        cells, size = rows + len(table) * point, len(table) * len(spots)
+        shares = np.bincount(cells.ravel(), (stencils * weights).ravel(), size)
+        factors = [1.0] if len(out) == 1 else [heading.real, heading.imag]
+        out[:, owner] += np.multiply.outer(factors, shares.reshape(-1, len(table)) @ table)
+    return True
+
+
+def _nodes(behind: Real, ahead: Real, gap: Real) -> tuple[NDArray[np.intp], Real, Real]:
+    """For l from ``behind`` to ``ahead`` of each point's foot: every node's point, l and weight."""
+    scale = np.maximum(gap, 1e-3 * np.maximum(behind, -ahead))
+    start = np.arcsinh(behind / scale)
+    span = np.arcsinh(ahead / scale) - start
+    panels = (span / PANEL).astype(np.intp) + 1
+    width = span / panels
+    order = np.minimum(MOST_NODES, (4.5 + 5.5 * width).astype(np.intp))
+    counts = panels * order
+    point = np.repeat(np.arange(len(counts)), counts)
+    panel, node = np.divmod(np.arange(len(point)) - (counts.cumsum() - counts)[point], order[point])
+    place, weight = GAUSS[order[point], :, node].T
+    w = start[point] + width[point] * (panel + place)
+    return point, scale[point] * np.sinh(w), (scale * width)[point] * np.cosh(w) * weight
+
+
+def _within(table: Real, places: Real) -> bool:
+    return bool(((places >= STENCIL // 2 - 1) & (places < len(table) - STENCIL // 2)).all())
+
+
+def _stencils(places: Real) -> tuple[NDArray[np.intp], Real]:
+    """The rows that each place is read from, and Lagrange's weights; both (stencil, places)."""
+    rows = places.astype(np.intp) + np.arange(1 - STENCIL // 2, 1 + STENCIL // 2)[:, None]
+    gaps, weights = places - rows, np.repeat(LAGRANGE_SCALES[:, None], len(places), axis=1)
+    weights[1:] *= np.cumprod(gaps[:-1], axis=0)
+    weights[:-1] *= np.cumprod(gaps[:0:-1], axis=0)[::-1]
+    return rows, weights

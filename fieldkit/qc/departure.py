@@ -91,7 +91,7 @@ def departures(
     ranked = np.sort(np.nan_to_num(excess), axis=1)
     worst, second = ranked[:, -1], ranked[:, max(ranked.shape[1] - 2, 0)]
     matters = dict.fromkeys(PRIORS, worst > limits.misfit_share) | {
-        "spike": worst > 3 * limits.misfit_share,
+        "spike": (worst > 3 * limits.misfit_share) & (noise.jumps[rows] > 0.4).any(axis=1),
         "polarity": gains < 0,
         "gain": ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor)),
         "unlike": second > 2 * limits.misfit_share,

@@ -51,7 +51,7 @@ def judge(day: Day, sheet: Sheet, by_picket: Mapping[str, Sequence[Curve]]) -> J
         if not faulty[rows := list(pair.rows)].any():
             if pair.disagree or sites[rows[0]] != sites[rows[1]]:
                 distrusted[rows] = True
-            elif pair.ratio > 0:
+            elif pair.confirm:
                 vouched[rows] = True
     distrusted &= ~vouched
     for first, second in copied:
@@ -78,7 +78,7 @@ def judge(day: Day, sheet: Sheet, by_picket: Mapping[str, Sequence[Curve]]) -> J
                     departure = against_repeat(sheet, noise, row, other, day.limits)
                     found[row]["departure"] = replace(departure, from_repeat=True)
 
-    anomaly = quantile(np.abs(sheet.values_v - sheet.modelled_v)[~faulty], 0.9)
+    anomaly = quantile(np.abs(sheet.values_v - sheet.modelled_v)[~faulty], 0.97)
     verdicts = []
     for row, case in enumerate(cases):
         others = tuple(c for c in by_picket[case.curve.picket] if c.kind != case.curve.kind)

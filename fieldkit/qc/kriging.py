@@ -24,6 +24,7 @@ NUGGETS = (0.005, 0.02, 0.08, 0.3)
 """What is a picket's own and no neighbour can tell, as a share of the envelope."""
 MODEL_SCALE_DOUBT, MODEL_SHAPE_DOUBT = 0.5, 0.03
 """Shares of the modelled residual, relief and pipelines that may be wrong."""
+PEAK_FACTOR = 1.3
 TUNING_PICKETS = 100
 MISSING = 1e4
 """The error, in envelopes, that stands for a missing value."""
@@ -54,6 +55,7 @@ class Kriging:
         self.values, self.errors, self.modelled = values, errors, modelled
         self.known = np.isfinite(self.values + self.errors)
         self._rest = np.where(self.known, self.values - self.modelled, 0.0)
+        self._noise = np.where(self.known, errors**2, 0.0)
         self._settings = np.tile([RANGES[1], NUGGETS[1], 1.0], (self.values.shape[1], 1))
         self._by_noise = np.argsort(median(self.errors / median(self.errors), axis=1))
 
@@ -62,15 +64,18 @@ class Kriging:
         rows = self._by_noise[trusted[self._by_noise]]
         return np.sort(rows[np.unique(self.sites[rows], return_index=True)[1]])
 
-    def predict(self, trusted: Flags) -> Prediction:
-        """Each reading from the trusted ones at other pickets."""
+    def predict(self, trusted: Flags, *, wary: bool = False) -> Prediction:
+        """Each reading from the trusted ones at other pickets; if `wary`, at the shortest range."""
+        settings = self._settings.copy()
+        if wary:
+            settings[:, 0] = RANGES[0]
         near, envelope = self._surroundings(self.witnesses(trusted))
         rows = np.arange(len(near))
         squares = self._squared_distances(rows, near)
-        kernels = {reach: _kernel(squares, reach) for reach in set(self._settings[:, 0])}
+        kernels = {reach: _kernel(squares, reach) for reach in set(settings[:, 0])}
         solved = [
             self._solve(rows, near, band, envelope[:, band], kernels[reach], nugget, sill)
-            for band, (reach, nugget, sill) in enumerate(self._settings)
+            for band, (reach, nugget, sill) in enumerate(settings)
         ]
         value, field, noise, weights = (np.stack(part, 1) for part in zip(*solved, strict=True))
         return Prediction(self.modelled + value, field, noise, envelope, near, weights)
@@ -94,18 +99,6 @@ class Kriging:
                 tried.append((cost, reach, nugget, sill))
             self._settings[group] = min(tried)[1:]
 
-    def field_roots(self) -> Floats:
-        """(bands, readings, readings): each times its transpose is a band's field covariance."""
-        everyone = np.arange(len(self.xy))
-        envelope = self._surroundings(everyone)[1]
-        squares = ((self.xy[:, None] - self.xy) ** 2).sum(axis=-1)
-        roots = []
-        for size, (reach, nugget, sill) in zip(envelope.T, self._settings, strict=True):
-            variances, axes = np.linalg.eigh(_kernel(squares, reach))
-            root = axes * np.sqrt(np.maximum(variances, 0) + nugget**2) @ axes.T
-            roots.append(sill * size[:, None] * root)
-        return np.array(roots)
-
     def _cost(
         self, rows: Rows, band: int, value: Floats, field: Floats, noise: Floats
     ) -> tuple[float, float]:
@@ -128,7 +121,9 @@ class Kriging:
 
         width = np.maximum(0.9 * distances[:, min(4, count - 1), None], 0.5)
         closeness = np.exp(-((distances / width) ** 2))[..., None]
-        power = np.where(self.known, self._rest**2 + self.errors**2, 0.0)
+        power = np.where(self.known, self._rest**2 + self._noise, 0.0)
+        # One wild reading must not swell the envelope by which it is judged.
+        power = np.minimum(power, PEAK_FACTOR**2 * power[near[:, :6]].max(axis=1) + self._noise)
         weights = closeness * self.known[found] + 1e-12
         level = (weights * power[found]).sum(axis=1) / weights.sum(axis=1)
         level = np.log(np.maximum(level, 1e-12))

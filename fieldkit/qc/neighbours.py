@@ -14,9 +14,13 @@ from fieldkit.qc.sheet import Sheet
 from fieldkit.survey.thresholds import Thresholds
 
 SUSPECT_SIGMAS = 1.7
+MODEL_SCALES = np.array([1.0, 0.0, 0.35, 0.6, 1.6, 2.5, -1.0])
 MOST_ROUNDS = 5
 CLOSEST = 8
 """A fault spoils the predictions of about this many pickets around it."""
+EDGE_SHARE = 0.08
+"""Of the envelope, the doubt for each spacing by which a picket lies outside its neighbours."""
+WARINESS = 0.5
 DAY_WEIGHT = 2.0
 """In judging how well a spot can be predicted, the whole day counts as this many neighbours."""
 
@@ -46,12 +50,13 @@ class _Hearing:
         self, sheet: Sheet, noise: DayNoise, rows: Rows, sites: Rows, limits: Thresholds
     ) -> None:
         self._sheet, self._noise, self._rows, self._limits = sheet, noise, rows, limits
+        self._modelled_v = _credited(sheet, noise)[rows]
         self._kriging = Kriging(
             sheet.xy[rows] / sheet.spacing_m,
             sites,
             sheet.banded(sheet.values_v[rows]),
             sheet.banded_errors(noise.errors_v[rows]),
-            sheet.banded(sheet.modelled_v[rows]),
+            sheet.banded(self._modelled_v),
         )
 
     def without_suspects(self, trusted: Flags, open_to_doubt: Flags) -> Flags:
@@ -87,12 +92,16 @@ class _Hearing:
     def _heard(self, trusted: Flags, *, local: bool) -> tuple[Rows, list[Departure]]:
         sheet, rows = self._sheet, self._rows
         prediction = self._kriging.predict(trusted)
-        rest = np.nan_to_num(sheet.values_v[rows] - sheet.modelled_v[rows])
-        volts = sheet.modelled_v[rows].copy()
+        rest = np.nan_to_num(sheet.values_v[rows] - self._modelled_v)
+        volts = self._modelled_v.copy()
         for place, near in enumerate(prediction.near.T):
             volts += prediction.weights[:, sheet.bands, place] * rest[near]
         size = np.fmax(np.abs(prediction.value), prediction.envelope)
         covariance = self._covariance(prediction, local)
+        if local:
+            # Where two ways of interpolating differ, as beyond the map's edge, neither is sure.
+            doubt = prediction.value - self._kriging.predict(trusted, wary=True).value
+            covariance += WARINESS**2 * doubt[:, :, None] * doubt[:, None, :]
         reference = Reference(rows, volts, prediction.value, covariance, size)
         return prediction.near, departures(sheet, self._noise, reference, self._limits)
 
@@ -115,13 +124,27 @@ class _Hearing:
             scores = np.nan_to_num((kriging.values - prediction.value) / np.sqrt(variance))
             seen = _moments(np.clip(scores, -8, 8)[near], closeness)
             pattern = (DAY_WEIGHT * pattern + seen) / (DAY_WEIGHT + closeness.sum())
-        spread = np.sqrt(prediction.field_variance)
+        lopsided = np.hypot(*(kriging.xy[near[:, :CLOSEST]].mean(axis=1) - kriging.xy).T)
+        beyond = EDGE_SHARE * np.minimum(lopsided, 1.5)[:, None] * prediction.envelope
+        spread = np.sqrt(prediction.field_variance + beyond**2)
         level = self._limits.error_floor * prediction.value
         covariance = pattern * spread[:, :, None] * spread[:, None, :]
         covariance += level[:, :, None] * level[:, None, :]
         covariance[:, bands, bands] += prediction.noise_variance + (level / 2) ** 2
         covariance[:, bands, bands] *= np.where(kriging.known[near].sum(axis=1) < 2, np.nan, 1)
         return covariance
+
+
+def _credited(sheet: Sheet, noise: DayNoise) -> Floats:
+    """What is modelled, scaled in each band where the readings plainly show less or more of it.
+
+    The survey's section is only a guess, and taking out what is not there would spoil the map.
+    """
+    values, errors = sheet.banded(sheet.values_v), sheet.banded_errors(noise.errors_v)
+    rests = values - MODEL_SCALES[:, None, None] * sheet.banded(sheet.modelled_v)
+    costs = np.nansum(np.log(np.hypot(rests, errors + 0.1 * np.abs(values))), axis=1)
+    costs[0] -= 0.05 * len(sheet)
+    return sheet.modelled_v * MODEL_SCALES[costs.argmin(axis=0)][sheet.bands]
 
 
 def _moments(vectors: Floats, weights: Floats) -> Floats:

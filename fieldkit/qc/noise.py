@@ -1,5 +1,6 @@
 """How noisy each reading is beside the day's others, by its error bars and by its curve."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from fieldkit.qc.curves import Flags, Floats
 from fieldkit.qc.robust import median, quantile, running_median, scatter
 from fieldkit.qc.sheet import Sheet
+from fieldkit.survey.thresholds import Thresholds
 
 FEWEST_FOR_USUAL = 4
 """Fewer readings than this do not tell what is usual."""
+NOISE_SPREADS = 3.3
+"""Noise is a fault only this many scatters of the day's own noise from the usual."""
 STENCIL = 4
 DECAY_POWERS = (0.5, -1.0, 2.0, 3.5, 5.0, 7.0)
 """A smooth decay times t to one of these powers is nearly a cubic. The first whitens the noise."""
@@ -64,7 +68,7 @@ class DayNoise:
 
     @cached_property
     def ratios(self) -> Floats:
-        """Each reading's errors over the usual ones, in the third of its gates where it is worst."""
+        """Each reading's errors over the usual ones, in the worst third of its gates."""
         ratios = self.stated_v / np.hypot(self.usual_v, self.floor_share * self._sheet.values_v)
         thirds = np.array_split(ratios, 3 if ratios.shape[1] >= 9 else 1, axis=1)
         return self._relative(np.fmax.reduce([median(part, axis=1) for part in thirds]))
@@ -83,6 +87,10 @@ class DayNoise:
     def spread(self) -> float:
         """How much the noise of sound readings varies: the scatter of the ratio's logarithm."""
         return float(np.fmax(scatter(np.log(self.fair_ratios)), 0.1))
+
+    def limit(self, limits: Thresholds) -> float:
+        """The ratio that is too much: the survey's, or more if the day's noise varies widely."""
+        return max(limits.noise_factor, math.exp(NOISE_SPREADS * self.spread))
 
     @cached_property
     def jumps(self) -> Floats:

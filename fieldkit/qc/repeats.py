@@ -10,6 +10,7 @@ from scipy.special import chdtri, ndtr
 
 from fieldkit.qc.curves import Floats
 from fieldkit.qc.departure import Departure, Reference, departures, signal_size
+from fieldkit.qc.kriging import MODEL_SCALE_DOUBT
 from fieldkit.qc.noise import DayNoise
 from fieldkit.qc.robust import median
 from fieldkit.qc.sheet import Sheet
@@ -19,6 +20,7 @@ MOST_PARTNERS = 5
 """A base picket that is read every hour is compared with this many visits before it."""
 RESET_SHARE = 0.015
 """A coil set down again reads differently by this share of the signal around it."""
+PART_SIGMAS = 5.0
 COPY_SHARE = 0.02
 """Two curves closer than this share of their errors have the same noise: one is a copy."""
 FEWEST_FOR_COPY = 4
@@ -39,6 +41,7 @@ class Pair:
     error: float
     ratio: float
     disagree: bool
+    confirm: bool
 
 
 def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
@@ -52,6 +55,10 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
         return []
     both = np.array(listed).T
     values, errors = sheet.banded(sheet.values_v[both]), sheet.banded_errors(noise.errors_v[both])
+    # The rays' currents, and with them the residual, may have changed between the visits.
+    change = np.diff(sheet.banded(sheet.modelled_v[both]), axis=0)[0]
+    values[1] -= change
+    errors[1] = np.hypot(errors[1], MODEL_SCALE_DOUBT * change)
     apart = np.nan_to_num(np.hypot(*(sheet.xy[both[0]] - sheet.xy[both[1]]).T))
     size = signal_size(np.sqrt((values**2).mean(axis=0)))
     step = np.nan_to_num(np.minimum(apart / sheet.spacing_m, 0.2))[:, None]
@@ -64,21 +71,24 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     beyond = np.nansum(weights * (squares - unavoidable), axis=1)
     power = np.maximum(np.nansum(weights * size**2, axis=1), 1e-300)
     difference = np.sqrt(np.maximum(beyond, 0) / power)
-    disagree = (np.nansum(weights * squares, axis=1) > chance) & (
-        difference > limits.repeat_difference
-    )
+    alike = np.nansum(weights * squares, axis=1) <= chance
+    # A part of the curve may be far off while the whole is not.
+    parts = np.where(weights * squares > PART_SIGMAS**2, np.sqrt(squares) / (2 * size), 0)
+    difference = np.maximum(difference, parts.max(axis=1))
+    disagree = (~alike | parts.any(axis=1)) & (difference > limits.repeat_difference)
     with np.errstate(all="ignore"):
         clear = (np.abs(values) > 10 * errors).all(axis=0)
         error = np.sqrt(np.where(clear, squares / size**2, 0).sum(axis=1) / clear.sum(axis=1) / 2)
         ratio = median(np.where(clear, values[1] / values[0], np.nan), axis=1)
-    columns = (column.tolist() for column in (apart, difference, error, ratio, disagree))
+    confirm = alike & ~disagree & clear.any(axis=1)
+    columns = (column.tolist() for column in (apart, difference, error, ratio, disagree, confirm))
     return [Pair(*fields) for fields in zip(listed, *columns, strict=True)]
 
 
 def against_repeat(
     sheet: Sheet, noise: DayNoise, row: int, repeat: int, limits: Thresholds
 ) -> Departure:
-    volts = sheet.values_v[[repeat]]
+    volts = sheet.values_v[[repeat]] + sheet.modelled_v[row] - sheet.modelled_v[repeat]
     banded, errors = sheet.banded(volts), sheet.banded_errors(noise.errors_v[[repeat]])
     size = np.fmax(signal_size(banded), errors)
     level = 2 * limits.error_floor * np.nan_to_num(banded[0])

@@ -1,16 +1,18 @@
 """The signal that each fault of the source would leave in the readings."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fieldkit.plan.prediction import resolved
 from fieldkit.qc.curves import Curve, Floats
+from fieldkit.qc.day import Day
+from fieldkit.qc.modelled import ray_currents
 from fieldkit.survey.physical import ced_of, earth_of, pulse_of
 from fieldkit.survey.schema import Survey
-from planning import Gates
+from planning import Earth, Gates
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain, box_of
 from planning.residual import Coil
@@ -38,28 +40,50 @@ def suspects_of(rays: int) -> list[Suspect]:
     return [*currents, *electrodes, Suspect("dip", 0, pairs[-1])]
 
 
-def signatures(survey: Survey, curves: Sequence[Curve], gates: Gates) -> Floats:
-    """Volts on the curves' scale per unit of each fault, (columns, curves, gates)."""
-    earth, ced, component = earth_of(survey), ced_of(survey), curves[0].component
-    pulse = curves[0].reading.setup.pulse or pulse_of(survey)
-    points = np.array([curve.at for curve in curves])
-    coil = Coil.over(earth, gates, pulse, component)
-    currents = ced.currents_a[:, None, None] * coil.per_ampere(ced.wires, points, ced.centre)
+class Signatures:
+    """At some curves of one component, in volts on their scale, for the survey's section with
+    every resistivity multiplied by a factor."""
 
-    shifts = coil.shifts(ced, points)
-    for ray, (east, north) in enumerate(ced.ends - ced.centre, 1):
-        turn = np.array([[east, north], [north, -east]]) / math.hypot(east, north)
-        shifts[ray] = np.tensordot(turn, shifts[ray], 1)
+    def __init__(self, day: Day, survey: Survey, curves: Sequence[Curve], gates: Gates) -> None:
+        self._survey, self._ced, self._gates = survey, ced_of(survey), gates
+        self._component = curves[0].component
+        self._pulse = curves[0].reading.setup.pulse or pulse_of(survey)
+        self._points = np.array([curve.at for curve in curves])
+        as_built = self._ced.currents_a
+        areas = [
+            c.scale * (c.reading.setup.sensor_area_m2 or survey.sensor.area_m2) for c in curves
+        ]
+        self._moments = np.array([ray_currents(day, c.reading, as_built) for c in curves]).T * areas
 
-    box = box_of(points, *(np.array(wire.path) for wire in ced.wires))
-    dips = []
-    for heights in np.meshgrid(*(TRIAL_SLOPE * (box - ced.centre)).T):
-        model = ReliefModel(earth, Terrain(*box.T, heights), box, gates, pulse, coarse=True)
-        rates = model.excite(ced).dbdt(points, horizontal=component != "z")
-        dips.append(-resolved(survey, points, rates, component) / TRIAL_SLOPE)
+    def rays(self, factor: float) -> Floats:
+        """(rays, curves, gates), for the currents of each reading. Their sum is the residual."""
+        rays = self._coil(factor).per_ampere(self._ced.wires, self._points, self._ced.centre)
+        return self._moments[..., None] * rays
 
-    setups = [curve.reading.setup for curve in curves]
-    areas = np.array([setup.sensor_area_m2 or survey.sensor.area_m2 for setup in setups])
-    shares = np.array([(setup.current_a or ced.current_a) / ced.current_a for setup in setups])
-    scales = areas * shares * [curve.scale for curve in curves]
-    return np.concatenate([currents, *shifts, dips]) * scales[:, None]
+    def faults(self, factor: float) -> Floats:
+        """(columns, curves, gates), per unit of each fault."""
+        ced, points, coil = self._ced, self._points, self._coil(factor)
+        currents = ced.currents_a[:, None, None] * coil.per_ampere(ced.wires, points, ced.centre)
+        shifts = coil.shifts(ced, points)
+        for ray, (east, north) in enumerate(ced.ends - ced.centre, 1):
+            turn = np.array([[east, north], [north, -east]]) / math.hypot(east, north)
+            shifts[ray] = np.tensordot(turn, shifts[ray], 1)
+        scales = self._moments.sum(axis=0) / ced.currents_a.sum()
+        return np.concatenate([currents, *shifts, list(self._dips(factor))]) * scales[:, None]
+
+    def _dips(self, factor: float) -> Iterator[Floats]:
+        """Level ground over dipping layers is sloping ground over level ones, turned."""
+        ced, points = self._ced, self._points
+        box = box_of(points, *(np.array(wire.path) for wire in ced.wires))
+        for heights in np.meshgrid(*(TRIAL_SLOPE * (box - ced.centre)).T):
+            ground = self._earth(factor), Terrain(*box.T, heights), box
+            model = ReliefModel(*ground, self._gates, self._pulse, coarse=True)
+            rates = model.excite(ced).dbdt(points, horizontal=self._component != "z")
+            yield -resolved(self._survey, points, rates, self._component) / TRIAL_SLOPE
+
+    def _coil(self, factor: float) -> Coil:
+        return Coil.over(self._earth(factor), self._gates, self._pulse, self._component)
+
+    def _earth(self, factor: float) -> Earth:
+        layers = earth_of(self._survey).layers
+        return Earth([replace(a, resistivity_ohm_m=factor * a.resistivity_ohm_m) for a in layers])

@@ -5,10 +5,10 @@ from typing import Any
 
 from fieldkit.answer import Table
 from fieldkit.language import _
-from fieldkit.qc.source_fit import NAMING_SIGMAS, Estimate, SourceFit
+from fieldkit.qc.source_fit import Estimate, Fault, SourceFit
 
-WORTH_FINDING = 0.03
-"""The readings can tell a ray's current when an error of this share would stand out."""
+WORTH_FINDING, STANDS_OUT = 0.03, 4.5
+"""The readings can tell a ray's current when this share of it is so many standard errors."""
 
 
 def source_sentences(fit: SourceFit) -> list[str]:
@@ -16,13 +16,15 @@ def source_sentences(fit: SourceFit) -> list[str]:
         return [_("The source's faults were not sought. {cause}", cause=fit.obstacle)]
     found = []
     for fault in fit.faults:
-        if fault.rivals:
-            options = "; ".join(map(_phrase, (fault.estimate, *fault.rivals)))
+        options = "; ".join(map(_phrase, (fault.estimate, *fault.rivals)))
+        if not fault.sure:
+            text = _("The readings only hint at a fault of the source: {faults}.", faults=options)
+        elif fault.rivals:
             text = _(
                 "The source has a fault, but the data cannot tell which: {faults}.", faults=options
             )
         else:
-            text = _("The readings show a fault: {fault}.", fault=_phrase(fault.estimate))
+            text = _("The readings show a fault of the source: {faults}.", faults=options)
         found.append(text)
     if not found:
         found.append(_("No fault of the source shows in the readings."))
@@ -58,10 +60,8 @@ def source_data(fit: SourceFit) -> dict[str, Any]:
         "fitted": not fit.obstacle,
         "text": " ".join(source_sentences(fit)),
         "pickets": fit.pickets,
-        "faults": [
-            {**_data(f.estimate), "sigmas": f.sigmas, "rivals": list(map(_data, f.rivals))}
-            for f in fit.faults
-        ],
+        "faults": [_fault_data(fault) for fault in fit.faults if fault.sure],
+        "hints": [_fault_data(fault) for fault in fit.faults if not fault.sure],
         "cannot_tell_rays": _unseen_rays(fit),
         "estimates": list(map(_data, fit.estimates)),
     }
@@ -70,7 +70,12 @@ def source_data(fit: SourceFit) -> dict[str, Any]:
 def _unseen_rays(fit: SourceFit) -> list[int]:
     named = {fault.estimate.suspect for fault in fit.faults}
     currents = (e for e in fit.estimates if e.suspect.kind == "current" and e.suspect not in named)
-    return [e.suspect.ray for e in currents if NAMING_SIGMAS * e.errors[0] > WORTH_FINDING]
+    return [e.suspect.ray for e in currents if STANDS_OUT * e.errors[0] > WORTH_FINDING]
+
+
+def _fault_data(fault: Fault) -> dict[str, Any]:
+    rivals = list(map(_data, fault.rivals))
+    return {**_data(fault.estimate), "sigmas": fault.sigmas, "rivals": rivals}
 
 
 def _data(estimate: Estimate) -> dict[str, Any]:

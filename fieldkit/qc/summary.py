@@ -13,7 +13,7 @@ from fieldkit.qc.curves import Curve
 from fieldkit.qc.day import Day
 from fieldkit.qc.source_words import source_data, source_sentences
 from fieldkit.qc.tomorrow import KINDS, Stop, length_m, tomorrow
-from fieldkit.qc.verdicts import Grade, Verdict
+from fieldkit.qc.verdicts import Grade, Reason, Verdict
 from fieldkit.session.records import Note, in_force
 from fieldkit.units import MISSING, metres
 
@@ -64,7 +64,7 @@ def headline(control: Control) -> list[str]:
     if day.discarded:
         found.append(_("Discarded in the field and left out: {count}.", count=day.discarded))
     remarks = [remark for curve in control.curves for remark in control.verdict(curve).remarks]
-    if unlogged := sum(remark.rule == "transmitter" and remark.value == 1 for remark in remarks):
+    if unlogged := sum(map(is_unlogged, remarks)):
         found.append(
             _(
                 "Readings with no transmitter record, at their declared current: {count}.",
@@ -76,6 +76,10 @@ def headline(control: Control) -> list[str]:
     if control.subtracted:
         found.append(_("Subtracted: {parts}.", parts=decisions.named_parts(control.subtracted)))
     return [" ".join(found)]
+
+
+def is_unlogged(remark: Reason) -> bool:
+    return remark.rule == "transmitter" and remark.value == 1
 
 
 def doubts_table(control: Control) -> Table:

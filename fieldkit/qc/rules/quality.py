@@ -8,15 +8,13 @@ from fieldkit.qc.robust import median
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import seconds, volts
 
-NOISE_SPREADS = 3.3
-"""Noise is a fault only this many scatters of the day's own noise from the usual."""
 FLAT_GATES = 3
 
 
 def dead(case: Case) -> Reason | None:
     """Even a picket with no signal has noise."""
     values = case.curve.measured_v[case.curve.valid]
-    limit = 1 / (1.5 * _noise_limit(case))
+    limit = 1 / (1.5 * case.noise.limit(case.limits))
     if len(values) > 1 and not np.ptp(values):
         text = _("Every gate reads {value}: the coil is not connected.", value=volts(values[0]))
         return Reason("dead", Grade.REMEASURE, text, 0.0, limit)
@@ -34,7 +32,7 @@ def dead(case: Case) -> Reason | None:
 
 
 def noise(case: Case) -> Reason | None:
-    stated, limit = float(case.noise.fair_ratios[case.row]), _noise_limit(case)
+    stated, limit = float(case.noise.fair_ratios[case.row]), case.noise.limit(case.limits)
     if stated > limit:
         ratio = stated
         text = _(
@@ -58,7 +56,9 @@ def noise(case: Case) -> Reason | None:
 def drowned(case: Case) -> Reason | None:
     """Too noisy for the signal that the neighbours promise. A quiet picket promises none."""
     limits, noise = case.limits, case.noise
-    if not case.departure or not noise.fair_ratios[case.row] > np.sqrt(_noise_limit(case)):
+    if not case.departure or not noise.fair_ratios[case.row] > np.sqrt(
+        case.noise.limit(case.limits)
+    ):
         return None
     expected = np.abs(case.departure.expected_v) / limits.signal_to_noise
     usable = int(noise.usable[case.row].sum())
@@ -119,7 +119,7 @@ def flat_top(case: Case) -> Reason | None:
     if len(sizes) <= FLAT_GATES or not np.ptp(sizes):
         return None
     top = sizes.max()
-    at_top = top - sizes <= 1e-6 * top
+    at_top = top - sizes <= 1e-9 * top
     count = int(at_top.sum())
     if count < 2 or top < 10 * median(errors[at_top]):
         return None
@@ -135,7 +135,3 @@ def flat_top(case: Case) -> Reason | None:
         count=count,
     )
     return Reason("saturation", Grade.REMEASURE, text, count, 1)
-
-
-def _noise_limit(case: Case) -> float:
-    return max(case.limits.noise_factor, float(np.exp(NOISE_SPREADS * case.noise.spread)))

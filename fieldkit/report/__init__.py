@@ -1,0 +1,1 @@
+"""The night's report: one HTML file that opens offline and prints."""

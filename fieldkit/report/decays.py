@@ -1,0 +1,44 @@
+"""A doubtful reading's curve, with its repeats, its neighbours and what they predict."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fieldkit.language import _
+from fieldkit.plan.drawing import literal, time_axis
+from fieldkit.qc.control import Control
+from fieldkit.qc.curves import Curve
+from fieldkit.qc.views import knee_v
+from fieldkit.report.axes import GRADE_MARKS, signed_volts
+from fieldkit.report.markup import DOTS_PER_INCH, PAGE_INCHES
+
+MOST_REPEATS = 3
+
+
+def decay_plot(control: Control, curve: Curve) -> Figure:
+    # Fixed margins: a bad day has hundreds of these, and fitting a layout doubles their cost.
+    figure = Figure(figsize=(PAGE_INCHES / 2, 3.0), dpi=DOTS_PER_INCH)
+    axes = figure.add_axes((0.14, 0.09, 0.84, 0.81))
+    neighbours, repeats = control.neighbours(curve), control.repeats(curve)[-MOST_REPEATS:]
+    for other in neighbours:
+        label = _("neighbours") if other is neighbours[0] else None
+        axes.plot(other.times_s, other.values_v, color="0.75", linewidth=0.8, label=label)
+    if (expected := control.expected_v(curve)) is not None:
+        axes.plot(curve.times_s, expected, "--", color="black", linewidth=1, label=_("predicted"))
+    for other in repeats:
+        label = _("visit {number}", number=other.visit)
+        axes.plot(other.times_s, other.values_v, linewidth=1.2, label=literal(label))
+
+    colour = GRADE_MARKS[control.verdict(curve).grade]["color"]
+    values, errors = np.where(curve.valid, curve.values_v, np.nan), np.nan_to_num(curve.errors_v)
+    axes.vlines(curve.times_s, values - errors, values + errors, color=colour, linewidth=0.7)
+    axes.plot(curve.times_s, values, ".-", color=colour, markersize=4, label=_("this reading"))
+    axes.plot(curve.times_s[~curve.valid], curve.values_v[~curve.valid], "x", color=colour)
+
+    shown = [curve, *repeats, *neighbours]
+    signed_volts(axes, knee_v(shown), np.concatenate([other.values_v for other in shown]))
+    time_axis(axes)
+    axes.set(xlabel="")
+    axes.set_xticks([], minor=True)
+    axes.tick_params(labelsize=8)
+    figure.legend(loc="upper center", ncols=4, frameon=False, fontsize=7.5, columnspacing=1)
+    return figure

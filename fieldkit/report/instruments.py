@@ -1,0 +1,114 @@
+"""How the instruments behaved: the rays' balance through the day, noise, and repeats."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import DateFormatter
+from matplotlib.figure import Figure
+
+from fieldkit.answer import Table
+from fieldkit.language import _
+from fieldkit.plan.drawing import literal, time_axis
+from fieldkit.qc.control import Control
+from fieldkit.qc.judging import Judged
+from fieldkit.qc.robust import quantile
+from fieldkit.report.axes import GRADE_MARKS
+from fieldkit.report.markup import sheet_of_paper
+from fieldkit.session.records import CurrentLog
+from fieldkit.units import MISSING, amperes, volts
+
+NIGHT_S = 4 * 3600
+MOST_POINTS = 700
+
+
+def balance_plots(log: CurrentLog, limit: float) -> Iterator[Figure]:
+    """One for each shift of the transmitter."""
+    running = np.flatnonzero(log.running & (log.targets_a.sum(axis=1) > 0))
+    running = running[np.abs(log.start_s[running]) < 1e10]
+    for shift in np.split(running, np.flatnonzero(np.diff(log.start_s[running]) > NIGHT_S) + 1):
+        if len(shift):
+            figure = sheet_of_paper(4.0)
+            rays, total = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+            _draw_shift(rays, total, log, shift, limit)
+            figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+            yield figure
+
+
+def _draw_shift(rays: Axes, total: Axes, log: CurrentLog, shift: np.ndarray, limit: float) -> None:
+    times = (1e3 * log.start_s[shift]).astype("datetime64[ms]")
+    currents, targets = log.currents_a[shift], log.targets_a[shift]
+    offs = 100 * (currents / np.where(targets > 0, targets, np.nan) - 1)
+    starts = np.arange(0, len(shift), -(-len(shift) // MOST_POINTS))
+    counts = np.diff(starts, append=len(shift))[:, None]
+    means = np.add.reduceat(np.column_stack([offs, currents.sum(axis=1)]), starts) / counts
+    steps = np.diff(log.start_s[shift][starts], prepend=np.nan)
+    means[steps > 5 * quantile(steps, 0.5)] = np.nan  # the line breaks where the log does
+    for ray, column in enumerate(means.T[:-1], 1):
+        rays.plot(times[starts], column, linewidth=1, label=_("ray {number}", number=ray))
+    unstable = np.logical_or.reduceat(log.unstable[shift].any(axis=1), starts)
+    if unstable.any():
+        look = {"color": "#c62828", "alpha": 0.2, "transform": rays.get_xaxis_transform()}
+        rays.vlines(times[starts][unstable], 0, 1, label=_("not stabilised"), **look)
+    for side in (-100 * limit, 100 * limit):
+        rays.axhline(side, color="0.3", linestyle=":")
+    rays.set(ylim=(-300 * limit - 0.1, 300 * limit + 0.1), ylabel=_("Off its target, %"))
+    total.plot(times[starts], means[:, -1], color="black", linewidth=1)
+    total.yaxis.set_major_formatter(lambda value, _place: amperes(value))
+    total.xaxis.set_major_formatter(DateFormatter("%H:%M"))
+    total.set(ylabel=_("Total"), xlabel=_("{date}, UTC", date=str(times[0])[:10]))
+    for axes in (rays, total):
+        axes.grid(alpha=0.3)
+
+
+def noise_plot(control: Control, judged: Judged) -> Figure:
+    figure = sheet_of_paper(3.4)
+    gates, readings = figure.subplots(1, 2)
+    sheet, noise = judged.sheet, judged.noise
+    low, middle, high = (quantile(noise.stated_v, share) for share in (0.1, 0.5, 0.9))
+    gates.fill_between(sheet.times_s, low, high, color="0.8", label=_("errors of 8 readings in 10"))
+    gates.plot(sheet.times_s, middle, color="black", label=_("median error"))
+    gates.plot(sheet.times_s, quantile(np.abs(sheet.values_v), 0.9), label=_("strong signal"))
+    if (middle > 0).any():
+        gates.set_yscale("log")
+    gates.yaxis.set_major_formatter(lambda value, _place: volts(value))
+    gates.tick_params(which="minor", labelleft=False)
+    time_axis(gates)
+    gates.legend(fontsize=8)
+
+    order = np.argsort([curve.reading.setup.time_s or 0 for curve in sheet.curves], kind="stable")
+    grades = np.array([control.verdict(sheet.curves[row]).grade for row in order])
+    ratios = np.clip(noise.fair_ratios[order], 1e-3, 1e6)
+    for grade, marks in GRADE_MARKS.items():
+        places = np.flatnonzero(grades == grade)
+        readings.plot(places + 1, ratios[places], linestyle="", markersize=5, **marks)
+    readings.axhline(noise.limit(control.day.limits), color="0.3", linestyle=":")
+    readings.set(yscale="log", xlabel=_("Readings, in the order taken"))
+    readings.set_ylabel(_("Noise over the day's usual"))
+    readings.yaxis.set_major_formatter("{x:g}")
+    readings.tick_params(which="minor", labelleft=False)
+    readings.grid(alpha=0.3)
+    figure.suptitle(literal(" ".join(sheet.curves[0].kind)), fontsize=10)
+    return figure
+
+
+def repeats_table(control: Control) -> tuple[Table, list[str]]:
+    """With each row's style."""
+    rows, styles = [], []
+    for judged in control.judged.values():
+        for pair in judged.pairs:
+            first, second = (judged.sheet.curves[row] for row in pair.rows)
+            receivers = dict.fromkeys(c.reading.setup.receiver or MISSING for c in (first, second))
+            rows.append(
+                [
+                    first.label,
+                    second.label,
+                    ", ".join(receivers),
+                    MISSING if np.isnan(pair.ratio) else f"{pair.ratio:.3f}",
+                    MISSING if np.isnan(pair.error) else f"{pair.error:.1%}",
+                    _("they disagree") if pair.disagree else _("they agree"),
+                ]
+            )
+            styles.append("remeasure" if pair.disagree else "accept")
+    columns = [_("Reading"), _("Repeat"), _("Receivers"), _("Ratio"), _("Error"), _("Outcome")]
+    return Table("", columns, rows), styles

@@ -1,17 +1,18 @@
 """Dialogs: a choice, a form, something to read, and work in progress."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
 from rich import box
+from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 from textual.app import ComposeResult
-from textual.containers import Horizontal, Vertical, VerticalScroll
-from textual.screen import ModalScreen
-from textual.widgets import Input, Static
+from textual.containers import Horizontal, Vertical
+from textual.widgets import Input
 
 from fieldkit.answer import Answer, Table
 from fieldkit.errors import InputError, is_refusal
@@ -20,16 +21,20 @@ from fieldkit.language import _, tell
 from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
-from fieldkit.ui.widgets import Listing, Words, content, harmless, progress_bar
+from fieldkit.ui.widgets import Listing, Span, Words, content, harmless, joined, progress_bar
 
 if TYPE_CHECKING:
     from fieldkit.ui.shell import Shell
 
+READER_WIDTH = 104
 
-class Dialog(ModalScreen[None]):
+
+class Dialog(Vertical):
+    """A box laid over the page. A modal screen would cost a repaint of all that is behind it."""
+
     def __init__(self, heading: str, cancelled: Callable[[], object] = lambda: None) -> None:
         super().__init__()
-        self._heading = heading
+        self.border_title = content([heading])
         self._cancelled = cancelled
         self.closed = False
 
@@ -47,21 +52,17 @@ class Dialog(ModalScreen[None]):
         """A character that is none of its keys."""
 
     def compose(self) -> ComposeResult:
-        with Vertical(id="box") as frame:
-            frame.border_title = content([self._heading])
-            yield from self.body()
-            yield Words(*key_bar(self.keys(), 70), id="hints")
+        yield from self.body()
+        yield Words(*key_bar(self.keys(), 70), id="hints")
 
     def cancel(self) -> None:
         self.close()
         self._cancelled()
 
     def close(self) -> None:
-        """One that is covered by another dialog goes as soon as it is uncovered."""
-        self.closed = True
-        self.query("#box").set(visible=False)
-        while (top := self.shell.dialog) is not None and top.closed:
-            self.shell.pop_screen()
+        if not self.closed:
+            self.closed = True
+            self.shell.forget(self)
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class Typing(Dialog):
 
     def _turn_to(self, entry: Entry) -> None:
         self._entry = entry
-        self.set_focus(entry)
+        self.screen.set_focus(entry)
         entry.select_all()
 
     def _enter(self) -> None:
@@ -204,44 +205,82 @@ def numbers_form(
 
 
 class Reader(Dialog):
-    """Any command's answer, the help, or a failure."""
+    """Any command's answer, the help, or a failure. It is laid out once, however long."""
 
     def __init__(self, answer: Answer) -> None:
         super().__init__(answer.title)
         self._answer = answer
-        self._scroll = VerticalScroll()
+        self._lines: list[Span] = []
+        self._first = self._rows = self._width = 0
+        self._words = Words(id="text")
 
     def body(self) -> ComposeResult:
-        with self._scroll:
-            for item in self._answer.body:
-                if isinstance(item, str):
-                    yield Words(item, classes="paragraph")
-                    continue
-                if item.title:
-                    yield Words((item.title, "bold"))
-                yield Static(_laid_out(item), classes="paragraph")
-            for warning in self._answer.warnings:
-                yield Words((warning, Ink.WARNING), classes="paragraph")
+        self._lay_out()
+        yield self._words
+
+    def on_mount(self) -> None:
+        self.screen.screen_layout_refresh_signal.subscribe(self, lambda screen: self._lay_out())
+
+    def _lay_out(self) -> None:
+        columns, rows = self.app.size
+        self._rows = max(rows - 8, 3)
+        if (width := max(min(columns - 6, READER_WIDTH), 10)) != self._width:
+            self._width, self.styles.width = width, width + 4
+            self._lines = _lines_of(self._answer, width)
+        self._move(0)
 
     def keys(self) -> list[Key]:
+        long = len(self._lines) > self._rows
         return [
-            steps("up down", self._move, _("Scroll"), ""),
-            steps("pageup pagedown", lambda step: self._move(step * 12), _("Page"), ""),
+            steps("up down", self._move, _("Scroll") * long, ""),
+            steps(
+                "pageup pagedown", lambda s: self._move(s * (self._rows - 1)), _("Page") * long, ""
+            ),
             key("escape", self.cancel, _("Close"), ""),
             key("enter f1 q", self.cancel, "", ""),
         ]
 
     def _move(self, rows: int) -> None:
-        self._scroll.scroll_relative(y=rows, animate=False, immediate=True)
+        last = len(self._lines) - self._rows
+        self._first = max(min(self._first + rows, last), 0)
+        shown = self._lines[self._first : self._first + self._rows]
+        if self._first < last:
+            shown[-1] = (_("↓ more below"), Ink.ACCENT)
+        self._words.say(*joined(([line] for line in shown), "\n"))
 
 
-def _laid_out(table: Table) -> RichTable:
+def _lines_of(answer: Answer, width: int) -> list[Span]:
+    def wrapped(text: str, style: str = Ink.TEXT) -> list[Span]:
+        paragraphs = harmless(text).split("\n")
+        return [
+            (line, style)
+            for each in paragraphs
+            for line in textwrap.wrap(each, width, break_on_hyphens=False) or [""]
+        ]
+
+    lines: list[Span] = []
+    for item in answer.body:
+        if isinstance(item, Table):
+            lines += [
+                *(wrapped(item.title, "bold") if item.title else ()),
+                *_table_lines(item, width),
+                "",
+            ]
+        else:
+            lines += [*wrapped(item), ""]
+    for warning in answer.warnings:
+        lines += [*wrapped(_("Warning: {text}", text=warning), Ink.WARNING), ""]
+    return lines[:-1]
+
+
+def _table_lines(table: Table, width: int) -> list[str]:
     laid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in table.columns:
         laid.add_column(Text(harmless(column)), overflow="fold")
     for row in table.rows:
         laid.add_row(*(Text(harmless(cell)) for cell in row))
-    return laid
+    lines = Console(width=width, legacy_windows=False).render_lines(laid, pad=False)
+    return ["".join(segment.text for segment in line) for line in lines]
 
 
 class Busy(Dialog):

@@ -51,14 +51,18 @@ class Page(Screen[None]):
     def update(self) -> None:
         raise NotImplementedError
 
+    def changes(self) -> object:
+        """Anything that differs when the page needs updating for a cause other than a key."""
+        return None
+
     def compose(self) -> ComposeResult:
         yield self._tabs
         with Vertical(id="body"):
             yield from self.body()
-        yield from (self._banner, self._status, self._keys)
+        yield from (self._banner, self._keys, self._status)
 
     def on_resize(self) -> None:
-        self.shell.update()
+        self.call_later(self.shell.update)  # by then it has the classes of its new size
 
     def on_screen_resume(self) -> None:
         self.shell.update()
@@ -70,7 +74,8 @@ class Page(Screen[None]):
         status = shell.desk.status(width)
         self._status.display = bool(status)
         self._status.say(*status)
-        self._keys.say(*key_bar([*self.keys(), *shell.desk.keys(shell), *shell.keys()], width))
+        keys = [*self.keys(), *shell.desk.keys(shell), *shell.keys()]
+        self._keys.say(*key_bar(keys, width, in_force=shell.dialog is None))
 
     def _tab_bar(self, width: int) -> list[Span]:
         desk = self.shell.desk
@@ -86,11 +91,13 @@ class Page(Screen[None]):
         return [*left, " " * max(width - length(left) - length(right), 1), *right]
 
 
-def key_bar(keys: Sequence[Key], width: int) -> list[Span]:
+def key_bar(keys: Sequence[Key], width: int, *, in_force: bool = True) -> list[Span]:
     """As many of the labelled keys as fit; the help lists the rest."""
     rows: list[list[Span]] = [[]]
     for each in keys:
         item: list[Span] = [(f" {each.caption}", Ink.ACCENT.bold), f" {each.label} "]
+        if not in_force:
+            item = [" " * length(item)]
         if not each.label:
             continue
         if length(rows[-1]) + length(item) - 1 <= width:
@@ -121,6 +128,10 @@ class Desk:
     def standing(self) -> list[Line]:
         """What stays in the banner for as long as it is true."""
         return []
+
+    def changes(self) -> object:
+        """As for a page."""
+        return None
 
     def attend(self, shell: "Shell") -> None:
         """Called often, whichever page or dialog is in front."""

@@ -1,5 +1,6 @@
 """The application: it routes keys, keeps the page fresh and runs slow work aside."""
 
+import gc
 import sys
 import threading
 import time
@@ -10,7 +11,6 @@ from typing import Any, TypeVar
 from textual import events
 from textual.app import App
 from textual.filter import LineFilter, NoColor
-from textual.screen import Screen
 from textual.widget import AwaitMount
 
 from fieldkit import crash
@@ -45,6 +45,8 @@ class Shell(App[None], inherit_bindings=False):
         self.failure: Exception | None = None
         self.animation_level = "none"
         self._told: tuple[Line, float] = ((greeting, Ink.BAD.loud), time.monotonic() + 60)
+        self._dialogs: list[Dialog] = []
+        self._shown: object = None
         self._arriving: list[AwaitMount] = []
         self._plain_filters = [NoColor(), PlainGlyphs()] if plain else []
         for look in LOOKS.values():
@@ -64,19 +66,30 @@ class Shell(App[None], inherit_bindings=False):
 
     @property
     def dialog(self) -> Dialog | None:
-        top = self.screen_stack[-1] if self.screen_stack else None
-        return top if isinstance(top, Dialog) else None
+        return self._dialogs[-1] if self._dialogs else None
 
     def on_mount(self) -> None:
-        self._lay_out(self.desk)
-        self.set_interval(TICK_S, self.update)
+        self._push(self.desk.first_page())
+        self.set_interval(TICK_S, self._tick)
+
+    def _tick(self) -> None:
+        """An idle screen must cost a battery next to nothing."""
+        if (page := self._settled_page()) is not None:
+            self.desk.attend(self)
+            if (
+                state := (self.desk.changes(), page.changes(), self.banner(), self.dialog)
+            ) != self._shown:
+                self._shown = state
+                self.update()
 
     def update(self) -> None:
-        page = self.page
-        if page is not None and page.is_mounted and page in self.desk.pages:
-            self.desk.attend(self)
+        if (page := self._settled_page()) is not None:
             page.update()
             page.update_frame()
+
+    def _settled_page(self) -> Page | None:
+        page = self.page
+        return page if page is not None and page.is_mounted and page in self.desk.pages else None
 
     async def on_event(self, event: events.Event) -> None:
         """Keys are taken here, before any widget, so that nothing can swallow Stop."""
@@ -159,28 +172,37 @@ class Shell(App[None], inherit_bindings=False):
 
     def turn_to(self, page: Page) -> None:
         if page is not self.page and self.dialog is None:
-            self._keep(page)
             self.pop_screen()
-            self.open(page)
+            self._push(page)
 
-    def _keep(self, page: Page) -> None:
+    def _push(self, page: Page) -> None:
         if not self.is_screen_installed(page):
             self.install_screen(page, str(id(page)))
+        self._arriving.append(self.push_screen(page))
 
-    def open(self, screen: Screen[Any]) -> None:
-        self._arriving.append(self.push_screen(screen))
+    def open(self, dialog: Dialog) -> None:
+        if self.dialog is not None:
+            self.dialog.display = False
+        self._dialogs.append(dialog)
+        self._arriving.append(self.screen.mount(dialog))
+
+    def forget(self, dialog: Dialog) -> None:
+        self._dialogs.remove(dialog)
+        dialog.display = False
+        self.call_later(self._remove, dialog)
+        if self.dialog is not None:
+            self.dialog.display = True
+
+    async def _remove(self, dialog: Dialog) -> None:
+        await self._let_arrive()
+        await dialog.remove()
 
     def read(self, answer: Answer) -> None:
         self.open(Reader(answer))
 
     def sit_at(self, desk: Desk) -> None:
         self.desks.append(desk)
-        self._lay_out(desk)
-
-    def _lay_out(self, desk: Desk) -> None:
-        page = desk.first_page()
-        self._keep(page)
-        self.open(page)
+        self._push(desk.first_page())
 
     def ask_to_leave(self) -> None:
         self.desk.ask_to_leave(self, self._leave)
@@ -275,6 +297,8 @@ def run(desk: Desk, most_restarts: int = 3) -> None:
     """Until the operator quits. A crashed screen is put up again over the running instruments."""
     # Models run on other threads; each wait for the interpreter is part of a key's delay.
     sys.setswitchinterval(0.001)
+    # A repaint makes thousands of short-lived objects; collecting them early causes long pauses.
+    gc.set_threshold(20_000)
     shell = Shell(desk)
     try:
         for restarts_left in range(most_restarts, -1, -1):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from textual.content import Content
+from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Static
@@ -110,11 +111,14 @@ class Picture(Widget):
         if wanted != (self._border_title, self._border_subtitle):
             self.border_title, self.border_subtitle = wanted
 
-    def render_line(self, y: int) -> Strip:
+    def render_lines(self, crop: Region) -> list[Strip]:
         size, look = self.size, LOOKS[self.app.theme]
         if self._drawn_for != (size, look):
             canvas = Canvas(size.width, size.height, look)
             if self._draw is not None and size.width >= 12 and size.height >= 4:
                 self._draw(canvas)
             self._strips, self._drawn_for = canvas.strips(), (size, look)
-        return self._strips[y] if y < len(self._strips) else Strip.blank(size.width)
+        return super().render_lines(crop)
+
+    def render_line(self, y: int) -> Strip:
+        return self._strips[y] if y < len(self._strips) else Strip.blank(self.size.width)

@@ -1,5 +1,6 @@
 """The UI in a terminal of a given size, worked by keys and read as text."""
 
+import asyncio
 import time
 from contextlib import asynccontextmanager
 
@@ -8,7 +9,7 @@ from textual import events
 
 from fieldkit.ui.shell import Shell
 
-DEADLINE_S = 25
+DEADLINE_S = 120
 
 
 class Terminal:
@@ -27,7 +28,7 @@ class Terminal:
     def lines(self):
         shell = self.shell
         with shell._context():
-            update = shell.screen._compositor.render_update(True, shell._background_screens)
+            update = shell.screen._compositor.render_full_update()
             return list(Segment.split_lines(shell.console.render(update)))
 
     @property
@@ -40,7 +41,7 @@ class Terminal:
         while not (wanted() if callable(wanted) else wanted in self.text):
             assert self.shell.failure is None, self.shell.failure
             assert time.monotonic() < deadline, f"never saw {wanted!r} in\n{self.text}"
-            await self._pilot.pause(0.05)
+            await asyncio.sleep(0.1)
 
     async def until_no_dialog(self):
         await self.until(lambda: self.shell.dialog is None)

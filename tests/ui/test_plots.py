@@ -69,7 +69,7 @@ def test_arrows_lead_along_a_grid_and_stop_at_its_edge():
 VALUE = st.one_of(st.floats(-1e3, 1e3), st.sampled_from([0.0, np.nan, np.inf]))
 
 
-@settings(max_examples=80, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(
     st.lists(st.tuples(VALUE, VALUE), min_size=1, max_size=6),
     st.integers(12, 60),

@@ -118,7 +118,7 @@ async def test_ports_are_offered_when_nothing_is_connected(field):
 async def test_backup_is_one_key_with_a_stick(field, tmp_path, monkeypatch):
     stick = tmp_path / "stick"
     stick.mkdir()
-    for module in ("ui.acquiring.shift", "acquire.station", "session.backup"):
+    for module in ("ui.acquiring.shift", "session.backup"):
         monkeypatch.setattr(f"fieldkit.{module}.sticks", lambda: [stick])
     async with terminal(connected(field)) as screen:
         await screen.press("f7")

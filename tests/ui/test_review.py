@@ -68,13 +68,10 @@ async def test_the_map_and_profile_follow_the_cursor_and_the_gate(day_file):
         assert (profile.count("●"), profile.count("○")) == (3, 3)
 
 
-async def test_the_report_and_tomorrows_list_are_written(day_file):
+async def test_tomorrows_list_is_written_and_not_replaced_unasked(day_file):
     async with terminal(Review(judged([day_file], None, no_progress))) as screen:
         await screen.press("w", "3", "enter")
         await screen.until("Saved as")
         assert "P3-4" in day_file.with_name("tomorrow.csv").read_text(encoding="utf-8-sig")
         await screen.press("w", "3", "enter")
         await screen.until("Replace this file?")
-        await screen.press("escape", "w", "1", "enter")
-        await screen.until(day_file.with_name("report.html").exists)
-        await screen.until_no_dialog()

@@ -1,5 +1,6 @@
 """The day's map: pickets done and to do, and the signal as it appears."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -27,6 +28,8 @@ from fieldkit.ui.widgets import Picture, Span, Words, joined
 if TYPE_CHECKING:
     from fieldkit.ui.acquiring.receiver import ReceiverPage
 
+GPS_WANDER_M = 8.0
+"""A smaller move does not redraw the map."""
 CLEAR_SIGNAL = 20.0
 """The slice shown unasked is the latest at which the strong pickets are so many errors high."""
 
@@ -75,6 +78,7 @@ class DayMap:
         self._landmarks = Landmarks(survey)
         self._component = survey.sensor.components[0]
         self._gate: int | None = None
+        self._here: Point | None = None
         self._gathered: tuple[RouteView, str, Pickets] | None = None
 
     def pickets(self, route: RouteView) -> Pickets:
@@ -99,16 +103,16 @@ class DayMap:
         route = view.route
         pickets, gate = self.pickets(route), self.gate(route)
         here = view.gps.at if view.gps else None
+        if here is None or self._here is None or math.dist(here, self._here) > GPS_WANDER_M:
+            self._here = here
         done = len(route.tasks) - len(route.remaining)
         picture.entitle(
             _("Done {done} of {all}", done=done, all=len(route.tasks)),
             "" if gate is None else f"{self._component}, {units.seconds(pickets.times_s[gate])}",
         )
-        if here is not None:  # a GPS wanders; the map need not follow each metre
-            here = (round(here[0] / 5) * 5.0, round(here[1] / 5) * 5.0)
         picture.show(
-            partial(self._draw, route, pickets, gate, marked, here, zoom),
-            *(pickets, gate, marked, here, zoom),
+            partial(self._draw, route, pickets, gate, marked, self._here, zoom),
+            *(pickets, gate, marked, self._here, zoom),
         )
 
     def _draw(

@@ -22,6 +22,9 @@ class DemoShift(Shift):
     def first_page(self) -> Page:
         return self.transmitter if self.station.transmitter else self.receiver
 
+    def changes(self) -> object:
+        return super().changes(), self._demo.walking
+
     def by_hand(self) -> bool:
         return not self._demo.walking
 

@@ -23,6 +23,7 @@ from fieldkit.ui.look import Ink
 from fieldkit.ui.page import Desk, Line, Page
 from fieldkit.ui.pickers import FilePicker
 from fieldkit.ui.planning.page import PlanningPage
+from fieldkit.ui.plots.ground import prepare_maps
 from fieldkit.ui.shell import STOP_KEY, Shell
 from fieldkit.ui.widgets import Span
 
@@ -54,7 +55,7 @@ class Shift(Desk):
         self._last_message = -1
         self._rang_at = self._held_until = self._answered_at = 0.0
         self._asking: tuple[Menu, Asker, str] | None = None
-        self._ports_offered = self._backup_chosen = False
+        self._begun = self._backup_chosen = False
 
     def first_page(self) -> Page:
         view = self.station.view()
@@ -115,12 +116,16 @@ class Shift(Desk):
     def stop(self, shell: Shell) -> None:
         self.station.stop_transmitter()
 
+    def changes(self) -> object:
+        return self.station.view().changes
+
     def attend(self, shell: Shell) -> None:
         self._tell_news(shell)
         self._put_questions(shell)
         view = self.station.view()
-        if not self._ports_offered:
-            self._ports_offered = True
+        if not self._begun:
+            self._begun = True
+            shell.aside(prepare_maps, lambda result: None)
             if not status.links(view) and not view.watched:
                 ports.offer(shell, self.station)
         alarmed = view.transmitter is not None and view.transmitter.alarms

@@ -23,6 +23,7 @@ from fieldkit.ui.widgets import Picture, Span, Words, joined
 
 STABILITY = 0.01
 """The transmitter holds each ray's current to ±1 %."""
+HISTORY_EVERY_S = 10.0
 
 _OUTPUTS = {
     None: (N_("UNKNOWN"), Ink.FAINT),
@@ -63,9 +64,9 @@ class TransmitterPage(Page):
 
     def update(self) -> None:
         seen = self._station.view().transmitter
-        if (seen, self._pane, self.size) == self._seen:
+        if (state := (seen, self._pane, self.has_class("-tall"))) == self._seen:
             return
-        self._seen = (seen, self._pane, self.size)
+        self._seen = state
         self._arrange(seen is not None)
         if seen is None:
             self._headline.say((_("No transmitter is connected. Press F9 to connect it."), "bold"))
@@ -78,10 +79,11 @@ class TransmitterPage(Page):
         self._supply.say(*_supply(seen))
         self._imbalance.say(*_imbalance(seen.imbalance))
         history = seen.history or _NO_HISTORY
+        age = tuple(history.times_s[-1:] // HISTORY_EVERY_S)
         self._resistances.entitle(_("Resistances, Ω"))
-        self._resistances.show(partial(_draw_resistances, history=history), history)
+        self._resistances.show(partial(_draw_resistances, history=history), age)
         self._deviations.entitle(_("Deviations, %"))
-        self._deviations.show(partial(_draw_deviations, history=history), history)
+        self._deviations.show(partial(_draw_deviations, history=history), age)
 
     def _arrange(self, connected: bool) -> None:
         """A tall terminal has room for all three panes; in a low one they take turns."""

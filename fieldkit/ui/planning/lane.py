@@ -9,6 +9,9 @@ from typing import Any
 from fieldkit.answer import Progress
 from fieldkit.ui.shell import Abandoned, Shell, in_words
 
+KEPT = 4
+"""So many unwanted results are remembered, to look back at without working them out again."""
+
 Job = Callable[[Progress], Any]
 
 
@@ -31,10 +34,14 @@ class Lane:
         """What the job returned, a `Failure`, or None while it is not done."""
         return self._results.get(name)
 
+    def pending(self, name: Hashable) -> bool:
+        return name in self._wanted and name not in self._results
+
     def want(self, shell: Shell, jobs: dict[Hashable, Job]) -> None:
-        """These jobs, by their names and in this order; any other is dropped or abandoned."""
+        """These jobs, by their names and in this order; any other is abandoned."""
         self._wanted = jobs
-        self._results = {name: found for name, found in self._results.items() if name in jobs}
+        for name in [name for name in self._results if name not in jobs][:-KEPT]:
+            del self._results[name]
         due = next((name for name in jobs if name not in self._results), None)
         if due is not None and self._running is None:
             self._running, self.progress = due, ("", 0.0)

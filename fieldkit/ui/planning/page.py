@@ -32,7 +32,7 @@ from fieldkit.ui.planning.layers import (
     Result,
     answer,
 )
-from fieldkit.ui.plots.axes import round_step, say
+from fieldkit.ui.plots.axes import round_step
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.decay import Curve, draw_decay, modelled
 from fieldkit.ui.plots.ground import Map, nearest_towards
@@ -72,9 +72,13 @@ class PlanningPage(Page):
         self._map, self._curves = Picture(classes="wider"), Picture(classes="narrower")
 
     def body(self) -> ComposeResult:
+        self._curves.display = bool(self.design.survey.pickets)
         yield from (self._layers, self._source)
         yield Horizontal(self._map, self._curves, classes="row")
         yield self._remark
+
+    def changes(self) -> object:
+        return self._quick.progress, self._slow.progress, self._map.size
 
     def update(self) -> None:
         self._ask_models()
@@ -92,9 +96,10 @@ class PlanningPage(Page):
     def _ask_models(self) -> None:
         survey, sight, size = self.design.survey, self.sight, self._map.size
         self._chart.take_in(survey)
+        # The depth costs the most time and memory, and has no curve: it waits to be chosen.
         jobs: dict[Hashable, Job] = {
             self._job_name(layer): partial(layer.work, survey, sight.component)
-            for layer in (sight.layer, *LAYERS)
+            for layer in (sight.layer, *(each for each in LAYERS if each is not DEPTH))
             if layer.present(survey)
         }
         residual, focus = self._job_name(RESIDUAL), sight.focus(survey)
@@ -116,7 +121,7 @@ class PlanningPage(Page):
 
     def _layer_tab(self, layer: Layer) -> list[Span]:
         present = layer.present(self.design.survey)
-        mark = "…" if present and self.outcome(layer) is None else " "
+        mark = "…" if self._slow.pending(self._job_name(layer)) else " "
         ink = Ink.TEXT if present else Ink.FAINT
         style = Ink.ACCENT.loud if layer is self.sight.layer else ink
         return [(f" {LAYERS.index(layer) + 1} {_(layer.title)}{mark}", style)]
@@ -168,7 +173,6 @@ class PlanningPage(Page):
     def _show_curves(self) -> None:
         chart, sight = self._chart, self.sight
         if not len(chart.points):
-            self._curves.show(lambda canvas: say(canvas, _(DEPTH.lacking)))
             return
         results = {layer.name: found for layer in LAYERS if (found := self._result(layer))}
         depth, reached = results.pop(DEPTH.name, None), ""

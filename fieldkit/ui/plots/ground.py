@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -78,12 +79,20 @@ class Map:
     def scale_bar(self) -> None:
         length_m = round_step(self.cell_m * 4)
         bar = "├" + "─" * (round(length_m / self.cell_m) - 1) + "┤"
-        self.canvas.write(0, self.canvas.height - 1, f"{bar} {units.metres(length_m)}", Ink.FAINT)
+        text = f"{bar} {units.metres(length_m)}"
+        corner = self.canvas.part(0, self.canvas.height - 1, len(text), 1)
+        corner.shades[:] = UNSHADED
+        corner.write(0, 0, text, Ink.FAINT)
 
 
 def _shades_as_glyphs(canvas: Canvas) -> None:
     for shade, glyph in enumerate(_PLAIN_SHADES, -SHADES):
         canvas.fill(canvas.whole_shades() == shade, glyph, Ink.TEXT)
+
+
+def prepare_maps() -> None:
+    """Load what colouring needs: too slow for the first screen, and for the first key."""
+    import_module("scipy.spatial")
 
 
 def spacing_m(points: Floats) -> float:

@@ -1,5 +1,6 @@
 """Which gates are usable, and how deep a body may lie and still give some."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +35,11 @@ class Floor:
         """The root sum of squares."""
         return np.sqrt((self.parts**2).sum(axis=0))
 
+    @cached_property
+    def ruling(self) -> NDArray[np.intp]:
+        """The index of the largest part."""
+        return self.parts.argmax(axis=0)
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
@@ -66,7 +72,7 @@ def usable_window(signal: ArrayLike, floor: Floor, ratio: float = 3.0, run: int 
     start = runs.min(axis=-1).argmax(axis=-1)[..., None]
     weakest = start + np.take_along_axis(runs.argmin(axis=-1), start, -1)
     margin = np.take_along_axis(margins, weakest, -1)[..., 0]
-    ruling = np.broadcast_to(floor.parts.argmax(axis=0), margins.shape)
+    ruling = np.broadcast_to(floor.ruling, margins.shape)
     usable, gates = margins >= 1, np.arange(count)
     first = np.where(~usable & (gates < start), gates, -1).max(axis=-1) + 1
     last = np.where(~usable & (gates > start), gates, count).min(axis=-1) - 1
@@ -100,13 +106,14 @@ class Reach:
     limit: NDArray[np.intp]
 
     @classmethod
-    def of(cls, depths_m: Real, window: Window) -> "Reach":
-        """From the window of signals shaped (depths, receivers, gates)."""
-        depth = deepest(depths_m, window.margin)
+    def of(cls, depths_m: Real, windows: Sequence[Window]) -> "Reach":
+        """From the receivers' windows at each depth."""
+        margins = np.array([window.margin for window in windows])
+        depth = deepest(depths_m, margins)
         last_seen = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
-        telling = np.where(np.isnan(depth), window.margin.argmax(axis=0), last_seen)
-        limit = np.take_along_axis(window.limit, telling[None], 0)[0]
-        return cls(depths_m, window.margin, depth, limit)
+        telling = np.where(np.isnan(depth), margins.argmax(axis=0), last_seen)
+        limit = np.take_along_axis(np.array([w.limit for w in windows]), telling[None], 0)[0]
+        return cls(depths_m, margins, depth, limit)
 
     def from_several(self, count: int) -> float:
         """The greatest depth that is seen from so many receivers, or from all if they are fewer."""

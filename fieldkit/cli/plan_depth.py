@@ -1,11 +1,18 @@
 from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 
-def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
+def command(
+    survey: SurveyArgument,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+    solver: SolverOption = Solver.QUICK,
+    quality: QualityOption = None,
+) -> None:
     """Find how deep the survey sees, in which gates, and what would take it deeper."""
     from fieldkit.plan.depth import depth_answer
     from fieldkit.survey.load import load_survey
 
     with progress_shown() as progress:
-        answer = depth_answer(load_survey(survey), progress)
+        answer = depth_answer(load_survey(survey), progress, chosen_solver(solver, quality))
     show(answer, as_json=as_json, plot=plot)

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import asdict, astuple
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,24 +21,41 @@ from fieldkit.units import figure, metres
 from planning.earth import MOST_LAYERS
 from planning.window import Reach, Window
 
+if TYPE_CHECKING:
+    from fieldkit.plan.full import FullSolver
+
 _ROWS = 10
 
 
-def depth_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
-    study = DepthStudy(survey, progress)
+def depth_answer(
+    survey: Survey, progress: Progress = no_progress, solver: "FullSolver | None" = None
+) -> Answer:
+    study = DepthStudy(survey, progress, solver)
     body: list[str | Table] = [*_magnetic(study), _pickets(study), *_electric(study)]
     body += [_offsets(study), _upgrades(study)]
-    warnings = [*source_warnings(survey), *study.disturbed.caveats]
-    depth = study.depths.magnetic_m
-    model = study.probe.model_at(study.probe.top_m if math.isnan(depth) else depth)
-    warnings += [tell(caveat) for caveat in model.caveats]
-    if study.line_probe is None:
-        words = _(
-            "The electric depth needs a section of at most {most} layers.", most=MOST_LAYERS - 2
-        )
-        warnings.append(words)
+    warnings = [*source_warnings(survey), *_caveats(study)]
+    if solver and not survey.targets:
+        warnings.append(_("The standard block takes the quick model; for 3-D give a [[target]]."))
     title = _("Depth of investigation: {survey}", survey=survey.title)
     return Answer(title, body, _data(study), warnings, partial(draw_depths, study))
+
+
+def _caveats(study: DepthStudy) -> list[str]:
+    found = [*study.disturbed.caveats, *(c for one in study.solved.values() for c in one.caveats)]
+    if study.solved:
+        words = _(
+            "The 3-D solver was run for tops at: {tops}. The depths at other offsets are the "
+            "quick model's.",
+            tops=", ".join(map(metres, study.solved)),
+        )
+        found.append(words)
+    else:
+        top = np.nan_to_num(study.depths.magnetic_m, nan=study.probe.top_m)
+        found += map(tell, study.probe.model_at(float(top)).caveats)
+    if study.line_probe is None:
+        most = MOST_LAYERS - 2
+        found.append(_("The electric depth needs a section of at most {most} layers.", most=most))
+    return list(dict.fromkeys(found))
 
 
 def _magnetic(study: DepthStudy) -> list[str]:
@@ -57,12 +74,12 @@ def _magnetic(study: DepthStudy) -> list[str]:
             "Magnetic, component {component}: the block is seen down to a top at {depth}. "
             "The limit is: {limit}.",
             component=study.component,
-            depth=shown_depth(depth, study.probe.tops_m),
+            depth=shown_depth(depth, study.tops_m),
             limit=_(LIMIT_TITLES[_ruling(study)]),
         )
     words = [verdict, _block(study)]
     for component in survey.sensor.components[1:]:
-        shown = shown_depth(study.in_component(component), study.probe.tops_m)
+        shown = shown_depth(study.in_component(component), study.tops_m)
         words.append(_("In component {component}: {depth}.", component=component, depth=shown))
     if not survey.pickets:
         words.append(_("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them."))
@@ -130,7 +147,7 @@ def _pickets(study: DepthStudy) -> Table:
             [
                 study.stations.names[i],
                 metres(study.picket_offsets_m[i]),
-                shown_depth(study.reach.depth_m[i], study.probe.tops_m),
+                shown_depth(study.reach.depth_m[i], study.tops_m),
                 _(LIMIT_TITLES[study.reach.limit[i]]),
                 shown_span(times, window.first[i], window.last[i]),
             ]
@@ -197,7 +214,7 @@ def _offsets(study: DepthStudy) -> Table:
         [
             [
                 metres(offset),
-                shown_depth(study.by_offset.depth_m[i], study.probe.tops_m),
+                shown_depth(study.by_offset.depth_m[i], study.by_offset.depths_m),
                 _(LIMIT_TITLES[study.by_offset.limit[i]]),
                 *(shown_depth(r.depth_m[i], r.depths_m) for k, r in reaches.items() if k in SHEETS),
             ]
@@ -208,8 +225,8 @@ def _offsets(study: DepthStudy) -> Table:
 
 
 def _upgrades(study: DepthStudy) -> Table:
-    sheets = study.line_probe.depths_m if study.line_probe else study.probe.tops_m
-    ladders = study.probe.tops_m, sheets, sheets
+    sheets = study.line_probe.depths_m if study.line_probe else study.tops_m
+    ladders = study.tops_m, sheets, sheets
     choices = [(_("As planned"), study.depths), *((u.words, d) for u, d in study.upgrades)]
     return Table(
         _("What each change would buy"),
@@ -257,7 +274,7 @@ def _data(study: DepthStudy) -> dict[str, Any]:
         "component": study.component,
         "depths": asdict(study.depths),
         "limit": LIMITS[_ruling(study)],
-        "tops_tried_m": study.probe.tops_m,
+        "tops_tried_m": study.tops_m,
         "sheets_tried_m": study.line_probe.depths_m if study.line_probe else [],
         "pickets": {
             name: {

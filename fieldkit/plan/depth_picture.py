@@ -25,11 +25,11 @@ def draw_depths(study: DepthStudy, picture: "Figure") -> None:
 
 
 def _map(study: DepthStudy, axes: "Axes") -> None:
-    points, depths = study.stations.points, study.reach.depth_m
-    seen, size = np.isfinite(depths), marker_size(len(points))
-    axes.scatter(*points[~seen].T, size / 4, "0.7")
+    (x, y), depths = study.stations.points.T, study.reach.depth_m
+    seen, size = np.isfinite(depths), marker_size(len(x))
+    axes.scatter(x[~seen], y[~seen], size / 4, c="0.7")
     if seen.any():
-        marks = axes.scatter(*points[seen].T, size, depths[seen], cmap="viridis_r", vmin=0)
+        marks = axes.scatter(x[seen], y[seen], size, c=depths[seen], cmap="viridis_r", vmin=0)
         axes.figure.colorbar(marks, ax=axes, label=_("Depth, m"))
     draw_layout(axes, study.survey)
     axes.set_title(_("The deepest top seen; grey pickets see none"))

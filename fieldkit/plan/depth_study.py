@@ -1,6 +1,7 @@
 """The depth of investigation of a whole survey, and what better equipment would add to it."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from fieldkit.answer import Progress
 from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.plan.feed import highest_currents, load_of
-from fieldkit.plan.floor import disturbances, floor_of, judged_stations, window_of
+from fieldkit.plan.floor import disturbances, floor_of, judged_stations, reach_of, window_of
 from fieldkit.plan.line_reach import LineProbe, LineSignals
 from fieldkit.plan.parts import Real, Stations
 from fieldkit.plan.prediction import Prediction
@@ -19,6 +20,9 @@ from fieldkit.units import amperes, figure, metres, seconds
 from planning import Ced, ModelError
 from planning.earth import MOST_LAYERS
 from planning.window import Floor, deepest
+
+if TYPE_CHECKING:
+    from fieldkit.plan.full import FullSolver
 
 LARGEST_COIL_M2 = 500_000.0
 WIDER = 1.5
@@ -55,26 +59,34 @@ class Sight:
 
 
 class DepthStudy:
-    def __init__(self, survey: Survey, progress: Progress) -> None:
+    """A `solver` takes over the survey's own relief and targets; the rest stays quick."""
+
+    def __init__(self, survey: Survey, progress: Progress, solver: "FullSolver | None") -> None:
         self.survey, self.ced, self.component = survey, ced_of(survey), survey.sensor.components[0]
         self.stations: Stations = judged_stations(survey)
-        self.probe = Probe(survey, progress=progress)
-        self.line_probe = (
-            LineProbe(survey, progress) if len(survey.layers) + 2 <= MOST_LAYERS else None
-        )
         self.offsets_m = OFFSETS * self.ced.radius_m
-        self.disturbed = disturbances(survey, self.stations, progress)
+        self.probe = Probe(survey, progress=progress, models={})
+        has_room = len(survey.layers) + 2 <= MOST_LAYERS
+        self.line_probe = LineProbe(survey, progress) if has_room else None
+        self.is_full = bool(solver and (survey.targets or survey.relief))
+        ground = survey.model_copy(update={"targets": ()})
+        self.disturbed = disturbances(
+            ground, self.stations, progress, solver.models if solver else None
+        )
+
+        self.tops_m, self.solved = self.probe.tops_m, dict[float, Prediction]()
         self.sight = self._sight(self.probe, self.disturbed)
-        self.reach = self.probe.reach(self.sight.coil_v, self.sight.coil_floor)
         self.expected_v = self.probe.expected_v(self.stations.points, self.component)
+        if solver and survey.targets:
+            self._solve_in_full(solver, progress)
+        self.reach = reach_of(survey, self.tops_m, self.sight.coil_v, self.sight.coil_floor)
         self.window = window_of(survey, self.expected_v, self.sight.coil_floor)
-        progress(_("Moving the target outward"), 0.0)
         self.by_offset = self.probe.against_offset(self.component)
         self.radial = self._radial_signals(self.ced) if survey.lines else self.sight.lines
+
         self.depths = self._depths(self.sight, Upgrade("", ""))
         self.upgrades: list[tuple[Upgrade, Depths]] = []
         for upgrade in _upgrades(survey, self.ced):
-            progress(_("Trying better equipment"), len(self.upgrades) / 5)
             if sight := self._sight_from(upgrade.ced) if upgrade.ced else self.sight:
                 self.upgrades.append((upgrade, self._depths(sight, upgrade)))
 
@@ -84,8 +96,10 @@ class DepthStudy:
 
     def in_component(self, component: str) -> float:
         """The magnetic depth with the coil turned another way."""
-        signals = self.probe.signals_v(self.stations.points, component)
-        reach = self.probe.reach(signals, floor_of(self.disturbed, component))
+        signals = np.array([found.volts("target", component) for found in self.solved.values()])
+        if not self.solved:
+            signals = self.probe.signals_v(self.stations.points, component)
+        reach = reach_of(self.survey, self.tops_m, signals, floor_of(self.disturbed, component))
         return reach.from_several(self.survey.depth.pickets)
 
     def electric_at_pickets(self) -> dict[str, Real]:
@@ -100,7 +114,19 @@ class DepthStudy:
             found[name] = deepest(reach.depths_m, margins)
         return found
 
+    def _solve_in_full(self, solver: "FullSolver", progress: Progress) -> None:
+        from fieldkit.plan.depth_full import solved_tops
+
+        guess, floor = self._depths(self.sight, Upgrade("", "")).magnetic_m, self.sight.coil_floor
+        self.solved = solved_tops(self.probe, self.stations, floor, guess, solver, progress)
+        # Depths are interpolated in their logarithm, which an outcrop's does not have.
+        self.tops_m = np.maximum([*self.solved], 0.1)
+        signals = np.array([found.volts("target") for found in self.solved.values()])
+        self.sight = replace(self.sight, coil_v=signals)
+        self.expected_v = self.solved[self.probe.top_m].volts("target")
+
     def _sight(self, probe: Probe, disturbed: Prediction) -> Sight:
+        lines: LineSignals | None
         if self.line_probe and self.survey.lines:
             lines = self.line_probe.signals(probe.ced, self.stations.lines, disturbed)
         else:
@@ -109,7 +135,10 @@ class DepthStudy:
         return Sight(coil_v, floor_of(disturbed, self.component), lines)
 
     def _sight_from(self, ced: Ced) -> Sight | None:
-        """None if that CED cannot be modelled, as when it reaches off the elevation grid."""
+        """None if that CED cannot be modelled, as when it reaches off the elevation grid, or
+        could not be compared, as with the 3-D solver."""
+        if self.is_full:
+            return None
         try:
             disturbed = disturbances(with_ced(self.survey, ced), self.stations)
             return self._sight(self.probe.with_ced(ced), disturbed)
@@ -128,7 +157,9 @@ class DepthStudy:
             residual = np.multiply(floor.residual, upgrade.residual)
             return replace(floor, noise=np.multiply(floor.noise, noise), residual=residual)
 
-        reach = self.probe.reach(sight.coil_v, lowered(sight.coil_floor, upgrade.coil_noise))
+        reach = reach_of(
+            self.survey, self.tops_m, sight.coil_v, lowered(sight.coil_floor, upgrade.coil_noise)
+        )
         electric = [np.nan, np.nan]
         if self.line_probe and sight.lines:
             lines = replace(sight.lines, floor=lowered(sight.lines.floor, upgrade.line_noise))

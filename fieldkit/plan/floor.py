@@ -1,5 +1,6 @@
 """What a signal must stand out from in this survey, and the survey's rule for seeing it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,12 @@ from numpy.typing import ArrayLike
 from fieldkit.answer import Progress, no_progress
 from fieldkit.language import N_, _
 from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import Real, Stations
+from fieldkit.plan.parts import PartModel, Real, Stations
 from fieldkit.plan.prediction import Prediction, predict
 from fieldkit.plan.residual import coil_of, judged_points, spread_v
 from fieldkit.survey.schema import Survey
 from fieldkit.units import MISSING, metres, seconds
-from planning.window import CAUSES, Floor, Window, usable_window
+from planning.window import CAUSES, Floor, Reach, Window, usable_window
 
 LIMITS = (*CAUSES, "change")
 """What may limit a depth: a part of the floor or, on a line, that the sheet changes too little."""
@@ -30,10 +31,13 @@ def judged_stations(survey: Survey) -> Stations:
 
 
 def disturbances(
-    survey: Survey, stations: Stations, progress: Progress = no_progress
+    survey: Survey,
+    stations: Stations,
+    progress: Progress = no_progress,
+    models: Mapping[str, PartModel] | None = None,
 ) -> Prediction:
     """The signals of relief and pipelines, which `floor_of` takes its shares of."""
-    return predict(survey, stations, only=("relief", "pipeline"), progress=progress)
+    return predict(survey, stations, only=("relief", "pipeline"), models=models, progress=progress)
 
 
 def floor_of(disturbed: Prediction, component: str, noise: ArrayLike | None = None) -> Floor:
@@ -53,6 +57,11 @@ def floor_of(disturbed: Prediction, component: str, noise: ArrayLike | None = No
 def window_of(survey: Survey, signal_v: ArrayLike, floor: Floor) -> Window:
     """The usable gates by the rule in the survey's `[depth]` table."""
     return usable_window(signal_v, floor, survey.depth.ratio, survey.depth.gates)
+
+
+def reach_of(survey: Survey, depths_m: Real, signals_v: Real, floor: Floor) -> Reach:
+    """By the same rule, how deep signals shaped (depths, receivers, gates) are seen."""
+    return Reach.of(depths_m, [window_of(survey, signal, floor) for signal in signals_v])
 
 
 def shown_span(times_s: Real, first: int, last: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.language import N_, _
-from fieldkit.plan.floor import window_of
+from fieldkit.plan.floor import reach_of, window_of
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Real
 from fieldkit.plan.prediction import Prediction
@@ -86,7 +86,7 @@ class LineProbe:
             telling = np.minimum(
                 np.maximum(np.abs(changed), plain), enough * rule.ratio * signals.floor.total
             )
-            reach = Reach.of(self.depths_m, window_of(self.survey, telling, signals.floor))
+            reach = reach_of(self.survey, self.depths_m, telling, signals.floor)
             unhindered = deepest(self.depths_m, margin_of(enough, Floor(1.0), 1.0, rule.gates))
             too_small = np.isnan(unhindered) | (unhindered < 1.02 * reach.depth_m)
             found[name] = replace(reach, limit=np.where(too_small, len(CAUSES), reach.limit))

@@ -33,7 +33,7 @@ def _map(study: PipelineStudy, axes: "Axes") -> None:
     noise = noise_v(study.survey)[gate]
     signed_map(axes, study.survey, points, study.signal_v[:, gate], noise, title)
     spoilt = points[study.spoilt_gates(study.signal_v)[:, gate]]
-    axes.scatter(*spoilt.T, marker_size(len(points)) / 4, "black", marker="x", linewidths=0.6)
+    axes.plot(*spoilt.T, "kx", markersize=marker_size(len(points)) ** 0.5 / 2, mew=0.7)
     for index in range(len(study.network.pipes)):
         path = study.currents.profile(index).points
         axes.add_artist(Line2D(*path.T, color="saddlebrown", linestyle="--", linewidth=1))

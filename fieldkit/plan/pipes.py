@@ -1,5 +1,6 @@
 """The survey's pipelines as a model, and their part of the signal."""
 
+from collections import Counter
 from functools import lru_cache
 
 import numpy as np
@@ -21,7 +22,7 @@ _PICKETS_AT_ONCE = 500
 
 def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
     """Each pipe has a name of its own, for messages."""
-    given = [entry.name for entry in survey.pipelines]
+    given = Counter(entry.name or str(n) for n, entry in enumerate(survey.pipelines, 1))
     pipes = []
     for number, entry in enumerate(survey.pipelines, 1):
         name = entry.name or str(number)
@@ -29,7 +30,7 @@ def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
         if not isinstance(ends := keys.pop("continued"), tuple):
             ends = (ends, ends)
         try:
-            label = f"{name} ({number})" if given.count(name) > 1 else name
+            label = f"{name} ({number})" if given[name] > 1 else name
             pipes.append(Pipe(**keys, continued=ends, name=label))
         except ModelError as error:
             raise survey.refusal(f"[[pipeline]] {name}: {tell(error)}") from None

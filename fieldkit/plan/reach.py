@@ -1,14 +1,15 @@
 """How deep the coils see: the survey's target, or a standard block, on a ladder of depths."""
 
+import copy
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.language import _
-from fieldkit.plan.floor import disturbances, floor_of, window_of
+from fieldkit.plan.floor import disturbances, floor_of, reach_of
 from fieldkit.plan.ground import blocks_of
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Real, Stations
@@ -44,24 +45,24 @@ class Probe:
         gates: Gates | None = None,
         pulse: Pulse | None = None,
         progress: Progress = no_progress,
+        models: dict[float, TargetModel] | None = None,
     ) -> None:
+        """`models` collects the solved blocks by top, for the probes of other CEDs to share."""
         self.survey, self.ced, self._earth = survey, ced_of(survey), earth_of(survey)
         self.gates, self.pulse = gates or gates_of(survey), pulse or pulse_of(survey)
         self.standard = not survey.targets
         self.blocks = blocks_of(survey) or [self._standard_block()]
         self.top_m = min(block.top_m for block in self.blocks)
         self.tops_m = self._ladder()
-        self._models = []
-        for index, top in enumerate([*self.tops_m, self.top_m]):
-            progress(_("Lowering the target"), index / (_TOPS + 1))
-            self._models.append(self.model_at(top))
+        self._models, self._progress = models, progress
+        self._currents: list[BlockCurrents] = []
         self._tables: dict[str, tuple[Real, Floor]] = {}
 
     def with_ced(self, ced: Ced) -> "Probe":
         """The same blocks under another CED."""
-        other = object.__new__(Probe)
-        kept = {name: value for name, value in vars(self).items() if name != "_currents"}
-        vars(other).update(kept, survey=with_ced(self.survey, ced), ced=ced, _tables={})
+        other = copy.copy(self)
+        other.survey, other.ced = with_ced(self.survey, ced), ced
+        other._currents, other._tables = [], {}
         return other
 
     def blocks_at(self, top_m: float) -> list[Block]:
@@ -77,8 +78,8 @@ class Probe:
             ]
         return lowered
 
-    def model_at(self, top_m: float, coarse: bool = True) -> TargetModel:
-        return TargetModel(self._earth, self.blocks_at(top_m), self.gates, self.pulse, coarse)
+    def model_at(self, top_m: float) -> TargetModel:
+        return TargetModel(self._earth, self.blocks_at(top_m), self.gates, self.pulse, coarse=True)
 
     def signals_v(self, points: Real, component: str) -> Real:
         """At each of `tops_m`, shaped (tops, points, gates); of the standard block, the size."""
@@ -89,20 +90,26 @@ class Probe:
         return self._signals(points, component, slice(-1, None))[0]
 
     def reach(self, signals_v: Real, floor: Floor) -> Reach:
-        return Reach.of(self.tops_m, window_of(self.survey, signals_v, floor))
+        return reach_of(self.survey, self.tops_m, signals_v, floor)
 
     def against_offset(self, component: str) -> Reach:
         """With the block at each of `OFFSETS` and pickets around it, in noise and residual TE."""
         signals, floor = self._table(component)
         return self.reach(signals[:-1], floor)
 
-    @cached_property
-    def _currents(self) -> list[BlockCurrents]:
-        return [model.excite(self.ced) for model in self._models]
+    def _lowered(self) -> Iterator[tuple[float, TargetModel]]:
+        """Down the ladder, and last at the target's own depth."""
+        for index, top in enumerate([*self.tops_m, self.top_m]):
+            self._progress(_("Lowering the target"), index / (_TOPS + 1))
+            model = (self._models or {}).get(top) or self.model_at(top)
+            if self._models is not None:
+                self._models[top] = model
+            yield top, model
 
     def _signals(self, points: Real, component: str, tops: slice) -> Real:
         points = np.reshape(points, (-1, 2))
         if not self.standard:
+            self._currents = self._currents or [m.excite(self.ced) for _top, m in self._lowered()]
             return np.array(
                 [self._volts(c, points, self.ced, component) for c in self._currents[tops]]
             )
@@ -126,8 +133,7 @@ class Probe:
         if component not in self._tables:
             residual = self._residual_at(OFFSETS * self.ced.radius_m, component)
             floor = Floor(noise_v(self.survey, self.gates), residual)
-            pairs = zip(self._models, [*self.tops_m, self.top_m], strict=True)
-            rows = [self._outward(model, top, component, floor) for model, top in pairs]
+            rows = [self._outward(model, top, component, floor) for top, model in self._lowered()]
             self._tables[component] = np.array(rows), floor
         return self._tables[component]
 
@@ -191,4 +197,13 @@ def picket_depths(survey: Survey, component: str = "z", progress: Progress = no_
     stations = Stations.of(survey)
     probe = Probe(survey, progress=progress)
     floor = floor_of(disturbances(survey, stations, progress), component)
-    return probe.reach(probe.signals_v(stations.points, component), floor).depth_m
+    return np.concatenate(
+        [
+            probe.reach(
+                probe.signals_v(stations.points[some], component), Floor(floor.total[some])
+            ).depth_m
+            for some in np.array_split(
+                np.arange(len(stations.points)), 1 + floor.total.size // 20_000
+            )
+        ]
+    )

@@ -100,6 +100,33 @@ def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) 
 
     traces, caveats = laid(pipes, around.centre)
     traces, cut_short = straightened(traces, allowed_stray, round(MOST_BENDS * fineness))
+    wanted_length = _grading(traces, around, fineness)
+    pieces = [
+        (index, trace.vertices[k : k + 2], trace.along_m[k : k + 2])
+        for index, trace in enumerate(traces)
+        for k in np.flatnonzero(np.diff(trace.vertices))
+    ]
+    demands = [_demand(ends[0], ends[1], wanted_length) for _, ends, _ in pieces]
+    coarseness, coarsened = _coarseness(np.array([need[-1] for _, need in demands]), fineness)
+
+    segments = []
+    for (index, ends, span), (shares, need) in zip(pieces, demands, strict=True):
+        count = int(np.ceil(need[-1] / coarseness))
+        cuts = np.interp(np.linspace(0, need[-1], count + 1), need, shares)
+        places = (pairwise(np.interp(cuts, [0, 1], limits)) for limits in (ends, span))
+        # Where many bends make the segments short, a straight line serves for the current.
+        curved = need[-1] / count > 0.2 or len(traces[index].vertices) < 20
+        segments += [(*spots, index, along, curved) for spots, along in zip(*places, strict=True)]
+    starts, stops, owners, along, curves = map(np.array, zip(*segments, strict=True))
+    basis = _basis(starts, stops, owners, curves, traces)
+    given = np.array([trace.given_m for trace in traces])
+    return Mesh(starts, stops, owners, along, given, basis, (*caveats, *cut_short, *coarsened))
+
+
+def _grading(
+    traces: Sequence[Trace], around: Surroundings, fineness: float
+) -> Callable[[Complex], Real]:
+    """The length that a segment should have at any place."""
     turns, joints = (KDTree(as_pairs(found(traces))) for found in (_turns, _joints))
 
     def wanted_length(spots: Complex) -> Real:
@@ -109,38 +136,10 @@ def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) 
         jointed = JOINT_GRADE * distance + 1.5 * joints.query(as_pairs(spots))[0]
         return np.minimum.reduce([GRADE * distance, watched, turning, jointed]) / fineness
 
-    pieces = [
-        (index, trace.vertices[k : k + 2], trace.along_m[k : k + 2])
-        for index, trace in enumerate(traces)
-        for k in np.flatnonzero(np.diff(trace.vertices))
-    ]
-    demands = [_demand(*ends, wanted_length) for _, ends, _ in pieces]
-    needs = np.array([need[-1] for _, need in demands])
-    coarseness = _coarseness(needs, fineness)
-    if coarseness > 2:
-        template = (
-            "There is so much pipe near the source that its segments are {factor:.1f} times "
-            "longer than usual; expect errors of several per cent"
-        )
-        caveats.append(Caveat(template, factor=coarseness))
-
-    nodes, along, owners, curved = [], [], [], []
-    for (index, ends, span), (shares, need) in zip(pieces, demands, strict=True):
-        count = int(np.ceil(need[-1] / coarseness))
-        cuts = np.interp(np.linspace(0, need[-1], count + 1), need, shares)
-        nodes += pairwise(np.interp(cuts, [0, 1], ends))
-        along += pairwise(np.interp(cuts, [0, 1], span))
-        owners += [index] * count
-        curved += [need[-1] / count > 0.2 or len(pieces) < 20] * count
-    starts, stops = np.array(nodes).T
-    basis = _basis(starts, stops, owners, curved, traces)
-    given = np.array([trace.given_m for trace in traces])
-    return Mesh(
-        starts, stops, np.array(owners), np.array(along), given, basis, (*caveats, *cut_short)
-    )
+    return wanted_length
 
 
-def _coarseness(needs: Real, fineness: float) -> float:
+def _coarseness(needs: Real, fineness: float) -> tuple[float, list[Caveat]]:
     """By how much the segments must be longer than wanted for the solution to stay quick."""
     for coarseness in np.geomspace(1, COARSEST, 9):
         count = int(np.ceil(needs / coarseness).sum())
@@ -153,7 +152,12 @@ def _coarseness(needs: Real, fineness: float) -> float:
             count=count,
             most=MOST_SEGMENTS,
         )
-    return float(coarseness)
+    caveat = Caveat(
+        "There is so much pipe near the source that its segments are {factor:.1f} times longer "
+        "than usual; expect errors of several per cent",
+        factor=coarseness,
+    )
+    return float(coarseness), [caveat] * bool(coarseness > 2)
 
 
 def _demand(
@@ -196,7 +200,7 @@ def _joints(traces: Sequence[Trace]) -> Complex:
 
 
 def _basis(
-    starts: Complex, stops: Complex, owners: list[int], curved: list[bool], traces: Sequence[Trace]
+    starts: Complex, stops: Complex, owners: NDArray, curved: NDArray, traces: Sequence[Trace]
 ) -> csr_array:
     """A hat over each pair of segments that meet, and a parabola on each that is ``curved``."""
     welds = {spot for trace in traces for spot in trace.welds}

@@ -5,7 +5,7 @@ Points are complex numbers here, easting + i·northing.
 
 import heapq
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -50,7 +50,7 @@ def nearest_on(starts: ArrayLike, stops: ArrayLike, spots: ArrayLike) -> Complex
     """The place on each straight piece that is nearest to each spot; the three broadcast."""
     span = np.subtract(stops, starts)
     share = (np.subtract(spots, starts) / np.where(span == 0, 1, span)).real
-    return starts + span * np.clip(share, 0, 1)
+    return np.add(starts, span * np.clip(share, 0, 1))
 
 
 def name_of(pipes: Sequence[Pipe], index: int) -> str:
@@ -63,33 +63,31 @@ def laid(pipes: Sequence[Pipe], centre: complex) -> tuple[list[Trace], list[Cave
     welds, caveats = _weld(pipes, paths)
     traces = []
     for index, (pipe, path) in enumerate(zip(pipes, paths, strict=True)):
-        along = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)))])
-        fixed, given, beyond = np.isin(path, welds), along[-1], []
-        for end, wanted, back in (
-            (0, pipe.continued[0], HEADING_M),
-            (-1, pipe.continued[1], given - HEADING_M),
-        ):
-            heading = path[end] - np.interp(back, along, path)
-            leaving = ((path[end] - centre) * heading.conjugate()).real > 0
-            goes_on = not fixed[end] and heading != 0 and (leaving if wanted is None else wanted)
-            beyond.append([path[end] + CONTINUED_M * heading / abs(heading)] if goes_on else [])
-            if wanted is None and not fixed[end] and not goes_on:
-                caveats.append(_dead_end(name_of(pipes, index), path[end]))
-        first, last = beyond
-        assumed = sum(bool(b) and c is None for b, c in zip(beyond, pipe.continued, strict=True))
-        if assumed:
-            caveats.append(_continued(name_of(pipes, index), assumed))
-        traces.append(
-            Trace(
-                np.concatenate([first, path, last]),
-                np.concatenate(
-                    [[-CONTINUED_M] * len(first), along, [given + CONTINUED_M] * len(last)]
-                ),
-                given,
-                path[fixed],
-            )
-        )
+        along = np.append(0, np.cumsum(np.abs(np.diff(path))))
+        trace = Trace(path, along, along[-1], np.intersect1d(path, welds))
+        backs = np.interp([HEADING_M, along[-1] - HEADING_M], along, path)
+        assumed = 0
+        for end, wanted, back in zip((0, -1), pipe.continued, backs, strict=True):
+            spot, heading = path[end], path[end] - back
+            if spot in trace.welds or heading == 0 or wanted is False:
+                continue
+            if wanted or ((spot - centre) * heading.conjugate()).real > 0:
+                trace = _extended(trace, end, heading / abs(heading))
+                assumed += wanted is None
+            else:
+                caveats.append(_dead_end(name_of(pipes, index), spot))
+        caveats += [_continued(name_of(pipes, index), assumed)] * (assumed > 0)
+        traces.append(trace)
     return traces, caveats
+
+
+def _extended(trace: Trace, end: int, heading: complex) -> Trace:
+    at, sign = (0, -1) if end == 0 else (len(trace.vertices), 1)
+    return replace(
+        trace,
+        vertices=np.insert(trace.vertices, at, trace.vertices[end] + CONTINUED_M * heading),
+        along_m=np.insert(trace.along_m, at, trace.along_m[end] + sign * CONTINUED_M),
+    )
 
 
 def _steadied(path: Complex) -> Complex:
@@ -187,6 +185,8 @@ def straightened(
                 heapq.heappush(waiting, entry)
 
     for index, keep in enumerate(kept):
+        vertices = traces[index].vertices
+        keep[np.abs(vertices - vertices[0]).argmax()] = True  # or a small ring would vanish
         fixed = np.flatnonzero(keep).tolist()
         for first, last in pairwise(fixed):
             examine(index, first, last)

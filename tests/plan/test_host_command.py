@@ -17,14 +17,18 @@ current_a = 80
 name = "P1"
 at = [150, 600]
 """
-HEADING = "picket,reading,easting_m,northing_m,component,time_s,voltage_v,error_v,current_a,sensor_area_m2"
+HEADING = (
+    "picket,reading,easting_m,northing_m,component,time_s,voltage_v,error_v,current_a,"
+    "sensor_area_m2"
+)
+STEP = Pulse.step()
 
 
-def volts(wire, at, area, pulse=Pulse.step()):  # noqa: B008
+def volts(wire, at, area, pulse=STEP):
     return -area * dbdt(EARTH, wire, [at], GATES, pulse).z[0]
 
 
-def tsikl(folder, picket="T7", pulse=Pulse.step(), spoil=1.0):  # noqa: B008
+def tsikl(folder, picket="T7", pulse=STEP, spoil=1.0):
     """A 100 m loop with 10 A, and a coil of 20 × 20 m in its centre."""
     millivolts = 1e3 * volts(rectangle((100, 100), 10), (0, 0), 400, pulse) * spoil
     rows = "\n".join(f"{1e3 * t:.6g} {v:.6g}" for t, v in zip(GATES.times, millivolts, strict=True))

@@ -69,7 +69,7 @@ def test_a_ring_around_an_ideal_ced_carries_nothing():
     turn = 900 * np.exp(2j * np.pi * np.arange(65) / 64)[:, None].view(float)
     ideal = IdealCed((0, 0), 500, 80)
     centred = excited([Pipe(turn, coating_ohm_m2=0)], source=ideal).profile(0)
-    shifted = excited([Pipe(turn + [100, 0], coating_ohm_m2=0)], source=ideal).profile(0)
+    shifted = excited([Pipe(np.add(turn, [100, 0]), coating_ohm_m2=0)], source=ideal).profile(0)
     assert np.abs(centred.current_a).max() < 1e-3 * np.abs(shifted.current_a).max()
 
 

@@ -53,7 +53,8 @@ class Curves:
 
 def curves_of(readings: Iterable[tuple[Reading, Survey | None]], request: Request) -> Curves:
     """Refused if no reading can be fitted."""
-    pairs, found, refused = list(readings), Curves(), {}
+    pairs, found = list(readings), Curves()
+    refused: dict[str, list[str]] = {}
     if not pairs:
         raise InputError(_("there is no reading to fit"))
     names = _names([reading for reading, _survey in pairs])

@@ -1,11 +1,19 @@
 from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 
-def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
+def command(
+    survey: SurveyArgument,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+    solver: SolverOption = Solver.QUICK,
+    quality: QualityOption = None,
+) -> None:
     """Predict dB/dt at the pickets and volts on the lines, cause by cause."""
     from fieldkit.plan.response import response_answer
     from fieldkit.survey.load import load_survey
 
+    full = chosen_solver(solver, quality)
     with progress_shown() as progress:
-        answer = response_answer(load_survey(survey), progress)
+        answer = response_answer(load_survey(survey), progress, full.models if full else None)
     show(answer, as_json=as_json, plot=plot)

@@ -1,0 +1,18 @@
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
+
+
+def command(
+    survey: SurveyArgument,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+    solver: SolverOption = Solver.QUICK,
+    quality: QualityOption = None,
+) -> None:
+    """Find the signal that uneven ground adds, and how far the rays are from one plane."""
+    from fieldkit.plan.relief import relief_answer
+    from fieldkit.survey.load import load_survey
+
+    with progress_shown() as progress:
+        answer = relief_answer(load_survey(survey), progress, chosen_solver(solver, quality))
+    show(answer, as_json=as_json, plot=plot)

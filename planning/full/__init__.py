@@ -1,0 +1,1 @@
+"""Blocks of any contrast and relief of any slope, on emg3d."""

@@ -1,0 +1,111 @@
+"""The conductivity of a mesh's cells: layers, cut by the ground's surface, and blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.earth import Earth
+from planning.full.mesh import Mesh
+from planning.interior import conductivities, layers_at
+from planning.target.block import Block
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# Air and other insulators conduct this share of the poorest layer; emg3d needs more than none.
+_AIR = 1e-6
+_PLAIN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """Conductivities at direct current, along and across the layers, shaped like the cells.
+
+    ``kinds`` is the layer whose polarization a cell has, or −1 for none.
+    """
+
+    earth: Earth
+    mesh: Mesh
+    level: Real
+    upright: Real
+    kinds: NDArray[np.intp]
+
+    @classmethod
+    def of(
+        cls, earth: Earth, mesh: Mesh, ground_m: Real | float = 0.0, blocks: Sequence[Block] = ()
+    ) -> "Medium":
+        """``ground_m`` is the height of each column; a cell that it cuts conducts in part."""
+        rho = earth.resistivities_ohm_m
+        air = _AIR / rho[np.isfinite(rho)].max()
+        sigma = np.maximum(conductivities(earth, 0.0).real, air)
+        low, high = mesh.nodes[2][:-1], mesh.nodes[2][1:]
+        top = np.clip(np.broadcast_to(ground_m, mesh.shape[:2])[..., None], low, high)
+        filled, thickness = (top - low) / (high - low), np.maximum(top - low, 1e-300)
+        level = _across(earth, sigma, -top, -low) / (high - low)
+        resistance = _across(earth, earth.anisotropies**2 / sigma, -top, -low)
+        upright = filled * thickness / np.maximum(resistance, 1e-300)
+        layers = layers_at(earth, -(top + low) / 2)
+        polarizable = np.array([layer.chargeability > 0 for layer in earth.layers])
+        kinds = np.where(polarizable[layers] & (filled > 0), layers, _PLAIN)
+        for block in blocks:
+            inside = cells_of(mesh, block)
+            level[inside] = upright[inside] = filled[inside] / block.resistivity_ohm_m
+            kinds[inside] = _PLAIN
+        return cls(earth, mesh, np.maximum(level, air), np.maximum(upright, air), kinds)
+
+    def at(self, s: float) -> tuple[Real, Real]:
+        """Both conductivities at a real Laplace variable, where polarization too is real."""
+        factors = self.dispersion(np.array([s]))[self.kinds, 0].real
+        return self.level * factors, self.upright * factors
+
+    def dispersion(self, s: Complex) -> Complex:
+        """σ(s)/σ(0) of each kind, shaped (layers + 1, samples)."""
+        ratios = conductivities(self.earth, s) / conductivities(self.earth, [0.0])
+        return np.concatenate([ratios, np.ones((1, len(s)))])
+
+    @cached_property
+    def masses(self) -> dict[int, Real]:
+        """∫ σ dV of each edge, by kind."""
+        return {
+            int(kind): self.mesh.edge_sums(
+                *(v * (self.kinds == kind) for v in (self.level, self.upright))
+            )
+            for kind in np.unique(self.kinds)
+        }
+
+    def changed_from(self, other: "Medium") -> NDArray[np.intp]:
+        """The edges of the cells that differ between two media."""
+        differs = (self.level != other.level) | (self.upright != other.upright)
+        return np.flatnonzero(self.mesh.edge_sums(differs, differs))
+
+    def excess(self, other: "Medium", s: Complex, edges: NDArray[np.intp]) -> Complex:
+        """∫ σ(s) dV of some edges less that in the other medium, shaped (edges, samples)."""
+        factors, total = self.dispersion(s), np.zeros((len(edges), len(s)), complex)
+        for kind in self.masses.keys() | other.masses.keys():
+            change = self.masses.get(kind, 0.0) - other.masses.get(kind, 0.0)
+            total += np.outer(np.asarray(change)[edges], factors[kind])
+        return total
+
+
+def bounds_of(block: Block) -> Real:
+    """The block's least and greatest x, y and z, which points up; shaped (3, 2)."""
+    return np.array([*block.bounds[:2], -block.bounds[2, ::-1]])
+
+
+def cells_of(mesh: Mesh, block: Block) -> tuple[slice, ...]:
+    """The cells whose middles lie in the block."""
+    pairs = zip(mesh.middles, bounds_of(block), strict=True)
+    return tuple(slice(*np.searchsorted(middles, ends)) for middles, ends in pairs)
+
+
+def _across(earth: Earth, values: Real, upper_m: Real, lower_m: Real) -> Real:
+    """The integral of a value per layer between two depths; the top layer goes on upward."""
+    tops = np.append(-np.inf, earth.tops_m[1:])
+    bottoms = np.append(earth.tops_m[1:], np.inf)
+    total = np.zeros(np.broadcast(upper_m, lower_m).shape)
+    for value, top, bottom in zip(values, tops, bottoms, strict=True):
+        total += value * (np.clip(lower_m, top, bottom) - np.clip(upper_m, top, bottom))
+    return total

@@ -1,0 +1,183 @@
+"""A tensor mesh with fields on its edges, in the order and with the weights that emg3d uses."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Real = NDArray[np.float64]
+
+_CELLS_IN = 8  # multigrid must be able to halve an axis three times
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A stretch of an axis whose cells may be no wider than ``cell_m``."""
+
+    low: float
+    high: float
+    cell_m: float
+
+
+def graded_axis(
+    zones: Sequence[Zone],
+    ends: tuple[float, float],
+    growth: float,
+    fixed: Sequence[float] = (),
+    wished: Sequence[float] = (),
+) -> Real:
+    """Nodes whose spacing grows by ``growth`` from cell to cell away from the zones.
+
+    ``fixed`` places become nodes, and ``wished`` ones too unless that makes a sliver.
+    """
+    rate = math.log(growth)
+
+    def width(x: Real | float) -> Real:
+        away = [z.cell_m + rate * np.maximum(np.maximum(z.low - x, x - z.high), 0) for z in zones]
+        return np.min(away, axis=0)
+
+    marks = list(ends)
+    for places, least in ((fixed, 1e-3), (wished, 0.3)):
+        for place in places:
+            room = min(abs(place - mark) for mark in marks)
+            if ends[0] < place < ends[1] and room > least * width(place):
+                marks.append(place)
+    steps = [ends[0]]
+    while steps[-1] < ends[1]:
+        steps.append(steps[-1] + float(width(steps[-1])) / 8)
+    counted = np.interp(sorted(marks), steps, np.arange(len(steps)) / 8)
+    needed = np.diff(counted)
+    counts = np.maximum(np.rint(needed), 1).astype(int)
+    while counts.sum() % _CELLS_IN or counts.sum() < 2 * _CELLS_IN:
+        counts[(needed / (counts + 0.5)).argmax()] += 1
+    nodes = [np.array(ends[:1])]
+    for (low, high), count, mark in zip(pairwise(counted), counts, sorted(marks)[1:], strict=True):
+        inner = np.interp(8 * np.linspace(low, high, count + 1)[1:-1], range(len(steps)), steps)
+        nodes.append(np.append(inner, mark))
+    return np.concatenate(nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """``nodes`` along x, y and z (up). Arrays over cells, edges and faces run fastest in x."""
+
+    nodes: tuple[Real, Real, Real]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) - 1 for axis in self.nodes)
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def widths(self) -> list[Real]:
+        return [np.diff(axis) for axis in self.nodes]
+
+    @cached_property
+    def middles(self) -> list[Real]:
+        return [(axis[1:] + axis[:-1]) / 2 for axis in self.nodes]
+
+    @cached_property
+    def volumes(self) -> Real:
+        return np.einsum("i,j,k->ijk", *self.widths)
+
+    def edge_shape(self, axis: int) -> tuple[int, ...]:
+        return tuple(count + (other != axis) for other, count in enumerate(self.shape))
+
+    def face_shape(self, axis: int) -> tuple[int, ...]:
+        return tuple(count + (other == axis) for other, count in enumerate(self.shape))
+
+    @property
+    def edges(self) -> int:
+        return sum(math.prod(self.edge_shape(axis)) for axis in range(3))
+
+    def edge_index(self, axis: int, index: Sequence[NDArray]) -> NDArray[np.intp]:
+        before = sum(math.prod(self.edge_shape(other)) for other in range(axis))
+        return before + np.ravel_multi_index(index, self.edge_shape(axis), order="F")
+
+    def face_index(self, axis: int, index: Sequence[NDArray]) -> NDArray[np.intp]:
+        before = sum(math.prod(self.face_shape(other)) for other in range(axis))
+        return before + np.ravel_multi_index(index, self.face_shape(axis), order="F")
+
+    @cached_property
+    def curl(self) -> sparse.csr_array:
+        """From a field on the edges to its curl on the faces."""
+
+        def derivative(along: int, of: int) -> sparse.csr_array:
+            steps = 1 / self.widths[along]
+            shape = (len(steps), len(steps) + 1)
+            factors = [sparse.eye_array(count) for count in self.edge_shape(of)]
+            factors[along] = sparse.diags_array([-steps, steps], offsets=[0, 1], shape=shape)
+            return reduce(sparse.kron, factors[::-1])
+
+        rows = [
+            [None, -derivative(2, 1), derivative(1, 2)],
+            [derivative(2, 0), None, -derivative(0, 2)],
+            [-derivative(1, 0), derivative(0, 1), None],
+        ]
+        return sparse.block_array(rows, format="csr")
+
+    @cached_property
+    def face_volumes(self) -> Real:
+        return np.concatenate([_shared(self.volumes, [axis]) for axis in range(3)])
+
+    def edge_sums(self, level: Real, upright: Real) -> Real:
+        """Each edge's share of ∫ value dV, for a value per cell along and across the layers."""
+        values = (level, level, upright)
+        others = ([1, 2], [0, 2], [0, 1])
+        return np.concatenate(
+            [_shared(v * self.volumes, axes) for v, axes in zip(values, others, strict=True)]
+        )
+
+    def gradient(self, potential: Real) -> Real:
+        """From the nodes to the edges."""
+        steps = np.ix_(*self.widths)
+        return np.concatenate(
+            [(np.diff(potential, axis=a) / steps[a]).ravel("F") for a in range(3)]
+        )
+
+    def along(self, path: Real) -> Real:
+        """The weights of the edges in ∫ E·dl along (x, y, z) points; also the path's current.
+
+        The path is cut at every plane of the mesh, so that no charge is left on the way.
+        """
+        counted = np.arange(len(path), dtype=float)
+        cuts = [counted]
+        for nodes, places in zip(self.nodes, path.T, strict=True):
+            before, after = places[:-1, None] - nodes, places[1:, None] - nodes
+            crossed = before * after < 0
+            cuts.append(np.nonzero(crossed)[0] + before[crossed] / (before - after)[crossed])
+        order = np.unique(np.concatenate(cuts))
+        corners = np.array([np.interp(order, counted, places) for places in path.T])
+        steps, weights = np.diff(corners), np.zeros(self.edges)
+        cells = [
+            np.searchsorted(n, m) - 1
+            for n, m in zip(self.nodes, corners[:, 1:] - steps / 2, strict=True)
+        ]
+        for share in 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3):
+            at = corners[:, :-1] + share * steps
+            inside = [
+                (at[a] - self.nodes[a][cells[a]]) / self.widths[a][cells[a]] for a in range(3)
+            ]
+            for axis, first, second in np.ndindex(3, 2, 2):
+                sides = np.roll([0, first, second], axis)
+                hats = [inside[a] if sides[a] else 1 - inside[a] for a in range(3) if a != axis]
+                index = self.edge_index(axis, np.array(cells) + sides[:, None])
+                np.add.at(weights, index, steps[axis] / 2 * hats[0] * hats[1])
+        return weights
+
+
+def _shared(values: Real, axes: Sequence[int]) -> Real:
+    """Half of each cell's value given to either side along each of the axes, flattened."""
+    for axis in axes:
+        padded = np.moveaxis(values, axis, 0)
+        padded = np.pad(padded, [(1, 1), (0, 0), (0, 0)])
+        values = np.moveaxis((padded[1:] + padded[:-1]) / 2, 0, axis)
+    return values.ravel(order="F")

@@ -1,0 +1,100 @@
+"""One problem at every real sample, by emg3d's multigrid (Werthmüller, Mulder and Slob, 2019)."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.earth import MU0
+from planning.full.medium import Medium
+from planning.full.reduction import Load, reduced
+from planning.messages import ModelError
+
+Real = NDArray[np.float64]
+
+# Where sμσ times a cell's size squared is less, rounding stalls the smoother.
+_LEAST_INDUCTION = 3e-11
+_TOLERABLE = 1e-4
+_LIGHT_CYCLES = {"cycle": "V", "nu_pre": 1, "nu_post": 1, "maxit": 30}
+_HEAVY_CYCLES = {"cycle": "F", "sslsolver": False, "maxit": 60}
+
+
+class Kept(Protocol):
+    """Where finished fields wait for a run that was interrupted; a dict will do."""
+
+    def get(self, key: str, /) -> Real | None: ...
+
+    def __contains__(self, key: str, /) -> bool: ...
+
+    def __setitem__(self, key: str, field: Real, /) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Multigrid:
+    """``samples`` are the real Laplace variables to solve at, on ``workers`` threads."""
+
+    samples: Real
+    kept: Kept
+    workers: int
+    on_solved: Callable[[], None]
+
+    def fields(
+        self, name: str, medium: Medium, load: Load, tolerance: float, hints: Sequence[Real] = ()
+    ) -> list[Real]:
+        """The field at each sample. Each starts from the finished ones and the ``hints``."""
+        keys = keys_of(name, self.samples)
+        found = {
+            k: field for k, key in enumerate(keys) if (field := self.kept.get(key)) is not None
+        }
+
+        def solve(k: int) -> None:
+            one, s = load.take(slice(k, k + 1)), self.samples[k : k + 1]
+            start = reduced(medium, [*found.copy().values(), *hints], s, one).on(slice(None))
+            found[k] = _solved(medium, float(s[0]), one, start[:, 0].real.copy(), tolerance)
+            self.kept[keys[k]] = found[k]
+
+        # High samples converge most easily, and every other one makes a good start for the rest.
+        falling = [k for k in reversed(range(len(keys))) if k not in found]
+        # Unlike an executor's, this pool's threads do not hold up an interrupted program.
+        with ThreadPool(self.workers) as pool:
+            for _ in pool.imap_unordered(solve, falling[::2] + falling[1::2]):
+                self.on_solved()
+        return [found[k] for k in range(len(keys))]
+
+
+def keys_of(name: str, samples: Real) -> list[str]:
+    """The names under which a problem's fields are kept."""
+    return [hashlib.sha256(f"{name} {s:.9e}".encode()).hexdigest()[:32] for s in samples]
+
+
+def _solved(medium: Medium, s: float, load: Load, start: Real, tolerance: float) -> Real:
+    import emg3d
+
+    mesh = medium.mesh
+    source = np.zeros(mesh.edges)
+    source[load.edges] = -s * MU0 * load.values[:, 0].real
+    if not source.any():
+        return source
+    grid = emg3d.TensorMesh(mesh.widths, [axis[0] for axis in mesh.nodes])
+    x, y, z = np.ix_(*mesh.widths)
+    least = _LEAST_INDUCTION / (s * MU0 * np.minimum(np.minimum(x, y), z) ** 2)
+    level, upright = (np.maximum(sigma, least) for sigma in medium.at(s))
+    model = emg3d.Model(grid, level, property_z=upright, mapping="Conductivity")
+    # To emg3d a negative frequency is a real Laplace variable.
+    driving, field = (emg3d.Field(grid, values, frequency=-s) for values in (source, start))
+    for cycles in (_LIGHT_CYCLES, _HEAVY_CYCLES):
+        options = {"tol": tolerance, "return_info": True, "verb": -1, **cycles}
+        report = emg3d.solve(model, driving, efield=field, **options)
+        if report["exit"] == 0:
+            break
+    if report["exit"] and not report["rel_error"] < _TOLERABLE:
+        raise ModelError(
+            "The 3-D solver did not converge for times near {time:.2g} s; "
+            "try the other quality, or gates that end earlier",
+            time=1 / s,
+        )
+    return np.asarray(field.field)

@@ -1,0 +1,123 @@
+"""Between the engine and the mesh: its field on the blocks' edges, and their currents' field."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.full.medium import Medium, cells_of
+from planning.full.mesh import Mesh
+from planning.interior import Interior, electrodes_of
+from planning.sources import Wire
+from planning.target.block import Block
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+_GAUSS = np.array([-0.5, 0.5]) / math.sqrt(3)
+_FAINT = 1e-8
+
+
+class BlockEdges:
+    """The edges of one block's cells. ``edges`` lists those along x, then y, then z."""
+
+    def __init__(self, mesh: Mesh, blocks: Sequence[Block], which: int) -> None:
+        self.mesh, self.block, self.cells = mesh, blocks[which], cells_of(mesh, blocks[which])
+        # Where blocks overlap, the cells are the later one's.
+        own = np.ones(mesh.shape, bool)
+        for later in blocks[which + 1 :]:
+            own[cells_of(mesh, later)] = False
+        self._volumes = (mesh.volumes * own)[self.cells]
+        self._nodes = [n[c.start : c.stop + 1] for n, c in zip(mesh.nodes, self.cells, strict=True)]
+        spans = [
+            [np.arange(c.start, c.stop + (other != axis)) for other, c in enumerate(self.cells)]
+            for axis in range(3)
+        ]
+        self.index = [mesh.edge_index(axis, np.ix_(*spans[axis])) for axis in range(3)]
+        self.edges = np.concatenate([index.ravel() for index in self.index])
+
+    def field(self, interior: Interior, wires: Sequence[Wire]) -> Complex:
+        """The mean of the wires' unperturbed E along each edge, shaped (edges, samples).
+
+        A good conductor turns any false curl into strong currents, hence two nodes an edge.
+        """
+        x, y, z = self._nodes
+        along = [((n[1:] + n[:-1]) / 2 + np.outer(_GAUSS, np.diff(n))) for n in self._nodes]
+        blur_m, parts = self._blur_m(wires), []
+        tables = interior.electric(np.maximum(-z, 0), blur_m)
+        parts.append(sum(tables.field(wires, _pairs(at, y), 2)[0] for at in along[0]))
+        parts.append(sum(tables.field(wires, _pairs(x, at), 2)[1] for at in along[1]))
+        parts.append(
+            sum(interior.electric(-at, blur_m).field(wires, _pairs(x, y))[2] for at in along[2])
+        )
+        return np.concatenate([np.reshape(part, (-1, len(interior.s))) for part in parts]) / 2
+
+    def moments(self, field: Complex, medium: Medium, host: Medium, s: Complex) -> Complex:
+        """∫ Δσ E dV of each cell for a field on the edges, shaped (xyz, cells, depths, samples)."""
+        means, cells = self._split(field), self.cells
+        for axis, other in itertools.permutations(range(3), 2):
+            means[axis] = (np.delete(means[axis], 0, other) + np.delete(means[axis], -1, other)) / 2
+        own, around = (
+            np.stack([one.level[cells], one.level[cells], one.upright[cells]])[..., None]
+            * one.dispersion(s)[one.kinds[cells]]
+            for one in (medium, host)
+        )
+        moments = (own - around) * self._volumes[..., None] * means
+        return moments.reshape(3, -1, *moments.shape[3:])
+
+    def hints(self, primary: Complex, most: int) -> list[Real]:
+        """Fields on the whole mesh with which a good conductor can cancel any primary sample.
+
+        Each of the primary's main shapes is given twice: as it is, for early times, and as the
+        gradient of a potential that fades outside the block, for late ones.
+        """
+        primary = primary / np.linalg.norm(primary, axis=0).max()
+        shapes, sizes, _ = np.linalg.svd(np.hstack([primary.real, primary.imag]), False)
+        hints = []
+        for shape in shapes.T[sizes > _FAINT * sizes[0]][: most // 2]:
+            hints += [np.zeros(self.mesh.edges), self._gradient(shape)]
+            hints[-2][self.edges] = shape
+        return hints
+
+    def _gradient(self, field: Real) -> Real:
+        """Of the field's integral from a corner along x, then y, then z."""
+        x, y, z = self._split(field)
+        potential = np.zeros([len(nodes) for nodes in self._nodes])
+        potential[1:] += np.cumsum(x[:, 0, 0] * np.diff(self._nodes[0]))[:, None, None]
+        potential[:, 1:] += np.cumsum(y[:, :, 0] * np.diff(self._nodes[1]), axis=1)[..., None]
+        potential[:, :, 1:] += np.cumsum(z * np.diff(self._nodes[2]), axis=2)
+        potential -= potential.mean()
+        for axis, (nodes, cells) in enumerate(zip(self.mesh.nodes, self.cells, strict=True)):
+            nearest = np.clip(np.arange(len(nodes)), cells.start, cells.stop)
+            fade = np.exp(-np.abs(nodes - nodes[nearest]) / (0.3 * max(self.block.size_m)))
+            fade[[0, -1]] = 0
+            taken = np.moveaxis(potential.take(nearest - cells.start, axis), axis, -1)
+            potential = np.moveaxis(taken * fade, -1, axis)
+        return self.mesh.gradient(potential)
+
+    def _split(self, field: NDArray) -> list[NDArray]:
+        """The x, y and z edges' values, each shaped (x, y, z, ...)."""
+        parts = np.split(field, np.cumsum([index.size for index in self.index])[:-1])
+        return [
+            p.reshape(i.shape + field.shape[1:]) for p, i in zip(parts, self.index, strict=True)
+        ]
+
+    def plan(self) -> tuple[Real, Real]:
+        """The cells as rows of (x, y, length in x, length in y), and their depths."""
+        middles = [m[c] for m, c in zip(self.mesh.middles, self.cells, strict=True)]
+        widths = [np.diff(nodes) for nodes in self._nodes]
+        return np.column_stack([_pairs(*middles[:2]), _pairs(*widths[:2])]), -middles[2]
+
+    def _blur_m(self, wires: Sequence[Wire]) -> float:
+        """An electrode in or next to the block is spread over a cell."""
+        cell_m = max(np.diff(nodes).max() for nodes in self._nodes[:2])
+        places = np.pad(electrodes_of(wires)[0], [(0, 0), (0, 1)])
+        low, high = self.block.bounds.T
+        gaps = np.linalg.norm(places - np.clip(places, low, high), axis=1)
+        return math.sqrt(max(cell_m**2 - gaps.min(initial=cell_m) ** 2, 0) / 2)
+
+
+def _pairs(x: Real, y: Real) -> Real:
+    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from contextvars import copy_context
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,11 +17,12 @@ from fieldkit.acquire.views import Floats, Task
 from fieldkit.survey.load import load_survey
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
+from planning.kernels import sparing_numba
 
 if TYPE_CHECKING:
     from fieldkit.acquire.expecting import Expectations, Expected
 
-CURRENT_ERRORS = (0.002, -0.003, 0.008, 0.0, -0.002, 0.001, -0.006, 0.003)
+CURRENT_ERRORS = (-0.002, 0.003, -0.008, 0.0, 0.002, -0.001, 0.006, -0.003)
 """The shares by which the demo's channels miss their currents: small, and worth a trim."""
 
 
@@ -48,6 +50,9 @@ class World:
     def __init__(self, survey: Survey, coarse: bool = False) -> None:
         self.survey = survey
         self._coarse = coarse
+        # Chosen once, before a model loads numba: compiling would outlast all the coarse work.
+        with sparing_numba(small=coarse):
+            self._kernels = copy_context()
         self._turn = threading.Lock()
         self._model = lru_cache(maxsize=4)(self._new_model)
         self._expected = lru_cache(maxsize=16)(self._new_expected)
@@ -59,7 +64,7 @@ class World:
         if task.at is None or (currents_a is not None and not any(currents_a)):
             return np.zeros(len(settings.opens_s))
         with self._turn:
-            expected = self._expected(task, replace(settings, gain=1))
+            expected = self._kernels.run(self._expected, task, replace(settings, gain=1))
         return np.sum([*expected.parts_v(currents_a).values()], axis=0)
 
     def _new_expected(self, task: Task, settings: ReceiverSettings) -> "Expected":

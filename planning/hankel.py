@@ -17,7 +17,6 @@ from planning.laplace import free_angle
 from planning.layers import longest_scale
 
 Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 STEP = 0.1  # of ln λ; the distances are twice as dense
 # The filter differs from the plain trapezoid rule only this far, in ln λr, around its peak.
@@ -118,7 +117,7 @@ def _filter_core(order: int, step: float) -> tuple[int, Real]:
     return start, np.concatenate(halves)
 
 
-def _taper(omega: Complex, nyquist: float, width: float = 3.0) -> Complex:
+def _taper(omega: NDArray, nyquist: float, width: float = 3.0) -> NDArray:
     """1 below the Nyquist frequency and 0 above, as a sum of Gaussians, which is analytic."""
     count = math.ceil(4 * nyquist / width)
     centres = nyquist * (2 * (np.arange(count) + 0.5) / count - 1)
@@ -126,7 +125,7 @@ def _taper(omega: Complex, nyquist: float, width: float = 3.0) -> Complex:
     return bells.sum(axis=1) * 2 * nyquist / (count * width * math.sqrt(math.pi))
 
 
-def _log_gamma(z: Complex) -> Complex:
+def _log_gamma(z: NDArray) -> NDArray:
     """ln Γ(z) but for a constant and multiples of 2πi, by Stirling's series at z + 20.
 
     Importing scipy.special for this would take longer than a whole map does.

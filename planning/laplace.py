@@ -88,7 +88,7 @@ def free_angle(earth: Earth | None) -> float:
     return float(angles[angles + phase < math.pi][-1] - math.pi / 2)
 
 
-def changes_of(pulse: Pulse, until_s: float, digits: float) -> Real:
+def _changes_of(pulse: Pulse, until_s: float, digits: float) -> Real:
     """The ramps and jumps that start before ``until_s``, as rows of (start, end, change).
 
     An endless train is an alternating series. Euler's summation ends it with an error that
@@ -120,7 +120,7 @@ def changes_of(pulse: Pulse, until_s: float, digits: float) -> Real:
 @lru_cache(maxsize=16)
 def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) -> TimeTransform:
     opens, closes = np.array(gates.opens_s), np.array(gates.closes_s)
-    changes = changes_of(pulse, closes.max(), digits)
+    changes = _changes_of(pulse, closes.max(), digits)
     begun = _delays(closes[:, None], changes[:, 0]) > 0
     ended = _delays(opens[:, None], changes[:, 1]) > 0
     contours = [
@@ -131,12 +131,12 @@ def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) 
         raise ModelError("Every gate closes before the current first changes")
     s, rate = (np.concatenate(arrays) for arrays in zip(*contours, strict=True))
     value = rate / s[:, None]
-    current, slope = current_in_gates(gates, pulse, changes)
+    current, slope = _current_in_gates(gates, pulse, changes)
     # A constant F must give exactly dI/dt. Mending that at |s| = 1/t leaves an error that
     # scales with how much F varies there, however large F itself is.
     nearest = np.abs(np.log(np.abs(s)[:, None] * closes)).argmin(axis=0)
     rate[nearest, np.arange(len(gates))] += slope - rate.real.sum(axis=0)
-    return TimeTransform(s, rate, value, current, slope, quiet_times(gates, changes))
+    return TimeTransform(s, rate, value, current, slope, _quiet_times(gates, changes))
 
 
 def _hyperbola(first: float, last: float, angle: float, digits: float) -> tuple[Complex, Complex]:
@@ -161,7 +161,7 @@ def _delays(times: Real, corners: Real | float) -> Real:
     return np.where(delays > COINCIDENT * times, delays, 0.0)
 
 
-def quiet_times(gates: Gates, changes: Real) -> Real:
+def _quiet_times(gates: Gates, changes: Real) -> Real:
     """How long the current has been steady when each gate opens."""
     begun = _delays(np.array(gates.closes_s)[:, None], changes[:, 0]) > 0
     since = _delays(np.array(gates.opens_s)[:, None], changes[:, 1])
@@ -224,7 +224,7 @@ def _during_changes(
         yield nodes, (weights * steps).T
 
 
-def current_in_gates(gates: Gates, pulse: Pulse, changes: Real) -> tuple[Real, Real]:
+def _current_in_gates(gates: Gates, pulse: Pulse, changes: Real) -> tuple[Real, Real]:
     """The mean share of the current in each gate, and its mean rate of change in 1/s."""
     opens, closes = np.array(gates.opens_s)[:, None], np.array(gates.closes_s)[:, None]
     start, end, change = changes.T

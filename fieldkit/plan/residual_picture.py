@@ -72,12 +72,12 @@ def _draw_clean_gates(study: Study, axes: "Axes") -> None:
     from matplotlib.colors import LogNorm
 
     clean, size = study.clean, marker_size(len(study.points)) / 3
-    ever = clean < len(study.times)
+    ever, (x, y) = clean < len(study.times), study.points.T
     scale = LogNorm(study.times[0], study.times[-1] * 1.001)
-    marks = axes.scatter(*study.points[ever].T, s=size, c=study.times[clean[ever]], norm=scale)
+    marks = axes.scatter(x[ever], y[ever], s=size, c=study.times[clean[ever]], norm=scale)
     axes.figure.colorbar(marks, ax=axes, format=lambda value, _place: seconds(value))
     if not ever.all():
-        axes.scatter(*study.points[~ever].T, s=size, c="red", marker="x", label=_("never"))
+        axes.scatter(x[~ever], y[~ever], s=size, c="red", marker="x", label=_("never"))
     label = _("Keep out, for {time}", time=seconds(study.times[study.wanted]))
     axes.fill(
         *study.zones[study.wanted].outline.T, color="orange", alpha=0.25, label=label, zorder=0

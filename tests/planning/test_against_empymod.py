@@ -7,7 +7,7 @@ import pytest
 import planning
 from planning import Earth, Layer, Wire
 from planning.earth import MU0
-from planning.spectra import electric_spectra, magnetic_spectra
+from tests.planning.spectra import electric_spectra, magnetic_spectra
 
 
 def random_survey(seed):

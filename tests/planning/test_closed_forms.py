@@ -11,7 +11,7 @@ from scipy.integrate import quad
 import planning
 from planning import Ced, Earth, Gates, IdealCed, Layer, ModelError, Pulse, Wire
 from planning.earth import MU0
-from planning.spectra import electric_spectra, magnetic_spectra, voltage_spectra
+from tests.planning.spectra import electric_spectra, magnetic_spectra, voltage_spectra
 
 TIMES = np.geomspace(1e-6, 10, 8)
 LINE = Wire([(0, 0), (500, 0)], 2.0)

@@ -1,11 +1,10 @@
-"""Both time transforms against sums of exponentials, whose answer to any pulse is known."""
+"""The time transform against sums of exponentials, whose answer to any pulse is known."""
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from planning import Earth, Gates, Layer, ModelError, Pulse
-from planning.frequencies import frequency_transform
+from planning import Earth, Gates, Layer, Pulse
 from planning.laplace import free_angle, time_transform
 
 TAUS = np.array([3e-5, 1e-3, 0.05])
@@ -86,22 +85,3 @@ def test_the_contour_clears_the_poles_of_a_polarizable_layer():
     for rate in np.geomspace(1, 1e6, 50):
         poles = np.roots([layer.tau_s, 1 + rate * 0.1 * layer.tau_s, rate])
         assert np.abs(np.angle(poles)).min() >= np.pi / 2 + free_angle(Earth([layer]))
-
-
-@pytest.mark.parametrize("pulse", [Pulse.step(), TRAIN])
-def test_real_frequencies_give_what_the_contour_gives(pulse):
-    gates = Gates.windows(2e-4, 0.02, 4)
-
-    def diffusive(s):
-        return (1 + np.sqrt(s * 1e-3)) * np.exp(-np.sqrt(s * 1e-3))
-
-    contour, axis = time_transform(gates, pulse), frequency_transform(gates, pulse, 8)
-    assert not axis.s.real.any()
-    assert axis.rate(diffusive(axis.s)) == pytest.approx(contour.rate(diffusive(contour.s)), 2e-3)
-    want = contour.value(diffusive(contour.s), 1)
-    assert axis.value(diffusive(axis.s), 1) == pytest.approx(want, rel=2e-3)
-
-
-def test_real_frequencies_refuse_a_gate_in_the_ramp():
-    with pytest.raises(ModelError, match="5e-05 s opens while"):
-        frequency_transform(Gates([5e-5, 1e-3]), TRAIN)

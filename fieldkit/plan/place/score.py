@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldkit.answer import Progress
+from fieldkit.plan.elevation import hole_warnings, terrain_of
 from fieldkit.plan.floor import window_of
 from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
 from fieldkit.plan.layout.grid import RING_CLEARANCE
@@ -117,7 +118,8 @@ def rate(survey: Survey, ced: Ced) -> Rating:
 def _upright_relief(survey: Survey, stations: Stations, progress: Progress) -> Part:
     """The relief's part with only its z component, which takes well under half the time."""
     currents = relief_model(survey).excite(ced_of(survey))
-    caveats = relief_warnings(validity_of(survey, stations.points, stations.gates), stations.gates)
+    caveats = hole_warnings(survey, terrain_of(survey))
+    caveats += relief_warnings(validity_of(survey, stations.points, stations.gates), stations.gates)
     return Part(currents.dbdt(stations.points, horizontal=False), caveats=caveats)
 
 

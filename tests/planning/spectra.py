@@ -1,4 +1,4 @@
-"""A source's fields at Laplace samples, per wire and per ampere, for models built on the engine.
+"""A source's fields at Laplace samples, per wire and per ampere, to compare with peers.
 
 The samples are the last axis, and s = 0 is allowed. The ideal CED counts as one wire.
 """
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from planning.earth import Earth
-from planning.hankel import HankelGrid
 from planning.sources import IdealCed, Source, as_points, wires_of
 from planning.surface import (
     WIRE_GAP_M,
@@ -48,12 +47,6 @@ def voltage_spectra(
     m, n = as_points("m", m), as_points("n", n)
     grid = grid_for(earth, source, np.concatenate([m, n]), s, WIRE_GAP_M)
     return ElectricKernel(grid, *impedances(earth, grid, s)).voltages(source, m, n)
-
-
-def line_kernels(earth: Earth, grid: HankelGrid, s: ArrayLike) -> tuple[Complex, Complex]:
-    """P and Q of E = −∫ P dl − ∇[Q(R_last) − Q(R_first)], each shaped (distances, samples)."""
-    kernel = ElectricKernel(grid, *impedances(earth, grid, s))
-    return kernel.induction(), kernel.potential()
 
 
 def _nearest(source: Source, points: NDArray[np.float64], radius_m: float) -> float:

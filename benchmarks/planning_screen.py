@@ -1,7 +1,8 @@
 """From a key that moves the CED to the redrawn residual map, on a pseudo-terminal.
 
-The survey is the demo's, with 400 pickets, so relief, pipeline, target and depth start again
-after every key. The peer is the same screen answering a key that needs no model.
+The survey is the demo's, with 400 pickets, so relief, pipeline and target start again
+after every key. The peer is the same screen answering a key that needs no model. CPU is
+the whole program's for each key, slow models included.
 """
 
 import shutil
@@ -21,12 +22,13 @@ HALF_BLOCK = "▀"
 
 
 def delays_ms(screen: Terminal, keys: list[str], pause_s: float) -> str:
-    delays = []
+    delays, began_s = [], screen.cpu_s()
     for key in keys * (ROUNDS // len(keys)):
         screen.press(key)
         delays.append(1e3 * screen.shows(HALF_BLOCK))
         time.sleep(pause_s)
-    return f"median {np.median(delays):.0f} ms, worst {max(delays):.0f} ms"
+    cpu_ms = 1e3 * (screen.cpu_s() - began_s) / len(delays)
+    return f"median {np.median(delays):.0f} ms, worst {max(delays):.0f} ms, CPU {cpu_ms:.0f} ms"
 
 
 def main() -> None:

@@ -76,9 +76,8 @@ class Shell(App[None], inherit_bindings=False):
         """An idle screen must cost a battery next to nothing."""
         if (page := self._settled_page()) is not None:
             self.desk.attend(self)
-            if (
-                state := (self.desk.changes(), page.changes(), self.banner(), self.dialog)
-            ) != self._shown:
+            state = (self.desk.changes(), page.changes(), self.banner(), self.dialog)
+            if state != self._shown:
                 self._shown = state
                 self.update()
 

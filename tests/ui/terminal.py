@@ -4,7 +4,6 @@ import asyncio
 import time
 from contextlib import asynccontextmanager
 
-from rich.segment import Segment
 from textual import events
 
 from fieldkit.ui.shell import Shell
@@ -26,14 +25,12 @@ class Terminal:
         await self._pilot.pause(0.01)
 
     def lines(self):
-        shell = self.shell
-        with shell._context():
-            update = shell.screen._compositor.render_full_update()
-            return list(Segment.split_lines(shell.console.render(update)))
+        with self.shell._context():
+            return self.shell.screen._compositor.render_strips()
 
     @property
     def text(self):
-        return "\n".join("".join(s.text for s in line if not s.control) for line in self.lines())
+        return "\n".join(line.text for line in self.lines())
 
     async def until(self, wanted):
         """Wait for a text to be on the screen, or for a condition."""

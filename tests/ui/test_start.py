@@ -61,9 +61,16 @@ async def test_the_demo_leads_a_newcomer_to_the_first_pickets_and_a_fault():
         await screen.until("step 2")
         await screen.press("s")
         await screen.until("step 3")
+        await screen.until("would spoil")
+        await screen.press("t")
+        await screen.until("Trim the rays")
+        station = screen.shell.desk.station
+        assert set(station.view().transmitter.trim) == {1.0}
+        await screen.press("2")
+        await screen.until(lambda: set(station.view().transmitter.trim) != {1.0})
         await screen.press("w")
         await screen.until("Usable")
         await screen.until("residual")
-        await screen.until(lambda: screen.shell.desk.station.view().route.done)
+        await screen.until(lambda: station.view().route.done)
         await screen.press("f", "1")
         await screen.until("ALARM")

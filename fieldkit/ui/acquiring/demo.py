@@ -10,7 +10,7 @@ from fieldkit.ui.acquiring.shift import Shift
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.look import Ink
-from fieldkit.ui.page import Desk, Line, Page
+from fieldkit.ui.page import Line, Page
 from fieldkit.ui.shell import Shell
 
 
@@ -28,7 +28,7 @@ class DemoShift(Shift):
     def by_hand(self) -> bool:
         return not self._demo.walking
 
-    def reopened(self) -> Desk:
+    def _afresh(self) -> Shift:
         return DemoShift(self._demo, self._release)
 
     def keys(self, shell: Shell) -> list[Key]:

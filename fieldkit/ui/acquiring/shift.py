@@ -63,6 +63,11 @@ class Shift(Desk):
         return self.transmitter if only_transmitter else self.receiver
 
     def reopened(self) -> Desk:
+        again = self._afresh()
+        again._last_message = self._last_message
+        return again
+
+    def _afresh(self) -> "Shift":
         return Shift(self.station, self._release)
 
     def close(self) -> None:
@@ -78,7 +83,7 @@ class Shift(Desk):
             ),
             key(
                 "f7",
-                partial(self._back_up, shell),
+                partial(shell.aside, sticks, partial(self._back_up, shell)),
                 _("Copy"),
                 _("Copy the session to the USB stick and verify the copy."),
             ),
@@ -190,15 +195,16 @@ class Shift(Desk):
 
         view = self.station.view()
         table = Table("", ("UTC", _("What happened")), [row(m) for m in reversed(view.messages)])
-        shell.read(Answer(_("Log"), [*(text for text, _style in status.problems(view)), table]))
+        shell.read(
+            Answer(_("Log"), [*(text for text, _style in status.problems(view, minor=True)), table])
+        )
 
-    def _back_up(self, shell: Shell) -> None:
+    def _back_up(self, shell: Shell, found: list[Path]) -> None:
         def copy_into(folder: Path | None) -> None:
             self._backup_chosen = True
             shell.tell(_("Copying the session…"))
             self.station.backup(folder)
 
-        found = sticks()
         if len(found) == 1 or self._backup_chosen:
             copy_into(None)
         elif found:

@@ -62,7 +62,7 @@ def doing(seen: ReceiverView, view: StationView) -> list[Span]:
         spoilt = seen.task is not None and seen.task.key in view.route.spoilt
         return [(seen.status, Ink.WARNING.bold if spoilt else Ink.TEXT)]
     ink = {Phase.STACKED: Ink.GOOD, Phase.PAUSED: Ink.WARNING}.get(seen.phase, Ink.ACCENT)
-    return [*progress_bar(seen.progress, 12, ink), " ", (seen.status, ink.bold)]
+    return [*progress_bar(seen.progress, 10, ink), " ", (seen.status, ink.bold)]
 
 
 def title(seen: ReceiverView) -> str:

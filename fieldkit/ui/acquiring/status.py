@@ -24,13 +24,16 @@ def links(view: StationView) -> list[LinkView]:
     return [each.link for each in (view.transmitter, *view.receivers, view.gps) if each]
 
 
-def problems(view: StationView) -> list[Line]:
-    watched = [view.watched.link] if view.watched else []
-    found = [(view.disk.problem, Ink.BAD.loud)]
-    for link in (*links(view), *watched):
-        found.append(
-            (link.problem, Ink.BAD.loud if link.state is LinkState.LOST else Ink.WARNING.bold)
-        )
+def problems(view: StationView, *, minor: bool = False) -> list[Line]:
+    """Gravest first. What ails a GPS that has a fix is `minor`: it may last all day."""
+    ailing = [*links(view), *([view.watched.link] if view.watched else [])]
+    if view.gps and view.gps.quality is not Quality.NONE and not minor:
+        ailing.remove(view.gps.link)
+    found = [
+        (view.disk.problem, Ink.BAD.loud),
+        *((link.problem, Ink.BAD.loud) for link in ailing if link.state is LinkState.LOST),
+        *((link.problem, Ink.WARNING.bold) for link in ailing if link.state is not LinkState.LOST),
+    ]
     return [line for line in dict.fromkeys(found) if line[0]]
 
 
@@ -43,7 +46,9 @@ def _light(name: str, well: bool | None, detail: str = "") -> list[Span]:
 
 
 def _is_up(link: LinkView) -> bool | None:
-    return None if link.state is LinkState.CONNECTING else link.state is LinkState.UP
+    if link.state is LinkState.CONNECTING and not link.problem:
+        return None
+    return link.state is LinkState.UP
 
 
 def _transmitter(view: StationView) -> list[Span]:
@@ -74,7 +79,9 @@ def _gps(view: StationView) -> list[Span]:
         return _light("GPS", up)
     kind = _FIXES.get(gps.quality, "")
     satellites = _("{count} sat", count=gps.satellites) if gps.satellites else ""
-    return _light("GPS", gps.quality is not Quality.NONE, f"{kind} {satellites}".strip())
+    has_fix = gps.quality is not Quality.NONE
+    light = _light("GPS", has_fix, f"{kind} {satellites}".strip())
+    return [*light, (" !", Ink.WARNING.bold)] if has_fix and gps.link.problem else light
 
 
 def _sync(view: StationView) -> list[Span]:

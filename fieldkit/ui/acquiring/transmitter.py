@@ -43,8 +43,9 @@ class TransmitterPage(Page):
             "transmitter's hardware stop."
         ),
         N_(
-            "Each bar is one ray's deviation from its set current, against the band of ±1 %. "
-            "A resistance that keeps rising is an electrode drying out: water it."
+            "Each bar is one ray's deviation from an equal share of the current, against the band "
+            "of ±1 %. A ray is marked when it is further off than that and its trim explain. A "
+            "resistance that keeps rising is an electrode drying out: water it."
         ),
     )
 
@@ -199,11 +200,17 @@ def _draw_rays(canvas: Canvas, seen: TransmitterView) -> None:
         row = 1 + ray
         deviation = seen.deviations[ray] if seen.deviations else np.nan
         unstable = seen.latest is not None and ray + 1 in seen.latest.unstable_rays
-        bad = unstable or abs(deviation) > STABILITY
-        ink = Ink.BAD if bad else Ink.WARNING if abs(deviation) > 0.7 * STABILITY else Ink.GOOD
+        # A trim may put a ray outside the band on purpose.
+        off = min(abs(deviation), abs(deviation - _trim(seen, ray)))
+        bad = unstable or off > STABILITY
+        ink = Ink.BAD if bad else Ink.WARNING if off > 0.7 * STABILITY else Ink.GOOD
         canvas.write(0, row, f" {ray + 1} ", Ink.BAD if bad else Ink.TEXT, loud=bad)
         draw_bar(canvas.part(left, row, width, 1), deviation, STABILITY, ink)
         canvas.write(left + width, row, _figures(seen, ray), Ink.BAD if bad else Ink.TEXT)
+
+
+def _trim(seen: TransmitterView, ray: int) -> float:
+    return seen.trim[ray] - 1 if seen.trim else 0.0
 
 
 def _in_columns(cells: tuple[str, ...]) -> str:
@@ -213,7 +220,7 @@ def _in_columns(cells: tuple[str, ...]) -> str:
 def _figures(seen: TransmitterView, ray: int) -> str:
     if seen.latest is None or not seen.deviations:
         return _in_columns((units.MISSING,) * 5)
-    trim = seen.trim[ray] - 1 if seen.trim else 0.0
+    trim = _trim(seen, ray)
     return _in_columns(
         (
             f"{100 * seen.deviations[ray]:+.2f}",

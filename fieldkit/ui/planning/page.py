@@ -274,9 +274,8 @@ class PlanningPage(Page):
         def read(question: str, found: Answer) -> None:
             if question == PLACE:
                 best = found.data["candidates"][0]
-                self.design.set(
-                    *best["centre"], best["radius_m"], best["azimuth_deg"], best["current_a"]
-                )
+                rest = (best[name] for name in ("radius_m", "azimuth_deg", "current_a"))
+                self.design.set(*best["centre"], *rest)
             self.shell.read(found)
 
         def ask(question: str) -> None:

@@ -81,7 +81,8 @@ def draw_decay(
     times_s = np.concatenate([each.times_s for each in everything])
     times_s = times_s[times_s > 0]
     times = logarithmic(times_s.min(), times_s.max(), units.seconds)
-    frame = framed(above_legend(canvas, _legend(canvas, measured, curves, noise)), times, values)
+    legend = _legend(canvas, measured, curves, noise)
+    frame = framed(above_legend(canvas, legend, 2 if canvas.height > 10 else 1), times, values)
     if noise is not None:
         _shade_noise(frame, noise)
     if cursor_s is not None:

@@ -76,13 +76,9 @@ class Map:
         if self.canvas.look.plain:
             _shades_as_glyphs(self.canvas)
 
-    def scale_bar(self) -> None:
-        length_m = round_step(self.cell_m * 4)
-        bar = "├" + "─" * (round(length_m / self.cell_m) - 1) + "┤"
-        text = f"{bar} {units.metres(length_m)}"
-        corner = self.canvas.part(0, self.canvas.height - 1, len(text), 1)
-        corner.shades[:] = UNSHADED
-        corner.write(0, 0, text, Ink.FAINT)
+    def scale_bar(self) -> str:
+        length_m = round_step(self.cell_m * 3)
+        return f"├{'─' * (round(length_m / self.cell_m) - 1)}┤ {units.metres(length_m)}"
 
 
 def _shades_as_glyphs(canvas: Canvas) -> None:
@@ -116,20 +112,19 @@ def signed_levels(values: Floats, limit: float | None = None) -> tuple[Floats, f
     return np.arcsinh(5 * values / limit) / math.asinh(5), limit
 
 
-def above_colour_bar(canvas: Canvas, low: float, high: float, label: Label = units.volts) -> Canvas:
-    """Draw the key to the colours in the last row, and return what is left above it."""
+def draw_colour_bar(canvas: Canvas, low: float, high: float, label: Label) -> None:
+    """The key to the colours, at the right of a canvas one row high."""
     shades = np.arange(-SHADES if low < 0 else 0, SHADES + 1)
     left, right = label(low), label(high)
     if low < 0 and len(left + right) + len(shades) + 2 > canvas.width:
         left, right = "", f"±{right}"
-    row = canvas.height - 1
-    start = max((canvas.width - len(left) - len(right) - len(shades) - 2) // 2, 0)
-    canvas.write(start, row, f"{left} {' ' * len(shades)} {right}", Ink.FAINT)
-    bar = canvas.part(start + len(left) + 1, row, len(shades), 1)
+    text = f"{left} {' ' * len(shades)} {right}"
+    start = max(canvas.width - len(text), 0)
+    canvas.write(start, 0, text, Ink.FAINT)
+    bar = canvas.part(start + len(left) + 1, 0, len(shades), 1)
     bar.shades[:] = shades[: bar.width]
     if canvas.look.plain:
         _shades_as_glyphs(bar)
-    return canvas.part(0, 0, canvas.width, row)
 
 
 def nearest_towards(points: Floats, index: int, arrow: str) -> int:

@@ -13,10 +13,11 @@ from fieldkit.survey.schema import Survey
 from fieldkit.ui.look import Ink
 from fieldkit.ui.plots.axes import Floats, Label, LegendEntry, above_legend, line_sample
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.ground import Map, Trace, above_colour_bar, signed_levels
+from fieldkit.ui.plots.ground import Map, Trace, draw_colour_bar, signed_levels
 from planning.sources import wires_of
 
 MOST_ZOOM = 32.0
+SCALE_COLUMNS = 16
 _BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
 
 
@@ -74,17 +75,20 @@ class Landmarks:
                 if traces
             ]
             canvas = above_legend(canvas, [*legend, *own], 1 if canvas.height < 24 else 2)
-        levels = None
-        if colouring is not None and np.isfinite(colouring.values).any():
+        if colouring is not None and not np.isfinite(colouring.values).any():
+            colouring = None
+        beside = canvas.width >= SCALE_COLUMNS + 22
+        foot = canvas.height - (1 if beside or colouring is None else 2)
+        ground = Map(canvas.part(0, 0, canvas.width, foot), extent, zoom, focus)
+        canvas.write(0, foot, ground.scale_bar(), Ink.FAINT)
+        if colouring is not None:
             levels, limit = signed_levels(colouring.values, colouring.limit)
             if not colouring.signed:
                 levels = colouring.values / (limit or 1.0)
-            canvas = above_colour_bar(canvas, -limit * colouring.signed, limit, colouring.label)
-        ground = Map(canvas, extent, zoom, focus)
-        if colouring is not None and levels is not None:
             ground.shade(colouring.points, levels, colouring.reach_m)
+            key = canvas.part(SCALE_COLUMNS * beside, canvas.height - 1, canvas.width, 1)
+            draw_colour_bar(key, -limit * colouring.signed, limit, colouring.label)
         ground.trace([*(trace for _name, traces in self._kinds for trace in traces), *self._wires])
-        ground.scale_bar()
         return ground
 
 

@@ -196,10 +196,12 @@ class SlicePage(Page):
     def update(self) -> None:
         night, curve, shown = self._night, self._night.curve, self._shown()
         grade = night.control.verdict(curve).grade
+        better = [c.label for c in shown.curves if c.picket == curve.picket and c.uid != curve.uid]
         self._headline.say(
             (f" {curve.label} ", Ink.TEXT.loud),
             f"  {_at_gate(curve, night.gate)}  ",
             (grade.word, GRADE_INKS[grade].bold),
+            *((f"  {_('mapped: {reading}', reading=label)}", Ink.FAINT) for label in better),
         )
         self._map.entitle(
             f"{curve.component}, {units.seconds(shown.time_s)}",

@@ -1,0 +1,80 @@
+"""The manual's screenshots, taken from the demo and a sample day by pressing keys.
+
+Run from the project's folder: `python -m docs.images.screenshots`.
+"""
+
+import asyncio
+from pathlib import Path
+
+from docs.images.terminal_picture import save
+from fieldkit.answer import no_progress
+from fieldkit.demo.field import Demo
+from fieldkit.demo.world import demo_survey
+from fieldkit.language import choose_language
+from fieldkit.ui.acquiring.demo import DemoShift
+from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.ui.planning.page import Planning
+from fieldkit.ui.review.pages import Review, judged
+from tests.ui.terminal import Terminal, terminal
+
+FOLDER = Path(__file__).parent
+SAMPLE_DAY = FOLDER.parents[1] / "sample_sessions" / "ore"
+LARGE, SMALL = (110, 30), (80, 24)
+PICKETS_WALKED = 56
+
+
+async def shoot(screen: Terminal, name: str) -> None:
+    screen.shell.tell("")
+    await asyncio.sleep(1)
+    save(screen.lines(), screen.shell.size.width, FOLDER / f"{name}.png")
+
+
+async def acquiring() -> None:
+    with Demo() as demo:
+        async with terminal(DemoShift(demo), LARGE) as screen:
+            for seen, key in (("OFF", "a"), ("ARMED", "s")):
+                await screen.until(seen)
+                await screen.press(key)
+            await screen.until("LIVE")
+            for _ in range(PICKETS_WALKED // 8):
+                demo.walk(pickets=8)
+                await screen.until(lambda: not demo.walking)
+            await screen.press("f2")
+            await screen.until("At the picket")
+            await screen.press("enter")
+            await screen.until("Enter Accept")
+        async with terminal(Shift(demo.station), LARGE) as screen:
+            await shoot(screen, "receiver")
+        choose_language("ru")
+        async with terminal(Shift(demo.station), SMALL) as screen:
+            await screen.press("f3", "f8")
+            await shoot(screen, "transmitter-ru")
+        choose_language("en")
+        async with terminal(Shift(demo.station), (110, 34)) as screen:
+            await screen.press("f3")
+            await shoot(screen, "transmitter")
+
+
+async def planning() -> None:
+    async with terminal(Planning(demo_survey()), LARGE) as screen:
+        await screen.until("above the noise")
+        await screen.until(lambda: "…" not in screen.text)
+        await shoot(screen, "planning")
+
+
+async def review() -> None:
+    async with terminal(Review(judged([SAMPLE_DAY], None, no_progress)), LARGE) as screen:
+        await screen.press("down")
+        await shoot(screen, "review")
+        await screen.press("f3")
+        await shoot(screen, "review-map")
+
+
+async def main() -> None:
+    choose_language("en")
+    for screens in (acquiring, planning, review):
+        await screens()
+
+
+if __name__ == "__main__":
+    asyncio.run(main())

@@ -7,7 +7,7 @@ mesh's failure to cancel the rays is in that field alone and is no part of the a
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from planning.full.medium import Medium
 from planning.full.multigrid import Kept, Multigrid, keys_of
 from planning.full.primary import BlockEdges
 from planning.full.reduction import EdgeField, Load, reduced
-from planning.full.scene import DRAFT, Quality, Scene, mesh_for, samples_for
+from planning.full.scene import DRAFT, Quality, Scene, coarse_gates, mesh_for, samples_for
 from planning.interior import line_wires, real_wires, vertices_of, with_rest
 from planning.laplace import time_transform
 from planning.messages import Caveat
@@ -99,7 +99,10 @@ class Job:
             relief, signals["relief"] = self._relief(multigrid)
         if self.scene.blocks:
             signals["target"] = self._target(multigrid, relief)
-        return signals
+        return {
+            name: replace(signal, caveats=coarse_gates(self.scene, self.mesh, name))
+            for name, signal in signals.items()
+        }
 
     @cached_property
     def _ground(self) -> Ground:
@@ -155,7 +158,6 @@ class Job:
             scene.heights(np.concatenate([scene.points, vertices_of(self._wires)]), 0)
         ).max()
         trust = 1 / (1 + (height / diffusion_depths(scene.earth, scene.gates)) ** 4)
-        self.debug = whole, first_order, exact.dbdt(scene.points)
         return Signal(
             whole.dbdt + trust * (exact.dbdt(scene.points) - first_order.dbdt),
             whole.volts + trust * (exact.voltage(scene.lines) - first_order.volts),
@@ -187,7 +189,7 @@ class Job:
             self._at_rest(part.moments(total[own], medium, host, self._s))
             for part, own in zip(parts, rows, strict=True)
         ]
-        bodies = [Body(interior, *part.plan()) for part in parts]
+        bodies = [Body.of(interior, *part.plan()) for part in parts]
         currents = BlockCurrents(scene.earth, self._transform, bodies, moments)
         return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 
@@ -218,7 +220,7 @@ class Job:
             flux -= sign * curls @ field.weights / self._s
             for total, line in zip(volts, line_wires(scene.lines), strict=True):
                 total += sign * ground.laid([line]) @ field.basis @ field.weights
-        dbdt = self._transform.rate(flux[:, :count]).reshape(3, -1, len(scene.gates))
+        dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
         volts = self._at_rest(volts)
         return Signal(dbdt, self._transform.value(volts[:, :-1], volts[:, -1]))
 

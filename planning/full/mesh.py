@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, reduce
 from itertools import pairwise
 
@@ -35,11 +35,11 @@ def graded_axis(
 
     ``fixed`` places become nodes, and ``wished`` ones too unless that makes a sliver.
     """
-    rate = math.log(growth)
+    lows, highs, cells = np.array([astuple(zone) for zone in zones]).T
 
-    def width(x: Real | float) -> Real:
-        away = [z.cell_m + rate * np.maximum(np.maximum(z.low - x, x - z.high), 0) for z in zones]
-        return np.min(away, axis=0)
+    def width(x: float) -> float:
+        away = np.maximum(np.maximum(lows - x, x - highs), 0)
+        return float(np.min(cells + math.log(growth) * away))
 
     marks = list(ends)
     for places, least in ((fixed, 1e-3), (wished, 0.3)):
@@ -49,7 +49,7 @@ def graded_axis(
                 marks.append(place)
     steps = [ends[0]]
     while steps[-1] < ends[1]:
-        steps.append(steps[-1] + float(width(steps[-1])) / 8)
+        steps.append(steps[-1] + width(steps[-1]) / 8)
     counted = np.interp(sorted(marks), steps, np.arange(len(steps)) / 8)
     needed = np.diff(counted)
     counts = np.maximum(np.rint(needed), 1).astype(int)

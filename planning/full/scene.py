@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.earth import MU0, Earth
-from planning.full.medium import bounds_of
+from planning.full.medium import bounds_of, cells_of
 from planning.full.mesh import Mesh, Zone, graded_axis
 from planning.interior import electrodes_of, layers_at, line_wires, real_wires, vertices_of
 from planning.layers import longest_scale
+from planning.messages import Caveat
+from planning.relief.limits import diffusion_depths
 from planning.relief.terrain import Terrain, box_of, datum_of
 from planning.sources import Source
 from planning.target.block import Block
@@ -123,6 +125,27 @@ def skin_depths(scene: Scene, block: Block) -> Real:
     """√(2t/μσ) at each gate, in the block or in its host, whichever conducts better."""
     host = scene.earth.resistivities_ohm_m[layers_at(scene.earth, block.levels(scene.earth)[:-1])]
     return np.sqrt(2 * scene.gates.times * min(block.resistivity_ohm_m, *host) / MU0)
+
+
+def coarse_gates(scene: Scene, mesh: Mesh, problem: str) -> tuple[Caveat, ...]:
+    """Says up to when the field has not yet spread over the mesh's smallest cells."""
+    if problem == "relief":
+        cell_m = max(widths.min() for widths in mesh.widths)
+        early = diffusion_depths(scene.earth, scene.gates) < 2 * cell_m
+    else:
+        early = np.zeros(len(scene.gates), bool)
+        for block in scene.blocks:
+            inside = zip(mesh.widths, cells_of(mesh, block), strict=True)
+            early |= skin_depths(scene, block) < max(widths[cells][0] for widths, cells in inside)
+    if not early.any():
+        return ()
+    return (
+        Caveat(
+            "Up to {time:.2g} ms the field is narrower than the 3-D mesh's cells, and the answer "
+            "is rough. Compare it with --quality fine.",
+            time=1e3 * scene.gates.times[early].max(),
+        ),
+    )
 
 
 def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:

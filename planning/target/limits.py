@@ -1,25 +1,42 @@
 """Where the quick target model holds. The limits were measured with the 3-D solver."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
 
 from planning.earth import Earth
 from planning.messages import Caveat
 from planning.target.block import Block
 from planning.timing import Gates
 
-MOST_CONDUCTIVE = 10.0
-MOST_RESISTIVE = 100.0
-# Of the smaller block's middle side: nearer than this, each block's charges reach the other.
-NEAREST_SHARE = 0.5
+MOST_CONTRAST = 10.0
+# Nearer than this share of a block's middle side, its charges reach its neighbour.
+NEAREST_SHARE = 0.3
+FEEBLE = 0.3  # of the logarithm of the contrast: a block with hardly any charges
 
 
 def caveats_of(earth: Earth, blocks: Sequence[Block], gates: Gates) -> Iterator[Caveat]:
-    names = [block.name or str(number) for number, block in enumerate(blocks, 1)]
-    for name, block in zip(names, blocks, strict=True):
-        contrast = block.contrasts(earth).max()
-        if contrast > MOST_CONDUCTIVE * (1 + 1e-9):
+    named = [(block.name or str(number), block) for number, block in enumerate(blocks, 1)]
+    charged = []
+    for name, block in named:
+        contrasts = block.contrasts(earth)
+        if contrasts.max() > MOST_CONTRAST * (1 + 1e-9):
             yield Caveat(
-                "Target {name} is more than {limit:g} times as conductive as its host, which is beyond the quick model. Use --solver 3d.",
+                "Target {name} conducts {contrast:.0f} times better than its host, and the quick "
+                "model holds to {limit:g}. Use --solver 3d.",
                 name=name,
-                limit=MOST_CONDUCTIVE,
+                contrast=contrasts.max(),
+                limit=MOST_CONTRAST,
             )
+        if np.abs(np.log(np.maximum(contrasts, 1e-9))).max() > FEEBLE:
+            charged.append((name, block))
+    for (name, one), (other_name, other) in combinations(charged, 2):
+        if one.gap_to(other) < NEAREST_SHARE * min(np.median(one.size_m), np.median(other.size_m)):
+            yield Caveat(
+                "Targets {name} and {other} are close together, but the quick model takes each "
+                "as if the other were not there. Use --solver 3d.",
+                name=name,
+                other=other_name,
+            )
+            return

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,16 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import Earth
+from planning.hankel import HankelGrid
 from planning.interior import (
     ElectricTables,
     Interior,
     line_wires,
     real_wires,
+    vertices_of,
     with_rest,
 )
 from planning.kernels import GAUSS
 from planning.laplace import TimeTransform, time_transform
-from planning.sources import Source, as_points
+from planning.sources import Source, Wire, as_points
 from planning.target.block import Block
 from planning.target.depolarization import excess_conductivity
 from planning.target.limits import caveats_of
@@ -36,17 +38,36 @@ def interior_for(earth: Earth, s: Complex, shallowest_m: float) -> Interior:
     return Interior(earth, s, shallowest_m / 50, FARTHEST_M)
 
 
+@dataclass(frozen=True, eq=False)
 class Body:
     """Level ``cells`` at each of ``depths_m``, and the magnetic kernels of those depths."""
 
-    def __init__(self, interior: Interior, cells: Real, depths_m: Real) -> None:
-        self.cells, self.depths_m, self.grid = cells, depths_m, interior.grid
-        self.magnetic = dipole_tables(self.grid, interior.transmission(depths_m)[..., :-1])
+    cells: Real
+    depths_m: Real
+    grid: HankelGrid
+    magnetic: Complex
 
-    def electric(self, interior: Interior) -> ElectricTables:
-        # Next to an electrode, the field at a shallow cell's middle would not stand for the cell.
-        spread = 0.5 * self.cells[:, 2:].max() ** 2 - self.depths_m**2
+    @classmethod
+    def of(cls, interior: Interior, cells: Real, depths_m: Real) -> "Body":
+        kernel = interior.transmission(depths_m)[..., :-1]
+        return cls(cells, depths_m, interior.grid, dipole_tables(interior.grid, kernel))
+
+    def electric(self, interior: Interior, halvings: int = 0) -> ElectricTables:
+        """Blurred where the field at a cell's middle, next to an electrode, would mislead."""
+        spread = 0.5 * (self.cells[:, 2:].max() / 2**halvings) ** 2 - self.depths_m**2
         return interior.electric(self.depths_m, np.sqrt(np.maximum(spread, 0)))
+
+    def refined(self, wires: Sequence[Wire], halvings: int) -> "Body":
+        """With the cells quartered where they are large beside their distance from the source."""
+        cells, corners = self.cells, np.unique(vertices_of(wires), axis=0)
+        quarters = np.array(list(np.ndindex(2, 2)))[:, None] / 2 - 0.25
+        for _ in range(halvings):
+            gaps = np.linalg.norm(cells[:, None, :2] - corners, axis=-1).min(axis=1)
+            near = 3 * cells[:, 2:].max(axis=1) > np.hypot(gaps, self.depths_m[0])
+            middles, sides = cells[near, :2], cells[near, 2:]
+            parts = [np.hstack([middles + quarter * sides, sides / 2]) for quarter in quarters]
+            cells = np.concatenate([cells[~near], *parts])
+        return replace(self, cells=cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,24 +120,27 @@ class TargetModel:
             time_transform(gates, pulse, earth, 4 if coarse else 6),
         )
         self.caveats = tuple(caveats_of(earth, blocks, gates))
-        self._bodies: list[Body] = []
-        self._responses: list[tuple[ElectricTables, Complex]] = []
+        self._halvings = 1 if coarse else 2
+        self._blocks: list[tuple[Body, ElectricTables, Complex]] = []
         for block in blocks:
             cells = _cells(block, coarse)
             depths, heights = _depths(block, earth, cells[0, 2:].max(), coarse)
             interior = interior_for(earth, with_rest(self._transform), depths[0])
             excess = excess_conductivity(block, earth, interior.s, depths, heights)
-            body, volumes = Body(interior, cells, depths), cells[0, 2:].prod() * heights[:, None]
-            self._bodies.append(body)
-            self._responses.append((body.electric(interior), (excess * volumes)[:, None]))
+            body = Body.of(interior, cells, depths)
+            self._blocks.append(
+                (body, body.electric(interior, self._halvings), excess * heights[:, None])
+            )
 
     def excite(self, source: Source) -> BlockCurrents:
         """The currents that a source drives in the blocks."""
-        moments = [
-            conductances * tables.field(real_wires(source), body.cells[:, :2])
-            for body, (tables, conductances) in zip(self._bodies, self._responses, strict=True)
-        ]
-        return BlockCurrents(self._earth, self._transform, self._bodies, moments)
+        wires, bodies, moments = real_wires(source), [], []
+        for even, tables, conductances in self._blocks:
+            body = even.refined(wires, self._halvings)
+            areas = body.cells[:, 2:].prod(axis=1)[:, None, None]
+            moments.append(conductances[:, None] * areas * tables.field(wires, body.cells[:, :2]))
+            bodies.append(body)
+        return BlockCurrents(self._earth, self._transform, bodies, moments)
 
 
 def _cells(block: Block, coarse: bool) -> Real:

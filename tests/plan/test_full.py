@@ -1,0 +1,119 @@
+"""The 3-D solver on the smallest mesh that multigrid takes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fieldkit.plan import full, kept
+from planning import Ced, Earth, Gates, Layer
+from planning.full import multigrid
+from planning.full.job import Job
+from planning.full.medium import Medium
+from planning.full.mesh import Mesh, Zone, graded_axis
+from planning.full.scene import Quality, Scene
+from planning.relief.quick import ReliefModel
+from planning.relief.terrain import Terrain
+from planning.target.block import Block
+from planning.target.quick import TargetModel
+from tests.plan.test_ground import AXIS, REFERENCE, TARGET, X, assert_reference, survey
+from tests.planning.test_target import miss
+
+TINY = Quality(0.3, 3.0, 2.0)
+BLOCK = Block((900, 0), (300, 300, 100), 150, 10)
+SCENE = Scene(
+    Earth.of([20, 60], [200]),
+    Ced((0, 0), 500, 80),
+    np.array([[900, 200.0], [750, -150], [1000, 0]]),
+    Gates([0.008, 0.016]),
+    lines=np.array([[[800, 50], [950, 50]]]),
+)
+
+
+@pytest.fixture(autouse=True)
+def tiny(monkeypatch):
+    monkeypatch.setattr(full, "DRAFT", TINY)
+
+
+def test_the_reference_block_and_a_run_that_resumes(fieldkit, monkeypatch, tmp_path):
+    monkeypatch.setenv("FIELDKIT_HOME", str(tmp_path))
+    case, solved, solve = REFERENCE / "full-conductor.toml", [], multigrid._solved
+    first = fieldkit("plan", "response", case, "--json", "--solver", "3d")
+    assert_reference(first.json, case)
+    assert "GB of memory" in first.err.splitlines()[0]
+
+    lost, damaged, *others = (tmp_path / "3d").iterdir()
+    lost.unlink()
+    damaged.write_bytes(damaged.read_bytes()[:500])
+    monkeypatch.setattr(multigrid, "_solved", lambda *given: solved.append(1) or solve(*given))
+    assert_reference(fieldkit("plan", "response", case, "--json", "--solver", "3d").json, case)
+    assert others and len(solved) == 2
+
+
+def test_a_weak_block_in_a_hard_section_agrees_with_first_order():
+    earth = Earth([Layer(20, 200, 1.5, chargeability=0.1), Layer(22, 200), Layer(np.inf)])
+    scene = replace(SCENE, earth=earth, blocks=[replace(BLOCK, resistivity_ohm_m=15)])
+    signal = Job(scene, TINY).run({})["target"]
+    quick = TargetModel(earth, scene.blocks, scene.gates).excite(scene.source)
+    assert miss(signal.dbdt, quick.dbdt(scene.points)) < 0.08
+    assert miss(signal.volts, quick.voltage(scene.lines)) < 0.15
+
+
+def test_gentle_relief_and_a_block_together_agree_with_first_order():
+    scene = replace(
+        SCENE, blocks=[BLOCK], terrain=Terrain(AXIS, AXIS, 0.01 * X), lines=SCENE.lines[:0]
+    )
+    signals = Job(scene, TINY).run({}, workers=2)
+    relief = ReliefModel(scene.earth, scene.terrain, scene.box, scene.gates).excite(scene.source)
+    target = TargetModel(scene.earth, scene.blocks, scene.gates).excite(scene.source)
+    assert miss(signals["relief"].dbdt, relief.dbdt(scene.points)) < 0.1
+    assert miss(signals["target"].dbdt, target.dbdt(scene.points)) < 0.25
+
+
+def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():
+    axis = graded_axis([Zone(-50, 50, 20)], (-300, 300), 1.4, fixed=[7.0])
+    assert 7.0 in axis and (len(axis) - 1) % 8 == 0
+    mesh, path = Mesh((axis, axis, axis)), np.array([[-80, 3, 1], [10, 90, -40], [120, -33, 25.0]])
+    x, y, z = np.ix_(*mesh.nodes)
+    potential = x * y * z + np.where((np.abs(x - 10) < 60) & (y > 0), 1e4, 0)
+    drop = mesh.along(path) @ mesh.gradient(potential)
+    assert drop == pytest.approx(path[-1].prod() - path[0].prod())
+    assert np.abs(mesh.curl @ mesh.gradient(potential)).max() < 1e-8
+
+
+def test_a_cell_that_the_ground_cuts_conducts_in_part():
+    axis = np.array([-20.0, -10, 0, 10, 20])
+    medium = Medium.of(Earth.of([10, 100], [15]), Mesh((axis, axis, axis)), 2.5)
+    assert medium.level[0, 0] == pytest.approx([0.055, 0.1, 0.025, 0], abs=1e-6)
+    assert medium.upright[0, 0, 0] == pytest.approx(1 / 55)
+
+
+def test_a_job_that_cannot_fit_is_refused(fieldkit, monkeypatch, tmp_path):
+    monkeypatch.setattr(full, "free_bytes", lambda: 1e8)
+    path = survey(tmp_path, more=TARGET.format(east=900, rho=1))
+    outcome = fieldkit("plan", "response", path, "--solver", "3d")
+    assert outcome.code == 2 and "0.093 GB are free" in outcome.err
+
+
+def test_without_emg3d_one_line_says_what_to_install(fieldkit, monkeypatch, tmp_path):
+    monkeypatch.setattr(full, "find_spec", lambda name: None)
+    outcome = fieldkit("plan", "response", survey(tmp_path, more=""), "--solver", "3d")
+    assert outcome.code == 2 and outcome.err.count("\n") == 1 and "ced-fieldkit[3d]" in outcome.err
+
+
+def test_a_quality_needs_the_solver(fieldkit, tmp_path):
+    outcome = fieldkit("plan", "response", survey(tmp_path, more=""), "--quality", "fine")
+    assert outcome.code == 2 and "--solver 3d" in outcome.err
+
+
+def test_kept_fields_are_pruned_and_an_unwritable_folder_is_no_failure(monkeypatch, tmp_path):
+    monkeypatch.setattr(kept, "MOST_BYTES", 2000)
+    fields = kept.KeptFields(tmp_path / "3d")
+    for key in "abc":
+        fields[key] = np.zeros(100)
+    fields.prune()
+    assert sum(key in fields for key in "abc") == 2
+    (tmp_path / "file").touch()
+    blocked = kept.KeptFields(tmp_path / "file" / "3d")
+    blocked["a"] = np.zeros(1)
+    assert blocked.get("a") is None and "cannot be written" in str(blocked.failure)

@@ -1,7 +1,7 @@
 """Checks of the survey as a whole."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -126,7 +126,7 @@ def unvisited(control: "Control") -> dict[str, tuple[str, ...]]:
     for curve in control.curves:
         read[curve.picket].add(curve.component)
     stated = "components" in survey.sensor.model_fields_set
-    wanted = dict.fromkeys((line.name for line in survey.lines), ("line",))
+    wanted: dict[str, tuple[str, ...]] = {line.name: ("line",) for line in survey.lines}
     for picket in survey.pickets:
         wanted[picket.name] = survey.sensor.components if stated or not read[picket.name] else ()
     lacking = {name: tuple(c for c in all_ if c not in read[name]) for name, all_ in wanted.items()}
@@ -135,9 +135,7 @@ def unvisited(control: "Control") -> dict[str, tuple[str, ...]]:
 
 def _drift(control: "Control", check: str, group_of: Callable[[Curve], str]) -> Iterator[Finding]:
     """Each group's level against the largest group's, from the repeats that link the two."""
-    members = defaultdict(int)
-    for curve in control.curves:
-        members[group_of(curve)] += 1
+    members = Counter(map(group_of, control.curves))
     groups = sorted(filter(None, members), key=lambda group: (-members[group], group))
     links = [
         (group_of(first), group_of(second), math.log(pair.ratio))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fieldkit.qc.day import Day, Point, label_of
 from fieldkit.qc.decisions import flagged_gates, subtracted
+from fieldkit.qc.robust import median
 from fieldkit.session.reading import Reading
 
 Floats = NDArray[np.float64]
@@ -118,10 +119,9 @@ def _scales(readings: Sequence[Reading]) -> dict[int, float]:
     kinds = defaultdict(list)
     for reading in readings:
         kinds[kind_of(reading)].append(reading.setup)
-    scales = {}
+    scales: dict[int, float] = {}
     for setups in kinds.values():
         stated = np.array([(s.current_a or np.nan, s.sensor_area_m2 or np.nan) for s in setups])
-        usual = [np.median(abs(c[~np.isnan(c)])) if (c == c).any() else 1.0 for c in stated.T]
-        factors = np.nan_to_num(usual / stated, nan=1.0).prod(axis=1)
+        factors = np.nan_to_num(median(np.abs(stated)) / stated, nan=1.0).prod(axis=1)
         scales |= {s.uid: float(factor) for s, factor in zip(setups, factors, strict=True)}
     return scales

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from fieldkit.qc.curves import Floats
 from fieldkit.qc.kriging import Rows
 from fieldkit.qc.noise import DayNoise
-from fieldkit.qc.odds import Balance, GainHints
+from fieldkit.qc.odds import Balance, GainHints, Weighed
 from fieldkit.qc.robust import running_median
 from fieldkit.qc.sheet import Sheet
 from fieldkit.survey.thresholds import Thresholds
@@ -18,15 +18,10 @@ DELAYS = np.array([0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 2, 3, 5, 8, 13, 20])
 SHIFTS = np.concatenate([DELAYS, -DELAYS[DELAYS < 1]])
 SLIPS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 """Shifts by whole gates, as a wrong table of times gives."""
-PRIORS = {
-    "polarity": 0.2,
-    "gain": 0.25,
-    "unlike": 0.2,
-    "shift": 0.12,
-    "slip": 0.03,
-    "clip": 0.1,
-    "spike": 0.1,
-}
+PRIORS = {"polarity": 0.2, "gain": 0.25, "unlike": 0.2, "shift": 0.15, "clip": 0.1, "spike": 0.1}
+MISFIT_FACTORS = {"shift": 1, "clip": 1, "unlike": 2, "spike": 3}
+"""A fault that could take almost any shape must be this many times the least misfit."""
+SAME_SHAPE = 0.997
 FLAT_SHARE = 0.02
 SPIKE_FREEDOM = 3.0
 """In log-likelihood, the price of letting one band take any value."""
@@ -68,47 +63,61 @@ def departures(
     rows = reference.rows
     values, errors = sheet.banded(sheet.values_v[rows]), sheet.banded_errors(noise.errors_v[rows])
     errors = np.hypot(errors, 1e-4 * reference.size)
-    times = sheet.times_s
-    slipped = times * (times[-1] / times[0]) ** (SLIPS[:, None] / max(len(times) - 1, 1))
-    shifted = times + SHIFTS[:, None] * times[0]
-    top, flatness = _flat_tops(sheet.values_v[rows], noise.errors_v[rows])
-    alone = np.eye(values.shape[1], dtype=bool)[min(1, values.shape[1] - 1) :]
-    distorted = {
-        "spike": np.where(alone, values[:, None], reference.banded[:, None]),
-        "shift": sheet.banded(_read_at(times, reference.volts, shifted)),
-        "slip": sheet.banded(_read_at(times, reference.volts, slipped)),
-        "clip": sheet.banded(np.clip(reference.volts, -top, top))[:, None],
-    }
-    hints = GainHints(np.log(noise.ratios[rows]), noise.spread)
-    weighed = Balance(values, errors, reference.covariance).weigh(
-        reference.banded, limits.gain_factor, hints, distorted
-    )
-
-    weighed.faults["clip"] += flatness
-    weighed.faults["spike"] -= SPIKE_FREEDOM
+    weighed = _weighed(sheet, noise, reference, values, errors, limits.gain_factor)
     gains, likeness = _gains(values, errors, reference)
     excess = (np.abs(values - reference.banded) - 2 * errors) / reference.size
     ranked = np.sort(np.nan_to_num(excess), axis=1)
     worst, second = ranked[:, -1], ranked[:, max(ranked.shape[1] - 2, 0)]
-    matters = dict.fromkeys(PRIORS, worst > limits.misfit_share) | {
-        "spike": (worst > 3 * limits.misfit_share) & (noise.jumps[rows] > 0.4).any(axis=1),
-        "polarity": gains < 0,
-        "gain": ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor)),
-        "unlike": second > 2 * limits.misfit_share,
+    matters = {
+        fault: (second if fault == "unlike" else worst) > factor * limits.misfit_share
+        for fault, factor in MISFIT_FACTORS.items()
     }
-    odds = np.array(
-        [
-            np.where(matters[fault], np.log(prior) + weighed.faults[fault] - weighed.sound, -1e3)
-            for fault, prior in PRIORS.items()
-        ]
-    )
+    matters["spike"] &= (noise.jumps[rows] > 0.4).any(axis=1)
+    matters["polarity"] = gains < 0
+    matters["gain"] = ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor))
+
+    odds = [
+        np.where(matters[fault], np.log(prior) + weighed.faults[fault] - weighed.sound, -1e3)
+        for fault, prior in PRIORS.items()
+    ]
     sigmas = np.sqrt(2 * np.maximum(logsumexp(odds, axis=0), 0))
-    faults = np.array(list(PRIORS))[odds.argmax(axis=0)]
-    slips = (slipped - times)[weighed.sizes["slip"], 0]
-    shifts = np.where(faults == "slip", slips, SHIFTS[weighed.sizes["shift"]] * times[0])
+    faults = np.array(list(PRIORS))[np.argmax(odds, axis=0)]
+    # A decay that is a pure power law shows a shift as a gain, which is the commoner fault.
+    faults[(faults == "shift") & matters["gain"] & (likeness > SAME_SHAPE)] = "gain"
+    shifts = _shifted(sheet.times_s)[weighed.likeliest["shift"], 0] - sheet.times_s[0]
     columns = faults, sigmas, gains, shifts, worst, likeness, weighed.sound
-    numbers = (column.tolist() for column in columns)
-    return [Departure(*row) for row in zip(*numbers, reference.volts, strict=True)]
+    listed = [column.tolist() for column in columns]
+    return [Departure(*row) for row in zip(*listed, reference.volts, strict=True)]
+
+
+def _weighed(
+    sheet: Sheet,
+    noise: DayNoise,
+    reference: Reference,
+    values: Floats,
+    errors: Floats,
+    least_gain: float,
+) -> Weighed:
+    rows, times = reference.rows, sheet.times_s
+    top, flatness = _flat_tops(sheet.values_v[rows], noise.errors_v[rows])
+    one_band = np.eye(values.shape[1], dtype=bool)[min(1, values.shape[1] - 1) :]
+    distorted = {
+        "spike": np.where(one_band, values[:, None], reference.banded[:, None]),
+        "shift": sheet.banded(_read_at(times, reference.volts, _shifted(times))),
+        "clip": sheet.banded(np.clip(reference.volts, -top, top))[:, None],
+    }
+    hints = GainHints(np.log(noise.ratios[rows]), noise.spread)
+    balance = Balance(values, errors, reference.covariance)
+    weighed = balance.weigh(reference.banded, least_gain, hints, distorted)
+    weighed.faults["clip"] += flatness
+    weighed.faults["spike"] -= SPIKE_FREEDOM
+    return weighed
+
+
+def _shifted(times_s: Floats) -> Floats:
+    """(shifts, gates): the times really read, with each of the shifts and slips."""
+    step = (times_s[-1] / times_s[0]) ** (1 / max(len(times_s) - 1, 1))
+    return np.vstack([times_s + SHIFTS[:, None] * times_s[0], times_s * step ** SLIPS[:, None]])
 
 
 def _gains(values: Floats, errors: Floats, reference: Reference) -> tuple[Floats, Floats]:
@@ -130,8 +139,7 @@ def _read_at(times_s: Floats, volts: Floats, wanted_s: Floats) -> Floats:
     after = np.clip(np.searchsorted(have, want), 1, len(have) - 1)
     share = np.minimum((want - have[after - 1]) / (have[after] - have[after - 1]), 1)
     early, late = volts[:, after - 1], volts[:, after]
-    with np.errstate(all="ignore"):
-        steps = np.clip(share * np.log(late / early), -8, 8)
+    steps = np.clip(share * np.log(late / early), -8, 8)
     return np.where(early * late > 0, early * np.exp(steps), early + share * (late - early))
 
 
@@ -142,8 +150,7 @@ def _flat_tops(volts: Floats, errors: Floats) -> tuple[Floats, Floats]:
     noise = np.take_along_axis(errors, sizes.argmax(axis=1)[:, None], 1)
     level = top - sizes < 2.5 * np.hypot(errors, noise)
     flat = (level | (top - sizes < FLAT_SHARE * top)).sum(axis=1, keepdims=True) >= 2
-    with np.errstate(all="ignore"):
-        each = np.clip(np.log(0.03 * top / noise), 0, 2)[:, 0]
+    each = np.clip(np.log(0.03 * top / noise), 0, 2)[:, 0]
     odds = np.nan_to_num(each) * np.clip(level.sum(axis=1) - 2, 0, 3)
     return np.where(flat, top, np.inf), np.where(flat[:, 0], odds, -np.inf)
 

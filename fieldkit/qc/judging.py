@@ -1,6 +1,6 @@
 """The verdicts of one sheet: each reading alone, then beside its repeats and its neighbours."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -23,6 +23,7 @@ SHARED_FAULT = 0.4
 """What this share of the readings suffers from does not keep them from being compared."""
 DECISIVE = 1.5
 """The log-odds with which the neighbours must favour one of two readings."""
+ANOMALY_QUANTILE = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,56 +37,23 @@ class Judged:
     pairs: list[Pair]
 
 
+@np.errstate(all="ignore")  # NaN marks what is missing, and passes every rule
 def judge(day: Day, sheet: Sheet, by_picket: Mapping[str, Sequence[Curve]]) -> Judged:
     noise, limit_m = DayNoise(sheet), position_limit(day, sheet)
-    offsets, sites = offsets_of(day, sheet, limit_m), sites_of(sheet, limit_m)
+    offsets = offsets_of(day, sheet, limit_m)
     cases = [Case(day, sheet, noise, row, offsets.get(row)) for row in range(len(sheet))]
     alone = [[reason for rule in ALONE if (reason := rule(case))] for case in cases]
     faulty = _faulty(alone)
 
-    copies = list(copies_in(sheet, noise))
-    copied = {copy[:2] for copy in copies}
-    pairs = [pair for pair in pairs_of(sheet, noise, day.limits) if pair.rows not in copied]
-    distrusted, vouched = faulty.copy(), np.zeros(len(sheet), bool)
-    for pair in pairs:
-        if not faulty[rows := list(pair.rows)].any():
-            if pair.disagree or sites[rows[0]] != sites[rows[1]]:
-                distrusted[rows] = True
-            elif pair.confirm:
-                vouched[rows] = True
-    distrusted &= ~vouched
-    for first, second in copied:
-        distrusted[[second] if sites[first] == sites[second] else [first, second]] = True
-    departures = against_neighbours(sheet, noise, sites, distrusted, vouched, day.limits)
-
-    found: dict[int, dict[str, object]] = defaultdict(dict)
-    jury = _Jury(sheet, pairs, faulty, departures)
-    for first, second, closeness in copies:
-        known = (second,) if sites[first] == sites[second] else jury.by_fit(first, second)
-        for row, dispute in jury.disputes((first, second), known, closeness, COPY_SHARE):
-            found[row]["copy"] = dispute
-    for pair in pairs:
-        if sites[pair.rows[0]] != sites[pair.rows[1]] and not offsets.keys() & pair.rows:
-            blamed = jury.by_fit(*pair.rows)
-            for row, dispute in jury.disputes(pair.rows, blamed, pair.apart_m, 2 * limit_m):
-                found[row]["elsewhere"] = dispute
-        elif pair.disagree:
-            blamed = tuple(r for r in pair.rows if "copy" in found[r]) or jury.blamed(*pair.rows)
-            numbers = pair.difference, day.limits.repeat_difference
-            for row, dispute in jury.disputes(pair.rows, blamed, *numbers):
-                found[row]["repeat"] = dispute
-                if dispute.settled and not faulty[other := sum(pair.rows) - row]:
-                    departure = against_repeat(sheet, noise, row, other, day.limits)
-                    found[row]["departure"] = replace(departure, from_repeat=True)
-
-    anomaly = quantile(np.abs(sheet.values_v - sheet.modelled_v)[~faulty], 0.97)
+    jury = _Jury(cases, faulty, limit_m)
+    anomaly_v = quantile(np.abs(sheet.values_v - sheet.modelled_v)[~faulty], ANOMALY_QUANTILE)
     verdicts = []
-    for row, case in enumerate(cases):
+    for case, reasons in zip(jury.heard(), alone, strict=True):
         others = tuple(c for c in by_picket[case.curve.picket] if c.kind != case.curve.kind)
-        known = {"departure": departures.get(row), "vouched": vouched[row], **found[row]}
-        full = replace(case, other_components=others, anomaly_v=anomaly, **known)
-        verdicts.append(Verdict.of([*alone[row], *filter(None, (r(full) for r in AMONG_OTHERS))]))
-    return Judged(sheet, noise, verdicts, departures, pairs)
+        full = replace(case, other_components=others, anomaly_v=anomaly_v)
+        found = (reason for rule in AMONG_OTHERS if (reason := rule(full)))
+        verdicts.append(Verdict.of([*reasons, *found]))
+    return Judged(sheet, noise, verdicts, jury.departures, jury.pairs)
 
 
 def _faulty(found: Sequence[Sequence[Reason]]) -> Flags:
@@ -96,34 +64,78 @@ def _faulty(found: Sequence[Sequence[Reason]]) -> Flags:
 
 
 class _Jury:
-    """Decides which of two readings is at fault; both, if nothing tells."""
+    """Compares the readings, and of two in dispute decides which is at fault: both, if nothing
+    tells. `faulty` ones have already broken a rule by themselves."""
 
-    def __init__(
-        self, sheet: Sheet, pairs: Sequence[Pair], faulty: Flags, departures: dict[int, Departure]
-    ) -> None:
-        self._sheet, self._faulty, self._departures = sheet, faulty, departures
-        agreeing = (p.rows for p in pairs if not p.disagree and not faulty[list(p.rows)].any())
-        self._backers = Counter(row for rows in agreeing for row in rows)
+    def __init__(self, cases: Sequence[Case], faulty: Flags, limit_m: float) -> None:
+        sheet, noise, limits = cases[0].sheet, cases[0].noise, cases[0].limits
+        self._cases, self._faulty, self._apart_m = list(cases), faulty, 2 * limit_m
+        self._sites = sites_of(sheet, self._apart_m)
+        self._copies = copies_in(sheet, noise)
+        self.pairs = [p for p in pairs_of(sheet, noise, limits) if p.rows not in self._copies]
+        sound = [pair for pair in self.pairs if not faulty[list(pair.rows)].any()]
+        self._backers = Counter(row for pair in sound if not pair.disagree for row in pair.rows)
 
-    def blamed(self, first: int, second: int) -> tuple[int, ...]:
-        if faulty := tuple(row for row in (first, second) if self._faulty[row]):
+        distrusted, self._vouched = faulty.copy(), np.zeros(len(sheet), bool)
+        for pair in sound:
+            if pair.disagree or not self._together(pair.rows):
+                distrusted[list(pair.rows)] = True
+            elif pair.confirm:
+                self._vouched[list(pair.rows)] = True
+        distrusted &= ~self._vouched
+        for rows in self._copies:
+            distrusted[list(rows[1:] if self._together(rows) else rows)] = True
+        self.departures = against_neighbours(
+            sheet, noise, self._sites, distrusted, self._vouched, limits
+        )
+
+    def heard(self) -> list[Case]:
+        cases = [
+            replace(case, departure=self.departures.get(case.row), vouched=self._vouched[case.row])
+            for case in self._cases
+        ]
+        for rows, closeness in self._copies.items():
+            blamed = rows[1:] if self._together(rows) else self._by_fit(rows)
+            for row, dispute in self._disputes(rows, blamed, closeness, COPY_SHARE):
+                cases[row] = replace(cases[row], copy=dispute)
+        for pair in self.pairs:
+            rows = pair.rows
+            if not self._together(rows) and not any(cases[row].offset for row in rows):
+                numbers = pair.apart_m, self._apart_m
+                for row, dispute in self._disputes(rows, self._by_fit(rows), *numbers):
+                    cases[row] = replace(cases[row], elsewhere=dispute)
+            elif pair.disagree:
+                blamed = tuple(row for row in rows if cases[row].copy) or self._at_fault(rows)
+                numbers = pair.difference, cases[0].limits.repeat_difference
+                for row, dispute in self._disputes(rows, blamed, *numbers):
+                    cases[row] = self._with_repeat(cases[row], dispute, sum(rows) - row)
+        return cases
+
+    def _with_repeat(self, case: Case, dispute: Dispute, other: int) -> Case:
+        """A sound repeat tells what went wrong more exactly than the neighbours can."""
+        if not dispute.settled or self._faulty[other]:
+            return replace(case, repeat=dispute)
+        departure = against_repeat(case.sheet, case.noise, case.row, other, case.limits)
+        return replace(case, repeat=dispute, departure=replace(departure, from_repeat=True))
+
+    def _together(self, rows: tuple[int, int]) -> bool:
+        return bool(self._sites[rows[0]] == self._sites[rows[1]])
+
+    def _at_fault(self, rows: tuple[int, int]) -> tuple[int, ...]:
+        if faulty := tuple(row for row in rows if self._faulty[row]):
             return faulty
-        if self._backers[first] != self._backers[second]:
-            return (min(first, second, key=self._backers.__getitem__),)
-        return self.by_fit(first, second)
+        if self._backers[rows[0]] != self._backers[rows[1]]:
+            return (min(rows, key=self._backers.__getitem__),)
+        return self._by_fit(rows)
 
-    def by_fit(self, first: int, second: int) -> tuple[int, ...]:
-        if first in self._departures and second in self._departures:
-            lead = self._departures[first].fit - self._departures[second].fit
-            if abs(lead) > DECISIVE:
-                return (second,) if lead > 0 else (first,)
-        return first, second
+    def _by_fit(self, rows: tuple[int, int]) -> tuple[int, ...]:
+        first, second = map(self.departures.get, rows)
+        if first and second and abs(lead := first.fit - second.fit) > DECISIVE:
+            return rows[1:] if lead > 0 else rows[:1]
+        return rows
 
-    def disputes(
+    def _disputes(
         self, rows: tuple[int, int], blamed: tuple[int, ...], value: float, threshold: float
     ) -> list[tuple[int, Dispute]]:
-        curves = self._sheet.curves
-        return [
-            (row, Dispute(curves[sum(rows) - row], value, threshold, len(blamed) == 1))
-            for row in blamed
-        ]
+        others = ((row, self._cases[sum(rows) - row].curve) for row in blamed)
+        return [(row, Dispute(other, value, threshold, len(blamed) == 1)) for row, other in others]

@@ -57,6 +57,7 @@ class Kriging:
         self._rest = np.where(self.known, self.values - self.modelled, 0.0)
         self._noise = np.where(self.known, errors**2, 0.0)
         self._settings = np.tile([RANGES[1], NUGGETS[1], 1.0], (self.values.shape[1], 1))
+        self._tuned_on = np.empty(0, int)
         self._by_noise = np.argsort(median(self.errors / median(self.errors), axis=1))
 
     def witnesses(self, trusted: Flags) -> Rows:
@@ -83,6 +84,9 @@ class Kriging:
     def tune(self, trusted: Flags) -> None:
         """Choose each band's range, nugget and sill by how well pickets left out are predicted."""
         witnesses = self.witnesses(trusted)
+        if np.array_equal(witnesses, self._tuned_on):
+            return
+        self._tuned_on = witnesses
         near, envelope = self._surroundings(witnesses)
         rows = witnesses[:: -(-len(witnesses) // TUNING_PICKETS)]
         squares = self._squared_distances(rows, near[rows])

@@ -56,7 +56,10 @@ def restacked(setup: Setup, blocks: Blocks, log: CurrentLog | None) -> tuple[Rea
     saturated = blocks.saturated[counted].mean(axis=0) > SATURATED_SHARE
     tally = Tally(
         len(blocks),
-        *(int(which.sum()) for which in (unsynced, idle, unstable, counted & ~during.logged)),
+        int(unsynced.sum()),
+        int(idle.sum()),
+        int(unstable.sum()),
+        int((counted & ~during.logged).sum()),
         tuple((np.flatnonzero(during.unstable[unstable].any(axis=0)) + 1).tolist()),
         currents,
         targets,
@@ -71,33 +74,32 @@ class _During:
     """The transmitter's state during each block, as arrays whose first axis is the block."""
 
     def __init__(self, blocks: Blocks, log: CurrentLog | None) -> None:
-        self._spans = np.stack([blocks.start_s, blocks.start_s + blocks.duration_s])
-        self.logged = self.idle = self.unsynced = np.zeros(len(blocks), bool)
-        self.unstable = np.zeros((len(blocks), 0), bool)
-        self.currents_a = self.targets_a = np.zeros((len(blocks), 0))
-        if log is None:
-            return
-        first, last = np.searchsorted(log.start_s, [self._spans.min(), self._spans.max()])
-        near = slice(max(first - 1, 0), last + 1)
-        starts = log.start_s[near]
-        ends = np.minimum(starts + log.duration_s[near], np.append(starts[1:], np.inf))
-        self._edges = np.column_stack([starts, ends]).ravel()
-
-        states = np.column_stack([np.ones(len(starts)), ~log.running[near], ~log.synced[near]])
-        covered_s, idle_s, unsynced_s = self._integral(states).T
+        totals = np.zeros((len(blocks), 3)) if log is None else _integrals(blocks, log)
+        covered_s, idle_s, unsynced_s = totals[:, :3].T
+        unstable_s, charges, targets = np.split(totals[:, 3:], 3, axis=1)
         self.logged = covered_s >= COVERED_SHARE * blocks.duration_s
         self.idle, self.unsynced = idle_s > TOUCHING_S, unsynced_s > TOUCHING_S
-        self.unstable = self._integral(log.unstable[near]) > TOUCHING_S
-        per_second = 1 / np.maximum(covered_s, TOUCHING_S)[:, None]
-        self.currents_a = self._integral(log.currents_a[near]) * per_second
-        self.targets_a = self._integral(log.targets_a[near]) * per_second
+        self.unstable = unstable_s > TOUCHING_S
+        self.currents_a, self.targets_a = (
+            total / np.maximum(covered_s, TOUCHING_S)[:, None] for total in (charges, targets)
+        )
 
-    def _integral(self, values: NDArray[np.generic]) -> NDArray[np.float64]:
-        """Of (records, columns) over each block's time; gaps in the log add nothing."""
-        lengths = np.diff(self._edges)[::2, None]
-        levels = np.nan_to_num(values.astype(float))
-        before = np.cumsum(levels * lengths, axis=0) - levels * lengths
-        record = np.maximum(np.searchsorted(self._edges[::2], self._spans, "right") - 1, 0)
-        inside = np.clip((self._spans - self._edges[::2][record])[..., None], 0, lengths[record])
-        at_start, at_end = before[record] + levels[record] * inside
-        return at_end - at_start
+
+def _integrals(blocks: Blocks, log: CurrentLog) -> NDArray[np.float64]:
+    """Over each block's time: 1, idleness, lack of sync, then for every ray instability, the
+    current and its target. Gaps in the log add nothing."""
+    spans = np.stack([blocks.start_s, blocks.start_s + blocks.duration_s])
+    first, last = np.searchsorted(log.start_s, [spans.min(), spans.max()])
+    near = slice(max(first - 1, 0), last + 1)
+    starts = log.start_s[near]
+    lengths = np.minimum(log.duration_s[near], np.diff(starts, append=np.inf))[:, None]
+    states = np.ones(len(starts)), ~log.running[near], ~log.synced[near]
+    levels = np.column_stack(
+        [*states, log.unstable[near], log.currents_a[near], log.targets_a[near]]
+    )
+    levels[np.isnan(levels)] = 0
+    before = np.cumsum(levels * lengths, axis=0) - levels * lengths
+    record = np.maximum(np.searchsorted(starts, spans, "right") - 1, 0)
+    inside = np.clip((spans - starts[record])[..., None], 0, lengths[record])
+    at_start, at_end = before[record] + levels[record] * inside
+    return at_end - at_start

@@ -150,13 +150,17 @@ def _joined(parts: Sequence[_Arrays], key: str) -> _Arrays | None:
         return parts[0] if parts else None
     columns = {}
     for field in fields(parts[0]):
-        arrays = [getattr(part, field.name) for part in parts]
-        shape = np.max([array.shape for array in arrays], axis=0)  # logs may differ in rays
-        columns[field.name] = np.concatenate(
-            [np.pad(a, [(0, 0), *((0, n) for n in (shape - a.shape)[1:])]) for a in arrays]
-        )
+        columns[field.name] = _stacked([getattr(part, field.name) for part in parts])
     first = np.unique(columns[key], return_index=True)[1]
     return type(parts[0])(**{name: column[first] for name, column in columns.items()})
+
+
+def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Logs may differ in their number of rays; the missing ones carry nothing."""
+    if arrays[0].ndim != 2:
+        return np.concatenate(arrays)
+    width = max(array.shape[1] for array in arrays)
+    return np.concatenate([np.pad(a, [(0, 0), (0, width - a.shape[1])]) for a in arrays])
 
 
 def _frame(survey: Survey | None, readings: Sequence[Reading]) -> Frame:

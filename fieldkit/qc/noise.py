@@ -53,8 +53,8 @@ class DayNoise:
     @cached_property
     def floor_share(self) -> float:
         """The part of an error that grows with the signal."""
-        with np.errstate(divide="ignore"):
-            shares = self.stated_v / np.abs(self._sheet.values_v)
+        sizes = np.abs(self._sheet.values_v)
+        shares = self.stated_v / np.where(sizes > 0, sizes, np.nan)
         least = quantile(quantile(shares, 0.1, axis=1), 0.25)
         return float(np.fmin(least, 0.1))
 
@@ -128,9 +128,8 @@ class DayNoise:
         """Per gate, how far sound curves stray from a cubic, as a share of their size."""
         times = np.log10(self._sheet.times_s)
         steps = np.gradient(times) if len(times) > 1 else np.zeros(1)
-        with np.errstate(all="ignore"):
-            clear = self._sizes > 10 * self.errors_v
-            seen = quantile(np.where(clear, self._least_jumps / self._sizes, np.nan), 0.8)
+        clear = self._sizes > 10 * self.errors_v
+        seen = quantile(np.where(clear, self._least_jumps / self._sizes, np.nan), 0.8)
         return np.fmax(0.02 + 3 * steps**2, np.where(clear.sum(axis=0) >= 8, seen, np.nan))
 
     def _relative(self, ratios: Floats) -> Floats:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from fieldkit.qc.curves import Floats
@@ -29,7 +30,7 @@ class Weighed:
 
     sound: Floats
     faults: dict[str, Floats]
-    sizes: dict[str, Floats]
+    likeliest: dict[str, NDArray[np.intp]]
 
 
 class Balance:
@@ -47,7 +48,7 @@ class Balance:
         self,
         reference: Floats,
         least_gain: float,
-        gain_hints: "GainHints | None",
+        gain_hints: "GainHints",
         distorted: Mapping[str, Floats],
     ) -> Weighed:
         """`distorted` holds, for other faults, (readings, sizes, bands) as each would read."""
@@ -56,20 +57,19 @@ class Balance:
         gains = np.concatenate([np.exp(logs), -np.exp(logs)])
         priors = np.log(np.repeat([1 - REVERSED_SHARE, REVERSED_SHARE], len(logs)) / len(logs))
         by_gain = _mixed(self._likelihoods(plain, gains), SOUND) + priors
-        if gain_hints:
-            by_gain += gain_hints.support(gains)
+        by_gain += gain_hints.support(gains)
         straight, upside_down = self._likelihoods(plain, np.array([1.0, -1.0])).swapaxes(0, 1)
         faults = {
             "polarity": _mixed(upside_down, SOUND),
             "gain": logsumexp(by_gain, axis=1),
             "unlike": _mixed(straight, UNLIKE),
         }
-        sizes = {"gain": gains[by_gain.argmax(axis=1)]}
+        likeliest = {}
         for name, variants in distorted.items():
             by_size = _mixed(self._likelihoods(self._rotated(variants), np.ones(1)), SOUND)
             faults[name] = logsumexp(by_size, axis=1) - np.log(by_size.shape[1])
-            sizes[name] = by_size.argmax(axis=1)
-        return Weighed(_mixed(straight, SOUND), faults, sizes)
+            likeliest[name] = by_size.argmax(axis=1)
+        return Weighed(_mixed(straight, SOUND), faults, likeliest)
 
     def _rotated(self, curves: Floats) -> Floats:
         return (np.nan_to_num(curves) * self._weights[:, None, :]) @ self._axes

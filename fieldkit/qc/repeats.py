@@ -1,6 +1,5 @@
 """Pairs of readings that ought to agree, and pairs that agree too well."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -32,7 +31,7 @@ class Pair:
 
     `difference` is the root mean square beyond what noise explains and `error` the relative error
     of one reading, both as shares of the signal; `ratio` is the later over the earlier. The last
-    two are NaN where there is no clear signal.
+    two are NaN where there is no clear signal. A pair may neither `disagree` nor `confirm`.
     """
 
     rows: tuple[int, int]
@@ -76,10 +75,9 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     parts = np.where(weights * squares > PART_SIGMAS**2, np.sqrt(squares) / (2 * size), 0)
     difference = np.maximum(difference, parts.max(axis=1))
     disagree = (~alike | parts.any(axis=1)) & (difference > limits.repeat_difference)
-    with np.errstate(all="ignore"):
-        clear = (np.abs(values) > 10 * errors).all(axis=0)
-        error = np.sqrt(np.where(clear, squares / size**2, 0).sum(axis=1) / clear.sum(axis=1) / 2)
-        ratio = median(np.where(clear, values[1] / values[0], np.nan), axis=1)
+    clear = np.logical_and(*(np.abs(values) > 10 * errors))
+    error = np.sqrt(np.where(clear, squares / size**2, 0).sum(axis=1) / clear.sum(axis=1) / 2)
+    ratio = median(np.where(clear, values[1] / values[0], np.nan), axis=1)
     confirm = alike & ~disagree & clear.any(axis=1)
     columns = (column.tolist() for column in (apart, difference, error, ratio, disagree, confirm))
     return [Pair(*fields) for fields in zip(listed, *columns, strict=True)]
@@ -97,7 +95,7 @@ def against_repeat(
     return departures(sheet, noise, reference, limits)[0]
 
 
-def copies_in(sheet: Sheet, noise: DayNoise) -> Iterator[tuple[int, int, float]]:
+def copies_in(sheet: Sheet, noise: DayNoise) -> dict[tuple[int, int], float]:
     """Rows that hold the same numbers, but for a factor, and how close they are in errors."""
     scaled = sheet.values_v / noise.usual_v
     known = np.isfinite(scaled)
@@ -105,7 +103,7 @@ def copies_in(sheet: Sheet, noise: DayNoise) -> Iterator[tuple[int, int, float]]
     norms = np.linalg.norm(filled, axis=1)
     rows = np.flatnonzero((norms > 0) & (known.sum(axis=1) >= FEWEST_FOR_COPY))
     if len(rows) < 2:
-        return
+        return {}
     shapes = filled[rows] / norms[rows, None]
     sketches = np.abs(shapes @ np.random.default_rng(0).normal(size=(shapes.shape[1], 4)))
     nearest = KDTree(sketches).query(sketches, min(3, len(rows)))[1]
@@ -115,8 +113,8 @@ def copies_in(sheet: Sheet, noise: DayNoise) -> Iterator[tuple[int, int, float]]
     gaps = np.abs(sheet.values_v[second] - factors[:, None] * sheet.values_v[first])
     closeness = np.fmax.reduce(gaps / noise.stated_v[second], axis=1)
     # Curves without noise, as a model gives them, may be alike by symmetry.
-    for index in np.flatnonzero((closeness < COPY_SHARE) & noise.has_noise[second]):
-        yield int(first[index]), int(second[index]), float(closeness[index])
+    found = np.flatnonzero((closeness < COPY_SHARE) & noise.has_noise[second])
+    return {(int(first[index]), int(second[index])): float(closeness[index]) for index in found}
 
 
 def _around(sheet: Sheet, rows: np.ndarray) -> Floats:

@@ -76,7 +76,7 @@ class Signatures:
         ced, points = self._ced, self._points
         box = box_of(points, *(np.array(wire.path) for wire in ced.wires))
         for heights in np.meshgrid(*(TRIAL_SLOPE * (box - ced.centre)).T):
-            ground = self._earth(factor), Terrain(*box.T, heights), box
+            ground = self._earth(factor), Terrain(box[:, 0], box[:, 1], heights), box
             model = ReliefModel(*ground, self._gates, self._pulse, coarse=True)
             rates = model.excite(ced).dbdt(points, horizontal=self._component != "z")
             yield -resolved(self._survey, points, rates, self._component) / TRIAL_SLOPE

@@ -62,12 +62,12 @@ def offsets_of(day: Day, sheet: Sheet, limit_m: float) -> dict[int, Offset]:
     return found
 
 
-def sites_of(sheet: Sheet, limit_m: float) -> Rows:
+def sites_of(sheet: Sheet, apart_m: float) -> Rows:
     """For each row, the first row of its picket that was taken at the same place."""
     sites = np.arange(len(sheet))
     for rows in sheet.pickets.values():
         for row in rows[1:]:
-            far = np.hypot(*(sheet.xy[rows] - sheet.xy[row]).T) > 2 * limit_m
+            far = np.hypot(*(sheet.xy[rows] - sheet.xy[row]).T) > apart_m
             sites[row] = sites[rows[int(far.argmin())]]
     return sites
 
@@ -98,8 +98,7 @@ def _in_rows(points: np.ndarray, limit_m: float) -> tuple[np.ndarray, float]:
     for side in (-1, 1):
         stride = p[side] - p[2 * side]
         even = np.abs(p[2 * side] - p[3 * side] - stride) < slack
-        with np.errstate(all="ignore"):
-            strides = ((p[0] - p[side]) / stride).real
+        strides = ((p[0] - p[side]) / stride).real
         astray &= np.isnan(p[side]) | (even & (np.abs(strides - strides.round()) * step > slack))
         ends.append(p[side] + stride)
     nearer = np.where(np.abs(ends[0] - points) < np.abs(ends[1] - points), *ends)

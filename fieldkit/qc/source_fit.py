@@ -111,7 +111,7 @@ class _Trial:
         small = np.array([self._tolerated[kind] / 3 for kind in kinds])
         self._priors = np.clip(small, self._large / 100, self._large / 3)
         self._named: list[Suspect] = []
-        self._weigh(np.zeros(len(kinds)))
+        self._design, self._data = self._whitened(np.zeros(len(kinds)))
 
     def next_fault(self) -> Fault | None:
         """The likeliest fault not yet named, if the readings speak for it.
@@ -123,7 +123,7 @@ class _Trial:
         if first.odds < HEARING_ODDS:
             return None
         before = self._design, self._data
-        self._weigh(self._solve([first.estimate.suspect])[0])
+        self._design, self._data = self._whitened(self._solve([first.estimate.suspect])[0])
         best, *others = self._ranked()
         suspect = best.estimate.suspect
         if best.sigmas < HINT_SIGMAS or best.estimate.size < self._tolerated[suspect.kind]:
@@ -152,9 +152,9 @@ class _Trial:
         by_band = self._design[:, :, columns] @ values[columns]
         return self._solve([suspect], WAVERING * by_band)[2] - steady
 
-    def _weigh(self, known: Floats) -> None:
-        whitened = [found.whitened(known) for found in self._maps]
-        self._design, self._data = (np.concatenate(part) for part in zip(*whitened, strict=True))
+    def _whitened(self, known: Floats) -> tuple[Floats, Floats]:
+        designs, data = zip(*(found.whitened(known) for found in self._maps), strict=True)
+        return np.concatenate(designs), np.concatenate(data)
 
     def _solve(
         self, on_trial: Sequence[Suspect], further: Floats | None = None

@@ -45,7 +45,11 @@ class Verdict:
 
     @classmethod
     def of(cls, found: Iterable[Reason]) -> "Verdict":
-        ordered = sorted(found, key=lambda reason: -reason.grade.rank)
+        """Worst first, and each rule once."""
+        by_rule: dict[str, Reason] = {}
+        for reason in sorted(found, key=lambda reason: -reason.grade.rank):
+            by_rule.setdefault(reason.rule, reason)
+        ordered = by_rule.values()
         return cls(
             tuple(reason for reason in ordered if reason.grade != Grade.ACCEPT),
             tuple(reason for reason in ordered if reason.grade == Grade.ACCEPT),

@@ -101,8 +101,8 @@ def profiles(control: "Control", component: str) -> list[Profile]:
 
 def knee_v(curves: Sequence[Curve]) -> float:
     """Where an asinh axis for these decays turns from logarithmic to linear: at their noise."""
-    errors = np.concatenate([curve.errors_v[curve.valid] for curve in curves] or [[]])
-    sizes = np.abs(np.concatenate([curve.values_v[curve.valid] for curve in curves] or [[]]))
+    errors = np.array([error for curve in curves for error in curve.errors_v[curve.valid]])
+    sizes = np.abs([value for curve in curves for value in curve.values_v[curve.valid]])
     for levels in (3 * errors[errors > 0], sizes[sizes > 0]):
         if len(levels):
             return float(np.quantile(levels, 0.1))

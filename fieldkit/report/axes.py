@@ -1,10 +1,11 @@
 """The scales and marks that the report's pictures share."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import AsinhNorm, Normalize
 
 from fieldkit.language import _
 from fieldkit.plan.drawing import draw_layout
@@ -14,10 +15,7 @@ from fieldkit.qc.sheet import Sheet
 from fieldkit.qc.verdicts import Grade
 from fieldkit.units import volts
 
-if TYPE_CHECKING:
-    from matplotlib.colors import Normalize
-
-GRADE_MARKS = {
+GRADE_MARKS: dict[Grade, dict[str, Any]] = {
     Grade.ACCEPT: {"color": "#2e7d32", "marker": "."},
     Grade.REVIEW: {"color": "#c77700", "marker": "s"},
     Grade.REMEASURE: {"color": "#c62828", "marker": "X"},
@@ -47,9 +45,7 @@ def signed_volts(axes: Axes, knee_v: float, values_v: Floats) -> None:
     axes.grid(alpha=0.3)
 
 
-def signed_colours(knee: float, top: float) -> "Normalize":
-    from matplotlib.colors import AsinhNorm
-
+def signed_colours(knee: float, top: float) -> Normalize:
     return AsinhNorm(knee, vmin=-top, vmax=top)
 
 

@@ -37,7 +37,7 @@ def decay_plot(control: Control, curve: Curve) -> Figure:
     shown = [curve, *repeats, *neighbours]
     signed_volts(axes, knee_v(shown), np.concatenate([other.values_v for other in shown]))
     time_axis(axes)
-    axes.set(xlabel="")
+    axes.set(xlabel="", xlim=(curve.times_s.min() / 1.3, curve.times_s.max() * 1.3))
     axes.set_xticks([], minor=True)
     axes.tick_params(labelsize=8)
     figure.legend(loc="upper center", ncols=4, frameon=False, fontsize=7.5, columnspacing=1)

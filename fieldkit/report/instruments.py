@@ -48,8 +48,12 @@ def _draw_shift(rays: Axes, total: Axes, log: CurrentLog, shift: np.ndarray, lim
         rays.plot(times[starts], column, linewidth=1, label=_("ray {number}", number=ray))
     unstable = np.logical_or.reduceat(log.unstable[shift].any(axis=1), starts)
     if unstable.any():
-        look = {"color": "#c62828", "alpha": 0.2, "transform": rays.get_xaxis_transform()}
-        rays.vlines(times[starts][unstable], 0, 1, label=_("not stabilised"), **look)
+        rays.plot(
+            times[starts][unstable],
+            np.full(unstable.sum(), 250 * limit),
+            "rv",
+            label=_("not stabilised"),
+        )
     for side in (-100 * limit, 100 * limit):
         rays.axhline(side, color="0.3", linestyle=":")
     rays.set(ylim=(-300 * limit - 0.1, 300 * limit + 0.1), ylabel=_("Off its target, %"))
@@ -69,8 +73,7 @@ def noise_plot(control: Control, judged: Judged) -> Figure:
     gates.fill_between(sheet.times_s, low, high, color="0.8", label=_("errors of 8 readings in 10"))
     gates.plot(sheet.times_s, middle, color="black", label=_("median error"))
     gates.plot(sheet.times_s, quantile(np.abs(sheet.values_v), 0.9), label=_("strong signal"))
-    if (middle > 0).any():
-        gates.set_yscale("log")
+    gates.set_yscale("log")
     gates.yaxis.set_major_formatter(lambda value, _place: volts(value))
     gates.tick_params(which="minor", labelleft=False)
     time_axis(gates)
@@ -82,7 +85,11 @@ def noise_plot(control: Control, judged: Judged) -> Figure:
     for grade, marks in GRADE_MARKS.items():
         places = np.flatnonzero(grades == grade)
         readings.plot(places + 1, ratios[places], linestyle="", markersize=5, **marks)
-    readings.axhline(noise.limit(control.day.limits), color="0.3", linestyle=":")
+    limit = noise.limit(control.day.limits)
+    readings.axhline(limit, color="0.3", linestyle=":")
+    readings.set_ylim(
+        np.fmin.reduce(ratios, initial=0.5) / 1.2, np.fmax.reduce(ratios, initial=limit) * 1.2
+    )
     readings.set(yscale="log", xlabel=_("Readings, in the order taken"))
     readings.set_ylabel(_("Noise over the day's usual"))
     readings.yaxis.set_major_formatter("{x:g}")

@@ -17,6 +17,7 @@ from fieldkit.report.markup import sheet_of_paper
 from fieldkit.units import seconds, volts
 
 MOST_NUMBERED = 60
+WALK = "#174a8b"
 
 
 def verdict_map(control: Control, stops: Sequence[Stop]) -> Figure:
@@ -26,10 +27,17 @@ def verdict_map(control: Control, stops: Sequence[Stop]) -> Figure:
         graded = [c for c in control.curves if c.at and control.verdict(c).grade == grade]
         axes.plot(*places_of(graded).T, linestyle="", label=grade.word, zorder=3, **marks)
     if walk := [stop.at for stop in stops if stop.at]:
-        look = {"color": "#174a8b", "linewidth": 0.9, "markersize": 11, "fillstyle": "none"}
-        axes.plot(*np.array(walk).T, "o--", label=_("tomorrow's walk"), **look)
+        axes.plot(
+            *np.array(walk).T,
+            "o--",
+            label=_("tomorrow's walk"),
+            color=WALK,
+            lw=0.9,
+            ms=11,
+            fillstyle="none",
+        )
         for number, at in enumerate(walk if len(walk) <= MOST_NUMBERED else walk[:1], 1):
-            axes.annotate(str(number), at, (6, 6), textcoords="offset points", color="#174a8b")
+            axes.annotate(str(number), at, (6, 6), textcoords="offset points", color=WALK)
     map_frame(axes, control.day)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
@@ -56,8 +64,10 @@ def _draw_slice(axes: Axes, control: Control, found: Slice) -> None:
     colours = signed_colours(found.linear_v, top)
     strength = np.abs(2 * np.asarray(colours(values)) - 1)
     sizes = marker_size(len(values)) * (0.12 + 0.88 * strength)
-    look = {"cmap": SIGNED_COLOURS, "edgecolors": "0.4", "linewidths": 0.3, "zorder": 3}
-    marks = axes.scatter(*found.xy[shown].T, sizes, values, norm=colours, **look)
+    x, y = found.xy[shown].T
+    marks = axes.scatter(
+        x, y, sizes, values, norm=colours, cmap=SIGNED_COLOURS, ec="0.4", lw=0.3, zorder=3
+    )
     axes.plot(*found.xy[spoilt].T, "x", color="0.3", markersize=4)
     ticks = decade_ticks(found.linear_v / 2, -top, top)
     bar = axes.figure.colorbar(marks, ax=axes, pad=0.02, aspect=28)

@@ -143,7 +143,8 @@ def _source(control: Control) -> Iterator[str]:
 
 def _noise(control: Control) -> Iterator[str]:
     for judged in control.judged.values():
-        yield picture(instruments.noise_plot(control, judged), _("Noise"))
+        if (judged.noise.stated_v > 0).any():
+            yield picture(instruments.noise_plot(control, judged), _("Noise"))
 
 
 def _repeats(control: Control) -> Iterator[str]:

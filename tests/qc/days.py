@@ -32,7 +32,7 @@ class Recipe:
 
     scale: str = "basin"
     component: str = "z"
-    layout: str = "grid"  # grid, lines, scatter or profile
+    layout: str = "grid"  # grid, lines, scatter, profile or around
     shape: tuple[int, int] = (11, 11)
     step: float = 0.2
     size: float = 1.0
@@ -42,7 +42,7 @@ class Recipe:
     scatter: float = 0.015
     noise_spread: float = 0.2
     floor: float = 0.0
-    survey: str = "full"  # full, bare (no pickets, the section wrong) or none
+    survey: str = "full"  # full, bare (no pickets, the section wrong), built (defects told) or none
     fault_share: float = 0.12
     seed: int = 0
 
@@ -95,6 +95,9 @@ def pickets_of(recipe, rng):
     across, along = np.mgrid[:rows, :columns].reshape(2, -1).astype(float)
     if recipe.layout == "profile":
         return np.column_stack([2.2 * radius + across, (along - columns / 2 + 0.3) * step])
+    if recipe.layout == "around":
+        points = np.column_stack([across - rows / 2 + 0.7, along - columns / 2 + 0.3]) * step
+        return points[np.hypot(*points.T) > 1.2 * radius]
     if recipe.layout == "lines":
         across *= 3
     if recipe.layout == "scatter":
@@ -125,8 +128,8 @@ class PlantedDay:
 
     def __init__(self, recipe, faults=FAULTS, modelled=None):
         self.recipe, self.rng = recipe, np.random.default_rng([recipe.seed, 3])
-        true, self.points, self.volts, anomaly = modelled or signals(replace(recipe, fault_share=0))
-        self.gates, self.current_a = gates_of(true), true.ced.current_a
+        self.true, self.points, self.volts, anomaly = modelled or signals(recipe)
+        self.gates, self.current_a = gates_of(self.true), self.true.ced.current_a
         self.times = self.gates.times
         whitened = np.abs(anomaly) * np.sqrt(self.times)
         self.noise = whitened.max() / recipe.clarity / np.sqrt(self.times)
@@ -149,6 +152,8 @@ class PlantedDay:
                 text += f'[[picket]]\nname = "P{number}"\nat = {at}\n'
         if self.recipe.survey != "none":
             survey = parse_survey(text)
+        if self.recipe.survey == "built":
+            survey = with_ced(survey, ced_of(self.true))
         ordered = sorted(self.readings, key=lambda r: (int(r.setup.picket[1:]), r.setup.visit))
         return Day(tuple(ordered), survey)
 

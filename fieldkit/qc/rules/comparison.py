@@ -6,7 +6,8 @@ import numpy as np
 
 from fieldkit.language import _
 from fieldkit.qc.case import Case
-from fieldkit.qc.departure import Departure
+from fieldkit.qc.curves import Curve
+from fieldkit.qc.departure import MISFIT_FACTORS, Departure
 from fieldkit.qc.sheet import resampled
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import metres, seconds
@@ -79,7 +80,7 @@ def gain(case: Case) -> Reason | None:
 
 
 def time_shift(case: Case) -> Reason | None:
-    if not (found := case.departs_by("shift", "slip")):
+    if not (found := case.departs_by("shift")):
         return None
     text = _(
         "Time seems shifted by {shift}: the curve is {misfit:.0%} off {reference} "
@@ -87,7 +88,7 @@ def time_shift(case: Case) -> Reason | None:
         shift=seconds(abs(found.shift_s)),
         **_misfit(case, found),
     )
-    return Reason("timing", _grade(case, found), text, found.misfit, case.limits.misfit_share)
+    return Reason("timing", _grade(case, found), text, found.misfit, _misfit_limit(case, found))
 
 
 def clipped(case: Case) -> Reason | None:
@@ -98,7 +99,7 @@ def clipped(case: Case) -> Reason | None:
         "the receiver was saturated.",
         **_misfit(case, found),
     )
-    return Reason("saturation", _grade(case, found), text, found.misfit, case.limits.misfit_share)
+    return Reason("saturation", _grade(case, found), text, found.misfit, _misfit_limit(case, found))
 
 
 def unlike(case: Case) -> Reason | None:
@@ -111,7 +112,8 @@ def unlike(case: Case) -> Reason | None:
         **_misfit(case, found),
     )
     grade = Grade.ACCEPT if case.vouched else Grade.REVIEW
-    return Reason("neighbours", grade, text, found.misfit, case.limits.misfit_share)
+    rule = "spike" if found.fault == "spike" else "neighbours"
+    return Reason(rule, grade, text, found.misfit, _misfit_limit(case, found))
 
 
 def repeat(case: Case) -> Reason | None:
@@ -162,7 +164,7 @@ def _turn_deg(case: Case, found: Departure) -> float | None:
     for other in case.other_components:
         if other.component == "line" or other.channel != case.curve.channel:
             continue
-        across = np.where(other.valid, other.measured_v, np.nan) * _same_scale(case, other.uid)
+        across = np.where(other.valid, other.measured_v, np.nan) * _same_scale(case.curve, other)
         both = np.array([found.expected_v, resampled(other.times_s, across, case.sheet.times_s)])
         weights = 1 / np.hypot(3 * errors, TURNED_MISFIT * np.hypot(*both))
         if (known := np.isfinite(weights * values)).sum() < case.limits.fewest_gates:
@@ -179,9 +181,8 @@ def _turn_deg(case: Case, found: Departure) -> float | None:
     return None
 
 
-def _same_scale(case: Case, uid: int) -> float:
+def _same_scale(own: Curve, other: Curve) -> float:
     """What brings another component's volts to this one's current and coil."""
-    own, other = case.curve, next(c for c in case.other_components if c.uid == uid)
     moments = [
         (c.reading.setup.current_a or 1) * (c.reading.setup.sensor_area_m2 or 1) * c.scale
         for c in (own, other)
@@ -204,5 +205,9 @@ def _reference(case: Case, found: Departure) -> str:
 
 
 def _misfit(case: Case, found: Departure) -> dict[str, object]:
-    limit = case.limits.misfit_share
+    limit = _misfit_limit(case, found)
     return {"misfit": found.misfit, "reference": _reference(case, found), "limit": limit}
+
+
+def _misfit_limit(case: Case, found: Departure) -> float:
+    return MISFIT_FACTORS[found.fault] * case.limits.misfit_share

@@ -40,7 +40,7 @@ def noise(case: Case) -> Reason | None:
             ratio=ratio,
             limit=limit,
         )
-    elif (ratio := float(case.noise.understated[case.row])) > (limit := 1.2 * limit):
+    elif (ratio := float(case.noise.understated[case.row])) > limit:
         text = _(
             "The curve scatters {ratio:.1f} times more than its errors say (limit {limit:.1f}).",
             ratio=ratio,

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fieldkit.qc import decisions
+from fieldkit.qc.control import control, decide
+from fieldkit.qc.merge import merge
+from fieldkit.qc.verdicts import Grade
+from tests.qc.days import PlantedDay, Recipe
+from tests.qc.recorded import write_day
+
+RECIPE = Recipe(shape=(5, 6), per_decade=8, fault_share=0)
+
+
+@pytest.fixture
+def night(tmp_path):
+    planted = PlantedDay(RECIPE)
+    volts = planted.readings[14].voltage_v.copy()
+    volts[6] *= -4
+    planted.readings[14] = replace(planted.readings[14], voltage_v=volts)
+    path = write_day(tmp_path / "day.fks", planted.day)
+    before = path.read_bytes()
+    yield control(merge([path])), planted.readings[14].setup.uid
+    assert path.read_bytes() == before
+
+
+def reopened(judged):
+    return control(merge(judged.day.files[:1]))
+
+
+def test_flagging_a_gate_clears_a_spike_and_can_be_undone(night):
+    judged, uid = night
+    assert judged.verdict(judged.curve(uid)).grade == "review"
+    judged = reopened(decide(judged, decisions.flag_gates(judged.curve(uid), [6], why="a truck")))
+    assert judged.verdict(judged.curve(uid)).grade == "accept"
+    exported = next(reading for reading in judged.readings() if reading.setup.uid == uid)
+    assert np.flatnonzero(exported.masked).tolist() == [6]
+    (note,) = decisions.decided(judged.day)
+    assert (decisions.describe(note, judged.day), note.text) == (
+        "P15/1 z: gates flagged: 7",
+        "a truck",
+    )
+    judged = decide(judged, decisions.undo(note))
+    assert judged.verdict(judged.curve(uid)).grade == "review"
+    assert decisions.decided(reopened(judged).day) == []
+
+
+def test_an_override_keeps_the_rules_reasons(night):
+    judged, uid = night
+    judged = decide(judged, decisions.override(judged.curve(uid), Grade.ACCEPT, "it is real"))
+    for state in (judged, reopened(judged)):
+        verdict = state.verdict(state.curve(uid))
+        assert (verdict.grade, verdict.automatic) == ("accept", "review")
+        assert (verdict.override.text, verdict.reasons[0].rule) == ("it is real", "spike")
+
+
+def test_subtracting_the_residual_is_recorded_and_reversible(night):
+    judged, _uid = night
+    measured = np.array([reading.voltage_v for reading in judged.readings()])
+    corrected = reopened(decide(judged, decisions.subtract(judged.day, ["residual"])))
+    assert corrected.readings()[0].setup.details["subtracted"] == ["residual"]
+    left = np.array([reading.voltage_v for reading in corrected.readings()])
+    assert np.abs(left[:, 0]).max() < 0.1 * np.abs(measured[:, 0]).max()
+    restored = decide(corrected, decisions.undo(decisions.decided(corrected.day)[-1]))
+    assert np.array_equal([reading.voltage_v for reading in restored.readings()], measured)

@@ -1,0 +1,36 @@
+"""Public loop soundings: real repeats, a real line, and faults planted in them."""
+
+from dataclasses import replace
+
+import pytest
+
+from fieldkit.exchange.batch import import_files
+from fieldkit.qc.control import control
+from fieldkit.qc.merge import merge
+
+
+def imported(public_data, tmp_path, folder):
+    import_files(sorted((public_data / "tem" / folder).glob("*.usf")), tmp_path / "day.fks")
+    return merge([tmp_path / "day.fks"])
+
+
+def doubts(day, index=0, factor=1.0):
+    readings = list(day.readings)
+    readings[index] = replace(readings[index], voltage_v=factor * readings[index].voltage_v)
+    judged = control(replace(day, readings=tuple(readings)))
+    found = ((place, judged.verdict(curve)) for place, curve in enumerate(judged.curves))
+    return {place: verdict.reasons[0].rule for place, verdict in found if verdict.reasons}
+
+
+def test_real_repeats_agree_until_one_is_spoilt(public_data, tmp_path):
+    day = imported(public_data, tmp_path, "xochimilco-terratem")
+    assert doubts(day) == {}
+    error = next(finding for finding in control(day).findings if finding.check == "repeat_error")
+    assert error.value < 0.015
+    third = next(place for place, reading in enumerate(day.readings) if reading.setup.visit == 3)
+    assert list(doubts(day, third, 1.4)) == [third]
+
+
+@pytest.mark.parametrize(("factor", "found"), [(1, {}), (-1, {12: "polarity"}), (4, {12: "gain"})])
+def test_a_real_line(public_data, tmp_path, factor, found):
+    assert doubts(imported(public_data, tmp_path, "integrate-stem"), 12, factor) == found

@@ -1,0 +1,182 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fieldkit.plan.prediction import predict
+from fieldkit.qc.control import control
+from fieldkit.qc.day import Day
+from fieldkit.qc.fresh import judge_fresh
+from fieldkit.session.reading import Position, Reading, Setup
+from fieldkit.survey.load import parse_survey
+from planning import Gates
+from tests.qc.days import PlantedDay, Recipe, survey_text
+
+SMALL = Recipe(shape=(8, 9), per_decade=8, fault_share=0)
+STRONG = 29  # the picket P30, on the anomaly's flank
+
+
+def doubts(day):
+    judged = control(day)
+    verdicts = {(curve.picket, curve.visit): judged.verdict(curve) for curve in judged.curves}
+    return {key: [r.rule for r in v.reasons] for key, v in verdicts.items() if v.reasons}
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        Recipe("ore", seed=1, per_decade=8, survey="none", defect=0.01),
+        Recipe("oil", "phi", "scatter", seed=2, survey="bare"),
+        Recipe("basin", layout="around", shape=(12, 12), step=0.45, seed=3),
+    ],
+    ids=lambda recipe: recipe.scale,
+)
+def test_planted_faults_are_found_and_the_anomaly_is_not_one(recipe):
+    planted = PlantedDay(recipe)
+    judged = control(planted.day)
+    doubted = {curve.uid for curve in judged.curves if judged.verdict(curve).grade != "accept"}
+    assert len(planted.faults) >= 12
+    assert len(planted.faults.keys() - doubted) <= 1
+    assert len(doubted - planted.faults.keys()) <= 0.03 * len(judged.curves)
+    for curve in judged.curves:
+        assert all(np.isfinite([r.value, r.threshold]).all() for r in judged.verdict(curve).reasons)
+
+
+def test_a_clean_day_with_sign_changes_and_quiet_pickets_is_accepted():
+    planted = PlantedDay(replace(SMALL, step=0.4, clarity=40))
+    volts = planted.volts["z"]
+    clear = np.abs(volts) > 5 * planted.noise
+    assert (((volts > 0) & clear).any(axis=1) & ((volts < 0) & clear).any(axis=1)).any()
+    assert (~clear.any(axis=1)).any()
+    assert doubts(planted.day) == {}
+
+
+@pytest.mark.parametrize(
+    ("fault", "rule"),
+    [
+        *[(same, same) for same in ("polarity", "gain", "noise", "saturation", "spike", "gates")],
+        *[("area", "gain"), ("hidden noise", "noise"), ("time shift", "timing")],
+        ("position", "position"),
+    ],
+)
+def test_a_fault_is_named_and_accuses_no_neighbour(fault, rule):
+    planted = PlantedDay(replace(SMALL, survey="none"))
+    planted.plant(fault, STRONG)
+    found = doubts(planted.day)
+    assert list(found) == [("P30", 1)]
+    assert rule in found["P30", 1]
+
+
+@pytest.mark.parametrize(("factor", "rule"), [(-1, "polarity"), (1.4, "repeat")])
+@pytest.mark.parametrize("bad", [1, 2])
+def test_a_bad_reading_does_not_accuse_its_repeat(factor, rule, bad):
+    planted = PlantedDay(replace(SMALL, survey="none"))
+    planted.readings = [r for r in planted.readings if r.setup.picket != "P30"]
+    for visit in (1, 2):
+        signal = planted.volts["z"][STRONG] * (factor if visit == bad else 1)
+        planted.readings.append(planted.read(STRONG, visit, signal))
+    found = doubts(planted.day)
+    assert list(found) == [("P30", bad)]
+    assert rule in found["P30", bad]
+
+
+def test_two_lone_readings_that_disagree_are_both_doubted():
+    planted = PlantedDay(SMALL)
+    pair = planted.read(STRONG), planted.read(STRONG, 2, 2 * planted.volts["z"][STRONG])
+    assert doubts(Day(pair)) == {("P30", 1): ["repeat"], ("P30", 2): ["repeat"]}
+
+
+def test_a_copy_under_another_name_is_told_from_its_original():
+    planted = PlantedDay(replace(SMALL, survey="none"))
+    original = planted.readings[STRONG]
+    planted.readings[12] = replace(planted.readings[12], voltage_v=original.voltage_v)
+    found = doubts(planted.day)
+    assert list(found) == [("P13", 1)]
+    assert "duplicate" in found["P13", 1]
+
+
+def test_a_run_of_pickets_with_the_coil_upside_down():
+    planted = PlantedDay(replace(SMALL, survey="none"))
+    for picket in range(27, 31):
+        planted.plant("polarity", picket)
+    assert doubts(planted.day) == {(f"P{n}", 1): ["polarity"] for n in range(28, 32)}
+
+
+def test_a_turned_coil_gets_its_angle_from_the_other_component():
+    planted = PlantedDay(replace(SMALL, component="phi", survey="none"))
+    phi, r = planted.volts["phi"][STRONG], planted.volts["r"][STRONG]
+    planted.readings[STRONG] = planted.read(STRONG, signal=0.5 * phi + 0.866 * r)
+    other = planted.read(STRONG, signal=r)
+    planted.readings.append(replace(other, setup=replace(other.setup, component="r", uid=9999)))
+    judged = control(planted.day)
+    reasons = judged.verdict(judged.curve(planted.readings[STRONG].setup.uid)).reasons
+    assert {reason.rule: reason.value for reason in reasons}["turned"] == pytest.approx(60, abs=8)
+
+
+def test_noise_that_drowns_the_expected_signal():
+    planted = PlantedDay(replace(SMALL, survey="none", clarity=60, noise_spread=0))
+    planted.readings[STRONG] = planted.read(STRONG, noisier=60)
+    assert {"weak", "noise"} <= set(doubts(planted.day)["P30", 1])
+
+
+def test_thresholds_come_from_the_survey_file():
+    planted = PlantedDay(SMALL)
+    planted.readings[STRONG] = planted.read(STRONG, noisier=6)
+    lenient = parse_survey("[qc]\nnoise_factor = 20")
+    assert doubts(replace(planted.day, survey=lenient)) == {}
+
+
+def test_a_picket_on_a_pipeline_is_ruled_by_it_and_a_far_one_is_not():
+    text = survey_text(replace(SMALL, per_decade=4), target=True).replace("= 2\n", "= 16\n")
+    text += "[[pipeline]]\npath = [[400, 700], [4000, 1500]]\n"
+    text += "[[grid]]\ncentre = [1300, -200]\nprofiles = 4\npickets = 9\n"
+    text += 'profile_step_m = 200\npicket_step_m = 200\n[[picket]]\nname = "on"\nat = [1300, 930]\n'
+    survey = parse_survey(text)
+    found = predict(survey)
+    volts, gates = found.volts(), found.stations.gates
+    errors = 1e-3 * np.abs(found.volts("target")).max(axis=0)
+    noisy = volts + errors * np.random.default_rng(0).normal(size=volts.shape)
+    readings = [
+        Reading(Setup(p.name, "z", gates), row, errors, errors < 0, Position(*p.at))
+        for p, row in zip(survey.pickets, noisy, strict=True)
+    ]
+    found = doubts(Day(tuple(readings), survey))
+    assert found["on", 1] == ["pipeline"]
+    assert ("P1-1", 1) not in found
+
+
+def test_a_fresh_reading_is_judged_by_those_before_it():
+    planted = PlantedDay(SMALL)
+    *earlier, last = planted.readings[: STRONG + 1]
+    assert judge_fresh(last, [], None).grade == "accept"
+    assert judge_fresh(last, earlier, None).grade == "accept"
+    flipped = replace(last, voltage_v=-last.voltage_v)
+    assert judge_fresh(flipped, earlier, None).reasons[0].rule == "polarity"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(40))
+def test_any_odd_little_day_gets_verdicts(seed):
+    from fieldkit.qc.summary import summarise
+
+    judged = control(odd_day(seed))
+    assert len(summarise(judged).data["readings"]) == len(judged.day.readings)
+
+
+def odd_day(seed):
+    """Few gates, missing values and errors, zeros, shared places or none."""
+    rng = np.random.default_rng(seed)
+    usual, readings = rng.choice([1, 2, 5, 12]), []
+    for uid in range(rng.choice([0, 1, 2, 5, 14])):
+        count = usual if rng.random() < 0.8 else rng.integers(1, 20)
+        volts = rng.choice([0, 1e-3, 1e-3, 1e-3, 1e40]) * rng.normal(
+            rng.choice([0, 50]), size=count
+        )
+        volts[rng.random(count) < rng.choice([0, 0, 0.5, 1])] = np.nan
+        errors = np.full(count, rng.choice([np.nan, 0, 1e-3, 1e-3]))
+        at = rng.integers(0, rng.choice([1, 9, 9]), 2) * 100.0 if rng.random() < 0.9 else ()
+        gates = Gates(np.geomspace(rng.choice([1e-3, 1e-3, 1e-3, 0.1]), 0.2, count))
+        current_a = [None, 10.0, 10.0][rng.integers(3)]
+        setup = Setup(f"P{rng.integers(12)}", "z", gates, uid + 1, uid + 1, current_a=current_a)
+        readings.append(Reading(setup, volts, errors, rng.random(count) < 0.05, Position(*at)))
+    return Day(tuple(readings))

@@ -129,7 +129,7 @@ def flat_top(case: Case) -> Reason | None:
     if count < FLAT_GATES and coarse and sizes[beside].min() > 0.9 * top:
         return None  # a gentle peak, written with few digits
     text = _(
-        "The curve is cut off at {level}: gates that read the same are {count} (limit 1). "
+        "The curve is cut off at {level}: {count} gates read exactly the same (limit 1). "
         "The receiver was saturated.",
         level=volts(top / abs(curve.scale)),
         count=count,

@@ -169,7 +169,12 @@ def _draw(survey: Survey, search: Search, picture: "Figure") -> None:
     picture.set_size_inches(11, 9)
     axes = picture.subplots()
     x, y = np.moveaxis(search.nodes, -1, 0)
-    mesh = axes.pcolormesh(x, y, search.score_map, cmap="YlGnBu", vmin=0, alpha=0.75)
+    between = sorted(search.refined.items(), key=lambda pair: pair[1])
+    top = max(np.nanmax(search.score_map), between[-1][1])
+    colours: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "vmax": top}
+    mesh = axes.pcolormesh(x, y, search.score_map, **colours)
+    east, north, scores = np.transpose([(*ced.centre, score) for ced, score in between])
+    axes.scatter(east, north, s=150, c=scores, marker="s", zorder=1.5, **colours)
     picture.colorbar(mesh, ax=axes, label=_("Score of a CED centred here, at its best radius"))
     axes.plot(*points_of(survey).T, ".", color="0.35", markersize=3)
     for (label, rating), colour in zip(
@@ -178,6 +183,6 @@ def _draw(survey: Survey, search: Search, picture: "Figure") -> None:
         for wire in rating.ced.wires:
             axes.plot(*np.transpose(wire.path), color=colour, marker=".", linewidth=1.5)
         frame = {"boxstyle": "circle", "facecolor": "white", "edgecolor": colour}
-        axes.text(*rating.ced.centre, label, ha="center", va="center", bbox=frame)
+        axes.annotate(label, rating.ced.centre, (14, 14), textcoords="offset points", bbox=frame)
     draw_layout(axes, survey)
     axes.set_title(_("Black: the CED now. Green: the target. Blank: no CED may stand there."))

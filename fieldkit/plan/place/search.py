@@ -24,11 +24,15 @@ _DENSER = 4  # times the first lattice's nodes along a side, at most, on crowded
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`score_map` is the best score over the radii at each of `nodes`, NaN where none may stand."""
+    """`score_map` is the best score over the radii at each of `nodes`, NaN where none may stand.
+
+    `refined` has the scores of the CEDs tried between the nodes.
+    """
 
     land: Land
     nodes: Real
     score_map: Real
+    refined: dict[Ced, float]
     tried: int
     ranked: list[Rating]
     start: Rating
@@ -63,7 +67,9 @@ def search_place(survey: Survey, progress: Progress) -> Search:
     allowed = {rating.ced: rating for rating in ratings[0 if land.allows(start) else 1 :]}
     ranked = _distinct({ced: rating.score for ced, rating in allowed.items()})
     tried = len(rough | refined)
-    return Search(land, nodes, score_map, tried, [allowed[ced] for ced in ranked], ratings[0])
+    return Search(
+        land, nodes, score_map, refined, tried, [allowed[ced] for ced in ranked], ratings[0]
+    )
 
 
 def _refined(

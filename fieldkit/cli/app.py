@@ -1,5 +1,6 @@
 """The `fieldkit` command: its list of commands, global options and exit codes."""
 
+import gc
 import os
 import sys
 from enum import StrEnum
@@ -77,6 +78,11 @@ def _options(
         import_module("fieldkit.ui.start").run()
 
 
+def _short_run() -> None:
+    """Imports make many objects and no garbage; searching them costs a tenth of a quick answer."""
+    gc.set_threshold(100_000)
+
+
 def build() -> typer.Typer:
     app = _group(
         "Plan, record and control surveys with a circular electric dipole. "
@@ -85,6 +91,7 @@ def build() -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_options)
     plan = _group("Answer a planning question about a survey file.", no_args_is_help=True)
+    plan.callback()(_short_run)
     for name in PLAN_COMMANDS:
         _add(plan, name, f"plan_{name}")
     for name in COMMANDS:

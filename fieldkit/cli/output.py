@@ -1,7 +1,6 @@
 """Showing an answer as text, JSON or a picture, and progress on standard error."""
 
 import io
-import json
 import sys
 import time
 from collections.abc import Iterator
@@ -27,8 +26,10 @@ QUIET_S = 0.7
 def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> None:
     """Print the answer and save its picture. Warnings go with the text, or into the JSON."""
     if as_json:
+        from pydantic_core import to_json  # spells floats several times faster than `json`
+
         data = {**answer.data, "warnings": answer.warnings} if answer.warnings else answer.data
-        print(json.dumps(as_json_value(data)))
+        print(to_json(as_json_value(data), ensure_ascii=True).decode())
         for warning in answer.warnings:
             complain(_("Warning: {text}", text=warning))
     else:

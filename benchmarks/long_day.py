@@ -43,7 +43,7 @@ TOUR = (
     ("f5", "Relief"),
     ("z", "ray 1 at"),
     ("f1", "Help:"),
-    ("ctrl+c", "Relief"),
+    ("ctrl+c", "Gate"),
     ("f3", "Supply"),
     ("f4", "Zoom"),
     ("f2", "battery"),

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 MOST_RECEIVERS = 5
 LOW_DISK_MB = 100
 _PLANNER_WAIT_S = 1.0
+_HEAD_START_S = 1.5
+"""For the first screen, which loading the models would otherwise hold up."""
 
 Part = TypeVar("Part")
 
@@ -111,6 +113,7 @@ class Station:
             cleanup.callback(self._detach_all)
             if planning:
                 self._foresight: Foresight | None = None
+                self._plan_from = time.monotonic() + _HEAD_START_S
                 planner = Worker("planning", self.journal, self._look_ahead, every_s=0.3)
                 planner.open()
                 cleanup.callback(planner.close, _PLANNER_WAIT_S)
@@ -291,6 +294,8 @@ class Station:
             post.take_position(position)
 
     def _look_ahead(self) -> None:
+        if time.monotonic() < self._plan_from:
+            return
         if self._foresight is None:
             from fieldkit.acquire.foresight import Foresight  # it loads numba, which is slow
 

@@ -92,7 +92,9 @@ def hole_warnings(survey: Survey, terrain: Terrain) -> list[str]:
     ]
 
 
-def _uncovered(survey: Survey, grid: Grid, names: list[str], places: Real, outside: Real) -> str:
+def _uncovered(
+    survey: Survey, grid: Grid, names: list[str], places: Real, outside: np.ndarray
+) -> str:
     first = int(outside.argmax())
     x, y = _into(grid, survey.frame)[0](places[first])
     return _(
@@ -175,7 +177,7 @@ def _redrawn(theirs: Terrain, forth: Conversion, back: Conversion) -> Terrain:
     step = max(
         min(sides / [len(theirs.x) - 1, len(theirs.y) - 1]), math.sqrt(sides.prod() / MOST_NODES)
     )
-    x, y = (np.linspace(*ends, round(np.ptp(ends) / step) + 1) for ends in box.T)
+    x, y = (np.linspace(low, high, round((high - low) / step) + 1) for low, high in box.T)
     # The projection is smooth, so a few exact points and a spline serve for millions.
     ties = _ties(box)
     exact = forth(_mesh(*ties))

@@ -61,7 +61,7 @@ class Ground:
         along = (volumes[1:-1, 1:] + volumes[1:-1, :-1], volumes[1:, 1:-1] + volumes[:-1, 1:-1])
         edges = np.zeros(mesh.edges)
         for axis, both in enumerate(along):
-            edges[mesh.edge_index(axis, (*np.indices(both.shape), datum))] = both / 2
+            edges[mesh.edge_index(axis, (*np.indices(both.shape), np.array(datum)))] = both / 2
         return edges
 
     def without_air_charges(self, fields: Real) -> Real:

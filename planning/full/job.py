@@ -61,7 +61,7 @@ class Job:
         self.samples = samples_for(scene, quality)
         if len(scene.lines):
             self.samples = np.append(resting[0], self.samples)
-        self._s = np.concatenate([self._transform.s, resting, self.samples])
+        self._s: Complex = np.concatenate([self._transform.s, resting, self.samples], dtype=complex)
         self._wanted = slice(len(self._s) - len(self.samples))
         self._solved = slice(self._wanted.stop, None)
         self._wires = real_wires(scene.source)

@@ -52,9 +52,11 @@ class Multigrid:
         }
 
         def solve(k: int) -> None:
-            one, s = load.take(slice(k, k + 1)), self.samples[k : k + 1]
+            one, s = load.take(slice(k, k + 1)), self.samples[k : k + 1].astype(complex)
             start = reduced(medium, [*found.copy().values(), *hints], s, one).on(slice(None))
-            found[k] = _solved(medium, float(s[0]), one, start[:, 0].real.copy(), tolerance)
+            found[k] = _solved(
+                medium, float(self.samples[k]), one, start[:, 0].real.copy(), tolerance
+            )
             self.kept[keys[k]] = found[k]
 
         # High samples converge most easily, and every other one makes a good start for the rest.

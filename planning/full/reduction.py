@@ -66,7 +66,7 @@ def reduced(
     right = -(load.values.T @ basis[load.edges]).astype(complex)
     if steady:
         matrices[:, 0], right[:, 0] = np.eye(basis.shape[1])[0], 1
-    return EdgeField(basis, np.linalg.solve(matrices, right[..., None])[..., 0].T)
+    return EdgeField(basis, np.linalg.solve(matrices, right[..., None])[..., 0].T.astype(complex))
 
 
 def _orthonormal(medium: Medium, fields: Sequence[Real], s: float) -> Real:

@@ -154,7 +154,7 @@ def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:
     cell = max(math.sqrt(sides.prod()) / 16, sides.max() / 24) / quality.density
     near = float(np.clip(np.ptp(source, axis=0).max() / 8 / quality.density, cell / 4, cell))
     zones = [
-        [Zone(box[0, a] - cell, box[1, a] + cell, cell), Zone(*source[:, a], near)]
+        [Zone(box[0, a] - cell, box[1, a] + cell, cell), Zone(source[0, a], source[1, a], near)]
         for a in range(2)
     ]
     x, y = (np.linspace(zone[0].low, zone[0].high, 64) for zone in zones)

@@ -23,7 +23,7 @@ from planning.kernels import GAUSS
 from planning.laplace import TimeTransform, time_transform
 from planning.sources import Source, Wire, as_points
 from planning.target.block import Block
-from planning.target.depolarization import excess_conductivity
+from planning.target.conduction import Conduction
 from planning.target.limits import caveats_of
 from planning.timing import STEP, Gates, Pulse
 
@@ -121,24 +121,21 @@ class TargetModel:
         )
         self.caveats = tuple(caveats_of(earth, blocks, gates))
         self._halvings = 1 if coarse else 2
-        self._blocks: list[tuple[Body, ElectricTables, Complex]] = []
+        self._blocks: list[tuple[Body, ElectricTables, Conduction]] = []
         for block in blocks:
             cells = _cells(block, coarse)
             depths, heights = _depths(block, earth, cells[0, 2:].max(), coarse)
             interior = interior_for(earth, with_rest(self._transform), depths[0])
-            excess = excess_conductivity(block, earth, interior.s, depths, heights)
+            conduction = Conduction(block, earth, interior.s, depths, heights)
             body = Body.of(interior, cells, depths)
-            self._blocks.append(
-                (body, body.electric(interior, self._halvings), excess * heights[:, None])
-            )
+            self._blocks.append((body, body.electric(interior, self._halvings), conduction))
 
     def excite(self, source: Source) -> BlockCurrents:
         """The currents that a source drives in the blocks."""
         wires, bodies, moments = real_wires(source), [], []
-        for even, tables, conductances in self._blocks:
+        for even, tables, conduction in self._blocks:
             body = even.refined(wires, self._halvings)
-            areas = body.cells[:, 2:].prod(axis=1)[:, None, None]
-            moments.append(conductances[:, None] * areas * tables.field(wires, body.cells[:, :2]))
+            moments.append(conduction.moments(body.cells, tables.field(wires, body.cells[:, :2])))
             bodies.append(body)
         return BlockCurrents(self._earth, self._transform, bodies, moments)
 

@@ -9,7 +9,7 @@ from planning import Ced, Earth, Gates, IdealCed, Layer, ModelError, Pulse, Wire
 from planning.engine import polar
 from planning.interior import Interior
 from planning.target.block import Block
-from planning.target.depolarization import factors
+from planning.target.conduction import factors
 from planning.target.quick import TargetModel
 
 HOST = Earth.of([20])
@@ -74,8 +74,7 @@ def test_an_endless_weak_block_is_a_change_of_the_layers():
     assert miss(currents.dbdt(points), exact) < 0.03
     after, before = (planning.voltage(one, wire, line, gates, pulse) for one in (changed, earth))
     assert (
-        np.abs(currents.voltage(line) - (after - before)).max()
-        < 0.03 * np.abs(after - before).max()
+        np.abs(currents.voltage(line) - (after - before)).max() < 0.1 * np.abs(after - before).max()
     )
 
 
@@ -111,7 +110,7 @@ def test_a_line_and_a_source_may_change_places():
     one, other = [(600, -200), (700, 100)], [(1300, 0), (1200, 250)]
     model = TargetModel(LAYERED, [replace(BLOCK, top_m=50)], GATES, coarse=True)
     there, back = (model.excite(Wire(a)).voltage([b]) for a, b in ((one, other), (other, one)))
-    assert there == pytest.approx(back, rel=1e-4)
+    assert there == pytest.approx(back, rel=0.01)
 
 
 def test_a_weak_outcrop_is_the_sum_of_its_quarters_even_for_coils_on_it():

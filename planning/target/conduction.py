@@ -25,28 +25,61 @@ _STEP = 0.5  # of ln τ
 _UNEVEN = 0.258
 
 
-def excess_conductivity(
-    block: Block, earth: Earth, s: Complex, depths_m: Real, heights_m: Real
-) -> Complex:
-    """Δσ/(1 + N·Δσ/σ) in S/m, shaped (xyz, depths, samples), for slabs of these heights.
+class Conduction:
+    """The extra current that a field drives in a block, for slabs at ``depths_m``.
 
-    Along the layers, where a block crosses several, σ is their mean.
+    It is Δσ·E/(1 + N·Δσ/σ) along each axis; where the block crosses several layers, σ along
+    them is their mean. The part of E that circles inside the block leaves no charges, and is
+    held back by its own induction alone.
     """
-    layers, shares = layers_at(earth, depths_m), heights_m / heights_m.sum()
-    own, level = 1 / block.resistivity_ohm_m, conductivities(earth, s)[layers]
-    upright = level / earth.anisotropies[layers, None] ** 2
-    # Stretching depth by the anisotropy makes the host isotropic for charges.
-    size = np.array(block.size_m) * [1, 1, shares @ earth.anisotropies[layers]]
-    static, inductance_m2 = factors(size, _images(block, earth))
-    mean = shares @ level
-    excess = []
-    for axis, (host, around) in enumerate([(level, mean), (level, mean), (upright, upright)]):
-        n, contrast = static[axis], own / around
-        n = n - _UNEVEN * n * (1 - n) * (contrast - 1) / (contrast + 1)
-        lag = s * MU0 * around * inductance_m2[axis] / (1 - static[axis])
-        n = n + (1 - n) * lag / (1 + lag)
-        excess.append((own - host) / (1 + n * (contrast - 1)))
-    return np.array(excess)
+
+    def __init__(
+        self, block: Block, earth: Earth, s: Complex, depths_m: Real, heights_m: Real
+    ) -> None:
+        self._block, self._depths_m, self._heights_m = block, depths_m, heights_m
+        layers, shares = layers_at(earth, depths_m), heights_m / heights_m.sum()
+        own, level = 1 / block.resistivity_ohm_m, conductivities(earth, s)[layers]
+        upright, mean = level / earth.anisotropies[layers, None] ** 2, shares @ level
+        # Stretching depth by the anisotropy makes the host isotropic for charges.
+        size = np.array(block.size_m) * [1, 1, shares @ earth.anisotropies[layers]]
+        static, inductance_m2 = (x[:, None, None] for x in factors(size, _images(block, earth)))
+        around = np.array(np.broadcast_arrays(mean, mean, upright))
+        contrast, lag = own / around, s * MU0 * around * inductance_m2 / (1 - static)
+        n = static - _UNEVEN * static * (1 - static) * (contrast - 1) / (contrast + 1)
+        n += (1 - n) * lag / (1 + lag)
+        self._excess = own - np.array([level, level, upright])
+        self._charged = self._excess / (1 + n * (contrast - 1))
+        self._induction = s * MU0 * mean, s * MU0 * own
+
+    def moments(self, cells: Real, field: Complex) -> Complex:
+        """In A·m, for the unperturbed ``field`` shaped (xyz, cells, depths, samples)."""
+        volumes = np.outer(cells[:, 2:].prod(axis=1), self._heights_m)
+        x, y, depth = self._block.bounds.mean(axis=1)
+        offsets = np.broadcast_arrays(cells[:, :1] - x, cells[:, 1:2] - y, depth - self._depths_m)
+        waves, (host, own) = math.pi / np.array(self._block.size_m), self._induction
+        currents = self._charged[:, None] * field
+        for plane in ([0, 1], [0, 2], [1, 2]):
+            eddy = _eddy(np.array(offsets)[plane], waves[plane], volumes)
+            square = waves[plane] @ waves[plane]
+            strength = np.tensordot(eddy * volumes, field[plane], 3)
+            gain = self._excess[plane] * (square + host) / (square + own) - self._charged[plane]
+            currents[plane] += eddy[..., None] * (gain * strength)[:, None]
+        return currents * volumes[..., None]
+
+
+def _eddy(offsets: Real, waves: Real, volumes: Real) -> Real:
+    """The slowest current that circles in a plane of the box, with ∫ |J|² dV = 1.
+
+    Its stream function is cos(πx/a) cos(πy/b). Coarse cells would let even and evenly changing
+    gradients drive it, so those are taken out.
+    """
+    cos, sin = (f(waves[:, None, None] * offsets) for f in (np.cos, np.sin))
+    eddy = np.array([-waves[1] * cos[0] * sin[1], waves[0] * sin[0] * cos[1]])
+    eddy -= np.tensordot(eddy, volumes)[:, None, None] / volumes.sum()
+    shear = offsets[::-1]
+    if spread := (shear**2 * volumes).sum():
+        eddy -= shear * (eddy * shear * volumes).sum() / spread
+    return eddy * 2 / math.sqrt(waves @ waves * volumes.sum())
 
 
 def factors(size_m: Real, images: list[tuple[float, float]]) -> tuple[Real, Real]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fieldkit.answer import Progress
 from fieldkit.language import _, tell
-from fieldkit.plan.elevation import hole_warnings, room_of, terrain_of
+from fieldkit.plan.elevation import hole_warnings, room_of, source_places, terrain_of
 from fieldkit.plan.parts import Part, Real, Stations
 from fieldkit.survey.physical import earth_of, gates_of, pulse_of, source_of
 from fieldkit.survey.schema import Survey
@@ -67,6 +67,15 @@ def relief_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
     progress(_("Relief"), 0.9)
     caveats = hole_warnings(survey, model.terrain)
     caveats += relief_warnings(validity_of(survey, receivers, stations.gates), stations.gates)
+    width = np.ptp(source_places(survey)[1], axis=0).max()
+    if model.spacing_m > max(width / 8, 2 * model.terrain.spacing_m):
+        caveats.append(
+            _(
+                "The survey is so wide that the relief is smoothed over {spacing}, which is "
+                "coarse beside the source. Leave out the farthest pickets for a sharper answer.",
+                spacing=metres(model.spacing_m),
+            )
+        )
     return Part(dbdt, currents.voltage(stations.lines), caveats)
 
 

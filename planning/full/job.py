@@ -62,8 +62,6 @@ class Job:
         if len(scene.lines):
             self.samples = np.append(resting[0], self.samples)
         self._s: Complex = np.concatenate([self._transform.s, resting, self.samples], dtype=complex)
-        self._wanted = slice(len(self._s) - len(self.samples))
-        self._solved = slice(self._wanted.stop, None)
         self._wires = real_wires(scene.source)
         self._problems = ["level", "relief", "first order"] * (scene.terrain is not None)
         self._problems += ["target"] * bool(scene.blocks)
@@ -79,14 +77,15 @@ class Job:
     @property
     def solve_s(self) -> float:
         """What one solve takes on one core of an ordinary laptop."""
-        return _SECONDS_PER_CELL * self.mesh.cells
+        return _SECONDS_PER_CELL * self.mesh.cells * (2 if self._strong else 1)
 
     def memory_bytes(self, workers: int) -> float:
-        hints = _MOST_HINTS * any(map(self._strong, range(len(self.scene.blocks))))
-        vectors = len(self.samples) * (len(self._problems) + 3 * workers) + hints * (
-            1 + 3 * workers
+        """At the peak: the kept fields, and each worker's copies and emg3d's own arrays."""
+        hints, samples = _MOST_HINTS * bool(self._strong), len(self.samples)
+        vectors = (
+            40 + samples * len(self._problems) + hints + workers * (30 + 3 * (samples + hints))
         )
-        vectors += 30 * workers + 40 + 2 * len(self._s) * (self.scene.terrain is not None)
+        vectors += 2 * len(self._s) * (self.scene.terrain is not None)
         return 3e8 + 8.0 * self.mesh.edges * vectors
 
     def run(
@@ -174,9 +173,8 @@ class Job:
         if relief is not None:
             primary += relief.on(edges)
         rows = [np.searchsorted(edges, part.edges) for part in parts]
-        strong = [k for k in range(len(parts)) if self._strong(k)]
-        most = _MOST_HINTS // max(1, len(strong))
-        hints = [hint for k in strong for hint in parts[k].hints(primary[rows[k]], most)]
+        most = _MOST_HINTS // max(1, len(self._strong))
+        hints = [hint for k in self._strong for hint in parts[k].hints(primary[rows[k]], most)]
         load = Load(edges, medium.excess(host, self._s, edges) * primary)
         secondary = self._field(multigrid, "target", medium, load, hints)
         if relief is not None:
@@ -206,7 +204,11 @@ class Job:
             # In a good conductor the secondary field all but cancels the primary.
             tolerance = max(tolerance * 100 / max(100, *self._contrasts), _TIGHTEST)
         fields = multigrid.fields(
-            self._name(problem), medium, load.take(self._solved), tolerance, hints
+            self._name(problem),
+            medium,
+            load.take(slice(-len(self.samples), None)),
+            tolerance,
+            hints,
         )
         return reduced(medium, [*fields, *hints], self._s, load, steady=problem == "level")
 
@@ -226,7 +228,7 @@ class Job:
 
     def _at_rest(self, spectrum: Complex) -> Complex:
         """At the samples of `with_rest`."""
-        wanted = spectrum[..., self._wanted]
+        wanted = spectrum[..., : -len(self.samples)]
         return np.concatenate(
             [wanted[..., :-2], 2 * wanted[..., -2:-1] - wanted[..., -1:]], axis=-1
         )
@@ -235,8 +237,9 @@ class Job:
     def _contrasts(self) -> list[float]:
         return [block.contrasts(self.scene.earth).max() for block in self.scene.blocks]
 
-    def _strong(self, block: int) -> bool:
-        return self._contrasts[block] > _STRONG
+    @cached_property
+    def _strong(self) -> list[int]:
+        return [k for k, contrast in enumerate(self._contrasts) if contrast > _STRONG]
 
     def _name(self, problem: str) -> str:
         """Everything that a problem's fields depend on."""

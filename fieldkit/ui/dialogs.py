@@ -195,10 +195,12 @@ class Form(Typing):
 def numbers_form(
     heading: str, text: str, fields: dict[str, float | None], take: Callable[..., object]
 ) -> Form:
+    """Whole numbers arrive as integers, which a voltage range must be."""
+
     def parsed(label: str, typed: str) -> float:
         if (number := parse_number(typed)) is None:
             raise InputError(_("“{text}” is not a number", text=typed), place=label)
-        return number
+        return int(number) if number.is_integer() else number
 
     shown = {label: "" if value is None else f"{value:.10g}" for label, value in fields.items()}
     return Form(heading, text, shown, lambda *typed: take(*map(parsed, fields, typed)))

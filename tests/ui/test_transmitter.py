@@ -73,6 +73,8 @@ async def test_settings_are_refused_by_name_and_take_a_decimal_comma(field, desk
         await screen.press(*"62,5", "enter")
         await screen.until("62.5 A")
         assert not is_live(field)
+        await switch_on(screen)
+        assert sum(field.transmitter.currents_a()) == pytest.approx(62.5, rel=0.02)
 
 
 async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field, desk):

@@ -254,7 +254,7 @@ def _nodes_beside(
     lows, panels = np.zeros(len(segments)), []
     while len(segments):
         middles = mesh.starts[segments] + mesh.spans[segments] * (lows + width / 2)
-        room = np.hypot(distances_to(wires, as_pairs(middles)).min(axis=0), depth_m)
+        room = np.hypot(distances_to(wires, as_pairs(middles)).min(axis=0), max(depth_m, 1))
         fine = width * mesh.lengths_m[segments] < 1.5 * room
         x, weights = lows[fine, None] + width * _NODES, np.tile(width * _WEIGHTS, fine.sum())
         panels.append((np.repeat(segments[fine], len(_NODES)), x.ravel(), weights))

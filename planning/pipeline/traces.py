@@ -130,9 +130,13 @@ def _weld(pipes: Sequence[Pipe], paths: list[Complex]) -> tuple[Complex, list[Ca
                 if spot not in path:
                     paths[other] = np.insert(path, piece + 1, spot)
                 joined.add((min(index, other), max(index, other)))
-    template = "Pipelines {one} and {other} meet at an end, and are taken as welded there"
     return np.array(welds, complex), [
-        Caveat(template, one=name_of(pipes, a), other=name_of(pipes, b)) for a, b in sorted(joined)
+        Caveat(
+            "Pipelines {one} and {other} meet at an end, and are taken as welded there",
+            one=name_of(pipes, a),
+            other=name_of(pipes, b),
+        )
+        for a, b in sorted(joined)
     ]
 
 
@@ -198,8 +202,12 @@ def straightened(
             examine(index, bend, last)
     caveats = []
     if stray := max((m for excess, m, *_ in waiting if excess < -3 and m > NOTICED_M), default=0):
-        template = "The traces have too many bends; the model cuts corners by up to {stray:.0f} m"
-        caveats.append(Caveat(template, stray=stray))
+        caveats.append(
+            Caveat(
+                "The traces have too many bends; the model cuts corners by up to {stray:.0f} m",
+                stray=stray,
+            )
+        )
     return [
         Trace(t.vertices[keep], t.along_m[keep], t.given_m, t.welds)
         for t, keep in zip(traces, kept, strict=True)

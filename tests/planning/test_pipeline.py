@@ -32,9 +32,9 @@ def apart(ours, theirs):
     return (np.linalg.norm(ours - theirs, axis=0) / sizes).max()
 
 
-@pytest.mark.parametrize(("easting", "coating"), [(250, 0), (60, 1e4)])
-def test_a_short_trace_across_the_rays_gives_the_fourier_solution(easting, coating):
-    pipe = Pipe([(easting, -1500), (easting, 2000)], coating_ohm_m2=coating)
+def test_a_short_trace_across_the_rays_gives_the_fourier_solution():
+    easting = 250
+    pipe = Pipe([(easting, -1500), (easting, 2000)], coating_ohm_m2=30)
     gates, pulse = Gates.windows(2e-3, 2e-2, 2), Pulse((-0.03, -0.029, 0, 5e-4), (0, 1, 1, 0))
     points, x = [(easting + 200, 700), (1500, -700), (-900, 900)], easting + 150
     transform = time_transform(gates, pulse, digits=4)

@@ -40,9 +40,7 @@ def host_answer(
     progress(_("Finding equivalent sections"), 0.7)
     body = [_verdict(fitted, request), _section(fitted), *_ranges(fitted)]
     body += [_coverage(fitted), _curves(fitted)]
-    warnings = list(found.warnings)
-    if why := fitted.why_poor():
-        warnings.append(_("The fit is poor, and its ranges are not to be trusted. {why}", why=why))
+    warnings = [*found.warnings, *fitted.doubts()]
     data = {**_fit_data(fitted), "equivalents": _range_data(fitted), "assumed": found.notes}
     answer = Answer(
         _("Host section"), [*body, *_notes(found)], data, warnings, partial(draw_fit, fitted)
@@ -63,7 +61,7 @@ def each_answer(found: Curves, request: Request, progress: Progress = no_progres
             if not fits and index == len(groups) - 1:
                 raise
             warnings.append(f"{name}: {tell(error)}.")
-    warnings += [f"{name}: {why}" for name, fitted in fits.items() if (why := fitted.why_poor())]
+    warnings += [f"{name}: {doubt}" for name, fitted in fits.items() for doubt in fitted.doubts()]
     rows = [
         [name, f"{fitted.misfit:.2f}", _misfit(fitted.stated_misfit), in_a_line(fitted.fit.earth)]
         for name, fitted in fits.items()

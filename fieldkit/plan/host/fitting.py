@@ -15,6 +15,7 @@ from fieldkit.units import seconds
 from planning.host.equivalence import Equivalents, equivalents_of
 from planning.host.fit import HostFit, fit_host
 
+SEA_WATER_OHM_M = 0.2
 POOR = 1.5
 """A misfit above this is explained."""
 
@@ -64,7 +65,23 @@ class Fitted:
         pairs = zip(self.fit.decays, self.fit.curves, strict=True)
         return float(np.fmax.reduce([decay.apparent_depths(v)[-1] for decay, v in pairs]))
 
-    def why_poor(self) -> str | None:
+    def doubts(self) -> list[str]:
+        """What the user should know before planning on this section."""
+        found = []
+        if why := self._why_poor():
+            found.append(_("The fit is poor, and its ranges are not to be trusted. {why}", why=why))
+        resistivities = self.fit.earth.resistivities_ohm_m
+        if resistivities.min() < SEA_WATER_OHM_M:
+            found.append(
+                _(
+                    "Layer {number} conducts better than sea water. Suspect metal near the loop, "
+                    "or a background in the last gates (try --last).",
+                    number=int(resistivities.argmin()) + 1,
+                )
+            )
+        return found
+
+    def _why_poor(self) -> str | None:
         """The likeliest reason for a poor fit; None for a good one."""
         if self.misfit <= POOR:
             return None

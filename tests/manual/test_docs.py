@@ -15,7 +15,6 @@ PAGES = {p.name: p for p in [PROJECT / "README.md", *sorted((PROJECT / "docs").g
 def commands(page):
     blocks = re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
     lines = [line for block in blocks for line in block.replace("\\\n", " ").splitlines()]
-    lines = [line.replace("python start.py ", "fieldkit ") for line in lines]
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("fieldkit ")]
 
 

@@ -5,7 +5,6 @@ import os
 import sys
 from enum import StrEnum
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -49,8 +48,6 @@ def _group(text: str, *, no_args_is_help: bool) -> typer.Typer:
 
 
 def _add(parent: typer.Typer, name: str, module_name: str) -> None:
-    if find_spec(f"fieldkit.cli.{module_name}") is None:
-        return
     module = import_module(f"fieldkit.cli.{module_name}")
     if hasattr(module, "group"):
         parent.add_typer(module.group, name=name)

@@ -141,10 +141,8 @@ def tour(screen: Terminal, keys: tuple[tuple[str, str], ...] = TOUR) -> dict[str
 
 def measure_keys(day: Day, screen: Terminal) -> None:
     answer_questions(screen)
-    began, cpu_s, tours, memory_mb = time.monotonic(), screen.cpu_s(), [], []
-    for _ in range(ROUNDS):
-        tours.append(tour(screen))
-        memory_mb.append(screen.memory_mb())
+    began, cpu_s = time.monotonic(), screen.cpu_s()
+    tours = [tour(screen) for _ in range(ROUNDS)]
     share = (screen.cpu_s() - cpu_s) / (time.monotonic() - began)
     delays_ms = 1e3 * np.array([[*delays.values()] for delays in tours])
     median, most, worst = np.percentile(delays_ms, [50, 95, 100])
@@ -157,7 +155,11 @@ def measure_keys(day: Day, screen: Terminal) -> None:
     row("The median of each key", ", ".join(f"{key} {ms:.0f} ms" for key, ms in medians))
     tour(screen, TOUR[:2])
     row("Stop key to current off, likewise", f"{1e3 * day.stop(screen):.0f} ms", target="100 ms")
-    row("Memory meanwhile", f"{max(memory_mb):.0f} MB", target="400 MB")
+    row(
+        "Highest memory ever, planning included",
+        f"{screen.peak_memory_mb():.0f} MB",
+        target="400 MB",
+    )
 
 
 def quickest_s(*command: object) -> float:
@@ -188,10 +190,10 @@ def measure_starts() -> None:
 
 def measure_day(day: Day, hours: float) -> None:
     with Terminal(*day.command) as screen:
-        screen.shows("Help")
+        screen.shows("Checking the plan")
         screen.settle()  # Kernels are compiled once after installing, not once a day.
     with Terminal(*day.command) as screen:
-        screen.shows("Help")
+        screen.shows("Checking the plan")
         screen.settle()
         day.switch_on(screen)
         with Terminal(sys.executable, "-c", BARE_TEXTUAL) as bare:
@@ -200,7 +202,7 @@ def measure_day(day: Day, hours: float) -> None:
         row("Idle screen, seven links up", f"{screen.core_share(IDLE_S):.1%}", peer, "5% of a core")
         quarters = np.array_split(day.work(screen, hours), 4)
         peaks = ", ".join(f"{quarter.max():.0f}" for quarter in quarters)
-        row(f"Peak memory in each quarter of {hours:g} h", f"{peaks} MB", target="flat, 400 MB")
+        row(f"Memory in each quarter of {hours:g} h", f"{peaks} MB", target="flat, 400 MB")
         answer_questions(screen)
         row("Five receivers stacking in real time", f"{screen.core_share(IDLE_S):.1%} of a core")
         measure_keys(day, screen)

@@ -1,4 +1,4 @@
-"""A program on a pseudo-terminal, seen as its operator sees it. Not for Windows."""
+"""A program on a pseudo-terminal, seen as its operator sees it. Linux only."""
 
 import fcntl
 import os
@@ -9,6 +9,7 @@ import termios
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 import psutil
@@ -41,7 +42,6 @@ class Terminal:
             stdout=theirs,
             stderr=theirs,
             env={**os.environ, "TERM": "xterm-256color", "FIELDKIT_LANG": "en"},
-            start_new_session=True,
         )
         os.close(theirs)
         self._process = psutil.Process(self._program.pid)
@@ -72,6 +72,11 @@ class Terminal:
 
     def memory_mb(self) -> float:
         return sum(process.memory_info().rss for process in self._family()) / 1e6
+
+    def peak_memory_mb(self) -> float:
+        """The kernel's own record, which misses no moment between two samples."""
+        status = Path(f"/proc/{self._program.pid}/status").read_text(encoding="utf-8")
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
     def cpu_s(self) -> float:
         return sum(sum(process.cpu_times()[:4]) for process in self._family())

@@ -10,7 +10,14 @@ import numpy as np
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_moment
 from fieldkit.files.places.lists import NAME, POSITION, PROFILE, position_keys, read_positions
-from fieldkit.files.sounding import COMPONENTS, Floats, Sounding, Soundings, tidied
+from fieldkit.files.sounding import (
+    COMPONENT_SPELLINGS,
+    COMPONENTS,
+    Floats,
+    Sounding,
+    Soundings,
+    tidied,
+)
 from fieldkit.files.table import (
     AMPERES,
     METRES,
@@ -61,12 +68,6 @@ _COLUMNS = (
     Column("taken_at", "taken at,time utc,utc,timestamp,дата и время"),
 )
 _OF_A_READING = ("current_a", "sensor_area_m2", "elevation_m")
-_COMPONENTS = {
-    f"{prefix}{name}{suffix}": component
-    for component, names in {"z": "z", "phi": "phi φ фи", "r": "r", "x": "x х", "y": "y у"}.items()
-    for name in names.split()
-    for prefix, suffix in (("", ""), ("b", ""), ("h", ""), ("db", "/dt"), ("db", "dt"), ("db", ""))
-} | dict.fromkeys(("line", "mn", "er", "линия"), "line")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "да", "истина", ""), True)
 _FLAGS |= dict.fromkeys(("0", "false", "no", "нет", "ложь"), False)
 
@@ -130,7 +131,7 @@ def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
     assumed += positions.assumed
     usable = np.array(_chosen(table, "usable", _FLAGS, "0, 1"))
     simulated = _chosen(table, "simulated", {**_FLAGS, "": False}, "0, 1")
-    components = _chosen(table, "component", {**_COMPONENTS, "": None}, ", ".join(COMPONENTS))
+    components = _chosen(table, "component", COMPONENT_SPELLINGS, ", ".join(COMPONENTS))
     names, channels, profiles, stamps = map(
         table.texts, ("picket", "channel", "profile", "taken_at")
     )

@@ -16,6 +16,13 @@ Floats = NDArray[np.float64]
 Pairs = tuple[tuple[float, float], ...]
 
 COMPONENTS = ("z", "phi", "r", "x", "y", "line")
+COMPONENT_SPELLINGS: dict[str, str | None] = {
+    f"{prefix}{name}{suffix}": component
+    for component, names in {"z": "z", "phi": "phi φ фи", "r": "r", "x": "x х", "y": "y у"}.items()
+    for name in names.split()
+    for prefix, suffix in (("", ""), ("b", ""), ("h", ""), ("db", "/dt"), ("db", "dt"), ("db", ""))
+}
+COMPONENT_SPELLINGS |= {**dict.fromkeys(("line", "mn", "er", "линия"), "line"), "": None}
 GATE_LIMIT = 2000
 LARGEST = 1e60
 """No measurement comes near it, and products of a few such numbers are still finite."""

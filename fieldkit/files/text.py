@@ -149,10 +149,12 @@ def at_line(name: str, line: int) -> str:
     return _("{name}, line {line}", name=name, line=line)
 
 
-def shown(value: str, width: int = 40) -> str:
-    """A piece of someone's file, short and printable enough for a message."""
-    value = "".join(c if c.isprintable() else " " for c in value.strip()[: width + 1])
-    return f'"{value}"' if len(value) <= width else f'"{value[:width]}…"'
+def shown(value: object, width: int = 40) -> str:
+    """A piece of someone's file, short and printable enough for a message. Text is quoted."""
+    text = f"{value:g}" if isinstance(value, float) else str(value).strip()
+    text = "".join(c if c.isprintable() else " " for c in text[: width + 1])
+    text = text if len(text) <= width else f"{text[:width]}…"
+    return f'"{text}"' if isinstance(value, str) else text
 
 
 def safe_name(name: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import at_line, decode, read_bytes
+from fieldkit.files.text import at_line, decode, read_bytes, shown
 from fieldkit.language import _
 from fieldkit.survey.frame import Frame, local_crs
 from fieldkit.survey.gather import gathered
@@ -74,7 +74,7 @@ def _tables(source: SurveySource) -> dict[str, Any]:
         raise InputError(
             _(
                 "{text} cannot be read as TOML ({cause})",
-                text=repr(lines[number - 1].strip()[:60]),
+                text=shown(lines[number - 1], 60),
                 cause=re.sub(r" \(at [^)]*\)$", "", str(error)),
             ),
             place=at_line(source.name, number),

@@ -8,11 +8,10 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import at_line
+from fieldkit.files.text import at_line, shown
 from fieldkit.language import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.source import SurveySource
-from fieldkit.survey.values import shown
 
 Location = Sequence[str | int]
 

@@ -63,9 +63,8 @@ def _strict_angles(line: str) -> str:
 def _strict_code(code: str, commas_are_decimal: bool) -> str:
     def lone(found: re.Match[str]) -> str:
         value = found[2]
-        # Left as it is, "1,000" is refused with its line instead of passing for 1.
         if two_way_mark(value) == "," and not commas_are_decimal:
-            return found[0]
+            return f'{found[1]}"{value}"'  # as text, 1,000 is refused with its key
         if re.search("[ ,]", value) and (number := parse_number(value)) is not None:
             return found[1] + repr(number)
         return found[1] + ("inf" if value.lower() == "inf" else value)

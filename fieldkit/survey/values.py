@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
-from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number
+from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number, two_way_mark
+from fieldkit.files.text import shown
 from fieldkit.language import _
 
 FARTHEST_M = 1e8
@@ -21,14 +22,17 @@ class Section(BaseModel):
     )
 
 
-def shown(value: object) -> str:
-    text = f"{value:g}" if isinstance(value, float) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
 def as_number(value: object) -> float:
     """A TOML number, or one in quotes with a decimal point or comma."""
     if isinstance(value, str):
+        if two_way_mark(value) == ",":
+            message = _(
+                "{value} reads two ways: write {whole} or {decimal}",
+                value=shown(value),
+                whole=value.replace(",", ""),
+                decimal=value.replace(",", "."),
+            )
+            raise ValueError(message)
         number = math.inf if value.strip().lower() == "inf" else parse_number(value)
         if number is not None:
             return number

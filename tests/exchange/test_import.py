@@ -5,9 +5,12 @@ import pytest
 
 from fieldkit.exchange.pulses import pulse_of
 from fieldkit.files.sounding import Array
+from fieldkit.plan.host.arrays import setting_of
+from fieldkit.plan.host.request import Request
 from fieldkit.session.reading import Status
 from fieldkit.session.store import Session
 from planning import Pulse
+from planning.host.decay import Decay
 from tests.files import samples
 
 
@@ -149,3 +152,20 @@ def test_wildcards_are_expanded_as_the_windows_shell_does_not(fieldkit, saved, d
     folder = saved("in/a.usf", samples.USF).parent
     saved("in/b.tem", samples.TEMFAST)
     assert len(fieldkit("import", folder / "*.usf", "--into", day, "--json").json["files"]) == 1
+
+
+def test_apparent_resistivity_agrees_with_temfasts_own_column(fieldkit, public_data, tmp_path):
+    def resistivities(reading):
+        source, volts = setting_of(reading, None, Request()), reading.voltage_v
+        setting = source.wires, source.receiver, reading.setup.gates, Pulse.step()
+        decay = Decay(*setting, volts, reading.error_v)
+        return np.sign(volts) * decay.apparent_resistivity(np.abs(volts))
+
+    paths = sorted((public_data / "tem").glob("*/*_txt.tem"))
+    assert len(paths) == 7
+    for path in paths:
+        rows = [line.split() for line in path.read_text(encoding="cp1251").splitlines()]
+        stated = [float(r[4]) for r in rows if r and r[0].isdigit() and float(r[2]) != 0]
+        fieldkit("import", path, "--into", day := tmp_path / f"{path.stem}.fks")
+        ours = np.concatenate([resistivities(reading) for reading in kept(day)])
+        assert np.median(np.abs(ours / stated - 1)) < 1e-3

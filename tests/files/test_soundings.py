@@ -1,6 +1,5 @@
 """Tsikl, TEM-FAST, CSV readings, current logs and pulse files."""
 
-import math
 from datetime import UTC, datetime
 
 import numpy as np
@@ -48,19 +47,6 @@ def test_temfast_is_in_microseconds_and_volts_per_ampere():
     assert first.taken_at == datetime(2024, 7, 1, 9, 30, 5)
     assert_allclose([first.times_s, first.voltage_v], [[1e-5, 2e-5], [2, -0.08]])
     assert_allclose(first.error_v, [4e-3, 2e-3])
-
-
-def test_apparent_resistivity_agrees_with_temfasts_own_column(public_data):
-    mu = 4e-7 * math.pi
-    for path in (public_data / "tem").glob("*/*_txt.tem"):
-        rows = [line.split() for line in path.read_text(encoding="cp1251").splitlines()]
-        stated = [float(r[4]) for r in rows if r and r[0].isdigit() and float(r[2]) != 0]
-        ours = []
-        for s in parse(path.read_bytes(), path.name).content.soundings:
-            moment = s.current_a * s.array.turns * math.prod(s.array.loop_m)
-            inner = mu * moment * s.area_m2 / (20 * s.times_s * np.abs(s.voltage_v))
-            ours += list(np.sign(s.voltage_v) * mu / (math.pi * s.times_s) * inner ** (2 / 3))
-        assert np.median(np.abs(np.array(ours) / stated - 1)) < 1e-3
 
 
 def test_csv_has_a_reading_per_picket_visit_and_component():

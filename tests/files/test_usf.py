@@ -107,6 +107,26 @@ def test_sweeps_not_divided_by_current_are_brought_to_their_mean_current():
     assert (s.current_a, s.voltage_v.tolist()) == (2, [4, 2])
 
 
+def test_an_older_terratem_with_nothing_set_and_clipped_gates():
+    head = "/ARRAY: COINCIDENT LOOP TEM\n/LOCATION: 0.00, 0.00, 0.0\n/VOLTAGE_UNITS: V/AMP\n"
+    keys = {"CURRENT": 4, "LOOP_SIZE": "50.00, 50", "RAMP_ON_TIME": 1e-4, "PROFILE": "3.0000"}
+    rows = ["2e-2 0", "2e-2 0", "1e-3 2e-5"]
+    table = sweep(1, rows, columns="TIME,\tVOLTAGE\tST_DEV MASK", **keys)
+    (s,) = read(f"{head}/SOUNDING_NAME: 0.0000\n{table}")
+    assert (s.name, s.profile, s.xy, s.area_m2, s.array.rise_s) == ("a", "3", None, 2500, 1e-4)
+    assert s.usable.tolist() == [False, False, True]
+    assert_allclose([s.voltage_v[2], s.error_v[2]], [4e-3, 8e-5])
+
+
+def test_other_makers_words_and_comments():
+    keys = {"COMPONENT": "Hz", "LOOP_SIZE": "40, 40 ! m", "RX_OFFSET": 60, "Z_DIRECTION": "Up"}
+    found = read_usf(sweep(1, [-2, -1], end="! last gate\n", **keys).encode(), "a.usf")
+    (s,) = found.soundings
+    assert (s.component, s.array.loop_m, s.array.coil_offset_m) == ("z", (40, 40), (60, 0))
+    assert s.voltage_v.tolist() == [-2, -1]
+    assert any("Z_DIRECTION" in sentence for sentence in found.assumed)
+
+
 def test_soundings_without_sweep_numbers():
     one = (
         '/array:Central Loop TEM\n/sounding_name: "{}"\n/current: {}\n/end\ntime voltage\n1e-3 1\n'

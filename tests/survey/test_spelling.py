@@ -70,8 +70,9 @@ def test_a_survey_as_windows_saves_it(tmp_path, encoding):
 
 
 def test_a_comma_before_three_digits_is_decimal_only_beside_other_decimal_commas():
-    with pytest.raises(InputError, match=r"line 11.*radius_m = 1,000"):
-        parse_survey(CLEAN.replace("radius_m = 1000", "radius_m = 1,000"))
+    for typed in ("1,000", '"1,000"'):
+        with pytest.raises(InputError, match=r"line 11, ced, radius_m.*write 1000 or 1\.000"):
+            parse_survey(CLEAN.replace("radius_m = 1000", f"radius_m = {typed}"))
     assert loaded(CLEAN.replace("4.485", "4,485").replace("30.5", "30,5")) == loaded(CLEAN)
 
 

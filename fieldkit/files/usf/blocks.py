@@ -16,6 +16,7 @@ _SIGNATURE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _BETWEEN_VALUES = re.compile(r"[,;\s]+")
+_SYNONYMS = {"SWEEP": "SWEEP_NUMBER", "RAMP_ON_TIME": "RAMP_TIME_ON", "RX_OFFSET": "COIL_LOCATION"}
 _OF_ONE_SWEEP = ("SWEEP_NUMBER", "SWEEP_IS_NOISE", "POINTS", "CHANNEL", "TX_RAMP")
 _OF_A_SOUNDING = ("SOUNDING_NAME", "SOUNDING_NUMBER", "SWEEPS")
 
@@ -83,7 +84,7 @@ def split_soundings(text: str, name: str) -> list[list[Block]]:
         line = line.strip()
         if line.startswith("/"):
             reader.take_key(line, number)
-        elif _words(line) and line[0] not in "!#%":
+        elif _words(line) and line[0] not in "#%":
             reader.take_table_line(line, number)
     if reader.pending and reader.soundings:
         last = max(entry.line for entry in reader.pending.values())
@@ -111,7 +112,7 @@ class _Reader:
             return
         self.block = None
         keys = self.file_keys if line.startswith("//") else self.pending
-        keys["SWEEP_NUMBER" if key == "SWEEP" else key] = Entry(value.strip(), number)
+        keys[_SYNONYMS.get(key, key)] = Entry(value.strip(), number)
 
     def take_table_line(self, line: str, number: int) -> None:
         words = _words(line.upper())
@@ -165,4 +166,5 @@ class _Reader:
 
 
 def _words(text: str) -> list[str]:
-    return [word for word in _BETWEEN_VALUES.split(text) if word]
+    """Of a row or a list of numbers, up to a comment."""
+    return [word for word in _BETWEEN_VALUES.split(text.partition("!")[0]) if word]

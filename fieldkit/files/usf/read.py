@@ -11,6 +11,7 @@ import numpy as np
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_moment
 from fieldkit.files.sounding import (
+    COMPONENT_SPELLINGS,
     COMPONENTS,
     Array,
     Floats,
@@ -93,9 +94,10 @@ def _sounding(
         assumed.append(_("Sweeps of the same channel were stacked."))
     xy, elevation_m = _location(first)
     epsg = int(first.number("EPSG") or 0)
-    component = first.text("COMPONENT").lower() or None
-    if component not in (None, *COMPONENTS):
+    if (component := first.text("COMPONENT").lower()) not in COMPONENT_SPELLINGS:
         raise first.refusal("COMPONENT", ", ".join(COMPONENTS))
+    if first.text("Z_DIRECTION").upper() == "UP":
+        assumed.append(_("Z_DIRECTION is UP; the signs were kept as they are written."))
     return Sounding(
         _name(first, number, assumed),
         _times(first),
@@ -105,7 +107,7 @@ def _sounding(
         *_windows(first),
         current_a=current_a,
         area_m2=area_m2,
-        component=component,
+        component=COMPONENT_SPELLINGS[component],
         xy=xy,
         degrees=epsg == 4326 and xy is not None and abs(xy[0]) <= 180 and abs(xy[1]) <= 90,
         crs=f"EPSG:{epsg}" if epsg > 0 and epsg != 4326 else None,
@@ -114,7 +116,7 @@ def _sounding(
         visit=int(first.number("READING") or 0) or None,
         part_of=number,
         channel=channel,
-        profile=first.text("PROFILE").replace("PROFILE_NAME", ""),
+        profile=_label(first.text("PROFILE").replace("PROFILE_NAME", "")),
         noise=_is_noise(first),
         sweeps=len(sweeps),
         array=array,
@@ -185,16 +187,21 @@ def _name(block: Block, number: int, assumed: list[str]) -> str:
         assumed.append(_("The soundings are only counted, so the picket is named after the file."))
         return stem
     if name := block.text("SOUNDING_NAME"):
-        return re.sub(r"^(\d+)\.0{3,}$", r"\1", name)
+        return _label(name)
     assumed.append(_("The sounding has no name, so the picket is named after the file."))
     return stem if (block.number("SOUNDINGS") or number) == 1 else f"{stem}-{number}"
 
 
+def _label(text: str) -> str:
+    """terraTEM writes picket 12 as 12.0000."""
+    return re.sub(r"^(\d+)\.0{3,}$", r"\1", text)
+
+
 def _is_counted(block: Block) -> bool:
-    """terraTEM fills the name and the location with a counter when nobody has set them."""
+    """terraTEM fills the name and the location with a counter, or zeros, unless they are set."""
     name = block.text("SOUNDING_NAME")
     counter = re.fullmatch(r"\d+\.0{3,}", name)
-    return bool(counter) and block.numbers("LOCATION")[:2] == [1.0, float(name)]
+    return bool(counter) and block.numbers("LOCATION")[:2] in ([1.0, float(name)], [0.0, 0.0])
 
 
 def _location(block: Block) -> tuple[tuple[float, float] | None, float | None]:

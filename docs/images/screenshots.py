@@ -4,6 +4,8 @@ Run from the project's folder: `python -m docs.images.screenshots`.
 """
 
 import asyncio
+import os
+import tempfile
 from pathlib import Path
 
 from docs.images.terminal_picture import save
@@ -49,6 +51,7 @@ async def acquiring() -> None:
         async with terminal(Shift(demo.station), SMALL) as screen:
             await screen.press("f3", "f8")
             await shoot(screen, "transmitter-ru")
+            await screen.press("f8")
         choose_language("en")
         async with terminal(Shift(demo.station), (110, 34)) as screen:
             await screen.press("f3")
@@ -77,4 +80,6 @@ async def main() -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["FIELDKIT_HOME"] = home  # away from the look and ports that are remembered
+        asyncio.run(main())

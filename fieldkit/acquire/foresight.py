@@ -48,10 +48,10 @@ class _Sensor:
 
 class Foresight:
     def __init__(self, site: Site) -> None:
-        self._site, self._survey = site, site.survey
-        self._has_model = bool(self._survey.layers and (self._survey.ced or self._survey.wires))
+        self._site, self.survey = site, site.survey
+        self._has_model = bool(self.survey.layers and (self.survey.ced or self.survey.wires))
         self._models = lru_cache(maxsize=3)(self._new_models)
-        self._programme = lru_cache(maxsize=1)(partial(Programme.of, self._survey))
+        self._programme = lru_cache(maxsize=1)(partial(Programme.of, self.survey))
         self._predicted: dict[int, tuple[_Sensor, Prediction | None, Background]] = {}
         self._judged: dict[int, Reading | None] = {}
         self._balanced: tuple[tuple[float, ...] | None, object] = None, None
@@ -66,14 +66,14 @@ class Foresight:
                 self._mark_spoilt()
         for post in posts:
             self._foresee(post)
-        if self._has_model and self._survey.ced:
+        if self._has_model and self.survey.ced:
             self._weigh_imbalance()
 
     def _mark_spoilt(self) -> None:
         route = self._site.route
-        try:
-            route.mark_spoilt(spoilt_in_plan(self._survey, list(route.view.tasks)))
-        except (InputError, ModelError) as error:
+        marks, failures = spoilt_in_plan(self.survey, list(route.view.tasks))
+        route.mark_spoilt(marks)
+        for error in failures:
             self._tell_once(_("The plan cannot be checked: {cause}", cause=tell(error)))
 
     def _foresee(self, post: PicketPost) -> None:
@@ -97,14 +97,14 @@ class Foresight:
                 and not reading.setup.is_noise
                 and np.isfinite(reading.error_v).any()
             )
-            found = outlook(self._survey, reading, background) if reading and has_errors else None
+            found = outlook(self.survey, reading, background) if reading and has_errors else None
             post.foreseen = Foreseen(
                 task.key, reading.setup.uid if reading else None, prediction, found
             )
 
     def _sensor(self, task: Task, reading: Reading | None) -> _Sensor | None:
         """Where the sensor really stands once it is measuring; at its picket before."""
-        survey, source = self._survey, self._site.source
+        survey, source = self.survey, self._site.source
         if not self._has_model or task.component not in ("z", "phi", "r", "line"):
             return None
         if reading is None:
@@ -126,14 +126,14 @@ class Foresight:
         return _Sensor(task, gates, pulse, scale, currents_a)
 
     def _currents_a(self) -> tuple[float, ...] | None:
-        post, ced = self._site.transmitter, self._survey.ced
+        post, ced = self._site.transmitter, self.survey.ced
         record = post.flowing if post else None
         is_ours = record and ced and len(record.currents_a) == ced.rays and any(record.currents_a)
         return record.currents_a if record and is_ours else None
 
     def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[Expectations, Probe | None]:
-        probe = Probe(self._survey, gates, pulse) if self._survey.ced else None
-        return Expectations(self._survey, gates, pulse), probe
+        probe = Probe(self.survey, gates, pulse) if self.survey.ced else None
+        return Expectations(self.survey, gates, pulse), probe
 
     def _predict(self, sensor: _Sensor) -> tuple[Prediction | None, Background]:
         try:
@@ -155,7 +155,7 @@ class Foresight:
     def _background(
         self, sensor: _Sensor, parts: dict[str, Floats], probe: Probe | None
     ) -> Background:
-        survey, task, tolerance = self._survey, sensor.task, self._survey.tolerance
+        survey, task, tolerance = self.survey, sensor.task, self.survey.tolerance
         relief_v, pipeline_v = parts.get("relief", 0.0), parts.get("pipeline", 0.0)
         floor = Floor(
             0.0, 0.0, tolerance.relief_share * relief_v, tolerance.pipeline_share * pipeline_v
@@ -183,7 +183,7 @@ class Foresight:
         if post.imbalance and rest == self._balanced[1] and _alike(currents_a, self._balanced[0]):
             return
         self._balanced = currents_a, rest
-        post.imbalance = imbalance(self._survey, record, status.trim, route.remaining)
+        post.imbalance = imbalance(self.survey, record, status.trim, route.remaining)
 
     def _tell_once(self, text: str) -> None:
         if text not in self._told and len(self._told) < 20:

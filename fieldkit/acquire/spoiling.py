@@ -1,10 +1,14 @@
 """Which pickets the plan marks as spoilt, and which the present currents would spoil."""
 
+from dataclasses import replace
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from devices.messages import TransmitterRecord
 from devices.settings import TRIM
 from fieldkit.acquire.views import Floats, Imbalance, Task
+from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.plan.floor import floor_of
 from fieldkit.plan.parts import Stations
@@ -14,7 +18,8 @@ from fieldkit.plan.residual import clean_gates, current_trim, spoilt_by, wanted_
 from fieldkit.survey.physical import gates_of, pulse_of
 from fieldkit.survey.schema import Survey
 from fieldkit.units import seconds
-from planning.window import margin_of
+from planning import ModelError
+from planning.window import Floor, margin_of
 
 WORTHWHILE_GAIN = 1.3
 SMALLEST_TRIM = 0.002
@@ -22,19 +27,26 @@ SMALLEST_TRIM = 0.002
 _POINTS_AT_ONCE = 1000
 
 
-def spoilt_in_plan(survey: Survey, tasks: list[Task]) -> dict[tuple[str, str], str]:
-    """By the rules of `plan residual` and `plan pipeline`, each with its reason."""
-    found = {}
+def spoilt_in_plan(
+    survey: Survey, tasks: list[Task]
+) -> tuple[dict[tuple[str, str], str], list[Exception]]:
+    """The spoilt tasks with their reasons, and the failures of causes that cannot be modelled."""
+    found, failures = {}, list[Exception]()
     coils = [task for task in tasks if task.at and not task.ends]
     for first in range(0, len(coils), _POINTS_AT_ONCE):
         some = coils[first : first + _POINTS_AT_ONCE]
-        points = np.array([task.at for task in some])
-        for index, cause in (_by_residual(survey, points) | _by_pipes(survey, points)).items():
+        points, causes = np.array([task.at for task in some]), {}
+        try:
+            causes |= _by_residual(survey, points)
+            causes |= _by_ground(survey, points)
+        except (InputError, ModelError) as error:
+            failures.append(error)
+        for index, cause in causes.items():
             task = some[index]
             found[task.key] = _(
                 "The plan marks {picket} as spoilt: {cause}.", picket=task.picket, cause=cause
             )
-    return found
+    return found, failures
 
 
 def _by_residual(survey: Survey, points: Floats) -> dict[int, str]:
@@ -52,15 +64,27 @@ def _by_residual(survey: Survey, points: Floats) -> dict[int, str]:
     }
 
 
-def _by_pipes(survey: Survey, points: Floats) -> dict[int, str]:
-    if not survey.pipelines:
+def _by_ground(survey: Survey, points: Floats) -> dict[int, str]:
+    """Pipelines by the rule of `plan pipeline`; relief likewise, in the gates wanted clean."""
+    if not (survey.pipelines or survey.relief):
         return {}
-    component = survey.sensor.components[0]
+    component, found = survey.sensor.components[0], {}
+
+    def outweighing(uncorrected_v: ArrayLike, floor: Floor) -> list[int]:
+        excess = margin_of(uncorrected_v, floor, 1.0, survey.depth.gates)
+        return np.flatnonzero(excess >= 1).tolist()
+
     relief = predict(survey, Stations(points, gates_of(survey), pulse_of(survey)), only=("relief",))
-    pipes_v = coil_volts(survey, pipe_currents(survey), points, component)
-    uncorrected_v = survey.tolerance.pipeline_share * pipes_v
-    excess = margin_of(uncorrected_v, floor_of(relief, component), 1.0, survey.depth.gates)
-    return dict.fromkeys(np.flatnonzero(excess >= 1).tolist(), _("a pipeline outweighs the noise"))
+    floor = floor_of(relief, component)
+    if survey.relief:
+        is_wanted = np.arange(len(gates_of(survey))) >= wanted_gate(survey)
+        spoilt = outweighing(floor.relief * is_wanted, replace(floor, relief=0.0))
+        found |= dict.fromkeys(spoilt, _("relief outweighs the noise"))
+    if survey.pipelines:
+        pipes_v = coil_volts(survey, pipe_currents(survey), points, component)
+        spoilt = outweighing(survey.tolerance.pipeline_share * pipes_v, floor)
+        found |= dict.fromkeys(spoilt, _("a pipeline outweighs the noise"))
+    return found
 
 
 def imbalance(

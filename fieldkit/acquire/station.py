@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 MOST_RECEIVERS = 5
 LOW_DISK_MB = 100
 _PLANNER_WAIT_S = 1.0
-_HEAD_START_S = 1.5
+HEAD_START_S = 1.5
 """For the first screen, which loading the models would otherwise hold up."""
 
 Part = TypeVar("Part")
@@ -84,11 +84,11 @@ class Station:
         laptop_time: Callable[[], float] = time.time,
         planning: bool = True,
     ) -> None:
-        self.survey = survey
         self.receivers: tuple[ReceiverPost, ...] = ()
         self.watched: WatchPost | None = None
         self._laptop_time = laptop_time
-        self._backup_folder: Path | None = None
+        self.backup_folder: Path | None = None
+        self._foresight: Foresight | None = None
         self._attaching = threading.RLock()
         self._viewing = threading.Lock()
         ports.check(survey)
@@ -112,8 +112,7 @@ class Station:
             cleanup.callback(self._chores.close)
             cleanup.callback(self._detach_all)
             if planning:
-                self._foresight: Foresight | None = None
-                self._plan_from = time.monotonic() + _HEAD_START_S
+                self._plan_from = time.monotonic() + HEAD_START_S
                 planner = Worker("planning", self.journal, self._look_ahead, every_s=0.3)
                 planner.open()
                 cleanup.callback(planner.close, _PLANNER_WAIT_S)
@@ -129,6 +128,15 @@ class Station:
 
     def __exit__(self, *_exception: object) -> None:
         self.close()
+
+    @property
+    def survey(self) -> Survey:
+        return self._site.survey
+
+    def adopt(self, built: Survey) -> None:
+        """Go on with this survey, which differs from the present one only in its electrodes."""
+        self._site.survey_digest = self.session.add_survey(built)
+        self._site.survey = built
 
     @property
     def transmitter(self) -> TransmitterPost | None:
@@ -296,7 +304,7 @@ class Station:
     def _look_ahead(self) -> None:
         if time.monotonic() < self._plan_from:
             return
-        if self._foresight is None:
+        if self._foresight is None or self._foresight.survey is not self.survey:
             from fieldkit.acquire.foresight import Foresight  # it loads numba, which is slow
 
             self._foresight = Foresight(self._site)
@@ -308,8 +316,8 @@ class Station:
 
     def _back_up(self, folder: Path | None) -> None:
         with self.journal.doing(_("Writing the backup.")):
-            done = back_up(self.session, folder or only_stick(otherwise=self._backup_folder))
-        self._backup_folder = done.path.parent
+            done = back_up(self.session, folder or only_stick(otherwise=self.backup_folder))
+        self.backup_folder = done.path.parent
         self.journal.say(done.told())
 
     def _look_at_disk(self) -> None:

@@ -13,6 +13,7 @@ import typer
 from fieldkit.answer import Answer, Progress, Table, as_json_value
 from fieldkit.errors import InputError
 from fieldkit.language import _
+from fieldkit.ui.printable import printable
 
 SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey file (TOML).")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
@@ -39,7 +40,7 @@ def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> 
 
 
 def complain(text: str) -> None:
-    print(_printable(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 @contextmanager
@@ -54,7 +55,7 @@ def progress_shown() -> Iterator[Progress]:
         if time.monotonic() < due and share > 0:
             return
         if on_terminal:
-            line = f"[{'#' * round(20 * share):.<20}] {share:4.0%} {_printable(task)}"[:79]
+            line = f"[{'#' * round(20 * share):.<20}] {share:4.0%} {printable(task)}"[:79]
             print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
             width = len(line)
             due = time.monotonic() + 0.1
@@ -69,11 +70,6 @@ def progress_shown() -> Iterator[Progress]:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
 
 
-def _printable(text: str) -> str:
-    """Text from a user's file must not steer the terminal."""
-    return "".join(" " if (c < " " and c != "\n") or "\x7f" <= c < "\xa0" else c for c in text)
-
-
 def _print_text(answer: Answer) -> None:
     from rich import box
     from rich.console import Console
@@ -81,25 +77,25 @@ def _print_text(answer: Answer) -> None:
     from rich.text import Text
 
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(Text(_printable(answer.title), style="bold"))
+    console.print(Text(printable(answer.title), style="bold"))
     for item in answer.body:
         console.print()
         if isinstance(item, Table):
             if item.title:
-                console.print(Text(_printable(item.title), style="bold"))
+                console.print(Text(printable(item.title), style="bold"))
             table = RichTable(
                 box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
             )
             for column in item.columns:
-                table.add_column(Text(_printable(column)), overflow="fold")
+                table.add_column(Text(printable(column)), overflow="fold")
             for row in item.rows:
-                table.add_row(*(Text(_printable(cell)) for cell in row))
+                table.add_row(*(Text(printable(cell)) for cell in row))
             console.print(table)
         else:
-            console.print(Text(_printable(item)))
+            console.print(Text(printable(item)))
     for warning in answer.warnings:
         console.print()
-        console.print(Text(_printable(_("Warning: {text}", text=warning)), style="yellow"))
+        console.print(Text(printable(_("Warning: {text}", text=warning)), style="yellow"))
 
 
 def _save_picture(answer: Answer, path: Path) -> None:

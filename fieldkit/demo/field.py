@@ -17,7 +17,7 @@ from devices.simulators.gps import ReplayedGps, SimulatedGps
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import SimulatedTransmitter
 from fieldkit.acquire.programme import Programme
-from fieldkit.acquire.station import Station
+from fieldkit.acquire.station import HEAD_START_S, Station
 from fieldkit.acquire.views import Floats, Phase, ReceiverView, StationView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.demo.faults import Instruments, faults_of
@@ -48,6 +48,7 @@ class Demo:
         planning: bool = True,
     ) -> None:
         self.walking = False
+        self.is_kept = into is not None
         self.caused: frozenset[str] = frozenset()
         self._log = GpsLog.read(gps_log) if gps_log else None
         survey = demo_survey()
@@ -74,6 +75,7 @@ class Demo:
                 Station(survey, into, laptop_time=laptop_time, planning=planning)
             )
             self._connect()
+            self._model_from = time.monotonic() + HEAD_START_S
             self._crew = Worker("crew", self.station.journal, self._tend, every_s=0.1)
             self._crew.open()
             cleanup.callback(self._crew.close, 2.0)
@@ -161,8 +163,10 @@ class Demo:
 
     def _run_models(self, view: StationView) -> None:
         """Ahead of the first trial. A simulator that waits for them must not count as lost."""
-        settings = view.transmitter.settings if view.transmitter else None
-        if settings is None or settings.pulse == self._modelled:
+        seen = view.transmitter
+        if seen is None or (settings := seen.settings) is None or settings.pulse == self._modelled:
+            return
+        if seen.output in (None, Output.OFF) and time.monotonic() < self._model_from:
             return
         link, self._modelled = self._post.link, settings.pulse
         link.silence_s = link.answer_s = _MODELS_S

@@ -63,7 +63,7 @@ def _await(
     deadline = time.monotonic() + STALLED_S
     while not demo.station.wait(condition, 0.25):
         view = demo.station.view()
-        progress(view.busy or _("Recording pickets"), max(share, 1e-3))
+        progress(view.busy.rstrip(".") or _("Recording pickets"), max(share, 1e-3))
         if demo.station.session.write_failure or time.monotonic() > deadline:
             raise InputError(demo.station.session.write_failure or _last_trouble(view))
 

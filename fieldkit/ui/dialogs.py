@@ -21,7 +21,8 @@ from fieldkit.language import _, tell
 from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
-from fieldkit.ui.widgets import Listing, Span, Words, content, harmless, joined, progress_bar
+from fieldkit.ui.printable import printable
+from fieldkit.ui.widgets import Listing, Span, Words, content, joined, progress_bar
 
 if TYPE_CHECKING:
     from fieldkit.ui.shell import Shell
@@ -253,7 +254,7 @@ class Reader(Dialog):
 
 def _lines_of(answer: Answer, width: int) -> list[Span]:
     def wrapped(text: str, style: str = Ink.TEXT) -> list[Span]:
-        paragraphs = harmless(text).split("\n")
+        paragraphs = printable(text).split("\n")
         return [
             (line, style)
             for each in paragraphs
@@ -278,9 +279,9 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
 def _table_lines(table: Table, width: int) -> list[str]:
     laid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in table.columns:
-        laid.add_column(Text(harmless(column)), overflow="fold")
+        laid.add_column(Text(printable(column)), overflow="fold")
     for row in table.rows:
-        laid.add_row(*(Text(harmless(cell)) for cell in row))
+        laid.add_row(*(Text(printable(cell)) for cell in row))
     lines = Console(width=width, legacy_windows=False).render_lines(laid, pad=False)
     return ["".join(segment.text for segment in line) for line in lines]
 

@@ -10,6 +10,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.widgets import Input
 
+import fieldkit
 from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.ui.dialogs import Entry, Typing
@@ -126,7 +127,9 @@ class FilePicker(Picker):
             **dict.fromkeys([*files, *folders], ""),
             "../": _("one folder up"),
         }
-        self._text.say((str(folder), Ink.FAINT))
+        lacking = _("No {kinds} file is in this folder.", kinds=", ".join(self._suffixes))
+        is_lacking = self._suffixes and not (files or self._new)
+        self._text.say((str(folder), Ink.FAINT), f"\n{lacking}" if is_lacking else "")
         self._problem.say()
         self._entry.value = self._new
         self._entry.select_all()
@@ -158,6 +161,8 @@ def survey_saver(survey: "Survey", take: Callable[[Path], object]) -> FilePicker
     """Suggests a name that is free, so that Enter alone replaces nothing."""
     source = survey.source
     folder, stem = source.folder or Path.cwd(), Path(source.name).stem
+    if folder.is_relative_to(Path(fieldkit.__file__).parent):  # the demo's survey
+        folder = Path.cwd()
     names = (f"{stem}-{number}.toml" for number in count(2))
     free = next(name for name in names if not (folder / name).exists())
     heading = _("Save the survey; a file that is replaced is kept as .bak")

@@ -1,10 +1,12 @@
 """The application: it routes keys, keeps the page fresh and runs slow work aside."""
 
+import ctypes
 import gc
 import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -21,10 +23,12 @@ from fieldkit.ui.dialogs import Busy, Dialog, Reader
 from fieldkit.ui.keys import Key, action_of, key, physical
 from fieldkit.ui.look import LOOKS, NIGHT, PLAIN, SUN, Ink, PlainGlyphs, plain_wanted
 from fieldkit.ui.page import Desk, Line, Page
+from fieldkit.ui.remembered import recall, remember
 
 STOP_KEY = "f12"
 TICK_S = 0.2
 TOLD_FOR_S = 8.0
+_M_MMAP_THRESHOLD = -3
 
 T = TypeVar("T")
 
@@ -51,10 +55,11 @@ class Shell(App[None], inherit_bindings=False):
         self._plain_filters = [NoColor(), PlainGlyphs()] if plain else []
         for look in LOOKS.values():
             self.register_theme(look.theme())
-        self.theme = (PLAIN if plain else NIGHT).name
+        self.theme = (PLAIN if plain else SUN if recall("look") == SUN.name else NIGHT).name
 
     def get_line_filters(self) -> list[LineFilter]:
-        return [*super().get_line_filters(), *self._plain_filters]
+        """The coloured looks name no ANSI colour, so Textual's conversion of those is spared."""
+        return [*super().get_line_filters(), *self._plain_filters] if self._plain_filters else []
 
     @property
     def desk(self) -> Desk:
@@ -80,6 +85,13 @@ class Shell(App[None], inherit_bindings=False):
             if state != self._shown:
                 self._shown = state
                 self.update()
+            self._prepare_a_page()
+
+    def _prepare_a_page(self) -> None:
+        """Mounting takes longer than a key may, so it is done ahead, a page at each tick."""
+        if page := next((p for p in self.desk.pages if not self.is_screen_installed(p)), None):
+            self.install_screen(page, str(id(page)))
+            self._arriving.append(self._get_screen(page)[1])
 
     def update(self) -> None:
         if (page := self._settled_page()) is not None:
@@ -157,6 +169,7 @@ class Shell(App[None], inherit_bindings=False):
 
     def _switch_look(self) -> None:
         self.theme = (NIGHT if self.theme == SUN.name else SUN).name
+        remember("look", self.theme)
 
     def _interrupt(self) -> None:
         if self.dialog is not None:
@@ -292,12 +305,20 @@ def in_words(error: Exception) -> str:
     return tell(error) if is_refusal(error) else crash.advice(crash.record(error))
 
 
-def run(desk: Desk, most_restarts: int = 3) -> None:
-    """Until the operator quits. A crashed screen is put up again over the running instruments."""
+def _tune_process() -> None:
     # Models run on other threads; each wait for the interpreter is part of a key's delay.
     sys.setswitchinterval(0.001)
     # A repaint makes thousands of short-lived objects; collecting them early causes long pauses.
     gc.set_threshold(20_000)
+    # glibc would keep each model thread's freed arrays for ever; large ones go back instead.
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**18)
+
+
+def run(desk: Desk, most_restarts: int = 3) -> None:
+    """Until the operator quits. A crashed screen is put up again over the running instruments."""
+    _tune_process()
     shell = Shell(desk)
     try:
         for restarts_left in range(most_restarts, -1, -1):

@@ -10,19 +10,15 @@ from textual.widgets import Static
 
 from fieldkit.ui.look import LOOKS, Ink
 from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.printable import printable
 
 Span = str | tuple[str, str]
 """Text, or text and its style. It is never read as markup."""
 
 
-def harmless(text: str) -> str:
-    """Text from a file or a device must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
 def content(spans: Iterable[Span]) -> Content:
     return Content.assemble(
-        *(harmless(s) if isinstance(s, str) else (harmless(s[0]), str(s[1])) for s in spans)
+        *(printable(s) if isinstance(s, str) else (printable(s[0]), str(s[1])) for s in spans)
     )
 
 

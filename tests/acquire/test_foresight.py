@@ -7,6 +7,8 @@ import pytest
 from fieldkit.acquire.expecting import Expectations
 from fieldkit.acquire.outlook import Background, outlook
 from fieldkit.acquire.programme import Programme
+from fieldkit.acquire.route import planned_tasks
+from fieldkit.acquire.spoiling import spoilt_in_plan
 from fieldkit.acquire.views import Task
 from fieldkit.demo.world import demo_survey
 from fieldkit.plan.parts import Stations
@@ -83,6 +85,31 @@ def test_a_spoilt_picket_is_asked_about(tmp_path):
         assert "C as spoilt: a pipeline" in rig.do(post, "start").question
         post.confirm()
         assert rig.stacked(post).reading.setup.details["overrides"] == ["spoilt"]
+
+
+def test_relief_spoils_pickets_only_in_the_gates_wanted_clean():
+    def by_relief(clean_from_s):
+        survey = demo_survey()
+        asked = {"relief_share": 1.0, "clean_from_s": clean_from_s}
+        tolerance = survey.tolerance.model_copy(update=asked)
+        survey = survey.model_copy(update={"tolerance": tolerance, "pipelines": ()})
+        marks, failures = spoilt_in_plan(survey, planned_tasks(survey))
+        assert not failures
+        return {key for key, reason in marks.items() if "relief" in reason}
+
+    assert not by_relief(0.016) and 0 < len(by_relief(0.001)) < 100
+
+
+def test_new_electrodes_change_the_prediction_at_once(tmp_path):
+    with Rig(tmp_path, BRISK + TIGHT, planning=True) as rig:
+        _, post = rig.receiver()
+        rig.until(lambda: post.view().prediction)
+        before = post.view().prediction
+        built = parse_survey(f"{rig.survey.source.text}[[ced.ray]]\nnumber = 1\nend = [60, 280]\n")
+        rig.station.adopt(built)
+        rig.until(lambda: post.view().prediction is not before)
+        expected_v = planned_v(built, post.task.at)
+        assert post.view().prediction.parts["residual"] == pytest.approx(expected_v, rel=1e-3)
 
 
 def test_a_model_that_hangs_or_lacks_its_grid_does_not_delay_recording(tmp_path, monkeypatch):

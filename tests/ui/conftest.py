@@ -31,6 +31,11 @@ current_a = 40
 """
 
 
+@pytest.fixture(autouse=True)
+def nothing_remembered(own_settings, monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("FIELDKIT_HOME", str(tmp_path_factory.mktemp("home")))
+
+
 @pytest.fixture
 def survey_file(tmp_path):
     path = tmp_path / "участок 1.toml"

@@ -88,3 +88,11 @@ async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived
                     }
                 )
             )
+
+
+async def test_the_look_is_remembered():
+    for look in ("night", "sunlight", "night"):
+        async with terminal(start_desk()) as screen:
+            assert screen.shell.theme == look
+            await screen.press("f8")
+            await screen.until(lambda look=look: screen.shell.theme != look)

@@ -3,6 +3,7 @@ from fieldkit.session.reading import Status
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
 from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.ui.remembered import recall
 from tests.ui.terminal import terminal
 
 
@@ -151,6 +152,46 @@ async def test_an_electrode_is_taken_at_the_gps_position_and_judged(field, tmp_p
         await screen.press("escape", "l")
         await screen.until("Taken so far: E1")
         await screen.press("4", "enter")
-        await screen.until("Saved as")
+        await screen.until("now in force")
+        await screen.until(lambda: screen.shell.desk.pages[3].design.survey.ced.built)
     east, north = load_survey(tmp_path / "участок 1-2.toml").ced.built[0].end
     assert abs(east - 40) < 5 and abs(north - 300) < 5
+    for in_force in (field.station.survey, field.station.session.survey()):
+        assert in_force.ced.built[0].end == (east, north)
+
+
+async def test_last_times_ports_are_offered_and_start_nothing(field):
+    station = field.station
+    station.attach_transmitter(field.transmitter.port)
+    station.attach_receiver(field.receiver.port)
+    async with terminal(Shift(station)) as screen:
+        await screen.until(lambda: len(recall("ports").splitlines()) == 2)
+    for simulator in (field.transmitter, field.receiver):
+        station.detach(simulator.port)
+    async with terminal(Shift(station)) as screen:
+        await screen.until("Connect as last time")
+        assert station.transmitter is None and not station.receivers
+        await screen.press("enter")
+        await screen.until("Tx ✓ off  Rx ✓")
+    assert not any(field.transmitter.currents_a()) and not station.session.setups()
+
+
+async def test_a_refused_backup_folder_is_asked_for_again(field, tmp_path, monkeypatch):
+    for module in ("ui.acquiring.shift", "session.backup"):
+        monkeypatch.setattr(f"fieldkit.{module}.sticks", list)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "copies").mkdir()
+    async with terminal(connected(field)) as screen:
+        for keys, outcome in (([], "choose a"), ([*"copies", "enter"], "written and verified")):
+            await screen.press("f7")
+            await screen.until("Where shall the copy go?")
+            await screen.press(*keys, "enter")
+            await screen.until(outcome)
+
+
+async def test_leaving_asks_about_an_unsaved_ced(field):
+    async with terminal(connected(field)) as screen:
+        await screen.press("f5", "x", "f2", "q")
+        await screen.until("changed and not saved")
+        await screen.press("3")
+        await screen.until("Everything recorded")

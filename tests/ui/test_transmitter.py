@@ -3,6 +3,8 @@ import threading
 import pytest
 
 from devices.messages import Output
+from fieldkit.acquire.station import Ports, Station
+from fieldkit.survey.load import parse_survey
 from fieldkit.ui.acquiring.shift import Shift
 from tests.ui.terminal import terminal
 
@@ -100,6 +102,29 @@ async def test_a_crashed_screen_comes_back_over_the_running_station(field, desk,
         assert self.desk.station is field.station
 
     monkeypatch.setattr(shell.Shell, "run", run)
-    monkeypatch.setattr(shell.sys, "setswitchinterval", lambda seconds: None)
+    monkeypatch.setattr(shell, "_tune_process", lambda: None)
     shell.run(desk)
     assert "crash-" in greetings[1][0][0]
+
+
+async def test_a_drying_electrode_shows_beside_its_bar(field, desk):
+    def rises():
+        return [int(line.split()[-3]) for line in screen.text.splitlines() if "■" in line]
+
+    async with terminal(desk) as screen:
+        await switch_on(screen)
+        await screen.until(lambda: field.station.view().transmitter.history and rises())
+        wet = field.transmitter._loads_ohm()
+        field.transmitter._loads_ohm = lambda: [*wet[:4], 1.3 * wet[4], *wet[5:]]
+        await screen.until(lambda: rises()[4] > 25)
+        assert sorted(rises())[-2] < 5
+
+
+async def test_a_refused_survey_still_fills_in_the_settings(field, survey, tmp_path):
+    weak = parse_survey(survey.source.text.replace("current_a = 40", "current_a = 4.5"))
+    ports = Ports(transmitter=field.transmitter.port)
+    with Station(weak, tmp_path / "weak.fks", ports, planning=False) as station:
+        async with terminal(Shift(station)) as screen:
+            await screen.until("by hand")
+            await screen.press("c", "8", "enter")
+            await screen.until("8 A · range 250 V · pulse 40 ms, pause 40 ms")

@@ -81,6 +81,9 @@ class DayMap:
         self._here: Point | None = None
         self._gathered: tuple[RouteView, str, Pickets] | None = None
 
+    def adopt(self, survey: Survey) -> None:
+        self._landmarks = Landmarks(survey)
+
     def pickets(self, route: RouteView) -> Pickets:
         if self._gathered is None or self._gathered[:2] != (route, self._component):
             self._gathered = (route, self._component, Pickets.of(route, self._component))
@@ -112,7 +115,7 @@ class DayMap:
         )
         picture.show(
             partial(self._draw, route, pickets, gate, marked, self._here, zoom),
-            *(pickets, gate, marked, self._here, zoom),
+            *(self._landmarks, pickets, gate, marked, self._here, zoom),
         )
 
     def _draw(

@@ -28,6 +28,14 @@ class DemoShift(Shift):
     def by_hand(self) -> bool:
         return not self._demo.walking
 
+    def remember_ports(self) -> None:
+        """The simulators' ports are gone by the next run."""
+
+    def parting_words(self) -> str:
+        if self._demo.is_kept:
+            return super().parting_words()
+        return _("The demo's readings are thrown away. To keep them, start it with --into.")
+
     def _afresh(self) -> Shift:
         return DemoShift(self._demo, self._release)
 
@@ -56,7 +64,7 @@ class DemoShift(Shift):
         if self._demo.caused:
             return _("Demo: a fault is on. Press F, then Enter, to mend it.")
         if transmitter is None:
-            return _("Demo: press Enter to record the replayed sounding.")
+            return _("Demo: Enter records the replayed sounding, and Enter again accepts it.")
         if transmitter.output is Output.ARMED:
             return _("Demo, step 2 of 3: press S to start the transmitter.")
         if transmitter.output is not Output.RUNNING:

@@ -80,8 +80,11 @@ def _save(shell: Shell, station: Station) -> None:
     def take(path: Path) -> None:
         from fieldkit.plan.layout.answer import save_built
 
-        save_built(station.survey, _taken(station), path, in_place=True)
-        told = _("Saved as {file}. Open it to record with these electrodes.", file=path)
+        station.adopt(save_built(station.survey, _taken(station), path, in_place=True))
+        told = _(
+            "These electrodes are now in force. From now on, open {file} on every laptop.",
+            file=path,
+        )
         shell.tell(told, for_s=30)
 
     shell.open(survey_saver(station.survey, take))

@@ -4,19 +4,58 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from devices.link import LinkState
 from devices.ports import list_ports
 from fieldkit.acquire.station import Station
+from fieldkit.acquire.views import StationView
 from fieldkit.language import _
 from fieldkit.ui.acquiring import status
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.pickers import FilePicker, Picker
+from fieldkit.ui.remembered import recall
 from fieldkit.ui.shell import Shell
+
+MEMORY = "ports"
+
+
+def working(view: StationView) -> str:
+    """A line for each thing attached, as `role port`, once all of them answer."""
+    attached = [
+        ("transmitter", view.transmitter),
+        *(("receiver", each) for each in view.receivers),
+        ("gps", view.gps),
+        ("watch", view.watched),
+    ]
+    links = [(role, seen.link) for role, seen in attached if seen]
+    if any(link.state is not LinkState.UP for _role, link in links):
+        return ""
+    return "\n".join(f"{role} {link.port}" for role, link in links)
+
+
+def _as_last_time(shell: Shell, station: Station) -> list[Choice]:
+    """Only offered: a port is never opened unasked, and connecting starts nothing."""
+    attach: dict[str, Callable[[str], object]] = {
+        "transmitter": station.attach_transmitter,
+        "receiver": station.attach_receiver,
+        "gps": station.attach_gps,
+        "watch": station.watch,
+    }
+    lines = (line.partition(" ") for line in recall(MEMORY).splitlines())
+    known = [(attach[role], port) for role, _space, port in lines if role in attach and port]
+
+    def connect() -> None:
+        for connect_one, port in known:
+            connect_one(port)
+
+    names = ", ".join(port for _attach, port in known)
+    return [Choice(_("Connect as last time: {ports}", ports=names), connect)] if known else []
 
 
 def offer(shell: Shell, station: Station) -> None:
     view = station.view()
     pick = partial(_pick_port, shell, station)
-    choices = [Choice(_("Close"))] if status.links(view) or view.watched else []
+    is_bare = not (status.links(view) or view.watched)
+    choices = _as_last_time(shell, station) if is_bare else [Choice(_("Close"))]
     choices.append(Choice(_("Connect a receiver"), partial(pick, station.attach_receiver)))
     if view.transmitter is None:
         choices.append(

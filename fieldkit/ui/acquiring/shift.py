@@ -24,6 +24,7 @@ from fieldkit.ui.page import Desk, Line, Page
 from fieldkit.ui.pickers import FilePicker
 from fieldkit.ui.planning.page import PlanningPage
 from fieldkit.ui.plots.ground import prepare_maps
+from fieldkit.ui.remembered import remember
 from fieldkit.ui.shell import STOP_KEY, Shell
 from fieldkit.ui.widgets import Span
 
@@ -42,20 +43,19 @@ class Asker(Protocol):
 
 class Shift(Desk):
     def __init__(self, station: Station, release: Callable[[], None] = lambda: None) -> None:
-        day_map = DayMap(station.survey)
-        self.receiver, self.transmitter = ReceiverPage(station, day_map), TransmitterPage(station)
-        super().__init__(
-            self.receiver,
-            self.transmitter,
-            MapPage(station, day_map, self.receiver),
-            PlanningPage(station.survey),
-        )
+        self._survey = station.survey
+        self._day_map, self._planning = DayMap(station.survey), PlanningPage(station.survey)
+        self.receiver = ReceiverPage(station, self._day_map)
+        self.transmitter = TransmitterPage(station)
+        map_page = MapPage(station, self._day_map, self.receiver)
+        super().__init__(self.receiver, self.transmitter, map_page, self._planning)
         self.station = station
         self._release = release
         self._last_message = -1
         self._rang_at = self._held_until = self._answered_at = 0.0
         self._asking: tuple[Menu, Asker, str] | None = None
-        self._begun = self._backup_chosen = False
+        self._begun = False
+        self._ports_kept = ""
 
     def first_page(self) -> Page:
         view = self.station.view()
@@ -133,9 +133,20 @@ class Shift(Desk):
             shell.aside(prepare_maps, lambda result: None)
             if not status.links(view) and not view.watched:
                 ports.offer(shell, self.station)
+        if self.station.survey is not self._survey:
+            self._survey = self.station.survey
+            self._day_map.adopt(self._survey)
+            self._planning.design.adopt(self._survey)
+        self.remember_ports()
         alarmed = view.transmitter is not None and view.transmitter.alarms
         if alarmed and time.monotonic() > self._rang_at + BELL_AGAIN_S:
             self._ring(shell)
+
+    def remember_ports(self) -> None:
+        working = ports.working(self.station.view())
+        if working and working != self._ports_kept:
+            self._ports_kept = working
+            remember(ports.MEMORY, working)
 
     def _ring(self, shell: Shell) -> None:
         self._rang_at = time.monotonic()
@@ -149,10 +160,18 @@ class Shift(Desk):
         if gravest.level is not Level.ALARM and time.monotonic() < self._held_until:
             return
         self._last_message = news[-1].number
-        shell.tell(gravest.text, status.STYLES[gravest.level], SHOWN_FOR_S[gravest.level])
+        text = "" if gravest.text == self._headline() else gravest.text
+        shell.tell(text, status.STYLES[gravest.level], SHOWN_FOR_S[gravest.level])
         if gravest.level is Level.ALARM:
             self._held_until = time.monotonic() + ALARM_HELD_S
             self._ring(shell)
+
+    def _headline(self) -> str:
+        """What the page in front says at its top, which the banner need not repeat."""
+        transmitter, shown = self.station.view().transmitter, self.receiver.shown()
+        if transmitter and self.transmitter.is_current:
+            return transmitter.status
+        return shown[1].status if shown and self.receiver.is_current else ""
 
     def by_hand(self) -> bool:
         """Whether it is the operator who answers the receivers' questions."""
@@ -201,11 +220,11 @@ class Shift(Desk):
 
     def _back_up(self, shell: Shell, found: list[Path]) -> None:
         def copy_into(folder: Path | None) -> None:
-            self._backup_chosen = True
             shell.tell(_("Copying the session…"))
             self.station.backup(folder)
 
-        if len(found) == 1 or self._backup_chosen:
+        before = self.station.backup_folder
+        if len(found) == 1 or (before and before.is_dir()):
             copy_into(None)
         elif found:
             choices = [Choice(str(each), partial(copy_into, each)) for each in found]
@@ -215,6 +234,12 @@ class Shift(Desk):
             shell.open(FilePicker(heading, (), copy_into, whole_folder=_("copy into this folder")))
 
     def ask_to_leave(self, shell: Shell, leave: Callable[[], None]) -> None:
+        self._planning.ask_to_leave(partial(self._ask_about_instruments, shell, leave))
+
+    def parting_words(self) -> str:
+        return _("Everything recorded is in {file}.", file=self.station.session.path)
+
+    def _ask_about_instruments(self, shell: Shell, leave: Callable[[], None]) -> None:
         def stop_and_leave() -> None:
             shell.wait_for(_("Stopping the transmitter"), self._stop_surely, after_stop, firm=True)
 
@@ -233,8 +258,7 @@ class Shift(Desk):
                 Choice(_("Leave it running, with nobody logging its currents"), leave),
             ]
         else:
-            text = _("Everything recorded is in {file}.", file=view.disk.path)
-            choices = [Choice(_("Leave"), leave)]
+            text, choices = self.parting_words(), [Choice(_("Leave"), leave)]
         shell.open(Menu(_("Leave?"), text, [stay, *choices]))
 
     def _stop_surely(self, _progress: object) -> bool:

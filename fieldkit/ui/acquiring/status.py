@@ -55,9 +55,12 @@ def _transmitter(view: StationView) -> list[Span]:
     seen = view.transmitter
     if seen is None:
         return []
-    light = _light(_("Tx"), _is_up(seen.link))
+    is_up = _is_up(seen.link)
+    light = _light(_("Tx"), is_up)
     if seen.alarms:
-        return [*light, " ", (_("ALARM"), Ink.BAD.loud)]
+        return [*([_("Tx")] if is_up else light), " ", (_("ALARM"), Ink.BAD.loud)]
+    if is_up and seen.output is Output.OFF:
+        return [*light, " ", _("off")]
     if seen.output is Output.RUNNING:
         current = units.amperes(round(sum(seen.latest.currents_a))) if seen.latest else ""
         return [*light, " ", (current, Ink.WARNING.loud)]

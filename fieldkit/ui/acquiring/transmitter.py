@@ -1,5 +1,7 @@
 """The transmitter's screen: arm and start, the rays' balance, resistances and their history."""
 
+from contextlib import suppress
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -7,11 +9,14 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 
 from devices.messages import Output
-from devices.settings import RAYS
+from devices.settings import RAYS, VOLTAGE_RANGES_V
 from fieldkit import units
+from fieldkit.acquire.programme import declared_current_a, pulse_timing
 from fieldkit.acquire.station import Station
 from fieldkit.acquire.views import History, Imbalance, TransmitterView
+from fieldkit.errors import InputError
 from fieldkit.language import N_, _
+from fieldkit.survey.schema import Survey
 from fieldkit.ui.acquiring.receiver import note_form
 from fieldkit.ui.dialogs import numbers_form
 from fieldkit.ui.keys import Key, key
@@ -25,6 +30,7 @@ STABILITY = 0.01
 """The transmitter holds each ray's current to ±1 %."""
 HISTORY_EVERY_S = 10.0
 
+_COLUMNS = (7, 7, 6, 7, 10, 10)
 _OUTPUTS = {
     None: (N_("UNKNOWN"), Ink.FAINT),
     Output.OFF: (N_("OFF"), Ink.GOOD),
@@ -138,15 +144,24 @@ class TransmitterPage(Page):
             _("Pulse, s"),
             _("Pause, s"),
         )
-        fields: dict[str, float | None] = dict.fromkeys(labels)
-        if now is not None:
+        if now is None:
+            values = _from_refused(self._station.survey)
+        else:
             values = (now.current_a, now.voltage_range_v, now.pulse.on_s, now.pulse.off_s)
-            fields = dict(zip(labels, values, strict=True))
+        fields = dict(zip(labels, values, strict=True))
         text = _("The receivers must be set to the same pulse and pause.")
         self.shell.open(numbers_form(_("Transmitter settings"), text, fields, post.configure))
 
 
 _NO_HISTORY = History(np.empty(0), np.empty((0, RAYS)), np.empty((0, RAYS)))
+
+
+def _from_refused(survey: Survey) -> tuple[float | None, ...]:
+    """What can be taken from a survey that the transmitter cannot follow as it stands."""
+    pulse: tuple[float | None, ...] = None, None
+    with suppress(InputError):
+        pulse = astuple(pulse_timing(survey))
+    return declared_current_a(survey), min(VOLTAGE_RANGES_V), *pulse
 
 
 def _settings(seen: TransmitterView) -> str:
@@ -190,11 +205,11 @@ def _imbalance(imbalance: Imbalance | None) -> list[Span]:
 
 
 def _draw_rays(canvas: Canvas, seen: TransmitterView) -> None:
-    left, right = 5, 38
+    left, right = 5, sum(_COLUMNS) + 1
     width = canvas.width - left - right
     canvas.write(0, 0, _("Ray"), Ink.FAINT)
     label_bars(canvas.part(left, 0, width, 1), STABILITY)
-    headings = ("%", _("A"), _("V"), _("Ω"), _("trim %"))
+    headings = ("%", _("A"), _("V"), _("Ω"), _("Ω rise %"), _("trim %"))
     canvas.write(left + width, 0, _in_columns(headings), Ink.FAINT)
     for ray in range(RAYS):
         row = 1 + ray
@@ -214,12 +229,12 @@ def _trim(seen: TransmitterView, ray: int) -> float:
 
 
 def _in_columns(cells: tuple[str, ...]) -> str:
-    return "".join(cell.rjust(width) for cell, width in zip(cells, (7, 7, 6, 7, 10), strict=True))
+    return "".join(cell.rjust(width) for cell, width in zip(cells, _COLUMNS, strict=True))
 
 
 def _figures(seen: TransmitterView, ray: int) -> str:
     if seen.latest is None or not seen.deviations:
-        return _in_columns((units.MISSING,) * 5)
+        return _in_columns((units.MISSING,) * len(_COLUMNS))
     trim = _trim(seen, ray)
     return _in_columns(
         (
@@ -227,9 +242,18 @@ def _figures(seen: TransmitterView, ray: int) -> str:
             f"{seen.latest.currents_a[ray]:.2f}",
             f"{seen.latest.voltages_v[ray]:.0f}",
             f"{seen.resistances_ohm[ray]:.1f}",
+            _rise(seen, ray),
             f"{100 * trim:+.2f}" if trim else units.MISSING,
         )
     )
+
+
+def _rise(seen: TransmitterView, ray: int) -> str:
+    """Over the ray's lowest resistance so far, so that drying shows without the history's plot."""
+    earlier_ohm = (seen.history or _NO_HISTORY).resistances_ohm[:, ray]
+    now_ohm = seen.resistances_ohm[ray]
+    lowest_ohm = np.fmin.reduce(earlier_ohm, initial=now_ohm)
+    return f"{100 * (now_ohm / lowest_ohm - 1):.0f}" if 0 < lowest_ohm < np.inf else units.MISSING
 
 
 def _draw_resistances(canvas: Canvas, history: History) -> None:

@@ -40,6 +40,12 @@ class Design:
         self.survey = self.saved
         self.version += 1
 
+    def adopt(self, survey: Survey) -> None:
+        """The file has changed; a CED that the operator has moved stays where it is."""
+        moved, self.saved = self.changed, survey
+        if not moved:
+            self.revert()
+
     def move(self, arrow: str, step_m: float) -> None:
         east, north = self.ced.centre + step_m * np.array(ARROWS[arrow])
         self.put(replace(self.ced.as_designed(), centre=(float(east), float(north))))

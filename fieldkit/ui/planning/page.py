@@ -270,6 +270,17 @@ class PlanningPage(Page):
 
         self.shell.open(survey_saver(self.design.saved, take))
 
+    def ask_to_leave(self, leave: Callable[[], None]) -> None:
+        if not self.design.changed:
+            leave()
+            return
+        choices = [
+            Choice(_("Stay")),
+            Choice(_("Save and leave"), partial(self.save, leave)),
+            Choice(_("Leave without saving"), leave),
+        ]
+        self.shell.open(Menu(_("Leave?"), _("The CED has been changed and not saved."), choices))
+
     def _offer_questions(self) -> None:
         def read(question: str, found: Answer) -> None:
             if question == PLACE:
@@ -292,12 +303,4 @@ class Planning(Desk):
         super().__init__(self._page, title=survey.name or Path(survey.source.name).name)
 
     def ask_to_leave(self, shell: Shell, leave: Callable[[], None]) -> None:
-        if not self._page.design.changed:
-            leave()
-            return
-        choices = [
-            Choice(_("Stay")),
-            Choice(_("Save and leave"), partial(self._page.save, leave)),
-            Choice(_("Leave without saving"), leave),
-        ]
-        shell.open(Menu(_("Leave?"), _("The CED has been changed and not saved."), choices))
+        self._page.ask_to_leave(leave)

@@ -45,7 +45,7 @@ def as_json_value(value: Any) -> Any:
         if not isinstance(value, list):
             return as_json_value(value)
     if isinstance(value, list | tuple):
-        if all(type(item) is float for item in value) and math.isfinite(sum(value)):
+        if set(map(type, value)) == {float} and math.isfinite(sum(value)):
             return value
         return [as_json_value(item) for item in value]
     return value

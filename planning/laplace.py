@@ -209,7 +209,7 @@ def _during_changes(
     delays = _delays(np.stack([opens, closes])[:, None, gate], np.stack([start, end]))
     longest = delays[1, 0]
     groups = np.floor(np.log10(longest / longest.min(initial=np.inf)) / 2)
-    for group in np.unique(groups):
+    for group in sorted(set(groups.tolist())):  # np.unique would load numpy.ma
         own = groups == group
         spans = delays[..., own]
         nodes, steps = _hyperbola(spans[spans > 0].min(), spans.max(), angle, min(digits + 2, 13))

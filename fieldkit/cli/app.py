@@ -1,5 +1,6 @@
 """The `fieldkit` command: its list of commands, global options and exit codes."""
 
+import atexit
 import gc
 import os
 import sys
@@ -75,9 +76,15 @@ def _options(
         import_module("fieldkit.ui.start").run()
 
 
-def _short_run() -> None:
-    """Imports make many objects and no garbage; searching them costs a tenth of a quick answer."""
+def _start_quickly() -> None:
+    """Spare a quick answer a fifth of its time.
+
+    Imports make many objects and no garbage, so they need no searching, at the exit either. And
+    pydantic would read every installed package's metadata in search of plugins.
+    """
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
 
 def build() -> typer.Typer:
@@ -88,7 +95,6 @@ def build() -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_options)
     plan = _group("Answer a planning question about a survey file.", no_args_is_help=True)
-    plan.callback()(_short_run)
     for name in PLAN_COMMANDS:
         _add(plan, name, f"plan_{name}")
     for name in COMMANDS:
@@ -120,8 +126,10 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        words = sys.argv[1:] if arguments is None else arguments
-        build()(_global_options_first(words), prog_name="fieldkit")
+        words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
+        if "plan" in words:
+            _start_quickly()
+        build()(words, prog_name="fieldkit")
     except Exception as error:
         if is_refusal(error):
             complain(tell(error))

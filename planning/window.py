@@ -115,10 +115,22 @@ class Reach:
         limit = np.take_along_axis(np.array([w.limit for w in windows]), telling[None], 0)[0]
         return cls(depths_m, margins, depth, limit)
 
-    def from_several(self, count: int) -> float:
-        """The greatest depth that is seen from so many receivers, or from all if they are fewer."""
+    @property
+    def best_first(self) -> NDArray[np.intp]:
+        """The receivers, from the one that sees deepest."""
+        return np.lexsort((-self.margins.max(axis=0), -np.nan_to_num(self.depth_m)))
+
+    @property
+    def has_gap(self) -> NDArray[np.bool_]:
+        """Whether a receiver misses at some lesser depth what it sees at `depth_m`."""
+        return ((self.margins < 1) & (self.depths_m[:, None] < self.depth_m)).any(axis=0)
+
+    def from_several(self, count: int) -> "Reach":
+        """As one receiver that sees what so many of these do, or all if they are fewer."""
         rank = min(count, self.margins.shape[1])
-        return float(deepest(self.depths_m, np.sort(self.margins, axis=1)[:, -rank]))
+        margins = np.sort(self.margins, axis=1)[:, [-rank]]
+        limit = np.bincount(self.limit[self.best_first[:rank]]).argmax(keepdims=True)
+        return Reach(self.depths_m, margins, deepest(self.depths_m, margins), limit)
 
 
 def deepest(depths_m: Real, margins: Real) -> Real:

@@ -15,10 +15,11 @@ from fieldkit.plan.parts import Real, Report
 from fieldkit.plan.prediction import naming_file, predict
 from fieldkit.survey.physical import ced_of, gates_of, points_of
 from fieldkit.survey.schema import Survey
-from fieldkit.units import amperes, figure, metres, seconds, volts
+from fieldkit.units import MISSING, amperes, figure, metres, seconds, volts
 from planning.budget import Load, whole_periods
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _RUN = 3  # consecutive gates that must reach the target error
@@ -138,7 +139,9 @@ def _limit_report(survey: Survey, load: Load) -> Report:
         "limiting_ray": ray,
         "electrode_to_improve": 0 if central else ray,
     }
-    return [" ".join([words[cause], weakest, advice])], data
+    # Better electrodes buy nothing where the transmitter already gives all its current.
+    said = [words[cause], weakest] + ([] if cause == "current" else [advice])
+    return [" ".join(said)], data
 
 
 def _pulse_report(survey: Survey) -> Report:
@@ -208,7 +211,7 @@ def _stacking_report(survey: Survey, needed: Real) -> Report:
             seconds(span),
             str(int(span / pair_s(survey) + 1e-9)),
             volts(noise_v(survey, stacking_s=span)[-1]),
-            seconds(span * needed.size),
+            seconds(span * needed.size) if needed.size else MISSING,
         ]
         for span in spans
     ]
@@ -247,8 +250,8 @@ def _stacking_report(survey: Survey, needed: Real) -> Report:
 
 
 def _draw(survey: Survey, load: Load, needed: Real, picture: "Figure") -> None:
-    picture.set_size_inches(13, 6)
-    bars, chart = picture.subplots(1, 2)
+    picture.set_size_inches(13 if survey.pickets else 7, 6)
+    bars = picture.add_subplot(1, 2 if survey.pickets else 1, 1)
     numbers, base = np.arange(1, len(load.volts) + 1), np.zeros(len(load.volts))
     for label, drop in (
         (_("Central electrode"), load.centre_ohm * load.currents_a.sum()),
@@ -261,9 +264,14 @@ def _draw(survey: Survey, load: Load, needed: Real, picture: "Figure") -> None:
     bars.axhspan(*span, color="0.9", zorder=0, label=_("Voltage range"))
     bars.set(xlabel=_("Ray"), ylabel=_("V"), title=_("Voltage"))
     bars.legend(fontsize="small")
+    if survey.pickets:
+        _draw_stacking(survey, needed, picture.add_subplot(1, 2, 2))
+
+
+def _draw_stacking(survey: Survey, needed: Real, chart: "Axes") -> None:
     marks = chart.scatter(
         *points_of(survey).T, marker_size(len(needed)), _spent(survey, needed), vmin=0
     )
-    picture.colorbar(marks, ax=chart, format=lambda value, _place: seconds(value))
+    chart.figure.colorbar(marks, ax=chart, format=lambda value, _place: seconds(value))
     draw_layout(chart, survey)
     chart.set_title(_("Stacking time at each picket"))

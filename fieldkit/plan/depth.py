@@ -1,8 +1,5 @@
 """How deep the survey sees, in words, tables and data."""
 
-import math
-from collections import Counter
-from dataclasses import asdict, astuple
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +8,9 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.language import _, tell
 from fieldkit.plan.depth_picture import draw_depths
-from fieldkit.plan.depth_study import DepthStudy
+from fieldkit.plan.depth_study import Depths, DepthStudy
 from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.floor import LIMIT_TITLES, LIMITS, shown_depth, shown_span
+from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth, shown_span
 from fieldkit.plan.line_reach import SHEETS
 from fieldkit.plan.reach import STANDARD_CONTRAST
 from fieldkit.survey.schema import Survey
@@ -33,6 +30,14 @@ def depth_answer(
     study = DepthStudy(survey, progress, solver)
     body: list[str | Table] = [*_magnetic(study), _pickets(study), *_electric(study)]
     body += [_offsets(study), _upgrades(study)]
+    cells = (cell for item in body if isinstance(item, Table) for row in item.rows for cell in row)
+    if any(cell.endswith(GAP_MARK) for cell in cells):
+        body.append(
+            _(
+                "* It is missed at some lesser depth: its contrast differs from layer to layer, "
+                "and its signal may change sign on the way down."
+            )
+        )
     warnings = [*source_warnings(survey), *_caveats(study)]
     if solver and not survey.targets:
         warnings.append(_("The standard block takes the quick model; for 3-D give a [[target]]."))
@@ -50,7 +55,7 @@ def _caveats(study: DepthStudy) -> list[str]:
         )
         found.append(words)
     else:
-        top = np.nan_to_num(study.depths.magnetic_m, nan=study.probe.top_m)
+        top = np.nan_to_num(study.depths["magnetic"].depth_m[0], nan=study.probe.top_m)
         found += map(tell, study.probe.model_at(float(top)).caveats)
     if study.line_probe is None:
         most = MOST_LAYERS - 2
@@ -59,36 +64,35 @@ def _caveats(study: DepthStudy) -> list[str]:
 
 
 def _magnetic(study: DepthStudy) -> list[str]:
-    survey, rule, depth = study.survey, study.survey.depth, study.depths.magnetic_m
-    count = min(rule.pickets, len(study.stations.points))
-    if math.isnan(depth):
+    survey, rule, reach = study.survey, study.survey.depth, study.depths["magnetic"]
+    if np.isnan(reach.depth_m[0]):
         verdict = _(
             "Magnetic, component {component}: the block is not seen at any depth. At best it "
             "gives {share:.0%} of the signal that is needed. The limit is: {limit}.",
             component=study.component,
-            share=np.sort(study.reach.margins, axis=1)[:, -count].max(),
-            limit=_(LIMIT_TITLES[_ruling(study)]),
+            share=reach.margins.max(),
+            limit=_(LIMIT_TITLES[reach.limit[0]]),
         )
     else:
         verdict = _(
             "Magnetic, component {component}: the block is seen down to a top at {depth}. "
             "The limit is: {limit}.",
             component=study.component,
-            depth=shown_depth(depth, study.tops_m),
-            limit=_(LIMIT_TITLES[_ruling(study)]),
+            depth=shown_depth(reach),
+            limit=_(LIMIT_TITLES[reach.limit[0]]),
         )
     words = [verdict, _block(study)]
     for component in survey.sensor.components[1:]:
-        shown = shown_depth(study.in_component(component), study.tops_m)
+        shown = shown_depth(study.in_component(component))
         words.append(_("In component {component}: {depth}.", component=component, depth=shown))
     if not survey.pickets:
         words.append(_("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them."))
     meaning = _(
-        "Seen means: at {pickets} pickets, {gates} gates in a row with {ratio:g} times the root "
-        "sum of squares of the noise and of the residual TE, relief and pipeline signals that "
-        "cannot be corrected.",
-        pickets=count,
-        gates=rule.gates,
+        "Seen means {ratio:g} times the root sum of squares of the noise and of the residual TE, "
+        "relief and pipeline signals that cannot be corrected. Pickets needed: {pickets}; gates "
+        "in a row: {gates}.",
+        pickets=min(rule.pickets, len(study.stations.points)),
+        gates=min(rule.gates, len(study.stations.gates)),
         ratio=rule.ratio,
     )
     return [*words, meaning]
@@ -119,21 +123,10 @@ def _block(study: DepthStudy) -> str:
     )
 
 
-def _best_first(study: DepthStudy) -> list[int]:
-    depths = np.nan_to_num(study.reach.depth_m)
-    return np.lexsort((-study.reach.margins.max(axis=0), -depths)).tolist()
-
-
-def _ruling(study: DepthStudy) -> int:
-    """The commonest limit at the pickets that decide the survey's depth."""
-    deciding = _best_first(study)[: study.survey.depth.pickets]
-    return Counter(study.reach.limit[deciding].tolist()).most_common(1)[0][0]
-
-
 def _pickets(study: DepthStudy) -> Table:
-    order, times, window = _best_first(study), study.stations.gates.times, study.window
+    order, times, window = study.reach.best_first, study.stations.gates.times, study.window
     seeing = max(int(np.isfinite(study.reach.depth_m).sum()), min(3, len(order)))
-    listed = np.array(order)[np.unique(np.linspace(0, seeing - 1, _ROWS).round().astype(int))]
+    listed = order[np.unique(np.linspace(0, seeing - 1, _ROWS).round().astype(int))]
     return Table(
         _("Pickets, from the one that sees deepest; --json lists them all"),
         [
@@ -147,7 +140,7 @@ def _pickets(study: DepthStudy) -> Table:
             [
                 study.stations.names[i],
                 metres(study.picket_offsets_m[i]),
-                shown_depth(study.reach.depth_m[i], study.tops_m),
+                shown_depth(study.reach, i),
                 _(LIMIT_TITLES[study.reach.limit[i]]),
                 shown_span(times, window.first[i], window.last[i]),
             ]
@@ -164,13 +157,12 @@ def _electric(study: DepthStudy) -> list[str | Table]:
         _(
             "Electric: a thin conductor of {conductance} S is seen down to {conductor}, and a thin "
             "resistor of {resistance} Ω·m² down to {resistor}. Seen means that on some line it "
-            "changes the voltage by {share:g} % in {gates} usable gates in a row.",
+            "changes the voltage by {share:g} % in as many usable gates.",
             conductance=figure(rule.conductor_s),
-            conductor=shown_depth(study.depths.conductor_m, probe.depths_m),
+            conductor=shown_depth(study.depths["conductor"]),
             resistance=figure(rule.resistor_ohm_m2),
-            resistor=shown_depth(study.depths.resistor_m, probe.depths_m),
+            resistor=shown_depth(study.depths["resistor"]),
             share=100 * rule.change_share,
-            gates=rule.gates,
         )
     ]
     if not study.survey.lines:
@@ -188,7 +180,7 @@ def _electric(study: DepthStudy) -> list[str | Table]:
                     name,
                     shown_span(times, window.first[line], window.last[line]),
                     _(SHEETS[kind]),
-                    shown_depth(reach.depth_m[line], probe.depths_m),
+                    shown_depth(reach, line),
                     _(LIMIT_TITLES[reach.limit[line]]),
                     figure(factors[sheet, -1, line], 2),
                 ]
@@ -214,9 +206,9 @@ def _offsets(study: DepthStudy) -> Table:
         [
             [
                 metres(offset),
-                shown_depth(study.by_offset.depth_m[i], study.by_offset.depths_m),
+                shown_depth(study.by_offset, i),
                 _(LIMIT_TITLES[study.by_offset.limit[i]]),
-                *(shown_depth(r.depth_m[i], r.depths_m) for k, r in reaches.items() if k in SHEETS),
+                *(shown_depth(r, i) for k, r in reaches.items() if k in SHEETS),
             ]
             for i, offset in enumerate(study.offsets_m)
             if offset > study.ced.radius_m
@@ -225,13 +217,11 @@ def _offsets(study: DepthStudy) -> Table:
 
 
 def _upgrades(study: DepthStudy) -> Table:
-    sheets = study.line_probe.depths_m if study.line_probe else study.tops_m
-    ladders = study.tops_m, sheets, sheets
     choices = [(_("As planned"), study.depths), *((u.words, d) for u, d in study.upgrades)]
     return Table(
         _("What each change would buy"),
-        ["", _("Magnetic"), *map(_, SHEETS.values())],
-        [[words, *map(shown_depth, astuple(depths), ladders)] for words, depths in choices],
+        ["", _("Magnetic"), *(_(SHEETS[kind]) for kind in study.depths if kind in SHEETS)],
+        [[words, *map(shown_depth, depths.values())] for words, depths in choices],
     )
 
 
@@ -242,7 +232,13 @@ def _usable(study: DepthStudy, window: Window, index: int) -> dict[str, Any]:
 
 
 def _seen(reach: Reach, index: int) -> dict[str, Any]:
-    return {"depth_m": reach.depth_m[index], "limit": LIMITS[reach.limit[index]]}
+    limit = LIMITS[reach.limit[index]]
+    return {"depth_m": reach.depth_m[index], "limit": limit, "gap": reach.has_gap[index]}
+
+
+def _depth_data(depths: Depths) -> dict[str, Any]:
+    found = {f"{k}_m": depths[k].depth_m[0] if k in depths else None for k in ("magnetic", *SHEETS)}
+    return {**found, "gaps": [kind for kind, reach in depths.items() if reach.has_gap[0]]}
 
 
 def _line_data(study: DepthStudy) -> dict[str, Any]:
@@ -272,8 +268,8 @@ def _data(study: DepthStudy) -> dict[str, Any]:
     return {
         "times_s": study.stations.gates.times,
         "component": study.component,
-        "depths": asdict(study.depths),
-        "limit": LIMITS[_ruling(study)],
+        "depths": _depth_data(study.depths),
+        "limit": LIMITS[study.depths["magnetic"].limit[0]],
         "tops_tried_m": study.tops_m,
         "sheets_tried_m": study.line_probe.depths_m if study.line_probe else [],
         "pickets": {
@@ -291,5 +287,5 @@ def _data(study: DepthStudy) -> dict[str, Any]:
             for i, offset in enumerate(study.offsets_m)
             if offset > study.ced.radius_m
         ],
-        "changes": {u.name: {"text": u.words, **asdict(d)} for u, d in study.upgrades},
+        "changes": {u.name: {"text": u.words, **_depth_data(d)} for u, d in study.upgrades},
     }

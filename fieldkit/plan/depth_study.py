@@ -19,7 +19,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, figure, metres, seconds
 from planning import Ced, ModelError
 from planning.earth import MOST_LAYERS
-from planning.window import Floor, deepest
+from planning.window import Floor, Reach, deepest
 
 if TYPE_CHECKING:
     from fieldkit.plan.full import FullSolver
@@ -40,13 +40,8 @@ class Upgrade:
     ced: Ced | None = None
 
 
-@dataclass(frozen=True)
-class Depths:
-    """The survey's depths in metres, NaN where nothing is seen."""
-
-    magnetic_m: float
-    conductor_m: float
-    resistor_m: float
+Depths = dict[str, Reach]
+"""The whole survey as one receiver: "magnetic", and each sheet if the section has room for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +89,7 @@ class DepthStudy:
     def picket_offsets_m(self) -> Real:
         return np.hypot(*(self.stations.points - self.ced.centre).T)
 
-    def in_component(self, component: str) -> float:
+    def in_component(self, component: str) -> Reach:
         """The magnetic depth with the coil turned another way."""
         signals = np.array([found.volts("target", component) for found in self.solved.values()])
         if not self.solved:
@@ -117,7 +112,8 @@ class DepthStudy:
     def _solve_in_full(self, solver: "FullSolver", progress: Progress) -> None:
         from fieldkit.plan.depth_full import solved_tops
 
-        guess, floor = self._depths(self.sight, Upgrade("", "")).magnetic_m, self.sight.coil_floor
+        guess = float(self._depths(self.sight, Upgrade("", ""))["magnetic"].depth_m[0])
+        floor = self.sight.coil_floor
         self.solved = solved_tops(self.probe, self.stations, floor, guess, solver, progress)
         # Depths are interpolated in their logarithm, which an outcrop's does not have.
         self.tops_m = np.maximum([*self.solved], 0.1)
@@ -160,11 +156,12 @@ class DepthStudy:
         reach = reach_of(
             self.survey, self.tops_m, sight.coil_v, lowered(sight.coil_floor, upgrade.coil_noise)
         )
-        electric = [np.nan, np.nan]
+        depths = {"magnetic": reach.from_several(self.survey.depth.pickets)}
         if self.line_probe and sight.lines:
             lines = replace(sight.lines, floor=lowered(sight.lines.floor, upgrade.line_noise))
-            electric = [found.from_several(1) for found in self.line_probe.reaches(lines).values()]
-        return Depths(reach.from_several(self.survey.depth.pickets), *electric)
+            for sheet, found in self.line_probe.reaches(lines).items():
+                depths[sheet] = found.from_several(1)
+        return depths
 
 
 def _upgrades(survey: Survey, ced: Ced) -> list[Upgrade]:

@@ -130,5 +130,11 @@ def decay_plot(
 def time_axis(axes: "Axes") -> None:
     """Make the horizontal axis the logarithm of time after the turn-off."""
     axes.set(xscale="log", xlabel=_("Time after the turn-off"))
+    first, last = axes.dataLim.intervalx
+    if 0 < first <= last < 30 * first:  # too short to hold two labels
+        axes.set_xlim(
+            10 ** math.floor(math.log10(first / 1.1)), 10 ** math.ceil(math.log10(1.1 * last))
+        )
     axes.xaxis.set_major_formatter(lambda value, _place: seconds(value))
+    axes.xaxis.set_minor_formatter("")
     axes.grid(alpha=0.3)

@@ -19,6 +19,7 @@ from planning.window import CAUSES, Floor, Reach, Window, usable_window
 LIMITS = (*CAUSES, "change")
 """What may limit a depth: a part of the floor or, on a line, that the sheet changes too little."""
 LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"), N_("weak change"))
+GAP_MARK = "*"
 
 
 def judged_stations(survey: Survey) -> Stations:
@@ -73,10 +74,10 @@ def shown_span(times_s: Real, first: int, last: int) -> str:
     return _("{first} to {last}", first=seconds(times_s[first]), last=seconds(times_s[last]))
 
 
-def shown_depth(depth_m: float, tried_m: Real) -> str:
+def shown_depth(reach: Reach, receiver: int = 0) -> str:
     """To two digits; a depth at the bottom of those tried is only a lower bound."""
-    if np.isnan(depth_m):
+    depth, bottom = reach.depth_m[receiver], reach.depths_m[-1]
+    if np.isnan(depth):
         return MISSING
-    if depth_m >= tried_m[-1]:
-        return f"≥ {metres(tried_m[-1])}"
-    return metres(float(f"{depth_m:.2g}"))
+    words = f"≥ {metres(bottom)}" if depth >= bottom else metres(float(f"{depth:.2g}"))
+    return words + (GAP_MARK if reach.has_gap[receiver] else "")

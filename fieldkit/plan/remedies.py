@@ -110,7 +110,7 @@ def _move_words(survey: Survey, moves: list[Move]) -> list[str | Table]:
         for move in moves
         if move.gain >= WORTHWHILE_GAIN
     ]
-    columns = [_("Electrode"), _("Move"), _("Azimuth"), _("To"), _("Gain"), _("Still spoilt")]
+    columns = [_("Electrode"), _("Move by"), _("Azimuth"), _("To"), _("Gain"), _("Still spoilt")]
     return [Table(_("Move one electrode; the first helps most"), columns, rows)]
 
 

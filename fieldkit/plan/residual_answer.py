@@ -15,6 +15,7 @@ from fieldkit.plan.residual import tolerances
 from fieldkit.plan.residual_picture import DEFECT_TITLES, draw_residual
 from fieldkit.plan.residual_study import TRIALS, Study, study_residual
 from fieldkit.plan.response import shown_v
+from fieldkit.survey.physical import gates_of
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, metres, seconds, volts
 from planning.residual import ZONE_RADII, Defect, Zone, first_clean_gates
@@ -40,6 +41,13 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         _ray_table(study),
     ]
     warnings = source_warnings(survey)
+    start = survey.tolerance.clean_from_s
+    if start is not None and start > max(gates_of(survey).closes_s):
+        late = _(
+            "clean_from_s, {time}, is after the last gate, which is judged in its place.",
+            time=seconds(start),
+        )
+        warnings.append(late)
     if not survey.pickets:
         warnings.append(_("There are no pickets, so points at 2, 3 and 4 radii stand in for them."))
     return Answer(

@@ -73,7 +73,7 @@ def _draw_clean_gates(study: Study, axes: "Axes") -> None:
 
     clean, size = study.clean, marker_size(len(study.points)) / 3
     ever, (x, y) = clean < len(study.times), study.points.T
-    scale = LogNorm(study.times[0], study.times[-1] * 1.001)
+    scale = LogNorm(study.times[0], max(study.times[-1], 10 * study.times[0]))
     marks = axes.scatter(x[ever], y[ever], s=size, c=study.times[clean[ever]], norm=scale)
     axes.figure.colorbar(marks, ax=axes, format=lambda value, _place: seconds(value))
     if not ever.all():
@@ -106,7 +106,7 @@ def _draw_allowed(study: Study, axes: "Axes") -> None:
         (100 * shares, 100 * share, _("Currents, %")),
         (positions, position, _("Electrodes, m")),
     ):
-        (line,) = axes.plot(study.times, allowed.clip(max=1e3), label=label)
+        (line,) = axes.plot(study.times, allowed.clip(max=1e3), ".-", label=label)
         if now:
             axes.axhline(now, linestyle="--", color=line.get_color())
     axes.set(yscale="log", title=_("Errors that the noise hides (dashed: the tolerances)"))

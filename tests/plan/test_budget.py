@@ -65,3 +65,8 @@ def test_the_stacking_time_brings_the_target_to_its_error(fieldkit, tmp_path):
     survey, time = parse_survey(text), outcome.json["stacking"]["pickets_s"]["A"]
     errors = noise_v(survey, stacking_s=time) / np.abs(predict(survey).volts("target")[0])
     assert 0.027 < errors.max() <= 0.03
+
+
+def test_better_electrodes_are_advised_only_where_they_would_buy_current():
+    assert "mprove" in str(budget_answer(parse_survey(TEXT)).body)
+    assert "mprove" not in str(budget_answer(parse_survey(TEXT + "most_current_a = 90")).body)

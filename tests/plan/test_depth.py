@@ -151,3 +151,15 @@ def test_it_needs_a_ced(depth):
         "[[layer]]\nresistivity_ohm_m = 4\n[[wire]]\npath = [[0, 0], [9, 9]]\ncurrent_a = 1"
     )
     assert done.code == 2 and "there is no [ced]" in done.err
+
+
+def test_a_depth_below_a_layer_that_hides_the_block_is_marked(fieldkit, tmp_path):
+    path, text = tmp_path / "s.toml", SURVEY.format(current=160, share=0) + TARGET.format(top=20)
+    layers = "= 40\nthickness_m = 130\n[[layer]]\nresistivity_ohm_m = 8\nthickness_m = 300\n"
+    path.write_text(text, encoding="utf-8")
+    assert "magnetic" not in fieldkit("plan", "depth", path, "--json").json["depths"]["gaps"]
+    hidden = text.replace("= 40\n", layers + "[[layer]]\nresistivity_ohm_m = 40\n")
+    path.write_text(hidden + "[noise]\ncoil_v = 1e-6", encoding="utf-8")
+    depths = fieldkit("plan", "depth", path, "--json").json["depths"]
+    assert depths["magnetic_m"] > 430 and "magnetic" in depths["gaps"]
+    assert "* It is missed" in fieldkit("plan", "depth", path).out

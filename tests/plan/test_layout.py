@@ -178,3 +178,13 @@ def test_nothing_is_written_when_one_file_cannot_be(fieldkit, path, tmp_path):
     table.write_text("name,x,y\nE1,3,500\n", encoding="utf-8")
     assert fieldkit("plan", "layout", path, "--as-built", table, "--stakes", table).code == 2
     assert fieldkit("plan", "layout", path, "--out", path).code == 2
+
+
+def test_a_stray_waypoint_taken_for_an_electrode_is_warned_of(fieldkit, tmp_path):
+    (tmp_path / "s.toml").write_text(LOCAL, encoding="utf-8")
+    (tmp_path / "b.csv").write_text("name,x,y\nE0,1,1\nstake,2,503\ncar,480,70\n", encoding="utf-8")
+    told = fieldkit(
+        "plan", "layout", tmp_path / "s.toml", "--as-built", tmp_path / "b.csv", "--json"
+    )
+    (warning,) = (text for text in told.json["warnings"] if "taken as it" in text)
+    assert "car" in warning and "electrode 3" in warning

@@ -10,6 +10,7 @@ from fieldkit.plan.place.land import Land
 from fieldkit.plan.place.score import Scout, rate
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.physical import ced_of
+from fieldkit.survey.presets import preset_text
 from planning import Ced
 
 TEXT = """# Licence area 7
@@ -127,3 +128,11 @@ def test_it_will_not_write_over_the_survey(fieldkit, tmp_path):
     (tmp_path / "s.toml").write_text(TEXT, encoding="utf-8")
     assert fieldkit("plan", "place", tmp_path / "s.toml", "--out", tmp_path / "s.toml").code == 2
     assert (tmp_path / "s.toml").read_text(encoding="utf-8") == TEXT
+
+
+def test_it_counts_the_pickets_that_see_the_target_as_plan_depth_does(fieldkit, tmp_path):
+    (tmp_path / "s.toml").write_text(preset_text("kaustinen"), encoding="utf-8")
+    pickets = fieldkit("plan", "depth", tmp_path / "s.toml", "--json").json["pickets"]
+    survey = load_survey(tmp_path / "s.toml")
+    seeing = sum(picket["window_s"] is not None for picket in pickets.values())
+    assert rate(survey, ced_of(survey)).seen == pytest.approx(seeing, abs=1)

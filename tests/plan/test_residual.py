@@ -144,3 +144,10 @@ def test_the_answer_names_defects_and_remedies_and_draws_them(fieldkit, tmp_path
     for words in ("not good enough", "Straightening ray 3", "Trim the currents", "-30 m"):
         assert words in outcome.out
     assert (tmp_path / "r.png").stat().st_size > 50_000
+
+
+def test_a_clean_time_after_the_last_gate_is_warned_of(fieldkit, tmp_path):
+    text = preset_text("kaustinen").replace("clean_from_s = 3e-5", "clean_from_s = 0.03")
+    (tmp_path / "s.toml").write_text(text, encoding="utf-8")
+    (warning,) = fieldkit("plan", "residual", tmp_path / "s.toml", "--json").json["warnings"]
+    assert "30 ms, is after the last gate" in warning

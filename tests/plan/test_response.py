@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -89,3 +90,15 @@ def test_default_gates_end_inside_the_pause():
 def test_noise_falls_with_time_and_with_stacking():
     text = "[pulse]\non_s = 0.25\noff_s = 0.25\n[gates]\ntimes_s = [1e-3, 0.1]\n[noise]\ncoil_v = 1"
     assert noise_v(parse_survey(text), stacking_s=100) == pytest.approx([0.1, 0.01])
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_pickets_of_a_preset_lie_between_the_ring_and_about_five_radii(preset):
+    survey = parse_survey(preset_text(preset))
+    radii = [math.dist(p.at, survey.ced.centre) / survey.ced.radius_m for p in survey.pickets]
+    assert min(radii) > 1.1 and max(radii) < 5.2
+
+
+def test_the_suggested_command_quotes_a_name_with_a_space(fieldkit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert 'residual "a b.toml"' in fieldkit("new", "a b.toml").out

@@ -29,7 +29,8 @@ def test_the_depth_of_a_signal_that_falls_as_a_power():
     signals = np.array([1e-9, 8.0, 27.0, 1e9])[:, None] * (100 / depths[:, None, None]) ** 3
     reach = Reach.of(depths, [usable_window(np.repeat(s, 3, 1), Floor(1 / 3)) for s in signals])
     assert reach.depth_m == pytest.approx([math.nan, 200, 300, 1000], nan_ok=True)
-    assert reach.from_several(3) == pytest.approx(200)
+    assert reach.from_several(3).depth_m == pytest.approx([200])
+    assert not reach.has_gap.any()
     assert deepest(depths[:4], np.array([2, 0.5, 1, 0.1])) == pytest.approx(depths[2])
 
 

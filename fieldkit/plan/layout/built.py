@@ -67,7 +67,7 @@ def electrodes_in(places: Places, name: str, survey: Survey) -> Found:
     warnings = [
         _("{name} stands at electrode {number} and was taken as it.", name=shown(m.name), number=n)
         for n, m in chosen.items()
-        if _named_number(m.name) not in (None, n)
+        if _is_doubtful(m, n, ced)
     ]
     electrodes = {n: (float(m.xy[0, 0]), float(m.xy[0, 1])) for n, m in chosen.items()}
     planned = planned_electrodes(ced)
@@ -117,6 +117,13 @@ def _is_other(mark: Shape, others: Mapping[str, Point], ced: Ced) -> bool:
         return False
     to_electrode_m = np.hypot(*(planned_electrodes(ced) - mark.xy[0]).T).min()
     return bool(math.dist(mark.xy[0], others[mark.name]) <= to_electrode_m)
+
+
+def _is_doubtful(mark: Shape, number: int, ced: Ced) -> bool:
+    """It bears another electrode's name, or bears none and lies well off: the car, perhaps."""
+    if (named := _named_number(mark.name)) is not None:
+        return named != number
+    return math.dist(mark.xy[0], planned_electrodes(ced)[number]) > _catch_m(ced) / 3
 
 
 def _catch_m(ced: Ced) -> float:

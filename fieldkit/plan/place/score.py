@@ -12,7 +12,7 @@ import numpy as np
 
 from fieldkit.answer import Progress
 from fieldkit.plan.elevation import hole_warnings, terrain_of
-from fieldkit.plan.floor import window_of
+from fieldkit.plan.floor import floor_of, window_of
 from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
 from fieldkit.plan.layout.grid import RING_CLEARANCE
 from fieldkit.plan.noise import noise_v
@@ -100,7 +100,10 @@ def rate(survey: Survey, ced: Ced) -> Rating:
     upright = {"relief": _upright_relief} if survey.sensor.components == ("z",) else {}
     prediction = predict(moved, stations, only=("target", "relief", "pipeline"), models=upright)
     signal, floor = _against_floor(prediction, ced)
-    window, outside = window_of(survey, signal, floor), _outside_ring(ced, stations.points)
+    outside = _outside_ring(ced, stations.points)
+    # Pickets are counted as in `plan depth`, with the even rays' field taken as corrected.
+    spread = np.array([floor_of(prediction, c).residual for c in survey.sensor.components])
+    window = window_of(survey, signal, replace(floor, residual=spread))
     limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0][outside]
     disturbances = ["residual", *(name for name in prediction.parts if name != "target")]
     return Rating(

@@ -1,5 +1,6 @@
 """Commented survey files to start from, modelled on three published surveys."""
 
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -33,8 +34,9 @@ def write_preset(name: str, path: Path) -> Answer:
     if path.exists():
         raise InputError(_("it exists already; give another name"), place=path)
     write_bytes(path, text.encode())
+    typed = str(path) if re.fullmatch(r"[\w./\\:-]+", str(path)) else f'"{path}"'
     return Answer(
         _(PRESETS[name.lower()]),
-        [_("Wrote {file}. Edit it, then try: fieldkit plan residual {file}", file=path)],
+        [_("Wrote {file}. Edit it, then try: fieldkit plan residual {file}", file=typed)],
         {"file": str(path), "preset": name.lower()},
     )

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+import threading
 from enum import StrEnum
 from importlib import import_module
 from typing import Annotated
@@ -120,6 +121,13 @@ def _global_options_first(arguments: list[str]) -> list[str]:
     return front + rest
 
 
+def _leave_at_once(code: int) -> None:
+    """Tearing the interpreter down under a model's thread can abort it. Files are closed by now."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(code)
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe may lack Ω or µ; a question mark is better than a crash.
@@ -130,6 +138,10 @@ def main(arguments: list[str] | None = None) -> None:
         if "plan" in words:
             _start_quickly()
         build()(words, prog_name="fieldkit")
+    except SystemExit as end:
+        if arguments is None and any(thread.daemon for thread in threading.enumerate()):
+            _leave_at_once(int(end.code or 0))
+        raise
     except Exception as error:
         if is_refusal(error):
             complain(tell(error))

@@ -2,7 +2,7 @@
 
 A transmitter, five receivers at 80 gates per decade and a GPS run in this process; memory and CPU
 are the program's own. The survey is the demo's, with its target, pipeline and hill, on 400 pickets.
-It takes about ten minutes; `python -m benchmarks.long_day 2` runs two hours of the day.
+It takes a quarter of an hour or more; `python -m benchmarks.long_day 2` runs two of the hours.
 """
 
 import shutil

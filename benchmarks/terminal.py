@@ -5,6 +5,7 @@ import os
 import re
 import struct
 import subprocess
+import tempfile
 import termios
 import threading
 import time
@@ -35,13 +36,15 @@ class Terminal:
         fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", ROWS, COLUMNS, 0, 0))
         self._drawn = b""
         self._news = threading.Condition()
+        self._home = tempfile.TemporaryDirectory()
+        own = {"TERM": "xterm-256color", "FIELDKIT_LANG": "en", "FIELDKIT_HOME": self._home.name}
         self._since = time.perf_counter()
         self._program = subprocess.Popen(
             [str(word) for word in command],
             stdin=theirs,
             stdout=theirs,
             stderr=theirs,
-            env={**os.environ, "TERM": "xterm-256color", "FIELDKIT_LANG": "en"},
+            env=os.environ | own,
         )
         os.close(theirs)
         self._process = psutil.Process(self._program.pid)
@@ -57,6 +60,7 @@ class Terminal:
         self._program.wait()
         self._reader.join()
         os.close(self._line)
+        self._home.cleanup()
 
     def press(self, *keys: str) -> None:
         with self._news:

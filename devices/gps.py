@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from devices.errors import Notice
 from devices.link import Link, LinkState
-from devices.nmea import Fix, NmeaDecoder
+from devices.nmea import DAY_S, Fix, NmeaDecoder
 
 CLOCK_TOLERANCE_S = 10.0
 _BAUDS = (9600, 4800, 38_400, 115_200, 57_600, 19_200)
@@ -87,9 +87,9 @@ class Gps(Link):
             return Notice("GPS gives no believable date. Only its position is used.")
         if (error_s := self.clock_error_s) and abs(error_s) > CLOCK_TOLERANCE_S:
             return Notice(
-                "The laptop's clock differs from GPS time by {error:+.0f} s. Measurements carry "
+                "The laptop's clock differs from GPS time by {error}. Measurements carry "
                 "GPS time and are not affected. Set the clock when convenient.",
-                error=error_s,
+                error=_span(error_s),
             )
         return None
 
@@ -104,3 +104,11 @@ class Gps(Link):
             "Bytes come from {port}, but no NMEA. Check the port, and that the GPS is set to NMEA.",
             port=self._device,
         )
+
+
+def _span(seconds: float) -> Notice:
+    if abs(seconds) >= 2 * DAY_S:
+        return Notice("{days:+.0f} days", days=seconds / DAY_S)
+    if abs(seconds) >= 1800:
+        return Notice("{hours:+.1f} h", hours=seconds / 3600)
+    return Notice("{seconds:+.0f} s", seconds=seconds)

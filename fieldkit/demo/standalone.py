@@ -8,12 +8,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Self
 
-from devices.settings import ReceiverSettings
+from devices.settings import RAYS, ReceiverSettings
 from devices.simulators.clock import Clock
 from devices.simulators.gps import SimulatedGps
 from devices.simulators.outlets import Listen
 from devices.simulators.receiver import SimulatedReceiver
-from devices.simulators.transmitter import SimulatedTransmitter
+from devices.simulators.transmitter import RESISTANCES_OHM, SimulatedTransmitter
 from fieldkit.acquire.programme import Programme, transmitter_settings
 from fieldkit.acquire.route import Route, planned_tasks
 from fieldkit.acquire.views import Floats, Task
@@ -100,7 +100,11 @@ class Standalone:
     def _switch_on(self, cleanup: ExitStack, seed: int, outlets: Iterator[Listen]) -> None:
         self.transmitter = cleanup.enter_context(
             SimulatedTransmitter(
-                self.clock, current_errors=CURRENT_ERRORS, seed=seed, listen=next(outlets)
+                self.clock,
+                resistances_ohm=_resistances_ohm(self.survey),
+                current_errors=CURRENT_ERRORS,
+                seed=seed,
+                listen=next(outlets),
             )
         )
         self.receivers = [
@@ -157,6 +161,16 @@ class Standalone:
             for number, task in enumerate(self._tasks, 1)
             if task
         )
+
+
+def _resistances_ohm(survey: Survey) -> Sequence[float]:
+    """The simulator's uneven rays, scaled to the load that the survey expects on a channel."""
+    if survey.ced is None:
+        return RESISTANCES_OHM
+    load = survey.transmitter
+    wire_ohm = load.wire_ohm_per_km * survey.ced.radius_m / 1e3
+    scale = RAYS * (load.electrode_ohm + wire_ohm + RAYS * load.centre_ohm) / sum(RESISTANCES_OHM)
+    return [scale * ohm for ohm in RESISTANCES_OHM]
 
 
 def _outlets(listen: Listen) -> Iterator[Listen]:

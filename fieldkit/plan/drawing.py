@@ -132,9 +132,8 @@ def time_axis(axes: "Axes") -> None:
     axes.set(xscale="log", xlabel=_("Time after the turn-off"))
     first, last = axes.dataLim.intervalx
     if 0 < first <= last < 30 * first:  # too short to hold two labels
-        axes.set_xlim(
-            10 ** math.floor(math.log10(first / 1.1)), 10 ** math.ceil(math.log10(1.1 * last))
-        )
+        low, high = math.floor(math.log10(first)), math.ceil(math.log10(last))
+        axes.set_xlim(10**low / 1.2, 1.2 * 10**high)
     axes.xaxis.set_major_formatter(lambda value, _place: seconds(value))
     axes.xaxis.set_minor_formatter("")
     axes.grid(alpha=0.3)

@@ -55,7 +55,7 @@ def _verdict(study: PipelineStudy) -> list[str]:
             all=len(spoilt),
             component=study.component,
             share=100 * survey.tolerance.pipeline_share,
-            gates=survey.depth.gates,
+            gates=min(survey.depth.gates, len(study.stations.gates)),
         )
     ]
     if not survey.pickets:

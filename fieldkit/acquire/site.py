@@ -1,6 +1,7 @@
 """What the posts of one laptop share."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 
 from devices.link import LinkState
 from devices.messages import TransmitterStatus
@@ -12,6 +13,8 @@ from fieldkit.acquire.transmitting import TransmitterPost
 from fieldkit.session.reading import Position
 from fieldkit.survey.schema import Survey
 
+HEAD_START_S = 1.5
+
 
 @dataclass
 class Site:
@@ -22,6 +25,12 @@ class Site:
     runs: Runs
     gps: GpsPost | None = None
     transmitter: TransmitterPost | None = None
+    opened_at: float = field(default_factory=time.monotonic)
+
+    @property
+    def is_opening(self) -> bool:
+        """While it is, nothing slow is loaded unasked: that would hold up the first screen."""
+        return time.monotonic() < self.opened_at + HEAD_START_S
 
     @property
     def position(self) -> Position | None:

@@ -35,7 +35,7 @@ def spoilt_in_plan(
     coils = [task for task in tasks if task.at and not task.ends]
     for first in range(0, len(coils), _POINTS_AT_ONCE):
         some = coils[first : first + _POINTS_AT_ONCE]
-        points, causes = np.array([task.at for task in some]), {}
+        points, causes = np.array([task.at for task in some]), dict[int, str]()
         try:
             causes |= _by_residual(survey, points)
             causes |= _by_ground(survey, points)
@@ -68,7 +68,7 @@ def _by_ground(survey: Survey, points: Floats) -> dict[int, str]:
     """Pipelines by the rule of `plan pipeline`; relief likewise, in the gates wanted clean."""
     if not (survey.pipelines or survey.relief):
         return {}
-    component, found = survey.sensor.components[0], {}
+    component, found = survey.sensor.components[0], dict[int, str]()
 
     def outweighing(uncorrected_v: ArrayLike, floor: Floor) -> list[int]:
         excess = margin_of(uncorrected_v, floor, 1.0, survey.depth.gates)
@@ -78,7 +78,7 @@ def _by_ground(survey: Survey, points: Floats) -> dict[int, str]:
     floor = floor_of(relief, component)
     if survey.relief:
         is_wanted = np.arange(len(gates_of(survey))) >= wanted_gate(survey)
-        spoilt = outweighing(floor.relief * is_wanted, replace(floor, relief=0.0))
+        spoilt = outweighing(np.where(is_wanted, floor.relief, 0.0), replace(floor, relief=0.0))
         found |= dict.fromkeys(spoilt, _("relief outweighs the noise"))
     if survey.pipelines:
         pipes_v = coil_volts(survey, pipe_currents(survey), points, component)

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from devices.ports import Address
 from fieldkit import crash
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.listed import listed_tasks
 from fieldkit.acquire.locating import GpsPost
 from fieldkit.acquire.programme import Programme, pulse_advice
 from fieldkit.acquire.receiving import ReceiverPost
@@ -38,8 +37,6 @@ if TYPE_CHECKING:
 MOST_RECEIVERS = 5
 LOW_DISK_MB = 100
 _PLANNER_WAIT_S = 1.0
-HEAD_START_S = 1.5
-"""For the first screen, which loading the models would otherwise hold up."""
 
 Part = TypeVar("Part")
 
@@ -92,7 +89,11 @@ class Station:
         self._attaching = threading.RLock()
         self._viewing = threading.Lock()
         ports.check(survey)
-        tasks, mark = listed_tasks(tomorrow, survey) if tomorrow else (planned_tasks(survey), None)
+        tasks, mark = planned_tasks(survey), None
+        if tomorrow:
+            from fieldkit.acquire.listed import listed_tasks
+
+            tasks, mark = listed_tasks(tomorrow, survey)
         with ExitStack() as cleanup:
             self.session = cleanup.enter_context(Session(into, write=True))
             self.journal = Journal(self.session, operator)
@@ -112,7 +113,6 @@ class Station:
             cleanup.callback(self._chores.close)
             cleanup.callback(self._detach_all)
             if planning:
-                self._plan_from = time.monotonic() + HEAD_START_S
                 planner = Worker("planning", self.journal, self._look_ahead, every_s=0.3)
                 planner.open()
                 cleanup.callback(planner.close, _PLANNER_WAIT_S)
@@ -132,6 +132,10 @@ class Station:
     @property
     def survey(self) -> Survey:
         return self._site.survey
+
+    @property
+    def is_opening(self) -> bool:
+        return self._site.is_opening
 
     def adopt(self, built: Survey) -> None:
         """Go on with this survey, which differs from the present one only in its electrodes."""
@@ -302,7 +306,7 @@ class Station:
             post.take_position(position)
 
     def _look_ahead(self) -> None:
-        if time.monotonic() < self._plan_from:
+        if self.is_opening:
             return
         if self._foresight is None or self._foresight.survey is not self.survey:
             from fieldkit.acquire.foresight import Foresight  # it loads numba, which is slow

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path, PurePath
 
 from devices.link import LinkState
@@ -18,8 +19,7 @@ from fieldkit.exchange.importer import Imported, Importer
 from fieldkit.exchange.tying import OnSite
 from fieldkit.exchange.watch import POLL_S, Arrival, FolderWatch
 from fieldkit.files.sounding import Soundings
-from fieldkit.language import _
-from fieldkit.qc.fresh import judge_fresh
+from fieldkit.language import _, tell
 from fieldkit.qc.verdicts import Grade, Verdict
 from fieldkit.session.reading import Position, Reading, Status
 from fieldkit.session.store import digest_of
@@ -48,7 +48,8 @@ class WatchPost(PicketPost):
         self._earlier: Reading | None = None
         self._noise: Reading | None = None
         self._verdict: tuple[Reading, Verdict] | None = None
-        self._file = ""
+        self._file = self._problem = ""
+        self._rules_asked = False
         self._shown: tuple[Task | None, Reading | None] = None, None
 
     @property
@@ -74,7 +75,7 @@ class WatchPost(PicketPost):
             status = _("{file} is kept as {picket}.", file=self._file, picket=reading.setup.picket)
         view = ReceiverView(
             self.number,
-            LinkView(self.port, LinkState.UP),
+            LinkView(self.port, LinkState.LOST if self._problem else LinkState.UP, self._problem),
             Phase.READY,
             status,
             task=self.task,
@@ -92,10 +93,17 @@ class WatchPost(PicketPost):
 
     def _tend(self) -> None:
         now_s, gps = time.monotonic(), self._site.gps
+        if not (self._rules_asked or self._site.is_opening):
+            self._rules_asked = True
+            self._judge.ask(import_module, "fieldkit.qc.fresh")  # ahead of the first file
         if gps and (here := gps.standing()):
             self._whereabouts.append((now_s, here))
+        is_there = self._watch.folder.is_dir()
+        if is_there:
+            self._problem = ""
         for item in self._watch.poll(now_s):
             if isinstance(item, InputError):
+                self._problem = "" if is_there else tell(item)
                 self._site.journal.say(item, Level.WARNING)
             else:
                 self._waiting.append((item, None if item.was_there else self._whence(item)))
@@ -180,6 +188,8 @@ class WatchPost(PicketPost):
     def _give_verdict(self, reading: Reading, earlier: list[Reading]) -> None:
         if reading is not self._previous:
             return
+        from fieldkit.qc.fresh import judge_fresh
+
         verdict = judge_fresh(reading, earlier, self._site.survey)
         self._verdict = reading, verdict
         if verdict.grade is Grade.REMEASURE:

@@ -17,7 +17,7 @@ from devices.simulators.gps import ReplayedGps, SimulatedGps
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import SimulatedTransmitter
 from fieldkit.acquire.programme import Programme
-from fieldkit.acquire.station import HEAD_START_S, Station
+from fieldkit.acquire.station import Station
 from fieldkit.acquire.views import Floats, Phase, ReceiverView, StationView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.demo.faults import Instruments, faults_of
@@ -75,7 +75,6 @@ class Demo:
                 Station(survey, into, laptop_time=laptop_time, planning=planning)
             )
             self._connect()
-            self._model_from = time.monotonic() + HEAD_START_S
             self._crew = Worker("crew", self.station.journal, self._tend, every_s=0.1)
             self._crew.open()
             cleanup.callback(self._crew.close, 2.0)
@@ -166,7 +165,7 @@ class Demo:
         seen = view.transmitter
         if seen is None or (settings := seen.settings) is None or settings.pulse == self._modelled:
             return
-        if seen.output in (None, Output.OFF) and time.monotonic() < self._model_from:
+        if seen.output in (None, Output.OFF) and self.station.is_opening:
             return
         link, self._modelled = self._post.link, settings.pulse
         link.silence_s = link.answer_s = _MODELS_S

@@ -140,6 +140,8 @@ async def test_a_watched_file_appears_with_its_verdict(field, tmp_path):
         await screen.until("─ A1 z ─")
         await screen.until(lambda: field.station.view().watched.verdict)
         await screen.until(f"  {field.station.view().watched.verdict} ")
+        folder.rename(tmp_path / "moved")
+        await screen.until("Folder ×")
 
 
 async def test_an_electrode_is_taken_at_the_gps_position_and_judged(field, tmp_path):

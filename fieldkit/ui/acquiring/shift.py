@@ -31,8 +31,12 @@ from fieldkit.ui.widgets import Span
 SHOWN_FOR_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
 ANSWER_TAKES_S = 1.0
 BELL_AGAIN_S = 10.0
-ALARM_HELD_S = 4.0
-"""No later message takes an alarm's place before it can have been read."""
+HELD_S = 4.0
+"""No lesser message takes a message's place before it can have been read."""
+
+
+def _gravity(message: Message) -> int:
+    return list(Level).index(message.level)
 
 
 class Asker(Protocol):
@@ -51,7 +55,7 @@ class Shift(Desk):
         super().__init__(self.receiver, self.transmitter, map_page, self._planning)
         self.station = station
         self._release = release
-        self._last_message = -1
+        self._last_message, self._held_gravity = -1, 0
         self._rang_at = self._held_until = self._answered_at = 0.0
         self._asking: tuple[Menu, Asker, str] | None = None
         self._begun = False
@@ -156,14 +160,14 @@ class Shift(Desk):
         news = [m for m in self.station.view().messages if m.number > self._last_message]
         if not news:
             return
-        gravest = max(reversed(news), key=lambda message: list(Level).index(message.level))
-        if gravest.level is not Level.ALARM and time.monotonic() < self._held_until:
+        gravest = max(reversed(news), key=_gravity)
+        if _gravity(gravest) < self._held_gravity and time.monotonic() < self._held_until:
             return
+        self._held_gravity, self._held_until = _gravity(gravest), time.monotonic() + HELD_S
         self._last_message = news[-1].number
         text = "" if gravest.text == self._headline() else gravest.text
         shell.tell(text, status.STYLES[gravest.level], SHOWN_FOR_S[gravest.level])
         if gravest.level is Level.ALARM:
-            self._held_until = time.monotonic() + ALARM_HELD_S
             self._ring(shell)
 
     def _headline(self) -> str:

@@ -84,11 +84,11 @@ class PlanningPage(Page):
         self._ask_models()
         self._layers.say(*joined(map(self._layer_tab, LAYERS), " "))
         self._source.say(*self._describe_source())
-        self._remark.say(*self._remarks())
         # The residual's next frame is milliseconds away, and a blank one would flicker.
         if not (self._residual_shown and self._quick.progress):
             self._show_map()
             self._show_curves()
+            self._remark.say(*self._remarks())
 
     def _job_name(self, layer: Layer) -> Hashable:
         return layer.name, self.design.version, self.sight.component

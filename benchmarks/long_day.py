@@ -95,9 +95,10 @@ class Day(ExitStack):
         end_s, memory_mb = self.clock.now() + 3600 * hours, []
         while self.clock.now() < end_s:
             # The clock waits for a computer that cannot keep up with it.
-            behind = max(each.waiting for each in self.instruments) > 20
+            behind = max(each.waiting for each in self.instruments) > 100
             self.clock.speed = 1 if behind else SPEED
-            screen.press("down", "enter", "a")
+            if not behind and not all(each.running for each in self.receivers):
+                screen.press("down", "enter", "a")
             time.sleep(0.2)
             memory_mb.append(screen.memory_mb())
         self.clock.speed = 1

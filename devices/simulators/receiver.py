@@ -86,7 +86,7 @@ class SimulatedReceiver(SimulatedInstrument):
         self._chore: _Chore | None = None
 
     @property
-    def _running(self) -> bool:
+    def running(self) -> bool:
         return self._measuring is not None and self._measuring.running
 
     def _status(self) -> m.ReceiverStatus:
@@ -95,7 +95,7 @@ class SimulatedReceiver(SimulatedInstrument):
             boot_id=self._boot_id,
             time_s=self.clock.now(),
             synced=self._synced,
-            running=self._running,
+            running=self.running,
             run_id=run.order.run_id if run else 0,
             blocks=run.blocks if run else 0,
             waiting=self.waiting,
@@ -110,7 +110,7 @@ class SimulatedReceiver(SimulatedInstrument):
             return m.Done()
         if not isinstance(command, m.SelfTest | m.Trial | m.StartRun):
             return m.Refused(m.Reason.UNSUPPORTED)
-        if self._running:
+        if self.running:
             return m.Refused(m.Reason.BUSY)
         # Whoever asked for the chore under way has given up, or was killed.
         self._end_chore(m.Refused(m.Reason.BUSY))
@@ -191,7 +191,7 @@ class SimulatedReceiver(SimulatedInstrument):
         return np.interp(times - early_s, times, signal)
 
     def _released(self, record: m.Record) -> None:
-        if not self._outbox and not self._running:
+        if not self._outbox and not self.running:
             self._status_due = 0.0
 
 

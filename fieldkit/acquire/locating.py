@@ -73,7 +73,6 @@ class GpsPost:
             link,
             fix.quality,
             fix.satellites,
-            fix.hdop,
             here.at,
             fix.longitude_deg,
             fix.latitude_deg,

@@ -10,7 +10,7 @@ from fieldkit.acquire.locating import apart_m, averaged
 from fieldkit.acquire.programme import Programme
 from fieldkit.acquire.runs import MOST_BLOCKS, reading_of
 from fieldkit.acquire.site import Site
-from fieldkit.acquire.stopping import Forecast, forecast, limit_in_blocks
+from fieldkit.acquire.stopping import forecast, limit_in_blocks
 from fieldkit.acquire.views import Level, Phase, Task
 from fieldkit.language import N_, _
 from fieldkit.session.reading import Position, Reading, Setup, Status
@@ -56,7 +56,7 @@ class Measurement:
         limit_s = rule.noise_s if setup.is_noise else rule.time_limit_s
         self._limit = self.most_blocks = limit_in_blocks(limit_s, self.settings.block_s)
         self._to_the_limit = setup.is_noise
-        self.forecast = Forecast(self.most_blocks)
+        self._needed = self.most_blocks
         self._saved_fixes = self.position.fixes
         self._strayed_fixes = 0
         self._restack_at = 0.0
@@ -68,7 +68,7 @@ class Measurement:
 
     @property
     def progress(self) -> float:
-        return 1.0 if self.phase is Phase.STACKED else min(1.0, self.blocks / self.forecast.blocks)
+        return 1.0 if self.phase is Phase.STACKED else min(1.0, self.blocks / self._needed)
 
     def take_position(self, fix: Position) -> None:
         """A fix far from the rest is a glitch or a walk, and stays out of the mean."""
@@ -86,8 +86,8 @@ class Measurement:
         """Go on to the time limit, or from there for as long again."""
         if self.blocks >= self.most_blocks:
             self.most_blocks = min(self.blocks + self._limit, MOST_BLOCKS)
-        self._to_the_limit = self._to_the_limit or self.blocks >= self.forecast.blocks
-        self.forecast = replace(self.forecast, blocks=self.most_blocks)
+        self._to_the_limit = self._to_the_limit or self.blocks >= self._needed
+        self._needed = self.most_blocks
         self._active_s = None
         self.ending, self.phase = "", Phase.STACKING
 
@@ -96,7 +96,7 @@ class Measurement:
             return
         status = self._receiver.status if self._receiver.state is LinkState.UP else None
         self.restack(at_once=status is None or not status.running)
-        if self.blocks >= self.forecast.blocks:
+        if self.blocks >= self._needed:
             self.end(AT_LIMIT if self.blocks >= self.most_blocks else AT_TARGET)
         if status is None:
             self._pause(NO_LINK)
@@ -113,7 +113,7 @@ class Measurement:
         if reading := self._site.journal.session.reading(self.setup, Status.OPEN):
             target = self._site.survey.stacking.target_error
             found = forecast(reading, target, self.most_blocks)
-            self.forecast = replace(found, blocks=self.most_blocks) if self._to_the_limit else found
+            self._needed = self.most_blocks if self._to_the_limit else found
             self.reading = replace(reading, position=self.position)
         self._restack_at = time.monotonic() + (time.thread_time() - began) / _RESTACK_CPU_SHARE
 
@@ -142,8 +142,8 @@ class Measurement:
             self.save_position()
             self.phase, self.obstacle = Phase.STACKED, ""
         else:
-            first = self.blocks
-            self._receiver.start(self.setup.uid + first, self.settings, self.most_blocks - first)
+            run_id = self._site.runs.next_run_id(self.setup)
+            self._receiver.start(run_id, self.settings, self.most_blocks - self.blocks)
             self.phase, self.obstacle, self._active_s = Phase.STACKING, "", status.time_s
 
     def _why_it_must_end(self, status: ReceiverStatus, is_ours: bool) -> str:

@@ -124,11 +124,8 @@ class ReceiverPost(PicketPost):
         )
         if measurement is None:
             return self._with_foresight(view)
-        return replace(
-            self._with_foresight(replace(view, reading=measurement.reading)),
-            progress=measurement.progress,
-            stacked_s=measurement.blocks * measurement.settings.block_s,
-            error_share=None if measurement.setup.is_noise else measurement.forecast.error_share,
+        return self._with_foresight(
+            replace(view, reading=measurement.reading, progress=measurement.progress)
         )
 
     def _doing(self, measurement: Measurement | None, phase: Phase) -> str:

@@ -50,12 +50,17 @@ class Runs:
         # Out of reach, a receiver stacks on while its coil is carried away. Such blocks are kept,
         # but beside the reading that the operator has already accepted.
         owner = uid + 1 if accepted is not None and sequence >= accepted else uid
-        self._session.add_block(replace(block, run_id=owner, sequence=sequence))
-        self._counts[owner] = max(self._counts.get(owner, 0), sequence + 1)
+        if self._session.add_block(replace(block, run_id=owner, sequence=sequence)):
+            self._counts[owner] = self._counts.get(owner, 0) + 1
         return uid in self._known
 
     def blocks(self, setup: Setup) -> int:
         return self._counts.get(setup.uid, 0)
+
+    def next_run_id(self, setup: Setup) -> int:
+        """Past the last block, not at their count: after a gap, that place is already taken."""
+        stored = self._session.blocks(setup).sequence
+        return setup.uid + (int(stored[-1]) + 1 if len(stored) else 0)
 
     def close(self, setup: Setup, blocks: int | None) -> None:
         self._closed[setup.uid] = blocks

@@ -1,11 +1,10 @@
 """When a stack is good enough. docs/stacking.md explains the rule."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fieldkit.acquire.views import Floats
 from fieldkit.session.reading import Reading
 
 FEWEST_BLOCKS = 10
@@ -19,47 +18,33 @@ LOOSEST_ERROR = 0.25
 _NOTCH_DECADES = 0.25
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """The blocks that the whole stack will take, and the present error of its median gate."""
-
-    blocks: int
-    error_share: float | None = None
-
-
 def limit_in_blocks(time_s: float, block_s: float) -> int:
     """At least two, which the first error needs."""
     return max(2, math.ceil(time_s / block_s - 1e-9))
 
 
-def forecast(reading: Reading, target_error: float, most_blocks: int) -> Forecast:
-    """Errors fall with the root of the blocks stacked, which gives each gate's time to target."""
+def forecast(reading: Reading, target_error: float, most_blocks: int) -> int:
+    """The blocks that the whole stack will take, since errors fall with the root of their count."""
     shares = error_shares(reading)[~reading.masked]
     if not len(shares) or reading.blocks < 2:
-        return Forecast(most_blocks)
+        return most_blocks
     needs = np.sort(reading.blocks * (shares / min(target_error, LOOSEST_ERROR)) ** 2)
     spared = int(GATES_SPARED * len(needs))
     blocks = min(needs[-1 - spared], most_blocks)
     reachable = int((needs <= most_blocks).sum())
     if reachable - spared >= len(needs) / 2:
         blocks = min(blocks, max(needs[reachable - 1 - spared], EARLIEST_SHARE * most_blocks))
-    median = float(np.median(shares))
-    return Forecast(
-        min(max(math.ceil(blocks), FEWEST_BLOCKS), most_blocks),
-        median if math.isfinite(median) else None,
-    )
+    return min(max(math.ceil(blocks), FEWEST_BLOCKS), most_blocks)
 
 
-def error_shares(reading: Reading) -> NDArray[np.float64]:
+def error_shares(reading: Reading) -> Floats:
     """Each gate's error over the level of the signal there; infinite where either is unknown."""
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = reading.error_v / signal_level(reading.times_s, reading.voltage_v)
     return np.where(np.isnan(shares), np.inf, shares)
 
 
-def signal_level(
-    times_s: NDArray[np.float64], voltage_v: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def signal_level(times_s: Floats, voltage_v: Floats) -> Floats:
     """|V|, with the notch of a sign change filled to the lower of its two shoulders."""
     size = np.abs(np.nan_to_num(voltage_v))
     decades = np.log10(times_s)[None, :] - np.log10(times_s)[:, None]

@@ -84,7 +84,6 @@ class GpsView:
     link: LinkView
     quality: Quality = Quality.NONE
     satellites: int | None = None
-    hdop: float | None = None
     at: Point | None = None
     longitude_deg: float | None = None
     latitude_deg: float | None = None
@@ -153,7 +152,6 @@ class ReceiverView:
     """`reading` is the growing stack, of blocks that are on disk; `noise` the last noise record.
 
     `status` is one sentence on what is happening. A `question` waits for confirm or dismiss.
-    `error_share` is the relative error that the stopping rule compares with the target.
     """
 
     number: int
@@ -167,8 +165,6 @@ class ReceiverView:
     previous: Reading | None = None
     noise: Reading | None = None
     progress: float = 0.0
-    stacked_s: float = 0.0
-    error_share: float | None = None
     battery_v: float | None = None
     prediction: Prediction | None = None
     outlook: Outlook | None = None

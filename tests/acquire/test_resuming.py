@@ -3,6 +3,7 @@ import sys
 
 from devices.simulators.clock import Clock
 from devices.simulators.receiver import SimulatedReceiver
+from fieldkit.acquire.runs import Runs
 from fieldkit.session.store import Session
 from tests.acquire.rig import ENDLESS, SURVEY, Rig, decay_v
 
@@ -26,7 +27,7 @@ with Station(load_survey(survey), into, Ports(receivers=(port,)), planning=False
 
 def test_after_kill_9_recording_resumes_and_no_picket_is_recorded_twice(tmp_path):
     survey, path = tmp_path / "survey.toml", tmp_path / "day.fks"
-    survey.write_text(SURVEY + "[stacking]\ntime_limit_s = 30\ntarget_error = 1e-4\n")
+    survey.write_text(SURVEY + "[stacking]\ntime_limit_s = 30\ntarget_error = 1e-4\n", "utf-8")
     with SimulatedReceiver(Clock(15), decay_v) as simulator:
         command = [sys.executable, "-c", CREW, survey, path, simulator.port]
         for lines in (3, 25, 60):
@@ -65,3 +66,20 @@ def test_a_reopened_file_knows_what_is_done(tmp_path):
         rig.reopen()
         assert rig.attach(simulator).view().task.picket == "B"
         rig.until(lambda: ("A", "z") in rig.station.view().route.readings)
+
+
+def test_a_gap_in_the_blocks_is_made_up_and_costs_no_later_block(tmp_path, monkeypatch):
+    """As after a salvage, or with an instrument that cannot send a block again."""
+    store = Runs.store
+    monkeypatch.setattr(Runs, "store", lambda runs, b: b.sequence == 2 or store(runs, b))
+    with Rig(tmp_path) as rig:
+        simulator, post = rig.receiver()
+        post.start()
+        setup = rig.stacked(post).reading.setup
+        assert rig.station.session.blocks(setup).sequence.tolist() == [0, 1, *range(3, 11)]
+        monkeypatch.undo()
+        rig.reopen()
+        post = rig.attach(simulator)
+        rig.stacked(post)
+        rig.do(post, "start")
+        assert rig.stacked(post).reading.blocks == 20 == simulator.acknowledged - 1

@@ -23,7 +23,7 @@ def stack_until_it_stops(signal_v, seed=0, target=0.03, masked=None):
         reading = Reading(
             Setup("P", "z", GATES), found.voltage_v, found.error_v, masked, blocks=count
         )
-        if count >= forecast(reading, target, LIMIT).blocks:
+        if count >= forecast(reading, target, LIMIT):
             return reading
     raise AssertionError("it never stopped")
 

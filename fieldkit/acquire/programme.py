@@ -19,8 +19,9 @@ from devices.settings import (
     pulses_per_block,
 )
 from fieldkit.language import _, tell
+from fieldkit.plan.feed import load_of
 from fieldkit.session.reading import Setup
-from fieldkit.survey.physical import gates_of
+from fieldkit.survey.physical import ced_of, gates_of
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
 
@@ -116,15 +117,14 @@ def pulse_advice(timing: PulseTiming, mains_hz: float) -> str:
 
 def transmitter_settings(survey: Survey) -> TransmitterSettings:
     """The survey's current and pulse, on the lowest voltage range that should drive them."""
-    ced, load = survey.ced, survey.transmitter
+    ced = survey.ced
     if ced is None:
         raise survey.refusal(_("there is no [ced] to take the transmitter's current from"))
     if ced.rays != RAYS:
         raise survey.refusal(
             _("[ced]: rays = {rays}, but the transmitter feeds {fed}", rays=ced.rays, fed=RAYS)
         )
-    ray_ohm = load.electrode_ohm + load.wire_ohm_per_km * ced.radius_m / 1e3
-    needed_v = _VOLTAGE_MARGIN * ced.current_a * (ray_ohm / RAYS + load.centre_ohm)
+    needed_v = _VOLTAGE_MARGIN * load_of(survey, ced_of(survey)).volts.max()
     top_v = min((top for top in VOLTAGE_RANGES_V if top >= needed_v), default=max(VOLTAGE_RANGES_V))
     try:
         return TransmitterSettings(ced.current_a, top_v, pulse_timing(survey))

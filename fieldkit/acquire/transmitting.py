@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 
@@ -106,7 +107,7 @@ class TransmitterPost:
     def confirm(self) -> None:
         question, offer, self._question = self._question, self._offer, ""
         if question:
-            self._ask((lambda: self._trim(offer)) if offer else (lambda: self._arm(unsynced=True)))
+            self._ask(partial(self._trim, offer) if offer else partial(self._arm, unsynced=True))
 
     def dismiss(self) -> None:
         self._question = ""
@@ -183,13 +184,19 @@ class TransmitterPost:
             return
         self.link.configure(settings)
         self._journal.mention("transmitter_settings", **asdict(settings))
-        if settings.pulse != pulse_timing(self._survey):
+        if not self._is_surveys(settings.pulse):
             message = _(
                 "This pulse is not the survey's. Receivers on other laptops will not match."
             )
             self._journal.say(message, Level.WARNING)
             if advice := pulse_advice(settings.pulse, self._survey.noise.mains_hz):
                 self._journal.say(advice, Level.WARNING)
+
+    def _is_surveys(self, pulse: PulseTiming) -> bool:
+        try:
+            return pulse == pulse_timing(self._survey)
+        except InputError:  # the survey asks for one that the transmitter cannot send
+            return False
 
     def _arm(self, unsynced: bool = False) -> None:
         status = self.link.status
@@ -231,8 +238,8 @@ class TransmitterPost:
             after=offer.spoilt_after_trim,
         )
 
-    def _trim(self, offer: Imbalance | None) -> None:
-        assert offer and offer.trim
+    def _trim(self, offer: Imbalance) -> None:
+        assert offer.trim
         self.link.trim(offer.trim)
         self.imbalance = None
         self._journal.mention("trim", operator=self._journal.operator, **asdict(offer))

@@ -6,7 +6,9 @@ import pytest
 from devices.errors import DeviceError
 from devices.messages import Alarm, TransmitterRecord
 from fieldkit.acquire.history import HISTORY_ROWS, ThinnedHistory
-from tests.acquire.rig import ENDLESS, Rig
+from fieldkit.acquire.programme import transmitter_settings
+from fieldkit.survey.load import parse_survey
+from tests.acquire.rig import ENDLESS, SURVEY, Rig
 
 
 def test_it_starts_only_when_armed_and_is_logged(tmp_path):
@@ -51,6 +53,20 @@ def test_settings_are_refused_by_name(tmp_path):
         assert "not the survey's" in rig.said() and not any(simulator.currents_a())
 
 
+@pytest.mark.parametrize(("worst_ohm", "range_v"), [(5, 250), (25, 500), (45, 750)])
+def test_the_voltage_range_suits_the_worst_electrode(worst_ohm, range_v):
+    text = SURVEY.replace("electrode_ohm = 20", f"electrodes_ohm = {[5] * 7 + [worst_ohm]}")
+    assert transmitter_settings(parse_survey(text)).voltage_range_v == range_v
+
+
+def test_a_pulse_set_by_hand_replaces_one_that_cannot_be_sent(tmp_path):
+    with Rig(tmp_path, survey=SURVEY.replace("on_s = 0.05", "on_s = 40")) as rig:
+        _, post = rig.transmitter()
+        post.configure(40, 500, 0.05, 0.05)
+        rig.hear("not the survey's")
+        assert "[pulse]" not in rig.said()
+
+
 def test_alarms_ring_and_nothing_restarts_it(tmp_path):
     with Rig(tmp_path, ENDLESS, speed=10) as rig:
         (simulator, post), (_, receiver) = rig.running_transmitter(), rig.receiver()
@@ -88,7 +104,6 @@ def test_closing_leaves_it_running_and_no_sync_is_asked_about(tmp_path):
 
 
 def test_the_history_stays_small_and_keeps_a_short_fault():
-
     even = (10.0,) * 8
     record = TransmitterRecord(1, 0, 0, 1, True, True, even, even, even, (), (), (), 1e6, (), ())
     history = ThinnedHistory()

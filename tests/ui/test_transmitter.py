@@ -55,6 +55,26 @@ async def test_stop_works_on_every_screen_and_in_every_dialog(field, desk):
         stuck.set()
 
 
+async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
+    held, stopped, waited = threading.Event(), threading.Event(), []
+
+    def hold_the_file():
+        with field.station.session.together():
+            held.set()
+            waited.append(stopped.wait(60))
+
+    async with terminal(desk) as screen:
+        await switch_on(screen)
+        holder = threading.Thread(target=hold_the_file)
+        holder.start()
+        await screen.until(held.is_set)
+        await screen.press("l", "f12")
+        await screen.until(lambda: not is_live(field))
+        stopped.set()
+        holder.join()
+    assert waited == [True]
+
+
 @pytest.mark.parametrize(("choice", "stays_live"), [("2", False), ("3", True)])
 async def test_quitting_asks_about_a_running_transmitter(field, desk, choice, stays_live):
     async with terminal(desk) as screen:

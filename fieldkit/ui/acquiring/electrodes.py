@@ -11,7 +11,6 @@ from fieldkit.acquire.views import Point
 from fieldkit.answer import Answer, Progress
 from fieldkit.errors import InputError
 from fieldkit.language import _
-from fieldkit.plan.layout.built import planned_electrodes
 from fieldkit.survey.physical import ced_of
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.pickers import survey_saver
@@ -22,8 +21,15 @@ EVENT = "electrode"
 
 
 def take_electrodes(shell: Shell, station: Station) -> None:
+    """The session is used only aside: a busy file must not hold up the Stop key."""
+    offer = partial(_offer, shell, station)
+    shell.wait_for(_("Electrodes"), lambda _progress: _taken(station), offer)
+
+
+def _offer(shell: Shell, station: Station, taken: dict[int, Point]) -> None:
+    from fieldkit.plan.layout.built import planned_electrodes
+
     planned = planned_electrodes(ced_of(station.survey))
-    taken = _taken(station)
     here = station.gps.standing() if station.gps else None
     choices = []
     if here is not None and here.at is not None:
@@ -63,12 +69,16 @@ def _taken(station: Station) -> dict[int, Point]:
 
 
 def _take(shell: Shell, station: Station, number: int, at: Point) -> None:
-    station.journal.log(EVENT, number=number, at=at)
-    _judge(shell, station)
+    shell.wait_for(
+        _("Electrodes"),
+        lambda _progress: station.journal.log(EVENT, number=number, at=at),
+        lambda _nothing: _judge(shell, station),
+        firm=True,
+    )
 
 
 def _judge(shell: Shell, station: Station) -> None:
-    def work(progress: Progress) -> Answer:
+    def work(_progress: Progress) -> Answer:
         from fieldkit.plan.layout.answer import built_answer
 
         return built_answer(station.survey, _taken(station))
@@ -77,14 +87,17 @@ def _judge(shell: Shell, station: Station) -> None:
 
 
 def _save(shell: Shell, station: Station) -> None:
-    def take(path: Path) -> None:
+    def write(path: Path, _progress: Progress) -> str:
         from fieldkit.plan.layout.answer import save_built
 
         station.adopt(save_built(station.survey, _taken(station), path, in_place=True))
-        told = _(
+        return _(
             "These electrodes are now in force. From now on, open {file} on every laptop.",
             file=path,
         )
-        shell.tell(told, for_s=30)
+
+    def take(path: Path) -> None:
+        tell = partial(shell.tell, for_s=30)
+        shell.wait_for(_("Electrodes"), partial(write, path), tell, firm=True)
 
     shell.open(survey_saver(station.survey, take))

@@ -25,12 +25,12 @@ class Site:
     runs: Runs
     gps: GpsPost | None = None
     transmitter: TransmitterPost | None = None
-    opened_at: float = field(default_factory=time.monotonic)
+    opening_until: float = field(default_factory=lambda: time.monotonic() + HEAD_START_S)
 
     @property
     def is_opening(self) -> bool:
         """While it is, nothing slow is loaded unasked: that would hold up the first screen."""
-        return time.monotonic() < self.opened_at + HEAD_START_S
+        return time.monotonic() < self.opening_until
 
     @property
     def position(self) -> Position | None:

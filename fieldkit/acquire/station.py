@@ -137,6 +137,10 @@ class Station:
     def is_opening(self) -> bool:
         return self._site.is_opening
 
+    def hold_models(self, for_s: float) -> None:
+        """Load nothing slow for this long from now, while a screen is being put up."""
+        self._site.opening_until = time.monotonic() + for_s
+
     def adopt(self, built: Survey) -> None:
         """Go on with this survey, which differs from the present one only in its electrodes."""
         self._site.survey_digest = self.session.add_survey(built)

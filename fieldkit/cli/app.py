@@ -78,7 +78,7 @@ def _options(
 
 
 def _start_quickly() -> None:
-    """Spare a quick answer a fifth of its time.
+    """Bring a quick answer, or the first screen, sooner.
 
     Imports make many objects and no garbage, so they need no searching, at the exit either. And
     pydantic would read every installed package's metadata in search of plugins.
@@ -135,7 +135,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     try:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
-        if "plan" in words:
+        if not {"plan", "demo", "acquire"}.isdisjoint(words):
             _start_quickly()
         build()(words, prog_name="fieldkit")
     except SystemExit as end:

@@ -38,16 +38,19 @@ def command(
     if headless and into is None:
         raise InputError(_("--headless needs --into DAY.fks, the file to record into"))
     from fieldkit.demo.field import Demo
+
+    if not headless:
+        from fieldkit.ui.acquiring import run
+
+        with Demo(into, replay=replay, gps_log=gps_log) as demo:
+            run(demo.station, demo)
+        return
+
     from fieldkit.demo.headless import record_pickets, require_count
 
     count = (1 if replay else USUAL_PICKETS) if pickets is None else pickets
     require_count(count)
-    with Demo(into, replay=replay, gps_log=gps_log, planning=not headless) as demo:
-        if headless:
-            with progress_shown() as progress:
-                answer = record_pickets(demo, count, progress)
-            show(answer, as_json=as_json)
-        else:
-            from fieldkit.ui.acquiring import run
-
-            run(demo.station, demo)
+    with Demo(into, replay=replay, gps_log=gps_log, planning=False) as demo:
+        with progress_shown() as progress:
+            answer = record_pickets(demo, count, progress)
+        show(answer, as_json=as_json)

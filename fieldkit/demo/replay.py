@@ -9,8 +9,6 @@ import numpy as np
 from devices.nmea import Fix, NmeaDecoder
 from devices.settings import FULL_SCALE_V
 from fieldkit.errors import InputError
-from fieldkit.exchange.formats import parse
-from fieldkit.exchange.siting import utm_crs
 from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.files.text import read_bytes
 from fieldkit.language import _
@@ -51,6 +49,8 @@ class Replay:
 
     @classmethod
     def read(cls, path: Path, longitude_deg: float, latitude_deg: float) -> "Replay":
+        from fieldkit.exchange.formats import parse  # a demo without a replay starts sooner
+
         content = parse(read_bytes(path), str(path), None).content
         found = content.soundings if isinstance(content, Soundings) else ()
         if not (decays := [sounding for sounding in found if not sounding.noise]):
@@ -75,6 +75,8 @@ class Replay:
 
 def _survey_text(sounding: Sounding, longitude_deg: float, latitude_deg: float) -> str:
     """The file's loop around the place; any way from there counts as being at the picket."""
+    from fieldkit.exchange.siting import utm_crs
+
     crs = utm_crs(longitude_deg, latitude_deg)
     x, y = (round(value) for value in Frame(crs).from_degrees(longitude_deg, latitude_deg))
     lines = [

@@ -25,7 +25,7 @@ from fieldkit.ui.pickers import FilePicker
 from fieldkit.ui.planning.page import PlanningPage
 from fieldkit.ui.plots.ground import prepare_maps
 from fieldkit.ui.remembered import remember
-from fieldkit.ui.shell import STOP_KEY, Shell
+from fieldkit.ui.shell import STOP_KEY, TICK_S, Shell
 from fieldkit.ui.widgets import Span
 
 SHOWN_FOR_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
@@ -134,6 +134,7 @@ class Shift(Desk):
         view = self.station.view()
         if not self._begun:
             self._begun = True
+            self.station.hold_models(TICK_S)
             shell.aside(prepare_maps, lambda result: None)
             if not status.links(view) and not view.watched:
                 ports.offer(shell, self.station)
@@ -218,9 +219,10 @@ class Shift(Desk):
 
         view = self.station.view()
         table = Table("", ("UTC", _("What happened")), [row(m) for m in reversed(view.messages)])
-        shell.read(
-            Answer(_("Log"), [*(text for text, _style in status.problems(view, minor=True)), table])
-        )
+        problems = [text for text, _style in status.problems(view, minor=True)]
+        shown = self.receiver.shown()
+        caveats = shown[1].prediction.caveats if shown and shown[1].prediction else ()
+        shell.read(Answer(_("Log"), [*problems, *caveats, table]))
 
     def _back_up(self, shell: Shell, found: list[Path]) -> None:
         def copy_into(folder: Path | None) -> None:

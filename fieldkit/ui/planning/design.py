@@ -2,16 +2,19 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.physical import ced_of, with_ced
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.plots.axes import round_step
 from fieldkit.ui.plots.ground import ARROWS
 from planning import Ced
+
+if TYPE_CHECKING:
+    from fieldkit.survey.edit import SurveyEdit
 
 TURN_DEG = 2.5
 CURRENT_STEP = 0.1
@@ -67,8 +70,7 @@ class Design:
         ced = self._fed(current)
         if any(getattr(ced, name) != value for name, value in place.items()):
             ced = replace(ced.as_designed(), **place)  # type: ignore[arg-type]
-        edit, source = SurveyEdit(self.saved), self.saved.source
-        edit.set_ced(ced)
+        edit, source = self._edited(ced), self.saved.source
         parse_survey(edit.text, source.name, folder=source.folder, files=dict(source.files))
         self.put(ced)
 
@@ -82,7 +84,12 @@ class Design:
 
     def save(self, path: Path) -> None:
         """Whatever is replaced is kept beside it as a .bak file."""
-        edit = SurveyEdit(self.saved)
-        edit.set_ced(self.ced)
-        self.saved = edit.save(path, in_place=True)
+        self.saved = self._edited(self.ced).save(path, in_place=True)
         self.revert()
+
+    def _edited(self, ced: Ced) -> "SurveyEdit":
+        from fieldkit.survey.edit import SurveyEdit  # the first screen does without it
+
+        edit = SurveyEdit(self.saved)
+        edit.set_ced(ced)
+        return edit

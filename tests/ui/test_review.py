@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fieldkit.answer import no_progress
+from fieldkit.errors import InputError
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
@@ -27,6 +28,12 @@ def write_day(path):
 @pytest.fixture
 def day_file(tmp_path):
     return write_day(tmp_path / "day.fks")
+
+
+def test_a_day_without_readings_is_refused(tmp_path):
+    Session(path := tmp_path / "empty.fks", write=True).close()
+    with pytest.raises(InputError, match=r"empty\.fks: there are no readings"):
+        Review(judged([path], None, no_progress))
 
 
 async def test_flags_and_overrides_last_and_are_taken_back(day_file):

@@ -280,6 +280,9 @@ class SlicePage(Page):
 
 class Review(Desk):
     def __init__(self, day: Control) -> None:
+        if not day.curves:
+            files = ", ".join(map(str, day.day.files))
+            raise InputError(_("there are no readings to review"), place=files)
         self.night = Night(day)
         super().__init__(ReadingsPage(self.night), SlicePage(self.night))
         self._counted = lru_cache(maxsize=1)(Control.counts)
@@ -305,7 +308,4 @@ class Review(Desk):
 
 
 def judged(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> Control:
-    day = control(merge(paths, survey, progress), progress)
-    if not day.curves:
-        raise InputError(_("there are no readings to review"), place=", ".join(map(str, paths)))
-    return day
+    return control(merge(paths, survey, progress), progress)

@@ -1,5 +1,6 @@
-"""The user's own folder, for crash logs and whatever is remembered between runs."""
+"""The user's name and own folder, for crash logs and whatever is remembered between runs."""
 
+import getpass
 import os
 import sys
 from pathlib import Path
@@ -11,3 +12,11 @@ def own_folder() -> Path:
         return Path(chosen)
     usual = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
     return Path(usual or Path("~/.local/state").expanduser()) / "fieldkit"
+
+
+def login_name() -> str:
+    """Empty where the system cannot tell."""
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):
+        return ""

@@ -10,7 +10,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
-LANGUAGES = ("en", "ru")
 CATALOGUES = Path(__file__).parent / "locale"
 
 _chosen = "en"

@@ -1,6 +1,5 @@
 """The day as it happens: GPS time, messages to the operator, events and notes."""
 
-import getpass
 import itertools
 import math
 import sqlite3
@@ -12,6 +11,7 @@ from typing import Any
 
 from fieldkit.acquire.views import Level, Message
 from fieldkit.errors import InputError
+from fieldkit.home import login_name
 from fieldkit.language import tell
 from fieldkit.session.records import Event, Note
 from fieldkit.session.store import Session
@@ -25,7 +25,7 @@ class Journal:
 
     def __init__(self, session: Session, operator: str = "") -> None:
         self.session = session
-        self.operator = operator or _login_name()
+        self.operator = operator or login_name()
         self.messages: tuple[Message, ...] = ()
         self._numbers = itertools.count(1)
         self._under_way: list[str] = []
@@ -82,10 +82,3 @@ class Journal:
 
     def note(self, text: str, kind: str = "note", reading: int | None = None, **data: Any) -> None:
         self.session.add_note(Note(kind, text, self.operator, reading, data, None, *self.now()))
-
-
-def _login_name() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError, ImportError):
-        return ""

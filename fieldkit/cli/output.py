@@ -71,10 +71,10 @@ def progress_shown() -> Iterator[Progress]:
 
 
 def _print_text(answer: Answer) -> None:
-    from rich import box
     from rich.console import Console
-    from rich.table import Table as RichTable
     from rich.text import Text
+
+    from fieldkit.ui.tables import in_columns
 
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(Text(printable(answer.title), style="bold"))
@@ -83,14 +83,7 @@ def _print_text(answer: Answer) -> None:
         if isinstance(item, Table):
             if item.title:
                 console.print(Text(printable(item.title), style="bold"))
-            table = RichTable(
-                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
-            )
-            for column in item.columns:
-                table.add_column(Text(printable(column)), overflow="fold")
-            for row in item.rows:
-                table.add_row(*(Text(printable(cell)) for cell in row))
-            console.print(table)
+            console.print(in_columns(item))
         else:
             console.print(Text(printable(item)))
     for warning in answer.warnings:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import lru_cache
@@ -17,6 +18,8 @@ from fieldkit.session.records import CurrentLog
 from planning import Gates, Pulse
 
 Row = tuple[Any, ...]
+UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, zlib.error)
+"""What decoding a damaged row may raise."""
 
 
 def to_json(record: Any) -> str:

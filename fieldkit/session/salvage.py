@@ -24,7 +24,6 @@ from fieldkit.session.records import Event, Note
 from fieldkit.session.schema import TABLES
 from fieldkit.session.store import Session, digest_of
 
-_UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, zlib.error)
 _TITLES = {
     "readings": N_("Readings"),
     "blocks": N_("Raw blocks"),
@@ -152,7 +151,7 @@ def _table_of(row: rows.Row) -> str | None:
     """Rows are told apart by their shape and content, since the tables' roots may be gone."""
     for table, (kinds, is_sound) in _SHAPES.items():
         if len(row) == len(kinds) and all(map(isinstance, row, kinds)):
-            with suppress(*_UNREADABLE):
+            with suppress(*rows.UNREADABLE):
                 if is_sound(*row):
                     return table
     return None

@@ -272,7 +272,7 @@ class Session:
     def _decoding(self) -> Iterator[None]:
         try:
             yield
-        except (ValueError, TypeError, LookupError, AttributeError, zlib.error) as error:
+        except rows.UNREADABLE as error:
             raise InputError(damaged(), place=self.path) from error
 
 

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Input
@@ -22,6 +19,7 @@ from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
 from fieldkit.ui.printable import printable
+from fieldkit.ui.tables import in_columns
 from fieldkit.ui.widgets import Listing, Span, Words, content, joined, progress_bar
 
 if TYPE_CHECKING:
@@ -277,12 +275,7 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
 
 
 def _table_lines(table: Table, width: int) -> list[str]:
-    laid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for column in table.columns:
-        laid.add_column(Text(printable(column)), overflow="fold")
-    for row in table.rows:
-        laid.add_row(*(Text(printable(cell)) for cell in row))
-    lines = Console(width=width, legacy_windows=False).render_lines(laid, pad=False)
+    lines = Console(width=width, legacy_windows=False).render_lines(in_columns(table), pad=False)
     return ["".join(segment.text for segment in line) for line in lines]
 
 

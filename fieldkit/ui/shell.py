@@ -28,6 +28,7 @@ from fieldkit.ui.remembered import recall, remember
 STOP_KEY = "f12"
 TICK_S = 0.2
 TOLD_FOR_S = 8.0
+MOST_RESTARTS = 3
 _M_MMAP_THRESHOLD = -3
 
 T = TypeVar("T")
@@ -316,12 +317,12 @@ def _tune_process() -> None:
             ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**18)
 
 
-def run(desk: Desk, most_restarts: int = 3) -> None:
+def run(desk: Desk) -> None:
     """Until the operator quits. A crashed screen is put up again over the running instruments."""
     _tune_process()
     shell = Shell(desk)
     try:
-        for restarts_left in range(most_restarts, -1, -1):
+        for restarts_left in range(MOST_RESTARTS, -1, -1):
             shell.run(mouse=False)
             if shell.failure is None:
                 return

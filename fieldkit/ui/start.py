@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from textual.app import ComposeResult
 
@@ -20,9 +19,6 @@ from fieldkit.ui.look import Ink
 from fieldkit.ui.page import Desk, Page
 from fieldkit.ui.pickers import FilePicker
 from fieldkit.ui.widgets import Span, Words
-
-if TYPE_CHECKING:
-    from fieldkit.survey.schema import Survey
 
 Opener = Callable[[Progress], Callable[[], Desk]]
 """Does the slow part of opening a job, off the screen's thread, and returns the quick rest."""
@@ -122,7 +118,7 @@ class StartPage(Page):
         self._pick(
             _("Which session, or folder of sessions?"),
             (".fks",),
-            lambda path: self._open(partial(_review, [path], None)),
+            lambda path: self._open(partial(_review, path)),
             whole_folder=_("every session in this folder"),
         )
 
@@ -183,7 +179,7 @@ def _demo(progress: Progress) -> Callable[[], Desk]:
     from fieldkit.demo.field import Demo
     from fieldkit.ui.acquiring.demo import DemoShift
 
-    demo = Demo().__enter__()
+    demo = Demo()
     return partial(DemoShift, demo, demo.close)
 
 
@@ -203,12 +199,10 @@ def _shift(outing: Outing, progress: Progress) -> Callable[[], Desk]:
     return partial(Shift, station, station.close)
 
 
-def _review(
-    paths: Sequence[Path], survey: "Survey | None", progress: Progress
-) -> Callable[[], Desk]:
+def _review(path: Path, progress: Progress) -> Callable[[], Desk]:
     from fieldkit.ui.review.pages import Review, judged
 
-    return partial(Review, judged(paths, survey, progress))
+    return partial(Review, judged([path], None, progress))
 
 
 def start_desk() -> Desk:

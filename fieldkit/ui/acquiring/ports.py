@@ -32,7 +32,7 @@ def working(view: StationView) -> str:
     return "\n".join(f"{role} {link.port}" for role, link in links)
 
 
-def _as_last_time(shell: Shell, station: Station) -> list[Choice]:
+def _as_last_time(station: Station) -> list[Choice]:
     """Only offered: a port is never opened unasked, and connecting starts nothing."""
     attach: dict[str, Callable[[str], object]] = {
         "transmitter": station.attach_transmitter,
@@ -55,7 +55,7 @@ def offer(shell: Shell, station: Station) -> None:
     view = station.view()
     pick = partial(_pick_port, shell, station)
     is_bare = not (status.links(view) or view.watched)
-    choices = _as_last_time(shell, station) if is_bare else [Choice(_("Close"))]
+    choices = _as_last_time(station) if is_bare else [Choice(_("Close"))]
     choices.append(Choice(_("Connect a receiver"), partial(pick, station.attach_receiver)))
     if view.transmitter is None:
         choices.append(

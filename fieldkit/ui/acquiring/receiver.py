@@ -9,7 +9,7 @@ from textual.containers import Horizontal, Vertical
 
 from devices.settings import COMPONENTS
 from fieldkit.acquire.station import Station
-from fieldkit.acquire.views import Phase, ReceiverView, StationView
+from fieldkit.acquire.views import Phase, ReceiverView
 from fieldkit.language import N_, _
 from fieldkit.session.reading import Reading
 from fieldkit.ui.acquiring import stack, status
@@ -94,12 +94,12 @@ class ReceiverPage(Page):
         self._headline.say(*stack.headline(seen))
         self._doing.say(*stack.doing(seen, view))
         self._outlook.say(*stack.outlook(seen))
-        overlays = self._overlays(seen, view)
+        overlays = self._overlays(seen)
         self._decay.entitle(stack.title(seen), stack.particulars(seen))
         subjects = (seen.reading, seen.noise, seen.prediction, seen.outlook, overlays)
         self._decay.show(partial(stack.draw_stack, seen=seen, overlays=overlays), *subjects)
 
-    def _overlays(self, seen: ReceiverView, view: StationView) -> tuple[Reading, ...]:
+    def _overlays(self, seen: ReceiverView) -> tuple[Reading, ...]:
         match OVERLAYS[self._overlay]:
             case "previous" if seen.previous is not None:
                 return (seen.previous,)

@@ -1,0 +1,17 @@
+"""An answer's table laid out in columns, the same on a screen and on the command line."""
+
+from rich import box
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from fieldkit.answer import Table
+from fieldkit.ui.printable import printable
+
+
+def in_columns(table: Table) -> RichTable:
+    laid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in table.columns:
+        laid.add_column(Text(printable(column)), overflow="fold")
+    for row in table.rows:
+        laid.add_row(*(Text(printable(cell)) for cell in row))
+    return laid

@@ -45,7 +45,7 @@ class HankelGrid:
         high = math.ceil((math.log(math.pi / self._step / r_min) + _SPREAD) / self._step)
         self.wavenumbers = np.exp(self._step * np.arange(low, high + 1))
         self._products = range(first + 2 * low, last + 2 * high + 1)
-        self._matrices: dict[int, Real] = {}
+        self._filters: dict[int, Real] = {}
 
     def j0(self, kernel: NDArray) -> NDArray:
         """∫ f(λ) J0(λr) dλ at the distances, for f with the wavenumbers on its first axis."""
@@ -65,13 +65,14 @@ class HankelGrid:
         return from_columns(out, r.shape, table)
 
     def _transform(self, order: int, kernel: NDArray) -> NDArray:
-        if order not in self._matrices:
+        if order not in self._filters:
             weights = _weights(order, self._step, self._products)
             lagged = np.lib.stride_tricks.sliding_window_view(
                 weights, 2 * len(self.wavenumbers) - 1
             )
-            self._matrices[order] = lagged[:, ::2] / self.distances[:, None]
-        product = self._matrices[order] @ as_columns(kernel)
+            self._filters[order] = lagged[:, ::2]
+        # Only the view is kept: a ladder of targets holds dozens of grids for a whole day.
+        product = (self._filters[order] / self.distances[:, None]) @ as_columns(kernel)
         return from_columns(product, self.distances.shape, kernel)
 
 

@@ -1,6 +1,6 @@
 """How many planted faults control finds, and how many sound readings it doubts.
 
-`python -m benchmarks.verdicts [FIRST_SEED DAYS]`. The rules were tuned on seeds below 200.
+`python -m benchmarks.verdicts [FIRST_SEED DAYS]`. The rules were tuned on seeds below 2000.
 """
 
 import sys
@@ -10,7 +10,7 @@ from fieldkit.qc.control import control
 from tests.qc.days import FAULTS, PlantedDay, varied
 
 
-def main(first: int = 1000, days: int = 100) -> None:
+def main(first: int = 2000, days: int = 100) -> None:
     planted, found, alarms = Counter[str](), Counter[str](), Counter[str]()
     rules: dict[str, Counter[str]] = {fault: Counter() for fault in FAULTS}
     sound = doubted = good_days = 0
@@ -38,7 +38,7 @@ def main(first: int = 1000, days: int = 100) -> None:
         print(f"| {fault} | {planted[fault]} | {share:.1%} | {spoke} |")
     print(f"| all (target 95%) | {planted.total()} | {found.total() / planted.total():.1%} | |")
     by_rule = ", ".join(f"`{rule}` {count}" for rule, count in alarms.most_common())
-    print(f"| none (target 3%) | {sound} | {doubted / sound:.2%} | {by_rule} |")
+    print(f"| none: false alarms (target 3%) | {sound} | {doubted / sound:.2%} | {by_rule} |")
     print(f"\nDays that meet both targets on their own: {good_days} of {days}.")
 
 

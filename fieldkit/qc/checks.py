@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from fieldkit.qc.control import Control
 
 MOST_NAMED = 12
-LINK_SCATTER = 0.02
-"""The least scatter assumed of the ratio of two readings, in its logarithm."""
 
 
 def repeat_share(control: "Control") -> Iterator[Finding]:
@@ -145,7 +143,8 @@ def _drift(control: "Control", check: str, group_of: Callable[[Curve], str]) -> 
         if 0.5 < pair.ratio < 2 and "" != group_of(first) != group_of(second) != ""
     ]
     limit = control.day.limits.drift_share
-    for group, (level, error) in zip(groups[1:], _levels(groups, links), strict=True):
+    levels = _levels(groups, links, math.sqrt(2) * control.day.limits.error_floor)
+    for group, (level, error) in zip(groups[1:], levels, strict=True):
         names = {"group": group, "base": groups[0]}
         if not math.isfinite(error):
             text = _("No repeat links {group} with {base}, so their drift is unknown.", **names)
@@ -162,7 +161,9 @@ def _drift(control: "Control", check: str, group_of: Callable[[Curve], str]) -> 
         yield Finding(check, abs(drift) <= max(limit, 2 * error), text, drift, limit)
 
 
-def _levels(groups: list[str], links: list[tuple[str, str, float]]) -> list[tuple[float, float]]:
+def _levels(
+    groups: list[str], links: list[tuple[str, str, float]], least_scatter: float
+) -> list[tuple[float, float]]:
     """The log level of each group but the first, with its error; infinite where nothing ties it."""
     if len(groups) < 2 or not links:
         return [(0.0, math.inf)] * max(len(groups) - 1, 0)
@@ -172,7 +173,7 @@ def _levels(groups: list[str], links: list[tuple[str, str, float]]) -> list[tupl
         covariance = np.linalg.inv((design.T * weights) @ design + 1e-9 * np.eye(design.shape[1]))
         levels = covariance @ (design.T * weights) @ logs
         misfits = logs - design @ levels
-        spread = max(float(scatter(misfits)), LINK_SCATTER)
+        spread = max(float(scatter(misfits)), least_scatter)
         weights = 1 / (1 + (misfits / (2.5 * spread)) ** 2)
     variances = np.diag(covariance)
     errors = np.where(variances < 1e6, spread * np.sqrt(variances), np.inf)

@@ -19,8 +19,17 @@ SHIFTS = np.concatenate([DELAYS, -DELAYS[DELAYS < 1]])
 SLIPS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 """Shifts by whole gates, as a wrong table of times gives."""
 PRIORS = {"polarity": 0.2, "gain": 0.25, "unlike": 0.2, "shift": 0.15, "clip": 0.1, "spike": 0.1}
-MISFIT_FACTORS = {"shift": 1, "clip": 1, "unlike": 2, "spike": 3}
-"""A fault that could take almost any shape must be this many times the least misfit."""
+MISFIT_FACTORS = {"shift": 1, "clip": 1, "unlike": 1, "spike": 2.5}
+"""Times the survey's `misfit_share`: in the worst band, or for "unlike" in two."""
+LEAST_SCORES = {
+    "polarity": 1.7,
+    "gain": 1.7,
+    "clip": 1.7,
+    "spike": 2.5,
+    "shift": 2.7,
+    "unlike": 3.2,
+}
+"""Standard deviations by which some band must be off, whatever the odds."""
 SAME_SHAPE = 0.997
 FLAT_SHARE = 0.02
 SPIKE_FREEDOM = 3.0
@@ -75,6 +84,12 @@ def departures(
     matters["spike"] &= (noise.jumps[rows] > 0.4).any(axis=1)
     matters["polarity"] = gains < 0
     matters["gain"] = ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor))
+
+    # A curve that is merely closer to zero than it need be would otherwise pass for a dead coil.
+    doubt = np.sqrt(np.einsum("nii->ni", reference.covariance) + errors**2)
+    scores = np.fmax.reduce(np.abs(values - reference.banded) / doubt, axis=1)
+    for fault in matters:
+        matters[fault] &= scores > LEAST_SCORES[fault]
 
     odds = [
         np.where(matters[fault], np.log(prior) + weighed.faults[fault] - weighed.sound, -1e3)

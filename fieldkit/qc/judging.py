@@ -21,7 +21,7 @@ from fieldkit.qc.verdicts import Grade, Reason, Verdict
 
 SHARED_FAULT = 0.4
 """What this share of the readings suffers from does not keep them from being compared."""
-DECISIVE = 1.5
+DECISIVE = 2.5
 """The log-odds with which the neighbours must favour one of two readings."""
 ANOMALY_QUANTILE = 0.97
 

@@ -13,14 +13,16 @@ from fieldkit.qc.noise import DayNoise
 from fieldkit.qc.sheet import Sheet
 from fieldkit.survey.thresholds import Thresholds
 
-SUSPECT_SIGMAS = 1.7
+SUSPECT_SIGMAS = 1.5
 MODEL_SCALES = np.array([1.0, 0.0, 0.35, 0.6, 1.6, 2.5, -1.0])
 MOST_ROUNDS = 5
 CLOSEST = 8
 """A fault spoils the predictions of about this many pickets around it."""
-EDGE_SHARE = 0.08
+EDGE_SHARE = 0.04
 """Of the envelope, the doubt for each spacing by which a picket lies outside its neighbours."""
-WARINESS = 0.5
+WARINESS = 0.35
+SHAPE_SHARE = 0.8
+"""Of a prediction's error, the part that has the shape of the neighbours' curves."""
 DAY_WEIGHT = 2.0
 """In judging how well a spot can be predicted, the whole day counts as this many neighbours."""
 
@@ -98,9 +100,11 @@ class _Hearing:
             volts += prediction.weights[:, sheet.bands, place] * rest[near]
         size = np.fmax(np.abs(prediction.value), prediction.envelope)
         covariance = self._covariance(prediction, local)
+        doubts = [sheet.banded(sheet.modelled_v[rows] - self._modelled_v)]
         if local:
             # Where two ways of interpolating differ, as beyond the map's edge, neither is sure.
-            doubt = prediction.value - self._kriging.predict(trusted, wary=True).value
+            doubts.append(prediction.value - self._kriging.predict(trusted, wary=True).value)
+        for doubt in doubts:
             covariance += WARINESS**2 * doubt[:, :, None] * doubt[:, None, :]
         reference = Reference(rows, volts, prediction.value, covariance, size)
         return prediction.near, departures(sheet, self._noise, reference, self._limits)
@@ -117,8 +121,10 @@ class _Hearing:
         shapes = np.nan_to_num((kriging.values - kriging.modelled) / prediction.envelope)
         alike = _moments(shapes[near], closeness) + 1e-9 * np.eye(len(bands))
         norms = np.sqrt(np.einsum("nii->ni", alike))
-        pattern = 0.7 * alike / norms[:, :, None] / norms[:, None, :]
-        pattern += 0.25 * 0.6 ** np.abs(bands - bands[:, None]) + 0.05 * np.eye(len(bands))
+        pattern = SHAPE_SHARE * alike / norms[:, :, None] / norms[:, None, :]
+        pattern += (1 - SHAPE_SHARE) * (
+            0.8 * 0.6 ** np.abs(bands - bands[:, None]) + 0.2 * np.eye(len(bands))
+        )
         if local:
             variance = prediction.field_variance + prediction.noise_variance + kriging.errors**2
             scores = np.nan_to_num((kriging.values - prediction.value) / np.sqrt(variance))

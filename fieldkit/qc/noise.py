@@ -14,6 +14,7 @@ FEWEST_FOR_USUAL = 4
 """Fewer readings than this do not tell what is usual."""
 NOISE_SPREADS = 3.3
 """Noise is a fault only this many scatters of the day's own noise from the usual."""
+FEWEST_QUIET = 30
 STENCIL = 4
 DECAY_POWERS = (0.5, -1.0, 2.0, 3.5, 5.0, 7.0)
 """A smooth decay times t to one of these powers is nearly a cubic. The first whitens the noise."""
@@ -46,8 +47,11 @@ class DayNoise:
         steady = np.fmax(self.stated_v, running_median(self.stated_v, 2) + 0 * self.stated_v)
         quiet = self._sizes < 10 * steady
         scores = np.where(quiet, self._jumps[0] / (self._spreads[0] * steady), np.nan)
-        if np.isfinite(scores).sum() < 30:
-            scores = self._least_jumps / steady
+        if np.isfinite(scores).sum() < FEWEST_QUIET:
+            ragged = self._least_jumps > 2 * LEAST_JUMP * self._sizes
+            if ragged.sum() < max(FEWEST_QUIET, 0.1 * ragged.size):
+                return steady
+            scores = np.where(ragged, self._least_jumps / steady, np.nan)
         return steady * np.fmax(1.0, scatter(scores.ravel()))
 
     @cached_property

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from fieldkit.qc.curves import Floats
 
-SCALES = np.array([0.35, 0.6, 1.0, 1.7, 3.0, 5.0, 10.0, 25.0, 80.0])
+SCALES = np.array([0.3, 0.5, 0.8, 1.4, 2.5, 4.0, 8.0, 20.0, 70.0])
 """By what factor the reference may be more wrong than it claims, and how often when all is well."""
 SOUND = np.log([0.15, 0.3, 0.35, 0.16, 0.035, 0.005, 1e-4, 1e-7, 1e-12])
 UNLIKE = np.log([1e-9, 1e-9, 1e-9, 1e-9, 0.1, 0.2, 0.3, 0.25, 0.15])
@@ -21,7 +21,7 @@ GAIN_STEPS = np.geomspace(1, 27, 20)
 """The logarithms of the gains tried, over that of the least gain that is a fault."""
 REVERSED_SHARE = 0.1
 """Of wrong gains, those with the wrong sign as well."""
-ROWS_AT_ONCE = 256
+ROWS_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,10 @@ class Balance:
         for start in range(0, len(references), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
             squares = (self._values[rows] - gains[:, None] * references[rows]) ** 2
-            variances = 1 + np.outer(gains, SCALES)[..., None] ** 2 * self._variances[rows, None]
-            misfits = (squares[:, :, None, :] / variances).sum(axis=-1)
-            found.append(-0.5 * (misfits + np.log(variances).sum(axis=-1)))
+            variances = np.outer(gains, SCALES)[..., None] ** 2 * self._variances[rows, None]
+            weights = np.reciprocal(np.add(variances, 1, out=variances), out=variances)
+            misfits = (weights @ squares[..., None])[..., 0]
+            found.append(0.5 * (np.log(weights.prod(axis=-1)) - misfits))
         return np.concatenate(found)
 
 
@@ -105,5 +106,6 @@ class GainHints:
 
 def _mixed(by_scale: Floats, priors: Floats) -> Floats:
     weighted = by_scale + priors
+    weighted = np.maximum(weighted, -1e300)
     top = weighted.max(axis=-1)
     return top + np.log(np.exp(weighted - top[..., None]).sum(axis=-1))

@@ -66,7 +66,7 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     squares = (values[1] - values[0]) ** 2
 
     known = np.isfinite(weights * squares).sum(axis=1)
-    chance = chdtri(np.maximum(known, 1), ndtr(-limits.sigmas - 0.5))
+    chance = chdtri(np.maximum(known, 1), ndtr(-limits.sigmas - 1))
     beyond = np.nansum(weights * (squares - unavoidable), axis=1)
     power = np.maximum(np.nansum(weights * size**2, axis=1), 1e-300)
     difference = np.sqrt(np.maximum(beyond, 0) / power)
@@ -78,7 +78,7 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     clear = np.logical_and(*(np.abs(values) > 10 * errors))
     error = np.sqrt(np.where(clear, squares / size**2, 0).sum(axis=1) / clear.sum(axis=1) / 2)
     ratio = median(np.where(clear, values[1] / values[0], np.nan), axis=1)
-    confirm = alike & ~disagree & clear.any(axis=1)
+    confirm = alike & clear.any(axis=1) & ~(weights * squares > 3**2).any(axis=1)
     columns = (column.tolist() for column in (apart, difference, error, ratio, disagree, confirm))
     return [Pair(*fields) for fields in zip(listed, *columns, strict=True)]
 

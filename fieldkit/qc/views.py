@@ -87,9 +87,7 @@ def profiles(control: "Control", component: str) -> list[Profile]:
     times = gate_times(control, component)
     found = []
     for name, members in _by_name(curves) or [("", row) for row in _by_row(curves)]:
-        xy = places_of(members)
-        axis = np.linalg.svd(xy - xy.mean(axis=0), full_matrices=False)[2][0]
-        along = xy @ (axis if (xy[-1] - xy[0]) @ axis >= 0 else -axis)
+        along = _along(places_of(members))
         order = np.argsort(along)
         line = [members[index] for index in order]
         title = name or f"{line[0].picket} – {line[-1].picket}"
@@ -140,10 +138,16 @@ def _by_name(curves: Sequence[Curve]) -> list[tuple[str, list[Curve]]]:
 
 
 def _is_line(xy: Floats) -> bool:
+    """A line, even a crooked one, is about as long as its steps put end to end."""
     if len(xy) < FEWEST_ON_PROFILE:
         return False
-    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
-    return bool(width < 0.25 * length)
+    return bool((len(xy) - 1) * spacing_of(xy) < 1.4 * np.ptp(_along(xy)))
+
+
+def _along(xy: Floats) -> Floats:
+    """Distances along the points' main direction, rising from the first to the last."""
+    axis = np.linalg.svd(xy - xy.mean(axis=0), full_matrices=False)[2][0]
+    return xy @ (axis if (xy[-1] - xy[0]) @ axis >= 0 else -axis)
 
 
 def _by_row(curves: Sequence[Curve]) -> list[list[Curve]]:

@@ -75,7 +75,7 @@ def noise_plot(control: Control, judged: Judged) -> Figure:
     gates.plot(sheet.times_s, quantile(np.abs(sheet.values_v), 0.9), label=_("strong signal"))
     gates.set_yscale("log")
     gates.yaxis.set_major_formatter(lambda value, _place: volts(value))
-    gates.tick_params(which="minor", labelleft=False)
+    gates.tick_params(which="minor", labelleft=False, labelbottom=False)
     time_axis(gates)
     gates.legend(fontsize=8)
 
@@ -117,5 +117,5 @@ def repeats_table(control: Control) -> tuple[Table, list[str]]:
                 ]
             )
             styles.append("remeasure" if pair.disagree else "accept")
-    columns = [_("Reading"), _("Repeat"), _("Receivers"), _("Ratio"), _("Error"), _("Outcome")]
+    columns = [_("Reading"), _("Later visit"), _("Receivers"), _("Ratio"), _("Error"), _("Outcome")]
     return Table("", columns, rows), styles

@@ -99,8 +99,11 @@ def _edges(centres: Floats) -> Floats:
 
 
 def _along(axes: Axes, line: Profile) -> None:
-    named = slice(None, None, -(-len(line.curves) // MOST_NAMED))
-    labels = [literal(curve.picket[-12:]) for curve in line.curves[named]]
+    named, room_m = [0], line.distances_m[-1] / MOST_NAMED
+    for index, distance_m in enumerate(line.distances_m):
+        if distance_m - line.distances_m[named[-1]] > room_m:
+            named.append(index)
+    labels = [literal(line.curves[index].picket[-11:]) for index in named]
     axes.set_xticks(line.distances_m[named], labels)
     axes.tick_params(labelsize=8)
     title = _("{name}, {length:.0f} m", name=line.name[:60], length=line.distances_m[-1])

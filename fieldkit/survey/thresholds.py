@@ -19,7 +19,7 @@ class Thresholds(Section):
     ray_imbalance: Share = 0.02
     position_m: Annotated[float, between(0.1, 1e6)] | None = None
     error_floor: Annotated[float, between(1e-3, 1)] = 0.03
-    sigmas: Annotated[float, between(1, 100)] = 2.5
+    sigmas: Annotated[float, between(1, 100)] = 2.0
     gain_factor: Factor = 1.3
     misfit_share: Annotated[float, between(0.01, 100)] = 0.15
     repeat_difference: Annotated[float, between(0.01, 100)] = 0.15

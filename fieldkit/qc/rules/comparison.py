@@ -12,7 +12,7 @@ from fieldkit.qc.sheet import resampled
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import metres, seconds
 
-SURE = 1.25
+SURE = 1.6
 """Odds this many times past the threshold, in sigmas, are worth a walk."""
 UPSIDE_DOWN = 2.0
 """A reversed signal within this factor of the right size is only a matter of sign."""

@@ -10,6 +10,7 @@ one, so that a gate at which the signal changes sign is not divided by nothing.
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +19,10 @@ from numpy.typing import NDArray
 import planning
 from fieldkit.home import own_folder
 from fieldkit.plan.kept import KeptFields
-from fieldkit.units import figure, seconds, volts
+from fieldkit.units import seconds, volts
 from planning import Ced, Earth, Gates, Wire
 from planning.full.job import Job
 from planning.full.scene import DRAFT, FINE, Quality, Scene
-from planning.relief.limits import Validity
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
@@ -33,6 +33,7 @@ Real = NDArray[np.float64]
 CED = Ced((0, 0), 500, 80)
 HOST, TWO_LAYERS = Earth.of([20]), Earth.of([20, 200], [300])
 BLOCK = Block((1050, 0), (300, 300, 100), 200, 2)
+COARSE = Quality(0.6, 1.8, DRAFT.per_decade)
 AXIS = np.linspace(-6000, 6000, 481)
 
 
@@ -91,12 +92,15 @@ def heading(scene: Scene, *titles: str) -> None:
     row(*["---"] * (len(titles) + len(scene.gates)))
 
 
-def compared(label: str, scene: Scene, converge: bool) -> None:
+def compared(label: str, scene: Scene, others: Sequence[Quality] = ()) -> None:
+    """The quick model against the draft, and the draft against other meshes."""
     draft = solved(scene, DRAFT)
     row(label, *errors(quick(scene), draft))
-    if converge:
-        meshes = ("×".join(map(str, Job(scene, q).mesh.shape)) for q in (DRAFT, FINE))
-        row("  draft {} against fine {}".format(*meshes), *errors(draft, solved(scene, FINE)))
+    for other in others:
+        meshes = ("×".join(map(str, Job(scene, q).mesh.shape)) for q in (other, DRAFT))
+        row(
+            "  mesh {} against the draft's {}".format(*meshes), *errors(solved(scene, other), draft)
+        )
 
 
 def contrast(fine: bool) -> None:
@@ -104,25 +108,21 @@ def contrast(fine: bool) -> None:
     for ratio in (2, 10, 30, 100, 1 / 2, 1 / 10, 1 / 100):
         scene = replace(OVER_BLOCK, blocks=[replace(BLOCK, resistivity_ohm_m=20 / ratio)])
         label = f"{ratio:g}" if ratio > 1 else f"1/{1 / ratio:g}"
-        compared(label, scene, fine and ratio in (10, 100, 1 / 100))
+        compared(label, scene, [COARSE, FINE][: 1 + fine] if ratio in (10, 100) else [])
 
 
 def shapes(fine: bool) -> None:
-    heading(OVER_BLOCK, "Block")
+    heading(OVER_BLOCK, "Block of 2 Ω·m")
     cases = {
-        "top at 20 m": (HOST, [replace(BLOCK, top_m=20)]),
-        "a dyke, 30 × 400 × 200 m": (HOST, [replace(BLOCK, size_m=(30, 400, 200), top_m=100)]),
-        "a sill, 600 × 600 × 20 m": (HOST, [replace(BLOCK, size_m=(600, 600, 20))]),
-        "half in a layer of 60 Ω·m": (Earth.of([20, 60], [250]), [BLOCK]),
-        "cut in two halves that touch": (
+        "Half in a layer of 60 Ω·m": (Earth.of([20, 60], [250]), BLOCK),
+        "Its top at 20 m": (HOST, replace(BLOCK, top_m=20)),
+        "A dyke of 30 × 400 × 200 m at 100 m": (
             HOST,
-            [replace(BLOCK, centre=(1050 + x, 0), size_m=(150, 300, 100)) for x in (-75, 75)],
+            replace(BLOCK, size_m=(30, 400, 200), top_m=100),
         ),
     }
-    for label, (earth, blocks) in cases.items():
-        for rho in (2, 200):
-            changed = [replace(block, resistivity_ohm_m=rho) for block in blocks]
-            compared(f"{label}, {rho} Ω·m", replace(OVER_BLOCK, earth=earth, blocks=changed), False)
+    for label, (earth, block) in cases.items():
+        compared(label, replace(OVER_BLOCK, earth=earth, blocks=[block]), [FINE] * fine)
 
 
 def void(fine: bool) -> None:
@@ -142,16 +142,14 @@ def void(fine: bool) -> None:
 
 
 def slope(fine: bool) -> None:
-    """A Gaussian hill, or hollow, whose top is under the outer electrodes."""
-    heading(AROUND_CED, "Height, steepest slope (mean slope)")
+    """A Gaussian hill whose top is under the outer electrodes."""
+    heading(AROUND_CED, "Height, steepest slope")
     shape = np.exp(-((AXIS - 600) ** 2 + (AXIS[:, None] - 200) ** 2) / (2 * 300**2))
-    for steepest in (0.05, 0.1, 0.2, 0.4, 0.8, -0.2):
+    for steepest in (0.05, 0.1, 0.2, 0.4):
         height = steepest * 300 * math.sqrt(math.e)
-        terrain = Terrain(AXIS, AXIS, height * shape)
-        scene = replace(AROUND_CED, terrain=terrain)
-        mean = Validity.of(scene.earth, terrain, CED, scene.points, scene.gates).slopes.max()
-        label = f"{height:.0f} m, {abs(steepest):g} ({figure(mean, 2)})"
-        compared(label, scene, fine and steepest == 0.4)
+        scene = replace(AROUND_CED, terrain=Terrain(AXIS, AXIS, height * shape))
+        label = f"{height:.0f} m, {steepest:g}"
+        compared(label, scene, [COARSE, FINE][: 1 + fine] if steepest == 0.4 else [])
 
 
 def tilted(fine: bool) -> None:

@@ -28,13 +28,12 @@ def diffusion_depths(earth: Earth, gates: Gates) -> Real:
 class Validity:
     """For each receiver, the ground under the source and on the way from there to it.
 
-    ``slopes`` is its root mean square slope, ``heights_m`` its greatest departure from the
-    source's level, and ``cuts_m`` its greatest fall below that level.
+    ``slopes`` is its root mean square slope, and ``heights_m`` its greatest departure from the
+    source's level.
     """
 
     slopes: Real
     heights_m: Real
-    cuts_m: Real
     top_layer_m: float
     diffusion_m: Real
 
@@ -52,7 +51,6 @@ class Validity:
         return cls(
             np.maximum(*slopes),
             np.maximum(np.abs(own).max(), np.abs(far).max(axis=0)),
-            -np.minimum(own.min(), far.min(axis=0)),
             earth.layers[0].thickness_m,
             diffusion_depths(earth, gates),
         )

@@ -119,7 +119,7 @@ class TargetModel:
             earth,
             time_transform(gates, pulse, earth, 4 if coarse else 6),
         )
-        self.caveats = tuple(caveats_of(earth, blocks, gates))
+        self.caveats = tuple(caveats_of(earth, blocks))
         self._halvings = 1 if coarse else 2
         self._blocks: list[tuple[Body, ElectricTables, Conduction]] = []
         for block in blocks:

@@ -16,7 +16,16 @@ from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
 from planning.target.quick import TargetModel
-from tests.plan.test_ground import AXIS, REFERENCE, TARGET, X, assert_reference, survey
+from tests.plan.test_ground import (
+    AXIS,
+    LINE,
+    REFERENCE,
+    RELIEF,
+    TARGET,
+    X,
+    assert_reference,
+    survey,
+)
 from tests.planning.test_target import miss
 
 TINY = Quality(0.3, 3.0, 2.0)
@@ -68,6 +77,18 @@ def test_gentle_relief_and_a_block_together_agree_with_first_order():
     target = TargetModel(scene.earth, scene.blocks, scene.gates).excite(scene.source)
     assert miss(signals["relief"].dbdt, relief.dbdt(scene.points)) < 0.1
     assert miss(signals["target"].dbdt, target.dbdt(scene.points)) < 0.25
+
+
+def test_relief_on_a_line_alone(fieldkit, monkeypatch, tmp_path):
+    monkeypatch.setattr(Quality, "for_relief", lambda quality: quality)
+    path = survey(tmp_path, 0.01 * X, RELIEF + LINE)
+    text = path.read_text(encoding="utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01")
+    path.write_text(text[: text.index("[[picket]]")] + RELIEF + LINE, encoding="utf-8")
+    quick, solved = (
+        fieldkit("plan", "relief", path, "--json", "--solver", solver).json["lines"]["MN"]
+        for solver in ("quick", "3d")
+    )
+    assert solved["voltage_v"] == pytest.approx(quick["voltage_v"], rel=0.1)
 
 
 def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():

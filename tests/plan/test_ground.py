@@ -133,6 +133,11 @@ def test_the_rocky_mountains_are_too_steep(fieldkit, tmp_path, public_data):
     assert not any(data["pickets"]["$north_{"]["first_order_holds"])
 
 
+def test_a_slender_insulator_is_out_of_range(fieldkit, tmp_path):
+    more = TARGET.format(east=900, rho="inf").replace("[200, 200, 50]", "[10, 200, 50]")
+    assert "is slender" in fieldkit("plan", "response", survey(tmp_path, more=more)).out
+
+
 @pytest.mark.parametrize(
     ("targets", "words"),
     [

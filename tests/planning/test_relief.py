@@ -70,10 +70,10 @@ def test_a_tilted_half_space_only_turns_the_field(tilted, source):
 
 
 def test_a_plateau_is_a_thicker_top_layer():
-    """The datum lies in a pit too small to matter, and everything else stands 1 m higher."""
+    """The datum lies in a pit too small to matter, and everything else stands 10 cm higher."""
     wire, line = Wire([(-400, -400), (-400, 400), (400, 400)], 10), [[(700, 300), (900, 450)]]
-    earth, thicker = Earth.of([20, 200], [200]), Earth.of([20, 200], [201])
-    pit = ground(np.hypot(X, Y) > 0)
+    earth, thicker = Earth.of([20, 200], [200]), Earth.of([20, 200], [200.1])
+    pit = ground(0.1 * (np.hypot(X, Y) > 0))
     currents = ReliefModel(earth, pit, ROOM, GATES).excite(wire)
     after, before = (planning.dbdt(one, wire, POINTS, GATES) for one in (thicker, earth))
     exact = np.array([after.component(c) - before.component(c) for c in "xyz"])

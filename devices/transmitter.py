@@ -89,14 +89,15 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
         with self._changed:
             self._token = None
             self._abandon_requests()
-            if not (self._stop and self.stop_pending):
+            # An overdue stop may have been obeyed unheard, and a repeat is not obeyed again.
+            if self._stop_overdue or not (self._stop and self.stop_pending):
                 if self._stop:
                     self._forget(self._stop)
                 self._stop = self._register(m.Stop())
             request = self._stop
         self._send_stop(request)
-        self._wait(lambda: request.settled, self.stop_s)
-        if not isinstance(request.answer, m.Done):
+        self._wait(lambda: request.settled or (self._stop and self._stop.settled), self.stop_s)
+        if self.stop_pending and not isinstance(request.answer, m.Done):
             self._stop_overdue = True
             raise self._unconfirmed_error()
 

@@ -11,6 +11,7 @@ from devices.nmea import DAY_S, Fix, NmeaDecoder
 CLOCK_TOLERANCE_S = 10.0
 _BAUDS = (9600, 4800, 38_400, 115_200, 57_600, 19_200)
 _FIX_LASTS_S = 5.0
+_YEAR_S = 365.25 * DAY_S
 
 
 class Gps(Link):
@@ -107,6 +108,8 @@ class Gps(Link):
 
 
 def _span(seconds: float) -> Notice:
+    if abs(seconds) >= 2 * _YEAR_S:
+        return Notice("{years:+.1f} years", years=seconds / _YEAR_S)
     if abs(seconds) >= 2 * DAY_S:
         return Notice("{days:+.0f} days", days=seconds / DAY_S)
     if abs(seconds) >= 1800:

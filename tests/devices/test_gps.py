@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from devices.gps import Gps
+from devices.gps import Gps, _span
 from devices.link import LinkState
 from devices.nmea import NmeaDecoder
 from devices.simulators.clock import Clock
@@ -84,3 +84,11 @@ def test_a_receiver_without_checksums_is_explained():
         driver.silence_s = 1.0
         until(lambda: "no checksums" in str(driver.problem))
         assert not driver.fix.valid
+
+
+@pytest.mark.parametrize(
+    ("error_s", "told"),
+    [(-42, "-42 s"), (10_800, "+3.0 h"), (3e5, "+3 days"), (5.4e8, "+17.1 years")],
+)
+def test_a_clock_error_is_told_in_a_readable_unit(error_s, told):
+    assert str(_span(error_s)) == told

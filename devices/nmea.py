@@ -10,6 +10,8 @@ from enum import StrEnum
 import pynmea2
 
 DAY_S = 86_400
+METRES_PER_DEGREE = 111_195.0
+"""Along a meridian of the mean sphere."""
 _ROLLOVER_S = 1024 * 7 * DAY_S
 # Receivers that lose count of GPS weeks fall back to 1980 or 1999.
 _FIRST_YEAR, _LAST_YEAR = 2000, 2079

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import pynmea2
 
+from devices.nmea import METRES_PER_DEGREE
 from devices.simulators.clock import Clock
 from devices.simulators.outlets import Listen
 from devices.simulators.simulator import Simulator
@@ -17,7 +18,6 @@ from devices.simulators.simulator import Simulator
 Position: TypeAlias = tuple[float, float]
 """Latitude and longitude in degrees."""
 
-_METRES_PER_DEGREE = 111_195.0
 # Under a fast clock, epochs are skipped rather than sent more often than a real receiver can.
 _SHORTEST_REAL_S = 0.05
 # pyserial throws away what arrives while it opens a port.
@@ -63,7 +63,7 @@ class SimulatedGps(Simulator):
             latitude, longitude = self.position
             north, east = latitude_deg - latitude, longitude_deg - longitude
             degrees = math.hypot(north, east * math.cos(math.radians(latitude)))
-            takes_s = degrees * _METRES_PER_DEGREE / speed_m_s
+            takes_s = degrees * METRES_PER_DEGREE / speed_m_s
             self._arrival_s = arrival_s = self.clock.steady() + takes_s
 
             def where() -> Position:
@@ -90,7 +90,7 @@ class SimulatedGps(Simulator):
 
     def _sentences(self, steady_s: float) -> tuple[pynmea2.GGA, pynmea2.RMC]:
         latitude, longitude = self.position
-        north, east = (self._scatter.gauss(0, self._scatter_m) / _METRES_PER_DEGREE for _ in "NE")
+        north, east = (self._scatter.gauss(0, self._scatter_m) / METRES_PER_DEGREE for _ in "NE")
         place = (
             *_angle(latitude + north, 2, "NS"),
             *_angle(longitude + east / math.cos(math.radians(latitude)), 3, "EW"),

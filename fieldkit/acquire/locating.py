@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from devices.gps import Gps
-from devices.nmea import Fix
+from devices.nmea import METRES_PER_DEGREE, Fix
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.links import link_view, teller
 from fieldkit.acquire.views import GpsView, Guidance, Level, Point, Task
@@ -20,7 +20,6 @@ from fieldkit.survey.schema import Survey
 TRACK_EVERY_S = 30.0
 STANDING_M = 8.0
 _RECENT_FIXES = 120
-_METRES_PER_DEGREE = 111_195.0
 
 
 class GpsPost:
@@ -133,7 +132,7 @@ def apart_m(one: Position, other: Position) -> float:
     latitude = one.latitude_deg or 0.0
     east = math.remainder((one.longitude_deg or 0.0) - (other.longitude_deg or 0.0), 360)
     north = latitude - (other.latitude_deg or 0.0)
-    return _METRES_PER_DEGREE * math.hypot(east * math.cos(math.radians(latitude)), north)
+    return METRES_PER_DEGREE * math.hypot(east * math.cos(math.radians(latitude)), north)
 
 
 def planned_position(task: Task) -> Position:

@@ -22,6 +22,8 @@ from fieldkit.demo.faults import Fault, Instruments, faults_of
 from fieldkit.demo.world import CURRENT_ERRORS, World, field_noise
 from fieldkit.errors import InputError
 from fieldkit.language import _
+from fieldkit.plan.feed import load_of
+from fieldkit.survey.physical import ced_of
 from fieldkit.survey.schema import Survey
 
 _NOWHERE = (55.0, 83.0)
@@ -167,9 +169,9 @@ def _resistances_ohm(survey: Survey) -> Sequence[float]:
     """The simulator's uneven rays, scaled to the load that the survey expects on a channel."""
     if survey.ced is None:
         return RESISTANCES_OHM
-    load = survey.transmitter
-    wire_ohm = load.wire_ohm_per_km * survey.ced.radius_m / 1e3
-    scale = RAYS * (load.electrode_ohm + wire_ohm + RAYS * load.centre_ohm) / sum(RESISTANCES_OHM)
+    load = load_of(survey, ced_of(survey))
+    channel_ohm = float((load.wires_ohm + load.electrodes_ohm).mean()) + RAYS * load.centre_ohm
+    scale = RAYS * channel_ohm / sum(RESISTANCES_OHM)
     return [scale * ohm for ohm in RESISTANCES_OHM]
 
 

@@ -129,7 +129,7 @@ class Reach:
         """As one receiver that sees what so many of these do, or all if they are fewer."""
         rank = min(count, self.margins.shape[1])
         margins = np.sort(self.margins, axis=1)[:, [-rank]]
-        limit = np.bincount(self.limit[self.best_first[:rank]]).argmax(keepdims=True)
+        limit = np.bincount(self.limit[self.best_first[:rank]]).argmax(axis=0, keepdims=True)
         return Reach(self.depths_m, margins, deepest(self.depths_m, margins), limit)
 
 

@@ -269,9 +269,8 @@ def _draw(survey: Survey, load: Load, needed: Real, picture: "Figure") -> None:
 
 
 def _draw_stacking(survey: Survey, needed: Real, chart: "Axes") -> None:
-    marks = chart.scatter(
-        *points_of(survey).T, marker_size(len(needed)), _spent(survey, needed), vmin=0
-    )
+    x, y = points_of(survey).T
+    marks = chart.scatter(x, y, marker_size(len(needed)), _spent(survey, needed), vmin=0)
     chart.figure.colorbar(marks, ax=chart, format=lambda value, _place: seconds(value))
     draw_layout(chart, survey)
     chart.set_title(_("Stacking time at each picket"))

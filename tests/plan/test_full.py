@@ -79,8 +79,7 @@ def test_gentle_relief_and_a_block_together_agree_with_first_order():
     assert miss(signals["target"].dbdt, target.dbdt(scene.points)) < 0.25
 
 
-def test_relief_on_a_line_alone(fieldkit, monkeypatch, tmp_path):
-    monkeypatch.setattr(Quality, "for_relief", lambda quality: quality)
+def test_relief_on_a_line_alone(fieldkit, tmp_path):
     path = survey(tmp_path, 0.01 * X, RELIEF + LINE)
     text = path.read_text(encoding="utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01")
     path.write_text(text[: text.index("[[picket]]")] + RELIEF + LINE, encoding="utf-8")

@@ -123,7 +123,8 @@ class Reach:
     @property
     def has_gap(self) -> NDArray[np.bool_]:
         """Whether a receiver misses at some lesser depth what it sees at `depth_m`."""
-        return ((self.margins < 1) & (self.depths_m[:, None] < self.depth_m)).any(axis=0)
+        missed = (self.margins < 1) & (self.depths_m[:, None] < self.depth_m)
+        return np.asarray(missed.any(axis=0))
 
     def from_several(self, count: int) -> "Reach":
         """As one receiver that sees what so many of these do, or all if they are fewer."""

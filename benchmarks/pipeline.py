@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldkit.plan.pipeline import pipeline_answer
+from fieldkit.plan.pipeline.answer import pipeline_answer
 from fieldkit.plan.prediction import predict
 from fieldkit.survey.load import parse_survey
 from fieldkit.units import figure

@@ -14,9 +14,9 @@ from fieldkit.language import _, tell
 from fieldkit.plan.elevation import room_of
 from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
 from fieldkit.plan.parts import Stations
-from fieldkit.plan.pipes import pipe_currents
+from fieldkit.plan.pipeline.pipes import pipe_currents
 from fieldkit.plan.prediction import resolved
-from fieldkit.plan.residual import coil_of
+from fieldkit.plan.residual.signal import coil_of
 from fieldkit.plan.source import source_part
 from fieldkit.survey.physical import ced_of, source_of
 from fieldkit.survey.schema import Survey

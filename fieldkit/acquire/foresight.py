@@ -15,8 +15,8 @@ from fieldkit.acquire.spoiling import imbalance, spoilt_in_plan
 from fieldkit.acquire.views import Floats, Foreseen, Level, Prediction, Task
 from fieldkit.errors import InputError
 from fieldkit.language import _, tell
-from fieldkit.plan.reach import Probe
-from fieldkit.plan.residual import coil_of
+from fieldkit.plan.depth.reach import Probe
+from fieldkit.plan.residual.signal import coil_of
 from fieldkit.session.reading import Reading
 from fieldkit.survey.physical import ced_of, pulse_of
 from planning import Gates, ModelError, Pulse

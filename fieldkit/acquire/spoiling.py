@@ -12,9 +12,9 @@ from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.plan.floor import floor_of
 from fieldkit.plan.parts import Stations
-from fieldkit.plan.pipes import coil_volts, pipe_currents
+from fieldkit.plan.pipeline.pipes import coil_volts, pipe_currents
 from fieldkit.plan.prediction import predict
-from fieldkit.plan.residual import clean_gates, current_trim, spoilt_by, wanted_gate
+from fieldkit.plan.residual.signal import clean_gates, current_trim, spoilt_by, wanted_gate
 from fieldkit.survey.physical import gates_of, pulse_of
 from fieldkit.survey.schema import Survey
 from fieldkit.units import seconds

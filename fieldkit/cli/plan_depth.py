@@ -10,7 +10,7 @@ def command(
     quality: QualityOption = None,
 ) -> None:
     """Find how deep the survey sees, in which gates, and what would take it deeper."""
-    from fieldkit.plan.depth import depth_answer
+    from fieldkit.plan.depth.answer import depth_answer
     from fieldkit.survey.load import load_survey
 
     with progress_shown() as progress:

@@ -3,7 +3,7 @@ from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress
 
 def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
     """Find the currents in pipelines, the pickets they spoil, and how far off to stand."""
-    from fieldkit.plan.pipeline import pipeline_answer
+    from fieldkit.plan.pipeline.answer import pipeline_answer
     from fieldkit.survey.load import load_survey
 
     with progress_shown() as progress:

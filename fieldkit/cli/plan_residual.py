@@ -3,7 +3,7 @@ from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress
 
 def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
     """The residual TE field: clean gates, tolerances, and how to mend the layout."""
-    from fieldkit.plan.residual_answer import residual_answer
+    from fieldkit.plan.residual.answer import residual_answer
     from fieldkit.survey.load import load_survey
 
     with progress_shown() as progress:

@@ -11,7 +11,7 @@ from fieldkit.language import N_, _
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import PartModel, Real, Stations
 from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.plan.residual import coil_of, judged_points, spread_v
+from fieldkit.plan.residual.signal import coil_of, judged_points, spread_v
 from fieldkit.survey.schema import Survey
 from fieldkit.units import MISSING, metres, seconds
 from planning.window import CAUSES, Floor, Reach, Window, usable_window

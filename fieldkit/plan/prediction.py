@@ -26,7 +26,12 @@ class Cause:
 
 CAUSES = (
     Cause("source", N_("source"), lambda survey: True, "fieldkit.plan.source:source_part"),
-    Cause("pipeline", N_("pipeline"), lambda s: s.pipelines, "fieldkit.plan.pipes:pipeline_part"),
+    Cause(
+        "pipeline",
+        N_("pipeline"),
+        lambda s: s.pipelines,
+        "fieldkit.plan.pipeline.pipes:pipeline_part",
+    ),
     Cause("relief", N_("relief"), lambda survey: survey.relief, "fieldkit.plan.ground:relief_part"),
     Cause(
         "target", N_("target"), lambda survey: survey.targets, "fieldkit.plan.ground:target_part"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from fieldkit.plan.depth.reach import Probe
 from fieldkit.plan.floor import floor_of, window_of
 from fieldkit.plan.prediction import predict
-from fieldkit.plan.reach import Probe
 from fieldkit.survey.load import parse_survey
 
 SURVEY = """

@@ -10,7 +10,7 @@ from fieldkit.files.places import Places, Shape, read_places, write_gpx
 from fieldkit.plan.layout.answer import built_answer, save_built
 from fieldkit.plan.layout.built import electrodes_in
 from fieldkit.plan.layout.grid import picket_grid
-from fieldkit.plan.residual import keep_out_zone
+from fieldkit.plan.residual.signal import keep_out_zone
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.physical import ced_of
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import planning
-from fieldkit.plan import residual
 from fieldkit.plan.noise import noise_v
+from fieldkit.plan.residual import signal as residual
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.physical import ced_of, earth_of, gates_of, points_of, with_ced
 from fieldkit.survey.presets import preset_text

@@ -17,7 +17,7 @@ from fieldkit.plan.layout.built import Electrodes, as_built, electrodes_in, plan
 from fieldkit.plan.layout.grid import kept_out, picket_grid
 from fieldkit.plan.layout.sheet import draw_stakes, electrode_table, north_note, sheet_html
 from fieldkit.plan.layout.stakes import stakes_csv, stakes_in_degrees, stakes_of
-from fieldkit.plan.remedies import remedy_report
+from fieldkit.plan.residual.remedies import remedy_report
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.physical import ced_of, with_ced
 from fieldkit.survey.schema import Survey

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.plan.parts import Real
-from fieldkit.plan.residual import keep_out_zone
+from fieldkit.plan.residual.signal import keep_out_zone
 from fieldkit.survey.physical import ced_of
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import Grid, KeepOut, Picket

@@ -17,9 +17,9 @@ from fieldkit.plan.ground import relief_model, relief_warnings, target_model, va
 from fieldkit.plan.layout.grid import RING_CLEARANCE
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Part, Real, Stations
-from fieldkit.plan.pipes import pipes_of
+from fieldkit.plan.pipeline.pipes import pipes_of
 from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.plan.residual import coil_of, tolerances
+from fieldkit.plan.residual.signal import coil_of, tolerances
 from fieldkit.survey.physical import ced_of, earth_of, gates_of, points_of, pulse_of, with_ced
 from fieldkit.survey.schema import Survey
 from planning import Ced

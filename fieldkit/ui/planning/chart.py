@@ -114,7 +114,7 @@ class Chart:
 
 def residual_raster(survey: Survey, sight: Sight, ground: Map, progress: Progress) -> Colouring:
     """The residual under the whole map, at one gate."""
-    from fieldkit.plan.residual import coil_of
+    from fieldkit.plan.residual.signal import coil_of
 
     pixels = ground.pixels()
     if pixels.size / 2 > RASTER_POINTS:

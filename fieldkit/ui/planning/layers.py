@@ -38,7 +38,7 @@ def _part(name: str, survey: Survey, component: str, progress: Progress) -> Resu
 
 
 def _residual(survey: Survey, component: str, progress: Progress) -> Result:
-    from fieldkit.plan.residual import coil_of
+    from fieldkit.plan.residual.signal import coil_of
     from fieldkit.survey.physical import ced_of, points_of
 
     if survey.ced is None or not survey.pickets:
@@ -47,7 +47,7 @@ def _residual(survey: Survey, component: str, progress: Progress) -> Result:
 
 
 def _depth(survey: Survey, component: str, progress: Progress) -> Result:
-    from fieldkit.plan.reach import picket_depths
+    from fieldkit.plan.depth.reach import picket_depths
 
     return Result(picket_depths(survey, component, progress=progress))
 
@@ -88,11 +88,11 @@ LAYERS = (
 
 PLACE = N_("Place: find the best place for the CED and move it there")
 QUESTIONS = {
-    N_("Residual TE: is the CED good enough?"): "fieldkit.plan.residual_answer:residual_answer",
+    N_("Residual TE: is the CED good enough?"): "fieldkit.plan.residual.answer:residual_answer",
     N_("Budget: can the transmitter feed it?"): "fieldkit.plan.budget:budget_answer",
-    N_("Depth: which gates are usable, and how deep?"): "fieldkit.plan.depth:depth_answer",
+    N_("Depth: which gates are usable, and how deep?"): "fieldkit.plan.depth.answer:depth_answer",
     N_("Relief: does it matter?"): "fieldkit.plan.relief:relief_answer",
-    N_("Pipelines: which pickets do they spoil?"): "fieldkit.plan.pipeline:pipeline_answer",
+    N_("Pipelines: which pickets do they spoil?"): "fieldkit.plan.pipeline.answer:pipeline_answer",
     PLACE: "fieldkit.plan.place.answer:place_answer",
 }
 """Each is imported only when asked."""

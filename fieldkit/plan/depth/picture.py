@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.language import _
-from fieldkit.plan.depth_study import DepthStudy
+from fieldkit.plan.depth.line_reach import SHEETS
+from fieldkit.plan.depth.study import DepthStudy
 from fieldkit.plan.drawing import decay_plot, draw_layout, marker_size
 from fieldkit.plan.floor import LIMIT_TITLES
-from fieldkit.plan.line_reach import SHEETS
 from fieldkit.units import metres
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from fieldkit.language import _
 from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.floor import shown_span
 from fieldkit.plan.parts import Real, some_gates
-from fieldkit.plan.pipeline_picture import draw_pipelines
-from fieldkit.plan.pipeline_study import COATINGS_OHM_M2, FARTHEST_M, PipelineStudy
-from fieldkit.plan.pipes import pipe_caveats
+from fieldkit.plan.pipeline.picture import draw_pipelines
+from fieldkit.plan.pipeline.pipes import pipe_caveats
+from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, FARTHEST_M, PipelineStudy
 from fieldkit.plan.prediction import predict
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, figure, metres, seconds, volts

@@ -13,7 +13,7 @@ from fieldkit.plan.floor import disturbances, floor_of, reach_of
 from fieldkit.plan.ground import blocks_of
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Real, Stations
-from fieldkit.plan.residual import coil_of, spread_v
+from fieldkit.plan.residual.signal import coil_of, spread_v
 from fieldkit.survey.physical import ced_of, earth_of, gates_of, pulse_of, with_ced
 from fieldkit.survey.schema import Survey
 from planning import Ced, Gates, Pulse

@@ -7,12 +7,12 @@ import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.language import _, tell
-from fieldkit.plan.depth_picture import draw_depths
-from fieldkit.plan.depth_study import Depths, DepthStudy
+from fieldkit.plan.depth.line_reach import SHEETS
+from fieldkit.plan.depth.picture import draw_depths
+from fieldkit.plan.depth.reach import STANDARD_CONTRAST
+from fieldkit.plan.depth.study import Depths, DepthStudy
 from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth, shown_span
-from fieldkit.plan.line_reach import SHEETS
-from fieldkit.plan.reach import STANDARD_CONTRAST
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, metres
 from planning.earth import MOST_LAYERS

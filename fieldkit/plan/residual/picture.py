@@ -7,8 +7,8 @@ import numpy as np
 from fieldkit.language import N_, _
 from fieldkit.plan.drawing import decay_plot, draw_layout, marker_size, signed_map, time_axis
 from fieldkit.plan.parts import Real
-from fieldkit.plan.residual import coil_of, tolerances
-from fieldkit.plan.residual_study import Study
+from fieldkit.plan.residual.signal import coil_of, tolerances
+from fieldkit.plan.residual.study import Study
 from fieldkit.survey.physical import gates_of
 from fieldkit.units import seconds
 from planning.residual import evened

@@ -10,7 +10,7 @@ from fieldkit.answer import Progress
 from fieldkit.language import _
 from fieldkit.plan.floor import floor_of, judged_stations, window_of
 from fieldkit.plan.parts import Real
-from fieldkit.plan.pipes import coil_volts, network_of, pipe_currents
+from fieldkit.plan.pipeline.pipes import coil_volts, network_of, pipe_currents
 from fieldkit.plan.prediction import Prediction, predict
 from fieldkit.survey.physical import earth_of, source_of
 from fieldkit.survey.schema import Survey

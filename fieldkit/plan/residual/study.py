@@ -9,7 +9,7 @@ from fieldkit.answer import Progress
 from fieldkit.language import _
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Real, Stations
-from fieldkit.plan.residual import coil_of, judged_points, tolerances, wanted_gate
+from fieldkit.plan.residual.signal import coil_of, judged_points, tolerances, wanted_gate
 from fieldkit.survey.physical import ced_of
 from fieldkit.survey.schema import Survey
 from planning import Ced

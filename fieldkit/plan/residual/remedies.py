@@ -6,7 +6,7 @@ from fieldkit.answer import Table
 from fieldkit.language import _
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import Report
-from fieldkit.plan.residual import (
+from fieldkit.plan.residual.signal import (
     coil_of,
     current_trim,
     electrode_moves,

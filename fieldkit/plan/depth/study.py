@@ -8,12 +8,12 @@ import numpy as np
 from fieldkit.answer import Progress
 from fieldkit.errors import InputError
 from fieldkit.language import _
+from fieldkit.plan.depth.line_reach import LineProbe, LineSignals
+from fieldkit.plan.depth.reach import OFFSETS, Probe
 from fieldkit.plan.feed import highest_currents, load_of
 from fieldkit.plan.floor import disturbances, floor_of, judged_stations, reach_of, window_of
-from fieldkit.plan.line_reach import LineProbe, LineSignals
 from fieldkit.plan.parts import Real, Stations
 from fieldkit.plan.prediction import Prediction
-from fieldkit.plan.reach import OFFSETS, Probe
 from fieldkit.survey.physical import ced_of, with_ced
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, figure, metres, seconds
@@ -110,7 +110,7 @@ class DepthStudy:
         return found
 
     def _solve_in_full(self, solver: "FullSolver", progress: Progress) -> None:
-        from fieldkit.plan.depth_full import solved_tops
+        from fieldkit.plan.depth.full import solved_tops
 
         guess = float(self._depths(self.sight, Upgrade("", ""))["magnetic"].depth_m[0])
         floor = self.sight.coil_floor

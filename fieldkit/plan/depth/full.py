@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from fieldkit.answer import Progress
+from fieldkit.plan.depth.reach import Probe
 from fieldkit.plan.floor import window_of
 from fieldkit.plan.full import FullSolver
 from fieldkit.plan.parts import Real, Stations
 from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.plan.reach import Probe
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import Target
 from planning.window import Floor

@@ -10,10 +10,10 @@ from fieldkit.language import _
 from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.parts import some_gates
 from fieldkit.plan.prediction import naming_file
-from fieldkit.plan.remedies import remedy_report
-from fieldkit.plan.residual import tolerances
-from fieldkit.plan.residual_picture import DEFECT_TITLES, draw_residual
-from fieldkit.plan.residual_study import TRIALS, Study, study_residual
+from fieldkit.plan.residual.picture import DEFECT_TITLES, draw_residual
+from fieldkit.plan.residual.remedies import remedy_report
+from fieldkit.plan.residual.signal import tolerances
+from fieldkit.plan.residual.study import TRIALS, Study, study_residual
 from fieldkit.plan.response import shown_v
 from fieldkit.survey.physical import gates_of
 from fieldkit.survey.schema import Survey

@@ -1,0 +1,1 @@
+"""How deep coils and lines see, and the answer of `plan depth`."""

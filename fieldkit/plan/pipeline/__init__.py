@@ -1,0 +1,1 @@
+"""The survey's pipes, their signal, and the answer of `plan pipeline`."""

@@ -1,0 +1,1 @@
+"""The CED's own field: its signal, what would lessen it, and the answer of `plan residual`."""

@@ -97,7 +97,8 @@ class _Jury:
         for rows, closeness in self._copies.items():
             blamed = rows[1:] if self._together(rows) else self._by_fit(rows)
             for row, dispute in self._disputes(rows, blamed, closeness, COPY_SHARE):
-                cases[row] = replace(cases[row], copy=dispute)
+                # Another picket's curve is unlike the neighbours for no further reason.
+                cases[row] = replace(cases[row], copy=dispute, departure=None)
         for pair in self.pairs:
             rows = pair.rows
             if not self._together(rows) and not any(cases[row].offset for row in rows):

@@ -22,8 +22,8 @@ RANGES = (1.5, 2.5, 4.0, 7.0, 12.0)
 """Of the covariance, in picket spacings."""
 NUGGETS = (0.005, 0.02, 0.08, 0.3)
 """What is a picket's own and no neighbour can tell, as a share of the envelope."""
-MODEL_SCALE_DOUBT, MODEL_SHAPE_DOUBT = 0.5, 0.03
-"""Shares of the modelled residual, relief and pipelines that may be wrong."""
+MODEL_SCALE_DOUBT = 0.5
+"""The share of the modelled residual, relief and pipelines that may be wrong all around."""
 PEAK_FACTOR = 1.3
 TUNING_PICKETS = 100
 MISSING = 1e4
@@ -49,10 +49,17 @@ class Kriging:
     """Of (readings, bands) at `xy`, in picket spacings; `sites` tells which share a picket."""
 
     def __init__(
-        self, xy: Floats, sites: Rows, values: Floats, errors: Floats, modelled: Floats
+        self,
+        xy: Floats,
+        sites: Rows,
+        values: Floats,
+        errors: Floats,
+        modelled: Floats,
+        model_errors: Floats,
     ) -> None:
         self.xy, self.sites = xy - xy[0], sites
         self.values, self.errors, self.modelled = values, errors, modelled
+        self._model_errors = model_errors
         self.known = np.isfinite(self.values + self.errors)
         self._rest = np.where(self.known, self.values - self.modelled, 0.0)
         self._noise = np.where(self.known, errors**2, 0.0)
@@ -149,11 +156,10 @@ class Kriging:
     ) -> tuple[Floats, Floats, Floats, Floats]:
         both = np.column_stack([near, rows])
         size = sill * envelope[both]
-        modelled = self.modelled[both, band] / size
-        doubt = MODEL_SCALE_DOUBT * modelled
+        doubt = MODEL_SCALE_DOUBT * self.modelled[both, band] / size
         covariance = kernel + doubt[:, :, None] * doubt[:, None, :]
         diagonal = np.einsum("nii->ni", covariance)
-        diagonal += nugget**2 + (MODEL_SHAPE_DOUBT * modelled) ** 2
+        diagonal += nugget**2 + (self._model_errors[both, band] / size) ** 2
         known = self.known[near, band]
         noise = np.where(known, self.errors[near, band] / size[:, :-1], MISSING) ** 2
         diagonal[:, :-1] += noise

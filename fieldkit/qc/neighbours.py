@@ -59,6 +59,7 @@ class _Hearing:
             sheet.banded(sheet.values_v[rows]),
             sheet.banded_errors(noise.errors_v[rows]),
             sheet.banded(self._modelled_v),
+            sheet.banded(sheet.model_errors_v[rows]),
         )
 
     def without_suspects(self, trusted: Flags, open_to_doubt: Flags) -> Flags:

@@ -60,8 +60,10 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     errors[1] = np.hypot(errors[1], MODEL_SCALE_DOUBT * change)
     apart = np.nan_to_num(np.hypot(*(sheet.xy[both[0]] - sheet.xy[both[1]]).T))
     size = signal_size(np.sqrt((values**2).mean(axis=0)))
-    step = np.nan_to_num(np.minimum(apart / sheet.spacing_m, 0.2))[:, None]
-    unavoidable = (errors**2).sum(axis=0) + ((RESET_SHARE + step) * _around(sheet, both[0])) ** 2
+    slopes = sheet.slopes(sheet.banded(sheet.values_v))[both].min(axis=0)
+    moved = np.fmin(apart, 0.2 * sheet.spacing_m)[:, None] * slopes
+    reset = RESET_SHARE * _around(sheet, both[0]) + moved
+    unavoidable = (errors**2).sum(axis=0) + reset**2
     weights = 1 / (unavoidable + 2 * (limits.error_floor * size) ** 2)
     squares = (values[1] - values[0]) ** 2
 
@@ -71,6 +73,9 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     power = np.maximum(np.nansum(weights * size**2, axis=1), 1e-300)
     difference = np.sqrt(np.maximum(beyond, 0) / power)
     alike = np.nansum(weights * squares, axis=1) <= chance
+    # A steady factor is lost in that sum where most bands hold only noise.
+    level = _level_change(values, unavoidable, reset, limits)
+    difference, alike = np.maximum(difference, level), alike & (level == 0)
     # A part of the curve may be far off while the whole is not.
     parts = np.where(weights * squares > PART_SIGMAS**2, np.sqrt(squares) / (2 * size), 0)
     difference = np.maximum(difference, parts.max(axis=1))
@@ -81,6 +86,20 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     confirm = alike & clear.any(axis=1) & ~(weights * squares > 3**2).any(axis=1)
     columns = (column.tolist() for column in (apart, difference, error, ratio, disagree, confirm))
     return [Pair(*fields) for fields in zip(listed, *columns, strict=True)]
+
+
+def _level_change(values: Floats, variances: Floats, reset: Floats, limits: Thresholds) -> Floats:
+    """The share by which (2, pairs, bands) differ throughout; 0 where chance may explain it.
+
+    `reset` is the part of the bands' errors that does not average out.
+    """
+    mean = values.mean(axis=0)
+    weights = mean / variances
+    power = np.maximum(np.nansum(weights * mean, axis=1), 1e-30)
+    level = np.abs(np.nansum(weights * (values[1] - values[0]), axis=1)) / power
+    shared = np.nansum(np.abs(weights) * reset, axis=1) / power
+    doubt = np.sqrt(1 / power + shared**2 + 2 * limits.error_floor**2)
+    return np.where(level > (limits.sigmas + 1) * doubt, level, 0.0)
 
 
 def against_repeat(

@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from fieldkit.qc.curves import Curve, Flags, Floats
-from fieldkit.qc.robust import quantile
+from fieldkit.qc.robust import median, quantile
 
 COMMON_SHARE = 0.3
 """A gate is common when this share of the readings has it."""
 WIDEST_GAP = 2.2
 """Values are interpolated only between gates whose times differ by less than this factor."""
 MOST_BANDS = 14
+MODEL_SHAPE_DOUBT = 0.03
+"""The share of the modelled signal that may be wrong at one picket alone."""
+GPS_ERROR_M = 3.0
 
 
 class Sheet:
@@ -49,6 +52,22 @@ class Sheet:
         """All that the survey predicts besides geology."""
         totals = (sum(c.modelled_v.values(), np.zeros(len(c.times_s))) for c in self.curves)
         return np.nan_to_num(self.gathered(totals))
+
+    @cached_property
+    def model_errors_v(self) -> Floats:
+        """Of `modelled_v`. Beside the ring it is so steep that a GPS error matters."""
+        moved = GPS_ERROR_M * self.slopes(self.modelled_v)
+        return np.hypot(MODEL_SHAPE_DOUBT * self.modelled_v, moved)
+
+    def slopes(self, values: Floats) -> Floats:
+        """By how much (readings, gates) change in a metre, as the four nearest pickets show."""
+        found = np.zeros_like(values)
+        firsts = np.array([rows[0] for rows in self.pickets.values() if self.placed[rows[0]]])
+        if len(firsts) > 4 and self.spacing_m > 0:
+            distances, near = KDTree(self.xy[firsts]).query(self.xy[self.placed], [2, 3, 4, 5])
+            steps = np.abs(values[firsts[near]] - values[self.placed, None])
+            found[self.placed] = median(steps / np.fmax(distances, self.spacing_m)[..., None], 1)
+        return np.nan_to_num(found)
 
     @cached_property
     def pickets(self) -> dict[str, list[int]]:

@@ -117,21 +117,28 @@ class _Trial:
         """The likeliest fault not yet named, if the readings speak for it.
 
         A fault's signal swells the map that it is judged against, so a promising one is heard
-        again with that signal taken out.
+        again with that signal taken out. That favours it, so the first hearing's rivals stand too.
         """
-        first = self._ranked()[0]
-        if first.odds < HEARING_ODDS:
+        first = self._ranked()
+        if first[0].odds < HEARING_ODDS:
             return None
         before = self._design, self._data
-        self._design, self._data = self._whitened(self._solve([first.estimate.suspect])[0])
-        best, *others = self._ranked()
+        self._design, self._data = self._whitened(self._solve([first[0].estimate.suspect])[0])
+        last = self._ranked()
+        best = last[0]
         suspect = best.estimate.suspect
         if best.sigmas < HINT_SIGMAS or best.estimate.size < self._tolerated[suspect.kind]:
             self._design, self._data = before
             return None
         sure = best.sigmas > NAMING_SIGMAS and self._wavering_odds(suspect) < best.odds / 2
         self._named.append(suspect)
-        rivals = [o.estimate for o in others if best.odds - o.odds < -math.log(RIVAL_SHARE)]
+        close = {
+            hearing.estimate.suspect
+            for ranked in (first, last)
+            for hearing in ranked
+            if ranked[0].odds - hearing.odds < -math.log(RIVAL_SHARE) and hearing.odds > 0
+        }
+        rivals = [hearing.estimate for hearing in last[1:] if hearing.estimate.suspect in close]
         return Fault(best.estimate, best.sigmas, sure, tuple(rivals[:MOST_FAULTS]))
 
     def hearing(self, suspect: Suspect) -> "_Hearing":

@@ -12,7 +12,6 @@ from scipy.linalg import cholesky, solve_triangular
 from fieldkit.qc.curves import Curve, Floats
 from fieldkit.qc.geology import Geology
 from fieldkit.qc.judging import Judged
-from fieldkit.qc.kriging import MODEL_SHAPE_DOUBT
 from fieldkit.qc.signatures import Signatures
 from fieldkit.qc.verdicts import Grade
 from fieldkit.survey.schema import Survey
@@ -41,6 +40,7 @@ class SourceMap:
     values: Floats
     errors: Floats
     modelled: Floats
+    model_errors: Floats
     section_doubt: Floats
     signatures: Floats
     level_share: float
@@ -66,7 +66,7 @@ class SourceMap:
     @cached_property
     def _own_errors(self) -> Floats:
         """What a reading shares with no other band."""
-        sizes = np.hypot(self.level_share / 2 * self.values, MODEL_SHAPE_DOUBT * self.modelled)
+        sizes = np.hypot(self.level_share / 2 * self.values, self.model_errors)
         return np.hypot(self.errors, sizes)
 
     def _covariance(self, known: Floats) -> Floats:
@@ -122,6 +122,7 @@ def map_of(control: "Control", survey: Survey, judged: Judged) -> SourceMap | No
         values,
         errors,
         others + rays(steps).sum(axis=0),
+        merged(sheet.banded(sheet.model_errors_v[rows])),
         (rays(steps + 1) - rays(steps)).sum(axis=0),
         merged(sheet.banded(signatures.faults(SECTION_STEP**steps))),
         survey.qc.error_floor,

@@ -180,3 +180,50 @@ def odd_day(seed):
         setup = Setup(f"P{rng.integers(12)}", "z", gates, uid + 1, uid + 1, current_a=current_a)
         readings.append(Reading(setup, volts, errors, rng.random(count) < 0.05, Position(*at)))
     return Day(tuple(readings))
+
+
+@pytest.mark.parametrize(
+    ("volts", "rules"),
+    [
+        ([6.13, 6.13, 6.13, 5.21, 4.37, 3.02, 2.55, 1.71], ["saturation"]),
+        ([6, 6, 6, 5, 4, 3, 3, 2], []),
+    ],
+)
+def test_a_weak_flat_top_is_saturation_unless_the_steps_are_coarse(volts, rules):
+    setup = Setup("P1", "z", Gates(np.geomspace(1e-3, 5e-3, 8)), uid=1)
+    reading = Reading(
+        setup, 1e-6 * np.array(volts), np.full(8, 1e-6), np.zeros(8, bool), Position()
+    )
+    assert doubts(Day((reading,), None)).get(("P1", 1), []) == rules
+
+
+@pytest.mark.parametrize(("factor", "doubted"), [(1.04, False), (0.75, True)])
+def test_a_repeat_at_another_level_is_found_though_most_gates_are_noise(factor, doubted):
+    times = np.geomspace(1e-3, 0.1, 14)
+    volts, errors = 1e-6 * (10 * (times < 2.5e-3) + np.log(times) / 100), np.full(14, 0.5e-6)
+    visits = [
+        Reading(
+            Setup("P1", "z", Gates(times), uid=visit, visit=visit),
+            volts * share,
+            errors,
+            np.zeros(14, bool),
+            Position(),
+        )
+        for visit, share in ((1, 1.0), (2, factor))
+    ]
+    assert ("repeat" in doubts(Day(tuple(visits), None)).get(("P1", 2), [])) == doubted
+
+
+def test_the_modelled_residual_is_doubted_by_what_a_gps_error_moves_it():
+    planted = PlantedDay(Recipe("ore", shape=(7, 9), fault_share=0))
+    moved = [
+        replace(r, position=Position(r.position.at[0], r.position.at[1] + 3))
+        for r in planted.day.readings
+    ]
+    here, there = (
+        control(replace(planted.day, readings=tuple(readings))).sheets["z", ""]
+        for readings in (planted.day.readings, moved)
+    )
+    change = np.abs(here.modelled_v - there.modelled_v)[:, 0]
+    assert 0.3 < np.median(change / here.model_errors_v[:, 0]) < 1.5
+    assert (change < 3 * here.model_errors_v[:, 0]).all()

@@ -121,13 +121,15 @@ def flat_top(case: Case) -> Reason | None:
     top = sizes.max()
     at_top = top - sizes <= 1e-9 * top
     count = int(at_top.sum())
-    if count < 2 or top < 10 * median(errors[at_top]):
+    if count < 2 or top < case.limits.signal_to_noise * median(errors[at_top]):
         return None
     beside = np.convolve(at_top, [1, 1, 1], "same").astype(bool) & ~at_top
     rounded = float(f"{curve.reading.voltage_v[curve.valid][sizes.argmax()]:.3e}")
     coarse = np.isclose(abs(rounded * curve.scale), top, rtol=1e-9, atol=0)
     if count < FLAT_GATES and coarse and sizes[beside].min() > 0.9 * top:
         return None  # a gentle peak, written with few digits
+    if top < 10 * median(errors[at_top]) and len(set(sizes[~at_top])) < len(sizes) - count:
+        return None  # a weak curve in a converter's coarse steps, which repeat lower down too
     text = _(
         "The curve is cut off at {level}: {count} gates read exactly the same (limit 1). "
         "The receiver was saturated.",

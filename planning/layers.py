@@ -11,18 +11,14 @@ Complex = NDArray[np.complex128]
 
 
 def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:
-    """û − λ in 1/m, shaped (wavenumbers, samples); exact also where û is all but λ."""
+    """û − λ in 1/m, shaped (wavenumbers, samples); exact also where û is all but λ.
+
+    û is the TE wavenumber seen from above. From the base up,
+    û ← u (û + u tanh uh)/(u + û tanh uh) with u = √(λ² + sμσ) (Wait, 1982).
+    """
     lam, s = _grids(wavenumbers, s)
     squares = np.ascontiguousarray((MU0 * s * earth.conductivities(s)).T)
     return kernels.chosen().te_excess(lam, squares, earth.thicknesses_m)
-
-
-def te_wavenumber(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:
-    """û in 1/m, the TE wavenumber seen from above, shaped (wavenumbers, samples).
-
-    From the base up, û ← u (û + u tanh uh)/(u + û tanh uh) with u = √(λ² + sμσ) (Wait, 1982).
-    """
-    return te_excess(earth, wavenumbers, s) + np.reshape(wavenumbers, (-1, 1))
 
 
 def tm_impedance(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:

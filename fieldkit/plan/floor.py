@@ -41,14 +41,14 @@ def disturbances(
     return predict(survey, stations, only=("relief", "pipeline"), models=models, progress=progress)
 
 
-def floor_of(disturbed: Prediction, component: str, noise: ArrayLike | None = None) -> Floor:
-    """In the coil's volts, shaped (points, gates). A measured `noise` replaces the planned one."""
+def floor_of(disturbed: Prediction, component: str) -> Floor:
+    """In the coil's volts, shaped (points, gates)."""
     survey, stations, residual = disturbed.survey, disturbed.stations, np.zeros(1)
     if survey.ced:
         coil = coil_of(survey, component, stations.gates, stations.pulse)
         residual = spread_v(survey, stations.points, coil)
     return Floor(
-        noise_v(survey, stations.gates) if noise is None else noise,
+        noise_v(survey, stations.gates),
         residual,
         survey.tolerance.relief_share * disturbed.volts("relief", component),
         survey.tolerance.pipeline_share * disturbed.volts("pipeline", component),

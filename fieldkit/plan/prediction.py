@@ -67,9 +67,9 @@ class Prediction:
         sensor = self.survey.sensor
         return -sensor.area_m2 * self.dbdt(part, component or sensor.components[0])
 
-    def floor_v(self, component: str | None = None) -> Real:
+    def floor_v(self) -> Real:
         """Under this level the coil's volts are numerical error."""
-        axis = 2 if (component or self.survey.sensor.components[0]) == "z" else 0
+        axis = 2 if self.survey.sensor.components[0] == "z" else 0
         floors = (part.floor[axis] for part in self.parts.values() if part.floor is not None)
         zero = np.zeros((len(self.stations.points), len(self.stations.gates)))
         return self.survey.sensor.area_m2 * sum(floors, zero)

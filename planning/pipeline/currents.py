@@ -32,7 +32,7 @@ class Profile:
 class PipeCurrents:
     """``terms`` are each segment's three coefficients, shaped (..., segments, 3, samples).
 
-    Every result keeps the leading axes, which hold the wires of currents per ampere.
+    Every result keeps the leading axes, so that several cases can be read at once.
     """
 
     kernels: Kernels

@@ -121,17 +121,13 @@ class PipeNetwork:
         other.pipes = tuple(replace(pipe, coating_ohm_m2=coating) for pipe, coating in pairs)
         return other
 
-    def excite(self, source: Source, *, per_ampere: bool = False) -> PipeCurrents:
-        """The currents that a source drives; ``per_ampere`` of each wire, on a first axis."""
+    def excite(self, source: Source) -> PipeCurrents:
+        """The currents that a source drives."""
         basis, wires = self.mesh.basis, real_wires(source)
-        currents = np.eye(len(wires)) if per_ampere else currents_of(wires)[None]
-        tested = sum(self._drive(wires, currents, d) for d in np.unique(self._kernels.depths_m))
-        drive = (basis.T @ tested).reshape(basis.shape[1], len(self.s), -1)
+        drive = basis.T @ sum(self._drive(wires, d) for d in np.unique(self._kernels.depths_m))
         for sample, factors in enumerate(self._factors):
             drive[:, sample] = linalg.lu_solve(factors, drive[:, sample], 1, check_finite=False)
-        terms = (basis @ drive.reshape(len(drive), -1)).reshape(-1, 3, *drive.shape[1:])
-        terms = np.ascontiguousarray(np.moveaxis(terms, -1, 0))
-        return PipeCurrents(self._kernels, terms if per_ampere else terms[0])
+        return PipeCurrents(self._kernels, (basis @ drive).reshape(-1, 3, len(self.s)))
 
     def clearances(self, points: ArrayLike) -> Real:
         """The distance from each pipe to each point, shaped (pipes, points)."""
@@ -161,32 +157,32 @@ class PipeNetwork:
     def _per_segment(self, values: ArrayLike) -> NDArray:
         return np.asarray(values)[self.mesh.owners]
 
-    def _drive(self, wires: Sequence[Wire], currents: Real, depth_m: float) -> Complex:
-        """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples × cases).
+    def _drive(self, wires: Sequence[Wire], depth_m: float) -> Complex:
+        """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples).
 
         The potential's part is integrated by parts. Taken as a gradient, its small error beside
         an electrode would act as a battery in the pipe, and outlast the true signal.
         """
-        mesh, kernels = self.mesh, self._kernels
+        mesh, kernels, currents = self.mesh, self._kernels, currents_of(wires)
         segments, x, weights = _nodes_beside(wires, mesh, kernels.depths_m == depth_m, depth_m)
         spans = mesh.spans[segments]
         spots = mesh.starts[segments] + spans * x
         vectors = along_wires(kernels.grid, kernels.induction, wires, as_pairs(spots), depth_m)
-        east, north = (np.tensordot(axis, currents, (0, 1)) for axis in vectors)
-        induced = east * spans.real[:, None, None] + north * spans.imag[:, None, None]
+        east, north = (np.tensordot(currents, axis, 1) for axis in vectors)
+        induced = east * spans.real[:, None] + north * spans.imag[:, None]
 
         ends = as_spots([wire.path[end] for end in (-1, 0) for wire in wires])
         electrodes, which = np.unique(ends, return_inverse=True)
         entering = np.hstack([currents, -currents]) @ np.eye(len(electrodes))[which]
         distances = np.hypot(np.abs(electrodes[:, None] - spots), depth_m)
         each = kernels.grid.interpolate(kernels.potential, distances)
-        potential = np.tensordot(each, entering, (0, 1))
+        potential = np.tensordot(entering, each, 1)
 
         def tested(functions: Real, values: NDArray) -> NDArray:
             places = (3 * segments + np.arange(3)[:, None]).ravel(), np.tile(np.arange(len(x)), 3)
             shape = mesh.basis.shape[0], len(x)
             matrix = sparse.csr_array(((weights * functions).ravel(), places), shape)
-            return matrix @ values.reshape(len(x), -1)
+            return matrix @ values
 
         return tested(_slopes(x), potential) - tested(_powers(x), induced)
 

@@ -142,12 +142,12 @@ def test_an_end_is_continued_only_when_it_leads_away_or_is_said_to():
     assert stub.excite(CED).profile(0).along_m[-1] == 2200 and not stub.caveats
 
 
-def test_one_network_serves_other_sources_coatings_and_currents():
+def test_one_network_serves_other_sources_and_coatings():
     others = [replace(CED, centre=(-300.0 * k, 200.0 * k)) for k in range(4)]
     network = PipeNetwork(LAYERS, [STRAIGHT], others, GATES, receivers=PICKETS, finest_m=100)
-    bare = network.with_coatings([0]).excite(others[2], per_ampere=True).dbdt(PICKETS)
+    bare = network.with_coatings([0]).excite(others[2]).dbdt(PICKETS)
     alone = field(replace(STRAIGHT, coating_ohm_m2=0), source=others[2])
-    assert apart(10 * bare.sum(axis=1), alone) < 0.01
+    assert apart(bare, alone) < 0.01
 
 
 def test_the_field_is_that_of_short_grounded_wires_with_the_same_currents():

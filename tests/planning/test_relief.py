@@ -6,7 +6,7 @@ import planning
 from planning import Ced, Earth, Gates, Layer, ModelError, Pulse, Ray, Wire
 from planning.earth import MU0
 from planning.laplace import time_transform
-from planning.layers import te_wavenumber, tm_impedance
+from planning.layers import te_excess, tm_impedance
 from planning.relief.limits import Validity
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -34,7 +34,7 @@ def test_a_slope_over_level_layers_matches_its_closed_form(top):
     earth, pulse = Earth([top, Layer(200)]), Pulse.trapezoids(0.05, 0.05, 1e-3, 2e-4)
     transform, step = time_transform(GATES, pulse, earth), 1e-5
     lam, s = step * (np.arange(6000) + 0.5), transform.s
-    u = te_wavenumber(earth, lam, s)
+    u = lam[:, None] + te_excess(earth, lam, s)
     kernel = (u - top.conductivity(s) * tm_impedance(earth, lam, s)) / (lam[:, None] + u)
     r = np.hypot(*POINTS.T)[:, None]
     waves = (1 - special.j0(500 * lam)) * special.j1(lam * r) * np.exp(-((lam / 0.04) ** 8))

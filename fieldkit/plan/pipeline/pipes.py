@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fieldkit.answer import Progress, no_progress
+from fieldkit.answer import Progress
 from fieldkit.language import _, tell
 from fieldkit.plan.parts import Part, Real, Stations
 from fieldkit.plan.prediction import resolved
@@ -37,11 +37,9 @@ def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
     return tuple(pipes)
 
 
-def network_of(
-    survey: Survey, gates: Gates | None = None, pulse: Pulse | None = None
-) -> PipeNetwork:
+def network_of(survey: Survey) -> PipeNetwork:
     """The pipes in segments that suit the survey's own source, pickets and lines."""
-    return _solved_for(survey, gates, pulse)[0]
+    return _solved_for(survey, None, None)[0]
 
 
 def pipe_currents(
@@ -67,12 +65,6 @@ def pipeline_part(survey: Survey, stations: Stations, progress: Progress) -> Par
 def pipe_caveats(network: PipeNetwork, stations: Stations) -> list[str]:
     names = stations.names or [str(number + 1) for number in range(len(stations.points))]
     return [tell(c) for c in (*network.caveats, *network.caveats_at(names, stations.points))]
-
-
-def pipeline_volts(survey: Survey, component: str = "z", progress: Progress = no_progress) -> Real:
-    """In the survey's coil at its pickets, shaped (pickets, gates)."""
-    progress(_("Currents in the pipelines"), 0.0)
-    return coil_volts(survey, pipe_currents(survey), points_of(survey), component)
 
 
 def coil_volts(

@@ -30,14 +30,13 @@ _PICKETS_MOVED = 60
 class StandOff:
     """The source and its pickets moved together towards `azimuth_deg` by each of `shifts_m`.
 
-    `distances_m` are from the source's centre to the nearest pipe, and `excess` is the worst
-    picket's pipeline signal over what it can bear. The move needed is `shift_m`, to
-    `distance_m`; both are infinite if no move that was tried is enough.
+    `excess` is the worst picket's pipeline signal over what it can bear. The move needed is
+    `shift_m`, which puts the source's centre `distance_m` from the nearest pipe; both are infinite
+    if no move that was tried is enough.
     """
 
     azimuth_deg: float
     shifts_m: Real
-    distances_m: Real
     excess: Real
     shift_m: float
     distance_m: float
@@ -129,9 +128,8 @@ class PipelineStudy:
         if worst[-1] < 1:
             needed = float(deepest(*ladder))
             distance = float(network.clearances(self.centre + needed * heading).min())
-        distances = network.clearances(self.centre + np.vstack([[0, 0], moves])).min(axis=0)
         azimuth = float(np.degrees(np.arctan2(*heading)) % 360)
-        return StandOff(azimuth, np.append(0, shifts), distances, ladder[1], needed, distance)
+        return StandOff(azimuth, np.append(0, shifts), ladder[1], needed, distance)
 
     def _way_out(self, shifts: Real) -> Real:
         """The direction in which the source and pickets get clear of the pipes soonest."""

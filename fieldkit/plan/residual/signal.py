@@ -1,6 +1,6 @@
 """The residual TE field in the survey's coil, as arrays, quick enough for live screens.
 
-`ced` is by default the survey's as built, and `points` are its pickets.
+The CED is the survey's as built, and `points` are by default its pickets.
 """
 
 from functools import lru_cache
@@ -47,13 +47,12 @@ def wanted_gate(survey: Survey) -> int:
     return len(times) // 2 if start is None else int(np.abs(np.log(times / start)).argmin())
 
 
-def spread_v(survey: Survey, points: Real | None = None, coil: Coil | None = None) -> Real:
+def spread_v(survey: Survey, points: Real, coil: Coil) -> Real:
     """The standard deviation that the tolerances give the residual, shaped (points, gates).
 
     This is the part that no modelling can take out.
     """
-    levels = (coil or coil_of(survey)).levels(ced_of(survey), _points(survey, points))
-    return levels.spread(*tolerances(survey))
+    return coil.levels(ced_of(survey), points).spread(*tolerances(survey))
 
 
 def clean_gates(survey: Survey, points: Real | None = None) -> NDArray[np.intp]:
@@ -89,11 +88,11 @@ def spoilt_by(
     return first_clean_gates(worsened, hidden) > wanted_gate(survey)
 
 
-def electrode_moves(survey: Survey, ced: Ced | None = None) -> "list[Move]":
+def electrode_moves(survey: Survey) -> "list[Move]":
     """The moves of one electrode that help most, the best first; none for a faultless CED."""
     from planning.remedies import best_moves
 
-    ced = ced or ced_of(survey)
+    ced = ced_of(survey)
     return best_moves(coil_of(survey), ced, *_what_matters(survey, ced))
 
 

@@ -14,6 +14,7 @@ from planning.laplace import time_transform
 from planning.sources import Ced, Point, Wire
 from planning.surface import WIRE_GAP_M, MagneticKernel
 from planning.timing import Gates, Pulse
+from planning.window import first_lasting
 
 Real = NDArray[np.float64]
 
@@ -200,8 +201,7 @@ def first_clean_gates(level: Real, noise: Real) -> NDArray[np.intp]:
 
     Where the last gate is not clean, it is the number of gates.
     """
-    clean_on = np.logical_and.accumulate((np.abs(level) <= noise)[..., ::-1], axis=-1)
-    return level.shape[-1] - clean_on.sum(axis=-1)
+    return first_lasting(np.abs(level) <= noise)
 
 
 def allowed_errors(levels: Levels, noise: Real) -> tuple[Real, Real]:

@@ -152,3 +152,8 @@ def deepest(depths_m: Real, margins: Real) -> Real:
 def _margins(signal: ArrayLike, floor: Floor, ratio: float) -> Real:
     margins = np.abs(signal) / np.maximum(ratio * floor.total, 1e-100)
     return np.where(np.isnan(margins), 0.0, margins)
+
+
+def first_lasting(good: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The first gate from which every one is ``good``; the number of gates if the last is not."""
+    return good.shape[-1] - np.logical_and.accumulate(good[..., ::-1], axis=-1).sum(axis=-1)

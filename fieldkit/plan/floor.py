@@ -12,8 +12,9 @@ from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import PartModel, Real, Stations
 from fieldkit.plan.prediction import Prediction, predict
 from fieldkit.plan.residual.signal import coil_of, judged_points, spread_v
+from fieldkit.plan.tables import rough_metres
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, metres, seconds
+from fieldkit.units import MISSING, metres
 from planning.window import CAUSES, Floor, Reach, Window, usable_window
 
 LIMITS = (*CAUSES, "change")
@@ -26,9 +27,8 @@ def judged_stations(survey: Survey) -> Stations:
     """The survey's own stations, with numbered stand-ins if it has no pickets yet."""
     if not survey.pickets and not survey.ced:
         raise survey.refusal(_("there are no pickets; add [[picket]] or [[grid]]"))
-    stations, points = Stations.of(survey), judged_points(survey)
-    names = stations.names or [str(number + 1) for number in range(len(points))]
-    return replace(stations, points=points, names=names)
+    stations = replace(Stations.of(survey), points=judged_points(survey))
+    return replace(stations, names=stations.labels)
 
 
 def disturbances(
@@ -65,19 +65,10 @@ def reach_of(survey: Survey, depths_m: Real, signals_v: Real, floor: Floor) -> R
     return Reach.of(depths_m, [window_of(survey, signal, floor) for signal in signals_v])
 
 
-def shown_span(times_s: Real, first: int, last: int) -> str:
-    """From one gate to another, or a dash where there is no first."""
-    if first < 0:
-        return MISSING
-    if first == last:
-        return seconds(times_s[first])
-    return _("{first} to {last}", first=seconds(times_s[first]), last=seconds(times_s[last]))
-
-
 def shown_depth(reach: Reach, receiver: int = 0) -> str:
     """To two digits; a depth at the bottom of those tried is only a lower bound."""
     depth, bottom = reach.depth_m[receiver], reach.depths_m[-1]
     if np.isnan(depth):
         return MISSING
-    words = f"≥ {metres(bottom)}" if depth >= bottom else metres(float(f"{depth:.2g}"))
+    words = f"≥ {metres(bottom)}" if depth >= bottom else rough_metres(depth)
     return words + (GAP_MARK if reach.has_gap[receiver] else "")

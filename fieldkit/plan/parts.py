@@ -32,6 +32,11 @@ class Stations:
     names: Sequence[str] = ()
     line_names: Sequence[str] = ()
 
+    @property
+    def labels(self) -> Sequence[str]:
+        """The points' names, or their numbers if they have none."""
+        return self.names or [str(number + 1) for number in range(len(self.points))]
+
     @classmethod
     def of(cls, survey: Survey) -> "Stations":
         """The survey's own pickets, lines, gates and pulse."""
@@ -65,8 +70,3 @@ class Part:
 
 
 PartModel = Callable[[Survey, Stations, Progress], Part]
-
-
-def some_gates(count: int, most: int) -> list[int]:
-    """At most `most` evenly spaced indices from the first gate on, for a table."""
-    return list(range(0, count, max(1, -(-(count - 1) // (most - 1)))))

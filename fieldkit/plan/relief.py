@@ -20,6 +20,7 @@ from fieldkit.survey.physical import source_of
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, metres, seconds, volts
 from planning.relief.terrain import Plane, Terrain
+from planning.window import first_lasting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,8 +115,7 @@ def _receivers(prediction: Prediction) -> tuple[_Receivers, _Receivers]:
 
 def _from_when(times: Real, good: NDArray[np.bool_]) -> Real:
     """For each row, the gate's time from which it stays good; infinite if it ends bad."""
-    stays = np.logical_and.accumulate(good[:, ::-1], axis=1).sum(axis=1)
-    return np.append(times, math.inf)[len(times) - stays]
+    return np.append(times, math.inf)[first_lasting(good)]
 
 
 def _ground(study: _Study) -> str:

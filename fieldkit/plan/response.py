@@ -11,10 +11,11 @@ from fieldkit.language import _
 from fieldkit.plan.drawing import decay_plot, signed_map
 from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import PartModel, Real, some_gates
+from fieldkit.plan.parts import PartModel, Real
 from fieldkit.plan.prediction import CAUSES, Prediction, predict
+from fieldkit.plan.tables import shown_v, some_gates
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, figure, seconds, volts
+from fieldkit.units import figure, seconds, volts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,11 +121,6 @@ def _picket_tables(prediction: Prediction) -> list[str | Table]:
             ],
         ),
     ]
-
-
-def shown_v(value: float, floor: float) -> str:
-    """Volts for a table, or a dash for numerical error."""
-    return volts(value) if abs(value) > floor else MISSING
 
 
 def _on_lines(prediction: Prediction) -> tuple[Real, Real]:

@@ -28,7 +28,7 @@ def _source_part(survey: Survey, stations: Stations, progress: Progress) -> Part
     earth, source = earth_of(survey), source_of(survey)
     timing = stations.gates, stations.pulse
     count, gates = len(stations.points), len(stations.gates)
-    names = stations.names or [str(number) for number in range(1, count + 1)]
+    names = stations.labels
     dbdt, floor = np.empty((2, 3, count, gates))
     batch = max(1, _VALUES_AT_ONCE // (gates * len(wires_of(source))))
     for first in range(0, count, batch):

@@ -44,12 +44,8 @@ class PipeCurrents:
 
     def vertical(self, pickets: ArrayLike) -> Real:
         """dBz/dt alone, at a third of the cost."""
-        kernels, mesh, spots = (
-            self.kernels,
-            self.kernels.mesh,
-            as_spots(as_points("pickets", pickets)),
-        )
-        terms = self.terms[..., :-1]
+        kernels, mesh, terms = self.kernels, self.kernels.mesh, self.terms[..., :-1]
+        spots = as_spots(as_points("pickets", pickets))
         field = np.empty((*terms.shape[:-3], len(spots), terms.shape[-1]), complex)
         for some in kernels.batches(len(spots)):
             sides = (mesh.spans.conj() * (spots[some, None] - mesh.starts)).imag
@@ -59,12 +55,8 @@ class PipeCurrents:
 
     def horizontal(self, pickets: ArrayLike) -> Real:
         """(dBx/dt, dBy/dt): −z × the sum of a part along the pipe and one from its leaks."""
-        kernels, mesh, spots = (
-            self.kernels,
-            self.kernels.mesh,
-            as_spots(as_points("pickets", pickets)),
-        )
-        terms = self.terms[..., :-1]
+        kernels, mesh, terms = self.kernels, self.kernels.mesh, self.terms[..., :-1]
+        spots = as_spots(as_points("pickets", pickets))
         leaks = _leaks(terms)
         both = np.stack([leaks, np.roll(leaks, 1, axis=-2)])
         field = np.empty((2, *terms.shape[:-3], len(spots), terms.shape[-1]), complex)

@@ -56,6 +56,12 @@ class Block:
         hosts = conductivities(earth, 0.0).real[layers_at(earth, (levels[1:] + levels[:-1]) / 2)]
         return 1 / (self.resistivity_ohm_m * hosts)
 
+    def host_ohm_m(self, earth: Earth) -> float:
+        """The section's mean resistivity beside it: thickness over conductance."""
+        levels = self.levels(earth)
+        hosts = earth.resistivities_ohm_m[layers_at(earth, (levels[1:] + levels[:-1]) / 2)]
+        return float(self.size_m[2] / (np.diff(levels) / hosts).sum())
+
     def gap_to(self, other: "Block") -> float:
         """The distance between two blocks in metres; 0 if they touch or overlap."""
         ours, theirs = self.bounds, other.bounds

@@ -12,7 +12,8 @@ from fieldkit.plan.depth.picture import draw_depths
 from fieldkit.plan.depth.reach import STANDARD_CONTRAST
 from fieldkit.plan.depth.study import Depths, DepthStudy
 from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth, shown_span
+from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth
+from fieldkit.plan.tables import shown_span, stand_in_note
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, metres
 from planning.earth import MOST_LAYERS
@@ -86,7 +87,7 @@ def _magnetic(study: DepthStudy) -> list[str]:
         shown = shown_depth(study.in_component(component))
         words.append(_("In component {component}: {depth}.", component=component, depth=shown))
     if not survey.pickets:
-        words.append(_("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them."))
+        words.append(stand_in_note())
     meaning = _(
         "Seen means {ratio:g} times the root sum of squares of the noise and of the residual TE, "
         "relief and pipeline signals that cannot be corrected. Pickets needed: {pickets}; gates "

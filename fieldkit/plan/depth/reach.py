@@ -74,7 +74,8 @@ class Probe:
                 lowered.append(replace(block, top_m=top, size_m=(*block.size_m[:2], height)))
         if self.standard and self.survey.depth.block_resistivity_ohm_m is None:
             return [
-                replace(b, resistivity_ohm_m=self._host(b) / STANDARD_CONTRAST) for b in lowered
+                replace(b, resistivity_ohm_m=b.host_ohm_m(self._earth) / STANDARD_CONTRAST)
+                for b in lowered
             ]
         return lowered
 
@@ -175,13 +176,6 @@ class Probe:
         size = given.block_size_m or (radius, radius, radius / 4)
         top = min(radius / 5, conducting_depth(self._earth) / 4)
         return Block(tuple(centre), size, top, given.block_resistivity_ohm_m or 1.0, "1")
-
-    def _host(self, block: Block) -> float:
-        """The section's mean resistivity, thickness over conductance, beside a block."""
-        levels = block.levels(self._earth)
-        layers = np.searchsorted(self._earth.tops_m, (levels[:-1] + levels[1:]) / 2) - 1
-        conductance = (np.diff(levels) / self._earth.resistivities_ohm_m[layers]).sum()
-        return float(block.size_m[2] / conductance)
 
     def _ladder(self) -> Real:
         block = self.blocks[0]

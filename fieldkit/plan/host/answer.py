@@ -13,9 +13,10 @@ from fieldkit.plan.host.fitting import Fitted, root_mean_square
 from fieldkit.plan.host.picture import draw_each, draw_fit
 from fieldkit.plan.host.request import Request
 from fieldkit.plan.host.soundings import Curves
+from fieldkit.plan.tables import rough_metres
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, figure, metres, seconds
+from fieldkit.units import MISSING, figure, seconds
 from planning import Earth, ModelError
 from planning.host.equivalence import CONFIDENCE, Span
 
@@ -164,7 +165,7 @@ def _coverage(fitted: Fitted) -> str:
         "Measured with: {arrays}. The last gate stands for about {depth}; below that the data say "
         "little, and planning would take the last layer to go on.",
         arrays=arrays,
-        depth=metres(float(f"{fitted.seen_m:.2g}")),
+        depth=rough_metres(fitted.seen_m),
     )
 
 

@@ -11,6 +11,7 @@ from fieldkit.plan.host.fitting import Fitted
 from fieldkit.plan.host.soundings import Real
 from fieldkit.units import figure, volts
 from planning import Earth
+from planning.interior import layers_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +104,7 @@ def _depths(fits: list[Fitted]) -> Real:
 
 
 def _resistivities(earth: Earth, depths: Real) -> Real:
-    return earth.resistivities_ohm_m[np.searchsorted(earth.tops_m, depths) - 1]
+    return earth.resistivities_ohm_m[layers_at(earth, depths)]
 
 
 def _conductances(earth: Earth, depths: Real) -> Real:

@@ -9,12 +9,12 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.language import _
 from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.floor import shown_span
-from fieldkit.plan.parts import Real, some_gates
+from fieldkit.plan.parts import Real
 from fieldkit.plan.pipeline.picture import draw_pipelines
 from fieldkit.plan.pipeline.pipes import pipe_caveats
 from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, FARTHEST_M, PipelineStudy
 from fieldkit.plan.prediction import predict
+from fieldkit.plan.tables import rough_metres, shown_span, some_gates, stand_in_note
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, figure, metres, seconds, volts
 
@@ -59,7 +59,7 @@ def _verdict(study: PipelineStudy) -> list[str]:
         )
     ]
     if not survey.pickets:
-        words.append(_("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them."))
+        words.append(stand_in_note())
     if (seeing := study.seeing_target(study.signal_v)) is not None:
         words.append(
             _(
@@ -88,8 +88,8 @@ def _stand_off(study: PipelineStudy) -> str:
         "to stand {distance} away: moved with its pickets by {shift} towards azimuth "
         "{azimuth:.0f}°.",
         now=now,
-        distance=metres(float(f"{off.distance_m:.2g}")),
-        shift=metres(float(f"{off.shift_m:.2g}")),
+        distance=rough_metres(off.distance_m),
+        shift=rough_metres(off.shift_m),
         azimuth=off.azimuth_deg,
     )
 
@@ -106,7 +106,7 @@ def _currents(study: PipelineStudy) -> Table:
                 pipe.name,
                 metres(gaps[index]),
                 *(amperes(float(f"{peak:.2g}")) for peak in (steady.max(), *late[gates])),
-                metres(float(f"{np.ptp(strong):.2g}")),
+                rough_metres(np.ptp(strong)),
             ]
         )
     return Table(

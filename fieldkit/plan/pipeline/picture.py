@@ -7,8 +7,8 @@ import numpy as np
 from fieldkit.language import _
 from fieldkit.plan.drawing import decay_plot, literal, marker_size, signed_map
 from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import some_gates
 from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, PipelineStudy
+from fieldkit.plan.tables import some_gates
 from fieldkit.units import figure, metres, seconds
 
 if TYPE_CHECKING:

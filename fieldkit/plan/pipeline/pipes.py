@@ -63,8 +63,8 @@ def pipeline_part(survey: Survey, stations: Stations, progress: Progress) -> Par
 
 
 def pipe_caveats(network: PipeNetwork, stations: Stations) -> list[str]:
-    names = stations.names or [str(number + 1) for number in range(len(stations.points))]
-    return [tell(c) for c in (*network.caveats, *network.caveats_at(names, stations.points))]
+    near = network.caveats_at(stations.labels, stations.points)
+    return [tell(caveat) for caveat in (*network.caveats, *near)]
 
 
 def coil_volts(

@@ -8,13 +8,12 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.language import _
 from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.parts import some_gates
 from fieldkit.plan.prediction import naming_file
 from fieldkit.plan.residual.picture import DEFECT_TITLES, draw_residual
 from fieldkit.plan.residual.remedies import remedy_report
 from fieldkit.plan.residual.signal import tolerances
 from fieldkit.plan.residual.study import TRIALS, Study, study_residual
-from fieldkit.plan.response import shown_v
+from fieldkit.plan.tables import rough_metres, shown_v, some_gates, stand_in_note
 from fieldkit.survey.physical import gates_of
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, metres, seconds, volts
@@ -49,7 +48,7 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         )
         warnings.append(late)
     if not survey.pickets:
-        warnings.append(_("There are no pickets, so points at 2, 3 and 4 radii stand in for them."))
+        warnings.append(stand_in_note())
     return Answer(
         _("Residual TE field: {survey}", survey=survey.title),
         body,
@@ -194,9 +193,7 @@ def _tolerance_words(study: Study, picket: int, linear: float, tried: float) -> 
         [
             _when(study, g),
             f"{figure(100 * shares[g], 2)} %" if shares[g] < 0.5 else _("any"),
-            metres(float(f"{positions[g]:.2g}"))
-            if positions[g] < study.ced.radius_m / 2
-            else _("any"),
+            rough_metres(positions[g]) if positions[g] < study.ced.radius_m / 2 else _("any"),
         ]
         for g in _gates(study)
     ]

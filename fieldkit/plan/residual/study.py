@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
 from fieldkit.language import _
+from fieldkit.plan.floor import judged_stations
 from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import Real, Stations
-from fieldkit.plan.residual.signal import coil_of, judged_points, tolerances, wanted_gate
+from fieldkit.plan.parts import Real
+from fieldkit.plan.residual.signal import coil_of, tolerances, wanted_gate
 from fieldkit.survey.physical import ced_of
 from fieldkit.survey.schema import Survey
 from planning import Ced
@@ -88,9 +89,9 @@ class Study:
 
 
 def study_residual(survey: Survey, progress: Progress) -> Study:
-    ced, stations, points = ced_of(survey), Stations.of(survey), judged_points(survey)
-    names = list(stations.names) or [str(number + 1) for number in range(len(points))]
-    checked_pickets(ced, dict(zip(stations.names, stations.points, strict=True)))
+    ced, stations = ced_of(survey), judged_stations(survey)
+    names, points = list(stations.names), stations.points
+    checked_pickets(ced, {picket.name: picket.at for picket in survey.pickets})
     task, noise, wanted = _("The residual TE field"), noise_v(survey), wanted_gate(survey)
     progress(task, 0.0)
     coil = coil_of(survey)

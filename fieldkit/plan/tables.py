@@ -1,0 +1,33 @@
+"""The rows, cells and notes that several answers have in common."""
+
+from fieldkit.language import _
+from fieldkit.plan.parts import Real
+from fieldkit.units import MISSING, metres, seconds, volts
+
+
+def some_gates(count: int, most: int) -> list[int]:
+    """At most `most` evenly spaced indices from the first gate on, for a table."""
+    return list(range(0, count, max(1, -(-(count - 1) // (most - 1)))))
+
+
+def shown_span(times_s: Real, first: int, last: int) -> str:
+    """From one gate to another, or a dash where there is no first."""
+    if first < 0:
+        return MISSING
+    if first == last:
+        return seconds(times_s[first])
+    return _("{first} to {last}", first=seconds(times_s[first]), last=seconds(times_s[last]))
+
+
+def shown_v(value: float, floor: float) -> str:
+    """Volts for a table, or a dash for numerical error."""
+    return volts(value) if abs(value) > floor else MISSING
+
+
+def rough_metres(length_m: float) -> str:
+    """To two digits, which is all that an estimate deserves."""
+    return metres(float(f"{length_m:.2g}"))
+
+
+def stand_in_note() -> str:
+    return _("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them.")

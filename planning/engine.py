@@ -103,15 +103,17 @@ class Field:
     def _resolved(self, name: str, x: Real, y: Real) -> Real:
         if name not in COMPONENTS:
             raise ModelError("There is no component {name}; use x, y, z, r or phi", name=name)
-        if name in ("x", "y"):
-            return x if name == "x" else y
-        if not isinstance(self._source, Ced | IdealCed):
+        if isinstance(self._source, Ced | IdealCed):
+            return polar(name, x, y, self._points - self._source.centre)
+        if name in ("r", "phi"):
             raise ModelError("Only a CED has the components r and phi; use x, y or z")
-        return polar(name, x, y, self._points - self._source.centre)
+        return polar(name, x, y, self._points)
 
 
 def polar(name: str, x: Real, y: Real, offsets: Real) -> Real:
-    """The component r or phi of (..., points, gates) arrays, at ``offsets`` from the centre."""
+    """The component x, y, r or phi of (..., points, gates) arrays, ``offsets`` from the centre."""
+    if name in ("x", "y"):
+        return x if name == "x" else y
     cos, sin = (offsets.T / np.maximum(np.hypot(*offsets.T), 1e-300))[..., None]
     return cos * x + sin * y if name == "r" else cos * y - sin * x
 

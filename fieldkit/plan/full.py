@@ -44,13 +44,12 @@ class FullSolver:
         """For `predict`. A survey's targets and relief are always solved together."""
         return {name: partial(self._part, name) for name in ("relief", "target")}
 
-    def announce(self, surveys: Sequence[Survey], stations: Stations | None = None) -> None:
-        """Say what all these surveys will take, or refuse them. Only the first call speaks."""
-        jobs = [self._job(survey, stations or Stations.of(survey)) for survey in surveys]
-        workers = min(map(_workers, surveys, jobs), default=1)
-        if self._announced or not jobs:
+    def announce(self, surveys: Sequence[Survey], stations: Stations) -> None:
+        """Say what all these surveys will take, or refuse them. Later runs start unannounced."""
+        jobs = [self._job(survey, stations) for survey in surveys]
+        if not jobs:
             return
-        self._announced = True
+        workers, self._announced = min(map(_workers, surveys, jobs)), True
         left, total = [job.unsolved(self._kept) for job in jobs], sum(job.solves for job in jobs)
         largest = max(jobs, key=lambda job: job.mesh.cells)
         expected = sum(count * job.solve_s for count, job in zip(left, jobs, strict=True)) / workers
@@ -81,7 +80,8 @@ class FullSolver:
         return self._latest[2][name]
 
     def _solve(self, survey: Survey, stations: Stations, progress: Progress) -> dict[str, Part]:
-        self.announce([survey], stations)
+        if not self._announced:
+            self.announce([survey], stations)
         job = self._job(survey, stations)
         watch = _Watch(progress, job.solves, job.unsolved(self._kept))
         signals = job.run(self._kept, _workers(survey, job), watch.solved)

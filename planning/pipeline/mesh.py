@@ -150,7 +150,7 @@ def _coarseness(needs: Real, fineness: float) -> tuple[float, list[Caveat]]:
             "The pipelines need {count} segments and the model takes {most}; "
             "leave out those farthest from the source",
             count=count,
-            most=MOST_SEGMENTS,
+            most=int(MOST_SEGMENTS * fineness),
         )
     caveat = Caveat(
         "There is so much pipe near the source that its segments are {factor:.1f} times longer "

@@ -16,6 +16,7 @@ from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
 from planning.target.quick import TargetModel
+from tests.plan.test_depth import text
 from tests.plan.test_ground import (
     AXIS,
     LINE,
@@ -30,6 +31,7 @@ from tests.planning.test_target import miss
 
 TINY = Quality(0.3, 3.0, 2.0)
 BLOCK = Block((900, 0), (300, 300, 100), 150, 10)
+LOWERED = text().replace("0.001", "0.004").replace("0.05", "0.01")
 SCENE = Scene(
     Earth.of([20, 60], [200]),
     Ced((0, 0), 500, 80),
@@ -57,6 +59,35 @@ def test_the_reference_block_and_a_run_that_resumes(fieldkit, monkeypatch, tmp_p
     monkeypatch.setattr(multigrid, "_solved", lambda *given: solved.append(1) or solve(*given))
     assert_reference(fieldkit("plan", "response", case, "--json", "--solver", "3d").json, case)
     assert others and len(solved) == 2
+
+
+@pytest.fixture
+def depth(fieldkit, monkeypatch, tmp_path):
+    def run(content, *options):
+        monkeypatch.setenv("FIELDKIT_HOME", str(tmp_path))
+        (tmp_path / "s.toml").write_text(content, encoding="utf-8")
+        return fieldkit("plan", "depth", tmp_path / "s.toml", "--json", *options)
+
+    return run
+
+
+def test_the_depth_in_3d_is_bracketed_and_near_the_quick_one(depth):
+    quick, solved = depth(LOWERED).json, depth(LOWERED, "--solver", "3d")
+    found, tops = solved.json["depths"]["magnetic_m"], solved.json["tops_tried_m"]
+    assert found == pytest.approx(quick["depths"]["magnetic_m"], rel=0.2)
+    assert tops[0] == 100 and tops[-2] < found < tops[-1] and 3 <= len(tops) <= 6
+    assert solved.err.count("GB of memory") == 1
+    assert set(quick["changes"]) - set(solved.json["changes"]) == {"radius"}
+
+
+def test_a_target_inside_the_insulating_base_is_not_handed_to_the_solver(depth, monkeypatch):
+    monkeypatch.setattr(multigrid, "_solved", lambda medium, *rest: np.ones(medium.mesh.edges))
+    shallow = LOWERED.replace(
+        "[ced]", "thickness_m = 80\n[[layer]]\nresistivity_ohm_m = inf\n[ced]"
+    )
+    answer = depth(shallow, "--solver", "3d").json
+    assert answer["tops_tried_m"][-1] == 100
+    assert not any(any(picket["usable"]) for picket in answer["pickets"].values())
 
 
 def test_a_weak_block_in_a_hard_section_agrees_with_first_order():

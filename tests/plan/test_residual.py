@@ -49,7 +49,7 @@ def test_kaustinen_has_millivolts_before_10_us_that_are_gone_by_30(fieldkit, tmp
     assert peaks == sorted(peaks, reverse=True)
 
 
-@pytest.mark.parametrize("component", ["z", "phi"])
+@pytest.mark.parametrize("component", ["x", "y", "z", "phi"])
 def test_even_rays_and_defects_add_up_to_the_engines_signal(component):
     ced, coil = replace(CED, built=FAULTY), residual.coil_of(SURVEY, component)
     defects = list(coil.defects(ced, POINTS))

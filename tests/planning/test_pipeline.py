@@ -6,6 +6,7 @@ import pytest
 
 from planning import Ced, Earth, Gates, IdealCed, Layer, ModelError, Pulse, Wire, dbdt
 from planning.laplace import time_transform
+from planning.pipeline import mesh
 from planning.pipeline.network import PipeNetwork
 from planning.pipeline.pipe import Pipe
 from tests.planning import endless_pipe
@@ -176,3 +177,8 @@ def test_what_cannot_be_modelled_is_refused_or_flagged():
     (near,) = network.caveats_at(["on", "off"], [(800, 100), (900, 100)])
     assert str(near).endswith("at: on")
     assert np.isfinite(network.excite(CED).dbdt([(800, 100)])).all()
+
+
+def test_too_much_pipe_is_refused_with_the_limit_that_was_passed():
+    with pytest.raises(ModelError, match="need 300 segments and the model takes 225"):
+        mesh._coarseness(np.ones(300), fineness=0.5)

@@ -32,7 +32,8 @@ def solved_tops(
     middle = probe.top_m if math.isnan(guess_m) else guess_m
     around = np.clip([middle / math.sqrt(STEP), middle * math.sqrt(STEP)], shallowest, deepest)
     wanted = sorted({probe.top_m, *around.round(1).tolist()})
-    solver.announce([_lowered(probe, top) for top in wanted], stations)
+    # Inside an insulating base nothing is left of the target to solve.
+    solver.announce([_lowered(probe, top) for top in wanted if probe.blocks_at(top)], stations)
     solved: dict[float, Prediction] = {}
     while wanted and len(solved) < MOST_TOPS:
         top = wanted.pop()

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Real = NDArray[np.float64]
+from planning.arrays import Real
 
 
 @dataclass(frozen=True, eq=False)

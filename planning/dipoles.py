@@ -14,11 +14,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0
 from planning.hankel import HankelGrid
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 _MOST_SPLITS = 24
 

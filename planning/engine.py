@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from planning.arrays import Real
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform, time_transform
@@ -26,7 +27,6 @@ from planning.surface import (
 )
 from planning.timing import STEP, Gates, Pulse
 
-Real = NDArray[np.float64]
 Places = Mapping[str, ArrayLike] | ArrayLike
 
 COMPONENTS = ("x", "y", "z", "r", "phi")

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from planning import kernels
+from planning.arrays import Real
 from planning.earth import Earth
 from planning.kernels import STENCIL
 from planning.laplace import free_angle
 from planning.layers import longest_scale
-
-Real = NDArray[np.float64]
 
 STEP = 0.1  # of ln λ; the distances are twice as dense
 # The filter differs from the plain trapezoid rule only this far, in ln λr, around its peak.

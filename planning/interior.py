@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform
@@ -23,9 +24,6 @@ from planning.sources import (
     wires_of,
 )
 from planning.wires import along_wires
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # An insulating base conducts this share of the poorest layer above it, to keep ratios finite.
 _LEAK = 1e-8

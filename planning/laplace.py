@@ -13,12 +13,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import Earth
 from planning.messages import ModelError
 from planning.timing import STEP, Gates, Pulse
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 Pairs = NDArray[np.bool_]  # gates × changes of current
 
 MOST_LATER_PULSES = 100

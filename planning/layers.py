@@ -1,13 +1,11 @@
 """The recursions through the layers, on grids of wavenumber λ and Laplace variable s."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from planning import kernels
+from planning.arrays import Complex, Real
 from planning.earth import MU0, Earth
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 
 def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:

@@ -8,13 +8,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
+from planning.arrays import Real
 from planning.residual import Coil, evened
 from planning.sources import Ced, Point
-
-Real = NDArray[np.float64]
 
 _NEGLIGIBLE = 1e-3  # of the scale
 _MOVES_REFINED = 3

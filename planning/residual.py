@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import Earth
 from planning.engine import DIGITS, PRECISION, polar, rate_kernel
 from planning.hankel import HankelGrid
@@ -15,8 +16,6 @@ from planning.sources import Ced, Point, Wire
 from planning.surface import WIRE_GAP_M, MagneticKernel
 from planning.timing import Gates, Pulse
 from planning.window import first_lasting
-
-Real = NDArray[np.float64]
 
 DEFECTS = ("current", "length", "direction", "bend")
 _REACH_M = 3e8  # any two points of any map

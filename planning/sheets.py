@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import Earth, Layer
 from planning.hankel import HankelGrid
 from planning.laplace import time_transform
 from planning.sources import Source, currents_of
 from planning.surface import WIRE_GAP_M, ElectricKernel, impedances
 from planning.timing import Gates, Pulse
-
-Real = NDArray[np.float64]
 
 THIN_M = 0.01
 _REACH_M = 1e6

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from planning.arrays import Real
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.kernels import GAUSS
@@ -25,8 +26,6 @@ from planning.wires import (
     from_electrodes,
     segments_of,
 )
-
-Real = NDArray[np.float64]
 
 # Where a receiver line crosses a wire or runs along it, they pass this far apart.
 WIRE_GAP_M = 1e-3

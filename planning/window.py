@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-Real = NDArray[np.float64]
+from planning.arrays import Real
 
 CAUSES = ("noise", "residual", "relief", "pipeline")
 

@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning import kernels
+from planning.arrays import Real
 from planning.hankel import HankelGrid, as_columns, from_columns
 from planning.sources import Wire
-
-Real = NDArray[np.float64]
 
 
 def segments_of(wires: Sequence[Wire]) -> tuple[Real, NDArray[np.int64]]:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from planning.arrays import Real
 from planning.full.mesh import Mesh
 from planning.sources import Wire
 
-Real = NDArray[np.float64]
 Heights = Callable[[Real, float], Real]
 """Of the ground above the datum at (..., 2) points, smoothed for a given spacing."""
 

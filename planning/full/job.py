@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.full.ground import Ground, Nudged, level_ground
 from planning.full.medium import Medium
 from planning.full.multigrid import Kept, Multigrid, keys_of
@@ -25,9 +25,6 @@ from planning.messages import Caveat
 from planning.relief.limits import diffusion_depths
 from planning.relief.quick import ReliefModel
 from planning.target.quick import BlockCurrents, Body, interior_for
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # Raise it whenever a change makes the fields that were kept wrong.
 _METHOD = 1

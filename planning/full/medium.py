@@ -7,13 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import Earth
 from planning.full.mesh import Mesh
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # Air and other insulators conduct this share of the poorest layer; emg3d needs more than none.
 _AIR = 1e-6

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Real = NDArray[np.float64]
+from planning.arrays import Real
 
 _CELLS_IN = 8  # multigrid must be able to halve an axis three times
 

@@ -7,14 +7,12 @@ from multiprocessing.pool import ThreadPool
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import MU0
 from planning.full.medium import Medium
 from planning.full.reduction import Load, reduced
 from planning.messages import ModelError
-
-Real = NDArray[np.float64]
 
 # Where sμσ times a cell's size squared is less, rounding stalls the smoother.
 _LEAST_INDUCTION = 3e-11

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.full.medium import Medium, cells_of
 from planning.full.mesh import Mesh
 from planning.interior import Interior, electrodes_of
 from planning.sources import Wire
 from planning.target.block import Block
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 _GAUSS = np.array([-0.5, 0.5]) / math.sqrt(3)
 _FAINT = 1e-8

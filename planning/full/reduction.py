@@ -12,11 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0
 from planning.full.medium import Medium
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 _INDEPENDENT = 1e-14  # of the energy of a field: what it must add to the others to be kept
 _ROWS_AT_ONCE = 50_000

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import MU0, Earth
 from planning.full.medium import bounds_of, cells_of
 from planning.full.mesh import Mesh, Zone, graded_axis
@@ -18,8 +18,6 @@ from planning.relief.terrain import Terrain, box_of, datum_of
 from planning.sources import Source
 from planning.target.block import Block
 from planning.timing import STEP, Gates, Pulse
-
-Real = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

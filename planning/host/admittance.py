@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0
 from planning.kernels.compiled import OPAQUE, over, root
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 
 def admittances(lam: Real, s: Complex, sigma: Complex, thicknesses: Real, tm: bool) -> Complex:

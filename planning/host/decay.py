@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import MU0
 from planning.sources import Point, Wire
 from planning.timing import Gates, Pulse
 from planning.wires import segments_of
-
-Real = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

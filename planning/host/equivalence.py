@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
+from planning.arrays import Real
 from planning.host.fit import HostFit
 from planning.host.misfit import GENTLE, Model
 from planning.host.section import measured
-
-Real = NDArray[np.float64]
 
 CONFIDENCE = 0.95
 _TRIES, _STEPS, _GAIN = 9, 4, 0.03

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import Earth
 from planning.host.decay import Decay
 from planning.host.misfit import Misfit, Model
 from planning.host.section import LIMITS, Layering
 from planning.messages import ModelError, require_within
-
-Real = NDArray[np.float64]
 
 MOST_LAYERS, MOST_CHOSEN = 12, 6
 EXACT = 0.15  # a misfit that no further layer is tried on

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0, Earth, Layer
 from planning.hankel import HankelGrid
 from planning.host.admittance import admittances
@@ -22,9 +22,6 @@ from planning.laplace import TimeTransform, time_transform
 from planning.sources import currents_of
 from planning.surface import WIRE_GAP_M, ElectricKernel, MagneticKernel
 from planning.wires import along_wires, segments_of
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 DIGITS = 8
 _FARTHEST_M = 1e5

@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import leastsq
 
+from planning.arrays import Real
 from planning.host.decay import Decay
 from planning.host.forward import Forward
 from planning.host.section import Layering, measured
-
-Real = NDArray[np.float64]
 
 # Pulls on the logarithms, in standard errors per unit: towards a plain section, so that what the
 # data do not see stays ordinary; back inside the limits; and onto a measure that is held.

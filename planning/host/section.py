@@ -5,12 +5,9 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import Earth, Layer
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 LIMITS = {
     "rho": (0.05, 1e5),

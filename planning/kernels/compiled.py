@@ -10,10 +10,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.kernels import GAUSS, LAGRANGE_SCALES, MOST_NODES, PANEL, STENCIL
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # Whatever lies under this many skin depths returns less than rounding error.
 OPAQUE = 19.0

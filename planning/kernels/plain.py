@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.kernels import GAUSS, LAGRANGE_SCALES, MOST_NODES, PANEL, STENCIL
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 
 def te_excess(lam: Real, squares: Complex, h: Real) -> Complex:

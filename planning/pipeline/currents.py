@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from planning.arrays import Complex, Real
 from planning.pipeline.moments import Kernels
 from planning.pipeline.traces import as_pairs, as_spots
 from planning.sources import Wire, as_points
 from planning.surface import line_nodes
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False)

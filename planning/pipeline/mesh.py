@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from planning.arrays import Complex, Real
 from planning.interior import real_wires
 from planning.messages import Caveat, ModelError
 from planning.pipeline.pipe import Pipe
@@ -23,9 +24,6 @@ from planning.pipeline.traces import (
     straightened,
 )
 from planning.sources import Source
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # A segment's length as a share of its distance from the source: anywhere, beside a receiver,
 # where the pipe turns sharply, and where it ends or meets another.

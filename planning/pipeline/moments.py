@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid, as_columns
 from planning.kernels import GAUSS, STENCIL
@@ -15,10 +15,6 @@ from planning.laplace import TimeTransform
 from planning.messages import ModelError
 from planning.pipeline.mesh import Mesh
 from planning.surface import ElectricKernel, impedances, reflection
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
-
 
 _VALUES_AT_ONCE = 200_000
 

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, sparse
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.interior import real_wires
@@ -32,9 +33,6 @@ from planning.pipeline.traces import as_pairs, as_spots, name_of, nearest_on
 from planning.sources import Source, Wire, as_points, currents_of
 from planning.timing import STEP, Gates, Pulse
 from planning.wires import along_wires, distances_to
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 DIGITS = 7
 MOST_PIPES = 150

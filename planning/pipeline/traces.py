@@ -9,13 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from planning.arrays import Complex, Real
 from planning.messages import Caveat
 from planning.pipeline.pipe import Pipe
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 WELD_M = 3.0  # an end this near another pipe, or its own other end, is welded to it
 CONTINUED_M = 200e3  # several times as far as direct current runs under the best coating

@@ -13,10 +13,8 @@ from numpy.typing import NDArray
 from scipy import fft, special
 from scipy.sparse import csr_array
 
+from planning.arrays import Complex, Real
 from planning.hankel import HankelGrid
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # In spacings of the coarser lattice: how far from the survey it starts, and over what width.
 _CLEAR, _FADE = 2.0, 4.0

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import MU0, Earth
 from planning.interior import real_wires, vertices_of
 from planning.relief.terrain import Terrain, box_of, datum_of, wire_nodes
 from planning.sources import Source
 from planning.timing import Gates
-
-Real = NDArray[np.float64]
 
 STEEPEST = 0.2
 SHARE_OF_DIFFUSION_DEPTH = 0.3

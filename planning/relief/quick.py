@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
+from planning.arrays import Complex, Real
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import MU0, Earth
 from planning.interior import Interior, blur, line_wires, real_wires, vertices_of, with_rest
@@ -26,9 +27,6 @@ from planning.relief.terrain import Terrain, box_of, datum_of, wire_nodes
 from planning.sources import Ced, IdealCed, Source, Wire, as_points, currents_of
 from planning.surface import ElectricKernel, impedances
 from planning.timing import STEP, Gates, Pulse
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 # Of the finest spacing: enough for the lattice to sum the fields of electrodes without aliasing.
 _BLUR = 0.75

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
+from planning.arrays import Real
 from planning.interior import real_wires, vertices_of
 from planning.messages import ModelError
 from planning.sources import Ced, IdealCed, Source, Wire, currents_of
 from planning.wires import segments_of
-
-Real = NDArray[np.float64]
 
 
 class Terrain:

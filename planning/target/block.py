@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from planning.arrays import Real
 from planning.earth import Earth
 from planning.interior import conductivities, layers_at
 from planning.messages import ModelError, require_positive, require_within
 from planning.sources import Point, as_points
-
-Real = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,12 @@ separates the three axes, so that each of these is one integral over τ.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import erf
 
+from planning.arrays import Complex, Real
 from planning.earth import MU0, Earth
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 _STEP = 0.5  # of ln τ
 # A real current is not even: it gathers at a conductor's edges and shuns an insulator's middle.

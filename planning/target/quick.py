@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from planning.arrays import Complex, Real
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import Earth
 from planning.hankel import HankelGrid
@@ -26,9 +27,6 @@ from planning.target.block import Block
 from planning.target.conduction import Conduction
 from planning.target.limits import caveats_of
 from planning.timing import STEP, Gates, Pulse
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 FARTHEST_M = 3e5
 

@@ -10,7 +10,8 @@ import numpy as np
 from fieldkit.answer import Progress, no_progress
 from fieldkit.language import _
 from fieldkit.plan.host.request import Request
-from fieldkit.plan.host.soundings import Curve, Real
+from fieldkit.plan.host.soundings import Curve
+from fieldkit.plan.parts import Real
 from fieldkit.units import seconds
 from planning.host.equivalence import Equivalents, equivalents_of
 from planning.host.fit import HostFit, fit_host

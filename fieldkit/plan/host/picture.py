@@ -8,7 +8,7 @@ import numpy as np
 from fieldkit.language import _
 from fieldkit.plan.drawing import literal, time_axis
 from fieldkit.plan.host.fitting import Fitted
-from fieldkit.plan.host.soundings import Real
+from fieldkit.plan.parts import Real
 from fieldkit.units import figure, volts
 from planning import Earth
 from planning.interior import layers_at

@@ -12,12 +12,12 @@ from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.plan.host.arrays import Setting, setting_of
 from fieldkit.plan.host.request import UNSTATED_ERROR, Request
+from fieldkit.plan.parts import Real
 from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
 from planning.host.decay import Coil, Decay, SameLoop
 
-Real = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 SETTLING = 0.3  # of the ramp's length: the current rings and the receiver recovers for so long

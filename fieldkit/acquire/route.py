@@ -24,9 +24,7 @@ def planned_tasks(survey: Survey) -> list[Task]:
         for picket in survey.pickets
         for component in dict.fromkeys(survey.sensor.components)
     ]
-    lines = [
-        Task(line.name, "line", _middle(line.m, line.n), (line.m, line.n)) for line in survey.lines
-    ]
+    lines = [Task(line.name, "line", line.middle, (line.m, line.n)) for line in survey.lines]
     return coils + lines
 
 
@@ -191,7 +189,3 @@ def _kept(session: Session, setups: list[Setup]) -> list[Setup]:
 
 def _distance(task: Task, at: Point) -> float:
     return math.dist(task.at, at) if task.at else math.inf
-
-
-def _middle(m: Point, n: Point) -> Point:
-    return (m[0] + n[0]) / 2, (m[1] + n[1]) / 2

@@ -69,7 +69,7 @@ def as_sounding(reading: Reading) -> Sounding:
         elevation_m=reading.position.elevation_m,
         taken_at=taken_at,
         visit=setup.visit,
-        channel=details.get("channel", ""),
+        channel=setup.channel,
         profile=details.get("profile", ""),
         noise=setup.is_noise,
         array=Array.stored_in(details),

@@ -8,13 +8,14 @@ from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.conversion import as_sounding, stated_crs
 from fieldkit.exchange.ledger import kind_of
-from fieldkit.exchange.siting import Pickets, Point
+from fieldkit.exchange.siting import Point
 from fieldkit.files.sounding import Sounding
 from fieldkit.language import _
 from fieldkit.session.reading import Position, Reading, Status
 from fieldkit.session.records import Note, statuses
 from fieldkit.session.store import Session
 from fieldkit.survey.frame import Frame
+from fieldkit.survey.physical import planned_places
 from fieldkit.survey.schema import Survey
 
 
@@ -93,7 +94,7 @@ def day_of(
 ) -> Day:
     readings = _renumbered(readings)
     frame = survey.frame if survey else Frame(stated_crs(reading.setup for reading in readings))
-    planned = Pickets.of(survey).at
+    planned = planned_places(survey)
     entries, unplaced = [], 0
     for reading in readings:
         sounding = as_sounding(reading)
@@ -135,8 +136,7 @@ def _renumbered(readings: Iterable[Reading]) -> list[Reading]:
 
 def _place(position: Position, frame: Frame) -> tuple[Point | None, Point | None]:
     """Metres and degrees. GPS degrees come first: the metres may be of another survey's CRS."""
-    if position.longitude_deg is not None and position.latitude_deg is not None:
-        degrees = position.longitude_deg, position.latitude_deg
+    if degrees := position.degrees:
         return frame.from_degrees(*degrees) if frame.has_degrees else position.at, degrees
     try:
         return position.at, frame.to_degrees(*position.at) if position.at else None

@@ -21,8 +21,6 @@ from fieldkit.session.records import Event
 from fieldkit.session.store import Session, digest_of
 from fieldkit.survey.schema import Survey
 
-__all__ = ["Imported", "Importer", "OnSite"]
-
 
 @dataclass(frozen=True)
 class Imported:
@@ -149,7 +147,7 @@ class Importer:
             sounding, position, repr(self._chosen) if digest in self._imports else ""
         )
         details = {"file": PurePath(file.name).name, "format": file.format.key}
-        if self._survey is None and position.longitude_deg is not None and self._tying.frame.crs:
+        if self._survey is None and position.degrees and self._tying.frame.crs:
             details["crs"] = self._tying.frame.crs
         setup = replace(
             reading.setup,

@@ -67,7 +67,7 @@ class Ledger:
 
 def kind_of(setup: Setup) -> tuple[str, str, bool, str]:
     """What two readings share when one repeats the other."""
-    return setup.picket, setup.component, setup.is_noise, setup.details.get("channel", "")
+    return setup.picket, setup.component, setup.is_noise, setup.channel
 
 
 def _same_numbers(first: Sounding, second: Sounding) -> bool:

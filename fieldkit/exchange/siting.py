@@ -12,7 +12,6 @@ from fieldkit.files.sounding import Sounding
 from fieldkit.language import _
 from fieldkit.session.reading import Position
 from fieldkit.survey.frame import Frame
-from fieldkit.survey.schema import Survey
 
 SAME_PICKET_M = 25.0
 KEPT_BY_PODBOR = 12
@@ -26,16 +25,6 @@ class Pickets:
     """The survey's pickets and lines, found by the names that operators give them."""
 
     at: dict[str, Point]
-
-    @classmethod
-    def of(cls, survey: Survey | None) -> "Pickets":
-        if survey is None:
-            return cls({})
-        middles = {
-            line.name: ((line.m[0] + line.n[0]) / 2, (line.m[1] + line.n[1]) / 2)
-            for line in survey.lines
-        }
-        return cls(middles | {picket.name: picket.at for picket in survey.pickets})
 
     def named(self, name: str, profile: str = "") -> str | None:
         """Also in another case or alphabet, cut to Podbor's length, or as bare numbers."""
@@ -99,7 +88,7 @@ def positions_of(
     if doubts and all(doubts):
         raise InputError(str(doubts[0]))
     assumed += [_("Check this position: {doubt}.", doubt=doubt) for doubt in doubts if doubt][:3]
-    if any(position.longitude_deg is not None and not position.at for position in positions):
+    if any(position.degrees and not position.at for position in positions):
         assumed.append(_("The survey has no crs or origin, so positions stay in degrees."))
     return positions
 

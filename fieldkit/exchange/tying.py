@@ -11,6 +11,7 @@ from fieldkit.files.sounding import Sounding
 from fieldkit.language import _
 from fieldkit.session.reading import Position
 from fieldkit.survey.frame import Frame
+from fieldkit.survey.physical import planned_places
 from fieldkit.survey.schema import Survey
 
 
@@ -28,7 +29,7 @@ class Tying:
 
     def __init__(self, survey: Survey | None, choices: Choices, crs: str | None) -> None:
         self._survey, self._choices = survey, choices
-        self._pickets = Pickets.of(survey)
+        self._pickets = Pickets(planned_places(survey))
         self._profiles: dict[str, set[str]] = defaultdict(set)
         self.frame = survey.frame if survey else Frame(crs)
 

@@ -13,22 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fieldkit.errors import InputError
-from fieldkit.files.numbers import parse_degrees, parse_number
 from fieldkit.language import _
-
-__all__ = [
-    "Decoded",
-    "at_line",
-    "decode",
-    "parse_degrees",
-    "parse_number",
-    "read_bytes",
-    "require_size",
-    "require_spare",
-    "safe_name",
-    "shown",
-    "write_bytes",
-]
 
 MEGABYTE = 2**20
 TEXT_LIMIT_BYTES = 64 * MEGABYTE

@@ -51,7 +51,7 @@ class Curve:
 
     @property
     def channel(self) -> str:
-        return self.kind[1]
+        return self.reading.setup.channel
 
     @property
     def kind(self) -> tuple[str, str]:
@@ -90,7 +90,7 @@ class Curve:
 
 def kind_of(reading: Reading) -> tuple[str, str]:
     """Only readings of one component and channel can be compared."""
-    return reading.setup.component, str(reading.setup.details.get("channel", ""))
+    return reading.setup.component, reading.setup.channel
 
 
 def curves_of(day: Day, modelled: Mapping[int, Parts]) -> tuple[Curve, ...]:

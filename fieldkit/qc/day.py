@@ -10,6 +10,7 @@ from fieldkit.qc.matching import Tally
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import CurrentLog, Note
 from fieldkit.survey.frame import Frame
+from fieldkit.survey.physical import planned_places
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.thresholds import Thresholds
 
@@ -82,8 +83,7 @@ class Day:
 def label_of(reading: Reading) -> str:
     """The picket, the visit and the component, as in P12/2 z."""
     setup = reading.setup
-    channel = setup.details.get("channel", "")
-    return f"{setup.picket}/{setup.visit} {setup.component} {channel}".rstrip()
+    return f"{setup.picket}/{setup.visit} {setup.component} {setup.channel}".rstrip()
 
 
 def date_of(reading: Reading) -> str:
@@ -93,14 +93,3 @@ def date_of(reading: Reading) -> str:
         return str(reading.setup.details.get("clock", ""))[:10]
     local_s = time_s + 240 * (reading.position.longitude_deg or 0.0)
     return datetime.fromtimestamp(local_s, UTC).date().isoformat()
-
-
-def planned_places(survey: Survey | None) -> dict[str, Point]:
-    """The survey's pickets, and the middles of its lines, by name."""
-    if survey is None:
-        return {}
-    middles = {
-        line.name: ((line.m[0] + line.n[0]) / 2, (line.m[1] + line.n[1]) / 2)
-        for line in survey.lines
-    }
-    return middles | {picket.name: picket.at for picket in survey.pickets}

@@ -1,11 +1,11 @@
 """What people decide at night. Each decision is a note that a later one can take back."""
 
-import getpass
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from fieldkit.errors import InputError
+from fieldkit.home import login_name
 from fieldkit.language import N_, _
 from fieldkit.qc.day import Day
 from fieldkit.qc.verdicts import Grade
@@ -21,11 +21,11 @@ PARTS = {"residual": N_("residual TE"), "relief": N_("relief"), "pipeline": N_("
 
 def flag_gates(curve: "Curve", gates: Iterable[int], flagged: bool = True, why: str = "") -> Note:
     data = {"gates": sorted({int(gate) for gate in gates}), "flagged": flagged}
-    return Note(GATES, why, _author(), curve.uid, data)
+    return Note(GATES, why, login_name(), curve.uid, data)
 
 
 def override(curve: "Curve", grade: Grade, why: str = "") -> Note:
-    return Note(VERDICT, why, _author(), curve.uid, {"grade": Grade(grade).value})
+    return Note(VERDICT, why, login_name(), curve.uid, {"grade": Grade(grade).value})
 
 
 def subtract(day: Day, parts: Iterable[str], why: str = "") -> Note:
@@ -36,11 +36,11 @@ def subtract(day: Day, parts: Iterable[str], why: str = "") -> Note:
             _("{value} is not one of: {words}", value=repr(unknown), words=", ".join(PARTS))
         )
     data = {"parts": [part for part in PARTS if part in chosen], "source": _source(day)}
-    return Note(CORRECTION, why, _author(), data=data)
+    return Note(CORRECTION, why, login_name(), data=data)
 
 
 def undo(note: Note, why: str = "") -> Note:
-    return Note("undo", why, _author(), note.reading, undoes=note.uid)
+    return Note("undo", why, login_name(), note.reading, undoes=note.uid)
 
 
 def decided(day: Day) -> list[Note]:
@@ -93,10 +93,3 @@ def describe(note: Note, day: Day) -> str:
 
 def _source(day: Day) -> list[float]:
     return list(day.centre or ())
-
-
-def _author() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError, ImportError):
-        return ""

@@ -170,23 +170,17 @@ def _frame(survey: Survey | None, readings: Sequence[Reading]) -> Frame:
     if not survey and (crs := stated_crs(reading.setup for reading in readings)):
         return Frame(crs)
     positions = [reading.position for reading in readings]
-    degrees = [found for position in positions if (found := _degrees(position))]
+    degrees = [position.degrees for position in positions if position.degrees]
     if not degrees or any(position.at for position in positions):
         return Frame()
     return Frame(local_crs(*np.median(degrees, axis=0).tolist()))
-
-
-def _degrees(position: Position) -> tuple[float, float] | None:
-    if position.longitude_deg is None or position.latitude_deg is None:
-        return None
-    return position.longitude_deg, position.latitude_deg
 
 
 def _placed(position: Position, frame: Frame) -> Position:
     if not frame.has_degrees:
         return position
     try:
-        if degrees := _degrees(position):
+        if degrees := position.degrees:
             easting, northing = frame.from_degrees(*degrees)
             return replace(position, easting_m=easting, northing_m=northing)
         if position.at:

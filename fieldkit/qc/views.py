@@ -1,4 +1,4 @@
-"""Time slices and profiles as plain data, for the screen, the report and export."""
+"""Time slices and profiles as plain data, for the screen and the report."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Pieces of HTML. Every text passes through `escape` here and nowhere else."""
+"""Pieces of HTML. `tag` and `table` escape their text; `wrap` and a caption take HTML."""
 
 import base64
 import io
@@ -36,8 +36,8 @@ def table(content: Table, row_styles: Sequence[str] = ()) -> str:
     return wrap("table", [caption, wrap("thead", [head]), wrap("tbody", rows)])
 
 
-def sheet_of_paper(height_inches: float, width_inches: float = PAGE_INCHES) -> Figure:
-    return Figure(figsize=(width_inches, height_inches), dpi=DOTS_PER_INCH, layout="constrained")
+def sheet_of_paper(height_inches: float) -> Figure:
+    return Figure(figsize=(PAGE_INCHES, height_inches), dpi=DOTS_PER_INCH, layout="constrained")
 
 
 def picture(figure: Figure, description: str, style: str = "", caption: str = "") -> str:

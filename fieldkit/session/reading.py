@@ -55,6 +55,11 @@ class Setup:
     original: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def channel(self) -> str:
+        """Tells apart the decays of one visit in an imported file, such as two moments."""
+        return str(self.details.get("channel", ""))
+
 
 @dataclass(frozen=True)
 class Position:
@@ -75,6 +80,12 @@ class Position:
         if self.easting_m is None or self.northing_m is None:
             return None
         return self.easting_m, self.northing_m
+
+    @property
+    def degrees(self) -> tuple[float, float] | None:
+        if self.longitude_deg is None or self.latitude_deg is None:
+            return None
+        return self.longitude_deg, self.latitude_deg
 
 
 @dataclass(frozen=True, eq=False)

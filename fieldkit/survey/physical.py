@@ -79,3 +79,11 @@ def points_of(survey: Survey) -> NDArray[np.float64]:
 def lines_of(survey: Survey) -> NDArray[np.float64]:
     """The lines' M and N, shaped (lines, 2, 2)."""
     return np.array([(line.m, line.n) for line in survey.lines], float).reshape(-1, 2, 2)
+
+
+def planned_places(survey: Survey | None) -> dict[str, tuple[float, float]]:
+    """The survey's pickets, and the middles of its lines, by name."""
+    if survey is None:
+        return {}
+    middles = {line.name: line.middle for line in survey.lines}
+    return middles | {picket.name: picket.at for picket in survey.pickets}

@@ -155,6 +155,10 @@ class Line(Section):
     m: Point
     n: Point
 
+    @property
+    def middle(self) -> tuple[float, float]:
+        return (self.m[0] + self.n[0]) / 2, (self.m[1] + self.n[1]) / 2
+
     @model_validator(mode="after")
     def _has_length(self) -> Self:
         if self.m == self.n:

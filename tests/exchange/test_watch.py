@@ -4,7 +4,8 @@ import pytest
 
 from fieldkit.errors import InputError
 from fieldkit.exchange import watch
-from fieldkit.exchange.importer import Importer, OnSite
+from fieldkit.exchange.importer import Importer
+from fieldkit.exchange.tying import OnSite
 from fieldkit.session.reading import Position, Status
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey

@@ -47,7 +47,8 @@ def command(
             from fieldkit.qc.merge import merge
 
             merged = merge(files, given, progress)
-            readings, stored = control(merged, progress).readings(), merged.survey
+            readings = [*control(merged, progress).readings(), *merged.noise_records]
+            stored = merged.survey
         else:
             readings, stored = read_sessions(files, progress)
         day = day_of(readings, given or stored, files[0].stem)

@@ -1,18 +1,19 @@
 """The readings to export, from any number of sessions."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.conversion import as_sounding, stated_crs
-from fieldkit.exchange.ledger import kind_of
+from fieldkit.exchange.joining import joined_notes, renumbered
 from fieldkit.exchange.siting import Point
 from fieldkit.files.sounding import Sounding
 from fieldkit.language import _
 from fieldkit.session.reading import Position, Reading, Status
-from fieldkit.session.records import Note, statuses
+from fieldkit.session.records import statuses
 from fieldkit.session.store import Session
 from fieldkit.survey.frame import Frame
 from fieldkit.survey.physical import planned_places
@@ -72,18 +73,17 @@ def read_sessions(
 ) -> tuple[list[Reading], Survey | None]:
     """The stacks as recorded, each once and without those discarded, and the last survey."""
     readings: dict[int, Reading] = {}
-    notes: dict[int, Note] = {}
     survey = None
-    for done, path in enumerate(paths):
-        with Session(path) as session:
+    with ExitStack() as cleanup:
+        sessions = [cleanup.enter_context(Session(path)) for path in paths]
+        status = statuses(joined_notes(sessions))
+        for done, session in enumerate(sessions):
             survey = session.survey() or survey
-            notes |= {note.uid: note for note in session.notes()}
             for reading in session.readings():
                 progress(_("Reading files"), (done + 0.5) / len(paths))
                 other = readings.get(reading.setup.uid)
                 if other is None or other.blocks < reading.blocks:
                     readings[reading.setup.uid] = reading
-    status = statuses(sorted(notes.values(), key=lambda note: note.time_s))
     return [r for uid, r in readings.items() if status.get(uid) != Status.DISCARDED], survey
 
 
@@ -92,7 +92,7 @@ def day_of(
     survey: Survey | None,
     title: str,
 ) -> Day:
-    readings = _renumbered(readings)
+    readings = renumbered(readings)
     frame = survey.frame if survey else Frame(stated_crs(reading.setup for reading in readings))
     planned = planned_places(survey)
     entries, unplaced = [], 0
@@ -119,19 +119,6 @@ def _judged(reading: Reading) -> Judged | None:
     if "verdict" not in details:
         return None
     return Judged(details["verdict"], " ".join(details["reasons"]), " ".join(details["subtracted"]))
-
-
-def _renumbered(readings: Iterable[Reading]) -> list[Reading]:
-    """Each laptop counts a picket's visits from 1; together they must still be told apart."""
-    taken: dict[object, set[int]] = {}
-    found = []
-    for reading in readings:
-        visits = taken.setdefault(kind_of(reading.setup), set())
-        if reading.setup.visit in visits:
-            reading = replace(reading, setup=replace(reading.setup, visit=max(visits) + 1))
-        visits.add(reading.setup.visit)
-        found.append(reading)
-    return found
 
 
 def _place(position: Position, frame: Frame) -> tuple[Point | None, Point | None]:

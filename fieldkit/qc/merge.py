@@ -1,8 +1,7 @@
 """Bringing session files together. Nothing is written, and a file given twice counts once."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
@@ -13,12 +12,13 @@ import numpy as np
 from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.conversion import stated_crs
+from fieldkit.exchange.joining import joined_notes, renumbered
 from fieldkit.language import _
 from fieldkit.qc.day import Day
 from fieldkit.qc.inputs import session_files
 from fieldkit.qc.matching import Tally, restacked
 from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status
-from fieldkit.session.records import CurrentLog, Note, statuses
+from fieldkit.session.records import CurrentLog, statuses
 from fieldkit.session.store import Session
 from fieldkit.survey.frame import Frame, local_crs
 from fieldkit.survey.schema import Survey
@@ -35,7 +35,7 @@ def merge(
         sessions = [cleanup.enter_context(Session(file)) for file in files]
         warnings: list[str] = []
         survey = survey or _stored_survey(sessions, warnings)
-        notes = _notes(sessions)
+        notes = joined_notes(sessions)
         log = _joined([session.current_log() for session in sessions], "start_s")
         status = statuses(notes)
         holders = _holders(sessions)
@@ -51,8 +51,9 @@ def merge(
                 tallies[setup.uid] = tally
     frame = _frame(survey, readings)
     readings = [replace(r, position=_placed(r.position, frame)) for r in readings]
+    signals = renumbered(reading for reading in readings if not reading.setup.is_noise)
     return Day(
-        tuple(_numbered([reading for reading in readings if not reading.setup.is_noise])),
+        tuple(sorted(signals, key=_picket_order)),
         survey,
         frame,
         tallies,
@@ -80,12 +81,6 @@ def write_merged(day: Day, path: Path) -> None:
             merged.add_survey(day.survey)
 
 
-def natural_order(name: str) -> tuple[list[tuple[str, int]], str]:
-    """A sort key under which P2 comes before P10."""
-    parts = re.findall(r"([^0-9]*)([0-9]{0,18})", name.casefold())
-    return [(text, int(digits or -1)) for text, digits in parts], name
-
-
 def _stored_survey(sessions: Sequence[Session], warnings: list[str]) -> Survey | None:
     """Of several, the one in the file that was recorded last."""
 
@@ -105,22 +100,6 @@ def _stored_survey(sessions: Sequence[Session], warnings: list[str]) -> Survey |
             )
         )
     return chosen
-
-
-def _notes(sessions: Sequence[Session]) -> list[Note]:
-    """Everyone's, by time; within a file the order of writing holds, whatever its clock did."""
-    dated: dict[int, tuple[float, int, Note]] = {}
-    for session in sessions:
-        time_s = -np.inf
-        for place, note in enumerate(session.notes()):
-            time_s = max(time_s, note.time_s)
-            if note.uid not in dated or (time_s, place) > dated[note.uid][:2]:
-                dated[note.uid] = time_s, place, note
-    order = {uid: entry[:2] for uid, entry in dated.items()}
-    for uid in sorted(order, key=order.__getitem__):
-        if (undone := dated[uid][2].undoes) in order:
-            order[uid] = max(order[uid], (order[undone][0], order[undone][1] + 1))
-    return [dated[uid][2] for uid in sorted(order, key=order.__getitem__)]
 
 
 def _holders(sessions: Sequence[Session]) -> dict[int, tuple[Setup, list[Session]]]:
@@ -191,17 +170,12 @@ def _placed(position: Position, frame: Frame) -> Position:
     return position
 
 
-def _numbered(readings: Sequence[Reading]) -> Iterator[Reading]:
-    """In picket order. Where two laptops each counted from 1, visits are counted anew by time."""
-    visits: dict[tuple[str, str, str], list[Reading]] = defaultdict(list)
-    for reading in readings:
-        setup = reading.setup
-        visits[setup.picket, setup.component, str(setup.details.get("channel", ""))].append(reading)
-    for key in sorted(visits, key=lambda key: (natural_order(key[0]), key[1] != "z", key)):
-        same = visits[key]
-        if len({reading.setup.visit for reading in same}) == len(same):
-            yield from sorted(same, key=lambda reading: reading.setup.visit)
-            continue
-        same.sort(key=lambda r: (r.setup.time_s or 0.0, r.setup.visit, r.setup.uid))
-        for visit, reading in enumerate(same, 1):
-            yield replace(reading, setup=replace(reading.setup, visit=visit))
+def _picket_order(reading: Reading) -> tuple[object, ...]:
+    s = reading.setup
+    return _natural_order(s.picket), s.component != "z", s.component, s.channel, s.visit
+
+
+def _natural_order(name: str) -> tuple[list[tuple[str, int]], str]:
+    """A sort key under which P2 comes before P10."""
+    parts = re.findall(r"([^0-9]*)([0-9]{0,18})", name.casefold())
+    return [(text, int(digits or -1)) for text, digits in parts], name

@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose
 
 from fieldkit.files.grids import read_grid
 from fieldkit.files.places import read_places
-from fieldkit.session.reading import Status
+from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
+from planning import Gates
 from tests.files import samples
 
 HEADER = samples.READINGS.splitlines()[0]
@@ -153,3 +154,41 @@ def test_the_controlled_day_carries_verdicts_and_normalised_values(fieldkit, pla
     written = rows(tmp_path / "a")
     assert {r["picket"]: r["verdict"] for r in written} == {r["picket"]: r["verdict"] for r in told}
     assert float(written[0]["normalised_v_a_m2"]) == pytest.approx(-5e-11, rel=1e-9, abs=0)
+
+
+def write_readings(path, *stacks):
+    with Session(path, write=True) as session:
+        for reading in stacks:
+            session.add_reading(reading)
+
+
+def stacked(volts, **setup):
+    gates = Gates([1e-3, 2e-3])
+    values = np.array([volts, volts / 2])
+    return Reading(Setup("P1", "z", gates, **setup), values, values / 100, np.zeros(2, bool))
+
+
+@pytest.mark.parametrize("options", [[], ["--qc"]])
+def test_visits_from_two_laptops_are_counted_by_time(fieldkit, tmp_path, options):
+    write_readings(tmp_path / "a.fks", stacked(2.0, time_s=1.7e9 + 600))
+    write_readings(tmp_path / "b.fks", stacked(1.0, time_s=1.7e9))
+    fieldkit("export", tmp_path, *options, "--format", "csv", "--out", tmp_path / "a.csv")
+    visits = {row["reading"]: row["voltage_v"] for row in rows(tmp_path / "a.csv")[::2]}
+    assert visits == {"1": "1", "2": "2"}
+
+
+@pytest.mark.parametrize("options", [[], ["--qc"]])
+def test_the_last_word_holds_though_the_clock_went_back(fieldkit, day, tmp_path, options):
+    write_readings(day, stacked(1.0, uid=7))
+    with Session(day, write=True) as session:
+        session.add_note(Note(Status.DISCARDED, reading=7, time_s=2000.0))
+        session.add_note(Note(Status.KEPT, reading=7, time_s=1000.0))
+    told = fieldkit("export", day, *options, "--format", "csv", "--out", tmp_path / "a", "--json")
+    assert told.json["readings"] == 1
+
+
+@pytest.mark.parametrize("options", [[], ["--qc"]])
+def test_usf_carries_the_noise_records(fieldkit, day, tmp_path, options):
+    write_readings(day, stacked(1.0), stacked(1e-6, is_noise=True))
+    fieldkit("export", day, *options, "--format", "usf", "--out", tmp_path / "a.usf")
+    assert (tmp_path / "a.usf").read_bytes().count(b"/SWEEP_IS_NOISE: 1") == 1

@@ -35,8 +35,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write a session's readings for other programs."""
-    from fieldkit.exchange.day import day_of, read_sessions
-    from fieldkit.exchange.export import Request, export
+    from fieldkit.exchange.day import Request, day_of, read_sessions
+    from fieldkit.exchange.export import export
     from fieldkit.qc.inputs import session_files
     from fieldkit.survey.load import load_survey
 
@@ -52,6 +52,5 @@ def command(
         else:
             readings, stored = read_sessions(files, progress)
         day = day_of(readings, given or stored, files[0].stem)
-        inputs = [*files, *filter(None, [survey])]
-        answer = export(day, kind, Request(out, time, component), inputs, progress)
+        answer = export(day, kind, Request(out, time, component), files, progress)
     show(answer, as_json=as_json)

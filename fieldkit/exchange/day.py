@@ -41,7 +41,7 @@ class Day:
     title: str
     entries: Sequence[Entry]
     frame: Frame
-    originals: frozenset[str]  # digests of the files that the readings were imported from
+    survey: Survey | None
     warnings: Sequence[str]
 
     @property
@@ -109,9 +109,8 @@ def day_of(
     warning = _(
         "Readings put at their planned picket, for want of a position: {count}.", count=unplaced
     )
-    originals = frozenset(filter(None, (reading.setup.original for reading in readings)))
     title = survey.name if survey and survey.name else title
-    return Day(title, entries, frame, originals, [warning] if unplaced else [])
+    return Day(title, entries, frame, survey, [warning] if unplaced else [])
 
 
 def _judged(reading: Reading) -> Judged | None:

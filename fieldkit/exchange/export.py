@@ -12,20 +12,20 @@ from fieldkit.answer import Answer, Progress, as_json_value, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.day import Day, Entry, Output, Request
 from fieldkit.exchange.maps import left_off_the_map, write_grids, write_lists
+from fieldkit.exchange.originals import spare_originals
 from fieldkit.files.places import Places, Shape, write_gpx, write_kml
 from fieldkit.files.readings import write_readings
-from fieldkit.files.text import read_bytes, require_spare, safe_name, write_bytes
+from fieldkit.files.text import safe_name, write_bytes
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf import write_usf
 from fieldkit.language import _
-from fieldkit.session.store import digest_of
 
 
 def export(
     day: Day,
     kind: str,
     request: Request,
-    inputs: Sequence[Path] = (),
+    sessions: Sequence[Path],
     progress: Progress = no_progress,
 ) -> Answer:
     """Nothing is written if any of the files would replace an input, an original or a session."""
@@ -34,10 +34,7 @@ def export(
     if not (day.entries if kind == "usf" else day.signals):
         raise InputError(_("there are no readings to export"), place=day.title)
     output = WRITERS[kind](day, request)
-    for path in output.files:
-        require_spare(path, inputs)
-        if day.originals and _digest(path) in day.originals:
-            raise InputError(_("this file was imported, and is never written over"), place=path)
+    spare_originals(output.files, sessions, day.survey)
     for done, (path, data) in enumerate(output.files.items(), 1):
         progress(_("Writing files"), done / len(output.files))
         write_bytes(path, data)
@@ -48,13 +45,6 @@ def export(
     facts = {"format": kind, "readings": output.readings, "files": list(map(str, output.files))}
     warnings = [*day.warnings, *output.warnings]
     return Answer(_("Export to {path}", path=request.out), body, facts, warnings)
-
-
-def _digest(path: Path) -> str | None:
-    try:
-        return digest_of(read_bytes(path)) if path.is_file() else None
-    except InputError:
-        return None  # Too large or locked, so it was not imported either.
 
 
 def _csv(day: Day, request: Request) -> Output:

@@ -46,14 +46,6 @@ class Day:
         return self.files[0].with_name(NOTES_FILE)
 
     @property
-    def inputs(self) -> list[Path]:
-        """The files that no output may replace."""
-        if not (self.survey and (folder := self.survey.source.folder)):
-            return list(self.files)
-        named = (folder / name for name in self.survey.source.files)
-        return [*self.files, Path(self.survey.source.name), *named]
-
-    @property
     def centre(self) -> Point | None:
         return self.survey.ced.centre if self.survey and self.survey.ced else None
 

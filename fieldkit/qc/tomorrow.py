@@ -10,9 +10,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fieldkit.errors import InputError
+from fieldkit.exchange.originals import spare_originals
 from fieldkit.files.places import Places, Shape, write_gpx
 from fieldkit.files.table import write_table
-from fieldkit.files.text import require_spare, write_bytes
+from fieldkit.files.text import write_bytes
 from fieldkit.language import N_, _
 from fieldkit.qc.checks import checked_pickets, unvisited
 from fieldkit.qc.control import Control
@@ -72,7 +73,7 @@ def require_list_name(day: Day, path: Path) -> None:
     if path.suffix.lower() == ".gpx" and not day.frame.has_degrees:
         message = _("GPX needs degrees: set crs or origin in the survey file, or write .csv")
         raise InputError(message, place=path)
-    require_spare(path, day.inputs)
+    spare_originals([path], day.files, day.survey)
 
 
 def write_list(control: Control, path: Path) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from fieldkit import __version__
 from fieldkit.answer import Progress, Table, no_progress
 from fieldkit.errors import InputError
-from fieldkit.files.text import require_spare, write_bytes
+from fieldkit.exchange.originals import spare_originals
+from fieldkit.files.text import write_bytes
 from fieldkit.language import N_, _, chosen_language
 from fieldkit.qc import summary, views
 from fieldkit.qc.control import Control
@@ -30,7 +31,7 @@ PROFILES_A_PICTURE = 6
 def require_report_name(day: Day, path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(_("the report's name must end in .html"), place=path)
-    require_spare(path, day.inputs)
+    spare_originals([path], day.files, day.survey)
 
 
 def write_report(control: Control, path: Path, progress: Progress = no_progress) -> None:
@@ -52,7 +53,8 @@ def write_report(control: Control, path: Path, progress: Progress = no_progress)
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     body = [tag("h1", title), tag("p", made, "files"), wrap("nav", links), *sections]
     page = wrap("head", [head, tag("title", title), wrap("style", [style])]) + wrap("body", body)
-    write_bytes(path, f'<!doctype html>\n<html lang="{chosen_language()}">{page}</html>\n'.encode())
+    html = f'<!doctype html>\n<html lang="{chosen_language()}">{page}</html>\n'
+    write_bytes(path, html.encode(errors="replace"))  # a file's name may be in no known encoding
 
 
 def _summary(control: Control) -> Iterator[str]:

@@ -13,7 +13,7 @@ import tomlkit
 from tomlkit.items import AoT, InlineTable, Null, Table
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import read_bytes, write_bytes
+from fieldkit.files.text import read_bytes, require_spare, write_bytes
 from fieldkit.language import _
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
@@ -96,16 +96,10 @@ class SurveyEdit:
         self.set_rows("layer", [_layer_row(layer) for layer in earth.layers])
 
     def refuse_own_file(self, path: Path) -> None:
-        """Refuse to write over the survey being read, or over a file that it names."""
-        source = self._survey.source
-        if source.folder is None or not path.exists():
-            return
-        relief = [self._survey.relief.file] if self._survey.relief else []
-        for name in (Path(source.name).name, *source.files, *relief):
-            if (source.folder / name).exists() and path.samefile(source.folder / name):
-                raise InputError(
-                    _("the survey is read from this file; give another name"), place=path
-                )
+        """Refuse to write over the survey being read, a file that it names, or a session."""
+        if path.exists() and any(own.exists() and path.samefile(own) for own in self._survey.paths):
+            raise InputError(_("the survey is read from this file; give another name"), place=path)
+        require_spare(path, ())
 
     def save(self, path: Path, *, in_place: bool = False) -> Survey:
         """Write the file, if it reads back as a survey, and return that survey.

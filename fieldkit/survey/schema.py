@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -85,6 +86,15 @@ class Survey(Section):
     @property
     def title(self) -> str:
         return self.name or self.source.name
+
+    @property
+    def paths(self) -> list[Path]:
+        """Its file and those that it names; none if it came from a session."""
+        if (folder := self.source.folder) is None:
+            return []
+        relief = [self.relief.file] if self.relief else []
+        own = Path(self.source.name).name
+        return [folder / name for name in (own, *self.source.files, *relief)]
 
     def refusal(self, message: str) -> InputError:
         """An error that names this survey's file."""

@@ -192,3 +192,15 @@ def test_usf_carries_the_noise_records(fieldkit, day, tmp_path, options):
     write_readings(day, stacked(1.0), stacked(1e-6, is_noise=True))
     fieldkit("export", day, *options, "--format", "usf", "--out", tmp_path / "a.usf")
     assert (tmp_path / "a.usf").read_bytes().count(b"/SWEEP_IS_NOISE: 1") == 1
+
+
+@pytest.mark.parametrize("name", ["readings.csv", "currents.csv", "pickets.csv"])
+def test_no_output_replaces_a_file_that_the_day_was_made_from(fieldkit, saved, day, tmp_path, name):
+    saved("pickets.csv", samples.PICKETS)
+    survey = saved("survey.toml", '[[picket_file]]\nfile = "pickets.csv"')
+    files = saved("readings.csv", samples.READINGS), saved("currents.csv", samples.CURRENTS)
+    assert fieldkit("import", *files, "--into", day, "--survey", survey).code == 0
+    before = (out := tmp_path / name).read_bytes()
+    for command in (("export", day, "--format", "csv", "--out"), ("qc", day, "--tomorrow")):
+        assert "never written over" in fieldkit(*command, out).err
+        assert out.read_bytes() == before

@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from fieldkit.errors import InputError
+from fieldkit.session.store import Session
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.physical import ced_of, earth_of
@@ -112,3 +113,9 @@ def test_a_change_that_spoils_the_survey_is_not_written(survey, tmp_path):
     with pytest.raises(InputError, match="radius_m"):
         edit.save(tmp_path / "new.toml")
     assert not (tmp_path / "new.toml").exists()
+
+
+def test_a_survey_is_never_saved_over_a_session(tmp_path):
+    Session(day := tmp_path / "day.fks", write=True).close()
+    with pytest.raises(InputError, match="never written over"):
+        SurveyEdit(parse_survey(preset_text("kargat"))).save(day)

@@ -11,6 +11,7 @@ from fieldkit.errors import InputError
 from fieldkit.exchange.formats import FORMATS, Choices, Parsed, UnknownFormatError, parse
 from fieldkit.exchange.importer import Imported, Importer
 from fieldkit.files.text import read_bytes
+from fieldkit.files.wildcards import is_pattern, matches
 from fieldkit.language import _
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
@@ -128,12 +129,11 @@ def _parsed(
 
 
 def _meant_by(path: Path) -> list[tuple[Path, bool]]:
-    """Files, and whether each merely lies in a folder. The Windows shell expands no wildcards."""
+    """Files, and whether each merely lies in a folder."""
     if path.is_dir():
         return [(file, True) for file in files_under(path)]
-    if re.search(r"[*?]", path.name) and not path.exists():
-        matches = sorted(path.parent.glob(re.sub(r"\*+", "*", path.name).replace("[", "[[]")))
-        return [source for match in matches for source in _meant_by(match)] or [(path, False)]
+    if is_pattern(path):
+        return [source for match in matches(path) for source in _meant_by(match)] or [(path, False)]
     return [(path, False)]
 
 

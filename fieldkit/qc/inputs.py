@@ -1,10 +1,10 @@
-"""Which session files a command line means. The Windows shell expands no wildcards."""
+"""Which session files a command line means."""
 
-import glob
 from collections.abc import Iterable
 from pathlib import Path
 
 from fieldkit.errors import InputError
+from fieldkit.files.wildcards import is_pattern, matches
 from fieldkit.language import _
 from fieldkit.qc.day import NOTES_FILE
 
@@ -27,10 +27,9 @@ def _meant_by(path: Path) -> list[Path]:
         if not (files := sorted(f for f in path.iterdir() if _is_session(f))):
             raise InputError(_("there is no session file (*.fks) in this folder"), place=path)
         return files
-    if path.exists() or not any(mark in str(path) for mark in "*?"):
+    if not is_pattern(path):
         return [path]
-    matches = sorted(map(Path, glob.glob(str(path).replace("[", "[[]"))))  # noqa: PTH207
-    files = [f for m in matches for f in (sorted(m.iterdir()) if m.is_dir() else [m])]
+    files = [f for m in matches(path) for f in (sorted(m.iterdir()) if m.is_dir() else [m])]
     if not (files := [file for file in files if _is_session(file)]):
         raise InputError(_("no session file (*.fks) matches this pattern"), place=path)
     return files

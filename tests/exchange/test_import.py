@@ -169,3 +169,10 @@ def test_apparent_resistivity_agrees_with_temfasts_own_column(fieldkit, public_d
         fieldkit("import", path, "--into", day := tmp_path / f"{path.stem}.fks")
         ours = np.concatenate([resistivities(reading) for reading in kept(day)])
         assert np.median(np.abs(ours / stated - 1)) < 1e-3
+
+
+def test_a_wildcard_may_stand_for_folders_and_skips_hidden_twins(fieldkit, saved, day, tmp_path):
+    path = saved("crew [1]/a.csv", samples.READINGS)
+    saved("crew [1]/._a.csv", "\x00\x05")
+    told = fieldkit("import", tmp_path / "crew [?]" / "*.csv", "--into", day, "--json")
+    assert (told.code, [file["file"] for file in told.json["files"]]) == (0, [str(path)])

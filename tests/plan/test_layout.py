@@ -87,6 +87,13 @@ def test_a_new_grid_is_saved_with_the_owners_comments(fieldkit, path, tmp_path):
     assert "# a remark to keep" in new.source.text
 
 
+def test_the_surveys_elevation_grid_is_never_written_over(fieldkit, path, tmp_path):
+    path.write_text(SURVEY + '[relief]\nfile = "ground.grd"\n', encoding="utf-8")
+    (grid := tmp_path / "ground.grd").write_bytes(b"heights")
+    outcome = fieldkit("plan", "layout", path, "--out", grid)
+    assert outcome.code == 2 and "ground.grd" in outcome.err and grid.read_bytes() == b"heights"
+
+
 def test_stake_files_agree_and_give_true_azimuths(fieldkit, path, tmp_path):
     files = [tmp_path / f"stakes.{kind}" for kind in ("gpx", "kml", "csv", "html")]
     assert fieldkit("plan", "layout", path, *(f"--stakes={file}" for file in files)).code == 0

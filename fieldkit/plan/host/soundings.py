@@ -130,7 +130,7 @@ def _curve(
         notes.append(_("A decay of the wrong sign throughout was turned over: {name}.", name=name))
         decay, volts = replace(decay, volts=-decay.volts), -volts
     unused = ~used & np.isfinite(volts) & (times > 0)
-    channel = reading.setup.details.get("channel", "")
+    channel = reading.setup.channel
     return Curve(name, channel, setting, decay, stated[used], times[unused], volts[unused])
 
 

@@ -73,10 +73,7 @@ def layout_answer(
         progress(_("Laying out"), 0.3)
         _judge(work)
     progress(_("Laying out"), 0.6)
-    source = survey.source
-    inputs = [Path(source.name), *filter(None, [built_file])]
-    inputs += [source.folder / name for name in source.files] if source.folder else []
-    _write(work, stake_files, out, inputs)
+    _write(work, stake_files, out, [*survey.paths, *filter(None, [built_file])])
     if (grid or built_file) and out is None:
         work.body.append(_("The survey file is unchanged; --out writes one with this layout."))
     return work.answer()

@@ -2,6 +2,7 @@
 
 import ast
 import sys
+from functools import cache
 from pathlib import Path
 
 import polib
@@ -13,6 +14,11 @@ MARKERS = {"_", "N_", "ModelError", "Caveat", "DeviceError", "Notice"}
 
 def marked_calls(paths):
     """Every call whose first argument is a message, with its file."""
+    return _marked_calls(tuple(paths))
+
+
+@cache
+def _marked_calls(paths):
     files = [f for path in paths for f in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
     trees = {file: ast.parse(file.read_text(encoding="utf-8")) for file in files}
     markers = MARKERS | {
@@ -21,10 +27,12 @@ def marked_calls(paths):
         for node in ast.walk(tree)
         if isinstance(node, ast.ClassDef) and MARKERS & {ast.unparse(base) for base in node.bases}
     }
-    for file, tree in trees.items():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in markers:
-                yield file, node
+    return [
+        (file, node)
+        for file, tree in trees.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and node.args and getattr(node.func, "id", "") in markers
+    ]
 
 
 def messages(paths):

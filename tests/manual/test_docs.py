@@ -49,4 +49,4 @@ def keys(annotation):
 
 def test_every_key_of_the_survey_file_is_in_the_manual():
     manual = "\n".join(page.read_text("utf-8") for page in PAGES.values())
-    assert [key for key in keys(Survey) if not re.search(rf"[`\[.]{key}\b", manual)] == []
+    assert [key for key in keys(Survey) if not re.search(rf"(?:[`\[.]|\] ){key}\b", manual)] == []

@@ -8,7 +8,7 @@ from textual import events
 
 from fieldkit.ui.shell import Shell
 
-DEADLINE_S = 120
+DEADLINE_S = 60
 
 
 class Terminal:

@@ -48,10 +48,14 @@ async def test_stop_works_on_every_screen_and_in_every_dialog(field, desk):
             if not keys:
                 screen.shell.wait_for("A model", lambda progress: stuck.wait(), firm=True)
                 await screen.until("A model")
+            elif keys not in (["f2"], ["f4"]):
+                await screen.until(lambda: screen.shell.dialog)
             await screen.press("f12")
             await screen.until(lambda: not is_live(field))
             await screen.until(lambda: field.station.view().transmitter.output is Output.OFF)
-            await screen.press("escape")
+            if keys:
+                await screen.press("escape")
+                await screen.until_no_dialog()
         stuck.set()
 
 

@@ -75,6 +75,7 @@ def pairs_of(sheet: Sheet, noise: DayNoise, limits: Thresholds) -> list[Pair]:
     alike = np.nansum(weights * squares, axis=1) <= chance
     # A steady factor is lost in that sum where most bands hold only noise.
     level = _level_change(values, unavoidable, reset, limits)
+    level = np.minimum(level, 2.0)  # opposite signs have next to no mean, and differ by 200 %
     difference, alike = np.maximum(difference, level), alike & (level == 0)
     # A part of the curve may be far off while the whole is not.
     parts = np.where(weights * squares > PART_SIGMAS**2, np.sqrt(squares) / (2 * size), 0)

@@ -18,7 +18,7 @@ def saturation(case: Case) -> Reason | None:
     share, limit = float(saturated.mean()), case.limits.saturated_share
     text = _(
         "The receiver was saturated in {count} of {gates} gates, until {time}: "
-        "{share:.0%} (limit {limit:.0%}).",
+        "{share:.0%} (to be remeasured above {limit:.0%}).",
         count=saturated.sum(),
         gates=len(saturated),
         time=seconds(curve.times_s[saturated][-1]),

@@ -1,5 +1,6 @@
 """`fieldkit export`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,6 +8,9 @@ import typer
 
 from fieldkit.cli.import_ import Component
 from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
+from fieldkit.errors import InputError
+from fieldkit.language import _
 
 Format = Literal["csv", "usf", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"]
 
@@ -33,6 +37,8 @@ def command(
         float | None, typer.Option(metavar="SECONDS", help="For surfer and xyz: only this gate.")
     ] = None,
     as_json: JsonOption = False,
+    solver: ReliefSolverOption = Solver.QUICK,
+    quality: QualityOption = None,
 ) -> None:
     """Write a session's readings for other programs."""
     from fieldkit.exchange.day import Request, day_of, read_sessions
@@ -40,17 +46,20 @@ def command(
     from fieldkit.qc.inputs import session_files
     from fieldkit.survey.load import load_survey
 
+    if solver == Solver.FULL and not qc:
+        raise InputError(_("--solver 3d models the relief for control; add --qc"))
+    full, warnings = chosen_solver(solver, quality), list[str]()
     files, given = session_files(sessions), load_survey(survey) if survey else None
     with progress_shown() as progress:
         if qc:
             from fieldkit.qc.control import control
             from fieldkit.qc.merge import merge
 
-            merged = merge(files, given, progress)
-            readings = [*control(merged, progress).readings(), *merged.noise_records]
-            stored = merged.survey
+            judged = control(merge(files, given, progress), progress, solver=full)
+            readings = [*judged.readings(), *judged.day.noise_records]
+            stored, warnings = judged.day.survey, judged.warnings
         else:
             readings, stored = read_sessions(files, progress)
         day = day_of(readings, given or stored, files[0].stem)
         answer = export(day, kind, Request(out, time, component), files, progress)
-    show(answer, as_json=as_json)
+    show(replace(answer, warnings=[*warnings, *answer.warnings]), as_json=as_json)

@@ -22,6 +22,7 @@ PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 QUIET_S = 0.7
 """Work that ends sooner shows no progress."""
+_BAR_COLUMNS = 79
 
 
 def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> None:
@@ -43,6 +44,13 @@ def complain(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def interject(text: str) -> None:
+    """Say something in mid-work, in the place of the progress bar and not after it."""
+    if sys.stderr.isatty():
+        print(f"\r{'':<{_BAR_COLUMNS}}\r", end="", file=sys.stderr)
+    complain(text)
+
+
 @contextmanager
 def progress_shown() -> Iterator[Progress]:
     """A bar on a terminal, or a line now and then in a log, once the work proves slow."""
@@ -55,7 +63,7 @@ def progress_shown() -> Iterator[Progress]:
         if time.monotonic() < due and share > 0:
             return
         if on_terminal:
-            line = f"[{'#' * round(20 * share):.<20}] {share:4.0%} {printable(task)}"[:79]
+            line = f"[{'#' * round(20 * share):.<20}] {share:4.0%} {printable(task)}"[:_BAR_COLUMNS]
             print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
             width = len(line)
             due = time.monotonic() + 0.1

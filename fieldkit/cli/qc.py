@@ -8,6 +8,7 @@ import typer
 
 from fieldkit.answer import Progress
 from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.language import _
 
@@ -43,6 +44,8 @@ def command(
     ] = None,
     screen: Annotated[bool, typer.Option("--screen", help="Open the review screen first.")] = False,
     as_json: JsonOption = False,
+    solver: ReliefSolverOption = Solver.QUICK,
+    quality: QualityOption = None,
 ) -> None:
     """Give each of the day's readings a verdict, and list tomorrow's work."""
     from fieldkit.qc.control import control
@@ -51,6 +54,7 @@ def command(
     from fieldkit.qc.tomorrow import require_list_name, write_list
     from fieldkit.survey.load import load_survey
 
+    full = chosen_solver(solver, quality)
     with progress_shown() as progress:
         day = merge(sessions, load_survey(survey) if survey else None, progress)
         for path in tomorrow or ():
@@ -59,7 +63,7 @@ def command(
             from fieldkit.report.page import require_report_name, write_report
 
             require_report_name(day, report)
-        judged = control(day, progress)
+        judged = control(day, progress, solver=full)
         if subtract is not None:
             judged = _subtracting(judged, subtract, progress)
     if screen:

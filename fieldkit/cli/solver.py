@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldkit.cli.output import complain
+from fieldkit.cli.output import interject
 from fieldkit.errors import InputError
 from fieldkit.language import _
 
@@ -30,6 +30,13 @@ SolverOption = Annotated[
         help="For targets and relief: first order in seconds, or full 3-D in minutes.",
     ),
 ]
+ReliefSolverOption = Annotated[
+    Solver,
+    typer.Option(
+        case_sensitive=False,
+        help="For the relief in control: first order in seconds, or full 3-D in minutes.",
+    ),
+]
 QualityOption = Annotated[
     Quality | None,
     typer.Option(case_sensitive=False, help="The 3-D solver's mesh; draft if not given."),
@@ -44,4 +51,4 @@ def chosen_solver(solver: Solver, quality: Quality | None) -> "FullSolver | None
         return None
     from fieldkit.plan.full import FullSolver
 
-    return FullSolver(fine=quality == Quality.FINE, say=complain)
+    return FullSolver(fine=quality == Quality.FINE, say=interject)

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from fieldkit.qc.verdicts import Finding, Grade, Verdict
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
+
+if TYPE_CHECKING:
+    from fieldkit.plan.full import FullSolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,10 @@ class Control:
     @property
     def subtracted(self) -> frozenset[str]:
         return decisions.subtracted(self.day) & self.subtractable
+
+    @property
+    def relief_in_3d(self) -> bool:
+        return self.modelled.relief_in_3d and "relief" in self.subtractable
 
     @property
     def warnings(self) -> list[str]:
@@ -132,9 +140,12 @@ class Control:
 
 
 def control(
-    day: Day, progress: Progress = no_progress, modelled: Modelled | None = None
+    day: Day,
+    progress: Progress = no_progress,
+    modelled: Modelled | None = None,
+    solver: "FullSolver | None" = None,
 ) -> Control:
-    modelled = modelled or modelled_for(day, progress)
+    modelled = modelled or modelled_for(day, progress, solver)
     curves = curves_of(day, modelled.parts)
     by_picket = defaultdict(list)
     for curve in curves:

@@ -1,8 +1,9 @@
 """What the survey predicts at each reading besides geology: residual TE, relief, pipelines."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from fieldkit.answer import Progress
 from fieldkit.errors import is_refusal
 from fieldkit.files.sounding import GATE_LIMIT, Array
 from fieldkit.language import _, tell
-from fieldkit.plan.parts import Stations
+from fieldkit.plan.parts import PartModel, Stations
 from fieldkit.plan.prediction import predict
 from fieldkit.qc.curves import Floats
 from fieldkit.qc.day import Day
@@ -22,6 +23,9 @@ from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
 from planning.engine import COMPONENTS, dbdt, off_wires
 
+if TYPE_CHECKING:
+    from fieldkit.plan.full import FullSolver
+
 Window = tuple[float, float, float]
 ROWS_AT_ONCE = 2000
 
@@ -32,6 +36,7 @@ class Modelled:
 
     parts: dict[int, dict[str, Floats]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    relief_in_3d: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +52,34 @@ class _Batch:
         return np.array([reading.setup.component for reading in self.readings])
 
 
-def modelled_for(day: Day, progress: Progress) -> Modelled:
-    """A model that refuses costs a warning, never the night's verdicts."""
-    found, survey = Modelled(), day.survey
-    if not (survey and survey.ced and survey.layers):
+def modelled_for(day: Day, progress: Progress, solver: "FullSolver | None" = None) -> Modelled:
+    """A model that refuses costs a warning, never the night's verdicts.
+
+    Only a `solver` that cannot start on the relief is an error, and that is known at once.
+    """
+    survey = day.survey
+    batches = list(_batches(day, survey)) if survey and survey.ced and survey.layers else []
+    found = Modelled(relief_in_3d=bool(solver and survey and survey.relief and batches))
+    if solver and not found.relief_in_3d:
+        found.warnings.append(
+            _(
+                "The 3-D solver was not run. Control uses it only for the relief under coil "
+                "readings, which needs a survey with [relief], [ced] and [[layer]]."
+            )
+        )
+    if not (survey and batches):
         return found
+    models: dict[str, PartModel] = {}
+    if solver and survey.relief:
+        from fieldkit.qc.full_relief import FullRelief
+
+        models["relief"] = FullRelief(solver, survey, [batch.stations for batch in batches]).part
     present = {"residual": True, "relief": survey.relief, "pipeline": survey.pipelines}
-    for batch in _batches(day, survey):
+    for batch in batches:
         for part in filter(present.get, PARTS):
             progress(_("Modelling: {part}", part=_(PARTS[part])), 0.0)
             try:
-                rates, caveats = _rates(survey, batch, part, progress)
+                rates, caveats = _rates(survey, batch, part, models, progress)
             except Exception as error:
                 if not is_refusal(error):
                     raise
@@ -121,7 +143,7 @@ def _windows(gates: Gates) -> Iterator[Window]:
 
 
 def _rates(
-    survey: Survey, batch: _Batch, part: str, progress: Progress
+    survey: Survey, batch: _Batch, part: str, models: Mapping[str, PartModel], progress: Progress
 ) -> tuple[Floats, list[str]]:
     """dB/dt along each reading's coil, for its own currents, with the model's caveats."""
     stations, ced, components = batch.stations, ced_of(survey), batch.components
@@ -134,7 +156,7 @@ def _rates(
             )
             rates[rows] = np.einsum("nw,wng->ng", batch.currents_a[rows], rays.per_ampere(name))
         return rates, []
-    prediction = predict(survey, stations, only=[part], progress=progress)
+    prediction = predict(survey, stations, only=[part], models=models, progress=progress)
     for name in set(components):
         rates[components == name] = prediction.dbdt(part, name)[components == name]
     shares = batch.currents_a.sum(axis=1) / (ced.currents_a.sum() or 1.0)
@@ -144,5 +166,7 @@ def _rates(
 def _in_volts(survey: Survey, batch: _Batch, rates: Floats) -> Iterator[tuple[int, Floats]]:
     columns = {window: column for column, window in enumerate(_windows(batch.stations.gates))}
     for reading, row in zip(batch.readings, rates, strict=True):
+        if np.isnan(row).all():
+            continue
         own = [columns[window] for window in _windows(reading.setup.gates)]
         yield reading.setup.uid, -(reading.setup.sensor_area_m2 or survey.sensor.area_m2) * row[own]

@@ -40,6 +40,8 @@ def summarise(control: Control) -> Answer:
         "notes": [_note_data(control.day, note) for note in spoken_notes(control.day)],
         "tomorrow": [_stop_data(stop) for stop in stops],
     }
+    if control.relief_in_3d:
+        data["solver"] = "3d"
     return Answer(title_of(control.day), body, data, control.warnings)
 
 
@@ -73,6 +75,8 @@ def headline(control: Control) -> list[str]:
         )
     if lost := sum(t.unsynced + t.idle + t.unstable for t in day.tallies.values()):
         found.append(_("Blocks taken without sync or a stable current: {count}.", count=lost))
+    if control.relief_in_3d:
+        found.append(_("The relief's signal is the 3-D solver's."))
     if control.subtracted:
         found.append(_("Subtracted: {parts}.", parts=decisions.named_parts(control.subtracted)))
     return [" ".join(found)]

@@ -11,6 +11,7 @@ from fieldkit.acquire.views import Floats, Imbalance, Task
 from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.plan.floor import floor_of
+from fieldkit.plan.ground import validity_of
 from fieldkit.plan.parts import Stations
 from fieldkit.plan.pipeline.pipes import coil_volts, pipe_currents
 from fieldkit.plan.prediction import predict
@@ -79,7 +80,10 @@ def _by_ground(survey: Survey, points: Floats) -> dict[int, str]:
     if survey.relief:
         is_wanted = np.arange(len(gates_of(survey))) >= wanted_gate(survey)
         spoilt = outweighing(np.where(is_wanted, floor.relief, 0.0), replace(floor, relief=0.0))
-        found |= dict.fromkeys(spoilt, _("relief outweighs the noise"))
+        holds = validity_of(survey, points, gates_of(survey)).holds[:, is_wanted]
+        sure = _("relief outweighs the noise")
+        rough = _("relief outweighs the noise, by a quick model that is out of its range here")
+        found |= {index: sure if holds[index].all() else rough for index in spoilt}
     if survey.pipelines:
         pipes_v = coil_volts(survey, pipe_currents(survey), points, component)
         spoilt = outweighing(survey.tolerance.pipeline_share * pipes_v, floor)

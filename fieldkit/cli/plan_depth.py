@@ -1,4 +1,11 @@
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.output import (
+    JsonOption,
+    PlotOption,
+    SurveyArgument,
+    interject,
+    progress_shown,
+    show,
+)
 from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 
@@ -13,6 +20,7 @@ def command(
     from fieldkit.plan.depth.answer import depth_answer
     from fieldkit.survey.load import load_survey
 
+    full = chosen_solver(solver, quality)
     with progress_shown() as progress:
-        answer = depth_answer(load_survey(survey), progress, chosen_solver(solver, quality))
+        answer = depth_answer(load_survey(survey), progress, full, interject)
     show(answer, as_json=as_json, plot=plot)

@@ -11,6 +11,7 @@ from fieldkit.language import _
 from fieldkit.plan.drawing import draw_layout, marker_size
 from fieldkit.plan.feed import highest_currents, load_of, source_warnings, top_voltage
 from fieldkit.plan.noise import PULSE_PER_GATE, noise_v, pair_s
+from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.plan.parts import Real, Report
 from fieldkit.plan.prediction import naming_file, predict
 from fieldkit.survey.physical import ced_of, gates_of, points_of
@@ -39,7 +40,7 @@ def budget_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         _("Budget: {survey}", survey=survey.title),
         [item for body, _data in reports for item in body],
         {key: value for _body, data in reports for key, value in data.items()},
-        [*source_warnings(survey), *caveats],
+        [*source_warnings(survey), *caveats, *solver_commands(caveats)],
         partial(_draw, survey, load, stacking),
     )
 

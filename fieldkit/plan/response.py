@@ -13,7 +13,7 @@ from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.noise import noise_v
 from fieldkit.plan.parts import PartModel, Real
 from fieldkit.plan.prediction import CAUSES, Prediction, predict
-from fieldkit.plan.tables import shown_v, some_gates
+from fieldkit.plan.tables import rows_left_out, shown_v, some_gates
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, seconds, volts
 
@@ -35,7 +35,7 @@ def response_answer(
     if survey.pickets:
         body += _picket_tables(prediction)
     if survey.lines:
-        body.append(_line_table(prediction))
+        body += [_line_table(prediction), *rows_left_out(len(survey.lines), _ROWS)]
     body.append(_("With --json you get every picket, line, gate and component."))
     return Answer(
         _("Predicted response: {survey}", survey=survey.title),

@@ -10,6 +10,13 @@ def some_gates(count: int, most: int) -> list[int]:
     return list(range(0, count, max(1, -(-(count - 1) // (most - 1)))))
 
 
+def rows_left_out(count: int, most: int) -> list[str]:
+    """The note under a table of the first `most` out of `count`, if any are missing."""
+    if count <= most:
+        return []
+    return [_("Shown: the first {most} of {count}; --json has them all.", most=most, count=count)]
+
+
 def shown_span(times_s: Real, first: int, last: int) -> str:
     """From one gate to another, or a dash where there is no first."""
     if first < 0:

@@ -15,6 +15,7 @@ from fieldkit.answer import Answer, Table
 from fieldkit.errors import InputError, is_refusal
 from fieldkit.files.numbers import parse_number
 from fieldkit.language import _, tell
+from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
@@ -269,7 +270,8 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
             ]
         else:
             lines += [*wrapped(item), ""]
-    for warning in answer.warnings:
+    said = [item for item in (*answer.body, *answer.warnings) if isinstance(item, str)]
+    for warning in (*answer.warnings, *solver_commands(said)):
         lines += [*wrapped(_("Warning: {text}", text=warning), Ink.WARNING), ""]
     return lines[:-1]
 

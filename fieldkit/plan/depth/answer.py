@@ -1,19 +1,21 @@
 """How deep the survey sees, in words, tables and data."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _, tell
+from fieldkit.language import _
 from fieldkit.plan.depth.line_reach import SHEETS
 from fieldkit.plan.depth.picture import draw_depths
 from fieldkit.plan.depth.reach import STANDARD_CONTRAST
 from fieldkit.plan.depth.study import Depths, DepthStudy
 from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth
-from fieldkit.plan.tables import shown_span, stand_in_note
+from fieldkit.plan.out_of_range import is_out_of_range
+from fieldkit.plan.tables import rows_left_out, shown_span, stand_in_note
 from fieldkit.survey.schema import Survey
 from fieldkit.units import figure, metres
 from planning.earth import MOST_LAYERS
@@ -26,10 +28,18 @@ _ROWS = 10
 
 
 def depth_answer(
-    survey: Survey, progress: Progress = no_progress, solver: "FullSolver | None" = None
+    survey: Survey,
+    progress: Progress = no_progress,
+    solver: "FullSolver | None" = None,
+    say: Callable[[str], None] = lambda text: None,
 ) -> Answer:
-    study = DepthStudy(survey, progress, solver)
-    body: list[str | Table] = [*_magnetic(study), _pickets(study), *_electric(study)]
+    study = DepthStudy(survey, progress, solver, say)
+    body: list[str | Table] = [
+        *_magnetic(study),
+        *_in_3d(study),
+        _pickets(study),
+        *_electric(study),
+    ]
     body += [_offsets(study), _upgrades(study)]
     cells = (cell for item in body if isinstance(item, Table) for row in item.rows for cell in row)
     if any(cell.endswith(GAP_MARK) for cell in cells):
@@ -39,25 +49,68 @@ def depth_answer(
                 "and its signal may change sign on the way down."
             )
         )
-    warnings = [*source_warnings(survey), *_caveats(study)]
-    if solver and not survey.targets:
-        warnings.append(_("The standard block takes the quick model; for 3-D give a [[target]]."))
+    warnings = [*source_warnings(survey), *_caveats(study, solver is not None)]
     title = _("Depth of investigation: {survey}", survey=survey.title)
     return Answer(title, body, _data(study), warnings, partial(draw_depths, study))
 
 
-def _caveats(study: DepthStudy) -> list[str]:
-    found = [*study.disturbed.caveats, *(c for one in study.solved.values() for c in one.caveats)]
-    if study.solved:
-        words = _(
-            "The 3-D solver was run for tops at: {tops}. The depths at other offsets are the "
-            "quick model's.",
+def _in_3d(study: DepthStudy) -> list[str]:
+    """Which figures are the solver's."""
+    if not study.solved:
+        return [_("The relief's signal is the 3-D solver's.")] if study.is_full else []
+    words = [
+        _(
+            "The 3-D solver was run for tops at: {tops}. The magnetic depths of the survey, the "
+            "pickets and the changes are interpolated between these, and a dash means seen at "
+            "none of them. Those at other offsets are the quick model's, under level ground.",
             tops=", ".join(map(metres, study.solved)),
         )
-        found.append(words)
-    else:
-        top = np.nan_to_num(study.depths["magnetic"].depth_m[0], nan=study.probe.top_m)
-        found += map(tell, study.probe.model_at(float(top)).caveats)
+    ]
+    if study.survey.relief:
+        words.append(
+            _(
+                "The target was solved under the relief, whose own signal is the solver's too. "
+                "Tops count from the ground at the CED's centre."
+            )
+        )
+    return [" ".join(words)]
+
+
+def _block_caveats(study: DepthStudy, has_solver: bool) -> list[str]:
+    if study.solved:
+        found = [caveat for one in study.solved.values() for caveat in one.caveats]
+        if study.buried_from_m > study.probe.top_m + 1:
+            found.append(
+                _(
+                    "At its own top the target stands out of the ground, and that part is cut "
+                    "off. It is buried from a top of {top} on.",
+                    top=metres(study.buried_from_m),
+                )
+            )
+        if is_out_of_range(study.probe.caveats(study.by_offset.depth_m)):
+            found.append(
+                _(
+                    "The target is beyond the quick model's range, so the magnetic depths at "
+                    "other offsets are only a rough guide."
+                )
+            )
+        return found
+    found = study.probe.caveats(np.append(study.reach.depth_m, study.by_offset.depth_m))
+    if study.probe.standard and (has_solver or is_out_of_range(found)):
+        found.append(_("The standard block takes the quick model; for 3-D give a [[target]]."))
+    return found
+
+
+def _caveats(study: DepthStudy, has_solver: bool) -> list[str]:
+    found = [*study.disturbed.caveats, *_block_caveats(study, has_solver)]
+    found += [
+        _(
+            "{change}: the quick relief model is then out of its range. Put that into the survey "
+            "file and use --solver 3d.",
+            change=upgrade.words,
+        )
+        for upgrade in study.rough_upgrades
+    ]
     if study.line_probe is None:
         most = MOST_LAYERS - 2
         found.append(_("The electric depth needs a section of at most {most} layers.", most=most))
@@ -66,7 +119,16 @@ def _caveats(study: DepthStudy) -> list[str]:
 
 def _magnetic(study: DepthStudy) -> list[str]:
     survey, rule, reach = study.survey, study.survey.depth, study.depths["magnetic"]
-    if np.isnan(reach.depth_m[0]):
+    if np.isnan(reach.depth_m[0]) and study.solved:
+        verdict = _(
+            "Magnetic, component {component}: the block is seen at none of the tops that were "
+            "solved. At best it gives {share:.0%} of the signal that is needed. The limit is: "
+            "{limit}.",
+            component=study.component,
+            share=reach.margins.max(),
+            limit=_(LIMIT_TITLES[reach.limit[0]]),
+        )
+    elif np.isnan(reach.depth_m[0]):
         verdict = _(
             "Magnetic, component {component}: the block is not seen at any depth. At best it "
             "gives {share:.0%} of the signal that is needed. The limit is: {limit}.",
@@ -191,7 +253,8 @@ def _electric(study: DepthStudy) -> list[str | Table]:
         depth=metres(probe.depths_m[-1]),
     )
     columns = [_("Line"), _("Usable gates"), _("Sheet"), _("Depth"), _("Limit"), _("Factor")]
-    return [*body, Table(title, columns, rows)]
+    cut = rows_left_out(len(study.survey.lines), _ROWS)
+    return [*body, Table(title, columns, rows), *cut]
 
 
 def _by_offset(study: DepthStudy) -> dict[str, Reach]:
@@ -201,9 +264,10 @@ def _by_offset(study: DepthStudy) -> dict[str, Reach]:
 
 def _offsets(study: DepthStudy) -> Table:
     reaches = _by_offset(study)
+    magnetic = _("Magnetic, quick model") if study.solved else _("Magnetic")
     return Table(
         _("With the block or a radial line at other offsets, in noise and residual TE only"),
-        [_("Offset"), _("Magnetic"), _("Limit"), *(_(SHEETS[k]) for k in reaches if k in SHEETS)],
+        [_("Offset"), magnetic, _("Limit"), *(_(SHEETS[k]) for k in reaches if k in SHEETS)],
         [
             [
                 metres(offset),
@@ -272,6 +336,7 @@ def _data(study: DepthStudy) -> dict[str, Any]:
         "depths": _depth_data(study.depths),
         "limit": LIMITS[study.depths["magnetic"].limit[0]],
         "tops_tried_m": study.tops_m,
+        **({"solver": "3d"} if study.solved else {}),
         "sheets_tried_m": study.line_probe.depths_m if study.line_probe else [],
         "pickets": {
             name: {

@@ -32,7 +32,10 @@ def _map(study: DepthStudy, axes: "Axes") -> None:
         marks = axes.scatter(x[seen], y[seen], size, c=depths[seen], cmap="viridis_r", vmin=0)
         axes.figure.colorbar(marks, ax=axes, label=_("Depth, m"))
     draw_layout(axes, study.survey)
-    axes.set_title(_("The deepest top seen; grey pickets see none"))
+    if study.solved:
+        axes.set_title(_("The deepest top seen; grey: none of those solved"))
+    else:
+        axes.set_title(_("The deepest top seen; grey pickets see none"))
 
 
 def _window(study: DepthStudy, axes: "Axes") -> None:
@@ -54,6 +57,10 @@ def _window(study: DepthStudy, axes: "Axes") -> None:
 
 def _magnetic(study: DepthStudy, axes: "Axes") -> None:
     label = _("the block moved to this offset")
+    if study.solved:
+        label += "\n" + _("(quick model, level ground)")
+        lines = [axes.axhline(top, color="0.4", lw=1, ls=":") for top in study.solved]
+        lines[0].set_label(_("tops solved in 3-D"))
     outside = study.offsets_m > study.ced.radius_m
     axes.plot(
         study.offsets_m[outside],

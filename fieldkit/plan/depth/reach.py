@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldkit.answer import Progress, no_progress
-from fieldkit.language import _
+from fieldkit.language import _, tell
 from fieldkit.plan.floor import disturbances, floor_of, reach_of
 from fieldkit.plan.ground import blocks_of
 from fieldkit.plan.noise import noise_v
@@ -18,6 +18,7 @@ from fieldkit.survey.physical import ced_of, earth_of, gates_of, pulse_of, with_
 from fieldkit.survey.schema import Survey
 from planning import Ced, Gates, Pulse
 from planning.engine import polar
+from planning.messages import Caveat
 from planning.sheets import conducting_depth
 from planning.target.block import Block
 from planning.target.quick import BlockCurrents, TargetModel
@@ -57,6 +58,7 @@ class Probe:
         self._models, self._progress = models, progress
         self._currents: list[BlockCurrents] = []
         self._tables: dict[str, tuple[Real, Floor]] = {}
+        self._caveats: dict[float, tuple[Caveat, ...]] = {}
 
     def with_ced(self, ced: Ced) -> "Probe":
         """The same blocks under another CED."""
@@ -98,6 +100,18 @@ class Probe:
         signals, floor = self._table(component)
         return self.reach(signals[:-1], floor)
 
+    def caveats(self, depths_m: Real) -> list[str]:
+        """The quick model's, at the target's own top and at those that gave these depths.
+
+        The contrast changes from layer to layer; each caveat is told for the first top that has it.
+        """
+        last = np.searchsorted(self.tops_m, np.nan_to_num(depths_m).max(initial=0))
+        found: dict[tuple[str, object], str] = {}
+        for top in (self.top_m, *self.tops_m[: last + 1]):
+            for caveat in self._caveats[top]:
+                found.setdefault((caveat.template, caveat.values.get("name")), tell(caveat))
+        return list(found.values())
+
     def _lowered(self) -> Iterator[tuple[float, TargetModel]]:
         """Down the ladder, and last at the target's own depth."""
         for index, top in enumerate([*self.tops_m, self.top_m]):
@@ -105,6 +119,7 @@ class Probe:
             model = (self._models or {}).get(top) or self.model_at(top)
             if self._models is not None:
                 self._models[top] = model
+            self._caveats[top] = model.caveats
             yield top, model
 
     def _signals(self, points: Real, component: str, tops: slice) -> Real:
@@ -186,12 +201,15 @@ class Probe:
         return np.geomspace(1.1 * knee, bottom + knee, _TOPS) - knee
 
 
-def picket_depths(survey: Survey, component: str = "z", progress: Progress = no_progress) -> Real:
-    """The deepest top that each picket sees, or NaN."""
+def picket_depths(
+    survey: Survey, component: str = "z", progress: Progress = no_progress
+) -> tuple[Real, list[str]]:
+    """The deepest top that each picket sees, or NaN, and the quick models' caveats."""
     stations = Stations.of(survey)
     probe = Probe(survey, progress=progress)
-    floor = floor_of(disturbances(survey, stations, progress), component)
-    return np.concatenate(
+    disturbed = disturbances(survey, stations, progress)
+    floor = floor_of(disturbed, component)
+    depths_m = np.concatenate(
         [
             probe.reach(
                 probe.signals_v(stations.points[some], component), Floor(floor.total[some])
@@ -201,3 +219,4 @@ def picket_depths(survey: Survey, component: str = "z", progress: Progress = no_
             )
         ]
     )
+    return depths_m, [*disturbed.caveats, *probe.caveats(depths_m)]

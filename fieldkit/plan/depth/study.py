@@ -1,5 +1,6 @@
 """The depth of investigation of a whole survey, and what better equipment would add to it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from fieldkit.plan.depth.line_reach import LineProbe, LineSignals
 from fieldkit.plan.depth.reach import OFFSETS, Probe
 from fieldkit.plan.feed import highest_currents, load_of
 from fieldkit.plan.floor import disturbances, floor_of, judged_stations, reach_of, window_of
+from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.plan.parts import Real, Stations
 from fieldkit.plan.prediction import Prediction
 from fieldkit.survey.physical import ced_of, with_ced
@@ -51,12 +53,22 @@ class Sight:
     coil_v: Real
     coil_floor: Floor
     lines: LineSignals | None
+    caveats: list[str]
 
 
 class DepthStudy:
-    """A `solver` takes over the survey's own relief and targets; the rest stays quick."""
+    """A `solver` takes over the survey's own relief and targets; the rest stays quick.
 
-    def __init__(self, survey: Survey, progress: Progress, solver: "FullSolver | None") -> None:
+    `say` is told which tops it is about to solve.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        progress: Progress,
+        solver: "FullSolver | None",
+        say: Callable[[str], None],
+    ) -> None:
         self.survey, self.ced, self.component = survey, ced_of(survey), survey.sensor.components[0]
         self.stations: Stations = judged_stations(survey)
         self.offsets_m = OFFSETS * self.ced.radius_m
@@ -64,16 +76,16 @@ class DepthStudy:
         has_room = len(survey.layers) + 2 <= MOST_LAYERS
         self.line_probe = LineProbe(survey, progress) if has_room else None
         self.is_full = bool(solver and (survey.targets or survey.relief))
-        ground = survey.model_copy(update={"targets": ()})
-        self.disturbed = disturbances(
-            ground, self.stations, progress, solver.models if solver else None
-        )
+        # With a target the quick models come first, to find the tops that are worth solving.
+        models = solver.models if solver and not survey.targets else None
+        self.disturbed = disturbances(survey, self.stations, progress, models)
 
         self.tops_m, self.solved = self.probe.tops_m, dict[float, Prediction]()
+        self.buried_from_m = 0.0
         self.sight = self._sight(self.probe, self.disturbed)
         self.expected_v = self.probe.expected_v(self.stations.points, self.component)
         if solver and survey.targets:
-            self._solve_in_full(solver, progress)
+            self._solve_in_full(solver, progress, say)
         self.reach = reach_of(survey, self.tops_m, self.sight.coil_v, self.sight.coil_floor)
         self.window = window_of(survey, self.expected_v, self.sight.coil_floor)
         self.by_offset = self.probe.against_offset(self.component)
@@ -81,9 +93,12 @@ class DepthStudy:
 
         self.depths = self._depths(self.sight, Upgrade("", ""))
         self.upgrades: list[tuple[Upgrade, Depths]] = []
+        self.rough_upgrades: list[Upgrade] = []
         for upgrade in _upgrades(survey, self.ced):
             if sight := self._sight_from(upgrade.ced) if upgrade.ced else self.sight:
                 self.upgrades.append((upgrade, self._depths(sight, upgrade)))
+                if is_out_of_range(sight.caveats) and not is_out_of_range(self.sight.caveats):
+                    self.rough_upgrades.append(upgrade)
 
     @property
     def picket_offsets_m(self) -> Real:
@@ -109,16 +124,19 @@ class DepthStudy:
             found[name] = deepest(reach.depths_m, margins)
         return found
 
-    def _solve_in_full(self, solver: "FullSolver", progress: Progress) -> None:
-        from fieldkit.plan.depth.full import solved_tops
+    def _solve_in_full(
+        self, solver: "FullSolver", progress: Progress, say: Callable[[str], None]
+    ) -> None:
+        from fieldkit.plan.depth.full import Lowering, buried_from_m
 
         guess = float(self._depths(self.sight, Upgrade("", ""))["magnetic"].depth_m[0])
-        floor = self.sight.coil_floor
-        self.solved = solved_tops(self.probe, self.stations, floor, guess, solver, progress)
+        lowering = Lowering(self.probe, self.stations, solver, progress, say)
+        self.buried_from_m = buried_from_m(self.probe)
+        self.solved, self.disturbed = lowering.run(guess, self.disturbed)
         # Depths are interpolated in their logarithm, which an outcrop's does not have.
         self.tops_m = np.maximum([*self.solved], 0.1)
         signals = np.array([found.volts("target") for found in self.solved.values()])
-        self.sight = replace(self.sight, coil_v=signals)
+        self.sight = replace(self._sight(self.probe, self.disturbed), coil_v=signals)
         self.expected_v = self.solved[self.probe.top_m].volts("target")
 
     def _sight(self, probe: Probe, disturbed: Prediction) -> Sight:
@@ -128,7 +146,7 @@ class DepthStudy:
         else:
             lines = self._radial_signals(probe.ced)
         coil_v = probe.signals_v(self.stations.points, self.component)
-        return Sight(coil_v, floor_of(disturbed, self.component), lines)
+        return Sight(coil_v, floor_of(disturbed, self.component), lines, disturbed.caveats)
 
     def _sight_from(self, ced: Ced) -> Sight | None:
         """None if that CED cannot be modelled, as when it reaches off the elevation grid, or

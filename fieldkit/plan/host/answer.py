@@ -13,7 +13,7 @@ from fieldkit.plan.host.fitting import Fitted, root_mean_square
 from fieldkit.plan.host.picture import draw_each, draw_fit
 from fieldkit.plan.host.request import Request
 from fieldkit.plan.host.soundings import Curves
-from fieldkit.plan.tables import rough_metres
+from fieldkit.plan.tables import rough_metres, rows_left_out
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.schema import Survey
 from fieldkit.units import MISSING, figure, seconds
@@ -40,7 +40,7 @@ def host_answer(
     fitted = Fitted.to(found.curves, request, progress)
     progress(_("Finding equivalent sections"), 0.7)
     body = [_verdict(fitted, request), _section(fitted), *_ranges(fitted)]
-    body += [_coverage(fitted), _curves(fitted)]
+    body += [_coverage(fitted), _curves(fitted), *rows_left_out(len(fitted.curves), _ROWS)]
     warnings = [*found.warnings, *fitted.doubts()]
     data = {**_fit_data(fitted), "equivalents": _range_data(fitted), "assumed": found.notes}
     answer = Answer(

@@ -9,12 +9,13 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.language import _
 from fieldkit.plan.feed import source_warnings
+from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.plan.parts import Real
 from fieldkit.plan.pipeline.picture import draw_pipelines
 from fieldkit.plan.pipeline.pipes import pipe_caveats
 from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, FARTHEST_M, PipelineStudy
 from fieldkit.plan.prediction import predict
-from fieldkit.plan.tables import rough_metres, shown_span, some_gates, stand_in_note
+from fieldkit.plan.tables import rough_metres, rows_left_out, shown_span, some_gates, stand_in_note
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, figure, metres, seconds, volts
 
@@ -30,7 +31,7 @@ def pipeline_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     data = _data(study)
     if survey.lines:
         table, data["lines"] = _lines(study)
-        body.append(table)
+        body += [table, *rows_left_out(len(survey.lines), _ROWS)]
     return Answer(
         _("Pipelines: {survey}", survey=survey.title),
         body,
@@ -39,6 +40,7 @@ def pipeline_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
             *source_warnings(survey),
             *pipe_caveats(study.network, study.stations),
             *study.others.caveats,
+            *solver_commands(study.others.caveats),
         ],
         partial(draw_pipelines, study),
     )

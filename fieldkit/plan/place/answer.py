@@ -11,6 +11,7 @@ from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.language import _
 from fieldkit.plan.drawing import draw_layout
 from fieldkit.plan.floor import LIMIT_TITLES, LIMITS
+from fieldkit.plan.out_of_range import is_out_of_range, solver_commands
 from fieldkit.plan.place.land import BARS, Land
 from fieldkit.plan.place.score import Rating
 from fieldkit.plan.place.search import Search, search_place
@@ -146,7 +147,17 @@ def _warnings(survey: Survey, search: Search) -> list[str]:
         )
     if survey.ced and survey.ced.built:
         warnings.append(_("Every CED is judged as designed; the rays as built are left out."))
-    return [*warnings, *best.caveats]
+    warnings += best.caveats
+    rough = [label for label, rating in _entries(search) if is_out_of_range(rating.caveats)]
+    if rough and not is_out_of_range(best.caveats):
+        warnings.append(
+            _(
+                "The quick models are out of their range for these rows: {rows}. Check such a CED "
+                "with --solver 3d.",
+                rows=", ".join(rough),
+            )
+        )
+    return [*warnings, *solver_commands(warnings)]
 
 
 def _data(rating: Rating) -> dict[str, Any]:

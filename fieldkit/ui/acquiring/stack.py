@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fieldkit import units
 from fieldkit.acquire.views import Guidance, Phase, ReceiverView, StationView
 from fieldkit.language import N_, _
+from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.reading import Reading
 from fieldkit.ui.grades import GRADE_INKS
@@ -81,6 +82,8 @@ def particulars(seen: ReceiverView) -> str:
         found.append(_("gain {gain:g}", gain=reading.setup.gain))
     if seen.battery_v is not None:
         found.append(_("battery {voltage}", voltage=units.volts(seen.battery_v)))
+    if seen.prediction and is_out_of_range(seen.prediction.caveats):
+        found.append(_("rough model: F6"))
     return " · ".join(found)
 
 

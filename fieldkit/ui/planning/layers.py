@@ -49,7 +49,8 @@ def _residual(survey: Survey, component: str, progress: Progress) -> Result:
 def _depth(survey: Survey, component: str, progress: Progress) -> Result:
     from fieldkit.plan.depth.reach import picket_depths
 
-    return Result(picket_depths(survey, component, progress=progress))
+    depths_m, caveats = picket_depths(survey, component, progress=progress)
+    return Result(depths_m, tuple(caveats))
 
 
 RESIDUAL = Layer("residual", N_("Residual"), _residual)

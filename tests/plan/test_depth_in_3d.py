@@ -1,0 +1,73 @@
+"""What `plan depth` asks of the 3-D solver, and in which order."""
+
+import numpy as np
+import pytest
+
+from fieldkit.plan.depth.answer import depth_answer
+from fieldkit.plan.ground import relief_part, target_part
+from fieldkit.plan.parts import Part
+from fieldkit.survey.load import load_survey
+from tests.plan.test_ground import RELIEF, TARGET, X, survey
+
+
+class ScaledSolver:
+    """The quick models times known factors, with a record of what was asked."""
+
+    def __init__(self, target=1.0, relief=1.0):
+        self.events = []
+        self.models = {
+            "relief": self._scaled("relief", relief_part, relief),
+            "target": self._scaled("target", target_part, target),
+        }
+
+    def announce(self, surveys, stations):
+        self.events.append(("announce", [self._top(one) for one in surveys]))
+
+    def _scaled(self, name, model, factor):
+        def part(survey, stations, progress):
+            self.events.append((name, self._top(survey)))
+            found = model(survey, stations, progress)
+            return Part(factor * found.dbdt, factor * found.line_v)
+
+        return part
+
+    def _top(self, survey):
+        assert survey.relief, "the target must be lowered under the survey's relief"
+        return survey.targets[0].top_m
+
+
+def sloping(tmp_path, slope):
+    path = survey(tmp_path, slope * X, RELIEF + TARGET.format(east=900, rho=1), at=(900, 150))
+    text = path.read_text(encoding="utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01")
+    text = text.replace("resistivity_ohm_m = 200", "resistivity_ohm_m = 20")
+    rules = "[tolerance]\ncurrent_share = 0\nposition_m = 0\nrelief_share = 0.0001\n"
+    path.write_text(text + rules, encoding="utf-8")
+    return load_survey(path)
+
+
+def test_every_top_is_announced_before_it_is_solved_under_the_relief(tmp_path):
+    solver, said = ScaledSolver(target=30.0), []
+    answer = depth_answer(sloping(tmp_path, 0.01), solver=solver, say=said.append)
+    (kind, first), *rest = solver.events
+    assert kind == "announce" and len(first) == 3 and said[0].startswith("Tops to solve in 3-D")
+    assert rest[:4] == [("relief", 100), *(("target", top) for top in first)]
+    more = [top for _kind, top in rest[5::2]]
+    assert more and rest[4:] == [e for t in more for e in (("announce", [t]), ("target", t))]
+    assert len(said) == 1 + len(more) and "still seen" in said[1]
+
+    tops, found = answer.data["tops_tried_m"], answer.data["depths"]["magnetic_m"]
+    assert tops == pytest.approx(first + more) and tops[-2] < found < tops[-1]
+    assert any("solved under the relief" in str(item) for item in answer.body)
+    assert [text for text in answer.warnings if "--solver" in text] == []
+    assert "other offsets are only a rough guide" in answer.warnings[-1]
+
+
+def test_the_floor_takes_the_solvers_relief_and_no_top_is_sought_in_the_air(tmp_path):
+    valley, said = sloping(tmp_path, -0.2), []
+    answer = depth_answer(valley, solver=ScaledSolver(relief=1e9), say=said.append)
+    assert np.isnan(answer.data["depths"]["magnetic_m"]) and answer.data["limit"] == "relief"
+    assert "seen at none of the tops that were solved" in answer.body[0]
+    assert (
+        answer.data["tops_tried_m"][:2] == pytest.approx([100, 180]) and "seen at none" in said[1]
+    )
+    assert "buried from a top of 180 m" in answer.warnings[0]

@@ -1,0 +1,71 @@
+"""No quick model is used silently beyond its range, and no user is sent to a missing option."""
+
+import re
+
+import pytest
+
+from fieldkit.acquire.route import planned_tasks
+from fieldkit.acquire.spoiling import spoilt_in_plan
+from fieldkit.answer import Answer, no_progress
+from fieldkit.language import choose_language
+from fieldkit.plan.out_of_range import OPTION, solver_commands
+from fieldkit.survey.load import load_survey
+from fieldkit.ui.dialogs import _lines_of
+from fieldkit.ui.planning.layers import DEPTH
+from tests.language.missing import entries
+from tests.plan.test_ground import LINE, RELIEF, TARGET, X, survey
+
+STRONG = TARGET.format(east=900, rho=1)
+PIPE = "[[pipeline]]\npath = [[3000, -200], [3000, 200]]\n"
+
+
+def one_gate(path):
+    text = path.read_text(encoding="utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01")
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize("command", ["budget", "pipeline"])
+def test_a_command_without_the_option_names_those_that_have_it(fieldkit, tmp_path, command):
+    path = one_gate(survey(tmp_path, more=STRONG + PIPE))
+    *_, caveat, line = fieldkit("plan", command, path, "--json").json["warnings"]
+    assert "conducts 20 times better" in caveat
+    named = re.findall(r"plan \w+|qc", line)
+    assert len(named) == 4
+    for words in named:
+        assert fieldkit(*words.split(), "absent", "--solver=3d").err.startswith("absent")
+
+
+def test_translations_keep_the_option_by_which_such_caveats_are_known():
+    assert [e.msgid for e in entries() if (OPTION in e.msgid) != (OPTION in e.msgstr)] == []
+
+
+@pytest.mark.parametrize("language", ["en", "ru"])
+def test_the_screens_name_the_commands_once(language):
+    choose_language(language)
+    caveats = [f"Use {OPTION}."]
+
+    def count(answer):
+        return str(_lines_of(answer, 200)).count("plan depth")
+
+    assert count(Answer("", caveats)) == 1
+    assert count(Answer("", [], warnings=[*caveats, *solver_commands(caveats)])) == 1
+    assert count(Answer("", ["Holes were bridged."])) == 0
+
+
+def test_the_depth_map_and_the_spoilt_marks_tell_of_steep_ground(tmp_path):
+    steep = load_survey(one_gate(survey(tmp_path, 0.4 * X, RELIEF + STRONG, at=(900, 400))))
+    caveats = " ".join(DEPTH.work(steep, "z", no_progress).caveats)
+    assert "too steep" in caveats and caveats.count("times better") == 1
+    (mark,) = spoilt_in_plan(steep, planned_tasks(steep))[0].values()
+    assert "out of its range" in mark
+
+
+def test_the_depth_tells_of_the_targets_own_layer_and_of_lines_not_shown(fieldkit, tmp_path):
+    deep = TARGET.format(east=900, rho=4).replace("top_m = 100", "top_m = 1500")
+    lines = "".join(LINE.replace("MN", f"L{number}") for number in range(12))
+    exact = "[tolerance]\ncurrent_share = 0\nposition_m = 0\n"
+    path = one_gate(survey(tmp_path, more=deep + lines + exact, at=(900, 150)))
+    shown = " ".join(fieldkit("plan", "depth", path).out.split())
+    assert float(re.search(r"down to a top at (\d+) m", shown)[1]) < 250
+    assert "conducts 50 times better" in shown and "Shown: the first 10 of 12" in shown

@@ -1,81 +1,70 @@
-"""The ground's surface on a mesh: wires laid on it, and coils standing on it."""
+"""The ground's surface on a mesh: lines laid on it, and coils standing on it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from planning.arrays import Real
-from planning.full.mesh import Mesh
-from planning.sources import Wire
+from planning.full.mesh import GAUSS, Mesh, lagrange
 
 Heights = Callable[[Real, float], Real]
 """Of the ground above the datum at (..., 2) points, smoothed for a given spacing."""
 
 
-def level_ground(points: Real, spacing_m: float) -> Real:
-    return np.zeros(points.shape[:-1])
-
-
 class Ground:
-    """``columns_m`` is the mean height of the ground over each column of cells."""
+    """The surface is bilinear between ``nodes_m``, its heights at the columns of nodes."""
 
-    def __init__(self, mesh: Mesh, heights: Heights) -> None:
-        self.mesh = mesh
-        x, y = np.meshgrid(*mesh.middles[:2], indexing="ij")
-        wide, long = np.meshgrid(*mesh.widths[:2], indexing="ij")
-        scales = np.rint(np.log2(np.sqrt(wide * long)))
-        self.columns_m = np.zeros(x.shape)
-        thirds = np.array(list(np.ndindex(3, 3)))[:, None] / 3 - 1 / 3
+    def __init__(self, mesh: Mesh, nodes_m: Real) -> None:
+        self.mesh, self.nodes_m = mesh, nodes_m
+
+    @classmethod
+    def of(cls, mesh: Mesh, heights: Heights) -> "Ground":
+        places = np.stack(np.meshgrid(*mesh.nodes[:2], indexing="ij"), axis=-1)
+        spacings = np.sqrt(np.outer(*(np.gradient(nodes) for nodes in mesh.nodes[:2])))
+        scales, nodes_m = np.rint(np.log2(spacings)), np.zeros(spacings.shape)
         for scale in np.unique(scales):
-            some = scales == scale
-            middles, sides = (
-                np.column_stack([a[some], b[some]]) for a, b in ((x, y), (wide, long))
-            )
-            self.columns_m[some] = heights(middles + thirds * sides, 2**scale / 3).mean(axis=0)
+            nodes_m[scales == scale] = heights(places[scales == scale], 2**scale / 2)
         # Far away a regional slope would leave the mesh.
-        self.columns_m = np.clip(self.columns_m, mesh.nodes[2][2], mesh.nodes[2][-6])
+        return cls(mesh, np.clip(nodes_m, mesh.nodes[2][1], mesh.nodes[2][-2]))
+
+    @cached_property
+    def gauss_points(self) -> Real:
+        """Two by two in each column of cells, shaped (x, y, 2, 2, xy)."""
+        x, y = (n[:-1, None] + np.outer(np.diff(n), GAUSS) for n in self.mesh.nodes[:2])
+        return np.stack(np.broadcast_arrays(x[:, None, :, None], y[:, None]), axis=-1)
+
+    @cached_property
+    def columns_m(self) -> Real:
+        """The heights at those points, shaped (x, y, 4)."""
+        return self.heights(self.gauss_points.reshape(-1, 2)).reshape(*self.mesh.shape[:2], 4)
 
     def heights(self, points: Real) -> Real:
-        """The surface as the mesh sees it: bilinear between the middles of its columns."""
-        (i, u), (j, v) = (
-            _lagrange(m, p, 2) for m, p in zip(self.mesh.middles, points.T, strict=False)
-        )
-        return np.einsum("pa,pb,pab->p", u, v, self.columns_m[i[:, :, None], j[:, None]])
+        return self.between_nodes(self.nodes_m[..., None], points)[0, :, 0]
 
-    def laid(self, wires: Sequence[Wire]) -> Real:
-        """The wires' current on the edges, in A·m."""
-        return np.sum(
-            [wire.current_a * self.mesh.along(self._path(wire)) for wire in wires], axis=0
-        )
-
-    def sheet(self) -> Real:
-        """The ground's volume over the datum, on the level edges at the datum."""
+    def between_nodes(self, values: Real, points: Real) -> Real:
+        """Values shaped (x, y, n), and their slopes along x and y, shaped (3, points, n)."""
         mesh = self.mesh
-        datum = int(np.searchsorted(mesh.nodes[2], 0))
-        volumes = np.pad(self.columns_m * np.outer(*mesh.widths[:2]), 1)
-        along = (volumes[1:-1, 1:] + volumes[1:-1, :-1], volumes[1:, 1:-1] + volumes[:-1, 1:-1])
-        edges = np.zeros(mesh.edges)
-        for axis, both in enumerate(along):
-            edges[mesh.edge_index(axis, (*np.indices(both.shape), np.array(datum)))] = both / 2
-        return edges
+        (i, u), (j, v) = (lagrange(mesh.nodes[a], points[:, a], 2) for a in range(2))
+        du, dv = (np.array([-1, 1]) / mesh.widths[a][k[:, :1]] for a, k in enumerate((i, j)))
+        corners = values[i[:, :, None], j[:, None]]
+        return np.einsum("kpa,kpb,pabn->kpn", [u, du, u], [v, v, dv], corners)
 
-    def without_air_charges(self, fields: Real) -> Real:
-        """Columns of fields, less the gradient that makes Ez vanish above the datum.
+    def line(self, ends: Real) -> Real:
+        """The weights of the edges in the voltage of a line that follows the surface.
 
-        A gradient in the air carries no current, so the solver leaves it to chance; a hill that
-        is put there would turn that chance into a source.
+        Each electrode is driven down until it is in a cell that conducts.
         """
-        mesh, out = self.mesh, fields.copy()
-        in_air = mesh.widths[2] * (mesh.middles[2] > 0)
-        for field in out.T:
-            upward = field[-math.prod(mesh.edge_shape(2)) :].reshape(mesh.edge_shape(2), order="F")
-            field -= mesh.gradient(np.pad(np.cumsum(upward * in_air, 2), [(0, 0), (0, 0), (1, 0)]))
-        return out
+        step = min(widths.min() for widths in self.mesh.widths[:2])
+        points = np.linspace(*ends, math.ceil(math.dist(*ends) / step) + 1)
+        path = np.column_stack([points, self.heights(points)])
+        i, j = (np.searchsorted(self.mesh.nodes[a], ends[:, a]) - 1 for a in range(2))
+        feet = path[[0, -1]]
+        feet[:, 2] = np.minimum(feet[:, 2], self.columns_m[i, j].max(axis=1))
+        return self.mesh.along(np.concatenate([feet[:1], path, feet[1:]]))
 
     def coils(self, points: Real) -> sparse.csr_array:
         """From a field on the faces to its x, y and z on the surface, in rows (xyz, points).
@@ -86,10 +75,10 @@ class Ground:
         mesh, blocks = self.mesh, []
         for axis in range(3):
             x, y, z = (mesh.nodes[a] if a == axis else mesh.middles[a] for a in range(3))
-            (i, u), (j, v) = _lagrange(x, points[:, 0], 4), _lagrange(y, points[:, 1], 4)
+            (i, u), (j, v) = lagrange(x, points[:, 0], 4), lagrange(y, points[:, 1], 4)
             i, j = np.broadcast_arrays(i[:, :, None], j[:, None])
             ground = self.heights(np.column_stack([x[i.ravel()], y[j.ravel()]]))
-            k, w = _lagrange(z, ground, 3, self._first_in_air(axis)[i, j].ravel())
+            k, w = lagrange(z, ground, 3, self._first_in_air(axis)[i, j].ravel())
             weights = (u[:, :, None] * v[:, None]).reshape(-1, 1) * w
             faces = mesh.face_index(axis, (i.reshape(-1, 1), j.reshape(-1, 1), k))
             rows = (weights.ravel(), faces.ravel(), 48 * np.arange(len(points) + 1))
@@ -99,7 +88,7 @@ class Ground:
     @cached_property
     def _top_nodes(self) -> NDArray[np.intp]:
         """The highest node that conducts, in each column of nodes."""
-        tops = np.pad(np.searchsorted(self.mesh.nodes[2], self.columns_m), 1, "edge")
+        tops = np.pad(np.searchsorted(self.mesh.nodes[2], self.columns_m.max(axis=-1)), 1, "edge")
         return np.max([tops[1:, 1:], tops[1:, :-1], tops[:-1, 1:], tops[:-1, :-1]], axis=0)
 
     def _first_in_air(self, axis: int) -> NDArray[np.intp]:
@@ -109,50 +98,3 @@ class Ground:
         if axis != 1:
             tops = np.maximum(tops[:, 1:], tops[:, :-1])
         return tops
-
-    def _path(self, wire: Wire) -> Real:
-        """The wire on the surface, with each electrode driven down into its own column."""
-        step = min(widths.min() for widths in self.mesh.widths[:2])
-        pieces = [
-            np.linspace(a, b, math.ceil(math.dist(a, b) / step), endpoint=False)
-            for a, b in pairwise(wire.path)
-        ]
-        points = np.concatenate([*pieces, [wire.path[-1]]])
-        path = np.column_stack([points, self.heights(points)])
-        if wire.closed:
-            return path
-        ends = path[[0, -1]]
-        ends[:, 2] = self._electrode_heights(ends[:, :2])
-        return np.concatenate([ends[:1], path, ends[1:]])
-
-    def _electrode_heights(self, ends: Real) -> Real:
-        i, j = (np.searchsorted(self.mesh.nodes[a], ends[:, a]) - 1 for a in range(2))
-        return np.minimum(self.heights(ends), self.columns_m[i, j])
-
-
-class Nudged(Ground):
-    """Level ground, over which wires and coils are lifted by a ``share`` of another's heights."""
-
-    def __init__(self, level: Ground, uneven: Ground, share: float) -> None:
-        self.mesh, self.columns_m = level.mesh, level.columns_m
-        self._uneven, self._share = uneven, share
-
-    def heights(self, points: Real) -> Real:
-        return self._share * self._uneven.heights(points)
-
-    def _electrode_heights(self, ends: Real) -> Real:
-        return np.zeros(len(ends))
-
-
-def _lagrange(
-    nodes: Real, places: Real, count: int, first: NDArray[np.intp] | None = None
-) -> tuple[NDArray[np.intp], Real]:
-    """For each place, ``count`` nodes around it or from ``first`` on, and their weights."""
-    if first is None:
-        first = np.searchsorted(nodes, places) - count // 2
-    index = np.clip(first, 0, len(nodes) - count)[:, None] + np.arange(count)
-    at, weights = nodes[index], np.ones(index.shape)
-    for own, other in np.ndindex(count, count):
-        if own != other:
-            weights[:, own] *= (places - at[:, other]) / (at[:, own] - at[:, other])
-    return index, weights

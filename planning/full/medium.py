@@ -35,19 +35,18 @@ class Medium:
     def of(
         cls, earth: Earth, mesh: Mesh, ground_m: Real | float = 0.0, blocks: Sequence[Block] = ()
     ) -> "Medium":
-        """``ground_m`` is the height of each column; a cell that it cuts conducts in part."""
+        """``ground_m`` is a few heights in each column; a cell that they cut conducts in part."""
         rho = earth.resistivities_ohm_m
         air = _AIR / rho[np.isfinite(rho)].max()
         sigma = np.maximum(conductivities(earth, 0.0).real, air)
         low, high = mesh.nodes[2][:-1], mesh.nodes[2][1:]
-        top = np.clip(np.broadcast_to(ground_m, mesh.shape[:2])[..., None], low, high)
+        heights = np.zeros((*mesh.shape[:2], 1)) + ground_m
+        top = np.clip(heights[..., None], low, high).mean(axis=2)
         filled, thickness = (top - low) / (high - low), np.maximum(top - low, 1e-300)
         level = _across(earth, sigma, -top, -low) / (high - low)
         resistance = _across(earth, earth.anisotropies**2 / sigma, -top, -low)
         upright = filled * thickness / np.maximum(resistance, 1e-300)
-        layers = layers_at(earth, -(top + low) / 2)
-        polarizable = np.array([layer.chargeability > 0 for layer in earth.layers])
-        kinds = np.where(polarizable[layers] & (filled > 0), layers, _PLAIN)
+        kinds = np.where(filled > 0, kinds_of(earth)[layers_at(earth, -(top + low) / 2)], _PLAIN)
         for block in blocks:
             inside = cells_of(mesh, block)
             level[inside] = upright[inside] = filled[inside] / block.resistivity_ohm_m
@@ -86,6 +85,11 @@ class Medium:
             change = self.masses.get(kind, 0.0) - other.masses.get(kind, 0.0)
             total += np.outer(np.asarray(change)[edges], factors[kind])
         return total
+
+
+def kinds_of(earth: Earth) -> NDArray[np.intp]:
+    """The kind of each layer."""
+    return np.array([k if one.chargeability else _PLAIN for k, one in enumerate(earth.layers)])
 
 
 def bounds_of(block: Block) -> Real:

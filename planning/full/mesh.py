@@ -12,34 +12,40 @@ from scipy import sparse
 
 from planning.arrays import Real
 
+GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # two nodes between 0 and 1
 _CELLS_IN = 8  # multigrid must be able to halve an axis three times
 
 
 @dataclass(frozen=True)
 class Zone:
-    """A stretch of an axis whose cells may be no wider than ``cell_m``."""
+    """A stretch of an axis whose cells may be no wider than ``cell_m``.
+
+    Outside it each may be ``growth`` times its neighbour for ``before_m`` and ``after_m``, and
+    farther out twice.
+    """
 
     low: float
     high: float
     cell_m: float
+    growth: float
+    before_m: float = math.inf
+    after_m: float = math.inf
 
 
 def graded_axis(
     zones: Sequence[Zone],
     ends: tuple[float, float],
-    growth: float,
     fixed: Sequence[float] = (),
     wished: Sequence[float] = (),
 ) -> Real:
-    """Nodes whose spacing grows by ``growth`` from cell to cell away from the zones.
-
-    ``fixed`` places become nodes, and ``wished`` ones too unless that makes a sliver.
-    """
-    lows, highs, cells = np.array([astuple(zone) for zone in zones]).T
+    """``fixed`` places become nodes, and ``wished`` ones too unless that makes a sliver."""
+    lows, highs, cells, growths, befores, afters = np.array([astuple(zone) for zone in zones]).T
+    slow, fast = np.log(growths), np.log(np.maximum(growths, 2))
 
     def width(x: float) -> float:
         away = np.maximum(np.maximum(lows - x, x - highs), 0)
-        return float(np.min(cells + math.log(growth) * away))
+        near = np.minimum(away, np.where(x < lows, befores, afters))
+        return float(np.min(cells + slow * near + fast * (away - near)))
 
     marks = list(ends)
     for places, least in ((fixed, 1e-3), (wished, 0.3)):
@@ -106,6 +112,22 @@ class Mesh:
         before = sum(math.prod(self.face_shape(other)) for other in range(axis))
         return before + np.ravel_multi_index(index, self.face_shape(axis), order="F")
 
+    @property
+    def rim(self) -> NDArray[np.bool_]:
+        """The edges in the mesh's outer faces, where emg3d holds the field at zero."""
+        rim = np.ones((self.edges, 1), bool)
+        for axis in range(3):
+            inner = tuple(slice(None) if a == axis else slice(1, -1) for a in range(3))
+            self.on_edges(rim, axis)[inner] = False
+        return rim[:, 0]
+
+    def on_edges(self, values: NDArray, axis: int) -> NDArray:
+        """A view of the rows that belong to one axis's edges, shaped (x, y, z, columns)."""
+        return _part(values, [self.edge_shape(a) for a in range(3)], axis)
+
+    def on_faces(self, values: NDArray, axis: int) -> NDArray:
+        return _part(values, [self.face_shape(a) for a in range(3)], axis)
+
     @cached_property
     def curl(self) -> sparse.csr_array:
         """From a field on the edges to its curl on the faces."""
@@ -161,7 +183,7 @@ class Mesh:
             np.searchsorted(n, m) - 1
             for n, m in zip(self.nodes, corners[:, 1:] - steps / 2, strict=True)
         ]
-        for share in 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3):
+        for share in GAUSS:
             at = corners[:, :-1] + share * steps
             inside = [
                 (at[a] - self.nodes[a][cells[a]]) / self.widths[a][cells[a]] for a in range(3)
@@ -172,6 +194,26 @@ class Mesh:
                 index = self.edge_index(axis, np.array(cells) + sides[:, None])
                 np.add.at(weights, index, steps[axis] / 2 * hats[0] * hats[1])
         return weights
+
+
+def lagrange(
+    nodes: Real, places: Real, count: int, first: NDArray[np.intp] | None = None
+) -> tuple[NDArray[np.intp], Real]:
+    """For each place, ``count`` nodes around it or from ``first`` on, and their weights."""
+    if first is None:
+        first = np.searchsorted(nodes, places) - count // 2
+    index = np.clip(first, 0, len(nodes) - count)[:, None] + np.arange(count)
+    at, weights = nodes[index], np.ones(index.shape)
+    for own, other in np.ndindex(count, count):
+        if own != other:
+            weights[:, own] *= (places - at[:, other]) / (at[:, own] - at[:, other])
+    return index, weights
+
+
+def _part(values: NDArray, shapes: Sequence[tuple[int, ...]], axis: int) -> NDArray:
+    first = sum(map(math.prod, shapes[:axis]))
+    rows = values[first : first + math.prod(shapes[axis])]
+    return rows.reshape(*shapes[axis][::-1], -1).transpose(2, 1, 0, 3)
 
 
 def _shared(values: Real, axes: Sequence[int]) -> Real:

@@ -32,28 +32,42 @@ class Kept(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Multigrid:
-    """``samples`` are the real Laplace variables to solve at, on ``workers`` threads."""
+class Problem:
+    """``name`` stands for all that the fields depend on; ``samples`` are real Laplace variables."""
 
+    name: str
     samples: Real
+    tolerance: float
+
+    @property
+    def keys(self) -> list[str]:
+        """The names under which its fields are kept."""
+        texts = (f"{self.name} {self.tolerance:.3e} {s:.9e}" for s in self.samples)
+        return [hashlib.sha256(text.encode()).hexdigest()[:32] for text in texts]
+
+
+@dataclass(frozen=True, eq=False)
+class Multigrid:
+    """Solves on ``workers`` threads."""
+
     kept: Kept
     workers: int
     on_solved: Callable[[], None]
 
     def fields(
-        self, name: str, medium: Medium, load: Load, tolerance: float, hints: Sequence[Real] = ()
+        self, problem: Problem, medium: Medium, load: Load, hints: Sequence[Real] = ()
     ) -> list[Real]:
         """The field at each sample. Each starts from the finished ones and the ``hints``."""
-        keys = keys_of(name, self.samples)
+        keys, samples, tolerance = problem.keys, problem.samples, problem.tolerance
         found = {
             k: field for k, key in enumerate(keys) if (field := self.kept.get(key)) is not None
         }
 
         def solve(k: int) -> None:
-            one, s = load.take(slice(k, k + 1)), self.samples[k : k + 1].astype(complex)
+            one, s = load.take(slice(k, k + 1)), samples[k : k + 1].astype(complex)
             start = reduced(medium, [*found.copy().values(), *hints], s, one).on(slice(None))
             found[k] = _solved(
-                medium, float(self.samples[k]), one, start[:, 0].real.copy(), tolerance
+                medium, float(samples[k]), one, start[:, 0].real.copy(), tolerance
             )
             self.kept[keys[k]] = found[k]
 
@@ -64,11 +78,6 @@ class Multigrid:
             for _ in pool.imap_unordered(solve, falling[::2] + falling[1::2]):
                 self.on_solved()
         return [found[k] for k in range(len(keys))]
-
-
-def keys_of(name: str, samples: Real) -> list[str]:
-    """The names under which a problem's fields are kept."""
-    return [hashlib.sha256(f"{name} {s:.9e}".encode()).hexdigest()[:32] for s in samples]
 
 
 def _solved(medium: Medium, s: float, load: Load, start: Real, tolerance: float) -> Real:

@@ -2,20 +2,31 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from planning.arrays import Complex, Real
+from planning.full.ground import Ground
 from planning.full.medium import Medium, cells_of
-from planning.full.mesh import Mesh
+from planning.full.mesh import GAUSS, Mesh
 from planning.interior import Interior, electrodes_of
 from planning.sources import Wire
 from planning.target.block import Block
 
-_GAUSS = np.array([-0.5, 0.5]) / math.sqrt(3)
 _FAINT = 1e-8
+
+Sampler = Callable[[Real, Real, int], Complex]
+"""One axis of E under (n, 2) points at some heights, shaped (points, heights, samples)."""
+
+
+def level_sampler(interior: Interior, wires: Sequence[Wire], blur_m: float) -> Sampler:
+    def sample(points: Real, heights_m: Real, axis: int) -> Complex:
+        tables = interior.electric(np.maximum(-heights_m, 0), blur_m)
+        return tables.field(wires, points, max(axis + 1, 2))[axis]
+
+    return sample
 
 
 class BlockEdges:
@@ -36,21 +47,22 @@ class BlockEdges:
         self.index = [mesh.edge_index(axis, np.ix_(*spans[axis])) for axis in range(3)]
         self.edges = np.concatenate([index.ravel() for index in self.index])
 
-    def field(self, interior: Interior, wires: Sequence[Wire]) -> Complex:
-        """The mean of the wires' unperturbed E along each edge, shaped (edges, samples).
+    def field(self, unperturbed: Sampler) -> Complex:
+        """The mean of the unperturbed E along each edge, shaped (edges, samples).
 
         A good conductor turns any false curl into strong currents, hence two nodes an edge.
         """
-        x, y, z = self._nodes
-        along = [((n[1:] + n[:-1]) / 2 + np.outer(_GAUSS, np.diff(n))) for n in self._nodes]
-        blur_m, parts = self._blur_m(wires), []
-        tables = interior.electric(np.maximum(-z, 0), blur_m)
-        parts.append(sum(tables.field(wires, _pairs(at, y), 2)[0] for at in along[0]))
-        parts.append(sum(tables.field(wires, _pairs(x, at), 2)[1] for at in along[1]))
-        parts.append(
-            sum(interior.electric(-at, blur_m).field(wires, _pairs(x, y))[2] for at in along[2])
-        )
-        return np.concatenate([np.reshape(part, (-1, len(interior.s))) for part in parts]) / 2
+        parts = []
+        for axis, nodes in enumerate(self._nodes):
+            total = 0
+            for share in GAUSS:
+                x, y, z = (
+                    nodes[:-1] + share * np.diff(nodes) if other == axis else self._nodes[other]
+                    for other in range(3)
+                )
+                total += unperturbed(_pairs(x, y), z, axis)
+            parts.append(total.reshape(-1, total.shape[-1]) / 2)
+        return np.concatenate(parts)
 
     def moments(self, field: Complex, medium: Medium, host: Medium, s: Complex) -> Complex:
         """∫ Δσ E dV of each cell for a field on the edges, shaped (xyz, cells, depths, samples)."""
@@ -108,10 +120,11 @@ class BlockEdges:
         widths = [np.diff(nodes) for nodes in self._nodes]
         return np.column_stack([_pairs(*middles[:2]), _pairs(*widths[:2])]), -middles[2]
 
-    def _blur_m(self, wires: Sequence[Wire]) -> float:
+    def blur_m(self, wires: Sequence[Wire], ground: Ground) -> float:
         """An electrode in or next to the block is spread over a cell."""
         cell_m = max(np.diff(nodes).max() for nodes in self._nodes[:2])
-        places = np.pad(electrodes_of(wires)[0], [(0, 0), (0, 1)])
+        places = electrodes_of(wires)[0]
+        places = np.column_stack([places, -ground.heights(places)])
         low, high = self.block.bounds.T
         gaps = np.linalg.norm(places - np.clip(places, low, high), axis=1)
         return math.sqrt(max(cell_m**2 - gaps.min(initial=cell_m) ** 2, 0) / 2)

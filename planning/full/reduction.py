@@ -24,10 +24,10 @@ _ROWS_AT_ONCE = 50_000
 class Load:
     """The source b in A·m on some ``edges``, shaped (edges, samples)."""
 
-    edges: NDArray[np.intp]
+    edges: NDArray[np.intp] | slice
     values: NDArray
 
-    def take(self, samples: slice) -> "Load":
+    def take(self, samples: NDArray[np.intp] | slice) -> "Load":
         return Load(self.edges, self.values[:, samples])
 
 
@@ -43,27 +43,15 @@ class EdgeField:
         return (self.basis[edges] @ pairs).view(complex)
 
 
-def reduced(
-    medium: Medium, fields: Sequence[Real], s: Complex, load: Load, steady: bool = False
-) -> EdgeField:
-    """The best combination of ``fields`` at each of the samples ``s``.
-
-    For a ``steady`` load, the same at every sample, the weights of the fields add up to one.
-    That keeps the current through each electrode exact.
-    """
-    scale = float(np.exp(np.log(np.abs(s)).mean()))
-    if steady:
-        others = _orthonormal(medium, [field - fields[0] for field in fields[1:]], scale)
-        basis = np.column_stack([fields[0], others])
-    else:
-        basis = _orthonormal(medium, fields, scale)
+def reduced(medium: Medium, fields: Sequence[Real], s: Complex, load: Load) -> EdgeField:
+    """The best combination of ``fields`` at each of the samples ``s``."""
+    basis = _orthonormal(medium, fields, float(np.exp(np.log(np.abs(s)).mean())))
     mesh, factors = medium.mesh, medium.dispersion(s)
     matrices = _gram(mesh.curl @ basis, mesh.face_volumes / MU0) / s[:, None, None]
     for kind, mass in medium.masses.items():
         matrices = matrices + factors[kind][:, None, None] * _gram(basis, mass)
-    right = -(load.values.T @ basis[load.edges]).astype(complex)
-    if steady:
-        matrices[:, 0], right[:, 0] = np.eye(basis.shape[1])[0], 1
+    pairs = np.ascontiguousarray(load.values, complex).view(float)
+    right = -(basis[load.edges].T @ pairs).view(complex).T
     return EdgeField(basis, np.linalg.solve(matrices, right[..., None])[..., 0].T.astype(complex))
 
 

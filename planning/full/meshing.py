@@ -1,0 +1,111 @@
+"""The mesh that a scene needs: fine at the blocks' faces and, with relief, under the survey."""
+
+import math
+
+import numpy as np
+
+from planning.arrays import Real
+from planning.earth import MU0
+from planning.full.medium import bounds_of
+from planning.full.mesh import Mesh, Zone, graded_axis
+from planning.full.scene import Quality, Scene
+from planning.interior import electrodes_of, layers_at, real_wires, vertices_of
+from planning.layers import longest_scale
+from planning.relief.limits import diffusion_depths
+from planning.relief.terrain import box_of
+from planning.target.block import Block
+
+
+def mesh_for(scene: Scene, quality: Quality) -> Mesh:
+    """Without relief it holds only the blocks' own field, which fades within a few sizes."""
+    zones: list[list[Zone]] = [[], [], []]
+    fixed: list[list[float]] = [[], [], [0.0] * (scene.terrain is None)]
+    reach = 0.0
+    for block in scene.blocks:
+        for axis, faces in enumerate(bounds_of(block)):
+            zones[axis] += _block_zones(scene, block, axis, quality)
+            fixed[axis] += list(faces)
+        _, middle, largest = sorted(block.size_m)
+        reach = max(reach, 4 * (largest + middle))
+    if scene.terrain is not None:
+        for axis, more in enumerate(_relief_zones(scene, quality)):
+            zones[axis] += more
+        size = np.ptp(scene.box, axis=0).max()
+        reach = max(reach, float(np.clip(10 * _spread_m(scene), 3 * size, 50 * size)))
+    spans = [(min(z.low for z in some), max(z.high for z in some)) for some in zones]
+    x, y = (
+        graded_axis(zones[a], (spans[a][0] - reach, spans[a][1] + reach), fixed[a]) for a in (0, 1)
+    )
+    rim = scene.heights(np.stack(np.meshgrid(x[[0, -1]], y[[0, -1]]), axis=-1), 0)
+    ends = (min(spans[2][0], rim.min()) - reach, max(spans[2][1], rim.max(), 0) + reach)
+    return Mesh((x, y, graded_axis(zones[2], ends, fixed[2], list(-scene.earth.tops_m))))
+
+
+def skin_depths(scene: Scene, block: Block) -> Real:
+    """√(2t/μσ) at each gate, in the block or in its host, whichever conducts better."""
+    host = scene.earth.resistivities_ohm_m[layers_at(scene.earth, block.levels(scene.earth)[:-1])]
+    return np.sqrt(2 * scene.gates.times * min(block.resistivity_ohm_m, *host) / MU0)
+
+
+def survey_cell(scene: Scene, quality: Quality) -> float:
+    """The width of the cells under the receivers, if there is relief."""
+    sides = np.ptp(scene.box, axis=0)
+    widest = max(math.sqrt(sides.prod()) / 16, sides.max() / 24)
+    wanted = diffusion_depths(scene.earth, scene.gates).min() / 2
+    return float(np.clip(wanted, widest / 1.5, widest)) / quality.density
+
+
+def source_cell(scene: Scene, quality: Quality) -> float:
+    """The width of those under the source."""
+    cell, size = survey_cell(scene, quality), np.ptp(_source_box(scene), axis=0).max()
+    return float(np.clip(size / 8 / quality.density, cell / 4, cell))
+
+
+def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> list[Zone]:
+    """The faces, where charges and early currents gather, and whatever is near an electrode.
+
+    Along a thin body the field changes over a fraction of its depth.
+    """
+    side, (low, high) = block.size_m[axis], bounds_of(block)[axis]
+    face = min(side / 12, min(block.size_m) / 6, skin_depths(scene, block).min() / 4)
+    face = max(min(face, block.top_m / 2 or face), side / 80)
+    inside = float(np.clip((block.top_m + block.size_m[2] / 2) / 3, side / 40, side / 6))
+    stretches = [(low, high, inside), (low, low, face), (high, high, face)]
+    electrodes = np.pad(electrodes_of(real_wires(scene.source))[0], [(0, 0), (0, 1)])
+    for electrode in electrodes:
+        nearest = np.clip(electrode, *bounds_of(block).T)
+        if (cell := max(math.dist(electrode, nearest) / 3, side / 40)) < inside:
+            stretches.append((nearest[axis], nearest[axis], cell))
+    calm = 2 * sorted(block.size_m)[1]
+    return [
+        Zone(start, end, cell / quality.density, quality.growth, calm, calm)
+        for start, end, cell in stretches
+    ]
+
+
+def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:
+    """The error lies mostly in how fast the cells grow downward, so there they grow slowly."""
+    box, source, calm = scene.box, _source_box(scene), 2 * _spread_m(scene)
+    cell, near = survey_cell(scene, quality), source_cell(scene, quality)
+    outward, downward = quality.growth**1.4, quality.growth**0.7
+    zones = [
+        [
+            Zone(box[0, a] - cell, box[1, a] + cell, cell, outward, calm, calm),
+            Zone(source[0, a], source[1, a], near, outward),
+        ]
+        for a in range(2)
+    ]
+    x, y = (np.linspace(zone[0].low, zone[0].high, 64) for zone in zones)
+    heights = scene.heights(np.stack(np.meshgrid(x, y), axis=-1), near)
+    low, high = min(heights.min(), 0), max(heights.max(), 0)
+    rise = max((high - low) / 12 / quality.density, near / 8)
+    upright = Zone(low - rise, high + 2 * rise, rise, downward, calm, 2 * cell)
+    return [*zones, [upright]]
+
+
+def _spread_m(scene: Scene) -> float:
+    return longest_scale(scene.earth, [1 / max(scene.gates.closes_s)])
+
+
+def _source_box(scene: Scene) -> Real:
+    return box_of(vertices_of(real_wires(scene.source)))

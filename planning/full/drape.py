@@ -19,7 +19,6 @@ from planning.arrays import Complex, Real
 from planning.earth import Earth
 from planning.full.columns import Columns, Ladder
 from planning.full.ground import Ground
-from planning.full.medium import cells_of
 from planning.full.primary import Sampler
 from planning.interior import Interior
 from planning.sources import Wire
@@ -85,7 +84,7 @@ def draped_sampler(
     drape: Drape, interior: Interior, wires: Sequence[Wire], blur_m: float, block: Block
 ) -> Sampler:
     """Ẽ in a block. In the cells that the surface cuts it goes on upward as it was going."""
-    relief_m = np.abs(drape.ground.nodes_m[_columns_over(drape.ground, block)]).max()
+    relief_m = np.abs(drape.ground.over(block)).max()
     top, bottom = block.bounds[2]
     first_m = max(blur_m, min(block.size_m) / 20, (top - relief_m) / 4)
     ladder = Ladder.between(-bottom - 2 * relief_m, 0, first_m, 1.25, -drape.earth.tops_m)
@@ -110,7 +109,3 @@ def draped_sampler(
         return np.concatenate([sample(some, heights_m, axis) for some in parts])
 
     return in_parts
-
-
-def _columns_over(ground: Ground, block: Block) -> tuple[slice, ...]:
-    return tuple(slice(cells.start, cells.stop + 1) for cells in cells_of(ground.mesh, block)[:2])

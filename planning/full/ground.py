@@ -10,6 +10,7 @@ from scipy import sparse
 
 from planning.arrays import Real
 from planning.full.mesh import GAUSS, Mesh, lagrange
+from planning.target.block import Block
 
 Heights = Callable[[Real, float], Real]
 """Of the ground above the datum at (..., 2) points, smoothed for a given spacing."""
@@ -44,6 +45,11 @@ class Ground:
 
     def heights(self, points: Real) -> Real:
         return self.between_nodes(self.nodes_m[..., None], points)[0, :, 0]
+
+    def over(self, block: Block) -> Real:
+        """The heights on an even lattice over a block."""
+        x, y = (np.linspace(low, high, 15) for low, high in block.bounds[:2].tolist())
+        return self.heights(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
 
     def between_nodes(self, values: Real, points: Real) -> Real:
         """Values shaped (x, y, n), and their slopes along x and y, shaped (3, points, n)."""

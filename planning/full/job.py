@@ -6,7 +6,7 @@ The mesh never holds a wire, so it need not cancel the rays.
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ from planning.full.meshing import mesh_for, source_cell
 from planning.full.multigrid import Kept, Multigrid, Problem
 from planning.full.primary import BlockEdges, level_sampler
 from planning.full.reduction import EdgeField, Load, reduced
-from planning.full.scene import DRAFT, Quality, Scene, samples_for
+from planning.full.scene import DRAFT, Quality, RestingEarth, Scene, samples_for
 from planning.interior import Interior, real_wires, with_rest
 from planning.laplace import time_transform
 from planning.messages import Caveat
@@ -52,28 +52,31 @@ class Job:
     """A scene's mesh and samples. Making one is quick, and tells what `run` will cost."""
 
     def __init__(self, scene: Scene, quality: Quality = DRAFT) -> None:
+        caveats.require_grounding(scene)
+        resting = scene.near_rest * np.array([1, 2])
+        if scene.earth.polarizable:
+            scene = replace(scene, earth=RestingEarth(scene.earth, resting[-1]))
         self.scene, self.quality = scene, quality
         self.mesh = mesh_for(scene, quality)
         self._ground = Ground.of(self.mesh, scene.heights)
         self._transform = time_transform(scene.gates, scene.pulse, scene.earth, 6)
         self._wires = real_wires(scene.source)
+        per_decade, tolerance = quality.per_decade, quality.tolerance
+        if scene.terrain is not None:
+            # Receivers on the mesh read a small remainder of the field, and need it exact.
+            per_decade, tolerance = 2 * per_decade, _RELIEF_TOLERANCE
+        self._samples = samples_for(scene, per_decade)
+        self._s: Complex = np.concatenate([self._transform.s, resting, self._samples])
         self._problems: dict[str, Problem] = {}
         if scene.terrain is not None:
-            # Its signal is a small remainder of the field, which must be known the better.
-            self._add("relief", 2 * quality.per_decade, _RELIEF_TOLERANCE)
+            self._add("relief", tolerance)
         if scene.blocks:
-            # A sample's neighbours already predict its field about this well. In a good
-            # conductor the secondary field all but cancels the primary, and needs more.
-            tolerance = math.exp(-(math.pi**2) * quality.per_decade / math.log(10))
-            tolerance *= 100 / max(100, *self._contrasts)
-            self._add("target", quality.per_decade, max(tolerance, _TIGHTEST))
-        self._samples = np.unique(np.concatenate([p.samples for p in self._problems.values()]))
-        resting = scene.near_rest * np.array([1, 2])
-        self._s: Complex = np.concatenate([self._transform.s, resting, self._samples], dtype=complex)
+            # In a good conductor the secondary field all but cancels the primary.
+            self._add("target", max(tolerance * 100 / max(100, *self._contrasts), _TIGHTEST))
 
     @property
     def solves(self) -> int:
-        return sum(len(problem.samples) for problem in self._problems.values())
+        return len(self._problems) * len(self._samples)
 
     def unsolved(self, kept: Kept) -> int:
         return sum(key not in kept for problem in self._problems.values() for key in problem.keys)
@@ -97,23 +100,23 @@ class Job:
     ) -> dict[str, Signal]:
         """The signals of "relief" and of the blocks, "target", as far as the scene has them."""
         scene, multigrid = self.scene, Multigrid(kept, workers, on_solved)
-        signals, relief = {}, None
+        signals, relief, solved = {}, None, (scene, self._ground, self.quality)
         if scene.terrain is not None:
             relief, turned = self._relief(multigrid)
             dbdt, volts = self._received(relief, turned)
-            signals["relief"] = Signal(dbdt, volts, (*caveats.of_relief(scene, self.quality),))
+            signals["relief"] = Signal(dbdt, volts, tuple(caveats.of_relief(*solved)))
         if scene.blocks:
             dbdt, volts = self._target(multigrid, relief)
-            signals["target"] = Signal(dbdt, volts, (*caveats.of_blocks(scene, self._ground),))
+            signals["target"] = Signal(dbdt, volts, tuple(caveats.of_blocks(*solved)))
         return signals
 
-    def _add(self, kind: str, per_decade: float, tolerance: float) -> None:
+    def _add(self, kind: str, tolerance: float) -> None:
         """A problem, named by everything that its fields depend on."""
         scene = self.scene
         arrays = b"".join(a.tobytes() for a in (*self.mesh.nodes, self._ground.nodes_m))
         given = (_METHOD, kind, scene.earth, self._wires, scene.blocks, self.quality)
         name = hashlib.sha256(repr(given).encode() + arrays).hexdigest()
-        self._problems[kind] = Problem(name, samples_for(scene, per_decade), tolerance)
+        self._problems[kind] = Problem(name, self._samples, tolerance)
 
     @cached_property
     def _host(self) -> Medium:
@@ -186,17 +189,15 @@ class Job:
         load: Load,
         hints: Sequence[Real] = (),
     ) -> EdgeField:
-        problem = self._problems[kind]
-        solved = np.searchsorted(self._samples, problem.samples) - len(self._samples)
-        real = Load(load.edges, load.values.real[:, solved])
-        fields = multigrid.fields(problem, medium, real, hints)
+        real = load.take(slice(-len(self._samples), None))
+        fields = multigrid.fields(self._problems[kind], medium, real, hints)
         return reduced(medium, [*fields, *hints], self._s, load)
 
-    def _received(self, field: EdgeField, flux: Complex | float = 0.0) -> tuple[Real, Real]:
-        """What the receivers take from a field on the mesh, and from some more ``flux``."""
+    def _received(self, field: EdgeField, turned: Complex | float = 0.0) -> tuple[Real, Real]:
+        """What the receivers take from a field on the mesh, with B that was ``turned``."""
         scene, ground, count = self.scene, self._ground, len(self._transform.s)
         curls = ground.coils(scene.points) @ self.mesh.curl @ field.basis
-        flux = flux - curls @ field.weights / self._s
+        flux = turned - curls @ field.weights / self._s
         dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
         drops = [ground.line(ends) @ field.basis for ends in scene.lines]
         volts = self._at_rest(np.reshape(drops, (-1, len(field.weights))) @ field.weights)

@@ -1,7 +1,9 @@
 """What the draped field leaves for the mesh to answer: its current σẼ − J̃ and its B̃/μ − H̃."""
 
 import math
+import operator
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -90,7 +92,7 @@ class _Strip:
 
     def integrated(self, terms: Terms, field: Complex, hat: bool) -> Complex:
         """∫ dz in each column: over each cell, or with the ``hat`` of each plane of nodes."""
-        total = 0
+        parts = []
         for component, factor in terms.items():
             weights = self._weights * factor[..., None]
             if hat:
@@ -98,8 +100,8 @@ class _Strip:
                 matrix[:, 1:] += self._gathered(weights * self._upper)[:, :-1]
             else:
                 matrix = self._gathered(weights)[:, :-1]
-            total += matrix @ field[component].view(float)
-        return total.view(complex)
+            parts.append(matrix @ field[component].view(float))
+        return reduce(operator.iadd, parts).view(complex)
 
     def add(self, into: Complex, values: Complex, hat_x: bool, hat_y: bool) -> None:
         """∫ dx dy of the columns' values, to an array shaped (x, y, z, samples)."""
@@ -114,4 +116,4 @@ class _Strip:
 
     def _gathered(self, weights: Real) -> Real:
         total = np.bincount(self._index, weights.ravel(), math.prod(self._shape))
-        return total.reshape(self._shape)
+        return np.asarray(total, float).reshape(self._shape)

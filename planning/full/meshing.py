@@ -58,7 +58,7 @@ def survey_cell(scene: Scene, quality: Quality) -> float:
 def source_cell(scene: Scene, quality: Quality) -> float:
     """The width of those under the source."""
     cell, size = survey_cell(scene, quality), np.ptp(_source_box(scene), axis=0).max()
-    return float(np.clip(size / 8 / quality.density, cell / 4, cell))
+    return float(np.clip(size / 8 / quality.density, cell / 16, cell))
 
 
 def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> list[Zone]:
@@ -98,7 +98,8 @@ def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:
     x, y = (np.linspace(zone[0].low, zone[0].high, 64) for zone in zones)
     heights = scene.heights(np.stack(np.meshgrid(x, y), axis=-1), near)
     low, high = min(heights.min(), 0), max(heights.max(), 0)
-    rise = max((high - low) / 12 / quality.density, near / 8)
+    wanted = diffusion_depths(scene.earth, scene.gates).min() / 5
+    rise = max(np.clip(wanted, (high - low) / 24, (high - low) / 12) / quality.density, near / 8)
     upright = Zone(low - rise, high + 2 * rise, rise, downward, calm, 2 * cell)
     return [*zones, [upright]]
 

@@ -17,7 +17,7 @@ from planning.messages import ModelError
 # Where sμσ times a cell's size squared is less, rounding stalls the smoother.
 _LEAST_INDUCTION = 3e-11
 _TOLERABLE = 1e-4
-_LIGHT_CYCLES = {"cycle": "V", "nu_pre": 1, "nu_post": 1, "maxit": 30}
+_LIGHT_CYCLES = {"cycle": "V", "nu_pre": 0, "nu_post": 1, "maxit": 40}
 _HEAVY_CYCLES = {"cycle": "F", "sslsolver": False, "maxit": 60}
 
 
@@ -66,9 +66,7 @@ class Multigrid:
         def solve(k: int) -> None:
             one, s = load.take(slice(k, k + 1)), samples[k : k + 1].astype(complex)
             start = reduced(medium, [*found.copy().values(), *hints], s, one).on(slice(None))
-            found[k] = _solved(
-                medium, float(samples[k]), one, start[:, 0].real.copy(), tolerance
-            )
+            found[k] = _solved(medium, float(samples[k]), one, start[:, 0].real.copy(), tolerance)
             self.kept[keys[k]] = found[k]
 
         # High samples converge most easily, and every other one makes a good start for the rest.

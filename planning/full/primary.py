@@ -54,14 +54,14 @@ class BlockEdges:
         """
         parts = []
         for axis, nodes in enumerate(self._nodes):
-            total = 0
+            halves = []
             for share in GAUSS:
                 x, y, z = (
                     nodes[:-1] + share * np.diff(nodes) if other == axis else self._nodes[other]
                     for other in range(3)
                 )
-                total += unperturbed(_pairs(x, y), z, axis)
-            parts.append(total.reshape(-1, total.shape[-1]) / 2)
+                halves.append(unperturbed(_pairs(x, y), z, axis))
+            parts.append(np.concatenate(np.mean(halves, axis=0)))
         return np.concatenate(parts)
 
     def moments(self, field: Complex, medium: Medium, host: Medium, s: Complex) -> Complex:

@@ -27,7 +27,7 @@ class Load:
     edges: NDArray[np.intp] | slice
     values: NDArray
 
-    def take(self, samples: NDArray[np.intp] | slice) -> "Load":
+    def take(self, samples: slice) -> "Load":
         return Load(self.edges, self.values[:, samples])
 
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from planning.arrays import Real
+from planning.arrays import Complex, Real
 from planning.earth import Earth
 from planning.interior import line_wires, real_wires, vertices_of
 from planning.relief.terrain import Terrain, box_of, datum_of
@@ -23,9 +24,31 @@ class Quality:
     growth: float
     per_decade: float
 
+    @property
+    def tolerance(self) -> float:
+        """Of the solver: the neighbours of a sample already predict its field about this well."""
+        return math.exp(-(math.pi**2) * self.per_decade / math.log(10))
+
 
 DRAFT = Quality(1.0, 1.5, 2.5)
 FINE = Quality(1.6, 1.3, 3.0)
+
+
+class RestingEarth(Earth):
+    """At real Laplace variables up to ``resting``, it conducts as it does at direct current.
+
+    Induction fades as s, and is continued to rest. Polarization fades as s^c, far too slowly.
+    """
+
+    resting: float
+
+    def __init__(self, earth: Earth, resting: float) -> None:
+        super().__init__(earth.layers)
+        object.__setattr__(self, "resting", resting)
+
+    def conductivities(self, s: ArrayLike) -> Complex:
+        s = np.asarray(s, complex)
+        return super().conductivities(np.where((s.imag == 0) & (s.real <= self.resting), 0, s))
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,12 +91,12 @@ def test_a_target_inside_the_insulating_base_is_not_handed_to_the_solver(depth, 
 
 
 def test_a_weak_block_in_a_hard_section_agrees_with_first_order():
-    earth = Earth([Layer(20, 200, 1.5, chargeability=0.1), Layer(22, 200), Layer(np.inf)])
-    scene = replace(SCENE, earth=earth, blocks=[replace(BLOCK, resistivity_ohm_m=15)])
-    signal = Job(scene, TINY).run({})["target"]
+    earth = Earth([Layer(20, 200, 1.03, chargeability=0.1), Layer(20.5, 200), Layer(np.inf)])
+    scene = replace(SCENE, earth=earth, blocks=[replace(BLOCK, resistivity_ohm_m=19.5)])
+    signal = Job(scene, Quality(0.6, 1.8, 2.0)).run({})["target"]
     quick = TargetModel(earth, scene.blocks, scene.gates).excite(scene.source)
     assert miss(signal.dbdt, quick.dbdt(scene.points)) < 0.08
-    assert miss(signal.volts, quick.voltage(scene.lines)) < 0.15
+    assert miss(signal.volts, quick.voltage(scene.lines)) < 0.1
 
 
 def test_gentle_relief_and_a_block_together_agree_with_first_order():
@@ -122,7 +122,7 @@ def test_relief_on_a_line_alone(fieldkit, tmp_path):
 
 
 def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():
-    axis = graded_axis([Zone(-50, 50, 20)], (-300, 300), 1.4, fixed=[7.0])
+    axis = graded_axis([Zone(-50, 50, 20, 1.4)], (-300, 300), fixed=[7.0])
     assert 7.0 in axis and (len(axis) - 1) % 8 == 0
     mesh, path = Mesh((axis, axis, axis)), np.array([[-80, 3, 1], [10, 90, -40], [120, -33, 25.0]])
     x, y, z = np.ix_(*mesh.nodes)

@@ -1,0 +1,140 @@
+"""The blocks and the relief on which the quick models and the 3-D solver are measured.
+
+An error is the greatest difference over the pickets and the three components, as a share of the
+true signal's peak at that gate or a later one, so that a gate at which the signal changes sign is
+not divided by nothing. Solved frequencies are kept as the product keeps them.
+"""
+
+import math
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from fieldkit.home import own_folder
+from fieldkit.plan.kept import KeptFields
+from fieldkit.units import seconds
+from planning import Ced, Earth, Gates
+from planning.arrays import Real
+from planning.full.job import Job
+from planning.full.scene import Quality, Scene
+from planning.relief.quick import ReliefModel
+from planning.relief.terrain import Terrain
+from planning.target.block import Block
+from planning.target.quick import TargetModel
+
+CED = Ced((0, 0), 500, 80)
+HOST, TWO_LAYERS = Earth.of([20]), Earth.of([20, 200], [300])
+BLOCK = Block((1050, 0), (300, 300, 100), 200, 2)
+AXIS = np.linspace(-6000, 6000, 481)
+
+
+def grid(x: Real, y: Real) -> Real:
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+
+
+OVER_BLOCK = Scene(
+    HOST,
+    CED,
+    grid(np.linspace(650, 1450, 9), np.linspace(-400, 400, 9)),
+    Gates([1e-3, 2e-3, 4e-3, 7e-3, 14e-3, 28e-3, 56e-3]),
+)
+AROUND_CED = Scene(
+    TWO_LAYERS,
+    CED,
+    np.array(
+        [
+            (r * math.sin(a), r * math.cos(a))
+            for r in (750, 950)
+            for a in np.arange(12) * math.pi / 6 + 0.2
+        ]
+    ),
+    Gates([1e-3, 2e-3, 5e-3, 12e-3, 30e-3]),
+)
+VOID = Scene(
+    Earth.of([100]),
+    Ced((0, 0), 50, 10),
+    grid(np.arange(55.0, 125, 5), np.arange(2.5, 150, 5)),
+    Gates([2e-6, 4e-6, 6e-6, 8.7e-6, 12e-6, 20e-6, 40e-6]),
+    blocks=[Block((61, 0), (2, 300, 2), 18, 1e4)],
+)
+
+SHAPES = {
+    "Half in a layer of 60 Ω·m": {"earth": Earth.of([20, 60], [250])},
+    "Its top at 20 m": {"top_m": 20},
+    "A dyke across the current, 30 × 400 × 200 m at 100 m": {
+        "size_m": (30, 400, 200),
+        "top_m": 100,
+    },
+    "A dyke along it, 400 × 30 × 200 m at 100 m": {"size_m": (400, 30, 200), "top_m": 100},
+    "A sheet, 400 × 400 × 20 m at 200 m": {"size_m": (400, 400, 20)},
+}
+
+
+def block(contrast: float, earth: Earth = HOST, **changes: object) -> Scene:
+    """The standard block, conducting ``contrast`` times better than 20 Ω·m."""
+    changed = replace(BLOCK, resistivity_ohm_m=20 / contrast, **changes)
+    return replace(OVER_BLOCK, earth=earth, blocks=[changed])
+
+
+def pair(gap_m: float) -> Scene:
+    """The standard block of contrast 10, cut in two across the current and drawn apart."""
+    halves = [
+        replace(BLOCK, centre=(1050 + way * (75 + gap_m / 2), 0), size_m=(150, 300, 100))
+        for way in (-1, 1)
+    ]
+    return replace(OVER_BLOCK, blocks=halves)
+
+
+def under_hill(steepest: float, contrast: float) -> Scene:
+    scene = replace(block(contrast), terrain=hill(steepest).terrain)
+    return replace(scene, gates=Gates(scene.gates.times_s[1:-1]))
+
+
+def hill(steepest: float, earth: Earth = TWO_LAYERS) -> Scene:
+    """A Gaussian one whose top is under the outer electrodes; a negative slope gives a hollow."""
+    shape = np.exp(-((AXIS - 600) ** 2 + (AXIS[:, None] - 200) ** 2) / (2 * 300**2))
+    terrain = Terrain(AXIS, AXIS, steepest * 300 * math.sqrt(math.e) * shape)
+    return replace(AROUND_CED, earth=earth, terrain=terrain)
+
+
+def incline(rise: float, earth: Earth = TWO_LAYERS) -> Scene:
+    terrain = Terrain(AXIS, AXIS, rise * AXIS + 0 * AXIS[:, None])
+    return replace(AROUND_CED, earth=earth, terrain=terrain)
+
+
+def solved(scene: Scene, quality: Quality) -> Real:
+    """dB/dt of the blocks if there are any, or else of the relief."""
+    signals = Job(scene, quality).run(KeptFields(own_folder() / "3d"), min(os.cpu_count() or 1, 4))
+    return signals["target" if scene.blocks else "relief"].dbdt
+
+
+def quick(scene: Scene) -> Real:
+    if scene.blocks:
+        model = TargetModel(scene.earth, scene.blocks, scene.gates)
+    else:
+        model = ReliefModel(scene.earth, scene.terrain, scene.box, scene.gates)
+    return model.excite(scene.source).dbdt(scene.points)
+
+
+def shares(ours: Real, true: Real) -> Real:
+    peaks = np.maximum.accumulate(np.abs(true).max(axis=(0, 1))[::-1])[::-1]
+    return np.abs(ours - true).max(axis=(0, 1)) / peaks
+
+
+def errors(ours: Real, true: Real) -> list[str]:
+    return [f"{100 * share:.0f} %" for share in shares(ours, true)]
+
+
+def contrast_of(ratio: float) -> str:
+    return f"{ratio:g}" if ratio > 1 else f"1/{1 / ratio:g}"
+
+
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(scene: Scene, *titles: str) -> None:
+    print()
+    row(*titles, *map(seconds, scene.gates.times_s))
+    row(*["---"] * (len(titles) + len(scene.gates)))

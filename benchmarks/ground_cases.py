@@ -16,7 +16,7 @@ from fieldkit.plan.kept import KeptFields
 from fieldkit.units import seconds
 from planning import Ced, Earth, Gates
 from planning.arrays import Real
-from planning.full.job import Job
+from planning.full.job import Job, Signal
 from planning.full.scene import Quality, Scene
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -103,23 +103,29 @@ def incline(rise: float, earth: Earth = TWO_LAYERS) -> Scene:
     return replace(AROUND_CED, earth=earth, terrain=terrain)
 
 
-def solved(scene: Scene, quality: Quality) -> Real:
-    """dB/dt of the blocks if there are any, or else of the relief."""
+def solved(scene: Scene, quality: Quality) -> Signal:
+    """Of the blocks if there are any, or else of the relief."""
     signals = Job(scene, quality).run(KeptFields(own_folder() / "3d"), min(os.cpu_count() or 1, 4))
-    return signals["target" if scene.blocks else "relief"].dbdt
+    return signals["target" if scene.blocks else "relief"]
 
 
-def quick(scene: Scene) -> Real:
+def quick(scene: Scene) -> Signal:
     if scene.blocks:
         model = TargetModel(scene.earth, scene.blocks, scene.gates)
     else:
         model = ReliefModel(scene.earth, scene.terrain, scene.box, scene.gates)
-    return model.excite(scene.source).dbdt(scene.points)
+    currents = model.excite(scene.source)
+    return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
+
+
+def peaks(true: Real) -> Real:
+    """At each gate or a later one."""
+    sizes = np.abs(true).reshape(-1, true.shape[-1]).max(axis=0)
+    return np.maximum.accumulate(sizes[::-1])[::-1]
 
 
 def shares(ours: Real, true: Real) -> Real:
-    peaks = np.maximum.accumulate(np.abs(true).max(axis=(0, 1))[::-1])[::-1]
-    return np.abs(ours - true).max(axis=(0, 1)) / peaks
+    return np.abs(ours - true).reshape(-1, true.shape[-1]).max(axis=0) / peaks(true)
 
 
 def errors(ours: Real, true: Real) -> list[str]:
@@ -134,7 +140,11 @@ def row(*cells: str) -> None:
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
-def heading(scene: Scene, *titles: str) -> None:
+def titles(*words: str) -> None:
     print()
-    row(*titles, *map(seconds, scene.gates.times_s))
-    row(*["---"] * (len(titles) + len(scene.gates)))
+    row(*words)
+    row(*["---"] * len(words))
+
+
+def heading(scene: Scene, *before: str, after: tuple[str, ...] = ()) -> None:
+    titles(*before, *map(seconds, scene.gates.times_s), *after)

@@ -1,179 +1,109 @@
-"""The quick models' errors, measured with the 3-D solver, and the evidence for that solver.
+"""The quick models' errors, measured with the 3-D solver, and whether they warn of them.
 
-    python -m benchmarks.quick_models [contrast] [shapes] [void] [slope] [tilted] [--fine]
+    python -m benchmarks.quick_models [TABLE ...] [--fine]
 
-A draft table takes minutes, and `--fine` about five times as long. Solved frequencies are kept
-as the product keeps them, so a second run is quick. An error is the greatest difference over
-the pickets and the three components, as a share of the 3-D signal's peak at that gate or a later
-one, so that a gate at which the signal changes sign is not divided by nothing.
+The tables are contrast, shapes, lines, company, slope and landforms; each takes minutes the first
+time. `--fine` takes the fine mesh for contrast and slope.
 """
 
-import math
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-import planning
-from fieldkit.home import own_folder
-from fieldkit.plan.kept import KeptFields
-from fieldkit.units import seconds, volts
-from planning import Ced, Earth, Gates, Wire
-from planning.full.job import Job
+from benchmarks import ground_cases as cases
+from benchmarks.ground_cases import errors, heading, quick, row, shares, solved
 from planning.full.scene import DRAFT, FINE, Quality, Scene
-from planning.relief.quick import ReliefModel
-from planning.relief.terrain import Terrain
-from planning.target.block import Block
-from planning.target.quick import TargetModel
+from planning.relief.limits import Validity
+from planning.target.limits import caveats_of, under_relief
 
-Real = NDArray[np.float64]
-
-CED = Ced((0, 0), 500, 80)
-HOST, TWO_LAYERS = Earth.of([20]), Earth.of([20, 200], [300])
-BLOCK = Block((1050, 0), (300, 300, 100), 200, 2)
-COARSE = Quality(0.6, 1.8, DRAFT.per_decade)
-AXIS = np.linspace(-6000, 6000, 481)
+CONTRASTS = (2, 10, 100, 1 / 2, 1 / 10, 1 / 100)
+LINES = np.array([[[x, y], [x + 100, y]] for x in range(750, 1251, 125) for y in (0.0, 200.0)])
 
 
-def grid(x: Real, y: Real) -> Real:
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+def warns(scene: Scene) -> str:
+    said = list(caveats_of(scene.earth, scene.blocks))
+    if scene.terrain is not None:
+        centres = np.array([block.centre for block in scene.blocks])
+        validity = Validity.of(scene.earth, scene.terrain, scene.source, centres, scene.gates)
+        said += under_relief(scene.blocks, validity.heights_m)
+    return "yes" if said else "no"
 
 
-OVER_BLOCK = Scene(
-    HOST,
-    CED,
-    grid(np.linspace(650, 1450, 9), np.linspace(-400, 400, 9)),
-    Gates([1e-3, 2e-3, 4e-3, 7e-3, 14e-3, 28e-3, 56e-3]),
-)
-AROUND_CED = Scene(
-    TWO_LAYERS,
-    CED,
-    np.array(
-        [
-            (r * math.sin(a), r * math.cos(a))
-            for r in (750, 950)
-            for a in np.arange(12) * math.pi / 6 + 0.2
-        ]
-    ),
-    Gates([1e-3, 2e-3, 5e-3, 12e-3, 30e-3]),
-)
+def worst(scene: Scene, part: str = "dbdt") -> str:
+    """At any gate; starred if the model warns."""
+    error = shares(*(getattr(one, part) for one in (quick(scene), solved(scene, DRAFT)))).max()
+    return f"{100 * error:.0f} %" + " *" * (warns(scene) == "yes")
 
 
-def solved(scene: Scene, quality: Quality) -> Real:
-    (signal,) = Job(scene, quality).run(KeptFields(own_folder() / "3d")).values()
-    return signal.dbdt
+def contrast(quality: Quality) -> None:
+    heading(cases.OVER_BLOCK, "Block's conductivity over the host's", "Warns")
+    for ratio in (*CONTRASTS[:3], 1000, *CONTRASTS[3:]):
+        scene = cases.block(ratio)
+        found = errors(quick(scene).dbdt, solved(scene, quality).dbdt)
+        row(cases.contrast_of(ratio), warns(scene), *found)
 
 
-def quick(scene: Scene) -> Real:
-    if scene.terrain is None:
-        return (
-            TargetModel(scene.earth, scene.blocks, scene.gates)
-            .excite(scene.source)
-            .dbdt(scene.points)
-        )
-    model = ReliefModel(scene.earth, scene.terrain, scene.box, scene.gates)
-    return model.excite(scene.source).dbdt(scene.points)
+def shapes(quality: Quality) -> None:
+    ratios = (3, 10, 1 / 100)
+    cases.titles("Block", *(f"Contrast {cases.contrast_of(ratio)}" for ratio in ratios))
+    for label, changes in cases.SHAPES.items():
+        row(label, *(worst(cases.block(ratio, **changes)) for ratio in ratios))
 
 
-def errors(ours: Real, true: Real) -> list[str]:
-    peaks = np.maximum.accumulate(np.abs(true).max(axis=(0, 1))[::-1])[::-1]
-    return [f"{100 * share:.0f} %" for share in np.abs(ours - true).max(axis=(0, 1)) / peaks]
+def lines(quality: Quality) -> None:
+    cases.titles("On lines, at a contrast of", *map(cases.contrast_of, CONTRASTS))
+    sheet = list(cases.SHAPES.values())[-1]
+    for label, changes in (("The block", {}), ("The sheet", sheet)):
+        scenes = (replace(cases.block(ratio, **changes), lines=LINES) for ratio in CONTRASTS)
+        row(label, *(worst(scene, "volts") for scene in scenes))
 
 
-def row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
+def company(quality: Quality) -> None:
+    cases.titles("A block of contrast 10", "Error")
+    for gap_m in (150, 75, 30):
+        row(f"Cut in two, with {gap_m} m between the halves", worst(cases.pair(gap_m)))
+    for steepest in (0.1, 0.4):
+        row(f"Beside the hill of slope {steepest:g}", worst(cases.under_hill(steepest, 10)))
 
 
-def heading(scene: Scene, *titles: str) -> None:
-    print()
-    row(*titles, *map(seconds, scene.gates.times_s))
-    row(*["---"] * (len(titles) + len(scene.gates)))
+def relief_rows(scenes: dict[str, Scene], quality: Quality) -> None:
+    """A star marks a gate with a warning for any picket.
 
-
-def compared(label: str, scene: Scene, others: Sequence[Quality] = ()) -> None:
-    """The quick model against the draft, and the draft against other meshes."""
-    draft = solved(scene, DRAFT)
-    row(label, *errors(quick(scene), draft))
-    for other in others:
-        meshes = ("×".join(map(str, Job(scene, q).mesh.shape)) for q in (other, DRAFT))
-        row(
-            "  mesh {} against the draft's {}".format(*meshes), *errors(solved(scene, other), draft)
-        )
-
-
-def contrast(fine: bool) -> None:
-    heading(OVER_BLOCK, "Block's conductivity over the host's")
-    for ratio in (2, 10, 30, 100, 1 / 2, 1 / 10, 1 / 100):
-        scene = replace(OVER_BLOCK, blocks=[replace(BLOCK, resistivity_ohm_m=20 / ratio)])
-        label = f"{ratio:g}" if ratio > 1 else f"1/{1 / ratio:g}"
-        compared(label, scene, [COARSE, FINE][: 1 + fine] if ratio in (10, 100) else [])
-
-
-def shapes(fine: bool) -> None:
-    heading(OVER_BLOCK, "Block of 2 Ω·m")
-    cases = {
-        "Half in a layer of 60 Ω·m": (Earth.of([20, 60], [250]), BLOCK),
-        "Its top at 20 m": (HOST, replace(BLOCK, top_m=20)),
-        "A dyke of 30 × 400 × 200 m at 100 m": (
-            HOST,
-            replace(BLOCK, size_m=(30, 400, 200), top_m=100),
-        ),
-    }
-    for label, (earth, block) in cases.items():
-        compared(label, replace(OVER_BLOCK, earth=earth, blocks=[block]), [FINE] * fine)
-
-
-def void(fine: bool) -> None:
-    """A published case: a tunnel beside a small CED, seen with a coil of 10,000 m²."""
-    earth, ced = Earth.of([100]), Ced((0, 0), 50, 10)
-    points = grid(np.arange(55.0, 125, 5), np.arange(2.5, 150, 5))
-    gates = Gates([1e-6, 2e-6, 4e-6, 6e-6, 8.7e-6, 12e-6, 20e-6, 40e-6])
-    scene = Scene(earth, ced, points, gates, blocks=[Block((61, 0), (2, 300, 2), 18, 1e4)])
-    heading(scene, "Greatest dBz/dt in the coil")
-    signals = {"quick": quick(scene), "3-D, draft": solved(scene, DRAFT)}
-    if fine:
-        signals["3-D, fine"] = solved(scene, FINE)
-    for label, dbdt in signals.items():
-        row(label, *map(volts, 1e4 * np.abs(dbdt[2]).max(axis=0)))
-    residual = planning.dbdt(earth, ced, points, gates).z
-    row("residual of eight even rays", *map(volts, 1e4 * np.abs(residual).max(axis=0)))
-
-
-def slope(fine: bool) -> None:
-    """A Gaussian hill whose top is under the outer electrodes."""
-    heading(AROUND_CED, "Height, steepest slope")
-    shape = np.exp(-((AXIS - 600) ** 2 + (AXIS[:, None] - 200) ** 2) / (2 * 300**2))
-    for steepest in (0.05, 0.1, 0.2, 0.4):
-        height = steepest * 300 * math.sqrt(math.e)
-        scene = replace(AROUND_CED, terrain=Terrain(AXIS, AXIS, height * shape))
-        label = f"{height:.0f} m, {steepest:g}"
-        compared(label, scene, [COARSE, FINE][: 1 + fine] if steepest == 0.4 else [])
-
-
-def tilted(fine: bool) -> None:
-    """A tilted half-space is level in its own frame, where the engine is exact.
-
-    There the rays are stretched down the slope and no longer cancel.
+    The last two columns are the worst error with no warning, and the worst that is left when each
+    gate is scaled by its best factor.
     """
-    rise, stretch = 0.3, np.array([math.hypot(1, 0.3), 1])
-    scene = replace(
-        AROUND_CED, earth=HOST, terrain=Terrain(AXIS, AXIS, rise * AXIS + 0 * AXIS[:, None])
-    )
-    wires = [Wire(wire.path * stretch, wire.current_a) for wire in CED.wires]
-    own = planning.dbdt(HOST, wires, scene.points * stretch, scene.gates)
-    level = planning.dbdt(HOST, CED, scene.points, scene.gates)
-    turned = [(own.x - rise * own.z) / stretch[0], own.y, (rise * own.x + own.z) / stretch[0]]
-    exact = np.subtract(turned, [level.x, level.y, level.z])
-    heading(scene, "A half-space tilted by 0.3, against the exact signal")
-    row("quick", *errors(quick(scene), exact))
-    for label, quality in {"3-D, draft": DRAFT, **({"3-D, fine": FINE} if fine else {})}.items():
-        row(label, *errors(solved(scene, quality), exact))
+    heading(cases.AROUND_CED, "Ground", after=("Unmarked", "Rescaled"))
+    for label, scene in scenes.items():
+        ours, true = quick(scene).dbdt, solved(scene, quality).dbdt
+        holds = Validity.of(
+            scene.earth, scene.terrain, scene.source, scene.points, scene.gates
+        ).holds
+        stars = np.where(holds.all(axis=0), "", " *")
+        factors = (ours * true).sum(axis=(0, 1)) / (ours * ours).sum(axis=(0, 1))
+        unmarked, rescaled = (
+            f"{100 * shares(one, true).max():.0f} %"
+            for one in (np.where(holds, ours, true), ours * factors)
+        )
+        marked = np.char.add(errors(ours, true), stars)
+        row(label, *marked, unmarked if holds.any() else "–", rescaled)
 
 
-TABLES = {table.__name__: table for table in (contrast, shapes, void, slope, tilted)}
+def slope(quality: Quality) -> None:
+    hills = {steepest: cases.hill(steepest) for steepest in (0.05, 0.1, 0.2, 0.4, 0.8)}
+    labelled = {f"Hill, {k:g}, {hill.terrain.z.max():.0f} m": hill for k, hill in hills.items()}
+    relief_rows(labelled, quality)
+
+
+def landforms(quality: Quality) -> None:
+    scenes = {f"Hollow, {k:g}": cases.hill(-k) for k in (0.1, 0.2, 0.4)}
+    scenes |= {f"Plane, {k:g}": cases.incline(k) for k in (0.025, 0.05, 0.1, 0.2)}
+    scenes |= {f"Hill on a half-space, {k:g}": cases.hill(k, cases.HOST) for k in (0.2, 0.4)}
+    relief_rows(scenes, DRAFT)
+
+
+TABLES = {t.__name__: t for t in (contrast, shapes, lines, company, slope, landforms)}
 
 if __name__ == "__main__":
     for name in [word for word in sys.argv[1:] if word != "--fine"] or TABLES:
-        TABLES[name]("--fine" in sys.argv)
+        TABLES[name](FINE if "--fine" in sys.argv else DRAFT)

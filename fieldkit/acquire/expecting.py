@@ -12,7 +12,13 @@ from fieldkit.answer import no_progress
 from fieldkit.errors import InputError
 from fieldkit.language import _, tell
 from fieldkit.plan.elevation import room_of
-from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
+from fieldkit.plan.ground import (
+    level_ground_warnings,
+    relief_model,
+    relief_warnings,
+    target_model,
+    validity_of,
+)
 from fieldkit.plan.parts import Stations
 from fieldkit.plan.pipeline.pipes import pipe_currents
 from fieldkit.plan.prediction import resolved
@@ -101,7 +107,7 @@ class Expectations:
 
         def target() -> Any:
             model = target_model(survey, *timing, self._coarse)
-            caveats.extend(map(tell, model.caveats))
+            caveats.extend([*map(tell, model.caveats), *level_ground_warnings(survey)])
             return model.excite(source)
 
         causes: dict[str, tuple[object, Callable[[], Any]]] = {

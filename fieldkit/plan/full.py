@@ -49,7 +49,7 @@ class FullSolver:
         jobs = [self._job(survey, stations) for survey in surveys]
         if not jobs:
             return
-        workers, self._announced = min(map(_workers, surveys, jobs)), True
+        workers = min(map(_workers, surveys, jobs))
         left, total = [job.unsolved(self._kept) for job in jobs], sum(job.solves for job in jobs)
         largest = max(jobs, key=lambda job: job.mesh.cells)
         expected = sum(count * job.solve_s for count, job in zip(left, jobs, strict=True)) / workers
@@ -65,7 +65,7 @@ class FullSolver:
                 workers=workers,
             )
         )
-        if sum(left):
+        if sum(left) and not self._announced:
             self._say(
                 _(
                     "The first run ever takes a minute more, to compile emg3d. Finished "
@@ -73,6 +73,7 @@ class FullSolver:
                     folder=self._kept.folder,
                 )
             )
+        self._announced = True
 
     def _part(self, name: str, survey: Survey, stations: Stations, progress: Progress) -> Part:
         if not (self._latest and self._latest[0] is survey and self._latest[1] is stations):
@@ -142,7 +143,8 @@ def _workers(survey: Survey, job: Job) -> int:
     raise survey.refusal(
         _(
             "the 3-D mesh of {mesh} cells needs {needed} GB of memory, and {free} GB are free; "
-            "use --quality draft, fewer targets, a smaller area or a shorter span of gates",
+            "use {draft}fewer targets, a smaller area or a shorter span of gates",
+            draft="--quality draft, " if job.quality == FINE else "",
             mesh=" × ".join(map(str, job.mesh.shape)),
             needed=figure(job.memory_bytes(1) / _GIGABYTE, 2),
             free=figure(free / _GIGABYTE, 2),

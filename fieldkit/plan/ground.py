@@ -14,6 +14,7 @@ from planning.relief import limits
 from planning.relief.limits import Validity
 from planning.relief.quick import ReliefModel
 from planning.target.block import Block
+from planning.target.limits import under_relief
 from planning.target.quick import TargetModel
 
 _POINTS_AT_ONCE = 1000
@@ -54,7 +55,17 @@ def target_part(survey: Survey, stations: Stations, progress: Progress) -> Part:
         progress(_("Targets"), first / len(stations.points))
         some = slice(first, first + _POINTS_AT_ONCE)
         dbdt[:, some] = currents.dbdt(stations.points[some])
-    return Part(dbdt, currents.voltage(stations.lines), [tell(caveat) for caveat in model.caveats])
+    caveats = [*map(tell, model.caveats), *level_ground_warnings(survey)]
+    return Part(dbdt, currents.voltage(stations.lines), caveats)
+
+
+def level_ground_warnings(survey: Survey) -> list[str]:
+    """Of the targets that lie too shallow for the quick model to leave the relief out."""
+    if not (survey.relief and survey.targets):
+        return []
+    centres = np.array([target.centre for target in survey.targets], float)
+    heights_m = validity_of(survey, centres, gates_of(survey)).heights_m
+    return [tell(caveat) for caveat in under_relief(blocks_of(survey), heights_m)]
 
 
 def relief_part(survey: Survey, stations: Stations, progress: Progress) -> Part:

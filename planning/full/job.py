@@ -17,7 +17,7 @@ from planning.full.columns import Columns, Ladder
 from planning.full.drape import Drape, draped_sampler
 from planning.full.ground import Ground
 from planning.full.leftover import leftover
-from planning.full.medium import Medium
+from planning.full.medium import Medium, cells_of
 from planning.full.meshing import mesh_for, source_cell
 from planning.full.multigrid import Kept, Multigrid, Problem
 from planning.full.primary import BlockEdges, level_sampler
@@ -87,13 +87,15 @@ class Job:
         return _SECONDS_PER_CELL * self.mesh.cells * (2 if self._strong else 1)
 
     def memory_bytes(self, workers: int) -> float:
-        """At the peak: the kept fields, and each worker's copies and emg3d's own arrays."""
-        hints, samples = _MOST_HINTS * bool(self._strong), len(self._samples)
-        vectors = (
-            40 + samples * len(self._problems) + hints + workers * (30 + 3 * (samples + hints))
-        )
-        vectors += 2 * len(self._s) * (self.scene.terrain is not None)
-        return 3e8 + 8.0 * self.mesh.edges * vectors
+        """At the peak, with about a fifth to spare."""
+        scene, basis = self.scene, len(self._samples) + _MOST_HINTS * bool(self._strong)
+        # Arrays over the edges: the mesh's own, the solved fields, and each worker's copies.
+        vectors = 40 + self.solves + basis + workers * (30 + 3 * basis)
+        # Numbers for each sample of the contour: the loads, and the receivers' fields.
+        spectra = 8 * len(scene.points) + 2 * self.mesh.edges * (scene.terrain is not None)
+        for block in scene.blocks:
+            spectra += 15 * math.prod(span.stop - span.start for span in cells_of(self.mesh, block))
+        return 2.5e8 + 8.0 * self.mesh.edges * vectors + 16.0 * spectra * len(self._s)
 
     def run(
         self, kept: Kept, workers: int = 1, on_solved: Callable[[], None] = lambda: None

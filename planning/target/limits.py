@@ -5,12 +5,16 @@ from itertools import combinations
 
 import numpy as np
 
+from planning.arrays import Real
 from planning.earth import Earth
 from planning.messages import Caveat
 from planning.target.block import Block
 
 MOST_CONTRAST = 10.0
+MOST_CONTRAST_IF_AWKWARD = 5.0  # of a slender or shallow conductor, whose current is far from even
 MOST_SLENDER = 5.0  # longest side over shortest; a stouter resistor holds at any contrast
+LEAST_COVER = 0.1  # the top over the longest side
+MOST_RELIEF = 0.125  # of the depth of a block's middle
 # Nearer than this share of a block's middle side, its charges reach its neighbour.
 NEAREST_SHARE = 0.3
 FEEBLE = 0.3  # of the logarithm of the contrast: a block with hardly any charges
@@ -21,6 +25,8 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
     charged = []
     for name, block in named:
         contrasts = block.contrasts(earth)
+        slender = max(block.size_m) > MOST_SLENDER * min(block.size_m)
+        shallow = block.top_m < LEAST_COVER * max(block.size_m)
         if contrasts.max() > MOST_CONTRAST * (1 + 1e-9):
             yield Caveat(
                 "Target {name} conducts {contrast:.0f} times better than its host, and the quick "
@@ -29,7 +35,14 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
                 contrast=contrasts.max(),
                 limit=MOST_CONTRAST,
             )
-        slender = max(block.size_m) > MOST_SLENDER * min(block.size_m)
+        elif (slender or shallow) and contrasts.max() > MOST_CONTRAST_IF_AWKWARD * (1 + 1e-9):
+            yield Caveat(
+                "Target {name} conducts {contrast:.0f} times better than its host, and for so "
+                "slender or shallow a body the quick model holds to {limit:g}. Use --solver 3d.",
+                name=name,
+                contrast=contrasts.max(),
+                limit=MOST_CONTRAST_IF_AWKWARD,
+            )
         if slender and contrasts.min() * MOST_CONTRAST < 1 - 1e-9:
             yield Caveat(
                 "Target {name} is slender and over {limit:g} times more resistive than its host, "
@@ -48,3 +61,15 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
                 other=other_name,
             )
             return
+
+
+def under_relief(blocks: Sequence[Block], heights_m: Real) -> Iterator[Caveat]:
+    """``heights_m`` is the relief under the source and on the way to each block."""
+    for number, (block, height_m) in enumerate(zip(blocks, heights_m, strict=True), 1):
+        if height_m > MOST_RELIEF * block.bounds[2].mean():
+            yield Caveat(
+                "The quick model puts target {name} under level ground, but the relief between it "
+                "and the source reaches {height:.0f} m. Use --solver 3d.",
+                name=block.name or str(number),
+                height=height_m,
+            )

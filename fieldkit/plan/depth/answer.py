@@ -14,6 +14,7 @@ from fieldkit.plan.depth.reach import STANDARD_CONTRAST
 from fieldkit.plan.depth.study import Depths, DepthStudy
 from fieldkit.plan.feed import source_warnings
 from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth
+from fieldkit.plan.ground import level_ground_warnings
 from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.plan.tables import rows_left_out, shown_span, stand_in_note
 from fieldkit.survey.schema import Survey
@@ -96,6 +97,7 @@ def _block_caveats(study: DepthStudy, has_solver: bool) -> list[str]:
             )
         return found
     found = study.probe.caveats(np.append(study.reach.depth_m, study.by_offset.depth_m))
+    found += level_ground_warnings(study.survey)
     if study.probe.standard and (has_solver or is_out_of_range(found)):
         found.append(_("The standard block takes the quick model; for 3-D give a [[target]]."))
     return found

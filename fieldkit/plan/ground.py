@@ -114,6 +114,15 @@ def relief_warnings(validity: Validity, gates: Gates) -> list[str]:
                 limit=limits.STEEPEST,
             )
         )
+    if validity.tilted:
+        found.append(
+            _(
+                "The source lies on a slope of {slope:.1%}, and on a long slope the quick relief "
+                "model holds to {limit:.0%}. Use --solver 3d.",
+                slope=validity.tilt,
+                limit=limits.MOST_TILT,
+            )
+        )
     if validity.thin.any():
         found.append(
             _(

@@ -13,8 +13,9 @@ from planning.sources import Source
 from planning.timing import Gates
 
 STEEPEST = 0.2
-SHARE_OF_DIFFUSION_DEPTH = 0.3
-SHARE_OF_TOP_LAYER = 0.5
+MOST_TILT = 0.05  # of the whole source: on a long slope the error grows with time
+SHARE_OF_DIFFUSION_DEPTH = 0.2
+SHARE_OF_TOP_LAYER = 1 / 3
 _ALONG = np.linspace(0, 1, 13)[:, None, None]
 
 
@@ -28,11 +29,12 @@ class Validity:
     """For each receiver, the ground under the source and on the way from there to it.
 
     ``slopes`` is its root mean square slope, and ``heights_m`` its greatest departure from the
-    source's level.
+    source's level. ``tilt`` is the slope of the plane through the source.
     """
 
     slopes: Real
     heights_m: Real
+    tilt: float
     top_layer_m: float
     diffusion_m: Real
 
@@ -50,6 +52,7 @@ class Validity:
         return cls(
             np.maximum(*slopes),
             np.maximum(np.abs(own).max(), np.abs(far).max(axis=0)),
+            terrain.plane_under(source).slope,
             earth.layers[0].thickness_m,
             diffusion_depths(earth, gates),
         )
@@ -57,6 +60,10 @@ class Validity:
     @property
     def steep(self) -> NDArray[np.bool_]:
         return self.slopes > STEEPEST
+
+    @property
+    def tilted(self) -> bool:
+        return self.tilt > MOST_TILT * (1 + 1e-6)
 
     @property
     def thin(self) -> NDArray[np.bool_]:
@@ -71,4 +78,4 @@ class Validity:
     @property
     def holds(self) -> NDArray[np.bool_]:
         """Shaped (receivers, gates)."""
-        return ~(self.early | (self.steep | self.thin)[:, None])
+        return ~(self.early | (self.steep | self.tilted | self.thin)[:, None])

@@ -139,6 +139,28 @@ def test_a_slender_insulator_is_out_of_range(fieldkit, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("change", "slope", "words"),
+    [
+        (("", ""), 0.01, None),
+        (("[200, 200, 50]", "[20, 200, 50]"), 0.01, "so slender or shallow"),
+        (("top_m = 100", "top_m = 10"), 0.001, "so slender or shallow"),
+        (("", ""), 0.03, "under level ground, but the relief between it and the source reaches 27"),
+        (
+            ("100\nresistivity_ohm_m = 2.5", "900\nresistivity_ohm_m = 50"),
+            0.06,
+            "lies on a slope of 6.0%",
+        ),
+    ],
+)
+def test_shape_and_relief_narrow_the_quick_range(fieldkit, tmp_path, change, slope, words):
+    path = survey(tmp_path, slope * X, RELIEF + TARGET.format(east=900, rho=2.5).replace(*change))
+    path.write_text(path.read_text("utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01"), "utf-8")
+    data = fieldkit("plan", "response", path, "--json").json
+    told = [text for text in data.get("warnings", []) if "--solver 3d" in text]
+    assert [words in text for text in told] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(
     ("targets", "words"),
     [
         ([(900, 10)], None),

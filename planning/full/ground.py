@@ -48,7 +48,7 @@ class Ground:
 
     def over(self, block: Block) -> Real:
         """The heights on an even lattice over a block."""
-        x, y = (np.linspace(low, high, 15) for low, high in block.bounds[:2].tolist())
+        x, y = np.linspace(block.bounds[:2, 0], block.bounds[:2, 1], 15).T
         return self.heights(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
 
     def between_nodes(self, values: Real, points: Real) -> Real:
@@ -65,7 +65,7 @@ class Ground:
         Each electrode is driven down until it is in a cell that conducts.
         """
         step = min(widths.min() for widths in self.mesh.widths[:2])
-        points = np.linspace(*ends, math.ceil(math.dist(*ends) / step) + 1)
+        points = np.linspace(ends[0], ends[1], math.ceil(math.dist(*ends) / step) + 1)
         path = np.column_stack([points, self.heights(points)])
         i, j = (np.searchsorted(self.mesh.nodes[a], ends[:, a]) - 1 for a in range(2))
         feet = path[[0, -1]]

@@ -201,8 +201,8 @@ class Job:
         curls = ground.coils(scene.points) @ self.mesh.curl @ field.basis
         flux = turned - curls @ field.weights / self._s
         dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
-        drops = [ground.line(ends) @ field.basis for ends in scene.lines]
-        volts = self._at_rest(np.reshape(drops, (-1, len(field.weights))) @ field.weights)
+        drops = [ground.line(ends) @ field.basis @ field.weights for ends in scene.lines]
+        volts = self._at_rest(np.reshape(drops, (-1, len(self._s))))
         return dbdt, self._transform.value(volts[:, :-1], volts[:, -1])
 
     def _at_rest(self, spectrum: Complex) -> Complex:

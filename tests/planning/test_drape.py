@@ -96,6 +96,11 @@ def test_a_cut_cover_that_carries_no_current_does_not_matter_however_resistive()
     assert miss(*signals) < 0.1
 
 
+def test_level_ground_gives_nothing():
+    signal = Job(replace(SCENE, terrain=Terrain(AXIS, AXIS, 0 * X)), TINY).run({})["relief"]
+    assert np.abs(signal.dbdt).max() < 1e-20
+
+
 def test_an_electrode_on_a_bare_insulator_is_refused():
     with pytest.raises(ModelError, match=r"electrode at \[353.55339, 353.55339\] stands 65 m"):
         Job(replace(SCENE, earth=Earth.of([20, np.inf], [50]), source=Ced((0, 0), 500, 80, 2, 45)))

@@ -18,7 +18,11 @@ from planning.messages import ModelError
 _LEAST_INDUCTION = 3e-11
 _TOLERABLE = 1e-4
 _LIGHT_CYCLES = {"cycle": "V", "nu_pre": 0, "nu_post": 1, "maxit": 40}
-_HEAVY_CYCLES = {"cycle": "F", "sslsolver": False, "maxit": 60}
+# emg3d gives up on a residual of ten times the source, which thin cells can leave after one
+# cycle. So a failure is followed by plain cycles that go on regardless, and by another try.
+_SETTLING = {"cycle": "F", "sslsolver": False, "linerelaxation": 7, "maxit": 4}
+_HEAVY_CYCLES = {"cycle": "F", "maxit": 30}
+_ATTEMPTS = (_LIGHT_CYCLES, *(_SETTLING, _SETTLING, _HEAVY_CYCLES) * 2, *(_SETTLING,) * 10)
 
 
 class Kept(Protocol):
@@ -93,7 +97,9 @@ def _solved(medium: Medium, s: float, load: Load, start: Real, tolerance: float)
     model = emg3d.Model(grid, level, property_z=upright, mapping="Conductivity")
     # To emg3d a negative frequency is a real Laplace variable.
     driving, field = (emg3d.Field(grid, values, frequency=-s) for values in (source, start))
-    for cycles in (_LIGHT_CYCLES, _HEAVY_CYCLES):
+    for cycles in _ATTEMPTS:
+        if not np.isfinite(field.field).all():
+            field.field = 0.0
         options = {"tol": tolerance, "return_info": True, "verb": -1, **cycles}
         report = emg3d.solve(model, driving, efield=field, **options)
         if report["exit"] == 0:

@@ -11,6 +11,7 @@ from planning.full import multigrid
 from planning.full.job import Job
 from planning.full.medium import Medium
 from planning.full.mesh import Mesh, Zone, graded_axis
+from planning.full.reduction import Load
 from planning.full.scene import Quality, Scene
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -119,6 +120,18 @@ def test_relief_on_a_line_alone(fieldkit, tmp_path):
         for solver in ("quick", "3d")
     )
     assert solved["voltage_v"] == pytest.approx(quick["voltage_v"], rel=0.1)
+
+
+def test_a_start_that_emg3d_gives_up_on_still_converges():
+    axis = graded_axis([Zone(-50, 50, 20, 2.0)], (-900, 900), fixed=[0.0])
+    medium = Medium.of(Earth.of([20]), mesh := Mesh((axis, axis, axis)))
+    current = mesh.along(np.array([[-30, 0, -20], [30, 5, -20.0]]))
+    load, wild = (
+        Load(slice(None), current[:, None]),
+        np.random.default_rng(0).normal(size=mesh.edges),
+    )
+    calm, hard = (multigrid._solved(medium, 10.0, load, wild * size, 1e-6) for size in (0, 10))
+    assert current @ hard == pytest.approx(current @ calm, rel=1e-4)
 
 
 def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():

@@ -5,7 +5,7 @@ With the slope p = ∇Z and the stretch λ = ∂Z/∂z, the fields that move wit
 
     Ẽ = (Eh − p Ez/λ, Ez/λ) and H̃ likewise,    J̃ = (Jh/λ, Jz + p·Jh/λ) and B̃ likewise,
 
-obey both curl equations exactly, for wires that lie on the real ground (Ward and Pendry, 1996).
+obey both curl equations exactly, for wires that lie on the real ground.
 Only Ohm's law and B = μH fail. So the secondary field is that of the current σẼ − J̃ and the
 magnetization B̃/μ − H̃, which vanish with the slope and hold no wire and no electrode.
 """

@@ -87,7 +87,7 @@ class Job:
         return _SECONDS_PER_CELL * self.mesh.cells * (2 if self._strong else 1)
 
     def memory_bytes(self, workers: int) -> float:
-        """At the peak, with about a fifth to spare."""
+        """At the peak, with a quarter or more to spare."""
         scene, basis = self.scene, len(self._samples) + _MOST_HINTS * bool(self._strong)
         # Arrays over the edges: the mesh's own, the solved fields, and each worker's copies.
         vectors = 40 + self.solves + basis + workers * (30 + 3 * basis)

@@ -91,7 +91,12 @@ class FullSolver:
             self._say(_("Finished frequencies were not kept: {cause}", cause=self._kept.failure))
         holes = hole_warnings(survey, job.scene.terrain) if job.scene.terrain else []
         return {
-            name: Part(one.dbdt, one.volts, [*map(tell, one.caveats), *holes * (name == "relief")])
+            name: Part(
+                one.dbdt,
+                one.volts,
+                [*map(tell, one.caveats), *holes * (name == "relief")],
+                one.floor,
+            )
             for name, one in signals.items()
         }
 

@@ -41,6 +41,7 @@ class _Receivers:
     volts: Real
     noise: Real
     holds: NDArray[np.bool_]
+    floor: Real  # the numerical error of `volts`
 
     @cached_property
     def quiet_from(self) -> Real:
@@ -107,9 +108,11 @@ def _receivers(prediction: Prediction) -> tuple[_Receivers, _Receivers]:
     )
     assert line_v is not None
     both_ends = holds[count::2] & holds[count + 1 :: 2]
+    coil_v, floor_v = prediction.volts(), prediction.floor_v()
+    line_noise = noise_v(survey, line=True)
     return (
-        _Receivers([*stations.names], times, prediction.volts(), noise_v(survey), holds[:count]),
-        _Receivers([*stations.line_names], times, line_v, noise_v(survey, line=True), both_ends),
+        _Receivers([*stations.names], times, coil_v, noise_v(survey), holds[:count], floor_v),
+        _Receivers([*stations.line_names], times, line_v, line_noise, both_ends, 0 * line_v),
     )
 
 
@@ -251,7 +254,8 @@ def _draw(study: _Study, picture: "Figure") -> None:
     shown = study.pickets if study.survey.pickets else study.lines
     worst = shown.worst_first[:3]
     curves = {shown.names[i]: shown.volts[i] for i in worst}
-    decay_plot(axes["decay"], shown.times, curves, shown.noise, _("Where relief lasts longest"))
+    title, floor = _("Where relief lasts longest"), shown.floor[worst].max(axis=0)
+    decay_plot(axes["decay"], shown.times, curves, shown.noise, title, floor)
     trusted = shown.holds[worst].all(axis=0) | (not study.quick)
     if not trusted.all():
         axes["decay"].axvspan(

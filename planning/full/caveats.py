@@ -16,6 +16,7 @@ from planning.relief.limits import diffusion_depths
 from planning.relief.terrain import wire_nodes
 from planning.sheets import conducting_depth
 from planning.target.block import Block
+from planning.window import first_lasting
 
 _CELLS_ACROSS_FIELD = 2.5
 _MOST_SMOOTHED = 0.15  # of the heights under the wires
@@ -60,6 +61,19 @@ def of_blocks(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat
         early |= skin_depths(scene, block) < max(widths[cells][0] for widths, cells in inside)
         yield from _cover(block, block.name or str(number), ground.over(block))
     yield from _too_early(scene, quality, early)
+
+
+def of_floor(scene: Scene, dbdt: Real, floor: Real | None) -> Iterator[Caveat]:
+    """From when even the strongest picket's signal is no more than twice the numerical error."""
+    if floor is None:
+        return
+    lost = np.abs(dbdt).max(axis=(0, 1), initial=0) < 2 * floor.max(axis=(0, 1), initial=0)
+    if lost[-1]:
+        yield Caveat(
+            "From {time:.2g} ms on, the 3-D signal has sunk to the solver's numerical error. Take "
+            "it there as an upper bound.",
+            time=1e3 * scene.gates.times[first_lasting(lost)],
+        )
 
 
 def _cover(block: Block, name: str, heights_m: Real) -> Iterator[Caveat]:

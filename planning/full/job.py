@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from planning.arrays import Complex, Real
 from planning.full import caveats
@@ -35,17 +36,22 @@ _STRONG = 20.0  # from this contrast on, a conductor's field needs more than the
 _MOST_HINTS = 60
 _RELIEF_TOLERANCE = 1e-7
 _TIGHTEST = 1e-9
+_LEFT_OUT = 7  # one field in so many is left out, to see how much the answer depends on them
 _BLUR = 0.4  # of a cell: enough for two nodes a side to sum the field of an electrode
 _SECONDS_PER_CELL = 6e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """dB/dt in T/s shaped (xyz, pickets, gates), and line voltages shaped (lines, gates)."""
+    """dB/dt in T/s shaped (xyz, pickets, gates), and line voltages shaped (lines, gates).
+
+    ``floor`` is the error that the samples' spacing leaves in a dB/dt that is read on the mesh.
+    """
 
     dbdt: Real
     volts: Real
     caveats: tuple[Caveat, ...] = ()
+    floor: Real | None = None
 
 
 class Job:
@@ -104,12 +110,13 @@ class Job:
         scene, multigrid = self.scene, Multigrid(kept, workers, on_solved)
         signals, relief, solved = {}, None, (scene, self._ground, self.quality)
         if scene.terrain is not None:
-            relief, turned = self._relief(multigrid)
-            dbdt, volts = self._received(relief, turned)
-            signals["relief"] = Signal(dbdt, volts, tuple(caveats.of_relief(*solved)))
+            relief, signals["relief"] = self._relief(multigrid)
         if scene.blocks:
-            dbdt, volts = self._target(multigrid, relief)
-            signals["target"] = Signal(dbdt, volts, tuple(caveats.of_blocks(*solved)))
+            signals["target"] = self._target(multigrid, relief)
+        for name, of in (("relief", caveats.of_relief), ("target", caveats.of_blocks)):
+            if one := signals.get(name):
+                said = (*of(*solved), *caveats.of_floor(scene, one.dbdt, one.floor))
+                signals[name] = replace(one, caveats=said)
         return signals
 
     def _add(self, kind: str, tolerance: float) -> None:
@@ -128,8 +135,7 @@ class Job:
     def _drape(self) -> Drape:
         return Drape(self.scene.earth, self._ground)
 
-    def _relief(self, multigrid: Multigrid) -> tuple[EdgeField, Complex]:
-        """The secondary field, and what draping alone adds to B at the pickets."""
+    def _relief(self, multigrid: Multigrid) -> tuple[EdgeField, Signal]:
         scene, z, heights = self.scene, self.mesh.nodes[2], self._ground.nodes_m
         blur_m = _BLUR * source_cell(scene, self.quality)
         first_m = min(blur_m, diffusion_depths(scene.earth, scene.gates).min() / 2)
@@ -143,9 +149,10 @@ class Job:
             self._host.dispersion(self._s),
             self._ground.coils(scene.points),
         )
-        return self._field(multigrid, "relief", self._host, load), turned
+        fields = self._fields(multigrid, "relief", self._host, load)
+        return self._on_mesh(self._host, fields, load, turned)
 
-    def _target(self, multigrid: Multigrid, relief: EdgeField | None) -> tuple[Real, Real]:
+    def _target(self, multigrid: Multigrid, relief: EdgeField | None) -> Signal:
         scene, host = self.scene, self._host
         medium = Medium.of(scene.earth, self.mesh, self._ground.columns_m, scene.blocks)
         parts = [BlockEdges(self.mesh, scene.blocks, k) for k in range(len(scene.blocks))]
@@ -158,11 +165,12 @@ class Job:
         most = _MOST_HINTS // max(1, len(self._strong))
         hints = [hint for k in self._strong for hint in parts[k].hints(primary[rows[k]], most)]
         load = Load(edges, medium.excess(host, self._s, edges) * primary)
-        secondary = self._field(multigrid, "target", medium, load, hints)
+        fields = self._fields(multigrid, "target", medium, load, hints)
         if relief is not None:
-            return self._received(secondary)
+            return self._on_mesh(medium, fields, load)[1]
 
         # Over level ground the engine carries the blocks' currents exactly to any picket.
+        secondary = reduced(medium, fields, self._s, load)
         total, s = primary + secondary.on(edges), with_rest(self._transform)
         interior = interior_for(scene.earth, s, shallowest)
         moments = [
@@ -171,7 +179,7 @@ class Job:
         ]
         bodies = [Body.of(interior, *part.plan()) for part in parts]
         currents = BlockCurrents(scene.earth, self._transform, bodies, moments)
-        return currents.dbdt(scene.points), currents.voltage(scene.lines)
+        return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 
     def _unperturbed(self, part: BlockEdges, shallowest_m: float) -> Complex:
         """The engine's field on a block's edges."""
@@ -183,20 +191,32 @@ class Job:
         interior = interior_for(earth, self._s, min(widths.min() for widths in self.mesh.widths))
         return part.field(draped_sampler(self._drape, interior, wires, blur_m, part.block))
 
-    def _field(
+    def _fields(
         self,
         multigrid: Multigrid,
         kind: str,
         medium: Medium,
         load: Load,
         hints: Sequence[Real] = (),
-    ) -> EdgeField:
+    ) -> list[Real]:
+        """The solved ones, and then the hints."""
         real = load.take(slice(-len(self._samples), None))
-        fields = multigrid.fields(self._problems[kind], medium, real, hints)
-        return reduced(medium, [*fields, *hints], self._s, load)
+        return [*multigrid.fields(self._problems[kind], medium, real, hints), *hints]
 
-    def _received(self, field: EdgeField, turned: Complex | float = 0.0) -> tuple[Real, Real]:
-        """What the receivers take from a field on the mesh, with B that was ``turned``."""
+    def _on_mesh(
+        self, medium: Medium, fields: list[Real], load: Load, turned: Complex | float = 0.0
+    ) -> tuple[EdgeField, Signal]:
+        """The secondary field, and its signal. ``turned`` is what draping alone adds to B."""
+        left_out = range(_LEFT_OUT // 2, len(self._samples), _LEFT_OUT)
+        fewer = [field for k, field in enumerate(fields) if k not in left_out]
+        rough, _ = self._received(reduced(medium, fewer, self._s, load), turned)
+        field = reduced(medium, fields, self._s, load)
+        dbdt, volts = self._received(field, turned)
+        # The difference changes sign from gate to gate, and the error does not vanish there.
+        floor = ndimage.maximum_filter1d(np.abs(dbdt - rough), 3, axis=-1, origin=-1)
+        return field, Signal(dbdt, volts, floor=floor)
+
+    def _received(self, field: EdgeField, turned: Complex | float) -> tuple[Real, Real]:
         scene, ground, count = self.scene, self._ground, len(self._transform.s)
         curls = ground.coils(scene.points) @ self.mesh.curl @ field.basis
         flux = turned - curls @ field.weights / self._s

@@ -86,6 +86,7 @@ def test_a_steep_half_space_is_a_level_one_turned():
     signal = Job(scene, Quality(0.45, 1.7, 2.0)).run({})["relief"]
     assert miss(signal.dbdt, np.subtract(turned, [level.x, level.y, level.z])) < 0.15
     assert miss(signal.volts, volts) < 0.1
+    assert 0 < signal.floor.max() < 0.2 * np.abs(signal.dbdt).max()
 
 
 def test_a_cut_cover_that_carries_no_current_does_not_matter_however_resistive():
@@ -118,6 +119,14 @@ def test_the_solver_says_where_its_relief_is_rough():
     assert "Up to 0.1 ms" in draft and "--quality fine" in draft and "--quality" not in fine
     ridges = replace(SCENE, terrain=Terrain(AXIS, AXIS, 10 * np.sin(X / 25)))
     assert "rougher than the 3-D mesh" in said(caveats.of_relief, ridges)[0]
+
+
+def test_the_solver_says_when_the_signal_has_sunk_to_its_floor():
+    scene = replace(SCENE, gates=Gates([1e-3, 2e-3, 4e-3, 8e-3]))
+    dbdt = np.ones((3, 2, 1)) * [1, 1000, 1, -0.1]
+    (caveat,) = caveats.of_floor(scene, dbdt, np.ones_like(dbdt))
+    assert "From 4 ms on" in str(caveat)
+    assert not list(caveats.of_floor(scene, dbdt, np.full_like(dbdt, 0.01)))
 
 
 def test_the_solver_says_that_a_valley_has_bared_a_block():

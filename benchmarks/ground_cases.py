@@ -17,6 +17,7 @@ from fieldkit.units import seconds
 from planning import Ced, Earth, Gates
 from planning.arrays import Real
 from planning.full.job import Job, Signal
+from planning.full.mesh import pairs_of
 from planning.full.scene import Quality, Scene
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -28,15 +29,10 @@ HOST, TWO_LAYERS = Earth.of([20]), Earth.of([20, 200], [300])
 BLOCK = Block((1050, 0), (300, 300, 100), 200, 2)
 AXIS = np.linspace(-6000, 6000, 481)
 
-
-def grid(x: Real, y: Real) -> Real:
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-
-
 OVER_BLOCK = Scene(
     HOST,
     CED,
-    grid(np.linspace(650, 1450, 9), np.linspace(-400, 400, 9)),
+    pairs_of(np.linspace(650, 1450, 9), np.linspace(-400, 400, 9)),
     Gates([1e-3, 2e-3, 4e-3, 7e-3, 14e-3, 28e-3, 56e-3]),
 )
 AROUND_CED = Scene(
@@ -54,7 +50,7 @@ AROUND_CED = Scene(
 VOID = Scene(
     Earth.of([100]),
     Ced((0, 0), 50, 10),
-    grid(np.arange(55.0, 125, 5), np.arange(2.5, 150, 5)),
+    pairs_of(np.arange(55.0, 125, 5), np.arange(2.5, 150, 5)),
     Gates([2e-6, 4e-6, 6e-6, 8.7e-6, 12e-6, 20e-6, 40e-6]),
     blocks=[Block((61, 0), (2, 300, 2), 18, 1e4)],
 )

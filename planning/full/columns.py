@@ -12,10 +12,11 @@ from planning.arrays import Complex, Real
 from planning.full.mesh import lagrange
 from planning.hankel import as_columns
 from planning.interior import Interior, blur, electrodes_of
+from planning.kernels import GAUSS
 from planning.sources import Wire, currents_of
 from planning.wires import across_wires, along_wires
 
-_RUNGS = 0.5 + np.array([-1, 0, 1]) * math.sqrt(0.15)  # Gauss's three nodes, from 0 to 1
+_RUNGS = GAUSS[3, 0, :3]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from planning.arrays import Real
-from planning.full.mesh import GAUSS, Mesh, lagrange
+from planning.full.mesh import TWO_NODES, Mesh, lagrange, pairs_of
 from planning.target.block import Block
 
 Heights = Callable[[Real, float], Real]
@@ -35,7 +35,7 @@ class Ground:
     @cached_property
     def gauss_points(self) -> Real:
         """Two by two in each column of cells, shaped (x, y, 2, 2, xy)."""
-        x, y = (n[:-1, None] + np.outer(np.diff(n), GAUSS) for n in self.mesh.nodes[:2])
+        x, y = (n[:-1, None] + np.outer(np.diff(n), TWO_NODES) for n in self.mesh.nodes[:2])
         return np.stack(np.broadcast_arrays(x[:, None, :, None], y[:, None]), axis=-1)
 
     @cached_property
@@ -49,7 +49,7 @@ class Ground:
     def over(self, block: Block) -> Real:
         """The heights on an even lattice over a block."""
         x, y = np.linspace(block.bounds[:2, 0], block.bounds[:2, 1], 15).T
-        return self.heights(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+        return self.heights(pairs_of(x, y))
 
     def between_nodes(self, values: Real, points: Real) -> Real:
         """Values shaped (x, y, n), and their slopes along x and y, shaped (3, points, n)."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from planning.arrays import Complex, Real
 from planning.full import caveats
@@ -132,6 +132,10 @@ class Job:
         return Medium.of(self.scene.earth, self.mesh, self._ground.columns_m)
 
     @cached_property
+    def _coils(self) -> sparse.csr_array:
+        return self._ground.coils(self.scene.points)
+
+    @cached_property
     def _drape(self) -> Drape:
         return Drape(self.scene.earth, self._ground)
 
@@ -147,7 +151,7 @@ class Job:
             self._drape,
             Columns(interior, self._wires, ladder, blur_m),
             self._host.dispersion(self._s),
-            self._ground.coils(scene.points),
+            self._coils,
         )
         fields = self._fields(multigrid, "relief", self._host, load)
         return self._on_mesh(self._host, fields, load, turned)
@@ -209,21 +213,22 @@ class Job:
         """The secondary field, and its signal. ``turned`` is what draping alone adds to B."""
         left_out = range(_LEFT_OUT // 2, len(self._samples), _LEFT_OUT)
         fewer = [field for k, field in enumerate(fields) if k not in left_out]
-        rough, _ = self._received(reduced(medium, fewer, self._s, load), turned)
+        rough = self._dbdt(reduced(medium, fewer, self._s, load), turned)
         field = reduced(medium, fields, self._s, load)
-        dbdt, volts = self._received(field, turned)
+        dbdt = self._dbdt(field, turned)
         # The difference changes sign from gate to gate, and the error does not vanish there.
         floor = ndimage.maximum_filter1d(np.abs(dbdt - rough), 3, axis=-1, origin=-1)
-        return field, Signal(dbdt, volts, floor=floor)
+        return field, Signal(dbdt, self._volts(field), floor=floor)
 
-    def _received(self, field: EdgeField, turned: Complex | float) -> tuple[Real, Real]:
-        scene, ground, count = self.scene, self._ground, len(self._transform.s)
-        curls = ground.coils(scene.points) @ self.mesh.curl @ field.basis
-        flux = turned - curls @ field.weights / self._s
-        dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
-        drops = [ground.line(ends) @ field.basis @ field.weights for ends in scene.lines]
+    def _dbdt(self, field: EdgeField, turned: Complex | float) -> Real:
+        scene, count = self.scene, len(self._transform.s)
+        flux = turned - self._coils @ self.mesh.curl @ field.basis @ field.weights / self._s
+        return self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
+
+    def _volts(self, field: EdgeField) -> Real:
+        drops = [self._ground.line(ends) @ field.basis @ field.weights for ends in self.scene.lines]
         volts = self._at_rest(np.reshape(drops, (-1, len(self._s))))
-        return dbdt, self._transform.value(volts[:, :-1], volts[:, -1])
+        return self._transform.value(volts[:, :-1], volts[:, -1])
 
     def _at_rest(self, spectrum: Complex) -> Complex:
         """At the samples of `with_rest`."""

@@ -13,7 +13,7 @@ from planning.earth import MU0, Earth
 from planning.full.columns import Columns, Ladder
 from planning.full.drape import Drape, Spots
 from planning.full.medium import kinds_of
-from planning.full.mesh import GAUSS
+from planning.full.mesh import TWO_NODES
 from planning.full.reduction import Load
 from planning.interior import conductivities, layers_at
 
@@ -79,7 +79,7 @@ class _Strip:
         planes = np.clip(z, panels[:, :1], panels[:, -1:])
         breaks = np.sort(np.clip(np.hstack([panels, planes]), z[0], z[-1]), axis=1)
         lengths = np.diff(breaks, axis=1)
-        heights = np.hstack([breaks[:, :-1] + share * lengths for share in GAUSS])
+        heights = np.hstack([breaks[:, :-1] + share * lengths for share in TWO_NODES])
         self.spots = drape.spots(self.points, heights)
 
         cells = np.clip(np.searchsorted(z, heights) - 1, 0, len(z) - 2)
@@ -108,7 +108,7 @@ class _Strip:
         mesh, row = self._mesh, self._row
         areas = mesh.widths[0] * mesh.widths[1][row] / 4
         values = values.reshape(mesh.shape[0], 2, 2, *values.shape[1:])
-        sides = [[1 - GAUSS, GAUSS] if hat else [np.ones(2)] for hat in (hat_x, hat_y)]
+        sides = [[1 - TWO_NODES, TWO_NODES] if hat else [np.ones(2)] for hat in (hat_x, hat_y)]
         for i, along in enumerate(sides[0]):
             for j, across in enumerate(sides[1]):
                 weights = areas[:, None, None] * np.outer(along, across)

@@ -73,11 +73,6 @@ class Medium:
             for kind in np.unique(self.kinds)
         }
 
-    def changed_from(self, other: "Medium") -> NDArray[np.intp]:
-        """The edges of the cells that differ between two media."""
-        differs = (self.level != other.level) | (self.upright != other.upright)
-        return np.flatnonzero(self.mesh.edge_sums(differs, differs))
-
     def excess(self, other: "Medium", s: Complex, edges: NDArray[np.intp]) -> Complex:
         """∫ σ(s) dV of some edges less that in the other medium, shaped (edges, samples)."""
         factors, total = self.dispersion(s), np.zeros((len(edges), len(s)), complex)

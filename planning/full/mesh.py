@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from planning.arrays import Real
+from planning.kernels import GAUSS
 
-GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # two nodes between 0 and 1
+TWO_NODES = GAUSS[2, 0, :2]  # Gauss's, between 0 and 1
 _CELLS_IN = 8  # multigrid must be able to halve an axis three times
 
 
@@ -183,7 +184,7 @@ class Mesh:
             np.searchsorted(n, m) - 1
             for n, m in zip(self.nodes, corners[:, 1:] - steps / 2, strict=True)
         ]
-        for share in GAUSS:
+        for share in TWO_NODES:
             at = corners[:, :-1] + share * steps
             inside = [
                 (at[a] - self.nodes[a][cells[a]]) / self.widths[a][cells[a]] for a in range(3)
@@ -194,6 +195,11 @@ class Mesh:
                 index = self.edge_index(axis, np.array(cells) + sides[:, None])
                 np.add.at(weights, index, steps[axis] / 2 * hats[0] * hats[1])
         return weights
+
+
+def pairs_of(x: Real, y: Real) -> Real:
+    """Every (x, y) as a row, running fastest in y."""
+    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 def lagrange(

@@ -7,7 +7,7 @@ import numpy as np
 from planning.arrays import Real
 from planning.earth import MU0
 from planning.full.medium import bounds_of
-from planning.full.mesh import Mesh, Zone, graded_axis
+from planning.full.mesh import Mesh, Zone, graded_axis, pairs_of
 from planning.full.scene import Quality, Scene
 from planning.interior import electrodes_of, layers_at, real_wires, vertices_of
 from planning.layers import longest_scale
@@ -36,7 +36,7 @@ def mesh_for(scene: Scene, quality: Quality) -> Mesh:
     x, y = (
         graded_axis(zones[a], (spans[a][0] - reach, spans[a][1] + reach), fixed[a]) for a in (0, 1)
     )
-    rim = scene.heights(np.stack(np.meshgrid(x[[0, -1]], y[[0, -1]]), axis=-1), 0)
+    rim = scene.heights(pairs_of(x[[0, -1]], y[[0, -1]]), 0)
     ends = (min(spans[2][0], rim.min()) - reach, max(spans[2][1], rim.max(), 0) + reach)
     return Mesh((x, y, graded_axis(zones[2], ends, fixed[2], list(-scene.earth.tops_m))))
 
@@ -96,7 +96,7 @@ def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:
         for a in range(2)
     ]
     x, y = (np.linspace(zone[0].low, zone[0].high, 64) for zone in zones)
-    heights = scene.heights(np.stack(np.meshgrid(x, y), axis=-1), near)
+    heights = scene.heights(pairs_of(x, y), near)
     low, high = min(heights.min(), 0), max(heights.max(), 0)
     wanted = diffusion_depths(scene.earth, scene.gates).min() / 5
     rise = max(np.clip(wanted, (high - low) / 24, (high - low) / 12) / quality.density, near / 8)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from planning.arrays import Complex, Real
 from planning.full.ground import Ground
 from planning.full.medium import Medium, cells_of
-from planning.full.mesh import GAUSS, Mesh
+from planning.full.mesh import TWO_NODES, Mesh, pairs_of
 from planning.interior import Interior, electrodes_of
 from planning.sources import Wire
 from planning.target.block import Block
@@ -55,12 +55,12 @@ class BlockEdges:
         parts = []
         for axis, nodes in enumerate(self._nodes):
             halves = []
-            for share in GAUSS:
+            for share in TWO_NODES:
                 x, y, z = (
                     nodes[:-1] + share * np.diff(nodes) if other == axis else self._nodes[other]
                     for other in range(3)
                 )
-                halves.append(unperturbed(_pairs(x, y), z, axis))
+                halves.append(unperturbed(pairs_of(x, y), z, axis))
             parts.append(np.concatenate(np.mean(halves, axis=0)))
         return np.concatenate(parts)
 
@@ -118,7 +118,7 @@ class BlockEdges:
         """The cells as rows of (x, y, length in x, length in y), and their depths."""
         middles = [m[c] for m, c in zip(self.mesh.middles, self.cells, strict=True)]
         widths = [np.diff(nodes) for nodes in self._nodes]
-        return np.column_stack([_pairs(*middles[:2]), _pairs(*widths[:2])]), -middles[2]
+        return np.column_stack([pairs_of(*middles[:2]), pairs_of(*widths[:2])]), -middles[2]
 
     def blur_m(self, wires: Sequence[Wire], ground: Ground) -> float:
         """An electrode in or next to the block is spread over a cell."""
@@ -128,7 +128,3 @@ class BlockEdges:
         low, high = self.block.bounds.T
         gaps = np.linalg.norm(places - np.clip(places, low, high), axis=1)
         return math.sqrt(max(cell_m**2 - gaps.min(initial=cell_m) ** 2, 0) / 2)
-
-
-def _pairs(x: Real, y: Real) -> Real:
-    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)

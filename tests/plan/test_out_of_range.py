@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from fieldkit.acquire.route import planned_tasks
@@ -13,7 +14,7 @@ from fieldkit.survey.load import load_survey
 from fieldkit.ui.dialogs import _lines_of
 from fieldkit.ui.planning.layers import DEPTH
 from tests.language.missing import entries
-from tests.plan.test_ground import LINE, RELIEF, TARGET, X, survey
+from tests.plan.test_ground import LINE, RELIEF, TARGET, X, Y, survey
 
 STRONG = TARGET.format(east=900, rho=1)
 PIPE = "[[pipeline]]\npath = [[3000, -200], [3000, 200]]\n"
@@ -69,3 +70,21 @@ def test_the_depth_tells_of_the_targets_own_layer_and_of_lines_not_shown(fieldki
     shown = " ".join(fieldkit("plan", "depth", path).out.split())
     assert float(re.search(r"down to a top at (\d+) m", shown)[1]) < 250
     assert "conducts 50 times better" in shown and "Shown: the first 10 of 12" in shown
+
+
+def test_the_depth_tells_when_only_a_wider_ced_would_reach_steep_ground(fieldkit, tmp_path):
+    ridge = 150 * np.exp(-(((X - 750) / 100) ** 2))
+    path = one_gate(
+        survey(tmp_path, ridge, RELIEF + TARGET.format(east=-900, rho=15), at=(-900, 150))
+    )
+    (told,) = (w for w in fieldkit("plan", "depth", path, "--json").json["warnings"] if OPTION in w)
+    assert told.startswith("Radius") and "then out of its range" in told
+
+
+def test_the_search_names_a_row_on_steep_ground_that_is_not_the_best(fieldkit, tmp_path):
+    knoll = 150 * np.exp(-((X + 500) ** 2 + Y**2) / 150**2)
+    search = "[place]\ncandidates = 20\nradii_m = [300]\nwithin_m = 600\n"
+    more = RELIEF + TARGET.format(east=900, rho=15) + search
+    path = one_gate(survey(tmp_path, knoll, more, at=(900, 150)))
+    *_, rows, commands = fieldkit("plan", "place", path, "--json").json["warnings"]
+    assert "out of their range for these rows: Now." in rows and "plan relief" in commands

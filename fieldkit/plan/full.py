@@ -96,6 +96,7 @@ class FullSolver:
                 one.volts,
                 [*map(tell, one.caveats), *holes * (name == "relief")],
                 one.floor,
+                one.line_floor,
             )
             for name, one in signals.items()
         }

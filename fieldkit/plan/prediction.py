@@ -74,6 +74,11 @@ class Prediction:
         zero = np.zeros((len(self.stations.points), len(self.stations.gates)))
         return self.survey.sensor.area_m2 * sum(floors, zero)
 
+    def line_floor_v(self) -> Real:
+        """The same for the lines' volts."""
+        zero = np.zeros((len(self.stations.lines), len(self.stations.gates)))
+        return zero + sum(part.line_floor_v for part in self.parts.values())
+
 
 def resolved(survey: Survey, points: Real, dbdt: Real, component: str) -> Real:
     """One component of an (xyz, points, gates) array; r and phi turn about the CED's centre."""

@@ -48,6 +48,12 @@ class _Receivers:
         return _from_when(self.times, np.abs(self.volts) <= self.noise)
 
     @cached_property
+    def sooner_quiet(self) -> NDArray[np.bool_]:
+        """Which would be quiet sooner if what is under the numerical floor counted as nothing."""
+        unsure = np.abs(self.volts) <= np.maximum(self.noise, self.floor)
+        return _from_when(self.times, unsure) < self.quiet_from
+
+    @cached_property
     def holds_from(self) -> Real:
         return _from_when(self.times, self.holds)
 
@@ -91,7 +97,8 @@ def relief_answer(
             area=figure(survey.sensor.area_m2, 6),
             component=survey.sensor.components[0],
         )
-        body += [_verdict(study.pickets), _table(study.pickets, title, _("Picket"))]
+        verdict = " ".join([_verdict(study.pickets), *_doubt(study.pickets)])
+        body += [verdict, _table(study.pickets, title, _("Picket"))]
     if survey.lines:
         body.append(_table(study.lines, _("Volts on the lines"), _("Line")))
     title = _("Relief: {survey}", survey=survey.title)
@@ -109,10 +116,10 @@ def _receivers(prediction: Prediction) -> tuple[_Receivers, _Receivers]:
     assert line_v is not None
     both_ends = holds[count::2] & holds[count + 1 :: 2]
     coil_v, floor_v = prediction.volts(), prediction.floor_v()
-    line_noise = noise_v(survey, line=True)
+    line_noise, line_floor = noise_v(survey, line=True), prediction.line_floor_v()
     return (
         _Receivers([*stations.names], times, coil_v, noise_v(survey), holds[:count], floor_v),
-        _Receivers([*stations.line_names], times, line_v, line_noise, both_ends, 0 * line_v),
+        _Receivers([*stations.line_names], times, line_v, line_noise, both_ends, line_floor),
     )
 
 
@@ -179,6 +186,18 @@ def _verdict(pickets: _Receivers) -> str:
         count=np.isinf(pickets.quiet_from).sum(),
         all=len(loud),
     )
+
+
+def _doubt(pickets: _Receivers) -> list[str]:
+    if not pickets.sooner_quiet.any():
+        return []
+    return [
+        _(
+            "At {count} of them it may fade sooner: what last exceeds the noise there is under "
+            "the solver's numerical floor.",
+            count=pickets.sooner_quiet.sum(),
+        )
+    ]
 
 
 def _table(receivers: _Receivers, title: str, kind: str) -> Table:

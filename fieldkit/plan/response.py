@@ -126,7 +126,7 @@ def _picket_tables(prediction: Prediction) -> list[str | Table]:
 def _on_lines(prediction: Prediction) -> tuple[Real, Real]:
     """The whole voltage and its numerical floor, each shaped (lines, gates)."""
     total = np.sum([*_line_parts(prediction).values()], axis=0)
-    return total, np.broadcast_to(prediction.parts["source"].line_floor_v, total.shape)
+    return total, prediction.line_floor_v()
 
 
 def _line_table(prediction: Prediction) -> Table:

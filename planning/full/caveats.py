@@ -64,16 +64,31 @@ def of_blocks(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat
 
 
 def of_floor(scene: Scene, dbdt: Real, floor: Real | None) -> Iterator[Caveat]:
-    """From when even the strongest picket's signal is no more than twice the numerical error."""
-    if floor is None:
-        return
-    lost = np.abs(dbdt).max(axis=(0, 1), initial=0) < 2 * floor.max(axis=(0, 1), initial=0)
-    if lost[-1]:
+    if floor is not None and (time := _sunk_from_ms(scene, dbdt, floor)):
         yield Caveat(
             "From {time:.2g} ms on, the 3-D signal has sunk to the solver's numerical error. Take "
             "it there as an upper bound.",
-            time=1e3 * scene.gates.times[first_lasting(lost)],
+            time=time,
         )
+
+
+def of_line_floor(scene: Scene, volts: Real, floor: Real | float) -> Iterator[Caveat]:
+    if time := _sunk_from_ms(scene, volts, floor):
+        yield Caveat(
+            "From {time:.2g} ms on, the 3-D signal on the lines has sunk to the solver's numerical "
+            "error. Take it there as an upper bound.",
+            time=time,
+        )
+
+
+def _sunk_from_ms(scene: Scene, signal: Real, floor: Real | float) -> float | None:
+    """From when even the strongest receiver's signal is lost in the numerical error."""
+    size, error = (
+        np.abs(values).reshape(-1, len(scene.gates)).max(axis=0, initial=0)
+        for values in np.broadcast_arrays(signal, floor)
+    )
+    lost = size < 2 * error
+    return 1e3 * float(scene.gates.times[first_lasting(lost)]) if lost[-1] else None
 
 
 def _cover(block: Block, name: str, heights_m: Real) -> Iterator[Caveat]:

@@ -34,7 +34,6 @@ from planning.target.quick import BlockCurrents, Body, interior_for
 _METHOD = 3
 _STRONG = 20.0  # from this contrast on, a conductor's field needs more than the solved samples
 _MOST_HINTS = 60
-_RELIEF_TOLERANCE = 1e-7
 _TIGHTEST = 1e-9
 _LEFT_OUT = 7  # one field in so many is left out, to see how much the answer depends on them
 _BLUR = 0.4  # of a cell: enough for two nodes a side to sum the field of an electrode
@@ -45,13 +44,14 @@ _SECONDS_PER_CELL = 6e-5
 class Signal:
     """dB/dt in T/s shaped (xyz, pickets, gates), and line voltages shaped (lines, gates).
 
-    ``floor`` is the error that the samples' spacing leaves in a dB/dt that is read on the mesh.
+    ``floor`` and ``line_floor`` are the numerical errors of the two, if they are read on the mesh.
     """
 
     dbdt: Real
     volts: Real
     caveats: tuple[Caveat, ...] = ()
     floor: Real | None = None
+    line_floor: Real | float = 0.0
 
 
 class Job:
@@ -69,8 +69,7 @@ class Job:
         self._wires = real_wires(scene.source)
         per_decade, tolerance = quality.per_decade, quality.tolerance
         if scene.terrain is not None:
-            # Receivers on the mesh read a small remainder of the field, and need it exact.
-            per_decade, tolerance = 2 * per_decade, _RELIEF_TOLERANCE
+            per_decade, tolerance = 2 * per_decade, quality.relief_tolerance
         self._samples = samples_for(scene, per_decade)
         self._s: Complex = np.concatenate([self._transform.s, resting, self._samples])
         self._problems: dict[str, Problem] = {}
@@ -115,7 +114,11 @@ class Job:
             signals["target"] = self._target(multigrid, relief)
         for name, of in (("relief", caveats.of_relief), ("target", caveats.of_blocks)):
             if one := signals.get(name):
-                said = (*of(*solved), *caveats.of_floor(scene, one.dbdt, one.floor))
+                said = (
+                    *of(*solved),
+                    *caveats.of_floor(scene, one.dbdt, one.floor),
+                    *caveats.of_line_floor(scene, one.volts, one.line_floor),
+                )
                 signals[name] = replace(one, caveats=said)
         return signals
 
@@ -213,12 +216,12 @@ class Job:
         """The secondary field, and its signal. ``turned`` is what draping alone adds to B."""
         left_out = range(_LEFT_OUT // 2, len(self._samples), _LEFT_OUT)
         fewer = [field for k, field in enumerate(fields) if k not in left_out]
-        rough = self._dbdt(reduced(medium, fewer, self._s, load), turned)
+        field = reduced(medium, fewer, self._s, load)
+        rough = self._dbdt(field, turned), self._volts(field)
+        del field  # two bases at once would raise the peak of memory
         field = reduced(medium, fields, self._s, load)
-        dbdt = self._dbdt(field, turned)
-        # The difference changes sign from gate to gate, and the error does not vanish there.
-        floor = ndimage.maximum_filter1d(np.abs(dbdt - rough), 3, axis=-1, origin=-1)
-        return field, Signal(dbdt, self._volts(field), floor=floor)
+        dbdt, volts = self._dbdt(field, turned), self._volts(field)
+        return field, Signal(dbdt, volts, (), _floor(dbdt - rough[0]), _floor(volts - rough[1]))
 
     def _dbdt(self, field: EdgeField, turned: Complex | float) -> Real:
         scene, count = self.scene, len(self._transform.s)
@@ -244,3 +247,8 @@ class Job:
     @cached_property
     def _strong(self) -> list[int]:
         return [k for k, contrast in enumerate(self._contrasts) if contrast > _STRONG]
+
+
+def _floor(difference: Real) -> Real:
+    """The difference changes sign from gate to gate, and the error does not vanish there."""
+    return ndimage.maximum_filter1d(np.abs(difference), 3, axis=-1, origin=-1)

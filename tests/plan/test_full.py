@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from fieldkit.plan import full, kept
+from fieldkit.units import MISSING
 from planning import Ced, Earth, Gates, Layer
 from planning.full import multigrid
-from planning.full.job import Job
+from planning.full.job import Job, Signal
 from planning.full.medium import Medium
 from planning.full.mesh import Mesh, Zone, graded_axis
 from planning.full.reduction import Load
@@ -120,6 +121,21 @@ def test_relief_on_a_line_alone(fieldkit, tmp_path):
         for solver in ("quick", "3d")
     )
     assert solved["voltage_v"] == pytest.approx(quick["voltage_v"], rel=0.1)
+
+
+def test_what_is_under_the_floor_is_not_told_as_signal(fieldkit, monkeypatch, tmp_path):
+    def run(floor):
+        dbdt, volts = np.ones((3, 1, 4)) * [9, 9, 9, 1], np.ones((1, 4)) * [9, 9, 9, 1]
+        signal = Signal(dbdt, volts, (), np.full_like(dbdt, floor), np.full_like(volts, floor))
+        monkeypatch.setattr(Job, "run", lambda *given: {"relief": signal})
+        outs = (fieldkit("plan", name, path, "--solver=3d").out for name in ("relief", "response"))
+        return [" ".join(out.split()) for out in outs]
+
+    path = survey(tmp_path, 0.01 * X, RELIEF + LINE)
+    relief, response = run(floor=2.0)
+    assert "At 1 of them it may fade sooner" in relief and f"9 V {MISSING}" in response
+    relief, response = run(floor=0.5)
+    assert "may fade sooner" not in relief and "9 V 1 V" in response
 
 
 def test_a_start_that_emg3d_gives_up_on_still_converges():

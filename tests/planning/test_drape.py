@@ -87,6 +87,7 @@ def test_a_steep_half_space_is_a_level_one_turned():
     assert miss(signal.dbdt, np.subtract(turned, [level.x, level.y, level.z])) < 0.15
     assert miss(signal.volts, volts) < 0.1
     assert 0 < signal.floor.max() < 0.2 * np.abs(signal.dbdt).max()
+    assert 0 < signal.line_floor.max() < 0.1 * np.abs(signal.volts).max()
 
 
 def test_a_cut_cover_that_carries_no_current_does_not_matter_however_resistive():
@@ -127,6 +128,9 @@ def test_the_solver_says_when_the_signal_has_sunk_to_its_floor():
     (caveat,) = caveats.of_floor(scene, dbdt, np.ones_like(dbdt))
     assert "From 4 ms on" in str(caveat)
     assert not list(caveats.of_floor(scene, dbdt, np.full_like(dbdt, 0.01)))
+    (caveat,) = caveats.of_line_floor(scene, dbdt[0], np.full((2, 4), 0.1))
+    assert "From 8 ms on, the 3-D signal on the lines" in str(caveat)
+    assert not list(caveats.of_line_floor(scene, np.empty((0, 4)), 0.0))
 
 
 def test_the_solver_says_that_a_valley_has_bared_a_block():

@@ -69,7 +69,9 @@ class Job:
         self._wires = real_wires(scene.source)
         per_decade, tolerance = quality.per_decade, quality.tolerance
         if scene.terrain is not None:
-            per_decade, tolerance = 2 * per_decade, quality.relief_tolerance
+            # Receivers on the mesh read a small remainder of the field. At late gates it is the
+            # tolerance, more than the cells, that sets its error.
+            per_decade, tolerance = 2 * per_decade, _TIGHTEST
         self._samples = samples_for(scene, per_decade)
         self._s: Complex = np.concatenate([self._transform.s, resting, self._samples])
         self._problems: dict[str, Problem] = {}
@@ -89,7 +91,8 @@ class Job:
     @property
     def solve_s(self) -> float:
         """What one solve takes on one core of an ordinary laptop."""
-        return _SECONDS_PER_CELL * self.mesh.cells * (2 if self._strong else 1)
+        effort = 2 if self._strong else 1 if self.scene.terrain is None else 1.5
+        return _SECONDS_PER_CELL * self.mesh.cells * effort
 
     def memory_bytes(self, workers: int) -> float:
         """At the peak, with a quarter or more to spare."""

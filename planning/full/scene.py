@@ -18,16 +18,11 @@ from planning.timing import STEP, Gates, Pulse
 
 @dataclass(frozen=True)
 class Quality:
-    """``density`` divides every cell's size, and ``per_decade`` spaces the solved samples.
-
-    With relief the receivers read a small remainder of the field, so each solve goes on to the
-    ``relief_tolerance``. At late gates it is this, more than the cells, that sets the error.
-    """
+    """``density`` divides every cell's size, and ``per_decade`` spaces the solved samples."""
 
     density: float
     growth: float
     per_decade: float
-    relief_tolerance: float = 1e-7
 
     @property
     def tolerance(self) -> float:
@@ -36,7 +31,7 @@ class Quality:
 
 
 DRAFT = Quality(1.0, 1.5, 2.5)
-FINE = Quality(1.6, 1.3, 3.0, 1e-9)
+FINE = Quality(1.6, 1.3, 3.0)
 
 
 class RestingEarth(Earth):

@@ -36,10 +36,11 @@ class ScaledSolver:
         return survey.targets[0].top_m
 
 
-def sloping(tmp_path, slope):
+def sloping(tmp_path, slope, top_m=100):
     path = survey(tmp_path, slope * X, RELIEF + TARGET.format(east=900, rho=1), at=(900, 150))
     text = path.read_text(encoding="utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01")
     text = text.replace("resistivity_ohm_m = 200", "resistivity_ohm_m = 20")
+    text = text.replace("top_m = 100", f"top_m = {top_m}")
     rules = "[tolerance]\ncurrent_share = 0\nposition_m = 0\nrelief_share = 0.0001\n"
     path.write_text(text + rules, encoding="utf-8")
     return load_survey(path)
@@ -71,3 +72,11 @@ def test_the_floor_takes_the_solvers_relief_and_no_top_is_sought_in_the_air(tmp_
         answer.data["tops_tried_m"][:2] == pytest.approx([100, 180]) and "seen at none" in said[1]
     )
     assert "buried from a top of 180 m" in answer.warnings[0]
+
+
+def test_a_top_beside_the_targets_own_is_not_solved_too(tmp_path):
+    first, second = ScaledSolver(), ScaledSolver()
+    depth_answer(sloping(tmp_path, 0.01), solver=first)
+    _own, upper, lower = first.events[0][1]
+    depth_answer(sloping(tmp_path, 0.01, 0.95 * upper), solver=second)
+    assert second.events[0][1] == pytest.approx([0.95 * upper, lower], rel=0.05)

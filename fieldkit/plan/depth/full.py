@@ -21,6 +21,7 @@ from planning.window import Floor
 
 STEP = 1.6  # between the tops that are solved
 MOST_TOPS = 6
+_NEAR = 0.1  # of the target's own top: one so near it is not worth a solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,8 @@ class Lowering:
     def run(self, guess_m: float, quick: Prediction) -> tuple[dict[float, Prediction], Prediction]:
         """The target's signal by its top, in order, and the `quick` disturbances with 3-D relief.
 
-        The tops are its own, two around the quick model's depth, and more from there on until it
-        is seen at one and lost at a deeper one.
+        The tops are its own, up to two around the quick model's depth, and more from there on until
+        it is seen at one and lost at a deeper one.
         """
         own, tops = self.probe.top_m, self._first_tops(guess_m)
         words = _(
@@ -58,9 +59,11 @@ class Lowering:
         return dict(sorted(solved.items())), disturbed
 
     def _first_tops(self, guess_m: float) -> list[float]:
-        middle = self.probe.top_m if math.isnan(guess_m) else guess_m
+        own = self.probe.top_m
+        middle = own if math.isnan(guess_m) else guess_m
         around = np.clip(middle * STEP ** np.array([-0.5, 0.5]), *self._ends_m)
-        return sorted({self.probe.top_m, *around.round(1).tolist()})
+        apart = (np.abs(around - own) > _NEAR * own) | (own < self._ends_m[0])
+        return sorted({own, *around[apart].round(1).tolist()})
 
     def _further(self, solved: dict[float, Prediction], floor: Floor) -> tuple[float, str] | None:
         """The next top and why it is needed; None once the depth is bracketed or out of reach."""

@@ -193,7 +193,7 @@ def _pickets(study: DepthStudy) -> Table:
     seeing = max(int(np.isfinite(study.reach.depth_m).sum()), min(3, len(order)))
     listed = order[np.unique(np.linspace(0, seeing - 1, _ROWS).round().astype(int))]
     return Table(
-        _("Pickets, from the one that sees deepest; --json lists them all"),
+        _("Pickets at even steps from the best to the worst; --json lists them all"),
         [
             _("Picket"),
             _("Offset"),
@@ -230,6 +230,8 @@ def _electric(study: DepthStudy) -> list[str | Table]:
             share=100 * rule.change_share,
         )
     ]
+    if any(np.isnan(study.depths[kind].depth_m[0]) for kind in ("conductor", "resistor")):
+        body.append(_("A dash means that the sheet is seen at no depth."))
     if not study.survey.lines:
         length = metres(rule.line_m)
         return [

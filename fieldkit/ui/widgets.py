@@ -49,6 +49,8 @@ class Words(Static):
         # Laying the whole screen out again is the costly part of an update.
         width = self.size.width if self.is_mounted else 0
         lines = text.get_height(self.styles.get_rules(), width) if text and width else 0
+        # While a layout is pending, Textual would keep the height that it found for the last text.
+        self._box_model_cache.clear()
         self.update(text, layout=lines != self._lines or not width)
         self._lines = lines
 

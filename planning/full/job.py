@@ -142,6 +142,10 @@ class Job:
         return self._ground.coils(self.scene.points)
 
     @cached_property
+    def _lines(self) -> list[sparse.csr_array]:
+        return [sparse.csr_array(self._ground.line(ends)[None]) for ends in self.scene.lines]
+
+    @cached_property
     def _drape(self) -> Drape:
         return Drape(self.scene.earth, self._ground)
 
@@ -219,22 +223,19 @@ class Job:
         """The secondary field, and its signal. ``turned`` is what draping alone adds to B."""
         left_out = range(_LEFT_OUT // 2, len(self._samples), _LEFT_OUT)
         fewer = [field for k, field in enumerate(fields) if k not in left_out]
-        field = reduced(medium, fewer, self._s, load)
-        rough = self._dbdt(field, turned), self._volts(field)
-        del field  # two bases at once would raise the peak of memory
+        rough_dbdt, rough_volts = self._received(reduced(medium, fewer, self._s, load), turned)
         field = reduced(medium, fields, self._s, load)
-        dbdt, volts = self._dbdt(field, turned), self._volts(field)
-        return field, Signal(dbdt, volts, (), _floor(dbdt - rough[0]), _floor(volts - rough[1]))
+        dbdt, volts = self._received(field, turned)
+        floors = _floor(dbdt - rough_dbdt), _floor(volts - rough_volts)
+        return field, Signal(dbdt, volts, (), *floors)
 
-    def _dbdt(self, field: EdgeField, turned: Complex | float) -> Real:
+    def _received(self, field: EdgeField, turned: Complex | float) -> tuple[Real, Real]:
         scene, count = self.scene, len(self._transform.s)
         flux = turned - self._coils @ self.mesh.curl @ field.basis @ field.weights / self._s
-        return self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
-
-    def _volts(self, field: EdgeField) -> Real:
-        drops = [self._ground.line(ends) @ field.basis @ field.weights for ends in self.scene.lines]
+        dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
+        drops = [line @ field.basis @ field.weights for line in self._lines]
         volts = self._at_rest(np.reshape(drops, (-1, len(self._s))))
-        return self._transform.value(volts[:, :-1], volts[:, -1])
+        return dbdt, self._transform.value(volts[:, :-1], volts[:, -1])
 
     def _at_rest(self, spectrum: Complex) -> Complex:
         """At the samples of `with_rest`."""

@@ -62,6 +62,7 @@ class Lowering:
         own = self.probe.top_m
         middle = own if math.isnan(guess_m) else guess_m
         around = np.clip(middle * STEP ** np.array([-0.5, 0.5]), *self._ends_m)
+        # `_further` needs a solved top within the ends, which the target's own may not be.
         apart = (np.abs(around - own) > _NEAR * own) | (own < self._ends_m[0])
         return sorted({own, *around[apart].round(1).tolist()})
 

@@ -193,7 +193,7 @@ def _pickets(study: DepthStudy) -> Table:
     seeing = max(int(np.isfinite(study.reach.depth_m).sum()), min(3, len(order)))
     listed = order[np.unique(np.linspace(0, seeing - 1, _ROWS).round().astype(int))]
     return Table(
-        _("Pickets at even steps from the best to the worst; --json lists them all"),
+        _("Pickets at even steps down from the best; --json lists them all"),
         [
             _("Picket"),
             _("Offset"),

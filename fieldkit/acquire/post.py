@@ -1,17 +1,21 @@
-"""What a live receiver and a watched folder have in common: a task, and moving on from it."""
+"""What a live receiver and a watched folder have in common: the task and the verdict."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import replace
+from importlib import import_module
 
 from fieldkit.acquire.site import Site
-from fieldkit.acquire.views import Foreseen, Point, ReceiverView, Task
+from fieldkit.acquire.views import Foreseen, Level, Point, ReceiverView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.language import _
+from fieldkit.qc.verdicts import Grade, Verdict
 from fieldkit.session.reading import Reading, Status
 
 LONGEST_NAME = 80
+_LOAD_EVERY_S = 2.0
 
 
 class PicketPost(ABC):
@@ -23,14 +27,18 @@ class PicketPost(ABC):
         self.foreseen: Foreseen | None = None
         self._site = site
         self._worker = Worker(f"post {number}", site.journal, self._tend, self.tend_every_s)
+        self._judging = Worker(f"verdicts {number}", site.journal, self._load_rules, _LOAD_EVERY_S)
+        self._judged: tuple[Reading, Verdict] | None = None
         self._previous: Reading | None = None
         self._chosen = False
 
     def open(self) -> None:
         self.task = self._site.route.advance(self.number, None)
+        self._judging.open()
         self._worker.open()
 
     def close(self) -> None:
+        self._judging.close()
         self._worker.close()
         self._site.route.release(self.number)
 
@@ -61,6 +69,45 @@ class PicketPost(ABC):
         is_current = view.reading and reading and foreseen.reading == view.reading.setup.uid
         outlook = foreseen.outlook if is_current else None
         return replace(view, prediction=foreseen.prediction, outlook=outlook)
+
+    def _with_verdict(self, view: ReceiverView) -> ReceiverView:
+        judged = self._judged
+        if judged is None or judged[0] is not view.reading:
+            return view
+        reasons = tuple(reason.text for reason in judged[1].reasons)
+        return replace(view, verdict=judged[1].grade, reasons=reasons)
+
+    def _ask_verdict(self, reading: Reading, replaced: Collection[int] = ()) -> None:
+        """Judge a reading in the background, among those kept so far except the `replaced` uids.
+
+        Call it before `_keep`, so that a repeat is compared with the earlier visit.
+        """
+        kept = self._site.route.view.readings.values()
+        self._judging.ask(
+            self._judge_reading, reading, [r for r in kept if r.setup.uid not in replaced]
+        )
+
+    def _load_rules(self) -> None:
+        """Import the QC rules, which is slow, after the first screen and before they are needed."""
+        if not self._site.is_opening:
+            import_module("fieldkit.qc.fresh")
+
+    def _judge_reading(self, reading: Reading, earlier: list[Reading]) -> None:
+        from fieldkit.qc.fresh import judge_fresh
+
+        verdict = judge_fresh(reading, earlier, self._site.survey)
+        self._worker.ask(self._take_verdict, reading, verdict)
+
+    def _take_verdict(self, reading: Reading, verdict: Verdict) -> None:
+        self._verdict_arrived(reading, verdict)
+        self._judged = reading, verdict
+
+    def _verdict_arrived(self, reading: Reading, verdict: Verdict) -> None:
+        """Runs on the post's own thread, so an override may change the task."""
+        if verdict.grade is Grade.REMEASURE:
+            name = f"{reading.setup.picket} {reading.setup.component}"
+            message = _("{picket} should be measured again.", picket=name)
+            self._site.journal.say(message, Level.ALARM)
 
     @abstractmethod
     def _tend(self) -> None: ...

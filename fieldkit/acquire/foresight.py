@@ -126,8 +126,7 @@ class Foresight:
         return _Sensor(task, gates, pulse, scale, currents_a)
 
     def _currents_a(self) -> tuple[float, ...] | None:
-        post, ced = self._site.transmitter, self.survey.ced
-        record = post.flowing if post else None
+        record, ced = self._site.currents.flowing, self.survey.ced
         is_ours = record and ced and len(record.currents_a) == ced.rays and any(record.currents_a)
         return record.currents_a if record and is_ours else None
 
@@ -175,15 +174,19 @@ class Foresight:
         )
 
     def _weigh_imbalance(self) -> None:
-        post, status, route = self._site.transmitter, self._site.source, self._site.route.view
-        record, currents_a = post.flowing if post else None, self._currents_a()
-        if not (post and status and record and currents_a) or not post.has_settled(record):
+        currents, status, route = self._site.currents, self._site.source, self._site.route.view
+        record, currents_a = currents.flowing, self._currents_a()
+        if not (status and record and currents_a) or not currents.has_settled(record):
             return
         rest = route.done, status.trim, record.unstable_rays
-        if post.imbalance and rest == self._balanced[1] and _alike(currents_a, self._balanced[0]):
+        if (
+            currents.imbalance
+            and rest == self._balanced[1]
+            and _alike(currents_a, self._balanced[0])
+        ):
             return
         self._balanced = currents_a, rest
-        post.imbalance = imbalance(self.survey, record, status.trim, route.remaining)
+        currents.imbalance = imbalance(self.survey, record, status.trim, route.remaining)
 
     def _tell_once(self, text: str) -> None:
         if text not in self._told and len(self._told) < 20:

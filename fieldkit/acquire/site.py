@@ -7,6 +7,7 @@ from devices.link import LinkState
 from devices.messages import TransmitterStatus
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.locating import GpsPost
+from fieldkit.acquire.ray_currents import RayCurrents
 from fieldkit.acquire.route import Route
 from fieldkit.acquire.runs import Runs
 from fieldkit.acquire.transmitting import TransmitterPost
@@ -23,6 +24,7 @@ class Site:
     journal: Journal
     route: Route
     runs: Runs
+    currents: RayCurrents
     gps: GpsPost | None = None
     transmitter: TransmitterPost | None = None
     opening_until: float = field(default_factory=lambda: time.monotonic() + HEAD_START_S)

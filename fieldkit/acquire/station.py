@@ -16,6 +16,7 @@ from fieldkit import crash
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.locating import GpsPost
 from fieldkit.acquire.programme import Programme, pulse_advice
+from fieldkit.acquire.ray_currents import RayCurrents
 from fieldkit.acquire.receiving import ReceiverPost
 from fieldkit.acquire.route import Route, planned_tasks
 from fieldkit.acquire.runs import Runs
@@ -100,7 +101,10 @@ class Station:
             route = Route(survey, tasks, mark)
             kept = route.recall(self.session)
             digest = self.session.add_survey(survey)
-            self._site = Site(survey, digest, self.journal, route, Runs(self.session))
+            self.currents = RayCurrents(self.journal)
+            self._site = Site(
+                survey, digest, self.journal, route, Runs(self.session), self.currents
+            )
             self.journal.log("opened", operator=self.journal.operator, list=mark)
             cleanup.enter_context(
                 crash.threads_watched(lambda text: self.journal.say(text, Level.ALARM))
@@ -169,7 +173,7 @@ class Station:
     def attach_transmitter(self, port: str) -> TransmitterPost:
         with self._attaching:
             self._check(transmitter=port)
-            post = TransmitterPost(port, self.survey, self.journal)
+            post = TransmitterPost(port, self.survey, self.journal, self.currents)
             if self.transmitter:
                 self.detach(self.transmitter.link.port)
             post.open()
@@ -265,6 +269,7 @@ class Station:
                 _same(old.gps, gps.view()) if gps else None,
                 self.journal.messages,
                 self.journal.busy,
+                _same(old.currents, self.currents.view()),
             )
             if new != old:
                 self._view = replace(new, changes=old.changes + 1)

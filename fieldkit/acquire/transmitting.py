@@ -5,17 +5,15 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 
-import numpy as np
-
 from devices.errors import DeviceError
 from devices.link import LinkState
-from devices.messages import Alarm, Output, TransmitterRecord, TransmitterStatus
+from devices.messages import Alarm, Output, TransmitterStatus
 from devices.settings import PulseTiming, TransmitterSettings
 from devices.transmitter import Transmitter
-from fieldkit.acquire.history import ThinnedHistory, deviations_of, resistances_of
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.links import link_view, teller
 from fieldkit.acquire.programme import pulse_advice, pulse_timing, transmitter_settings
+from fieldkit.acquire.ray_currents import RayCurrents
 from fieldkit.acquire.views import Imbalance, Level, TransmitterView
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
@@ -41,14 +39,14 @@ _ALARMS = {
 class TransmitterPost:
     """Every action returns at once, and what goes wrong comes as a message."""
 
-    def __init__(self, port: str, survey: Survey, journal: Journal) -> None:
+    def __init__(self, port: str, survey: Survey, journal: Journal, currents: RayCurrents) -> None:
         self.link = Transmitter(
             port,
-            self._take_record,
+            currents.add,
             on_status=self._take_status,
             on_notice=teller(journal, Level.ALARM),
         )
-        self.imbalance: Imbalance | None = None
+        self._currents = currents
         self._survey, self._journal = survey, journal
         self._worker = Worker("transmitter", journal)
         self._stopping: list[threading.Thread] = []
@@ -57,7 +55,6 @@ class TransmitterPost:
         self._alarms_told: set[str] = set()
         self._offer: Imbalance | None = None
         self._question = ""
-        self._history = ThinnedHistory()
         self._settings: TransmitterSettings | None = None
         self._unset = ""
         try:
@@ -69,6 +66,7 @@ class TransmitterPost:
 
     def open(self) -> None:
         self._worker.open()
+        self._currents.link = self.link
         self.link.open()
 
     def close(self) -> None:
@@ -78,6 +76,7 @@ class TransmitterPost:
             thread.join()
         self._worker.close()
         self.link.close()
+        self._currents.link = None
 
     def configure(self, current_a: float, voltage_range_v: int, on_s: float, off_s: float) -> None:
         """Choose what the next `arm` sends. A value outside the limits raises at once."""
@@ -115,25 +114,8 @@ class TransmitterPost:
     def note(self, text: str) -> None:
         self._worker.ask(self._journal.note, text)
 
-    @property
-    def flowing(self) -> TransmitterRecord | None:
-        """The latest record, while the output is known to be running."""
-        status = self.link.status
-        if status is None or status.output is not Output.RUNNING:
-            return None
-        is_fresh = self.link.state is LinkState.UP and status.latest and status.latest.running
-        return status.latest if is_fresh else None
-
-    def has_settled(self, record: TransmitterRecord) -> bool:
-        """Whether a record was made wholly under the trim now in force."""
-        status = self.link.status
-        if status is None or status.settings is None:
-            return False
-        asked_a = np.array(status.trim) * status.settings.current_a / len(status.trim)
-        return np.allclose(record.targets_a, asked_a, rtol=1e-5)
-
     def view(self) -> TransmitterView:
-        status, flowing = self.link.status, self.flowing
+        status = self.link.status
         link = link_view(self.link, status.synced if status else None)
         if status is None:
             return TransmitterView(
@@ -147,11 +129,6 @@ class TransmitterPost:
             self._settings,
             status.alarms,
             status.latest,
-            deviations_of(flowing) if flowing else (),
-            resistances_of(flowing) if flowing else (),
-            status.trim,
-            self._history.view,
-            self.imbalance if flowing else None,
         )
 
     def _doing(self, status: TransmitterStatus) -> str:
@@ -227,7 +204,7 @@ class TransmitterPost:
             self._journal.mention("transmitter_stopped", operator=self._journal.operator)
 
     def _offer_trim(self) -> None:
-        offer = self.imbalance if self.flowing else None
+        offer = self._currents.view().imbalance
         if offer is None or offer.trim is None:
             raise InputError(_("There is no trim that would help now."))
         self._offer = offer
@@ -241,13 +218,9 @@ class TransmitterPost:
     def _trim(self, offer: Imbalance) -> None:
         assert offer.trim
         self.link.trim(offer.trim)
-        self.imbalance = None
+        self._currents.imbalance = None
         self._journal.mention("trim", operator=self._journal.operator, **asdict(offer))
         self._journal.say(_("The trim is applied and logged."))
-
-    def _take_record(self, record: TransmitterRecord) -> None:
-        if self._journal.session.add_transmitter_record(record) and record.running:
-            self._history.add(record)
 
     def _take_status(self, status: TransmitterStatus) -> None:
         before, self._heard = self._heard, status

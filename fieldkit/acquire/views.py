@@ -192,11 +192,20 @@ class Imbalance:
 
 
 @dataclass(frozen=True)
-class TransmitterView:
-    """`settings` are what `arm` sends; None until the survey or the operator gives possible ones.
+class CurrentsView:
+    """The ray currents. `deviations` are from an equal share, and empty while none are known."""
 
-    `deviations` are from an equal share of the current, and empty while the output is off.
-    """
+    latest: TransmitterRecord | None = None
+    deviations: tuple[float, ...] = ()
+    resistances_ohm: tuple[float, ...] = ()
+    trim: tuple[float, ...] = ()
+    history: History | None = None
+    imbalance: Imbalance | None = None
+
+
+@dataclass(frozen=True)
+class TransmitterView:
+    """`settings` are what `arm` sends; None until the survey or operator gives possible ones."""
 
     link: LinkView
     output: Output | None = None
@@ -205,11 +214,6 @@ class TransmitterView:
     settings: TransmitterSettings | None = None
     alarms: tuple[Alarm, ...] = ()
     latest: TransmitterRecord | None = None
-    deviations: tuple[float, ...] = ()
-    resistances_ohm: tuple[float, ...] = ()
-    trim: tuple[float, ...] = ()
-    history: History | None = None
-    imbalance: Imbalance | None = None
 
     @property
     def may_be_live(self) -> bool:
@@ -237,3 +241,4 @@ class StationView:
     gps: GpsView | None = None
     messages: tuple[Message, ...] = ()
     busy: str = ""
+    currents: CurrentsView = CurrentsView()

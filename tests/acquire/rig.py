@@ -84,7 +84,7 @@ class Rig(ExitStack):
         simulator, post = self.transmitter(**options)
         post.arm()
         post.start()
-        self.until(lambda: post.view().deviations)
+        self.until(lambda: self.station.view().currents.deviations)
         return simulator, post
 
     def gps(self, at):

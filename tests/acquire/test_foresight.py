@@ -62,18 +62,23 @@ def test_the_prediction_is_for_the_real_place_and_the_measured_currents(tmp_path
 def test_a_trim_is_offered_applied_only_when_confirmed_and_logged(tmp_path):
     with Rig(tmp_path, BRISK + TIGHT, planning=True, speed=5) as rig:
         simulator, post = rig.running_transmitter(current_errors=[0, 0.05] + [0] * 6)
-        rig.until(lambda: post.view().imbalance)
-        before = post.view().imbalance
+        rig.until(lambda: rig.station.view().currents.imbalance)
+        before = rig.station.view().currents.imbalance
         assert (before.remaining, before.spoilt, before.spoilt_after_trim) == (3, 3, 0)
         post.confirm()
         post.offer_trim()
         rig.until(lambda: post.view().question)
         assert np.ptp(simulator.currents_a()) == pytest.approx(0.5)
         post.confirm()
-        rig.until(lambda: post.view().imbalance and post.view().imbalance.spoilt == 0)
+        rig.until(
+            lambda: (
+                rig.station.view().currents.imbalance
+                and rig.station.view().currents.imbalance.spoilt == 0
+            )
+        )
         assert np.ptp(simulator.currents_a()) < 0.06
         (event,) = rig.station.session.events("trim")
-        assert event.data["trim"] == pytest.approx(post.view().trim)
+        assert event.data["trim"] == pytest.approx(rig.station.view().currents.trim)
 
 
 def test_a_spoilt_picket_is_asked_about(tmp_path):

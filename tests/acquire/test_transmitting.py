@@ -19,9 +19,12 @@ def test_it_starts_only_when_armed_and_is_logged(tmp_path):
         assert not any(simulator.currents_a())
         post.arm()
         post.start()
-        rig.until(lambda: post.view().history and post.view().deviations)
-        view = post.view()
-        assert view.may_be_live and view.deviations[0] == pytest.approx(0.008, abs=0.003)
+        rig.until(
+            lambda: rig.station.view().currents.history and rig.station.view().currents.deviations
+        )
+        view = rig.station.view().currents
+        assert post.view().may_be_live
+        assert view.deviations[0] == pytest.approx(0.008, abs=0.003)
         assert view.resistances_ohm[1] == pytest.approx(21.5, rel=0.06)
         rig.station.stop_transmitter()
         rig.hear("is stopped")

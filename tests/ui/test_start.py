@@ -65,9 +65,9 @@ async def test_the_demo_leads_a_newcomer_to_the_first_pickets_and_a_fault():
         await screen.press("t")
         await screen.until("Trim the rays")
         station = screen.shell.desk.station
-        assert set(station.view().transmitter.trim) == {1.0}
+        assert set(station.view().currents.trim) == {1.0}
         await screen.press("2")
-        await screen.until(lambda: set(station.view().transmitter.trim) != {1.0})
+        await screen.until(lambda: set(station.view().currents.trim) != {1.0})
         await screen.press("w")
         await screen.until("Usable")
         await screen.until("residual")

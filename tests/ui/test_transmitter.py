@@ -137,7 +137,7 @@ async def test_a_drying_electrode_shows_beside_its_bar(field, desk):
 
     async with terminal(desk) as screen:
         await switch_on(screen)
-        await screen.until(lambda: field.station.view().transmitter.history and rises())
+        await screen.until(lambda: field.station.view().currents.history and rises())
         wet = field.transmitter._loads_ohm()
         field.transmitter._loads_ohm = lambda: [*wet[:4], 1.3 * wet[4], *wet[5:]]
         await screen.until(lambda: rises()[4] > 25)

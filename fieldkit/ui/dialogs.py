@@ -1,4 +1,8 @@
-"""Dialogs: a choice, a form, something to read, and work in progress."""
+"""Dialogs: a choice, a form, something to read, and work in progress.
+
+In a dialog that has just opened, Enter changes nothing. Each class enforces this, and a caller
+opts out with `harmless=True` for an action that stores, discards and switches nothing.
+"""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -65,14 +69,23 @@ class Dialog(Vertical):
             self.shell.forget(self)
 
 
+def _do_nothing() -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Choice:
     label: str
-    action: Callable[[], object] = lambda: None
+    action: Callable[[], object] = _do_nothing
+    harmless: bool = False
 
 
 class Menu(Dialog):
-    """Enter takes the marked choice, so put the harmless one first; a digit takes any."""
+    """Enter takes the marked line, and a digit takes any choice.
+
+    The first line is marked at the start. Unless the first choice is harmless, has no action or
+    does the same as Esc, an unnumbered Cancel line is put above it.
+    """
 
     def __init__(
         self,
@@ -88,6 +101,10 @@ class Menu(Dialog):
             f"{number if number < 10 else ' '}  {choice.label}"
             for number, choice in enumerate(choices, first)
         ]
+        self._lines = list(choices)
+        if not (choices[0].harmless or choices[0].action in (_do_nothing, cancelled)):
+            self._lines.insert(0, Choice(_("Cancel"), cancelled))
+            labels.insert(0, f"   {self._lines[0].label}")
         self._list = Listing(12, labels)
 
     def body(self) -> ComposeResult:
@@ -96,17 +113,17 @@ class Menu(Dialog):
         yield self._list
 
     def keys(self) -> list[Key]:
-        takes = [partial(self._take, index) for index in range(len(self._choices))]
+        takes = [partial(self._take, choice) for choice in self._choices]
         return [
             steps("up down", self._list.move, _("Move"), ""),
-            key("enter", lambda: self._take(self._list.marked or 0), _("Choose"), ""),
+            key("enter", lambda: self._take(self._lines[self._list.marked or 0]), _("Choose"), ""),
             digits(takes, _("Choose at once"), "", self._first),
             *super().keys(),
         ]
 
-    def _take(self, index: int) -> None:
+    def _take(self, choice: Choice) -> None:
         self.close()
-        self._choices[index].action()
+        choice.action()
 
 
 class Entry(Input):
@@ -162,14 +179,24 @@ class Typing(Dialog):
 
 
 class Form(Typing):
-    """`take` gets the texts in order; a refusal that it raises is shown and the form stays."""
+    """`take` gets the texts in order; a refusal that it raises is shown and the form stays.
+
+    A form in which nothing was typed closes without calling `take`, unless it is `harmless`.
+    """
 
     def __init__(
-        self, heading: str, text: str, fields: dict[str, str], take: Callable[..., object]
+        self,
+        heading: str,
+        text: str,
+        fields: dict[str, str],
+        take: Callable[..., object],
+        *,
+        harmless: bool = False,
     ) -> None:
         entries = {label: Entry(value) for label, value in fields.items()}
         super().__init__(heading, next(iter(entries.values())))
         self._text, self._take, self._entries = text, take, entries
+        self._initial, self._may_submit = list(fields.values()), harmless
 
     def body(self) -> ComposeResult:
         if self._text:
@@ -187,8 +214,16 @@ class Form(Typing):
         entries = list(self._entries.values())
         self._turn_to(entries[(entries.index(self._entry) + step) % len(entries)])
 
+    def type(self, text: str) -> None:
+        self._may_submit = True
+        super().type(text)
+
     def submit(self) -> None:
-        self._take(*(entry.value.strip() for entry in self._entries.values()))
+        values = [entry.value for entry in self._entries.values()]
+        if self._may_submit or values != self._initial:
+            self._take(*(value.strip() for value in values))
+        else:
+            self.shell.tell(_("Nothing was typed, so nothing has changed."))
         self.close()
 
 

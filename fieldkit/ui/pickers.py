@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Picker(Typing):
-    """`offers` are values and remarks on them. Typing narrows the list; `take` gets the value."""
+    """`offers` are values and remarks on them. Typing narrows the list; `take` gets the value.
+
+    No line is marked at the start, unless taking the first one is `harmless`.
+    """
 
     def __init__(
         self,
@@ -32,9 +35,12 @@ class Picker(Typing):
         offers: Mapping[str, str],
         take: Callable[[str], object],
         typed: str = "",
+        *,
+        harmless: bool = False,
     ) -> None:
         super().__init__(heading, Entry(typed))
         self._offers, self._take = offers, take
+        self._harmless = harmless
         self._listed: list[str] = []
         self._listed_for: str | None = None
         self._text, self._list = Words(text), Listing(10)
@@ -72,7 +78,7 @@ class Picker(Typing):
         sought = "" if typed == self._suggested else typed
         self._listed = [each for each in self._offers if sought in each.casefold()]
         lines = [f"{each}  {self._offers[each]}".rstrip() for each in self._listed]
-        self._list.offer(lines, 0 if lines and not typed else None)
+        self._list.offer(lines, 0 if self._harmless and lines and not typed else None)
 
     def picked(self) -> str:
         self._narrow()
@@ -85,12 +91,15 @@ class Picker(Typing):
         if picked := self.picked():
             self._take(picked)
             self.close()
+        else:
+            raise InputError(_("Mark a line with ↑ or ↓, or type a name."))
 
 
 class FilePicker(Picker):
     """Walks through folders. With a `new` name the file need not exist yet.
 
     With `whole_folder`, which says so in words, the folder on show can itself be picked.
+    Enter alone takes only the suggested `new` name, so `take` must not replace a file unasked.
     """
 
     def __init__(
@@ -102,8 +111,9 @@ class FilePicker(Picker):
         start: Path | None = None,
         new: str = "",
         whole_folder: str = "",
+        harmless: bool = False,
     ) -> None:
-        super().__init__(heading, "", {}, partial(self._take_path, take), new)
+        super().__init__(heading, "", {}, partial(self._take_path, take), new, harmless=harmless)
         self._suffixes, self._new, self._whole_folder = suffixes, new, whole_folder
         self._folder = (start or Path.cwd()).absolute()
 
@@ -136,7 +146,8 @@ class FilePicker(Picker):
         self._narrow()
 
     def submit(self) -> None:
-        picked = self.picked()
+        if not (picked := self.picked()):
+            raise InputError(_("Mark a line with ↑ or ↓, or type a name."))
         try:
             path = (self._folder / Path(picked.strip('"')).expanduser()).resolve()
             is_folder, exists = path.is_dir(), path.exists()

@@ -103,7 +103,9 @@ class StartPage(Page):
             self._folder = path if path.is_dir() else path.parent
             take(path)
 
-        self.shell.open(FilePicker(heading, suffixes, remember, start=self._folder, **options))
+        self.shell.open(
+            FilePicker(heading, suffixes, remember, start=self._folder, harmless=True, **options)
+        )
 
     def _pick_survey(self, take: Callable[[Path], object]) -> None:
         self._pick(_("Which survey file?"), (".toml",), take)
@@ -143,6 +145,7 @@ class StartPage(Page):
                 if going_on
                 else _("Record into {file}", file=session),
                 partial(self._open, partial(_shift, outing), firm=True),
+                harmless=True,
             ),
             Choice(
                 _("Choose another session file"),
@@ -171,7 +174,10 @@ class StartPage(Page):
                 _("Name the new survey file"), (".toml",), partial(write, preset), new="survey.toml"
             )
 
-        choices = [Choice(_(title), partial(ask_where, name)) for name, title in PRESETS.items()]
+        choices = [
+            Choice(_(title), partial(ask_where, name), harmless=True)
+            for name, title in PRESETS.items()
+        ]
         self.shell.open(Menu(_("New survey"), _("Which is most like yours?"), choices))
 
 

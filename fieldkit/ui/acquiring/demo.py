@@ -88,6 +88,5 @@ class DemoShift(Shift):
             )
             for each in demo.faults
         ]
-        shell.open(
-            Menu(_("Faults"), "", [Choice(_("Mend everything"), demo.mend), *faults], first=0)
-        )
+        mend = Choice(_("Mend everything"), demo.mend, harmless=True)
+        shell.open(Menu(_("Faults"), "", [mend, *faults], first=0))

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from devices.link import LinkState
+from devices.messages import Output
 from devices.ports import list_ports
 from fieldkit.acquire.station import Station
 from fieldkit.acquire.views import StationView
@@ -48,7 +49,8 @@ def _as_last_time(station: Station) -> list[Choice]:
             connect_one(port)
 
     names = ", ".join(port for _attach, port in known)
-    return [Choice(_("Connect as last time: {ports}", ports=names), connect)] if known else []
+    label = _("Connect as last time: {ports}", ports=names)
+    return [Choice(label, connect, harmless=True)] if known else []
 
 
 def offer(shell: Shell, station: Station) -> None:
@@ -56,7 +58,8 @@ def offer(shell: Shell, station: Station) -> None:
     pick = partial(_pick_port, shell, station)
     is_bare = not (status.links(view) or view.watched)
     choices = _as_last_time(station) if is_bare else [Choice(_("Close"))]
-    choices.append(Choice(_("Connect a receiver"), partial(pick, station.attach_receiver)))
+    pick_receiver = partial(pick, station.attach_receiver)
+    choices.append(Choice(_("Connect a receiver"), pick_receiver, harmless=True))
     if view.transmitter is None:
         choices.append(
             Choice(_("Connect the transmitter"), partial(pick, station.attach_transmitter))
@@ -66,8 +69,10 @@ def offer(shell: Shell, station: Station) -> None:
     if view.watched is None:
         watch = partial(_pick_folder, shell, station)
         choices.append(Choice(_("Watch the folder of the receiver's own program"), watch))
-    # A live transmitter stays connected, or Stop would no longer reach it.
-    idle = view.transmitter if view.transmitter and not view.transmitter.may_be_live else None
+    # A transmitter that reports being armed or live stays connected, so that Stop reaches it.
+    idle = view.transmitter
+    if idle and idle.output in (Output.ARMED, Output.RUNNING):
+        idle = None
     attached = [
         (_("transmitter"), idle),
         *((_("receiver {number}", number=each.number), each) for each in view.receivers),

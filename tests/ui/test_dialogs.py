@@ -1,0 +1,57 @@
+"""Enter is the harmless answer in every kind of dialog."""
+
+import importlib
+import pkgutil
+
+import pytest
+
+import fieldkit.ui
+from fieldkit.answer import Answer
+from fieldkit.ui.dialogs import Busy, Choice, Dialog, Form, Menu, Reader, Typing
+from fieldkit.ui.pickers import FilePicker, Picker
+from fieldkit.ui.start import start_desk
+from tests.ui.terminal import terminal
+
+# For each class: a dialog that calls `act` when it is accepted, and the keys that accept it.
+EXAMPLES = {
+    Menu: (lambda act: Menu("Title", "", [Choice("Erase", act), Choice("No")]), ["1"]),
+    Form: (lambda act: Form("Title", "", {"Current": "80"}, act), ["8", "0", "enter"]),
+    Picker: (lambda act: Picker("Title", "", {"COM3": ""}, act), ["down", "enter"]),
+    FilePicker: (lambda act: FilePicker("Title", (), act, whole_folder="here"), ["down", "enter"]),
+    Reader: (lambda act: Reader(Answer("Title", ["Text"])), None),
+    Busy: (lambda act: Busy("Title", firm=False), None),
+}
+
+
+def subclasses(parent):
+    return {each for child in parent.__subclasses__() for each in (child, *subclasses(child))}
+
+
+def test_every_class_that_handles_enter_itself_has_an_example():
+    for module in pkgutil.walk_packages(fieldkit.ui.__path__, "fieldkit.ui."):
+        importlib.import_module(module.name)
+    own_handling = {each for each in subclasses(Dialog) if {"keys", "submit"} & vars(each).keys()}
+    assert own_handling - {Typing} == set(EXAMPLES)
+
+
+@pytest.mark.parametrize("kind", EXAMPLES)
+async def test_enter_alone_changes_nothing(kind):
+    make, accepting_keys = EXAMPLES[kind]
+    calls = []
+    async with terminal(start_desk()) as screen:
+        for keys, expected in ((["enter"], 0), (accepting_keys, 1)):
+            if keys is None:
+                continue
+            screen.shell.open(make(lambda *values: calls.append(values)))
+            await screen.until("Title")
+            await screen.press(*keys, "escape")
+            await screen.until_no_dialog()
+            assert len(calls) == expected
+
+
+async def test_enter_takes_a_first_choice_that_is_declared_harmless():
+    calls = []
+    async with terminal(start_desk()) as screen:
+        screen.shell.open(Menu("Title", "", [Choice("Show", lambda: calls.append(1), True)]))
+        await screen.press("enter")
+        await screen.until(lambda: calls)

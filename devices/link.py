@@ -15,7 +15,7 @@ from queue import SimpleQueue
 from typing import Self
 
 from devices.errors import DeviceError, Notice
-from devices.ports import PORT_ERRORS, Address, Connection, PortBusy, list_ports
+from devices.ports import PORT_ERRORS, USUAL_FORMAT, Address, Connection, PortBusy, list_ports
 
 _log = logging.getLogger(__name__)
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.2, 2.0
@@ -34,6 +34,7 @@ class Link(ABC):
 
     silence_s = 4.0
     """A Bluetooth link out of range raises no error, so this long without a message is a loss."""
+    character_format = USUAL_FORMAT
 
     def __init__(self, port: str, on_notice: Callable[[Notice], None] | None) -> None:
         self.port = port
@@ -148,9 +149,10 @@ class Link(ABC):
             pause_s = min(2 * pause_s, _LAST_RETRY_S)
 
     def _connect_and_read(self) -> None:
-        baud = self._begin()
+        usual_baud = self._begin()
+        baud = self._address.baud or usual_baud
         self._follow_adapter()
-        connection = self._connection = Connection(self._device, self._address.baud or baud)
+        connection = self._connection = Connection(self._device, baud, self.character_format)
         try:
             self._read(connection)
         finally:

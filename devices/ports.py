@@ -5,6 +5,7 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import serial
@@ -92,16 +93,30 @@ def _check_device(device: str) -> None:
     )
 
 
+class CharacterFormat(NamedTuple):
+    """How a serial line sends one character. `parity` is N, E or O."""
+
+    data_bits: int = 8
+    parity: str = "N"
+    stop_bits: int = 1
+
+
+USUAL_FORMAT = CharacterFormat()
+
+
 class Connection:
     """An open port, held exclusively. Reading and writing raise one of `PORT_ERRORS`."""
 
-    def __init__(self, device: str, baud: int) -> None:
+    def __init__(self, device: str, baud: int, character: CharacterFormat = USUAL_FORMAT) -> None:
         self._is_socket = device.lower().startswith("socket://")
         self._writing = threading.Lock()
         try:
             self._port = serial.serial_for_url(
                 device,
                 baudrate=baud,
+                bytesize=character.data_bits,
+                parity=character.parity,
+                stopbits=character.stop_bits,
                 timeout=READ_TIMEOUT_S,
                 write_timeout=None if device.lower().startswith("rfc2217") else _WRITE_TIMEOUT_S,
                 exclusive=True,

@@ -12,6 +12,7 @@ from fieldkit.language import _
 from fieldkit.survey.equipment import Noise, Tolerance, Transmitter
 from fieldkit.survey.frame import Frame
 from fieldkit.survey.investigation import Depth
+from fieldkit.survey.meter import Meter
 from fieldkit.survey.placing import Place
 from fieldkit.survey.recording import Sensor, Stacking
 from fieldkit.survey.source import SurveySource
@@ -67,6 +68,7 @@ class Survey(Section):
     stacking: Stacking = Field(default_factory=Stacking)
     noise: Noise = Field(default_factory=Noise)
     transmitter: Transmitter = Field(default_factory=Transmitter)
+    meter: Meter | None = None
     tolerance: Tolerance = Field(default_factory=Tolerance)
     depth: Depth = Field(default_factory=Depth)
     place: Place = Field(default_factory=Place)
@@ -109,6 +111,10 @@ class Survey(Section):
         if sum(grid.profiles * grid.pickets for grid in self.grids) > MOST_PICKETS:
             raise ValueError(_("there are more than {most} pickets", most=MOST_PICKETS))
         self._check_layers()
+        if self.meter:
+            if self.ced is None:
+                raise ValueError(_("[meter] measures the rays of a [ced], and there is none"))
+            self.meter.check_rays(self.ced.rays)
         given = self.gates.model_fields_set & {"times_s", "last_s"}
         if self.pulse and given and self.gates.latest_s > self.pulse.off_s:
             raise ValueError(

@@ -1,5 +1,6 @@
 """Noticing the files that a receiver's own program saves, once each is whole."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,10 +45,17 @@ class _Watched:
 class FolderWatch:
     """Polls rather than subscribes, since shared folders and USB sticks send no events."""
 
-    def __init__(self, folder: Path, choices: Choices | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        choices: Choices | None = None,
+        follow_log: Callable[[Path], bool] = lambda _path: False,
+    ) -> None:
+        """`follow_log` is offered each changed file, and returns True if it reads it instead."""
         if not folder.is_dir():
             raise InputError(_("there is no such folder to watch"), place=folder)
         self.folder, self._choices = folder, choices
+        self._follow_log = follow_log
         self._at_start = self._stamps()
         self._files: dict[Path, _Watched] = {}
         self._folder_told = False
@@ -85,6 +93,7 @@ class FolderWatch:
         if watched is None or watched.stamp != stamp:
             seen_s = watched.seen_s if watched and not (watched.done or watched.told) else now_s
             self._files[path] = _Watched(stamp, seen_s, now_s, self._at_start.get(path) == stamp)
+            self._files[path].done = self._follow_log(path)
             return None
         quiet_s = now_s - watched.changed_s
         if watched.done or quiet_s < SETTLE_S:
@@ -106,6 +115,9 @@ class FolderWatch:
             watched.changed_s += quiet_s - SETTLE_S if before is not None else 0.0
             return None
         if not data.rstrip(b"\x00\x1a").endswith((b"\n", b"\r")) and quiet_s < UNENDED_SETTLE_S:
+            return None
+        if self._follow_log(path):  # it may have been locked when it changed
+            watched.done, watched.data = True, None
             return None
         file = parse(data, str(path), self._choices)
         watched.done, watched.data = True, None

@@ -32,6 +32,7 @@ class Transmitter(Section):
     electrodes_ohm: Annotated[tuple[Ohms, ...], listing(2, 64)] | None = None
     centre_ohm: Ohms = 1.0
     wire_m: Annotated[float, between(1, 1e6)] | None = None
+    ammeters_valid_s: Annotated[float, between(60, 86_400)] = 3600.0
 
 
 class Tolerance(Section):

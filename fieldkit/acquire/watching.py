@@ -1,103 +1,111 @@
 """A folder in which the receiver's own program saves its files, as one more receiver."""
 
-import math
 import time
 from collections import deque
 from dataclasses import replace
-from importlib import import_module
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from devices.link import LinkState
+from fieldkit.acquire.assigning import Timing
+from fieldkit.acquire.filing import Filing, Saving
+from fieldkit.acquire.headers import header_text
 from fieldkit.acquire.locating import guidance
-from fieldkit.acquire.post import PicketPost
+from fieldkit.acquire.moving import readings_of_file
+from fieldkit.acquire.post import LONGEST_NAME, PicketPost
+from fieldkit.acquire.questions import Question, open_questions
+from fieldkit.acquire.route import Key
 from fieldkit.acquire.site import Site
+from fieldkit.acquire.stays import RecentPositions, Stay
 from fieldkit.acquire.views import Level, LinkView, Phase, ReceiverView, Task
-from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
-from fieldkit.exchange.formats import Choices
-from fieldkit.exchange.importer import Imported, Importer
-from fieldkit.exchange.tying import OnSite
 from fieldkit.exchange.watch import POLL_S, Arrival, FolderWatch
 from fieldkit.files.sounding import Soundings
 from fieldkit.language import _, tell
 from fieldkit.qc.verdicts import Grade, Verdict
-from fieldkit.session.reading import Position, Reading, Status
-from fieldkit.session.store import digest_of
+from fieldkit.session.reading import Reading, Status
 
-_REMEMBERED_S = 120.0
 _RETRY_S = 2.0
-_SAME_MOMENT_S = 5.0
+_TOGETHER_S = 1.0
+"""Files that appear within this time of each other were saved together."""
+_GATHER_S = 1.25
+"""A file is stored this long after it appeared, when those saved with it have been read too."""
+_MOST_AT_ONE_PICKET = 4
 
 
 class WatchPost(PicketPost):
-    """A saved file is kept at once, and the task moves on."""
+    """A saved file is kept at once. `questions` are about the readings still unconfirmed."""
 
     tend_every_s = POLL_S
 
     def __init__(self, folder: Path, site: Site) -> None:
         self._watch = FolderWatch(folder)
         super().__init__(0, site)
-        self._judge = Worker("verdicts", site.journal)
-        self._whereabouts: deque[tuple[float, Position]] = deque(
-            maxlen=round(_REMEMBERED_S / POLL_S)
-        )
-        self._waiting: deque[tuple[Arrival, OnSite | None]] = deque()
+        self.questions: tuple[Question, ...] = open_questions(site.journal.session.notes())
+        self._filing = Filing(site)
+        self._positions = RecentPositions()
+        self._waiting: deque[tuple[Arrival, Stay]] = deque()
+        self._recent: deque[tuple[float, str]] = deque(maxlen=1000)
         self._retry_at = 0.0
-        self._tasks: dict[object, Task] = {}
+        self._last_saved_s = 0.0
+        self._to_repeat: Key | None = None
         self._told: set[str] = set()
         self._earlier: Reading | None = None
         self._noise: Reading | None = None
-        self._verdict: tuple[Reading, Verdict] | None = None
-        self._file = self._problem = ""
-        self._rules_asked = False
+        self._problem = ""
         self._shown: tuple[Task | None, Reading | None] = None, None
 
     @property
     def port(self) -> str:
         return str(self._watch.folder)
 
-    def open(self) -> None:
-        self._judge.open()
-        super().open()
-
-    def close(self) -> None:
-        super().close()
-        self._judge.close()
-
     def discard(self) -> None:
-        self._worker.ask(self._take_back)
+        self._worker.ask(self._discard)
+
+    def confirm(self, uid: int) -> None:
+        """Confirm that the reading with this uid is stored at the right picket and component."""
+        self._worker.ask(self._confirm, uid)
+
+    def move(
+        self, uid: int, picket: str, component: str | None = None, on_the_spot: bool = False
+    ) -> None:
+        """Move any reading that came from a file. It gets a new uid and counts as confirmed.
+
+        `on_the_spot` says that it was measured where and when its file was saved.
+        """
+        self._worker.ask(self._move, uid, picket, component, on_the_spot)
 
     def view(self) -> ReceiverView:
-        reading, here, judged = self._previous, self._site.position, self._verdict
-        verdict = judged[1] if judged and judged[0] is reading else None
-        status = _("Waiting for the receiver's program to save a file.")
-        if reading:
-            status = _("{file} is kept as {picket}.", file=self._file, picket=reading.setup.picket)
+        reading, here = self._previous, self._site.position
         view = ReceiverView(
             self.number,
             LinkView(self.port, LinkState.LOST if self._problem else LinkState.UP, self._problem),
             Phase.READY,
-            status,
+            self._status(reading),
             task=self.task,
             guidance=guidance(self._site.survey, self.task, here.at if here else None),
             reading=reading,
             previous=self._earlier,
             noise=self._noise,
-            verdict=verdict.grade if verdict else "",
-            reasons=tuple(reason.text for reason in verdict.reasons) if verdict else (),
         )
-        return self._with_foresight(view)
+        return self._with_verdict(self._with_foresight(view))
 
     def in_hand(self) -> tuple[Task | None, Reading | None]:
         return self._shown if self._previous else (None, None)
 
+    def _status(self, reading: Reading | None) -> str:
+        text = (
+            _kept_as(reading)
+            if reading
+            else _("Waiting for the receiver's program to save a file.")
+        )
+        if count := len(self.questions):
+            text += " " + _("Unconfirmed files: {count} (press U).", count=count)
+        return text
+
     def _tend(self) -> None:
         now_s, gps = time.monotonic(), self._site.gps
-        if not (self._rules_asked or self._site.is_opening):
-            self._rules_asked = True
-            self._judge.ask(import_module, "fieldkit.qc.fresh")  # ahead of the first file
         if gps and (here := gps.standing()):
-            self._whereabouts.append((now_s, here))
+            self._positions.add(now_s, here, self._gps_time_s(now_s))
         is_there = self._watch.folder.is_dir()
         if is_there:
             self._problem = ""
@@ -106,8 +114,10 @@ class WatchPost(PicketPost):
                 self._problem = "" if is_there else tell(item)
                 self._site.journal.say(item, Level.WARNING)
             else:
-                self._waiting.append((item, None if item.was_there else self._whence(item)))
-        while self._waiting and now_s >= self._retry_at:
+                self._queue(item)
+        while self._waiting and now_s >= max(
+            self._retry_at, self._waiting[0][0].seen_s + _GATHER_S
+        ):
             try:
                 self._take(*self._waiting[0])
             except InputError as error:
@@ -120,78 +130,120 @@ class WatchPost(PicketPost):
                 raise
             self._waiting.popleft()
 
-    def _whence(self, arrival: Arrival) -> OnSite:
-        """Where and when the file began to appear; the operator may have walked on since."""
-        near = [(abs(when_s - arrival.seen_s), here) for when_s, here in self._whereabouts]
-        gap_s, here = min(near, key=lambda pair: pair[0], default=(0.0, None))
+    def _gps_time_s(self, monotonic_s: float) -> float | None:
         now_s, from_gps = self._site.journal.now()
-        time_s = now_s - (time.monotonic() - arrival.seen_s) if from_gps else None
-        return OnSite(None, here if gap_s < _SAME_MOMENT_S else None, time_s)
+        return now_s - (time.monotonic() - monotonic_s) if from_gps else None
 
-    def _take(self, arrival: Arrival, whence: OnSite | None) -> None:
-        """A file from before the watch began has no `whence`: today's GPS knows nothing of it."""
-        site, file = self._site, arrival.file
-        names = (
-            (s.name for s in file.content.soundings) if isinstance(file.content, Soundings) else ()
-        )
-        # A program that always saves under one name still numbers the pickets inside.
-        identity = file.name, frozenset(names)
-        task = self._task_for(identity, whence.position) if whence else None
-        on_site = replace(whence, picket=task.picket if task else None) if whence else OnSite()
-        is_usual = task is None or task.component == site.survey.sensor.components[0]
-        choices = Choices(component=task.component) if task and not is_usual else None
-        done = Importer(site.journal.session, site.survey, choices).take(file, on_site)
-        setups = [reading.setup for reading in done.readings] or [
-            setup
-            for setup in site.journal.session.setups()
-            if setup.original == digest_of(file.data)
-        ]
-        if setups:
-            self._tasks[identity] = site.route.task(setups[0].picket, setups[0].component)
+    def _queue(self, arrival: Arrival) -> None:
+        """Note where and when the file began to appear; the operator may have walked on since."""
+        stay = replace(self._positions.at(arrival.seen_s), until_s=self._gps_time_s(arrival.seen_s))
+        self._waiting.append((arrival, stay))
+        if isinstance(content := arrival.file.content, Soundings) and not arrival.was_there:
+            self._recent.append((arrival.seen_s, header_text(content.soundings[-1])))
+
+    def _is_in_batch(self, arrival: Arrival) -> bool:
+        """Whether it was saved with the files of other pickets, or before the watch began."""
+        headers = [text for at_s, text in self._recent if abs(at_s - arrival.seen_s) < _TOGETHER_S]
+        return arrival.was_there or len(set(headers)) > 1 or len(headers) > _MOST_AT_ONE_PICKET
+
+    def _take(self, arrival: Arrival, stay: Stay) -> None:
+        if stay.since_s and stay.until_s and self._last_saved_s < stay.until_s - 2 * _TOGETHER_S:
+            stay = replace(stay, since_s=max(stay.since_s, self._last_saved_s))
+        in_batch = self._is_in_batch(arrival)
+        saving = Saving(None if in_batch else stay, self.task, self._chosen, self._to_repeat)
+        filed = self._filing.store(arrival.file, saving)
+        done = filed.imported
         for text in done.assumed:
-            if text not in self._told:
-                self._told.add(text)
-                site.journal.say(text)
+            self._say_once(text)
+        if not done.readings:
+            return
+        if filed.timing is Timing.PRESENT:
+            self._last_saved_s = stay.until_s or 0.0
+        self._reload_questions()
         for reading in done.readings:
-            self._show(reading, done)
+            self._show(reading, done.replaced, advance=filed.timing is Timing.PRESENT)
+        self._site.journal.say(f"{_kept_as(done.readings[-1])} {filed.remark}".strip())
 
-    def _task_for(self, identity: object, position: Position | None) -> Task | None:
-        """A file saved again is for its own picket, and one saved at a done picket is a repeat."""
-        if identity in self._tasks and not self._chosen:
-            return self._tasks[identity]
-        survey, here = self._site.survey, position.at if position else None
-        task = self._nearby(here)
-        if here is None or self._chosen or guidance(survey, task, here).arrived:
-            return task
-        placed = [(math.dist(t.at, here), t) for t in self._site.route.view.tasks if t.at]
-        distance_m, nearest = min(placed, key=lambda pair: pair[0], default=(math.inf, task))
-        return nearest if distance_m <= survey.sensor.near_m else task
+    def _say_once(self, assumption: str) -> None:
+        if assumption not in self._told:
+            self._told.add(assumption)
+            if " --" in assumption or "(--" in assumption:
+                assumption += " " + _("That is an option of fieldkit import.")
+            self._site.journal.say(assumption)
 
-    def _show(self, reading: Reading, done: Imported) -> None:
+    def _show(self, reading: Reading, replaced: tuple[int, ...], *, advance: bool) -> None:
+        """Without `advance` the task stays, unless this very reading has fulfilled it."""
         if reading.setup.is_noise:
             self._noise = reading
             return
         route, setup = self._site.route, reading.setup
-        if self._previous and self._previous.setup.uid not in done.replaced:
+        if self._previous and self._previous.setup.uid not in replaced:
             self._earlier = self._previous
         if route.listed:
             self._site.journal.note("", Status.KEPT, setup.uid, list=route.listed)
-        earlier = [r for r in route.view.readings.values() if r.setup.uid not in done.replaced]
-        self._file, task = PurePath(done.name).name, self.task
         own = route.task(setup.picket, setup.component)
         self._shown = own, reading
-        self._keep(reading, own)
-        if done.replaced and task and task.key not in route.view.done:
-            self.task = route.claim(self.number, task)
-        self._judge.ask(self._give_verdict, reading, earlier)
+        self._ask_verdict(reading, replaced)
+        if advance or (self.task and self.task.key == own.key):
+            self._to_repeat = None
+            self._keep(reading, own)
+        else:
+            route.keep(reading)
+            self._previous = reading
 
-    def _give_verdict(self, reading: Reading, earlier: list[Reading]) -> None:
-        if reading is not self._previous:
+    def _verdict_arrived(self, reading: Reading, verdict: Verdict) -> None:
+        """A reading that must be measured again becomes the task once more."""
+        super()._verdict_arrived(reading, verdict)
+        setup = reading.setup
+        is_fresh = "saved" in setup.details and setup.details.get("timed_by") != "track"
+        is_last = reading is self._previous and not self._chosen
+        if verdict.grade is Grade.REMEASURE and is_fresh and is_last:
+            route = self._site.route
+            self._to_repeat = setup.picket, setup.component
+            self.task = route.claim(self.number, route.task(*self._to_repeat))
+
+    def _reload_questions(self) -> None:
+        self.questions = open_questions(self._site.journal.session.notes())
+
+    def _discard(self) -> None:
+        self._take_back()
+        self._reload_questions()
+
+    def _confirm(self, uid: int) -> None:
+        setup = self._filing.confirm(uid).setup
+        self._reload_questions()
+        message = _(
+            "{picket} {component} is confirmed.", picket=setup.picket, component=setup.component
+        )
+        self._site.journal.say(message)
+
+    def _move(self, uid: int, picket: str, component: str | None, on_the_spot: bool) -> None:
+        if not 0 < len(name := " ".join(picket.split())) <= LONGEST_NAME:
+            raise InputError(_("A picket's name has 1 to {most} characters.", most=LONGEST_NAME))
+        route, session = self._site.route, self._site.journal.session
+        old = readings_of_file(session, uid)
+        was = old[0].setup.picket, old[0].setup.component
+        to = route.task(name, component or was[1]).key
+        if to == was and not on_the_spot:
+            self._confirm(uid)
             return
-        from fieldkit.qc.fresh import judge_fresh
+        moved = self._filing.move(old, to, on_the_spot)
+        for key in {(r.setup.picket, r.setup.component) for r in old}:
+            route.reconsider(session, key)
+        uids = tuple(reading.setup.uid for reading in old)
+        is_last = self._previous is not None and self._previous.setup.uid in uids
+        self._reload_questions()
+        for reading in moved:
+            self._show(reading, uids, advance=is_last)
+        message = _("{old} is moved to {new}.", old=" ".join(was), new=" ".join(to))
+        self._site.journal.say(_kept_as(moved[0]) if to == was else message)
 
-        verdict = judge_fresh(reading, earlier, self._site.survey)
-        self._verdict = reading, verdict
-        if verdict.grade is Grade.REMEASURE:
-            message = _("{picket} should be measured again.", picket=reading.setup.picket)
-            self._site.journal.say(message, Level.ALARM)
+
+def _kept_as(reading: Reading) -> str:
+    setup = reading.setup
+    return _(
+        "{file} is kept as {picket} {component}.",
+        file=setup.details["file"],
+        picket=setup.picket,
+        component=setup.component,
+    )

@@ -1,6 +1,6 @@
 """Putting one parsed file into a session."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
 from typing import Any
@@ -10,7 +10,6 @@ from fieldkit.exchange.conversion import as_reading, stated_crs
 from fieldkit.exchange.formats import Choices, Parsed
 from fieldkit.exchange.ledger import Ledger, kind_of
 from fieldkit.exchange.pulses import from_nodes
-from fieldkit.exchange.siting import has_walked_on
 from fieldkit.exchange.transmitter_log import records_of
 from fieldkit.exchange.tying import OnSite, Tying
 from fieldkit.files.currents import Currents
@@ -59,6 +58,19 @@ class Importer:
         for file in files:
             if isinstance(file.content, Soundings):
                 self._tying.foresee((s.name, s.profile) for s in file.content.soundings)
+
+    def changes(self, file: Parsed, content: Soundings) -> tuple[list[Sounding], list[Setup]]:
+        """Compare a watched file with the readings stored from files of its name.
+
+        Returns its new soundings, and the readings in force that it no longer holds.
+        """
+        ledger = self._ledger
+        saved_before = ledger.of_file(PurePath(file.name).name)
+        twins = [ledger.twin(sounding, saved_before) for sounding in content.soundings]
+        unseen = [s for s, twin in zip(content.soundings, twins, strict=True) if twin is None]
+        held = {twin.uid for twin in twins if twin}
+        held |= {s.uid for s in saved_before if s.details.get("first_uid") in held}
+        return unseen, [s for s in saved_before if s.uid not in held and ledger.in_force(s)]
 
     def take(self, file: Parsed, site: OnSite | None = None) -> Imported:
         """Store all of a file or nothing.
@@ -114,23 +126,21 @@ class Importer:
     ) -> Imported:
         ledger, assumed = self._ledger, list(content.assumed)
         redone = [setup for setup in ledger.setups() if setup.original == digest]
-        saved_before = ledger.of_file(PurePath(file.name).name) if site else []
-        twins = [ledger.twin(sounding, saved_before) for sounding in content.soundings]
-        unseen = [s for s, twin in zip(content.soundings, twins, strict=True) if twin is None]
+        unseen, gone = self.changes(file, content) if site else (list(content.soundings), [])
         self.foresee([file])
         fresh = {}
         for sounding, position in self._tying.tied(unseen, file.format, site, assumed):
-            reading = self._reading(sounding, position, file, digest)
+            reading = self._reading(sounding, position, file, digest, site)
             if not ledger.twin(
                 sounding, [s for s in ledger.like(reading.setup) if s not in redone]
             ):
                 fresh[reading.setup.uid] = sounding, reading
         kinds = {kind_of(reading.setup) for _sounding, reading in fresh.values()}
-        rewritten = [s for s in saved_before if s not in twins and kind_of(s) in kinds]
+        rewritten = [s for s in gone if kind_of(s) in kinds]
         outdated = [setup for setup in (*redone, *rewritten) if ledger.in_force(setup)]
         for setup in outdated:
             ledger.mark(setup, Status.DISCARDED, _("Replaced when its file was read again"))
-        added = self._add_numbered(fresh.values(), rewritten, assumed)
+        added = self._add_numbered(fresh.values(), assumed)
         return Imported(
             file.name,
             file.format.key,
@@ -141,7 +151,7 @@ class Importer:
         )
 
     def _reading(
-        self, sounding: Sounding, position: Position, file: Parsed, digest: str
+        self, sounding: Sounding, position: Position, file: Parsed, digest: str, site: OnSite | None
     ) -> Reading:
         reading = as_reading(
             sounding, position, repr(self._chosen) if digest in self._imports else ""
@@ -154,32 +164,22 @@ class Importer:
             pulse=reading.setup.pulse or self._pulse,
             survey=self._survey_digest,
             original=digest,
-            details={**reading.setup.details, **details},
+            details={**reading.setup.details, **details, **(site.details if site else {})},
         )
         return replace(reading, setup=setup)
 
     def _add_numbered(
-        self,
-        fresh: Iterable[tuple[Sounding, Reading]],
-        rewritten: Sequence[Setup],
-        assumed: list[str],
+        self, fresh: Iterable[tuple[Sounding, Reading]], assumed: list[str]
     ) -> tuple[Reading, ...]:
         visits: dict[object, int] = {}
-        before = {kind_of(setup): setup for setup in rewritten if setup.time_s}
         added = []
         for sounding, reading in fresh:
-            setup, position = reading.setup, reading.position
-            earlier = before.get(kind_of(setup))
-            if earlier and has_walked_on(self._session.position(earlier), position):
-                setup, position = (
-                    replace(setup, time_s=earlier.time_s),
-                    self._session.position(earlier),
-                )
+            setup = reading.setup
             together = (sounding.name, sounding.part_of or setup.uid)
             visit = self._ledger.free_visit(setup, visits.get(together, sounding.visit))
             visits[together] = visit
             if sounding.visit not in (None, visit):
                 assumed.append(_("Reading numbers that were in use gave way to the next free."))
-            added.append(replace(reading, setup=replace(setup, visit=visit), position=position))
+            added.append(replace(reading, setup=replace(setup, visit=visit)))
             self._ledger.add(added[-1])
         return tuple(added)

@@ -56,13 +56,6 @@ def utm_crs(longitude: float, latitude: float) -> str:
     return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60}"
 
 
-def has_walked_on(before: Position, now: Position) -> bool:
-    """Whether a file saved again was saved away from where it was measured."""
-    if before.at is None:
-        return False
-    return now.at is None or math.dist(before.at, now.at) > SAME_PICKET_M
-
-
 def positions_of(
     soundings: Sequence[Sounding],
     frame: Frame,

@@ -1,9 +1,10 @@
 """Completing a file's soundings from the options, the survey and our own GPS."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone
+from typing import Any
 
 from fieldkit.exchange.formats import Choices, Format
 from fieldkit.exchange.siting import Pickets, positions_of, utm_crs
@@ -17,11 +18,13 @@ from fieldkit.survey.schema import Survey
 
 @dataclass(frozen=True)
 class OnSite:
-    """What our own GPS and operator knew when the receiver's program saved a file."""
+    """What was decided for a watched file. Whatever is None is left to the file itself."""
 
     picket: str | None = None
     position: Position | None = None
     time_s: float | None = None  # UTC from GPS
+    component: str | None = None  # for the soundings that name none
+    details: Mapping[str, Any] = field(default_factory=dict)  # added to `Setup.details`
 
 
 class Tying:
@@ -52,10 +55,15 @@ class Tying:
             self._picket(sounding, position, kind, site)
             for sounding, position in zip(soundings, positions, strict=True)
         ]
-        assumed += self._naming_notes([sounding.name for sounding in soundings], names)
+        if site.picket is None:
+            assumed += self._naming_notes([sounding.name for sounding in soundings], names)
+        named = [
+            replace(s, name=name, component=s.component or site.component)
+            for s, name in zip(soundings, names, strict=True)
+        ]
         return [
-            (self._timed(self._completed(replace(s, name=name), kind, assumed), site, assumed), at)
-            for s, name, at in zip(soundings, names, positions, strict=True)
+            (self._timed(self._completed(s, kind, site, assumed), site, assumed), at)
+            for s, at in zip(named, positions, strict=True)
         ]
 
     def _positions(self, soundings: Sequence[Sounding], assumed: list[str]) -> list[Position]:
@@ -67,7 +75,7 @@ class Tying:
 
     def _picket(self, sounding: Sounding, position: Position, kind: Format, site: OnSite) -> str:
         own, profile = sounding.name, sounding.profile
-        name = self._pickets.named(own, profile) or site.picket
+        name = site.picket or self._pickets.named(own, profile)
         if name is None and not kind.names_are_final:
             name = self._pickets.near(position.at)
         if name is None and kind.counts_by_profile and profile and len(self._profiles[own]) > 1:
@@ -82,9 +90,10 @@ class Tying:
             notes.append(_("Not every picket of this file is in the survey."))
         return notes
 
-    def _completed(self, s: Sounding, kind: Format, assumed: list[str]) -> Sounding:
+    def _completed(self, s: Sounding, kind: Format, site: OnSite, assumed: list[str]) -> Sounding:
         source = self._choices.source
-        if source is None and not kind.can_name_ced and s.name in self._pickets.at:
+        is_ours = s.name in self._pickets.at or (site.picket and self._survey and self._survey.ced)
+        if source is None and not kind.can_name_ced and is_ours:
             source = "survey"
         if s.array and source == "survey":
             s = replace(s, array=None)

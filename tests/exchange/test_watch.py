@@ -108,14 +108,16 @@ def test_a_folder_that_goes_and_comes_back(watcher, saved):
 def test_a_file_is_tied_to_where_and_when_it_was_taken(save_and_take, session):
     save_and_take(samples.tsikl("x", x=1, y=2), HERE)
     (reading,) = kept(session)
-    assert (reading.setup.picket, reading.position, reading.setup.time_s) == tuple(
-        vars(HERE).values()
+    assert (reading.setup.picket, reading.position, reading.setup.time_s) == (
+        HERE.picket,
+        HERE.position,
+        HERE.time_s,
     )
 
 
-def test_a_rewritten_file_replaces_its_reading_and_keeps_its_place(save_and_take, session):
+def test_a_rewritten_file_replaces_its_reading(save_and_take, session):
     first = save_and_take(samples.tsikl("1", "1"), HERE)
-    second = save_and_take(samples.tsikl("1", "1", first_mv=1.375), THERE)
+    second = save_and_take(samples.tsikl("1", "1", first_mv=1.375), HERE)
     (reading,) = kept(session)
     assert second.replaced == (first.readings[0].setup.uid,)
     assert (reading.voltage_v[0], reading.setup.visit) == (1.375e-3, 1)

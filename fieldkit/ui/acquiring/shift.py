@@ -17,6 +17,7 @@ from fieldkit.ui.acquiring.day_map import DayMap, MapPage
 from fieldkit.ui.acquiring.electrodes import take_electrodes
 from fieldkit.ui.acquiring.receiver import ReceiverPage
 from fieldkit.ui.acquiring.transmitter import TransmitterPage
+from fieldkit.ui.acquiring.watched import FileQuestions
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.look import Ink
@@ -58,6 +59,7 @@ class Shift(Desk):
         self._last_message, self._held_gravity = -1, 0
         self._rang_at = self._held_until = self._answered_at = 0.0
         self._asking: tuple[Menu, Asker, str] | None = None
+        self._file_questions = FileQuestions(station)
         self._begun = False
         self._ports_kept = ""
 
@@ -79,6 +81,7 @@ class Shift(Desk):
 
     def keys(self, shell: Shell) -> list[Key]:
         return [
+            *(self._file_questions.keys(shell) if self.receiver.is_current else ()),
             key(
                 "f6",
                 partial(self._read_messages, shell),
@@ -131,6 +134,7 @@ class Shift(Desk):
     def attend(self, shell: Shell) -> None:
         self._tell_news(shell)
         self._put_questions(shell)
+        self._file_questions.attend(shell)
         view = self.station.view()
         if not self._begun:
             self._begun = True

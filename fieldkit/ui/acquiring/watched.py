@@ -96,7 +96,7 @@ def move_dialog(shell: "Shell", station: Station, reading: Reading) -> None:
 
 
 def _pick_picket(shell: "Shell", station: Station, uid: int, picket: str, component: str) -> None:
-    """The reading's own picket and component come first, so that Enter alone moves nothing."""
+    """The reading's own picket comes first, for a change of component only."""
 
     def pick_component(name: str) -> None:
         if post := station.watched:
@@ -105,12 +105,13 @@ def _pick_picket(shell: "Shell", station: Station, uid: int, picket: str, compon
                 for each in sorted(COMPONENTS, key=lambda each: each != component)
             ]
             heading = _("Which component at {picket}?", picket=name)
-            shell.call_later(shell.open, Menu(heading, "", choices))
+            shell.open(Menu(heading, "", choices))
 
     offers = {task.picket: "" for task in station.view().route.tasks if task.picket != picket}
     heading = _("Move {picket} {component}", picket=picket, component=component)
     text = _("Pick one, or type any name, also one that is not in the plan.")
-    shell.open(Picker(heading, text, {picket: _("the same picket"), **offers}, pick_component))
+    offers = {picket: _("the same picket"), **offers}
+    shell.open(Picker(heading, text, offers, pick_component, harmless=True))
 
 
 def _label(alternative: Alternative) -> str:

@@ -114,7 +114,8 @@ class MeterRecords:
                 longest=units.seconds(longest_s),
             )
             return True
-        if (seen_s := levels.pulse_samples * interval_s) > 3 * pulse.on_s:
+        seen_s = levels.pulse_samples * interval_s
+        if seen_s > 3 * pulse.on_s and interval_s < pulse.off_s / 2:
             self.too_slow = self.too_slow or _(
                 "The meter shows pulses of {seen}, but [pulse] gives {pulse}. Either the meter is "
                 "too slow for the pulse and needs update_s in [meter], or [pulse] is wrong.",

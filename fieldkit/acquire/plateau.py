@@ -37,12 +37,12 @@ class Shape(Enum):
 
 @dataclass(frozen=True)
 class Levels:
-    """`unstable_rays` count from 1. `pulse_samples` is the median length of a pulse in samples."""
+    """`unstable_rays` count from 1. `pulse_samples` is the length of the longest pulse seen."""
 
     shape: Shape
     currents_a: tuple[float, ...]
     unstable_rays: tuple[int, ...] = ()
-    pulse_samples: float = 0.0
+    pulse_samples: int = 0
 
 
 def duty(pulse: Pulse) -> float:
@@ -100,13 +100,14 @@ def pulse_levels(samples_a: Floats, pulse: Pulse, least_a: float) -> Levels:
         & (between <= np.minimum(on_plateau, count * duty(pulse)))
         & (in_pause >= count * (1 - duty(pulse)) / 3)
     )
+    ray = int(np.argmax(in_pause * live))
+    runs = itertools.groupby(magnitudes[:, ray] > levels[ray] / 2)
+    longest = max((len(list(run)) for is_high, run in runs if is_high), default=0)
+    pulse_samples = longest if in_pause[ray] else 0
     if 2 * clear.sum() <= live.sum():
-        return Levels(Shape.NO_PLATEAU, currents)
+        return Levels(Shape.NO_PLATEAU, currents, pulse_samples=pulse_samples)
     # The meter follows the pulses on most rays, so a ray without a plateau is itself unsteady.
     unstable = live & ~clear & (on_plateau < np.median(on_plateau[clear]) / 2)
-    ray = int(np.argmax(clear))
-    runs = itertools.groupby(magnitudes[:, ray] > levels[ray] / 2)
-    pulse_samples = float(np.median([len(list(run)) for is_high, run in runs if is_high]))
     return Levels(Shape.PLATEAU, currents, _ray_numbers(unstable), pulse_samples)
 
 

@@ -1,4 +1,7 @@
-"""One laptop: its session file, and any of a transmitter, five receivers, a GPS and a folder."""
+"""One laptop: its session file, and any of a transmitter, five receivers, a GPS and a folder.
+
+A current meter can supply the ray currents.
+"""
 
 import math
 import shutil
@@ -15,6 +18,7 @@ from devices.ports import Address
 from fieldkit import crash
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.locating import GpsPost
+from fieldkit.acquire.metering import MeterController, check_meter
 from fieldkit.acquire.programme import Programme, pulse_advice
 from fieldkit.acquire.ray_currents import RayCurrents
 from fieldkit.acquire.receiving import ReceiverPost
@@ -50,17 +54,20 @@ class Ports:
     receivers: tuple[str, ...] = ()
     gps: str | None = None
     watch: Path | None = None
+    meter: str | None = None
 
     def check(self, survey: Survey) -> None:
         """Refuse what cannot work, before a session file is made or a port opened."""
         if len(self.receivers) > MOST_RECEIVERS:
             raise InputError(_("A laptop takes at most {most} receivers.", most=MOST_RECEIVERS))
-        ports = filter(None, (self.transmitter, self.gps, *self.receivers))
+        ports = filter(None, (self.transmitter, self.gps, self.meter, *self.receivers))
         for device, count in Counter(Address.parse(port).device for port in ports).most_common(1):
             if count > 1:
                 raise InputError(_("Port {port} cannot serve two instruments.", port=device))
         if self.receivers:
             Programme.of(survey)
+        if self.meter:
+            check_meter(survey, self.meter)
         if self.watch and not self.watch.is_dir():
             raise InputError(_("there is no such folder to watch"), place=self.watch)
 
@@ -84,6 +91,7 @@ class Station:
     ) -> None:
         self.receivers: tuple[ReceiverPost, ...] = ()
         self.watched: WatchPost | None = None
+        self.meter: MeterController | None = None
         self._laptop_time = laptop_time
         self.backup_folder: Path | None = None
         self._foresight: Foresight | None = None
@@ -198,6 +206,16 @@ class Station:
             self._site.gps = post
         return post
 
+    def attach_meter(self, port: str) -> MeterController:
+        with self._attaching:
+            self._check(meter=port)
+            meter = MeterController(port, self.survey, self.journal, self.currents)
+            if self.meter:
+                self.detach(self.meter.link.port)
+            meter.open()
+            self.meter = meter
+        return meter
+
     def watch(self, folder: Path | str) -> "WatchPost":
         from fieldkit.acquire.watching import WatchPost
 
@@ -221,6 +239,9 @@ class Station:
             if (gps := self.gps) and gps.link.port == port:
                 self._site.gps = None
                 gps.close()
+            if (meter := self.meter) and meter.link.port == port:
+                self.meter = None
+                meter.close()
             if (watched := self.watched) and watched.port == port:
                 self.watched = None
                 watched.close()
@@ -270,6 +291,7 @@ class Station:
                 self.journal.messages,
                 self.journal.busy,
                 _same(old.currents, self.currents.view()),
+                meter=_same(old.meter, meter.view()) if (meter := self.meter) else None,
             )
             if new != old:
                 self._view = replace(new, changes=old.changes + 1)
@@ -292,19 +314,27 @@ class Station:
             self.attach_receiver(port)
         if ports.watch:
             self.watch(ports.watch)
+        if ports.meter:
+            self.attach_meter(ports.meter)
+        elif self.survey.meter:
+            unused = _(
+                "[meter] has no effect until the meter is connected, with F9 or --meter PORT. "
+                "Another laptop may read it instead."
+            )
+            self._chores.ask(self.journal.say, unused)
 
     def _detach_all(self) -> None:
         with self._attaching:
-            for post in (self.transmitter, *self.receivers, self.watched, self.gps):
+            for post in (self.transmitter, *self.receivers, self.watched, self.meter, self.gps):
                 if post:
                     post.close()
 
     def _check(self, **changes: Any) -> None:
-        transmitter, gps = (
-            post.link.port if post else None for post in (self.transmitter, self.gps)
+        transmitter, gps, meter = (
+            post.link.port if post else None for post in (self.transmitter, self.gps, self.meter)
         )
         receivers = tuple(post.link.port for post in self.receivers)
-        replace(Ports(transmitter, receivers, gps), **changes).check(self.survey)
+        replace(Ports(transmitter, receivers, gps, meter=meter), **changes).check(self.survey)
 
     def _warn(self, text: str) -> None:
         if text:

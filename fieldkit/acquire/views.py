@@ -242,3 +242,4 @@ class StationView:
     messages: tuple[Message, ...] = ()
     busy: str = ""
     currents: CurrentsView = CurrentsView()
+    meter: LinkView | None = None

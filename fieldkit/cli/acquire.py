@@ -24,6 +24,10 @@ def command(
         Path | None,
         typer.Option(metavar="FOLDER", help="Take the files that the receiver's program saves."),
     ] = None,
+    meter: Annotated[
+        str | None,
+        typer.Option(metavar="PORT", help="A meter of the ray currents, described in the survey."),
+    ] = None,
     tomorrow: Annotated[
         Path | None,
         typer.Option(
@@ -38,7 +42,7 @@ def command(
     from fieldkit.acquire.station import Ports, Station
     from fieldkit.survey.load import load_survey
 
-    ports = Ports(transmitter, tuple(receiver or ()), gps, watch)
+    ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter)
     with Station(load_survey(survey), into, ports, tomorrow=tomorrow, operator=operator) as station:
         from fieldkit.ui.acquiring import run
 

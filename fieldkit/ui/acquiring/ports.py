@@ -7,8 +7,11 @@ from pathlib import Path
 from devices.link import LinkState
 from devices.messages import Output
 from devices.ports import list_ports
+from fieldkit.acquire.metering import check_meter
 from fieldkit.acquire.station import Station
 from fieldkit.acquire.views import StationView
+from fieldkit.answer import Answer
+from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.ui.acquiring import status
 from fieldkit.ui.dialogs import Choice, Menu
@@ -28,6 +31,7 @@ def working(view: StationView) -> str:
         ("watch", view.watched),
     ]
     links = [(role, seen.link) for role, seen in attached if seen]
+    links += [("meter", view.meter)] if view.meter else []
     if any(link.state is not LinkState.UP for _role, link in links):
         return ""
     return "\n".join(f"{role} {link.port}" for role, link in links)
@@ -41,6 +45,8 @@ def _as_last_time(station: Station) -> list[Choice]:
         "gps": station.attach_gps,
         "watch": station.watch,
     }
+    if station.survey.meter:
+        attach["meter"] = station.attach_meter
     lines = (line.partition(" ") for line in recall(MEMORY).splitlines())
     known = [(attach[role], port) for role, _space, port in lines if role in attach and port]
 
@@ -69,6 +75,8 @@ def offer(shell: Shell, station: Station) -> None:
     if view.watched is None:
         watch = partial(_pick_folder, shell, station)
         choices.append(Choice(_("Watch the folder of the receiver's own program"), watch))
+    if view.meter is None:
+        choices.append(Choice(_("Connect the current meter"), partial(_pick_meter, shell, station)))
     # A transmitter that reports being armed or live stays connected, so that Stop reaches it.
     idle = view.transmitter
     if idle and idle.output in (Output.ARMED, Output.RUNNING):
@@ -79,10 +87,11 @@ def offer(shell: Shell, station: Station) -> None:
         ("GPS", view.gps),
         (_("folder"), view.watched),
     ]
-    for name, seen in attached:
-        if seen is not None:
-            label = _("Disconnect {name} ({port})", name=name, port=seen.link.port)
-            choices.append(Choice(label, partial(_detach, shell, station, seen.link.port)))
+    links = [(name, seen.link) for name, seen in attached if seen]
+    links += [(_("current meter"), view.meter)] if view.meter else []
+    for name, link in links:
+        label = _("Disconnect {name} ({port})", name=name, port=link.port)
+        choices.append(Choice(label, partial(_detach, shell, station, link.port)))
     shell.open(Menu(_("Ports"), "", choices))
 
 
@@ -102,6 +111,15 @@ def _pick_port(shell: Shell, station: Station, attach: Callable[[str], object]) 
         return {each.device: each.description for each in list_ports() if each.device not in taken}
 
     shell.wait_for(_("Looking for ports"), free_ports, show)
+
+
+def _pick_meter(shell: Shell, station: Station) -> None:
+    try:
+        check_meter(station.survey)
+    except InputError as refusal:
+        shell.read(Answer(_("Connect the current meter"), str(refusal).splitlines()))
+    else:
+        _pick_port(shell, station, station.attach_meter)
 
 
 def _pick_folder(shell: Shell, station: Station) -> None:

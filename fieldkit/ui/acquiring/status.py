@@ -21,7 +21,8 @@ def clock(time_s: float) -> str:
 
 
 def links(view: StationView) -> list[LinkView]:
-    return [each.link for each in (view.transmitter, *view.receivers, view.gps) if each]
+    found = [each.link for each in (view.transmitter, *view.receivers, view.gps) if each]
+    return [*found, view.meter] if view.meter else found
 
 
 def problems(view: StationView, *, minor: bool = False) -> list[Line]:
@@ -74,6 +75,15 @@ def _receivers(view: StationView) -> list[Span]:
     return [f"{_('Rx')} ", *(signs[_is_up(each.link)] for each in view.receivers)]
 
 
+def _meter(view: StationView) -> list[Span]:
+    """Marked with "!" while its currents carry the laptop's clock instead of GPS time."""
+    if (meter := view.meter) is None:
+        return []
+    is_well = _is_up(meter) and not meter.problem
+    light = _light(_("Meter"), is_well)
+    return [*light, (" !", Ink.WARNING.bold)] if is_well and not meter.synced else light
+
+
 def _gps(view: StationView) -> list[Span]:
     gps = view.gps
     if gps is None:
@@ -102,7 +112,8 @@ def _disk(view: StationView) -> list[Span]:
 
 def status_bar(view: StationView, width: int) -> list[Span]:
     folder = _light(_("Folder"), not view.watched.link.problem) if view.watched else []
-    lights = [_transmitter(view), _receivers(view), folder, _gps(view), _sync(view), _disk(view)]
+    source = [_transmitter(view), _meter(view)]
+    lights = [*source, _receivers(view), folder, _gps(view), _sync(view), _disk(view)]
     left = [" ", *joined(lights)]
     room = width - length(left)
     right: list[Span] = []

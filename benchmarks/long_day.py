@@ -86,7 +86,9 @@ class Day(ExitStack):
         self.command += [word for each in self.receivers for word in ("--receiver", each.port)]
 
     def switch_on(self, screen: Terminal) -> None:
-        for key, words in (("f3", "Arm"), ("a", "ARMED"), ("s", "LIVE"), ("f2", "Record")):
+        steps = (("f3", "Arm"), ("f10", "Press → to start"), ("right", "LIVE"), ("f2", "Record"))
+        for key, words in steps:
+            time.sleep(0.5)  # The arming key counts only when pressed on its own.
             screen.press(key)
             screen.shows(words)
 

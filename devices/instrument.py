@@ -66,6 +66,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         super().__init__(port, on_notice)
         self.identity: m.Identity | None = None
         self.status: StatusT | None = None
+        self._status_at = 0.0
         self._on_record: Callable[[RecordT], None] = on_record
         self._on_status: Callable[[StatusT], None] | None = on_status
         self._on_reboot = on_reboot
@@ -236,7 +237,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         if self._storing_old_boot:
             return
         with self._changed:
-            self.status = status
+            self.status, self._status_at = status, time.monotonic()
             for request in self._requests.values():
                 request.settled = request.answer is not None
             self._changed.notify_all()

@@ -11,7 +11,10 @@ from contextlib import suppress
 from devices import messages as m
 from devices.errors import DeviceError, Notice
 from devices.instrument import REPEAT_S, Instrument, Request
+from devices.link import LinkState
 from devices.settings import TransmitterSettings, check_trim
+
+LATE_STOP = "The transmitter has now confirmed the stop."
 
 
 class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
@@ -24,6 +27,8 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
     kind = m.Kind.TRANSMITTER
     stop_s = 2.0
     """How long `stop` waits before telling the operator to use the hardware stop."""
+    fresh_s = 2.5
+    """A status is due every second; one older than this says nothing about the output."""
 
     def __init__(
         self,
@@ -39,6 +44,13 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
         self._stop: Request | None = None
         self._stop_sent_at = 0.0
         self._stop_overdue = False
+
+    @property
+    def output(self) -> m.Output | None:
+        """What the transmitter has just reported, or None if that is unknown."""
+        is_fresh = self.state is LinkState.UP and time.monotonic() - self._status_at < self.fresh_s
+        status = self.status
+        return status.output if status and is_fresh else None
 
     @property
     def stop_pending(self) -> bool:
@@ -112,7 +124,7 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
         heard = super()._receive(data)
         if self._stop_overdue and not self.stop_pending:
             self._stop_overdue = False
-            self._tell_good(Notice("The transmitter has now confirmed the stop."))
+            self._tell_good(Notice(LATE_STOP))
         return heard
 
     def _end(self) -> None:
@@ -129,7 +141,7 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
 
     def _restarted(self) -> Notice:
         return Notice(
-            "The transmitter on {port} has restarted and its output is off. Check the generator, "
+            "The transmitter on {port} has restarted. Check the generator, "
             "then set, arm and start it again.",
             port=self._device,
         )

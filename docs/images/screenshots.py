@@ -34,10 +34,7 @@ async def shoot(screen: Terminal, name: str) -> None:
 async def acquiring() -> None:
     with Demo() as demo:
         async with terminal(DemoShift(demo), LARGE) as screen:
-            for seen, key in (("OFF", "a"), ("ARMED", "s")):
-                await screen.until(seen)
-                await screen.press(key)
-            await screen.until("LIVE")
+            await screen.switch_on()
             for _ in range(PICKETS_WALKED // 8):
                 demo.walk(pickets=8)
                 await screen.until(lambda: not demo.walking)

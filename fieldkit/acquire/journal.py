@@ -47,15 +47,15 @@ class Journal:
             return time.time(), False
         return heard[0] + time.monotonic() - heard[1], True
 
-    def say(self, message: object, level: Level = Level.INFO) -> None:
+    def say(self, message: object, level: Level = Level.INFO, *, says_off: bool = False) -> None:
         """Show a text, notice or refusal. It is shown even when the disk cannot keep it."""
-        self.show(text := tell(message), level)
+        self.show(text := tell(message), level, says_off=says_off)
         self.mention("message", level=level, text=text)
 
-    def show(self, text: str, level: Level = Level.INFO) -> None:
+    def show(self, text: str, level: Level = Level.INFO, *, says_off: bool = False) -> None:
         """Confirm on the screen what the file already holds."""
         with self._saying:
-            latest = Message(next(self._numbers), self.now()[0], level, text)
+            latest = Message(next(self._numbers), self.now()[0], level, text, says_off)
             self.messages = (*self.messages[1 - MESSAGES_SHOWN :], latest)
 
     @contextmanager

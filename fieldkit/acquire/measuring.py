@@ -23,7 +23,7 @@ _STRAYED_FIXES = 5
 
 NO_LINK = N_("Waiting for the link. The receiver goes on stacking, and its blocks will follow.")
 NO_SYNC = N_("Paused: the receiver has lost GPS sync. Stacking goes on when it is back.")
-NO_CURRENT = N_("Paused: the transmitter is off. Stacking goes on when it runs again.")
+NO_CURRENT = N_("Paused until the transmitter reports that it is running.")
 AT_TARGET = N_("The target error is reached. Accept, or repeat.")
 AT_LIMIT = N_("The time limit is reached. Accept, repeat, or start to stack more.")
 BY_HAND = N_("Stopped. Accept, repeat, or start to stack more.")

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 
-from devices.errors import DeviceError
-from devices.link import LinkState
+from devices.errors import DeviceError, Notice
 from devices.messages import Alarm, Output, TransmitterStatus
 from devices.settings import PulseTiming, TransmitterSettings
-from devices.transmitter import Transmitter
+from devices.transmitter import LATE_STOP, Transmitter
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.links import link_view, teller
+from fieldkit.acquire.links import link_view
 from fieldkit.acquire.programme import pulse_advice, pulse_timing, transmitter_settings
 from fieldkit.acquire.ray_currents import RayCurrents
 from fieldkit.acquire.views import Imbalance, Level, TransmitterView
@@ -21,7 +20,7 @@ from fieldkit.language import N_, _
 from fieldkit.survey.schema import Survey
 
 _OUTPUT = {
-    Output.OFF: N_("The output is off. Arm, then start."),
+    Output.OFF: N_("The output is off. F10 arms the transmitter."),
     Output.ARMED: N_("Armed. Make sure that the rays are clear, then start."),
     Output.RUNNING: N_("Running: the rays are live."),
 }
@@ -30,9 +29,9 @@ _ALARMS = {
         "Out of stabilisation: ray {rays}. Raise the voltage range, or stop and improve its "
         "electrode."
     ),
-    Alarm.INSULATION: N_("Insulation fault: the output is off. Find the leak before starting."),
-    Alarm.OVERLOAD: N_("Overload: the output is off. Lower the current before starting."),
-    Alarm.OVERHEATING: N_("Overheating: the output is off. Let the transmitter cool."),
+    Alarm.INSULATION: N_("Insulation fault. Find the leak before starting."),
+    Alarm.OVERLOAD: N_("Overload. Lower the current before starting."),
+    Alarm.OVERHEATING: N_("Overheating. Let the transmitter cool."),
 }
 
 
@@ -44,13 +43,13 @@ class TransmitterPost:
             port,
             currents.add,
             on_status=self._take_status,
-            on_notice=teller(journal, Level.ALARM),
+            on_notice=self._take_notice,
         )
         self._currents = currents
         self._survey, self._journal = survey, journal
         self._worker = Worker("transmitter", journal)
         self._stopping: list[threading.Thread] = []
-        self._stops = 0
+        self._cancellations = self._question_asked_at = 0
         self._heard: TransmitterStatus | None = None
         self._alarms_told: set[str] = set()
         self._offer: Imbalance | None = None
@@ -71,12 +70,17 @@ class TransmitterPost:
 
     def close(self) -> None:
         """Waits for a stop that was asked; otherwise the output stays as it is."""
-        self._stops += 1
+        self.cancel()
         for thread in self._stopping:
             thread.join()
         self._worker.close()
         self.link.close()
         self._currents.link = None
+
+    @property
+    def idle(self) -> bool:
+        """Whether a command would be sent at once, with nothing queued before it."""
+        return self._worker.idle
 
     def configure(self, current_a: float, voltage_range_v: int, on_s: float, off_s: float) -> None:
         """Choose what the next `arm` sends. A value outside the limits raises at once."""
@@ -87,16 +91,27 @@ class TransmitterPost:
         self._ask(self._configure)
 
     def arm(self) -> None:
-        self._ask(self._configure, self._arm)
+        self._ask(self._configure, partial(self._arm_if_synced, self._cancellations))
 
     def start(self) -> None:
         self._ask(self._start)
 
     def stop(self) -> None:
         """Goes ahead of everything, and cancels what was asked before it."""
-        self._stops += 1
+        self._begin_stop(_("The transmitter is stopped."))
+
+    def disarm(self) -> None:
+        """The protocol's Stop command also disarms."""
+        self._begin_stop(_("Disarmed by a key press. F10 arms the transmitter again."))
+
+    def cancel(self) -> None:
+        """Drop the commands that have not been sent yet, and any open question."""
+        self._cancellations += 1
         self._question = ""
-        thread = threading.Thread(target=self._stop, name="stop transmitter")
+
+    def _begin_stop(self, confirmation: str) -> None:
+        self.cancel()
+        thread = threading.Thread(target=self._stop, args=[confirmation], name="stop transmitter")
         thread.start()
         self._stopping = [*(t for t in self._stopping if t.is_alive()), thread]
 
@@ -105,8 +120,12 @@ class TransmitterPost:
 
     def confirm(self) -> None:
         question, offer, self._question = self._question, self._offer, ""
-        if question:
-            self._ask(partial(self._trim, offer) if offer else partial(self._arm, unsynced=True))
+        if question and offer:
+            self._ask(partial(self._trim, offer))
+        elif question and self._question_asked_at == self._cancellations:
+            # Separate steps, so that a stop during the disk write cancels the arming.
+            store_override = partial(self._journal.note, "", "sync_override")
+            self._ask(store_override, partial(self._arm, self._cancellations))
 
     def dismiss(self) -> None:
         self._question = ""
@@ -115,39 +134,39 @@ class TransmitterPost:
         self._worker.ask(self._journal.note, text)
 
     def view(self) -> TransmitterView:
-        status = self.link.status
+        status, output = self.link.status, self.link.output
         link = link_view(self.link, status.synced if status else None)
         if status is None:
-            return TransmitterView(
-                link, status=_("Waiting for the transmitter."), settings=self._settings
-            )
+            waiting = _("Waiting for the transmitter. The rays may be live.")
+            return TransmitterView(link, status=waiting, settings=self._settings)
         return TransmitterView(
             link,
-            status.output,
-            self._doing(status),
+            output,
+            self._doing(status, output),
             self._question,
             self._settings,
             status.alarms,
             status.latest,
         )
 
-    def _doing(self, status: TransmitterStatus) -> str:
-        if self.link.state is not LinkState.UP and status.output is not Output.OFF:
+    def _doing(self, status: TransmitterStatus, output: Output | None) -> str:
+        if output is None:
             return _("No link: the rays may be live. Only the hardware stop works now.")
         if alarms := _alarm_texts(status):
             return " ".join(alarms)
-        return _(_OUTPUT[status.output]) if self._settings else self._unset
+        return _(_OUTPUT[output]) if self._settings else self._unset
 
     def _ask(self, *steps: Callable[[], None]) -> None:
-        stops = self._stops
+        """Queue steps that a stop cancels. No step may write to disk before its command."""
+        cancellations = self._cancellations
 
         def unless_stopped() -> None:
             try:
                 for step in steps:
-                    if stops == self._stops:
+                    if cancellations == self._cancellations:
                         step()
             except DeviceError:
-                if stops == self._stops:
+                if cancellations == self._cancellations:
                     raise
 
         self._worker.ask(unless_stopped)
@@ -175,32 +194,38 @@ class TransmitterPost:
         except InputError:  # the survey asks for one that the transmitter cannot send
             return False
 
-    def _arm(self, unsynced: bool = False) -> None:
+    def _arm_if_synced(self, cancellations: int) -> None:
         status = self.link.status
-        if status and not status.synced and not unsynced:
-            self._offer = None
+        if status and not status.synced:
+            self._offer, self._question_asked_at = None, cancellations
             self._question = _(
                 "The transmitter has no GPS sync, so the receivers' gates may slip. Arm it all the "
                 "same? The override will be stored."
             )
-            return
-        if unsynced:
-            self._journal.note("", "sync_override")
-        self.link.arm()
+        else:
+            self._arm(cancellations)
+
+    def _arm(self, cancellations: int) -> None:
+        try:
+            self.link.arm()
+        finally:
+            # A stop from another thread may have reached the transmitter just before the arming.
+            if cancellations != self._cancellations and self.link.output is not None:
+                self.link.stop()
         self._journal.mention("transmitter_armed", operator=self._journal.operator)
 
     def _start(self) -> None:
         self.link.start()
         self._journal.mention("transmitter_started", operator=self._journal.operator)
 
-    def _stop(self) -> None:
+    def _stop(self, confirmation: str) -> None:
         self._heard = None
         try:
             self.link.stop()
         except DeviceError as error:
             self._journal.say(error, Level.ALARM)
         else:
-            self._journal.say(_("The transmitter is stopped."))
+            self._journal.say(confirmation, says_off=True)
             self._journal.mention("transmitter_stopped", operator=self._journal.operator)
 
     def _offer_trim(self) -> None:
@@ -222,6 +247,10 @@ class TransmitterPost:
         self._journal.mention("trim", operator=self._journal.operator, **asdict(offer))
         self._journal.say(_("The trim is applied and logged."))
 
+    def _take_notice(self, notice: Notice) -> None:
+        level = Level.INFO if notice.good_news else Level.ALARM
+        self._journal.say(notice, level, says_off=notice.template == LATE_STOP)
+
     def _take_status(self, status: TransmitterStatus) -> None:
         before, self._heard = self._heard, status
         if status.synced:
@@ -235,7 +264,9 @@ class TransmitterPost:
         if before is None or before.output is not Output.RUNNING:
             return
         if status.output is Output.OFF and not alarms and not self._stop_under_way():
-            self._journal.say(_("The transmitter's output has gone off."), Level.ALARM)
+            self._journal.say(
+                _("The transmitter's output has gone off."), Level.ALARM, says_off=True
+            )
         if before.synced and not status.synced:
             self._journal.say(_("The transmitter has lost GPS sync."), Level.ALARM)
 

@@ -28,12 +28,16 @@ class Level(StrEnum):
 
 @dataclass(frozen=True)
 class Message:
-    """`number` counts up, so that a screen knows which it has shown."""
+    """`number` counts up, so that a screen knows which it has shown.
+
+    One that `says_off` about the transmitter is current only while the output is confirmed off.
+    """
 
     number: int
     time_s: float
     level: Level
     text: str
+    says_off: bool = False
 
 
 @dataclass(frozen=True)
@@ -205,7 +209,10 @@ class CurrentsView:
 
 @dataclass(frozen=True)
 class TransmitterView:
-    """`settings` are what `arm` sends; None until the survey or operator gives possible ones."""
+    """`settings` are what `arm` sends; None until the survey or operator gives possible ones.
+
+    `output` is None unless the transmitter has just reported it.
+    """
 
     link: LinkView
     output: Output | None = None
@@ -217,8 +224,8 @@ class TransmitterView:
 
     @property
     def may_be_live(self) -> bool:
-        """As last heard; quitting must ask first."""
-        return self.output in (Output.ARMED, Output.RUNNING)
+        """An unknown state counts as live."""
+        return self.output is not Output.OFF
 
 
 @dataclass(frozen=True)

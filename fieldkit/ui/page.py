@@ -1,7 +1,7 @@
 """A page fills the terminal. A desk is the pages of one job, and what they have in common."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
 from textual.app import ComposeResult
 from textual.containers import Vertical
@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 KEY_ROWS = 2
 Line = tuple[str, str]
 """A sentence for the operator, and its style."""
+
+
+class TransmitterState(NamedTuple):
+    port: str
+    may_be_live: bool
+    is_demo: bool = False
 
 
 class Page(Screen[None]):
@@ -135,6 +141,14 @@ class Desk:
 
     def attend(self, shell: "Shell") -> None:
         """Called often, whichever page or dialog is in front."""
+
+    def transmitter_state(self) -> TransmitterState | None:
+        """None if this desk has no transmitter connected."""
+        return None
+
+    def intercept(self, shell: "Shell", name: str, pressed_at: float) -> bool:
+        """Sees every key and paste first, with its monotonic time. True if it has used the key."""
+        return False
 
     def stop(self, shell: "Shell") -> None:
         shell.tell(_("No transmitter is connected to this laptop."))

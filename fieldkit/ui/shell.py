@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from textual import events
 from textual.app import App
 from textual.filter import LineFilter, NoColor
+from textual.message import Message
 from textual.widget import AwaitMount
 
 from fieldkit import crash
@@ -21,9 +22,11 @@ from fieldkit.errors import is_refusal
 from fieldkit.language import _, tell
 from fieldkit.ui.dialogs import Busy, Dialog, Reader
 from fieldkit.ui.keys import Key, action_of, key, physical
+from fieldkit.ui.last_transmitter import LastTransmitter
 from fieldkit.ui.look import LOOKS, NIGHT, PLAIN, SUN, Ink, PlainGlyphs, plain_wanted
 from fieldkit.ui.page import Desk, Line, Page
 from fieldkit.ui.remembered import recall, remember
+from fieldkit.ui.signals import ExitSignals, print_last_message
 
 STOP_KEY = "f12"
 TICK_S = 0.2
@@ -49,7 +52,10 @@ class Shell(App[None], inherit_bindings=False):
         self.desks = [desk]
         self.failure: Exception | None = None
         self.animation_level = "none"
-        self._told: tuple[Line, float] = ((greeting, Ink.BAD.loud), time.monotonic() + 60)
+        self.last_transmitter = LastTransmitter()
+        self.tell(greeting, Ink.BAD.loud, for_s=60)
+        self._must_exit = False
+        self._corner_shown: object = None
         self._dialogs: list[Dialog] = []
         self._shown: object = None
         self._arriving: list[AwaitMount] = []
@@ -80,13 +86,27 @@ class Shell(App[None], inherit_bindings=False):
 
     def _tick(self) -> None:
         """An idle screen must cost a battery next to nothing."""
+        if self._must_exit:
+            self.exit()
+            return
+        self.observe_transmitter()
         if (page := self._settled_page()) is not None:
             self.desk.attend(self)
             state = (self.desk.changes(), page.changes(), self.banner(), self.dialog)
             if state != self._shown:
                 self._shown = state
                 self.update()
+            elif (corner := self.desk.corner()) != self._corner_shown:
+                self._corner_shown = corner
+                page.update_frame()
             self._prepare_a_page()
+
+    def exit_soon(self) -> None:
+        """Safe in a signal handler, which may interrupt the event loop anywhere."""
+        self._must_exit = True
+
+    def observe_transmitter(self) -> None:
+        self.last_transmitter.observe(self.desk.transmitter_state())
 
     def _prepare_a_page(self) -> None:
         """Mounting takes longer than a key may, so it is done ahead, a page at each tick."""
@@ -105,11 +125,16 @@ class Shell(App[None], inherit_bindings=False):
 
     async def on_event(self, event: events.Event) -> None:
         """Keys are taken here, before any widget, so that nothing can swallow Stop."""
+        if isinstance(event, events.Paste) and not event.is_forwarded:
+            self.desk.intercept(self, "paste", _time_of(event))
         if not isinstance(event, events.Key) or event.is_forwarded:
             await super().on_event(event)
             return
         if physical(event.key) == STOP_KEY:
-            self.desk.stop(self)
+            self._stop_transmitter()
+            return
+        if self.desk.intercept(self, physical(event.key), _time_of(event)):
+            self.update()
             return
         await self._let_arrive()
         if action := action_of(event.key, self._keys_in_force()):
@@ -118,6 +143,13 @@ class Shell(App[None], inherit_bindings=False):
             self.dialog.type(event.character)
         await self._let_arrive()
         self.update()
+
+    def _stop_transmitter(self) -> None:
+        self.observe_transmitter()
+        if self.last_transmitter.is_left_live:
+            self.last_transmitter.stop(self)
+        else:
+            self.desk.stop(self)
 
     async def _let_arrive(self) -> None:
         """A key belongs to whatever the key before it has opened."""
@@ -221,6 +253,7 @@ class Shell(App[None], inherit_bindings=False):
         self.desk.ask_to_leave(self, self._leave)
 
     def _leave(self) -> None:
+        self.observe_transmitter()
         if len(self.desks) == 1:
             self.exit()
             return
@@ -232,14 +265,20 @@ class Shell(App[None], inherit_bindings=False):
         self.tell("")
         self.wait_for(_("Closing"), lambda progress: desk.close(), firm=True)
 
-    def tell(self, text: str, style: str = Ink.ACCENT.bold, for_s: float = TOLD_FOR_S) -> None:
-        self._told = ((text, style), time.monotonic() + for_s)
+    def tell(
+        self,
+        text: str,
+        style: str = Ink.ACCENT.bold,
+        for_s: float = TOLD_FOR_S,
+        as_long_as: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._told = ((text, style), time.monotonic() + for_s, as_long_as)
 
     def banner(self) -> list[Line]:
-        standing = self.desk.standing()
-        line, until = self._told
+        standing = [*self.last_transmitter.banner(), *self.desk.standing()]
+        line, until, is_true = self._told
         fresh = line[0] and time.monotonic() < until and all(line[0] != s[0] for s in standing)
-        return [line, *standing] if fresh else standing
+        return [line, *standing] if fresh and is_true() else standing
 
     def show_failure(self, error: Exception) -> None:
         self.read(Answer(_("That did not work"), [in_words(error)]))
@@ -301,6 +340,11 @@ class Shell(App[None], inherit_bindings=False):
         self._exit_renderables.clear()
 
 
+def _time_of(event: events.Event) -> float:
+    """When it was read, by `time.monotonic`. Textual uses another clock on Windows."""
+    return time.monotonic() - (Message().time - event.time)
+
+
 def in_words(error: Exception) -> str:
     """A refusal as it is; anything else is our fault, and leaves a log."""
     return tell(error) if is_refusal(error) else crash.advice(crash.record(error))
@@ -320,16 +364,33 @@ def _tune_process() -> None:
 def run(desk: Desk) -> None:
     """Until the operator quits. A crashed screen is put up again over the running instruments."""
     _tune_process()
-    shell = Shell(desk)
-    try:
-        for restarts_left in range(MOST_RESTARTS, -1, -1):
-            shell.run(mouse=False)
-            if shell.failure is None:
-                return
-            again = shell.desk.reopened() if restarts_left else None
-            if again is None:
-                raise shell.failure
-            shell = Shell(again, in_words(shell.failure))
-    finally:
-        for each in reversed(shell.desks):
-            each.close()
+    shell, is_planned = Shell(desk), False
+    last_transmitter = shell.last_transmitter
+
+    def last_message() -> str:
+        lines = [last_transmitter.exit_warning(is_planned=is_planned)]
+        if signals.received:
+            lines.insert(0, _("fieldkit was ended by {signal}.", signal=signals.received.name))
+        return "\n".join(filter(None, lines))
+
+    with ExitSignals(lambda: shell.exit_soon(), last_message) as signals:
+        try:
+            for restarts_left in range(MOST_RESTARTS, -1, -1):
+                shell.observe_transmitter()
+                shell.run(mouse=False)
+                if shell.failure is None or signals.received:
+                    is_planned = not (signals.received or shell.return_code)
+                    break
+                again = shell.desk.reopened() if restarts_left else None
+                if again is None:
+                    raise shell.failure
+                shell = Shell(again, in_words(shell.failure))
+                shell.last_transmitter = last_transmitter
+        finally:
+            with suppress(Exception):  # The cause of a crash must not prevent the warning.
+                shell.observe_transmitter()
+            print_last_message(last_message())
+            for each in reversed(shell.desks):
+                each.close()
+    if signals.received:
+        sys.exit(signals.exit_code)

@@ -78,7 +78,7 @@ def test_alarms_ring_and_nothing_restarts_it(tmp_path):
         simulator.lose_stabilisation(3)
         rig.hear("Out of stabilisation: ray 3")
         simulator.raise_alarm(Alarm.INSULATION)
-        rig.hear("Paused: the transmitter is off")
+        rig.hear("Paused until the transmitter")
         rig.hear("Insulation fault")
         assert rig.station.view().messages[-1].level == "alarm"
         simulator.mend()

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 
 from textual import events
 
+from fieldkit.ui.acquiring import start_sequence
 from fieldkit.ui.shell import Shell
 
 DEADLINE_S = 60
@@ -39,6 +40,18 @@ class Terminal:
             assert self.shell.failure is None, self.shell.failure
             assert time.monotonic() < deadline, f"never saw {wanted!r} in\n{self.text}"
             await asyncio.sleep(0.1)
+
+    async def arm(self):
+        await self.press("f3")
+        await self.until("F10 Arm")
+        await asyncio.sleep(start_sequence.QUIET_S)
+        await self.press("f10")
+
+    async def switch_on(self):
+        await self.arm()
+        await self.until("Press → to start")
+        await self.press("right")
+        await self.until("Running: the rays are live")
 
     async def until_no_dialog(self):
         await self.until(lambda: self.shell.dialog is None)

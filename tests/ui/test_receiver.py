@@ -149,7 +149,10 @@ async def test_an_electrode_is_taken_at_the_gps_position_and_judged(field, tmp_p
     async with terminal(connected(field)) as screen:
         await screen.press("l")
         await screen.until("Take E1 here")
-        await screen.press("enter")
+        await screen.press("enter", "l")
+        await screen.until("Taken so far: ")
+        assert not field.station.session.events("electrode")
+        await screen.press("1")
         await screen.until("Off plan")
         await screen.press("escape", "l")
         await screen.until("Taken so far: E1")
@@ -187,7 +190,7 @@ async def test_a_refused_backup_folder_is_asked_for_again(field, tmp_path, monke
         for keys, outcome in (([], "choose a"), ([*"copies", "enter"], "written and verified")):
             await screen.press("f7")
             await screen.until("Where shall the copy go?")
-            await screen.press(*keys, "enter")
+            await screen.press(*keys, "down", "enter")
             await screen.until(outcome)
 
 

@@ -5,12 +5,14 @@ import pytest
 from devices.messages import Output
 from fieldkit.acquire.station import Ports, Station
 from fieldkit.survey.load import parse_survey
+from fieldkit.ui.acquiring import start_sequence
 from fieldkit.ui.acquiring.shift import Shift
 from tests.ui.terminal import terminal
 
 
 @pytest.fixture
-def desk(field):
+def desk(field, monkeypatch):
+    monkeypatch.setattr(start_sequence, "PAUSE_S", 0.1)
     field.clock.speed = 2
     field.station.attach_transmitter(field.transmitter.port)
     assert field.station.wait(lambda view: view.transmitter.output is Output.OFF, 60)
@@ -21,19 +23,11 @@ def is_live(field):
     return any(field.transmitter.currents_a())
 
 
-async def switch_on(screen):
-    await screen.press("f3", "a")
-    await screen.until("ARMED")
-    await screen.press("s")
-    await screen.until("LIVE")
-
-
 async def test_only_arm_and_then_start_switch_it_on(field, desk):
     async with terminal(desk) as screen:
-        await screen.press("enter", "s")
-        await screen.until(lambda: field.station.view().messages)
+        await screen.press("enter", "right")
         assert not is_live(field)
-        await switch_on(screen)
+        await screen.switch_on()
         assert is_live(field)
         await screen.until("5.00")
 
@@ -43,7 +37,7 @@ async def test_stop_works_on_every_screen_and_in_every_dialog(field, desk):
     places = (["f2"], ["f4"], ["f5", "e"], ["f1"], ["n", "x"], ["f9"], ["q"], ["f6"], [])
     async with terminal(desk) as screen:
         for keys in places:
-            await switch_on(screen)
+            await screen.switch_on()
             await screen.press(*keys)
             if not keys:
                 screen.shell.wait_for("A model", lambda progress: stuck.wait(), firm=True)
@@ -68,7 +62,7 @@ async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
             waited.append(stopped.wait(60))
 
     async with terminal(desk) as screen:
-        await switch_on(screen)
+        await screen.switch_on()
         holder = threading.Thread(target=hold_the_file)
         holder.start()
         await screen.until(held.is_set)
@@ -82,7 +76,7 @@ async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
 @pytest.mark.parametrize(("choice", "stays_live"), [("2", False), ("3", True)])
 async def test_quitting_asks_about_a_running_transmitter(field, desk, choice, stays_live):
     async with terminal(desk) as screen:
-        await switch_on(screen)
+        await screen.switch_on()
         await screen.press("ctrl+c")
         await screen.until("wires are live")
         await screen.press("enter")
@@ -99,13 +93,13 @@ async def test_settings_are_refused_by_name_and_take_a_decimal_comma(field, desk
         await screen.press(*"62,5", "enter")
         await screen.until("62.5 A")
         assert not is_live(field)
-        await switch_on(screen)
+        await screen.switch_on()
         assert sum(field.transmitter.currents_a()) == pytest.approx(62.5, rel=0.02)
 
 
 async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field, desk):
     async with terminal(desk) as screen:
-        await switch_on(screen)
+        await screen.switch_on()
         field.transmitter.lose_stabilisation(3)
         await screen.until("◄")
         assert next(line for line in screen.text.splitlines() if "◄" in line).startswith("│ 3 ")
@@ -136,7 +130,7 @@ async def test_a_drying_electrode_shows_beside_its_bar(field, desk):
         return [int(line.split()[-3]) for line in screen.text.splitlines() if "■" in line]
 
     async with terminal(desk) as screen:
-        await switch_on(screen)
+        await screen.switch_on()
         await screen.until(lambda: field.station.view().currents.history and rises())
         wet = field.transmitter._loads_ohm()
         field.transmitter._loads_ohm = lambda: [*wet[:4], 1.3 * wet[4], *wet[5:]]

@@ -10,7 +10,7 @@ from fieldkit.ui.acquiring.shift import Shift
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.look import Ink
-from fieldkit.ui.page import Line, Page
+from fieldkit.ui.page import Line, Page, TransmitterState
 from fieldkit.ui.shell import Shell
 
 
@@ -24,6 +24,10 @@ class DemoShift(Shift):
 
     def changes(self) -> object:
         return super().changes(), self._demo.walking
+
+    def transmitter_state(self) -> TransmitterState | None:
+        state = super().transmitter_state()
+        return state._replace(is_demo=True) if state else None
 
     def by_hand(self) -> bool:
         return not self._demo.walking
@@ -57,7 +61,10 @@ class DemoShift(Shift):
         ]
 
     def standing(self) -> list[Line]:
-        return super().standing() or [(self._guidance(), Ink.ACCENT)]
+        standing, guidance = super().standing(), (self._guidance(), Ink.ACCENT)
+        if self.transmitter.start_sequence.prompt():
+            return [*standing, guidance]
+        return standing or [guidance]
 
     def _guidance(self) -> str:
         transmitter = self.station.view().transmitter
@@ -66,9 +73,9 @@ class DemoShift(Shift):
         if transmitter is None:
             return _("Demo: Enter records the replayed sounding, and Enter again accepts it.")
         if transmitter.output is Output.ARMED:
-            return _("Demo, step 2 of 3: press S to start the transmitter.")
+            return _("Demo, step 2 of 3: wait two seconds, then press → to start the transmitter.")
         if transmitter.output is not Output.RUNNING:
-            return _("Demo, step 1 of 3: on the transmitter's screen (F3) press A to arm it.")
+            return _("Demo, step 1 of 3: on the transmitter's screen (F3) press F10 to arm it.")
         if not self._demo.walking:
             return _("Demo, step 3 of 3: press W to walk the pickets, or F2 to record by hand.")
         return _("Demo: F4 shows the anomaly growing on the map. F causes faults.")

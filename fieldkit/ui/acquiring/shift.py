@@ -21,7 +21,7 @@ from fieldkit.ui.acquiring.watched import FileQuestions
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.look import Ink
-from fieldkit.ui.page import Desk, Line, Page
+from fieldkit.ui.page import Desk, Line, Page, TransmitterState
 from fieldkit.ui.pickers import FilePicker
 from fieldkit.ui.planning.page import PlanningPage
 from fieldkit.ui.plots.ground import prepare_maps
@@ -109,11 +109,13 @@ class Shift(Desk):
         ]
 
     def corner(self) -> list[Span]:
+        """The running clock shows that the screen is not frozen."""
         transmitter = self.station.view().transmitter
+        clock: Span = (f"{status.clock(self.station.journal.now()[0])} ", Ink.TEXT)
         if transmitter is None:
-            return []
+            return [clock]
         style = Ink.BAD.loud if transmitter.may_be_live else Ink.BAD.bold
-        return [(f" {STOP_KEY.upper()} {_('STOP')} ", style)]
+        return [clock, (f" {STOP_KEY.upper()} {_('STOP')} ", style)]
 
     def status(self, width: int) -> list[Span]:
         return status.status_bar(self.station.view(), width)
@@ -121,17 +123,30 @@ class Shift(Desk):
     def standing(self) -> list[Line]:
         view = self.station.view()
         found = status.problems(view)
-        if view.transmitter and view.transmitter.alarms and not self.transmitter.is_current:
-            found.insert(0, (view.transmitter.status, Ink.BAD.loud))
+        seen = view.transmitter
+        if seen and (seen.alarms or seen.output is None) and not self.transmitter.is_current:
+            found.insert(0, (seen.status, Ink.BAD.loud))
+        if prompt := self.transmitter.start_sequence.prompt():
+            found.insert(0, (prompt, Ink.WARNING.loud))
         return [*found, (view.busy, Ink.FAINT)] if view.busy else found
 
+    def transmitter_state(self) -> TransmitterState | None:
+        seen = self.station.view().transmitter
+        return TransmitterState(seen.link.port, seen.may_be_live) if seen else None
+
+    def intercept(self, shell: Shell, name: str, pressed_at: float) -> bool:
+        sequence = self.transmitter.start_sequence
+        return sequence.take_key(name, pressed_at, in_dialog=shell.dialog is not None)
+
     def stop(self, shell: Shell) -> None:
+        self.transmitter.start_sequence.cancel()
         self.station.stop_transmitter()
 
     def changes(self) -> object:
         return self.station.view().changes
 
     def attend(self, shell: Shell) -> None:
+        self.transmitter.start_sequence.advance(time.monotonic())
         self._tell_news(shell)
         self._put_questions(shell)
         self._file_questions.attend(shell)
@@ -171,7 +186,12 @@ class Shift(Desk):
         self._held_gravity, self._held_until = _gravity(gravest), time.monotonic() + HELD_S
         self._last_message = news[-1].number
         text = "" if gravest.text == self._headline() else gravest.text
-        shell.tell(text, status.STYLES[gravest.level], SHOWN_FOR_S[gravest.level])
+        shell.tell(
+            text,
+            status.STYLES[gravest.level],
+            SHOWN_FOR_S[gravest.level],
+            as_long_as=lambda: status.is_current(gravest, self.station.view()),
+        )
         if gravest.level is Level.ALARM:
             self._ring(shell)
 
@@ -219,7 +239,8 @@ class Shift(Desk):
     def _read_messages(self, shell: Shell) -> None:
         def row(message: Message) -> tuple[str, str]:
             mark = "" if message.level is Level.INFO else " !"
-            return status.clock(message.time_s) + mark, message.text
+            past = _("At that time: {message}", message=message.text)
+            return status.clock(message.time_s) + mark, past if message.says_off else message.text
 
         view = self.station.view()
         table = Table("", ("UTC", _("What happened")), [row(m) for m in reversed(view.messages)])
@@ -260,15 +281,22 @@ class Shift(Desk):
                 text = _("The transmitter has not confirmed the stop. Use its hardware stop.")
                 shell.open(Menu(_("Leave?"), text, [stay, Choice(_("Leave anyway"), leave)]))
 
-        view, stay = self.station.view(), Choice(_("Stay"))
-        if view.transmitter is not None and view.transmitter.may_be_live:
+        def leave_if_still_off() -> None:
+            if (now := self.station.view().transmitter) and now.may_be_live:
+                self._ask_about_instruments(shell, leave)
+            else:
+                leave()
+
+        seen, stay = self.station.view().transmitter, Choice(_("Stay"))
+        stop = Choice(_("Stop the transmitter and leave"), stop_and_leave)
+        if seen is None or not seen.may_be_live:
+            text, choices = self.parting_words(), [Choice(_("Leave"), leave_if_still_off)]
+        elif seen.output is Output.RUNNING:
             text = _("The transmitter is on, and the wires are live.")
-            choices = [
-                Choice(_("Stop the transmitter and leave"), stop_and_leave),
-                Choice(_("Leave it running, with nobody logging its currents"), leave),
-            ]
+            choices = [stop, Choice(_("Leave it running, with nobody logging its currents"), leave)]
         else:
-            text, choices = self.parting_words(), [Choice(_("Leave"), leave)]
+            text = _("The transmitter's state is not confirmed: the wires may be live.")
+            choices = [stop, Choice(_("Leave anyway"), leave)]
         shell.open(Menu(_("Leave?"), text, [stay, *choices]))
 
     def _stop_surely(self, _progress: object) -> bool:

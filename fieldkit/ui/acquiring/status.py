@@ -6,7 +6,7 @@ from devices.link import LinkState
 from devices.messages import Output
 from devices.nmea import Quality
 from fieldkit import units
-from fieldkit.acquire.views import Level, LinkView, StationView
+from fieldkit.acquire.views import Level, LinkView, Message, StationView
 from fieldkit.language import _
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import Line
@@ -18,6 +18,11 @@ _FIXES = {Quality.DIFFERENTIAL: "DGPS", Quality.RTK_FLOAT: "RTK~", Quality.RTK_F
 
 def clock(time_s: float) -> str:
     return time.strftime("%H:%M:%S", time.gmtime(time_s))
+
+
+def is_current(message: Message, view: StationView) -> bool:
+    """False for a message that says the output is off, unless the transmitter confirms that now."""
+    return not message.says_off or bool(view.transmitter and not view.transmitter.may_be_live)
 
 
 def links(view: StationView) -> list[LinkView]:
@@ -57,15 +62,18 @@ def _transmitter(view: StationView) -> list[Span]:
     if seen is None:
         return []
     is_up = _is_up(seen.link)
+    if seen.output is None:
+        return _light(_("Tx"), False if is_up is False else None)
     light = _light(_("Tx"), is_up)
     if seen.alarms:
-        return [*([_("Tx")] if is_up else light), " ", (_("ALARM"), Ink.BAD.loud)]
-    if is_up and seen.output is Output.OFF:
+        return [_("Tx"), " ", (_("ALARM"), Ink.BAD.loud)]
+    if seen.output is Output.OFF:
         return [*light, " ", _("off")]
-    if seen.output is Output.RUNNING:
-        current = units.amperes(round(sum(seen.latest.currents_a))) if seen.latest else ""
-        return [*light, " ", (current, Ink.WARNING.loud)]
-    return light
+    if seen.output is Output.ARMED:
+        return [*light, " ", (_("ARMED"), Ink.WARNING.loud)]
+    # The first record of a run comes a moment after the start.
+    current_a = round(sum(seen.latest.currents_a)) if seen.latest else 0
+    return [*light, " ", (units.amperes(current_a) if current_a else _("LIVE"), Ink.WARNING.loud)]
 
 
 def _receivers(view: StationView) -> list[Span]:
@@ -130,6 +138,7 @@ def recent(view: StationView, count: int) -> list[Span]:
         (
             [(f"{clock(each.time_s)} ", Ink.FAINT), (each.text, STYLES[each.level])]
             for each in reversed(view.messages[-count:])
+            if is_current(each, view)
         ),
         "\n",
     )

@@ -16,6 +16,7 @@ from fieldkit.language import N_, _
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.acquiring.currents_panel import CurrentsPanel
 from fieldkit.ui.acquiring.receiver import note_form
+from fieldkit.ui.acquiring.start_sequence import ARM_KEY, START_KEY, StartSequence
 from fieldkit.ui.dialogs import numbers_form
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.look import Ink
@@ -23,7 +24,7 @@ from fieldkit.ui.page import Page
 from fieldkit.ui.widgets import Words
 
 _OUTPUTS = {
-    None: (N_("UNKNOWN"), Ink.FAINT),
+    None: (N_("UNKNOWN"), Ink.WARNING),
     Output.OFF: (N_("OFF"), Ink.GOOD),
     Output.ARMED: (N_("ARMED"), Ink.WARNING),
     Output.RUNNING: (N_("LIVE"), Ink.BAD),
@@ -35,9 +36,9 @@ class TransmitterPage(Page):
     NAME = N_("Transmitter")
     ABOUT = (
         N_(
-            "Make sure that nobody is touching the wires or electrodes. Press A to arm, then S "
-            "to start. F12 stops, on every screen. The program is no substitute for the "
-            "transmitter's hardware stop."
+            "Make sure that nobody is touching the wires or electrodes. Press F10 to arm, wait two "
+            "seconds, then press → to start. Any other key disarms. F12 stops, on every screen. "
+            "The program is no substitute for the transmitter's hardware stop."
         ),
         N_(
             "Each bar is one ray's deviation from an equal share of the current, against the band "
@@ -49,6 +50,7 @@ class TransmitterPage(Page):
     def __init__(self, station: Station) -> None:
         super().__init__()
         self._station = station
+        self.start_sequence = StartSequence(station)
         self._headline = Words(classes="lines")
         self._currents = CurrentsPanel(station, self)
 
@@ -70,11 +72,17 @@ class TransmitterPage(Page):
         post, seen = self._station.transmitter, self._station.view().transmitter
         if post is None or seen is None:
             return self._currents.keys()
-        armed, running = seen.output is Output.ARMED, seen.output is Output.RUNNING
-        off = not (armed or running)
+        off, running = seen.output is Output.OFF, seen.output is Output.RUNNING
+        sequence = self.start_sequence
         return [
-            key("a", post.arm, _("Arm") * off, _("Arm the transmitter for 15 seconds.")),
-            key("s", post.start, _("Start") * armed, _("Start the armed transmitter.")),
+            key(ARM_KEY, sequence.arm, _("Arm") * off, _("Arm the transmitter for 15 seconds.")),
+            # The sequence takes this key before the page does, whenever it may start the output.
+            key(
+                START_KEY,
+                lambda: None,
+                _("Start") * sequence.is_ready,
+                _("Start the transmitter, once it has been armed for two seconds."),
+            ),
             key(
                 "c",
                 self._configure,

@@ -1,7 +1,7 @@
 """The rules of control. Each takes a case and gives a reason or nothing."""
 
 from fieldkit.qc.case import Rule
-from fieldkit.qc.rules import comparison, interference, quality, recording
+from fieldkit.qc.rules import comparison, interference, placement, quality, recording
 
 ALONE: tuple[Rule, ...] = (
     recording.saturation,
@@ -11,6 +11,7 @@ ALONE: tuple[Rule, ...] = (
     recording.balance,
     recording.position,
     recording.unfinished,
+    placement.confirmation,
     quality.dead,
     quality.noise,
     quality.lost_gates,

@@ -155,6 +155,9 @@ class WatchPost(PicketPost):
         done = filed.imported
         for text in done.assumed:
             self._say_once(text)
+        if done.known and not (done.readings or done.records or arrival.was_there):
+            message = _("{file} holds nothing new, so nothing is added.", file=Path(done.name).name)
+            self._site.journal.say(message)
         if not done.readings:
             return
         if filed.timing is Timing.PRESENT:

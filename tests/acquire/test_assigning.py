@@ -12,62 +12,96 @@ from fieldkit.session.reading import Position
 PRESENT, TRACK, FIRST = Timing.PRESENT, Timing.TRACK, Timing.FIRST
 AZ, APHI, BZ = ("A", "z"), ("A", "phi"), ("B", "z")
 TWO = {"tasks": [(p, c) for p in "AB" for c in ("z", "phi")], "usual_components": ("z", "phi")}
-# fmt: off
 CASES = {
     "all agree": ({"header": "A", "near": ["A"]}, ("A", "z", PRESENT)),
     "header and GPS against a proposed task": ({"header": "B", "near": ["B"]}, ("B", "z", PRESENT)),
     "header and GPS against a chosen task": (
-        {"header": "B", "near": ["B"], "task_chosen": True}, ("B", "z", PRESENT, Doubt.OTHER_TASK)),
-    "header of another picket": ({"header": "B", "near": ["A"]}, ("B", "z", TRACK, Doubt.ELSEWHERE)),
+        {"header": "B", "near": ["B"], "task_chosen": True},
+        ("B", "z", PRESENT, Doubt.OTHER_TASK),
+    ),
+    "header of another picket": (
+        {"header": "B", "near": ["A"]},
+        ("B", "z", TRACK, Doubt.ELSEWHERE),
+    ),
     "header of the picket before": (
         {"header": "B", "near": ["A"], "stayed": True, "done": {BZ}},
-        ("B", "z", TRACK, Doubt.ELSEWHERE)),
+        ("B", "z", TRACK, Doubt.ELSEWHERE),
+    ),
     "saved after walking off": ({"header": "A", "near": [], "stayed": True}, ("A", "z", TRACK)),
     "never stood there": ({"header": "A", "near": []}, ("A", "z", TRACK, Doubt.ELSEWHERE)),
-    "unplanned, between pickets": ({"header": "X", "near": []}, ("X", "z", PRESENT, Doubt.UNPLANNED)),
-    "unplanned, on a picket": ({"header": "X", "near": ["B"]}, ("B", "z", PRESENT, Doubt.UNPLANNED)),
+    "unplanned, between pickets": (
+        {"header": "X", "near": []},
+        ("X", "z", PRESENT, Doubt.UNPLANNED),
+    ),
+    "unplanned, on a picket": (
+        {"header": "X", "near": ["B"]},
+        ("B", "z", PRESENT, Doubt.UNPLANNED),
+    ),
     "unplanned and chosen": (
-        {"header": "X", "near": [], "task": ("X", "z"), "task_chosen": True}, ("X", "z", PRESENT)),
+        {"header": "X", "near": [], "task": ("X", "z"), "task_chosen": True},
+        ("X", "z", PRESENT),
+    ),
     "no plan": ({"header": "X", "tasks": [], "pickets": ()}, ("X", "z", PRESENT)),
     "unnamed, on another picket": ({"near": ["B"]}, ("B", "z", PRESENT)),
     "unnamed, far from the task": ({"near": []}, ("A", "z", PRESENT, Doubt.OFF_PICKET)),
     "unnamed, away from a chosen task": (
-        {"near": ["B"], "task_chosen": True}, ("A", "z", PRESENT, Doubt.OFF_PICKET)),
+        {"near": ["B"], "task_chosen": True},
+        ("A", "z", PRESENT, Doubt.OFF_PICKET),
+    ),
     "unnamed, no GPS": ({}, ("A", "z", PRESENT)),
     "no GPS, header of the task": ({"header": "A"}, ("A", "z", PRESENT)),
     "no GPS, another header": ({"header": "B"}, ("B", "z", TRACK, Doubt.OTHER_TASK)),
     "batch": ({"header": "A", "in_batch": True}, ("A", "z", TRACK)),
     "batch, unnamed": ({"in_batch": True}, (None, "z", TRACK, Doubt.NO_PICKET)),
     "batch, two components": (
-        {"header": "A", "in_batch": True, **TWO}, ("A", "z", TRACK, Doubt.COMPONENT)),
+        {"header": "A", "in_batch": True, **TWO},
+        ("A", "z", TRACK, Doubt.COMPONENT),
+    ),
     "batch, labelled": (
-        {"header": "A", "in_batch": True, "label": "phi", **TWO}, ("A", "phi", TRACK)),
+        {"header": "A", "in_batch": True, "label": "phi", **TWO},
+        ("A", "phi", TRACK),
+    ),
     "another day": (
-        {"header": "A", "near": ["A"], "other_day": True}, ("A", "z", TRACK, Doubt.OTHER_DAY)),
+        {"header": "A", "near": ["A"], "other_day": True},
+        ("A", "z", TRACK, Doubt.OTHER_DAY),
+    ),
     "another day, with a stay": (
-        {"header": "B", "near": ["A"], "other_day": True, "stayed": True}, ("B", "z", TRACK)),
+        {"header": "B", "near": ["A"], "other_day": True, "stayed": True},
+        ("B", "z", TRACK),
+    ),
     "second component": (
-        {"header": "A", "near": ["A"], "task": APHI, "done": {AZ}, **TWO}, ("A", "phi", PRESENT)),
+        {"header": "A", "near": ["A"], "task": APHI, "done": {AZ}, **TWO},
+        ("A", "phi", PRESENT),
+    ),
     "the task's component stays at its picket": (
-        {"header": "B", "near": ["B"], "task": APHI, "done": {AZ}, **TWO}, ("B", "z", PRESENT)),
+        {"header": "B", "near": ["B"], "task": APHI, "done": {AZ}, **TWO},
+        ("B", "z", PRESENT),
+    ),
     "a repeat of one of two components": (
         {"header": "A", "near": ["A"], "task": BZ, "done": {AZ, APHI}, **TWO},
-        ("A", "z", PRESENT, Doubt.COMPONENT)),
+        ("A", "z", PRESENT, Doubt.COMPONENT),
+    ),
     "label against a chosen component": (
         {"header": "A", "near": ["A"], "label": "phi", "task_chosen": True, **TWO},
-        ("A", "phi", PRESENT, Doubt.OTHER_TASK)),
+        ("A", "phi", PRESENT, Doubt.OTHER_TASK),
+    ),
     "saved again": (
-        {"header": "A", "near": ["B"], "task": BZ, "replaces": AZ, "done": {AZ}}, ("A", "z", FIRST)),
+        {"header": "A", "near": ["B"], "task": BZ, "replaces": AZ, "done": {AZ}},
+        ("A", "z", FIRST),
+    ),
     "saved again after a bad verdict": (
-        {"header": "A", "near": ["A"], "replaces": AZ, "to_repeat": AZ}, ("A", "z", PRESENT)),
+        {"header": "A", "near": ["A"], "replaces": AZ, "to_repeat": AZ},
+        ("A", "z", PRESENT),
+    ),
     "saved again, or the next component": (
         {"header": "A", "near": ["A"], "task": APHI, "replaces": AZ, "done": {AZ}, **TWO},
-        ("A", "z", FIRST, Doubt.SAVED_AGAIN)),
+        ("A", "z", FIRST, Doubt.SAVED_AGAIN),
+    ),
     "saved again, or the next picket": (
         {"near": ["B"], "task": BZ, "replaces": AZ, "done": {AZ}},
-        ("A", "z", FIRST, Doubt.SAVED_AGAIN)),
+        ("A", "z", FIRST, Doubt.SAVED_AGAIN),
+    ),
 }
-# fmt: on
 
 
 @pytest.mark.parametrize(("facts", "expected"), CASES.values(), ids=CASES)

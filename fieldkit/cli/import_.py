@@ -14,6 +14,9 @@ Errors = Literal["absolute", "percent"]
 Source = Literal["survey", "loop"]
 Axes = Literal["easting-first", "northing-first"]
 
+MOST_CLOCK_ERROR_H = 400_000
+"""A logger whose clock was reset may be decades off."""
+
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Files or folders.")],
@@ -41,6 +44,10 @@ def command(
         float | None,
         typer.Option(metavar="HOURS", help="How far the files' clock is ahead of UTC."),
     ] = None,
+    clock_error: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", help="How far a current log's clock is ahead of true time."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Put other programs' files into a session.
@@ -55,7 +62,13 @@ def command(
     if utc_offset is not None and not -12 <= utc_offset <= 14:
         message = _("{value:g} is outside {low:g} to {high:g}", value=utc_offset, low=-12, high=14)
         raise InputError(message, place="--utc-offset")
-    choices = Choices(encoding, errors, component, axes, source, utc_offset)
+    if clock_error is not None and not abs(clock_error) <= MOST_CLOCK_ERROR_H:
+        low, high = -MOST_CLOCK_ERROR_H, MOST_CLOCK_ERROR_H
+        message = _(
+            "{value:g} is outside {low:g} to {high:g}", value=clock_error, low=low, high=high
+        )
+        raise InputError(message, place="--clock-error")
+    choices = Choices(encoding, errors, component, axes, source, utc_offset, clock_error)
     planned = load_survey(survey) if survey else None
     with progress_shown() as progress:
         account = import_files(files, into, planned, choices, progress)

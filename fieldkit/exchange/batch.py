@@ -43,6 +43,10 @@ def import_files(
             message = _("there is no file of measurements in it")
             account.refused.append(InputError(message, place=", ".join(map(str, paths))))
         return account
+    has_log = any(file.format.key == "currents" for file in files)
+    if choices and choices.clock_error_h is not None and not has_log:
+        message = _("this option applies to current logs, and none of the files is one")
+        raise InputError(message, place="--clock-error")
     files.sort(key=lambda file: file.format.key != "pulse")
     with Session(into, write=True) as session, session.together():
         importer = Importer(session, survey, choices)
@@ -85,6 +89,7 @@ def answer_of(account: Account) -> Answer:
     ]
     columns = [_("File"), _("Format"), _("Added"), _("Already there")]
     body: list[str | Table] = [Table("", columns, rows)] if 0 < len(rows) <= LISTED_FILES else []
+    body += [f"{Path(f.name).name}: {f.contents}" for f in done if f.contents][:LISTED_FILES]
     body += _assumptions(done)
     if account.passed_over:
         names = _some([Path(name).name for name in account.passed_over])
@@ -106,7 +111,8 @@ def answer_of(account: Account) -> Answer:
         "refused": [{"place": e.place, "message": e.message} for e in account.refused],
         "passed_over": account.passed_over,
     }
-    return Answer(_("Import into {session}", session=account.session), body, data)
+    warnings = [f"{Path(f.name).name}: {text}" for f in done for text in f.warnings]
+    return Answer(_("Import into {session}", session=account.session), body, data, warnings)
 
 
 def _parsed(
@@ -177,4 +183,5 @@ def _facts(file: Imported) -> dict[str, object]:
         "records": file.records,
         "known": file.known,
         "assumed": file.assumed,
+        **({"contents": file.contents, "warnings": file.warnings} if file.contents else {}),
     }

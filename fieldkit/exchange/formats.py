@@ -23,6 +23,7 @@ class Choices:
     axes: str | None = None  # "easting-first" or "northing-first"
     source: str | None = None  # "survey" or "loop"
     utc_offset_h: float | None = None
+    clock_error_h: float | None = None  # of current logs only
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
-from typing import Any
 
 from fieldkit.errors import InputError
 from fieldkit.exchange.conversion import as_reading, stated_crs
 from fieldkit.exchange.formats import Choices, Parsed
 from fieldkit.exchange.ledger import Ledger, kind_of
+from fieldkit.exchange.log_import import LogImporter
 from fieldkit.exchange.pulses import from_nodes
-from fieldkit.exchange.transmitter_log import records_of
 from fieldkit.exchange.tying import OnSite, Tying
 from fieldkit.files.currents import Currents
 from fieldkit.files.sounding import Pairs, Sounding, Soundings
@@ -23,7 +22,10 @@ from fieldkit.survey.schema import Survey
 
 @dataclass(frozen=True)
 class Imported:
-    """What became of one file. `known` counts what the session already had."""
+    """What became of one file. `known` counts what the session already had.
+
+    `contents` and `warnings` describe a current log.
+    """
 
     name: str
     format: str
@@ -32,6 +34,8 @@ class Imported:
     known: int = 0
     replaced: tuple[int, ...] = ()
     assumed: tuple[str, ...] = ()
+    contents: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 class Importer:
@@ -44,7 +48,9 @@ class Importer:
         self._session = session
         self._survey = survey or session.survey()
         self._survey_digest = session.add_survey(self._survey) if self._survey else None
+        self._choices = choices
         self._chosen = {key: value for key, value in asdict(choices).items() if value is not None}
+        self._chosen.pop("clock_error_h", None)  # It changes no reading, so it must replace none.
         self._imports = {event.data["digest"]: event.data for event in session.events("import")}
         pulses = session.events("pulse")
         self._pulse = from_nodes(pulses[-1].data["nodes"]) if pulses else None
@@ -80,17 +86,19 @@ class Importer:
         """
         digest = digest_of(file.data)
         earlier = self._imports.get(digest)
-        if earlier is not None and self._chosen in ({}, earlier["choices"]):
+        is_retimed = isinstance(file.content, Currents) and self._choices.clock_error_h is not None
+        if earlier is not None and self._chosen in ({}, earlier["choices"]) and not is_retimed:
             return Imported(file.name, file.format.key, known=earlier["count"])
         try:
             with self._session.together():
                 if isinstance(file.content, Soundings):
                     done = self._store_soundings(file, file.content, digest, site)
                 elif isinstance(file.content, Currents):
-                    done = self._store_log(file, file.content, earlier)
+                    done = self._store_log(file)
                 else:
                     done = self._store_pulse(file, file.content)
-                self._session.add_file(PurePath(file.name).name, file.data)
+                if not isinstance(file.content, Currents):  # A log stores its own bytes.
+                    self._session.add_file(PurePath(file.name).name, file.data)
                 self._record(done, digest)
         except InputError as error:
             raise InputError(error.message, place=error.place or file.name) from None
@@ -107,13 +115,17 @@ class Importer:
         }
         self._session.add_event(Event("import", self._imports[digest]))
 
-    def _store_log(self, file: Parsed, log: Currents, earlier: Any) -> Imported:
-        if earlier and earlier["choices"].get("utc_offset_h") != self._chosen.get("utc_offset_h"):
-            message = _("this log is in the session with another --utc-offset; use a new session")
-            raise InputError(message)
-        added = sum(map(self._session.add_transmitter_record, records_of(log)))
-        known = len(log.times_s) - added
-        return Imported(file.name, file.format.key, (), added, known, assumed=log.assumed)
+    def _store_log(self, file: Parsed) -> Imported:
+        log = LogImporter(self._session, self._survey, self._choices).take(file.data, file.name)
+        return Imported(
+            file.name,
+            file.format.key,
+            records=len(log.records),
+            known=log.known,
+            assumed=log.assumed,
+            contents=log.contents,
+            warnings=log.warnings,
+        )
 
     def _store_pulse(self, file: Parsed, nodes: Pairs) -> Imported:
         self._pulse = from_nodes(nodes)

@@ -1,15 +1,25 @@
-"""A transmitter's log of currents as a table: a time and a column per ray, or a row per ray."""
+"""A transmitter's log as a table: a time, and currents, a stabilisation flag or supply values.
 
-from dataclasses import dataclass
+The currents stand in a column per ray, in a row per ray, or in one column as their total.
+"""
+
+from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_moment
 from fieldkit.files.sounding import Floats
-from fieldkit.files.table import AMPERES, VOLTS, Column, Table, find_header, read_rows
-from fieldkit.files.text import at_line, decode
+from fieldkit.files.table import AMPERES, VOLTS, Column, Header, Table, find_header, read_rows
+from fieldkit.files.text import Decoded, at_line, decode, shown
+from fieldkit.files.transmitter_status import (
+    STATUS_COLUMNS,
+    read_stabilisation,
+    read_supply,
+    with_phases_told_apart,
+)
 from fieldkit.language import _
 
 RAY_LIMIT = 64
@@ -29,51 +39,110 @@ _COLUMNS = (
     Column("current", "total current,current total,total,current,i,общий ток,ток", AMPERES),
     *(Column(f"i{n}", _RAY_CURRENT.replace("#", str(n)), AMPERES) for n in _NUMBERS),
     *(Column(f"u{n}", _RAY_VOLTAGE.replace("#", str(n)), VOLTS) for n in _NUMBERS),
+    *STATUS_COLUMNS,
 )
+_TELLING = {"i1", "current", "stable", "unstable", "power", "supply_v1", "supply_a1", "supply_w1"}
 
 
 @dataclass(frozen=True, eq=False)
 class Currents:
-    """In order of time; (records, rays). A log of the total alone has one column."""
+    """In order of time; (records, rays). A log of the total alone has one column, and a log
+    without currents has none."""
 
     times_s: Floats  # UTC, since 1970
     currents_a: Floats
     voltages_v: Floats  # NaN where the log has none
+    supply: Floats  # (records, 3, phases): volts, amperes and watts, or NaN
+    unstable: NDArray[np.bool_] | None  # whether stabilisation was lost, if the log says
     assumed: tuple[str, ...] = ()
 
 
 def is_current_log(text: str) -> bool:
     header = find_header(text, _COLUMNS)
     found = set(header.columns) if header else set()
-    return bool(found & {"time", "date"}) and bool(found & {"i1", "current"})
+    return bool(found & {"time", "date"}) and bool(found & _TELLING)
 
 
 def read_current_log(
     data: bytes, name: str, encoding: str | None = None, utc_offset_h: float | None = None
 ) -> Currents:
-    decoded = decode(data, name, encoding)
-    header = find_header(decoded.text, _COLUMNS)
-    if header is None or not is_current_log(decoded.text):
+    log = read_log_rows(decode(data, name, encoding), name, utc_offset_h, None)
+    assert log is not None  # Only a growing file may have no record yet.
+    return log
+
+
+def read_log_rows(
+    decoded: Decoded,
+    name: str,
+    utc_offset_h: float | None = None,
+    clock_error_h: float | None = None,
+    *,
+    skipped_lines: int = 0,
+    growing: bool = False,
+) -> Currents | None:
+    """The records after `skipped_lines`. A `growing` file may have no complete one yet."""
+    header = _header(decoded.text, name)
+    lines = decoded.text.split("\n")
+    skipped_lines = max(skipped_lines, header.line)
+    if growing and not any(line.strip() for line in lines[skipped_lines:]):
+        return None
+    # Skipped lines are left empty, so that messages still give the right line numbers.
+    table = read_rows("\n" * skipped_lines + "\n".join(lines[skipped_lines:]), name, header)
+    assumed = list(decoded.assumed)
+    if unknown := header.unknown():
+        columns = ", ".join(map(shown, unknown[:20]))
+        assumed.append(_("These columns of the log were not used: {columns}.", columns=columns))
+    times_s = _times(table, utc_offset_h, assumed) - 3600 * (clock_error_h or 0.0)
+    if growing and "ray" in table and "i1" not in table:
+        table, times_s = _whole_records(table, times_s, cut_start=skipped_lines > header.line)
+        if not table.rows:
+            return None
+    return _log(table, times_s, assumed)
+
+
+def _header(text: str, name: str) -> Header:
+    header = find_header(text, _COLUMNS)
+    if header is None or not is_current_log(text):
         expected = "time_utc,current_1_a,current_2_a,…"
         message = _("no header was found; expected {expected}", expected=expected)
         raise InputError(message, place=name)
-    table = read_rows(decoded.text, name, header)
-    assumed = list(decoded.assumed)
-    times_s = _times(table, utc_offset_h, assumed)
-    if "i1" in table:
-        rays = range(1, max(n for n in _NUMBERS if f"i{n}" in table) + 1)
-        if missing := [n for n in rays if f"i{n}" not in table]:
+    header = with_phases_told_apart(header)
+    if "i1" in header.columns:
+        rays = range(1, max(n for n in _NUMBERS if f"i{n}" in header.columns) + 1)
+        if missing := [n for n in rays if f"i{n}" not in header.columns]:
             message = _("there is no current for ray {number}", number=missing[0])
             raise InputError(message, place=at_line(name, header.line))
-        currents = np.column_stack([table.numbers(f"i{n}") for n in rays])
+    return header
+
+
+def _log(table: Table, times_s: Floats, assumed: list[str]) -> Currents:
+    moments_s, first_rows, records = np.unique(times_s, return_index=True, return_inverse=True)
+    rays = [n for n in _NUMBERS if f"i{n}" in table] if "i1" in table else []
+    if rays:
+        currents = np.column_stack([table.numbers(f"i{n}") for n in rays])[first_rows]
         voltages = np.column_stack([table.numbers(f"u{n}", required=False) for n in rays])
+        voltages = voltages[first_rows]
     else:
-        times_s, currents = _by_ray(table, times_s)
+        currents = _without_ray_columns(table, first_rows, records)
         voltages = np.full_like(currents, np.nan)
     if currents.shape[1] == 1:
         assumed.append(_("The log gives only the total current, so the rays cannot be compared."))
-    times_s, order = np.unique(times_s, return_index=True)
-    return Currents(times_s, np.abs(currents[order]), np.abs(voltages[order]), tuple(assumed))
+    unstable = read_stabilisation(table, assumed)
+    if unstable is not None:
+        unstable = np.bincount(records, unstable) > 0
+    supply = read_supply(table)[first_rows]
+    return Currents(moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed))
+
+
+def _whole_records(table: Table, times_s: Floats, *, cut_start: bool) -> tuple[Table, Floats]:
+    """Of a growing log with a row per ray, without the records whose rows are not all there."""
+    kept = times_s != times_s[0] if cut_start else np.ones(len(times_s), dtype=bool)
+    is_last = times_s == times_s[-1]
+    if is_last.all() or is_last.sum() < table.numbers("ray").max():
+        kept &= ~is_last
+    rows = np.flatnonzero(kept)
+    lines = [table.lines[row] for row in rows]
+    return replace(table, rows=[table.rows[row] for row in rows], lines=lines), times_s[rows]
 
 
 def _times(table: Table, utc_offset_h: float | None, assumed: list[str]) -> Floats:
@@ -89,21 +158,27 @@ def _times(table: Table, utc_offset_h: float | None, assumed: list[str]) -> Floa
         times_s.append(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
     if not (zoned or in_utc) and utc_offset_h is None:
         assumed.append(_("The times name no zone and were taken as UTC (see --utc-offset)."))
+    if (zoned or in_utc) and utc_offset_h:
+        assumed.append(_("The log names its time zone, so --utc-offset was not applied to it."))
     return np.array(times_s)
 
 
-def _by_ray(table: Table, times_s: Floats) -> tuple[Floats, Floats]:
+def _without_ray_columns(
+    table: Table, first_rows: NDArray[np.intp], records: NDArray[np.intp]
+) -> Floats:
+    """The currents from a row per ray, or the total, or none. `records` numbers each row's."""
+    if "current" not in table:
+        return np.empty((len(first_rows), 0))
     values = table.numbers("current")
     if "ray" not in table:
-        return times_s, values[:, None]
+        return values[first_rows, None]
     rays = table.numbers("ray")
     if (odd := np.flatnonzero(~np.isin(rays, _NUMBERS))).size:
         expected = _("a count from {least} to {most}", least=1, most=RAY_LIMIT)
         raise table.refusal(int(odd[0]), "ray", expected)
-    moments, first_rows, records = np.unique(times_s, return_index=True, return_inverse=True)
-    currents = np.full((len(moments), int(rays.max())), np.nan)
+    currents = np.full((len(first_rows), int(rays.max())), np.nan)
     currents[records, rays.astype(int) - 1] = values
     for record, ray in np.argwhere(np.isnan(currents))[:1]:
         message = _("there is no current for ray {number}", number=ray + 1)
         raise InputError(message, place=at_line(table.name, table.lines[first_rows[record]]))
-    return moments, currents
+    return currents

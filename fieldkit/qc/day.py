@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fieldkit.qc.matching import Tally
+from fieldkit.qc.stacked import Match
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import CurrentLog, Note
 from fieldkit.survey.frame import Frame
@@ -23,7 +24,8 @@ Point = tuple[float, float]
 class Day:
     """`readings` are restacked, in picket order, with the current that really flowed.
 
-    `tallies` has an entry, by uid, for each reading that was recorded in blocks.
+    `tallies` has an entry, by uid, for each reading that was recorded in blocks, and `matches`
+    for each that came already stacked and could be looked up in `log`, the combined current log.
     """
 
     readings: tuple[Reading, ...]
@@ -36,6 +38,7 @@ class Day:
     files: tuple[Path, ...] = ()
     discarded: int = 0
     warnings: tuple[str, ...] = ()
+    matches: Mapping[int, Match] = field(default_factory=dict)
 
     @property
     def simulated(self) -> bool:
@@ -55,6 +58,10 @@ class Day:
 
     def label_of(self, uid: int | None) -> str:
         return next((label_of(r) for r in self.readings if r.setup.uid == uid), "")
+
+    def logged(self, uid: int) -> Tally | Match | None:
+        """What the current log says of a reading of either kind."""
+        return self.tallies.get(uid) or self.matches.get(uid)
 
     def logged_on(self, reading: Reading) -> bool:
         """Whether the transmitter's log has any record from the hours around a reading."""

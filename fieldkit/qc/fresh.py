@@ -2,20 +2,35 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from fieldkit.qc.control import control
 from fieldkit.qc.curves import kind_of
 from fieldkit.qc.day import Day
+from fieldkit.qc.intervals import intervals_of, stacking_time_s
+from fieldkit.qc.matching import restacked
 from fieldkit.qc.modelled import Modelled
-from fieldkit.qc.verdicts import Verdict
-from fieldkit.session.reading import Reading, Status
+from fieldkit.qc.stacked import matched
+from fieldkit.qc.verdicts import Grade, Verdict
+from fieldkit.session.combining import combined
+from fieldkit.session.reading import Blocks, Reading, Status
+from fieldkit.session.records import CurrentLog
 from fieldkit.survey.schema import Survey
 
 MOST_EARLIER = 60
 
 
-def judge_fresh(reading: Reading, earlier: Sequence[Reading], survey: Survey | None) -> Verdict:
-    """By the night's rules, among the nearest earlier readings, without any modelling."""
+def judge_fresh(
+    reading: Reading,
+    earlier: Sequence[Reading],
+    survey: Survey | None,
+    log: CurrentLog | None = None,
+    blocks: Blocks | None = None,
+) -> Verdict:
+    """By the night's rules, among the nearest earlier readings, without any modelling.
+
+    `log` is the session's current log. A live reading is matched to it through its `blocks`.
+    """
     here = reading.position.at
 
     def distance_m(other: Reading) -> float:
@@ -32,6 +47,19 @@ def judge_fresh(reading: Reading, earlier: Sequence[Reading], survey: Survey | N
         and not other.setup.is_noise
     ]
     nearest = set(sorted(alike, key=distance_m, reverse=True)[-MOST_EARLIER:])
-    day = Day((*(other for other in alike if other in nearest), reading), survey)
+    log, tallies = combined(log, survey), {}
+    if blocks:
+        stack, tallies[reading.setup.uid] = restacked(reading.setup, blocks, log)
+        reading = replace(stack, position=reading.position, status=Status.KEPT)
+    setups = [other.setup for other in (*earlier, reading) if other.status != Status.DISCARDED]
+    intervals = intervals_of(setups, stacking_time_s(survey))
+    compared = (*(other for other in alike if other in nearest), reading)
+    readings, matches = matched(compared, intervals, log, survey)
+    day = Day(tuple(readings), survey, tallies=tallies, log=log, matches=matches)
     judged = control(day, modelled=Modelled())
-    return judged.verdict(judged.curves[-1])
+    verdict = judged.verdict(judged.curves[-1])
+    # In the field the log may lag behind the reading, so a gap in it is only a remark.
+    return Verdict.of(
+        replace(reason, grade=Grade.ACCEPT) if reason.rule == "transmitter" else reason
+        for reason in (*verdict.reasons, *verdict.remarks)
+    )

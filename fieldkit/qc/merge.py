@@ -1,6 +1,7 @@
 """Bringing session files together. Nothing is written, and a file given twice counts once."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import fields, replace
@@ -16,7 +17,11 @@ from fieldkit.exchange.joining import joined_notes, renumbered
 from fieldkit.language import _
 from fieldkit.qc.day import Day
 from fieldkit.qc.inputs import session_files
+from fieldkit.qc.intervals import Interval, intervals_of, stacking_time_s
+from fieldkit.qc.log_warnings import log_warnings
 from fieldkit.qc.matching import Tally, restacked
+from fieldkit.qc.stacked import matched
+from fieldkit.session.combining import combined
 from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status
 from fieldkit.session.records import CurrentLog, statuses
 from fieldkit.session.store import Session
@@ -36,7 +41,8 @@ def merge(
         warnings: list[str] = []
         survey = survey or _stored_survey(sessions, warnings)
         notes = joined_notes(sessions)
-        log = _joined([session.current_log() for session in sessions], "start_s")
+        records = _joined([session.current_log() for session in sessions])
+        log = combined(records, survey)
         status = statuses(notes)
         holders = _holders(sessions)
         wanted = [held for uid, held in holders.items() if status.get(uid) != Status.DISCARDED]
@@ -49,6 +55,9 @@ def merge(
                 readings.append(replace(reading, status=status.get(setup.uid, unfinished)))
             if tally:
                 tallies[setup.uid] = tally
+    intervals = _intervals(readings, holders, survey)
+    readings, matches = matched(readings, intervals, log, survey)
+    warnings += log_warnings(readings, intervals, matches, records, survey)
     frame = _frame(survey, readings)
     readings = [replace(r, position=_placed(r.position, frame)) for r in readings]
     signals = renumbered(reading for reading in readings if not reading.setup.is_noise)
@@ -63,6 +72,7 @@ def merge(
         tuple(files),
         len(holders) - len(wanted),
         tuple(warnings),
+        matches,
     )
 
 
@@ -110,6 +120,21 @@ def _holders(sessions: Sequence[Session]) -> dict[int, tuple[Setup, list[Session
     return found
 
 
+def _intervals(
+    readings: Sequence[Reading],
+    holders: dict[int, tuple[Setup, list[Session]]],
+    survey: Survey | None,
+) -> dict[int, Interval]:
+    """Files often name no receiver, so the readings of each session are taken separately."""
+    by_session = defaultdict(list)
+    for reading in readings:
+        by_session[holders[reading.setup.uid][1][0]].append(reading.setup)
+    found: dict[int, Interval] = {}
+    for setups in by_session.values():
+        found |= intervals_of(setups, stacking_time_s(survey))
+    return found
+
+
 def _read(
     setup: Setup, holding: Sequence[Session], log: CurrentLog | None
 ) -> tuple[Reading | None, Tally | None]:
@@ -122,15 +147,15 @@ def _read(
     return replace(reading, position=position), tally
 
 
-def _joined(parts: Sequence[_Arrays], key: str) -> _Arrays | None:
-    """The rows of all the parts in order of `key`, each once."""
+def _joined(parts: Sequence[_Arrays], key: str | None = None) -> _Arrays | None:
+    """The rows of all the parts; with `key`, in its order and each once."""
     parts = [part for part in parts if len(part)]
     if len(parts) < 2:
         return parts[0] if parts else None
     columns = {}
     for field in fields(parts[0]):
         columns[field.name] = _stacked([getattr(part, field.name) for part in parts])
-    first = np.unique(columns[key], return_index=True)[1]
+    first = np.unique(columns[key], return_index=True)[1] if key else slice(None)
     return type(parts[0])(**{name: column[first] for name, column in columns.items()})
 
 

@@ -99,12 +99,13 @@ def is_of_the_ced(reading: Reading) -> bool:
 
 
 def ray_currents(day: Day, reading: Reading, as_built: Floats) -> Floats:
-    """Those logged; else the survey's, brought to the reading's total."""
-    tally = day.tallies.get(reading.setup.uid)
-    if tally and tally.currents_a is not None and len(tally.currents_a) == len(as_built):
-        return tally.currents_a
-    total = as_built.sum()
-    return as_built * (reading.setup.current_a or total) / total if total else as_built
+    """Those logged, or else the survey's, brought to the reading's total."""
+    logged = day.logged(reading.setup.uid)
+    currents = as_built
+    if logged and logged.currents_a is not None and len(logged.currents_a) == len(as_built):
+        currents = logged.currents_a
+    total = currents.sum()
+    return currents * (reading.setup.current_a or total) / total if total else currents
 
 
 def _batches(day: Day, survey: Survey) -> Iterator[_Batch]:

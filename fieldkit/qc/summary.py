@@ -11,11 +11,13 @@ from fieldkit.qc import decisions
 from fieldkit.qc.control import Control
 from fieldkit.qc.curves import Curve
 from fieldkit.qc.day import Day
+from fieldkit.qc.intervals import Basis, stacking_time_s
 from fieldkit.qc.source_words import source_data, source_sentences
+from fieldkit.qc.stacked import Match
 from fieldkit.qc.tomorrow import KINDS, Stop, length_m, tomorrow
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
 from fieldkit.session.records import Note, in_force
-from fieldkit.units import MISSING, metres
+from fieldkit.units import MISSING, metres, seconds
 
 MOST_ROWS = 60
 """Of a table in the terminal; the report and JSON have them all."""
@@ -73,6 +75,8 @@ def headline(control: Control) -> list[str]:
                 count=unlogged,
             )
         )
+    if matches := [match for match in day.matches.values() if match.logged_share]:
+        found.append(_matching_sentence(matches, stacking_time_s(day.survey)))
     if lost := sum(t.unsynced + t.idle + t.unstable for t in day.tallies.values()):
         found.append(_("Blocks taken without sync or a stable current: {count}.", count=lost))
     if control.relief_in_3d:
@@ -80,6 +84,37 @@ def headline(control: Control) -> list[str]:
     if control.subtracted:
         found.append(_("Subtracted: {parts}.", parts=decisions.named_parts(control.subtracted)))
     return [" ".join(found)]
+
+
+def _matching_sentence(matches: Sequence[Match], stacking_s: float) -> str:
+    found = [
+        _(
+            "Stacked readings matched to the current log: {count}; normalised by its current: "
+            "{rescaled}.",
+            count=len(matches),
+            rescaled=sum(match.rescaled for match in matches),
+        )
+    ]
+    bases, time = {match.interval.basis for match in matches}, seconds(stacking_s)
+    if Basis.SAVED in bases:
+        found.append(
+            _(
+                "The interval assumed for a watched file is up to {time} before it was saved "
+                "(duration_s in [stacking]).",
+                time=time,
+            )
+        )
+    if Basis.CLOCK in bases:
+        found.append(
+            _(
+                "The interval assumed for a file with its own clock is up to {time} from the "
+                "time in it (duration_s in [stacking]).",
+                time=time,
+            )
+        )
+    if Basis.TRACK in bases:
+        found.append(_("The interval assumed for a file saved later is the stay at its picket."))
+    return " ".join(found)
 
 
 def is_unlogged(remark: Reason) -> bool:
@@ -162,6 +197,12 @@ def _reading_data(control: Control, curve: Curve) -> dict[str, Any]:
         found["channel"] = curve.channel
     if tally:
         found |= {"blocks": tally.blocks, "blocks_stacked": curve.reading.blocks}
+    if (logged := control.day.logged(curve.uid)) and logged.total_a:
+        found["logged_current_a"] = logged.total_a
+    if logged and logged.currents_a is not None:
+        found["ray_currents_a"] = logged.currents_a.tolist()
+    if match := control.day.matches.get(curve.uid):
+        found["interval"] = asdict(match.interval)
     if verdict.override:
         found["override"] = _note_data(control.day, verdict.override)
     return found

@@ -12,9 +12,11 @@ from fieldkit.language import _
 from fieldkit.plan.drawing import literal, time_axis
 from fieldkit.qc.control import Control
 from fieldkit.qc.judging import Judged
+from fieldkit.qc.log_means import LogMeans
 from fieldkit.qc.robust import quantile
 from fieldkit.report.axes import GRADE_MARKS
 from fieldkit.report.markup import sheet_of_paper
+from fieldkit.session.currents import CurrentSource, source_name
 from fieldkit.session.records import CurrentLog
 from fieldkit.units import MISSING, amperes, volts
 
@@ -23,41 +25,45 @@ MOST_POINTS = 700
 
 
 def balance_plots(log: CurrentLog, limit: float) -> Iterator[Figure]:
-    """One for each shift of the transmitter."""
-    running = np.flatnonzero(log.running & (log.targets_a.sum(axis=1) > 0))
-    running = running[np.abs(log.start_s[running]) < 1e10]
+    """One for each shift of the transmitter in a combined log."""
+    running = np.flatnonzero(log.running & (np.abs(log.start_s) < 1e10))
     for shift in np.split(running, np.flatnonzero(np.diff(log.start_s[running]) > NIGHT_S) + 1):
         if len(shift):
             figure = sheet_of_paper(4.0)
             rays, total = figure.subplots(2, sharex=True, height_ratios=[3, 1])
             _draw_shift(rays, total, log, shift, limit)
-            figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+            if rays.get_legend_handles_labels()[0]:
+                figure.legend(loc="outside right upper", frameon=False, fontsize=9)
             yield figure
 
 
 def _draw_shift(rays: Axes, total: Axes, log: CurrentLog, shift: np.ndarray, limit: float) -> None:
-    times = (1e3 * log.start_s[shift]).astype("datetime64[ms]")
-    currents, targets = log.currents_a[shift], log.targets_a[shift]
-    offs = 100 * (currents / np.where(targets > 0, targets, np.nan) - 1)
-    starts = np.arange(0, len(shift), -(-len(shift) // MOST_POINTS))
-    counts = np.diff(starts, append=len(shift))[:, None]
-    means = np.add.reduceat(np.column_stack([offs, currents.sum(axis=1)]), starts) / counts
-    steps = np.diff(log.start_s[shift][starts], prepend=np.nan)
-    means[steps > 5 * quantile(steps, 0.5)] = np.nan  # the line breaks where the log does
-    for ray, column in enumerate(means.T[:-1], 1):
-        rays.plot(times[starts], column, linewidth=1, label=_("ray {number}", number=ray))
-    unstable = np.logical_or.reduceat(log.unstable[shift].any(axis=1), starts)
-    if unstable.any():
-        rays.plot(
-            times[starts][unstable],
-            np.full(unstable.sum(), 250 * limit),
-            "rv",
-            label=_("not stabilised"),
-        )
+    """Means over equal steps of time; the lines break where the log has no currents."""
+    end_s = log.start_s[shift[-1]] + log.duration_s[shift[-1]]
+    edges_s = np.linspace(log.start_s[shift[0]], end_s, MOST_POINTS + 1)
+    means = LogMeans(log, edges_s[:-1], np.diff(edges_s))
+    times = (1e3 * edges_s[:-1]).astype("datetime64[ms]")
+    offs = 100 * (means.currents_a / np.where(means.targets_a > 0, means.targets_a, np.nan) - 1)
+    for ray, column in enumerate(offs.T, 1):
+        if np.isfinite(column).any():
+            rays.plot(times, column, linewidth=1, label=_("ray {number}", number=ray))
+    # The scale follows a lasting imbalance, but not the moments of switching on and off.
+    largest = np.nan_to_num(np.abs(offs)).max(axis=1)
+    reach = max(300 * limit + 0.1, 1.2 * float(np.quantile(largest, 0.98)))
+    if (unstable := means.unstable_s > 0).any():
+        marks = np.full(unstable.sum(), 0.85 * reach)
+        rays.plot(times[unstable], marks, "rv", label=_("not stabilised"))
+    sources = [source_name(s) for s in CurrentSource if s in log.source[shift].tolist()]
+    rays.set_title(", ".join(sources), fontsize=9, loc="left")
+    if not means.rays_known_s.any():
+        note = _("The log has no currents per ray.")
+        rays.text(0.5, 0.5, note, ha="center", transform=rays.transAxes)
     for side in (-100 * limit, 100 * limit):
         rays.axhline(side, color="0.3", linestyle=":")
-    rays.set(ylim=(-300 * limit - 0.1, 300 * limit + 0.1), ylabel=_("Off its target, %"))
-    total.plot(times[starts], means[:, -1], color="black", linewidth=1)
+    rays.set(ylim=(-reach, reach), ylabel=_("Off its target, %"))
+    totals_a = np.where(means.total_known_s > 0, means.total_a.round(6), np.nan)
+    total.plot(times, totals_a, color="black", linewidth=1)
+    total.set_xlim(times[0], times[-1] + np.timedelta64(1, "s"))
     total.yaxis.set_major_formatter(lambda value, _place: amperes(value))
     total.xaxis.set_major_formatter(DateFormatter("%H:%M"))
     total.set(ylabel=_("Total"), xlabel=_("{date}, UTC", date=str(times[0])[:10]))

@@ -24,8 +24,10 @@ class CurrentSource(StrEnum):
     METER = "meter"
     LOG = "log"
     """An imported log with a current for every ray."""
+    TOTAL_LOG = "total_log"
+    """An imported log with the total current alone."""
     STATUS_LOG = "status_log"
-    """An imported log without them: the total current, a stabilisation flag or supply values."""
+    """An imported log without currents: a stabilisation flag or supply values."""
     AMMETERS = "ammeters"
 
 
@@ -34,14 +36,22 @@ BOOT_IDS = {
     CurrentSource.METER: 0x464B_4353_5601,
     CurrentSource.AMMETERS: 0x464B_4353_5602,
     CurrentSource.STATUS_LOG: 0x464B_4353_5603,
+    CurrentSource.TOTAL_LOG: 0x464B_4353_5604,
 }
 """Stored in session files, so they never change. Any other value is a transmitter's own."""
+
+IMPORTED = (CurrentSource.LOG, CurrentSource.TOTAL_LOG, CurrentSource.STATUS_LOG)
+
+REVISION_STEP = 2**48
+"""Records are never deleted. When a log is imported again with another clock, a `WITHDRAWN` event
+names its earlier records, and imports from then on add another step to their `boot_id`."""
+WITHDRAWN = "log_withdrawn"
 
 _SOURCES = {boot_id: source for source, boot_id in BOOT_IDS.items()}
 
 
 def source_of(boot_id: int) -> CurrentSource:
-    return _SOURCES.get(boot_id, CurrentSource.DRIVER)
+    return _SOURCES.get(boot_id % REVISION_STEP, CurrentSource.DRIVER)
 
 
 def source_name(source: CurrentSource) -> str:
@@ -49,6 +59,7 @@ def source_name(source: CurrentSource) -> str:
         CurrentSource.DRIVER: _("transmitter link"),
         CurrentSource.METER: _("current meter"),
         CurrentSource.LOG: _("imported current log"),
+        CurrentSource.TOTAL_LOG: _("imported log of the total current"),
         CurrentSource.STATUS_LOG: _("imported transmitter log"),
         CurrentSource.AMMETERS: _("typed ammeter values"),
     }[source]

@@ -59,7 +59,12 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class CurrentLog:
-    """The transmitter's log in order of time, as arrays of (records,) or (records, rays)."""
+    """The transmitter's log in order of time, as arrays of (records,) or (records, rays).
+
+    `rays` counts a record's currents: 1 for the total alone, 0 for none. Further columns are zero.
+    `alarmed` marks a loss of stabilisation that names no ray. `source` holds `CurrentSource`
+    values. Records of different sources may overlap until they are `combined`.
+    """
 
     start_s: NDArray[np.float64]
     duration_s: NDArray[np.float64]
@@ -69,6 +74,9 @@ class CurrentLog:
     currents_a: NDArray[np.float64]
     voltages_v: NDArray[np.float64]
     unstable: NDArray[np.bool_]
+    alarmed: NDArray[np.bool_]
+    rays: NDArray[np.int64]
+    source: NDArray[np.str_]
 
     def __len__(self) -> int:
         return len(self.start_s)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from devices.messages import Alarm, Block, TransmitterRecord
 from fieldkit.answer import as_json_value
+from fieldkit.session.currents import CurrentSource, source_of
 from fieldkit.session.reading import Blocks, Setup
 from fieldkit.session.records import CurrentLog
 from planning import Gates, Pulse
@@ -132,6 +133,10 @@ def current_log_from(rows: Sequence[Row]) -> CurrentLog:
     rays = np.zeros((len(rows), 4, max(map(len, blobs), default=0) // 32))
     for record, blob in zip(rays, blobs, strict=True):
         record[:, : len(blob) // 32] = np.frombuffer(blob, dtype="<f8").reshape(4, -1)
+    measured = np.isfinite(rays[:, 1]).all(axis=1)
+    rays[~measured, :2] = 0
+    source = np.array([source_of(boot_id).value for boot_id in columns[0]], dtype=str)
+    alarmed = np.array([Alarm.STABILISATION in alarms for alarms in columns[9]], dtype=bool)
     return CurrentLog(
         np.array(start_s, dtype=float),
         np.array(duration_s, dtype=float),
@@ -141,4 +146,7 @@ def current_log_from(rows: Sequence[Row]) -> CurrentLog:
         rays[:, 1],
         rays[:, 2],
         rays[:, 3] != 0,
+        alarmed & (source != CurrentSource.DRIVER),
+        np.array([len(blob) // 32 for blob in blobs], dtype=np.int64) * measured,
+        source,
     )

@@ -14,6 +14,7 @@ from devices.messages import Block, TransmitterRecord
 from fieldkit import __version__
 from fieldkit.errors import InputError
 from fieldkit.session import rows
+from fieldkit.session.currents import WITHDRAWN
 from fieldkit.session.opening import damaged, open_for_reading, open_for_writing, refusal
 from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status, new_uid
 from fieldkit.session.records import CurrentLog, Event, Note, statuses
@@ -200,13 +201,27 @@ class Session:
         status = statuses(self.notes())
         return filter(None, (self.reading(s, status.get(s.uid)) for s in self.setups()))
 
-    def transmitter_records(self) -> Iterator[TransmitterRecord]:
+    def transmitter_records(self, boot_id: int | None = None) -> Iterator[TransmitterRecord]:
         with self._decoding():
-            yield from map(rows.transmitter_from, self.raw_rows("transmitter"))
+            found = (row for row in self.raw_rows("transmitter") if boot_id in (None, row[0]))
+            yield from map(rows.transmitter_from, self._not_withdrawn(found))
 
-    def current_log(self) -> CurrentLog:
+    def current_log(self, between_s: tuple[float, float] | None = None) -> CurrentLog:
+        """The records of every source in order of time, or those that touch `between_s`."""
+        query = "SELECT * FROM transmitter WHERE start_s + duration_s >= ? AND start_s <= ?"
+        found = self._all(query, *between_s) if between_s else self.raw_rows("transmitter")
         with self._decoding():
-            return rows.current_log_from(sorted(self.raw_rows("transmitter"), key=lambda r: r[2]))
+            return rows.current_log_from(sorted(self._not_withdrawn(found), key=lambda r: r[2]))
+
+    def _not_withdrawn(self, found: Iterable[rows.Row]) -> Iterator[rows.Row]:
+        withdrawn = [event.data for event in self.events(WITHDRAWN)]
+        for row in found:
+            boot_id, _sequence, start_s = row[:3]
+            if not any(
+                boot_id == span["boot_id"] and span["first_s"] <= start_s <= span["last_s"]
+                for span in withdrawn
+            ):
+                yield row
 
     def notes(self) -> list[Note]:
         with self._decoding():

@@ -16,8 +16,12 @@ class Sensor(Section):
 
 
 class Stacking(Section):
-    """Stacking ends at the target error, a share of the signal, or at the time limit."""
+    """Stacking ends at the target error, a share of the signal, or at the time limit.
+
+    `duration_s` is the stacking time of readings that come as files; by default the time limit.
+    """
 
     target_error: Annotated[float, between(1e-4, 1)] = 0.03
     time_limit_s: Annotated[float, between(1, 36_000)] = 120.0
+    duration_s: Annotated[float, between(1, 36_000)] | None = None
     noise_s: Annotated[float, between(1, 3600)] = 20.0

@@ -1,14 +1,15 @@
 """The rules of control. Each takes a case and gives a reason or nothing."""
 
 from fieldkit.qc.case import Rule
-from fieldkit.qc.rules import comparison, interference, placement, quality, recording
+from fieldkit.qc.rules import comparison, currents, interference, placement, quality, recording
 
 ALONE: tuple[Rule, ...] = (
     recording.saturation,
     recording.sync,
-    recording.stabilisation,
-    recording.transmitter_record,
-    recording.balance,
+    currents.stabilisation,
+    currents.transmitter_record,
+    currents.balance,
+    currents.stated_current,
     recording.position,
     recording.unfinished,
     placement.confirmation,

@@ -1,0 +1,157 @@
+"""What the user must know about the day's match of readings to the current log."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from fieldkit.language import _
+from fieldkit.qc.intervals import Interval
+from fieldkit.qc.log_means import Floats
+from fieldkit.qc.stacked import Match, uses_logged_source
+from fieldkit.session.currents import IMPORTED, CurrentSource, source_name
+from fieldkit.session.reading import Reading
+from fieldkit.session.records import CurrentLog
+from fieldkit.survey.schema import Survey
+
+HOUR_S = 3600.0
+ZONE_SHIFTS_H = (np.arange(-14.0, 15), np.arange(-14, 14.1, 0.25))
+"""Whole hours are tried before the rarer zones."""
+FEWEST_MISSED = 3
+"""A log that covers some readings is doubted when it misses this many, and a quarter of all."""
+
+
+def log_warnings(
+    readings: Sequence[Reading],
+    intervals: Mapping[int, Interval],
+    matches: Mapping[int, Match],
+    log: CurrentLog | None,
+    survey: Survey | None,
+) -> Iterator[str]:
+    """`log` holds the records as stored, before their sources are combined."""
+    if log is None:
+        return
+    fed = [r for r in readings if uses_logged_source(r.setup, survey)]
+    times_s = np.array(
+        [_middle_s(r, intervals[r.setup.uid]) for r in fed if r.setup.uid in intervals]
+    )
+    for source in CurrentSource:
+        if len(times_s) and (log.source == source).any():
+            yield from _clock_warning(log, source, times_s)
+    untimed = [r for r in fed if r.setup.uid not in intervals]
+    if unzoned := sum("clock" in r.setup.details for r in untimed):
+        yield _(
+            "Readings not matched to the current log because their clock names no time zone: "
+            "{count}. Import their files again with --utc-offset.",
+            count=unzoned,
+        )
+    if len(untimed) > unzoned:
+        yield _(
+            "Readings not matched to the current log because they have no time of day: {count}. "
+            "A Tsikl file gets its time only in a watched folder, with GPS.",
+            count=len(untimed) - unzoned,
+        )
+    if kept := sum(m.total_a is not None and not m.rescaled for m in matches.values()):
+        yield _(
+            "Readings whose file states a current more than a fifth from the log's: {count}. "
+            "That current may include turns and gain, so they were not rescaled.",
+            count=kept,
+        )
+
+
+def _middle_s(reading: Reading, interval: Interval) -> float:
+    """A reading in blocks has only its start here."""
+    return interval.start_s if reading.blocks else (interval.start_s + interval.end_s) / 2
+
+
+def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: Floats) -> Iterator[str]:
+    rows = np.flatnonzero(log.source == source)
+    rows = rows[np.argsort(log.start_s[rows])]
+    starts_s, ends_s = log.start_s[rows], log.start_s[rows] + log.duration_s[rows]
+
+    def covered(shift_h: float) -> int:
+        """How many readings the log covers if its clock is this far ahead."""
+        shifted_s = times_s + shift_h * HOUR_S
+        latest = np.searchsorted(starts_s, shifted_s, "right") - 1
+        return int(((latest >= 0) & (shifted_s < ends_s[latest])).sum())
+
+    missed = len(times_s) - covered(0)
+    misses_all = missed == len(times_s)
+    if source not in IMPORTED:
+        if misses_all and (log.source == source).all():
+            yield (
+                _missed_all(source, starts_s[0], ends_s[-1], times_s)
+                + " "
+                + _(
+                    "Check the clock and time zone that gave the readings their times "
+                    "(--utc-offset of `fieldkit import`)."
+                )
+            )
+        return
+    if not misses_all and missed < max(FEWEST_MISSED, len(times_s) / 4):
+        return
+    centred_h = (starts_s[0] + ends_s[-1] - times_s.min() - times_s.max()) / 2 / HOUR_S
+    shifts_h = np.concatenate(ZONE_SHIFTS_H if misses_all else ZONE_SHIFTS_H[:1])
+    best_h = max(shifts_h, key=lambda h: (covered(h), h.is_integer(), -abs(h - centred_h)))
+    fitted = covered(best_h)
+    if misses_all:
+        found = _missed_all(source, starts_s[0], ends_s[-1], times_s)
+    elif fitted == len(times_s):
+        found = _(
+            "The current log misses {missed} of {count} readings. Unless it is incomplete, its "
+            "time zone is wrong, and the other readings were given the wrong currents.",
+            missed=missed,
+            count=len(times_s),
+        )
+    else:
+        return
+    if fitted:
+        others = [h for h in ZONE_SHIFTS_H[0] if h != best_h and covered(h) == fitted]
+        yield f"{found} {_zone_remedy(best_h, others, fitted, len(times_s))}"
+    else:
+        yield (
+            found
+            + " "
+            + _(
+                "No time zone fits: the log is of another day, or its clock is off by about "
+                "{hours:+.1f} h. In that case import it again into the same session, "
+                "adding --clock-error with the exact number of hours.",
+                hours=centred_h,
+            )
+        )
+
+
+def _missed_all(source: CurrentSource, first_s: float, last_s: float, times_s: Floats) -> str:
+    return _(
+        "The current records ({source}) cover none of the readings; a wrong clock or time zone "
+        "is the likely cause. They run {log}, and the readings {readings}.",
+        source=source_name(source),
+        log=_span(first_s, last_s),
+        readings=_span(times_s.min(), times_s.max()),
+    )
+
+
+def _zone_remedy(shift_h: float, others_h: Sequence[float], fitted: int, count: int) -> str:
+    text = _(
+        "If its clock is {hours:+g} h from UTC, the log covers {fitted} of {count}. Import it "
+        "again into the same session, adding --clock-error {hours:g} (or --utc-offset {hours:g}, "
+        "if its times name no zone).",
+        hours=shift_h,
+        fitted=fitted,
+        count=count,
+    )
+    if not others_h:
+        return text
+    hours = ", ".join(f"{h:+g}" for h in others_h)
+    return (
+        text
+        + " "
+        + _("These offsets fit as well, so check the log's clock: {hours} h.", hours=hours)
+    )
+
+
+def _span(first_s: float, last_s: float) -> str:
+    first, last = (datetime.fromtimestamp(min(max(t, 0), 1e10), UTC) for t in (first_s, last_s))
+    return _(
+        "from {first} to {last} UTC", first=f"{first:%Y-%m-%d %H:%M}", last=f"{last:%Y-%m-%d %H:%M}"
+    )

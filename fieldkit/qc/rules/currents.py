@@ -1,0 +1,164 @@
+"""Rules on the current that flowed during a reading, as the current log gives it."""
+
+import numpy as np
+
+from fieldkit.language import _
+from fieldkit.qc.case import Case
+from fieldkit.qc.rules.recording import by_lost_blocks
+from fieldkit.qc.stacked import STATED_CURRENT_SHARE, Match
+from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.session.currents import source_name
+from fieldkit.units import amperes
+
+NEGLIGIBLE_GAP = 0.05
+"""Uneven time steps leave gaps of up to this share of an interval."""
+
+
+def stabilisation(case: Case) -> Reason | None:
+    if match := case.day.matches.get(case.curve.uid):
+        return _stacked_stabilisation(match, case.limits.lost_block_share)
+    if not (tally := case.tally) or not (lost := tally.unstable + tally.idle):
+        return None
+    share, limit = lost / tally.blocks, case.limits.lost_block_share
+    numbers = {"count": lost, "blocks": tally.blocks, "share": share, "limit": limit}
+    if tally.unstable >= tally.idle and not tally.unstable_rays:
+        text = _(
+            "The current was out of stabilisation in {count} of {blocks} blocks: "
+            "{share:.0%} (limit {limit:.0%}).",
+            **numbers,
+        )
+    elif tally.unstable >= tally.idle:
+        text = _(
+            "Ray {rays} was out of stabilisation in {count} of {blocks} blocks: "
+            "{share:.0%} (limit {limit:.0%}).",
+            rays=", ".join(map(str, tally.unstable_rays)),
+            **numbers,
+        )
+    else:
+        text = _(
+            "The transmitter was off in {count} of {blocks} blocks: "
+            "{share:.0%} (limit {limit:.0%}).",
+            **numbers,
+        )
+    return Reason("stabilisation", by_lost_blocks(case, lost), text, share, limit)
+
+
+def transmitter_record(case: Case) -> Reason | None:
+    """A gap in a log calls for a review; a day with no log at all gets only a remark."""
+    tally, limit = case.tally, case.limits.lost_block_share
+    match, has_log = case.day.matches.get(case.curve.uid), case.day.logged_on(case.curve.reading)
+    if match and (has_log or match.logged_share):
+        return _stacked_record(match, limit)
+    if tally is None or not (has_log or tally.total_a):
+        text = _("There is no transmitter record; the declared current was taken.")
+        return Reason("transmitter", Grade.ACCEPT, text, 1.0, limit)
+    if not tally.unlogged:
+        return None if tally.total_a or tally.idle else _no_currents(limit)
+    share = tally.unlogged / tally.blocks
+    text = _(
+        "There is no transmitter record for {count} of {blocks} blocks: "
+        "{share:.0%} (limit {limit:.0%}).",
+        count=tally.unlogged,
+        blocks=tally.blocks,
+        share=share,
+        limit=limit,
+    )
+    return Reason(
+        "transmitter", Grade.REVIEW if share > limit else Grade.ACCEPT, text, share, limit
+    )
+
+
+def balance(case: Case) -> Reason | None:
+    """Against the currents asked for, since a trim or the survey may make them unequal."""
+    logged = case.day.logged(case.curve.uid)
+    if not logged or logged.currents_a is None or logged.targets_a is None:
+        return None
+    fed = logged.targets_a > 0
+    if fed.sum() < 2:
+        return None
+    shares = logged.currents_a[fed] / logged.targets_a[fed]
+    offs = shares / (np.median(shares) or 1.0) - 1
+    worst, limit = int(np.abs(offs).argmax()), case.limits.ray_imbalance
+    if abs(offs[worst]) <= limit:
+        return None
+    text = _(
+        "The rays were unbalanced: ray {ray} was off by {share:+.1%} (limit {limit:.1%}).",
+        ray=np.flatnonzero(fed)[worst] + 1,
+        share=offs[worst],
+        limit=limit,
+    )
+    text = _with_interval(text, case.day.matches.get(case.curve.uid))
+    grade = Grade.REMEASURE if abs(offs[worst]) > 2 * limit else Grade.REVIEW
+    return Reason("balance", grade, text, float(abs(offs[worst])), limit)
+
+
+def stated_current(case: Case) -> Reason | None:
+    """Which current a stacked reading was normalised by, and over which interval."""
+    match = case.day.matches.get(case.curve.uid)
+    if not match or match.total_a is None or match.source is None:
+        return None
+    values = {"logged": amperes(match.total_a), "source": source_name(match.source)}
+    difference = match.stated_difference
+    if not match.rescaled:
+        text = _(
+            "The file states {stated}, but {logged} flowed ({source}). The file's current may "
+            "include turns and gain, so the reading was not rescaled.",
+            stated=amperes(match.stated_a or 0.0),
+            **values,
+        )
+    elif difference > STATED_CURRENT_SHARE:
+        text = _(
+            "Normalised by {logged} ({source}), although the file states {stated}.",
+            stated=amperes(match.stated_a or 0.0),
+            **values,
+        )
+    else:
+        text = _("Normalised by {logged} ({source}).", **values)
+    return Reason(
+        "current", Grade.ACCEPT, _with_interval(text, match), difference, STATED_CURRENT_SHARE
+    )
+
+
+def _stacked_stabilisation(match: Match, limit: float) -> Reason | None:
+    """Nothing can be left out of a finished stack, so any loss calls for a review."""
+    if not (share := match.idle_share + match.unstable_share):
+        return None
+    numbers = {"share": share, "limit": limit}
+    if match.unstable_share >= match.idle_share:
+        text = _(
+            "The current was out of stabilisation for {share:.0%} of the reading "
+            "(to be remeasured above {limit:.0%}).",
+            **numbers,
+        )
+    else:
+        text = _(
+            "The transmitter was off for {share:.0%} of the reading "
+            "(to be remeasured above {limit:.0%}).",
+            **numbers,
+        )
+    grade = Grade.REMEASURE if share > limit else Grade.REVIEW
+    return Reason("stabilisation", grade, _with_interval(text, match), share, limit)
+
+
+def _stacked_record(match: Match, limit: float) -> Reason | None:
+    share = 1 - match.logged_share
+    if share > NEGLIGIBLE_GAP:
+        text = _(
+            "There is no transmitter record for {share:.0%} of the reading (limit {limit:.0%}).",
+            share=share,
+            limit=limit,
+        )
+        grade = Grade.REVIEW if share > limit else Grade.ACCEPT
+        return Reason("transmitter", grade, _with_interval(text, match), share, limit)
+    return None if match.total_a else _no_currents(limit, match)
+
+
+def _no_currents(limit: float, match: Match | None = None) -> Reason:
+    text = _("The log gives no current for this reading; the declared current was taken.")
+    return Reason("transmitter", Grade.ACCEPT, _with_interval(text, match), 0.0, limit)
+
+
+def _with_interval(text: str, match: Match | None) -> str:
+    if match is None:
+        return text
+    return text + " " + _("Interval assumed: {interval}.", interval=str(match.interval))

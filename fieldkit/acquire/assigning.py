@@ -82,7 +82,10 @@ def _saved_again(e: Evidence, first: Key) -> Assignment:
     if is_there and first == e.to_repeat:
         return Assignment(*first, Timing.PRESENT)
     other_component = is_there and not e.label and bool(e.remaining(picket))
-    other_picket = not e.in_batch and not e.header and (e.near is None or not is_there)
+    if e.near is None:
+        other_picket = not (e.in_batch or e.header)
+    else:
+        other_picket = not is_there and any(e.remaining(other) for other in e.near)
     doubt = Doubt.SAVED_AGAIN if other_component or other_picket else None
     return Assignment(*first, Timing.FIRST, doubt)
 

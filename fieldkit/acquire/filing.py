@@ -21,8 +21,9 @@ from fieldkit.exchange.siting import Pickets
 from fieldkit.exchange.tying import OnSite
 from fieldkit.files.sounding import Soundings
 from fieldkit.language import _
-from fieldkit.session.confirmation import CONFIRMED, UNCONFIRMED
+from fieldkit.session.confirmation import CONFIRMED, UNCONFIRMED, unconfirmed
 from fieldkit.session.reading import Reading, Setup
+from fieldkit.session.records import Note
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,9 @@ class Filing:
         if len({header_text(sounding) for sounding in new}) != 1:
             return Filed(importer.take(file, OnSite()))
         places, survey = self._places(), self._site.survey
+        # An unplanned picket that the operator has chosen is known by its name alone.
         chosen = (
-            {saving.task.picket: (math.inf, math.inf)} if saving.task_chosen and saving.task else {}
+            {saving.task.picket: (math.inf, math.inf)} if saving.task and saving.task_chosen else {}
         )
         header = read_header(file, new, Pickets(chosen | places), survey.sensor.components)
         replaced = [setup for setup in gone if _is_earlier_version(setup, header)]
@@ -67,14 +69,21 @@ class Filing:
         stay, timed_by = self._stay(assignment, header, saving, replaced)
         details = {"header": header.text, **moving.timing_details(stay, timed_by)}
         details |= {"day": header.day.isoformat()} if header.day else {}
-        details |= moving.saving_details(saving.stay) if saving.stay else {}
+        still_open = self._open_question(replaced) if assignment.timing is Timing.FIRST else None
+        saved = moving.where_saved(replaced[-1]) if still_open else saving.stay
+        details |= moving.saving_details(saved) if saved else {}
         details |= {"replaces": [setup.uid for setup in gone]} if gone else {}
         on_site = OnSite(
             assignment.picket, stay.position, stay.until_s, assignment.component, details
         )
         with self._session.together():
             done = importer.take(file, on_site)
-            if assignment.doubt:
+            if still_open:
+                for reading in done.readings:
+                    self._journal.note(
+                        still_open.text, UNCONFIRMED, reading.setup.uid, **still_open.data
+                    )
+            elif assignment.doubt:
                 self._ask(done, evidence, assignment, header)
         return Filed(done, assignment.timing, _remark(assignment.timing, stay))
 
@@ -99,6 +108,10 @@ class Filing:
             if on_the_spot and saved and (day := _day_of(setup)):
                 self._learn_date_error(day, saved)
             return moving.store_moved(self._journal, readings, to)
+
+    def _open_question(self, replaced: Sequence[Setup]) -> Note | None:
+        """Saving a file again does not answer the question about its earlier version."""
+        return unconfirmed(self._session.notes()).get(replaced[-1].uid)
 
     def _places(self) -> dict[str, Point]:
         """The planned pickets, and the unplanned ones at which a reading was taken."""

@@ -200,10 +200,12 @@ class WatchPost(PicketPost):
         setup = reading.setup
         is_fresh = "saved" in setup.details and setup.details.get("timed_by") != "track"
         is_last = reading is self._previous and not self._chosen
-        if verdict.grade is Grade.REMEASURE and is_fresh and is_last:
-            route = self._site.route
-            self._to_repeat = setup.picket, setup.component
-            self.task = route.claim(self.number, route.task(*self._to_repeat))
+        route = self._site.route
+        own = route.task(setup.picket, setup.component)
+        if is_last and is_fresh and verdict.grade is Grade.REMEASURE:
+            self._to_repeat, self.task = own.key, route.claim(self.number, own)
+        elif is_last and self._to_repeat == own.key:  # It was judged again, with a better result.
+            self._to_repeat, self.task = None, route.advance(self.number, own)
 
     def _reload_questions(self) -> None:
         self.questions = open_questions(self._site.journal.session.notes())

@@ -85,8 +85,12 @@ CASES = {
         {"header": "A", "near": ["A"], "label": "phi", "task_chosen": True, **TWO},
         ("A", "phi", PRESENT, Doubt.OTHER_TASK),
     ),
-    "saved again": (
+    "saved again on another picket": (
         {"header": "A", "near": ["B"], "task": BZ, "replaces": AZ, "done": {AZ}},
+        ("A", "z", FIRST, Doubt.SAVED_AGAIN),
+    ),
+    "saved again": (
+        {"header": "A", "near": [], "task": BZ, "replaces": AZ, "done": {AZ}},
         ("A", "z", FIRST),
     ),
     "saved again after a bad verdict": (

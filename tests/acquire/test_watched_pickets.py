@@ -72,6 +72,7 @@ def test_a_wrong_header_is_unconfirmed_until_answered_even_after_a_restart(tmp_p
         reading = crew.save("a.txt", tsikl("1", "2"))
         assert (reading.setup.picket, reading.position.at) == ("P1-2", None)
         assert "that is the picket recorded" not in crew.said()
+        reading = crew.save("a.txt", tsikl("1", "2", 1.1))
         assert "unconfirmed" in crew.rules()[0]
         crew.reopen()
         post = crew.station.watch(crew.folder)
@@ -81,7 +82,7 @@ def test_a_wrong_header_is_unconfirmed_until_answered_even_after_a_restart(tmp_p
         crew.do(post, "move", question.reading, answer.picket, answer.component, True)
         assert not post.questions and "unconfirmed" not in crew.rules()[0]
         assert crew.station.view().route.done == {("P2-2", "z")}
-        assert crew.stored() == [("P1-2", "z", 1, "discarded"), ("P2-2", "z", 1, "kept")]
+        assert crew.stored()[1:] == [("P1-2", "z", 1, "discarded"), ("P2-2", "z", 1, "kept")]
         (exported,), _survey = read_sessions([crew.path])
         assert exported.position.at == pytest.approx(AT["P2-2"], abs=6) and exported.setup.time_s
         assert exported.voltage_v == pytest.approx(reading.voltage_v)

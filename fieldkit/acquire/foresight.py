@@ -127,7 +127,9 @@ class Foresight:
 
     def _currents_a(self) -> tuple[float, ...] | None:
         record, ced = self._site.currents.flowing, self.survey.ced
-        is_ours = record and ced and len(record.currents_a) == ced.rays and any(record.currents_a)
+        is_ours = (
+            record and ced and len(record.currents_a) == ced.rays and sum(record.currents_a) > 0
+        )
         return record.currents_a if record and is_ours else None
 
     def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[Expectations, Probe | None]:
@@ -176,17 +178,17 @@ class Foresight:
     def _weigh_imbalance(self) -> None:
         currents, status, route = self._site.currents, self._site.source, self._site.route.view
         record, currents_a = currents.flowing, self._currents_a()
-        if not (status and record and currents_a) or not currents.has_settled(record):
+        if not (record and currents_a):
+            currents.imbalance = None
             return
-        rest = route.done, status.trim, record.unstable_rays
-        if (
-            currents.imbalance
-            and rest == self._balanced[1]
-            and _alike(currents_a, self._balanced[0])
-        ):
+        if not currents.has_settled(record):
             return
-        self._balanced = currents_a, rest
-        currents.imbalance = imbalance(self.survey, record, status.trim, route.remaining)
+        trim = status.trim if status else None
+        rest = route.done, trim, record.unstable_rays
+        is_known = rest == self._balanced[1] and _alike(currents_a, self._balanced[0])
+        if not (currents.imbalance and is_known):
+            self._balanced = currents_a, rest
+            currents.imbalance = imbalance(self.survey, record, trim, route.remaining)
 
     def _tell_once(self, text: str) -> None:
         if text not in self._told and len(self._told) < 20:

@@ -6,44 +6,62 @@ import numpy as np
 
 from devices.messages import TransmitterRecord
 from fieldkit.acquire.views import Floats, History
+from fieldkit.session.currents import CurrentSource, source_of
 
 HISTORY_ROWS = 480
 
 
 class ThinnedHistory:
-    """When it is full, pairs of rows are merged, keeping each ray's worse deviation."""
+    """One row per interval of time, holding each ray's worst deviation and its last resistance.
+
+    The interval doubles whenever there are too many rows. Records may come in any order.
+    """
 
     def __init__(self) -> None:
-        self.view: History | None = None
-        self._rows: list[Floats] = []
-        self._records_per_row = 1
-        self._in_last_row = 0
+        self._rows: dict[int, Floats] = {}
+        self._interval_s = 1.0
+        self._view: History | None = None
 
     def add(self, record: TransmitterRecord) -> None:
         deviations = deviations_of(record)
-        row = np.array([[record.start_s] * len(deviations), deviations, resistances_of(record)])
-        if 0 < self._in_last_row < self._records_per_row:
-            self._rows[-1] = _merged(self._rows[-1], row)
-            self._in_last_row += 1
-            return
-        if len(self._rows) == HISTORY_ROWS:
-            self._rows = list(map(_merged, self._rows[::2], self._rows[1::2]))
-            self._records_per_row *= 2
-        self._rows.append(row)
-        self._in_last_row = 1
-        table = np.array(self._rows)
-        self.view = History(table[:, 0, 0], table[:, 1], table[:, 2])
+        self._put(
+            np.array([[record.start_s] * len(deviations), deviations, resistances_of(record)])
+        )
+        while len(self._rows) > HISTORY_ROWS:
+            rows, self._rows = self._rows.values(), {}
+            self._interval_s *= 2
+            for row in rows:
+                self._put(row)
+        self._view = None
+
+    @property
+    def view(self) -> History | None:
+        if self._view is None and self._rows:
+            table = np.array([self._rows[index] for index in sorted(self._rows)])
+            self._view = History(table[:, 0, 0], table[:, 1], table[:, 2])
+        return self._view
+
+    def _put(self, row: Floats) -> None:
+        index = int(row[0, 0] // self._interval_s)
+        self._rows[index] = _merged(self._rows[index], row) if index in self._rows else row
 
 
-def _merged(earlier: Floats, later: Floats) -> Floats:
-    worse = np.where(np.abs(later[1]) > np.abs(earlier[1]), later[1], earlier[1])
-    return np.array([earlier[0], worse, later[2]])
+def _merged(one: Floats, other: Floats) -> Floats:
+    earlier, later = (one, other) if one[0, 0] <= other[0, 0] else (other, one)
+    is_worse = (np.abs(later[1]) > np.abs(earlier[1])) | np.isnan(earlier[1])
+    return np.array([earlier[0], np.where(is_worse, later[1], earlier[1]), later[2]])
 
 
 def deviations_of(record: TransmitterRecord) -> tuple[float, ...]:
-    """From an equal share of the total asked for, so that a trim that evens the rays shows."""
-    share_a = math.fsum(record.targets_a) / len(record.targets_a)
-    return tuple(current / share_a - 1 if share_a else 0.0 for current in record.currents_a)
+    """From an equal share of the total asked for, so that a trim that evens the rays shows.
+
+    Only the transmitter link knows what was asked for. Other sources give the median ray instead.
+    """
+    shares_a = record.targets_a
+    if source_of(record.boot_id) is CurrentSource.DRIVER:
+        shares_a = (math.fsum(shares_a) / len(shares_a),) * len(shares_a)
+    pairs = zip(record.currents_a, shares_a, strict=True)
+    return tuple(current / share_a - 1 if share_a else math.nan for current, share_a in pairs)
 
 
 def resistances_of(record: TransmitterRecord) -> tuple[float, ...]:

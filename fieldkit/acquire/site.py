@@ -11,6 +11,7 @@ from fieldkit.acquire.ray_currents import RayCurrents
 from fieldkit.acquire.route import Route
 from fieldkit.acquire.runs import Runs
 from fieldkit.acquire.transmitting import TransmitterPost
+from fieldkit.acquire.watched_logs import WatchedLogs
 from fieldkit.session.reading import Position
 from fieldkit.survey.schema import Survey
 
@@ -25,6 +26,7 @@ class Site:
     route: Route
     runs: Runs
     currents: RayCurrents
+    logs: WatchedLogs
     gps: GpsPost | None = None
     transmitter: TransmitterPost | None = None
     opening_until: float = field(default_factory=lambda: time.monotonic() + HEAD_START_S)

@@ -92,9 +92,12 @@ def _by_ground(survey: Survey, points: Floats) -> dict[int, str]:
 
 
 def imbalance(
-    survey: Survey, record: TransmitterRecord, trim: tuple[float, ...], remaining: list[Task]
+    survey: Survey, record: TransmitterRecord, trim: tuple[float, ...] | None, remaining: list[Task]
 ) -> Imbalance:
-    """`trim` is the one in force. A ray out of stabilisation would not follow a new one."""
+    """`trim` is the one in force, or None without a transmitter link, when no other is offered.
+
+    A ray out of stabilisation would not follow a new trim either.
+    """
     points = np.array(list({task.at for task in remaining if task.at and not task.ends}))
     currents_a = np.array(record.currents_a)
 
@@ -103,7 +106,7 @@ def imbalance(
         return sum(int(spoilt_by(survey, amperes, some).sum()) for some in batches)
 
     found = Imbalance(len(points), spoilt(currents_a))
-    if record.unstable_rays or not (currents_a > 0).all():
+    if trim is None or record.unstable_rays or not (currents_a > 0).all():
         return found
     best = current_trim(survey, currents_a)
     changes = best.ced.currents_a / currents_a

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from devices.ports import Address
 from fieldkit import crash
+from fieldkit.acquire.ammeters import Ammeters
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.locating import GpsPost
 from fieldkit.acquire.metering import MeterController, check_meter
@@ -27,6 +28,7 @@ from fieldkit.acquire.runs import Runs
 from fieldkit.acquire.site import Site
 from fieldkit.acquire.transmitting import TransmitterPost
 from fieldkit.acquire.views import DiskView, Level, StationView, Task
+from fieldkit.acquire.watched_logs import WatchedLogs, check_offset
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.language import _
@@ -55,6 +57,8 @@ class Ports:
     gps: str | None = None
     watch: Path | None = None
     meter: str | None = None
+    utc_offset_h: float | None = None
+    """How far the clock of the current logs in the watched folder is ahead of UTC."""
 
     def check(self, survey: Survey) -> None:
         """Refuse what cannot work, before a session file is made or a port opened."""
@@ -68,6 +72,8 @@ class Ports:
             Programme.of(survey)
         if self.meter:
             check_meter(survey, self.meter)
+        if self.utc_offset_h is not None:
+            check_offset(self.utc_offset_h, "--utc-offset")
         if self.watch and not self.watch.is_dir():
             raise InputError(_("there is no such folder to watch"), place=self.watch)
 
@@ -109,9 +115,11 @@ class Station:
             route = Route(survey, tasks, mark)
             kept = route.recall(self.session)
             digest = self.session.add_survey(survey)
-            self.currents = RayCurrents(self.journal)
+            self.currents = RayCurrents(self.journal, survey)
+            self.ammeters = Ammeters(self.currents, self.journal, survey)
+            self.logs = WatchedLogs(self.currents, self.journal, survey, ports.utc_offset_h)
             self._site = Site(
-                survey, digest, self.journal, route, Runs(self.session), self.currents
+                survey, digest, self.journal, route, Runs(self.session), self.currents, self.logs
             )
             self.journal.log("opened", operator=self.journal.operator, list=mark)
             cleanup.enter_context(
@@ -123,6 +131,9 @@ class Station:
             self._chores.ask(self._show_earlier, kept)
             self._chores.open()
             cleanup.callback(self._chores.close)
+            for part in (self.currents, self.ammeters, self.logs):
+                part.open()
+                cleanup.callback(part.close)
             cleanup.callback(self._detach_all)
             if planning:
                 planner = Worker("planning", self.journal, self._look_ahead, every_s=0.3)
@@ -245,6 +256,7 @@ class Station:
             if (watched := self.watched) and watched.port == port:
                 self.watched = None
                 watched.close()
+                self.logs.forget()
             for post in self.receivers:
                 if post.link.port == port:
                     self.receivers = tuple(p for p in self.receivers if p is not post)
@@ -314,6 +326,10 @@ class Station:
             self.attach_receiver(port)
         if ports.watch:
             self.watch(ports.watch)
+        elif ports.utc_offset_h is not None:
+            self._warn(
+                _("--utc-offset has no effect until a folder with a current log is watched.")
+            )
         if ports.meter:
             self.attach_meter(ports.meter)
         elif self.survey.meter:

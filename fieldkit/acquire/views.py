@@ -12,6 +12,7 @@ from devices.link import LinkState
 from devices.messages import Alarm, Output, TransmitterRecord
 from devices.nmea import Quality
 from devices.settings import TransmitterSettings
+from fieldkit.session.currents import CurrentSource
 from fieldkit.session.reading import Reading
 
 Point = tuple[float, float]
@@ -197,7 +198,11 @@ class Imbalance:
 
 @dataclass(frozen=True)
 class CurrentsView:
-    """The ray currents. `deviations` are from an equal share, and empty while none are known."""
+    """The ray currents from the best source. `deviations` are empty while none are known to flow.
+
+    `age_s` is negative for a time in the future. `supply` is the record with the supply's values,
+    and `is_unstable` a log's flag. `problem` says that a watched log has a wrong clock.
+    """
 
     latest: TransmitterRecord | None = None
     deviations: tuple[float, ...] = ()
@@ -205,6 +210,12 @@ class CurrentsView:
     trim: tuple[float, ...] = ()
     history: History | None = None
     imbalance: Imbalance | None = None
+    source: CurrentSource | None = None
+    is_fresh: bool = False
+    age_s: int = 0
+    supply: TransmitterRecord | None = None
+    is_unstable: bool = False
+    problem: str = ""
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,10 @@ def command(
         str | None,
         typer.Option(metavar="PORT", help="A meter of the ray currents, described in the survey."),
     ] = None,
+    utc_offset: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", help="How far a watched current log is ahead of UTC."),
+    ] = None,
     tomorrow: Annotated[
         Path | None,
         typer.Option(
@@ -42,7 +46,7 @@ def command(
     from fieldkit.acquire.station import Ports, Station
     from fieldkit.survey.load import load_survey
 
-    ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter)
+    ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter, utc_offset)
     with Station(load_survey(survey), into, ports, tomorrow=tomorrow, operator=operator) as station:
         from fieldkit.ui.acquiring import run
 

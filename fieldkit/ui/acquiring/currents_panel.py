@@ -8,9 +8,12 @@ from textual.widget import Widget
 
 from devices.settings import RAYS
 from fieldkit import units
+from fieldkit.acquire.balance_alarms import MOST_RAYS_NAMED, unstable_text
 from fieldkit.acquire.station import Station
 from fieldkit.acquire.views import CurrentsView, History, Imbalance
 from fieldkit.language import _
+from fieldkit.session.currents import CurrentSource, source_name
+from fieldkit.ui.acquiring.current_forms import AmmeterForm, correction_menu, offset_form
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.look import Ink
 from fieldkit.ui.page import Page
@@ -22,6 +25,7 @@ STABILITY = 0.01
 """The transmitter holds each ray's current to ±1 %."""
 HISTORY_EVERY_S = 10.0
 
+_MOST_BARS = 16
 _COLUMNS = (7, 7, 6, 7, 10, 10)
 _NO_HISTORY = History(np.empty(0), np.empty((0, RAYS)), np.empty((0, RAYS)))
 
@@ -34,66 +38,183 @@ class CurrentsPanel:
         self._seen: object = None
         self._pane = 0
         self._supply, self._imbalance = Words(classes="line"), Words(classes="lines")
+        self._origin = Words(classes="lines")
         self._rays = Picture(id="rays")
         self._resistances, self._deviations = Picture(), Picture()
         self._histories = Horizontal(self._resistances, self._deviations, classes="row")
 
     def widgets(self) -> list[Widget]:
-        return [self._rays, self._histories, self._supply, self._imbalance]
+        return [self._origin, self._rays, self._histories, self._supply, self._imbalance]
 
     def update(self, settings: str) -> None:
         """`settings` describes the linked transmitter's settings, and is empty without a link."""
         seen = self._station.view().currents
+        origin = _origin(seen, bool(settings))
+        self._origin.say(*origin)
+        self._origin.display = bool(origin)
         if (state := (seen, settings, self._pane, self._page.has_class("-tall"))) == self._seen:
             return
         self._seen = state
-        self._arrange(bool(settings))
-        self._rays.entitle(settings)
-        self._rays.show(partial(_draw_rays, seen=seen), seen.latest, seen.deviations, seen.trim)
-        self._supply.say(*_supply(seen))
-        self._imbalance.say(*_imbalance(seen.imbalance))
+        self._arrange(seen, bool(settings))
+        self._rays.entitle(settings or _("Deviation from the median ray"))
+        self._rays.show(
+            partial(_draw_rays, seen=seen), seen.latest, seen.deviations, seen.trim, seen.is_fresh
+        )
+        self._supply.say(*(supply := _supply(seen)))
+        self._supply.display = bool(supply)
+        ced = self._station.survey.ced
+        self._imbalance.say(*_advice(seen, ced.rays if ced else None))
         history = seen.history or _NO_HISTORY
-        age = tuple(history.times_s[-1:] // HISTORY_EVERY_S)
+        age: object = (
+            seen.source,
+            tuple(history.times_s[-1:] // HISTORY_EVERY_S),
+            len(history.times_s) > 1,
+        )
+        if seen.source is CurrentSource.AMMETERS:  # a correction keeps its time
+            age = history
         self._resistances.entitle(_("Resistances, Ω"))
         self._resistances.show(partial(_draw_resistances, history=history), age)
         self._deviations.entitle(_("Deviations, %"))
         self._deviations.show(partial(_draw_deviations, history=history), age)
 
     def keys(self) -> list[Key]:
-        return [
+        station = self._station
+        is_linked = station.transmitter is not None
+        found = [
+            key(
+                "e",
+                lambda: self._page.shell.open(AmmeterForm(station)),
+                _("Ammeters") * (not is_linked),
+                _("Type in the ray currents read from ammeters."),
+            ),
             key(
                 "h",
                 self._next_pane,
                 _("History") * self._page.has_class("-low"),
                 _("In a small window: the history of resistances, of deviations, the bars again."),
-            )
+            ),
         ]
+        if station.ammeters.entries:
+            about = _("Correct or withdraw ammeter values that were typed by mistake.")
+            found.append(key("x", self._correct, _("Correct"), about))
+        if station.logs.has_logs:
+            about = _("Give the UTC offset of a current log that is in local time.")
+            found.append(key("u", self._ask_offset, _("UTC offset"), about))
+        return found
 
-    def _arrange(self, connected: bool) -> None:
-        """A tall terminal has room for all three panes; in a low one they take turns."""
-        everything = self._page.has_class("-tall")
-        panes = (self._rays, self._resistances, self._deviations)
-        for index, pane in enumerate(panes):
-            pane.display = connected and (everything or index == self._pane)
+    def _correct(self) -> None:
+        if self._station.ammeters.entries:
+            self._page.shell.open(correction_menu(self._page.shell, self._station))
+
+    def _ask_offset(self) -> None:
+        self._page.shell.open(offset_form(self._station))
+
+    def _arrange(self, seen: CurrentsView, is_linked: bool) -> None:
+        """A tall terminal has room for all panes; in a low one they take turns."""
+        rays = len(seen.latest.currents_a) if seen.latest else RAYS * is_linked
+        has_voltages = is_linked or bool(seen.latest and np.isfinite(seen.latest.voltages_v).any())
+        panes = [self._rays, *[self._resistances] * has_voltages, self._deviations]
+        if rays < 2:
+            panes = []
+        elif not self._page.has_class("-tall"):
+            panes = [panes[self._pane % len(panes)]]
+        for pane in (self._rays, self._resistances, self._deviations):
+            pane.display = pane in panes
         self._histories.display = self._resistances.display or self._deviations.display
-        self._supply.display = self._imbalance.display = connected
+        self._rays.styles.height = min(rays, _MOST_BARS) + 3 if len(panes) > 1 else "1fr"
 
     def _next_pane(self) -> None:
-        self._pane = (self._pane + 1) % 3
+        self._pane = self._pane + 1
+
+
+def _origin(seen: CurrentsView, is_linked: bool) -> list[Span]:
+    """Where the values come from and how old they are."""
+    record = seen.latest
+    if seen.problem:
+        return [(seen.problem, Ink.WARNING.bold)]
+    if record is None or seen.source is None:
+        text = _(
+            "No ray currents are known. Press E to type in ammeter values, or press F9 to connect "
+            "a current meter or to watch the folder of a current log."
+        )
+        return [] if is_linked else [text]
+    if seen.source is CurrentSource.DRIVER and not seen.is_fresh:
+        return []
+    age = _("{age} old", age=units.seconds(seen.age_s)) if seen.age_s else _("just now")
+    parts = [
+        _("Source: {source}", source=source_name(seen.source)),
+        _("its time is in the future") if seen.age_s < 0 else age,
+    ]
+    if record.running and np.isfinite(total_a := sum(record.currents_a)):
+        parts.append(_("total {total}", total=units.amperes(total_a)))
+    if seen.is_fresh:
+        return [" · ".join(parts)]
+    return [(" · ".join([*parts, _("OUT OF DATE")]), Ink.WARNING.bold)]
 
 
 def _supply(seen: CurrentsView) -> list[Span]:
-    record = seen.latest
+    """Whichever of the supply's values the source gives."""
+    record = seen.supply
     if record is None:
         return []
-    supply = _(
-        "Supply {volts} V, {amperes} A, {power:.1f} kW",
-        volts="/".join(f"{each:.0f}" for each in record.supply_v),
-        amperes="/".join(f"{each:.0f}" for each in record.supply_a),
-        power=sum(record.supply_w) / 1000,
-    )
-    insulation = _("Insulation {size} MΩ", size=units.figure(record.insulation_ohm / 1e6))
-    return joined([[supply], [insulation]], " · ")
+
+    def phases(values: tuple[float, ...], unit: str) -> str:
+        known = "/".join(f"{each:.0f}" for each in values if np.isfinite(each))
+        return f"{known} {unit}" if known else ""
+
+    values = [phases(record.supply_v, _("V")), phases(record.supply_a, _("A"))]
+    if np.isfinite(record.supply_w).any():
+        values.append(_("{power:.1f} kW", power=np.nansum(record.supply_w) / 1000))
+    parts = [_("Supply {values}", values=", ".join(filter(None, values)))] * any(values)
+    if np.isfinite(record.insulation_ohm):
+        parts.append(_("Insulation {size} MΩ", size=units.figure(record.insulation_ohm / 1e6)))
+    return joined([[part] for part in parts], " · ")
+
+
+def _advice(seen: CurrentsView, survey_rays: int | None) -> list[Span]:
+    record = seen.latest
+    if record is None or seen.source is CurrentSource.DRIVER:
+        return _imbalance(seen.imbalance)
+    rays, parts = len(record.currents_a), list[list[Span]]()
+    if seen.is_unstable:
+        parts.append([(unstable_text(), Ink.BAD.bold)])
+    elif rays < 2 and seen.is_fresh:
+        parts.append([_("No loss of stabilisation is reported.")])
+    if rays < 2:
+        parts.append([_("There are no currents per ray. Press E to type in ammeter values.")])
+    if not seen.is_fresh:
+        return joined(parts, " ")
+    if not record.running:
+        text = _("No current is measured. The rays may still be live.")
+        return [(text, Ink.WARNING.bold)]
+    if rays > 1 and survey_rays not in (None, rays):
+        text = _(
+            "The source has {count} rays and the survey has {rays}, so the predictions ignore it.",
+            count=rays,
+            rays=survey_rays,
+        )
+        parts.append([(text, Ink.WARNING.bold)])
+    return joined([*parts, _changes_by_hand(seen), _imbalance(seen.imbalance)], " ")
+
+
+def _changes_by_hand(seen: CurrentsView) -> list[Span]:
+    """The rays outside the band, worst first, each with the current that would balance it."""
+    assert seen.latest is not None
+    outside = [
+        ray for ray, deviation in enumerate(seen.deviations) if abs(deviation) > STABILITY + 1e-9
+    ]
+    outside.sort(key=lambda ray: -abs(seen.deviations[ray]))
+    changes = [
+        _(
+            "ray {number} by {change:+.2f} A to {target:.2f} A",
+            number=ray + 1,
+            change=seen.latest.targets_a[ray] - seen.latest.currents_a[ray],
+            target=seen.latest.targets_a[ray],
+        )
+        for ray in outside[:MOST_RAYS_NAMED]
+    ]
+    text = _("Change by hand: {changes}.", changes=", ".join(changes))
+    return [(text, Ink.WARNING.bold)] if changes else []
 
 
 def _imbalance(imbalance: Imbalance | None) -> list[Span]:
@@ -117,17 +238,28 @@ def _draw_rays(canvas: Canvas, seen: CurrentsView) -> None:
     label_bars(canvas.part(left, 0, width, 1), STABILITY)
     headings = ("%", _("A"), _("V"), _("Ω"), _("Ω rise %"), _("trim %"))
     canvas.write(left + width, 0, _in_columns(headings), Ink.FAINT)
-    for ray in range(RAYS):
-        row = 1 + ray
-        deviation = seen.deviations[ray] if seen.deviations else np.nan
+    count = len(seen.latest.currents_a) if seen.latest else RAYS
+    deviations = np.array(seen.deviations or [np.nan] * count)
+    room = count if count < canvas.height else max(canvas.height - 2, 0)
+    shown = sorted(np.argsort(-np.abs(deviations), kind="stable")[:room].tolist())
+    for row, ray in enumerate(shown, 1):
+        deviation = deviations[ray]
         unstable = seen.latest is not None and ray + 1 in seen.latest.unstable_rays
         # A trim may put a ray outside the band on purpose.
         off = min(abs(deviation), abs(deviation - _trim(seen, ray)))
-        bad = unstable or off > STABILITY
+        bad = unstable or off > STABILITY + 1e-9
         ink = Ink.BAD if bad else Ink.WARNING if off > 0.7 * STABILITY else Ink.GOOD
         canvas.write(0, row, f" {ray + 1} ", Ink.BAD if bad else Ink.TEXT, loud=bad)
-        draw_bar(canvas.part(left, row, width, 1), deviation, STABILITY, ink)
+        draw_bar(
+            canvas.part(left, row, width, 1),
+            deviation,
+            STABILITY,
+            ink if seen.is_fresh else Ink.FAINT,
+        )
         canvas.write(left + width, row, _figures(seen, ray), Ink.BAD if bad else Ink.TEXT)
+    if room < count:
+        text = _("Shown: the {shown} worst of {count} rays.", shown=room, count=count)
+        canvas.write(1, room + 1, text, Ink.FAINT)
 
 
 def _trim(seen: CurrentsView, ray: int) -> float:
@@ -141,13 +273,17 @@ def _in_columns(cells: tuple[str, ...]) -> str:
 def _figures(seen: CurrentsView, ray: int) -> str:
     if seen.latest is None or not seen.deviations:
         return _in_columns((units.MISSING,) * len(_COLUMNS))
-    trim = _trim(seen, ray)
+
+    def known(value: float, style: str) -> str:
+        return format(value, style) if np.isfinite(value) else units.MISSING
+
+    trim, percent = _trim(seen, ray), 100 * seen.deviations[ray]
     return _in_columns(
         (
-            f"{100 * seen.deviations[ray]:+.2f}",
-            f"{seen.latest.currents_a[ray]:.2f}",
-            f"{seen.latest.voltages_v[ray]:.0f}",
-            f"{seen.resistances_ohm[ray]:.1f}",
+            known(percent, "+.2f" if abs(percent) < 100 else "+.0f"),
+            known(seen.latest.currents_a[ray], ".2f"),
+            known(seen.latest.voltages_v[ray], ".0f"),
+            known(seen.resistances_ohm[ray], ".1f"),
             _rise(seen, ray),
             f"{100 * trim:+.2f}" if trim else units.MISSING,
         )
@@ -156,7 +292,7 @@ def _figures(seen: CurrentsView, ray: int) -> str:
 
 def _rise(seen: CurrentsView, ray: int) -> str:
     """Over the ray's lowest resistance so far, so that drying shows without the history's plot."""
-    earlier_ohm = (seen.history or _NO_HISTORY).resistances_ohm[:, ray]
+    earlier_ohm = seen.history.resistances_ohm[:, ray] if seen.history else np.empty(0)
     now_ohm = seen.resistances_ohm[ray]
     lowest_ohm = np.fmin.reduce(earlier_ohm, initial=now_ohm)
     return f"{100 * (now_ohm / lowest_ohm - 1):.0f}" if 0 < lowest_ohm < np.inf else units.MISSING

@@ -69,7 +69,8 @@ def draw_history(
         linear(low - margin, high + margin, label),
     )
     labelled: list[int] = []
-    for ray, ink in enumerate(_RAY_INKS[: values.shape[1]]):
+    for ray in range(values.shape[1]):
+        ink = _RAY_INKS[ray % len(_RAY_INKS)]
         frame.area.line(frame.columns(ago), frame.rows(values[:, ray]), ink, str(ray + 1))
         last = values[np.isfinite(values[:, ray]), ray][-1:]
         row = int(frame.rows(last)[0]) if last.size else -1

@@ -26,10 +26,12 @@ NO_SYNC = N_("Paused: the receiver has lost GPS sync. Stacking goes on when it i
 NO_CURRENT = N_("Paused until the transmitter reports that it is running.")
 AT_TARGET = N_("The target error is reached. Accept, or repeat.")
 AT_LIMIT = N_("The time limit is reached. Accept, repeat, or start to stack more.")
-BY_HAND = N_("Stopped. Accept, repeat, or start to stack more.")
+BY_HAND = N_("Stacking ended. Accept, repeat, or start to stack more.")
 BROKEN_OFF = N_("This reading was broken off. Accept, repeat, or start to stack more.")
-MOVED = N_("Stopped: the GPS has left the picket. Accept, or go back and repeat.")
-NEW_SOURCE = N_("Stopped: the transmitter's current or pulse has changed. Accept, or repeat.")
+MOVED = N_("Stacking ended: the GPS has left the picket. Accept, or go back and repeat.")
+NEW_SOURCE = N_(
+    "Stacking ended: the transmitter's current or pulse has changed. Accept, or repeat."
+)
 
 
 class Measurement:

@@ -25,6 +25,7 @@ from fieldkit.ui.keys import Key, action_of, key, physical
 from fieldkit.ui.last_transmitter import LastTransmitter
 from fieldkit.ui.look import LOOKS, NIGHT, PLAIN, SUN, Ink, PlainGlyphs, plain_wanted
 from fieldkit.ui.page import Desk, Line, Page
+from fieldkit.ui.printable import printable
 from fieldkit.ui.remembered import recall, remember
 from fieldkit.ui.signals import ExitSignals, print_last_message
 
@@ -126,7 +127,8 @@ class Shell(App[None], inherit_bindings=False):
     async def on_event(self, event: events.Event) -> None:
         """Keys are taken here, before any widget, so that nothing can swallow Stop."""
         if isinstance(event, events.Paste) and not event.is_forwarded:
-            self.desk.intercept(self, "paste", _time_of(event))
+            self._paste(event)
+            return
         if not isinstance(event, events.Key) or event.is_forwarded:
             await super().on_event(event)
             return
@@ -143,6 +145,12 @@ class Shell(App[None], inherit_bindings=False):
             self.dialog.type(event.character)
         await self._let_arrive()
         self.update()
+
+    def _paste(self, event: events.Paste) -> None:
+        """Control characters are replaced: an entry would send them on to the terminal."""
+        self.desk.intercept(self, "paste", _time_of(event))
+        if self.dialog is not None and (text := " ".join(printable(event.text).split())):
+            self.dialog.type(text)
 
     def _stop_transmitter(self) -> None:
         self.observe_transmitter()

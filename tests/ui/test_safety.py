@@ -4,6 +4,7 @@ import re
 import threading
 
 import pytest
+from textual import events
 
 from devices.messages import Output
 from fieldkit.ui.acquiring import start_sequence
@@ -87,6 +88,15 @@ async def test_the_start_screen_warns_of_a_running_transmitter(field, desk, is_l
         if not is_linked:
             await screen.press("enter")
         await screen.until(lambda: ("may still be running" in screen.text) is not is_linked)
+
+
+async def test_pasted_escape_sequences_do_not_reach_the_terminal(field, desk):
+    async with terminal(desk) as screen:
+        await screen.press("n")
+        await screen.until("Text")
+        screen.shell.post_message(events.Paste("gas\nmain\x1b[2J"))
+        await screen.until("gas main")
+        assert "\x1b" not in screen.text
 
 
 async def test_the_clock_runs_on_an_idle_screen(field, desk):

@@ -182,7 +182,7 @@ def test_the_log_has_no_gap_after_a_dropout(rig):
 def test_it_stays_off_after_a_reboot(rig):
     switch_on(rig.driver)
     rig.simulator.reboot()
-    until(lambda: said(rig.notices, "output is off") and rig.driver.status)
+    until(lambda: said(rig.notices, "has restarted") and rig.driver.status)
     assert rig.driver.status.output is m.Output.OFF and not live(rig)
 
 

@@ -19,11 +19,10 @@ from fieldkit.exchange.formats import Parsed
 from fieldkit.exchange.importer import Imported, Importer
 from fieldkit.exchange.siting import Pickets
 from fieldkit.exchange.tying import OnSite
-from fieldkit.files.sounding import Soundings
+from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.language import _
 from fieldkit.session.confirmation import CONFIRMED, UNCONFIRMED, unconfirmed
 from fieldkit.session.reading import Reading, Setup
-from fieldkit.session.records import Note
 
 
 @dataclass(frozen=True)
@@ -57,32 +56,29 @@ class Filing:
         new, gone = importer.changes(file, content) if isinstance(content, Soundings) else ([], [])
         if len({header_text(sounding) for sounding in new}) != 1:
             return Filed(importer.take(file, OnSite()))
-        places, survey = self._places(), self._site.survey
-        # An unplanned picket that the operator has chosen is known by its name alone.
-        chosen = (
-            {saving.task.picket: (math.inf, math.inf)} if saving.task and saving.task_chosen else {}
-        )
-        header = read_header(file, new, Pickets(chosen | places), survey.sensor.components)
+        places = self._places()
+        header = self._header(file, new, saving, places)
         replaced = [setup for setup in gone if _is_earlier_version(setup, header)]
         evidence = self._evidence(header, saving, places, replaced)
         assignment = assign(evidence)
         stay, timed_by = self._stay(assignment, header, saving, replaced)
-        details = {"header": header.text, **moving.timing_details(stay, timed_by)}
+        is_again = assignment.timing is Timing.FIRST
+        # Saving a file again does not answer the question about its earlier version.
+        question = unconfirmed(self._session.notes()).get(replaced[-1].uid) if is_again else None
+        if is_again and (question or not assignment.doubt):
+            details = moving.inherited_details(replaced[-1])
+        else:
+            details = moving.saving_details(saving.stay, gone)
+        details |= {"header": header.text, **moving.timing_details(stay, timed_by)}
         details |= {"day": header.day.isoformat()} if header.day else {}
-        still_open = self._open_question(replaced) if assignment.timing is Timing.FIRST else None
-        saved = moving.where_saved(replaced[-1]) if still_open else saving.stay
-        details |= moving.saving_details(saved) if saved else {}
-        details |= {"replaces": [setup.uid for setup in gone]} if gone else {}
         on_site = OnSite(
             assignment.picket, stay.position, stay.until_s, assignment.component, details
         )
         with self._session.together():
             done = importer.take(file, on_site)
-            if still_open:
-                for reading in done.readings:
-                    self._journal.note(
-                        still_open.text, UNCONFIRMED, reading.setup.uid, **still_open.data
-                    )
+            if question:
+                for uid in (reading.setup.uid for reading in done.readings):
+                    self._journal.note(question.text, UNCONFIRMED, uid, **question.data)
             elif assignment.doubt:
                 self._ask(done, evidence, assignment, header)
         return Filed(done, assignment.timing, _remark(assignment.timing, stay))
@@ -109,9 +105,12 @@ class Filing:
                 self._learn_date_error(day, saved)
             return moving.store_moved(self._journal, readings, to)
 
-    def _open_question(self, replaced: Sequence[Setup]) -> Note | None:
-        """Saving a file again does not answer the question about its earlier version."""
-        return unconfirmed(self._session.notes()).get(replaced[-1].uid)
+    def _header(
+        self, file: Parsed, new: Sequence[Sounding], saving: Saving, places: dict[str, Point]
+    ) -> Header:
+        if saving.task and saving.task_chosen:  # An unplanned picket is known by its name alone.
+            places = {saving.task.picket: (math.inf, math.inf), **places}
+        return read_header(file, new, Pickets(places), self._site.survey.sensor.components)
 
     def _places(self) -> dict[str, Point]:
         """The planned pickets, and the unplanned ones at which a reading was taken."""

@@ -1,5 +1,6 @@
 """Moving a watched reading: it is stored again, and the earlier copy is marked as discarded."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -21,9 +22,15 @@ def timing_details(stay: Stay, timed_by: str) -> dict[str, Any]:
     return {key: value for key, value in values if value and stay.until_s}
 
 
-def saving_details(stay: Stay) -> dict[str, Any]:
-    """Where and when a file was saved, kept in case the operator says it was measured there."""
-    return {"saved": asdict(stay)}
+def saving_details(stay: Stay | None, replaced: Sequence[Setup]) -> dict[str, Any]:
+    """What a later move needs: where and when a file was saved, and the readings it replaced."""
+    details = {"saved": stay and asdict(stay), "replaces": [setup.uid for setup in replaced]}
+    return {key: value for key, value in details.items() if value}
+
+
+def inherited_details(earlier: Setup) -> dict[str, Any]:
+    """The same for a new version of the same measurement, whose move must not restore the old."""
+    return {key: earlier.details[key] for key in ("saved", "replaces") if key in earlier.details}
 
 
 def where_saved(setup: Setup) -> Stay | None:
@@ -80,4 +87,9 @@ def _restore_replaced(journal: Journal, ledger: Ledger, moved: Setup) -> None:
     for setup in ledger.like(moved):
         if setup.uid in moved.details.get("replaces", ()) and kind_of(setup) == kind_of(moved):
             why = _("The file that had replaced it was moved")
-            journal.note(why, Status.KEPT, setup.uid)
+            kept = [
+                n
+                for n in journal.session.notes()
+                if (n.kind, n.reading) == (Status.KEPT, setup.uid)
+            ]
+            journal.note(why, Status.KEPT, setup.uid, **(kept[-1].data if kept else {}))

@@ -3,17 +3,19 @@
 from collections.abc import Iterable
 
 from fieldkit.session.reading import Status
-from fieldkit.session.records import Note, in_force
+from fieldkit.session.records import Note, in_force, statuses
 
 UNCONFIRMED, CONFIRMED = "unconfirmed", "confirmed"
 
 
 def unconfirmed(notes: Iterable[Note]) -> dict[int, Note]:
-    """The question about each reading that has no answer yet, by uid. Discarding answers it."""
+    """The unanswered question about each reading that is not discarded, by uid."""
+    notes = list(notes)
     found: dict[int, Note] = {}
     for note in in_force(notes):
         if note.reading is not None and note.kind == UNCONFIRMED:
             found[note.reading] = note
-        elif note.reading is not None and note.kind in (CONFIRMED, Status.DISCARDED):
+        elif note.reading is not None and note.kind == CONFIRMED:
             found.pop(note.reading, None)
-    return found
+    status = statuses(notes)
+    return {uid: note for uid, note in found.items() if status.get(uid) != Status.DISCARDED}

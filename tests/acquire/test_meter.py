@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from contextlib import ExitStack
+from statistics import median
 
 import pytest
 
@@ -52,7 +53,7 @@ def test_currents_are_stored_and_shown_and_only_reads_are_sent(connect):
     rig, server = connect(FLOATS)
     assert next_currents(rig) == AMPERES
     rig.until(lambda: rig.station.view().currents.deviations)
-    assert rig.station.view().currents.deviations[2] == pytest.approx(8 / 9.75 - 1)
+    assert rig.station.view().currents.deviations[2] == pytest.approx(8 / median(AMPERES) - 1)
     assert server.functions == {4}
 
 

@@ -117,7 +117,7 @@ def _pick_meter(shell: Shell, station: Station) -> None:
     try:
         check_meter(station.survey)
     except InputError as refusal:
-        shell.read(Answer(_("Connect the current meter"), str(refusal).splitlines()))
+        shell.read(Answer(_("Connect the current meter"), [str(refusal)]))
     else:
         _pick_port(shell, station, station.attach_meter)
 

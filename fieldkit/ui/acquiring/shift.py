@@ -65,8 +65,8 @@ class Shift(Desk):
 
     def first_page(self) -> Page:
         view = self.station.view()
-        only_transmitter = view.transmitter and not (view.receivers or view.watched)
-        return self.transmitter if only_transmitter else self.receiver
+        at_source = (view.transmitter or view.meter) and not (view.receivers or view.watched)
+        return self.transmitter if at_source else self.receiver
 
     def reopened(self) -> Desk:
         again = self._afresh()

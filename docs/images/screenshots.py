@@ -26,6 +26,7 @@ PICKETS_WALKED = 56
 
 
 async def shoot(screen: Terminal, name: str) -> None:
+    await asyncio.sleep(1)  # A new screen first shows the station's latest message.
     screen.shell.tell("")
     await asyncio.sleep(1)
     save(screen.lines(), screen.shell.size.width, FOLDER / f"{name}.png")

@@ -2,20 +2,30 @@
 
 import importlib
 import pkgutil
+from types import SimpleNamespace
 
 import pytest
 
 import fieldkit.ui
 from fieldkit.answer import Answer
+from fieldkit.ui.acquiring.current_forms import AmmeterForm
 from fieldkit.ui.dialogs import Busy, Choice, Dialog, Form, Menu, Reader, Typing
 from fieldkit.ui.pickers import FilePicker, Picker
 from fieldkit.ui.start import start_desk
 from tests.ui.terminal import terminal
 
+
+def ammeter_form(act):
+    ammeters = SimpleNamespace(rays=1, doubts=lambda *_values: [], enter=act)
+    journal = SimpleNamespace(now=lambda: (1.8e9, True))
+    return AmmeterForm(SimpleNamespace(ammeters=ammeters, journal=journal))
+
+
 # For each class: a dialog that calls `act` when it is accepted, and the keys that accept it.
 EXAMPLES = {
     Menu: (lambda act: Menu("Title", "", [Choice("Erase", act), Choice("No")]), ["1"]),
     Form: (lambda act: Form("Title", "", {"Current": "80"}, act), ["8", "0", "enter"]),
+    AmmeterForm: (ammeter_form, ["9", "enter"]),
     Picker: (lambda act: Picker("Title", "", {"COM3": ""}, act), ["down", "enter"]),
     FilePicker: (lambda act: FilePicker("Title", (), act, whole_folder="here"), ["down", "enter"]),
     Reader: (lambda act: Reader(Answer("Title", ["Text"])), None),
@@ -43,7 +53,7 @@ async def test_enter_alone_changes_nothing(kind):
             if keys is None:
                 continue
             screen.shell.open(make(lambda *values: calls.append(values)))
-            await screen.until("Title")
+            await screen.until("╔")
             await screen.press(*keys, "escape")
             await screen.until_no_dialog()
             assert len(calls) == expected

@@ -38,7 +38,7 @@ async def test_ammeter_values_are_questioned_shown_and_corrected(station):
         await screen.until("Ray 8, A")
         await screen.press("down", "down", *"4,8", "enter")
         await screen.until("ray 3 by +0.20 A to 5.00 A")
-        assert "Source: typed ammeter values" in screen.text
+        assert "Values from: typed ammeter values" in screen.text
         assert stored(station) == [[5, 5, 4.8, 5, 5, 5, 5, 5]]
         station.journal.now = lambda: (NOON_S + 4000, False)
         await screen.until("OUT OF DATE")
@@ -48,7 +48,7 @@ async def test_ammeter_values_are_questioned_shown_and_corrected(station):
 @pytest.mark.parametrize(
     ("source", "currents_a", "options", "words"),
     [
-        ("meter", [5] * 5 + [4], {}, "has 6 rays and the survey has 8"),
+        ("meter", [5] * 5 + [4], {}, "6 currents for the survey's 8"),
         ("meter", [5] * 23 + [4], {}, "worst of 24 rays"),
         ("meter", [0] * 8, {"running": False}, "may still be live"),
         ("total_log", [39.5], {}, "total 39.5 A"),
@@ -63,7 +63,7 @@ async def test_whatever_a_source_gives_is_shown(station, source, currents_a, opt
         await screen.until(words)
         assert not re.search(r"\b(nan|off|stopped)\b", screen.text, re.IGNORECASE)
         await screen.press("h")
-        await screen.until("Source: ")
+        await screen.until("Values from: ")
 
 
 async def test_an_imbalance_rings_on_another_screen(station):

@@ -142,7 +142,7 @@ def _origin(seen: CurrentsView, is_linked: bool) -> list[Span]:
         return []
     age = _("{age} old", age=units.seconds(seen.age_s)) if seen.age_s else _("just now")
     parts = [
-        _("Source: {source}", source=source_name(seen.source)),
+        _("Values from: {source}", source=source_name(seen.source)),
         _("its time is in the future") if seen.age_s < 0 else age,
     ]
     if record.running and np.isfinite(total_a := sum(record.currents_a)):
@@ -189,7 +189,7 @@ def _advice(seen: CurrentsView, survey_rays: int | None) -> list[Span]:
         return [(text, Ink.WARNING.bold)]
     if rays > 1 and survey_rays not in (None, rays):
         text = _(
-            "The source has {count} rays and the survey has {rays}, so the predictions ignore it.",
+            "There are {count} currents for the survey's {rays} rays, so the predictions ignore them.",
             count=rays,
             rays=survey_rays,
         )

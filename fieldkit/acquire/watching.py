@@ -38,7 +38,7 @@ class WatchPost(PicketPost):
     tend_every_s = POLL_S
 
     def __init__(self, folder: Path, site: Site) -> None:
-        self._watch = FolderWatch(folder)
+        self._watch = FolderWatch(folder, follow_log=site.logs.follow)
         super().__init__(0, site)
         self.questions: tuple[Question, ...] = open_questions(site.journal.session.notes())
         self._filing = Filing(site)

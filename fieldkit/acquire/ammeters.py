@@ -87,7 +87,7 @@ class Ammeters:
         source = CurrentSource.AMMETERS
         record = current_record(source, time_s, self.valid_s, currents_a, running=any(currents_a))
         # Records are numbered by their time, which a correction shares with the entry it corrects.
-        while not self._currents.add(record):
+        while not self._currents.add_if_new(record):
             record = replace(record, sequence=record.sequence + 1, start_s=record.start_s + 0.001)
         self._journal.mention("ammeters", operator=self._journal.operator, sequence=record.sequence)
         if instead:

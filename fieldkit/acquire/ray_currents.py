@@ -65,8 +65,12 @@ class RayCurrents:
         self._closing = True
         self._worker.close()
 
-    def add(self, record: TransmitterRecord) -> bool:
-        """Store a record, and use it for the screen and the predictions. False for a duplicate."""
+    def add(self, record: TransmitterRecord) -> None:
+        """Store a record, and use it for the screen and the predictions."""
+        self.add_if_new(record)
+
+    def add_if_new(self, record: TransmitterRecord) -> bool:
+        """The same, returning False if the session already has a record with that number."""
         is_new = self._journal.session.add_transmitter_record(record)
         if is_new:
             shown = self._remember(record)
@@ -79,16 +83,15 @@ class RayCurrents:
     ) -> None:
         """Use newly stored rows of the log file `name`.
 
-        A long run of earlier rows raises no alarms. It is summarised, unless it `is_reported`.
+        Of a long run of rows only the last can raise an alarm. The run is summarised instead,
+        unless the importer has reported on it.
         """
         is_backlog = is_reported or records[-1].start_s - records[0].start_s > _BACKLOG_S
-        earlier = []
-        for record in map(self._remember, records):
-            if self.is_fresh(record) or not is_backlog:
-                self._alarms.check(record)
-            elif not is_reported:
-                earlier.append(record)
-        self._alarms.summarise(earlier, name)
+        shown = [self._remember(record) for record in records]
+        if is_backlog and not is_reported:
+            self._alarms.summarise(shown, name)
+        for record in filter(self.is_fresh, shown[-1:]) if is_backlog else shown:
+            self._alarms.check(record)
 
     def reload(self, *sources: CurrentSource) -> None:
         """Read these sources' records from the session again, after some were withdrawn."""

@@ -11,9 +11,6 @@ from enum import StrEnum
 from devices.messages import Alarm, TransmitterRecord
 from fieldkit.language import _
 
-AMMETERS_VALID_S = 3600.0
-"""Typed ammeter values are stale after this long."""
-
 _UNKNOWN_PHASES = (math.nan,) * 3
 
 

@@ -9,6 +9,7 @@ from fieldkit.acquire.ammeters import parse_time
 from fieldkit.acquire.balance_alarms import utc_text
 from fieldkit.acquire.station import Ports
 from fieldkit.errors import InputError
+from fieldkit.exchange.log_files import is_log_file
 from fieldkit.session.currents import CurrentSource, current_record
 from tests.acquire.rig import Rig
 
@@ -183,3 +184,15 @@ def test_the_offset_can_be_given_at_the_start(tmp_path):
         assert seen(rig).latest.start_s == now_s
         with pytest.raises(InputError, match="-12 to 14"):
             Ports(utc_offset_h=180).check(rig.survey)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1251", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_long_unfinished_log_is_told_from_a_table_of_readings(tmp_path, encoding, line_end):
+    def recognised(text):
+        mark = "\ufeff" if encoding == "utf-16-be" else ""
+        (tmp_path / "file").write_bytes((mark + text).replace("\n", line_end).encode(encoding))
+        return is_log_file(tmp_path / "file")
+
+    assert recognised("Журнал токов\nВремя;Ток 1;Ток 2\n" + "31.07.2024 12:00;5,1;5\n" * 999 + "31")
+    assert not recognised("picket,time_s,voltage_v,current_a\nA,0.001,1e-4,80\n")

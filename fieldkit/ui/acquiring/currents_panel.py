@@ -50,6 +50,8 @@ class CurrentsPanel:
         """`settings` describes the linked transmitter's settings, and is empty without a link."""
         seen = self._station.view().currents
         origin = _origin(seen, bool(settings))
+        if seen.problem:
+            origin = joined([origin, [(seen.problem, Ink.WARNING.bold)]], "\n")
         self._origin.say(*origin)
         self._origin.display = bool(origin)
         if (state := (seen, settings, self._pane, self._page.has_class("-tall"))) == self._seen:
@@ -130,8 +132,6 @@ class CurrentsPanel:
 def _origin(seen: CurrentsView, is_linked: bool) -> list[Span]:
     """Where the values come from and how old they are."""
     record = seen.latest
-    if seen.problem:
-        return [(seen.problem, Ink.WARNING.bold)]
     if record is None or seen.source is None:
         text = _(
             "No ray currents are known. Press E to type in ammeter values, or press F9 to connect "
@@ -189,7 +189,8 @@ def _advice(seen: CurrentsView, survey_rays: int | None) -> list[Span]:
         return [(text, Ink.WARNING.bold)]
     if rays > 1 and survey_rays not in (None, rays):
         text = _(
-            "There are {count} currents for the survey's {rays} rays, so the predictions ignore them.",
+            "There are {count} currents for the survey's {rays} rays, so the predictions ignore "
+            "them.",
             count=rays,
             rays=survey_rays,
         )

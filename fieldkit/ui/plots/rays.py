@@ -57,7 +57,7 @@ def draw_history(
     """A line per column of `values`, against the time before the last record."""
     known = values[np.isfinite(values)]
     if len(times_s) < 2 or not known.size:
-        say(canvas, _("The history appears once current has flowed."))
+        say(canvas, _("The history appears once the currents have been recorded twice."))
         return
     low, high = min([known.min(), *least_span]), max([known.max(), *least_span])
     margin = 0.05 * (high - low)

@@ -59,7 +59,8 @@ def combined(log: CurrentLog | None, survey: Survey | None) -> CurrentLog | None
     joined = CurrentLog(
         edges_s[:-1][covered],
         np.diff(edges_s)[covered],
-        log.synced[state],
+        # Only a transmitter without GPS sync shifts the pulses; a meter's clock does not.
+        log.synced[state] | ~by_driver,
         log.running[state],
         log.targets_a[shares],
         log.currents_a[shares] * scales[:, None],

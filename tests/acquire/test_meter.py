@@ -11,6 +11,7 @@ import pytest
 from devices.text_meter import numbers_in
 from fieldkit.acquire.station import Ports, Station
 from fieldkit.errors import InputError
+from fieldkit.session.combining import combined
 from fieldkit.survey.load import parse_survey
 from tests.acquire.meters import ModbusServer, Printer, words
 from tests.acquire.rig import SURVEY, Rig
@@ -92,6 +93,13 @@ def test_the_laptops_clock_is_named_until_gps_time_comes(connect):
     log = stored(rig)
     assert log.start_s[log.synced] == pytest.approx(1.7e9, abs=120)
     assert rig.said().count("laptop's clock") == 1
+
+
+def test_the_laptops_clock_is_not_taken_for_a_transmitter_without_sync(connect):
+    rig, _server = connect(FLOATS)
+    next_currents(rig)
+    log = stored(rig)
+    assert not log.synced.any() and combined(log, rig.survey).synced.all()
 
 
 def test_a_wrong_scale_is_reported(connect):

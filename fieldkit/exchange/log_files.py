@@ -19,7 +19,7 @@ def is_log_file(path: Path) -> bool:
         with path.open("rb") as stream:
             head = stream.read(HEAD_BYTES)
         end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
-        end += head[end : end + 1] == b"\x00"  # the second byte of a line end in UTF-16
+        end += end % 2 * (head[end : end + 1] == b"\x00")  # finish a line end in UTF-16
         text = decode(head[:end], str(path)).text
     except (OSError, InputError):
         return False

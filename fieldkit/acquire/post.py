@@ -4,18 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import replace
-from importlib import import_module
+from functools import partial
 
+from fieldkit.acquire.judging import Judging, no_signal_in
 from fieldkit.acquire.site import Site
-from fieldkit.acquire.views import Foreseen, Level, Point, ReceiverView, Task
+from fieldkit.acquire.views import Foreseen, Level, Point, Prediction, ReceiverView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.language import _
 from fieldkit.qc.verdicts import Grade, Verdict
-from fieldkit.session.reading import Reading, Status
+from fieldkit.session.moved_pickets import PICKET_MOVED
+from fieldkit.session.reading import Reading, Setup, Status
+from fieldkit.units import metres
 
 LONGEST_NAME = 80
-_LOAD_EVERY_S = 2.0
 
 
 class PicketPost(ABC):
@@ -23,14 +25,27 @@ class PicketPost(ABC):
 
     def __init__(self, number: int, site: Site) -> None:
         self.number = number
-        self.task: Task | None = None
+        self._task: Task | None = None
         self.foreseen: Foreseen | None = None
         self._site = site
         self._worker = Worker(f"post {number}", site.journal, self._tend, self.tend_every_s)
-        self._judging = Worker(f"verdicts {number}", site.journal, self._load_rules, _LOAD_EVERY_S)
+        self._judging = Judging(
+            site, self._prediction_for, partial(self._worker.ask, self._take_verdict)
+        )
         self._judged: tuple[Reading, Verdict] | None = None
         self._previous: Reading | None = None
+        self._noise: Reading | None = None
         self._chosen = False
+
+    @property
+    def task(self) -> Task | None:
+        """It follows its picket when any receiver of this laptop moves that."""
+        task = self._task
+        return self._site.route.placed(task) if task else None
+
+    @task.setter
+    def task(self, task: Task | None) -> None:
+        self._task = task
 
     def open(self) -> None:
         self.task = self._site.route.advance(self.number, None)
@@ -38,8 +53,8 @@ class PicketPost(ABC):
         self._worker.open()
 
     def close(self) -> None:
-        self._judging.close()
         self._worker.close()
+        self._judging.close()
         self._site.route.release(self.number)
 
     @property
@@ -53,6 +68,24 @@ class PicketPost(ABC):
 
     def skip(self, step: int = 1) -> None:
         self._worker.ask(self._skip, step)
+
+    def move_picket_here(self, picket: str, why: str) -> None:
+        """Make the GPS position the picket's place from now on."""
+        self._worker.ask(self._move_picket_here, picket, why)
+
+    def standing_elsewhere(self, picket: str) -> Task | None:
+        """The other picket at which the GPS stands, if choosing this name may be a typing error.
+
+        Choosing a planned picket from one that is done only means that the crew walks on.
+        """
+        site, here = self._site, self._site.position
+        if here is None or here.at is None:
+            return None
+        named = site.route.task(" ".join(picket.split()))
+        other = site.route.picket_at(here.at, site.survey.sensor.near_m)
+        if other is None or other.picket == named.picket or named.ends:
+            return None
+        return None if named.at and other.key in site.route.view.done else other
 
     def note(self, text: str) -> None:
         """On the reading in hand, or else on the last one kept."""
@@ -83,31 +116,27 @@ class PicketPost(ABC):
         Call it before `_keep`, so that a repeat is compared with the earlier visit.
         """
         kept = self._site.route.view.readings.values()
-        self._judging.ask(
-            self._judge_reading, reading, [r for r in kept if r.setup.uid not in replaced]
-        )
+        self._judging.ask(reading, [other for other in kept if other.setup.uid not in replaced])
 
-    def _load_rules(self) -> None:
-        """Import the QC rules, which is slow, after the first screen and before they are needed."""
-        if not self._site.is_opening:
-            import_module("fieldkit.qc.fresh")
-
-    def _judge_reading(self, reading: Reading, earlier: list[Reading]) -> None:
-        from fieldkit.qc.fresh import judge_fresh
-
-        verdict = judge_fresh(reading, earlier, self._site.survey)
-        self._worker.ask(self._take_verdict, reading, verdict)
+    def _prediction_for(self, reading: Reading) -> Prediction | None:
+        foreseen = self.foreseen
+        return foreseen.prediction if foreseen and foreseen.reading == reading.setup.uid else None
 
     def _take_verdict(self, reading: Reading, verdict: Verdict) -> None:
         self._verdict_arrived(reading, verdict)
         self._judged = reading, verdict
 
     def _verdict_arrived(self, reading: Reading, verdict: Verdict) -> None:
-        """Runs on the post's own thread, so an override may change the task."""
-        if verdict.grade is Grade.REMEASURE:
-            name = f"{reading.setup.picket} {reading.setup.component}"
-            message = _("{picket} should be measured again.", picket=name)
-            self._site.journal.say(message, Level.ALARM)
+        """Runs on the post's own thread, so an override may change the task.
+
+        A reading is judged again when its prediction comes late or its picket is moved.
+        """
+        name, journal = f"{reading.setup.picket} {reading.setup.component}", self._site.journal
+        if reason := no_signal_in(verdict):
+            level = Level.ALARM if reason.grade is Grade.REMEASURE else Level.WARNING
+            journal.say(f"{name}. {reason.text}", level)
+        elif verdict.grade is Grade.REMEASURE:
+            journal.say(_("{picket} should be measured again.", picket=name), Level.ALARM)
 
     @abstractmethod
     def _tend(self) -> None: ...
@@ -124,6 +153,26 @@ class PicketPost(ABC):
             raise InputError(_("A picket's name has 1 to {most} characters.", most=LONGEST_NAME))
         route = self._site.route
         self.task, self._chosen = route.claim(self.number, route.task(name, component)), True
+
+    def _move_picket_here(self, picket: str, why: str) -> None:
+        site, task = self._site, self._site.route.task(picket)
+        here = site.gps.standing() if site.gps else None
+        if task.at is None or task.ends:
+            raise InputError(_("Only a planned picket can be moved."))
+        if here is None or here.at is None:
+            raise InputError(_("A picket cannot be moved without a GPS position."))
+        planned = site.route.planned.get(task.picket)
+        site.journal.note(why, PICKET_MOVED, picket=task.picket, planned=planned, at=here.at)
+        site.route.move({task.picket: here.at})
+        site.journal.say(
+            _(
+                "{picket} is moved by {distance}: {why}",
+                picket=task.picket,
+                distance=metres(round(math.dist(task.at, here.at))),
+                why=why,
+            )
+        )
+        self._judging.reconsider(task.picket)
 
     def _skip(self, step: int) -> None:
         self._require_idle()
@@ -161,4 +210,17 @@ class PicketPost(ABC):
         site.route.reconsider(site.journal.session, (setup.picket, setup.component))
         self._previous = None
         self._choose(setup.picket, setup.component)
-        site.journal.say(_("The reading at {picket} is discarded.", picket=setup.picket))
+        self._tell_discarded(setup)
+
+    def _tell_discarded(self, setup: Setup) -> None:
+        name = f"{setup.picket} {setup.component}"
+        self._site.journal.say(
+            _("The noise record at {picket} is discarded.", picket=name)
+            if setup.is_noise
+            else _("The reading at {picket} is discarded.", picket=name)
+        )
+
+    def _keep_noise(self, reading: Reading) -> None:
+        self._noise = reading
+        name = f"{reading.setup.picket} {reading.setup.component}"
+        self._site.journal.say(_("The noise record at {picket} is kept.", picket=name))

@@ -45,7 +45,7 @@ class Preparation:
                 )
             )
         if source and source.output is not Output.RUNNING and not noise:
-            raise InputError(_("The transmitter is off. Arm and start it, or record noise."))
+            raise InputError(_("This needs the transmitter. Arm and start it, or record noise."))
         found = {} if noise else self._objections(task, status)
         if found.keys() <= agreed and "self_test" not in agreed and self._test_due(status):
             found |= self.self_test()
@@ -109,6 +109,14 @@ class Preparation:
                     distance=metres(way.distance_m),
                     picket=task.picket,
                 )
+            elif task.at is None and here.at:
+                other = site.route.picket_at(here.at, site.survey.sensor.near_m)
+                if other is not None:
+                    found["far"] = _(
+                        "You are standing at {here}, and {picket} is not in the plan.",
+                        here=other.picket,
+                        picket=task.picket,
+                    )
         if task.key in site.route.view.done:
             found["repeat"] = _(
                 "{picket} is already recorded; this will be a control repeat.", picket=task.picket

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from devices.link import LinkState
 from devices.messages import Block, Identity, ReceiverStatus
 from devices.receiver import Receiver
+from fieldkit.acquire.judging import no_signal_in
 from fieldkit.acquire.links import link_view, teller
 from fieldkit.acquire.locating import guidance
 from fieldkit.acquire.measuring import NO_SYNC, Measurement
@@ -46,7 +47,7 @@ class ReceiverPost(PicketPost):
         )
         super().__init__(number, site)
         self.measurement: Measurement | None = None
-        self._noise: Reading | None = None
+        self._asked_about: Reading | None = None
         self._preparation = Preparation(site, self.link, number)
         self._question: _Question | None = None
         self._met = False
@@ -104,11 +105,13 @@ class ReceiverPost(PicketPost):
 
     def in_hand(self) -> tuple[Task | None, Reading | None]:
         measurement = self.measurement
-        return (measurement.task, measurement.reading) if measurement else (self.task, None)
+        if measurement is None:
+            return self.task, None
+        return self._site.route.placed(measurement.task), measurement.reading
 
     def view(self) -> ReceiverView:
         status, measurement, question = self.link.status, self.measurement, self._question
-        task, here = measurement.task if measurement else self.task, self._site.position
+        task, here = self.in_hand()[0], self._site.position
         phase = measurement.phase if measurement else self._preparation.phase
         view = ReceiverView(
             self.number,
@@ -124,11 +127,13 @@ class ReceiverPost(PicketPost):
         )
         if measurement is None:
             return self._with_foresight(view)
-        return self._with_foresight(
-            replace(view, reading=measurement.reading, progress=measurement.progress)
-        )
+        view = replace(view, reading=measurement.reading, progress=measurement.progress)
+        return self._with_foresight(self._with_verdict(view) if phase is Phase.STACKED else view)
 
     def _doing(self, measurement: Measurement | None, phase: Phase) -> str:
+        judged = self._judged if phase is Phase.STACKED else None
+        if measurement and judged and judged[0] is measurement.reading and no_signal_in(judged[1]):
+            return _("No signal: is the transmitter on?")
         if measurement and phase in (Phase.PAUSED, Phase.STACKED):
             return _(measurement.obstacle or measurement.ending or _DOING[Phase.STACKING])
         if measurement and measurement.setup.is_noise:
@@ -168,8 +173,15 @@ class ReceiverPost(PicketPost):
                 self._question = None
             if measurement.setup.is_noise and measurement.phase is Phase.STACKED:
                 self._close(measurement, Status.KEPT if measurement.blocks else Status.DISCARDED)
+            elif measurement.phase is Phase.STACKED:
+                self._judge_once(measurement.reading)
         elif is_up and status and status.running:
             self.link.stop()
+
+    def _judge_once(self, reading: Reading | None) -> None:
+        if reading is not None and reading is not self._asked_about:
+            self._asked_about = reading
+            self._ask_verdict(reading)
 
     def _meet(self, identity: Identity, status: ReceiverStatus) -> None:
         site, self._met = self._site, True
@@ -276,12 +288,15 @@ class ReceiverPost(PicketPost):
             measurement.save_position()
             site.journal.note("", status, setup.uid, blocks=blocks, list=site.route.listed)
         site.runs.close(setup, blocks)
-        if reading and status is Status.KEPT:
+        if status is Status.DISCARDED:
+            self._tell_discarded(setup)
+        elif reading:
             reading = replace(reading, status=status, position=measurement.position)
             if setup.is_noise:
-                self._noise = reading
+                self._keep_noise(reading)
             else:
-                self._keep(reading, measurement.task)
+                self._judge_once(measurement.reading)
+                self._keep(reading, site.route.placed(measurement.task))
                 kept = _(
                     "{picket} {component} is kept. Blocks: {count}.",
                     picket=setup.picket,

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from fieldkit.acquire.views import Point, RouteView, Task
+from fieldkit.session.moved_pickets import moved_places, moves_in
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import statuses
 from fieldkit.session.store import Session
+from fieldkit.survey.physical import planned_places
 from fieldkit.survey.schema import Survey
 
 Key = tuple[str, str]
@@ -41,6 +43,8 @@ class Route:
         self._components = tuple(dict.fromkeys(survey.sensor.components))
         self._index = {task.key: index for index, task in enumerate(self.view.tasks)}
         self._known = {task.key: task for task in (*planned_tasks(survey), *self.view.tasks)}
+        self.planned = planned_places(survey)
+        self.moved: Mapping[str, Point] = {}
         self._claims: dict[int, Task | None] = {}
         self._visits: Counter[Key] = Counter()
         self._turn = threading.RLock()
@@ -51,6 +55,7 @@ class Route:
         for setup in setups:
             if not setup.is_noise:
                 self._visits[_key(setup)] = max(self._visits[_key(setup)], setup.visit)
+        self.move(moved_places(moves_in(session.notes(), self.planned)))
         kept = _kept(session, setups)
         self.view = replace(self.view, done=self._done(session, kept))
         return list({_key(setup): setup for setup in kept}.values())
@@ -78,8 +83,27 @@ class Route:
         key = _key(reading.setup)
         with self._turn:
             self._visits[key] = max(self._visits[key], reading.setup.visit)
-            readings = {**self.view.readings, key: reading}
+            readings = {other: r for other, r in self.view.readings.items() if other != key}
+            readings[key] = reading  # last, so that the order is that of recording
             self.view = replace(self.view, done=self.view.done | {key}, readings=readings)
+
+    def move(self, places: Mapping[str, Point]) -> None:
+        """Give these pickets new places, for guidance, the map and the order of walking."""
+        with self._turn:
+            self.moved = {**self.moved, **places}
+            self._known = {key: self.placed(task) for key, task in self._known.items()}
+            self.view = replace(self.view, tasks=tuple(map(self.placed, self.view.tasks)))
+
+    def placed(self, task: Task) -> Task:
+        """The task at its picket's present place."""
+        at = None if task.ends else self.moved.get(task.picket)
+        return replace(task, at=at) if at else task
+
+    def picket_at(self, at: Point, within_m: float) -> Task | None:
+        """The task at the nearest picket within this distance, done or not."""
+        coils = (task for task in self._known.values() if not task.ends)
+        nearest = min(coils, key=lambda task: _distance(task, at), default=None)
+        return self.task(nearest.picket) if nearest and _distance(nearest, at) <= within_m else None
 
     def mark_spoilt(self, reasons: Mapping[Key, str]) -> None:
         with self._turn:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fieldkit.qc.matching import Tally
 from fieldkit.qc.stacked import Match
+from fieldkit.session.moved_pickets import Move, moved_places, moves_in
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import CurrentLog, Note
 from fieldkit.survey.frame import Frame
@@ -75,8 +76,13 @@ class Day:
         return self.survey.qc if self.survey else Thresholds()
 
     @cached_property
+    def moves(self) -> list[Move]:
+        return moves_in(self.notes, planned_places(self.survey))
+
+    @cached_property
     def planned(self) -> dict[str, Point]:
-        return planned_places(self.survey)
+        """Where each picket belongs: as planned, or where a crew last moved it."""
+        return planned_places(self.survey) | moved_places(self.moves)
 
 
 def label_of(reading: Reading) -> str:

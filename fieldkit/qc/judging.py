@@ -16,7 +16,7 @@ from fieldkit.qc.repeats import COPY_SHARE, Pair, against_repeat, copies_in, pai
 from fieldkit.qc.robust import quantile
 from fieldkit.qc.rules import ALONE, AMONG_OTHERS
 from fieldkit.qc.sheet import Sheet
-from fieldkit.qc.siting import offsets_of, position_limit, sites_of
+from fieldkit.qc.siting import move_of, offsets_of, position_limit, sites_of
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
 
 SHARED_FAULT = 0.4
@@ -72,7 +72,11 @@ class _Jury:
         self._cases, self._faulty, self._apart_m = list(cases), faulty, 2 * limit_m
         self._sites = sites_of(sheet, self._apart_m)
         self._copies = copies_in(sheet, noise)
-        self.pairs = [p for p in pairs_of(sheet, noise, limits) if p.rows not in self._copies]
+        self.pairs = [
+            pair
+            for pair in pairs_of(sheet, noise, limits)
+            if pair.rows not in self._copies and not self._moved_between(pair.rows)
+        ]
         sound = [pair for pair in self.pairs if not faulty[list(pair.rows)].any()]
         self._backers = Counter(row for pair in sound if not pair.disagree for row in pair.rows)
 
@@ -121,6 +125,11 @@ class _Jury:
 
     def _together(self, rows: tuple[int, int]) -> bool:
         return bool(self._sites[rows[0]] == self._sites[rows[1]])
+
+    def _moved_between(self, rows: tuple[int, int]) -> bool:
+        """Readings from before and after a picket was moved are not repeats of each other."""
+        first, second = (move_of(self._cases[row].day, self._cases[row].curve) for row in rows)
+        return first is not second
 
     def _at_fault(self, rows: tuple[int, int]) -> tuple[int, ...]:
         if faulty := tuple(row for row in rows if self._faulty[row]):

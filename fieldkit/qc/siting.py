@@ -1,16 +1,17 @@
 """Where a reading should have been taken: by the plan, or else by the order of the pickets."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldkit.qc.curves import Floats
-from fieldkit.qc.day import Day, Point
+from fieldkit.qc.curves import Curve, Floats
+from fieldkit.qc.day import Day
 from fieldkit.qc.kriging import Rows
 from fieldkit.qc.robust import median
 from fieldkit.qc.sheet import Sheet
+from fieldkit.session.moved_pickets import Move
 
 SPACING_SHARE = 0.3
 LEAST_LIMIT_M, MOST_LIMIT_M = 10.0, 40.0
@@ -33,14 +34,14 @@ def position_limit(day: Day, sheet: Sheet) -> float:
     if day.limits.position_m:
         return day.limits.position_m
     share = np.nan_to_num(SPACING_SHARE * sheet.spacing_m, nan=MOST_LIMIT_M)
-    offsets = _from_plan(sheet, day.planned)
+    offsets = _from_plan(day, sheet)
     habit = 4 * median(offsets) if np.isfinite(offsets).sum() >= 8 else 0.0
     return float(max(np.clip(share, LEAST_LIMIT_M, MOST_LIMIT_M), min(habit, 2 * share)))
 
 
 def offsets_of(day: Day, sheet: Sheet, limit_m: float) -> dict[int, Offset]:
     """Of the rows that are too far from where they belong."""
-    planned = _from_plan(sheet, day.planned)
+    planned = _from_plan(day, sheet)
     found = {
         int(row): Offset("plan", float(planned[row]), limit_m)
         for row in np.flatnonzero(planned > limit_m)
@@ -72,9 +73,28 @@ def sites_of(sheet: Sheet, apart_m: float) -> Rows:
     return sites
 
 
-def _from_plan(sheet: Sheet, planned: Mapping[str, Point]) -> Floats:
+def move_of(day: Day, curve: Curve) -> Move | None:
+    """The move of its picket that a reading followed; None if it is nearer the planned place."""
+    at = curve.reading.position.at
+    moves = [move for move in reversed(day.moves) if move.picket == curve.picket]
+    if at is None or not moves:
+        return None
+    nearest = min(moves, key=lambda move: math.dist(move.at, at))
+    if nearest.planned and math.dist(nearest.planned, at) < math.dist(nearest.at, at):
+        return None
+    return nearest
+
+
+def _from_plan(day: Day, sheet: Sheet) -> Floats:
+    """A moved picket has had several places, and a reading may have been taken at any of them."""
     nowhere = (np.nan, np.nan)
-    places = np.array([planned.get(curve.picket, nowhere) for curve in sheet.curves])
+    planned = day.planned | {move.picket: move.planned or move.at for move in day.moves}
+    places = np.array(
+        [
+            move.at if (move := move_of(day, curve)) else planned.get(curve.picket, nowhere)
+            for curve in sheet.curves
+        ]
+    )
     measured = np.array([curve.reading.position.at or nowhere for curve in sheet.curves])
     return np.hypot(*(measured - places).T)
 

@@ -1,7 +1,15 @@
 """The rules of control. Each takes a case and gives a reason or nothing."""
 
 from fieldkit.qc.case import Rule
-from fieldkit.qc.rules import comparison, currents, interference, placement, quality, recording
+from fieldkit.qc.rules import (
+    comparison,
+    currents,
+    interference,
+    moved,
+    placement,
+    quality,
+    recording,
+)
 
 ALONE: tuple[Rule, ...] = (
     recording.saturation,
@@ -11,6 +19,7 @@ ALONE: tuple[Rule, ...] = (
     currents.balance,
     currents.stated_current,
     recording.position,
+    moved.moved,
     recording.unfinished,
     placement.confirmation,
     quality.dead,

@@ -8,11 +8,16 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from devices.settings import COMPONENTS
+from fieldkit import units
 from fieldkit.acquire.station import Station
+from fieldkit.acquire.today import Entry
 from fieldkit.acquire.views import Phase, ReceiverView
+from fieldkit.errors import InputError
 from fieldkit.language import N_, _
-from fieldkit.session.reading import Reading
+from fieldkit.session.reading import Reading, Status
 from fieldkit.ui.acquiring import stack, status
+from fieldkit.ui.acquiring.tables import ReadingsTable, gates_table
+from fieldkit.ui.acquiring.watched import move_dialog
 from fieldkit.ui.dialogs import Choice, Form, Menu
 from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.look import Ink
@@ -43,7 +48,8 @@ class ReceiverPage(Page):
         ),
         N_(
             "With a watched folder, record in the receiver's own program: each file that it "
-            "saves appears here with its verdict, and is kept under the picket named at the top."
+            "saves appears here with its verdict, and is kept at once. M moves it to another "
+            "picket or component."
         ),
     )
 
@@ -100,11 +106,21 @@ class ReceiverPage(Page):
         self._decay.show(partial(stack.draw_stack, seen=seen, overlays=overlays), *subjects)
 
     def _overlays(self, seen: ReceiverView) -> tuple[Reading, ...]:
+        """Only readings of the component that is plotted."""
+        task, shown_uid = stack.shown_task(seen), seen.reading.setup.uid if seen.reading else None
         match OVERLAYS[self._overlay]:
-            case "previous" if seen.previous is not None:
-                return (seen.previous,)
-            case "neighbours" if seen.task is not None:
-                return tuple(self._station.neighbours(seen.task))
+            case "previous":
+                kept = (*self._station.view().route.readings.values(), seen.previous)
+                alike = [
+                    each
+                    for each in kept
+                    if each
+                    and each.setup.component == task.component
+                    and each.setup.uid != shown_uid
+                ]
+                return tuple(alike[-1:])
+            case "neighbours":
+                return tuple(self._station.neighbours(task))
         return ()
 
     def _receiver_tabs(self) -> list[Span]:
@@ -117,8 +133,9 @@ class ReceiverPage(Page):
 
     def keys(self) -> list[Key]:
         shown = self.shown()
+        today = key("j", self._list_readings, _("Today"), _("The table of today's readings."))
         if shown is None:
-            return []
+            return [today]
         post, seen = shown
         ready = seen.phase is Phase.READY
         if post is self._station.watched:
@@ -131,6 +148,9 @@ class ReceiverPage(Page):
             key("n", self._note, _("Note"), _("Write a note on this reading.")),
             key("p", self._pick, _("Picket") * ready, _("Choose the picket by its name.")),
             steps("left right", post.skip, _("Next") * ready, _("The previous or next picket.")),
+            today,
+            key("g", self._list_gates, "", _("The table of this reading's gates.")),
+            key("h", self._move_picket, "", _("Move this picket here, to the GPS position.")),
             key("c", self._pick_component, "", _("Choose the component: z, phi, r or a line.")),
             key(
                 "o",
@@ -154,7 +174,10 @@ class ReceiverPage(Page):
             ),
             key("e", post.stop, _("End now") * busy, _("End the stack now.")),
             key(
-                "r", post.repeat, _("Repeat") * stacked, _("Discard the reading and record again.")
+                "r",
+                partial(self._repeat, post, seen),
+                _("Repeat") * stacked,
+                _("Discard the reading and record again."),
             ),
             key(
                 "m",
@@ -204,13 +227,76 @@ class ReceiverPage(Page):
                 )
             )
 
+    def _repeat(self, post: "ReceiverPost", seen: ReceiverView) -> None:
+        if seen.reading is None:
+            post.repeat()
+            return
+        heading = _("Discard the reading at {picket}?", picket=stack.title(seen))
+        text = _("Its raw data stays in the file, marked as discarded.")
+        choices = [Choice(_("No")), Choice(_("Discard and record again"), post.repeat)]
+        self.shell.open(Menu(heading, text, choices))
+
+    def _list_readings(self) -> None:
+        self.shell.open(ReadingsTable(self._station, self._reading_keys))
+
+    def _reading_keys(self, entry: Entry) -> list[Key]:
+        """What can be done to a reading in the table."""
+        post, setup = self._station.watched, entry.setup
+        if post is None or setup.original is None or entry.status is Status.DISCARDED:
+            return []
+        read = partial(self._station.session.reading, setup)
+        ask = partial(move_dialog, self.shell, self._station)
+        move = partial(self.shell.aside, read, lambda reading: reading and ask(reading))
+        confirm = key("y", partial(post.confirm, setup.uid), _("Confirm"), "")
+        return [key("m", move, _("Move file"), ""), *[confirm] * entry.is_unconfirmed]
+
+    def _list_gates(self) -> None:
+        if (shown := self.shown()) and (reading := shown[1].reading or shown[1].previous):
+            self.shell.open(gates_table(reading, self._station.survey.qc.signal_to_noise))
+        else:
+            self.shell.tell(_("Nothing has been recorded yet."))
+
+    def _move_picket(self) -> None:
+        if (shown := self.shown()) is None:
+            return
+        post, task, distance_m = shown[0], shown[1].task, shown[1].guidance.distance_m
+        if task is None or task.at is None or task.ends:
+            raise InputError(_("Only a planned picket can be moved."))
+        if distance_m is None:
+            raise InputError(_("A picket cannot be moved without a GPS position."))
+
+        def move(why: str) -> None:
+            if not why:
+                raise InputError(_("Give the reason for moving the picket."))
+            post.move_picket_here(task.picket, why)
+
+        text = _(
+            "{picket} will be moved by {distance}, to where you stand. Guidance, the map and QC "
+            "will use the new place.",
+            picket=task.picket,
+            distance=units.metres(distance_m),
+        )
+        self.shell.open(Form(_("Move this picket here"), text, {_("Reason"): ""}, move))
+
+    def _choose(self, post: "ReceiverPost | WatchPost", picket: str) -> None:
+        """Ask first when the GPS stands at another picket."""
+        if (here := post.standing_elsewhere(picket)) is None:
+            post.choose(picket)
+            return
+        text = _("You are standing at {here}, not at {picket}.", here=here.picket, picket=picket)
+        choices = [
+            Choice(_("Choose {picket}", picket=name), partial(post.choose, name))
+            for name in (picket, here.picket)
+        ]
+        self.shell.open(Menu(_("Are you sure?"), text, [Choice(_("No")), *choices]))
+
     def _pick(self) -> None:
         if shown := self.shown():
             route = self._station.view().route
             left = {task.picket: task.why for task in route.remaining}
             done = {task.picket: _("done") for task in route.tasks if task.picket not in left}
             text = _("Pick one, or type any name, also one that is not in the plan.")
-            self.shell.open(Picker(_("Picket"), text, left | done, shown[0].choose))
+            self.shell.open(Picker(_("Picket"), text, left | done, partial(self._choose, shown[0])))
 
     def _pick_component(self) -> None:
         if (shown := self.shown()) and (task := shown[1].task):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fieldkit import units
-from fieldkit.acquire.views import Guidance, Phase, ReceiverView, StationView
+from fieldkit.acquire.views import Guidance, Phase, ReceiverView, StationView, Task
 from fieldkit.language import N_, _
 from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.qc.verdicts import Grade
@@ -62,7 +62,9 @@ def doing(seen: ReceiverView, view: StationView) -> list[Span]:
     if seen.phase is Phase.READY:
         spoilt = seen.task is not None and seen.task.key in view.route.spoilt
         return [(seen.status, Ink.WARNING.bold if spoilt else Ink.TEXT)]
-    ink = {Phase.STACKED: Ink.GOOD, Phase.PAUSED: Ink.WARNING}.get(seen.phase, Ink.ACCENT)
+    ink = Ink.WARNING if seen.phase is Phase.PAUSED else Ink.ACCENT
+    if seen.verdict:
+        ink = GRADE_INKS[Grade(seen.verdict)]
     return [*progress_bar(seen.progress, 10, ink), " ", (seen.status, ink.bold)]
 
 
@@ -103,9 +105,19 @@ def outlook(seen: ReceiverView) -> list[Span]:
     return joined(parts, " ")
 
 
+def shown_task(seen: ReceiverView) -> Task:
+    """What the plot is of. With a watched folder that is the last file, and not the next task."""
+    if (reading := seen.reading) is not None:
+        return Task(reading.setup.picket, reading.setup.component, reading.position.at)
+    return seen.task or Task("", seen.previous.setup.component if seen.previous else "")
+
+
 def draw_stack(canvas: Canvas, seen: ReceiverView, overlays: Sequence[Reading]) -> None:
     reading, prediction = seen.reading, seen.prediction
-    curves = [Curve(each.setup.picket, each.times_s, each.voltage_v) for each in overlays]
+    curves = [
+        Curve(f"{each.setup.picket} {each.setup.component}", each.times_s, each.voltage_v)
+        for each in overlays
+    ]
     if prediction is not None:
         parts = {**prediction.parts, "doubt": prediction.doubt_v}
         curves += modelled(prediction.times_s, parts)
@@ -115,9 +127,11 @@ def draw_stack(canvas: Canvas, seen: ReceiverView, overlays: Sequence[Reading]) 
     measured = noise = None
     if reading is not None:
         measured = Measured(reading.times_s, reading.voltage_v, reading.error_v, reading.masked)
-    if floor := reading or seen.noise:
+    record = seen.noise
+    if record is not None and record.setup.component != shown_task(seen).component:
+        record = None
+    if floor := reading or record:
         noise = Curve(_("noise"), floor.times_s, floor.error_v)
-    if reading is not None and seen.noise is not None:
-        record = Curve(_("noise record"), seen.noise.times_s, seen.noise.error_v, Ink.TEXT, "n")
-        curves.append(record)
+    if reading is not None and record is not None:
+        curves.append(Curve(_("noise record"), record.times_s, record.error_v, Ink.TEXT, "n"))
     draw_decay(canvas, measured, curves, noise)

@@ -50,7 +50,6 @@ class WatchPost(PicketPost):
         self._to_repeat: Key | None = None
         self._told: set[str] = set()
         self._earlier: Reading | None = None
-        self._noise: Reading | None = None
         self._problem = ""
         self._shown: tuple[Task | None, Reading | None] = None, None
 
@@ -177,7 +176,7 @@ class WatchPost(PicketPost):
     def _show(self, reading: Reading, replaced: tuple[int, ...], *, advance: bool) -> None:
         """Without `advance` the task stays, unless this very reading has fulfilled it."""
         if reading.setup.is_noise:
-            self._noise = reading
+            self._keep_noise(reading)
             return
         route, setup = self._site.route, reading.setup
         if self._previous and self._previous.setup.uid not in replaced:

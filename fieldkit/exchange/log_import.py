@@ -110,6 +110,10 @@ class LogImporter:
         known = len(log.times_s) - len(added)
         return ImportedLog(added, known, log.assumed, contents_of(log, running), warnings)
 
+    def has_taken(self, data: bytes) -> bool:
+        """Whether this file is a log in the session, perhaps grown since."""
+        return self._earlier(data)[1] is not None
+
     def _earlier(self, data: bytes) -> tuple[str, _Progress | None]:
         """The log that this file repeats or continues, named by the digest of its first part."""
         found = ((key, read) for key, read in self._read.items() if read.begins(data))
@@ -122,28 +126,25 @@ class LogImporter:
 
     def _withdraw(self, before: _Progress | None, data: bytes, log: Currents) -> bool:
         """Withdraw the records that this file gave under another clock, if there are any."""
-        spans = []
-        if before and before.clock != self._clock(before):
-            spans.append((before.boot_id, before.clock))
-        elif before is None:
-            spans += self._imported_whole(data)
-        for boot_id, clock in spans:
-            old = read_log_rows(decode(data, "", self._choices.encoding), "", *clock, growing=True)
-            if old is not None and old.times_s[0] != log.times_s[0]:
-                last_s = old.times_s[0] + log.times_s[-1] - log.times_s[0] + 1e-3
-                span = {"boot_id": boot_id, "first_s": old.times_s[0], "last_s": last_s}
-                self._session.add_event(Event(WITHDRAWN, span))
-                return True
-        return False
+        boot_id, clock = (before.boot_id, before.clock) if before else self._imported_whole(data)
+        if boot_id is None or clock == self._clock(before):
+            return False
+        old = read_log_rows(decode(data, "", self._choices.encoding), "", *clock, growing=True)
+        if old is None or old.times_s[0] == log.times_s[0]:
+            return False
+        first_s, last_s = old.times_s[[0, -1]].tolist()
+        span = {"boot_id": boot_id, "first_s": first_s, "last_s": last_s}
+        self._session.add_event(Event(WITHDRAWN, span))
+        return True
 
-    def _imported_whole(self, data: bytes) -> list[tuple[int, list[float | None]]]:
+    def _imported_whole(self, data: bytes) -> tuple[int | None, list[float | None]]:
         """Earlier releases wrote no `PART` events, only an import event for the whole file."""
         digest = digest_of(data)
-        return [
-            (BOOT_IDS[CurrentSource.LOG], [event.data["choices"].get("utc_offset_h"), None])
-            for event in self._session.events("import")
-            if event.data["digest"] == digest
-        ]
+        for event in self._session.events("import"):
+            if event.data["digest"] == digest:
+                offset_h = event.data["choices"].get("utc_offset_h")
+                return BOOT_IDS[CurrentSource.LOG], [offset_h, None]
+        return None, []
 
     def _store_part(
         self, key: str, data: bytes, name: str, now: _Progress, *, may_wait: bool

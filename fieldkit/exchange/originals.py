@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from fieldkit.errors import InputError
+from fieldkit.exchange.log_import import LogImporter
 from fieldkit.files.text import read_bytes, require_spare
 from fieldkit.language import _
 from fieldkit.session.store import Session, digest_of
@@ -19,16 +20,18 @@ def spare_originals(
     """
     for path in outputs:
         require_spare(path, survey.paths if survey else ())
-    present = {digest: path for path in outputs if (digest := _digest(path))}
+    present = {path: data for path in outputs if (data := _contents(path)) is not None}
     for file in sessions if present else ():
         with Session(file) as session:
-            for digest in filter(session.has_file, present):
-                message = _("this file was imported, and is never written over")
-                raise InputError(message, place=present[digest])
+            logs = LogImporter(session)
+            for path, data in present.items():
+                if session.has_file(digest_of(data)) or logs.has_taken(data):
+                    message = _("this file was imported, and is never written over")
+                    raise InputError(message, place=path)
 
 
-def _digest(path: Path) -> str | None:
+def _contents(path: Path) -> bytes | None:
     try:
-        return digest_of(read_bytes(path)) if path.is_file() else None
+        return read_bytes(path) if path.is_file() else None
     except InputError:
         return None  # Too large or locked, so it was not imported either.

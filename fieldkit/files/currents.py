@@ -23,6 +23,7 @@ from fieldkit.files.transmitter_status import (
 from fieldkit.language import _
 
 RAY_LIMIT = 64
+MOST_BAD_LINES = 10
 
 _RAY_CURRENT = "current #,ray # current,current ray #,i #,ray #,ch #,channel #,ток #,ток луча #,"
 _RAY_CURRENT += "луч #,канал #"
@@ -80,24 +81,45 @@ def read_log_rows(
     skipped_lines: int = 0,
     growing: bool = False,
 ) -> Currents | None:
-    """The records after `skipped_lines`. A `growing` file may have no complete one yet."""
+    """The records after `skipped_lines`.
+
+    A `growing` file may have no complete record yet. Nobody can correct it while it is written,
+    so a few bad lines in it are reported and left out.
+    """
     header = _header(decoded.text, name)
     lines = decoded.text.split("\n")
     skipped_lines = max(skipped_lines, header.line)
-    if growing and not any(line.strip() for line in lines[skipped_lines:]):
+    lines[:skipped_lines] = [""] * skipped_lines  # Messages still give the right line numbers.
+    if growing and not any(map(str.strip, lines)):
         return None
-    # Skipped lines are left empty, so that messages still give the right line numbers.
-    table = read_rows("\n" * skipped_lines + "\n".join(lines[skipped_lines:]), name, header)
-    assumed = list(decoded.assumed)
-    if unknown := header.unknown():
-        columns = ", ".join(map(shown, unknown[:20]))
-        assumed.append(_("These columns of the log were not used: {columns}.", columns=columns))
-    times_s = _times(table, utc_offset_h, assumed) - 3600 * (clock_error_h or 0.0)
-    if growing and "ray" in table and "i1" not in table:
-        table, times_s = _whole_records(table, times_s, cut_start=skipped_lines > header.line)
-        if not table.rows:
-            return None
-    return _log(table, times_s, assumed)
+    errors: list[InputError] = []
+    while True:
+        left_out = [_("A line of the log was left out. {cause}", cause=str(e)) for e in errors]
+        assumed = [*decoded.assumed, *left_out, *_unused_columns(header)]
+        try:
+            table = read_rows("\n".join(lines), name, header)
+            times_s = _times(table, utc_offset_h, assumed) - 3600 * (clock_error_h or 0.0)
+            if growing and "ray" in table and "i1" not in table:
+                table, times_s = _whole_records(table, times_s, skipped_lines > header.line)
+            return _log(table, times_s, assumed) if table.rows else None
+        except InputError as error:
+            errors.append(error)
+            bad = _line_of(error, name, lines) if growing else None
+            if bad is None or len(errors) > MOST_BAD_LINES:
+                raise errors[0] from None
+            lines[bad] = ""
+
+
+def _line_of(error: InputError, name: str, lines: list[str]) -> int | None:
+    """The index of the line that an error names."""
+    filled = (index for index, line in enumerate(lines) if line)
+    return next((index for index in filled if at_line(name, index + 1) == error.place), None)
+
+
+def _unused_columns(header: Header) -> list[str]:
+    columns = ", ".join(map(shown, header.unknown()[:20]))
+    message = _("These columns of the log were not used: {columns}.", columns=columns)
+    return [message] if columns else []
 
 
 def _header(text: str, name: str) -> Header:
@@ -134,7 +156,7 @@ def _log(table: Table, times_s: Floats, assumed: list[str]) -> Currents:
     return Currents(moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed))
 
 
-def _whole_records(table: Table, times_s: Floats, *, cut_start: bool) -> tuple[Table, Floats]:
+def _whole_records(table: Table, times_s: Floats, cut_start: bool) -> tuple[Table, Floats]:
     """Of a growing log with a row per ray, without the records whose rows are not all there."""
     kept = times_s != times_s[0] if cut_start else np.ones(len(times_s), dtype=bool)
     is_last = times_s == times_s[-1]

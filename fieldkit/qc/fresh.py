@@ -50,7 +50,8 @@ def judge_fresh(
     log, tallies = combined(log, survey), {}
     if blocks:
         stack, tallies[reading.setup.uid] = restacked(reading.setup, blocks, log)
-        reading = replace(stack, position=reading.position, status=Status.KEPT)
+        # It keeps its declared current, like the earlier live readings that it is compared with.
+        reading = replace(stack, setup=reading.setup, position=reading.position, status=Status.KEPT)
     setups = [other.setup for other in (*earlier, reading) if other.status != Status.DISCARDED]
     intervals = intervals_of(setups, stacking_time_s(survey))
     compared = (*(other for other in alike if other in nearest), reading)

@@ -1,5 +1,6 @@
 """When a reading that came already stacked was taken. Its file gives one time at most."""
 
+import re
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,8 +8,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 
+from fieldkit.files.numbers import parse_moment
 from fieldkit.language import _
-from fieldkit.session.reading import Setup
+from fieldkit.session.reading import Reading, Setup
 from fieldkit.survey.recording import Stacking
 from fieldkit.survey.schema import Survey
 
@@ -22,6 +24,7 @@ class Basis(StrEnum):
     SAVED = "saved"
     TRACK = "track"
     CLOCK = "clock"
+    DATE = "date"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Interval:
             Basis.SAVED: _("ending when the file was saved"),
             Basis.TRACK: _("the stay at the picket in the GPS track"),
             Basis.CLOCK: _("starting at the time in the file"),
+            Basis.DATE: _("the whole log of the file's date"),
         }[self.basis]
         return f"{start:%H:%M:%S}–{end:%H:%M:%S} UTC, {basis}"
 
@@ -58,6 +62,16 @@ def intervals_of(setups: Iterable[Setup], stacking_s: float) -> dict[int, Interv
     for setup, time_s in sorted(timed, key=lambda pair: pair[1]):
         times_of[setup.receiver].append(time_s)
     return {s.uid: _interval(s, time_s, times_of[s.receiver], stacking_s) for s, time_s in timed}
+
+
+def date_start_s(reading: Reading) -> float | None:
+    """When the date in a Tsikl file begins, by the sun at its position or else in UTC."""
+    details = reading.setup.details
+    dates = re.findall(r"\b\d\d?\.\d\d?\.\d{2,4}\b", str(details.get("comment", "")))
+    date = parse_moment(dates[-1]) if dates and details.get("format") == "tsikl" else None
+    if date is None:
+        return None
+    return date.replace(tzinfo=UTC).timestamp() - 240 * (reading.position.longitude_deg or 0.0)
 
 
 def _interval(setup: Setup, time_s: float, times_s: list[float], stacking_s: float) -> Interval:

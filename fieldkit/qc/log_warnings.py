@@ -38,7 +38,7 @@ def log_warnings(
     for source in CurrentSource:
         if len(times_s) and (log.source == source).any():
             yield from _clock_warning(log, source, times_s)
-    untimed = [r for r in fed if r.setup.uid not in intervals]
+    untimed = [r for r in fed if r.setup.uid not in intervals and r.setup.uid not in matches]
     if unzoned := sum("clock" in r.setup.details for r in untimed):
         yield _(
             "Readings not matched to the current log because their clock names no time zone: "
@@ -48,7 +48,8 @@ def log_warnings(
     if len(untimed) > unzoned:
         yield _(
             "Readings not matched to the current log because they have no time of day: {count}. "
-            "A Tsikl file gets its time only in a watched folder, with GPS.",
+            "A Tsikl file is timed only in a watched folder, with GPS; its date is enough only if "
+            "the log has steady currents for that day.",
             count=len(untimed) - unzoned,
         )
     if kept := sum(m.total_a is not None and not m.rescaled for m in matches.values()):

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldkit.files.sounding import Array
-from fieldkit.qc.intervals import Interval
+from fieldkit.qc.intervals import Basis, Interval, date_start_s
 from fieldkit.qc.log_means import Floats, LogMeans
 from fieldkit.qc.matching import COVERED_SHARE
 from fieldkit.session.currents import CurrentSource
 from fieldkit.session.reading import Reading, Setup
 from fieldkit.session.records import CurrentLog
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.thresholds import Thresholds
 
+DAY_S = 86_400.0
 STATED_CURRENT_SHARE = 0.2
 """A file's current that is farther than this from the log's is reported."""
 
@@ -62,14 +64,41 @@ def matched(
         setup = reading.setup
         interval = None if reading.blocks else intervals.get(setup.uid)
         if log is not None and interval and uses_logged_source(setup, survey):
-            match = matches[setup.uid] = _match(setup, interval, log)
-            if match.rescaled:
-                setup = replace(setup, current_a=match.total_a)
+            matches[setup.uid] = _match(setup, interval, log)
+        elif log is not None and (day := _steady_day(reading, log, survey)):
+            # The reading was taken at some time when the output was on, so pauses do not count.
+            match = _match(setup, day, log, least_share=0.0)
+            matches[setup.uid] = replace(match, logged_share=1.0, idle_share=0.0)
+        if setup.uid in matches and matches[setup.uid].rescaled:
+            setup = replace(setup, current_a=matches[setup.uid].total_a)
         found.append(replace(reading, setup=setup))
     return found, matches
 
 
-def _match(setup: Setup, interval: Interval, log: CurrentLog) -> Match:
+def _steady_day(reading: Reading, log: CurrentLog, survey: Survey | None) -> Interval | None:
+    """For a reading with only a date: that day's log, if the time of day makes no difference."""
+    setup = reading.setup
+    is_loop = survey is not None and Array.stored_in(setup.details) is not None
+    if setup.time_s is not None or is_loop or (start_s := date_start_s(reading)) is None:
+        return None
+    rows = np.arange(*np.searchsorted(log.start_s, [start_s, start_s + DAY_S]))
+    rows = rows[log.running[rows]]
+    if log.alarmed[rows].any() or log.unstable[rows].any():
+        return None
+    if not len(rows := rows[log.rays[rows] > 0]):
+        return None
+    # The extreme records are left out, since they are those of switching on and off.
+    low_a, high_a = np.percentile(log.currents_a[rows], [1, 99], axis=0)
+    if (high_a - low_a > (survey.qc if survey else Thresholds()).ray_imbalance * high_a).any():
+        return None
+    end_s = log.start_s[rows[-1]] + log.duration_s[rows[-1]]
+    return Interval(float(log.start_s[rows[0]]), float(end_s), Basis.DATE)
+
+
+def _match(
+    setup: Setup, interval: Interval, log: CurrentLog, least_share: float = COVERED_SHARE
+) -> Match:
+    """The total current is taken only if it is known for `least_share` of the time."""
     means = LogMeans(log, np.array([interval.start_s]), np.array([interval.duration_s]))
     covered_s = float(means.covered_s[0])
     match = Match(
@@ -83,7 +112,7 @@ def _match(setup: Setup, interval: Interval, log: CurrentLog) -> Match:
     if means.rays_known_s[0]:
         match = replace(match, currents_a=means.currents_a[0], targets_a=means.targets_a[0])
     known_s = means.total_known_s[0]
-    if not known_s or known_s < COVERED_SHARE * (interval.duration_s - means.idle_s[0]):
+    if not known_s or known_s < least_share * (interval.duration_s - means.idle_s[0]):
         return match
     match = replace(match, total_a=float(means.total_a[0]), source=_main_source(log, interval))
     keeps_own = match.stated_difference > STATED_CURRENT_SHARE and _may_be_scaled(setup)

@@ -112,6 +112,8 @@ def _matching_sentence(matches: Sequence[Match], stacking_s: float) -> str:
                 time=time,
             )
         )
+    if Basis.DATE in bases:
+        found.append(_("The interval assumed for a file with only a date is that day's whole log."))
     if Basis.TRACK in bases:
         found.append(_("The interval assumed for a file saved later is the stay at its picket."))
     return " ".join(found)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fieldkit.language import _
 from fieldkit.qc.case import Case
+from fieldkit.qc.intervals import Basis
 from fieldkit.qc.rules.recording import by_lost_blocks
 from fieldkit.qc.stacked import STATED_CURRENT_SHARE, Match
 from fieldkit.qc.verdicts import Grade, Reason
@@ -87,8 +88,11 @@ def balance(case: Case) -> Reason | None:
         share=offs[worst],
         limit=limit,
     )
-    text = _with_interval(text, case.day.matches.get(case.curve.uid))
-    grade = Grade.REMEASURE if abs(offs[worst]) > 2 * limit else Grade.REVIEW
+    match = case.day.matches.get(case.curve.uid)
+    text = _with_interval(text, match)
+    # A reading with only a date may have been taken before or after the log.
+    is_timed = match is None or match.interval.basis != Basis.DATE
+    grade = Grade.REMEASURE if is_timed and abs(offs[worst]) > 2 * limit else Grade.REVIEW
     return Reason("balance", grade, text, float(abs(offs[worst])), limit)
 
 

@@ -38,6 +38,11 @@ def log_warnings(
     for source in CurrentSource:
         if len(times_s) and (log.source == source).any():
             yield from _clock_warning(log, source, times_s)
+    if (~log.synced & (log.source != CurrentSource.DRIVER)).any():
+        yield _(
+            "Some ray currents were timed by the laptop's clock, without GPS. If that clock was "
+            "wrong, they are matched to the wrong readings."
+        )
     untimed = [r for r in fed if r.setup.uid not in intervals and r.setup.uid not in matches]
     if unzoned := sum("clock" in r.setup.details for r in untimed):
         yield _(

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -121,6 +122,13 @@ def test_a_flag_alone_leaves_out_blocks_and_keeps_the_declared_current(tmp_path)
     result = control(merge([tmp_path]))
     assert (result.day.readings[0].blocks, result.day.readings[0].setup.current_a) == (7, 80)
     assert "no current" in said(result)["transmitter"].text
+
+
+def test_a_meter_without_gps_is_reported_and_costs_no_blocks(tmp_path):
+    meter = [replace(one, synced=False) for one in steady(Source.METER, EVEN)]
+    day = merge([write_readings(write_log(tmp_path / "day.fks", meter), {"uid": 1})])
+    assert (day.readings[0].blocks, day.readings[0].setup.current_a) == (10, pytest.approx(72))
+    assert "laptop's clock" in day.warnings[0]
 
 
 def test_a_reading_with_the_output_off_is_to_be_remeasured(judged):

@@ -16,6 +16,7 @@ from fieldkit.qc.source_words import source_data, source_sentences
 from fieldkit.qc.stacked import Match
 from fieldkit.qc.tomorrow import KINDS, Stop, length_m, tomorrow
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
+from fieldkit.session.moved_pickets import PICKET_MOVED
 from fieldkit.session.records import Note, in_force
 from fieldkit.units import MISSING, metres, seconds
 
@@ -42,6 +43,8 @@ def summarise(control: Control) -> Answer:
         "notes": [_note_data(control.day, note) for note in spoken_notes(control.day)],
         "tomorrow": [_stop_data(stop) for stop in stops],
     }
+    for picket, why in {move.picket: move.note.text for move in day.moves}.items():
+        found.append(_("{picket} was moved in the field: “{why}”.", picket=picket, why=why))
     if control.relief_in_3d:
         data["solver"] = "3d"
     return Answer(title_of(control.day), body, data, control.warnings)
@@ -148,7 +151,7 @@ def findings_table(control: Control) -> Table:
 
 def spoken_notes(day: Day) -> list[Note]:
     """What the crews wrote and what was decided, oldest first."""
-    decided = {note.uid for note in decisions.decided(day)}
+    decided = {note.uid for note in decisions.decided(day)} | {m.note.uid for m in day.moves}
     return [n for n in in_force(day.notes) if n.uid in decided or (n.kind == "note" and n.text)]
 
 
@@ -211,7 +214,11 @@ def _reading_data(control: Control, curve: Curve) -> dict[str, Any]:
 
 
 def _note_data(day: Day, note: Note) -> dict[str, Any]:
-    if note.kind != "note":
+    if note.kind == PICKET_MOVED:
+        text = _(
+            "{picket} was moved in the field: “{why}”.", picket=note.data["picket"], why=note.text
+        )
+    elif note.kind != "note":
         text = f"{decisions.describe(note, day)}. {note.text}".strip()
     else:
         text = f"{label}: {note.text}" if (label := day.label_of(note.reading)) else note.text

@@ -85,9 +85,7 @@ class Judging:
         blocks = session.blocks(reading.setup) if reading.blocks else None
         log = session.current_log((time_s - _LOG_SPAN_S, time_s + _LOG_SPAN_S)) if time_s else None
         verdict = judge_fresh(reading, earlier, self._survey_as_walked(), log, blocks)
-        self._give(
-            self._with_signal_check(_Judged(reading, earlier, verdict, reading.setup.current_a))
-        )
+        self._give(self._with_signal_check(_Judged(reading, earlier, verdict, verdict.current_a)))
 
     def _give(self, judged: _Judged) -> None:
         self._latest = judged

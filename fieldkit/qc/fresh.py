@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from fieldkit.qc.control import control
 from fieldkit.qc.curves import kind_of
@@ -20,13 +20,20 @@ from fieldkit.survey.schema import Survey
 MOST_EARLIER = 60
 
 
+@dataclass(frozen=True)
+class FreshVerdict(Verdict):
+    """`current_a` is the current that the reading was judged at: as logged, or else as declared."""
+
+    current_a: float | None = None
+
+
 def judge_fresh(
     reading: Reading,
     earlier: Sequence[Reading],
     survey: Survey | None,
     log: CurrentLog | None = None,
     blocks: Blocks | None = None,
-) -> Verdict:
+) -> FreshVerdict:
     """By the night's rules, among the nearest earlier readings, without any modelling.
 
     `log` is the session's current log. A live reading is matched to it through its `blocks`.
@@ -60,7 +67,8 @@ def judge_fresh(
     judged = control(day, modelled=Modelled())
     verdict = judged.verdict(judged.curves[-1])
     # In the field the log may lag behind the reading, so a gap in it is only a remark.
-    return Verdict.of(
+    found = Verdict.of(
         replace(reason, grade=Grade.ACCEPT) if reason.rule == "transmitter" else reason
         for reason in (*verdict.reasons, *verdict.remarks)
     )
+    return FreshVerdict(found.reasons, found.remarks, current_a=readings[-1].setup.current_a)

@@ -1,11 +1,14 @@
 """Verdicts, moved pickets and the list of readings, for a live receiver and a watched folder."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from fieldkit.acquire.today import entries_of
-from fieldkit.files.sounding import Sounding
+from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.files.tsikl import write_tsikl
+from fieldkit.files.usf.write import write_usf
 from fieldkit.qc import summary
 from fieldkit.qc.control import control
 from fieldkit.qc.merge import merge
@@ -174,3 +177,21 @@ def test_recording_an_unplanned_name_on_a_planned_picket_asks_first(tmp_path):
         post = Live(rig).post
         post.choose("AA")
         assert "standing at A, and AA is not in the plan" in rig.do(post, "start").question
+
+
+def test_a_watched_noise_record_is_logged(tmp_path):
+    (folder := tmp_path / "saved").mkdir()
+    volts = 1e-7 * np.cos(np.arange(len(TIMES_S)))
+    record = Sounding("A", TIMES_S, volts, np.nan * volts, TIMES_S > 0, current_a=80, area_m2=1e4)
+    with Rig(tmp_path) as rig:
+        rig.station.watch(folder)
+        (folder / "noise.usf").write_bytes(write_usf(Soundings((replace(record, noise=True),))))
+        rig.hear("The noise record at A z is kept.")
+
+
+def test_the_list_gives_the_current_that_flowed(tmp_path):
+    with Rig(tmp_path) as rig:
+        rig.running_transmitter()
+        Live(rig).measure()
+        (entry,) = entries_of(rig.station.session)
+        assert entry.setup.current_a == 80 != entry.current_a == pytest.approx(80, rel=0.02)

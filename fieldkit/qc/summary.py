@@ -43,8 +43,6 @@ def summarise(control: Control) -> Answer:
         "notes": [_note_data(control.day, note) for note in spoken_notes(control.day)],
         "tomorrow": [_stop_data(stop) for stop in stops],
     }
-    for picket, why in {move.picket: move.note.text for move in day.moves}.items():
-        found.append(_("{picket} was moved in the field: “{why}”.", picket=picket, why=why))
     if control.relief_in_3d:
         data["solver"] = "3d"
     return Answer(title_of(control.day), body, data, control.warnings)
@@ -68,6 +66,8 @@ def headline(control: Control) -> list[str]:
     ]
     if day.simulated:
         found.append(_("These readings are simulated."))
+    for picket, why in {move.picket: move.note.text for move in day.moves}.items():
+        found.append(_("{picket} was moved in the field: “{why}”.", picket=picket, why=why))
     if day.discarded:
         found.append(_("Discarded in the field and left out: {count}.", count=day.discarded))
     remarks = [remark for curve in control.curves for remark in control.verdict(curve).remarks]

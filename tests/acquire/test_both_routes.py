@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from devices.messages import TransmitterRecord
 from fieldkit.acquire.today import entries_of
-from fieldkit.files.sounding import Sounding, Soundings
+from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf.write import write_usf
 from fieldkit.qc import summary
@@ -185,13 +186,18 @@ def test_a_watched_noise_record_is_logged(tmp_path):
     record = Sounding("A", TIMES_S, volts, np.nan * volts, TIMES_S > 0, current_a=80, area_m2=1e4)
     with Rig(tmp_path) as rig:
         rig.station.watch(folder)
-        (folder / "noise.usf").write_bytes(write_usf(Soundings((replace(record, noise=True),))))
+        (folder / "noise.usf").write_bytes(write_usf([replace(record, noise=True)]))
         rig.hear("The noise record at A z is kept.")
 
 
-def test_the_list_gives_the_current_that_flowed(tmp_path):
+def test_the_verdict_and_the_list_use_the_currents_that_flowed(tmp_path, route):
+    targets_a, currents_a = (10.0,) * 8, (10.0, 10.0, 8.0, *(10.0,) * 5)
+    rays = targets_a, currents_a, (200.0,) * 8
     with Rig(tmp_path) as rig:
-        rig.running_transmitter()
-        Live(rig).measure()
+        rig.gps((1000, 100))
+        start_s = rig.clock.now() - 3600
+        record = TransmitterRecord(1, 0, start_s, 36000, True, True, *rays, (), (), (), 5e6, (), ())
+        rig.station.session.add_transmitter_record(record)
+        assert "ray 3 was off by -20.0%" in " ".join(route(rig).measure().reasons)
         (entry,) = entries_of(rig.station.session)
-        assert entry.setup.current_a == 80 != entry.current_a == pytest.approx(80, rel=0.02)
+        assert (entry.grade, entry.current_a) == ("remeasure", pytest.approx(78))

@@ -72,6 +72,8 @@ async def test_a_note_is_typed_and_its_letters_are_no_commands(field):
 async def test_a_name_that_looks_like_markup_stays_text(field):
     async with terminal(connected(field)) as screen:
         await screen.press("p", *"[/", "down", "enter")
+        await screen.until("You are standing at A1, not at [/b]3.")
+        await screen.press("2")
         await screen.until(lambda: "[/b]3" in screen.text.splitlines()[1])
         await screen.press("f5", "right", "up", "right")
         await screen.until("─ [/b]3 ─")

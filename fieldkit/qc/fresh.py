@@ -22,7 +22,7 @@ MOST_EARLIER = 60
 
 @dataclass(frozen=True)
 class FreshVerdict(Verdict):
-    """`current_a` is the current that the reading was judged at: as logged, or else as declared."""
+    """`current_a` is the reading's total current: as logged, or else as declared."""
 
     current_a: float | None = None
 
@@ -71,4 +71,5 @@ def judge_fresh(
         replace(reason, grade=Grade.ACCEPT) if reason.rule == "transmitter" else reason
         for reason in (*verdict.reasons, *verdict.remarks)
     )
-    return FreshVerdict(found.reasons, found.remarks, current_a=readings[-1].setup.current_a)
+    current_a = (stack if blocks else readings[-1]).setup.current_a
+    return FreshVerdict(found.reasons, found.remarks, current_a=current_a)

@@ -8,16 +8,21 @@ import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, SupportsInt, runtime_checkable
 
 CATALOGUES = Path(__file__).parent / "locale"
+
+_PLURAL_FORMS = {
+    "ru": "nplurals=3; plural=n%10==1 && n%100!=11 ? 0 : "
+    "n%10>=2 && n%10<=4 && (n%100<10 || n%100>=20) ? 1 : 2;"
+}
 
 _chosen = "en"
 
 
 @runtime_checkable
 class Phrase(Protocol):
-    """A message not yet put into words, as `planning` and `devices` hand them over."""
+    """An untranslated template and its values, as `planning` and `devices` return messages."""
 
     @property
     def template(self) -> str: ...
@@ -29,8 +34,16 @@ class Phrase(Protocol):
 def _(template: str, /, **values: Any) -> str:
     """Translate a message and fill in its named fields."""
     text = _catalogue(_chosen).gettext(template) if template else ""
-    if not values:
-        return text
+    return _fill_in(text, values) if values else text
+
+
+def ngettext(singular: str, plural: str, count: SupportsInt, /, **values: Any) -> str:
+    """Translate a message whose wording depends on a number, which fills the field `{count}`."""
+    text = _catalogue(_chosen).ngettext(singular, plural, int(count))
+    return _fill_in(text, {"count": int(count), **values})
+
+
+def _fill_in(text: str, values: Mapping[str, Any]) -> str:
     return text.format(
         **{
             key: tell(value) if isinstance(value, Phrase) else value
@@ -52,7 +65,7 @@ def tell(message: object) -> str:
 
 
 def choose_language(language: str | None = None) -> None:
-    """Speak `language`, or the system's own when it is None."""
+    """Use `language`, or the system's own when it is None."""
     global _chosen
     _chosen = language or _system_language()
 
@@ -78,7 +91,10 @@ def _catalogue(language: str) -> gettext.NullTranslations:
     import polib
 
     merged = polib.POFile()
-    merged.metadata = {"Content-Type": "text/plain; charset=utf-8"}
+    merged.metadata = {
+        "Content-Type": "text/plain; charset=utf-8",
+        "Plural-Forms": _PLURAL_FORMS[language],
+    }
     for source in sources:
         merged.extend(polib.pofile(str(source), encoding="utf-8"))
     return gettext.GNUTranslations(io.BytesIO(merged.to_binary()))

@@ -9,7 +9,7 @@ import polib
 
 PROJECT = Path(__file__).parents[2]
 PACKAGES = [PROJECT / name for name in ("planning", "devices", "fieldkit")]
-MARKERS = {"_", "N_", "ModelError", "Caveat", "DeviceError", "Notice"}
+MARKERS = {"_", "N_", "ngettext", "ModelError", "Caveat", "DeviceError", "Notice"}
 
 
 def marked_calls(paths):
@@ -44,16 +44,31 @@ def messages(paths):
     return list(dict.fromkeys(found))
 
 
+def plurals(paths):
+    """The English plural of each message that has one, by its singular."""
+    calls = [call for _, call in marked_calls(paths) if call.func.id == "ngettext"]
+    return {call.args[0].value: call.args[1].value for call in calls}
+
+
+def translations(entry):
+    return list(entry.msgstr_plural.values()) or [entry.msgstr]
+
+
 def entries():
     folder = PROJECT / "fieldkit" / "locale" / "ru"
     return [e for file in sorted(folder.glob("*.po")) for e in polib.pofile(str(file))]
 
 
 def untranslated(paths):
-    done = {entry.msgid for entry in entries() if entry.msgstr}
-    return [message for message in messages(paths) if message not in done]
+    done = {(e.msgid, e.msgid_plural) for e in entries() if all(translations(e))}
+    plural = plurals(paths)
+    return [text for text in messages(paths) if (text, plural.get(text, "")) not in done]
 
 
 if __name__ == "__main__":
-    for message in untranslated([Path(path) for path in sys.argv[1:]] or PACKAGES):
-        print(polib.POEntry(msgid=message).__unicode__(wrapwidth=0))
+    chosen = [Path(path) for path in sys.argv[1:]] or PACKAGES
+    for message in untranslated(chosen):
+        entry = polib.POEntry(msgid=message)
+        if plural := plurals(chosen).get(message):
+            entry.msgid_plural, entry.msgstr_plural = plural, dict.fromkeys(range(3), "")
+        print(entry.__unicode__(wrapwidth=0))

@@ -7,12 +7,26 @@ import pytest
 
 from devices.errors import DeviceError, Notice
 from fieldkit import units
-from fieldkit.language import choose_language, chosen_language, tell
-from tests.language.missing import PACKAGES, entries, marked_calls, messages, untranslated
+from fieldkit.language import choose_language, chosen_language, ngettext, tell
+from tests.language.missing import (
+    PACKAGES,
+    entries,
+    marked_calls,
+    messages,
+    translations,
+    untranslated,
+)
 
 
 def fields(text):
     return {(name, spec) for _, name, spec, _ in Formatter().parse(text) if name is not None}
+
+
+def needed_fields(call):
+    is_plural = call.func.id == "ngettext"
+    text = "".join(argument.value for argument in call.args[: 1 + is_plural])
+    names = {re.split(r"\W", name)[0] for name, _ in fields(text)}
+    return names - {"count"} if is_plural else names
 
 
 def test_every_message_has_its_russian():
@@ -35,13 +49,40 @@ def test_every_message_is_given_its_fields():
         if isinstance(call.args[0], ast.Constant)
         and ast.unparse(call.func) != "N_"
         and None not in (given := {keyword.arg for keyword in call.keywords})
-        and not {re.split(r"\W", name)[0] for name, _ in fields(call.args[0].value)} <= given
+        and not needed_fields(call) <= given
     ]
     assert wrong == []
 
 
 def test_translations_keep_their_fields():
-    assert [e.msgid for e in entries() if fields(e.msgid) != fields(e.msgstr)] == []
+    wrong = [
+        entry.msgid
+        for entry in entries()
+        if any(
+            fields(text) != fields(entry.msgid_plural or entry.msgid)
+            for text in translations(entry)
+        )
+    ]
+    assert wrong == []
+
+
+def test_a_plural_message_has_the_three_russian_forms():
+    assert {len(translations(entry)) for entry in entries() if entry.msgid_plural} == {3}
+
+
+@pytest.mark.parametrize(
+    ("language", "count", "expected"),
+    [
+        ("en", 1, "1 block"),
+        ("en", 0, "0 blocks"),
+        ("ru", 21, "21 блок"),
+        ("ru", 3, "3 блока"),
+        ("ru", 11, "11 блоков"),
+    ],
+)
+def test_a_count_chooses_the_plural_form(language, count, expected):
+    choose_language(language)
+    assert ngettext("{count} block", "{count} blocks", count) == expected
 
 
 def test_the_catalogue_holds_each_message_once_and_no_other():

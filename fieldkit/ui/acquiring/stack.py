@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fieldkit import units
 from fieldkit.acquire.views import Guidance, Phase, ReceiverView, StationView, Task
-from fieldkit.language import N_, _
+from fieldkit.language import N_, _, ngettext
 from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.reading import Reading
@@ -79,7 +79,7 @@ def title(seen: ReceiverView) -> str:
 def particulars(seen: ReceiverView) -> str:
     reading, found = seen.reading, []
     if reading is not None and reading.blocks:
-        found.append(_("blocks {count}", count=reading.blocks))
+        found.append(ngettext("{count} block", "{count} blocks", reading.blocks))
     if reading is not None and reading.setup.gain:
         found.append(_("gain {gain:g}", gain=reading.setup.gain))
     if seen.battery_v is not None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fieldkit.survey.presets import PRESETS, preset_text
 from planning import Ced, Earth, Gates, Pulse, voltage
-from planning.sheets import Sheet, SheetModel
+from planning.thin_sheet import ThinSheet, ThinSheetModel
 
 
 def timings() -> None:
@@ -29,9 +29,9 @@ def timings() -> None:
 
 def screen() -> None:
     """20 Ω·m to 2000 m on an insulator, 40,000 Ω·m² at 1500 m, and 20 S at the base; 50 A."""
-    earth = Sheet(0, 4e4).put_into(Earth.of([20, math.inf], [2000]), 1500)
+    earth = ThinSheet(0, 4e4).put_into(Earth.of([20, math.inf], [2000]), 1500)
     gates = Gates(np.geomspace(0.05, 0.3, 60))
-    model = SheetModel(earth, [Sheet(20)], earth.tops_m[-1:], gates, Pulse.step())
+    model = ThinSheetModel(earth, [ThinSheet(20)], earth.tops_m[-1:], gates, Pulse.step())
     print("\n| The conductor multiplies the voltage by | At 1 µV | At 0.5 µV | Published |")
     print("|---|---|---|---|")
     for scale, published in ((1, 2), (2, 6)):

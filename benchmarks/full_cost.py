@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks import ground_cases as cases
 from fieldkit.files.grids import Grid, write_surfer
-from fieldkit.plan.full import MOST_WORKERS
+from fieldkit.forward.solver3d import MAX_WORKERS
 from planning.full.medium import Medium
 from planning.full.meshing import mesh_for
 from planning.full.scene import DRAFT, samples_for
@@ -85,7 +85,7 @@ def peer() -> str:
     frequencies = samples_for(scene, 5) / (2 * np.pi)
     solve(frequencies[-1])  # compiles
     started = time.perf_counter()
-    with ThreadPool(min(os.cpu_count() or 1, MOST_WORKERS)) as pool:
+    with ThreadPool(min(os.cpu_count() or 1, MAX_WORKERS)) as pool:
         pool.map(solve, frequencies, 1)
     return f"{time.perf_counter() - started:.0f} s"
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from fieldkit.files.grids import Grid, write_surfer
-from fieldkit.plan.prediction import predict
+from fieldkit.forward.model import predict
 from fieldkit.plan.relief import relief_answer
 from fieldkit.survey.load import load_survey
 

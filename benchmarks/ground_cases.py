@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldkit.home import own_folder
-from fieldkit.plan.kept import KeptFields
+from fieldkit.forward.solver_cache import DiskFieldCache
+from fieldkit.paths import state_dir
 from fieldkit.units import seconds
 from planning import Ced, Earth, Gates
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.full.job import Job, Signal
 from planning.full.mesh import pairs_of
 from planning.full.scene import Quality, Scene
@@ -101,7 +101,9 @@ def incline(rise: float, earth: Earth = TWO_LAYERS) -> Scene:
 
 def solved(scene: Scene, quality: Quality) -> Signal:
     """Of the blocks if there are any, or else of the relief."""
-    signals = Job(scene, quality).run(KeptFields(own_folder() / "3d"), min(os.cpu_count() or 1, 4))
+    signals = Job(scene, quality).run(
+        DiskFieldCache(state_dir() / "3d"), min(os.cpu_count() or 1, 4)
+    )
     return signals["target" if scene.blocks else "relief"]
 
 
@@ -114,17 +116,17 @@ def quick(scene: Scene) -> Signal:
     return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 
 
-def peaks(true: Real) -> Real:
+def peaks(true: FloatArray) -> FloatArray:
     """At each gate or a later one."""
     sizes = np.abs(true).reshape(-1, true.shape[-1]).max(axis=0)
     return np.maximum.accumulate(sizes[::-1])[::-1]
 
 
-def shares(ours: Real, true: Real) -> Real:
+def shares(ours: FloatArray, true: FloatArray) -> FloatArray:
     return np.abs(ours - true).reshape(-1, true.shape[-1]).max(axis=0) / peaks(true)
 
 
-def errors(ours: Real, true: Real) -> list[str]:
+def errors(ours: FloatArray, true: FloatArray) -> list[str]:
     return [f"{100 * share:.0f} %" for share in shares(ours, true)]
 
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.host_peer import by_empymod
-from fieldkit.exchange.formats import Choices
-from fieldkit.exchange.glance import glance_at
+from fieldkit.exchange.importing.formats import ImportOptions
+from fieldkit.exchange.importing.load_readings import load_readings
 from fieldkit.plan.host.answer import in_a_line
 from fieldkit.plan.host.fitting import Fitted
-from fieldkit.plan.host.request import Request
+from fieldkit.plan.host.options import HostFitOptions
 from fieldkit.plan.host.soundings import curves_of
 
 PUBLIC = Path(__file__).parents[2] / "shared" / "data" / "tem"
@@ -27,8 +27,8 @@ def main() -> None:
     paths = paths or [PUBLIC / "integrate-stem", PUBLIC / "xochimilco-terratem"]
     if not all(path.exists() for path in paths):
         sys.exit(__doc__)
-    request = Request(floor=0)
-    found = curves_of(glance_at(paths, None, Choices()).readings, request)
+    request = HostFitOptions(floor=0)
+    found = curves_of(load_readings(paths, None, ImportOptions()).readings, request)
     print("| Sounding | Gates fitted | Misfit | Section, Ω·m/m | Largest difference from empymod |")
     print("|---|---|---|---|---|")
     for name, curves in groupby(found.curves, lambda curve: curve.sounding):

@@ -21,7 +21,7 @@ from devices.simulators.clock import Clock
 from devices.simulators.gps import SimulatedGps
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import SimulatedTransmitter
-from fieldkit.demo.world import CURRENT_ERRORS, demo_survey, field_noise
+from fieldkit.demo.signal_model import CURRENT_ERRORS, demo_survey, field_noise
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
 from tests.devices.bench import decay
@@ -55,7 +55,7 @@ def row(what: str, ours: str, peer: str = "", target: str = "") -> None:
 
 
 def write_survey(folder: Path) -> Path:
-    demo = Path(demo_survey().source.name)
+    demo = Path(demo_survey().document.name)
     shutil.copy(demo.with_name("hill.asc"), folder)
     survey = tomlkit.parse(demo.read_text(encoding="utf-8")).unwrap()
     survey["pulse"] |= {"on_s": 0.64, "off_s": 0.64}

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fieldkit.forward.model import predict
 from fieldkit.plan.pipeline.answer import pipeline_answer
-from fieldkit.plan.prediction import predict
 from fieldkit.survey.load import parse_survey
-from fieldkit.units import figure
+from fieldkit.units import significant
 from planning import Ced, Earth, Gates
 from planning.laplace import time_transform
 from planning.pipeline.network import PipeNetwork
@@ -107,7 +107,9 @@ def radial_and_tangential() -> None:
                 network = PipeNetwork(HALF_SPACE, [pipe], [CED], GATES, receivers=points)
                 off = points[network.clearances(points)[0] > 100]
                 levels.append(np.sqrt(np.mean(network.excite(CED).vertical(off) ** 2, axis=0)))
-            print(f"| {words} | {coating} | {' | '.join(map(figure, levels[0] / levels[1]))} |")
+            print(
+                f"| {words} | {coating} | {' | '.join(map(significant, levels[0] / levels[1]))} |"
+            )
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks import ground_cases as cases
 from benchmarks.ground_cases import errors, heading, quick, row, shares, solved
 from planning.full.scene import DRAFT, FINE, Quality, Scene
-from planning.relief.limits import Validity
-from planning.target.limits import caveats_of, under_relief
+from planning.relief.validity import Validity
+from planning.target.validity import caveats_of, under_relief
 
 CONTRASTS = (2, 10, 100, 1 / 2, 1 / 10, 1 / 100)
 LINES = np.array([[[x, y], [x + 100, y]] for x in range(750, 1251, 125) for y in (0.0, 200.0)])

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
-from fieldkit.qc.control import control
-from fieldkit.survey.physical import ced_of, earth_of, gates_of
+from fieldkit.qc.result import run_qc
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of
 from planning.engine import dbdt
 from tests.qc.days import AREA_M2, PlantedDay, signals, varied
 
@@ -22,7 +22,7 @@ def outcome(seed: int, around: bool, error: float) -> str:
     day = PlantedDay(
         recipe, modelled=(survey, points, volts | {recipe.component: changed}, anomaly)
     )
-    faults = control(day.day).source_fit.faults
+    faults = run_qc(day.day).source_fit.faults
     named = {(f.estimate.suspect.kind, f.estimate.suspect.ray) for f in faults if f.sure}
     if not named:
         return OUTCOMES[bool(faults)]

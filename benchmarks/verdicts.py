@@ -6,7 +6,7 @@
 import sys
 from collections import Counter
 
-from fieldkit.qc.control import control
+from fieldkit.qc.result import run_qc
 from tests.qc.days import FAULTS, PlantedDay, varied
 
 
@@ -16,7 +16,7 @@ def main(first: int = 2000, days: int = 100) -> None:
     sound = doubted = good_days = 0
     for seed in range(first, first + days):
         made = PlantedDay(varied(seed))
-        judged, missed, false = control(made.day), 0, 0
+        judged, missed, false = run_qc(made.day), 0, 0
         for curve in judged.curves:
             broken = {reason.rule for reason in judged.verdict(curve).reasons}
             if fault := made.faults.get(curve.uid):

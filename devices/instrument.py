@@ -72,7 +72,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         self._on_reboot = on_reboot
         self._new_codec = find_codec(self._address.codec or OWN_CODEC)
         self._codec = self._new_codec(self.kind)
-        self._coding = threading.Lock()
+        self._codec_lock = threading.Lock()
         self._damaged_before = 0
         self._damage_to_tell = _FIRST_DAMAGE_TOLD
         # A random start keeps a restarted program's numbers apart from those the instrument knows.
@@ -139,7 +139,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
 
     def _send(self, packet: Packet) -> int:
         """The size in bytes. A failure is left for the reader to find and report."""
-        with self._coding:
+        with self._codec_lock:
             data = self._codec.encode(packet)
         if data and (connection := self._connection):
             with suppress(*PORT_ERRORS):
@@ -147,7 +147,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         return len(data)
 
     def _begin(self) -> int:
-        with self._coding:
+        with self._codec_lock:
             self._damaged_before += self._codec.damaged
             self._codec = self._new_codec(self.kind)
         self._greeted, self._hello_at = False, -REPEAT_S
@@ -157,7 +157,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         self._abandon_requests()
 
     def _receive(self, data: bytes) -> bool:
-        with self._coding:
+        with self._codec_lock:
             packets = self._codec.decode(data)
         for packet in packets:
             self._dispatch(packet)

@@ -19,11 +19,11 @@ from devices.errors import Notice
 from devices.meter import Meter, MeterSettings, Sample
 
 _MEAN_PAUSE_S = 0.02
-_MOST_REGISTERS = 125
+_MAX_REGISTERS = 125
 
 
 @dataclass(frozen=True)
-class Channel:
+class MeterChannel:
     """Where one current is found. `register` counts from 0, as in the request."""
 
     address: int
@@ -51,7 +51,7 @@ class Channel:
         return float(number)
 
 
-def read_requests(channels: Sequence[Channel]) -> list[ModbusPDU]:
+def read_requests(channels: Sequence[MeterChannel]) -> list[ModbusPDU]:
     """One request per run of adjacent registers, since a meter may refuse those in a gap."""
     requests: list[ModbusPDU] = []
     for channel in sorted(channels, key=lambda channel: channel.words):
@@ -61,7 +61,7 @@ def read_requests(channels: Sequence[Channel]) -> list[ModbusPDU]:
             last is not None
             and (type(last), last.dev_id) == (kind, channel.address)
             and last.address + last.count == channel.register
-            and last.count + count <= _MOST_REGISTERS
+            and last.count + count <= _MAX_REGISTERS
         ):
             last.count += count
         else:
@@ -76,7 +76,7 @@ class ModbusMeter(Meter):
         self,
         port: str,
         settings: MeterSettings,
-        channels: Sequence[Channel],
+        channels: Sequence[MeterChannel],
         timeout_s: float,
         clock: Callable[[], tuple[float, bool]],
         on_sample: Callable[[Sample], None],

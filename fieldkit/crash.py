@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from fieldkit import __version__
-from fieldkit.home import own_folder
-from fieldkit.language import _
+from fieldkit.i18n import _
+from fieldkit.paths import state_dir
 
 LOGS_KEPT = 30
 _LIBRARIES = ("numpy", "scipy", "numba", "textual", "pyserial", "pyproj", "pydantic")
@@ -22,7 +22,7 @@ _written: dict[tuple[object, ...], Path] = {}
 
 def record(error: BaseException) -> Path | None:
     """Write the log; None if it cannot be. A failure that keeps coming back has one log."""
-    folder = own_folder() / "crashes"
+    folder = state_dir() / "crashes"
     frames = traceback.extract_tb(error.__traceback__)
     place = (folder, type(error), *((frame.filename, frame.lineno) for frame in frames))
     if frames and place in _written and _written[place].exists():
@@ -52,7 +52,7 @@ def advice(path: Path | None) -> str:
 
 
 @contextmanager
-def threads_watched(tell: Callable[[str], None]) -> Iterator[None]:
+def catch_thread_errors(tell: Callable[[str], None]) -> Iterator[None]:
     """Meanwhile, a thread that dies and a failure that a driver survives are logged and told."""
 
     def report(error: BaseException | None) -> None:

@@ -1,6 +1,6 @@
 """The error that a user can mend."""
 
-from fieldkit.language import Phrase
+from fieldkit.i18n import Phrase
 
 
 class InputError(Exception):
@@ -12,6 +12,6 @@ class InputError(Exception):
         super().__init__(f"{self.place}: {message}" if self.place else message)
 
 
-def is_refusal(error: BaseException) -> bool:
+def is_user_error(error: BaseException) -> bool:
     """Whether an error is one of our own messages, from any package, and not a crash."""
     return isinstance(error, InputError | Phrase)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 REJECT_SIGMAS = 3.6
 CLIP_SIGMAS = 1.7
-FEWEST_TO_REJECT = 5
+MIN_TO_REJECT = 5
 SPOILT_SHARE = 0.25
 """A block with more of its gates rejected than this is left out whole."""
 MAD_TO_SIGMA = 1.4826
@@ -43,7 +43,7 @@ def stack(decays_v: NDArray[np.float64]) -> Stack:
     """
     kept = np.isfinite(decays_v)
     decays_v = np.where(kept, decays_v, 0.0)
-    if len(decays_v) >= FEWEST_TO_REJECT:
+    if len(decays_v) >= MIN_TO_REJECT:
         kept = _inliers(decays_v, kept)
     used = kept.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):

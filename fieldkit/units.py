@@ -2,7 +2,7 @@
 
 import math
 
-from fieldkit.language import N_, _
+from fieldkit.i18n import N_, _
 
 _SECONDS = ((1.0, N_("s")), (1e-3, N_("ms")), (1e-6, N_("µs")))
 _LONG_TIMES = ((3600.0, N_("h")), (60.0, N_("min")))
@@ -28,7 +28,7 @@ def amperes(value: float) -> str:
     return _scaled(value, _AMPERES, digits=4)
 
 
-def figure(value: float, digits: int = 3) -> str:
+def significant(value: float, digits: int = 3) -> str:
     """A number to so many digits, without an exponent in everyday ranges."""
     if math.isnan(value):
         return MISSING
@@ -41,4 +41,4 @@ def _scaled(value: float, units: tuple[tuple[float, str], ...], digits: int = 3)
         return MISSING
     size = float(f"{abs(value):.{digits}g}") or 1.0
     scale, unit = next((pair for pair in units if size >= pair[0]), units[-1])
-    return f"{figure(value / scale, digits)} {_(unit)}"
+    return f"{significant(value / scale, digits)} {_(unit)}"

@@ -1,7 +1,8 @@
-"""Short names for the two kinds of array that the models pass around."""
+"""Names for the types of array that the models and the application pass around."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+BoolArray = NDArray[np.bool_]

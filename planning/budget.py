@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Load:
     """The rays' currents and resistances, and the central electrode through which all return."""
 
-    currents_a: Real
-    wires_ohm: Real
-    electrodes_ohm: Real
+    currents_a: FloatArray
+    wires_ohm: FloatArray
+    electrodes_ohm: FloatArray
     centre_ohm: float
 
     @property
-    def volts(self) -> Real:
+    def volts(self) -> FloatArray:
         """What each ray needs: I_ray (R_wire + R_electrode) + I_total R_centre."""
         own = self.currents_a * (self.wires_ohm + self.electrodes_ohm)
         return own + self.currents_a.sum() * self.centre_ohm

@@ -14,11 +14,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0
 from planning.hankel import HankelGrid
 
-_MOST_SPLITS = 24
+_MAX_SPLITS = 24
 
 
 def dipole_tables(grid: HankelGrid, kernel: NDArray) -> NDArray:
@@ -33,19 +33,19 @@ def dipole_tables(grid: HankelGrid, kernel: NDArray) -> NDArray:
 def flux_of_cells(
     grid: HankelGrid,
     tables: NDArray,
-    cells: Real,
+    cells: FloatArray,
     depth_m: float,
     moments: NDArray,
-    points: Real,
+    points: FloatArray,
     horizontal: bool = True,
-) -> Complex:
+) -> ComplexArray:
     """(Bx, By, Bz) shaped (3, points, columns) from level cells of even current.
 
     ``cells`` are rows of (x, y, length in x, length in y) and ``moments``, in A·m, are shaped
     (2, cells, columns). A cell is split as finely as its distance from each point asks.
     """
 
-    def split(values: NDArray) -> Real:
+    def split(values: NDArray) -> FloatArray:
         return np.ascontiguousarray(np.stack([values.real, values.imag], axis=-2))
 
     out = np.zeros((len(points), 3, 2, moments.shape[-1]))
@@ -65,15 +65,15 @@ def flux_of_cells(
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 def _add_cells(
-    tables: Real,
+    tables: FloatArray,
     origin: float,
     spacing: float,
-    cells: Real,
+    cells: FloatArray,
     depth: float,
-    moments: Real,
-    points: Real,
-    t: Real,
-    out: Real,
+    moments: FloatArray,
+    points: FloatArray,
+    t: FloatArray,
+    out: FloatArray,
 ) -> None:
     """Real and imaginary parts lie on the last axis but one, so that the loops vectorise."""
     least = math.exp(2 * (origin + spacing))
@@ -83,8 +83,8 @@ def _add_cells(
             wide, long = cells[c, 2], cells[c, 3]
             gap_x, gap_y = max(abs(east) - wide / 2, 0.0), max(abs(north) - long / 2, 0.0)
             gap = math.sqrt(gap_x * gap_x + gap_y * gap_y + depth * depth)
-            nx = int(min(_MOST_SPLITS, 1 + 2.5 * wide / gap))
-            ny = int(min(_MOST_SPLITS, 1 + 2.5 * long / gap))
+            nx = int(min(_MAX_SPLITS, 1 + 2.5 * wide / gap))
+            ny = int(min(_MAX_SPLITS, 1 + 2.5 * long / gap))
             share = 1 / (nx * ny)
             for part in range(nx * ny):
                 x = east + wide * ((part % nx + 0.5) / nx - 0.5)
@@ -113,7 +113,9 @@ def _add_cells(
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
-def _add_product(total: Real, table: Real, moment: Real, of_x: float, of_y: float) -> None:
+def _add_product(
+    total: FloatArray, table: FloatArray, moment: FloatArray, of_x: float, of_y: float
+) -> None:
     for k in range(total.shape[1]):
         real = of_x * moment[0, 0, k] + of_y * moment[1, 0, k]
         imaginary = of_x * moment[0, 1, k] + of_y * moment[1, 1, k]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from planning.messages import ModelError, require_positive, require_within
 
 MU0 = 4e-7 * math.pi
-MOST_LAYERS = 50
+MAX_LAYERS = 50
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Earth:
 
     def __init__(self, layers: Sequence[Layer]) -> None:
         object.__setattr__(self, "layers", tuple(layers))
-        require_within("len(layers)", len(self.layers), 1, MOST_LAYERS)
+        require_within("len(layers)", len(self.layers), 1, MAX_LAYERS)
         *cover, base = self.layers
         for number, layer in enumerate(cover, 1):
             if layer.thickness_m == math.inf:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform, time_transform
@@ -42,31 +42,31 @@ class Field:
     ``phi`` is z × r; other sources have neither.
     """
 
-    def __init__(self, kernel: MagneticKernel, source: Source, points: Real) -> None:
+    def __init__(self, kernel: MagneticKernel, source: Source, points: FloatArray) -> None:
         self._kernel, self._source, self._points = kernel, source, points
         self._currents = currents_of(source)
 
     @property
-    def x(self) -> Real:
+    def x(self) -> FloatArray:
         return self.component("x")
 
     @property
-    def y(self) -> Real:
+    def y(self) -> FloatArray:
         return self.component("y")
 
     @property
-    def z(self) -> Real:
+    def z(self) -> FloatArray:
         return self.component("z")
 
     @property
-    def r(self) -> Real:
+    def r(self) -> FloatArray:
         return self.component("r")
 
     @property
-    def phi(self) -> Real:
+    def phi(self) -> FloatArray:
         return self.component("phi")
 
-    def component(self, name: str, currents_a: ArrayLike | None = None) -> Real:
+    def component(self, name: str, currents_a: ArrayLike | None = None) -> FloatArray:
         """One component, for the source's own currents or for others in the same wires."""
         currents = self._currents if currents_a is None else np.asarray(currents_a, float)
         if currents.shape != self._currents.shape:
@@ -79,28 +79,28 @@ class Field:
             return np.tensordot(currents, self._vertical, 1)
         return self._resolved(name, *(np.tensordot(currents, b, 1) for b in self._horizontal))
 
-    def per_ampere(self, name: str) -> Real:
+    def per_ampere(self, name: str) -> FloatArray:
         """One component for one ampere in each wire, shaped (wires, pickets, gates)."""
         return self._vertical if name == "z" else self._resolved(name, *self._horizontal)
 
-    def floor(self, name: str) -> Real:
+    def floor(self, name: str) -> FloatArray:
         """The level under which a component is numerical error, not signal."""
         sizes = np.abs(self._vertical) if name == "z" else np.abs(self._horizontal).sum(axis=0)
         return PRECISION * np.tensordot(np.abs(self._currents), sizes, 1)
 
     @cached_property
-    def _vertical(self) -> Real:
+    def _vertical(self) -> FloatArray:
         if isinstance(self._source, IdealCed):
             return np.zeros((1, len(self._points), self._kernel.reflected.shape[1]))
         return self._kernel.vertical(wires_of(self._source), self._points)
 
     @cached_property
-    def _horizontal(self) -> Real:
+    def _horizontal(self) -> FloatArray:
         if isinstance(self._source, IdealCed):
             return np.stack([self._vertical] * 2)
         return self._kernel.horizontal(wires_of(self._source), self._points)
 
-    def _resolved(self, name: str, x: Real, y: Real) -> Real:
+    def _resolved(self, name: str, x: FloatArray, y: FloatArray) -> FloatArray:
         if name not in COMPONENTS:
             raise ModelError("There is no component {name}; use x, y, z, r or phi", name=name)
         if isinstance(self._source, Ced | IdealCed):
@@ -110,7 +110,7 @@ class Field:
         return polar(name, x, y, self._points)
 
 
-def polar(name: str, x: Real, y: Real, offsets: Real) -> Real:
+def polar(name: str, x: FloatArray, y: FloatArray, offsets: FloatArray) -> FloatArray:
     """The component x, y, r or phi of (..., points, gates) arrays, ``offsets`` from the centre."""
     if name in ("x", "y"):
         return x if name == "x" else y
@@ -144,7 +144,7 @@ def flux_density(
 
 def voltage(
     earth: Earth, source: Source, lines: Places, gates: Gates | ArrayLike, pulse: Pulse = STEP
-) -> Real:
+) -> FloatArray:
     """∫ E·dl from M to N in volts, shaped (lines, gates).
 
     ``lines`` are (M, N) pairs of points, or a mapping of names to them.
@@ -155,7 +155,7 @@ def voltage(
 
 def voltage_per_ampere(
     earth: Earth, source: Source, lines: Places, gates: Gates | ArrayLike, pulse: Pulse = STEP
-) -> Real:
+) -> FloatArray:
     """`voltage` for one ampere in each wire, shaped (wires, lines, gates)."""
     names, given = _named(lines)
     try:
@@ -169,7 +169,7 @@ def voltage_per_ampere(
 
 def electric_field(
     earth: Earth, source: Source, points: Places, gates: Gates | ArrayLike, pulse: Pulse = STEP
-) -> Real:
+) -> FloatArray:
     """(Ex, Ey) on the surface in V/m, shaped (2, points, gates)."""
     spots, _ = checked_pickets(source, points)
     field = _electric_kernel(earth, source, spots, gates, pulse).field(source, spots)
@@ -181,7 +181,7 @@ def off_wires(source: Source, points: ArrayLike) -> NDArray[np.bool_]:
     return clearances(source, as_points("points", points)).min(axis=0) >= ON_WIRE_M
 
 
-def checked_pickets(source: Source, pickets: Places) -> tuple[Real, float]:
+def checked_pickets(source: Source, pickets: Places) -> tuple[FloatArray, float]:
     """The pickets' points and their least distance from the source; none may lie on it."""
     names, given = _named(pickets)
     points = as_points("pickets", given)
@@ -210,7 +210,7 @@ def _named(places: Places) -> tuple[Sequence[str], ArrayLike]:
     return (), places
 
 
-def _on_electrode(source: Source, points: Real) -> NDArray[np.bool_]:
+def _on_electrode(source: Source, points: FloatArray) -> NDArray[np.bool_]:
     if isinstance(source, IdealCed):
         return ~off_wires(source, points)
     grounded = [wire for wire in wires_of(source) if not wire.closed]
@@ -218,7 +218,7 @@ def _on_electrode(source: Source, points: Real) -> NDArray[np.bool_]:
     return (np.linalg.norm(points - electrodes, axis=-1) < ON_WIRE_M).any(axis=0)
 
 
-def _refuse_bad_lines(source: Source, m: Real, n: Real, names: Sequence[str]) -> None:
+def _refuse_bad_lines(source: Source, m: FloatArray, n: FloatArray, names: Sequence[str]) -> None:
     touching = _on_electrode(source, m) | _on_electrode(source, n)
     for index in np.flatnonzero(touching | (m == n).all(axis=1)).tolist():
         name = names[index] if names else index + 1
@@ -236,14 +236,14 @@ def _transform(earth: Earth, gates: Gates | ArrayLike, pulse: Pulse) -> TimeTran
 
 def _magnetic_setting(
     earth: Earth, source: Source, pickets: Places, gates: Gates | ArrayLike, pulse: Pulse
-) -> tuple[Real, HankelGrid, TimeTransform]:
+) -> tuple[FloatArray, HankelGrid, TimeTransform]:
     points, nearest = checked_pickets(source, pickets)
     transform = _transform(earth, gates, pulse)
     return points, grid_for(earth, source, points, transform.s, nearest), transform
 
 
 def _electric_kernel(
-    earth: Earth, source: Source, points: Real, gates: Gates | ArrayLike, pulse: Pulse
+    earth: Earth, source: Source, points: FloatArray, gates: Gates | ArrayLike, pulse: Pulse
 ) -> ElectricKernel:
     transform = _transform(earth, gates, pulse)
     grid = grid_for(earth, source, points, transform.s, WIRE_GAP_M)
@@ -254,7 +254,9 @@ def _electric_kernel(
     return ElectricKernel(grid, *kernels)
 
 
-def _settled(kernel: Real, earth: Earth, grid: HankelGrid, transform: TimeTransform) -> Real:
+def _settled(
+    kernel: FloatArray, earth: Earth, grid: HankelGrid, transform: TimeTransform
+) -> FloatArray:
     """Zero what has surely died away, where rounding error would swamp a weak late signal.
 
     Without polarization, wavenumber λ fades at least as exp(−κ²λ²t/μσ) of the slowest layer.

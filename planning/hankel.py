@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from planning import kernels
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import Earth
 from planning.kernels import STENCIL
 from planning.laplace import free_angle
@@ -44,7 +44,7 @@ class HankelGrid:
         high = math.ceil((math.log(math.pi / self._step / r_min) + _SPREAD) / self._step)
         self.wavenumbers = np.exp(self._step * np.arange(low, high + 1))
         self._products = range(first + 2 * low, last + 2 * high + 1)
-        self._filters: dict[int, Real] = {}
+        self._filters: dict[int, FloatArray] = {}
 
     def j0(self, kernel: NDArray) -> NDArray:
         """∫ f(λ) J0(λr) dλ at the distances, for f with the wavenumbers on its first axis."""
@@ -75,18 +75,18 @@ class HankelGrid:
         return from_columns(product, self.distances.shape, kernel)
 
 
-def as_columns(table: NDArray) -> Real:
+def as_columns(table: NDArray) -> FloatArray:
     """A real or complex array as a real matrix with the same rows."""
     kind = complex if np.iscomplexobj(table) else float
     return np.ascontiguousarray(table, kind).reshape(len(table), -1).view(float)
 
 
-def from_columns(columns: Real, shape: tuple[int, ...], like: NDArray) -> NDArray:
+def from_columns(columns: FloatArray, shape: tuple[int, ...], like: NDArray) -> NDArray:
     """Undo `as_columns` of ``like``, whose rows have been combined into ``shape``."""
     return columns.view(complex if np.iscomplexobj(like) else float).reshape(shape + like.shape[1:])
 
 
-def _weights(order: int, step: float, products: range) -> Real:
+def _weights(order: int, step: float, products: range) -> FloatArray:
     """The filter at λr = exp(k·step/2) for k in ``products``."""
     start, core = _filter_core(order, step)
     x = np.exp(step / 2 * np.arange(products.start, start))
@@ -96,7 +96,7 @@ def _weights(order: int, step: float, products: range) -> Real:
 
 
 @lru_cache
-def _filter_core(order: int, step: float) -> tuple[int, Real]:
+def _filter_core(order: int, step: float) -> tuple[int, FloatArray]:
     """The index of the filter's first weight that is not the trapezoid rule's, and the rest.
 
     In y = ln λr the transform is a convolution whose spectrum is the Mellin transform

@@ -8,21 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
+from planning.geometry import Point
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform
-from planning.sources import (
-    MOST_RAYS,
-    Ced,
-    IdealCed,
-    Point,
-    Source,
-    Wire,
-    as_points,
-    currents_of,
-    wires_of,
-)
+from planning.sources import MAX_RAYS, Ced, IdealCed, Source, Wire, as_points, currents_of, wires_of
 from planning.wires import along_wires
 
 # An insulating base conducts this share of the poorest layer above it, to keep ratios finite.
@@ -30,7 +21,7 @@ _LEAK = 1e-8
 _VALUES_AT_ONCE = 200_000
 
 
-def conductivities(earth: Earth, s: ArrayLike) -> Complex:
+def conductivities(earth: Earth, s: ArrayLike) -> ComplexArray:
     """`Earth.conductivities`, with a trace of conduction in an insulating base."""
     sigma = earth.conductivities(s)
     if earth.resistivities_ohm_m[-1] == math.inf:
@@ -46,7 +37,7 @@ def layers_at(earth: Earth, depths_m: ArrayLike) -> NDArray[np.intp]:
 def real_wires(source: Source) -> tuple[Wire, ...]:
     """The source's wires; the ideal CED is given as many rays as a CED can have."""
     if isinstance(source, IdealCed):
-        return Ced(source.centre, source.radius_m, source.current_a, MOST_RAYS).wires
+        return Ced(source.centre, source.radius_m, source.current_a, MAX_RAYS).wires
     return wires_of(source)
 
 
@@ -56,16 +47,16 @@ def line_wires(lines: ArrayLike) -> list[Wire]:
     return [Wire(pair) for pair in ends.reshape(-1, 2, 2)]
 
 
-def vertices_of(wires: Sequence[Wire]) -> Real:
+def vertices_of(wires: Sequence[Wire]) -> FloatArray:
     return np.array([vertex for wire in wires for vertex in wire.path]).reshape(-1, 2)
 
 
-def with_rest(transform: TimeTransform) -> Complex:
+def with_rest(transform: TimeTransform) -> ComplexArray:
     """The transform's samples and then s = 0, which a voltage needs."""
     return np.append(transform.s, 0)
 
 
-def electrodes_of(wires: Sequence[Wire]) -> tuple[Real, Real]:
+def electrodes_of(wires: Sequence[Wire]) -> tuple[FloatArray, FloatArray]:
     """The electrodes' positions, and the current that enters the ground at each."""
     currents: dict[Point, float] = defaultdict(float)
     for wire in wires:
@@ -75,7 +66,7 @@ def electrodes_of(wires: Sequence[Wire]) -> tuple[Real, Real]:
     return np.reshape(list(currents), (-1, 2)), np.array(list(currents.values()))
 
 
-def blur(wavenumbers: Real, width_m: ArrayLike) -> Real:
+def blur(wavenumbers: FloatArray, width_m: ArrayLike) -> FloatArray:
     """A low-pass filter, twice a Gaussian less its square, that is flat to fourth order."""
     gaussian = np.exp(-0.5 * np.multiply.outer(wavenumbers, width_m) ** 2)
     return gaussian * (2 - gaussian)
@@ -88,7 +79,7 @@ class Mode:
     the common factor, and v and σ/v for TM. Arrays are shaped (wavenumbers, samples).
     """
 
-    def __init__(self, earth: Earth, roots: Complex, admittances: Complex) -> None:
+    def __init__(self, earth: Earth, roots: ComplexArray, admittances: ComplexArray) -> None:
         self._earth, self._roots, self._admittances = earth, roots, admittances
         self._fades = np.exp(-roots[:-1] * earth.thicknesses_m[:-1, None, None])
         self._echoes = np.zeros_like(roots)
@@ -100,17 +91,17 @@ class Mode:
         self.admittance = below
 
     @classmethod
-    def te(cls, earth: Earth, wavenumbers: Real, s: Complex) -> "Mode":
+    def te(cls, earth: Earth, wavenumbers: FloatArray, s: ComplexArray) -> "Mode":
         u = np.sqrt(wavenumbers[:, None] ** 2 + MU0 * s * conductivities(earth, s)[:, None])
         return cls(earth, u, u)
 
     @classmethod
-    def tm(cls, earth: Earth, wavenumbers: Real, s: Complex) -> "Mode":
+    def tm(cls, earth: Earth, wavenumbers: FloatArray, s: ComplexArray) -> "Mode":
         sigma = conductivities(earth, s)[:, None]
         v = np.sqrt(np.outer(earth.anisotropies, wavenumbers)[..., None] ** 2 + MU0 * s * sigma)
         return cls(earth, v, sigma / v)
 
-    def at(self, depths_m: Real) -> tuple[Complex, Complex]:
+    def at(self, depths_m: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """Horizontal E and H for a unit E on the surface, shaped (wavenumbers, depths, samples)."""
         earth, roots = self._earth, self._roots
         shape = (roots.shape[1], len(depths_m), roots.shape[2])
@@ -140,11 +131,11 @@ class ElectricTables:
 
     grid: HankelGrid
     nearest_m: float
-    induction: Complex
-    push: Complex
-    rise: Complex
+    induction: ComplexArray
+    push: ComplexArray
+    rise: ComplexArray
 
-    def field(self, wires: Sequence[Wire], points: Real, axes: int = 3) -> Complex:
+    def field(self, wires: Sequence[Wire], points: FloatArray, axes: int = 3) -> ComplexArray:
         """The first ``axes`` of (Ex, Ey, Ez) in V/m, shaped (axes, points, depths, samples)."""
         field = np.zeros((axes, len(points), *self.push.shape[1:]), complex)
         places, currents = electrodes_of(wires)
@@ -163,7 +154,7 @@ class ElectricTables:
                 part[2:] += self._summed(currents[None, None], self.rise, r)
         return field
 
-    def _summed(self, weights: Real, table: Complex, r: Real) -> Complex:
+    def _summed(self, weights: FloatArray, table: ComplexArray, r: FloatArray) -> ComplexArray:
         """Over the electrodes, for ``weights`` shaped (points, axes, electrodes)."""
         values = self.grid.interpolate(table, r).view(float).reshape(*r.shape, 2 * table[0].size)
         return (weights @ values).view(complex).swapaxes(0, 1).reshape(-1, len(r), *table.shape[1:])
@@ -172,19 +163,19 @@ class ElectricTables:
 class Interior:
     """Both modes of one section at the Laplace samples ``s``, for distances within a range."""
 
-    def __init__(self, earth: Earth, s: Complex, nearest_m: float, farthest_m: float) -> None:
+    def __init__(self, earth: Earth, s: ComplexArray, nearest_m: float, farthest_m: float) -> None:
         self.earth, self.s, self.nearest_m = earth, s, nearest_m
         self.grid = HankelGrid(nearest_m, farthest_m, earth, s)
         self.te = Mode.te(earth, self.grid.wavenumbers, s)
         self.tm = Mode.tm(earth, self.grid.wavenumbers, s)
 
-    def transmission(self, depths_m: Real, blur_m: ArrayLike = 0.0) -> Complex:
+    def transmission(self, depths_m: FloatArray, blur_m: ArrayLike = 0.0) -> ComplexArray:
         """K = 1 + r_TE carried down to each depth, shaped (wavenumbers, depths, samples)."""
         lam = self.grid.wavenumbers
         surface = 2 * lam[:, None] / (lam[:, None] + self.te.admittance)
         return surface[:, None] * self.te.at(depths_m)[0] * self._blur(depths_m, blur_m)
 
-    def electric(self, depths_m: Real, blur_m: ArrayLike = 0.0) -> ElectricTables:
+    def electric(self, depths_m: FloatArray, blur_m: ArrayLike = 0.0) -> ElectricTables:
         """The surface impedances sμ/(λ + û) and Ẑ, each carried down by its own mode.
 
         The vertical current is the divergence of the TM mode's H.
@@ -203,5 +194,5 @@ class Interior:
             grid.j0(lam * current) / (-2 * math.pi * vertical[layers]),
         )
 
-    def _blur(self, depths_m: Real, blur_m: ArrayLike) -> Real:
+    def _blur(self, depths_m: FloatArray, blur_m: ArrayLike) -> FloatArray:
         return blur(self.grid.wavenumbers, np.broadcast_to(blur_m, len(depths_m)))[..., None]

@@ -13,14 +13,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth
 from planning.messages import ModelError
 from planning.timing import STEP, Gates, Pulse
 
 Pairs = NDArray[np.bool_]  # gates × changes of current
 
-MOST_LATER_PULSES = 100
+MAX_LATER_PULSES = 100
 # A gate this close to a corner of the pulse, as a share of its time, is at the corner.
 COINCIDENT = 1e-9
 
@@ -34,25 +34,25 @@ class TimeTransform:
     and ``quiet_s`` how long it has been steady when the gate opens.
     """
 
-    s: Complex
-    rate_weights: Complex
-    value_weights: Complex
-    current: Real
-    slope: Real
-    quiet_s: Real
+    s: ComplexArray
+    rate_weights: ComplexArray
+    value_weights: ComplexArray
+    current: FloatArray
+    slope: FloatArray
+    quiet_s: FloatArray
 
-    def rate(self, spectrum: ArrayLike) -> Real:
+    def rate(self, spectrum: ArrayLike) -> FloatArray:
         """The time derivative of the response: dB/dt from B(s)."""
         return _real_product(np.asarray(spectrum), self.rate_weights)
 
-    def value(self, spectrum: ArrayLike, static: ArrayLike) -> Real:
+    def value(self, spectrum: ArrayLike, static: ArrayLike) -> FloatArray:
         """The response itself, given also its value ``static`` at s = 0."""
         static = np.asarray(static).real[..., None]
         change = _real_product(np.asarray(spectrum) - static, self.value_weights)
         return change + static * self.current
 
 
-def _real_product(spectrum: NDArray, weights: Complex) -> Real:
+def _real_product(spectrum: NDArray, weights: ComplexArray) -> FloatArray:
     """Re(spectrum · weights) in one real product, at half the cost of the complex one."""
     pairs = np.ascontiguousarray(spectrum, complex).reshape(-1, len(weights)).view(float)
     mixed = np.stack([weights.real, -weights.imag], axis=1).reshape(2 * len(weights), -1)
@@ -87,7 +87,7 @@ def free_angle(earth: Earth | None) -> float:
     return float(angles[angles + phase < math.pi][-1] - math.pi / 2)
 
 
-def _changes_of(pulse: Pulse, until_s: float, digits: float) -> Real:
+def _changes_of(pulse: Pulse, until_s: float, digits: float) -> FloatArray:
     """The ramps and jumps that start before ``until_s``, as rows of (start, end, change).
 
     An endless train is an alternating series. Euler's summation ends it with an error that
@@ -98,7 +98,7 @@ def _changes_of(pulse: Pulse, until_s: float, digits: float) -> Real:
     rows = rows[rows[:, 2] != 0]
     if pulse.repeat_s is not None:
         later = max(0, math.floor((until_s - times[0]) / pulse.repeat_s))
-        if later > MOST_LATER_PULSES:
+        if later > MAX_LATER_PULSES:
             raise ModelError(
                 "The last gate, at {time:g} s, lies many pulses after the turn-off; "
                 "the pulse repeats every {repeat:g} s",
@@ -138,7 +138,9 @@ def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) 
     return TimeTransform(s, rate, value, current, slope, _quiet_times(gates, changes))
 
 
-def _hyperbola(first: float, last: float, angle: float, digits: float) -> tuple[Complex, Complex]:
+def _hyperbola(
+    first: float, last: float, angle: float, digits: float
+) -> tuple[ComplexArray, ComplexArray]:
     """Nodes on the upper half of s = μ [1 + sin(iu − α)], and their weights ds/(πi).
 
     For each α, the step, μ and the length make the errors from both sides of the strip and
@@ -154,27 +156,32 @@ def _hyperbola(first: float, last: float, angle: float, digits: float) -> tuple[
     return mu[best] * (1 + np.sin(turn)), mu[best] * step[best] / math.pi * np.cos(turn)
 
 
-def _delays(times: Real, corners: Real | float) -> Real:
+def _delays(times: FloatArray, corners: FloatArray | float) -> FloatArray:
     """How long after the corners the times are; zero if they are not after them."""
     delays = times - corners
     return np.where(delays > COINCIDENT * times, delays, 0.0)
 
 
-def _quiet_times(gates: Gates, changes: Real) -> Real:
+def _quiet_times(gates: Gates, changes: FloatArray) -> FloatArray:
     """How long the current has been steady when each gate opens."""
     begun = _delays(np.array(gates.closes_s)[:, None], changes[:, 0]) > 0
     since = _delays(np.array(gates.opens_s)[:, None], changes[:, 1])
     return np.where(begun, since, np.inf).min(axis=1, initial=np.inf)
 
 
-def _mean_exponential(z: Complex) -> Complex:
+def _mean_exponential(z: ComplexArray) -> ComplexArray:
     """The mean of e^(zx) over 0 ≤ x ≤ 1."""
     return np.divide(np.expm1(z), z, out=np.ones_like(z), where=z != 0)
 
 
 def _after_changes(
-    opens: Real, closes: Real, changes: Real, ended: Pairs, angle: float, digits: float
-) -> Iterator[tuple[Complex, Complex]]:
+    opens: FloatArray,
+    closes: FloatArray,
+    changes: FloatArray,
+    ended: Pairs,
+    angle: float,
+    digits: float,
+) -> Iterator[tuple[ComplexArray, ComplexArray]]:
     """A contour and its weights for the changes of current that ended before a gate opened.
 
     The weight is ∫ I'(t') e^(s(t − t')) dt', averaged over the gate.
@@ -196,8 +203,13 @@ def _after_changes(
 
 
 def _during_changes(
-    opens: Real, closes: Real, changes: Real, meeting: Pairs, angle: float, digits: float
-) -> Iterator[tuple[Complex, Complex]]:
+    opens: FloatArray,
+    closes: FloatArray,
+    changes: FloatArray,
+    meeting: Pairs,
+    angle: float,
+    digits: float,
+) -> Iterator[tuple[ComplexArray, ComplexArray]]:
     """Contours and their weights for the changes of current that go on during a gate.
 
     These weights have poles at s = 0, which a contour made for far later times would magnify,
@@ -223,13 +235,15 @@ def _during_changes(
         yield nodes, (weights * steps).T
 
 
-def _current_in_gates(gates: Gates, pulse: Pulse, changes: Real) -> tuple[Real, Real]:
+def _current_in_gates(
+    gates: Gates, pulse: Pulse, changes: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """The mean share of the current in each gate, and its mean rate of change in 1/s."""
     opens, closes = np.array(gates.opens_s)[:, None], np.array(gates.closes_s)[:, None]
     start, end, change = changes.T
     lasts, widths = np.where(end > start, end - start, 1), closes - opens
 
-    def done(times: Real) -> Real:
+    def done(times: FloatArray) -> FloatArray:
         return np.where(_delays(times, end) > 0, 1, _delays(times, start) / lasts)
 
     low, high = np.clip(start, opens, closes), np.clip(end, opens, closes)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planning import kernels
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 
 
-def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:
+def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexArray:
     """û − λ in 1/m, shaped (wavenumbers, samples); exact also where û is all but λ.
 
     û is the TE wavenumber seen from above. From the base up,
@@ -19,7 +19,7 @@ def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:
     return kernels.chosen().te_excess(lam, squares, earth.thicknesses_m)
 
 
-def tm_impedance(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> Complex:
+def tm_impedance(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexArray:
     """Ẑ in Ω, the TM impedance seen from above, shaped (wavenumbers, samples).
 
     From the base up, Ẑ ← Z (Ẑ + Z tanh vh)/(Z + Ẑ tanh vh) with v = √(κ²λ² + sμσ) and Z = v/σ.
@@ -39,5 +39,5 @@ def longest_scale(earth: Earth, s: ArrayLike) -> float:
     return 1 / abs(te_excess(earth, [1e-12], [sizes[sizes > 0].min()])[0, 0])
 
 
-def _grids(wavenumbers: ArrayLike, s: ArrayLike) -> tuple[Real, Complex]:
+def _grids(wavenumbers: ArrayLike, s: ArrayLike) -> tuple[FloatArray, ComplexArray]:
     return np.array(wavenumbers, float).ravel(), np.array(s, complex).ravel()

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
+from planning.detectability import first_lasting
 from planning.earth import Earth
 from planning.engine import DIGITS, PRECISION, polar, rate_kernel
+from planning.geometry import Point
 from planning.hankel import HankelGrid
 from planning.laplace import time_transform
-from planning.sources import Ced, Point, Wire
+from planning.sources import Ced, Wire
 from planning.surface import WIRE_GAP_M, MagneticKernel
 from planning.timing import Gates, Pulse
-from planning.window import first_lasting
 
 DEFECTS = ("current", "length", "direction", "bend")
 _REACH_M = 3e8  # any two points of any map
@@ -34,7 +35,7 @@ class Defect:
     ray: int
     kind: str
     size: float
-    signal: Real
+    signal: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +46,22 @@ class Levels:
     a unit relative error in every current, and a metre along each axis at every outer electrode.
     """
 
-    signal: Real
-    floor: Real
-    per_share: Real
-    per_metre: Real
+    signal: FloatArray
+    floor: FloatArray
+    per_share: FloatArray
+    per_metre: FloatArray
 
-    def spread(self, current_share: float, position_m: float) -> Real:
+    def spread(self, current_share: float, position_m: float) -> FloatArray:
         """The standard deviation of the residual for these standard errors."""
         return np.hypot(current_share * self.per_share, position_m * self.per_metre)
 
-    def expected(self, current_share: float, position_m: float) -> Real:
+    def expected(self, current_share: float, position_m: float) -> FloatArray:
         """The root mean square of the residual: the known signal and the spread together."""
         return np.hypot(self.signal, self.spread(current_share, position_m))
 
 
 @dataclass(frozen=True, eq=False)
-class Coil:
+class ResidualModel:
     """A coil over one section at given gates, which tells in volts what any CED induces in it.
 
     The section is solved once, so that trying another CED costs only the sums along its rays.
@@ -73,21 +74,21 @@ class Coil:
     @classmethod
     def over(
         cls, earth: Earth, gates: Gates, pulse: Pulse, component: str = "z", area_m2: float = 1.0
-    ) -> "Coil":
+    ) -> "ResidualModel":
         transform = time_transform(gates, pulse, earth, DIGITS)
         grid = HankelGrid(WIRE_GAP_M, _REACH_M, earth, transform.s)
         rate = rate_kernel(earth, grid, transform)
         volts = MagneticKernel(grid, -area_m2 * rate.reflected, -area_m2 * transform.slope)
         return cls(volts, component)
 
-    def per_ampere(self, wires: Sequence[Wire], points: Real, centre: Point) -> Real:
+    def per_ampere(self, wires: Sequence[Wire], points: FloatArray, centre: Point) -> FloatArray:
         """Volts for one ampere in each wire, shaped (wires, points, gates)."""
         if self.component == "z":
             return self.kernel.vertical(wires, points, WIRE_GAP_M)
         x, y = self.kernel.horizontal(wires, points, WIRE_GAP_M)
         return polar(self.component, x, y, points - centre)
 
-    def signal(self, ced: Ced, points: Real) -> Real:
+    def signal(self, ced: Ced, points: FloatArray) -> FloatArray:
         """The residual of the CED as built, shaped (points, gates)."""
         wires, currents = ced.wires, ced.currents_a
         return np.concatenate(
@@ -97,7 +98,7 @@ class Coil:
             ]
         )
 
-    def levels(self, ced: Ced, points: Real) -> Levels:
+    def levels(self, ced: Ced, points: FloatArray) -> Levels:
         """The residual, its numerical floor, and how errors of the crew would change it."""
         wires, currents, parts = ced.wires, ced.currents_a[:, None, None], []
         for some in self._batches(ced, points):
@@ -110,8 +111,8 @@ class Coil:
         return Levels(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def monte_carlo(
-        self, ced: Ced, points: Real, current_share: float, position_m: float, trials: int
-    ) -> Real:
+        self, ced: Ced, points: FloatArray, current_share: float, position_m: float, trials: int
+    ) -> FloatArray:
         """`Levels.spread` without its linearity: over seeded random layouts, solved in full."""
         random = np.random.default_rng(0)
         signals = np.zeros((trials, len(points), self.kernel.reflected.shape[1]))
@@ -122,7 +123,7 @@ class Coil:
             signals += currents * self.per_ampere(laid, points, ced.centre)
         return signals.std(axis=0, ddof=1)
 
-    def shifts(self, ced: Ced, points: Real) -> Real:
+    def shifts(self, ced: Ced, points: FloatArray) -> FloatArray:
         """Volts per metre east and north of each electrode, the central one first.
 
         It is shaped (rays + 1, 2, points, gates). The wire swings about its nearest bend.
@@ -134,13 +135,13 @@ class Coil:
         )
         return np.concatenate([inner.sum(axis=1)[None], outer.swapaxes(0, 1)])
 
-    def defects(self, ced: Ced, points: Real) -> Iterator[Defect]:
-        """Every defect. With the signal of `evened`, they add up to the residual exactly.
+    def defects(self, ced: Ced, points: FloatArray) -> Iterator[Defect]:
+        """Every defect. With the signal of `with_equal_rays`, they add up to the residual exactly.
 
         A ray is taken from the design to what was built one step at a time, in the order of
         ``DEFECTS``.
         """
-        even = evened(ced)
+        even = with_equal_rays(ced)
         pairs = zip(even.wires, ced.wires, strict=True)
         for number, (meant, built) in enumerate(pairs, 1):
             steps, sizes = _steps_between(meant, built)
@@ -155,7 +156,7 @@ class Coil:
                 if size:
                     yield Defect(number, kind, size, signal)
 
-    def _nudged(self, ced: Ced, points: Real, vertex: int) -> Real:
+    def _nudged(self, ced: Ced, points: FloatArray, vertex: int) -> FloatArray:
         """Per ampere, with one end of every ray a little east, then north; (2, rays, ...)."""
         wires = []
         for nudge in _NUDGE_M * np.eye(2):
@@ -166,12 +167,12 @@ class Coil:
         fields = self.per_ampere(wires, points, ced.centre)
         return fields.reshape(2, ced.rays, *fields.shape[1:])
 
-    def _batches(self, ced: Ced, points: Real) -> list[Real]:
+    def _batches(self, ced: Ced, points: FloatArray) -> list[FloatArray]:
         values = len(points) * ced.rays * self.kernel.reflected.shape[1]
         return np.array_split(points, 1 + values // _VALUES_AT_ONCE)
 
 
-def evened(ced: Ced) -> Ced:
+def with_equal_rays(ced: Ced) -> Ced:
     """The CED as designed, carrying in every ray the current that most of its rays do."""
     usual = float(np.median(ced.currents_a))
     return replace(ced, built=(), current_a=usual * ced.rays if usual > 0 else ced.current_a)
@@ -195,7 +196,7 @@ def _steps_between(meant: Wire, built: Wire) -> tuple[list[Wire], list[float]]:
     return steps, [float(size) if abs(size) > 1e-6 else 0.0 for size in sizes]
 
 
-def first_clean_gates(level: Real, noise: Real) -> NDArray[np.intp]:
+def first_clean_gates(level: FloatArray, noise: FloatArray) -> NDArray[np.intp]:
     """Per point, the first gate from which ``level`` stays under the noise.
 
     Where the last gate is not clean, it is the number of gates.
@@ -203,13 +204,13 @@ def first_clean_gates(level: Real, noise: Real) -> NDArray[np.intp]:
     return first_lasting(np.abs(level) <= noise)
 
 
-def allowed_errors(levels: Levels, noise: Real) -> tuple[Real, Real]:
+def allowed_errors(levels: Levels, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The standard errors of currents (a share) and positions (metres) that the noise hides.
 
     Each is shaped (points, gates), holds from that gate on, and takes half the noise's variance.
     """
 
-    def allowed(sensitivity: Real) -> Real:
+    def allowed(sensitivity: FloatArray) -> FloatArray:
         worst_on = np.maximum.accumulate((sensitivity / noise)[:, ::-1], axis=1)[:, ::-1]
         return math.sqrt(0.5) / np.maximum(worst_on, 1e-300)
 
@@ -225,13 +226,13 @@ class Zone:
     """
 
     centre: Point
-    radii_m: Real
+    radii_m: FloatArray
 
     @property
-    def outline(self) -> Real:
+    def outline(self) -> FloatArray:
         return self.centre + self.radii_m[:, None] * _directions(len(self.radii_m))
 
-    def contains(self, points: Real) -> NDArray[np.bool_]:
+    def contains(self, points: FloatArray) -> NDArray[np.bool_]:
         east, north = (points - self.centre).T
         azimuths = np.linspace(0, 2 * math.pi, len(self.radii_m), endpoint=False)
         edge = np.interp(np.arctan2(east, north), azimuths, self.radii_m, period=2 * math.pi)
@@ -242,7 +243,11 @@ ZONE_RADII = 12
 
 
 def zones(
-    coil: Coil, ced: Ced, noise: Real, current_share: float = 0, position_m: float = 0
+    coil: ResidualModel,
+    ced: Ced,
+    noise: FloatArray,
+    current_share: float = 0,
+    position_m: float = 0,
 ) -> list[Zone]:
     """For each gate, the zone outside which that gate and all later ones are clean.
 
@@ -266,6 +271,6 @@ def zones(
     return [Zone(ced.centre, edge) for edge in spanned]
 
 
-def _directions(count: int) -> Real:
+def _directions(count: int) -> FloatArray:
     azimuths = np.linspace(0, 2 * math.pi, count, endpoint=False)
     return np.column_stack([np.sin(azimuths), np.cos(azimuths)])

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from planning.geometry import Point
 from planning.messages import ModelError, require_positive, require_within
 
-Point = tuple[float, float]
-FEWEST_RAYS, MOST_RAYS = 2, 64
+MIN_RAYS, MAX_RAYS = 2, 64
 
 
 def as_points(name: str, points: ArrayLike) -> NDArray[np.float64]:
@@ -94,7 +94,7 @@ class Ced:
         object.__setattr__(self, "built", tuple(self.built))
         require_positive("radius_m", self.radius_m)
         require_positive("current_a", self.current_a)
-        require_within("rays", self.rays, FEWEST_RAYS, MOST_RAYS)
+        require_within("rays", self.rays, MIN_RAYS, MAX_RAYS)
         require_within("azimuth_deg", self.azimuth_deg, -720, 720)
         numbers = [ray.number for ray in self.built]
         for number in numbers:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.kernels import GAUSS
@@ -33,7 +33,7 @@ _LINES_AT_ONCE = 32
 _BIOT_SAVART = MU0 / (4 * math.pi)
 
 
-def clearances(source: Source, points: Real) -> Real:
+def clearances(source: Source, points: FloatArray) -> FloatArray:
     """The distance from each wire to each point; from its electrodes for the ideal CED."""
     if isinstance(source, IdealCed):
         r = np.hypot(*(points - source.centre).T)
@@ -42,7 +42,7 @@ def clearances(source: Source, points: Real) -> Real:
 
 
 def grid_for(
-    earth: Earth, source: Source, points: Real, s: ArrayLike, nearest_m: float
+    earth: Earth, source: Source, points: FloatArray, s: ArrayLike, nearest_m: float
 ) -> HankelGrid:
     """A grid for all distances from ``nearest_m`` up that lie between the source and points."""
     if isinstance(source, IdealCed):
@@ -73,11 +73,13 @@ class MagneticKernel:
     reflected: NDArray
     direct: ArrayLike
 
-    def vertical(self, wires: Sequence[Wire], points: Real, radius_m: float = 0.0) -> NDArray:
+    def vertical(self, wires: Sequence[Wire], points: FloatArray, radius_m: float = 0.0) -> NDArray:
         """Bz = μ/4π ∫ (dl × R̂)z ∫ (1 + r_TE) λ J1(λR) dλ, shaped (wires, points, columns)."""
         return across_wires(self.grid, self._across, wires, points, radius_m)
 
-    def horizontal(self, wires: Sequence[Wire], points: Real, radius_m: float = 0.0) -> NDArray:
+    def horizontal(
+        self, wires: Sequence[Wire], points: FloatArray, radius_m: float = 0.0
+    ) -> NDArray:
         """(Bx, By) = −∇Φ, shaped (2, wires, points, columns).
 
         Φ is Bz without the factor λ. By parts, its gradient is z × the sum of a J0 transform
@@ -119,7 +121,7 @@ class ElectricKernel:
         """Q = 1/2π ∫ [Ẑ − sμ/(λ + û)] J0(λR)/λ dλ in Ω, but for a constant."""
         return self.grid.j0((self.tm - self.te) / self.grid.wavenumbers[:, None]) / (2 * math.pi)
 
-    def field(self, source: Source, points: Real, radius_m: float = 0.0) -> NDArray:
+    def field(self, source: Source, points: FloatArray, radius_m: float = 0.0) -> NDArray:
         """E = −∫ P dl − ∇[Q(R_last) − Q(R_first)], shaped (2, wires, points, columns)."""
         if isinstance(source, IdealCed):
             return self._disc_field(source, points, radius_m)
@@ -128,7 +130,7 @@ class ElectricKernel:
         field -= along_wires(self.grid, self.induction(), wires, points, radius_m)
         return field
 
-    def voltages(self, source: Source, m: Real, n: Real) -> NDArray:
+    def voltages(self, source: Source, m: FloatArray, n: FloatArray) -> NDArray:
         """∫ E·dl on straight lines from ``m`` to ``n``, shaped (wires, lines, columns)."""
         if isinstance(source, IdealCed):
             return (self._disc_potential(source, m) - self._disc_potential(source, n))[None]
@@ -147,7 +149,7 @@ class ElectricKernel:
             volts[:, some] -= np.add.reduceat(np.einsum("awnc,na->wnc", field, steps), starts, 1)
         return volts
 
-    def _disc_potential(self, ced: IdealCed, points: Real) -> NDArray:
+    def _disc_potential(self, ced: IdealCed, points: FloatArray) -> NDArray:
         """1/2π ∫ Ẑ [J0(λb) − 1] J0(λr)/λ dλ: a ring of electrodes less the central one."""
         table = self.grid.j0(self.tm / self.grid.wavenumbers[:, None]) / (2 * math.pi)
         r = np.hypot(*(points - ced.centre).T)
@@ -155,7 +157,7 @@ class ElectricKernel:
         ring = weights @ self.grid.interpolate(table, np.maximum(distances, WIRE_GAP_M))
         return ring - self.grid.interpolate(table, np.maximum(r, WIRE_GAP_M))
 
-    def _disc_field(self, ced: IdealCed, points: Real, radius_m: float) -> NDArray:
+    def _disc_field(self, ced: IdealCed, points: FloatArray, radius_m: float) -> NDArray:
         """Er = 1/2π ∫ Ẑ [J0(λb) − 1] J1(λr) dλ, as a vector."""
         table = self.grid.j1(self.tm) / (2 * math.pi)
         offsets = (points - ced.centre).T
@@ -167,7 +169,7 @@ class ElectricKernel:
         return ((offsets / np.where(r > 0, r, 1))[..., None] * radial)[:, None]
 
 
-def _ring_nodes(radius: float, r: Real) -> tuple[Real, Real, Real]:
+def _ring_nodes(radius: float, r: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For a mean over a ring seen from radii ``r``: distances, their radial parts, and weights.
 
     The panels halve towards the nearest place on the ring until they are as short as the gap.
@@ -182,7 +184,9 @@ def _ring_nodes(radius: float, r: Real) -> tuple[Real, Real, Real]:
     return distances, outward, (np.diff(edges)[:, None] * weights).ravel()
 
 
-def line_nodes(wires: Sequence[Wire], m: Real, n: Real) -> tuple[Real, Real, NDArray[np.intp]]:
+def line_nodes(
+    wires: Sequence[Wire], m: FloatArray, n: FloatArray
+) -> tuple[FloatArray, FloatArray, NDArray[np.intp]]:
     """Quadrature nodes on the lines, their vector steps, and the index of each line's first.
 
     The field along a line is smooth but near a wire's vertices and where a wire crosses it, so

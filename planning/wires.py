@@ -12,19 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning import kernels
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.hankel import HankelGrid, as_columns, from_columns
 from planning.sources import Wire
 
 
-def segments_of(wires: Sequence[Wire]) -> tuple[Real, NDArray[np.int64]]:
+def segments_of(wires: Sequence[Wire]) -> tuple[FloatArray, NDArray[np.int64]]:
     """Every straight piece as a row (x0, y0, x1, y1), and the index of its wire."""
     rows = [(*a, *b) for wire in wires for a, b in zip(wire.path, wire.path[1:], strict=False)]
     owners = np.repeat(np.arange(len(wires), dtype=np.int64), [len(w.path) - 1 for w in wires])
     return np.array(rows, float).reshape(-1, 4), owners
 
 
-def distances_to(wires: Sequence[Wire], points: Real) -> Real:
+def distances_to(wires: Sequence[Wire], points: FloatArray) -> FloatArray:
     """The least distance from each wire to each point, shaped (wires, points)."""
     nearest = np.empty((len(wires), len(points)))
     spots = points[:, 0] + 1j * points[:, 1]
@@ -35,28 +35,40 @@ def distances_to(wires: Sequence[Wire], points: Real) -> Real:
     return nearest
 
 
-def farthest(wires: Sequence[Wire], points: Real) -> float:
+def farthest(wires: Sequence[Wire], points: FloatArray) -> float:
     """A distance that no pair of a point and a place on a wire exceeds."""
     everything = np.concatenate([points, *(wire.path for wire in wires)])
     return float(np.hypot(*np.ptp(everything, axis=0)))
 
 
 def along_wires(
-    grid: HankelGrid, table: NDArray, wires: Sequence[Wire], points: Real, radius_m: float = 0.0
+    grid: HankelGrid,
+    table: NDArray,
+    wires: Sequence[Wire],
+    points: FloatArray,
+    radius_m: float = 0.0,
 ) -> NDArray:
     """The vector ∫ T(R) dl, shaped (2, wires, points, ...)."""
     return _integrals(grid, table, wires, points, radius_m, 2)
 
 
 def across_wires(
-    grid: HankelGrid, table: NDArray, wires: Sequence[Wire], points: Real, radius_m: float = 0.0
+    grid: HankelGrid,
+    table: NDArray,
+    wires: Sequence[Wire],
+    points: FloatArray,
+    radius_m: float = 0.0,
 ) -> NDArray:
     """∫ T(R) (dl × R̂)z, shaped (wires, points, ...)."""
     return _integrals(grid, table, wires, points, radius_m, 1)[0]
 
 
 def from_electrodes(
-    grid: HankelGrid, table: NDArray, wires: Sequence[Wire], points: Real, radius_m: float = 0.0
+    grid: HankelGrid,
+    table: NDArray,
+    wires: Sequence[Wire],
+    points: FloatArray,
+    radius_m: float = 0.0,
 ) -> NDArray:
     """The vector T(R) R̂ from each wire's last vertex less that from its first.
 
@@ -80,7 +92,12 @@ def from_electrodes(
 
 
 def _integrals(
-    grid: HankelGrid, table: NDArray, wires: Sequence[Wire], points: Real, radius: float, axes: int
+    grid: HankelGrid,
+    table: NDArray,
+    wires: Sequence[Wire],
+    points: FloatArray,
+    radius: float,
+    axes: int,
 ) -> NDArray:
     columns = as_columns(table)
     out = np.zeros((axes, len(wires), len(points), columns.shape[1]))

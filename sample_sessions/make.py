@@ -15,15 +15,15 @@ import numpy as np
 from devices.messages import Alarm, Block, TransmitterRecord
 from devices.settings import gain_for
 from devices.simulators.noise import Channel
-from fieldkit.acquire.programme import Programme
-from fieldkit.demo.world import field_noise
-from fieldkit.plan.parts import Stations
-from fieldkit.plan.prediction import predict
+from fieldkit.acquire.settings import AcquisitionSettings
+from fieldkit.demo.signal_model import field_noise
+from fieldkit.forward.model import predict
+from fieldkit.forward.types import Receivers
 from fieldkit.session.reading import Position, Setup, Status
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
-from fieldkit.survey.physical import ced_of, earth_of, points_of
+from fieldkit.survey.to_model import ced_of, earth_of, points_of
 from planning.engine import dbdt
 
 HERE = Path(__file__).parent
@@ -85,7 +85,7 @@ class SimulatedDay:
     def __init__(self, story: Story, folder: Path) -> None:
         self.story, self.folder = story, folder
         self.survey = load_survey(HERE / story.name / "survey.toml")
-        self.programme, self.ced = Programme.of(self.survey), ced_of(self.survey)
+        self.programme, self.ced = AcquisitionSettings.of(self.survey), ced_of(self.survey)
         self.random = np.random.default_rng(list(story.name.encode()))
         self.start_s = story.start.timestamp()
         self.lost_rays: list[tuple[float, float]] = []
@@ -96,7 +96,7 @@ class SimulatedDay:
         stood[[story.mishaps.get(name) == "off the stake" for name in names]] += (38, -20)
         timing, area = (self.programme.gates, self.programme.pulse), self.survey.sensor.area_m2
         rays = dbdt(earth_of(self.survey), self.ced, stood, *timing).per_ampere("z")
-        body = predict(self.survey, Stations(stood, *timing), only=["target"]).volts()
+        body = predict(self.survey, Receivers(stood, *timing), only=["target"]).volts()
         per_ampere = -area * rays + body / self.ced.current_a
         self.stood = dict(zip(names, stood, strict=True))
         self.per_ampere = dict(zip(names, per_ampere.swapaxes(0, 1), strict=True))
@@ -109,10 +109,10 @@ class SimulatedDay:
                     begin_s = self.time_of(crew, number)
                     self.lost_rays.append((begin_s, begin_s + share * BLOCKS * self.block_s))
         for crew, visits in enumerate(rounds):
-            with self.new_session(f"receiver-{crew + 1}.fks") as session, session.together():
+            with self.new_session(f"receiver-{crew + 1}.fks") as session, session.transaction():
                 for number, (picket, mishap) in enumerate(visits):
                     self.read(session, crew, self.time_of(crew, number), picket, mishap)
-        with self.new_session("transmitter.fks") as session, session.together():
+        with self.new_session("transmitter.fks") as session, session.transaction():
             session.add_survey(self.survey)
             end_s = self.time_of(len(rounds), max(map(len, rounds)))
             for number, time_s in enumerate(np.arange(self.start_s - 60, end_s, LOG_EVERY_S)):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fieldkit.language import choose_language
+from fieldkit.i18n import choose_language
 
 PROJECT = Path(__file__).parent.parent
 os.environ["FIELDKIT_LANG"] = "en"

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from devices.settings import FULL_SCALE_V, ReceiverSettings
 
-Floats = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 
 _ROW_SIGNS = np.array([[1.0], [-1.0], [1.0], [-1.0]])
 _HARMONICS = np.array([1, 2, 3, 5, 7])
@@ -35,7 +35,7 @@ class Noise:
     spike_v: float = 1e-3
 
 
-def gate_centres_s(settings: ReceiverSettings) -> Floats:
+def gate_centres_s(settings: ReceiverSettings) -> FloatArray:
     opens, closes = np.array(settings.opens_s), np.array(settings.closes_s)
     return np.where(opens > 0, np.sqrt(opens * closes), closes / 2)
 
@@ -63,7 +63,7 @@ class Channel:
 
     def _rows_and_peaks(
         self, settings: ReceiverSettings, signal_v: ArrayLike, start_s: float
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[FloatArray, FloatArray]:
         noise, pulses = self.noise, settings.pulses_per_block
         opens, closes = np.array(settings.opens_s), np.array(settings.closes_s)
         middles = (opens + closes) / 2
@@ -88,7 +88,9 @@ class Channel:
             peaks += np.abs(spike)
         return rows, peaks
 
-    def _mains(self, turn_offs: Floats, middles: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    def _mains(
+        self, turn_offs: FloatArray, middles: FloatArray, widths: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         """The rows of the mains, and its amplitude per gate.
 
         The mean of sin(2πft + φ) over a gate is its value at the middle times sinc(f·width). That

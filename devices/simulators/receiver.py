@@ -13,7 +13,7 @@ from devices.codec import OWN_CODEC
 from devices.settings import ReceiverSettings
 from devices.simulators.clock import Clock
 from devices.simulators.instrument import SimulatedInstrument
-from devices.simulators.noise import Channel, Floats, Noise, gate_centres_s
+from devices.simulators.noise import Channel, FloatArray, Noise, gate_centres_s
 from devices.simulators.outlets import Listen
 
 Signal: TypeAlias = Callable[[ReceiverSettings, float], ArrayLike]
@@ -180,7 +180,7 @@ class SimulatedReceiver(SimulatedInstrument):
         if run.blocks == run.order.max_blocks:
             run.running, self._status_due = False, 0.0
 
-    def _sense(self, settings: ReceiverSettings, steady_s: float) -> Floats:
+    def _sense(self, settings: ReceiverSettings, steady_s: float) -> FloatArray:
         if settings.noise:
             return np.zeros(len(settings.opens_s))
         signal = np.asarray(self._signal(settings, self.clock.stamp(steady_s)), dtype=float)

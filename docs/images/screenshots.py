@@ -10,13 +10,13 @@ from pathlib import Path
 
 from docs.images.terminal_picture import save
 from fieldkit.answer import no_progress
-from fieldkit.demo.field import Demo
-from fieldkit.demo.world import demo_survey
-from fieldkit.language import choose_language
-from fieldkit.ui.acquiring.demo import DemoShift
-from fieldkit.ui.acquiring.shift import Shift
-from fieldkit.ui.planning.page import Planning
-from fieldkit.ui.review.pages import Review, judged
+from fieldkit.demo.signal_model import demo_survey
+from fieldkit.demo.station import Demo
+from fieldkit.i18n import choose_language
+from fieldkit.ui.acquire.demo import DemoWorkspace
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
+from fieldkit.ui.planning.page import PlanningWorkspace
+from fieldkit.ui.review.pages import ReviewWorkspace, judged
 from tests.ui.terminal import Terminal, terminal
 
 FOLDER = Path(__file__).parent
@@ -27,14 +27,14 @@ PICKETS_WALKED = 56
 
 async def shoot(screen: Terminal, name: str) -> None:
     await asyncio.sleep(1)  # A new screen first shows the station's latest message.
-    screen.shell.tell("")
+    screen.shell.show_message("")
     await asyncio.sleep(1)
     save(screen.lines(), screen.shell.size.width, FOLDER / f"{name}.png")
 
 
 async def acquiring() -> None:
     with Demo() as demo:
-        async with terminal(DemoShift(demo), LARGE) as screen:
+        async with terminal(DemoWorkspace(demo), LARGE) as screen:
             await screen.switch_on()
             for _ in range(PICKETS_WALKED // 8):
                 demo.walk(pickets=8)
@@ -43,28 +43,28 @@ async def acquiring() -> None:
             await screen.until("At the picket")
             await screen.press("enter")
             await screen.until("Enter Accept")
-        async with terminal(Shift(demo.station), LARGE) as screen:
+        async with terminal(AcquisitionWorkspace(demo.station), LARGE) as screen:
             await shoot(screen, "receiver")
         choose_language("ru")
-        async with terminal(Shift(demo.station), SMALL) as screen:
+        async with terminal(AcquisitionWorkspace(demo.station), SMALL) as screen:
             await screen.press("f3", "f8")
             await shoot(screen, "transmitter-ru")
             await screen.press("f8")
         choose_language("en")
-        async with terminal(Shift(demo.station), (110, 34)) as screen:
+        async with terminal(AcquisitionWorkspace(demo.station), (110, 34)) as screen:
             await screen.press("f3")
             await shoot(screen, "transmitter")
 
 
 async def planning() -> None:
-    async with terminal(Planning(demo_survey()), LARGE) as screen:
+    async with terminal(PlanningWorkspace(demo_survey()), LARGE) as screen:
         await screen.until("above the noise")
         await screen.until(lambda: "…" not in screen.text)
         await shoot(screen, "planning")
 
 
 async def review() -> None:
-    async with terminal(Review(judged([SAMPLE_DAY], None, no_progress)), LARGE) as screen:
+    async with terminal(ReviewWorkspace(judged([SAMPLE_DAY], None, no_progress)), LARGE) as screen:
         await screen.press("down")
         await shoot(screen, "review")
         await screen.press("f3")

@@ -7,26 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from fieldkit.acquire.views import Floats, Task
+from fieldkit.acquire.snapshots import Task
 from fieldkit.answer import no_progress
 from fieldkit.errors import InputError
-from fieldkit.language import _, tell
-from fieldkit.plan.elevation import room_of
-from fieldkit.plan.ground import (
+from fieldkit.forward.elevation import room_of
+from fieldkit.forward.model import project_component
+from fieldkit.forward.pipelines import pipe_currents
+from fieldkit.forward.quick import (
     level_ground_warnings,
     relief_model,
     relief_warnings,
     target_model,
     validity_of,
 )
-from fieldkit.plan.parts import Stations
-from fieldkit.plan.pipeline.pipes import pipe_currents
-from fieldkit.plan.prediction import resolved
-from fieldkit.plan.residual.signal import coil_of
-from fieldkit.plan.source import source_part
-from fieldkit.survey.physical import ced_of, source_of
+from fieldkit.forward.residual import coil_of
+from fieldkit.forward.source import source_part
+from fieldkit.forward.types import Receivers
+from fieldkit.i18n import _, translate
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, source_of
 from planning import Gates, ModelError, Pulse
+from planning.arrays import FloatArray
 
 _ROOM_M = 200.0
 """How far beyond the planned pickets a sensor may stand and still have its relief modelled."""
@@ -36,12 +37,12 @@ _ROOM_M = 200.0
 class Expected:
     """Volts per gate. Where there are `rays_v`, per ampere, they make the residual."""
 
-    others_v: Mapping[str, Floats]
-    rays_v: Floats | None = None
-    currents_a: Floats | None = None
+    others_v: Mapping[str, FloatArray]
+    rays_v: FloatArray | None = None
+    currents_a: FloatArray | None = None
     caveats: tuple[str, ...] = ()
 
-    def parts_v(self, currents_a: Sequence[float] | None = None) -> dict[str, Floats]:
+    def parts_v(self, currents_a: Sequence[float] | None = None) -> dict[str, FloatArray]:
         """For the survey's currents, or for these. All but the residual go with their total."""
         if self.currents_a is None:
             return dict(self.others_v)
@@ -79,10 +80,10 @@ class Expectations:
             caveats += relief_warnings(validity_of(survey, point, self.gates), self.gates)
         return Expected(others, rays_v, ced.currents_a if ced else None, tuple(caveats))
 
-    def _volts(self, name: str, task: Task, point: Floats) -> Floats:
+    def _volts(self, name: str, task: Task, point: FloatArray) -> FloatArray:
         currents, lines = self._solved[0].get(name), np.array([task.ends or []], float)
         if currents is None:
-            stations = Stations(
+            stations = Receivers(
                 point[: not task.ends], self.gates, self.pulse, lines.reshape(-1, 2, 2)
             )
             part = source_part(self.survey, stations, no_progress)
@@ -94,7 +95,10 @@ class Expectations:
             return currents.voltage(*ends)[0]
         else:
             dbdt = currents.dbdt(point)
-        return -self.survey.sensor.area_m2 * resolved(self.survey, point, dbdt, task.component)[0]
+        return (
+            -self.survey.sensor.area_m2
+            * project_component(self.survey, point, dbdt, task.component)[0]
+        )
 
     @cached_property
     def _solved(self) -> tuple[dict[str, Any], list[str]]:
@@ -107,7 +111,7 @@ class Expectations:
 
         def target() -> Any:
             model = target_model(survey, *timing, self._coarse)
-            caveats.extend([*map(tell, model.caveats), *level_ground_warnings(survey)])
+            caveats.extend([*map(translate, model.caveats), *level_ground_warnings(survey)])
             return model.excite(source)
 
         causes: dict[str, tuple[object, Callable[[], Any]]] = {
@@ -126,4 +130,4 @@ class Expectations:
 
 
 def _left_out(error: Exception) -> str:
-    return _("A part of the prediction is left out: {cause}", cause=tell(error))
+    return _("A part of the prediction is left out: {cause}", cause=translate(error))

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from fieldkit.acquire.views import Level, Message
+from fieldkit.acquire.snapshots import Level, Message
 from fieldkit.errors import InputError
-from fieldkit.home import login_name
-from fieldkit.language import tell
+from fieldkit.i18n import translate
+from fieldkit.paths import login_name
 from fieldkit.session.records import Event, Note
 from fieldkit.session.store import Session
 
@@ -29,7 +29,7 @@ class Journal:
         self.messages: tuple[Message, ...] = ()
         self._numbers = itertools.count(1)
         self._under_way: list[str] = []
-        self._saying = threading.Lock()
+        self._message_lock = threading.Lock()
         self._gps_time: tuple[float, float] | None = None
         self._instrument_heard_at = -math.inf
 
@@ -47,14 +47,14 @@ class Journal:
             return time.time(), False
         return heard[0] + time.monotonic() - heard[1], True
 
-    def say(self, message: object, level: Level = Level.INFO, *, says_off: bool = False) -> None:
+    def notify(self, message: object, level: Level = Level.INFO, *, says_off: bool = False) -> None:
         """Show a text, notice or refusal. It is shown even when the disk cannot keep it."""
-        self.show(text := tell(message), level, says_off=says_off)
-        self.mention("message", level=level, text=text)
+        self.display(text := translate(message), level, says_off=says_off)
+        self.try_log("message", level=level, text=text)
 
-    def show(self, text: str, level: Level = Level.INFO, *, says_off: bool = False) -> None:
+    def display(self, text: str, level: Level = Level.INFO, *, says_off: bool = False) -> None:
         """Confirm on the screen what the file already holds."""
-        with self._saying:
+        with self._message_lock:
             latest = Message(next(self._numbers), self.now()[0], level, text, says_off)
             self.messages = (*self.messages[1 - MESSAGES_SHOWN :], latest)
 
@@ -74,7 +74,7 @@ class Journal:
     def log(self, kind: str, /, **data: Any) -> None:
         self.session.add_event(Event(kind, data, *self.now()))
 
-    def mention(self, kind: str, /, **data: Any) -> None:
+    def try_log(self, kind: str, /, **data: Any) -> None:
         """Log what must go ahead on a full disk too."""
         # A model may outlast the session by a moment, since it cannot be interrupted.
         with suppress(InputError, sqlite3.ProgrammingError):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from devices.errors import Notice
 from devices.link import Link, LinkState
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.views import Level, LinkView
-from fieldkit.language import tell
+from fieldkit.acquire.snapshots import Level, LinkView
+from fieldkit.i18n import translate
 
 
 def link_view(link: Link, synced: bool | None) -> LinkView:
@@ -14,12 +14,12 @@ def link_view(link: Link, synced: bool | None) -> LinkView:
     return LinkView(
         link.port,
         link.state,
-        tell(problem) if problem else "",
+        translate(problem) if problem else "",
         synced if link.state is LinkState.UP else None,
         identity.serial if identity else "",
         bool(identity and identity.simulated),
     )
 
 
-def teller(journal: Journal, trouble: Level) -> Callable[[Notice], None]:
-    return lambda notice: journal.say(notice, Level.INFO if notice.good_news else trouble)
+def notice_handler(journal: Journal, trouble: Level) -> Callable[[Notice], None]:
+    return lambda notice: journal.notify(notice, Level.INFO if notice.good_news else trouble)

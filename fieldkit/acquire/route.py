@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from fieldkit.acquire.views import Point, RouteView, Task
+from fieldkit.acquire.snapshots import RouteView, Task
 from fieldkit.session.moved_pickets import moved_places, moves_in
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import statuses
 from fieldkit.session.store import Session
-from fieldkit.survey.physical import planned_places
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import planned_places
+from planning.geometry import Point
 
 Key = tuple[str, str]
 
@@ -47,7 +48,7 @@ class Route:
         self.moved: Mapping[str, Point] = {}
         self._claims: dict[int, Task | None] = {}
         self._visits: Counter[Key] = Counter()
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
 
     def recall(self, session: Session) -> list[Setup]:
         """Take up what a file holds. Returns the latest kept setup of each task, for `show`."""
@@ -65,7 +66,7 @@ class Route:
         kept = _kept(session, [setup for setup in session.setups() if _key(setup) == key])
         reading = session.reading(kept[-1], Status.KEPT) if kept else None
         done = self._done(session, kept)
-        with self._turn:
+        with self._lock:
             readings = {other: r for other, r in self.view.readings.items() if other != key}
             self.view = replace(
                 self.view,
@@ -76,12 +77,12 @@ class Route:
     def show(self, readings: Iterable[Reading]) -> None:
         """Put earlier readings on the map, under any taken since."""
         earlier = {_key(reading.setup): reading for reading in readings}
-        with self._turn:
+        with self._lock:
             self.view = replace(self.view, readings={**earlier, **self.view.readings})
 
     def keep(self, reading: Reading) -> None:
         key = _key(reading.setup)
-        with self._turn:
+        with self._lock:
             self._visits[key] = max(self._visits[key], reading.setup.visit)
             readings = {other: r for other, r in self.view.readings.items() if other != key}
             readings[key] = reading  # last, so that the order is that of recording
@@ -89,7 +90,7 @@ class Route:
 
     def move(self, places: Mapping[str, Point]) -> None:
         """Give these pickets new places, for guidance, the map and the order of walking."""
-        with self._turn:
+        with self._lock:
             self.moved = {**self.moved, **places}
             self._known = {key: self.placed(task) for key, task in self._known.items()}
             self.view = replace(self.view, tasks=tuple(map(self.placed, self.view.tasks)))
@@ -106,11 +107,11 @@ class Route:
         return self.task(nearest.picket) if nearest and _distance(nearest, at) <= within_m else None
 
     def mark_spoilt(self, reasons: Mapping[Key, str]) -> None:
-        with self._turn:
+        with self._lock:
             self.view = replace(self.view, spoilt=reasons)
 
     def new_visit(self, task: Task) -> int:
-        with self._turn:
+        with self._lock:
             self._visits[task.key] += 1
             return self._visits[task.key]
 
@@ -127,21 +128,21 @@ class Route:
         return self._known.get(other.key, other)
 
     def claim(self, number: int, task: Task | None) -> Task | None:
-        with self._turn:
+        with self._lock:
             self._claims[number] = task
         return task
 
     def release(self, number: int) -> None:
-        with self._turn:
+        with self._lock:
             self._claims.pop(number, None)
 
     def claimed(self, but: int | None = None) -> list[Task]:
-        with self._turn:
+        with self._lock:
             return [task for number, task in self._claims.items() if task and number != but]
 
     def advance(self, number: int, last: Task | None) -> Task | None:
         """Claim the task that follows `last` for this receiver."""
-        with self._turn:
+        with self._lock:
             if not self.view.tasks:
                 return self.claim(number, self._unplanned(number))
             free = self._free(number, last)
@@ -156,7 +157,7 @@ class Route:
 
     def free_near(self, number: int, task: Task, at: Point, within_m: float) -> Task | None:
         """An undone task at the picket where a receiver stands."""
-        with self._turn:
+        with self._lock:
             near = [t for t in self._free(number, task) if _distance(t, at) <= within_m]
         return min(near, key=lambda t: _distance(t, at), default=None)
 

@@ -16,32 +16,32 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from devices.ports import Address
 from fieldkit import crash
-from fieldkit.acquire.ammeters import Ammeters
+from fieldkit.acquire.block_store import BlockStore
+from fieldkit.acquire.context import StationContext
+from fieldkit.acquire.controllers.gps import GpsController
+from fieldkit.acquire.controllers.meter import MeterController, check_meter
+from fieldkit.acquire.controllers.receiver import ReceiverController
+from fieldkit.acquire.controllers.transmitter import TransmitterController
+from fieldkit.acquire.currents.ammeters import Ammeters
+from fieldkit.acquire.currents.ray_currents import RayCurrents
+from fieldkit.acquire.currents.watched_logs import WatchedLogs, check_offset
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.locating import GpsPost
-from fieldkit.acquire.metering import MeterController, check_meter
-from fieldkit.acquire.programme import Programme, pulse_advice
-from fieldkit.acquire.ray_currents import RayCurrents
-from fieldkit.acquire.receiving import ReceiverPost
 from fieldkit.acquire.route import Route, planned_tasks
-from fieldkit.acquire.runs import Runs
-from fieldkit.acquire.site import Site
-from fieldkit.acquire.transmitting import TransmitterPost
-from fieldkit.acquire.views import DiskView, Level, StationView, Task
-from fieldkit.acquire.watched_logs import WatchedLogs, check_offset
+from fieldkit.acquire.settings import AcquisitionSettings, pulse_advice
+from fieldkit.acquire.snapshots import DiskView, Level, StationView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.session.backup import back_up, only_stick
 from fieldkit.session.reading import Position, Reading, Setup, Status
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
 
 if TYPE_CHECKING:
-    from fieldkit.acquire.foresight import Foresight
-    from fieldkit.acquire.watching import WatchPost
+    from fieldkit.acquire.controllers.folder_watch import FolderController
+    from fieldkit.acquire.live.predictor import LivePredictor
 
-MOST_RECEIVERS = 5
+MAX_RECEIVERS = 5
 LOW_DISK_MB = 100
 _PLANNER_WAIT_S = 1.0
 
@@ -62,14 +62,14 @@ class Ports:
 
     def check(self, survey: Survey) -> None:
         """Refuse what cannot work, before a session file is made or a port opened."""
-        if len(self.receivers) > MOST_RECEIVERS:
-            raise InputError(_("A laptop takes at most {most} receivers.", most=MOST_RECEIVERS))
+        if len(self.receivers) > MAX_RECEIVERS:
+            raise InputError(_("A laptop takes at most {most} receivers.", most=MAX_RECEIVERS))
         ports = filter(None, (self.transmitter, self.gps, self.meter, *self.receivers))
         for device, count in Counter(Address.parse(port).device for port in ports).most_common(1):
             if count > 1:
                 raise InputError(_("Port {port} cannot serve two instruments.", port=device))
         if self.receivers:
-            Programme.of(survey)
+            AcquisitionSettings.of(survey)
         if self.meter:
             check_meter(survey, self.meter)
         if self.utc_offset_h is not None:
@@ -95,18 +95,18 @@ class Station:
         laptop_time: Callable[[], float] = time.time,
         planning: bool = True,
     ) -> None:
-        self.receivers: tuple[ReceiverPost, ...] = ()
-        self.watched: WatchPost | None = None
+        self.receivers: tuple[ReceiverController, ...] = ()
+        self.watched: FolderController | None = None
         self.meter: MeterController | None = None
         self._laptop_time = laptop_time
         self.backup_folder: Path | None = None
-        self._foresight: Foresight | None = None
-        self._attaching = threading.RLock()
-        self._viewing = threading.Lock()
+        self._foresight: LivePredictor | None = None
+        self._attach_lock = threading.RLock()
+        self._view_lock = threading.Lock()
         ports.check(survey)
         tasks, mark = planned_tasks(survey), None
         if tomorrow:
-            from fieldkit.acquire.listed import listed_tasks
+            from fieldkit.acquire.task_list import listed_tasks
 
             tasks, mark = listed_tasks(tomorrow, survey)
         with ExitStack() as cleanup:
@@ -118,17 +118,23 @@ class Station:
             self.currents = RayCurrents(self.journal, survey)
             self.ammeters = Ammeters(self.currents, self.journal, survey)
             self.logs = WatchedLogs(self.currents, self.journal, survey, ports.utc_offset_h)
-            self._site = Site(
-                survey, digest, self.journal, route, Runs(self.session), self.currents, self.logs
+            self._context = StationContext(
+                survey,
+                digest,
+                self.journal,
+                route,
+                BlockStore(self.session),
+                self.currents,
+                self.logs,
             )
             self.journal.log("opened", operator=self.journal.operator, list=mark)
             cleanup.enter_context(
-                crash.threads_watched(lambda text: self.journal.say(text, Level.ALARM))
+                crash.catch_thread_errors(lambda text: self.journal.notify(text, Level.ALARM))
             )
             self._disk = DiskView(self.session.path)
             self._view = StationView(0, self._disk, route.view)
             self._chores = Worker("chores", self.journal, self._look_at_disk, every_s=2.0)
-            self._chores.ask(self._show_earlier, kept)
+            self._chores.submit(self._show_earlier, kept)
             self._chores.open()
             cleanup.callback(self._chores.close)
             for part in (self.currents, self.ammeters, self.logs):
@@ -154,56 +160,56 @@ class Station:
 
     @property
     def survey(self) -> Survey:
-        return self._site.survey
+        return self._context.survey
 
     @property
     def is_opening(self) -> bool:
-        return self._site.is_opening
+        return self._context.is_opening
 
     def hold_models(self, for_s: float) -> None:
         """Load nothing slow for this long from now, while a screen is being put up."""
-        self._site.opening_until = time.monotonic() + for_s
+        self._context.opening_until = time.monotonic() + for_s
 
     def adopt(self, built: Survey) -> None:
         """Go on with this survey, which differs from the present one only in its electrodes."""
-        self._site.survey_digest = self.session.add_survey(built)
-        self._site.survey = built
+        self._context.survey_digest = self.session.add_survey(built)
+        self._context.survey = built
 
     @property
-    def transmitter(self) -> TransmitterPost | None:
-        return self._site.transmitter
+    def transmitter(self) -> TransmitterController | None:
+        return self._context.transmitter
 
     @property
-    def gps(self) -> GpsPost | None:
-        return self._site.gps
+    def gps(self) -> GpsController | None:
+        return self._context.gps
 
-    def attach_receiver(self, port: str) -> ReceiverPost:
-        with self._attaching:
+    def attach_receiver(self, port: str) -> ReceiverController:
+        with self._attach_lock:
             self._check(receivers=(*(post.link.port for post in self.receivers), port))
-            free = set(range(1, MOST_RECEIVERS + 1)) - {post.number for post in self.receivers}
-            timing = Programme.of(self.survey).timing
-            post = ReceiverPost(port, min(free), self._site)
+            free = set(range(1, MAX_RECEIVERS + 1)) - {post.number for post in self.receivers}
+            timing = AcquisitionSettings.of(self.survey).timing
+            post = ReceiverController(port, min(free), self._context)
             if not self.receivers:
                 self._warn(pulse_advice(timing, self.survey.noise.mains_hz))
             post.open()
             self.receivers = tuple(sorted((*self.receivers, post), key=lambda post: post.number))
         return post
 
-    def attach_transmitter(self, port: str) -> TransmitterPost:
-        with self._attaching:
+    def attach_transmitter(self, port: str) -> TransmitterController:
+        with self._attach_lock:
             self._check(transmitter=port)
-            post = TransmitterPost(port, self.survey, self.journal, self.currents)
+            post = TransmitterController(port, self.survey, self.journal, self.currents)
             if self.transmitter:
                 self.detach(self.transmitter.link.port)
             post.open()
-            self._site.transmitter = post
+            self._context.transmitter = post
         return post
 
-    def attach_gps(self, port: str) -> GpsPost:
-        with self._attaching:
+    def attach_gps(self, port: str) -> GpsController:
+        with self._attach_lock:
             self._check(gps=port)
             frame = self.survey.frame
-            post = GpsPost(port, frame, self.journal, self._take_position, self._laptop_time)
+            post = GpsController(port, frame, self.journal, self._take_position, self._laptop_time)
             if self.gps:
                 self.detach(self.gps.link.port)
             if not frame.has_degrees:
@@ -214,11 +220,11 @@ class Station:
                     )
                 )
             post.open()
-            self._site.gps = post
+            self._context.gps = post
         return post
 
     def attach_meter(self, port: str) -> MeterController:
-        with self._attaching:
+        with self._attach_lock:
             self._check(meter=port)
             meter = MeterController(port, self.survey, self.journal, self.currents)
             if self.meter:
@@ -227,11 +233,11 @@ class Station:
             self.meter = meter
         return meter
 
-    def watch(self, folder: Path | str) -> "WatchPost":
-        from fieldkit.acquire.watching import WatchPost
+    def watch(self, folder: Path | str) -> "FolderController":
+        from fieldkit.acquire.controllers.folder_watch import FolderController
 
-        with self._attaching:
-            post = WatchPost(Path(folder), self._site)
+        with self._attach_lock:
+            post = FolderController(Path(folder), self._context)
             if self.watched:
                 self.detach(self.watched.port)
             post.open()
@@ -240,15 +246,15 @@ class Station:
 
     def detach(self, port: str) -> None:
         """Refused while it would take away the stop key. An open reading waits in the file."""
-        with self._attaching:
+        with self._attach_lock:
             if (transmitter := self.transmitter) and transmitter.link.port == port:
                 view = transmitter.view()
                 if view.may_be_live and view.link.synced is not None:
                     raise InputError(_("Stop the transmitter before leaving its port."))
-                self._site.transmitter = None
+                self._context.transmitter = None
                 transmitter.close()
             if (gps := self.gps) and gps.link.port == port:
-                self._site.gps = None
+                self._context.gps = None
                 gps.close()
             if (meter := self.meter) and meter.link.port == port:
                 self.meter = None
@@ -266,13 +272,13 @@ class Station:
         if transmitter := self.transmitter:
             transmitter.stop()
         else:
-            self.journal.say(_("No transmitter is connected to this laptop."), Level.WARNING)
+            self.journal.notify(_("No transmitter is connected to this laptop."), Level.WARNING)
 
     def note(self, text: str) -> None:
-        self._chores.ask(self.journal.note, text)
+        self._chores.submit(self.journal.note, text)
 
     def backup(self, folder: Path | str | None = None) -> None:
-        self._chores.ask(self._back_up, Path(folder) if folder else None)
+        self._chores.submit(self._back_up, Path(folder) if folder else None)
 
     def neighbours(self, task: Task, count: int = 3) -> list[Reading]:
         """The nearest kept readings of the same component at other pickets."""
@@ -280,15 +286,15 @@ class Station:
             return []
         placed = [
             (math.dist(at, reading.position.at), reading)
-            for (picket, component), reading in self._site.route.view.readings.items()
+            for (picket, component), reading in self._context.route.view.readings.items()
             if component == task.component and picket != task.picket and reading.position.at
         ]
         return [reading for _distance, reading in sorted(placed, key=lambda pair: pair[0])[:count]]
 
     def view(self) -> StationView:
         """Never waits for a port, the disk or a model. The same object while nothing changes."""
-        with self._viewing:
-            old, site = self._view, self._site
+        with self._view_lock:
+            old, site = self._view, self._context
             transmitter, gps, watched = site.transmitter, site.gps, self.watched
             before = {view.number: view for view in old.receivers}
             receivers = tuple(_same(before.get(p.number), p.view()) for p in self.receivers)
@@ -337,10 +343,10 @@ class Station:
                 "[meter] has no effect until the meter is connected, with F9 or --meter PORT. "
                 "Another laptop may read it instead."
             )
-            self._chores.ask(self.journal.say, unused)
+            self._chores.submit(self.journal.notify, unused)
 
     def _detach_all(self) -> None:
-        with self._attaching:
+        with self._attach_lock:
             for post in (self.transmitter, *self.receivers, self.watched, self.meter, self.gps):
                 if post:
                     post.close()
@@ -354,7 +360,7 @@ class Station:
 
     def _warn(self, text: str) -> None:
         if text:
-            self._chores.ask(self.journal.say, text, Level.WARNING)
+            self._chores.submit(self.journal.notify, text, Level.WARNING)
 
     def _take_position(self, position: Position) -> None:
         for post in self.receivers:
@@ -364,20 +370,22 @@ class Station:
         if self.is_opening:
             return
         if self._foresight is None or self._foresight.survey is not self.survey:
-            from fieldkit.acquire.foresight import Foresight  # it loads numba, which is slow
+            from fieldkit.acquire.live.predictor import (
+                LivePredictor,  # it loads numba, which is slow
+            )
 
-            self._foresight = Foresight(self._site)
+            self._foresight = LivePredictor(self._context)
         self._foresight.look([*self.receivers, *filter(None, [self.watched])])
 
     def _show_earlier(self, kept: list[Setup]) -> None:
         readings = (self.session.reading(setup, Status.KEPT) for setup in kept)
-        self._site.route.show(filter(None, readings))
+        self._context.route.show(filter(None, readings))
 
     def _back_up(self, folder: Path | None) -> None:
         with self.journal.doing(_("Writing the backup.")):
             done = back_up(self.session, folder or only_stick(otherwise=self.backup_folder))
         self.backup_folder = done.path.parent
-        self.journal.say(done.told())
+        self.journal.notify(done.told())
 
     def _look_at_disk(self) -> None:
         path, problem = self.session.path, self.session.write_failure
@@ -389,7 +397,7 @@ class Station:
         if not problem and free_mb is not None and free_mb < LOW_DISK_MB:
             problem = _("The disk is nearly full. Free some space.")
         if problem and not self._disk.problem:
-            self.journal.say(problem, Level.ALARM)
+            self.journal.notify(problem, Level.ALARM)
         self._disk = DiskView(path, free_mb, problem)
 
 

@@ -8,9 +8,9 @@ from queue import Empty, SimpleQueue
 
 from fieldkit import crash
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.views import Level
-from fieldkit.errors import is_refusal
-from fieldkit.language import tell
+from fieldkit.acquire.snapshots import Level
+from fieldkit.errors import is_user_error
+from fieldkit.i18n import translate
 
 
 class Worker:
@@ -25,9 +25,9 @@ class Worker:
     ) -> None:
         self._every_s = every_s
         self._journal = journal
-        self._tend = tend
+        self._poll = tend
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._counting = threading.Lock()
+        self._count_lock = threading.Lock()
         self._unfinished = 0
         self._closing = False
         self._woken = False
@@ -41,8 +41,8 @@ class Worker:
     def open(self) -> None:
         self._thread.start()
 
-    def ask(self, job: Callable[..., object], *arguments: object) -> None:
-        with self._counting:
+    def submit(self, job: Callable[..., object], *arguments: object) -> None:
+        with self._count_lock:
             self._unfinished += 1
         self._jobs.put(partial(self._attempt, partial(job, *arguments)))
 
@@ -65,32 +65,32 @@ class Worker:
                 job = self._jobs.get(timeout=self._every_s)
             self._woken = False
             if job or not self._closing:
-                self._look_around()
+                self._poll_safely()
             if job:
                 job()
-                self._look_around()
+                self._poll_safely()
 
     def _attempt(self, job: Callable[[], object]) -> None:
         try:
             job()
         except Exception as error:
             self._report(error)
-        with self._counting:
+        with self._count_lock:
             self._unfinished -= 1
 
-    def _look_around(self) -> None:
+    def _poll_safely(self) -> None:
         try:
-            self._tend()
+            self._poll()
         except Exception as error:
             # A lasting failure is told once, not at every look.
-            if tell(error) != self._trouble:
-                self._trouble = tell(error)
+            if translate(error) != self._trouble:
+                self._trouble = translate(error)
                 self._report(error)
         else:
             self._trouble = ""
 
     def _report(self, error: Exception) -> None:
-        if is_refusal(error):
-            self._journal.say(error, Level.WARNING)
+        if is_user_error(error):
+            self._journal.notify(error, Level.WARNING)
         else:
-            self._journal.say(crash.advice(crash.record(error)), Level.ALARM)
+            self._journal.notify(crash.advice(crash.record(error)), Level.ALARM)

@@ -48,6 +48,6 @@ def command(
 
     ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter, utc_offset)
     with Station(load_survey(survey), into, ports, tomorrow=tomorrow, operator=operator) as station:
-        from fieldkit.ui.acquiring import run
+        from fieldkit.ui.acquire import run
 
         run(station)

@@ -13,8 +13,8 @@ import typer
 
 from fieldkit import __version__
 from fieldkit.cli.output import complain
-from fieldkit.errors import is_refusal
-from fieldkit.language import choose_language, tell
+from fieldkit.errors import is_user_error
+from fieldkit.i18n import choose_language, translate
 
 CRASHED = 1
 BAD_INPUT = 2
@@ -143,8 +143,8 @@ def main(arguments: list[str] | None = None) -> None:
             _leave_at_once(int(end.code or 0))
         raise
     except Exception as error:
-        if is_refusal(error):
-            complain(tell(error))
+        if is_user_error(error):
+            complain(translate(error))
             sys.exit(BAD_INPUT)
         from fieldkit import crash
 

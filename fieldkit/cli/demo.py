@@ -7,7 +7,7 @@ import typer
 
 from fieldkit.cli.output import JsonOption, progress_shown, show
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 USUAL_PICKETS = 3
 
@@ -37,10 +37,10 @@ def command(
         raise InputError(_("--pickets and --json go with --headless"))
     if headless and into is None:
         raise InputError(_("--headless needs --into DAY.fks, the file to record into"))
-    from fieldkit.demo.field import Demo
+    from fieldkit.demo.station import Demo
 
     if not headless:
-        from fieldkit.ui.acquiring import run
+        from fieldkit.ui.acquire import run
 
         with Demo(into, replay=replay, gps_log=gps_log) as demo:
             run(demo.station, demo)

@@ -15,8 +15,8 @@ import typer
 
 from fieldkit.answer import Answer, Table
 from fieldkit.cli.output import JsonOption, complain, progress_shown, show
-from fieldkit.errors import InputError, is_refusal
-from fieldkit.language import _, tell
+from fieldkit.errors import InputError, is_user_error
+from fieldkit.i18n import _, translate
 
 group = typer.Typer(
     help="List ports, run simulators, capture a port's bytes.",
@@ -65,12 +65,12 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Run a simulated transmitter, receivers and GPS for `fieldkit acquire`."""
-    from fieldkit.acquire.station import MOST_RECEIVERS
+    from fieldkit.acquire.station import MAX_RECEIVERS
+    from fieldkit.demo.signal_model import demo_survey
     from fieldkit.demo.standalone import Standalone
-    from fieldkit.demo.world import demo_survey
     from fieldkit.survey.load import load_survey
 
-    _require("--receivers", receivers, 1, MOST_RECEIVERS)
+    _require("--receivers", receivers, 1, MAX_RECEIVERS)
     _require("--speed", speed, 1, 100)
     _require("--seed", seed, 0, 2**32)
     _require("--listen", listen, 0, 65_535 - receivers - 1)
@@ -103,9 +103,9 @@ def _take_orders(obey: Callable[[str], str]) -> None:
             try:
                 complain(obey(line.decode(os.device_encoding(0) or "utf-8", "replace")))
             except Exception as error:
-                if not is_refusal(error):
+                if not is_user_error(error):
                     raise
-                complain(tell(error))
+                complain(translate(error))
 
 
 @group.command()

@@ -10,7 +10,7 @@ from fieldkit.cli.import_ import Component
 from fieldkit.cli.output import JsonOption, progress_shown, show
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 Format = Literal["csv", "usf", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"]
 
@@ -29,7 +29,7 @@ def command(
     qc: Annotated[
         bool,
         typer.Option(
-            "--qc", help="As control leaves them: true currents, flagged gates and verdicts."
+            "--qc", help="As run_qc leaves them: true currents, flagged gates and verdicts."
         ),
     ] = False,
     component: Annotated[Component | None, typer.Option(help="Only this component.")] = None,
@@ -41,8 +41,8 @@ def command(
     quality: QualityOption = None,
 ) -> None:
     """Write a session's readings for other programs."""
-    from fieldkit.exchange.day import Request, day_of, read_sessions
-    from fieldkit.exchange.export import export
+    from fieldkit.exchange.exporting.export import export
+    from fieldkit.exchange.exporting.export_data import ExportOptions, day_of, read_sessions
     from fieldkit.qc.inputs import session_files
     from fieldkit.survey.load import load_survey
 
@@ -52,14 +52,14 @@ def command(
     files, given = session_files(sessions), load_survey(survey) if survey else None
     with progress_shown() as progress:
         if qc:
-            from fieldkit.qc.control import control
             from fieldkit.qc.merge import merge
+            from fieldkit.qc.result import run_qc
 
-            judged = control(merge(files, given, progress), progress, solver=full)
+            judged = run_qc(merge(files, given, progress), progress, solver=full)
             readings = [*judged.readings(), *judged.day.noise_records]
             stored, warnings = judged.day.survey, judged.warnings
         else:
             readings, stored = read_sessions(files, progress)
         day = day_of(readings, given or stored, files[0].stem)
-        answer = export(day, kind, Request(out, time, component), files, progress)
+        answer = export(day, kind, ExportOptions(out, time, component), files, progress)
     show(replace(answer, warnings=[*warnings, *answer.warnings]), as_json=as_json)

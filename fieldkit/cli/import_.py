@@ -7,14 +7,14 @@ import typer
 
 from fieldkit.cli.output import JsonOption, complain, progress_shown, show
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 Component = Literal["z", "phi", "r", "line"]
 Errors = Literal["absolute", "percent"]
 Source = Literal["survey", "loop"]
 Axes = Literal["easting-first", "northing-first"]
 
-MOST_CLOCK_ERROR_H = 400_000
+MAX_CLOCK_ERROR_H = 400_000
 """A logger whose clock was reset may be decades off."""
 
 
@@ -55,20 +55,20 @@ def command(
     Reads USF, Tsikl/Podbor picket and pulse files, TEM-FAST text, and readings or a transmitter's
     current log in CSV. If any file is refused, the rest are imported and the exit code is 2.
     """
-    from fieldkit.exchange.batch import answer_of, import_files
-    from fieldkit.exchange.formats import Choices
+    from fieldkit.exchange.importing.formats import ImportOptions
+    from fieldkit.exchange.importing.import_files import answer_of, import_files
     from fieldkit.survey.load import load_survey
 
     if utc_offset is not None and not -12 <= utc_offset <= 14:
         message = _("{value:g} is outside {low:g} to {high:g}", value=utc_offset, low=-12, high=14)
         raise InputError(message, place="--utc-offset")
-    if clock_error is not None and not abs(clock_error) <= MOST_CLOCK_ERROR_H:
-        low, high = -MOST_CLOCK_ERROR_H, MOST_CLOCK_ERROR_H
+    if clock_error is not None and not abs(clock_error) <= MAX_CLOCK_ERROR_H:
+        low, high = -MAX_CLOCK_ERROR_H, MAX_CLOCK_ERROR_H
         message = _(
             "{value:g} is outside {low:g} to {high:g}", value=clock_error, low=low, high=high
         )
         raise InputError(message, place="--clock-error")
-    choices = Choices(encoding, errors, component, axes, source, utc_offset, clock_error)
+    choices = ImportOptions(encoding, errors, component, axes, source, utc_offset, clock_error)
     planned = load_survey(survey) if survey else None
     with progress_shown() as progress:
         account = import_files(files, into, planned, choices, progress)

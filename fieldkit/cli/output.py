@@ -12,7 +12,7 @@ import typer
 
 from fieldkit.answer import Answer, Progress, Table, as_json_value
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.ui.printable import printable
 
 SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey file (TOML).")]

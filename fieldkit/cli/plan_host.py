@@ -10,7 +10,7 @@ from typer import Option
 from fieldkit.cli.import_ import Errors, Source
 from fieldkit.cli.output import JsonOption, PlotOption, progress_shown, show
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 
 def command(
@@ -59,22 +59,22 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Fit the layered section to loop or grounded-line soundings."""
-    from fieldkit.exchange.formats import Choices
-    from fieldkit.exchange.glance import glance_at
-    from fieldkit.files.text import require_spare
+    from fieldkit.exchange.importing.formats import ImportOptions
+    from fieldkit.exchange.importing.load_readings import load_readings
+    from fieldkit.files.text import refuse_overwrite
     from fieldkit.plan.host.answer import each_answer, host_answer, written
-    from fieldkit.plan.host.request import Request
+    from fieldkit.plan.host.options import HostFitOptions
     from fieldkit.plan.host.soundings import curves_of
     from fieldkit.survey.load import load_survey, parse_survey
 
     own, data = _sorted_out(files, out, write, each)
     fixed = dict(map(_fixed, fix or ()))
     names = tuple(sounding or ())
-    request = Request(layers, fixed, polarization, first, last, floor, ramp, rays, names)
+    request = HostFitOptions(layers, fixed, polarization, first, last, floor, ramp, rays, names)
     if out:
-        require_spare(out, files)
+        refuse_overwrite(out, files)
     survey = load_survey(own) if own else None
-    glance = glance_at(data, survey, Choices(encoding, errors, source=source))
+    glance = load_readings(data, survey, ImportOptions(encoding, errors, source=source))
     found = curves_of(glance.readings, request)
     # The import's remarks on the clock and on delays that it did not apply do not hold here.
     found.notes += [n for n in glance.assumed if not re.search("TIME_DELAY|--utc-offset", n)]

@@ -10,10 +10,10 @@ from fieldkit.answer import Progress
 from fieldkit.cli.output import JsonOption, progress_shown, show
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 if TYPE_CHECKING:
-    from fieldkit.qc.control import Control
+    from fieldkit.qc.result import QcResult
 
 
 def command(
@@ -48,10 +48,10 @@ def command(
     quality: QualityOption = None,
 ) -> None:
     """Give each of the day's readings a verdict, and list tomorrow's work."""
-    from fieldkit.qc.control import control
     from fieldkit.qc.merge import merge, write_merged
+    from fieldkit.qc.next_day import require_list_name, write_list
+    from fieldkit.qc.result import run_qc
     from fieldkit.qc.summary import summarise
-    from fieldkit.qc.tomorrow import require_list_name, write_list
     from fieldkit.survey.load import load_survey
 
     full = chosen_solver(solver, quality)
@@ -63,14 +63,14 @@ def command(
             from fieldkit.report.page import require_report_name, write_report
 
             require_report_name(day, report)
-        judged = control(day, progress, solver=full)
+        judged = run_qc(day, progress, solver=full)
         if subtract is not None:
             judged = _subtracting(judged, subtract, progress)
     if screen:
         from fieldkit.ui.review import run
 
         run(judged)
-        judged = control(merge(sessions, day.survey), modelled=judged.modelled)
+        judged = run_qc(merge(sessions, day.survey), modelled=judged.modelled)
     with progress_shown() as progress:
         progress(_("Looking for faults of the source"), 0.0)
         answer = summarise(judged)
@@ -86,9 +86,9 @@ def command(
     show(answer, as_json=as_json)
 
 
-def _subtracting(before: "Control", words: str, progress: Progress) -> "Control":
+def _subtracting(before: "QcResult", words: str, progress: Progress) -> "QcResult":
     from fieldkit.qc import decisions
-    from fieldkit.qc.control import decide
+    from fieldkit.qc.result import decide
 
     parts = set(words.lower().replace(",", " ").split()) - {"none"}
     note = decisions.subtract(before.day, parts, f"--subtract {words}")

@@ -7,10 +7,10 @@ import typer
 
 from fieldkit.cli.output import interject
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 if TYPE_CHECKING:
-    from fieldkit.plan.full import FullSolver
+    from fieldkit.forward.solver3d import FullSolver
 
 
 class Solver(StrEnum):
@@ -49,6 +49,6 @@ def chosen_solver(solver: Solver, quality: Quality | None) -> "FullSolver | None
         if quality is not None:
             raise InputError(_("--quality sets the 3-D solver's mesh; add --solver 3d"))
         return None
-    from fieldkit.plan.full import FullSolver
+    from fieldkit.forward.solver3d import FullSolver
 
     return FullSolver(fine=quality == Quality.FINE, say=interject)

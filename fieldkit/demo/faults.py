@@ -7,7 +7,7 @@ from devices.messages import Alarm
 from devices.simulators.gps import ReplayedGps, SimulatedGps
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import SimulatedTransmitter
-from fieldkit.language import N_
+from fieldkit.i18n import N_
 
 
 @dataclass(frozen=True)

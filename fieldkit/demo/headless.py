@@ -7,12 +7,12 @@ import numpy as np
 
 from devices.link import LinkState
 from devices.messages import Output
-from fieldkit.acquire.views import Level, StationView
+from fieldkit.acquire.snapshots import Level, StationView
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.demo.field import Demo
-from fieldkit.demo.world import demo_survey
+from fieldkit.demo.signal_model import demo_survey
+from fieldkit.demo.station import Demo
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.session.reading import Reading
 
 STALLED_S = 180.0

@@ -11,14 +11,14 @@ from devices.settings import FULL_SCALE_V
 from fieldkit.errors import InputError
 from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.files.text import read_bytes
-from fieldkit.language import _
-from fieldkit.survey.frame import Frame
+from fieldkit.i18n import _
+from fieldkit.survey.crs import Frame
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
 
 NAME = "Demo (simulated)"
 _LATE_NOISE_SHARE = 0.3
-_LEAST_NOISE_SHARE = 1e-5
+_MIN_NOISE_SHARE = 1e-5
 """Of the peak: well above the rounding of a block's 32-bit values."""
 _LOG_LIMIT_BYTES = 16 * 2**20
 
@@ -49,7 +49,9 @@ class Replay:
 
     @classmethod
     def read(cls, path: Path, longitude_deg: float, latitude_deg: float) -> "Replay":
-        from fieldkit.exchange.formats import parse  # a demo without a replay starts sooner
+        from fieldkit.exchange.importing.formats import (
+            parse,  # a demo without a replay starts sooner
+        )
 
         content = parse(read_bytes(path), str(path), None).content
         found = content.soundings if isinstance(content, Soundings) else ()
@@ -70,12 +72,12 @@ class Replay:
         """Noise that shows in the last gates of one pulse pair, and stacks away."""
         at_1_ms = np.abs(self.sounding.voltage_v) * np.sqrt(self.sounding.times_s / 1e-3)
         late = float(np.median(at_1_ms[-max(1, len(at_1_ms) // 4) :]))
-        return max(_LATE_NOISE_SHARE * late, _LEAST_NOISE_SHARE * float(at_1_ms.max()), 1e-12)
+        return max(_LATE_NOISE_SHARE * late, _MIN_NOISE_SHARE * float(at_1_ms.max()), 1e-12)
 
 
 def _survey_text(sounding: Sounding, longitude_deg: float, latitude_deg: float) -> str:
     """The file's loop around the place; any way from there counts as being at the picket."""
-    from fieldkit.exchange.siting import utm_crs
+    from fieldkit.exchange.importing.picket_match import utm_crs
 
     crs = utm_crs(longitude_deg, latitude_deg)
     x, y = (round(value) for value in Frame(crs).from_degrees(longitude_deg, latitude_deg))

@@ -14,17 +14,18 @@ from devices.simulators.gps import SimulatedGps
 from devices.simulators.outlets import Listen
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import RESISTANCES_OHM, SimulatedTransmitter
-from fieldkit.acquire.programme import Programme, transmitter_settings
 from fieldkit.acquire.route import Route, planned_tasks
-from fieldkit.acquire.views import Floats, Task
+from fieldkit.acquire.settings import AcquisitionSettings, transmitter_settings
+from fieldkit.acquire.snapshots import Task
 from fieldkit.answer import Answer
 from fieldkit.demo.faults import Fault, Instruments, faults_of
-from fieldkit.demo.world import CURRENT_ERRORS, World, field_noise
+from fieldkit.demo.signal_model import CURRENT_ERRORS, SignalModel, field_noise
 from fieldkit.errors import InputError
-from fieldkit.language import _
-from fieldkit.plan.feed import load_of
-from fieldkit.survey.physical import ced_of
+from fieldkit.i18n import _
+from fieldkit.plan.transmitter_limits import load_of
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of
+from planning.arrays import FloatArray
 
 _NOWHERE = (55.0, 83.0)
 """Where the GPS stands in a survey that is not tied to the globe."""
@@ -44,11 +45,13 @@ class Standalone:
         self._route = Route(survey, planned_tasks(survey))
         self._tasks = [self._route.advance(index, None) for index in range(receivers)]
         if not self._route.view.tasks:
-            raise survey.refusal(_("there is no picket or line for a simulated receiver"))
-        self._world = World(survey)
+            raise survey.input_error(_("there is no picket or line for a simulated receiver"))
+        self._world = SignalModel(survey)
         self._caused: list[Fault] = []
         # Now, and not while a driver waits for its first trial.
-        self._world.signal_v(self._route.view.tasks[0], Programme.of(survey).settings("z"))
+        self._world.signal_v(
+            self._route.view.tasks[0], AcquisitionSettings.of(survey).settings("z")
+        )
         with ExitStack() as cleanup:
             self._switch_on(cleanup, seed, _outlets(listen))
             self._cleanup = cleanup.pop_all()
@@ -61,7 +64,7 @@ class Standalone:
 
     def answer(self) -> Answer:
         ports = [receiver.port for receiver in self.receivers]
-        acquire = f"fieldkit acquire {_quoted(self.survey.source.name)} --into"
+        acquire = f"fieldkit acquire {_quoted(self.survey.document.name)} --into"
         gps = f" --gps {self.gps.port}" if self.survey.frame.has_degrees else ""
         body = [
             _("In two other terminals, as the transmitter's laptop and the receivers':"),
@@ -127,7 +130,7 @@ class Standalone:
         )
         self._carry_gps()
 
-    def _signal_v(self, index: int, settings: ReceiverSettings, _time_s: float) -> Floats:
+    def _signal_v(self, index: int, settings: ReceiverSettings, _time_s: float) -> FloatArray:
         task = self._tasks[index] or Task("", "z")
         # A coil gives nothing on a line's input, nor a line on a coil's.
         fits = (settings.component == "line") == (task.ends is not None)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from fieldkit.exchange.pulses import pulse_of
-from fieldkit.files.sounding import Array, Sounding
+from fieldkit.files.sounding import LoopConfiguration, Sounding
 from fieldkit.session.reading import Position, Reading, Setup
 from planning import Gates
 
@@ -72,7 +72,7 @@ def as_sounding(reading: Reading) -> Sounding:
         channel=setup.channel,
         profile=details.get("profile", ""),
         noise=setup.is_noise,
-        array=Array.stored_in(details),
+        array=LoopConfiguration.stored_in(details),
         simulated=setup.simulated,
     )
 

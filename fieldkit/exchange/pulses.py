@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
-from fieldkit.files.sounding import Array, Pairs
+from fieldkit.files.sounding import LoopConfiguration, Pairs
 from planning import ModelError, Pulse
 
 
-def pulse_of(array: Array, last_gate_s: float) -> Pulse | None:
+def pulse_of(array: LoopConfiguration, last_gate_s: float) -> Pulse | None:
     """The fullest description that makes sense; None where the file has none."""
     half_period_s = 0.5 / array.frequency_hz if array.frequency_hz else None
     with suppress(ModelError):

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldkit.files.grids import Grid
-from fieldkit.files.sounding import Floats, Sounding
+from fieldkit.files.sounding import Sounding
+from planning.arrays import FloatArray
 
 NODES_PER_SPACING = 4
-MOST_NODES = 300
+MAX_NODES = 300
 REACH_SPACINGS = 1.0
 """Nodes farther than this from every picket stay blank, as inside the CED's ring."""
 
@@ -20,9 +21,9 @@ class Slices:
     """`values` is (pickets, gates) in V per ampere and m² of coil; repeats are averaged."""
 
     pickets: list[Sounding]
-    xy: Floats
-    times_s: Floats
-    values: Floats
+    xy: FloatArray
+    times_s: FloatArray
+    values: FloatArray
 
 
 def slices_of(soundings: Sequence[Sounding]) -> Slices:
@@ -43,7 +44,7 @@ def slices_of(soundings: Sequence[Sounding]) -> Slices:
     return Slices([group[0] for group in visits.values()], xy, times_s, values)
 
 
-def gridded(xy: Floats, values: Floats) -> Grid | None:
+def gridded(xy: FloatArray, values: FloatArray) -> Grid | None:
     """Linear between pickets, so no extreme is invented. None unless they span an area."""
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
@@ -59,7 +60,7 @@ def gridded(xy: Floats, values: Floats) -> Grid | None:
     sides = np.linalg.norm(np.diff(surface.tri.points[surface.tri.simplices], axis=1), axis=-1)
     spacing_m = np.median(sides.max(axis=1))  # between profiles, where those lie far apart
     nearest_m = np.median(KDTree(xy).query(xy, k=2)[0][:, 1])
-    step_m = max(nearest_m / NODES_PER_SPACING, np.ptp(xy, axis=0).max() / MOST_NODES)
+    step_m = max(nearest_m / NODES_PER_SPACING, np.ptp(xy, axis=0).max() / MAX_NODES)
     x, y = (np.linspace(0, size, max(2, round(size / step_m) + 1)) for size in np.ptp(xy, axis=0))
     nodes = np.stack(np.meshgrid(x, y), axis=-1)
     z = surface(nodes)
@@ -67,7 +68,7 @@ def gridded(xy: Floats, values: Floats) -> Grid | None:
     return Grid(x + corner[0], y + corner[1], z) if np.isfinite(z).any() else None
 
 
-def _resampled(sounding: Sounding, times_s: Floats) -> Floats:
+def _resampled(sounding: Sounding, times_s: FloatArray) -> FloatArray:
     """Linear in the logarithm of time; NaN outside the gates and beside an unusable one."""
     values = np.where(sounding.usable, sounding.normalised(), np.nan)
     own, wanted = np.log(sounding.times_s), np.log(times_s)

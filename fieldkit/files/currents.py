@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_moment
-from fieldkit.files.sounding import Floats
-from fieldkit.files.table import AMPERES, VOLTS, Column, Header, Table, find_header, read_rows
+from fieldkit.files.table import AMPERES, VOLTS, Column, Header, TextTable, find_header, read_rows
 from fieldkit.files.text import Decoded, at_line, decode, shown
 from fieldkit.files.transmitter_status import (
     STATUS_COLUMNS,
@@ -20,10 +19,11 @@ from fieldkit.files.transmitter_status import (
     read_supply,
     with_phases_told_apart,
 )
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 RAY_LIMIT = 64
-MOST_BAD_LINES = 10
+MAX_BAD_LINES = 10
 
 _RAY_CURRENT = "current #,ray # current,current ray #,i #,ray #,ch #,channel #,ток #,ток луча #,"
 _RAY_CURRENT += "луч #,канал #"
@@ -50,10 +50,10 @@ class Currents:
     """In order of time; (records, rays). A log of the total alone has one column, and a log
     without currents has none."""
 
-    times_s: Floats  # UTC, since 1970
-    currents_a: Floats
-    voltages_v: Floats  # NaN where the log has none
-    supply: Floats  # (records, 3, phases): volts, amperes and watts, or NaN
+    times_s: FloatArray  # UTC, since 1970
+    currents_a: FloatArray
+    voltages_v: FloatArray  # NaN where the log has none
+    supply: FloatArray  # (records, 3, phases): volts, amperes and watts, or NaN
     unstable: NDArray[np.bool_] | None  # whether stabilisation was lost, if the log says
     assumed: tuple[str, ...] = ()
 
@@ -105,7 +105,7 @@ def read_log_rows(
         except InputError as error:
             errors.append(error)
             bad = _line_of(error, name, lines) if growing else None
-            if bad is None or len(errors) > MOST_BAD_LINES:
+            if bad is None or len(errors) > MAX_BAD_LINES:
                 raise errors[0] from None
             lines[bad] = ""
 
@@ -137,7 +137,7 @@ def _header(text: str, name: str) -> Header:
     return header
 
 
-def _log(table: Table, times_s: Floats, assumed: list[str]) -> Currents:
+def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> Currents:
     moments_s, first_rows, records = np.unique(times_s, return_index=True, return_inverse=True)
     rays = [n for n in _NUMBERS if f"i{n}" in table] if "i1" in table else []
     if rays:
@@ -156,7 +156,9 @@ def _log(table: Table, times_s: Floats, assumed: list[str]) -> Currents:
     return Currents(moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed))
 
 
-def _whole_records(table: Table, times_s: Floats, cut_start: bool) -> tuple[Table, Floats]:
+def _whole_records(
+    table: TextTable, times_s: FloatArray, cut_start: bool
+) -> tuple[TextTable, FloatArray]:
     """Of a growing log with a row per ray, without the records whose rows are not all there."""
     kept = times_s != times_s[0] if cut_start else np.ones(len(times_s), dtype=bool)
     is_last = times_s == times_s[-1]
@@ -167,7 +169,7 @@ def _whole_records(table: Table, times_s: Floats, cut_start: bool) -> tuple[Tabl
     return replace(table, rows=[table.rows[row] for row in rows], lines=lines), times_s[rows]
 
 
-def _times(table: Table, utc_offset_h: float | None, assumed: list[str]) -> Floats:
+def _times(table: TextTable, utc_offset_h: float | None, assumed: list[str]) -> FloatArray:
     key = "time" if "time" in table else "date"
     in_utc = "utc" in table.columns[key].heading.lower()
     zone = timezone(timedelta(hours=0 if in_utc else utc_offset_h or 0))
@@ -175,7 +177,7 @@ def _times(table: Table, utc_offset_h: float | None, assumed: list[str]) -> Floa
     for row, parts in enumerate(zip(table.texts("date"), table.texts("time"), strict=True)):
         moment = parse_moment(" ".join(parts))
         if moment is None or not 1980 <= moment.year <= 2200:
-            raise table.refusal(row, key, "2024-07-31 14:05:00, 31.07.2024 14:05:00")
+            raise table.input_error(row, key, "2024-07-31 14:05:00, 31.07.2024 14:05:00")
         zoned &= moment.tzinfo is not None
         times_s.append(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
     if not (zoned or in_utc) and utc_offset_h is None:
@@ -186,8 +188,8 @@ def _times(table: Table, utc_offset_h: float | None, assumed: list[str]) -> Floa
 
 
 def _without_ray_columns(
-    table: Table, first_rows: NDArray[np.intp], records: NDArray[np.intp]
-) -> Floats:
+    table: TextTable, first_rows: NDArray[np.intp], records: NDArray[np.intp]
+) -> FloatArray:
     """The currents from a row per ray, or the total, or none. `records` numbers each row's."""
     if "current" not in table:
         return np.empty((len(first_rows), 0))
@@ -197,7 +199,7 @@ def _without_ray_columns(
     rays = table.numbers("ray")
     if (odd := np.flatnonzero(~np.isin(rays, _NUMBERS))).size:
         expected = _("a count from {least} to {most}", least=1, most=RAY_LIMIT)
-        raise table.refusal(int(odd[0]), "ray", expected)
+        raise table.input_error(int(odd[0]), "ray", expected)
     currents = np.full((len(first_rows), int(rays.max())), np.nan)
     currents[records, rays.astype(int) - 1] = values
     for record, ray in np.argwhere(np.isnan(currents))[:1]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_number
-from fieldkit.files.sounding import Floats
 from fieldkit.files.text import MEGABYTE, at_line, decode, require_size, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 GRID_LIMIT_BYTES = 256 * MEGABYTE
 NODE_LIMIT = 30_000_000
@@ -27,9 +27,9 @@ _ESRI_KEYS |= {"cellsize", "dx", "dy", "nodata_value"}
 class Grid:
     """`z[row, column]` lies at `(x[column], y[row])`; both axes ascend evenly; holes are NaN."""
 
-    x: Floats
-    y: Floats
-    z: Floats
+    x: FloatArray
+    y: FloatArray
+    z: FloatArray
     degrees: bool = False
     crs: str | None = None  # only where the file names one
 
@@ -166,7 +166,7 @@ def _shape(columns: float, rows: float, name: str) -> tuple[int, int]:
     return int(columns), int(rows)
 
 
-def _values(lines: list[str], lines_before: int, name: str) -> Floats:
+def _values(lines: list[str], lines_before: int, name: str) -> FloatArray:
     rows = [np.empty(0)]
     for number, line in enumerate(lines, lines_before + 1):
         words = line.replace(",", ".").split()
@@ -181,7 +181,7 @@ def _values(lines: list[str], lines_before: int, name: str) -> Floats:
     return np.concatenate(rows)
 
 
-def _filled(values: Floats, columns: int, rows: int, name: str) -> Floats:
+def _filled(values: FloatArray, columns: int, rows: int, name: str) -> FloatArray:
     if len(values) != columns * rows:
         message = _(
             "the header promises {columns} × {rows} heights, and the file holds {count}",
@@ -193,7 +193,9 @@ def _filled(values: Floats, columns: int, rows: int, name: str) -> Floats:
     return values.reshape(rows, columns)
 
 
-def _grid(x_ends: tuple[float, float], y_ends: tuple[float, float], z: Floats, name: str) -> Grid:
+def _grid(
+    x_ends: tuple[float, float], y_ends: tuple[float, float], z: FloatArray, name: str
+) -> Grid:
     if not all(abs(a) < 1e9 and abs(b) < 1e9 and a != b for a, b in (x_ends, y_ends)):
         raise InputError(_("the grid's corners or cell size make no sense"), place=name)
     z = z[:: 1 if y_ends[0] < y_ends[1] else -1, :: 1 if x_ends[0] < x_ends[1] else -1]

@@ -13,10 +13,9 @@ from fieldkit.files.places.lists import NAME, POSITION, PROFILE, position_keys, 
 from fieldkit.files.sounding import (
     COMPONENT_SPELLINGS,
     COMPONENTS,
-    Floats,
     Sounding,
     Soundings,
-    tidied,
+    clean_gates,
 )
 from fieldkit.files.table import (
     AMPERES,
@@ -24,7 +23,7 @@ from fieldkit.files.table import (
     SECONDS,
     VOLTS,
     Column,
-    Table,
+    TextTable,
     find_header,
     read_rows,
     require_columns,
@@ -32,7 +31,8 @@ from fieldkit.files.table import (
     write_table,
 )
 from fieldkit.files.text import decode, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 HEADINGS = (
     *("picket", "reading", "easting_m", "northing_m", "component", "time_s", "voltage_v"),
@@ -91,7 +91,7 @@ def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundi
     assumed = [*decoded.assumed, *_assumed_units(table)]
     if unknown := header.unknown():
         assumed.append(_("Columns not read: {columns}.", columns=", ".join(map(shown, unknown))))
-    return tidied(list(_soundings(table, assumed)), assumed, name)
+    return clean_gates(list(_soundings(table, assumed)), assumed, name)
 
 
 def write_readings(
@@ -118,14 +118,14 @@ def write_readings(
     return write_table([*HEADINGS, *headings], rows)
 
 
-def _assumed_units(table: Table) -> Iterator[str]:
+def _assumed_units(table: TextTable) -> Iterator[str]:
     for key, unit in (("time_s", _("s")), ("voltage_v", _("V")), ("error_v", _("V"))):
         if key in table and table.columns[key].scale is None:
             heading = shown(table.columns[key].heading)
             yield _("Column {column} names no unit: {unit} was taken.", column=heading, unit=unit)
 
 
-def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
+def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
     numbers = _numbers(table)
     positions = read_positions(table, required=False)
     assumed += positions.assumed
@@ -137,7 +137,7 @@ def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
     )
     visits = [None if math.isnan(visit) else int(visit) for visit in numbers["reading"].tolist()]
     if "" in names:
-        raise table.refusal(names.index(""), "picket", _("a picket's name"))
+        raise table.input_error(names.index(""), "picket", _("a picket's name"))
     keys = list(zip(names, visits, components, channels, profiles, strict=True))
     for rows in _grouped(keys, numbers["time_s"].tolist(), assumed):
         first = rows[0]
@@ -167,7 +167,7 @@ def _soundings(table: Table, assumed: list[str]) -> Iterator[Sounding]:
         )
 
 
-def _numbers(table: Table) -> dict[str, Floats]:
+def _numbers(table: TextTable) -> dict[str, FloatArray]:
     optional = ("voltage_v", "error_v", "reading", "open_s", "close_s", *_OF_A_READING)
     numbers = {key: table.numbers(key, required=False) for key in optional}
     numbers["time_s"] = table.numbers("time_s")
@@ -176,10 +176,10 @@ def _numbers(table: Table) -> dict[str, Floats]:
         numbers["error_v"] = np.abs(shares * numbers["voltage_v"])
     for key in ("error_v", "current_a", "sensor_area_m2"):
         if (negative := np.flatnonzero(numbers[key] < 0)).size:
-            raise table.refusal(int(negative[0]), key, _("a number that is not negative"))
+            raise table.input_error(int(negative[0]), key, _("a number that is not negative"))
     visits = np.nan_to_num(numbers["reading"], nan=1.0)
     if (odd := np.flatnonzero((visits % 1 != 0) | (visits < 0) | (visits > 1e6))).size:
-        raise table.refusal(int(odd[0]), "reading", _("a whole number"))
+        raise table.input_error(int(odd[0]), "reading", _("a whole number"))
     return numbers
 
 
@@ -197,7 +197,7 @@ def _grouped(
     return list(readings.values())
 
 
-def _single(table: Table, key: str, values: Floats, rows: list[int]) -> float | None:
+def _single(table: TextTable, key: str, values: FloatArray, rows: list[int]) -> float | None:
     """What a reading has only one of; rows after the first may leave it empty."""
     stated = np.array(rows)[np.isfinite(values[rows])]
     if not stated.size:
@@ -205,22 +205,22 @@ def _single(table: Table, key: str, values: Floats, rows: list[int]) -> float | 
     first = float(values[stated[0]])
     if (other := stated[np.abs(values[stated] - first) > 1e-6 * abs(first)]).size:
         expected = _("{value:g}, as in the other rows of this reading", value=first)
-        raise table.refusal(int(other[0]), key, expected)
+        raise table.input_error(int(other[0]), key, expected)
     return first
 
 
-def _chosen(table: Table, key: str, meanings: Mapping[str, _T], allowed: str) -> list[_T]:
+def _chosen(table: TextTable, key: str, meanings: Mapping[str, _T], allowed: str) -> list[_T]:
     cells = table.texts(key)
     plain = {cell: simplified(cell) for cell in dict.fromkeys(cells)}
     for cell, word in plain.items():
         if word not in meanings:
-            raise table.refusal(cells.index(cell), key, allowed)
+            raise table.input_error(cells.index(cell), key, allowed)
     return [meanings[plain[cell]] for cell in cells]
 
 
-def _moment(table: Table, text: str, row: int) -> datetime | None:
+def _moment(table: TextTable, text: str, row: int) -> datetime | None:
     moment = parse_moment(text) if text else None
     if text and moment is None:
-        raise table.refusal(row, "taken_at", "2024-07-31 14:05:00, 31.07.2024 14:05:00")
+        raise table.input_error(row, "taken_at", "2024-07-31 14:05:00, 31.07.2024 14:05:00")
     in_utc = moment and not moment.tzinfo and "utc" in table.columns["taken_at"].heading.lower()
     return moment.replace(tzinfo=UTC) if moment and in_utc else moment

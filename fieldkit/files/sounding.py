@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.files.text import shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
-Floats = NDArray[np.float64]
 Pairs = tuple[tuple[float, float], ...]
 
 COMPONENTS = ("z", "phi", "r", "x", "y", "line")
@@ -29,7 +29,7 @@ LARGEST = 1e60
 
 
 @dataclass(frozen=True)
-class Array:
+class LoopConfiguration:
     """The transmitter loop and the recording system of an ordinary sounding.
 
     None or empty means that the file does not say. The delay and the shift factor are kept as
@@ -51,7 +51,7 @@ class Array:
     instrument: str = ""
 
     @classmethod
-    def stored_in(cls, details: Mapping[str, Any]) -> "Array | None":
+    def stored_in(cls, details: Mapping[str, Any]) -> "LoopConfiguration | None":
         """The array of an imported loop sounding, from its `Setup.details`."""
         stored = details.get("array")
         return cls(**{key: _tuples(value) for key, value in stored.items()}) if stored else None
@@ -66,12 +66,12 @@ class Sounding:
     """One decay in volts as measured, not divided by current or area, with times in seconds."""
 
     name: str
-    times_s: Floats
-    voltage_v: Floats
-    error_v: Floats  # NaN where the file gives none
+    times_s: FloatArray
+    voltage_v: FloatArray
+    error_v: FloatArray  # NaN where the file gives none
     usable: NDArray[np.bool_]
-    opens_s: Floats | None = None
-    closes_s: Floats | None = None
+    opens_s: FloatArray | None = None
+    closes_s: FloatArray | None = None
     current_a: float | None = None
     area_m2: float | None = None
     component: str | None = None
@@ -86,11 +86,11 @@ class Sounding:
     profile: str = ""
     noise: bool = False
     sweeps: int = 1
-    array: Array | None = None
+    array: LoopConfiguration | None = None
     comment: str = ""
     simulated: bool = False
 
-    def normalised(self) -> Floats:
+    def normalised(self) -> FloatArray:
         """Volts per ampere and per m² of coil, as far as those are known."""
         return self.voltage_v / ((self.current_a or 1.0) * (self.area_m2 or 1.0))
 
@@ -103,7 +103,7 @@ class Soundings:
     assumed: tuple[str, ...] = ()
 
 
-def tidied(soundings: Iterable[Sounding], assumed: Iterable[str], name: str) -> Soundings:
+def clean_gates(soundings: Iterable[Sounding], assumed: Iterable[str], name: str) -> Soundings:
     """What every reader returns: gates that have a value, after time zero and in order."""
     stated = list(soundings)
     kept = [sounding for sounding in (_tidy(s, name) for s in stated) if len(sounding.times_s)]

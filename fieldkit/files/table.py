@@ -13,9 +13,10 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_number, telling_marks, two_way_mark
-from fieldkit.files.sounding import LARGEST, Floats
+from fieldkit.files.sounding import LARGEST
 from fieldkit.files.text import at_line, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 ROW_LIMIT = 1_000_000
 TITLE_LINES = 30
@@ -45,7 +46,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Found:
+class MatchedColumn:
     """Where a column stands, and its unit in SI if its heading names one."""
 
     position: int
@@ -54,10 +55,10 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     name: str
     separator: str
-    columns: dict[str, Found]
+    columns: dict[str, MatchedColumn]
     rows: list[list[str]]
     lines: list[int]
 
@@ -70,7 +71,7 @@ class Table:
             return [""] * len(self.rows)
         return [_unguarded(cell) for cell in self._cells(key)]
 
-    def numbers(self, key: str, *, required: bool = True) -> Floats:
+    def numbers(self, key: str, *, required: bool = True) -> FloatArray:
         """A column in SI. Unless it is required, NaN stands for an empty cell."""
         if key not in self:
             return np.full(len(self.rows), np.nan)
@@ -79,10 +80,10 @@ class Table:
         if values is None:
             values = np.array([self._number(key, row, required) for row in range(len(cells))])
         if (huge := np.flatnonzero(np.abs(values) > LARGEST)).size:
-            raise self.refusal(int(huge[0]), key, _("a number"))
+            raise self.input_error(int(huge[0]), key, _("a number"))
         return values * (self.columns[key].scale or 1.0)
 
-    def refusal(self, row: int, key: str, expected: str) -> InputError:
+    def input_error(self, row: int, key: str, expected: str) -> InputError:
         found = self.columns[key]
         message = _(
             "column {column} holds {value}; expected {expected}",
@@ -104,7 +105,7 @@ class Table:
             cell = self._settled(cell, mark, key, row)
         value = parse_number(cell)
         if value is None:
-            raise self.refusal(row, key, _("a number"))
+            raise self.input_error(row, key, _("a number"))
         return value
 
     def _settled(self, cell: str, mark: str, key: str, row: int) -> str:
@@ -118,7 +119,7 @@ class Table:
         else:
             if mark != self.separator:
                 return cell
-        raise self.refusal(
+        raise self.input_error(
             row, key, _("a number that reads one way only: take out the marks between thousands")
         )
 
@@ -136,7 +137,7 @@ class Header:
     separator: str
     line: int
     cells: list[str]
-    columns: dict[str, Found]
+    columns: dict[str, MatchedColumn]
 
     def unknown(self) -> list[str]:
         read = {found.position for found in self.columns.values()}
@@ -164,7 +165,7 @@ def find_header(text: str, columns: tuple[Column, ...]) -> Header | None:
     return best
 
 
-def read_rows(text: str, name: str, header: Header) -> Table:
+def read_rows(text: str, name: str, header: Header) -> TextTable:
     """The rows under a header, less empty rows, comments, totals and repeats of the header."""
     width = len(header.cells)
     _refuse_twins(header, name)
@@ -184,7 +185,7 @@ def read_rows(text: str, name: str, header: Header) -> Table:
         lines.append(line)
     if not rows:
         raise InputError(_("the table has a header and no rows"), place=name)
-    return Table(name, header.separator, header.columns, rows, lines)
+    return TextTable(name, header.separator, header.columns, rows, lines)
 
 
 def require_columns(header: Header, name: str, keys: Iterable[str]) -> None:
@@ -233,7 +234,7 @@ def _unguarded(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
 
 
-def _plain_numbers(cells: list[str]) -> Floats | None:
+def _plain_numbers(cells: list[str]) -> FloatArray | None:
     """The quick way, for a column as programs write it."""
     if not _ONLY_DIGITS.fullmatch("".join(cells)):
         return None
@@ -269,7 +270,7 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "//")) and all(parse_number(c) is None for c in cells[1:])
 
 
-def _match(cells: list[str], columns: tuple[Column, ...]) -> dict[str, Found]:
+def _match(cells: list[str], columns: tuple[Column, ...]) -> dict[str, MatchedColumn]:
     spellings = _spellings(columns)
     named = [
         (spelling, position)
@@ -277,7 +278,7 @@ def _match(cells: list[str], columns: tuple[Column, ...]) -> dict[str, Found]:
         if (spelling := spellings.get(simplified(cell)))
     ]
     named.sort(key=lambda pair: (pair[0][1], pair[1]), reverse=True)  # The best is stored last.
-    return {key: Found(at, cells[at], scale) for (key, _rank, scale), at in named}
+    return {key: MatchedColumn(at, cells[at], scale) for (key, _rank, scale), at in named}
 
 
 @cache

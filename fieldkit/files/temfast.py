@@ -10,9 +10,10 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import leading_numbers, parse_number
-from fieldkit.files.sounding import LARGEST, Array, Floats, Sounding, Soundings, tidied
+from fieldkit.files.sounding import LARGEST, LoopConfiguration, Sounding, Soundings, clean_gates
 from fieldkit.files.text import at_line, decode, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 BINARY_START = b"$$$$$$$$"
 
@@ -34,7 +35,7 @@ def read_temfast(data: bytes, name: str, encoding: str | None = None) -> Soundin
     ]
     note = _("TURN was counted once, for the transmitter, as the instrument itself does.")
     turned = any(s.array and s.array.turns > 1 for s in soundings)
-    return tidied(soundings, [*decoded.assumed, *([note] if turned else [])], name)
+    return clean_gates(soundings, [*decoded.assumed, *([note] if turned else [])], name)
 
 
 def _sounding(lines: list[str], first_line: int, name: str) -> Sounding:
@@ -65,7 +66,7 @@ def _sounding(lines: list[str], first_line: int, name: str) -> Sounding:
         elevation_m=z if x or y or z else None,
         taken_at=_taken_at(_after(header, "Date:")),
         profile=_after(header, "Place:"),
-        array=Array(kind, (loop_m, loop_m), turns, instrument="TEM-FAST 48"),
+        array=LoopConfiguration(kind, (loop_m, loop_m), turns, instrument="TEM-FAST 48"),
         comment=_after(header, "Comments:"),
     )
 
@@ -89,7 +90,7 @@ def _stated(header: str, pattern: str, label: str, place: str) -> float:
     return value
 
 
-def _gates(lines: list[str], first_line: int, name: str) -> Floats:
+def _gates(lines: list[str], first_line: int, name: str) -> FloatArray:
     rows = []
     for number, line in enumerate(lines, first_line):
         values = leading_numbers(line)[:4]

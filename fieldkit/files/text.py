@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 MEGABYTE = 2**20
 TEXT_LIMIT_BYTES = 64 * MEGABYTE
@@ -96,7 +96,7 @@ def write_bytes(path: str | Path, data: bytes) -> None:
             draft.unlink()
 
 
-def require_spare(path: Path, inputs: Iterable[Path]) -> None:
+def refuse_overwrite(path: Path, inputs: Iterable[Path]) -> None:
     """Refuse to write over one of a command's inputs, or over any session."""
     with suppress(OSError):
         if not path.is_file():

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.files.numbers import parse_number
-from fieldkit.files.sounding import Floats
-from fieldkit.files.table import AMPERES, VOLTS, Column, Header, Table, simplified
+from fieldkit.files.table import AMPERES, VOLTS, Column, Header, TextTable, simplified
 from fieldkit.files.text import shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 WATTS = {"w": 1.0, "вт": 1.0, "kw": 1e3, "квт": 1e3}
 
@@ -89,7 +89,7 @@ def with_phases_told_apart(header: Header) -> Header:
     return replace(header, columns=columns)
 
 
-def read_supply(table: Table) -> Floats:
+def read_supply(table: TextTable) -> FloatArray:
     """(rows, 3, phases): volts, amperes and watts. A total power is divided among the phases."""
     supply = np.array(
         [
@@ -102,7 +102,7 @@ def read_supply(table: Table) -> Floats:
     return supply
 
 
-def read_stabilisation(table: Table, assumed: list[str]) -> NDArray[np.bool_] | None:
+def read_stabilisation(table: TextTable, assumed: list[str]) -> NDArray[np.bool_] | None:
     """Whether stabilisation was lost in each row; None if the log does not say."""
     key = next((key for key in ("unstable", "stable") if key in table), None)
     if key is None:
@@ -116,7 +116,7 @@ def read_stabilisation(table: Table, assumed: list[str]) -> NDArray[np.bool_] | 
         elif word in _YES or word in _NO or number in (0, 1):
             lost[word] = (word in _YES or number == 1) == (key == "unstable")
         else:
-            raise table.refusal(words.index(word), key, _("1 or 0, yes or no, OK or lost"))
+            raise table.input_error(words.index(word), key, _("1 or 0, yes or no, OK or lost"))
     heading = shown(table.columns[key].heading)
     if key == "stable" and any(parse_number(word) is not None for word in lost):
         assumed.append(

@@ -16,14 +16,14 @@ from fieldkit.files.sounding import (
     COMPONENTS,
     GATE_LIMIT,
     LARGEST,
-    Array,
+    LoopConfiguration,
     Pairs,
     Sounding,
     Soundings,
-    tidied,
+    clean_gates,
 )
 from fieldkit.files.text import at_line, decode, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 PULSE_NODE_LIMIT = 20
 MILLI = 1e-3
@@ -86,12 +86,12 @@ def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings
     note = _(
         "Tsikl files hold no errors and no time of day; their current includes turns and gain."
     )
-    return tidied([sounding], [*decoded.assumed, note], name)
+    return clean_gates([sounding], [*decoded.assumed, note], name)
 
 
 def write_tsikl(sounding: Sounding, site: str) -> bytes:
     """Usable gates only, since the format cannot mark the others. A CED's side is written as 0."""
-    array = sounding.array or Array()
+    array = sounding.array or LoopConfiguration()
     sides = array.loop_m or (0.0, 0.0)
     east, north = array.coil_offset_m
     side_m, coil_m = math.sqrt(sides[0] * sides[1]), math.sqrt(sounding.area_m2 or 0.0)
@@ -202,12 +202,12 @@ def _pairs(lines: list[_Line], count: int, meaning: str, name: str) -> np.ndarra
     return np.array([line.numbers(2, meaning, name)[:2] for line in lines[1 : count + 1]])
 
 
-def _array(sizes: list[float], sides: list[float]) -> Array | None:
+def _array(sizes: list[float], sides: list[float]) -> LoopConfiguration | None:
     side_m, coil_m, offset_m, angle = sizes[0], sizes[1], sizes[2], math.radians(sizes[3])
     rectangular = len(sides) == 2 and min(sides) > 0
     if side_m <= 0 and not rectangular:
         return None
-    return Array(
+    return LoopConfiguration(
         kind="offset" if offset_m else "coincident" if coil_m == side_m else "central",
         loop_m=(sides[0], sides[1]) if rectangular else (side_m, side_m),
         coil_offset_m=(offset_m * math.cos(angle), offset_m * math.sin(angle)),

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.drawing import draw_layout, marker_size
-from fieldkit.plan.feed import highest_currents, load_of, source_warnings, top_voltage
-from fieldkit.plan.noise import PULSE_PER_GATE, noise_v, pair_s
+from fieldkit.forward.model import errors_with_filename, predict
+from fieldkit.forward.noise import PULSE_PER_GATE, noise_v, pair_s
+from fieldkit.forward.types import Report
+from fieldkit.i18n import _
 from fieldkit.plan.out_of_range import solver_commands
-from fieldkit.plan.parts import Real, Report
-from fieldkit.plan.prediction import naming_file, predict
-from fieldkit.survey.physical import ced_of, gates_of, points_of
+from fieldkit.plan.transmitter_limits import highest_currents, load_of, source_warnings, top_voltage
+from fieldkit.plotting.common import draw_layout, marker_size
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, amperes, figure, metres, seconds, volts
+from fieldkit.survey.to_model import ced_of, gates_of, points_of
+from fieldkit.units import MISSING, amperes, metres, seconds, significant, volts
+from planning.arrays import FloatArray
 from planning.budget import Load, whole_periods
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _RUN = 3  # consecutive gates that must reach the target error
 
 
 def budget_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
-    with naming_file(survey):
+    with errors_with_filename(survey):
         load = load_of(survey, ced_of(survey))
     stacking, caveats = _stacking_times(survey, progress)
     reports = (
@@ -66,8 +67,8 @@ def _ray_report(survey: Survey, load: Load) -> Report:
         [
             str(i + 1),
             metres(length),
-            figure(load.wires_ohm[i]),
-            figure(load.electrodes_ohm[i]),
+            significant(load.wires_ohm[i]),
+            significant(load.electrodes_ohm[i]),
             amperes(load.currents_a[i]),
             volts(load.volts[i]),
         ]
@@ -77,8 +78,8 @@ def _ray_report(survey: Survey, load: Load) -> Report:
     power = _(
         "The CED draws {power} kW while the current flows. The central electrode, {ohms} Ω, takes "
         "{share} of each ray's voltage.",
-        power=figure(load.power_w / 1e3),
-        ohms=figure(load.centre_ohm),
+        power=significant(load.power_w / 1e3),
+        ohms=significant(load.centre_ohm),
         share=volts(load.centre_ohm * load.currents_a.sum()),
     )
     data = {"rays": rays, "power_w": load.power_w, "range_v": span, "wire_m": sum(lengths)}
@@ -88,7 +89,7 @@ def _ray_report(survey: Survey, load: Load) -> Report:
 def _range_words(load: Load, span: tuple[float, float] | None) -> str:
     if span is None:
         return _("No voltage range reaches {needed}.", needed=volts(load.volts.max()))
-    low, high = map(figure, span)
+    low, high = map(significant, span)
     if load.volts.min() >= span[0]:
         return _("Choose the range {low}–{high} V.", low=low, high=high)
     return _(
@@ -178,7 +179,7 @@ def _pulse_report(survey: Survey) -> Report:
     return body, {"pulse": {"on_s": on, "off_s": off}}
 
 
-def _stacking_times(survey: Survey, progress: Progress) -> tuple[Real, list[str]]:
+def _stacking_times(survey: Survey, progress: Progress) -> tuple[FloatArray, list[str]]:
     """Per picket and component, how long the target's signal takes to reach the target error.
 
     Where there is no target it is infinite: stacking then runs to the time limit.
@@ -195,12 +196,12 @@ def _stacking_times(survey: Survey, progress: Progress) -> tuple[Real, list[str]
     ), prediction.caveats
 
 
-def _spent(survey: Survey, needed: Real) -> Real:
+def _spent(survey: Survey, needed: FloatArray) -> FloatArray:
     """Seconds at each picket."""
     return np.minimum(needed, max(survey.stacking.time_limit_s, pair_s(survey))).sum(axis=1)
 
 
-def _stacking_report(survey: Survey, needed: Real) -> Report:
+def _stacking_report(survey: Survey, needed: FloatArray) -> Report:
     limit, spent, last = (
         survey.stacking.time_limit_s,
         _spent(survey, needed),
@@ -229,7 +230,7 @@ def _stacking_report(survey: Survey, needed: Real) -> Report:
                 "Stacking until the target's signal is good to {error} % at its three best gates "
                 "takes {total} for the survey, without the walking. The quickest picket takes "
                 "{shortest}. Pickets that stop at the time limit, {limit}: {count} of {all}.",
-                error=figure(100 * survey.stacking.target_error),
+                error=significant(100 * survey.stacking.target_error),
                 shortest=seconds(spent.min()),
                 limit=seconds(limit),
                 total=seconds(spent.sum()),
@@ -250,7 +251,7 @@ def _stacking_report(survey: Survey, needed: Real) -> Report:
     return body, {"stacking": {"pickets_s": pickets, "survey_s": spent.sum()}}
 
 
-def _draw(survey: Survey, load: Load, needed: Real, picture: "Figure") -> None:
+def _draw(survey: Survey, load: Load, needed: FloatArray, picture: "Figure") -> None:
     picture.set_size_inches(13 if survey.pickets else 7, 6)
     bars = picture.add_subplot(1, 2 if survey.pickets else 1, 1)
     numbers, base = np.arange(1, len(load.volts) + 1), np.zeros(len(load.volts))
@@ -269,7 +270,7 @@ def _draw(survey: Survey, load: Load, needed: Real, picture: "Figure") -> None:
         _draw_stacking(survey, needed, picture.add_subplot(1, 2, 2))
 
 
-def _draw_stacking(survey: Survey, needed: Real, chart: "Axes") -> None:
+def _draw_stacking(survey: Survey, needed: FloatArray, chart: "Axes") -> None:
     x, y = points_of(survey).T
     marks = chart.scatter(x, y, marker_size(len(needed)), _spent(survey, needed), vmin=0)
     chart.figure.colorbar(marks, ax=chart, format=lambda value, _place: seconds(value))

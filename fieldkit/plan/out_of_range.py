@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 OPTION = "--solver 3d"
 

@@ -9,24 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.drawing import decay_plot, draw_layout, literal, signed_map
-from fieldkit.plan.elevation import room_of, source_places, terrain_of
-from fieldkit.plan.ground import receivers_of, validity_of
-from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import Real
-from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.survey.physical import source_of
+from fieldkit.forward.elevation import room_of, source_places, terrain_of
+from fieldkit.forward.model import Prediction, predict
+from fieldkit.forward.noise import noise_v
+from fieldkit.forward.quick import receivers_of, validity_of
+from fieldkit.i18n import _
+from fieldkit.plotting.common import decay_plot, draw_layout, literal, signed_map
 from fieldkit.survey.schema import Survey
-from fieldkit.units import figure, metres, seconds, volts
+from fieldkit.survey.to_model import source_of
+from fieldkit.units import metres, seconds, significant, volts
+from planning.arrays import FloatArray
+from planning.detectability import first_lasting
 from planning.relief.terrain import Plane, Terrain
-from planning.window import first_lasting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from fieldkit.plan.full import FullSolver
+    from fieldkit.forward.solver3d import FullSolver
 
 _ROWS = 12
 _LEVEL = 5e-4  # a plane that dips less has no direction worth telling
@@ -37,14 +37,14 @@ class _Receivers:
     """Pickets or lines; `volts` and `holds` are shaped (receivers, gates)."""
 
     names: list[str]
-    times: Real
-    volts: Real
-    noise: Real
+    times: FloatArray
+    volts: FloatArray
+    noise: FloatArray
     holds: NDArray[np.bool_]
-    floor: Real  # the numerical error of `volts`
+    floor: FloatArray  # the numerical error of `volts`
 
     @cached_property
-    def quiet_from(self) -> Real:
+    def quiet_from(self) -> FloatArray:
         return _from_when(self.times, np.abs(self.volts) <= self.noise)
 
     @cached_property
@@ -54,7 +54,7 @@ class _Receivers:
         return _from_when(self.times, unsure) < self.quiet_from
 
     @cached_property
-    def holds_from(self) -> Real:
+    def holds_from(self) -> FloatArray:
         return _from_when(self.times, self.holds)
 
     @cached_property
@@ -67,13 +67,13 @@ class _Study:
     survey: Survey
     terrain: Terrain
     plane: Plane
-    points: Real
+    points: FloatArray
     pickets: _Receivers
     lines: _Receivers
     quick: bool
 
     @cached_property
-    def electrodes(self) -> list[tuple[str, Real, float, float]]:
+    def electrodes(self) -> list[tuple[str, FloatArray, float, float]]:
         """Each one's name, position, elevation and height over the plane."""
         names, places = source_places(self.survey)
         elevations = self.terrain.elevations(places)
@@ -85,7 +85,9 @@ def relief_answer(
 ) -> Answer:
     terrain = terrain_of(survey)
     if not survey.pickets and not survey.lines:
-        raise survey.refusal(_("there is nowhere to predict; add [[picket]], [[grid]] or [[line]]"))
+        raise survey.input_error(
+            _("there is nowhere to predict; add [[picket]], [[grid]] or [[line]]")
+        )
     bare, models = survey.model_copy(update={"targets": ()}), solver.models if solver else None
     prediction = predict(bare, only=("relief",), models=models, progress=progress)
     plane, points = terrain.plane_under(source_of(survey)), prediction.stations.points
@@ -94,7 +96,7 @@ def relief_answer(
     if survey.pickets:
         title = _(
             "Volts in a coil of {area} m², component {component}, at the worst pickets",
-            area=figure(survey.sensor.area_m2, 6),
+            area=significant(survey.sensor.area_m2, 6),
             component=survey.sensor.components[0],
         )
         verdict = " ".join([_verdict(study.pickets), *_doubt(study.pickets)])
@@ -123,7 +125,7 @@ def _receivers(prediction: Prediction) -> tuple[_Receivers, _Receivers]:
     )
 
 
-def _from_when(times: Real, good: NDArray[np.bool_]) -> Real:
+def _from_when(times: FloatArray, good: NDArray[np.bool_]) -> FloatArray:
     """For each row, the gate's time from which it stays good; infinite if it ends bad."""
     return np.append(times, math.inf)[first_lasting(good)]
 

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.drawing import decay_plot, signed_map
-from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import PartModel, Real
-from fieldkit.plan.prediction import CAUSES, Prediction, predict
+from fieldkit.forward.model import CAUSES, Prediction, predict
+from fieldkit.forward.noise import noise_v
+from fieldkit.forward.types import PartModel
+from fieldkit.i18n import _
 from fieldkit.plan.tables import rows_left_out, shown_v, some_gates
+from fieldkit.plan.transmitter_limits import source_warnings
+from fieldkit.plotting.common import decay_plot, signed_map
 from fieldkit.survey.schema import Survey
-from fieldkit.units import figure, seconds, volts
+from fieldkit.units import seconds, significant, volts
+from planning.arrays import FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,9 @@ def response_answer(
     models: Mapping[str, PartModel] | None = None,
 ) -> Answer:
     if not survey.pickets and not survey.lines:
-        raise survey.refusal(_("there is nowhere to predict; add [[picket]], [[grid]] or [[line]]"))
+        raise survey.input_error(
+            _("there is nowhere to predict; add [[picket]], [[grid]] or [[line]]")
+        )
     prediction = predict(survey, models=models, progress=progress)
     body: list[str | Table] = []
     if survey.pickets:
@@ -61,11 +64,11 @@ def _data(prediction: Prediction) -> dict[str, Any]:
     return {"times_s": stations.gates.times, "pickets": pickets, "lines": lines}
 
 
-def _line_parts(prediction: Prediction) -> dict[str, Real]:
+def _line_parts(prediction: Prediction) -> dict[str, FloatArray]:
     return {name: part.line_v for name, part in prediction.parts.items() if part.line_v is not None}
 
 
-def _titled(parts: Mapping[str, Real]) -> dict[str, Real]:
+def _titled(parts: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     """The parts under their titles, and their sum if there are several."""
     curves = {_(cause.title): parts[cause.name] for cause in CAUSES if cause.name in parts}
     return curves if len(curves) < 2 else {**curves, _("in all"): np.sum([*curves.values()], 0)}
@@ -96,7 +99,7 @@ def _picket_tables(prediction: Prediction) -> list[str | Table]:
         _(
             "Volts in a coil of {area} m², component {component}. A dash stands for less than "
             "the numerical floor.",
-            area=figure(survey.sensor.area_m2, 6),
+            area=significant(survey.sensor.area_m2, 6),
             component=survey.sensor.components[0],
         ),
         Table(
@@ -123,7 +126,7 @@ def _picket_tables(prediction: Prediction) -> list[str | Table]:
     ]
 
 
-def _on_lines(prediction: Prediction) -> tuple[Real, Real]:
+def _on_lines(prediction: Prediction) -> tuple[FloatArray, FloatArray]:
     """The whole voltage and its numerical floor, each shaped (lines, gates)."""
     total = np.sum([*_line_parts(prediction).values()], axis=0)
     return total, prediction.line_floor_v()

@@ -1,8 +1,8 @@
 """The rows, cells and notes that several answers have in common."""
 
-from fieldkit.language import _
-from fieldkit.plan.parts import Real
+from fieldkit.i18n import _
 from fieldkit.units import MISSING, metres, seconds, volts
+from planning.arrays import FloatArray
 
 
 def some_gates(count: int, most: int) -> list[int]:
@@ -17,7 +17,7 @@ def rows_left_out(count: int, most: int) -> list[str]:
     return [_("Shown: the first {most} of {count}; --json has them all.", most=most, count=count)]
 
 
-def shown_span(times_s: Real, first: int, last: int) -> str:
+def shown_span(times_s: FloatArray, first: int, last: int) -> str:
     """From one gate to another, or a dash where there is no first."""
     if first < 0:
         return MISSING

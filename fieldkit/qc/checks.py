@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.qc.curves import Curve
+from fieldkit.i18n import _
 from fieldkit.qc.day import date_of
-from fieldkit.qc.repeats import Pair
-from fieldkit.qc.robust import scatter
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.stats.repeats import Pair
+from fieldkit.qc.stats.robust import scatter
 from fieldkit.qc.verdicts import Finding, Grade
 
 if TYPE_CHECKING:
-    from fieldkit.qc.control import Control
+    from fieldkit.qc.result import QcResult
 
-MOST_NAMED = 12
+MAX_NAMED = 12
 
 
-def repeat_share(control: "Control") -> Iterator[Finding]:
+def repeat_share(control: "QcResult") -> Iterator[Finding]:
     pickets = {curve.picket for curve in control.curves}
     share, limit = len(checked_pickets(control)) / len(pickets), control.day.limits.repeat_share
     text = _(
@@ -34,7 +34,7 @@ def repeat_share(control: "Control") -> Iterator[Finding]:
     yield Finding("repeat_share", share >= limit, text, share, limit)
 
 
-def repeat_error(control: "Control") -> Iterator[Finding]:
+def repeat_error(control: "QcResult") -> Iterator[Finding]:
     """The root mean square relative error of one reading, from the pairs that were not rejected."""
     errors = [pair.error for pair, *_curves in sound_pairs(control) if math.isfinite(pair.error)]
     if not errors:
@@ -50,20 +50,20 @@ def repeat_error(control: "Control") -> Iterator[Finding]:
     yield Finding("repeat_error", error <= limit, text, error, limit)
 
 
-def drift_between_days(control: "Control") -> Iterator[Finding]:
+def drift_between_days(control: "QcResult") -> Iterator[Finding]:
     yield from _drift(control, "drift_days", lambda curve: date_of(curve.reading))
 
 
-def drift_between_receivers(control: "Control") -> Iterator[Finding]:
+def drift_between_receivers(control: "QcResult") -> Iterator[Finding]:
     yield from _drift(control, "drift_receivers", lambda curve: curve.reading.setup.receiver)
 
 
-def missing_pickets(control: "Control") -> Iterator[Finding]:
+def missing_pickets(control: "QcResult") -> Iterator[Finding]:
     if not control.day.planned:
         return
     missing = list(unvisited(control))
     if missing:
-        names = ", ".join(missing[:MOST_NAMED]) + (", …" if len(missing) > MOST_NAMED else "")
+        names = ", ".join(missing[:MAX_NAMED]) + (", …" if len(missing) > MAX_NAMED else "")
         text = _(
             "Planned pickets still to be read: {count} of {planned} ({names}).",
             count=len(missing),
@@ -75,7 +75,7 @@ def missing_pickets(control: "Control") -> Iterator[Finding]:
     yield Finding("missing_pickets", not missing, text, len(missing), 0)
 
 
-def any_signal(control: "Control") -> Iterator[Finding]:
+def any_signal(control: "QcResult") -> Iterator[Finding]:
     """No reading stands out on a day when all are drowned alike."""
     fewest = min(control.day.limits.fewest_gates, max(len(c.times_s) for c in control.curves))
     if (most := max(int(curve.usable.sum()) for curve in control.curves)) < fewest:
@@ -98,11 +98,11 @@ CHECKS = (
 )
 
 
-def findings_of(control: "Control") -> list[Finding]:
+def findings_of(control: "QcResult") -> list[Finding]:
     return [finding for check in CHECKS for finding in check(control)] if control.curves else []
 
 
-def sound_pairs(control: "Control") -> Iterator[tuple[Pair, Curve, Curve]]:
+def sound_pairs(control: "QcResult") -> Iterator[tuple[Pair, NormalisedReading, NormalisedReading]]:
     """Repeats of which neither reading is to be taken again."""
     for judged in control.judged.values():
         for pair in judged.pairs:
@@ -111,11 +111,11 @@ def sound_pairs(control: "Control") -> Iterator[tuple[Pair, Curve, Curve]]:
                 yield pair, first, second
 
 
-def checked_pickets(control: "Control") -> set[str]:
+def checked_pickets(control: "QcResult") -> set[str]:
     return {first.picket for _pair, first, _second in sound_pairs(control)}
 
 
-def unvisited(control: "Control") -> dict[str, tuple[str, ...]]:
+def unvisited(control: "QcResult") -> dict[str, tuple[str, ...]]:
     """The planned pickets and lines that lack a reading, with the components that they lack."""
     survey = control.day.survey
     if survey is None:
@@ -131,7 +131,9 @@ def unvisited(control: "Control") -> dict[str, tuple[str, ...]]:
     return {name: components for name, components in lacking.items() if components}
 
 
-def _drift(control: "Control", check: str, group_of: Callable[[Curve], str]) -> Iterator[Finding]:
+def _drift(
+    control: "QcResult", check: str, group_of: Callable[[NormalisedReading], str]
+) -> Iterator[Finding]:
     """Each group's level against the largest group's, from the repeats that link the two."""
     members = Counter(map(group_of, control.curves))
     groups = sorted(filter(None, members), key=lambda group: (-members[group], group))

@@ -6,23 +6,23 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
-from fieldkit.qc.matching import Tally
-from fieldkit.qc.stacked import Match
-from fieldkit.session.moved_pickets import Move, moved_places, moves_in
+from fieldkit.session.currents.match_stacked import LogMatch
+from fieldkit.session.moved_pickets import PicketMove, moved_places, moves_in
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import CurrentLog, Note
-from fieldkit.survey.frame import Frame
-from fieldkit.survey.physical import planned_places
+from fieldkit.session.restack import BlockCounts
+from fieldkit.survey.crs import Frame
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.to_model import planned_places
+from planning.geometry import Point
 
 NOTES_FILE = "control-notes.fks"
 SHIFT_S = 8 * 3600.0
-Point = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class MergedSessions:
     """`readings` are restacked, in picket order, with the current that really flowed.
 
     `tallies` has an entry, by uid, for each reading that was recorded in blocks, and `matches`
@@ -32,14 +32,14 @@ class Day:
     readings: tuple[Reading, ...]
     survey: Survey | None = None
     frame: Frame = field(default_factory=Frame)
-    tallies: Mapping[int, Tally] = field(default_factory=dict)
+    tallies: Mapping[int, BlockCounts] = field(default_factory=dict)
     log: CurrentLog | None = None
     noise_records: tuple[Reading, ...] = ()
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
     discarded: int = 0
     warnings: tuple[str, ...] = ()
-    matches: Mapping[int, Match] = field(default_factory=dict)
+    matches: Mapping[int, LogMatch] = field(default_factory=dict)
 
     @property
     def simulated(self) -> bool:
@@ -60,7 +60,7 @@ class Day:
     def label_of(self, uid: int | None) -> str:
         return next((label_of(r) for r in self.readings if r.setup.uid == uid), "")
 
-    def logged(self, uid: int) -> Tally | Match | None:
+    def logged(self, uid: int) -> BlockCounts | LogMatch | None:
         """What the current log says of a reading of either kind."""
         return self.tallies.get(uid) or self.matches.get(uid)
 
@@ -76,7 +76,7 @@ class Day:
         return self.survey.qc if self.survey else Thresholds()
 
     @cached_property
-    def moves(self) -> list[Move]:
+    def moves(self) -> list[PicketMove]:
         return moves_in(self.notes, planned_places(self.survey))
 
     @cached_property

@@ -5,30 +5,32 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from fieldkit.errors import InputError
-from fieldkit.home import login_name
-from fieldkit.language import N_, _
-from fieldkit.qc.day import Day
+from fieldkit.i18n import N_, _
+from fieldkit.paths import login_name
+from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.records import Note, in_force
 
 if TYPE_CHECKING:
-    from fieldkit.qc.curves import Curve
+    from fieldkit.qc.normalise import NormalisedReading
 
 GATES, VERDICT, CORRECTION = "gates", "verdict", "correction"
 PARTS = {"residual": N_("residual TE"), "relief": N_("relief"), "pipeline": N_("pipelines")}
 """The modelled signals that are not geology."""
 
 
-def flag_gates(curve: "Curve", gates: Iterable[int], flagged: bool = True, why: str = "") -> Note:
+def flag_gates(
+    curve: "NormalisedReading", gates: Iterable[int], flagged: bool = True, why: str = ""
+) -> Note:
     data = {"gates": sorted({int(gate) for gate in gates}), "flagged": flagged}
     return Note(GATES, why, login_name(), curve.uid, data)
 
 
-def override(curve: "Curve", grade: Grade, why: str = "") -> Note:
+def override(curve: "NormalisedReading", grade: Grade, why: str = "") -> Note:
     return Note(VERDICT, why, login_name(), curve.uid, {"grade": Grade(grade).value})
 
 
-def subtract(day: Day, parts: Iterable[str], why: str = "") -> Note:
+def subtract(day: MergedSessions, parts: Iterable[str], why: str = "") -> Note:
     """From now on exactly these parts are subtracted from the readings of this source."""
     chosen = set(parts)
     for unknown in sorted(chosen - set(PARTS)):
@@ -43,7 +45,7 @@ def undo(note: Note, why: str = "") -> Note:
     return Note("undo", why, login_name(), note.reading, undoes=note.uid)
 
 
-def decided(day: Day) -> list[Note]:
+def decided(day: MergedSessions) -> list[Note]:
     """The decisions in force on this day, oldest first. One folder may hold other days' too."""
     uids = {reading.setup.uid for reading in day.readings}
     return [
@@ -54,7 +56,7 @@ def decided(day: Day) -> list[Note]:
     ]
 
 
-def flagged_gates(day: Day) -> dict[int | None, set[int]]:
+def flagged_gates(day: MergedSessions) -> dict[int | None, set[int]]:
     found: dict[int | None, set[int]] = defaultdict(set)
     for note in decided(day):
         if note.kind == GATES:
@@ -63,11 +65,11 @@ def flagged_gates(day: Day) -> dict[int | None, set[int]]:
     return found
 
 
-def overrides(day: Day) -> dict[int | None, Note]:
+def overrides(day: MergedSessions) -> dict[int | None, Note]:
     return {note.reading: note for note in decided(day) if note.kind == VERDICT}
 
 
-def subtracted(day: Day) -> frozenset[str]:
+def subtracted(day: MergedSessions) -> frozenset[str]:
     corrections = [note for note in decided(day) if note.kind == CORRECTION]
     return frozenset(corrections[-1].data["parts"] if corrections else ())
 
@@ -76,7 +78,7 @@ def named_parts(parts: Iterable[str]) -> str:
     return ", ".join(_(name) for part, name in PARTS.items() if part in parts)
 
 
-def describe(note: Note, day: Day) -> str:
+def describe(note: Note, day: MergedSessions) -> str:
     """A decision in words, without its author and reason."""
     if note.kind == CORRECTION:
         parts = named_parts(note.data["parts"])
@@ -91,5 +93,5 @@ def describe(note: Note, day: Day) -> str:
     return _("{reading}: gates restored: {gates}", reading=reading, gates=gates)
 
 
-def _source(day: Day) -> list[float]:
+def _source(day: MergedSessions) -> list[float]:
     return list(day.centre or ())

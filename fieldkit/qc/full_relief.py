@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
-from fieldkit.language import _
-from fieldkit.plan.elevation import room_of, terrain_of
-from fieldkit.plan.full import FullSolver
-from fieldkit.plan.parts import Part, Real, Stations
-from fieldkit.plan.prediction import naming_file
+from fieldkit.forward.elevation import room_of, terrain_of
+from fieldkit.forward.model import errors_with_filename
+from fieldkit.forward.solver3d import FullSolver
+from fieldkit.forward.types import Contribution, Receivers
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from planning import Gates
+from planning.arrays import FloatArray
 from planning.relief.terrain import box_of
 
 # Of the planned survey's longer side:
@@ -28,7 +29,7 @@ class FullRelief:
     batch of readings is handed over with the corners and the outermost gates of them all.
     """
 
-    def __init__(self, solver: FullSolver, survey: Survey, batches: Sequence[Stations]) -> None:
+    def __init__(self, solver: FullSolver, survey: Survey, batches: Sequence[Receivers]) -> None:
         # The readings are there to find the targets, and blocks would only enlarge the mesh.
         self._solver, self._survey = solver, survey.model_copy(update={"targets": ()})
         self._planned = {picket.name for picket in survey.pickets}
@@ -38,35 +39,35 @@ class FullRelief:
         self._outermost = windows[:, [windows[1].argmin(), windows[2].argmax()]]
         strays = [name for batch in batches for name in np.array(batch.labels)[~self._held(batch)]]
         self._caveats = [_left_out(strays)] if strays else []
-        with naming_file(survey):
+        with errors_with_filename(survey):
             solver.announce([self._survey], self._widened(batches[0]))
 
-    def part(self, survey: Survey, stations: Stations, progress: Progress) -> Part:
+    def part(self, survey: Survey, stations: Receivers, progress: Progress) -> Contribution:
         """A `PartModel` for one of the batches. It is NaN at the points that are left out."""
         solved = self._solver.models["relief"](self._survey, self._widened(stations), progress)
         dbdt = np.full((3, len(stations.points), len(stations.gates)), np.nan)
         dbdt[:, self._held(stations)] = solved.dbdt[:, :-2, 1:-1]
-        return Part(dbdt, caveats=[*solved.caveats, *self._caveats])
+        return Contribution(dbdt, caveats=[*solved.caveats, *self._caveats])
 
-    def _widened(self, batch: Stations) -> Stations:
+    def _widened(self, batch: Receivers) -> Receivers:
         first, last = self._outermost.T
         gates = Gates(*np.column_stack([first, _windows(batch.gates), last]))
         points = np.concatenate([batch.points[self._held(batch)], self._corners])
         return replace(batch, points=points, gates=gates, names=())
 
-    def _held(self, batch: Stations) -> NDArray[np.bool_]:
+    def _held(self, batch: Receivers) -> NDArray[np.bool_]:
         """One mistyped position must not coarsen the mesh under all the others."""
         low, high = self._plan_grown_by(ASTRAY)
         near = ((low <= batch.points) & (batch.points <= high)).all(axis=1)
         unplanned = np.array([name not in self._planned for name in batch.labels])
         return np.asarray((near | unplanned) & terrain_of(self._survey).covers(batch.points))
 
-    def _plan_grown_by(self, share: float) -> Real:
+    def _plan_grown_by(self, share: float) -> FloatArray:
         room = room_of(self._survey)
         return room + share * np.ptp(room, axis=0).max() * np.array([[-1], [1]])
 
 
-def _windows(gates: Gates) -> Real:
+def _windows(gates: Gates) -> FloatArray:
     return np.array([gates.times_s, gates.opens_s, gates.closes_s])
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fieldkit.errors import InputError
 from fieldkit.files.wildcards import is_pattern, matches
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.qc.day import NOTES_FILE
 
 

@@ -5,26 +5,26 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.qc.intervals import Interval
-from fieldkit.qc.log_means import Floats
-from fieldkit.qc.stacked import Match, uses_logged_source
-from fieldkit.session.currents import IMPORTED, CurrentSource, source_name
+from fieldkit.i18n import _
+from fieldkit.session.currents.intervals import Interval
+from fieldkit.session.currents.match_stacked import LogMatch, uses_logged_source
+from fieldkit.session.currents.sources import IMPORTED, CurrentSource, source_name
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import CurrentLog
 from fieldkit.survey.schema import Survey
+from planning.arrays import FloatArray
 
 HOUR_S = 3600.0
 ZONE_SHIFTS_H = (np.arange(-14.0, 15), np.arange(-14, 14.1, 0.25))
 """Whole hours are tried before the rarer zones."""
-FEWEST_MISSED = 3
+MIN_MISSED = 3
 """A log that covers some readings is doubted when it misses this many, and a quarter of all."""
 
 
 def log_warnings(
     readings: Sequence[Reading],
     intervals: Mapping[int, Interval],
-    matches: Mapping[int, Match],
+    matches: Mapping[int, LogMatch],
     log: CurrentLog | None,
     survey: Survey | None,
 ) -> Iterator[str]:
@@ -70,7 +70,7 @@ def _middle_s(reading: Reading, interval: Interval) -> float:
     return interval.start_s if reading.blocks else (interval.start_s + interval.end_s) / 2
 
 
-def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: Floats) -> Iterator[str]:
+def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: FloatArray) -> Iterator[str]:
     rows = np.flatnonzero(log.source == source)
     rows = rows[np.argsort(log.start_s[rows])]
     starts_s, ends_s = log.start_s[rows], log.start_s[rows] + log.duration_s[rows]
@@ -94,7 +94,7 @@ def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: Floats) -> I
                 )
             )
         return
-    if not misses_all and missed < max(FEWEST_MISSED, len(times_s) / 4):
+    if not misses_all and missed < max(MIN_MISSED, len(times_s) / 4):
         return
     centred_h = (starts_s[0] + ends_s[-1] - times_s.min() - times_s.max()) / 2 / HOUR_S
     shifts_h = np.concatenate(ZONE_SHIFTS_H if misses_all else ZONE_SHIFTS_H[:1])
@@ -127,7 +127,7 @@ def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: Floats) -> I
         )
 
 
-def _missed_all(source: CurrentSource, first_s: float, last_s: float, times_s: Floats) -> str:
+def _missed_all(source: CurrentSource, first_s: float, last_s: float, times_s: FloatArray) -> str:
     return _(
         "The current records ({source}) cover none of the readings; a wrong clock or time zone "
         "is the likely cause. They run {log}, and the readings {readings}.",

@@ -14,18 +14,18 @@ from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.conversion import stated_crs
 from fieldkit.exchange.joining import joined_notes, renumbered
-from fieldkit.language import _
-from fieldkit.qc.day import Day
+from fieldkit.i18n import _
+from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.inputs import session_files
-from fieldkit.qc.intervals import Interval, intervals_of, stacking_time_s
 from fieldkit.qc.log_warnings import log_warnings
-from fieldkit.qc.matching import Tally, restacked
-from fieldkit.qc.stacked import matched
-from fieldkit.session.combining import combined
+from fieldkit.session.currents.combine import combined
+from fieldkit.session.currents.intervals import Interval, intervals_of, stacking_time_s
+from fieldkit.session.currents.match_stacked import matched
 from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status
 from fieldkit.session.records import CurrentLog, statuses
+from fieldkit.session.restack import BlockCounts, restacked
 from fieldkit.session.store import Session
-from fieldkit.survey.frame import Frame, local_crs
+from fieldkit.survey.crs import Frame, local_crs
 from fieldkit.survey.schema import Survey
 
 _Arrays = TypeVar("_Arrays", Blocks, CurrentLog)
@@ -33,7 +33,7 @@ _Arrays = TypeVar("_Arrays", Blocks, CurrentLog)
 
 def merge(
     paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
-) -> Day:
+) -> MergedSessions:
     """The day in these files, folders and patterns. `survey` overrides the stored one."""
     files = session_files(paths)
     with ExitStack() as cleanup:
@@ -61,7 +61,7 @@ def merge(
     frame = _frame(survey, readings)
     readings = [replace(r, position=_placed(r.position, frame)) for r in readings]
     signals = renumbered(reading for reading in readings if not reading.setup.is_noise)
-    return Day(
+    return MergedSessions(
         tuple(sorted(signals, key=_picket_order)),
         survey,
         frame,
@@ -76,17 +76,17 @@ def merge(
     )
 
 
-def write_merged(day: Day, path: Path) -> None:
+def write_merged(day: MergedSessions, path: Path) -> None:
     """Add all that the day's files hold to one session, which is none of them."""
     if any(path.exists() and path.samefile(file) for file in day.files):
         raise InputError(
             _("this is one of the files being merged; keep the merged file in another folder"),
             place=path,
         )
-    with Session(path, write=True) as merged, merged.together():
+    with Session(path, write=True) as merged, merged.transaction():
         for file in day.files:
             with Session(file) as session:
-                merged.absorb(session)
+                merged.merge_from(session)
         if day.survey:
             merged.add_survey(day.survey)
 
@@ -100,8 +100,8 @@ def _stored_survey(sessions: Sequence[Session], warnings: list[str]) -> Survey |
     stored = [(survey, s) for s in sessions if (survey := s.survey())]
     if not stored:
         return None
-    chosen, session = max(stored, key=lambda pair: (latest_s(pair[1]), pair[0].source.text))
-    if any(survey.source.text != chosen.source.text for survey, _session in stored):
+    chosen, session = max(stored, key=lambda pair: (latest_s(pair[1]), pair[0].document.text))
+    if any(survey.document.text != chosen.document.text for survey, _session in stored):
         warnings.append(
             _(
                 "The files hold different surveys; that of {file} was taken. "
@@ -137,7 +137,7 @@ def _intervals(
 
 def _read(
     setup: Setup, holding: Sequence[Session], log: CurrentLog | None
-) -> tuple[Reading | None, Tally | None]:
+) -> tuple[Reading | None, BlockCounts | None]:
     """A backup and its original may each hold a part of one reading."""
     blocks = _joined([session.blocks(setup) for session in holding], "sequence")
     if blocks is None:

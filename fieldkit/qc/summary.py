@@ -6,26 +6,26 @@ from datetime import UTC, datetime
 from typing import Any
 
 from fieldkit.answer import Answer, Table
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.qc import decisions
-from fieldkit.qc.control import Control
-from fieldkit.qc.curves import Curve
-from fieldkit.qc.day import Day
-from fieldkit.qc.intervals import Basis, stacking_time_s
-from fieldkit.qc.source_words import source_data, source_sentences
-from fieldkit.qc.stacked import Match
-from fieldkit.qc.tomorrow import KINDS, Stop, length_m, tomorrow
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.source_faults.text import source_data, source_sentences
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
+from fieldkit.session.currents.intervals import Basis, stacking_time_s
+from fieldkit.session.currents.match_stacked import LogMatch
 from fieldkit.session.moved_pickets import PICKET_MOVED
 from fieldkit.session.records import Note, in_force
 from fieldkit.units import MISSING, metres, seconds
 
-MOST_ROWS = 60
+MAX_ROWS = 60
 """Of a table in the terminal; the report and JSON have them all."""
 
 
-def summarise(control: Control) -> Answer:
-    stops = tomorrow(control)
+def summarise(control: QcResult) -> Answer:
+    stops = plan_next_day(control)
     body: list[str | Table] = [*headline(control)]
     body += _shortened(doubts_table(control))
     if control.findings:
@@ -48,12 +48,12 @@ def summarise(control: Control) -> Answer:
     return Answer(title_of(control.day), body, data, control.warnings)
 
 
-def title_of(day: Day) -> str:
+def title_of(day: MergedSessions) -> str:
     name = day.survey and day.survey.name
     return _("Control of {name}", name=name or ", ".join(file.name for file in day.files[:1]))
 
 
-def headline(control: Control) -> list[str]:
+def headline(control: QcResult) -> list[str]:
     day, counts = control.day, control.counts()
     found = [
         _(
@@ -89,7 +89,7 @@ def headline(control: Control) -> list[str]:
     return [" ".join(found)]
 
 
-def _matching_sentence(matches: Sequence[Match], stacking_s: float) -> str:
+def _matching_sentence(matches: Sequence[LogMatch], stacking_s: float) -> str:
     found = [
         _(
             "Stacked readings matched to the current log: {count}; normalised by its current: "
@@ -126,7 +126,7 @@ def is_unlogged(remark: Reason) -> bool:
     return remark.rule == "transmitter" and remark.value == 1
 
 
-def doubts_table(control: Control) -> Table:
+def doubts_table(control: QcResult) -> Table:
     rows = [
         [curve.label, verdict.grade.word, " ".join(explanation(verdict))]
         for curve in control.by_verdict()
@@ -144,18 +144,18 @@ def explanation(verdict: Verdict) -> list[str]:
     return found
 
 
-def findings_table(control: Control) -> Table:
+def findings_table(control: QcResult) -> Table:
     rows = [[_("good") if f.passed else _("look"), f.text] for f in control.findings]
     return Table(_("The survey as a whole"), [_("State"), _("Check")], rows)
 
 
-def spoken_notes(day: Day) -> list[Note]:
+def spoken_notes(day: MergedSessions) -> list[Note]:
     """What the crews wrote and what was decided, oldest first."""
     decided = {note.uid for note in decisions.decided(day)} | {m.note.uid for m in day.moves}
     return [n for n in in_force(day.notes) if n.uid in decided or (n.kind == "note" and n.text)]
 
 
-def notes_table(day: Day) -> Table:
+def notes_table(day: MergedSessions) -> Table:
     rows = [
         [data["time"][:16].replace("T", " "), data["author"], data["text"]]
         for data in (_note_data(day, note) for note in spoken_notes(day))
@@ -163,7 +163,7 @@ def notes_table(day: Day) -> Table:
     return Table(_("Notes and decisions"), [_("Time, UTC"), _("Who"), _("Note")], rows)
 
 
-def tomorrow_sentence(stops: Sequence[Stop]) -> str:
+def tomorrow_sentence(stops: Sequence[PlannedVisit]) -> str:
     if not stops:
         return _("Tomorrow: nothing is left to read.")
     counts = ((name, sum(stop.kind == kind for stop in stops)) for kind, name in KINDS.items())
@@ -176,13 +176,13 @@ def tomorrow_sentence(stops: Sequence[Stop]) -> str:
 
 
 def _shortened(table: Table) -> list[str | Table]:
-    if len(table.rows) <= MOST_ROWS:
+    if len(table.rows) <= MAX_ROWS:
         return [table] if table.rows else []
-    more = _("Rows not shown: {count}. The report has them all.", count=len(table.rows) - MOST_ROWS)
-    return [Table(table.title, table.columns, table.rows[:MOST_ROWS]), more]
+    more = _("Rows not shown: {count}. The report has them all.", count=len(table.rows) - MAX_ROWS)
+    return [Table(table.title, table.columns, table.rows[:MAX_ROWS]), more]
 
 
-def _reading_data(control: Control, curve: Curve) -> dict[str, Any]:
+def _reading_data(control: QcResult, curve: NormalisedReading) -> dict[str, Any]:
     verdict, setup = control.verdict(curve), curve.reading.setup
     tally = control.day.tallies.get(curve.uid)
     easting, northing = curve.at or (None, None)
@@ -213,7 +213,7 @@ def _reading_data(control: Control, curve: Curve) -> dict[str, Any]:
     return found
 
 
-def _note_data(day: Day, note: Note) -> dict[str, Any]:
+def _note_data(day: MergedSessions, note: Note) -> dict[str, Any]:
     if note.kind == PICKET_MOVED:
         text = _(
             "{picket} was moved in the field: “{why}”.", picket=note.data["picket"], why=note.text
@@ -226,7 +226,7 @@ def _note_data(day: Day, note: Note) -> dict[str, Any]:
     return {"time": moment.isoformat(timespec="seconds"), "author": note.author, "text": text}
 
 
-def _stop_data(stop: Stop) -> dict[str, Any]:
+def _stop_data(stop: PlannedVisit) -> dict[str, Any]:
     easting, northing = stop.at or (None, None)
     place = {"picket": stop.name, "easting_m": easting, "northing_m": northing}
     return {**place, "kind": stop.kind, "components": stop.components, "why": stop.why}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.session.records import Note
 
 

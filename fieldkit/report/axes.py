@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, Normalize
 
-from fieldkit.language import _
-from fieldkit.plan.drawing import draw_layout
-from fieldkit.qc.curves import Floats
-from fieldkit.qc.day import Day
-from fieldkit.qc.sheet import Sheet
+from fieldkit.i18n import _
+from fieldkit.plotting.common import draw_layout
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.verdicts import Grade
 from fieldkit.units import volts
+from planning.arrays import FloatArray
 
 GRADE_MARKS: dict[Grade, dict[str, Any]] = {
     Grade.ACCEPT: {"color": "#2e7d32", "marker": "."},
@@ -32,7 +32,7 @@ def decade_ticks(knee_v: float, low_v: float, high_v: float, most: int = 4) -> l
     return [tick for tick in (*(-p for p in powers), 0.0, *powers) if low_v <= tick <= high_v]
 
 
-def signed_volts(axes: Axes, knee_v: float, values_v: Floats) -> None:
+def signed_volts(axes: Axes, knee_v: float, values_v: FloatArray) -> None:
     """Make the vertical axis asinh: linear within the noise, logarithmic beyond."""
     low = 1.6 * float(np.fmin.reduce(values_v, axis=None, initial=-knee_v))
     high = 1.6 * float(np.fmax.reduce(values_v, axis=None, initial=knee_v))
@@ -49,7 +49,7 @@ def signed_colours(knee: float, top: float) -> Normalize:
     return AsinhNorm(knee, vmin=-top, vmax=top)
 
 
-def map_frame(axes: Axes, day: Day) -> None:
+def map_frame(axes: Axes, day: MergedSessions) -> None:
     """The survey's layout, if there is one, around what has been drawn."""
     if day.survey:
         draw_layout(axes, day.survey, source=bool(day.survey.ced or day.survey.wires))
@@ -59,7 +59,7 @@ def map_frame(axes: Axes, day: Day) -> None:
         axes.set(xlabel=_("Easting, m"), ylabel=_("Northing, m"))
 
 
-def telling_gates(sheet: Sheet, usable: np.ndarray, count: int) -> list[int]:
+def telling_gates(sheet: GateMatrix, usable: np.ndarray, count: int) -> list[int]:
     """Gates spread over the times at which some pickets still have a signal."""
     seen = np.flatnonzero(usable.sum(axis=0) >= max(0.08 * len(sheet), min(2, len(sheet))))
     seen = seen if len(seen) else np.arange(len(sheet.times_s))

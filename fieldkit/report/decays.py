@@ -3,22 +3,22 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fieldkit.language import _
-from fieldkit.plan.drawing import literal, time_axis
-from fieldkit.qc.control import Control
-from fieldkit.qc.curves import Curve
-from fieldkit.qc.views import knee_v
+from fieldkit.i18n import _
+from fieldkit.plotting.common import literal, time_axis
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.slices import knee_v
 from fieldkit.report.axes import GRADE_MARKS, signed_volts
 from fieldkit.report.markup import DOTS_PER_INCH, PAGE_INCHES
 
-MOST_REPEATS = 3
+MAX_REPEATS = 3
 
 
-def decay_plot(control: Control, curve: Curve) -> Figure:
+def decay_plot(control: QcResult, curve: NormalisedReading) -> Figure:
     # Fixed margins: a bad day has hundreds of these, and fitting a layout doubles their cost.
     figure = Figure(figsize=(PAGE_INCHES / 2, 3.0), dpi=DOTS_PER_INCH)
     axes = figure.add_axes((0.14, 0.09, 0.84, 0.81))
-    neighbours, repeats = control.neighbours(curve), control.repeats(curve)[-MOST_REPEATS:]
+    neighbours, repeats = control.neighbours(curve), control.repeats(curve)[-MAX_REPEATS:]
     for other in neighbours:
         label = _("neighbours") if other is neighbours[0] else None
         axes.plot(other.times_s, other.values_v, color="0.75", linewidth=0.8, label=label)

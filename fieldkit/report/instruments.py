@@ -8,20 +8,20 @@ from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
 from fieldkit.answer import Table
-from fieldkit.language import _
-from fieldkit.plan.drawing import literal, time_axis
-from fieldkit.qc.control import Control
-from fieldkit.qc.judging import Judged
-from fieldkit.qc.log_means import LogMeans
-from fieldkit.qc.robust import quantile
+from fieldkit.i18n import _
+from fieldkit.plotting.common import literal, time_axis
+from fieldkit.qc.evaluate import ComponentResult
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.stats.robust import quantile
 from fieldkit.report.axes import GRADE_MARKS
 from fieldkit.report.markup import sheet_of_paper
-from fieldkit.session.currents import CurrentSource, source_name
+from fieldkit.session.currents.log_means import LogMeans
+from fieldkit.session.currents.sources import CurrentSource, source_name
 from fieldkit.session.records import CurrentLog
 from fieldkit.units import MISSING, amperes, volts
 
 NIGHT_S = 4 * 3600
-MOST_POINTS = 700
+MAX_POINTS = 700
 
 
 def balance_plots(log: CurrentLog, limit: float) -> Iterator[Figure]:
@@ -40,7 +40,7 @@ def balance_plots(log: CurrentLog, limit: float) -> Iterator[Figure]:
 def _draw_shift(rays: Axes, total: Axes, log: CurrentLog, shift: np.ndarray, limit: float) -> None:
     """Means over equal steps of time; the lines break where the log has no currents."""
     end_s = log.start_s[shift[-1]] + log.duration_s[shift[-1]]
-    edges_s = np.linspace(log.start_s[shift[0]], end_s, MOST_POINTS + 1)
+    edges_s = np.linspace(log.start_s[shift[0]], end_s, MAX_POINTS + 1)
     means = LogMeans(log, edges_s[:-1], np.diff(edges_s))
     times = (1e3 * edges_s[:-1]).astype("datetime64[ms]")
     offs = 100 * (means.currents_a / np.where(means.targets_a > 0, means.targets_a, np.nan) - 1)
@@ -71,7 +71,7 @@ def _draw_shift(rays: Axes, total: Axes, log: CurrentLog, shift: np.ndarray, lim
         axes.grid(alpha=0.3)
 
 
-def noise_plot(control: Control, judged: Judged) -> Figure:
+def noise_plot(control: QcResult, judged: ComponentResult) -> Figure:
     figure = sheet_of_paper(3.4)
     gates, readings = figure.subplots(1, 2)
     sheet, noise = judged.sheet, judged.noise
@@ -105,7 +105,7 @@ def noise_plot(control: Control, judged: Judged) -> Figure:
     return figure
 
 
-def repeats_table(control: Control) -> tuple[Table, list[str]]:
+def repeats_table(control: QcResult) -> tuple[Table, list[str]]:
     """With each row's style."""
     rows, styles = [], []
     for judged in control.judged.values():

@@ -8,22 +8,22 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fieldkit.language import _
-from fieldkit.plan.drawing import SIGNED_COLOURS, literal
-from fieldkit.qc.control import Control
-from fieldkit.qc.curves import Floats
+from fieldkit.i18n import _
+from fieldkit.plotting.common import SIGNED_COLOURS, literal
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.slices import ProfileData, knee_v
 from fieldkit.qc.verdicts import Grade
-from fieldkit.qc.views import Profile, knee_v
 from fieldkit.report.axes import signed_colours, signed_volts
 from fieldkit.report.markup import sheet_of_paper
-from fieldkit.survey.tables import Layer
+from fieldkit.survey.tables import LayerConfig
 from fieldkit.units import seconds
+from planning.arrays import FloatArray
 
 DEPTH_FACTOR = 800.0
-MOST_NAMED = 6
+MAX_NAMED = 6
 
 
-def profile_plots(control: Control, lines: Sequence[Profile], gates: Sequence[int]) -> Figure:
+def profile_plots(control: QcResult, lines: Sequence[ProfileData], gates: Sequence[int]) -> Figure:
     figure, panels = _panels(len(lines))
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(gates)))
     for axes, line in zip(panels, lines, strict=True):
@@ -39,7 +39,7 @@ def profile_plots(control: Control, lines: Sequence[Profile], gates: Sequence[in
 
 
 def apparent_sections(
-    control: Control, lines: Sequence[Profile], last_gate: int, peaks_v: Floats
+    control: QcResult, lines: Sequence[ProfileData], last_gate: int, peaks_v: FloatArray
 ) -> Figure:
     """Each gate as a share of its peak over the area, blank where it is lost in the noise."""
     figure, panels = _panels(len(lines))
@@ -69,7 +69,7 @@ def apparent_sections(
     return figure
 
 
-def apparent_depths(layers: Sequence[Layer], times_s: Floats) -> Floats:
+def apparent_depths(layers: Sequence[LayerConfig], times_s: FloatArray) -> FloatArray:
     """Metres: the rule of thumb z = 800 √(ρt), ρ being thickness over conductance down to z."""
     depths = np.geomspace(1e-2, 1e6, 800)
     conductance, top = np.zeros(len(depths)), 0.0
@@ -87,19 +87,19 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def _sound(control: Control, line: Profile) -> np.ndarray:
+def _sound(control: QcResult, line: ProfileData) -> np.ndarray:
     return np.array([control.verdict(curve).grade != Grade.REMEASURE for curve in line.curves])
 
 
-def _edges(centres: Floats) -> Floats:
+def _edges(centres: FloatArray) -> FloatArray:
     if len(centres) < 2:
         return centres[0] + np.array([-0.1, 0.1])
     padded = np.pad(centres, 1, "reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2
 
 
-def _along(axes: Axes, line: Profile) -> None:
-    named, room_m = [0], line.distances_m[-1] / MOST_NAMED
+def _along(axes: Axes, line: ProfileData) -> None:
+    named, room_m = [0], line.distances_m[-1] / MAX_NAMED
     for index, distance_m in enumerate(line.distances_m):
         if distance_m - line.distances_m[named[-1]] > room_m:
             named.append(index)

@@ -6,21 +6,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fieldkit.language import _
-from fieldkit.plan.drawing import SIGNED_COLOURS, marker_size
-from fieldkit.qc.control import Control
-from fieldkit.qc.tomorrow import Stop
+from fieldkit.i18n import _
+from fieldkit.plotting.common import SIGNED_COLOURS, marker_size
+from fieldkit.qc.next_day import PlannedVisit
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.slices import TimeSlice, places_of, time_slice
 from fieldkit.qc.verdicts import Grade
-from fieldkit.qc.views import Slice, places_of, time_slice
 from fieldkit.report.axes import GRADE_MARKS, decade_ticks, map_frame, signed_colours
 from fieldkit.report.markup import sheet_of_paper
 from fieldkit.units import seconds, volts
 
-MOST_NUMBERED = 60
+MAX_NUMBERED = 60
 WALK = "#174a8b"
 
 
-def verdict_map(control: Control, stops: Sequence[Stop]) -> Figure:
+def verdict_map(control: QcResult, stops: Sequence[PlannedVisit]) -> Figure:
     figure = sheet_of_paper(5.6)
     axes = figure.subplots()
     for grade, marks in GRADE_MARKS.items():
@@ -36,14 +36,14 @@ def verdict_map(control: Control, stops: Sequence[Stop]) -> Figure:
             ms=11,
             fillstyle="none",
         )
-        for number, at in enumerate(walk if len(walk) <= MOST_NUMBERED else walk[:1], 1):
+        for number, at in enumerate(walk if len(walk) <= MAX_NUMBERED else walk[:1], 1):
             axes.annotate(str(number), at, (6, 6), textcoords="offset points", color=WALK)
     map_frame(axes, control.day)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
-def slice_maps(control: Control, component: str, gates: Sequence[int], compensate: bool) -> Figure:
+def slice_maps(control: QcResult, component: str, gates: Sequence[int], compensate: bool) -> Figure:
     rows = -(-len(gates) // 2)
     figure = sheet_of_paper(3.4 * rows)
     for place, gate in enumerate(gates, 1):
@@ -55,7 +55,7 @@ def slice_maps(control: Control, component: str, gates: Sequence[int], compensat
     return figure
 
 
-def _draw_slice(axes: Axes, control: Control, found: Slice) -> None:
+def _draw_slice(axes: Axes, control: QcResult, found: TimeSlice) -> None:
     """A spoilt reading is crossed out, lest it be taken for an anomaly or set the scale."""
     spoilt = np.array([control.verdict(c).grade == Grade.REMEASURE for c in found.curves], bool)
     shown = ~spoilt & np.isfinite(found.values_v)

@@ -10,14 +10,14 @@ import numpy as np
 from fieldkit import __version__
 from fieldkit.answer import Progress, Table, no_progress
 from fieldkit.errors import InputError
-from fieldkit.exchange.originals import spare_originals
+from fieldkit.exchange.overwrite_guard import spare_originals
 from fieldkit.files.text import write_bytes
-from fieldkit.language import N_, _, chosen_language
-from fieldkit.qc import summary, views
-from fieldkit.qc.control import Control
-from fieldkit.qc.day import Day
-from fieldkit.qc.source_words import source_sentences, source_table
-from fieldkit.qc.tomorrow import KINDS, tomorrow
+from fieldkit.i18n import N_, _, chosen_language
+from fieldkit.qc import slices, summary
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.next_day import KINDS, plan_next_day
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.source_faults.text import source_sentences, source_table
 from fieldkit.qc.verdicts import Grade
 from fieldkit.report import instruments, lines, maps
 from fieldkit.report.axes import telling_gates
@@ -28,13 +28,13 @@ from fieldkit.units import MISSING
 PROFILES_A_PICTURE = 6
 
 
-def require_report_name(day: Day, path: Path) -> None:
+def require_report_name(day: MergedSessions, path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(_("the report's name must end in .html"), place=path)
     spare_originals([path], day.files, day.survey)
 
 
-def write_report(control: Control, path: Path, progress: Progress = no_progress) -> None:
+def write_report(control: QcResult, path: Path, progress: Progress = no_progress) -> None:
     require_report_name(control.day, path)
     links, sections = [], []
     for number, (name, write) in enumerate(PARTS):
@@ -57,7 +57,7 @@ def write_report(control: Control, path: Path, progress: Progress = no_progress)
     write_bytes(path, html.encode(errors="replace"))  # a file's name may be in no known encoding
 
 
-def _summary(control: Control) -> Iterator[str]:
+def _summary(control: QcResult) -> Iterator[str]:
     counts = control.counts().items()
     cards = [wrap("div", [tag("b", str(n)), escape(grade.word)], grade) for grade, n in counts]
     yield wrap("div", cards, "counts")
@@ -68,8 +68,8 @@ def _summary(control: Control) -> Iterator[str]:
     yield table(summary.findings_table(control), styles)
 
 
-def _tomorrow(control: Control) -> Iterator[str]:
-    stops = tomorrow(control)
+def _tomorrow(control: QcResult) -> Iterator[str]:
+    stops = plan_next_day(control)
     yield tag("p", summary.tomorrow_sentence(stops))
     if any(curve.at for curve in control.curves):
         yield picture(maps.verdict_map(control, stops), _("Verdicts and tomorrow's walk"))
@@ -86,7 +86,7 @@ def _tomorrow(control: Control) -> Iterator[str]:
     yield table(Table("", ["№", _("Picket"), _("Easting, northing"), _("Task"), _("Why")], rows))
 
 
-def _slices(control: Control) -> Iterator[str]:
+def _slices(control: QcResult) -> Iterator[str]:
     if not (mapped := _mapped(control)):
         return
     text = _(
@@ -106,22 +106,22 @@ def _slices(control: Control) -> Iterator[str]:
             yield wrap("div", [tag("h3", title), picture(figure, title)], style)
 
 
-def _profiles(control: Control) -> Iterator[str]:
+def _profiles(control: QcResult) -> Iterator[str]:
     for component in _mapped(control):
         gates = _gates(control, component, 4)
         for heading, some in _in_pictures(control, component):
             yield heading + picture(lines.profile_plots(control, some, gates), _("Profiles"))
 
 
-def _sections(control: Control) -> Iterator[str]:
+def _sections(control: QcResult) -> Iterator[str]:
     hint = _(
         "Each gate is shown as a share of its peak over the area; white is noise. Depth comes from "
         "time by a rule of thumb, 800 √(ρt): this is a picture of the data, not an inversion."
     )
     for component in _mapped(control):
-        best = views.best_curves(control, component)
+        best = slices.best_curves(control, component)
         sound = [curve for curve in best if control.verdict(curve).grade != Grade.REMEASURE]
-        values = views.on_gates(sound, views.gate_times(control, component))[0]
+        values = slices.on_gates(sound, slices.gate_times(control, component))[0]
         peaks = np.fmax.reduce(np.abs(values), initial=1e-30)
         last = _gates(control, component, 2)[-1]
         for heading, some in _in_pictures(control, component):
@@ -134,7 +134,7 @@ def _sections(control: Control) -> Iterator[str]:
             hint = ""
 
 
-def _source(control: Control) -> Iterator[str]:
+def _source(control: QcResult) -> Iterator[str]:
     if (log := control.day.log) is None:
         yield tag("p", _("The files hold no transmitter log."))
     else:
@@ -143,17 +143,17 @@ def _source(control: Control) -> Iterator[str]:
     yield table(source_table(control.source_fit))
 
 
-def _noise(control: Control) -> Iterator[str]:
+def _noise(control: QcResult) -> Iterator[str]:
     for judged in control.judged.values():
         if (judged.noise.stated_v > 0).any():
             yield picture(instruments.noise_plot(control, judged), _("Noise"))
 
 
-def _repeats(control: Control) -> Iterator[str]:
+def _repeats(control: QcResult) -> Iterator[str]:
     yield table(*instruments.repeats_table(control)) or tag("p", _("No picket was read twice."))
 
 
-def _doubts(control: Control) -> Iterator[str]:
+def _doubts(control: QcResult) -> Iterator[str]:
     cards = []
     for curve in control.by_verdict():
         verdict = control.verdict(curve)
@@ -165,7 +165,7 @@ def _doubts(control: Control) -> Iterator[str]:
     yield from (wrap("div", cards[at : at + 2], "cards") for at in range(0, len(cards), 2))
 
 
-def _notes(control: Control) -> Iterator[str]:
+def _notes(control: QcResult) -> Iterator[str]:
     notes = summary.notes_table(control.day)
     yield table(Table("", notes.columns, notes.rows))
     rows = [
@@ -177,7 +177,7 @@ def _notes(control: Control) -> Iterator[str]:
     yield table(Table(_("Remarks on accepted readings"), [_("Reading"), _("Note")], rows))
 
 
-PARTS: tuple[tuple[str, Callable[[Control], Iterator[str]]], ...] = (
+PARTS: tuple[tuple[str, Callable[[QcResult], Iterator[str]]], ...] = (
     (N_("Summary"), _summary),
     (N_("Tomorrow"), _tomorrow),
     (N_("Time slices"), _slices),
@@ -191,18 +191,22 @@ PARTS: tuple[tuple[str, Callable[[Control], Iterator[str]]], ...] = (
 )
 
 
-def _mapped(control: Control) -> list[str]:
-    return [name for name in views.components(control) if len(views.best_curves(control, name)) > 1]
+def _mapped(control: QcResult) -> list[str]:
+    return [
+        name for name in slices.components(control) if len(slices.best_curves(control, name)) > 1
+    ]
 
 
-def _gates(control: Control, component: str, count: int) -> list[int]:
-    sheet = views.main_sheet(control, component)
+def _gates(control: QcResult, component: str, count: int) -> list[int]:
+    sheet = slices.main_sheet(control, component)
     return telling_gates(sheet, control.judged[sheet.curves[0].kind].noise.usable, count)
 
 
-def _in_pictures(control: Control, component: str) -> Iterator[tuple[str, Sequence[views.Profile]]]:
+def _in_pictures(
+    control: QcResult, component: str
+) -> Iterator[tuple[str, Sequence[slices.ProfileData]]]:
     """A component's profiles in pageable portions, the first with a heading."""
-    found = views.profiles(control, component)
+    found = slices.profiles(control, component)
     for first in range(0, len(found), PROFILES_A_PICTURE):
         heading = "" if first else tag("h3", _component(component))
         yield heading, found[first : first + PROFILES_A_PICTURE]

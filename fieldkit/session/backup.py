@@ -13,8 +13,8 @@ from pathlib import Path
 
 from fieldkit.answer import Answer
 from fieldkit.errors import InputError
-from fieldkit.language import _
-from fieldkit.session.opening import damaged, refusal
+from fieldkit.i18n import _
+from fieldkit.session.connection import damaged, input_error
 from fieldkit.session.schema import TABLES
 from fieldkit.session.store import Session
 
@@ -113,7 +113,7 @@ def _checked(db: sqlite3.Connection, origin: Path) -> tuple[int, int]:
         query = "SELECT (SELECT count(*) FROM readings), (SELECT count(*) FROM blocks)"
         readings, blocks = db.execute(query).fetchone()
     except sqlite3.Error as error:
-        raise refusal(error, origin) from error
+        raise input_error(error, origin) from error
     return readings, blocks
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from fieldkit.session.records import Note, in_force
-
-Point = tuple[float, float]
+from planning.geometry import Point
 
 PICKET_MOVED = "picket_moved"
 """The note's kind. Its text is the reason, and its data are `picket`, `planned` and `at`."""
@@ -14,7 +13,7 @@ _SAME_PLACE_M = 1.0
 
 
 @dataclass(frozen=True)
-class Move:
+class PicketMove:
     """`planned` is None for a picket that is on tomorrow's list but not in the survey."""
 
     picket: str
@@ -23,7 +22,7 @@ class Move:
     note: Note
 
 
-def moves_in(notes: Iterable[Note], planned: Mapping[str, Point]) -> list[Move]:
+def moves_in(notes: Iterable[Note], planned: Mapping[str, Point]) -> list[PicketMove]:
     """The moves in force, oldest first, of pickets that are still planned where they were then.
 
     Another survey may use the same name for another place, and the move does not apply to it.
@@ -35,10 +34,10 @@ def moves_in(notes: Iterable[Note], planned: Mapping[str, Point]) -> list[Move]:
         picket, then, (east, north) = (note.data[key] for key in ("picket", "planned", "at"))
         now = planned.get(picket)
         if math.dist(now, then) <= _SAME_PLACE_M if now and then else now is then:
-            moves.append(Move(picket, now, (east, north), note))
+            moves.append(PicketMove(picket, now, (east, north), note))
     return moves
 
 
-def moved_places(moves: Iterable[Move]) -> dict[str, Point]:
+def moved_places(moves: Iterable[PicketMove]) -> dict[str, Point]:
     """Where each moved picket is now."""
     return {move.picket: move.at for move in moves}

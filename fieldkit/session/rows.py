@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from devices.messages import Alarm, Block, TransmitterRecord
 from fieldkit.answer import as_json_value
-from fieldkit.session.currents import CurrentSource, source_of
+from fieldkit.session.currents.sources import CurrentSource, source_of
 from fieldkit.session.reading import Blocks, Setup
 from fieldkit.session.records import CurrentLog
 from planning import Gates, Pulse

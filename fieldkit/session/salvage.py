@@ -15,13 +15,13 @@ from pathlib import Path
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.errors import InputError
-from fieldkit.language import N_, _
+from fieldkit.i18n import N_, _
 from fieldkit.session import rows
-from fieldkit.session.opening import refusal, refuse_foreign
-from fieldkit.session.pages import Pages
+from fieldkit.session.connection import input_error, refuse_foreign
 from fieldkit.session.reading import Position
 from fieldkit.session.records import Event, Note
 from fieldkit.session.schema import TABLES
+from fieldkit.session.sqlite_pages import Pages
 from fieldkit.session.store import Session, digest_of
 
 _TITLES = {
@@ -60,7 +60,7 @@ def salvage(path: Path, into: Path, progress: Progress = no_progress) -> Salvage
                 cut_short = _gather(copy, found, path, progress)
                 return _store(found, path, into, cut_short)
     except (sqlite3.Error, OSError) as error:
-        raise refusal(error, path) from error
+        raise input_error(error, path) from error
 
 
 def salvage_answer(done: Salvage) -> Answer:
@@ -135,7 +135,7 @@ def _store(found: sqlite3.Connection, path: Path, into: Path, cut_short: bool) -
     fits["surveys"] = lambda row: files.issuperset(json.loads(row[3]).values())
     saved: Counter[str] = Counter()
     lost: Counter[str] = Counter()
-    with Session(into, write=True) as session, session.together():
+    with Session(into, write=True) as session, session.transaction():
         for table in TABLES:
             count = session.add_rows(table, filter(fits[table], read(table)))
             if table in _TITLES:

@@ -14,8 +14,8 @@ from devices.messages import Block, TransmitterRecord
 from fieldkit import __version__
 from fieldkit.errors import InputError
 from fieldkit.session import rows
-from fieldkit.session.currents import WITHDRAWN
-from fieldkit.session.opening import damaged, open_for_reading, open_for_writing, refusal
+from fieldkit.session.connection import damaged, input_error, open_for_reading, open_for_writing
+from fieldkit.session.currents.sources import WITHDRAWN
 from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status, new_uid
 from fieldkit.session.records import CurrentLog, Event, Note, statuses
 from fieldkit.session.schema import TABLES
@@ -35,7 +35,7 @@ class Session:
         self.path = Path(path)
         self.write_failure = ""
         """Why the latest attempt to add something failed, if it did."""
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         with ExitStack() as cleanup, self._guarded():
             self._db = (open_for_writing if write else open_for_reading)(self.path, cleanup)
             if write:
@@ -43,7 +43,7 @@ class Session:
             self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._cleanup.close()
 
     def __enter__(self) -> Self:
@@ -53,7 +53,7 @@ class Session:
         self.close()
 
     @contextmanager
-    def together(self) -> Iterator[None]:
+    def transaction(self) -> Iterator[None]:
         """Everything added inside is stored at once, or none of it."""
         with self._writing():
             if self._db.in_transaction:
@@ -65,11 +65,11 @@ class Session:
 
     def add_survey(self, survey: "Survey") -> str:
         """Make this the session's survey, with the files it names. Returns `Setup.survey`."""
-        source = survey.source
+        source = survey.document
         if survey.relief:
             with suppress(InputError):  # a grid left in the office must not stop the recording
                 source.read(survey.relief.file)
-        with self.together():
+        with self.transaction():
             files = json.dumps(
                 {n: self.add_file(n, data) for n, data in sorted(source.files.items())}
             )
@@ -95,7 +95,7 @@ class Session:
     def add_reading(self, reading: Reading) -> bool:
         """Add a reading that came already stacked."""
         uid = reading.setup.uid
-        with self.together():
+        with self.transaction():
             if not self.begin_reading(reading.setup):
                 return False
             arrays = rows.doubles(reading.voltage_v), rows.doubles(reading.error_v)
@@ -116,15 +116,15 @@ class Session:
     def add_event(self, event: Event) -> None:
         self._add("events", (event.uid, event.kind, rows.to_json(event)))
 
-    def absorb(self, other: "Session") -> None:
+    def merge_from(self, other: "Session") -> None:
         """Add all that another session holds and this one lacks."""
-        with self.together():
+        with self.transaction():
             for table in TABLES:
                 self.add_rows(table, other.raw_rows(table))
 
     def add_rows(self, table: str, found: Iterable[rows.Row]) -> int:
         """Add raw rows of one of `TABLES` from another file. Returns how many were new."""
-        with self.together():
+        with self.transaction():
             if table == "surveys":
                 known = {digest for (digest,) in self._all("SELECT digest FROM surveys")}
                 found = [row for row in found if row[0] not in known]
@@ -264,13 +264,13 @@ class Session:
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        with self._turn:
+        with self._lock:
             try:
                 yield
             except (sqlite3.ProgrammingError, sqlite3.IntegrityError):
                 raise
             except (sqlite3.Error, OSError) as error:
-                raise refusal(error, self.path) from error
+                raise input_error(error, self.path) from error
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -13,8 +13,8 @@ import tomlkit
 from tomlkit.items import AoT, InlineTable, Null, Table
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import read_bytes, require_spare, write_bytes
-from fieldkit.language import _
+from fieldkit.files.text import read_bytes, refuse_overwrite, write_bytes
+from fieldkit.i18n import _
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
 from planning import Ced, Earth, Layer
@@ -34,7 +34,7 @@ class SurveyEdit:
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._document = tomlkit.parse(survey.source.text.rstrip("\n") + "\n")
+        self._document = tomlkit.parse(survey.document.text.rstrip("\n") + "\n")
 
     @property
     def text(self) -> str:
@@ -99,7 +99,7 @@ class SurveyEdit:
         """Refuse to write over the survey being read, a file that it names, or a session."""
         if path.exists() and any(own.exists() and path.samefile(own) for own in self._survey.paths):
             raise InputError(_("the survey is read from this file; give another name"), place=path)
-        require_spare(path, ())
+        refuse_overwrite(path, ())
 
     def save(self, path: Path, *, in_place: bool = False) -> Survey:
         """Write the file, if it reads back as a survey, and return that survey.
@@ -107,7 +107,7 @@ class SurveyEdit:
         Only `in_place` may replace the survey's own file. Whatever is replaced is first
         copied to a `.bak` file beside it.
         """
-        source = self._survey.source
+        source = self._survey.document
         if not in_place:
             self.refuse_own_file(path)
         document = tomlkit.parse(self.text)

@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from fieldkit.survey.values import Section, Share, between, listing, whole
+from fieldkit.survey.values import ConfigTable, Share, between, listing, whole
 
 Volts = Annotated[float, between(0, 1e4)]
 Ohms = Annotated[float, between(0, 1e6)]
 
 
-class Noise(Section):
+class NoiseConfig(ConfigTable):
     """Levels at 1 ms for one pulse pair."""
 
     coil_v: Annotated[float, between(1e-15, 10)] = 1e-5
@@ -16,7 +16,7 @@ class Noise(Section):
     mains_hz: Annotated[float, between(10, 400)] = 50.0
 
 
-class Transmitter(Section):
+class TransmitterConfig(ConfigTable):
     """What planning assumes of the transmitter, its wire and its electrodes."""
 
     channels: Annotated[int, whole(1, 64)] = 8
@@ -35,7 +35,7 @@ class Transmitter(Section):
     ammeters_valid_s: Annotated[float, between(60, 86_400)] = 3600.0
 
 
-class Tolerance(Section):
+class Tolerance(ConfigTable):
     """What cannot be corrected afterwards; currents and positions as standard deviations."""
 
     current_share: Share = 0.01

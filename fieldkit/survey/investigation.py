@@ -3,10 +3,10 @@
 from typing import Annotated
 
 from fieldkit.survey.tables import Length, Resistivity
-from fieldkit.survey.values import Section, between, listing, whole
+from fieldkit.survey.values import ConfigTable, between, listing, whole
 
 
-class Depth(Section):
+class Depth(ConfigTable):
     """The block stands in for a `[[target]]`; the sheets are what a grounded line looks for."""
 
     ratio: Annotated[float, between(1, 100)] = 3.0

@@ -10,13 +10,13 @@ from pydantic import ValidationError
 
 from fieldkit.errors import InputError
 from fieldkit.files.text import at_line, decode, read_bytes, shown
-from fieldkit.language import _
-from fieldkit.survey.frame import Frame, local_crs
-from fieldkit.survey.gather import gathered
-from fieldkit.survey.mistakes import explained, place_of
+from fieldkit.i18n import _
+from fieldkit.survey.crs import Frame, local_crs
+from fieldkit.survey.document import SurveyDocument
+from fieldkit.survey.errors import place_of, to_input_error
+from fieldkit.survey.lenient_toml import lower_keys, strict_toml
+from fieldkit.survey.resolve_files import resolve_files
 from fieldkit.survey.schema import SURVEY_FORMAT, Survey
-from fieldkit.survey.source import SurveySource
-from fieldkit.survey.spelling import lower_keys, strict_toml
 from fieldkit.survey.tables import Origin
 from fieldkit.survey.values import as_number, in_degrees
 
@@ -41,7 +41,7 @@ def parse_survey(
 
     `operation` is the datum shift that an earlier reading of the same text pinned.
     """
-    source = SurveySource(name, strict_toml(text), folder, dict(files or {}))
+    source = SurveyDocument(name, strict_toml(text), folder, dict(files or {}))
     raw = _tables(source)
     if isinstance(version := raw.get("format"), int) and version > SURVEY_FORMAT:
         raise InputError(
@@ -56,15 +56,15 @@ def parse_survey(
         frame = _frame(raw, operation)
         survey = Survey.model_validate(raw, context={"frame": frame}, by_name=False)
     except ValidationError as error:
-        raise explained(error, source) from None
+        raise to_input_error(error, source) from None
     except InputError as error:
         place = place_of(["crs"] if "crs" in raw else [], source)
         raise InputError(error.message, place=place) from None
     survey._source, survey._frame = source, frame
-    return gathered(survey)
+    return resolve_files(survey)
 
 
-def _tables(source: SurveySource) -> dict[str, Any]:
+def _tables(source: SurveyDocument) -> dict[str, Any]:
     try:
         raw: dict[str, Any] = lower_keys(tomllib.loads(source.text))
     except tomllib.TOMLDecodeError as error:

@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from fieldkit.language import _
-from fieldkit.survey.values import Section, between, listing, one_of, whole
+from fieldkit.i18n import _
+from fieldkit.survey.values import ConfigTable, between, listing, one_of, whole
 
 REGISTERS_PER_NUMBER = {
     "int16": 1,
@@ -30,7 +30,7 @@ Factor = Annotated[float, between(-1e9, 1e9)]
 Column = Annotated[int, whole(1, 256)]
 
 
-class Meter(Section):
+class MeterConfig(ConfigTable):
     """A tuple holds one value for all rays, or one per ray. Amperes are number × scale + offset."""
 
     protocol: Annotated[str, one_of("modbus", "text")]

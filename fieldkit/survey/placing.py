@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from fieldkit.survey.values import Section, between, listing, whole
+from fieldkit.survey.values import ConfigTable, between, listing, whole
 
 Radius = Annotated[float, between(1, 20_000)]
 
 
-class Place(Section):
+class Place(ConfigTable):
     """What is left out follows from the survey's CED, its targets and the wire at hand."""
 
     radii_m: Annotated[tuple[Radius, ...], listing(1, 12)] | None = None

@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from fieldkit.survey.values import Section, between, listing, one_of
+from fieldkit.survey.values import ConfigTable, between, listing, one_of
 
 Component = Annotated[str, one_of("z", "phi", "r")]
 
 
-class Sensor(Section):
+class Sensor(ConfigTable):
     """`near_m` is how far from its picket a sensor may stand without a question."""
 
     area_m2: Annotated[float, between(1e-3, 500_000)] = 10_000.0
@@ -15,7 +15,7 @@ class Sensor(Section):
     near_m: Annotated[float, between(1, 10_000)] = 25.0
 
 
-class Stacking(Section):
+class Stacking(ConfigTable):
     """Stacking ends at the target error, a share of the signal, or at the time limit.
 
     `duration_s` is the stacking time of readings that come as files; by default the time limit.

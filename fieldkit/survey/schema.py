@@ -8,38 +8,38 @@ from typing import Annotated, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from fieldkit.errors import InputError
-from fieldkit.language import _
-from fieldkit.survey.equipment import Noise, Tolerance, Transmitter
-from fieldkit.survey.frame import Frame
+from fieldkit.i18n import _
+from fieldkit.survey.crs import Frame
+from fieldkit.survey.document import SurveyDocument
+from fieldkit.survey.equipment import NoiseConfig, Tolerance, TransmitterConfig
 from fieldkit.survey.investigation import Depth
-from fieldkit.survey.meter import Meter
+from fieldkit.survey.meter import MeterConfig
 from fieldkit.survey.placing import Place
 from fieldkit.survey.recording import Sensor, Stacking
-from fieldkit.survey.source import SurveySource
 from fieldkit.survey.tables import (
-    MOST_PICKETS,
-    Ced,
-    Gates,
-    Grid,
+    MAX_PICKETS,
+    CedConfig,
+    GatesConfig,
+    GridConfig,
     KeepOut,
-    Layer,
-    Line,
+    LayerConfig,
+    LineConfig,
     Origin,
     Picket,
     PicketFile,
     Pipeline,
-    Pulse,
+    PulseConfig,
     Relief,
     Target,
-    Wire,
+    WireConfig,
 )
 from fieldkit.survey.thresholds import Thresholds
-from fieldkit.survey.values import Name, Section, tables, whole
+from fieldkit.survey.values import ConfigTable, Name, tables, whole
 
 SURVEY_FORMAT = 1
 
 
-class Survey(Section):
+class Survey(ConfigTable):
     """Once loaded, `pickets`, `pipelines` and `keep_outs` include those from grids and files."""
 
     format: Annotated[int, whole(1, SURVEY_FORMAT)] = SURVEY_FORMAT
@@ -48,16 +48,16 @@ class Survey(Section):
     crs_operation: str | None = None
     origin: Origin | None = None
 
-    layers: Annotated[tuple[Layer, ...], tables(50)] = Field((), alias="layer")
-    ced: Ced | None = None
-    wires: Annotated[tuple[Wire, ...], tables(256)] = Field((), alias="wire")
-    pulse: Pulse | None = None
-    gates: Gates = Field(default_factory=Gates)
+    layers: Annotated[tuple[LayerConfig, ...], tables(50)] = Field((), alias="layer")
+    ced: CedConfig | None = None
+    wires: Annotated[tuple[WireConfig, ...], tables(256)] = Field((), alias="wire")
+    pulse: PulseConfig | None = None
+    gates: GatesConfig = Field(default_factory=GatesConfig)
 
-    pickets: Annotated[tuple[Picket, ...], tables(MOST_PICKETS)] = Field((), alias="picket")
-    grids: Annotated[tuple[Grid, ...], tables(100)] = Field((), alias="grid")
+    pickets: Annotated[tuple[Picket, ...], tables(MAX_PICKETS)] = Field((), alias="picket")
+    grids: Annotated[tuple[GridConfig, ...], tables(100)] = Field((), alias="grid")
     picket_files: Annotated[tuple[PicketFile, ...], tables(100)] = Field((), alias="picket_file")
-    lines: Annotated[tuple[Line, ...], tables(10_000)] = Field((), alias="line")
+    lines: Annotated[tuple[LineConfig, ...], tables(10_000)] = Field((), alias="line")
 
     pipelines: Annotated[tuple[Pipeline, ...], tables(100)] = Field((), alias="pipeline")
     relief: Relief | None = None
@@ -66,19 +66,19 @@ class Survey(Section):
 
     sensor: Sensor = Field(default_factory=Sensor)
     stacking: Stacking = Field(default_factory=Stacking)
-    noise: Noise = Field(default_factory=Noise)
-    transmitter: Transmitter = Field(default_factory=Transmitter)
-    meter: Meter | None = None
+    noise: NoiseConfig = Field(default_factory=NoiseConfig)
+    transmitter: TransmitterConfig = Field(default_factory=TransmitterConfig)
+    meter: MeterConfig | None = None
     tolerance: Tolerance = Field(default_factory=Tolerance)
     depth: Depth = Field(default_factory=Depth)
     place: Place = Field(default_factory=Place)
     qc: Thresholds = Field(default_factory=Thresholds)
 
-    _source: SurveySource = PrivateAttr(default_factory=SurveySource)
+    _source: SurveyDocument = PrivateAttr(default_factory=SurveyDocument)
     _frame: Frame = PrivateAttr(default_factory=Frame)
 
     @property
-    def source(self) -> SurveySource:
+    def document(self) -> SurveyDocument:
         return self._source
 
     @property
@@ -87,20 +87,20 @@ class Survey(Section):
 
     @property
     def title(self) -> str:
-        return self.name or self.source.name
+        return self.name or self.document.name
 
     @property
     def paths(self) -> list[Path]:
         """Its file and those that it names; none if it came from a session."""
-        if (folder := self.source.folder) is None:
+        if (folder := self.document.folder) is None:
             return []
         relief = [self.relief.file] if self.relief else []
-        own = Path(self.source.name).name
-        return [folder / name for name in (own, *self.source.files, *relief)]
+        own = Path(self.document.name).name
+        return [folder / name for name in (own, *self.document.files, *relief)]
 
-    def refusal(self, message: str) -> InputError:
+    def input_error(self, message: str) -> InputError:
         """An error that names this survey's file."""
-        return InputError(message, place=self.source.name)
+        return InputError(message, place=self.document.name)
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
@@ -108,8 +108,8 @@ class Survey(Section):
             raise ValueError(_("give either [ced] or [[wire]], not both"))
         if self.crs and self.origin:
             raise ValueError(_("give either crs or [origin], not both"))
-        if sum(grid.profiles * grid.pickets for grid in self.grids) > MOST_PICKETS:
-            raise ValueError(_("there are more than {most} pickets", most=MOST_PICKETS))
+        if sum(grid.profiles * grid.pickets for grid in self.grids) > MAX_PICKETS:
+            raise ValueError(_("there are more than {most} pickets", most=MAX_PICKETS))
         self._check_layers()
         if self.meter:
             if self.ced is None:

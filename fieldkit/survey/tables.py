@@ -5,12 +5,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.survey.values import (
     Azimuth,
+    ConfigTable,
+    Coordinates,
     Name,
-    Point,
-    Section,
     Trace,
     between,
     listing,
@@ -18,8 +18,8 @@ from fieldkit.survey.values import (
     whole,
 )
 
-MOST_PICKETS = 100_000
-MOST_GATES = 2000
+MAX_PICKETS = 100_000
+MAX_GATES = 2000
 
 Resistivity = Annotated[float, between(1e-6, 1e20, or_infinite=True)]
 Length = Annotated[float, between(1e-3, 1e6)]
@@ -27,7 +27,7 @@ Current = Annotated[float, between(-1e4, 1e4)]
 GateTime = Annotated[float, between(1e-6, 10)]
 
 
-class Layer(Section):
+class LayerConfig(ConfigTable):
     resistivity_ohm_m: Resistivity
     thickness_m: Length | None = None
     anisotropy: Annotated[float, between(0.1, 1000)] = 1.0
@@ -36,22 +36,22 @@ class Layer(Section):
     c: Annotated[float, between(0.01, 1)] = 0.5
 
 
-class Ray(Section):
+class RayConfig(ConfigTable):
     """A ray as built; what is left out is as designed."""
 
     number: Annotated[int, whole(1, 64)]
-    end: Point | None = None
-    via: Annotated[tuple[Point, ...], listing(0, 1000)] = ()
+    end: Coordinates | None = None
+    via: Annotated[tuple[Coordinates, ...], listing(0, 1000)] = ()
     current_a: Current | None = None
 
 
-class Ced(Section):
-    centre: Point = (0.0, 0.0)
+class CedConfig(ConfigTable):
+    centre: Coordinates = (0.0, 0.0)
     radius_m: Annotated[float, between(1, 20_000)]
     current_a: Annotated[float, between(1e-3, 1e4)]
     rays: Annotated[int, whole(2, 64)] = 8
     azimuth_deg: Azimuth = 0.0
-    built: Annotated[tuple[Ray, ...], tables(64)] = Field((), alias="ray")
+    built: Annotated[tuple[RayConfig, ...], tables(64)] = Field((), alias="ray")
 
     @model_validator(mode="after")
     def _each_ray_once(self) -> Self:
@@ -66,12 +66,12 @@ class Ced(Section):
         return self
 
 
-class Wire(Section):
+class WireConfig(ConfigTable):
     path: Trace
     current_a: Current
 
 
-class Pulse(Section):
+class PulseConfig(ConfigTable):
     on_s: Annotated[float, between(1e-6, 1000)]
     off_s: Annotated[float, between(1e-6, 1000)]
     rise_s: Annotated[float, between(0, 1000)] = 0.0
@@ -84,10 +84,10 @@ class Pulse(Section):
         return self
 
 
-class Gates(Section):
+class GatesConfig(ConfigTable):
     """Instants, or windows when `times_s` is None."""
 
-    times_s: Annotated[tuple[GateTime, ...], listing(1, MOST_GATES)] | None = None
+    times_s: Annotated[tuple[GateTime, ...], listing(1, MAX_GATES)] | None = None
     first_s: GateTime = 1e-4
     last_s: GateTime = 1e-1
     per_decade: Annotated[int, whole(1, 200)] = 10
@@ -115,15 +115,15 @@ class Gates(Section):
         return self.times_s[-1] if self.times_s else self.last_s
 
 
-class Picket(Section):
+class Picket(ConfigTable):
     name: Name
-    at: Point
+    at: Coordinates
 
 
-class Grid(Section):
+class GridConfig(ConfigTable):
     """Profiles of pickets around a centre. Profiles run along `azimuth_deg`."""
 
-    centre: Point
+    centre: Coordinates
     profiles: Annotated[int, whole(1, 1000)]
     pickets: Annotated[int, whole(1, 1000)]
     profile_step_m: Length
@@ -146,14 +146,14 @@ class Grid(Section):
         return found
 
 
-class PicketFile(Section):
+class PicketFile(ConfigTable):
     file: str
 
 
-class Line(Section):
+class LineConfig(ConfigTable):
     name: Name
-    m: Point
-    n: Point
+    m: Coordinates
+    n: Coordinates
 
     @property
     def middle(self) -> tuple[float, float]:
@@ -166,7 +166,7 @@ class Line(Section):
         return self
 
 
-class Pipeline(Section):
+class Pipeline(ConfigTable):
     """In a loaded survey `path` is always filled, one pipeline for each trace of `file`."""
 
     name: Name | None = None
@@ -191,23 +191,23 @@ class Pipeline(Section):
         return "coating_ohm_m2" in self.model_fields_set
 
 
-class Relief(Section):
+class Relief(ConfigTable):
     file: str
 
 
-class Target(Section):
+class Target(ConfigTable):
     name: Name | None = None
-    centre: Point
+    centre: Coordinates
     size_m: Annotated[tuple[Length, Length, Length], listing(3, 3)]
     top_m: Annotated[float, between(0, 1e5)]
     resistivity_ohm_m: Resistivity
 
 
-class KeepOut(Section):
+class KeepOut(ConfigTable):
     """Land where no wire may lie. In a loaded survey `path` is always the filled outline."""
 
     name: Name | None = None
-    path: Annotated[tuple[Point, ...], listing(3, 100_000)] = ()
+    path: Annotated[tuple[Coordinates, ...], listing(3, 100_000)] = ()
     holes: tuple[Trace, ...] = ()
     file: str | None = None
     margin_m: Annotated[float, between(0, 1e4)] = 0.0
@@ -219,14 +219,14 @@ class KeepOut(Section):
         return self
 
 
-class Origin(Section):
+class Origin(ConfigTable):
     """Where (0, 0) of local metres is on the globe."""
 
     latitude: Annotated[float, between(-89, 89)]
     longitude: Annotated[float, between(-180, 180)]
 
 
-def _ordered(section: Section, small: str, large: str) -> None:
+def _ordered(section: ConfigTable, small: str, large: str) -> None:
     if (low := getattr(section, small)) > (high := getattr(section, large)):
         raise ValueError(
             _(

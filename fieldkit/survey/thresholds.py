@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from fieldkit.survey.values import Section, Share, between, whole
+from fieldkit.survey.values import ConfigTable, Share, between, whole
 
 Factor = Annotated[float, between(1, 1e6)]
 
 
-class Thresholds(Section):
+class Thresholds(ConfigTable):
     """docs/control.md explains each key."""
 
     signal_to_noise: Factor = 3.0

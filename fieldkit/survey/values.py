@@ -8,13 +8,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number, two_way_mark
 from fieldkit.files.text import shown
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 FARTHEST_M = 1e8
-MOST_VERTICES = 100_000
+MAX_VERTICES = 100_000
 
 
-class Section(BaseModel):
+class ConfigTable(BaseModel):
     """A table of the survey file. Change one with `model_copy(update=...)`."""
 
     model_config = ConfigDict(
@@ -146,7 +146,7 @@ def in_degrees(value: object) -> tuple[float, float] | None:
 
 
 Name = Annotated[str, BeforeValidator(_name)]
-Point = Annotated[tuple[float, float], BeforeValidator(_point)]
-Trace = Annotated[tuple[Point, ...], listing(2, MOST_VERTICES)]
+Coordinates = Annotated[tuple[float, float], BeforeValidator(_point)]
+Trace = Annotated[tuple[Coordinates, ...], listing(2, MAX_VERTICES)]
 Azimuth = Annotated[float, between(-360, 360)]
 Share = Annotated[float, between(0, 1)]

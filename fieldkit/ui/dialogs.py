@@ -16,19 +16,19 @@ from textual.containers import Horizontal, Vertical
 from textual.widgets import Input
 
 from fieldkit.answer import Answer, Table
-from fieldkit.errors import InputError, is_refusal
+from fieldkit.errors import InputError, is_user_error
 from fieldkit.files.numbers import parse_number
-from fieldkit.language import _, tell
+from fieldkit.i18n import _, translate
 from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.ui.keys import Key, digits, key, steps
-from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
 from fieldkit.ui.printable import printable
 from fieldkit.ui.tables import in_columns
-from fieldkit.ui.widgets import Listing, Span, Words, content, joined, progress_bar
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Label, Listing, Span, content, joined, progress_bar
 
 if TYPE_CHECKING:
-    from fieldkit.ui.shell import Shell
+    from fieldkit.ui.app import FieldkitApp
 
 READER_WIDTH = 104
 
@@ -43,8 +43,8 @@ class Dialog(Vertical):
         self.closed = False
 
     @property
-    def shell(self) -> "Shell":
-        return cast("Shell", self.app)
+    def shell(self) -> "FieldkitApp":
+        return cast("FieldkitApp", self.app)
 
     def body(self) -> ComposeResult:
         raise NotImplementedError
@@ -57,7 +57,7 @@ class Dialog(Vertical):
 
     def compose(self) -> ComposeResult:
         yield from self.body()
-        yield Words(*key_bar(self.keys(), 70), id="hints")
+        yield Label(*key_bar(self.keys(), 70), id="hints")
 
     def cancel(self) -> None:
         self.close()
@@ -109,7 +109,7 @@ class Menu(Dialog):
 
     def body(self) -> ComposeResult:
         if self._text:
-            yield Words(self._text, classes="paragraph")
+            yield Label(self._text, classes="paragraph")
         yield self._list
 
     def keys(self) -> list[Key]:
@@ -140,7 +140,7 @@ class Typing(Dialog):
     def __init__(self, heading: str, entry: Entry) -> None:
         super().__init__(heading)
         self._entry = entry
-        self._problem = Words(id="problem")
+        self._problem = Label(id="problem")
 
     def submit(self) -> None:
         raise NotImplementedError
@@ -172,9 +172,9 @@ class Typing(Dialog):
         try:
             self.submit()
         except Exception as error:
-            if not is_refusal(error):
+            if not is_user_error(error):
                 raise
-            self._problem.say((tell(error), Ink.BAD.bold))
+            self._problem.set_text((translate(error), Colour.BAD.bold))
             self._entry.select_all()
 
 
@@ -200,10 +200,10 @@ class Form(Typing):
 
     def body(self) -> ComposeResult:
         if self._text:
-            yield Words(self._text, classes="paragraph")
+            yield Label(self._text, classes="paragraph")
         width = max(map(len, self._entries)) + 1
         for label, entry in self._entries.items():
-            yield Horizontal(Words(label.ljust(width), classes="label"), entry, classes="field")
+            yield Horizontal(Label(label.ljust(width), classes="label"), entry, classes="field")
         yield self._problem
 
     def keys(self) -> list[Key]:
@@ -223,7 +223,7 @@ class Form(Typing):
         if self._may_submit or values != self._initial:
             self._take(*(value.strip() for value in values))
         else:
-            self.shell.tell(_("Nothing was typed, so nothing has changed."))
+            self.shell.show_message(_("Nothing was typed, so nothing has changed."))
         self.close()
 
 
@@ -249,7 +249,7 @@ class Reader(Dialog):
         self._answer = answer
         self._lines: list[Span] = []
         self._first = self._rows = self._width = 0
-        self._words = Words(id="text")
+        self._words = Label(id="text")
 
     def body(self) -> ComposeResult:
         self._lay_out()
@@ -282,12 +282,12 @@ class Reader(Dialog):
         self._first = max(min(self._first + rows, last), 0)
         shown = self._lines[self._first : self._first + self._rows]
         if self._first < last:
-            shown[-1] = (_("↓ more below"), Ink.ACCENT)
-        self._words.say(*joined(([line] for line in shown), "\n"))
+            shown[-1] = (_("↓ more below"), Colour.ACCENT)
+        self._words.set_text(*joined(([line] for line in shown), "\n"))
 
 
 def _lines_of(answer: Answer, width: int) -> list[Span]:
-    def wrapped(text: str, style: str = Ink.TEXT) -> list[Span]:
+    def wrapped(text: str, style: str = Colour.TEXT) -> list[Span]:
         paragraphs = printable(text).split("\n")
         return [
             (line, style)
@@ -307,7 +307,7 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
             lines += [*wrapped(item), ""]
     said = [item for item in (*answer.body, *answer.warnings) if isinstance(item, str)]
     for warning in (*answer.warnings, *solver_commands(said)):
-        lines += [*wrapped(_("Warning: {text}", text=warning), Ink.WARNING), ""]
+        lines += [*wrapped(_("Warning: {text}", text=warning), Colour.WARNING), ""]
     return lines[:-1]
 
 
@@ -323,7 +323,7 @@ class Busy(Dialog):
         super().__init__(heading)
         self.progress = (_("One moment…"), 0.0)
         self._firm = firm
-        self._words = Words(classes="paragraph")
+        self._words = Label(classes="paragraph")
 
     def body(self) -> ComposeResult:
         yield self._words
@@ -334,7 +334,7 @@ class Busy(Dialog):
 
     def _show(self) -> None:
         task, share = self.progress
-        self._words.say(task, "\n", *progress_bar(share, 50), f" {share:.0%}")
+        self._words.set_text(task, "\n", *progress_bar(share, 50), f" {share:.0%}")
 
     def keys(self) -> list[Key]:
         return [] if self._firm else super().keys()

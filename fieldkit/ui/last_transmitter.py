@@ -4,13 +4,13 @@ import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.ui.dialogs import Choice, Menu
-from fieldkit.ui.look import Ink
-from fieldkit.ui.page import Line, TransmitterState
+from fieldkit.ui.page import BannerLine, TransmitterState
+from fieldkit.ui.theme import Colour
 
 if TYPE_CHECKING:
-    from fieldkit.ui.shell import Shell
+    from fieldkit.ui.app import FieldkitApp
 
 
 @dataclass
@@ -30,14 +30,14 @@ class LastTransmitter:
     def is_left_live(self) -> bool:
         return self.state is not None and not self.is_connected
 
-    def banner(self) -> list[Line]:
+    def banner(self) -> list[BannerLine]:
         if self.state is None or self.is_connected:
             return []
         text = _(
             "The transmitter on {port} may still be running. F12 reconnects and stops it.",
             port=self.state.port,
         )
-        return [(text, Ink.BAD.loud)]
+        return [(text, Colour.BAD.loud)]
 
     def exit_warning(self, *, is_planned: bool) -> str:
         """After an exit that the operator did not ask for, even a confirmed off is not trusted."""
@@ -54,7 +54,7 @@ class LastTransmitter:
             port=self.state.port,
         )
 
-    def stop(self, shell: "Shell") -> None:
+    def stop(self, shell: "FieldkitApp") -> None:
         from fieldkit.acquire.remote_stop import connect_and_stop
 
         state = self.state
@@ -62,7 +62,7 @@ class LastTransmitter:
             return
         if state.is_demo:
             self._forget()
-            shell.tell(_("The demo's simulated transmitter ended with the demo."))
+            shell.show_message(_("The demo's simulated transmitter ended with the demo."))
             return
 
         def confirmed(_nothing: None) -> None:
@@ -73,7 +73,7 @@ class LastTransmitter:
                 "disconnected, so its state is no longer shown.",
                 time=time.strftime("%H:%M:%S"),
             )
-            shell.tell(text, as_long_as=lambda: not self.is_connected)
+            shell.show_message(text, as_long_as=lambda: not self.is_connected)
 
         def failed(_error: Exception) -> None:
             self._is_stopping = False
@@ -86,8 +86,8 @@ class LastTransmitter:
             shell.open(Menu(_("The rays may be live"), text, choices))
 
         self._is_stopping = True
-        shell.tell(_("Stopping the transmitter"), as_long_as=lambda: self._is_stopping)
-        shell.aside(lambda: connect_and_stop(state.port), confirmed, failed)
+        shell.show_message(_("Stopping the transmitter"), as_long_as=lambda: self._is_stopping)
+        shell.run_in_thread(lambda: connect_and_stop(state.port), confirmed, failed)
 
     def _forget(self) -> None:
         if not self.is_connected:

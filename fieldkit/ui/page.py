@@ -7,16 +7,16 @@ from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.screen import Screen
 
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.ui.keys import Key
-from fieldkit.ui.look import Ink
-from fieldkit.ui.widgets import Span, Words, joined, length
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Label, Span, joined, length
 
 if TYPE_CHECKING:
-    from fieldkit.ui.shell import Shell
+    from fieldkit.ui.app import FieldkitApp
 
 KEY_ROWS = 2
-Line = tuple[str, str]
+BannerLine = tuple[str, str]
 """A sentence for the operator, and its style."""
 
 
@@ -41,12 +41,12 @@ class Page(Screen[None]):
 
     def __init__(self) -> None:
         super().__init__()
-        self._tabs, self._banner = Words(id="tabs"), Words(id="banner")
-        self._status, self._keys = Words(id="status"), Words(id="keys")
+        self._tabs, self._banner = Label(id="tabs"), Label(id="banner")
+        self._status, self._keys = Label(id="status"), Label(id="keys")
 
     @property
-    def shell(self) -> "Shell":
-        return cast("Shell", self.app)
+    def shell(self) -> "FieldkitApp":
+        return cast("FieldkitApp", self.app)
 
     def body(self) -> ComposeResult:
         raise NotImplementedError
@@ -75,23 +75,25 @@ class Page(Screen[None]):
 
     def update_frame(self) -> None:
         shell, width = self.shell, self.app.size.width
-        self._tabs.say(*self._tab_bar(width))
-        self._banner.say(*joined(([line] for line in shell.banner()), "\n"))
-        status = shell.desk.status(width)
+        self._tabs.set_text(*self._tab_bar(width))
+        self._banner.set_text(*joined(([line] for line in shell.banner()), "\n"))
+        status = shell.workspace.status(width)
         self._status.display = bool(status)
-        self._status.say(*status)
-        keys = [*self.keys(), *shell.desk.keys(shell), *shell.keys()]
-        self._keys.say(*key_bar(keys, width, in_force=shell.dialog is None))
+        self._status.set_text(*status)
+        keys = [*self.keys(), *shell.workspace.keys(shell), *shell.keys()]
+        self._keys.set_text(*key_bar(keys, width, in_force=shell.dialog is None))
 
     def _tab_bar(self, width: int) -> list[Span]:
-        desk = self.shell.desk
-        left: list[Span] = [(" F1", Ink.ACCENT.bold), f" {_('Help')} "]
+        desk = self.shell.workspace
+        left: list[Span] = [(" F1", Colour.ACCENT.bold), f" {_('Help')} "]
         for page in desk.pages:
             caption = f" {page.TAB.upper()}" if len(desk.pages) > 1 else ""
             name = f" {_(page.NAME)} "
             here = page is self
             left += (
-                [(caption + name, Ink.ACCENT.loud)] if here else [(caption, Ink.ACCENT.bold), name]
+                [(caption + name, Colour.ACCENT.loud)]
+                if here
+                else [(caption, Colour.ACCENT.bold), name]
             )
         right = desk.corner()
         return [*left, " " * max(width - length(left) - length(right), 1), *right]
@@ -101,7 +103,7 @@ def key_bar(keys: Sequence[Key], width: int, *, in_force: bool = True) -> list[S
     """As many of the labelled keys as fit; the help lists the rest."""
     rows: list[list[Span]] = [[]]
     for each in keys:
-        item: list[Span] = [(f" {each.caption}", Ink.ACCENT.bold), f" {each.label} "]
+        item: list[Span] = [(f" {each.caption}", Colour.ACCENT.bold), f" {each.label} "]
         if not in_force:
             item = [" " * length(item)]
         if not each.label:
@@ -113,7 +115,7 @@ def key_bar(keys: Sequence[Key], width: int, *, in_force: bool = True) -> list[S
     return joined(rows, "\n")
 
 
-class Desk:
+class Workspace:
     def __init__(self, *pages: Page, title: str = "") -> None:
         self.pages = list(pages)
         self.title = title
@@ -121,17 +123,17 @@ class Desk:
     def first_page(self) -> Page:
         return self.pages[0]
 
-    def keys(self, shell: "Shell") -> list[Key]:
+    def keys(self, shell: "FieldkitApp") -> list[Key]:
         """Those that work on each of its pages."""
         return []
 
     def corner(self) -> list[Span]:
-        return [(f"{self.title} ", Ink.FAINT)]
+        return [(f"{self.title} ", Colour.FAINT)]
 
     def status(self, width: int) -> list[Span]:
         return []
 
-    def standing(self) -> list[Line]:
+    def persistent_alerts(self) -> list[BannerLine]:
         """What stays in the banner for as long as it is true."""
         return []
 
@@ -139,26 +141,26 @@ class Desk:
         """As for a page."""
         return None
 
-    def attend(self, shell: "Shell") -> None:
+    def poll(self, shell: "FieldkitApp") -> None:
         """Called often, whichever page or dialog is in front."""
 
     def transmitter_state(self) -> TransmitterState | None:
         """None if this desk has no transmitter connected."""
         return None
 
-    def intercept(self, shell: "Shell", name: str, pressed_at: float) -> bool:
+    def intercept(self, shell: "FieldkitApp", name: str, pressed_at: float) -> bool:
         """Sees every key and paste first, with its monotonic time. True if it has used the key."""
         return False
 
-    def stop(self, shell: "Shell") -> None:
-        shell.tell(_("No transmitter is connected to this laptop."))
+    def stop(self, shell: "FieldkitApp") -> None:
+        shell.show_message(_("No transmitter is connected to this laptop."))
 
-    def ask_to_leave(self, shell: "Shell", leave: Callable[[], None]) -> None:
+    def ask_to_leave(self, shell: "FieldkitApp", leave: Callable[[], None]) -> None:
         leave()
 
     def close(self) -> None:
         """Release what it holds. May block, and may be called twice."""
 
-    def reopened(self) -> "Desk | None":
+    def reopened(self) -> "Workspace | None":
         """New pages on the same work after a screen has crashed, if the work must go on."""
         return None

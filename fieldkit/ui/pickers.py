@@ -12,11 +12,11 @@ from textual.widgets import Input
 
 import fieldkit
 from fieldkit.errors import InputError
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.ui.dialogs import Entry, Typing
 from fieldkit.ui.keys import Key, steps
-from fieldkit.ui.look import Ink
-from fieldkit.ui.widgets import Listing, Words
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Label, Listing
 
 if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
@@ -43,12 +43,14 @@ class Picker(Typing):
         self._harmless = harmless
         self._listed: list[str] = []
         self._listed_for: str | None = None
-        self._text, self._list = Words(text), Listing(10)
+        self._text, self._list = Label(text), Listing(10)
         self._suggested = typed.casefold()
 
     def body(self) -> ComposeResult:
         yield self._text
-        yield Horizontal(Words(("► ", Ink.ACCENT), classes="label"), self._entry, classes="field")
+        yield Horizontal(
+            Label(("► ", Colour.ACCENT), classes="label"), self._entry, classes="field"
+        )
         yield self._list
         yield self._problem
 
@@ -121,7 +123,7 @@ class FilePicker(Picker):
         try:
             self._enter_folder(self._folder)
         except InputError as error:
-            self._problem.say((str(error), Ink.BAD.bold))
+            self._problem.set_text((str(error), Colour.BAD.bold))
 
     def _enter_folder(self, folder: Path) -> None:
         try:
@@ -139,8 +141,8 @@ class FilePicker(Picker):
         }
         lacking = _("No {kinds} file is in this folder.", kinds=", ".join(self._suffixes))
         is_lacking = self._suffixes and not (files or self._new)
-        self._text.say((str(folder), Ink.FAINT), f"\n{lacking}" if is_lacking else "")
-        self._problem.say()
+        self._text.set_text((str(folder), Colour.FAINT), f"\n{lacking}" if is_lacking else "")
+        self._problem.set_text()
         self._entry.value = self._new
         self._entry.select_all()
         self._narrow()
@@ -170,7 +172,7 @@ class FilePicker(Picker):
 
 def survey_saver(survey: "Survey", take: Callable[[Path], object]) -> FilePicker:
     """Suggests a name that is free, so that Enter alone replaces nothing."""
-    source = survey.source
+    source = survey.document
     folder, stem = source.folder or Path.cwd(), Path(source.name).stem
     if folder.is_relative_to(Path(fieldkit.__file__).parent):  # the demo's survey
         folder = Path.cwd()

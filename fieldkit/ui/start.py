@@ -10,17 +10,17 @@ from textual.app import ComposeResult
 
 from fieldkit import __version__
 from fieldkit.answer import Progress
-from fieldkit.language import N_, _, choose_language, chosen_language
+from fieldkit.i18n import N_, _, choose_language, chosen_language
 from fieldkit.survey.presets import PRESETS, write_preset
-from fieldkit.ui import shell
+from fieldkit.ui import app
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, digits, key, steps
-from fieldkit.ui.look import Ink
-from fieldkit.ui.page import Desk, Page
+from fieldkit.ui.page import Page, Workspace
 from fieldkit.ui.pickers import FilePicker
-from fieldkit.ui.widgets import Span, Words
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Label, Span
 
-Opener = Callable[[Progress], Callable[[], Desk]]
+Opener = Callable[[Progress], Callable[[], Workspace]]
 """Does the slow part of opening a job, off the screen's thread, and returns the quick rest."""
 
 _JOBS = (
@@ -33,7 +33,7 @@ _JOBS = (
 
 
 @dataclass(frozen=True)
-class Outing:
+class AcquisitionFiles:
     """The files of a day's acquisition."""
 
     survey: Path
@@ -55,23 +55,23 @@ class StartPage(Page):
         super().__init__()
         self._marked = 0
         self._folder: Path | None = None
-        self._menu = Words(classes="start")
+        self._menu = Label(classes="start")
 
     def body(self) -> ComposeResult:
         yield self._menu
 
     def update(self) -> None:
         spans: list[Span] = [
-            ("   \\ │ /    ", Ink.WARNING),
+            ("   \\ │ /    ", Colour.WARNING),
             ("fieldkit\n", "bold"),
-            ("  ── ● ──   ", Ink.WARNING),
+            ("  ── ● ──   ", Colour.WARNING),
             _("Surveys with a circular electric dipole") + "\n",
-            ("   / │ \\\n", Ink.WARNING),
+            ("   / │ \\\n", Colour.WARNING),
         ]
         for index, (name, about) in enumerate(_JOBS):
-            style = Ink.ACCENT.loud if index == self._marked else "bold"
+            style = Colour.ACCENT.loud if index == self._marked else "bold"
             spans += ["\n\n", (f"  {index + 1}  {_(name):<14}", style), f"  {_(about)}"]
-        self._menu.say(*spans)
+        self._menu.set_text(*spans)
 
     def keys(self) -> list[Key]:
         jobs = [partial(self._begin, index) for index in range(len(_JOBS))]
@@ -94,7 +94,9 @@ class StartPage(Page):
         (self._demo, self._plan, self._acquire, self._control, self._new)[index]()
 
     def _open(self, opener: Opener, *, firm: bool = False) -> None:
-        self.shell.wait_for(_("Opening"), opener, lambda desk: self.shell.sit_at(desk()), firm=firm)
+        self.shell.wait_for(
+            _("Opening"), opener, lambda desk: self.shell.push_workspace(desk()), firm=firm
+        )
 
     def _pick(
         self, heading: str, suffixes: Sequence[str], take: Callable[[Path], object], **options: str
@@ -126,9 +128,9 @@ class StartPage(Page):
 
     def _acquire(self) -> None:
         name = time.strftime("%Y-%m-%d.fks")
-        self._pick_survey(lambda path: self._set_out(Outing(path, path.with_name(name))))
+        self._pick_survey(lambda path: self._set_out(AcquisitionFiles(path, path.with_name(name))))
 
-    def _set_out(self, outing: Outing) -> None:
+    def _set_out(self, outing: AcquisitionFiles) -> None:
         def change(field: str, heading: str, suffixes: Sequence[str], new: str = "") -> None:
             self._pick(
                 heading,
@@ -166,7 +168,9 @@ class StartPage(Page):
     def _new(self) -> None:
         def write(preset: str, path: Path) -> None:
             write_preset(preset, path)
-            self.shell.tell(_("Saved as {file}. Edit it in any text editor.", file=path), for_s=20)
+            self.shell.show_message(
+                _("Saved as {file}. Edit it in any text editor.", file=path), for_s=20
+            )
             self._open(partial(_planning, path))
 
         def ask_where(preset: str) -> None:
@@ -181,39 +185,39 @@ class StartPage(Page):
         self.shell.open(Menu(_("New survey"), _("Which is most like yours?"), choices))
 
 
-def _demo(progress: Progress) -> Callable[[], Desk]:
-    from fieldkit.demo.field import Demo
-    from fieldkit.ui.acquiring.demo import DemoShift
+def _demo(progress: Progress) -> Callable[[], Workspace]:
+    from fieldkit.demo.station import Demo
+    from fieldkit.ui.acquire.demo import DemoWorkspace
 
     demo = Demo()
-    return partial(DemoShift, demo, demo.close)
+    return partial(DemoWorkspace, demo, demo.close)
 
 
-def _planning(path: Path, progress: Progress) -> Callable[[], Desk]:
+def _planning(path: Path, progress: Progress) -> Callable[[], Workspace]:
     from fieldkit.survey.load import load_survey
-    from fieldkit.ui.planning.page import Planning
+    from fieldkit.ui.planning.page import PlanningWorkspace
 
-    return partial(Planning, load_survey(path))
+    return partial(PlanningWorkspace, load_survey(path))
 
 
-def _shift(outing: Outing, progress: Progress) -> Callable[[], Desk]:
+def _shift(outing: AcquisitionFiles, progress: Progress) -> Callable[[], Workspace]:
     from fieldkit.acquire.station import Station
     from fieldkit.survey.load import load_survey
-    from fieldkit.ui.acquiring.shift import Shift
+    from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 
     station = Station(load_survey(outing.survey), outing.session, tomorrow=outing.tomorrow)
-    return partial(Shift, station, station.close)
+    return partial(AcquisitionWorkspace, station, station.close)
 
 
-def _review(path: Path, progress: Progress) -> Callable[[], Desk]:
-    from fieldkit.ui.review.pages import Review, judged
+def _review(path: Path, progress: Progress) -> Callable[[], Workspace]:
+    from fieldkit.ui.review.pages import ReviewWorkspace, judged
 
-    return partial(Review, judged([path], None, progress))
+    return partial(ReviewWorkspace, judged([path], None, progress))
 
 
-def start_desk() -> Desk:
-    return Desk(StartPage(), title=f"fieldkit {__version__}")
+def start_workspace() -> Workspace:
+    return Workspace(StartPage(), title=f"fieldkit {__version__}")
 
 
 def run() -> None:
-    shell.run(start_desk())
+    app.run(start_workspace())

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from rich.cells import cell_len, set_cell_size
 from textual.app import ComposeResult
 
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.ui.dialogs import Dialog
 from fieldkit.ui.keys import Key, key, steps
-from fieldkit.ui.look import Ink
 from fieldkit.ui.page import key_bar
 from fieldkit.ui.printable import printable
-from fieldkit.ui.widgets import Span, Words, joined
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Label, Span, joined
 
 WIDEST = 120
 WIDEST_COLUMN = 16
@@ -26,7 +26,7 @@ class Row:
     """`detail` is shown under the table while the cursor is on the row."""
 
     cells: Sequence[str]
-    ink: str = Ink.TEXT
+    ink: str = Colour.TEXT
     detail: str = ""
 
 
@@ -38,7 +38,7 @@ class TableDialog(Dialog):
         self.cursor = 0
         self.when_empty = ""
         self._columns = columns
-        self._table, self._detail = Words(), Words()
+        self._table, self._detail = Label(), Label()
         self._table.styles.text_wrap = "nowrap"
         self._detail.styles.height = DETAIL_LINES
         self._set_rows(rows)
@@ -83,13 +83,13 @@ class TableDialog(Dialog):
         first = max(min(self.cursor - height // 2, len(rows) - height), 0)
         lines: list[Span] = [(self._line(self._columns, width), "bold")]
         lines += [
-            (self._line(row.cells, width), Ink.ACCENT.loud if index == self.cursor else row.ink)
+            (self._line(row.cells, width), Colour.ACCENT.loud if index == self.cursor else row.ink)
             for index, row in enumerate(rows[first : first + height], first)
         ]
-        self._table.say(*joined(([line] for line in lines), "\n"), "\n")
+        self._table.set_text(*joined(([line] for line in lines), "\n"), "\n")
         if self.is_mounted:  # the keys may depend on the row
-            self.query_one("#hints", Words).say(*key_bar(self.keys(), width))
-        self._detail.say(rows[self.cursor].detail if rows else self.when_empty)
+            self.query_one("#hints", Label).set_text(*key_bar(self.keys(), width))
+        self._detail.set_text(rows[self.cursor].detail if rows else self.when_empty)
         if (place := f"{self.cursor + 1}/{len(rows)}" if rows else "") != self.border_subtitle:
             self.border_subtitle = place
 

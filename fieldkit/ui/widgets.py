@@ -8,9 +8,9 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Static
 
-from fieldkit.ui.look import LOOKS, Ink
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.printable import printable
+from fieldkit.ui.theme import THEMES, Colour
 
 Span = str | tuple[str, str]
 """Text, or text and its style. It is never read as markup."""
@@ -31,18 +31,18 @@ def length(spans: Iterable[Span]) -> int:
     return sum(len(span if isinstance(span, str) else span[0]) for span in spans)
 
 
-def progress_bar(share: float, width: int, ink: Ink = Ink.ACCENT) -> list[Span]:
+def progress_bar(share: float, width: int, ink: Colour = Colour.ACCENT) -> list[Span]:
     done = round(min(max(share, 0.0), 1.0) * width)
-    return [("█" * done, ink), ("░" * (width - done), Ink.FAINT)]
+    return [("█" * done, ink), ("░" * (width - done), Colour.FAINT)]
 
 
-class Words(Static):
+class Label(Static):
     def __init__(self, *spans: Span, id: str | None = None, classes: str | None = None) -> None:
         super().__init__(content(spans), id=id, classes=classes, markup=False)
         self._spans = spans
         self._lines = 0
 
-    def say(self, *spans: Span) -> None:
+    def set_text(self, *spans: Span) -> None:
         if spans == self._spans:
             return
         self._spans, text = spans, content(spans)
@@ -58,7 +58,7 @@ class Words(Static):
         self._lines = -1
 
 
-class Listing(Words):
+class Listing(Label):
     """Lines of which one may be marked. A long list shows the `rows` around the mark."""
 
     def __init__(self, rows: int, lines: Sequence[str] = ()) -> None:
@@ -73,12 +73,12 @@ class Listing(Words):
         self._offered, self.marked = lines, marked
         first = max(min((marked or 0) - self._rows // 2, len(lines) - self._rows), 0)
         shown: list[list[Span]] = [
-            [(f" {line} ", Ink.ACCENT.loud if index == marked else Ink.TEXT)]
+            [(f" {line} ", Colour.ACCENT.loud if index == marked else Colour.TEXT)]
             for index, line in enumerate(lines[first : first + self._rows], first)
         ]
         if first + self._rows < len(lines):
-            shown[-1].append(("  ↓", Ink.FAINT))
-        self.say(*joined(shown, "\n"))
+            shown[-1].append(("  ↓", Colour.FAINT))
+        self.set_text(*joined(shown, "\n"))
 
     def move(self, step: int) -> None:
         if self._offered:
@@ -86,7 +86,7 @@ class Listing(Words):
             self.offer(self._offered, marked)
 
 
-class Picture(Widget):
+class Plot(Widget):
     def __init__(self, id: str | None = None, classes: str | None = None) -> None:
         super().__init__(id=id, classes=classes)
         self._draw: Callable[[Canvas], None] | None = None
@@ -104,13 +104,13 @@ class Picture(Widget):
             self._draw, self._shown, self._drawn_for = draw, subjects, None
             self.refresh()
 
-    def entitle(self, title: str, subtitle: str = "") -> None:
+    def set_title(self, title: str, subtitle: str = "") -> None:
         wanted = (content([title]), content([subtitle]))
         if wanted != (self._border_title, self._border_subtitle):
             self.border_title, self.border_subtitle = wanted
 
     def render_lines(self, crop: Region) -> list[Strip]:
-        size, look = self.size, LOOKS[self.app.theme]
+        size, look = self.size, THEMES[self.app.theme]
         if self._drawn_for != (size, look):
             canvas = Canvas(size.width, size.height, look)
             if self._draw is not None and size.width >= 12 and size.height >= 4:

@@ -8,22 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from planning.arrays import Real
-from planning.full.mesh import TWO_NODES, Mesh, lagrange, pairs_of
+from planning.arrays import FloatArray
+from planning.full.mesh import TWO_NODES, TensorMesh, lagrange, pairs_of
 from planning.target.block import Block
 
-Heights = Callable[[Real, float], Real]
+Heights = Callable[[FloatArray, float], FloatArray]
 """Of the ground above the datum at (..., 2) points, smoothed for a given spacing."""
 
 
 class Ground:
     """The surface is bilinear between ``nodes_m``, its heights at the columns of nodes."""
 
-    def __init__(self, mesh: Mesh, nodes_m: Real) -> None:
+    def __init__(self, mesh: TensorMesh, nodes_m: FloatArray) -> None:
         self.mesh, self.nodes_m = mesh, nodes_m
 
     @classmethod
-    def of(cls, mesh: Mesh, heights: Heights) -> "Ground":
+    def of(cls, mesh: TensorMesh, heights: Heights) -> "Ground":
         places = np.stack(np.meshgrid(*mesh.nodes[:2], indexing="ij"), axis=-1)
         spacings = np.sqrt(np.outer(*(np.gradient(nodes) for nodes in mesh.nodes[:2])))
         scales, nodes_m = np.rint(np.log2(spacings)), np.zeros(spacings.shape)
@@ -33,25 +33,25 @@ class Ground:
         return cls(mesh, np.clip(nodes_m, mesh.nodes[2][1], mesh.nodes[2][-2]))
 
     @cached_property
-    def gauss_points(self) -> Real:
+    def gauss_points(self) -> FloatArray:
         """Two by two in each column of cells, shaped (x, y, 2, 2, xy)."""
         x, y = (n[:-1, None] + np.outer(np.diff(n), TWO_NODES) for n in self.mesh.nodes[:2])
         return np.stack(np.broadcast_arrays(x[:, None, :, None], y[:, None]), axis=-1)
 
     @cached_property
-    def columns_m(self) -> Real:
+    def columns_m(self) -> FloatArray:
         """The heights at those points, shaped (x, y, 4)."""
         return self.heights(self.gauss_points.reshape(-1, 2)).reshape(*self.mesh.shape[:2], 4)
 
-    def heights(self, points: Real) -> Real:
+    def heights(self, points: FloatArray) -> FloatArray:
         return self.between_nodes(self.nodes_m[..., None], points)[0, :, 0]
 
-    def over(self, block: Block) -> Real:
+    def over(self, block: Block) -> FloatArray:
         """The heights on an even lattice over a block."""
         x, y = np.linspace(block.bounds[:2, 0], block.bounds[:2, 1], 15).T
         return self.heights(pairs_of(x, y))
 
-    def between_nodes(self, values: Real, points: Real) -> Real:
+    def between_nodes(self, values: FloatArray, points: FloatArray) -> FloatArray:
         """Values shaped (x, y, n), and their slopes along x and y, shaped (3, points, n)."""
         mesh = self.mesh
         (i, u), (j, v) = (lagrange(mesh.nodes[a], points[:, a], 2) for a in range(2))
@@ -59,7 +59,7 @@ class Ground:
         corners = values[i[:, :, None], j[:, None]]
         return np.einsum("kpa,kpb,pabn->kpn", [u, du, u], [v, v, dv], corners)
 
-    def line(self, ends: Real) -> Real:
+    def line(self, ends: FloatArray) -> FloatArray:
         """The weights of the edges in the voltage of a line that follows the surface.
 
         Each electrode is driven down until it is in a cell that conducts.
@@ -72,7 +72,7 @@ class Ground:
         feet[:, 2] = np.minimum(feet[:, 2], self.columns_m[i, j].max(axis=1))
         return self.mesh.along(np.concatenate([feet[:1], path, feet[1:]]))
 
-    def coils(self, points: Real) -> sparse.csr_array:
+    def coils(self, points: FloatArray) -> sparse.csr_array:
         """From a field on the faces to its x, y and z on the surface, in rows (xyz, points).
 
         The TM field, strong in the ground, stops at the surface. So each column of faces is read

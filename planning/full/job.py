@@ -12,28 +12,28 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, sparse
 
-from planning.arrays import Complex, Real
-from planning.full import caveats
-from planning.full.columns import Columns, Ladder
-from planning.full.drape import Drape, draped_sampler
+from planning.arrays import ComplexArray, FloatArray
+from planning.full import validity
 from planning.full.ground import Ground
-from planning.full.leftover import leftover
 from planning.full.medium import Medium, cells_of
 from planning.full.meshing import mesh_for, source_cell
-from planning.full.multigrid import Kept, Multigrid, Problem
+from planning.full.model_reduction import EdgeField, SourceTerm, reduced
+from planning.full.multigrid import FieldCache, Multigrid, Problem
 from planning.full.primary import BlockEdges, level_sampler
-from planning.full.reduction import EdgeField, Load, reduced
+from planning.full.primary_tables import Columns, VerticalGrid
 from planning.full.scene import DRAFT, Quality, RestingEarth, Scene, samples_for
+from planning.full.secondary_sources import secondary_sources
+from planning.full.terrain_transform import TerrainTransform, draped_sampler
 from planning.interior import Interior, real_wires, with_rest
 from planning.laplace import time_transform
 from planning.messages import Caveat
-from planning.relief.limits import diffusion_depths
+from planning.relief.validity import diffusion_depths
 from planning.target.quick import BlockCurrents, Body, interior_for
 
 # Raise it whenever a change makes the fields that were kept wrong.
 _METHOD = 3
 _STRONG = 20.0  # from this contrast on, a conductor's field needs more than the solved samples
-_MOST_HINTS = 60
+_MAX_HINTS = 60
 _TIGHTEST = 1e-9
 _LEFT_OUT = 7  # one field in so many is left out, to see how much the answer depends on them
 _BLUR = 0.4  # of a cell: enough for two nodes a side to sum the field of an electrode
@@ -47,18 +47,18 @@ class Signal:
     ``floor`` and ``line_floor`` are the numerical errors of the two, if they are read on the mesh.
     """
 
-    dbdt: Real
-    volts: Real
+    dbdt: FloatArray
+    volts: FloatArray
     caveats: tuple[Caveat, ...] = ()
-    floor: Real | None = None
-    line_floor: Real | float = 0.0
+    floor: FloatArray | None = None
+    line_floor: FloatArray | float = 0.0
 
 
 class Job:
     """A scene's mesh and samples. Making one is quick, and tells what `run` will cost."""
 
     def __init__(self, scene: Scene, quality: Quality = DRAFT) -> None:
-        caveats.require_grounding(scene)
+        validity.require_grounding(scene)
         resting = scene.near_rest * np.array([1, 2])
         if scene.earth.polarizable:
             scene = replace(scene, earth=RestingEarth(scene.earth, resting[-1]))
@@ -73,7 +73,7 @@ class Job:
             # tolerance, more than the cells, that sets its error.
             per_decade, tolerance = 2 * per_decade, _TIGHTEST
         self._samples = samples_for(scene, per_decade)
-        self._s: Complex = np.concatenate([self._transform.s, resting, self._samples])
+        self._s: ComplexArray = np.concatenate([self._transform.s, resting, self._samples])
         self._problems: dict[str, Problem] = {}
         if scene.terrain is not None:
             self._add("relief", tolerance)
@@ -85,7 +85,7 @@ class Job:
     def solves(self) -> int:
         return len(self._problems) * len(self._samples)
 
-    def unsolved(self, kept: Kept) -> int:
+    def unsolved(self, kept: FieldCache) -> int:
         return sum(key not in kept for problem in self._problems.values() for key in problem.keys)
 
     @property
@@ -96,7 +96,7 @@ class Job:
 
     def memory_bytes(self, workers: int) -> float:
         """At the peak, with a quarter or more to spare."""
-        scene, basis = self.scene, len(self._samples) + _MOST_HINTS * bool(self._strong)
+        scene, basis = self.scene, len(self._samples) + _MAX_HINTS * bool(self._strong)
         # Arrays over the edges: the mesh's own, the solved fields, and each worker's copies.
         vectors = 40 + self.solves + basis + workers * (30 + 3 * basis)
         # Numbers for each sample of the contour: the loads, and the receivers' fields.
@@ -106,7 +106,7 @@ class Job:
         return 2.5e8 + 8.0 * self.mesh.edges * vectors + 16.0 * spectra * len(self._s)
 
     def run(
-        self, kept: Kept, workers: int = 1, on_solved: Callable[[], None] = lambda: None
+        self, kept: FieldCache, workers: int = 1, on_solved: Callable[[], None] = lambda: None
     ) -> dict[str, Signal]:
         """The signals of "relief" and of the blocks, "target", as far as the scene has them."""
         scene, multigrid = self.scene, Multigrid(kept, workers, on_solved)
@@ -115,12 +115,12 @@ class Job:
             relief, signals["relief"] = self._relief(multigrid)
         if scene.blocks:
             signals["target"] = self._target(multigrid, relief)
-        for name, of in (("relief", caveats.of_relief), ("target", caveats.of_blocks)):
+        for name, of in (("relief", validity.of_relief), ("target", validity.of_blocks)):
             if one := signals.get(name):
                 said = (
                     *of(*solved),
-                    *caveats.of_floor(scene, one.dbdt, one.floor),
-                    *caveats.of_line_floor(scene, one.volts, one.line_floor),
+                    *validity.of_floor(scene, one.dbdt, one.floor),
+                    *validity.of_line_floor(scene, one.volts, one.line_floor),
                 )
                 signals[name] = replace(one, caveats=said)
         return signals
@@ -146,18 +146,18 @@ class Job:
         return [sparse.csr_array(self._ground.line(ends)[None]) for ends in self.scene.lines]
 
     @cached_property
-    def _drape(self) -> Drape:
-        return Drape(self.scene.earth, self._ground)
+    def _drape(self) -> TerrainTransform:
+        return TerrainTransform(self.scene.earth, self._ground)
 
     def _relief(self, multigrid: Multigrid) -> tuple[EdgeField, Signal]:
         scene, z, heights = self.scene, self.mesh.nodes[2], self._ground.nodes_m
         blur_m = _BLUR * source_cell(scene, self.quality)
         first_m = min(blur_m, diffusion_depths(scene.earth, scene.gates).min() / 2)
         low, high = max(z[0] - heights.max(), -self._drape.reach_m), z[-1] - heights.min()
-        ladder = Ladder.between(low, high, first_m, 2.0, -scene.earth.tops_m)
+        ladder = VerticalGrid.between(low, high, first_m, 2.0, -scene.earth.tops_m)
         span = math.hypot(*(np.ptp(nodes) for nodes in self.mesh.nodes[:2]))
         interior = Interior(scene.earth, self._s, blur_m / 100, span)
-        load, turned = leftover(
+        load, turned = secondary_sources(
             self._drape,
             Columns(interior, self._wires, ladder, blur_m),
             self._host.dispersion(self._s),
@@ -176,9 +176,9 @@ class Job:
         if relief is not None:
             primary += relief.on(edges)
         rows = [np.searchsorted(edges, part.edges) for part in parts]
-        most = _MOST_HINTS // max(1, len(self._strong))
+        most = _MAX_HINTS // max(1, len(self._strong))
         hints = [hint for k in self._strong for hint in parts[k].hints(primary[rows[k]], most)]
-        load = Load(edges, medium.excess(host, self._s, edges) * primary)
+        load = SourceTerm(edges, medium.excess(host, self._s, edges) * primary)
         fields = self._fields(multigrid, "target", medium, load, hints)
         if relief is not None:
             return self._on_mesh(medium, fields, load)[1]
@@ -195,7 +195,7 @@ class Job:
         currents = BlockCurrents(scene.earth, self._transform, bodies, moments)
         return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 
-    def _unperturbed(self, part: BlockEdges, shallowest_m: float) -> Complex:
+    def _unperturbed(self, part: BlockEdges, shallowest_m: float) -> ComplexArray:
         """The engine's field on a block's edges."""
         earth, wires = self.scene.earth, self._wires
         blur_m = part.blur_m(wires, self._ground)
@@ -210,15 +210,19 @@ class Job:
         multigrid: Multigrid,
         kind: str,
         medium: Medium,
-        load: Load,
-        hints: Sequence[Real] = (),
-    ) -> list[Real]:
+        load: SourceTerm,
+        hints: Sequence[FloatArray] = (),
+    ) -> list[FloatArray]:
         """The solved ones, and then the hints."""
         real = load.take(slice(-len(self._samples), None))
         return [*multigrid.fields(self._problems[kind], medium, real, hints), *hints]
 
     def _on_mesh(
-        self, medium: Medium, fields: list[Real], load: Load, turned: Complex | float = 0.0
+        self,
+        medium: Medium,
+        fields: list[FloatArray],
+        load: SourceTerm,
+        turned: ComplexArray | float = 0.0,
     ) -> tuple[EdgeField, Signal]:
         """The secondary field, and its signal. ``turned`` is what draping alone adds to B."""
         left_out = range(_LEFT_OUT // 2, len(self._samples), _LEFT_OUT)
@@ -229,7 +233,9 @@ class Job:
         floors = _floor(dbdt - rough_dbdt), _floor(volts - rough_volts)
         return field, Signal(dbdt, volts, (), *floors)
 
-    def _received(self, field: EdgeField, turned: Complex | float) -> tuple[Real, Real]:
+    def _received(
+        self, field: EdgeField, turned: ComplexArray | float
+    ) -> tuple[FloatArray, FloatArray]:
         scene, count = self.scene, len(self._transform.s)
         flux = turned - self._coils @ self.mesh.curl @ field.basis @ field.weights / self._s
         dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
@@ -237,7 +243,7 @@ class Job:
         volts = self._at_rest(np.reshape(drops, (-1, len(self._s))))
         return dbdt, self._transform.value(volts[:, :-1], volts[:, -1])
 
-    def _at_rest(self, spectrum: Complex) -> Complex:
+    def _at_rest(self, spectrum: ComplexArray) -> ComplexArray:
         """At the samples of `with_rest`."""
         wanted = spectrum[..., : -len(self._samples)]
         return np.concatenate(
@@ -253,6 +259,6 @@ class Job:
         return [k for k, contrast in enumerate(self._contrasts) if contrast > _STRONG]
 
 
-def _floor(difference: Real) -> Real:
+def _floor(difference: FloatArray) -> FloatArray:
     """The difference changes sign from gate to gate, and the error does not vanish there."""
     return ndimage.maximum_filter1d(np.abs(difference), 3, axis=-1, origin=-1)

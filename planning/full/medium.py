@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth
-from planning.full.mesh import Mesh
+from planning.full.mesh import TensorMesh
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
 
@@ -26,14 +26,18 @@ class Medium:
     """
 
     earth: Earth
-    mesh: Mesh
-    level: Real
-    upright: Real
+    mesh: TensorMesh
+    level: FloatArray
+    upright: FloatArray
     kinds: NDArray[np.intp]
 
     @classmethod
     def of(
-        cls, earth: Earth, mesh: Mesh, ground_m: Real | float = 0.0, blocks: Sequence[Block] = ()
+        cls,
+        earth: Earth,
+        mesh: TensorMesh,
+        ground_m: FloatArray | float = 0.0,
+        blocks: Sequence[Block] = (),
     ) -> "Medium":
         """``ground_m`` is a few heights in each column; a cell that they cut conducts in part."""
         rho = earth.resistivities_ohm_m
@@ -53,18 +57,18 @@ class Medium:
             kinds[inside] = _PLAIN
         return cls(earth, mesh, np.maximum(level, air), np.maximum(upright, air), kinds)
 
-    def at(self, s: float) -> tuple[Real, Real]:
+    def at(self, s: float) -> tuple[FloatArray, FloatArray]:
         """Both conductivities at a real Laplace variable, where polarization too is real."""
         factors = self.dispersion(np.array([s]))[self.kinds, 0].real
         return self.level * factors, self.upright * factors
 
-    def dispersion(self, s: Complex) -> Complex:
+    def dispersion(self, s: ComplexArray) -> ComplexArray:
         """σ(s)/σ(0) of each kind, shaped (layers + 1, samples)."""
         ratios = conductivities(self.earth, s) / conductivities(self.earth, [0.0])
         return np.concatenate([ratios, np.ones((1, len(s)))])
 
     @cached_property
-    def masses(self) -> dict[int, Real]:
+    def masses(self) -> dict[int, FloatArray]:
         """∫ σ dV of each edge, by kind."""
         return {
             int(kind): self.mesh.edge_sums(
@@ -73,7 +77,7 @@ class Medium:
             for kind in np.unique(self.kinds)
         }
 
-    def excess(self, other: "Medium", s: Complex, edges: NDArray[np.intp]) -> Complex:
+    def excess(self, other: "Medium", s: ComplexArray, edges: NDArray[np.intp]) -> ComplexArray:
         """∫ σ(s) dV of some edges less that in the other medium, shaped (edges, samples)."""
         factors, total = self.dispersion(s), np.zeros((len(edges), len(s)), complex)
         for kind in self.masses.keys() | other.masses.keys():
@@ -87,18 +91,20 @@ def kinds_of(earth: Earth) -> NDArray[np.intp]:
     return np.array([k if one.chargeability else _PLAIN for k, one in enumerate(earth.layers)])
 
 
-def bounds_of(block: Block) -> Real:
+def bounds_of(block: Block) -> FloatArray:
     """The block's least and greatest x, y and z, which points up; shaped (3, 2)."""
     return np.array([*block.bounds[:2], -block.bounds[2, ::-1]])
 
 
-def cells_of(mesh: Mesh, block: Block) -> tuple[slice, ...]:
+def cells_of(mesh: TensorMesh, block: Block) -> tuple[slice, ...]:
     """The cells whose middles lie in the block."""
     pairs = zip(mesh.middles, bounds_of(block), strict=True)
     return tuple(slice(*np.searchsorted(middles, ends)) for middles, ends in pairs)
 
 
-def _across(earth: Earth, values: Real, upper_m: Real, lower_m: Real) -> Real:
+def _across(
+    earth: Earth, values: FloatArray, upper_m: FloatArray, lower_m: FloatArray
+) -> FloatArray:
     """The integral of a value per layer between two depths; the top layer goes on upward."""
     tops = np.append(-np.inf, earth.tops_m[1:])
     bottoms = np.append(earth.tops_m[1:], np.inf)

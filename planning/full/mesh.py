@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.kernels import GAUSS
 
 TWO_NODES = GAUSS[2, 0, :2]  # Gauss's, between 0 and 1
@@ -18,7 +18,7 @@ _CELLS_IN = 8  # multigrid must be able to halve an axis three times
 
 
 @dataclass(frozen=True)
-class Zone:
+class MeshZone:
     """A stretch of an axis whose cells may be no wider than ``cell_m``.
 
     Outside it each may be ``growth`` times its neighbour for ``before_m`` and ``after_m``, and
@@ -34,11 +34,11 @@ class Zone:
 
 
 def graded_axis(
-    zones: Sequence[Zone],
+    zones: Sequence[MeshZone],
     ends: tuple[float, float],
     fixed: Sequence[float] = (),
     wished: Sequence[float] = (),
-) -> Real:
+) -> FloatArray:
     """``fixed`` places become nodes, and ``wished`` ones too unless that makes a sliver."""
     lows, highs, cells, growths, befores, afters = np.array([astuple(zone) for zone in zones]).T
     slow, fast = np.log(growths), np.log(np.maximum(growths, 2))
@@ -70,10 +70,10 @@ def graded_axis(
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class TensorMesh:
     """``nodes`` along x, y and z (up). Arrays over cells, edges and faces run fastest in x."""
 
-    nodes: tuple[Real, Real, Real]
+    nodes: tuple[FloatArray, FloatArray, FloatArray]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,15 +84,15 @@ class Mesh:
         return math.prod(self.shape)
 
     @cached_property
-    def widths(self) -> list[Real]:
+    def widths(self) -> list[FloatArray]:
         return [np.diff(axis) for axis in self.nodes]
 
     @cached_property
-    def middles(self) -> list[Real]:
+    def middles(self) -> list[FloatArray]:
         return [(axis[1:] + axis[:-1]) / 2 for axis in self.nodes]
 
     @cached_property
-    def volumes(self) -> Real:
+    def volumes(self) -> FloatArray:
         return np.einsum("i,j,k->ijk", *self.widths)
 
     def edge_shape(self, axis: int) -> tuple[int, ...]:
@@ -148,10 +148,10 @@ class Mesh:
         return sparse.block_array(rows, format="csr")
 
     @cached_property
-    def face_volumes(self) -> Real:
+    def face_volumes(self) -> FloatArray:
         return np.concatenate([_shared(self.volumes, [axis]) for axis in range(3)])
 
-    def edge_sums(self, level: Real, upright: Real) -> Real:
+    def edge_sums(self, level: FloatArray, upright: FloatArray) -> FloatArray:
         """Each edge's share of ∫ value dV, for a value per cell along and across the layers."""
         values = (level, level, upright)
         others = ([1, 2], [0, 2], [0, 1])
@@ -159,14 +159,14 @@ class Mesh:
             [_shared(v * self.volumes, axes) for v, axes in zip(values, others, strict=True)]
         )
 
-    def gradient(self, potential: Real) -> Real:
+    def gradient(self, potential: FloatArray) -> FloatArray:
         """From the nodes to the edges."""
         steps = np.ix_(*self.widths)
         return np.concatenate(
             [(np.diff(potential, axis=a) / steps[a]).ravel("F") for a in range(3)]
         )
 
-    def along(self, path: Real) -> Real:
+    def along(self, path: FloatArray) -> FloatArray:
         """The weights of the edges in ∫ E·dl along (x, y, z) points; also the path's current.
 
         The path is cut at every plane of the mesh, so that no charge is left on the way.
@@ -197,14 +197,14 @@ class Mesh:
         return weights
 
 
-def pairs_of(x: Real, y: Real) -> Real:
+def pairs_of(x: FloatArray, y: FloatArray) -> FloatArray:
     """Every (x, y) as a row, running fastest in y."""
     return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 def lagrange(
-    nodes: Real, places: Real, count: int, first: NDArray[np.intp] | None = None
-) -> tuple[NDArray[np.intp], Real]:
+    nodes: FloatArray, places: FloatArray, count: int, first: NDArray[np.intp] | None = None
+) -> tuple[NDArray[np.intp], FloatArray]:
     """For each place, ``count`` nodes around it or from ``first`` on, and their weights."""
     if first is None:
         first = np.searchsorted(nodes, places) - count // 2
@@ -222,7 +222,7 @@ def _part(values: NDArray, shapes: Sequence[tuple[int, ...]], axis: int) -> NDAr
     return rows.reshape(*shapes[axis][::-1], -1).transpose(2, 1, 0, 3)
 
 
-def _shared(values: Real, axes: Sequence[int]) -> Real:
+def _shared(values: FloatArray, axes: Sequence[int]) -> FloatArray:
     """Half of each cell's value given to either side along each of the axes, flattened."""
     for axis in axes:
         padded = np.moveaxis(values, axis, 0)

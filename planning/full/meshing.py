@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import MU0
 from planning.full.medium import bounds_of
-from planning.full.mesh import Mesh, Zone, graded_axis, pairs_of
+from planning.full.mesh import MeshZone, TensorMesh, graded_axis, pairs_of
 from planning.full.scene import Quality, Scene
 from planning.interior import electrodes_of, layers_at, real_wires, vertices_of
 from planning.layers import longest_scale
-from planning.relief.limits import diffusion_depths
 from planning.relief.terrain import box_of
+from planning.relief.validity import diffusion_depths
 from planning.target.block import Block
 
 
-def mesh_for(scene: Scene, quality: Quality) -> Mesh:
+def mesh_for(scene: Scene, quality: Quality) -> TensorMesh:
     """Without relief it holds only the blocks' own field, which fades within a few sizes."""
-    zones: list[list[Zone]] = [[], [], []]
+    zones: list[list[MeshZone]] = [[], [], []]
     fixed: list[list[float]] = [[], [], [0.0] * (scene.terrain is None)]
     reach = 0.0
     for block in scene.blocks:
@@ -38,10 +38,10 @@ def mesh_for(scene: Scene, quality: Quality) -> Mesh:
     )
     rim = scene.heights(pairs_of(x[[0, -1]], y[[0, -1]]), 0)
     ends = (min(spans[2][0], rim.min()) - reach, max(spans[2][1], rim.max(), 0) + reach)
-    return Mesh((x, y, graded_axis(zones[2], ends, fixed[2], list(-scene.earth.tops_m))))
+    return TensorMesh((x, y, graded_axis(zones[2], ends, fixed[2], list(-scene.earth.tops_m))))
 
 
-def skin_depths(scene: Scene, block: Block) -> Real:
+def skin_depths(scene: Scene, block: Block) -> FloatArray:
     """√(2t/μσ) at each gate, in the block or in its host, whichever conducts better."""
     host = scene.earth.resistivities_ohm_m[layers_at(scene.earth, block.levels(scene.earth)[:-1])]
     return np.sqrt(2 * scene.gates.times * min(block.resistivity_ohm_m, *host) / MU0)
@@ -61,7 +61,7 @@ def source_cell(scene: Scene, quality: Quality) -> float:
     return float(np.clip(size / 8 / quality.density, cell / 16, cell))
 
 
-def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> list[Zone]:
+def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> list[MeshZone]:
     """The faces, where charges and early currents gather, and whatever is near an electrode.
 
     Along a thin body the field changes over a fraction of its depth.
@@ -78,20 +78,20 @@ def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> lis
             stretches.append((nearest[axis], nearest[axis], cell))
     calm = 2 * sorted(block.size_m)[1]
     return [
-        Zone(start, end, cell / quality.density, quality.growth, calm, calm)
+        MeshZone(start, end, cell / quality.density, quality.growth, calm, calm)
         for start, end, cell in stretches
     ]
 
 
-def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:
+def _relief_zones(scene: Scene, quality: Quality) -> list[list[MeshZone]]:
     """The error lies mostly in how fast the cells grow downward, so there they grow slowly."""
     box, source, calm = scene.box, _source_box(scene), 2 * _spread_m(scene)
     cell, near = survey_cell(scene, quality), source_cell(scene, quality)
     outward, downward = quality.growth**1.4, quality.growth**0.7
     zones = [
         [
-            Zone(box[0, a] - cell, box[1, a] + cell, cell, outward, calm, calm),
-            Zone(source[0, a], source[1, a], near, outward),
+            MeshZone(box[0, a] - cell, box[1, a] + cell, cell, outward, calm, calm),
+            MeshZone(source[0, a], source[1, a], near, outward),
         ]
         for a in range(2)
     ]
@@ -100,7 +100,7 @@ def _relief_zones(scene: Scene, quality: Quality) -> list[list[Zone]]:
     low, high = min(heights.min(), 0), max(heights.max(), 0)
     wanted = diffusion_depths(scene.earth, scene.gates).min() / 5
     rise = max(np.clip(wanted, (high - low) / 24, (high - low) / 12) / quality.density, near / 8)
-    upright = Zone(low - rise, high + 2 * rise, rise, downward, calm, 2 * cell)
+    upright = MeshZone(low - rise, high + 2 * rise, rise, downward, calm, 2 * cell)
     return [*zones, [upright]]
 
 
@@ -108,5 +108,5 @@ def _spread_m(scene: Scene) -> float:
     return longest_scale(scene.earth, [1 / max(scene.gates.closes_s)])
 
 
-def _source_box(scene: Scene) -> Real:
+def _source_box(scene: Scene) -> FloatArray:
     return box_of(vertices_of(real_wires(scene.source)))

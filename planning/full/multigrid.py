@@ -8,14 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import MU0
 from planning.full.medium import Medium
-from planning.full.reduction import Load, reduced
+from planning.full.model_reduction import SourceTerm, reduced
 from planning.messages import ModelError
 
 # Where sμσ times a cell's size squared is less, rounding stalls the smoother.
-_LEAST_INDUCTION = 3e-11
+_MIN_INDUCTION = 3e-11
 _TOLERABLE = 1e-4
 _LIGHT_CYCLES = {"cycle": "V", "nu_pre": 0, "nu_post": 1, "maxit": 40}
 # emg3d gives up on a residual of ten times the source, which thin cells can leave after one
@@ -25,14 +25,14 @@ _HEAVY_CYCLES = {"cycle": "F", "maxit": 30}
 _ATTEMPTS = (_LIGHT_CYCLES, *(_SETTLING, _SETTLING, _HEAVY_CYCLES) * 2, *(_SETTLING,) * 10)
 
 
-class Kept(Protocol):
+class FieldCache(Protocol):
     """Where finished fields wait for a run that was interrupted; a dict will do."""
 
-    def get(self, key: str, /) -> Real | None: ...
+    def get(self, key: str, /) -> FloatArray | None: ...
 
     def __contains__(self, key: str, /) -> bool: ...
 
-    def __setitem__(self, key: str, field: Real, /) -> None: ...
+    def __setitem__(self, key: str, field: FloatArray, /) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Problem:
     """``name`` stands for all that the fields depend on; ``samples`` are real Laplace variables."""
 
     name: str
-    samples: Real
+    samples: FloatArray
     tolerance: float
 
     @property
@@ -54,13 +54,13 @@ class Problem:
 class Multigrid:
     """Solves on ``workers`` threads."""
 
-    kept: Kept
+    kept: FieldCache
     workers: int
     on_solved: Callable[[], None]
 
     def fields(
-        self, problem: Problem, medium: Medium, load: Load, hints: Sequence[Real] = ()
-    ) -> list[Real]:
+        self, problem: Problem, medium: Medium, load: SourceTerm, hints: Sequence[FloatArray] = ()
+    ) -> list[FloatArray]:
         """The field at each sample. Each starts from the finished ones and the ``hints``."""
         keys, samples, tolerance = problem.keys, problem.samples, problem.tolerance
         found = {
@@ -82,7 +82,9 @@ class Multigrid:
         return [found[k] for k in range(len(keys))]
 
 
-def _solved(medium: Medium, s: float, load: Load, start: Real, tolerance: float) -> Real:
+def _solved(
+    medium: Medium, s: float, load: SourceTerm, start: FloatArray, tolerance: float
+) -> FloatArray:
     import emg3d
 
     mesh = medium.mesh
@@ -92,7 +94,7 @@ def _solved(medium: Medium, s: float, load: Load, start: Real, tolerance: float)
         return source
     grid = emg3d.TensorMesh(mesh.widths, [axis[0] for axis in mesh.nodes])
     x, y, z = np.ix_(*mesh.widths)
-    least = _LEAST_INDUCTION / (s * MU0 * np.minimum(np.minimum(x, y), z) ** 2)
+    least = _MIN_INDUCTION / (s * MU0 * np.minimum(np.minimum(x, y), z) ** 2)
     level, upright = (np.maximum(sigma, least) for sigma in medium.at(s))
     model = emg3d.Model(grid, level, property_z=upright, mapping="Conductivity")
     # To emg3d a negative frequency is a real Laplace variable.

@@ -7,22 +7,22 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.full.ground import Ground
 from planning.full.medium import Medium, cells_of
-from planning.full.mesh import TWO_NODES, Mesh, pairs_of
+from planning.full.mesh import TWO_NODES, TensorMesh, pairs_of
 from planning.interior import Interior, electrodes_of
 from planning.sources import Wire
 from planning.target.block import Block
 
 _FAINT = 1e-8
 
-Sampler = Callable[[Real, Real, int], Complex]
+Sampler = Callable[[FloatArray, FloatArray, int], ComplexArray]
 """One axis of E under (n, 2) points at some heights, shaped (points, heights, samples)."""
 
 
 def level_sampler(interior: Interior, wires: Sequence[Wire], blur_m: float) -> Sampler:
-    def sample(points: Real, heights_m: Real, axis: int) -> Complex:
+    def sample(points: FloatArray, heights_m: FloatArray, axis: int) -> ComplexArray:
         tables = interior.electric(np.maximum(-heights_m, 0), blur_m)
         return tables.field(wires, points, max(axis + 1, 2))[axis]
 
@@ -32,7 +32,7 @@ def level_sampler(interior: Interior, wires: Sequence[Wire], blur_m: float) -> S
 class BlockEdges:
     """The edges of one block's cells. ``edges`` lists those along x, then y, then z."""
 
-    def __init__(self, mesh: Mesh, blocks: Sequence[Block], which: int) -> None:
+    def __init__(self, mesh: TensorMesh, blocks: Sequence[Block], which: int) -> None:
         self.mesh, self.block, self.cells = mesh, blocks[which], cells_of(mesh, blocks[which])
         # Where blocks overlap, the cells are the later one's.
         own = np.ones(mesh.shape, bool)
@@ -47,7 +47,7 @@ class BlockEdges:
         self.index = [mesh.edge_index(axis, np.ix_(*spans[axis])) for axis in range(3)]
         self.edges = np.concatenate([index.ravel() for index in self.index])
 
-    def field(self, unperturbed: Sampler) -> Complex:
+    def field(self, unperturbed: Sampler) -> ComplexArray:
         """The mean of the unperturbed E along each edge, shaped (edges, samples).
 
         A good conductor turns any false curl into strong currents, hence two nodes an edge.
@@ -64,7 +64,9 @@ class BlockEdges:
             parts.append(np.concatenate(np.mean(halves, axis=0)))
         return np.concatenate(parts)
 
-    def moments(self, field: Complex, medium: Medium, host: Medium, s: Complex) -> Complex:
+    def moments(
+        self, field: ComplexArray, medium: Medium, host: Medium, s: ComplexArray
+    ) -> ComplexArray:
         """∫ Δσ E dV of each cell for a field on the edges, shaped (xyz, cells, depths, samples)."""
         means, cells = self._split(field), self.cells
         for axis, other in itertools.permutations(range(3), 2):
@@ -77,7 +79,7 @@ class BlockEdges:
         moments = (own - around) * self._volumes[..., None] * means
         return moments.reshape(3, -1, *moments.shape[3:])
 
-    def hints(self, primary: Complex, most: int) -> list[Real]:
+    def hints(self, primary: ComplexArray, most: int) -> list[FloatArray]:
         """Fields on the whole mesh with which a good conductor can cancel any primary sample.
 
         Each of the primary's main shapes is given twice: as it is, for early times, and as the
@@ -91,7 +93,7 @@ class BlockEdges:
             hints[-2][self.edges] = shape
         return hints
 
-    def _gradient(self, field: Real) -> Real:
+    def _gradient(self, field: FloatArray) -> FloatArray:
         """Of the field's integral from a corner along x, then y, then z."""
         x, y, z = self._split(field)
         potential = np.zeros([len(nodes) for nodes in self._nodes])
@@ -114,7 +116,7 @@ class BlockEdges:
             p.reshape(i.shape + field.shape[1:]) for p, i in zip(parts, self.index, strict=True)
         ]
 
-    def plan(self) -> tuple[Real, Real]:
+    def plan(self) -> tuple[FloatArray, FloatArray]:
         """The cells as rows of (x, y, length in x, length in y), and their depths."""
         middles = [m[c] for m, c in zip(self.mesh.middles, self.cells, strict=True)]
         widths = [np.diff(nodes) for nodes in self._nodes]

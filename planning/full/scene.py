@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth
 from planning.interior import line_wires, real_wires, vertices_of
 from planning.relief.terrain import Terrain, box_of, datum_of
@@ -46,7 +46,7 @@ class RestingEarth(Earth):
         super().__init__(earth.layers)
         object.__setattr__(self, "resting", resting)
 
-    def conductivities(self, s: ArrayLike) -> Complex:
+    def conductivities(self, s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, complex)
         return super().conductivities(np.where((s.imag == 0) & (s.real <= self.resting), 0, s))
 
@@ -57,14 +57,14 @@ class Scene:
 
     earth: Earth
     source: Source
-    points: Real
+    points: FloatArray
     gates: Gates
     pulse: Pulse = STEP
     blocks: Sequence[Block] = ()
     terrain: Terrain | None = None
-    lines: Real = field(default_factory=lambda: np.empty((0, 2, 2)))
+    lines: FloatArray = field(default_factory=lambda: np.empty((0, 2, 2)))
 
-    def heights(self, points: Real, spacing_m: float) -> Real:
+    def heights(self, points: FloatArray, spacing_m: float) -> FloatArray:
         """Of the ground above that at the source."""
         if self.terrain is None:
             return np.zeros(points.shape[:-1])
@@ -77,12 +77,12 @@ class Scene:
         return 0.02 / max(self.gates.closes_s)
 
     @property
-    def box(self) -> Real:
+    def box(self) -> FloatArray:
         """Around the source and the receivers."""
         return box_of(vertices_of([*real_wires(self.source), *line_wires(self.lines)]), self.points)
 
 
-def samples_for(scene: Scene, per_decade: float) -> Real:
+def samples_for(scene: Scene, per_decade: float) -> FloatArray:
     """Real Laplace variables in 1/s, rising, that span the gates; a line needs one near rest."""
     first, last = min(scene.gates.opens_s), max(scene.gates.closes_s)
     low, high = (per_decade * math.log10(s) for s in (0.3 / last, 8 / first))

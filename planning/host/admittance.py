@@ -5,12 +5,14 @@ import math
 import numpy as np
 from numba import njit
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0
 from planning.kernels.compiled import OPAQUE, over, root
 
 
-def admittances(lam: Real, s: Complex, sigma: Complex, thicknesses: Real, tm: bool) -> Complex:
+def admittances(
+    lam: FloatArray, s: ComplexArray, sigma: ComplexArray, thicknesses: FloatArray, tm: bool
+) -> ComplexArray:
     """Y seen from above, then its derivatives by each ln σ and each ln h; (2·layers, λ, s).
 
     From the base up, Y ← y (Y + y tanh uh)/(y + Y tanh uh). A layer's own y is u for the TE mode,
@@ -23,7 +25,13 @@ def admittances(lam: Real, s: Complex, sigma: Complex, thicknesses: Real, tm: bo
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _recursion(
-    lam: Real, s_mu: Complex, sigma: Complex, h: Real, tm: bool, scratch: Complex, out: Complex
+    lam: FloatArray,
+    s_mu: ComplexArray,
+    sigma: ComplexArray,
+    h: FloatArray,
+    tm: bool,
+    scratch: ComplexArray,
+    out: ComplexArray,
 ) -> None:
     count, roots, passed_up = len(sigma), scratch[0], scratch[1]
     for i in range(len(lam)):

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import MU0
-from planning.sources import Point, Wire
+from planning.geometry import Point
+from planning.sources import Wire
 from planning.timing import Gates, Pulse
 from planning.wires import segments_of
 
@@ -29,7 +30,7 @@ class SameLoop:
 
 
 @dataclass(frozen=True)
-class Line:
+class GroundedLine:
     m: Point
     n: Point
 
@@ -42,11 +43,11 @@ class Decay:
     """
 
     wires: tuple[Wire, ...]
-    receiver: Coil | SameLoop | Line
+    receiver: Coil | SameLoop | GroundedLine
     gates: Gates
     pulse: Pulse
-    volts: Real
-    errors: Real
+    volts: FloatArray
+    errors: FloatArray
     cut_offs_hz: tuple[float, ...] = ()
 
     @property
@@ -56,23 +57,25 @@ class Decay:
         A grounded line acts at late times as the loop that it forms with the receiver's place.
         """
         receiver = self.receiver
-        if isinstance(receiver, Line) or (isinstance(receiver, Coil) and receiver.axis != "z"):
+        if isinstance(receiver, GroundedLine) or (
+            isinstance(receiver, Coil) and receiver.axis != "z"
+        ):
             return math.nan
         at = receiver.at if isinstance(receiver, Coil) else self.wires[0].path[0]
         return receiver.area_m2 * sum(w.current_a * area_seen(w, at) for w in self.wires)
 
-    def apparent_resistivity(self, volts: Real) -> Real:
+    def apparent_resistivity(self, volts: FloatArray) -> FloatArray:
         """ρa = μ/πt · [μ I A a/(20 t V)]^(2/3), the half-space's late-time limit (Spies and
         Frischknecht, 1991); NaN where the voltage has the wrong sign for it."""
         times = self.gates.times
         ratio = MU0 * self.late_moment / (20 * times * np.where(volts == 0, np.nan, volts))
         return MU0 / (math.pi * times) * np.where(ratio > 0, ratio, np.nan) ** (2 / 3)
 
-    def apparent_depths(self, volts: Real) -> Real:
+    def apparent_depths(self, volts: FloatArray) -> FloatArray:
         """z = 800 √(ρa t): roughly the depth down to which ρa is the section's mean."""
         return 800 * np.sqrt(self.apparent_resistivity(volts) * self.gates.times)
 
-    def apparent_conductances(self, volts: Real) -> Real:
+    def apparent_conductances(self, volts: FloatArray) -> FloatArray:
         """In siemens, down to each of `apparent_depths`."""
         return self.apparent_depths(volts) / self.apparent_resistivity(volts)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.host.fit import HostFit
 from planning.host.misfit import GENTLE, Model
 from planning.host.section import measured
@@ -61,7 +61,9 @@ def equivalents_of(fit: HostFit) -> Equivalents:
     return Equivalents(edge, tuple(models), spans)
 
 
-def _push(fit: HostFit, name: str, rows: Real, sign: int, edge: float, models: list[Model]) -> bool:
+def _push(
+    fit: HostFit, name: str, rows: FloatArray, sign: int, edge: float, models: list[Model]
+) -> bool:
     """Add models ever farther out in one measure; True if the data never put a stop to that."""
     layering, room = fit.best.layering, math.sqrt(edge - fit.best.chi2)
 
@@ -101,7 +103,7 @@ def _push(fit: HostFit, name: str, rows: Real, sign: int, edge: float, models: l
     return outside is None and rise(inside) < 0.7
 
 
-def _valley(fit: HostFit, model: Model, rows: Real) -> tuple[Real, float]:
+def _valley(fit: HostFit, model: Model, rows: FloatArray) -> tuple[FloatArray, float]:
     """How the parameters best follow a unit change of a measure, and its standard error."""
     free = np.array([name not in fit.held for name in model.layering.names])
     slopes = model.slopes * free

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import Earth
 from planning.host.decay import Decay
 from planning.host.misfit import Misfit, Model
 from planning.host.section import LIMITS, Layering
 from planning.messages import ModelError, require_within
 
-MOST_LAYERS, MOST_CHOSEN = 12, 6
+MAX_LAYERS, MAX_CHOSEN = 12, 6
 EXACT = 0.15  # a misfit that no further layer is tried on
 _SCOUTING, _POLISHING = 7, 60  # steps from every start, and then from the best few
 _FIXABLE = re.compile(r"(rho|h|depth|m|tau|c)([1-9]\d?)")
@@ -37,13 +37,13 @@ class HostFit:
         return self.best.layering.earth(self.best.vector)
 
     @cached_property
-    def curves(self) -> list[Real]:
+    def curves(self) -> list[FloatArray]:
         """The predicted volts of each decay."""
         volts = self.misfit.forward(self.best.layering, self.best.vector)[0]
         return np.split(volts, np.cumsum([len(decay.gates) for decay in self.decays])[:-1])
 
     @property
-    def residuals(self) -> list[Real]:
+    def residuals(self) -> list[FloatArray]:
         """(predicted − measured)/error for each decay."""
         return [(c - d.volts) / d.errors for c, d in zip(self.curves, self.decays, strict=True)]
 
@@ -71,7 +71,7 @@ def fit_host(
             layers=layers or 1,
         )
     ladder: list[list[Model]] = []
-    most, chosen = layers or min(MOST_CHOSEN, spare // 2), 0
+    most, chosen = layers or min(MAX_CHOSEN, spare // 2), 0
     for count in range(1, most + 1):
         progress((count - 1) / most)
         last = count == layers
@@ -105,7 +105,10 @@ def _pays(more: Model, fewer: Model) -> bool:
 
 
 def _descents(
-    misfit: Misfit, starts: list[tuple[Layering, Real]], held: Mapping[str, float], thorough: bool
+    misfit: Misfit,
+    starts: list[tuple[Layering, FloatArray]],
+    held: Mapping[str, float],
+    thorough: bool,
 ) -> list[Model]:
     """The ends of the most promising descents, the best first."""
     scouts = sorted((misfit.descend(*s, held, _SCOUTING) for s in starts), key=lambda m: m.chi2)
@@ -116,7 +119,7 @@ def _descents(
 
 def _starts(
     misfit: Misfit, fewer: Model | None, polarizable: bool
-) -> Iterator[tuple[Layering, Real]]:
+) -> Iterator[tuple[Layering, FloatArray]]:
     """Sections with a layer more than ``fewer``: its own layers cut in two, and fresh ones."""
     if fewer is None:
         layering = Layering(1, (0,) * polarizable)
@@ -144,7 +147,9 @@ def _starts(
         yield _polarized(misfit, vector, Layering(count, (turn // 2,) * polarizable))
 
 
-def _polarized(misfit: Misfit, vector: Real, layering: Layering) -> tuple[Layering, Real]:
+def _polarized(
+    misfit: Misfit, vector: FloatArray, layering: Layering
+) -> tuple[Layering, FloatArray]:
     """A start with these resistivities and thicknesses, and ordinary Cole-Cole parameters."""
     size = 2 * layering.layers - 1
     return layering, np.append(vector[:size], misfit.plain(layering)[size:])
@@ -155,7 +160,7 @@ def _checked(
 ) -> tuple[dict[str, float], tuple[int, ...]]:
     """The logarithms of the fixed values, and the layers that they make polarizable."""
     if layers is not None:
-        require_within("layers", layers, 1, MOST_LAYERS)
+        require_within("layers", layers, 1, MAX_LAYERS)
     elif fixed:
         raise ModelError("To fix a parameter, give the number of layers too")
     named = set()

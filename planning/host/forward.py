@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth, Layer
 from planning.hankel import HankelGrid
 from planning.host.admittance import admittances
-from planning.host.decay import Coil, Decay, Line, area_seen
+from planning.host.decay import Coil, Decay, GroundedLine, area_seen
 from planning.host.section import LIMITS, Layering, relaxation
 from planning.kernels import GAUSS
 from planning.laplace import TimeTransform, time_transform
@@ -25,9 +25,7 @@ from planning.wires import along_wires, segments_of
 
 DIGITS = 8
 _FARTHEST_M = 1e5
-_MOST_POLARIZABLE = Earth(
-    [Layer(1.0, chargeability=LIMITS["m"][1] + 0.02, c=LIMITS["c"][1] + 0.02)]
-)
+_MAX_POLARIZABLE = Earth([Layer(1.0, chargeability=LIMITS["m"][1] + 0.02, c=LIMITS["c"][1] + 0.02)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,26 +34,26 @@ class _Channel:
 
     rows: slice
     transform: TimeTransform
-    passed: Complex
-    te: Real
+    passed: ComplexArray
+    te: FloatArray
     direct: float = 0.0
-    tm: Real | None = None
+    tm: FloatArray | None = None
 
 
-class Forward:
+class SoundingModel:
     """Several decays, end to end in one vector of volts."""
 
     def __init__(self, decays: Sequence[Decay], polarizable: bool = False) -> None:
-        worst = _MOST_POLARIZABLE if polarizable else None
+        worst = _MAX_POLARIZABLE if polarizable else None
         grid = HankelGrid(WIRE_GAP_M, _FARTHEST_M, worst)
-        lines = any(isinstance(decay.receiver, Line) for decay in decays)
+        lines = any(isinstance(decay.receiver, GroundedLine) for decay in decays)
         self._polarizable = polarizable
         self._wavenumbers, thinning = _thinned(grid.wavenumbers, 1 if lines else 2)
         self._groups: dict[bytes, list[_Channel]] = {}
         self._size = 0
         for decay in decays:
             transform = time_transform(decay.gates, decay.pulse, worst, DIGITS)
-            s = np.append(transform.s, [0] * isinstance(decay.receiver, Line))
+            s = np.append(transform.s, [0] * isinstance(decay.receiver, GroundedLine))
             passed = np.prod(
                 [1 / (1 + s / (2 * math.pi * hz)) for hz in (*decay.cut_offs_hz, math.inf)], axis=0
             )
@@ -64,7 +62,7 @@ class Forward:
             self._groups.setdefault(s.tobytes(), []).append(channel)
             self._size = rows.stop
 
-    def __call__(self, layering: Layering, vector: Real) -> tuple[Real, Real]:
+    def __call__(self, layering: Layering, vector: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The volts, and their derivatives shaped (volts, parameters)."""
         found = np.empty((1 + len(vector), self._size))
         for key, channels in self._groups.items():
@@ -77,7 +75,7 @@ class Forward:
                 found[:, channel.rows] = _at_gates(channel, spectra[:, index])
         return found[0], found[1:].T
 
-    def _needed(self, layering: Layering, vector: Real, channels: list[_Channel]) -> slice:
+    def _needed(self, layering: Layering, vector: FloatArray, channels: list[_Channel]) -> slice:
         """The wavenumbers that have neither died away by the first gate nor wait past the last."""
         if channels[0].tm is not None:
             return slice(None)
@@ -89,7 +87,7 @@ class Forward:
         return slice(*np.searchsorted(self._wavenumbers, [low, high]))
 
 
-def _at_gates(channel: _Channel, spectrum: Complex) -> Real:
+def _at_gates(channel: _Channel, spectrum: ComplexArray) -> FloatArray:
     passed = spectrum * channel.passed
     if channel.tm is None:
         return channel.transform.rate(passed)
@@ -97,8 +95,13 @@ def _at_gates(channel: _Channel, spectrum: Complex) -> Real:
 
 
 def _spectra(
-    layering: Layering, vector: Real, lam: Real, s: Complex, te: Real, tm: Real | None
-) -> Complex:
+    layering: Layering,
+    vector: FloatArray,
+    lam: FloatArray,
+    s: ComplexArray,
+    te: FloatArray,
+    tm: FloatArray | None,
+) -> ComplexArray:
     """For weights shaped (channels, λ): the transfer functions and then their derivatives by
     each parameter, shaped (1 + parameters, channels, samples)."""
     resistivities, thicknesses, cole = layering.split(vector)
@@ -130,16 +133,18 @@ def _spectra(
     return np.concatenate([spectra, *by_cole])
 
 
-def _thinned(wavenumbers: Real, stride: int) -> tuple[Real, Real]:
+def _thinned(wavenumbers: FloatArray, stride: int) -> tuple[FloatArray, FloatArray]:
     """Fewer wavenumbers and the matrix that interpolates from them; in time, kernels are smooth."""
     logs, kept = np.log(wavenumbers), wavenumbers[::stride]
     return kept, make_interp_spline(logs[::stride], np.eye(len(kept)), 7)(logs)
 
 
-def _weights(decay: Decay, grid: HankelGrid, unit: Real) -> tuple[Real, float, Real | None]:
+def _weights(
+    decay: Decay, grid: HankelGrid, unit: FloatArray
+) -> tuple[FloatArray, float, FloatArray | None]:
     """Those of `_Channel`, for kernels given as the columns of ``unit``."""
     wires, receiver, currents = decay.wires, decay.receiver, currents_of(decay.wires)
-    if isinstance(receiver, Line):
+    if isinstance(receiver, GroundedLine):
         ends = np.array([receiver.m]), np.array([receiver.n])
         te, tm = (
             currents @ ElectricKernel(grid, *kernels).voltages(wires, *ends)[:, 0]
@@ -159,7 +164,7 @@ def _weights(decay: Decay, grid: HankelGrid, unit: Real) -> tuple[Real, float, R
     return weights[:-1], float(weights[-1]), None
 
 
-def _mean_flux(decay: Decay, grid: HankelGrid, table: Real) -> Real:
+def _mean_flux(decay: Decay, grid: HankelGrid, table: FloatArray) -> FloatArray:
     """The mean Bz inside the first wire, by Neumann's μ/4π ∮∮ dl·dl' ∫ (1 + r_TE) J0(λR) dλ."""
     loop, (nodes, weights) = decay.wires[0], GAUSS[-1]
     edges = np.array([0, 0.02, 0.15, 0.5, 0.85, 0.98, 1])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import leastsq
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.host.decay import Decay
-from planning.host.forward import Forward
+from planning.host.forward import SoundingModel
 from planning.host.section import Layering, measured
 
 # Pulls on the logarithms, in standard errors per unit: towards a plain section, so that what the
@@ -26,9 +26,9 @@ class Model:
     """
 
     layering: Layering
-    vector: Real
-    residuals: Real
-    slopes: Real
+    vector: FloatArray
+    residuals: FloatArray
+    slopes: FloatArray
     misfit: float
 
     @property
@@ -44,7 +44,7 @@ class Misfit:
     """
 
     def __init__(self, decays: Sequence[Decay], polarizable: bool = False) -> None:
-        self.forward = Forward(decays, polarizable)
+        self.forward = SoundingModel(decays, polarizable)
         self.volts = np.concatenate([decay.volts for decay in decays])
         self.errors = np.concatenate([decay.errors for decay in decays])
         times = np.concatenate([decay.gates.times for decay in decays])
@@ -54,13 +54,13 @@ class Misfit:
         self.usual_ohm_m = float(np.clip(np.percentile(known, 25), 0.5, 5e3)) if len(known) else 30
         self.depths_m = np.sqrt(self.usual_ohm_m * np.percentile(times, [0, 100])) * [300, 600]
 
-    def plain(self, layering: Layering) -> Real:
+    def plain(self, layering: Layering) -> FloatArray:
         """The vector of the section that is assumed where the data say nothing."""
         thickness = math.sqrt(self.depths_m.prod()) / 2
         values = [self.usual_ohm_m] * layering.layers + [thickness] * (layering.layers - 1)
         return np.log(values + [0.2, 1e-3, 0.5] * len(layering.polarizable))
 
-    def model(self, layering: Layering, vector: Real) -> Model:
+    def model(self, layering: Layering, vector: FloatArray) -> Model:
         volts, slopes = self.forward(layering, vector)
         knees = 3 * self.errors
         scales = np.hypot(self.volts, knees) / self.errors
@@ -75,7 +75,7 @@ class Misfit:
     def descend(
         self,
         layering: Layering,
-        start: Real,
+        start: FloatArray,
         held: Mapping[str, float],
         steps: int,
         gain: float = 1e-3,
@@ -96,7 +96,7 @@ class _Descent:
     """The data's residuals and the pulls, as functions of the free parameters' step."""
 
     def __init__(
-        self, misfit: Misfit, layering: Layering, start: Real, held: Mapping[str, float]
+        self, misfit: Misfit, layering: Layering, start: FloatArray, held: Mapping[str, float]
     ) -> None:
         names, measures = layering.names, layering.measures()
         self._misfit, self._layering, self._plain = misfit, layering, misfit.plain(layering)
@@ -104,16 +104,16 @@ class _Descent:
         pairs = zip(names, np.clip(start, self._low, self._high), strict=True)
         self._start = np.array([held.get(name, value) for name, value in pairs])
         self._sums = [(measures[name], value) for name, value in held.items() if name not in names]
-        self._tried: dict[bytes, tuple[Model, Real, Real]] = {}
+        self._tried: dict[bytes, tuple[Model, FloatArray, FloatArray]] = {}
         self.free = np.array([name not in held for name in names])
 
-    def values(self, step: Real) -> Real:
+    def values(self, step: FloatArray) -> FloatArray:
         return self.at(step)[1]
 
-    def slopes(self, step: Real) -> Real:
+    def slopes(self, step: FloatArray) -> FloatArray:
         return self.at(step)[2]
 
-    def at(self, step: Real) -> tuple[Model, Real, Real]:
+    def at(self, step: FloatArray) -> tuple[Model, FloatArray, FloatArray]:
         if (key := step.tobytes()) not in self._tried:
             vector = self._start.copy()
             vector[self.free] += step

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth, Layer
 
 LIMITS = {
@@ -37,22 +37,22 @@ class Layering:
         return plain + [f"{kind}{n + 1}" for n in self.polarizable for kind in ("m", "tau", "c")]
 
     @property
-    def bounds(self) -> Real:
+    def bounds(self) -> FloatArray:
         """The least and the greatest vector."""
         return np.log([LIMITS[kind_of(name)] for name in self.names]).T
 
-    def split(self, vector: Real) -> tuple[Real, Real, Real]:
+    def split(self, vector: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Resistivities, thicknesses, and a row of (m, τ, c) for each polarizable layer."""
         values, n = np.exp(vector), self.layers
         return values[:n], values[n : 2 * n - 1], values[2 * n - 1 :].reshape(-1, 3)
 
-    def earth(self, vector: Real) -> Earth:
+    def earth(self, vector: FloatArray) -> Earth:
         resistivities, thicknesses, rows = (part.tolist() for part in self.split(vector))
         cole = dict(zip(self.polarizable, rows, strict=True))
         pairs = enumerate(zip(resistivities, [*thicknesses, math.inf], strict=True))
         return Earth([Layer(rho, h, 1.0, *cole.get(index, ())) for index, (rho, h) in pairs])
 
-    def measures(self) -> dict[str, Real]:
+    def measures(self) -> dict[str, FloatArray]:
         """Sums of products of the parameters, each as rows of exponents.
 
         Besides the parameters they are each layer's conductance (s), the depth of its bottom,
@@ -73,13 +73,15 @@ def kind_of(name: str) -> str:
     return re.sub(r"\d+$", "", name)
 
 
-def measured(exponents: Real, vector: Real) -> tuple[float, Real]:
+def measured(exponents: FloatArray, vector: FloatArray) -> tuple[float, FloatArray]:
     """The logarithm of one of `Layering.measures`, and its gradient."""
     terms = np.exp(exponents @ vector)
     return math.log(terms.sum()), terms @ exponents / terms.sum()
 
 
-def relaxation(m: float, tau: float, c: float, s: Complex) -> tuple[Complex, Complex]:
+def relaxation(
+    m: float, tau: float, c: float, s: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
     """σ(s)/σ(0) of Cole-Cole ground, and the derivatives of ln σ by ln m, ln τ and ln c."""
     logs = np.log(np.where(s == 0, 1e-300, s * tau))
     w = np.exp(c * logs)

@@ -20,15 +20,15 @@ LAGRANGE_SCALES = np.array(
     [1 / math.prod(j - k for k in range(STENCIL) if k != j) for j in range(STENCIL)]
 )
 # A panel along a wire is at most this wide in w, and takes 4.5 + 5.5·width nodes.
-PANEL, MOST_NODES = 1.1, 10
+PANEL, MAX_NODES = 1.1, 10
 
 _chosen = ContextVar("kernels", default="compiled")
 
 
 def _gauss_rules() -> NDArray[np.float64]:
     """Gauss-Legendre nodes and weights on [0, 1], indexed by their number."""
-    rules = np.zeros((MOST_NODES + 1, 2, MOST_NODES))
-    for count in range(1, MOST_NODES + 1):
+    rules = np.zeros((MAX_NODES + 1, 2, MAX_NODES))
+    for count in range(1, MAX_NODES + 1):
         nodes, weights = np.polynomial.legendre.leggauss(count)
         rules[count, :, :count] = (nodes + 1) / 2, weights / 2
     return rules
@@ -42,7 +42,7 @@ def chosen() -> ModuleType:
 
 
 @contextmanager
-def sparing_numba(small: bool) -> Iterator[None]:
+def prefer_numpy_kernels(small: bool) -> Iterator[None]:
     """Run a job that is ``small`` on the plain kernels, unless numba is loaded already."""
     token = _chosen.set("plain" if small and "numba" not in sys.modules else "compiled")
     try:

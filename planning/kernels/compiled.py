@@ -10,38 +10,40 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from planning.arrays import Complex, Real
-from planning.kernels import GAUSS, LAGRANGE_SCALES, MOST_NODES, PANEL, STENCIL
+from planning.arrays import ComplexArray, FloatArray
+from planning.kernels import GAUSS, LAGRANGE_SCALES, MAX_NODES, PANEL, STENCIL
 
 # Whatever lies under this many skin depths returns less than rounding error.
 OPAQUE = 19.0
 
 
-def te_excess(lam: Real, squares: Complex, h: Real) -> Complex:
+def te_excess(lam: FloatArray, squares: ComplexArray, h: FloatArray) -> ComplexArray:
     out = np.empty((len(lam), len(squares)), complex)
     _te_recursion(lam, squares, h, np.empty(len(h), complex), out)
     return out
 
 
-def tm_impedance(lam: Real, s_mu: Complex, sigma: Complex, kappa: Real, h: Real) -> Complex:
+def tm_impedance(
+    lam: FloatArray, s_mu: ComplexArray, sigma: ComplexArray, kappa: FloatArray, h: FloatArray
+) -> ComplexArray:
     out = np.empty((len(lam), len(s_mu)), complex)
     _tm_recursion(lam, s_mu, sigma, kappa, h, np.empty(len(h), complex), out)
     return out
 
 
-def read_rows(table: Real, places: Real, out: Real) -> bool:
+def read_rows(table: FloatArray, places: FloatArray, out: FloatArray) -> bool:
     return _read_rows(table, places, np.empty(STENCIL), np.empty(STENCIL), out)
 
 
 def integrate(
-    segments: Real,
+    segments: FloatArray,
     owners: NDArray[np.int64],
-    points: Real,
+    points: FloatArray,
     radius: float,
     origin: float,
     spacing: float,
-    table: Real,
-    out: Real,
+    table: FloatArray,
+    out: FloatArray,
 ) -> bool:
     scratch = np.zeros(len(table)), np.empty(STENCIL)
     return _integrate(
@@ -66,7 +68,9 @@ def over(a: complex, b: complex) -> complex:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _te_recursion(lam: Real, squares: Complex, h: Real, u: Complex, out: Complex) -> None:
+def _te_recursion(
+    lam: FloatArray, squares: ComplexArray, h: FloatArray, u: ComplexArray, out: ComplexArray
+) -> None:
     for i in range(len(lam)):
         for j in range(len(squares)):
             deepest, depth = -1, 0.0
@@ -85,7 +89,13 @@ def _te_recursion(lam: Real, squares: Complex, h: Real, u: Complex, out: Complex
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _tm_recursion(
-    lam: Real, s_mu: Complex, sigma: Complex, kappa: Real, h: Real, v: Complex, out: Complex
+    lam: FloatArray,
+    s_mu: ComplexArray,
+    sigma: ComplexArray,
+    kappa: FloatArray,
+    h: FloatArray,
+    v: ComplexArray,
+    out: ComplexArray,
 ) -> None:
     for i in range(len(lam)):
         for j in range(len(s_mu)):
@@ -103,7 +113,7 @@ def _tm_recursion(
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def spread_rows(weight: float, place: float, stencil: Real, shares: Real) -> None:
+def spread_rows(weight: float, place: float, stencil: FloatArray, shares: FloatArray) -> None:
     """Add ``weight`` to the rows around ``place`` as Lagrange's interpolation reads them."""
     for j in range(STENCIL):
         stencil[j] = weight * LAGRANGE_SCALES[j]
@@ -115,7 +125,9 @@ def spread_rows(weight: float, place: float, stencil: Real, shares: Real) -> Non
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def _read_rows(table: Real, places: Real, stencil: Real, shares: Real, out: Real) -> bool:
+def _read_rows(
+    table: FloatArray, places: FloatArray, stencil: FloatArray, shares: FloatArray, out: FloatArray
+) -> bool:
     for i in range(len(places)):
         if not STENCIL // 2 - 1 <= places[i] < len(table) - STENCIL // 2:
             return False
@@ -133,17 +145,17 @@ def _read_rows(table: Real, places: Real, stencil: Real, shares: Real, out: Real
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
 def _integrate(
-    segments: Real,
+    segments: FloatArray,
     owners: NDArray[np.int64],
-    points: Real,
+    points: FloatArray,
     radius: float,
     origin: float,
     spacing: float,
-    table: Real,
-    gauss: Real,
-    shares: Real,
-    stencil: Real,
-    out: Real,
+    table: FloatArray,
+    gauss: FloatArray,
+    shares: FloatArray,
+    stencil: FloatArray,
+    out: FloatArray,
 ) -> bool:
     """The nodes are gathered into ``shares`` of the table's rows before its columns are read."""
     across = len(out) == 1
@@ -162,7 +174,7 @@ def _integrate(
                 return False
             panels = int(span / PANEL) + 1
             width = span / panels
-            count = min(MOST_NODES, int(4.5 + 5.5 * width))
+            count = min(MAX_NODES, int(4.5 + 5.5 * width))
             low, high = len(shares), 0
             for node in range(panels * count):
                 panel, k = divmod(node, count)

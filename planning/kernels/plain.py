@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.arrays import Complex, Real
-from planning.kernels import GAUSS, LAGRANGE_SCALES, MOST_NODES, PANEL, STENCIL
+from planning.arrays import ComplexArray, FloatArray
+from planning.kernels import GAUSS, LAGRANGE_SCALES, MAX_NODES, PANEL, STENCIL
 
 
-def te_excess(lam: Real, squares: Complex, h: Real) -> Complex:
+def te_excess(lam: FloatArray, squares: ComplexArray, h: FloatArray) -> ComplexArray:
     """û − λ for each λ and each row of sμσ, which is shaped (samples, layers)."""
     lam = lam[:, None]
     excess = squares[:, -1] / (np.sqrt(lam**2 + squares[:, -1]) + lam)
@@ -19,7 +19,9 @@ def te_excess(lam: Real, squares: Complex, h: Real) -> Complex:
     return excess
 
 
-def tm_impedance(lam: Real, s_mu: Complex, sigma: Complex, kappa: Real, h: Real) -> Complex:
+def tm_impedance(
+    lam: FloatArray, s_mu: ComplexArray, sigma: ComplexArray, kappa: FloatArray, h: FloatArray
+) -> ComplexArray:
     """Ẑ, through the admittance 1/Ẑ, which obeys the same recursion and is zero in an insulator."""
     for k in range(len(h) - 1, -1, -1):
         v = np.sqrt((kappa[k] * lam[:, None]) ** 2 + s_mu * sigma[:, k])
@@ -32,7 +34,7 @@ def tm_impedance(lam: Real, s_mu: Complex, sigma: Complex, kappa: Real, h: Real)
     return 1 / below
 
 
-def read_rows(table: Real, places: Real, out: Real) -> bool:
+def read_rows(table: FloatArray, places: FloatArray, out: FloatArray) -> bool:
     """Interpolate between the table's rows; False if a place is too near its ends."""
     if not _within(table, places):
         return False
@@ -43,14 +45,14 @@ def read_rows(table: Real, places: Real, out: Real) -> bool:
 
 
 def integrate(
-    segments: Real,
+    segments: FloatArray,
     owners: NDArray[np.int64],
-    points: Real,
+    points: FloatArray,
     radius: float,
     origin: float,
     spacing: float,
-    table: Real,
-    out: Real,
+    table: FloatArray,
+    out: FloatArray,
 ) -> bool:
     """Add each segment's integral to ``out``; False if the table is too short for one.
 
@@ -77,14 +79,16 @@ def integrate(
     return True
 
 
-def _nodes(behind: Real, ahead: Real, gap: Real) -> tuple[NDArray[np.intp], Real, Real]:
+def _nodes(
+    behind: FloatArray, ahead: FloatArray, gap: FloatArray
+) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
     """For l from ``behind`` to ``ahead`` of each point's foot: every node's point, l and weight."""
     scale = np.maximum(gap, 1e-3 * np.maximum(behind, -ahead))
     start = np.arcsinh(behind / scale)
     span = np.arcsinh(ahead / scale) - start
     panels = (span / PANEL).astype(np.intp) + 1
     width = span / panels
-    order = np.minimum(MOST_NODES, (4.5 + 5.5 * width).astype(np.intp))
+    order = np.minimum(MAX_NODES, (4.5 + 5.5 * width).astype(np.intp))
     counts = panels * order
     point = np.repeat(np.arange(len(counts)), counts)
     panel, node = np.divmod(np.arange(len(point)) - (counts.cumsum() - counts)[point], order[point])
@@ -93,11 +97,11 @@ def _nodes(behind: Real, ahead: Real, gap: Real) -> tuple[NDArray[np.intp], Real
     return point, scale[point] * np.sinh(w), (scale * width)[point] * np.cosh(w) * weight
 
 
-def _within(table: Real, places: Real) -> bool:
+def _within(table: FloatArray, places: FloatArray) -> bool:
     return bool(((places >= STENCIL // 2 - 1) & (places < len(table) - STENCIL // 2)).all())
 
 
-def _stencils(places: Real) -> tuple[NDArray[np.intp], Real]:
+def _stencils(places: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
     """The rows that each place is read from, and Lagrange's weights; both (stencil, places)."""
     rows = places.astype(np.intp) + np.arange(1 - STENCIL // 2, 1 + STENCIL // 2)[:, None]
     gaps, weights = places - rows, np.repeat(LAGRANGE_SCALES[:, None], len(places), axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.pipeline.moments import Kernels
 from planning.pipeline.traces import as_pairs, as_spots
 from planning.sources import Wire, as_points
@@ -13,17 +13,17 @@ from planning.surface import line_nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class CurrentProfile:
     """The current along one pipe, positive from its first vertex towards its last.
 
     ``along_m`` counts from the first vertex, and runs beyond the trace where that is continued.
     ``current_a`` is (places, gates), and ``steady_a`` is what a direct current drives.
     """
 
-    along_m: Real
-    points: Real
-    current_a: Real
-    steady_a: Real
+    along_m: FloatArray
+    points: FloatArray
+    current_a: FloatArray
+    steady_a: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +34,13 @@ class PipeCurrents:
     """
 
     kernels: Kernels
-    terms: Complex
+    terms: ComplexArray
 
-    def dbdt(self, pickets: ArrayLike) -> Real:
+    def dbdt(self, pickets: ArrayLike) -> FloatArray:
         """(dBx/dt, dBy/dt, dBz/dt) in T/s, shaped (3, ..., pickets, gates)."""
         return np.concatenate([self.horizontal(pickets), self.vertical(pickets)[None]])
 
-    def vertical(self, pickets: ArrayLike) -> Real:
+    def vertical(self, pickets: ArrayLike) -> FloatArray:
         """dBz/dt alone, at a third of the cost."""
         kernels, mesh, terms = self.kernels, self.kernels.mesh, self.terms[..., :-1]
         spots = as_spots(as_points("pickets", pickets))
@@ -51,7 +51,7 @@ class PipeCurrents:
             field[..., some, :] = _summed(sides, carried)
         return kernels.transform.rate(field)
 
-    def horizontal(self, pickets: ArrayLike) -> Real:
+    def horizontal(self, pickets: ArrayLike) -> FloatArray:
         """(dBx/dt, dBy/dt): −z × the sum of a part along the pipe and one from its leaks."""
         kernels, mesh, terms = self.kernels, self.kernels.mesh, self.terms[..., :-1]
         spots = as_spots(as_points("pickets", pickets))
@@ -67,7 +67,7 @@ class PipeCurrents:
             field[1, ..., some, :] = -_summed(spans.real, carried) - _summed(offsets.real, leaked)
         return kernels.transform.rate(field)
 
-    def voltage(self, m: ArrayLike, n: ArrayLike) -> Real:
+    def voltage(self, m: ArrayLike, n: ArrayLike) -> FloatArray:
         """∫ E·dl in volts on lines from ``m`` to ``n``, shaped (..., lines, gates)."""
         kernels, mesh = self.kernels, self.kernels.mesh
         m, n = as_points("m", m), as_points("n", n)
@@ -85,7 +85,7 @@ class PipeCurrents:
                 volts[..., line, :] -= _summed(aligned, induced).sum(axis=-2)
         return kernels.transform.value(volts[..., :-1], volts[..., -1])
 
-    def profile(self, pipe: int) -> Profile:
+    def profile(self, pipe: int) -> CurrentProfile:
         """The current along the pipe with this index, at four places on each segment."""
         mesh, own = self.kernels.mesh, self.kernels.mesh.owners == pipe
         x = np.linspace(0, 1, 5)
@@ -93,14 +93,16 @@ class PipeCurrents:
         keep[-1] = True
         spectra = x[:, None] ** np.arange(3) @ self.terms[..., own, :, :]
         spectra = spectra.reshape(*spectra.shape[:-3], len(keep), -1)[..., keep, :]
-        return Profile(
+        return CurrentProfile(
             (mesh.along_m[own] @ [1 - x, x]).ravel()[keep],
             as_pairs((mesh.starts[own, None] + mesh.spans[own, None] * x).ravel()[keep]),
             self.kernels.transform.value(spectra[..., :-1], spectra[..., -1]),
             spectra[..., -1].real,
         )
 
-    def _integrated(self, table: Complex, spots: Complex, terms: Complex) -> Complex:
+    def _integrated(
+        self, table: ComplexArray, spots: ComplexArray, terms: ComplexArray
+    ) -> ComplexArray:
         """∫ T(R) (c0 + c1·x + c2·x²) dx, shaped (..., spots, segments, samples)."""
         moments = self.kernels.moments(table, spots, self.kernels.depths_m**2)
         total = moments[:, :, 0] * terms[..., None, :, 0, :]
@@ -109,11 +111,11 @@ class PipeCurrents:
         return total
 
 
-def _leaks(terms: Complex) -> Complex:
+def _leaks(terms: ComplexArray) -> ComplexArray:
     """The coefficients of −dI/dx."""
     return np.roll(terms * -np.arange(3)[:, None], -1, axis=-2)
 
 
-def _summed(weights: Real, values: Complex) -> Complex:
+def _summed(weights: FloatArray, values: ComplexArray) -> ComplexArray:
     """Σ over segments of (spots, segments) weights times (..., spots, segments, samples) values."""
     return (weights[:, None] @ values.view(float)).view(complex)[..., 0, :]

@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.interior import real_wires
 from planning.messages import Caveat, ModelError
 from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import (
-    MOST_BENDS,
-    Trace,
+    MAX_BENDS,
+    PipeTrace,
     as_pairs,
     as_spots,
-    laid,
+    join_traces,
     nearest_on,
     straightened,
 )
@@ -30,32 +30,32 @@ from planning.sources import Source
 GRADE, WATCHED_GRADE, TURN_GRADE, JOINT_GRADE = 0.5, 0.2, 0.08, 0.005
 SHARP_TURN = 0.4  # radians
 STRAY = 0.003  # a bend is followed if it strays this share of its distance from anything
-USUAL_SEGMENTS, MOST_SEGMENTS = 260, 450
+USUAL_SEGMENTS, MAX_SEGMENTS = 260, 450
 COARSEST = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class PipeMesh:
     """Segments, on each of which the current is c0 + c1·x + c2·x² for 0 ≤ x ≤ 1.
 
     ``basis`` turns the unknowns into those coefficients, three rows to a segment, such that
     the current is continuous, adds up at welds and is zero at dead ends.
     """
 
-    starts: Complex
-    stops: Complex
+    starts: ComplexArray
+    stops: ComplexArray
     owners: NDArray[np.intp]
-    along_m: Real
-    given_m: Real
+    along_m: FloatArray
+    given_m: FloatArray
     basis: csr_array
     caveats: tuple[Caveat, ...]
 
     @property
-    def spans(self) -> Complex:
+    def spans(self) -> ComplexArray:
         return self.stops - self.starts
 
     @property
-    def lengths_m(self) -> Real:
+    def lengths_m(self) -> FloatArray:
         return np.abs(self.spans)
 
 
@@ -63,7 +63,7 @@ class Surroundings:
     """How far any place is from the sources and the receivers."""
 
     def __init__(
-        self, sources: Sequence[Source], receivers: Real, blur_m: float, finest_m: float
+        self, sources: Sequence[Source], receivers: FloatArray, blur_m: float, finest_m: float
     ) -> None:
         """Near a wire the field is smooth over ``blur_m``, and anywhere over ``finest_m``."""
         outlines = [as_spots(wire.path) for source in sources for wire in real_wires(source)]
@@ -75,29 +75,29 @@ class Surroundings:
         self._electrodes = KDTree(as_pairs(np.concatenate([np.empty(0, complex), *grounded])))
         self._receivers = KDTree(receivers)
 
-    def from_source(self, spots: Complex) -> Real:
+    def from_source(self, spots: ComplexArray) -> FloatArray:
         pairs = as_pairs(spots)
         to_wire = np.hypot(self._wires.query(pairs)[0], self._blur_m)
         return np.minimum(to_wire, np.hypot(self._electrodes.query(pairs)[0], self._finest_m))
 
-    def from_receiver(self, spots: Complex) -> Real:
+    def from_receiver(self, spots: ComplexArray) -> FloatArray:
         return self._receivers.query(as_pairs(spots))[0]
 
 
-def _dotted(path: Complex, step_m: float) -> Complex:
+def _dotted(path: ComplexArray, step_m: float) -> ComplexArray:
     along = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)))])
     return np.interp(np.linspace(0, along[-1], min(2000, int(along[-1] / step_m) + 2)), along, path)
 
 
-def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) -> Mesh:
+def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) -> PipeMesh:
     """The pipes in segments. A ``fineness`` of 2 halves them."""
 
-    def allowed_stray(spots: Complex) -> Real:
+    def allowed_stray(spots: ComplexArray) -> FloatArray:
         distance = np.minimum(around.from_source(spots), around.from_receiver(spots))
         return np.maximum(STRAY * distance, 0.5) / fineness**2
 
-    traces, caveats = laid(pipes, around.centre)
-    traces, cut_short = straightened(traces, allowed_stray, round(MOST_BENDS * fineness))
+    traces, caveats = join_traces(pipes, around.centre)
+    traces, cut_short = straightened(traces, allowed_stray, round(MAX_BENDS * fineness))
     wanted_length = _grading(traces, around, fineness)
     pieces = [
         (index, trace.vertices[k : k + 2], trace.along_m[k : k + 2])
@@ -118,16 +118,16 @@ def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) 
     starts, stops, owners, along, curves = map(np.array, zip(*segments, strict=True))
     basis = _basis(starts, stops, owners, curves, traces)
     given = np.array([trace.given_m for trace in traces])
-    return Mesh(starts, stops, owners, along, given, basis, (*caveats, *cut_short, *coarsened))
+    return PipeMesh(starts, stops, owners, along, given, basis, (*caveats, *cut_short, *coarsened))
 
 
 def _grading(
-    traces: Sequence[Trace], around: Surroundings, fineness: float
-) -> Callable[[Complex], Real]:
+    traces: Sequence[PipeTrace], around: Surroundings, fineness: float
+) -> Callable[[ComplexArray], FloatArray]:
     """The length that a segment should have at any place."""
     turns, joints = (KDTree(as_pairs(found(traces))) for found in (_turns, _joints))
 
-    def wanted_length(spots: Complex) -> Real:
+    def wanted_length(spots: ComplexArray) -> FloatArray:
         distance = around.from_source(spots)
         watched = np.maximum(WATCHED_GRADE * distance, GRADE * around.from_receiver(spots))
         turning = TURN_GRADE * distance + turns.query(as_pairs(spots))[0]
@@ -137,18 +137,18 @@ def _grading(
     return wanted_length
 
 
-def _coarseness(needs: Real, fineness: float) -> tuple[float, list[Caveat]]:
+def _coarseness(needs: FloatArray, fineness: float) -> tuple[float, list[Caveat]]:
     """By how much the segments must be longer than wanted for the solution to stay quick."""
     for coarseness in np.geomspace(1, COARSEST, 9):
         count = int(np.ceil(needs / coarseness).sum())
         if count <= USUAL_SEGMENTS * fineness:
             break
-    if count > MOST_SEGMENTS * fineness:
+    if count > MAX_SEGMENTS * fineness:
         raise ModelError(
             "The pipelines need {count} segments and the model takes {most}; "
             "leave out those farthest from the source",
             count=count,
-            most=int(MOST_SEGMENTS * fineness),
+            most=int(MAX_SEGMENTS * fineness),
         )
     caveat = Caveat(
         "There is so much pipe near the source that its segments are {factor:.1f} times longer "
@@ -159,8 +159,8 @@ def _coarseness(needs: Real, fineness: float) -> tuple[float, list[Caveat]]:
 
 
 def _demand(
-    start: complex, stop: complex, wanted_length: Callable[[Complex], Real]
-) -> tuple[Real, Real]:
+    start: complex, stop: complex, wanted_length: Callable[[ComplexArray], FloatArray]
+) -> tuple[FloatArray, FloatArray]:
     """Shares of a straight piece, and the number of segments wanted up to each."""
     shares = np.array([0.0, 1.0])
     while True:
@@ -171,7 +171,7 @@ def _demand(
         shares = np.union1d(shares, (shares[:-1] + shares[1:])[steps >= 0.4] / 2)
 
 
-def _turns(traces: Sequence[Trace]) -> Complex:
+def _turns(traces: Sequence[PipeTrace]) -> ComplexArray:
     """Welds, and sharp turns between long legs."""
     found = [trace.welds for trace in traces]
     for trace in traces:
@@ -182,7 +182,7 @@ def _turns(traces: Sequence[Trace]) -> Complex:
     return np.concatenate(found)
 
 
-def _joints(traces: Sequence[Trace]) -> Complex:
+def _joints(traces: Sequence[PipeTrace]) -> ComplexArray:
     """Dead ends and crossings, where the leakage peaks."""
     found = []
     for trace in traces:
@@ -198,7 +198,11 @@ def _joints(traces: Sequence[Trace]) -> Complex:
 
 
 def _basis(
-    starts: Complex, stops: Complex, owners: NDArray, curved: NDArray, traces: Sequence[Trace]
+    starts: ComplexArray,
+    stops: ComplexArray,
+    owners: NDArray,
+    curved: NDArray,
+    traces: Sequence[PipeTrace],
 ) -> csr_array:
     """A hat over each pair of segments that meet, and a parabola on each that is ``curved``."""
     welds = {spot for trace in traces for spot in trace.welds}

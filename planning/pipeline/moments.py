@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from numba import njit
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid, as_columns
 from planning.kernels import GAUSS, STENCIL
 from planning.kernels.compiled import spread_rows
 from planning.laplace import TimeTransform
 from planning.messages import ModelError
-from planning.pipeline.mesh import Mesh
+from planning.pipeline.mesh import PipeMesh
 from planning.surface import ElectricKernel, impedances, reflection
 
 _VALUES_AT_ONCE = 200_000
@@ -26,7 +26,12 @@ class Kernels:
     """
 
     def __init__(
-        self, earth: Earth, mesh: Mesh, depths_m: Real, grid: HankelGrid, transform: TimeTransform
+        self,
+        earth: Earth,
+        mesh: PipeMesh,
+        depths_m: FloatArray,
+        grid: HankelGrid,
+        transform: TimeTransform,
     ) -> None:
         self.mesh, self.depths_m, self.grid, self.transform = mesh, depths_m, grid, transform
         electric = ElectricKernel(grid, *impedances(earth, grid, np.append(transform.s, 0)))
@@ -44,7 +49,7 @@ class Kernels:
         size = multiple * max(1, _VALUES_AT_ONCE // each)
         return (slice(first, first + size) for first in range(0, count, size))
 
-    def moments(self, table: Complex, spots: Complex, gaps: Real) -> Complex:
+    def moments(self, table: ComplexArray, spots: ComplexArray, gaps: FloatArray) -> ComplexArray:
         """∫ T(R) x^k dx over each segment's 0 ≤ x ≤ 1, shaped (spots, segments, k, samples).
 
         R² is the square of the distance on the map plus ``gaps`` in m².
@@ -61,7 +66,13 @@ class Kernels:
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
 def _integrate(
-    ahead: Real, aside: Real, shifts: Real, spacing: float, table: Real, gauss: Real, out: Real
+    ahead: FloatArray,
+    aside: FloatArray,
+    shifts: FloatArray,
+    spacing: float,
+    table: FloatArray,
+    gauss: FloatArray,
+    out: FloatArray,
 ) -> bool:
     """Lengths are shares of the segment. With x = ahead + aside·sinh w the integrand is smooth."""
     shares, stencil = np.zeros((3, len(table))), np.empty(STENCIL)

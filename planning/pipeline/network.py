@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, sparse
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 from planning.hankel import HankelGrid
 from planning.interior import real_wires
@@ -26,7 +26,7 @@ from planning.kernels import GAUSS
 from planning.laplace import time_transform
 from planning.messages import Caveat, ModelError
 from planning.pipeline.currents import PipeCurrents
-from planning.pipeline.mesh import Mesh, Surroundings, mesh_of
+from planning.pipeline.mesh import PipeMesh, Surroundings, mesh_of
 from planning.pipeline.moments import Kernels
 from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import as_pairs, as_spots, name_of, nearest_on
@@ -35,17 +35,17 @@ from planning.timing import STEP, Gates, Pulse
 from planning.wires import along_wires, distances_to
 
 DIGITS = 7
-MOST_PIPES = 150
+MAX_PIPES = 150
 CLEARANCE_M = 0.35  # of soil between two pipes where they cross
 NEAR_DEPTHS = 10  # within so many of its depths, a pipe is no longer a wire on the surface
 _NODES, _WEIGHTS = GAUSS[4, :, :4]
 
 
-def _powers(x: Real) -> Real:
+def _powers(x: FloatArray) -> FloatArray:
     return np.array([1 + 0 * x, x, x * x])
 
 
-def _slopes(x: Real) -> Real:
+def _slopes(x: FloatArray) -> FloatArray:
     return np.array([0 * x, 1 + 0 * x, 2 * x])
 
 
@@ -73,12 +73,12 @@ class PipeNetwork:
         finest_m: float = 3.0,
         fineness: float = 1.0,
     ) -> None:
-        if not 0 < len(pipes) <= MOST_PIPES:
+        if not 0 < len(pipes) <= MAX_PIPES:
             raise ModelError(
                 "Pipelines: {count}. The model takes from 1 to {most}; "
                 "leave out those farthest from the source",
                 count=len(pipes),
-                most=MOST_PIPES,
+                most=MAX_PIPES,
             )
         self.pipes = tuple(pipes)
         transform = time_transform(gates, pulse, earth, DIGITS)
@@ -127,7 +127,7 @@ class PipeNetwork:
             drive[:, sample] = linalg.lu_solve(factors, drive[:, sample], 1, check_finite=False)
         return PipeCurrents(self._kernels, (basis @ drive).reshape(-1, 3, len(self.s)))
 
-    def clearances(self, points: ArrayLike) -> Real:
+    def clearances(self, points: ArrayLike) -> FloatArray:
         """The distance from each pipe to each point, shaped (pipes, points)."""
         spots, mesh = as_spots(points), self.mesh
         gaps = np.full((len(self.pipes), len(spots)), np.inf)
@@ -155,7 +155,7 @@ class PipeNetwork:
     def _per_segment(self, values: ArrayLike) -> NDArray:
         return np.asarray(values)[self.mesh.owners]
 
-    def _drive(self, wires: Sequence[Wire], depth_m: float) -> Complex:
+    def _drive(self, wires: Sequence[Wire], depth_m: float) -> ComplexArray:
         """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples).
 
         The potential's part is integrated by parts. Taken as a gradient, its small error beside
@@ -176,7 +176,7 @@ class PipeNetwork:
         each = kernels.grid.interpolate(kernels.potential, distances)
         potential = np.tensordot(entering, each, 1)
 
-        def tested(functions: Real, values: NDArray) -> NDArray:
+        def tested(functions: FloatArray, values: NDArray) -> NDArray:
             places = (3 * segments + np.arange(3)[:, None]).ravel(), np.tile(np.arange(len(x)), 3)
             shape = mesh.basis.shape[0], len(x)
             matrix = sparse.csr_array(((weights * functions).ravel(), places), shape)
@@ -184,7 +184,7 @@ class PipeNetwork:
 
         return tested(_slopes(x), potential) - tested(_powers(x), induced)
 
-    def _through_earth(self) -> Complex:
+    def _through_earth(self) -> ComplexArray:
         """The impedances between the unknowns in Ω, shaped (samples, unknowns, unknowns)."""
         spans, basis, count = self.mesh.spans, self.mesh.basis, len(_NODES)
         kernels, owners, between = self._kernels, self.mesh.owners, _gaps(self.pipes)
@@ -210,10 +210,10 @@ class PipeNetwork:
         return coupling.transpose(2, 0, 1)
 
     @cached_property
-    def _factors(self) -> list[tuple[Complex, NDArray[np.int32]]]:
+    def _factors(self) -> list[tuple[ComplexArray, NDArray[np.int32]]]:
         lengths, basis = self.mesh.lengths_m, self.mesh.basis
 
-        def assembled(scales: Real, local: Real) -> sparse.coo_array:
+        def assembled(scales: FloatArray, local: FloatArray) -> sparse.coo_array:
             return (basis.T @ sparse.kron(sparse.diags_array(scales), local) @ basis).tocoo()
 
         leaks = self._per_segment([p.coating_ohm_m2 / (math.pi * p.diameter_m) for p in self.pipes])
@@ -227,7 +227,7 @@ class PipeNetwork:
         return [linalg.lu_factor(matrix.T, True, False) for matrix in matrices]
 
 
-def _gaps(pipes: Sequence[Pipe]) -> Real:
+def _gaps(pipes: Sequence[Pipe]) -> FloatArray:
     """What is added to the square of the distance on the map between two pipes, in m².
 
     One pipe passes under another without touching it, whatever their depths say.
@@ -241,8 +241,8 @@ def _gaps(pipes: Sequence[Pipe]) -> Real:
 
 
 def _nodes_beside(
-    wires: Sequence[Wire], mesh: Mesh, chosen: NDArray[np.bool_], depth_m: float
-) -> tuple[NDArray[np.intp], Real, Real]:
+    wires: Sequence[Wire], mesh: PipeMesh, chosen: NDArray[np.bool_], depth_m: float
+) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
     """Segments, shares of them and weights that integrate a field which peaks at the source."""
     segments, width = np.flatnonzero(chosen), 1.0
     lows, panels = np.zeros(len(segments)), []

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.earth import MU0
+from planning.geometry import Point
 from planning.messages import ModelError, require_positive, require_within
-from planning.sources import Point, as_points
+from planning.sources import as_points
 
 
 @dataclass(frozen=True)

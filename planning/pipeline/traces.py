@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.messages import Caveat
 from planning.pipeline.pipe import Pipe
 
@@ -19,32 +19,32 @@ WELD_M = 3.0  # an end this near another pipe, or its own other end, is welded t
 CONTINUED_M = 200e3  # several times as far as direct current runs under the best coating
 HEADING_M = 200.0  # an end's direction is taken over this much, so that GPS scatter hardly counts
 STEADIED_M = 100.0  # the longest stretch over which a trace is averaged
-MOST_BENDS = 120
+MAX_BENDS = 120
 NOTICED_M = 15.0
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class PipeTrace:
     """A pipe's vertices, and their distances along it from the first one that was given.
 
     The given part ends at ``given_m``. ``welds`` are the vertices that it shares with any pipe.
     """
 
-    vertices: Complex
-    along_m: Real
+    vertices: ComplexArray
+    along_m: FloatArray
     given_m: float
-    welds: Complex
+    welds: ComplexArray
 
 
-def as_spots(points: ArrayLike) -> Complex:
+def as_spots(points: ArrayLike) -> ComplexArray:
     return np.reshape(np.asarray(points, float), (-1, 2)) @ np.array([1, 1j])
 
 
-def as_pairs(spots: Complex) -> Real:
+def as_pairs(spots: ComplexArray) -> FloatArray:
     return np.stack([spots.real, spots.imag], axis=-1)
 
 
-def nearest_on(starts: ArrayLike, stops: ArrayLike, spots: ArrayLike) -> Complex:
+def nearest_on(starts: ArrayLike, stops: ArrayLike, spots: ArrayLike) -> ComplexArray:
     """The place on each straight piece that is nearest to each spot; the three broadcast."""
     span = np.subtract(stops, starts)
     share = (np.subtract(spots, starts) / np.where(span == 0, 1, span)).real
@@ -55,14 +55,14 @@ def name_of(pipes: Sequence[Pipe], index: int) -> str:
     return pipes[index].name or str(index + 1)
 
 
-def laid(pipes: Sequence[Pipe], centre: complex) -> tuple[list[Trace], list[Caveat]]:
+def join_traces(pipes: Sequence[Pipe], centre: complex) -> tuple[list[PipeTrace], list[Caveat]]:
     """The pipes' traces with touching ends welded and open ends continued, and what was assumed."""
     paths = [_steadied(as_spots(pipe.path)) for pipe in pipes]
     welds, caveats = _weld(pipes, paths)
     traces = []
     for index, (pipe, path) in enumerate(zip(pipes, paths, strict=True)):
         along = np.append(0, np.cumsum(np.abs(np.diff(path))))
-        trace = Trace(path, along, along[-1], np.intersect1d(path, welds))
+        trace = PipeTrace(path, along, along[-1], np.intersect1d(path, welds))
         backs = np.interp([HEADING_M, along[-1] - HEADING_M], along, path)
         assumed = 0
         for end, wanted, back in zip((0, -1), pipe.continued, backs, strict=True):
@@ -79,7 +79,7 @@ def laid(pipes: Sequence[Pipe], centre: complex) -> tuple[list[Trace], list[Cave
     return traces, caveats
 
 
-def _extended(trace: Trace, end: int, heading: complex) -> Trace:
+def _extended(trace: PipeTrace, end: int, heading: complex) -> PipeTrace:
     at, sign = (0, -1) if end == 0 else (len(trace.vertices), 1)
     return replace(
         trace,
@@ -88,7 +88,7 @@ def _extended(trace: Trace, end: int, heading: complex) -> Trace:
     )
 
 
-def _steadied(path: Complex) -> Complex:
+def _steadied(path: ComplexArray) -> ComplexArray:
     """A walked trace averaged until its GPS scatter is half a metre; a drawn one is left alone."""
     if len(path) < 50:
         return path
@@ -103,7 +103,7 @@ def _steadied(path: Complex) -> Complex:
     return np.where(close & (reach > 0), means, path)
 
 
-def _weld(pipes: Sequence[Pipe], paths: list[Complex]) -> tuple[Complex, list[Caveat]]:
+def _weld(pipes: Sequence[Pipe], paths: list[ComplexArray]) -> tuple[ComplexArray, list[Caveat]]:
     """Give each end that touches a pipe a vertex in common with it; return those vertices."""
     welds: list[complex] = []
     joined = set()
@@ -163,8 +163,8 @@ def _continued(name: str, ends: int) -> Caveat:
 
 
 def straightened(
-    traces: Sequence[Trace], allowed_m: Callable[[Complex], Real], most_bends: int
-) -> tuple[list[Trace], list[Caveat]]:
+    traces: Sequence[PipeTrace], allowed_m: Callable[[ComplexArray], FloatArray], most_bends: int
+) -> tuple[list[PipeTrace], list[Caveat]]:
     """The traces with only the bends that stray more than ``allowed_m`` of their place.
 
     This is Douglas and Peucker's method, taking the worst bend of all the traces first.
@@ -207,6 +207,6 @@ def straightened(
             )
         )
     return [
-        Trace(t.vertices[keep], t.along_m[keep], t.given_m, t.welds)
+        PipeTrace(t.vertices[keep], t.along_m[keep], t.given_m, t.welds)
         for t, keep in zip(traces, kept, strict=True)
     ], caveats

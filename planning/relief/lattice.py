@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 from scipy.sparse import csr_array
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.hankel import HankelGrid
 
 # In spacings of the coarser lattice: how far from the survey it starts, and over what width.
@@ -26,7 +26,7 @@ _UNREAD = MARGIN - 2
 class Lattice:
     """Nodes ``spacing_m`` apart around ``box``, the survey's least and greatest (x, y)."""
 
-    box: Real
+    box: FloatArray
     spacing_m: float
     finest: bool
 
@@ -36,18 +36,18 @@ class Lattice:
         return int(across[0]), int(across[1])
 
     @cached_property
-    def points(self) -> Real:
+    def points(self) -> FloatArray:
         """Shaped (x, y, 2)."""
         index = np.moveaxis(np.indices(self.shape), 0, -1) - (np.array(self.shape) - 1) / 2
         return self.box.mean(axis=0) + self.spacing_m * index
 
     @cached_property
-    def areas(self) -> Real:
+    def areas(self) -> FloatArray:
         """The ground that each node stands for, in m²."""
         share = self._inside(2 * self.spacing_m)
         return self.spacing_m**2 * (share if self.finest else share - self._inside(self.spacing_m))
 
-    def reader(self, points: Real) -> csr_array:
+    def reader(self, points: FloatArray) -> csr_array:
         """The matrix of cubic interpolation from the `inner` nodes to points inside the box."""
         shape = np.array(self.shape) - 2 * _UNREAD
         index, weights = cubic_weights((points - self.points[_UNREAD, _UNREAD]) / self.spacing_m)
@@ -61,7 +61,7 @@ class Lattice:
         x, y = (slice(_UNREAD, size - _UNREAD) for size in self.shape)
         return values[..., x, y].reshape(*values.shape[:-2], -1)
 
-    def kernel_spectra(self, grid: HankelGrid, tables: Complex) -> Complex:
+    def kernel_spectra(self, grid: HankelGrid, tables: ComplexArray) -> ComplexArray:
         """The spectra of T1 sin θ, T1 cos θ and, if the tables go on, T0, T2 sin 2θ, T2 cos 2θ.
 
         ``tables`` are those of `dipole_tables` for one sample.
@@ -72,7 +72,7 @@ class Lattice:
         orders = [0, 0, 1, 2, 2] if len(values) > 1 else [0, 0]
         return fft.fft2(values[orders][:, which] * directions[: len(orders)], overwrite_x=True)
 
-    def convolved(self, kernels: Complex, moments: Complex) -> Complex:
+    def convolved(self, kernels: ComplexArray, moments: ComplexArray) -> ComplexArray:
         """(Bx, By, Bz), or Bz alone, from moments shaped (2, x, y), at the `inner` nodes."""
         x, y = fft.fft2(moments, self._padded)
         parts = [kernels[0] * x - kernels[1] * y]
@@ -88,7 +88,7 @@ class Lattice:
         return x, y
 
     @cached_property
-    def _offsets(self) -> tuple[Real, NDArray[np.intp], Real]:
+    def _offsets(self) -> tuple[FloatArray, NDArray[np.intp], FloatArray]:
         x, y = np.meshgrid(*(np.rint(fft.fftfreq(n) * n) for n in self._padded), indexing="ij")
         squares, which = np.unique(x * x + y * y, return_inverse=True)
         r = np.maximum(np.hypot(x, y), 1)
@@ -96,13 +96,13 @@ class Lattice:
         directions = np.array([sin, cos, np.ones_like(r), 2 * sin * cos, cos**2 - sin**2])
         return self.spacing_m * np.maximum(np.sqrt(squares), 0.02), which, directions
 
-    def _inside(self, coarser_m: float) -> Real:
+    def _inside(self, coarser_m: float) -> FloatArray:
         beyond = np.abs(self.points - self.box.mean(axis=0)) - np.ptp(self.box, axis=0) / 2
         faded = np.clip((beyond / coarser_m - _CLEAR) / _FADE, 0, 1)
         return special.betainc(4, 4, 1 - faded).prod(axis=-1)
 
 
-def cubic_weights(places: Real) -> tuple[NDArray[np.intp], Real]:
+def cubic_weights(places: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
     """The four nodes around each fractional index, and Lagrange's weights for them."""
     below = np.floor(places)
     t = (places - below)[..., None]
@@ -112,7 +112,7 @@ def cubic_weights(places: Real) -> tuple[NDArray[np.intp], Real]:
     return below.astype(np.intp)[..., None] + nodes, weights
 
 
-def nested(box: Real, spacing_m: float, reach_m: float) -> list[Lattice]:
+def nested(box: FloatArray, spacing_m: float, reach_m: float) -> list[Lattice]:
     """Lattices from ``spacing_m`` up that cover ``reach_m`` beyond the box."""
     count = max(0, math.ceil(math.log2(reach_m / (2 * _CLEAR + _FADE) / spacing_m))) + 1
     return [Lattice(box, spacing_m * 2**level, level == 0) for level in range(count)]

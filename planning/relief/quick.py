@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import MU0, Earth
 from planning.interior import Interior, blur, line_wires, real_wires, vertices_of, with_rest
@@ -22,8 +22,8 @@ from planning.laplace import time_transform
 from planning.layers import longest_scale
 from planning.messages import ModelError
 from planning.relief.lattice import MARGIN, Lattice, nested
-from planning.relief.limits import diffusion_depths
 from planning.relief.terrain import Terrain, box_of, datum_of, wire_nodes
+from planning.relief.validity import diffusion_depths
 from planning.sources import Ced, IdealCed, Source, Wire, as_points, currents_of
 from planning.surface import ElectricKernel, impedances
 from planning.timing import STEP, Gates, Pulse
@@ -71,8 +71,8 @@ class ReliefModel:
         self.transmission = self.interior.transmission(_SURFACE)[:, 0]
         self._electric = self.interior.electric(_SURFACE, _BLUR * self.spacing_m)
         self._tables = dipole_tables(self.grid, self.transmission * self.filter)
-        self._kept_spectra: dict[tuple[Lattice, int, bool], Complex] = {}
-        self._disc_fields: dict[float, tuple[Real, Complex]] = {}
+        self._kept_spectra: dict[tuple[Lattice, int, bool], ComplexArray] = {}
+        self._disc_fields: dict[float, tuple[FloatArray, ComplexArray]] = {}
 
     def excite(self, source: Source) -> "ReliefCurrents":
         """The currents that relief adds to those of a source."""
@@ -81,12 +81,12 @@ class ReliefModel:
         self.require_inside(vertices_of(real_wires(source)))
         return ReliefCurrents(self, source)
 
-    def require_inside(self, points: Real) -> None:
+    def require_inside(self, points: FloatArray) -> None:
         slack = self.spacing_m / 4
         if (points < self.box[0] - slack).any() or (points > self.box[1] + slack).any():
             raise ModelError("A point lies outside the area that the relief was prepared for")
 
-    def surface_field(self, source: Source, points: Real) -> Complex:
+    def surface_field(self, source: Source, points: FloatArray) -> ComplexArray:
         """The unperturbed (Ex, Ey), blurred, shaped (2, points, samples)."""
         if not (self.coarse and isinstance(source, Ced | IdealCed)):
             return self._electric.field(real_wires(source), points, axes=2)[:, :, 0]
@@ -98,7 +98,7 @@ class ReliefModel:
         radial = (1 - share) * profile[rows] + share * profile[rows + 1]
         return (source.current_a * offsets / r)[..., None] * radial
 
-    def kernel_spectra(self, lattice: Lattice, sample: int, horizontal: bool) -> Complex:
+    def kernel_spectra(self, lattice: Lattice, sample: int, horizontal: bool) -> ComplexArray:
         key = (lattice, sample, horizontal)
         spectra = self._kept_spectra.get(key)
         if spectra is None:
@@ -109,20 +109,20 @@ class ReliefModel:
         return spectra
 
     @cached_property
-    def blurred_elevations(self) -> Real:
+    def blurred_elevations(self) -> FloatArray:
         """The ground as the blurred fields see it, so that the sheet and the lifts agree."""
         once = ndimage.gaussian_filter(self.elevations[0], _BLUR, truncate=6)
         return self.lattices[0].inner(2 * once - ndimage.gaussian_filter(once, _BLUR, truncate=6))
 
     @cached_property
-    def lift_tables(self) -> tuple[Complex, Complex]:
+    def lift_tables(self) -> tuple[ComplexArray, ComplexArray]:
         """Of û K = λ (2 − K) for a lifted wire, and of ∂K/∂z = −λ K for a lifted coil."""
         scale, kernel = self.grid.wavenumbers[:, None] * self.filter**2, self.transmission[:, :-1]
         return dipole_tables(self.grid, scale * (2 - kernel)), dipole_tables(
             self.grid, -scale * kernel
         )
 
-    def _disc_field(self, radius_m: float) -> tuple[Real, Complex]:
+    def _disc_field(self, radius_m: float) -> tuple[FloatArray, ComplexArray]:
         """Distances from an ideal CED of 1 A, and Er there."""
         if radius_m not in self._disc_fields:
             near = np.arange(0, radius_m + 5 * self.spacing_m, self.spacing_m / 20)
@@ -141,7 +141,7 @@ class ReliefCurrents:
         self._model, self._wires = model, real_wires(source)
         self._ideal = model.coarse and isinstance(source, Ced | IdealCed)
         self._datum_m = float(model.terrain.elevations(datum_of(source)))
-        self._maps: dict[bool, list[Complex]] = {}
+        self._maps: dict[bool, list[ComplexArray]] = {}
         self._sheets = []
         sigma = model.interior.earth.layers[0].conductivity(model.interior.s)
         for lattice, elevations in zip(model.lattices, model.elevations, strict=True):
@@ -152,7 +152,7 @@ class ReliefCurrents:
                 moments *= volumes[used][:, None] * sigma
                 self._sheets.append((lattice, used, moments))
 
-    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> Real:
+    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
         """T/s shaped (xyz, pickets, gates). Without ``horizontal``, x and y are left at zero."""
         points = as_points("pickets", pickets)
         self._model.require_inside(points)
@@ -163,7 +163,7 @@ class ReliefCurrents:
             parts.append(self._model.transform.rate(flux))
         return np.concatenate(parts, axis=1)
 
-    def voltage(self, lines: ArrayLike) -> Real:
+    def voltage(self, lines: ArrayLike) -> FloatArray:
         """Volts on (M, N) lines that follow the ground, shaped (lines, gates)."""
         model, wires = self._model, line_wires(lines)
         model.require_inside(vertices_of(wires))
@@ -176,7 +176,7 @@ class ReliefCurrents:
                 total += np.einsum("ans,ans->s", moments, field)
         return model.transform.value(volts[:, :-1], volts[:, -1])
 
-    def _sheet(self, points: Real, horizontal: bool) -> Complex:
+    def _sheet(self, points: FloatArray, horizontal: bool) -> ComplexArray:
         if horizontal not in self._maps:
             self._maps[horizontal] = [self._map(*sheet, horizontal) for sheet in self._sheets]
         flux = np.zeros((3, len(points), len(self._model.transform.s)), complex)
@@ -185,7 +185,9 @@ class ReliefCurrents:
             flux[-len(values) :] += [reader @ component for component in values]
         return flux
 
-    def _map(self, lattice: Lattice, used: NDArray, moments: Complex, horizontal: bool) -> Complex:
+    def _map(
+        self, lattice: Lattice, used: NDArray, moments: ComplexArray, horizontal: bool
+    ) -> ComplexArray:
         """B of one lattice's sheet, shaped (components, inner nodes, samples)."""
         sheet, fields = np.zeros((2, *lattice.shape), complex), []
         for sample in range(len(self._model.transform.s)):
@@ -194,13 +196,13 @@ class ReliefCurrents:
             fields.append(lattice.convolved(kernels, sheet))
         return np.stack(fields, axis=-1)
 
-    def _lifts(self, points: Real, horizontal: bool) -> Complex:
+    def _lifts(self, points: FloatArray, horizontal: bool) -> ComplexArray:
         """The wires lifted by their heights, and the coils by theirs."""
         model = self._model
         nodes, moments = wire_nodes(self._wires, model.spacing_m)
         cells = np.column_stack([nodes, np.zeros_like(nodes)])
 
-        def radiated(tables: Complex, weights: Real) -> Complex:
+        def radiated(tables: ComplexArray, weights: FloatArray) -> ComplexArray:
             columns = np.repeat(weights[..., None], tables.shape[-1], axis=-1)
             return flux_of_cells(model.grid, tables, cells, 1.0, columns, points, horizontal)
 
@@ -210,7 +212,7 @@ class ReliefCurrents:
             change += radiated(of_coil, moments.T) * self._heights(points)[:, None]
         return change
 
-    def _lifted_coupling(self, lifted: Sequence[Wire], others: Sequence[Wire]) -> Complex:
+    def _lifted_coupling(self, lifted: Sequence[Wire], others: Sequence[Wire]) -> ComplexArray:
         """∫ h J·∂E/∂z along the lifted wires, E being the field of the others.
 
         Away from those, only the TE mode changes upward, by λ·sμ/(λ + û).
@@ -223,6 +225,6 @@ class ReliefCurrents:
             "w,awns,an->s", currents_of(others), field, moments.T * self._heights(nodes)
         )
 
-    def _heights(self, points: Real) -> Real:
+    def _heights(self, points: FloatArray) -> FloatArray:
         model = self._model
         return model.lattices[0].reader(points) @ model.blurred_elevations - self._datum_m

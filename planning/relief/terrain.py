@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.interior import real_wires, vertices_of
 from planning.messages import ModelError
 from planning.sources import Ced, IdealCed, Source, Wire, currents_of
@@ -43,13 +43,13 @@ class Terrain:
             np.column_stack([self.x[columns], self.y[rows]]), self.z[rows, columns]
         )
         self._details = [_bridged(self.z - self._trend.on_lattice(self.x, self.y))]
-        self._splines: dict[int, Real] = {}
+        self._splines: dict[int, FloatArray] = {}
 
     @property
     def spacing_m(self) -> float:
         return float(self._steps.min())
 
-    def elevations(self, points: ArrayLike, spacing_m: float = 0.0) -> Real:
+    def elevations(self, points: ArrayLike, spacing_m: float = 0.0) -> FloatArray:
         """At (..., 2) points, without the detail that points ``spacing_m`` apart would alias."""
         points = np.asarray(points, float)
         level = max(0, math.ceil(math.log2(max(spacing_m, 1e-9) / self.spacing_m) - 0.5))
@@ -60,7 +60,7 @@ class Terrain:
         )
         return self._trend.at(points) + detail.reshape(points.shape[:-1])
 
-    def slopes(self, points: Real, base_m: float) -> Real:
+    def slopes(self, points: FloatArray, base_m: float) -> FloatArray:
         """The rise per metre at each point, over a base of ``base_m``."""
         steps = base_m / 2 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
         z = self.elevations(points[..., None, :] + steps, base_m / 2)
@@ -72,18 +72,18 @@ class Terrain:
         nodes = wire_nodes(wires, sum(wire.length_m for wire in wires) / 2000)[0]
         return Plane.through(nodes, self.elevations(nodes))
 
-    def covers(self, points: Real) -> NDArray[np.bool_]:
+    def covers(self, points: FloatArray) -> NDArray[np.bool_]:
         """Which points lie in one of the grid's cells, be it a hole or not."""
         index = (points - [self.x[0], self.y[0]]) / self._steps
         return ((index >= -0.5) & (index <= np.array(self.z.shape[::-1]) - 0.5)).all(axis=-1)
 
-    def knows(self, points: Real) -> NDArray[np.bool_]:
+    def knows(self, points: FloatArray) -> NDArray[np.bool_]:
         """Which points have an elevation at their nearest node."""
         index = np.rint((points - [self.x[0], self.y[0]]) / self._steps)
         index = np.clip(index, 0, np.array(self.z.shape[::-1]) - 1).astype(int)
         return self.covers(points) & np.isfinite(self.z[index[..., 1], index[..., 0]])
 
-    def _spline(self, level: int) -> Real:
+    def _spline(self, level: int) -> FloatArray:
         while len(self._details) <= level:
             self._details.append(_halved(self._details[-1]))
         if level not in self._splines:
@@ -95,20 +95,20 @@ class Terrain:
 class Plane:
     """The plane through ``elevation_m`` at ``origin`` that rises by ``gradient`` per metre."""
 
-    origin: Real
+    origin: FloatArray
     elevation_m: float
-    gradient: Real
+    gradient: FloatArray
 
     @classmethod
-    def through(cls, points: Real, elevations: Real) -> "Plane":
+    def through(cls, points: FloatArray, elevations: FloatArray) -> "Plane":
         """By least squares; level across a line if all points lie on it."""
         origin, mean = points.mean(axis=0), float(elevations.mean())
         return cls(origin, mean, np.linalg.lstsq(points - origin, elevations - mean, 1e-6)[0])
 
-    def at(self, points: Real) -> Real:
+    def at(self, points: FloatArray) -> FloatArray:
         return self.elevation_m + (points - self.origin) @ self.gradient
 
-    def on_lattice(self, x: Real, y: Real) -> Real:
+    def on_lattice(self, x: FloatArray, y: FloatArray) -> FloatArray:
         """Shaped (y, x)."""
         east, north = self.gradient
         return (
@@ -125,20 +125,20 @@ class Plane:
         return math.degrees(math.atan2(*-self.gradient)) % 360
 
 
-def datum_of(source: Source) -> Real:
+def datum_of(source: Source) -> FloatArray:
     """Where the layers' thicknesses are counted: a CED's centre, or amid other wires."""
     if isinstance(source, Ced | IdealCed):
         return np.array(source.centre)
     return box_of(vertices_of(real_wires(source))).mean(axis=0)
 
 
-def box_of(*points: Real) -> Real:
+def box_of(*points: FloatArray) -> FloatArray:
     """The least and the greatest (x, y) of all the points."""
     everything = np.concatenate([np.reshape(some, (-1, 2)) for some in points])
     return np.array([everything.min(axis=0), everything.max(axis=0)])
 
 
-def wire_nodes(wires: Sequence[Wire], spacing_m: float) -> tuple[Real, Real]:
+def wire_nodes(wires: Sequence[Wire], spacing_m: float) -> tuple[FloatArray, FloatArray]:
     """Gauss nodes about ``spacing_m`` apart along the wires, and their moments I·dl."""
     segments, owners = segments_of(wires)
     spans = segments[:, 2:] - segments[:, :2]
@@ -152,7 +152,7 @@ def wire_nodes(wires: Sequence[Wire], spacing_m: float) -> tuple[Real, Real]:
     return nodes.reshape(-1, 2), np.repeat(moments, 2, axis=0)
 
 
-def _halved(z: Real) -> Real:
+def _halved(z: FloatArray) -> FloatArray:
     """Every other node, after a low-pass filter that keeps cubics as they are."""
     weights = np.array([-1, 0, 9, 16, 9, 0, -1]) / 32
     for _ in range(2):
@@ -161,7 +161,7 @@ def _halved(z: Real) -> Real:
     return z
 
 
-def _bridged(z: Real) -> Real:
+def _bridged(z: FloatArray) -> FloatArray:
     """The grid with its holes filled from a coarser one, and then relaxed like a membrane."""
     known = np.isfinite(z)
     if known.all():

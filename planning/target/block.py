@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planning.arrays import Real
+from planning.arrays import FloatArray
 from planning.earth import Earth
+from planning.geometry import Point
 from planning.interior import conductivities, layers_at
 from planning.messages import ModelError, require_positive, require_within
-from planning.sources import Point, as_points
+from planning.sources import as_points
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,21 @@ class Block:
             require_positive("resistivity_ohm_m", self.resistivity_ohm_m)
 
     @property
-    def bounds(self) -> Real:
+    def bounds(self) -> FloatArray:
         """The least and greatest x, y and depth, shaped (3, 2)."""
         middle = np.array([*self.centre, self.top_m + self.size_m[2] / 2])
         bounds = middle[:, None] + np.outer(self.size_m, [-0.5, 0.5])
         bounds[2, 0] = self.top_m
         return bounds
 
-    def levels(self, earth: Earth) -> Real:
+    def levels(self, earth: Earth) -> FloatArray:
         """The depths of its top, of the boundaries that cross it, and of its bottom."""
         top, bottom = self.bounds[2]
         slack = 1e-6 * self.size_m[2]
         crossing = earth.tops_m[(earth.tops_m > top + slack) & (earth.tops_m < bottom - slack)]
         return np.concatenate([[top], crossing, [bottom]])
 
-    def contrasts(self, earth: Earth) -> Real:
+    def contrasts(self, earth: Earth) -> FloatArray:
         """Its conductivity over the horizontal one of each layer that it lies in."""
         levels = self.levels(earth)
         hosts = conductivities(earth, 0.0).real[layers_at(earth, (levels[1:] + levels[:-1]) / 2)]

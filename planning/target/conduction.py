@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.special import erf
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
@@ -31,7 +31,12 @@ class Conduction:
     """
 
     def __init__(
-        self, block: Block, earth: Earth, s: Complex, depths_m: Real, heights_m: Real
+        self,
+        block: Block,
+        earth: Earth,
+        s: ComplexArray,
+        depths_m: FloatArray,
+        heights_m: FloatArray,
     ) -> None:
         self._block, self._depths_m, self._heights_m = block, depths_m, heights_m
         layers, shares = layers_at(earth, depths_m), heights_m / heights_m.sum()
@@ -48,7 +53,7 @@ class Conduction:
         self._charged = self._excess / (1 + n * (contrast - 1))
         self._induction = s * MU0 * mean, s * MU0 * own
 
-    def moments(self, cells: Real, field: Complex) -> Complex:
+    def moments(self, cells: FloatArray, field: ComplexArray) -> ComplexArray:
         """In A·m, for the unperturbed ``field`` shaped (xyz, cells, depths, samples)."""
         volumes = np.outer(cells[:, 2:].prod(axis=1), self._heights_m)
         x, y, depth = self._block.bounds.mean(axis=1)
@@ -64,7 +69,7 @@ class Conduction:
         return currents * volumes[..., None]
 
 
-def _eddy(offsets: Real, waves: Real, volumes: Real) -> Real:
+def _eddy(offsets: FloatArray, waves: FloatArray, volumes: FloatArray) -> FloatArray:
     """The slowest current that circles in a plane of the box, with ∫ |J|² dV = 1.
 
     Its stream function is cos(πx/a) cos(πy/b). Coarse cells would let even and evenly changing
@@ -79,7 +84,7 @@ def _eddy(offsets: Real, waves: Real, volumes: Real) -> Real:
     return eddy * 2 / math.sqrt(waves @ waves * volumes.sum())
 
 
-def factors(size_m: Real, images: list[tuple[float, float]]) -> tuple[Real, Real]:
+def factors(size_m: FloatArray, images: list[tuple[float, float]]) -> tuple[FloatArray, FloatArray]:
     """N of a box at rest along each axis, and dN/d(sμσ) in m².
 
     ``images`` are the gaps to level boundaries, each with its reflection coefficient.
@@ -102,11 +107,11 @@ def factors(size_m: Real, images: list[tuple[float, float]]) -> tuple[Real, Real
     return (edges * overlap[[1, 2, 0]] * overlap[[2, 0, 1]]) @ tau * _STEP, inductance
 
 
-def _gaussian(x: Real | float, tau: Real) -> Real:
+def _gaussian(x: FloatArray | float, tau: FloatArray) -> FloatArray:
     return np.exp(-np.square(x) / (4 * tau)) / np.sqrt(4 * math.pi * tau)
 
 
-def _twice_integrated(x: Real, tau: Real) -> Real:
+def _twice_integrated(x: FloatArray, tau: FloatArray) -> FloatArray:
     """The Gaussian, from 0 to ``x``."""
     scaled = x / (2 * np.sqrt(tau))
     return x / 2 * erf(scaled) + np.sqrt(tau / math.pi) * np.expm1(-(scaled**2))

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.arrays import Complex, Real
+from planning.arrays import ComplexArray, FloatArray
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import Earth
 from planning.hankel import HankelGrid
@@ -25,13 +25,13 @@ from planning.laplace import TimeTransform, time_transform
 from planning.sources import Source, Wire, as_points
 from planning.target.block import Block
 from planning.target.conduction import Conduction
-from planning.target.limits import caveats_of
+from planning.target.validity import caveats_of
 from planning.timing import STEP, Gates, Pulse
 
 FARTHEST_M = 3e5
 
 
-def interior_for(earth: Earth, s: Complex, shallowest_m: float) -> Interior:
+def interior_for(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
     """For fields no nearer the surface than this, which are even over a fraction of it."""
     return Interior(earth, s, shallowest_m / 50, FARTHEST_M)
 
@@ -40,13 +40,13 @@ def interior_for(earth: Earth, s: Complex, shallowest_m: float) -> Interior:
 class Body:
     """Level ``cells`` at each of ``depths_m``, and the magnetic kernels of those depths."""
 
-    cells: Real
-    depths_m: Real
+    cells: FloatArray
+    depths_m: FloatArray
     grid: HankelGrid
-    magnetic: Complex
+    magnetic: ComplexArray
 
     @classmethod
-    def of(cls, interior: Interior, cells: Real, depths_m: Real) -> "Body":
+    def of(cls, interior: Interior, cells: FloatArray, depths_m: FloatArray) -> "Body":
         kernel = interior.transmission(depths_m)[..., :-1]
         return cls(cells, depths_m, interior.grid, dipole_tables(interior.grid, kernel))
 
@@ -75,9 +75,9 @@ class BlockCurrents:
     earth: Earth
     transform: TimeTransform
     bodies: Sequence[Body]
-    moments: Sequence[Complex]
+    moments: Sequence[ComplexArray]
 
-    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> Real:
+    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
         """T/s shaped (xyz, pickets, gates). Without ``horizontal``, x and y are left at zero."""
         points = as_points("pickets", pickets)
         flux = np.zeros((3, len(points), len(self.transform.s)), complex)
@@ -89,7 +89,7 @@ class BlockCurrents:
                 )
         return self.transform.rate(flux)
 
-    def voltage(self, lines: ArrayLike) -> Real:
+    def voltage(self, lines: ArrayLike) -> FloatArray:
         """Volts on (M, N) lines, shaped (lines, gates)."""
         wires = line_wires(lines)
         volts = np.zeros((len(wires), len(self.transform.s) + 1), complex)
@@ -138,7 +138,7 @@ class TargetModel:
         return BlockCurrents(self._earth, self._transform, bodies, moments)
 
 
-def _cells(block: Block, coarse: bool) -> Real:
+def _cells(block: Block, coarse: bool) -> FloatArray:
     """Rows of (x, y, length in x, length in y), small beside the block's depth."""
     most, per_depth, fewest = (36, 1.5, 4) if coarse else (400, 5, 8)
     sides = np.array(block.size_m[:2])
@@ -149,7 +149,9 @@ def _cells(block: Block, coarse: bool) -> Real:
     return np.column_stack([centres, np.broadcast_to(sides / counts, centres.shape)])
 
 
-def _depths(block: Block, earth: Earth, cell_m: float, coarse: bool) -> tuple[Real, Real]:
+def _depths(
+    block: Block, earth: Earth, cell_m: float, coarse: bool
+) -> tuple[FloatArray, FloatArray]:
     """Gauss nodes in each layer and the heights that they stand for, which grow with depth."""
     edges, offset = [block.top_m], cell_m / 2
     for top, bottom in pairwise(block.levels(earth) + offset):

@@ -2,14 +2,20 @@ from datetime import date
 
 import pytest
 
-from fieldkit.acquire.assigning import Assignment, Doubt, Evidence, Timing, assign
-from fieldkit.acquire.headers import read_header
-from fieldkit.acquire.stays import local_dates, pickets_near, stay_at
-from fieldkit.exchange.formats import parse
-from fieldkit.exchange.siting import Pickets
+from fieldkit.acquire.watched.assignment import (
+    Assignment,
+    Disagreement,
+    Evidence,
+    SaveTiming,
+    assign,
+)
+from fieldkit.acquire.watched.headers import read_header
+from fieldkit.acquire.watched.stays import local_dates, pickets_near, stay_at
+from fieldkit.exchange.importing.formats import parse
+from fieldkit.exchange.importing.picket_match import PicketMatcher
 from fieldkit.session.reading import Position
 
-PRESENT, TRACK, FIRST = Timing.PRESENT, Timing.TRACK, Timing.FIRST
+PRESENT, TRACK, FIRST = SaveTiming.PRESENT, SaveTiming.TRACK, SaveTiming.FIRST
 AZ, APHI, BZ = ("A", "z"), ("A", "phi"), ("B", "z")
 TWO = {"tasks": [(p, c) for p in "AB" for c in ("z", "phi")], "usual_components": ("z", "phi")}
 CASES = {
@@ -17,25 +23,25 @@ CASES = {
     "header and GPS against a proposed task": ({"header": "B", "near": ["B"]}, ("B", "z", PRESENT)),
     "header and GPS against a chosen task": (
         {"header": "B", "near": ["B"], "task_chosen": True},
-        ("B", "z", PRESENT, Doubt.OTHER_TASK),
+        ("B", "z", PRESENT, Disagreement.OTHER_TASK),
     ),
     "header of another picket": (
         {"header": "B", "near": ["A"]},
-        ("B", "z", TRACK, Doubt.ELSEWHERE),
+        ("B", "z", TRACK, Disagreement.ELSEWHERE),
     ),
     "header of the picket before": (
         {"header": "B", "near": ["A"], "stayed": True, "done": {BZ}},
-        ("B", "z", TRACK, Doubt.ELSEWHERE),
+        ("B", "z", TRACK, Disagreement.ELSEWHERE),
     ),
     "saved after walking off": ({"header": "A", "near": [], "stayed": True}, ("A", "z", TRACK)),
-    "never stood there": ({"header": "A", "near": []}, ("A", "z", TRACK, Doubt.ELSEWHERE)),
+    "never stood there": ({"header": "A", "near": []}, ("A", "z", TRACK, Disagreement.ELSEWHERE)),
     "unplanned, between pickets": (
         {"header": "X", "near": []},
-        ("X", "z", PRESENT, Doubt.UNPLANNED),
+        ("X", "z", PRESENT, Disagreement.UNPLANNED),
     ),
     "unplanned, on a picket": (
         {"header": "X", "near": ["B"]},
-        ("B", "z", PRESENT, Doubt.UNPLANNED),
+        ("B", "z", PRESENT, Disagreement.UNPLANNED),
     ),
     "unplanned and chosen": (
         {"header": "X", "near": [], "task": ("X", "z"), "task_chosen": True},
@@ -43,19 +49,19 @@ CASES = {
     ),
     "no plan": ({"header": "X", "tasks": [], "pickets": ()}, ("X", "z", PRESENT)),
     "unnamed, on another picket": ({"near": ["B"]}, ("B", "z", PRESENT)),
-    "unnamed, far from the task": ({"near": []}, ("A", "z", PRESENT, Doubt.OFF_PICKET)),
+    "unnamed, far from the task": ({"near": []}, ("A", "z", PRESENT, Disagreement.OFF_PICKET)),
     "unnamed, away from a chosen task": (
         {"near": ["B"], "task_chosen": True},
-        ("A", "z", PRESENT, Doubt.OFF_PICKET),
+        ("A", "z", PRESENT, Disagreement.OFF_PICKET),
     ),
     "unnamed, no GPS": ({}, ("A", "z", PRESENT)),
     "no GPS, header of the task": ({"header": "A"}, ("A", "z", PRESENT)),
-    "no GPS, another header": ({"header": "B"}, ("B", "z", TRACK, Doubt.OTHER_TASK)),
+    "no GPS, another header": ({"header": "B"}, ("B", "z", TRACK, Disagreement.OTHER_TASK)),
     "batch": ({"header": "A", "in_batch": True}, ("A", "z", TRACK)),
-    "batch, unnamed": ({"in_batch": True}, (None, "z", TRACK, Doubt.NO_PICKET)),
+    "batch, unnamed": ({"in_batch": True}, (None, "z", TRACK, Disagreement.NO_PICKET)),
     "batch, two components": (
         {"header": "A", "in_batch": True, **TWO},
-        ("A", "z", TRACK, Doubt.COMPONENT),
+        ("A", "z", TRACK, Disagreement.COMPONENT),
     ),
     "batch, labelled": (
         {"header": "A", "in_batch": True, "label": "phi", **TWO},
@@ -63,7 +69,7 @@ CASES = {
     ),
     "another day": (
         {"header": "A", "near": ["A"], "other_day": True},
-        ("A", "z", TRACK, Doubt.OTHER_DAY),
+        ("A", "z", TRACK, Disagreement.OTHER_DAY),
     ),
     "another day, with a stay": (
         {"header": "B", "near": ["A"], "other_day": True, "stayed": True},
@@ -79,15 +85,15 @@ CASES = {
     ),
     "a repeat of one of two components": (
         {"header": "A", "near": ["A"], "task": BZ, "done": {AZ, APHI}, **TWO},
-        ("A", "z", PRESENT, Doubt.COMPONENT),
+        ("A", "z", PRESENT, Disagreement.COMPONENT),
     ),
     "label against a chosen component": (
         {"header": "A", "near": ["A"], "label": "phi", "task_chosen": True, **TWO},
-        ("A", "phi", PRESENT, Doubt.OTHER_TASK),
+        ("A", "phi", PRESENT, Disagreement.OTHER_TASK),
     ),
     "saved again on another picket": (
         {"header": "A", "near": ["B"], "task": BZ, "replaces": AZ, "done": {AZ}},
-        ("A", "z", FIRST, Doubt.SAVED_AGAIN),
+        ("A", "z", FIRST, Disagreement.SAVED_AGAIN),
     ),
     "saved again": (
         {"header": "A", "near": [], "task": BZ, "replaces": AZ, "done": {AZ}},
@@ -99,11 +105,11 @@ CASES = {
     ),
     "saved again, or the next component": (
         {"header": "A", "near": ["A"], "task": APHI, "replaces": AZ, "done": {AZ}, **TWO},
-        ("A", "z", FIRST, Doubt.SAVED_AGAIN),
+        ("A", "z", FIRST, Disagreement.SAVED_AGAIN),
     ),
     "saved again, or the next picket": (
         {"near": ["B"], "task": BZ, "replaces": AZ, "done": {AZ}},
-        ("A", "z", FIRST, Doubt.SAVED_AGAIN),
+        ("A", "z", FIRST, Disagreement.SAVED_AGAIN),
     ),
 }
 
@@ -127,7 +133,9 @@ def test_the_decision(facts, expected):
 def test_what_a_file_says_of_itself(name, lines, expected):
     text = "\n".join(["Site", *lines, "0 100 0 0", "80", "0 0 0", "2", "1 2", "2 1", ""])
     file = parse(text.encode(), name)
-    header = read_header(file, file.content.soundings, Pickets({"P1-2": (0, 0)}), ("z", "phi"))
+    header = read_header(
+        file, file.content.soundings, PicketMatcher({"P1-2": (0, 0)}), ("z", "phi")
+    )
     assert (header.picket, header.component, header.day) == expected
 
 

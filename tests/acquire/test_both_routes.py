@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from devices.messages import TransmitterRecord
-from fieldkit.acquire.today import entries_of
+from fieldkit.acquire.reading_list import reading_summaries
 from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf.write import write_usf
 from fieldkit.qc import summary
-from fieldkit.qc.control import control
 from fieldkit.qc.merge import merge
+from fieldkit.qc.result import run_qc
 from tests.acquire.rig import BRISK, SURVEY, Rig, decay_v
 
 TIMES_S = np.geomspace(1e-3, 3e-2, 16)
@@ -73,7 +73,7 @@ def test_noise_beside_a_signal_is_named_and_listed_after_a_restart(tmp_path, rou
         assert f"B z. {QUESTION}" in rig.said()
         crew.accept()
         rig.reopen()
-        latest, first = entries_of(rig.station.session)
+        latest, first = reading_summaries(rig.station.session)
         assert (first.setup.picket, first.grade, first.reasons) == ("A", "accept", ())
         assert (latest.setup.picket, latest.grade) == ("B", "remeasure")
         assert latest.reasons == view.reasons
@@ -107,7 +107,7 @@ def test_a_moved_picket_is_followed_and_satisfies_qc(tmp_path, route):
         crew.accept()
         rig.reopen()
         assert rig.station.view().route.tasks[0].at == pytest.approx((1090, 100), abs=6)
-    judged = control(merge([rig.path]))
+    judged = run_qc(merge([rig.path]))
     before, after = map(judged.verdict, judged.curves)
     assert before.grade == after.grade == "accept"
     assert "moved" not in [remark.rule for remark in before.remarks]
@@ -130,7 +130,7 @@ def test_a_move_in_one_file_holds_for_a_reading_in_another(tmp_path, route):
         second.do(route(second).post, "move_picket_here", "A", "a swamp")
 
     def rules(paths, survey=None):
-        judged = control(merge(paths, survey))
+        judged = run_qc(merge(paths, survey))
         return [reason.rule for reason in judged.verdict(judged.curves[0]).reasons]
 
     assert "position" in rules([first.path])
@@ -163,7 +163,7 @@ def test_a_discard_is_logged(tmp_path, route):
         rig.do(crew.post, "discard")
         logged = [event.data["text"] for event in rig.station.session.events("message")]
         assert "The reading at A z is discarded." in logged
-        assert entries_of(rig.station.session)[0].status == "discarded"
+        assert reading_summaries(rig.station.session)[0].status == "discarded"
 
 
 def test_a_noise_record_is_logged(tmp_path):
@@ -199,5 +199,5 @@ def test_the_verdict_and_the_list_use_the_currents_that_flowed(tmp_path, route):
         record = TransmitterRecord(1, 0, start_s, 36000, True, True, *rays, (), (), (), 5e6, (), ())
         rig.station.session.add_transmitter_record(record)
         assert "ray 3 was off by -20.0%" in " ".join(route(rig).measure().reasons)
-        (entry,) = entries_of(rig.station.session)
+        (entry,) = reading_summaries(rig.station.session)
         assert (entry.grade, entry.current_a) == ("remeasure", pytest.approx(78))

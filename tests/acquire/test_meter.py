@@ -11,7 +11,7 @@ import pytest
 from devices.text_meter import numbers_in
 from fieldkit.acquire.station import Ports, Station
 from fieldkit.errors import InputError
-from fieldkit.session.combining import combined
+from fieldkit.session.currents.combine import combined
 from fieldkit.survey.load import parse_survey
 from tests.acquire.meters import ModbusServer, Printer, words
 from tests.acquire.rig import SURVEY, Rig
@@ -24,7 +24,7 @@ TEXT = '[meter]\nprotocol = "text"\nreading = "peak"\n'
 
 @pytest.fixture(autouse=True)
 def short_records(monkeypatch):
-    monkeypatch.setattr("fieldkit.acquire.plateau.SHORTEST_RECORD_S", 0.2)
+    monkeypatch.setattr("fieldkit.acquire.currents.plateau.SHORTEST_RECORD_S", 0.2)
 
 
 @pytest.fixture

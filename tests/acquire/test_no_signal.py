@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fieldkit.acquire.no_signal import missing_signal
-from fieldkit.acquire.views import Prediction
+from fieldkit.acquire.live.no_signal import missing_signal
+from fieldkit.acquire.snapshots import PredictionView
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import parse_survey
 from planning import Gates
@@ -24,7 +24,9 @@ def reading(north_m, scale, has_errors, seed=0, current_a=80):
 
 
 def predicted(doubt=0.0, **scales):
-    return Prediction(TIMES_S, {part: s * DECAY_V for part, s in scales.items()}, doubt * DECAY_V)
+    return PredictionView(
+        TIMES_S, {part: s * DECAY_V for part, s in scales.items()}, doubt * DECAY_V
+    )
 
 
 def test_noise_is_told_from_a_weak_decay(has_errors):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from devices.meter import Sample
-from fieldkit.acquire.meter_records import MeterRecords
+from fieldkit.acquire.currents.meter_records import MeterRecords
 from fieldkit.survey.load import parse_survey
 
 AMPERES = np.array([10, 10.2, 8, 9.8, 10.4, 9.6, 10.1, 9.9])

@@ -5,12 +5,12 @@ import time
 import numpy as np
 import pytest
 
-from fieldkit.acquire.ammeters import parse_time
-from fieldkit.acquire.balance_alarms import utc_text
+from fieldkit.acquire.currents.ammeters import parse_time
+from fieldkit.acquire.currents.balance_alarms import utc_text
 from fieldkit.acquire.station import Ports
 from fieldkit.errors import InputError
-from fieldkit.exchange.log_files import is_log_file
-from fieldkit.session.currents import CurrentSource, current_record
+from fieldkit.exchange.importing.log_files import is_log_file
+from fieldkit.session.currents.sources import CurrentSource, current_record
 from tests.acquire.rig import Rig
 
 NOON_S = 1_722_427_200.0

@@ -3,7 +3,7 @@ import sys
 
 from devices.simulators.clock import Clock
 from devices.simulators.receiver import SimulatedReceiver
-from fieldkit.acquire.runs import Runs
+from fieldkit.acquire.block_store import BlockStore
 from fieldkit.session.store import Session
 from tests.acquire.rig import ENDLESS, SURVEY, Rig, decay_v
 
@@ -70,8 +70,8 @@ def test_a_reopened_file_knows_what_is_done(tmp_path):
 
 def test_a_gap_in_the_blocks_is_made_up_and_costs_no_later_block(tmp_path, monkeypatch):
     """As after a salvage, or with an instrument that cannot send a block again."""
-    store = Runs.store
-    monkeypatch.setattr(Runs, "store", lambda runs, b: b.sequence == 2 or store(runs, b))
+    store = BlockStore.store
+    monkeypatch.setattr(BlockStore, "store", lambda runs, b: b.sequence == 2 or store(runs, b))
     with Rig(tmp_path) as rig:
         simulator, post = rig.receiver()
         post.start()

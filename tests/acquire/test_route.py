@@ -1,7 +1,7 @@
 import pytest
 
-from fieldkit.acquire.listed import listed_tasks
 from fieldkit.acquire.route import Route, planned_tasks
+from fieldkit.acquire.task_list import listed_tasks
 from fieldkit.errors import InputError
 from fieldkit.files.places import Places, Shape, write_gpx
 from fieldkit.session.reading import Reading, Setup

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from fieldkit.acquire.programme import Programme
 from fieldkit.acquire.route import planned_tasks
-from fieldkit.demo.field import Demo
-from fieldkit.demo.world import World, demo_survey
+from fieldkit.acquire.settings import AcquisitionSettings
+from fieldkit.demo.signal_model import SignalModel, demo_survey
+from fieldkit.demo.station import Demo
 from fieldkit.files.usf import read_usf
-from fieldkit.plan.noise import noise_v
-from fieldkit.plan.prediction import predict
+from fieldkit.forward.model import predict
+from fieldkit.forward.noise import noise_v
 from fieldkit.session.store import Session
 from tests.session.days import record
 
@@ -34,7 +34,7 @@ def test_headless_records_the_models_signal_and_goes_on_in_the_same_file(tmp_pat
 
 def test_the_anomaly_stands_out_two_signed_beside_the_target():
     survey = demo_survey()
-    world, settings = World(survey, coarse=True), Programme.of(survey).settings("z")
+    world, settings = SignalModel(survey, coarse=True), AcquisitionSettings.of(survey).settings("z")
     tasks = planned_tasks(survey)
     at_10_ms = np.array([world.signal_v(task, settings)[10] for task in tasks])
     assert len(tasks) == 100 and min(at_10_ms.max(), -at_10_ms.min()) > 20 * noise_v(survey)[10]

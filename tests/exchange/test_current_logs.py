@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.formats import Choices, parse
-from fieldkit.exchange.log_import import PART, LogImporter
-from fieldkit.exchange.originals import spare_originals
+from fieldkit.exchange.importing.formats import ImportOptions, parse
+from fieldkit.exchange.importing.log_import import PART, LogImporter
+from fieldkit.exchange.overwrite_guard import spare_originals
 from fieldkit.session.store import Session
 
 START_S = 1_722_416_400  # 2024-07-31 09:00 UTC
@@ -129,7 +129,7 @@ def test_a_log_taken_with_another_clock_replaces_its_records(session):
     data = ray_log(4000).encode()
     LogImporter(session).take(data[:50_000], "log.csv", growing=True)
     for hours in (1, 0):
-        LogImporter(session, choices=Choices(utc_offset_h=hours)).take(data, "log.csv")
+        LogImporter(session, choices=ImportOptions(utc_offset_h=hours)).take(data, "log.csv")
         expected = START_S - 3600 * hours + np.arange(4000)
         assert session.current_log().start_s.tolist() == expected.tolist()
 

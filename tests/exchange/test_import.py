@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fieldkit.exchange.pulses import pulse_of
-from fieldkit.files.sounding import Array
-from fieldkit.plan.host.arrays import setting_of
-from fieldkit.plan.host.request import Request
+from fieldkit.files.sounding import LoopConfiguration
+from fieldkit.plan.host.arrays import array_geometry
+from fieldkit.plan.host.options import HostFitOptions
 from fieldkit.session.reading import Status
 from fieldkit.session.store import Session
 from planning import Pulse
@@ -82,7 +82,7 @@ def test_an_option_mends_a_wrong_guess_reversibly(fieldkit, saved, day):
 def test_a_loop_sounding_keeps_its_array_pulse_and_place(fieldkit, saved, day):
     fieldkit("import", saved("a.usf", samples.USF), "--into", day, "--utc-offset", 3)
     (reading,) = kept(day)
-    array = Array.stored_in(reading.setup.details)
+    array = LoopConfiguration.stored_in(reading.setup.details)
     assert (array.loop_m, array.turns, array.low_pass) == ((40, 30), 2, ((450000, 1),))
     assert reading.setup.pulse == Pulse.trapezoids(0.01, 0.01, 0, 5e-6)
     assert reading.setup.time_s % 86400 == 6.5 * 3600
@@ -92,7 +92,7 @@ def test_a_loop_sounding_keeps_its_array_pulse_and_place(fieldkit, saved, day):
 def test_a_drawn_pair_of_pulses_sets_the_period_whatever_the_frequency():
     pulse = ((-2e-3, 0), (-1e-3, 1), (0, 1), (1e-5, 0))
     earlier = tuple((time - 5e-3, -share) for time, share in pulse)
-    found = pulse_of(Array(waveform=earlier + pulse, frequency_hz=200), 1e-3)
+    found = pulse_of(LoopConfiguration(waveform=earlier + pulse, frequency_hz=200), 1e-3)
     assert (found.shares, found.repeat_s) == ((0, 1, 1, 0), pytest.approx(5e-3))
 
 
@@ -113,7 +113,7 @@ def test_tsikl_is_tied_to_the_surveys_picket(
     (reading,) = kept(day)
     assert (reading.setup.picket, reading.setup.component) == ("P3-12", "phi")
     assert reading.position.at == (501300, 6150575)
-    assert Array.stored_in(reading.setup.details) is None
+    assert LoopConfiguration.stored_in(reading.setup.details) is None
     assert ("swapped" in told.out) == (xy[0] > xy[1])
 
 
@@ -156,7 +156,7 @@ def test_wildcards_are_expanded_as_the_windows_shell_does_not(fieldkit, saved, d
 
 def test_apparent_resistivity_agrees_with_temfasts_own_column(fieldkit, public_data, tmp_path):
     def resistivities(reading):
-        source, volts = setting_of(reading, None, Request()), reading.voltage_v
+        source, volts = array_geometry(reading, None, HostFitOptions()), reading.voltage_v
         setting = source.wires, source.receiver, reading.setup.gates, Pulse.step()
         decay = Decay(*setting, volts, reading.error_v)
         return np.sign(volts) * decay.apparent_resistivity(np.abs(volts))

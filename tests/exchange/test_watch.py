@@ -3,16 +3,16 @@ import shutil
 import pytest
 
 from fieldkit.errors import InputError
-from fieldkit.exchange import watch
-from fieldkit.exchange.importer import Importer
-from fieldkit.exchange.tying import OnSite
+from fieldkit.exchange.importing import watch
+from fieldkit.exchange.importing.importer import Importer
+from fieldkit.exchange.importing.metadata import FieldContext
 from fieldkit.session.reading import Position, Status
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
 from tests.files import samples
 
-HERE = OnSite("P1-1", Position(501101.0, 6150026.0, fixes=9), 1.7e9)
-THERE = OnSite("P1-2", Position(501101.0, 6150076.0, fixes=9), 1.7e9 + 600)
+HERE = FieldContext("P1-1", Position(501101.0, 6150026.0, fixes=9), 1.7e9)
+THERE = FieldContext("P1-2", Position(501101.0, 6150076.0, fixes=9), 1.7e9 + 600)
 
 
 class Watcher:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 from devices.link import LinkState
 from devices.simulators.clock import Clock
+from fieldkit.acquire.snapshots import Phase
 from fieldkit.acquire.station import Station
-from fieldkit.acquire.views import Phase
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
 from tests.devices.bench import PATIENCE_S

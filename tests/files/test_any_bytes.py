@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.formats import FORMATS, Choices, parse
-from fieldkit.exchange.importer import Importer
+from fieldkit.exchange.importing.formats import FORMATS, ImportOptions, parse
+from fieldkit.exchange.importing.importer import Importer
 from fieldkit.files.grids import read_grid
 from fieldkit.files.places import read_places
 from fieldkit.files.sounding import Soundings
@@ -58,8 +58,8 @@ def results(read, files):
 @pytest.mark.parametrize("name", ["READINGS", "USF", "TEMFAST", "CURRENTS", "PULSE", "TSIKL"])
 def test_damaged_measurements_are_stored_or_refused(name, tmp_path):
     sample = getattr(samples, name, samples.tsikl())
-    with Session(tmp_path / "a.fks", write=True) as session, session.together():
-        importer = Importer(session, choices=Choices(utc_offset_h=3))
+    with Session(tmp_path / "a.fks", write=True) as session, session.transaction():
+        importer = Importer(session, choices=ImportOptions(utc_offset_h=3))
         for file in results(parse, damaged(sample, 1)):
             for s in file.content.soundings if isinstance(file.content, Soundings) else ():
                 assert np.isfinite(s.voltage_v).all()
@@ -88,7 +88,7 @@ def test_damaged_grids(name):
 @settings(derandomize=True, database=None, deadline=None, max_examples=150)
 @given(st.binary(max_size=200) | st.text("01.,;e-/:<{\"' \t\nxy", max_size=200).map(str.encode))
 def test_any_bytes(data):
-    direct = [lambda d, n, kind=kind: kind.read(d, n, Choices()) for kind in FORMATS]
+    direct = [lambda d, n, kind=kind: kind.read(d, n, ImportOptions()) for kind in FORMATS]
     for read in (parse, read_places, read_grid, *direct):
         try:
             assert read(data, "a.txt") is not None

@@ -7,14 +7,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.formats import Choices, parse
+from fieldkit.exchange.importing.formats import ImportOptions, parse
 from fieldkit.files.readings import write_readings
 from fieldkit.files.tsikl import write_tsikl
 from tests.files import samples
 
 
 def content(text, encoding="utf-8", **choices):
-    return parse(text.encode(encoding), "a.tem", Choices(**choices)).content
+    return parse(text.encode(encoding), "a.tem", ImportOptions(**choices)).content
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "cp866", "utf-16"])

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import Array
+from fieldkit.files.sounding import LoopConfiguration
 from fieldkit.files.usf import read_usf, write_usf
 from tests.files.samples import USF
 
@@ -29,7 +29,7 @@ def test_a_sounding_comes_in_volts_with_its_array():
     assert s.usable.tolist() == [False, True, True]
     assert_allclose(s.voltage_v, np.array([4e-6, 1e-6, -2e-9]) * 2 * 35)
     assert_allclose(s.error_v, np.abs(s.voltage_v) * [0.03, 0.04, 0.5])
-    assert s.array == Array(
+    assert s.array == LoopConfiguration(
         "offset",
         (40, 30),
         2,

@@ -7,7 +7,7 @@ import pytest
 
 from devices.errors import DeviceError, Notice
 from fieldkit import units
-from fieldkit.language import choose_language, chosen_language, ngettext, tell
+from fieldkit.i18n import choose_language, chosen_language, ngettext, translate
 from tests.language.missing import (
     PACKAGES,
     entries,
@@ -110,7 +110,7 @@ def test_the_option_works_at_the_end_of_the_line(fieldkit, tmp_path):
 
 def test_a_phrase_inside_a_phrase_is_translated():
     choose_language("ru")
-    assert tell(DeviceError("{unit}!", unit=Notice("mV"))) == "мВ!"
+    assert translate(DeviceError("{unit}!", unit=Notice("mV"))) == "мВ!"
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_a_phrase_inside_a_phrase_is_translated():
         (lambda: units.volts(0), "0 V"),
         (lambda: units.volts(float("nan")), "–"),
         (lambda: units.metres(1500), "1.5 km"),
-        (lambda: units.figure(12345.0), "12300"),
+        (lambda: units.significant(12345.0), "12300"),
     ],
 )
 def test_quantities_read_as_on_a_screen(text, expected):

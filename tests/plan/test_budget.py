@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fieldkit.errors import InputError
+from fieldkit.forward.model import predict
+from fieldkit.forward.noise import noise_v
 from fieldkit.plan.budget import budget_answer
-from fieldkit.plan.noise import noise_v
-from fieldkit.plan.prediction import predict
 from fieldkit.survey.load import parse_survey
 
 TEXT = """

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fieldkit.plan.depth.reach import Probe
-from fieldkit.plan.floor import floor_of, window_of
-from fieldkit.plan.prediction import predict
+from fieldkit.forward.detectability import floor_of, window_of
+from fieldkit.forward.model import predict
+from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.survey.load import parse_survey
 
 SURVEY = """
@@ -126,9 +126,9 @@ def test_a_bare_file_is_probed_by_the_standard_block(depth, tmp_path):
 
 def test_the_standard_block_gives_what_the_same_block_does_as_a_target():
     sizes = "[depth]\nblock_size_m = [300, 300, 100]\nblock_resistivity_ohm_m = 8\npickets = 1"
-    standard = Probe(parse_survey(text(top=None) + sizes, "s.toml"))
+    standard = DepthScan(parse_survey(text(top=None) + sizes, "s.toml"))
     arc = 1200 + 1j * np.linspace(0, 400, 17)
-    target = Probe(parse_survey(text(), "s.toml")).expected_v(arc[:, None].view(float), "z")
+    target = DepthScan(parse_survey(text(), "s.toml")).expected_v(arc[:, None].view(float), "z")
     beside = standard.expected_v(np.array([[0, -1200]]), "z")[0]
     assert beside.max() == pytest.approx(np.abs(target).max(), rel=0.15)
 

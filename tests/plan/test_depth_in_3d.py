@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from fieldkit.forward.quick import relief_part, target_part
+from fieldkit.forward.types import Contribution
 from fieldkit.plan.depth.answer import depth_answer
-from fieldkit.plan.ground import relief_part, target_part
-from fieldkit.plan.parts import Part
 from fieldkit.survey.load import load_survey
 from tests.plan.test_ground import RELIEF, TARGET, X, survey
 
@@ -27,7 +27,7 @@ class ScaledSolver:
         def part(survey, stations, progress):
             self.events.append((name, self._top(survey)))
             found = model(survey, stations, progress)
-            return Part(factor * found.dbdt, factor * found.line_v)
+            return Contribution(factor * found.dbdt, factor * found.line_v)
 
         return part
 

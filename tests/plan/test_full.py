@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldkit.plan import full, kept
+from fieldkit.forward import solver3d, solver_cache
 from fieldkit.units import MISSING
 from planning import Ced, Earth, Gates, Layer
 from planning.full import multigrid
 from planning.full.job import Job, Signal
 from planning.full.medium import Medium
-from planning.full.mesh import Mesh, Zone, graded_axis
-from planning.full.reduction import Load
+from planning.full.mesh import MeshZone, TensorMesh, graded_axis
+from planning.full.model_reduction import SourceTerm
 from planning.full.scene import Quality, Scene
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -45,7 +45,7 @@ SCENE = Scene(
 
 @pytest.fixture(autouse=True)
 def tiny(monkeypatch):
-    monkeypatch.setattr(full, "DRAFT", TINY)
+    monkeypatch.setattr(solver3d, "DRAFT", TINY)
 
 
 def test_the_reference_block_and_a_run_that_resumes(fieldkit, monkeypatch, tmp_path):
@@ -139,11 +139,11 @@ def test_what_is_under_the_floor_is_not_told_as_signal(fieldkit, monkeypatch, tm
 
 
 def test_a_start_that_emg3d_gives_up_on_still_converges():
-    axis = graded_axis([Zone(-50, 50, 20, 2.0)], (-900, 900), fixed=[0.0])
-    medium = Medium.of(Earth.of([20]), mesh := Mesh((axis, axis, axis)))
+    axis = graded_axis([MeshZone(-50, 50, 20, 2.0)], (-900, 900), fixed=[0.0])
+    medium = Medium.of(Earth.of([20]), mesh := TensorMesh((axis, axis, axis)))
     current = mesh.along(np.array([[-30, 0, -20], [30, 5, -20.0]]))
     load, wild = (
-        Load(slice(None), current[:, None]),
+        SourceTerm(slice(None), current[:, None]),
         np.random.default_rng(0).normal(size=mesh.edges),
     )
     calm, hard = (multigrid._solved(medium, 10.0, load, wild * size, 1e-6) for size in (0, 10))
@@ -151,9 +151,12 @@ def test_a_start_that_emg3d_gives_up_on_still_converges():
 
 
 def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():
-    axis = graded_axis([Zone(-50, 50, 20, 1.4)], (-300, 300), fixed=[7.0])
+    axis = graded_axis([MeshZone(-50, 50, 20, 1.4)], (-300, 300), fixed=[7.0])
     assert 7.0 in axis and (len(axis) - 1) % 8 == 0
-    mesh, path = Mesh((axis, axis, axis)), np.array([[-80, 3, 1], [10, 90, -40], [120, -33, 25.0]])
+    mesh, path = (
+        TensorMesh((axis, axis, axis)),
+        np.array([[-80, 3, 1], [10, 90, -40], [120, -33, 25.0]]),
+    )
     x, y, z = np.ix_(*mesh.nodes)
     potential = x * y * z + np.where((np.abs(x - 10) < 60) & (y > 0), 1e4, 0)
     drop = mesh.along(path) @ mesh.gradient(potential)
@@ -163,20 +166,20 @@ def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():
 
 def test_a_cell_that_the_ground_cuts_conducts_in_part():
     axis = np.array([-20.0, -10, 0, 10, 20])
-    medium = Medium.of(Earth.of([10, 100], [15]), Mesh((axis, axis, axis)), 2.5)
+    medium = Medium.of(Earth.of([10, 100], [15]), TensorMesh((axis, axis, axis)), 2.5)
     assert medium.level[0, 0] == pytest.approx([0.055, 0.1, 0.025, 0], abs=1e-6)
     assert medium.upright[0, 0, 0] == pytest.approx(1 / 55)
 
 
 def test_a_job_that_cannot_fit_is_refused(fieldkit, monkeypatch, tmp_path):
-    monkeypatch.setattr(full, "free_bytes", lambda: 1e8)
+    monkeypatch.setattr(solver3d, "free_bytes", lambda: 1e8)
     path = survey(tmp_path, more=TARGET.format(east=900, rho=1))
     outcome = fieldkit("plan", "response", path, "--solver", "3d")
     assert outcome.code == 2 and "0.093 GB are free" in outcome.err
 
 
 def test_without_emg3d_one_line_says_what_to_install(fieldkit, monkeypatch, tmp_path):
-    monkeypatch.setattr(full, "find_spec", lambda name: None)
+    monkeypatch.setattr(solver3d, "find_spec", lambda name: None)
     outcome = fieldkit("plan", "response", survey(tmp_path, more=""), "--solver", "3d")
     assert outcome.code == 2 and outcome.err.count("\n") == 1 and "ced-fieldkit[3d]" in outcome.err
 
@@ -187,13 +190,13 @@ def test_a_quality_needs_the_solver(fieldkit, tmp_path):
 
 
 def test_kept_fields_are_pruned_and_an_unwritable_folder_is_no_failure(monkeypatch, tmp_path):
-    monkeypatch.setattr(kept, "MOST_BYTES", 2000)
-    fields = kept.KeptFields(tmp_path / "3d")
+    monkeypatch.setattr(solver_cache, "MAX_BYTES", 2000)
+    fields = solver_cache.DiskFieldCache(tmp_path / "3d")
     for key in "abc":
         fields[key] = np.zeros(100)
     fields.prune()
     assert sum(key in fields for key in "abc") == 2
     (tmp_path / "file").touch()
-    blocked = kept.KeptFields(tmp_path / "file" / "3d")
+    blocked = solver_cache.DiskFieldCache(tmp_path / "file" / "3d")
     blocked["a"] = np.zeros(1)
     assert blocked.get("a") is None and "cannot be written" in str(blocked.failure)

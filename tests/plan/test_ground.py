@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fieldkit.files.grids import Grid, write_surfer
-from fieldkit.plan.elevation import terrain_of
+from fieldkit.forward.elevation import terrain_of
 from fieldkit.survey.load import load_survey
 
 REFERENCE = Path(__file__).parent.parent / "reference"

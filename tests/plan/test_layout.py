@@ -7,12 +7,12 @@ import pytest
 
 from fieldkit.errors import InputError
 from fieldkit.files.places import Places, Shape, read_places, write_gpx
+from fieldkit.forward.residual import keep_out_zone
 from fieldkit.plan.layout.answer import built_answer, save_built
 from fieldkit.plan.layout.built import electrodes_in
 from fieldkit.plan.layout.grid import picket_grid
-from fieldkit.plan.residual.signal import keep_out_zone
 from fieldkit.survey.load import load_survey, parse_survey
-from fieldkit.survey.physical import ced_of
+from fieldkit.survey.to_model import ced_of
 
 CENTRE = np.array([600_000.0, 6_150_000.0])
 SURVEY = """\
@@ -84,7 +84,7 @@ def test_a_new_grid_is_saved_with_the_owners_comments(fieldkit, path, tmp_path):
     assert [(p.name, *p.at) for p in new.pickets] == [
         (stake["name"], stake["easting_m"], stake["northing_m"]) for stake in stakes
     ]
-    assert "# a remark to keep" in new.source.text
+    assert "# a remark to keep" in new.document.text
 
 
 def test_the_surveys_elevation_grid_is_never_written_over(fieldkit, path, tmp_path):

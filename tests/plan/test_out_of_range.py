@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 
+from fieldkit.acquire.live.interference import contaminated_in_plan
 from fieldkit.acquire.route import planned_tasks
-from fieldkit.acquire.spoiling import spoilt_in_plan
 from fieldkit.answer import Answer, no_progress
-from fieldkit.language import choose_language
+from fieldkit.i18n import choose_language
 from fieldkit.plan.out_of_range import OPTION, solver_commands
 from fieldkit.survey.load import load_survey
 from fieldkit.ui.dialogs import _lines_of
@@ -58,7 +58,7 @@ def test_the_depth_map_and_the_spoilt_marks_tell_of_steep_ground(tmp_path):
     steep = load_survey(one_gate(survey(tmp_path, 0.4 * X, RELIEF + STRONG, at=(900, 400))))
     caveats = " ".join(DEPTH.work(steep, "z", no_progress).caveats)
     assert "too steep" in caveats and caveats.count("times better") == 1
-    (mark,) = spoilt_in_plan(steep, planned_tasks(steep))[0].values()
+    (mark,) = contaminated_in_plan(steep, planned_tasks(steep))[0].values()
     assert "out of its range" in mark
 
 

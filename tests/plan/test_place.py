@@ -6,11 +6,11 @@ import pytest
 
 from fieldkit.errors import InputError
 from fieldkit.plan.place.answer import place_answer
-from fieldkit.plan.place.land import Land
-from fieldkit.plan.place.score import Scout, rate
+from fieldkit.plan.place.constraints import SiteConstraints
+from fieldkit.plan.place.score import CoarseScorer, rate
 from fieldkit.survey.load import load_survey, parse_survey
-from fieldkit.survey.physical import ced_of
 from fieldkit.survey.presets import preset_text
+from fieldkit.survey.to_model import ced_of
 from planning import Ced
 
 TEXT = """# Licence area 7
@@ -61,7 +61,7 @@ def test_it_ends_beside_the_target_away_from_the_pipe(fieldkit, tmp_path, pipe, 
     assert list(ced.centre) == data["candidates"][0]["centre"]
     assert len(scores) > 1 and scores == sorted(scores, reverse=True)
     assert scores[0] > 2 * data["start"]["score"]
-    assert "# Licence area 7" in best.source.text and "# a first guess" in best.source.text
+    assert "# Licence area 7" in best.document.text and "# a first guess" in best.document.text
 
 
 def test_a_keep_out_file_the_wire_and_the_transmitter_are_respected(fieldkit, tmp_path):
@@ -93,7 +93,7 @@ def test_a_keep_out_file_the_wire_and_the_transmitter_are_respected(fieldkit, tm
     ids=["lake", "island", "stream", "between rays", "margin"],
 )
 def test_no_ray_may_enter_a_keep_out_area(area, barred):
-    land = Land(parse_survey(TEXT + "within_m = 3000\n[[keep_out]]\n" + area))
+    land = SiteConstraints(parse_survey(TEXT + "within_m = 3000\n[[keep_out]]\n" + area))
     assert land.bar_to(Ced((2000, 0), 400, 100)) == ("keep_out" if barred else "")
 
 
@@ -105,7 +105,7 @@ def test_the_coarse_score_is_close_to_the_full_one_and_feels_relief(tmp_path):
     exact = "[tolerance]\ncurrent_share = 0\nposition_m = 0\n"
     survey = parse_survey(TEXT + exact + '[relief]\nfile = "hill.asc"', folder=tmp_path)
     ced = replace(ced_of(survey), centre=(700, 0), azimuth_deg=10)
-    (coarse,) = Scout(survey, [ced], np.array([[-1200, -1200], [1200, 1200]])).scores([ced])
+    (coarse,) = CoarseScorer(survey, [ced], np.array([[-1200, -1200], [1200, 1200]])).scores([ced])
     rating = rate(survey, ced)
     assert coarse == pytest.approx(rating.score, rel=0.2)
     assert rating.without["relief"] > 1.5 * rating.score

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import planning
-from fieldkit.plan.noise import noise_v
-from fieldkit.plan.residual import signal as residual
+from fieldkit.forward import residual as residual
+from fieldkit.forward.noise import noise_v
 from fieldkit.survey.load import parse_survey
-from fieldkit.survey.physical import ced_of, earth_of, gates_of, points_of, with_ced
 from fieldkit.survey.presets import preset_text
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, points_of, with_ced
 from planning import Ray
-from planning.residual import allowed_errors, evened, first_clean_gates
+from planning.residual import allowed_errors, first_clean_gates, with_equal_rays
 
 TEXT = """
 [[layer]]
@@ -53,7 +53,7 @@ def test_kaustinen_has_millivolts_before_10_us_that_are_gone_by_30(fieldkit, tmp
 def test_even_rays_and_defects_add_up_to_the_engines_signal(component):
     ced, coil = replace(CED, built=FAULTY), residual.coil_of(SURVEY, component)
     defects = list(coil.defects(ced, POINTS))
-    total = coil.signal(evened(ced), POINTS) + sum(defect.signal for defect in defects)
+    total = coil.signal(with_equal_rays(ced), POINTS) + sum(defect.signal for defect in defects)
     field = planning.dbdt(earth_of(SURVEY), ced, POINTS, gates_of(SURVEY))
     assert np.all(np.abs(total + 1e4 * field.component(component)) < 1e4 * field.floor(component))
     assert {(d.ray, d.kind): d.size for d in defects} == pytest.approx(

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fieldkit.plan.noise import noise_v
+from fieldkit.forward.model import predict
+from fieldkit.forward.noise import noise_v
 from fieldkit.plan.place.score import rate
-from fieldkit.plan.prediction import predict
 from fieldkit.survey.load import parse_survey
-from fieldkit.survey.physical import ced_of, gates_of
 from fieldkit.survey.presets import PRESETS, preset_text
+from fieldkit.survey.to_model import ced_of, gates_of
 
 CASES = sorted((Path(__file__).parent.parent / "reference").glob("source-*.toml"))
 SMALL = """

@@ -6,6 +6,7 @@ The samples are the last axis, and s = 0 is allowed. The ideal CED counts as one
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from planning.arrays import ComplexArray
 from planning.earth import Earth
 from planning.sources import IdealCed, Source, as_points, wires_of
 from planning.surface import (
@@ -18,10 +19,8 @@ from planning.surface import (
     reflection,
 )
 
-Complex = NDArray[np.complex128]
 
-
-def magnetic_spectra(earth: Earth, source: Source, points: ArrayLike, s: ArrayLike) -> Complex:
+def magnetic_spectra(earth: Earth, source: Source, points: ArrayLike, s: ArrayLike) -> ComplexArray:
     """(Bx, By, Bz) in T/A at points off the wires, shaped (3, wires, points, samples)."""
     points = as_points("points", points)
     if isinstance(source, IdealCed):
@@ -33,7 +32,7 @@ def magnetic_spectra(earth: Earth, source: Source, points: ArrayLike, s: ArrayLi
 
 def electric_spectra(
     earth: Earth, source: Source, points: ArrayLike, s: ArrayLike, radius_m: float = WIRE_GAP_M
-) -> Complex:
+) -> ComplexArray:
     """(Ex, Ey) in V/(m·A), shaped (2, wires, points, samples), of wires ``radius_m`` thick."""
     points = as_points("points", points)
     grid = grid_for(earth, source, points, s, _nearest(source, points, radius_m))
@@ -42,7 +41,7 @@ def electric_spectra(
 
 def voltage_spectra(
     earth: Earth, source: Source, m: ArrayLike, n: ArrayLike, s: ArrayLike
-) -> Complex:
+) -> ComplexArray:
     """∫ E·dl in V/A on lines from ``m`` to ``n``, shaped (wires, lines, samples)."""
     m, n = as_points("m", m), as_points("n", n)
     grid = grid_for(earth, source, np.concatenate([m, n]), s, WIRE_GAP_M)

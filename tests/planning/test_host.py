@@ -6,10 +6,10 @@ import pytest
 
 from benchmarks.host_peer import by_empymod
 from planning import Earth, Gates, Layer, ModelError, Pulse, Wire, dbdt, voltage
-from planning.host.decay import Coil, Decay, Line, SameLoop, rectangle
+from planning.host.decay import Coil, Decay, GroundedLine, SameLoop, rectangle
 from planning.host.equivalence import equivalents_of
 from planning.host.fit import fit_host
-from planning.host.forward import Forward
+from planning.host.forward import SoundingModel
 from planning.host.section import Layering
 
 LOOP, LINE = rectangle((100, 100), 1), Wire([(-500, 0), (500, 0)], 10)
@@ -22,7 +22,7 @@ STEP = Pulse.step()
 
 def made(earth, wire=LOOP, receiver=CENTRE, gates=TIMES, pulse=STEP, error=0.01, seed=None):
     """By the engine, with noise if there is a seed."""
-    if isinstance(receiver, Line):
+    if isinstance(receiver, GroundedLine):
         volts = voltage(earth, wire, [(receiver.m, receiver.n)], gates, pulse)[0]
     else:
         volts = -dbdt(earth, wire, [receiver.at], gates, pulse).component(receiver.axis)[0]
@@ -37,10 +37,10 @@ def test_the_quick_forward_model_is_the_engine_and_its_slopes_are_right(polariza
     layering = Layering(3, polarizable)
     vector = np.log([40, 3, 900, 60, 20, *[0.6, 1e-3, 0.7] * len(polarizable)])
     arrays = [(LOOP, CENTRE), (rectangle((3, 4), 2), Coil((13, 2), 1))]
-    arrays += [(LINE, Coil((300, 700), 1, "y")), (LINE, Line((100, 700), (200, 750)))]
+    arrays += [(LINE, Coil((300, 700), 1, "y")), (LINE, GroundedLine((100, 700), (200, 750)))]
     for chosen in (arrays[:3], arrays[3:]):
         decays = [made(layering.earth(vector), *array, WINDOWS, TRAIN) for array in chosen]
-        forward = Forward(decays, bool(polarizable))
+        forward = SoundingModel(decays, bool(polarizable))
         volts, slopes = forward(layering, vector)
         assert volts == pytest.approx(np.concatenate([d.volts for d in decays]), rel=2e-4, abs=0)
         for column, step in zip(slopes.T, 1e-3 * np.eye(len(vector)), strict=True):
@@ -53,7 +53,7 @@ def test_coincident_loops_and_filters_agree_with_empymod(receiver):
     ones = np.ones(len(WINDOWS))
     decay = Decay((rectangle((50, 30), 4),), receiver, WINDOWS, TRAIN, ones, ones, (3e5, 6e5))
     layering, vector = Layering(2), np.log([60, 8, 25])
-    ours = Forward([decay])(layering, vector)[0]
+    ours = SoundingModel([decay])(layering, vector)[0]
     assert ours == pytest.approx(by_empymod(layering.earth(vector), decay), rel=2e-3, abs=0)
 
 

@@ -7,9 +7,9 @@ from planning import Ced, Earth, Gates, Layer, ModelError, Pulse, Ray, Wire
 from planning.earth import MU0
 from planning.laplace import time_transform
 from planning.layers import te_excess, tm_impedance
-from planning.relief.limits import Validity
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
+from planning.relief.validity import Validity
 from tests.planning.test_target import miss
 
 AXIS = np.linspace(-3000, 3000, 121)

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from fieldkit.plan.parts import Stations
-from fieldkit.plan.prediction import predict
-from fieldkit.qc.day import Day
+from fieldkit.forward.model import predict
+from fieldkit.forward.types import Receivers
+from fieldkit.qc.day import MergedSessions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import parse_survey
-from fieldkit.survey.physical import ced_of, gates_of, pulse_of, with_ced
+from fieldkit.survey.to_model import ced_of, gates_of, pulse_of, with_ced
 from planning import Gates, Ray
 
 AREA_M2 = 10_000.0
@@ -118,7 +118,7 @@ def signals(recipe):
         )
     survey, points = with_ced(survey, ced), pickets_of(recipe, rng)
     stood = points + rng.normal(size=points.shape) * 0.004 * ced.radius_m
-    found = predict(survey, Stations(stood, gates_of(survey), pulse_of(survey)))
+    found = predict(survey, Receivers(stood, gates_of(survey), pulse_of(survey)))
     volts = {name: -AREA_M2 * found.dbdt(None, name) for name in ("z", "phi", "r")}
     return survey, points, volts, -AREA_M2 * found.dbdt("target", recipe.component)
 
@@ -155,7 +155,7 @@ class PlantedDay:
         if self.recipe.survey == "built":
             survey = with_ced(survey, ced_of(self.true))
         ordered = sorted(self.readings, key=lambda r: (int(r.setup.picket[1:]), r.setup.visit))
-        return Day(tuple(ordered), survey)
+        return MergedSessions(tuple(ordered), survey)
 
     def read(self, picket, visit=1, signal=None, noisier=1.0):
         rng, recipe = self.rng, self.recipe

@@ -40,7 +40,7 @@ def record(second, currents_a=(10.0,) * 8, unstable=(), running=True, targets_a=
 
 
 def write_log(path, records):
-    with Session(path, write=True) as session, session.together():
+    with Session(path, write=True) as session, session.transaction():
         for one in records:
             session.add_transmitter_record(one)
     return path
@@ -48,14 +48,14 @@ def write_log(path, records):
 
 def write_readings(path, *readings):
     """Each reading is the keywords of `add_reading`."""
-    with Session(path, write=True) as session, session.together():
+    with Session(path, write=True) as session, session.transaction():
         for keywords in readings:
             add_reading(session, **keywords)
     return path
 
 
 def write_day(path, day):
-    with Session(path, write=True) as session, session.together():
+    with Session(path, write=True) as session, session.transaction():
         if day.survey:
             session.add_survey(day.survey)
         for reading in day.readings:

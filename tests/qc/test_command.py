@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from fieldkit.files.places import read_places
-from fieldkit.qc.control import control
 from fieldkit.qc.merge import merge
+from fieldkit.qc.result import run_qc
 from fieldkit.report.lines import apparent_depths
 from fieldkit.report.page import write_report
 from fieldkit.survey.load import parse_survey
@@ -118,7 +118,7 @@ def test_the_report_is_one_file_in_which_names_stay_text(fieldkit, tmp_path):
 
 @pytest.mark.parametrize("seed", [1, 11])
 def test_the_report_of_an_odd_little_day(tmp_path, seed):
-    write_report(control(odd_day(seed)), tmp_path / "odd.html")
+    write_report(run_qc(odd_day(seed)), tmp_path / "odd.html")
     assert "Summary" in (tmp_path / "odd.html").read_text("utf-8")
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from fieldkit.exchange.batch import import_files
-from fieldkit.qc.control import control
+from fieldkit.exchange.importing.import_files import import_files
 from fieldkit.qc.merge import merge
+from fieldkit.qc.result import run_qc
 
 
 def imported(public_data, tmp_path, folder):
@@ -17,7 +17,7 @@ def imported(public_data, tmp_path, folder):
 def doubts(day, index=0, factor=1.0):
     readings = list(day.readings)
     readings[index] = replace(readings[index], voltage_v=factor * readings[index].voltage_v)
-    judged = control(replace(day, readings=tuple(readings)))
+    judged = run_qc(replace(day, readings=tuple(readings)))
     found = ((place, judged.verdict(curve)) for place, curve in enumerate(judged.curves))
     return {place: verdict.reasons[0].rule for place, verdict in found if verdict.reasons}
 
@@ -25,7 +25,7 @@ def doubts(day, index=0, factor=1.0):
 def test_real_repeats_agree_until_one_is_spoilt(public_data, tmp_path):
     day = imported(public_data, tmp_path, "xochimilco-terratem")
     assert doubts(day) == {}
-    error = next(finding for finding in control(day).findings if finding.check == "repeat_error")
+    error = next(finding for finding in run_qc(day).findings if finding.check == "repeat_error")
     assert error.value < 0.015
     third = next(place for place, reading in enumerate(day.readings) if reading.setup.visit == 3)
     assert list(doubts(day, third, 1.4)) == [third]

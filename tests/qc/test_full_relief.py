@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldkit.plan import full
-from fieldkit.plan.parts import Stations
-from fieldkit.plan.prediction import predict
-from fieldkit.qc.day import Day
+from fieldkit.forward import solver3d
+from fieldkit.forward.model import predict
+from fieldkit.forward.types import Receivers
+from fieldkit.qc.day import MergedSessions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import load_survey
 from planning import Gates, Pulse
@@ -34,7 +34,7 @@ def written(path, planned, visits):
         ones = np.ones(len(gates))
         setup = replace(setup, sensor_area_m2=planned.sensor.area_m2)
         readings.append(Reading(setup, 1e-5 * ones, 1e-7 * ones, ones < 0, Position(*at)))
-    return write_day(path, Day(tuple(readings), planned))
+    return write_day(path, MergedSessions(tuple(readings), planned))
 
 
 def taken_off(path):
@@ -48,7 +48,7 @@ def taken_off(path):
 def test_one_solve_serves_every_pulse_the_export_and_the_next_night(
     fieldkit, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(full, "DRAFT", Quality(0.1, 4.0, 1.0))
+    monkeypatch.setattr(solver3d, "DRAFT", Quality(0.1, 4.0, 1.0))
     monkeypatch.setenv("FIELDKIT_HOME", str(tmp_path))
     planned = load_survey(
         survey(tmp_path, 0.01 * X, PLAN + RELIEF + TARGET.format(east=900, rho=1))
@@ -71,11 +71,11 @@ def test_one_solve_serves_every_pulse_the_export_and_the_next_night(
     relief_v = taken_off(out)
     assert relief_v.pop("P2") == [0]
     # The solver asked directly, with the corners of the plan and its margin.
-    stations = Stations(
+    stations = Receivers(
         np.array([later["P4"][0], (-570, -570), (970, 970)], float), GATES, later["P4"][2]
     )
     bare = planned.model_copy(update={"targets": ()})
-    direct = predict(bare, stations, only=["relief"], models=full.FullSolver().models)
+    direct = predict(bare, stations, only=["relief"], models=solver3d.FullSolver().models)
     assert relief_v["P4"] == pytest.approx(direct.volts()[0, :1], rel=1e-3)
     assert sorted((tmp_path / "3d").iterdir()) == solved
 
@@ -95,7 +95,7 @@ def test_a_solver_with_nothing_to_do_or_no_room_says_so(fieldkit, monkeypatch, t
     assert "solver" not in idle and "was not run" in idle["warnings"][0]
     raw = fieldkit("export", level, "--solver=3d", "--format=csv", "--out", tmp_path / "o.csv")
     assert raw.code == 2 and "add --qc" in raw.err
-    monkeypatch.setattr(full, "free_bytes", lambda: 1e8)
+    monkeypatch.setattr(solver3d, "free_bytes", lambda: 1e8)
     hilly = survey(tmp_path, 0.01 * X, PLAN + RELIEF)
     refused = fieldkit("qc", level, "--survey", hilly, "--solver=3d")
     assert refused.code == 2 and "GB are free" in refused.err

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fieldkit.errors import InputError
-from fieldkit.qc.control import control
 from fieldkit.qc.merge import merge, write_merged
+from fieldkit.qc.result import run_qc
 from fieldkit.session.reading import Status
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
@@ -13,7 +13,7 @@ from tests.qc.recorded import DECAY_V, START_S, record, write_log, write_reading
 
 
 def only_verdict(*paths):
-    judged = control(merge(paths))
+    judged = run_qc(merge(paths))
     (curve,) = judged.curves
     return curve, judged.verdict(curve)
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldkit.plan.prediction import predict
-from fieldkit.qc.control import control
-from fieldkit.qc.day import Day
-from fieldkit.qc.fresh import judge_fresh
+from fieldkit.forward.model import predict
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.live import evaluate_live
+from fieldkit.qc.result import run_qc
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import parse_survey
 from planning import Gates
@@ -17,7 +17,7 @@ STRONG = 29  # the picket P30, on the anomaly's flank
 
 
 def doubts(day):
-    judged = control(day)
+    judged = run_qc(day)
     verdicts = {(curve.picket, curve.visit): judged.verdict(curve) for curve in judged.curves}
     return {key: [r.rule for r in v.reasons] for key, v in verdicts.items() if v.reasons}
 
@@ -33,7 +33,7 @@ def doubts(day):
 )
 def test_planted_faults_are_found_and_the_anomaly_is_not_one(recipe):
     planted = PlantedDay(recipe)
-    judged = control(planted.day)
+    judged = run_qc(planted.day)
     doubted = {curve.uid for curve in judged.curves if judged.verdict(curve).grade != "accept"}
     assert len(planted.faults) >= 12
     assert len(planted.faults.keys() - doubted) <= 1
@@ -83,7 +83,7 @@ def test_a_bad_reading_does_not_accuse_its_repeat(factor, rule, bad):
 def test_two_lone_readings_that_disagree_are_both_doubted():
     planted = PlantedDay(SMALL)
     pair = planted.read(STRONG), planted.read(STRONG, 2, 2 * planted.volts["z"][STRONG])
-    assert doubts(Day(pair)) == {("P30", 1): ["repeat"], ("P30", 2): ["repeat"]}
+    assert doubts(MergedSessions(pair)) == {("P30", 1): ["repeat"], ("P30", 2): ["repeat"]}
 
 
 def test_a_copy_under_another_name_is_told_from_its_original():
@@ -108,7 +108,7 @@ def test_a_turned_coil_gets_its_angle_from_the_other_component():
     planted.readings[STRONG] = planted.read(STRONG, signal=0.5 * phi + 0.866 * r)
     other = planted.read(STRONG, signal=r)
     planted.readings.append(replace(other, setup=replace(other.setup, component="r", uid=9999)))
-    judged = control(planted.day)
+    judged = run_qc(planted.day)
     reasons = judged.verdict(judged.curve(planted.readings[STRONG].setup.uid)).reasons
     assert {reason.rule: reason.value for reason in reasons}["turned"] == pytest.approx(60, abs=8)
 
@@ -140,7 +140,7 @@ def test_a_picket_on_a_pipeline_is_ruled_by_it_and_a_far_one_is_not():
         Reading(Setup(p.name, "z", gates), row, errors, errors < 0, Position(*p.at))
         for p, row in zip(survey.pickets, noisy, strict=True)
     ]
-    found = doubts(Day(tuple(readings), survey))
+    found = doubts(MergedSessions(tuple(readings), survey))
     assert found["on", 1] == ["pipeline"]
     assert ("P1-1", 1) not in found
 
@@ -148,10 +148,10 @@ def test_a_picket_on_a_pipeline_is_ruled_by_it_and_a_far_one_is_not():
 def test_a_fresh_reading_is_judged_by_those_before_it():
     planted = PlantedDay(SMALL)
     *earlier, last = planted.readings[: STRONG + 1]
-    assert judge_fresh(last, [], None).grade == "accept"
-    assert judge_fresh(last, earlier, None).grade == "accept"
+    assert evaluate_live(last, [], None).grade == "accept"
+    assert evaluate_live(last, earlier, None).grade == "accept"
     flipped = replace(last, voltage_v=-last.voltage_v)
-    assert judge_fresh(flipped, earlier, None).reasons[0].rule == "polarity"
+    assert evaluate_live(flipped, earlier, None).reasons[0].rule == "polarity"
 
 
 @pytest.mark.filterwarnings("error")
@@ -159,7 +159,7 @@ def test_a_fresh_reading_is_judged_by_those_before_it():
 def test_any_odd_little_day_gets_verdicts(seed):
     from fieldkit.qc.summary import summarise
 
-    judged = control(odd_day(seed))
+    judged = run_qc(odd_day(seed))
     assert len(summarise(judged).data["readings"]) == len(judged.day.readings)
 
 
@@ -179,7 +179,7 @@ def odd_day(seed):
         current_a = [None, 10.0, 10.0][rng.integers(3)]
         setup = Setup(f"P{rng.integers(12)}", "z", gates, uid + 1, uid + 1, current_a=current_a)
         readings.append(Reading(setup, volts, errors, rng.random(count) < 0.05, Position(*at)))
-    return Day(tuple(readings))
+    return MergedSessions(tuple(readings))
 
 
 @pytest.mark.parametrize(
@@ -194,7 +194,7 @@ def test_a_weak_flat_top_is_saturation_unless_the_steps_are_coarse(volts, rules)
     reading = Reading(
         setup, 1e-6 * np.array(volts), np.full(8, 1e-6), np.zeros(8, bool), Position()
     )
-    assert doubts(Day((reading,), None)).get(("P1", 1), []) == rules
+    assert doubts(MergedSessions((reading,), None)).get(("P1", 1), []) == rules
 
 
 @pytest.mark.parametrize(("factor", "doubted"), [(1.04, False), (0.75, True)])
@@ -211,7 +211,7 @@ def test_a_repeat_at_another_level_is_found_though_most_gates_are_noise(factor, 
         )
         for visit, share in ((1, 1.0), (2, factor))
     ]
-    assert ("repeat" in doubts(Day(tuple(visits), None)).get(("P1", 2), [])) == doubted
+    assert ("repeat" in doubts(MergedSessions(tuple(visits), None)).get(("P1", 2), [])) == doubted
 
 
 def test_the_modelled_residual_is_doubted_by_what_a_gps_error_moves_it():
@@ -221,7 +221,7 @@ def test_the_modelled_residual_is_doubted_by_what_a_gps_error_moves_it():
         for r in planted.day.readings
     ]
     here, there = (
-        control(replace(planted.day, readings=tuple(readings))).sheets["z", ""]
+        run_qc(replace(planted.day, readings=tuple(readings))).sheets["z", ""]
         for readings in (planted.day.readings, moved)
     )
     change = np.abs(here.modelled_v - there.modelled_v)[:, 0]

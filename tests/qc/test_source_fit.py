@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldkit.plan.parts import Stations
-from fieldkit.plan.prediction import predict
-from fieldkit.qc.control import control
-from fieldkit.qc.source_words import source_data, source_sentences
-from fieldkit.survey.physical import ced_of, earth_of, gates_of, pulse_of, with_ced
+from fieldkit.forward.model import predict
+from fieldkit.forward.types import Receivers
+from fieldkit.qc.result import run_qc
+from fieldkit.qc.source_faults.text import source_data, source_sentences
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
 from planning import Ray
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -19,12 +19,12 @@ AROUND = Recipe("oil", layout="around", shape=(10, 10), step=0.55, per_decade=6,
 def fitted(recipe, added_v=0.0):
     survey, points, volts, anomaly = signals(recipe)
     planted = PlantedDay(recipe, modelled=(survey, points, {"z": volts["z"] + added_v}, anomaly))
-    return control(planted.day).source_fit
+    return run_qc(planted.day).source_fit
 
 
 def change_by(ray):
     survey, points, *_ = signals(AROUND)
-    stations = Stations(points, gates_of(survey), pulse_of(survey))
+    stations = Receivers(points, gates_of(survey), pulse_of(survey))
     after = with_ced(survey, ced_of(survey).with_ray(ray))
     return np.subtract(*(predict(s, stations, only=["source"]).volts() for s in (after, survey)))
 

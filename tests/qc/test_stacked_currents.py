@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from fieldkit.qc.control import control
-from fieldkit.qc.fresh import judge_fresh
-from fieldkit.qc.intervals import intervals_of
+from fieldkit.qc.live import evaluate_live
 from fieldkit.qc.merge import merge
+from fieldkit.qc.result import run_qc
 from fieldkit.qc.summary import summarise
 from fieldkit.report.instruments import balance_plots
-from fieldkit.session.currents import CurrentSource as Source
-from fieldkit.session.currents import current_record
+from fieldkit.session.currents.intervals import intervals_of
+from fieldkit.session.currents.sources import CurrentSource as Source
+from fieldkit.session.currents.sources import current_record
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
@@ -42,7 +42,7 @@ def steady(source, currents_a, seconds=range(0, 600, 10), **keywords):
 
 
 def write_stacked(path, readings):
-    with Session(path, write=True) as session, session.together():
+    with Session(path, write=True) as session, session.transaction():
         for reading in readings:
             session.add_reading(reading)
 
@@ -53,7 +53,7 @@ def judged(tmp_path):
         write_stacked(tmp_path / "receiver.fks", readings)
         for number, records in enumerate(logs):
             write_log(tmp_path / f"log{number}.fks", records)
-        return control(merge([tmp_path], survey and parse_survey(survey, "survey.toml")))
+        return run_qc(merge([tmp_path], survey and parse_survey(survey, "survey.toml")))
 
     return judge
 
@@ -119,7 +119,7 @@ def test_a_flag_alone_leaves_out_blocks_and_keeps_the_declared_current(tmp_path)
         current_record(Source.STATUS_LOG, START_S + s, 1, (), stabilised=s > 2) for s in range(10)
     ]
     write_readings(write_log(tmp_path / "day.fks", flags), {"uid": 1})
-    result = control(merge([tmp_path]))
+    result = run_qc(merge([tmp_path]))
     assert (result.day.readings[0].blocks, result.day.readings[0].setup.current_a) == (7, 80)
     assert "no current" in said(result)["transmitter"].text
 
@@ -211,6 +211,6 @@ def test_a_wrong_time_zone_is_named_and_its_remedy_works(fieldkit, tmp_path, hea
 def test_a_verdict_in_the_field_uses_the_log_and_allows_it_to_lag(tmp_path):
     with Session(write_log(tmp_path / "log.fks", steady(Source.METER, THIRD_LOW))) as session:
         log = session.current_log()
-    assert judge_fresh(stacked(300), [], None).grade == "accept"
-    assert judge_fresh(stacked(300), [], None, log).reasons[0].rule == "balance"
-    assert judge_fresh(stacked(900), [], None, log).grade == "accept"
+    assert evaluate_live(stacked(300), [], None).grade == "accept"
+    assert evaluate_live(stacked(300), [], None, log).reasons[0].rule == "balance"
+    assert evaluate_live(stacked(900), [], None, log).grade == "accept"

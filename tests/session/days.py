@@ -16,7 +16,7 @@ def record(session, pickets, blocks=20, gates=40, seed=0):
     session.add_survey(parse_survey("[ced]\nradius_m = 500\ncurrent_a = 80\n"))
     for picket in pickets:
         setup = Setup(picket, "z", times)
-        with session.together():
+        with session.transaction():
             session.begin_reading(setup)
             session.add_position(Position(1000.0, 5.0), setup.uid)
             for n in range(blocks):

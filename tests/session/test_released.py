@@ -28,4 +28,4 @@ def test_every_format_opens_whole(version, write, tmp_path):
         assert session.events("transmitter_started")
         survey = session.survey()
         assert len(survey.pickets) == 100
-        assert survey.source.read(survey.relief.file)
+        assert survey.document.read(survey.relief.file)

@@ -110,8 +110,8 @@ def test_absorbing_twice_adds_once(path, tmp_path):
         day.add_survey(parse_survey('name = "a"'))
         setups = [record_a_picket(day), record_a_picket(merged)]
         day.add_note(Note(text="kept"))
-        merged.absorb(day)
-        merged.absorb(day)
+        merged.merge_from(day)
+        merged.merge_from(day)
         assert merged.block_counts() == {setup.uid: 3 for setup in setups}
         assert [note.text for note in merged.notes()] == ["kept"]
 

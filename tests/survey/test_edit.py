@@ -7,8 +7,8 @@ from fieldkit.errors import InputError
 from fieldkit.session.store import Session
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.load import load_survey, parse_survey
-from fieldkit.survey.physical import ced_of, earth_of
 from fieldkit.survey.presets import PRESETS, preset_text
+from fieldkit.survey.to_model import ced_of, earth_of
 from planning import Earth, Layer, Ray
 
 TEXT = """# Скважина 12
@@ -70,8 +70,8 @@ def test_a_moved_ced_reads_back_from_another_folder(survey, tmp_path, built):
     saved = load_survey(tmp_path / "plans" / "best.toml")
     assert ced_of(saved) == ced
     assert saved.pickets == survey.pickets
-    assert comments(saved.source.text) == comments(TEXT)
-    assert "# Monday's pickets\n[[picket_file]]" in saved.source.text
+    assert comments(saved.document.text) == comments(TEXT)
+    assert "# Monday's pickets\n[[picket_file]]" in saved.document.text
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fieldkit.errors import InputError
-from fieldkit.survey.frame import Frame
+from fieldkit.survey.crs import Frame
 from fieldkit.survey.load import load_survey, parse_survey
 
 PLAIN = """\

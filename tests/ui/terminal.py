@@ -6,8 +6,8 @@ from contextlib import asynccontextmanager
 
 from textual import events
 
-from fieldkit.ui.acquiring import start_sequence
-from fieldkit.ui.shell import Shell
+from fieldkit.ui.acquire import start_sequence
+from fieldkit.ui.app import FieldkitApp
 
 DEADLINE_S = 60
 
@@ -59,12 +59,12 @@ class Terminal:
 
 @asynccontextmanager
 async def terminal(desk, size=(80, 24)):
-    shell = Shell(desk)
+    shell = FieldkitApp(desk)
     try:
         async with shell.run_test(size=size) as pilot:
             opened = Terminal(shell, pilot)
             await opened.until("F1")
             yield opened
     finally:
-        for each in reversed(shell.desks):
+        for each in reversed(shell.workspaces):
             each.close()

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from fieldkit.session.currents import CurrentSource, current_record
-from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.session.currents.sources import CurrentSource, current_record
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from tests.ui.terminal import terminal
 
 NOON_S = 1_722_427_200.0
@@ -25,7 +25,7 @@ def stored(station):
 
 
 async def test_ammeter_values_are_questioned_shown_and_corrected(station):
-    async with terminal(Shift(station)) as screen:
+    async with terminal(AcquisitionWorkspace(station)) as screen:
         await screen.press("f3", "e")
         await screen.until("laptop's clock")
         for value in ("5", "5", "48", "5", "5", "5", "5", "5"):
@@ -58,7 +58,7 @@ async def test_ammeter_values_are_questioned_shown_and_corrected(station):
 )
 async def test_whatever_a_source_gives_is_shown(station, source, currents_a, options, words):
     station.currents.add(current_record(CurrentSource(source), NOON_S, 1, currents_a, **options))
-    async with terminal(Shift(station)) as screen:
+    async with terminal(AcquisitionWorkspace(station)) as screen:
         await screen.press("f3")
         await screen.until(words)
         assert not re.search(r"\b(nan|off|stopped)\b", screen.text, re.IGNORECASE)
@@ -67,7 +67,7 @@ async def test_whatever_a_source_gives_is_shown(station, source, currents_a, opt
 
 
 async def test_an_imbalance_rings_on_another_screen(station):
-    async with terminal(Shift(station)) as screen:
+    async with terminal(AcquisitionWorkspace(station)) as screen:
         await screen.press("f4")
         station.currents.add(current_record(CurrentSource.METER, NOON_S, 1, [5] * 7 + [4]))
         await screen.until("out of balance")

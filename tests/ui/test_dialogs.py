@@ -10,10 +10,10 @@ import pytest
 
 import fieldkit.ui
 from fieldkit.answer import Answer
-from fieldkit.ui.acquiring.current_forms import AmmeterForm
+from fieldkit.ui.acquire.current_forms import AmmeterForm
 from fieldkit.ui.dialogs import Busy, Choice, Dialog, Form, Menu, Reader, Typing
 from fieldkit.ui.pickers import FilePicker, Picker
-from fieldkit.ui.start import start_desk
+from fieldkit.ui.start import start_workspace
 from fieldkit.ui.table_dialog import TableDialog
 from tests.ui.terminal import terminal
 
@@ -53,7 +53,7 @@ def test_every_class_that_handles_enter_itself_has_an_example():
 async def test_enter_alone_changes_nothing(kind):
     make, accepting_keys = EXAMPLES[kind]
     calls = []
-    async with terminal(start_desk()) as screen:
+    async with terminal(start_workspace()) as screen:
         for keys, expected in ((["enter"], 0), (accepting_keys, 1)):
             if keys is None:
                 continue
@@ -66,7 +66,7 @@ async def test_enter_alone_changes_nothing(kind):
 
 async def test_enter_takes_a_first_choice_that_is_declared_harmless():
     calls = []
-    async with terminal(start_desk()) as screen:
+    async with terminal(start_workspace()) as screen:
         screen.shell.open(Menu("Title", "", [Choice("Show", lambda: calls.append(1), True)]))
         await screen.press("enter")
         await screen.until(lambda: calls)

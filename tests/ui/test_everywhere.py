@@ -3,11 +3,11 @@
 import pytest
 
 from fieldkit.answer import no_progress
-from fieldkit.language import choose_language
-from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.i18n import choose_language
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from fieldkit.ui.keys import action_of
-from fieldkit.ui.review.pages import Review, judged
-from fieldkit.ui.start import start_desk
+from fieldkit.ui.review.pages import ReviewWorkspace, judged
+from fieldkit.ui.start import start_workspace
 from tests.ui.terminal import terminal
 from tests.ui.test_review import write_day
 
@@ -24,16 +24,16 @@ def open_desk(request, tmp_path):
         field.station.attach_transmitter(field.transmitter.port)
         for simulator in (field.receiver, field.another_receiver("SIM-R2")):
             field.station.attach_receiver(simulator.port)
-        return Shift(field.station)
+        return AcquisitionWorkspace(field.station)
 
     def review():
-        return Review(judged([write_day(tmp_path / "night.fks")], None, no_progress))
+        return ReviewWorkspace(judged([write_day(tmp_path / "night.fks")], None, no_progress))
 
-    return {"start": start_desk, "shift": shift, "review": review}[request.param]
+    return {"start": start_workspace, "shift": shift, "review": review}[request.param]
 
 
 async def each_page(screen):
-    for page in screen.shell.desk.pages:
+    for page in screen.shell.workspace.pages:
         yield page
         await screen.press("tab")
 
@@ -43,7 +43,7 @@ async def test_every_key_is_bound_once_and_works_on_any_layout(open_desk):
         shell = screen.shell
         async for page in each_page(screen):
             assert shell.page is page
-            keys = [*page.keys(), *shell.desk.keys(shell), *shell.keys()]
+            keys = [*page.keys(), *shell.workspace.keys(shell), *shell.keys()]
             presses = [press for each in keys for press in each.presses.items()]
             assert len(dict(presses)) == len(presses)
             for name, action in presses:
@@ -67,9 +67,9 @@ async def test_russian_in_the_plain_look_fits_the_old_console(open_desk, monkeyp
             for segment in (segment for line in screen.lines() for segment in line):
                 colours = (segment.style.color, segment.style.bgcolor) if segment.style else ()
                 assert all(colour is None or colour.is_default for colour in colours)
-            if isinstance(screen.shell.desk, Shift):
+            if isinstance(screen.shell.workspace, AcquisitionWorkspace):
                 assert "F12 СТОП" in screen.text.splitlines()[0]
-            keys = [*page.keys(), *screen.shell.desk.keys(screen.shell)]
+            keys = [*page.keys(), *screen.shell.workspace.keys(screen.shell)]
             assert [each.label for each in keys if each.label not in screen.text] == []
 
 
@@ -92,7 +92,7 @@ async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived
 
 async def test_the_look_is_remembered():
     for look in ("night", "sunlight", "night"):
-        async with terminal(start_desk()) as screen:
+        async with terminal(start_workspace()) as screen:
             assert screen.shell.theme == look
             await screen.press("f8")
             await screen.until(lambda look=look: screen.shell.theme != look)

@@ -1,9 +1,9 @@
 import numpy as np
 
-from fieldkit.plan.prediction import predict
+from fieldkit.forward.model import predict
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.ui.planning.layers import LAYERS, QUESTIONS, RESIDUAL, Result
-from fieldkit.ui.planning.page import Planning
+from fieldkit.ui.planning.page import PlanningWorkspace
 from tests.ui.conftest import SURVEY
 from tests.ui.terminal import terminal
 
@@ -20,7 +20,7 @@ path = [[1500, -500], [1500, 900]]
 
 
 async def test_the_residual_follows_the_ced_and_saving_keeps_the_original(survey, survey_file):
-    desk = Planning(survey)
+    desk = PlanningWorkspace(survey)
     page = desk.first_page()
     async with terminal(desk) as screen:
         await screen.until("▀")
@@ -33,14 +33,14 @@ async def test_the_residual_follows_the_ced_and_saving_keeps_the_original(survey
         await screen.press("2", "enter")
         await screen.until(lambda: screen.shell.return_code == 0)
     saved = load_survey(survey_file.with_name("участок 1-2.toml"))
-    assert "The owner's comment" in saved.source.text
+    assert "The owner's comment" in saved.document.text
     assert survey_file.read_text(encoding="utf-8") == SURVEY
     expected_v = predict(saved).volts("source")
     np.testing.assert_allclose(shown_v, expected_v, atol=1e-4 * np.abs(expected_v).max())
 
 
 async def test_slow_layers_fill_in_and_an_absent_one_says_what_it_needs():
-    desk = Planning(parse_survey(SURVEY + CAUSES, "s.toml"))
+    desk = PlanningWorkspace(parse_survey(SURVEY + CAUSES, "s.toml"))
     page = desk.first_page()
     async with terminal(desk) as screen:
         await screen.press("2")
@@ -54,7 +54,7 @@ async def test_slow_layers_fill_in_and_an_absent_one_says_what_it_needs():
 
 
 async def test_an_impossible_radius_is_refused_and_undo_restores_the_file(survey):
-    async with terminal(Planning(survey)) as screen:
+    async with terminal(PlanningWorkspace(survey)) as screen:
         await screen.press("e", "down", "down")
         await screen.press(*"-5", "enter")
         await screen.until(lambda: "-5" in screen.text.split("Total current")[-1])
@@ -65,7 +65,7 @@ async def test_an_impossible_radius_is_refused_and_undo_restores_the_file(survey
 
 
 async def test_an_answer_is_read_in_full(survey):
-    async with terminal(Planning(survey)) as screen:
+    async with terminal(PlanningWorkspace(survey)) as screen:
         await screen.press("a", "2")
         await screen.until("Esc Close")
         assert "did not work" not in screen.text and "kW" in screen.text

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fieldkit.ui.look import NIGHT, PLAIN, SHADES, UNSHADED, Ink
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.decay import Curve, Measured, draw_decay
-from fieldkit.ui.plots.ground import Map, nearest_towards
+from fieldkit.ui.plots.decay import Measured, Series, draw_decay
+from fieldkit.ui.plots.map import Map, nearest_towards
 from fieldkit.ui.plots.profile import draw_profile
 from fieldkit.ui.plots.rays import draw_bar
+from fieldkit.ui.theme import NIGHT, PLAIN, SHADES, UNSHADED, Colour
 
 
 def rows(canvas):
@@ -48,7 +48,7 @@ def test_a_picket_colours_its_own_surroundings_only():
 
 def test_a_line_far_longer_than_the_canvas_is_clipped():
     canvas = Canvas(10, 3, PLAIN)
-    canvas.line([-1e9, 1e9, np.nan, 5, 5], [1.5, 1.5, 0, -9, -1], Ink.TEXT, "=")
+    canvas.line([-1e9, 1e9, np.nan, 5, 5], [1.5, 1.5, 0, -9, -1], Colour.TEXT, "=")
     assert rows(canvas) == [" " * 10, "=" * 10, " " * 10]
 
 
@@ -57,7 +57,7 @@ def test_a_line_far_longer_than_the_canvas_is_clipped():
 )
 def test_a_bar_is_measured_against_the_band(deviation, drawn):
     canvas = Canvas(17, 1, NIGHT)
-    draw_bar(canvas, deviation, 0.01, Ink.GOOD)
+    draw_bar(canvas, deviation, 0.01, Colour.GOOD)
     assert rows(canvas) == [drawn]
 
 
@@ -81,7 +81,7 @@ def test_any_values_fill_the_canvas_exactly(pairs, width, height):
     decay, profile = Canvas(width, height, NIGHT), Canvas(width, height, PLAIN)
     measured = Measured(times_s, values, np.abs(errors), values > 100)
     draw_decay(
-        decay, measured, [Curve("日本\x1b", times_s, errors)], Curve("n", times_s, np.abs(errors))
+        decay, measured, [Series("日本\x1b", times_s, errors)], Series("n", times_s, np.abs(errors))
     )
     draw_profile(profile, times_s, values, np.abs(errors), 0)
     for canvas in (decay, profile):

@@ -1,9 +1,9 @@
-from fieldkit.acquire.views import Phase
+from fieldkit.acquire.snapshots import Phase
 from fieldkit.session.reading import Status
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
-from fieldkit.ui.acquiring.shift import Shift
-from fieldkit.ui.remembered import recall
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
+from fieldkit.ui.preferences import recall
 from tests.ui.terminal import terminal
 
 
@@ -15,7 +15,7 @@ def connected(field):
     field.station.attach_gps(field.gps.port)
     field.station.attach_receiver(field.receiver.port)
     assert field.station.wait(lambda view: view.receivers[0].link.synced and view.gps.at, 60)
-    return Shift(field.station)
+    return AcquisitionWorkspace(field.station)
 
 
 async def test_an_ordinary_picket_takes_two_key_presses(field):
@@ -42,7 +42,7 @@ async def test_a_double_press_neither_accepts_nor_overrides(field):
     field.clock.speed = 1
     field.receiver.lose_sync()
     field.station.attach_receiver(field.receiver.port)
-    async with terminal(Shift(field.station)) as screen:
+    async with terminal(AcquisitionWorkspace(field.station)) as screen:
         await screen.until("Sync ×")
         await screen.press("enter")
         await screen.until("no GPS sync")
@@ -83,7 +83,7 @@ async def test_one_key_starts_and_one_accepts_every_receiver(field):
     station = field.station
     for simulator in (field.receiver, field.another_receiver("SIM-R2")):
         station.attach_receiver(simulator.port)
-    async with terminal(Shift(station)) as screen:
+    async with terminal(AcquisitionWorkspace(station)) as screen:
         await screen.until("Rx ✓✓")
         await screen.until("Sync ✓")
         await screen.press("a")
@@ -105,7 +105,7 @@ async def test_a_pulled_cable_is_shown_with_the_bell_until_it_is_back(field):
 
 
 async def test_ports_are_offered_when_nothing_is_connected(field):
-    async with terminal(Shift(field.station)) as screen:
+    async with terminal(AcquisitionWorkspace(field.station)) as screen:
         await screen.until("Connect a receiver")
         await screen.press("1")
         await screen.until("═ Port ═")
@@ -136,7 +136,7 @@ async def test_a_watched_file_appears_with_its_verdict(field, tmp_path):
     rows = [f"A1,1,900,100,z,{t / 1e3},{1e-4 / t},1e-7,40,10000" for t in range(1, 12)]
     head = "picket,reading,easting_m,northing_m,component,time_s,voltage_v,error_v,current_a"
     head += ",sensor_area_m2"
-    async with terminal(Shift(field.station)) as screen:
+    async with terminal(AcquisitionWorkspace(field.station)) as screen:
         await screen.until("Folder ✓")
         (folder / "a1.csv").write_text("\n".join([head, *rows, ""]), encoding="utf-8")
         await screen.until("─ A1 z ─")
@@ -160,7 +160,7 @@ async def test_an_electrode_is_taken_at_the_gps_position_and_judged(field, tmp_p
         await screen.until("Taken so far: E1")
         await screen.press("4", "enter")
         await screen.until("now in force")
-        await screen.until(lambda: screen.shell.desk.pages[3].design.survey.ced.built)
+        await screen.until(lambda: screen.shell.workspace.pages[3].design.survey.ced.built)
     east, north = load_survey(tmp_path / "участок 1-2.toml").ced.built[0].end
     assert abs(east - 40) < 5 and abs(north - 300) < 5
     for in_force in (field.station.survey, field.station.session.survey()):
@@ -171,11 +171,11 @@ async def test_last_times_ports_are_offered_and_start_nothing(field):
     station = field.station
     station.attach_transmitter(field.transmitter.port)
     station.attach_receiver(field.receiver.port)
-    async with terminal(Shift(station)) as screen:
+    async with terminal(AcquisitionWorkspace(station)) as screen:
         await screen.until(lambda: len(recall("ports").splitlines()) == 2)
     for simulator in (field.transmitter, field.receiver):
         station.detach(simulator.port)
-    async with terminal(Shift(station)) as screen:
+    async with terminal(AcquisitionWorkspace(station)) as screen:
         await screen.until("Connect as last time")
         assert station.transmitter is None and not station.receivers
         await screen.press("enter")

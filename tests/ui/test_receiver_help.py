@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldkit.acquire.views import Phase
+from fieldkit.acquire.snapshots import Phase
 from fieldkit.session.reading import Reading, Setup
-from fieldkit.ui.acquiring import stack
-from fieldkit.ui.acquiring.shift import Shift
-from fieldkit.ui.look import Ink
+from fieldkit.ui.acquire import stack
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
+from fieldkit.ui.theme import Colour
 from planning import Gates
 from tests.ui.terminal import terminal
 
@@ -52,7 +52,7 @@ def crew(request, field, tmp_path):
 
 
 async def test_the_tables_show_the_verdict_and_the_gates(crew):
-    async with terminal(Shift(crew.station)) as screen:
+    async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await crew.measure(screen)
         verdict, gates = crew.post.view().verdict, len(crew.post.view().reading.times_s)
         await screen.until(f"  {verdict} ")
@@ -67,7 +67,7 @@ async def test_the_tables_show_the_verdict_and_the_gates(crew):
 
 
 async def test_the_overlay_keeps_to_the_plotted_component(crew):
-    async with terminal(Shift(crew.station)) as screen:
+    async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await crew.measure(screen)
         await crew.accept(screen)
         await crew.measure(screen, "phi")
@@ -77,7 +77,7 @@ async def test_the_overlay_keeps_to_the_plotted_component(crew):
 
 
 async def test_a_mistyped_picket_asks_first(crew):
-    async with terminal(Shift(crew.station)) as screen:
+    async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await screen.press("p", *"A11", "enter")
         await screen.until("You are standing at A1, not at A11.")
         await screen.press("enter")
@@ -89,7 +89,7 @@ async def test_a_mistyped_picket_asks_first(crew):
 
 async def test_a_picket_is_moved_with_a_reason(crew, field):
     field.stand_at(980, 100)
-    async with terminal(Shift(crew.station)) as screen:
+    async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await screen.until(lambda: (crew.post.view().guidance.distance_m or 0) > 60)
         await screen.press("р", "enter")
         assert not crew.station.session.notes()
@@ -100,12 +100,12 @@ async def test_a_picket_is_moved_with_a_reason(crew, field):
 
 async def test_repeat_asks_and_the_bar_has_the_verdicts_colour(field):
     crew = Crew(field, None)
-    async with terminal(Shift(crew.station)) as screen:
+    async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await crew.measure(screen)
         seen = crew.post.view()
         for verdict in ("", "review", "remeasure", "accept"):
             bar = stack.doing(replace(seen, verdict=verdict), crew.station.view())[0]
-            assert (bar[1] == Ink.GOOD) == (verdict == "accept")
+            assert (bar[1] == Colour.GOOD) == (verdict == "accept")
         await screen.press("r")
         await screen.until("Discard and record again")
         await screen.press("enter")
@@ -121,7 +121,7 @@ async def test_a_long_day_scrolls_in_a_small_terminal(field):
         setup = Setup(f"[b]{number}", "z", gates, time_s=field.clock.now())
         field.station.session.add_reading(Reading(setup, ones, ones, ones < 0))
     field.station.attach_gps(field.gps.port)
-    async with terminal(Shift(field.station)) as screen:
+    async with terminal(AcquisitionWorkspace(field.station)) as screen:
         await screen.press("j")
         await screen.until("[b]60 ")
         await screen.press("end", "up")
@@ -134,7 +134,7 @@ async def test_a_long_day_scrolls_in_a_small_terminal(field):
 async def test_an_unconfirmed_file_is_listed_and_confirmed_in_the_table(field, tmp_path):
     crew = Crew(field, tmp_path / "saved")
     rows = [f"A2,1,900,300,z,{t / 1e3},{1e-4 / t},1e-7,40" for t in range(1, 21)]
-    async with terminal(Shift(crew.station)) as screen:
+    async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         (crew.folder / "a2.csv").write_text("\n".join([HEAD, *rows, ""]), encoding="utf-8")
         await screen.until("Decide later")
         await screen.press("enter", "j")

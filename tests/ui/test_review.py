@@ -6,7 +6,7 @@ from fieldkit.errors import InputError
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
-from fieldkit.ui.review.pages import Review, judged
+from fieldkit.ui.review.pages import ReviewWorkspace, judged
 from planning import Gates
 from tests.ui.terminal import terminal
 
@@ -33,12 +33,12 @@ def day_file(tmp_path):
 def test_a_day_without_readings_is_refused(tmp_path):
     Session(path := tmp_path / "empty.fks", write=True).close()
     with pytest.raises(InputError, match=r"empty\.fks: there are no readings"):
-        Review(judged([path], None, no_progress))
+        ReviewWorkspace(judged([path], None, no_progress))
 
 
 async def test_flags_and_overrides_last_and_are_taken_back(day_file):
     before = day_file.read_bytes()
-    desk = Review(judged([day_file], None, no_progress))
+    desk = ReviewWorkspace(judged([day_file], None, no_progress))
     async with terminal(desk) as screen:
         await screen.until("×  P3-4/1 z")
         assert screen.text.splitlines()[2].startswith("│×  P3-4")
@@ -48,7 +48,7 @@ async def test_flags_and_overrides_last_and_are_taken_back(day_file):
         await screen.press("down", "x")
         await screen.until("gates flagged")
 
-    desk = Review(judged([day_file], None, no_progress))
+    desk = ReviewWorkspace(judged([day_file], None, no_progress))
     night = desk.night
     noisy = next(curve for curve in night.control.curves if curve.picket == "P3-4")
     assert night.control.verdict(noisy).override.text == "seen by eye"
@@ -64,7 +64,7 @@ async def test_flags_and_overrides_last_and_are_taken_back(day_file):
 
 
 async def test_the_map_and_profile_follow_the_cursor_and_the_gate(day_file):
-    desk = Review(judged([day_file], None, no_progress))
+    desk = ReviewWorkspace(judged([day_file], None, no_progress))
     async with terminal(desk) as screen:
         await screen.press("f3", "right", "up")
         await screen.until("Profile P4")
@@ -76,7 +76,7 @@ async def test_the_map_and_profile_follow_the_cursor_and_the_gate(day_file):
 
 
 async def test_tomorrows_list_is_written_and_not_replaced_unasked(day_file):
-    async with terminal(Review(judged([day_file], None, no_progress))) as screen:
+    async with terminal(ReviewWorkspace(judged([day_file], None, no_progress))) as screen:
         await screen.press("w", "3", "enter")
         await screen.until("Saved as")
         assert "P3-4" in day_file.with_name("tomorrow.csv").read_text(encoding="utf-8-sig")

@@ -7,9 +7,9 @@ import pytest
 from textual import events
 
 from devices.messages import Output
-from fieldkit.ui.acquiring import start_sequence
-from fieldkit.ui.acquiring.shift import Shift
-from fieldkit.ui.start import start_desk
+from fieldkit.ui.acquire import start_sequence
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
+from fieldkit.ui.start import start_workspace
 from tests.ui.terminal import terminal
 
 
@@ -19,7 +19,7 @@ def desk(field, monkeypatch):
     field.clock.speed = 1
     field.station.attach_transmitter(field.transmitter.port)
     assert field.station.wait(lambda view: view.transmitter.output is Output.OFF, 60)
-    return Shift(field.station, field.station.close)
+    return AcquisitionWorkspace(field.station, field.station.close)
 
 
 async def test_armed_shows_on_every_screen_and_a_key_disarms(field, desk):
@@ -62,7 +62,7 @@ def test_stop_cancels_an_arm_without_sync_while_the_session_is_locked(field, des
     writing, note, arms = threading.Event(), station.journal.note, []
     monkeypatch.setattr(station.journal, "note", lambda *words: (writing.set(), note(*words)))
     monkeypatch.setattr(post.link, "arm", lambda: arms.append(1))
-    with station.session.together():
+    with station.session.transaction():
         post.confirm()
         assert writing.wait(60)
         post.stop()
@@ -72,8 +72,8 @@ def test_stop_cancels_an_arm_without_sync_while_the_session_is_locked(field, des
 
 @pytest.mark.parametrize("is_linked", [True, False])
 async def test_the_start_screen_warns_of_a_running_transmitter(field, desk, is_linked):
-    async with terminal(start_desk()) as screen:
-        screen.shell.call_later(screen.shell.sit_at, desk)
+    async with terminal(start_workspace()) as screen:
+        screen.shell.call_later(screen.shell.push_workspace, desk)
         await screen.until("F12 STOP")
         await screen.switch_on()
         await screen.press("q", "3")

@@ -177,7 +177,7 @@ def test_a_signal_restores_the_terminal_and_warns(number, transmitter, launch):
 FAULTY_HELP = """
 import time
 from fieldkit.ui import shell, signals
-shell.MOST_RESTARTS, signals.FORCED_EXIT_AFTER_S = 0, 0.5
+shell.MAX_RESTARTS, signals.FORCED_EXIT_AFTER_S = 0, 0.5
 shell.Shell._help = lambda self: {}
 """
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from fieldkit.ui.start import start_desk
+from fieldkit.ui.start import start_workspace
 from tests.ui.terminal import terminal
 
 
@@ -18,7 +18,7 @@ def test_the_start_screen_loads_no_heavy_library():
 
 
 async def test_a_new_survey_opens_in_planning_and_q_leads_back(tmp_path):
-    async with terminal(start_desk()) as screen:
+    async with terminal(start_workspace()) as screen:
         await screen.press("5", "1", *"новый", "enter")
         await screen.until("CED at")
         assert (tmp_path / "новый.toml").exists()
@@ -32,7 +32,7 @@ async def test_a_new_survey_opens_in_planning_and_q_leads_back(tmp_path):
 async def test_acquiring_begins_from_files_picked_in_folders(survey_file, tmp_path):
     (folder := tmp_path / "camp").mkdir()
     survey_file.rename(folder / "s.toml")
-    async with terminal(start_desk()) as screen:
+    async with terminal(start_workspace()) as screen:
         await screen.press("3", "enter")
         await screen.until("s.toml")
         await screen.press("enter")
@@ -44,7 +44,7 @@ async def test_acquiring_begins_from_files_picked_in_folders(survey_file, tmp_pa
 
 async def test_a_bad_file_gets_a_message_and_the_program_goes_on(tmp_path):
     (tmp_path / "bad.toml").write_text("[ced]\nradius = 5\n", encoding="utf-8")
-    async with terminal(start_desk()) as screen:
+    async with terminal(start_workspace()) as screen:
         await screen.press("2", "enter")
         await screen.until("radius_m")
         await screen.press("escape", "4", "enter")
@@ -53,7 +53,7 @@ async def test_a_bad_file_gets_a_message_and_the_program_goes_on(tmp_path):
 
 
 async def test_the_demo_leads_a_newcomer_to_the_first_pickets_and_a_fault():
-    async with terminal(start_desk()) as screen:
+    async with terminal(start_workspace()) as screen:
         await screen.press("enter")
         await screen.until("step 1")
         await screen.until("OFF")
@@ -65,7 +65,7 @@ async def test_the_demo_leads_a_newcomer_to_the_first_pickets_and_a_fault():
         await screen.until("would spoil")
         await screen.press("t")
         await screen.until("Trim the rays")
-        station = screen.shell.desk.station
+        station = screen.shell.workspace.station
         assert set(station.view().currents.trim) == {1.0}
         await screen.press("2")
         await screen.until(lambda: set(station.view().currents.trim) != {1.0})

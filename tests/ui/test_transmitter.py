@@ -5,8 +5,8 @@ import pytest
 from devices.messages import Output
 from fieldkit.acquire.station import Ports, Station
 from fieldkit.survey.load import parse_survey
-from fieldkit.ui.acquiring import start_sequence
-from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.ui.acquire import start_sequence
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from tests.ui.terminal import terminal
 
 
@@ -16,7 +16,7 @@ def desk(field, monkeypatch):
     field.clock.speed = 2
     field.station.attach_transmitter(field.transmitter.port)
     assert field.station.wait(lambda view: view.transmitter.output is Output.OFF, 60)
-    return Shift(field.station)
+    return AcquisitionWorkspace(field.station)
 
 
 def is_live(field):
@@ -57,7 +57,7 @@ async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
     held, stopped, waited = threading.Event(), threading.Event(), []
 
     def hold_the_file():
-        with field.station.session.together():
+        with field.station.session.transaction():
             held.set()
             waited.append(stopped.wait(60))
 
@@ -109,7 +109,7 @@ async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field
 
 
 async def test_a_crashed_screen_comes_back_over_the_running_station(field, desk, monkeypatch):
-    from fieldkit.ui import shell
+    from fieldkit.ui import app
 
     greetings = []
 
@@ -117,11 +117,11 @@ async def test_a_crashed_screen_comes_back_over_the_running_station(field, desk,
         greetings.append(self.banner())
         if len(greetings) == 1:
             self.failure = ZeroDivisionError()
-        assert self.desk.station is field.station
+        assert self.workspace.station is field.station
 
-    monkeypatch.setattr(shell.Shell, "run", run)
-    monkeypatch.setattr(shell, "_tune_process", lambda: None)
-    shell.run(desk)
+    monkeypatch.setattr(app.FieldkitApp, "run", run)
+    monkeypatch.setattr(app, "_tune_process", lambda: None)
+    app.run(desk)
     assert "crash-" in greetings[1][0][0]
 
 
@@ -139,10 +139,10 @@ async def test_a_drying_electrode_shows_beside_its_bar(field, desk):
 
 
 async def test_a_refused_survey_still_fills_in_the_settings(field, survey, tmp_path):
-    weak = parse_survey(survey.source.text.replace("current_a = 40", "current_a = 4.5"))
+    weak = parse_survey(survey.document.text.replace("current_a = 40", "current_a = 4.5"))
     ports = Ports(transmitter=field.transmitter.port)
     with Station(weak, tmp_path / "weak.fks", ports, planning=False) as station:
-        async with terminal(Shift(station)) as screen:
+        async with terminal(AcquisitionWorkspace(station)) as screen:
             await screen.until("by hand")
             await screen.press("c", "8", "enter")
             await screen.until("8 A · range 250 V · pulse 40 ms, pause 40 ms")

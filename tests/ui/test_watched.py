@@ -1,11 +1,11 @@
-from fieldkit.ui.acquiring.shift import Shift
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from tests.acquire.test_watched_pickets import AT, TWO_COMPONENTS, Crew, tsikl
 from tests.ui.terminal import terminal
 
 
 async def test_a_question_waits_for_an_answer_and_one_key_moves_the_file(tmp_path):
     with Crew(tmp_path, AT["P2-2"], TWO_COMPONENTS) as crew:
-        async with terminal(Shift(crew.station)) as screen:
+        async with terminal(AcquisitionWorkspace(crew.station)) as screen:
             (crew.folder / "[b]a_z.txt").write_bytes(tsikl("1", "2"))
             await screen.until("Where does [b]a_z.txt belong?")
             await screen.press("enter")

@@ -10,7 +10,7 @@ from fieldkit.files.places.lists import read_list
 from fieldkit.files.places.markup import declared_encoding, parse_xml
 from fieldkit.files.places.shapes import Places, Shape
 from fieldkit.files.text import MEGABYTE, decode, require_size, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 __all__ = ["PLACES_LIMIT_BYTES", "Places", "Shape", "read_places", "write_gpx", "write_kml"]
 

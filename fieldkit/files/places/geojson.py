@@ -8,7 +8,7 @@ from typing import Any
 from fieldkit.errors import InputError
 from fieldkit.files.places.shapes import Places, Shape, gathered, on_the_globe, vertices
 from fieldkit.files.text import at_line
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 _NAME_KEYS = ("name", "picket", "title", "label", "имя", "название", "пикет", "id")
 

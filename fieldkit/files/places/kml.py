@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from fieldkit.errors import InputError
 from fieldkit.files.places.markup import child_text, xml_text
 from fieldkit.files.places.shapes import Places, Shape, gathered, vertices
-from fieldkit.files.sounding import Floats
 from fieldkit.files.text import require_size
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError, ValueError)
 
@@ -76,7 +76,7 @@ def write_kml(places: Places, title: str) -> bytes:
     return bytes(tostring(root, encoding="UTF-8", xml_declaration=True))
 
 
-def _coordinates(part: Element, label: str, name: str) -> Floats:
+def _coordinates(part: Element, label: str, name: str) -> FloatArray:
     if part.tag == "track":
         pairs = [(mark.text or "").split() for mark in part.findall("coord")]
     else:
@@ -95,5 +95,5 @@ def _placemark(document: Element, shape: Shape) -> Element:
     return placemark
 
 
-def _add_coordinates(part: Element, xy: Floats) -> None:
+def _add_coordinates(part: Element, xy: FloatArray) -> None:
     SubElement(part, "coordinates").text = " ".join(f"{x:.8f},{y:.8f}" for x, y in xy)

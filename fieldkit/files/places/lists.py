@@ -7,19 +7,19 @@ import numpy as np
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number
 from fieldkit.files.places.shapes import Places, Shape, on_the_globe
-from fieldkit.files.sounding import Floats
 from fieldkit.files.table import (
     METRES,
     Column,
-    Found,
     Header,
-    Table,
+    MatchedColumn,
+    TextTable,
     find_header,
     first_row,
     read_rows,
     require_columns,
 )
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 _DEGREES = dict.fromkeys(("deg", "degrees", "dd", "dms", "град", "градусы", "wgs84"), 1.0)
 
@@ -41,7 +41,7 @@ _NOTE = Column("note", "note,notes,comment,description,reason,примечани
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    xy: Floats  # NaN where a row has none
+    xy: FloatArray  # NaN where a row has none
     degrees: bool
     assumed: tuple[str, ...] = ()
 
@@ -63,13 +63,13 @@ def read_list(text: str, name: str) -> Places:
     )
 
 
-def position_keys(columns: dict[str, Found]) -> tuple[str, str]:
+def position_keys(columns: dict[str, MatchedColumn]) -> tuple[str, str]:
     """The pair of columns to go by: metres where a table has both kinds."""
     metres, degrees = ("easting_m", "northing_m"), ("longitude", "latitude")
     return max(metres, degrees, key=lambda keys: sum(key in columns for key in keys))
 
 
-def read_positions(table: Table, *, required: bool) -> Positions:
+def read_positions(table: TextTable, *, required: bool) -> Positions:
     keys = position_keys(table.columns)
     cells = [cell for key in keys for cell in dict.fromkeys(table.texts(key))]
     if keys[0] == "longitude" or any(map(_is_angle, cells[:1000])):
@@ -85,14 +85,14 @@ def _is_angle(cell: str) -> bool:
     return parse_number(cell) is None and parse_degrees(cell) is not None
 
 
-def _look_like_degrees(xy: Floats) -> bool:
+def _look_like_degrees(xy: FloatArray) -> bool:
     """No survey fits into two metres."""
     if not len(xy) or not on_the_globe(xy).all():
         return False
     return bool(np.ptp(xy, axis=0).max() < 2 and (xy.round(2) != xy).any())
 
 
-def _angles(table: Table, keys: tuple[str, str], required: bool) -> Floats:
+def _angles(table: TextTable, keys: tuple[str, str], required: bool) -> FloatArray:
     xy = np.full((len(table.rows), 2), np.nan)
     for row, cells in enumerate(zip(*map(table.texts, keys), strict=True)):
         if not required and not any(cells):
@@ -105,12 +105,12 @@ def _angles(table: Table, keys: tuple[str, str], required: bool) -> Floats:
             value = parse_degrees(cell) if _is_angle(cell) else parse_number(cell)
             if value is None or abs(value) > limit:
                 expected = _("degrees within ±{limit}, like 55.7267 or 55°43'36.1\"", limit=limit)
-                raise table.refusal(row, keys[column], expected)
+                raise table.input_error(row, keys[column], expected)
             xy[row, axis] = value
     return xy
 
 
-def _names(table: Table) -> list[str]:
+def _names(table: TextTable) -> list[str]:
     """Where picket numbers start again on every profile, the profile joins the name."""
     names = [" ".join(name.split()) for name in table.texts("picket")]
     if "profile" in table and len(set(names)) < len(names):
@@ -136,4 +136,6 @@ def _without_header(text: str, name: str) -> Header:
     is_measure = is_coordinate(first) and not (first.isdigit() and len(first) < 6)
     unnamed = len(header.cells) == 2 or (is_measure and not first[0].isalpha())
     keys = ("picket", "easting_m", "northing_m")[unnamed:]
-    return replace(header, columns={key: Found(i, header.cells[i]) for i, key in enumerate(keys)})
+    return replace(
+        header, columns={key: MatchedColumn(i, header.cells[i]) for i, key in enumerate(keys)}
+    )

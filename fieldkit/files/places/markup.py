@@ -8,7 +8,7 @@ from defusedxml.ElementTree import ParseError, fromstring
 
 from fieldkit.errors import InputError
 from fieldkit.files.text import at_line
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 ELEMENT_LIMIT = 2_000_000
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import Floats
 from fieldkit.files.text import shown
-from fieldkit.language import _
+from fieldkit.i18n import _
+from planning.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +16,8 @@ class Shape:
     """`xy` is (n, 2), easting or longitude first; a point has n = 1."""
 
     name: str
-    xy: Floats
-    holes: tuple[Floats, ...] = ()
+    xy: FloatArray
+    holes: tuple[FloatArray, ...] = ()
     note: str = ""
 
 
@@ -43,7 +43,7 @@ class Places:
         return self.areas or tuple(trace for trace in self.traces if len(trace.xy) >= 3)
 
 
-def vertices(pairs: Iterable[Sequence[object]], label: str, name: str, degrees: bool) -> Floats:
+def vertices(pairs: Iterable[Sequence[object]], label: str, name: str, degrees: bool) -> FloatArray:
     """The coordinates of one shape, checked; anything after the first two of each is dropped."""
     try:
         xy = np.array([(pair[0], pair[1]) for pair in pairs], dtype=float).reshape(-1, 2)
@@ -64,7 +64,7 @@ def vertices(pairs: Iterable[Sequence[object]], label: str, name: str, degrees: 
     return xy
 
 
-def on_the_globe(xy: Floats) -> np.ndarray:
+def on_the_globe(xy: FloatArray) -> np.ndarray:
     return np.asarray((np.abs(xy) <= (180, 90)).all(axis=-1))
 
 

@@ -9,7 +9,7 @@ from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_number
 from fieldkit.files.sounding import LARGEST
 from fieldkit.files.text import at_line, shown
-from fieldkit.language import _
+from fieldkit.i18n import _
 
 _SIGNATURE = re.compile(
     r"^[ \t]*(//USF|/(ARRAY|SWEEP_NUMBER|VOLTAGE_UNITS|LOOP_SIZE|SOUNDING_NAME)[ \t]*:)",
@@ -21,18 +21,18 @@ _OF_ONE_SWEEP = ("SWEEP_NUMBER", "SWEEP_IS_NOISE", "POINTS", "CHANNEL", "TX_RAMP
 _OF_A_SOUNDING = ("SOUNDING_NAME", "SOUNDING_NUMBER", "SWEEPS")
 
 
-class Entry(NamedTuple):
+class UsfKey(NamedTuple):
     text: str
     line: int
 
 
 @dataclass
-class Block:
+class UsfSection:
     """One sweep: its keys, with those of its sounding and its file, and its table."""
 
     name: str
     line: int
-    keys: dict[str, Entry]
+    keys: dict[str, UsfKey]
     columns: list[str]
     rows: list[list[float]] = field(default_factory=list)
     closed: bool = False
@@ -62,7 +62,7 @@ class Block:
             values.append(value)
         return values
 
-    def refusal(self, key: str, expected: str) -> InputError:
+    def input_error(self, key: str, expected: str) -> InputError:
         message = _(
             "{key} is {value}; expected {expected}",
             key=key,
@@ -77,7 +77,7 @@ def is_usf(text: str) -> bool:
     return _SIGNATURE.search(text[:20_000]) is not None
 
 
-def split_soundings(text: str, name: str) -> list[list[Block]]:
+def split_soundings(text: str, name: str) -> list[list[UsfSection]]:
     """The sweeps of each sounding."""
     reader = _Reader(name)
     for number, line in enumerate(text.split("\n"), 1):
@@ -96,12 +96,12 @@ def split_soundings(text: str, name: str) -> list[list[Block]]:
 @dataclass
 class _Reader:
     name: str
-    soundings: list[list[Block]] = field(default_factory=list)
-    file_keys: dict[str, Entry] = field(default_factory=dict)
-    sounding_keys: dict[str, Entry] = field(default_factory=dict)
-    pending: dict[str, Entry] = field(default_factory=dict)
+    soundings: list[list[UsfSection]] = field(default_factory=list)
+    file_keys: dict[str, UsfKey] = field(default_factory=dict)
+    sounding_keys: dict[str, UsfKey] = field(default_factory=dict)
+    pending: dict[str, UsfKey] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
-    block: Block | None = None
+    block: UsfSection | None = None
 
     def take_key(self, line: str, number: int) -> None:
         key, _colon, value = line.lstrip("/").partition(":")
@@ -112,7 +112,7 @@ class _Reader:
             return
         self.block = None
         keys = self.file_keys if line.startswith("//") else self.pending
-        keys[_SYNONYMS.get(key, key)] = Entry(value.strip(), number)
+        keys[_SYNONYMS.get(key, key)] = UsfKey(value.strip(), number)
 
     def take_table_line(self, line: str, number: int) -> None:
         words = _words(line.upper())
@@ -133,7 +133,7 @@ class _Reader:
             raise InputError(message, place=at_line(self.name, number))
         self.block.rows.append(row)
 
-    def _opened(self, line: int) -> Block:
+    def _opened(self, line: int) -> UsfSection:
         own, self.pending = self.pending, {}
         if self._starts_sounding(own):
             start = own["SWEEP_NUMBER"].line if "SWEEP_NUMBER" in own else line
@@ -144,11 +144,11 @@ class _Reader:
             before = self.soundings[-1][-1].keys
             inherited = {key: entry for key, entry in before.items() if key not in _OF_ONE_SWEEP}
         keys = self.file_keys | inherited | self.sounding_keys | own
-        block = Block(self.name, line, keys, self.columns)
+        block = UsfSection(self.name, line, keys, self.columns)
         self.soundings[-1].append(block)
         return block
 
-    def _starts_sounding(self, own: dict[str, Entry]) -> bool:
+    def _starts_sounding(self, own: dict[str, UsfKey]) -> bool:
         if not self.soundings:
             return True
         before = self.soundings[-1][-1]

@@ -13,17 +13,17 @@ from fieldkit.files.numbers import parse_moment
 from fieldkit.files.sounding import (
     COMPONENT_SPELLINGS,
     COMPONENTS,
-    Array,
-    Floats,
+    LoopConfiguration,
     Pairs,
     Sounding,
     Soundings,
-    tidied,
+    clean_gates,
 )
 from fieldkit.files.text import at_line, decode
-from fieldkit.files.usf.blocks import Block, split_soundings
+from fieldkit.files.usf.blocks import UsfSection, split_soundings
 from fieldkit.files.usf.sweeps import Units, column, error_style, gated, stacked, units_of
-from fieldkit.language import N_, _
+from fieldkit.i18n import N_, _
+from planning.arrays import FloatArray
 
 _SAME_CHANNEL = ("CHANNEL", "FREQUENCY", "COIL_SIZE", "COIL_LOCATION", "LOOP_SIZE", "COMPONENT")
 _ERROR_STYLES = {
@@ -51,10 +51,10 @@ def read_usf(
         for number, group in enumerate(groups, 1)
         for channel, sweeps in _channels(group).items()
     ]
-    return tidied(soundings, assumed, name)
+    return clean_gates(soundings, assumed, name)
 
 
-def _shortfalls(groups: list[list[Block]]) -> list[str]:
+def _shortfalls(groups: list[list[UsfSection]]) -> list[str]:
     """Refuse a file that stops in mid-table; mention counts that are merely wrong."""
     last, rows = groups[-1][-1], [len(block.rows) for block in groups[-1]]
     points = last.number("POINTS") or 0
@@ -69,14 +69,14 @@ def _shortfalls(groups: list[list[Block]]) -> list[str]:
     return []
 
 
-def _channels(blocks: list[Block]) -> dict[str, list[Block]]:
+def _channels(blocks: list[UsfSection]) -> dict[str, list[UsfSection]]:
     """Only like is stacked with like. A lone channel needs no name."""
-    alike: dict[tuple[object, ...], list[Block]] = {}
+    alike: dict[tuple[object, ...], list[UsfSection]] = {}
     for block in blocks:
         settings = tuple(block.text(key) for key in _SAME_CHANNEL)
         key = (_is_noise(block), _times(block).tobytes(), units_of(block), *settings)
         alike.setdefault(key, []).append(block)
-    named: dict[str, list[Block]] = {}
+    named: dict[str, list[UsfSection]] = {}
     for number, sweeps in enumerate(alike.values(), 1):
         label = sweeps[0].text("CHANNEL") or (str(number) if len(alike) > 1 else "")
         named[f"{label}.{number}" if label in named else label] = sweeps
@@ -84,7 +84,7 @@ def _channels(blocks: list[Block]) -> dict[str, list[Block]]:
 
 
 def _sounding(
-    sweeps: list[Block], channel: str, number: int, style: str | None, assumed: list[str]
+    sweeps: list[UsfSection], channel: str, number: int, style: str | None, assumed: list[str]
 ) -> Sounding:
     first = sweeps[0]
     units, array = units_of(first), _array(first, assumed)
@@ -95,7 +95,7 @@ def _sounding(
     xy, elevation_m = _location(first)
     epsg = int(first.number("EPSG") or 0)
     if (component := first.text("COMPONENT").lower()) not in COMPONENT_SPELLINGS:
-        raise first.refusal("COMPONENT", ", ".join(COMPONENTS))
+        raise first.input_error("COMPONENT", ", ".join(COMPONENTS))
     if first.text("Z_DIRECTION").upper() == "UP":
         assumed.append(_("Z_DIRECTION is UP; the signs were kept as they are written."))
     return Sounding(
@@ -125,8 +125,8 @@ def _sounding(
 
 
 def _to_volts(
-    sweeps: list[Block], units: Units, array: Array | None, assumed: list[str]
-) -> tuple[float | None, float | None, Floats]:
+    sweeps: list[UsfSection], units: Units, array: LoopConfiguration | None, assumed: list[str]
+) -> tuple[float | None, float | None, FloatArray]:
     """The mean current, the coil's area, and what turns each sweep into volts at that current."""
     first = sweeps[0]
     if not first.text("VOLTAGE_UNITS"):
@@ -139,7 +139,7 @@ def _to_volts(
         area_m2 = 1.0
         assumed.append(_("The file gives no coil area: voltages are for a coil of 1 m²."))
     if units.per_loop and loop_m2 is None:
-        raise first.refusal("LOOP_SIZE", _("a number above zero"))
+        raise first.input_error("LOOP_SIZE", _("a number above zero"))
     scale = units.volts * ((area_m2 or 1.0) if units.per_area else 1.0)
     scales = np.full(len(sweeps), scale * ((loop_m2 or 1.0) if units.per_loop else 1.0))
     currents = np.abs([sweep.number("CURRENT") or 0.0 for sweep in sweeps])
@@ -153,7 +153,7 @@ def _to_volts(
     return mean, area_m2, scales * (mean if units.per_ampere else mean / currents)
 
 
-def _array(block: Block, assumed: list[str]) -> Array | None:
+def _array(block: UsfSection, assumed: list[str]) -> LoopConfiguration | None:
     words = block.text("ARRAY").upper()
     sides = [side * _metres(block) for side in block.numbers("LOOP_SIZE")[:2] if side > 0]
     if "CED" in words.split() or not (sides or "LOOP" in words):
@@ -161,7 +161,7 @@ def _array(block: Block, assumed: list[str]) -> Array | None:
     offset = np.nan_to_num([*block.numbers("COIL_LOCATION"), 0.0, 0.0][:2]) * _metres(block)
     kind = "offset" if offset.any() else "central"
     start_s = block.number("TX_TURNONTIME")
-    array = Array(
+    array = LoopConfiguration(
         kind="coincident" if "SINGLE" in words or "COINCIDENT" in words else kind,
         loop_m=(sides[0], sides[-1]) if sides else None,
         turns=max(1, round(block.number("LOOP_TURNS") or 1)),
@@ -181,7 +181,7 @@ def _array(block: Block, assumed: list[str]) -> Array | None:
     return array
 
 
-def _name(block: Block, number: int, assumed: list[str]) -> str:
+def _name(block: UsfSection, number: int, assumed: list[str]) -> str:
     stem = PurePath(block.name).stem
     if _is_counted(block):
         assumed.append(_("The soundings are only counted, so the picket is named after the file."))
@@ -197,14 +197,14 @@ def _label(text: str) -> str:
     return re.sub(r"^(\d+)\.0{3,}$", r"\1", text)
 
 
-def _is_counted(block: Block) -> bool:
+def _is_counted(block: UsfSection) -> bool:
     """terraTEM fills the name and the location with a counter, or zeros, unless they are set."""
     name = block.text("SOUNDING_NAME")
     counter = re.fullmatch(r"\d+\.0{3,}", name)
     return bool(counter) and block.numbers("LOCATION")[:2] in ([1.0, float(name)], [0.0, 0.0])
 
 
-def _location(block: Block) -> tuple[tuple[float, float] | None, float | None]:
+def _location(block: UsfSection) -> tuple[tuple[float, float] | None, float | None]:
     x, y, z = [*block.numbers("LOCATION"), math.nan, math.nan, math.nan][:3]
     if _is_counted(block) or math.isnan(x + y) or (x == y == 0 and not block.text("READING")):
         return None, None
@@ -212,7 +212,7 @@ def _location(block: Block) -> tuple[tuple[float, float] | None, float | None]:
     return (x * plane, y * plane), None if math.isnan(z) else z * _metres(block)
 
 
-def _taken_at(block: Block) -> datetime | None:
+def _taken_at(block: UsfSection) -> datetime | None:
     day = parse_moment(block.text("DATE"))
     if day is None or not block.text("DAYTIME"):
         return None
@@ -224,35 +224,35 @@ def _taken_at(block: Block) -> datetime | None:
     return None
 
 
-def _times(block: Block) -> Floats:
+def _times(block: UsfSection) -> FloatArray:
     if block.text("TIME_UNITS").upper()[:1] not in ("", "S"):
-        raise block.refusal("TIME_UNITS", "S")
+        raise block.input_error("TIME_UNITS", "S")
     return np.array([row[block.columns.index("TIME")] for row in block.rows])
 
 
-def _windows(block: Block) -> tuple[Floats | None, Floats | None]:
+def _windows(block: UsfSection) -> tuple[FloatArray | None, FloatArray | None]:
     opens, closes = column(block, "TIMEOPEN"), column(block, "TIMECLOSE")
     if (opens is None or closes is None) and (widths := column(block, "WIDTH")) is not None:
         return _times(block) - widths / 2, _times(block) + widths / 2
     return opens, closes
 
 
-def _is_noise(block: Block) -> bool:
+def _is_noise(block: UsfSection) -> bool:
     return bool(block.number("SWEEP_IS_NOISE"))
 
 
-def _metres(block: Block) -> float:
+def _metres(block: UsfSection) -> float:
     unit = block.text("LENGTH_UNITS").upper() or "M"
     if unit[0] not in "MF":
-        raise block.refusal("LENGTH_UNITS", "M, FT")
+        raise block.input_error("LENGTH_UNITS", "M, FT")
     return 0.3048 if unit[0] == "F" else 1.0
 
 
-def _positive(block: Block, key: str) -> float | None:
+def _positive(block: UsfSection, key: str) -> float | None:
     return abs(block.number(key) or 0.0) or None
 
 
-def _pairs(block: Block, key: str) -> Pairs:
+def _pairs(block: UsfSection, key: str) -> Pairs:
     values = block.numbers(key)
     pairs = zip(values[::2], values[1::2], strict=False)
     return tuple(pair for pair in pairs if not math.isnan(sum(pair)))

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import Floats
 from fieldkit.files.text import at_line, shown
-from fieldkit.files.usf.blocks import Block
-from fieldkit.language import _
+from fieldkit.files.usf.blocks import UsfSection
+from fieldkit.i18n import _
 from fieldkit.stacking import stack
+from planning.arrays import FloatArray
 
-FEWEST_FOR_SCATTER = 5
+MIN_FOR_SCATTER = 5
 
 _UNITS = re.compile(r"(?P<prefix>[MUΜNP]?)(?P<base>V|T/S)(?:/(?P<amp>A)?(?P<area>M2|M4)?)?")
 _PREFIXES = {"": 1.0, "M": 1e-3, "U": 1e-6, "Μ": 1e-6, "N": 1e-9, "P": 1e-12}
@@ -36,24 +36,24 @@ class Units:
 class Gated:
     """Per gate, in the file's own units."""
 
-    values: Floats
-    errors: Floats
+    values: FloatArray
+    errors: FloatArray
     usable: NDArray[np.bool_]
 
 
-def units_of(block: Block) -> Units:
+def units_of(block: UsfSection) -> Units:
     text = re.sub(r"[\s^*.()·_-]", "", block.text("VOLTAGE_UNITS").upper()).replace("²", "2")
     for long, short in _SPELT_OUT.items():
         text = text.replace(long, short)
     text = re.sub("/M2/?A", "/AM2", text).replace("/A/", "/A")
     found = _UNITS.fullmatch(text or "V/AM2")
     if found is None:
-        raise block.refusal("VOLTAGE_UNITS", "V, V/AMP, V/M2, V/AM2, V/AM4, T/S (m, u, n, p)")
+        raise block.input_error("VOLTAGE_UNITS", "V, V/AMP, V/M2, V/AM2, V/AM4, T/S (m, u, n, p)")
     per_area = bool(found["area"]) or found["base"] == "T/S"
     return Units(_PREFIXES[found["prefix"]], bool(found["amp"]), per_area, found["area"] == "M4")
 
 
-def column(block: Block, *names: str) -> Floats | None:
+def column(block: UsfSection, *names: str) -> FloatArray | None:
     for name in names:
         if name in block.columns:
             position = block.columns.index(name)
@@ -61,7 +61,7 @@ def column(block: Block, *names: str) -> Floats | None:
     return None
 
 
-def voltages(block: Block) -> Floats:
+def voltages(block: UsfSection) -> FloatArray:
     values = column(block, *_VOLTAGES)
     if values is None:
         message = _(
@@ -72,7 +72,7 @@ def voltages(block: Block) -> Floats:
     return values
 
 
-def error_style(blocks: list[Block]) -> str | None:
+def error_style(blocks: list[UsfSection]) -> str | None:
     """Whether a file's errors are "absolute", "percent" or a "fraction"; None without any.
 
     Nothing in USF says which. But an absolute error is rarely far above its value, and does not
@@ -100,7 +100,7 @@ def error_style(blocks: list[Block]) -> str | None:
     return "percent" if percent or typical >= 0.3 else "fraction"
 
 
-def gated(block: Block, style: str | None) -> Gated:
+def gated(block: UsfSection, style: str | None) -> Gated:
     values, errors = voltages(block), np.abs(_stated_errors(block))
     usable = np.isfinite(values)
     for name in ("QUALITY", "MASK"):
@@ -115,7 +115,7 @@ def gated(block: Block, style: str | None) -> Gated:
     return Gated(values, errors, usable)
 
 
-def stacked(sweeps: list[Gated], scales: Floats) -> Gated:
+def stacked(sweeps: list[Gated], scales: FloatArray) -> Gated:
     """The mean of sweeps, each times its scale.
 
     The error is their scatter, or for a few sweeps what their own errors add up to.
@@ -130,10 +130,10 @@ def stacked(sweeps: list[Gated], scales: Floats) -> Gated:
     mean = stack(np.where(counted, values, np.nan))
     with np.errstate(invalid="ignore", divide="ignore"):
         summed = np.sqrt((np.where(counted, errors, 0.0) ** 2).sum(axis=0)) / counted.sum(axis=0)
-    few = (mean.used < FEWEST_FOR_SCATTER) | (mean.error_v == 0)
+    few = (mean.used < MIN_FOR_SCATTER) | (mean.error_v == 0)
     return Gated(mean.voltage_v, np.where(few & (summed > 0), summed, mean.error_v), good)
 
 
-def _stated_errors(block: Block) -> Floats:
+def _stated_errors(block: UsfSection) -> FloatArray:
     errors = column(block, *_ERRORS)
     return np.full(len(block.rows), np.nan) if errors is None else errors

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC
 from itertools import groupby
 
-from fieldkit.files.sounding import Array, Sounding
+from fieldkit.files.sounding import LoopConfiguration, Sounding
 
 DUMMY = "99999"
 
@@ -49,7 +49,7 @@ def _sounding_keys(sweeps: list[Sounding], number: int) -> dict[str, object]:
     return keys | (_loop_keys(array) if array else {})
 
 
-def _loop_keys(array: Array) -> dict[str, object]:
+def _loop_keys(array: LoopConfiguration) -> dict[str, object]:
     return {
         "INSTRUMENT": array.instrument,
         "LOOP_SIZE": _listed(array.loop_m or ()),

@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.depth.line_reach import SHEETS
-from fieldkit.plan.depth.picture import draw_depths
-from fieldkit.plan.depth.reach import STANDARD_CONTRAST
+from fieldkit.forward.detectability import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth
+from fieldkit.forward.quick import level_ground_warnings
+from fieldkit.i18n import _
+from fieldkit.plan.depth.coil_scan import STANDARD_CONTRAST
+from fieldkit.plan.depth.line_scan import SHEETS
+from fieldkit.plan.depth.plot import draw_depths
 from fieldkit.plan.depth.study import Depths, DepthStudy
-from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.floor import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth
-from fieldkit.plan.ground import level_ground_warnings
 from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.plan.tables import rows_left_out, shown_span, stand_in_note
+from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
-from fieldkit.units import figure, metres
-from planning.earth import MOST_LAYERS
-from planning.window import Reach, Window
+from fieldkit.units import metres, significant
+from planning.detectability import DepthOfInvestigation, Window
+from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
-    from fieldkit.plan.full import FullSolver
+    from fieldkit.forward.solver3d import FullSolver
 
 _ROWS = 10
 
@@ -114,7 +114,7 @@ def _caveats(study: DepthStudy, has_solver: bool) -> list[str]:
         for upgrade in study.rough_upgrades
     ]
     if study.line_probe is None:
-        most = MOST_LAYERS - 2
+        most = MAX_LAYERS - 2
         found.append(_("The electric depth needs a section of at most {most} layers.", most=most))
     return list(dict.fromkeys(found))
 
@@ -176,12 +176,12 @@ def _block(study: DepthStudy) -> str:
             "are {seen} of {all}.",
             **seeing,
         )
-    size = " × ".join(figure(side) for side in probe.blocks[0].size_m)
+    size = " × ".join(significant(side) for side in probe.blocks[0].size_m)
     return _(
         "The survey has no [[target]], so a standard block of {size} m and {resistivity} is put "
         "beside each picket in turn. At {top}, the pickets that see it are {seen} of {all}.",
         size=size,
-        resistivity=f"{figure(given)} {_('Ω·m')}"
+        resistivity=f"{significant(given)} {_('Ω·m')}"
         if given
         else _("1/{contrast:g} of its host's resistivity", contrast=STANDARD_CONTRAST),
         **seeing,
@@ -223,9 +223,9 @@ def _electric(study: DepthStudy) -> list[str | Table]:
             "Electric: a thin conductor of {conductance} S is seen down to {conductor}, and a thin "
             "resistor of {resistance} Ω·m² down to {resistor}. Seen means that on some line it "
             "changes the voltage by {share:g} % in as many usable gates.",
-            conductance=figure(rule.conductor_s),
+            conductance=significant(rule.conductor_s),
             conductor=shown_depth(study.depths["conductor"]),
-            resistance=figure(rule.resistor_ohm_m2),
+            resistance=significant(rule.resistor_ohm_m2),
             resistor=shown_depth(study.depths["resistor"]),
             share=100 * rule.change_share,
         )
@@ -249,7 +249,7 @@ def _electric(study: DepthStudy) -> list[str | Table]:
                     _(SHEETS[kind]),
                     shown_depth(reach, line),
                     _(LIMIT_TITLES[reach.limit[line]]),
-                    figure(factors[sheet, -1, line], 2),
+                    significant(factors[sheet, -1, line], 2),
                 ]
             )
     title = _(
@@ -261,7 +261,7 @@ def _electric(study: DepthStudy) -> list[str | Table]:
     return [*body, Table(title, columns, rows), *cut]
 
 
-def _by_offset(study: DepthStudy) -> dict[str, Reach]:
+def _by_offset(study: DepthStudy) -> dict[str, DepthOfInvestigation]:
     electric = study.line_probe.reaches(study.radial) if study.line_probe and study.radial else {}
     return {"magnetic": study.by_offset, **electric}
 
@@ -300,7 +300,7 @@ def _usable(study: DepthStudy, window: Window, index: int) -> dict[str, Any]:
     return {"usable": window.usable[index], "window_s": span}
 
 
-def _seen(reach: Reach, index: int) -> dict[str, Any]:
+def _seen(reach: DepthOfInvestigation, index: int) -> dict[str, Any]:
     limit = LIMITS[reach.limit[index]]
     return {"depth_m": reach.depth_m[index], "limit": limit, "gap": reach.has_gap[index]}
 

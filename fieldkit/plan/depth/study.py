@@ -8,23 +8,30 @@ import numpy as np
 
 from fieldkit.answer import Progress
 from fieldkit.errors import InputError
-from fieldkit.language import _
-from fieldkit.plan.depth.line_reach import LineProbe, LineSignals
-from fieldkit.plan.depth.reach import OFFSETS, Probe
-from fieldkit.plan.feed import highest_currents, load_of
-from fieldkit.plan.floor import disturbances, floor_of, judged_stations, reach_of, window_of
+from fieldkit.forward.detectability import (
+    disturbances,
+    floor_of,
+    judged_stations,
+    reach_of,
+    window_of,
+)
+from fieldkit.forward.model import Prediction
+from fieldkit.forward.types import Receivers
+from fieldkit.i18n import _
+from fieldkit.plan.depth.coil_scan import OFFSETS, DepthScan
+from fieldkit.plan.depth.line_scan import LineDepthScan, LineSignals
 from fieldkit.plan.out_of_range import is_out_of_range
-from fieldkit.plan.parts import Real, Stations
-from fieldkit.plan.prediction import Prediction
-from fieldkit.survey.physical import ced_of, with_ced
+from fieldkit.plan.transmitter_limits import highest_currents, load_of
 from fieldkit.survey.schema import Survey
-from fieldkit.units import amperes, figure, metres, seconds
+from fieldkit.survey.to_model import ced_of, with_ced
+from fieldkit.units import amperes, metres, seconds, significant
 from planning import Ced, ModelError
-from planning.earth import MOST_LAYERS
-from planning.window import Floor, Reach, deepest
+from planning.arrays import FloatArray
+from planning.detectability import DepthOfInvestigation, DetectionFloor, deepest
+from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
-    from fieldkit.plan.full import FullSolver
+    from fieldkit.forward.solver3d import FullSolver
 
 LARGEST_COIL_M2 = 500_000.0
 WIDER = 1.5
@@ -42,16 +49,16 @@ class Upgrade:
     ced: Ced | None = None
 
 
-Depths = dict[str, Reach]
+Depths = dict[str, DepthOfInvestigation]
 """The whole survey as one receiver: "magnetic", and each sheet if the section has room for it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class DepthSignals:
     """What one CED gives: in the coils at each top, and on the lines that judge the survey."""
 
-    coil_v: Real
-    coil_floor: Floor
+    coil_v: FloatArray
+    coil_floor: DetectionFloor
     lines: LineSignals | None
     caveats: list[str]
 
@@ -70,11 +77,11 @@ class DepthStudy:
         say: Callable[[str], None],
     ) -> None:
         self.survey, self.ced, self.component = survey, ced_of(survey), survey.sensor.components[0]
-        self.stations: Stations = judged_stations(survey)
+        self.stations: Receivers = judged_stations(survey)
         self.offsets_m = OFFSETS * self.ced.radius_m
-        self.probe = Probe(survey, progress=progress, models={})
-        has_room = len(survey.layers) + 2 <= MOST_LAYERS
-        self.line_probe = LineProbe(survey, progress) if has_room else None
+        self.probe = DepthScan(survey, progress=progress, models={})
+        has_room = len(survey.layers) + 2 <= MAX_LAYERS
+        self.line_probe = LineDepthScan(survey, progress) if has_room else None
         self.is_full = bool(solver and (survey.targets or survey.relief))
         # With a target the quick models come first, to find the tops that are worth solving.
         models = solver.models if solver and not survey.targets else None
@@ -101,10 +108,10 @@ class DepthStudy:
                     self.rough_upgrades.append(upgrade)
 
     @property
-    def picket_offsets_m(self) -> Real:
+    def picket_offsets_m(self) -> FloatArray:
         return np.hypot(*(self.stations.points - self.ced.centre).T)
 
-    def in_component(self, component: str) -> Reach:
+    def in_component(self, component: str) -> DepthOfInvestigation:
         """The magnetic depth with the coil turned another way."""
         signals = np.array([found.volts("target", component) for found in self.solved.values()])
         if not self.solved:
@@ -112,7 +119,7 @@ class DepthStudy:
         reach = reach_of(self.survey, self.tops_m, signals, floor_of(self.disturbed, component))
         return reach.from_several(self.survey.depth.pickets)
 
-    def electric_at_pickets(self) -> dict[str, Real]:
+    def electric_at_pickets(self) -> dict[str, FloatArray]:
         """For each sheet, the depth that a radial line at each picket's offset would see."""
         if not (self.line_probe and self.radial):
             return {}
@@ -127,10 +134,10 @@ class DepthStudy:
     def _solve_in_full(
         self, solver: "FullSolver", progress: Progress, say: Callable[[str], None]
     ) -> None:
-        from fieldkit.plan.depth.full import Lowering, buried_from_m
+        from fieldkit.plan.depth.scan3d import DepthScan3d, buried_from_m
 
         guess = float(self._depths(self.sight, Upgrade("", ""))["magnetic"].depth_m[0])
-        lowering = Lowering(self.probe, self.stations, solver, progress, say)
+        lowering = DepthScan3d(self.probe, self.stations, solver, progress, say)
         self.buried_from_m = buried_from_m(self.probe)
         self.solved, self.disturbed = lowering.run(guess, self.disturbed)
         # Depths are interpolated in their logarithm, which an outcrop's does not have.
@@ -139,16 +146,16 @@ class DepthStudy:
         self.sight = replace(self._sight(self.probe, self.disturbed), coil_v=signals)
         self.expected_v = self.solved[self.probe.top_m].volts("target")
 
-    def _sight(self, probe: Probe, disturbed: Prediction) -> Sight:
+    def _sight(self, probe: DepthScan, disturbed: Prediction) -> DepthSignals:
         lines: LineSignals | None
         if self.line_probe and self.survey.lines:
             lines = self.line_probe.signals(probe.ced, self.stations.lines, disturbed)
         else:
             lines = self._radial_signals(probe.ced)
         coil_v = probe.signals_v(self.stations.points, self.component)
-        return Sight(coil_v, floor_of(disturbed, self.component), lines, disturbed.caveats)
+        return DepthSignals(coil_v, floor_of(disturbed, self.component), lines, disturbed.caveats)
 
-    def _sight_from(self, ced: Ced) -> Sight | None:
+    def _sight_from(self, ced: Ced) -> DepthSignals | None:
         """None if that CED cannot be modelled, as when it reaches off the elevation grid, or
         could not be compared, as with the 3-D solver."""
         if self.is_full:
@@ -166,8 +173,8 @@ class DepthStudy:
         lines = self.line_probe.radial_lines(design, OFFSETS * ced.radius_m)
         return self.line_probe.signals(design, lines)
 
-    def _depths(self, sight: Sight, upgrade: Upgrade) -> Depths:
-        def lowered(floor: Floor, noise: float) -> Floor:
+    def _depths(self, sight: DepthSignals, upgrade: Upgrade) -> Depths:
+        def lowered(floor: DetectionFloor, noise: float) -> DetectionFloor:
             residual = np.multiply(floor.residual, upgrade.residual)
             return replace(floor, noise=np.multiply(floor.noise, noise), residual=residual)
 
@@ -197,7 +204,7 @@ def _upgrades(survey: Survey, ced: Ced) -> list[Upgrade]:
     return [
         Upgrade("current", words, ced.current_a / most, ced.current_a / most),
         Upgrade("radius", _("Radius {radius}", radius=metres(wider.radius_m)), ced=wider),
-        Upgrade("coil", _("Coil of {area} m²", area=figure(coil, 6)), area / coil),
+        Upgrade("coil", _("Coil of {area} m²", area=significant(coil, 6)), area / coil),
         Upgrade("stacking", _("Stacking for {time}", time=stacking), 0.5, 0.5),
         Upgrade("tolerances", _("Tolerances halved"), residual=0.5),
     ]

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _, tell
+from fieldkit.i18n import _, translate
 from fieldkit.plan.host.fitting import Fitted, root_mean_square
-from fieldkit.plan.host.picture import draw_each, draw_fit
-from fieldkit.plan.host.request import Request
-from fieldkit.plan.host.soundings import Curves
+from fieldkit.plan.host.options import HostFitOptions
+from fieldkit.plan.host.plot import draw_each, draw_fit
+from fieldkit.plan.host.soundings import FitDataset
 from fieldkit.plan.tables import rough_metres, rows_left_out
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, figure, seconds
+from fieldkit.units import MISSING, seconds, significant
 from planning import Earth, ModelError
 from planning.host.equivalence import CONFIDENCE, Span
 
@@ -34,7 +34,7 @@ _MEASURES = {
 
 
 def host_answer(
-    found: Curves, request: Request, progress: Progress = no_progress
+    found: FitDataset, request: HostFitOptions, progress: Progress = no_progress
 ) -> tuple[Answer, Earth]:
     """One section for all the curves."""
     fitted = Fitted.to(found.curves, request, progress)
@@ -49,7 +49,9 @@ def host_answer(
     return answer, fitted.fit.earth
 
 
-def each_answer(found: Curves, request: Request, progress: Progress = no_progress) -> Answer:
+def each_answer(
+    found: FitDataset, request: HostFitOptions, progress: Progress = no_progress
+) -> Answer:
     """A section for each sounding."""
     groups, fits, warnings = defaultdict(list), {}, list(found.warnings)
     for curve in found.curves:
@@ -61,7 +63,7 @@ def each_answer(found: Curves, request: Request, progress: Progress = no_progres
         except ModelError as error:
             if not fits and index == len(groups) - 1:
                 raise
-            warnings.append(f"{name}: {tell(error)}.")
+            warnings.append(f"{name}: {translate(error)}.")
     warnings += [f"{name}: {doubt}" for name, fitted in fits.items() for doubt in fitted.doubts()]
     rows = [
         [name, f"{fitted.misfit:.2f}", _misfit(fitted.stated_misfit), in_a_line(fitted.fit.earth)]
@@ -93,17 +95,17 @@ def _misfit(value: float) -> str:
 
 def in_a_line(earth: Earth) -> str:
     return ", ".join(
-        figure(layer.resistivity_ohm_m, 2)
-        + (f"/{figure(layer.thickness_m, 2)}" if math.isfinite(layer.thickness_m) else "")
+        significant(layer.resistivity_ohm_m, 2)
+        + (f"/{significant(layer.thickness_m, 2)}" if math.isfinite(layer.thickness_m) else "")
         for layer in earth.layers
     )
 
 
-def _notes(found: Curves) -> list[str]:
+def _notes(found: FitDataset) -> list[str]:
     return ["\n".join([_("Assumed:"), *(f"- {note}" for note in found.notes)])] * bool(found.notes)
 
 
-def _verdict(fitted: Fitted, request: Request) -> str:
+def _verdict(fitted: Fitted, request: HostFitOptions) -> str:
     count = len(fitted.fit.misfit.volts)
     words = _(
         "Layers: {layers}. The misfit is {misfit:.2f} over {gates} gates, with errors of at least "
@@ -124,10 +126,10 @@ def _shown(span: Span | None) -> str:
     if span is None:
         return MISSING
     if span.most < span.least * 1.002:
-        return figure(span.best)
-    least = f"<{figure(span.least)}" if span.open_below else figure(span.least)
-    most = f">{figure(span.most)}" if span.open_above else figure(span.most)
-    return f"{figure(span.best)}\n{least}…{most}"
+        return significant(span.best)
+    least = f"<{significant(span.least)}" if span.open_below else significant(span.least)
+    most = f">{significant(span.most)}" if span.open_above else significant(span.most)
+    return f"{significant(span.best)}\n{least}…{most}"
 
 
 def _section(fitted: Fitted) -> Table:

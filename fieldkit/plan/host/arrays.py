@@ -6,35 +6,37 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import Array
-from fieldkit.language import _
-from fieldkit.plan.host.request import Request
+from fieldkit.files.sounding import LoopConfiguration
+from fieldkit.i18n import _
+from fieldkit.plan.host.options import HostFitOptions
 from fieldkit.session.reading import Reading
-from fieldkit.survey.physical import ced_of, pulse_of, source_of
 from fieldkit.survey.schema import Survey
-from fieldkit.units import figure, metres
+from fieldkit.survey.to_model import ced_of, pulse_of, source_of
+from fieldkit.units import metres, significant
 from planning import Pulse, Wire
 from planning.engine import off_wires
-from planning.host.decay import Coil, Line, SameLoop, rectangle
+from planning.host.decay import Coil, GroundedLine, SameLoop, rectangle
 from planning.sources import wires_of
 
 
 @dataclass(frozen=True)
-class Setting:
+class ArrayGeometry:
     """`pulse` is None where nothing describes it. `inside` marks central and coincident loops,
     whose decay over plain layers only ever falls."""
 
     words: str
     wires: tuple[Wire, ...]
-    receiver: Coil | SameLoop | Line
+    receiver: Coil | SameLoop | GroundedLine
     pulse: Pulse | None
-    array: Array = field(default_factory=Array)
+    array: LoopConfiguration = field(default_factory=LoopConfiguration)
     inside: bool = False
 
 
-def setting_of(reading: Reading, survey: Survey | None, request: Request) -> Setting:
+def array_geometry(
+    reading: Reading, survey: Survey | None, request: HostFitOptions
+) -> ArrayGeometry:
     """Raises InputError, without a place, for a reading that cannot tell the section."""
-    array = Array.stored_in(reading.setup.details)
+    array = LoopConfiguration.stored_in(reading.setup.details)
     if array and array.loop_m and min(array.loop_m) > 0 and not request.rays:
         return _own_loop(reading, array, array.loop_m)
     if survey is None or not (survey.ced or survey.wires):
@@ -43,17 +45,19 @@ def setting_of(reading: Reading, survey: Survey | None, request: Request) -> Set
         )
     wires, words = _survey_source(reading, survey, request)
     pulse = reading.setup.pulse or (pulse_of(survey) if survey.pulse else None)
-    return Setting(words, wires, _receiver(reading, survey, wires), pulse)
+    return ArrayGeometry(words, wires, _receiver(reading, survey, wires), pulse)
 
 
-def _own_loop(reading: Reading, array: Array, sides: tuple[float, float]) -> Setting:
+def _own_loop(
+    reading: Reading, array: LoopConfiguration, sides: tuple[float, float]
+) -> ArrayGeometry:
     setup = reading.setup
     if not (setup.current_a and setup.sensor_area_m2):
         raise InputError(_("the file gives no current or no area of the receiver"))
     if setup.component != "z":
         raise InputError(_("of a loop sounding only the component z is fitted"))
     loop = rectangle(sides, abs(setup.current_a) * array.turns)
-    size = f"{figure(sides[0])} × {figure(sides[1])} {_('m')}"
+    size = f"{significant(sides[0])} × {significant(sides[1])} {_('m')}"
     receiver: Coil | SameLoop = Coil(array.coil_offset_m, setup.sensor_area_m2)
     offset = math.hypot(*array.coil_offset_m)
     if array.kind == "coincident":
@@ -65,11 +69,11 @@ def _own_loop(reading: Reading, array: Array, sides: tuple[float, float]) -> Set
     else:
         words = _("central loop, {size}", size=size)
     inside = array.kind == "coincident" or not offset
-    return Setting(words, (loop,), receiver, setup.pulse, array, inside)
+    return ArrayGeometry(words, (loop,), receiver, setup.pulse, array, inside)
 
 
 def _survey_source(
-    reading: Reading, survey: Survey, request: Request
+    reading: Reading, survey: Survey, request: HostFitOptions
 ) -> tuple[tuple[Wire, ...], str]:
     current = reading.setup.current_a
     if request.rays:
@@ -107,11 +111,11 @@ def _is_filled_in(current_a: float, survey: Survey) -> bool:
     return survey.ced is not None and current_a == survey.ced.current_a
 
 
-def _receiver(reading: Reading, survey: Survey, wires: tuple[Wire, ...]) -> Coil | Line:
+def _receiver(reading: Reading, survey: Survey, wires: tuple[Wire, ...]) -> Coil | GroundedLine:
     setup = reading.setup
     if setup.component == "line":
         if line := next((line for line in survey.lines if line.name == setup.picket), None):
-            return Line(line.m, line.n)
+            return GroundedLine(line.m, line.n)
         raise InputError(_("the survey has no [[line]] of this name"))
     if setup.component not in ("x", "y", "z"):
         raise InputError(_("the components r and phi belong to a CED; record z, x or y"))

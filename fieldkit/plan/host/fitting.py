@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from fieldkit.answer import Progress, no_progress
-from fieldkit.language import _
-from fieldkit.plan.host.request import Request
-from fieldkit.plan.host.soundings import Curve
-from fieldkit.plan.parts import Real
+from fieldkit.i18n import _
+from fieldkit.plan.host.options import HostFitOptions
+from fieldkit.plan.host.soundings import FitData
 from fieldkit.units import seconds
+from planning.arrays import FloatArray
 from planning.host.equivalence import Equivalents, equivalents_of
 from planning.host.fit import HostFit, fit_host
 
@@ -23,12 +23,12 @@ POOR = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    curves: Sequence[Curve]
+    curves: Sequence[FitData]
     fit: HostFit
 
     @classmethod
     def to(
-        cls, curves: Sequence[Curve], request: Request, progress: Progress = no_progress
+        cls, curves: Sequence[FitData], request: HostFitOptions, progress: Progress = no_progress
     ) -> "Fitted":
         fit = fit_host(
             [curve.decay for curve in curves],
@@ -49,7 +49,7 @@ class Fitted:
         return root_mean_square(np.concatenate(self.fit.residuals))
 
     @property
-    def stated_residuals(self) -> list[Real]:
+    def stated_residuals(self) -> list[FloatArray]:
         """In the errors that the files state, without a floor; NaN where they state none."""
         return [
             (predicted - curve.decay.volts) / np.where(curve.stated_v > 0, curve.stated_v, np.nan)
@@ -116,7 +116,7 @@ class Fitted:
         )
 
 
-def root_mean_square(values: Real) -> float:
+def root_mean_square(values: FloatArray) -> float:
     """Of the values that are numbers; NaN if none is."""
     known = values[np.isfinite(values)]
     return math.sqrt(np.mean(known**2)) if len(known) else math.nan

@@ -6,36 +6,33 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
-from fieldkit.language import _
-from fieldkit.plan.host.arrays import Setting, setting_of
-from fieldkit.plan.host.request import UNSTATED_ERROR, Request
-from fieldkit.plan.parts import Real
+from fieldkit.i18n import _
+from fieldkit.plan.host.arrays import ArrayGeometry, array_geometry
+from fieldkit.plan.host.options import UNSTATED_ERROR, HostFitOptions
 from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 from planning import Gates, Pulse
+from planning.arrays import BoolArray, FloatArray
 from planning.host.decay import Coil, Decay, SameLoop
 
-Mask = NDArray[np.bool_]
-
 SETTLING = 0.3  # of the ramp's length: the current rings and the receiver recovers for so long
-MOST_DECAYS = 200
-_LEAST_ERROR = 1e-4
+MAX_DECAYS = 200
+_MIN_ERROR = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class FitData:
     """A reading's fitted gates, with the errors that its file states, and those left out."""
 
     sounding: str
     channel: str
-    setting: Setting
+    setting: ArrayGeometry
     decay: Decay
-    stated_v: Real
-    unused_s: Real
-    unused_v: Real
+    stated_v: FloatArray
+    unused_s: FloatArray
+    unused_v: FloatArray
 
     @property
     def label(self) -> str:
@@ -43,17 +40,19 @@ class Curve:
 
 
 @dataclass
-class Curves:
+class FitDataset:
     """`notes` say what was assumed, and `warnings` which readings were left out, and why."""
 
-    curves: list[Curve] = field(default_factory=list)
+    curves: list[FitData] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def curves_of(readings: Iterable[tuple[Reading, Survey | None]], request: Request) -> Curves:
+def curves_of(
+    readings: Iterable[tuple[Reading, Survey | None]], request: HostFitOptions
+) -> FitDataset:
     """Refused if no reading can be fitted."""
-    pairs, found = list(readings), Curves()
+    pairs, found = list(readings), FitDataset()
     refused: dict[str, list[str]] = {}
     if not pairs:
         raise InputError(_("there is no reading to fit"))
@@ -66,7 +65,7 @@ def curves_of(readings: Iterable[tuple[Reading, Survey | None]], request: Reques
     for name, (reading, survey) in zip(names, pairs, strict=True):
         if not request.names or {name, reading.setup.picket} & {*request.names}:
             try:
-                setting = setting_of(reading, survey, request)
+                setting = array_geometry(reading, survey, request)
                 found.curves.append(_curve(name, reading, setting, request, found.notes))
             except InputError as error:
                 file = reading.setup.details.get("file")
@@ -74,12 +73,12 @@ def curves_of(readings: Iterable[tuple[Reading, Survey | None]], request: Reques
     if not found.curves:
         message, places = next(iter(refused.items()))
         raise InputError(message, place=places[0])
-    if len(found.curves) > MOST_DECAYS:
+    if len(found.curves) > MAX_DECAYS:
         raise InputError(
             _(
                 "there are {count} decays and at most {most} are fitted; choose with --sounding",
                 count=len(found.curves),
-                most=MOST_DECAYS,
+                most=MAX_DECAYS,
             )
         )
     found.warnings = [
@@ -104,8 +103,8 @@ def _names(readings: list[Reading]) -> list[str]:
 
 
 def _curve(
-    name: str, reading: Reading, setting: Setting, request: Request, notes: list[str]
-) -> Curve:
+    name: str, reading: Reading, setting: ArrayGeometry, request: HostFitOptions, notes: list[str]
+) -> FitData:
     array, given = setting.array, reading.setup.gates
     if (array.delay_s, array.shift_factor) != (0, 1):
         notes.append(_("The files' time delays and field shift factors were applied."))
@@ -131,24 +130,26 @@ def _curve(
         decay, volts = replace(decay, volts=-decay.volts), -volts
     unused = ~used & np.isfinite(volts) & (times > 0)
     channel = reading.setup.channel
-    return Curve(name, channel, setting, decay, stated[used], times[unused], volts[unused])
+    return FitData(name, channel, setting, decay, stated[used], times[unused], volts[unused])
 
 
-def _errors(volts: Real, stated: Real, request: Request, notes: list[str]) -> Real:
+def _errors(
+    volts: FloatArray, stated: FloatArray, request: HostFitOptions, notes: list[str]
+) -> FloatArray:
     if not (stated[np.isfinite(volts)] > 0).all():
         share = 100 * UNSTATED_ERROR
         notes.append(_("Where no error is stated, {share:g} % was taken.", share=share))
     errors = np.where(stated > 0, stated, UNSTATED_ERROR * np.abs(volts))
-    return np.maximum(errors, max(request.floor, _LEAST_ERROR) * np.abs(volts))
+    return np.maximum(errors, max(request.floor, _MIN_ERROR) * np.abs(volts))
 
 
-def _pulse(setting: Setting, request: Request, notes: list[str]) -> Pulse:
+def _pulse(setting: ArrayGeometry, request: HostFitOptions, notes: list[str]) -> Pulse:
     if setting.pulse is None and request.ramp_s is None:
         notes.append(_("Where no pulse is described, an ideal turn-off was taken (see --ramp)."))
     return setting.pulse or Pulse((0, request.ramp_s or 0), (1, 0))
 
 
-def _first_s(setting: Setting, request: Request, notes: list[str]) -> float:
+def _first_s(setting: ArrayGeometry, request: HostFitOptions, notes: list[str]) -> float:
     """TEM-FAST records from 4 µs whatever its loop, and its files do not describe the turn-off."""
     if request.first_s or not setting.array.instrument.startswith("TEM-FAST"):
         return request.first_s
@@ -161,21 +162,21 @@ def _first_s(setting: Setting, request: Request, notes: list[str]) -> float:
     return max(20e-6, 0.6e-6 * setting.wires[0].length_m / 4)
 
 
-def _is_upside_down(decay: Decay, setting: Setting) -> bool:
+def _is_upside_down(decay: Decay, setting: ArrayGeometry) -> bool:
     """Only a coil can be, and outside a loop a decay may rightly have either sign."""
     one_signed = setting.inside or not setting.wires[0].closed
     opposed = (decay.volts * decay.late_moment < 0).mean() > 0.9
     return bool(isinstance(decay.receiver, Coil) and one_signed and opposed)
 
 
-def _in_pause(opens: Real, closes: Real, pulse: Pulse) -> Mask:
+def _in_pause(opens: FloatArray, closes: FloatArray, pulse: Pulse) -> BoolArray:
     """The gates between the end of the ramp, with its settling, and the next pulse."""
     ramp_end = pulse.times_s[np.flatnonzero(np.diff(pulse.shares))[-1] + 1]
     following = pulse.times_s[0] + pulse.repeat_s if pulse.repeat_s else np.inf
     return (opens > max(0, (1 + SETTLING) * ramp_end)) & (closes < following)
 
 
-def _above_noise(volts: Real, errors: Real) -> Mask:
+def _above_noise(volts: FloatArray, errors: FloatArray) -> BoolArray:
     """Up to the last three gates in a row that have one sign and twice their error.
 
     Later gates say nothing about the section, and would only flatter the misfit.
@@ -187,7 +188,9 @@ def _above_noise(volts: Real, errors: Real) -> Mask:
     return np.arange(len(volts)) < (runs[-1] + 3 if len(runs) else 0)
 
 
-def _recovered(times: Real, volts: Real, errors: Real, setting: Setting) -> Mask:
+def _recovered(
+    times: FloatArray, volts: FloatArray, errors: FloatArray, setting: ArrayGeometry
+) -> BoolArray:
     """Without early gates in which the receiver is still saturated or ringing.
 
     Inside a loop the voltage cannot rise, and in a coincident one it falls faster than 1/√t.

@@ -11,16 +11,16 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.errors import InputError
 from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places, write_gpx, write_kml
-from fieldkit.files.text import read_bytes, require_spare, write_bytes
-from fieldkit.language import _
+from fieldkit.files.text import read_bytes, refuse_overwrite, write_bytes
+from fieldkit.i18n import _
 from fieldkit.plan.layout.built import Electrodes, as_built, electrodes_in, planned_electrodes
 from fieldkit.plan.layout.grid import kept_out, picket_grid
 from fieldkit.plan.layout.sheet import draw_stakes, electrode_table, north_note, sheet_html
 from fieldkit.plan.layout.stakes import stakes_csv, stakes_in_degrees, stakes_of
-from fieldkit.plan.residual.remedies import remedy_report
+from fieldkit.plan.residual.corrections import remedy_report
 from fieldkit.survey.edit import SurveyEdit
-from fieldkit.survey.physical import ced_of, with_ced
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, with_ced
 from fieldkit.units import metres
 
 STAKE_FILES: dict[str, Callable[[Survey], bytes]] = {
@@ -174,7 +174,7 @@ def _write(work: _Work, stake_files: Sequence[Path], out: Path | None, inputs: l
         files[path] = STAKE_FILES[path.suffix.lower()](work.survey)
     written = [*filter(None, [out]), *files]
     for path in written:
-        require_spare(path, inputs)
+        refuse_overwrite(path, inputs)
     if out:
         work.edit.save(out)
     for path, data in files.items():

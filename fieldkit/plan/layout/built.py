@@ -10,15 +10,15 @@ import numpy as np
 from fieldkit.errors import InputError
 from fieldkit.files.places import Places, Shape
 from fieldkit.files.text import shown
-from fieldkit.language import _
+from fieldkit.i18n import _
 from fieldkit.plan.layout.stakes import stakes_of
-from fieldkit.plan.parts import Real
-from fieldkit.survey.gather import in_metres
-from fieldkit.survey.physical import ced_of
+from fieldkit.survey.resolve_files import in_metres
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of
 from fieldkit.units import metres
 from planning import Ced
-from planning.sources import Point
+from planning.arrays import FloatArray
+from planning.geometry import Point
 
 Electrodes = Mapping[int, Point]
 """By the number of the ray; 0 is the centre."""
@@ -32,17 +32,17 @@ _NUMBERED = re.compile(r"(e|el|electrode|r|ray|е|э|эл|электрод|з|з
 
 
 @dataclass(frozen=True)
-class Found:
+class MeasuredElectrodes:
     electrodes: dict[int, Point]
     warnings: list[str]
 
 
-def planned_electrodes(ced: Ced) -> Real:
+def planned_electrodes(ced: Ced) -> FloatArray:
     """The centre, then the rays' ends."""
     return np.vstack([ced.centre, ced.ends])
 
 
-def electrodes_in(places: Places, name: str, survey: Survey) -> Found:
+def electrodes_in(places: Places, name: str, survey: Survey) -> MeasuredElectrodes:
     """Go by position, since handhelds number their marks in the order walked.
 
     A name such as E3 settles doubt, and lets an electrode lie farther from its planned place.
@@ -78,7 +78,7 @@ def electrodes_in(places: Places, name: str, survey: Survey) -> Found:
             "Exactly as in the survey, so perhaps not measured: {names}.", names=", ".join(unmoved)
         )
         warnings.append(note)
-    return Found(electrodes, warnings)
+    return MeasuredElectrodes(electrodes, warnings)
 
 
 def as_built(survey: Survey, electrodes: Electrodes) -> Ced:
@@ -87,7 +87,7 @@ def as_built(survey: Survey, electrodes: Electrodes) -> Ced:
     points = planned_electrodes(ced)
     for number, point in electrodes.items():
         if not 0 <= number <= ced.rays:
-            raise survey.refusal(
+            raise survey.input_error(
                 _("there is no ray {number} among {rays} rays", number=number, rays=ced.rays)
             )
         points[number] = point
@@ -138,7 +138,7 @@ def _named_number(name: str) -> int | None:
     return int(found[2]) if found else int(name) if re.fullmatch("[0-9]|[1-6][0-9]", name) else None
 
 
-def _nearest(point: Real, ced: Ced) -> int | None:
+def _nearest(point: FloatArray, ced: Ced) -> int | None:
     distances = np.hypot(*(planned_electrodes(ced) - point).T)
     return int(distances.argmin()) if distances.min() <= _catch_m(ced) else None
 

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
-from fieldkit.language import _
-from fieldkit.plan.parts import Real
-from fieldkit.plan.residual.signal import keep_out_zone
-from fieldkit.survey.physical import ced_of
+from fieldkit.forward.residual import keep_out_zone
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import Grid, KeepOut, Picket
+from fieldkit.survey.tables import GridConfig, KeepOut, Picket
+from fieldkit.survey.to_model import ced_of
 from planning import Wire
+from planning.arrays import FloatArray
 from planning.wires import distances_to
 
 USUAL_PICKETS = 200
-MOST_NODES = 10_000
+MAX_NODES = 10_000
 REACH_RADII = 5.0
 RING_CLEARANCE = 1.1
 
@@ -38,13 +38,13 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
     step_m = (
         _round_step(math.sqrt(np.prod(high - low) / USUAL_PICKETS)) if step_m is None else step_m
     )
-    finest_m = math.ceil(max(math.sqrt(np.prod(high - low) / MOST_NODES), max(high - low) / 900))
+    finest_m = math.ceil(max(math.sqrt(np.prod(high - low) / MAX_NODES), max(high - low) / 900))
     if not finest_m <= step_m <= max(high - low):
         limits = {"low": finest_m, "high": max(high - low)}
         message = _("{value:g} is outside {low:g} to {high:g}", value=step_m, **limits)
         raise InputError(message, place="--step")
     profiles, pickets = (2 * np.ceil((high - low) / 2 / step_m) + 1).astype(int).tolist()
-    nodes = Grid.model_construct(
+    nodes = GridConfig.model_construct(
         centre=tuple(((low + high) / 2).tolist()),
         profiles=profiles,
         pickets=pickets,
@@ -68,18 +68,18 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
             "{keep_out} in keep-out areas; move the CED, or set a later [tolerance] clean_from_s",
             **left_out,
         )
-        raise survey.refusal(message)
+        raise survey.input_error(message)
     return PicketGrid([n for n, kept in zip(nodes, free, strict=True) if kept], step_m, left_out)
 
 
-def kept_out(survey: Survey, points: Real) -> NDArray[np.bool_]:
+def kept_out(survey: Survey, points: FloatArray) -> NDArray[np.bool_]:
     barred = np.zeros(len(points), bool)
     for area in survey.keep_outs:
         barred |= _within(area, points)
     return barred
 
 
-def _area(survey: Survey) -> tuple[Real, Real]:
+def _area(survey: Survey) -> tuple[FloatArray, FloatArray]:
     """A body's anomaly is about as wide as the body is deep, so the grid reaches twice that."""
     ced = ced_of(survey)
     corners = []
@@ -99,7 +99,7 @@ def _round_step(step_m: float) -> float:
     return min(steps, key=lambda step: abs(math.log(step / step_m)))
 
 
-def _within(area: KeepOut, points: Real) -> NDArray[np.bool_]:
+def _within(area: KeepOut, points: FloatArray) -> NDArray[np.bool_]:
     from matplotlib.path import Path
 
     inside = Path(area.path).contains_points(points)

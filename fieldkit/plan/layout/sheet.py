@@ -7,21 +7,21 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from fieldkit.answer import Table
-from fieldkit.language import _, chosen_language
-from fieldkit.plan.drawing import draw_layout, literal, marker_size
+from fieldkit.i18n import _, chosen_language
 from fieldkit.plan.layout.stakes import Stake, stakes_of
-from fieldkit.survey.physical import ced_of, points_of
+from fieldkit.plotting.common import draw_layout, literal, marker_size
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import Picket
+from fieldkit.survey.to_model import ced_of, points_of
 from fieldkit.units import MISSING
-from planning.sources import Point
+from planning.geometry import Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_NAMED_PICKETS = 40
-MOST_NAMED_PROFILES = 10
+MAX_NAMED_PICKETS = 40
+MAX_NAMED_PROFILES = 10
 
 _STYLE = """
 @page { size: A4; margin: 12mm }
@@ -92,10 +92,10 @@ def sheet_html(survey: Survey) -> bytes:
 
 def _to_name(survey: Survey) -> list[Picket]:
     """Every picket of a few; of many, the first of some profiles."""
-    if len(survey.pickets) <= MOST_NAMED_PICKETS:
+    if len(survey.pickets) <= MAX_NAMED_PICKETS:
         return list(survey.pickets)
     firsts = list({p.name.rpartition("-")[0]: p for p in reversed(survey.pickets)}.values())[::-1]
-    return firsts[:: math.ceil(len(firsts) / MOST_NAMED_PROFILES)]
+    return firsts[:: math.ceil(len(firsts) / MAX_NAMED_PROFILES)]
 
 
 def _label(axes: "Axes", text: str, at: Point, azimuth_deg: float, size: float) -> None:

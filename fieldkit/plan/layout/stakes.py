@@ -7,10 +7,10 @@ import numpy as np
 
 from fieldkit.files.places import Places, Shape
 from fieldkit.files.table import write_table
-from fieldkit.language import _
-from fieldkit.survey.physical import ced_of
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from planning.sources import Point
+from fieldkit.survey.to_model import ced_of
+from planning.geometry import Point
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ def stakes_csv(survey: Survey) -> bytes:
 def stakes_in_degrees(survey: Survey) -> Places:
     """With the rays as paths, to walk the wire along."""
     if not survey.frame.has_degrees:
-        raise survey.refusal(_("GPX and KML need degrees: set crs or [origin] in the survey file"))
+        raise survey.input_error(
+            _("GPX and KML need degrees: set crs or [origin] in the survey file")
+        )
     points = [Shape(s.name, np.array([[s.longitude, s.latitude]])) for s in stakes_of(survey)]
     rays = [
         Shape(_("Ray {number}", number=number), survey.frame.unproject(wire.path))

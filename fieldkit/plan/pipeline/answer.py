@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.feed import source_warnings
+from fieldkit.forward.model import predict
+from fieldkit.forward.pipelines import pipe_caveats
+from fieldkit.i18n import _
 from fieldkit.plan.out_of_range import solver_commands
-from fieldkit.plan.parts import Real
-from fieldkit.plan.pipeline.picture import draw_pipelines
-from fieldkit.plan.pipeline.pipes import pipe_caveats
+from fieldkit.plan.pipeline.plot import draw_pipelines
 from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, FARTHEST_M, PipelineStudy
-from fieldkit.plan.prediction import predict
 from fieldkit.plan.tables import rough_metres, rows_left_out, shown_span, some_gates, stand_in_note
+from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
-from fieldkit.units import amperes, figure, metres, seconds, volts
+from fieldkit.units import amperes, metres, seconds, significant, volts
+from planning.arrays import FloatArray
 
 _ROWS = 10
 
@@ -170,7 +170,12 @@ def _coatings(study: PipelineStudy) -> list[str | Table]:
     for coating, count, signal in zip(COATINGS_OHM_M2, counts, study.coatings_v, strict=True):
         share = f"{100 * study.spoilt_gates(signal).mean():.0f} %"
         rows.append(
-            [figure(coating) if coating else _("bare"), str(count), share, volts(_largest(signal))]
+            [
+                significant(coating) if coating else _("bare"),
+                str(count),
+                share,
+                volts(_largest(signal)),
+            ]
         )
         if (seeing := study.seeing_target(signal)) is not None:
             rows[-1].append(str(seeing))
@@ -186,7 +191,7 @@ def _coatings(study: PipelineStudy) -> list[str | Table]:
         "No coating is given for: {names}. The figures above take {coating} Ω·m²; from bare steel "
         "to new polyethylene the spoilt pickets number {least} to {most}.",
         names=", ".join(pipe.name for pipe in unknown),
-        coating=figure(unknown[0].coating_ohm_m2),
+        coating=significant(unknown[0].coating_ohm_m2),
         least=counts.min(),
         most=counts.max(),
     )
@@ -215,7 +220,7 @@ def _three_gates(count: int) -> list[int]:
     return sorted({0, count // 2, count - 1})
 
 
-def _largest(values: Real) -> float:
+def _largest(values: FloatArray) -> float:
     return float(values.flat[np.abs(values).argmax()])
 
 

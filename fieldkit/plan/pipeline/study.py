@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
-from fieldkit.language import _
-from fieldkit.plan.floor import floor_of, judged_stations, window_of
-from fieldkit.plan.parts import Real
-from fieldkit.plan.pipeline.pipes import coil_volts, network_of, pipe_currents
-from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.survey.physical import earth_of, source_of
+from fieldkit.forward.detectability import floor_of, judged_stations, window_of
+from fieldkit.forward.model import Prediction, predict
+from fieldkit.forward.pipelines import coil_volts, network_of, pipe_currents
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import earth_of, source_of
 from planning import ModelError, Wire
+from planning.arrays import FloatArray
+from planning.detectability import DetectionFloor, deepest, margin_of
 from planning.pipeline.network import PipeNetwork
 from planning.sources import wires_of
-from planning.window import Floor, deepest, margin_of
 
 COATINGS_OHM_M2 = (0.0, 1e2, 1e3, 1e4, 1e5)
 """From bare steel, through old bitumen, to new polyethylene."""
@@ -36,8 +36,8 @@ class StandOff:
     """
 
     azimuth_deg: float
-    shifts_m: Real
-    excess: Real
+    shifts_m: FloatArray
+    excess: FloatArray
     shift_m: float
     distance_m: float
 
@@ -62,27 +62,27 @@ class PipelineStudy:
         self.stand_off = self._stand_off()
 
     @cached_property
-    def clearances_m(self) -> Real:
+    def clearances_m(self) -> FloatArray:
         """From each picket to the nearest pipe."""
         return self.network.clearances(self.stations.points).min(axis=0)
 
-    def spoilt_gates(self, signal_v: Real) -> NDArray[np.bool_]:
+    def spoilt_gates(self, signal_v: FloatArray) -> NDArray[np.bool_]:
         """Where the share that cannot be corrected outweighs the rest of the floor."""
         return self.survey.tolerance.pipeline_share * np.abs(signal_v) >= self.floor.total
 
-    def excess(self, signal_v: Real, floor: Floor | None = None) -> Real:
+    def excess(self, signal_v: FloatArray, floor: DetectionFloor | None = None) -> FloatArray:
         """Per picket; 1 or more where as many gates in a row are spoilt as a signal needs."""
         uncorrected = self.survey.tolerance.pipeline_share * signal_v
         return margin_of(uncorrected, floor or self.floor, 1.0, self.survey.depth.gates)
 
-    def seeing_target(self, signal_v: Real | float) -> int | None:
+    def seeing_target(self, signal_v: FloatArray | float) -> int | None:
         """How many pickets see the survey's target beside this pipeline signal."""
         if "target" not in self.others.parts:
             return None
         floor = replace(self.floor, pipeline=self.survey.tolerance.pipeline_share * signal_v)
         return int(window_of(self.survey, self.others.volts("target"), floor).seen.sum())
 
-    def _under_coatings(self, progress: Progress) -> Real:
+    def _under_coatings(self, progress: Progress) -> FloatArray:
         """A coating that the file gives is kept, unless it gives them all."""
         known = [entry.coating_known for entry in self.survey.pipelines]
         kept = [given and not all(known) for given in known]
@@ -122,7 +122,7 @@ class PipelineStudy:
             some = self._telling(move)
             points = self.stations.points[some]
             signal = coil_volts(self.survey, network.excite(source), points, self.component, move)
-            worst.append(self.excess(signal, Floor(self.floor.total[some])).max())
+            worst.append(self.excess(signal, DetectionFloor(self.floor.total[some])).max())
         ladder = np.append(shifts[0] / 4, shifts), np.append(excess.max(), worst)
         needed = distance = np.inf
         if worst[-1] < 1:
@@ -131,7 +131,7 @@ class PipelineStudy:
         azimuth = float(np.degrees(np.arctan2(*heading)) % 360)
         return StandOff(azimuth, np.append(0, shifts), ladder[1], needed, distance)
 
-    def _way_out(self, shifts: Real) -> Real:
+    def _way_out(self, shifts: FloatArray) -> FloatArray:
         """The direction in which the source and pickets get clear of the pipes soonest."""
         angles = np.radians(np.arange(0, 360, 5))
         headings = np.column_stack([np.sin(angles), np.cos(angles)])
@@ -140,7 +140,7 @@ class PipelineStudy:
         gaps = self.network.clearances(places).min(axis=0).reshape(len(angles), -1)
         return headings[np.log(gaps + shifts[0]).sum(axis=1).argmax()]
 
-    def _telling(self, move: Real) -> NDArray[np.intp]:
+    def _telling(self, move: FloatArray) -> NDArray[np.intp]:
         """Pickets that stand for all after a move: an even choice, and those nearest to a pipe."""
         points = self.stations.points
         even = np.linspace(0, len(points) - 1, _PICKETS_MOVED // 2).astype(int)

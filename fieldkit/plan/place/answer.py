@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.drawing import draw_layout
-from fieldkit.plan.floor import LIMIT_TITLES, LIMITS
+from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
+from fieldkit.forward.model import errors_with_filename
+from fieldkit.i18n import _
 from fieldkit.plan.out_of_range import is_out_of_range, solver_commands
-from fieldkit.plan.place.land import BARS, Land
-from fieldkit.plan.place.score import Rating
+from fieldkit.plan.place.constraints import BARS, SiteConstraints
+from fieldkit.plan.place.score import SiteScore
 from fieldkit.plan.place.search import Search, search_place
-from fieldkit.plan.prediction import naming_file
+from fieldkit.plotting.common import draw_layout
 from fieldkit.survey.edit import SurveyEdit
-from fieldkit.survey.physical import points_of
 from fieldkit.survey.schema import Survey
-from fieldkit.units import amperes, figure, metres
+from fieldkit.survey.to_model import points_of
+from fieldkit.units import amperes, metres, significant
 from planning import Wire
 from planning.wires import distances_to
 
@@ -36,7 +36,7 @@ def place_answer(
     edit = SurveyEdit(survey)
     if out is not None:
         edit.refuse_own_file(out)
-    with naming_file(survey):
+    with errors_with_filename(survey):
         search = search_place(survey, progress)
     best, entries = search.ranked[0], _entries(search)
     body: list[str | Table] = [
@@ -63,12 +63,12 @@ def place_answer(
     return Answer(title, body, data, _warnings(survey, search), partial(_draw, survey, search))
 
 
-def _entries(search: Search) -> list[tuple[str, Rating]]:
+def _entries(search: Search) -> list[tuple[str, SiteScore]]:
     numbered = [(str(rank), rating) for rank, rating in enumerate(search.ranked, 1)]
     return [*numbered, (_("Now"), search.start)]
 
 
-def _table(entries: list[tuple[str, Rating]]) -> Table:
+def _table(entries: list[tuple[str, SiteScore]]) -> Table:
     rows = [
         [
             label,
@@ -76,7 +76,7 @@ def _table(entries: list[tuple[str, Rating]]) -> Table:
             metres(rating.ced.radius_m),
             f"{rating.ced.azimuth_deg:g}°",
             amperes(rating.ced.current_a),
-            figure(rating.score),
+            significant(rating.score),
             f"{rating.seen}/{rating.judged}",
         ]
         for label, rating in entries
@@ -85,7 +85,7 @@ def _table(entries: list[tuple[str, Rating]]) -> Table:
     return Table("", columns, rows)
 
 
-def _reasons(survey: Survey, land: Land, rating: Rating) -> list[str]:
+def _reasons(survey: Survey, land: SiteConstraints, rating: SiteScore) -> list[str]:
     """Why a CED scores as it does, a sentence for each fact."""
     ced, said = rating.ced, []
     if bar := land.bar_to(ced):
@@ -117,7 +117,7 @@ def _reasons(survey: Survey, land: Land, rating: Rating) -> list[str]:
         _(
             "But for the {cause}, the score would be {score}.",
             cause=titles[cause],
-            score=figure(score),
+            score=significant(score),
         )
         for cause, score in rating.without.items()
         if score > _NOTICEABLE * rating.score
@@ -160,7 +160,7 @@ def _warnings(survey: Survey, search: Search) -> list[str]:
     return [*warnings, *solver_commands(warnings)]
 
 
-def _data(rating: Rating) -> dict[str, Any]:
+def _data(rating: SiteScore) -> dict[str, Any]:
     ced = rating.ced
     return {
         "centre": ced.centre,

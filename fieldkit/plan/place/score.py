@@ -11,26 +11,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldkit.answer import Progress
-from fieldkit.plan.elevation import hole_warnings, terrain_of
-from fieldkit.plan.floor import floor_of, window_of
-from fieldkit.plan.ground import relief_model, relief_warnings, target_model, validity_of
+from fieldkit.forward.detectability import floor_of, window_of
+from fieldkit.forward.elevation import hole_warnings, terrain_of
+from fieldkit.forward.model import Prediction, predict
+from fieldkit.forward.noise import noise_v
+from fieldkit.forward.pipelines import pipes_of
+from fieldkit.forward.quick import relief_model, relief_warnings, target_model, validity_of
+from fieldkit.forward.residual import coil_of, tolerances
+from fieldkit.forward.types import Contribution, Receivers
 from fieldkit.plan.layout.grid import RING_CLEARANCE
-from fieldkit.plan.noise import noise_v
-from fieldkit.plan.parts import Part, Real, Stations
-from fieldkit.plan.pipeline.pipes import pipes_of
-from fieldkit.plan.prediction import Prediction, predict
-from fieldkit.plan.residual.signal import coil_of, tolerances
-from fieldkit.survey.physical import ced_of, earth_of, gates_of, points_of, pulse_of, with_ced
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, points_of, pulse_of, with_ced
 from planning import Ced
+from planning.arrays import FloatArray
+from planning.detectability import CAUSES, DetectionFloor, margin_of
 from planning.pipeline.network import PipeNetwork
-from planning.window import CAUSES, Floor, margin_of
 
 _PICKETS_SEARCHED, _PICKETS_RANKED = 64, 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Rating:
+class SiteScore:
     """A CED by the full quick models. Counts are of the `judged` pickets.
 
     `limits` counts those outside the ring by what limits them, and `without` is the score if
@@ -47,10 +48,10 @@ class Rating:
     caveats: list[str]
 
 
-class Scout:
+class CoarseScorer:
     """Scores for a search: coarse models, built once for all `ceds`, at a spread of pickets."""
 
-    def __init__(self, survey: Survey, ceds: Sequence[Ced], corners: Real) -> None:
+    def __init__(self, survey: Survey, ceds: Sequence[Ced], corners: FloatArray) -> None:
         self._survey, self._stations = survey, _stations(survey, _PICKETS_SEARCHED)
         self._target = target_model(survey, coarse=True)
         self._relief = relief_model(survey, coarse=True, room=corners) if survey.relief else None
@@ -81,7 +82,7 @@ class Scout:
         unit = relief / (middle.current_a * middle.radius_m**2)
         return [self._score(c, {"relief": unit * c.current_a * c.radius_m**2}) for c in ceds]
 
-    def _score(self, ced: Ced, fields: dict[str, Real]) -> float:
+    def _score(self, ced: Ced, fields: dict[str, FloatArray]) -> float:
         points = self._stations.points
         fields["target"] = self._target.excite(ced).dbdt(points, self._level)
         if self._pipes:
@@ -90,12 +91,12 @@ class Scout:
             fields["pipeline"][2] = currents.vertical(points)
             if self._level:
                 fields["pipeline"][:2] = currents.horizontal(points)
-        parts = {name: Part(field) for name, field in fields.items()}
+        parts = {name: Contribution(field) for name, field in fields.items()}
         prediction = Prediction(with_ced(self._survey, ced), self._stations, parts)
         return _score(self._survey, *_against_floor(prediction, ced))
 
 
-def rate(survey: Survey, ced: Ced) -> Rating:
+def rate(survey: Survey, ced: Ced) -> SiteScore:
     moved, stations = with_ced(survey, ced), _stations(survey, _PICKETS_RANKED)
     upright = {"relief": _upright_relief} if survey.sensor.components == ("z",) else {}
     prediction = predict(moved, stations, only=("target", "relief", "pipeline"), models=upright)
@@ -106,7 +107,7 @@ def rate(survey: Survey, ced: Ced) -> Rating:
     window = window_of(survey, signal, replace(floor, residual=spread))
     limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0][outside]
     disturbances = ["residual", *(name for name in prediction.parts if name != "target")]
-    return Rating(
+    return SiteScore(
         ced,
         _score(survey, signal, floor),
         len(outside),
@@ -118,15 +119,15 @@ def rate(survey: Survey, ced: Ced) -> Rating:
     )
 
 
-def _upright_relief(survey: Survey, stations: Stations, progress: Progress) -> Part:
+def _upright_relief(survey: Survey, stations: Receivers, progress: Progress) -> Contribution:
     """The relief's part with only its z component, which takes well under half the time."""
     currents = relief_model(survey).excite(ced_of(survey))
     caveats = hole_warnings(survey, terrain_of(survey))
     caveats += relief_warnings(validity_of(survey, stations.points, stations.gates), stations.gates)
-    return Part(currents.dbdt(stations.points, horizontal=False), caveats=caveats)
+    return Contribution(currents.dbdt(stations.points, horizontal=False), caveats=caveats)
 
 
-def _against_floor(prediction: Prediction, ced: Ced) -> tuple[Real, Floor]:
+def _against_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, DetectionFloor]:
     """The target's volts and their floor, shaped (components, pickets, gates).
 
     The residual of even rays counts in full, since a good place should need no correction for it.
@@ -134,7 +135,7 @@ def _against_floor(prediction: Prediction, ced: Ced) -> tuple[Real, Floor]:
     survey, points = prediction.survey, prediction.stations.points
     components, shares = survey.sensor.components, survey.tolerance
 
-    def volts(part: str) -> Real:
+    def volts(part: str) -> FloatArray:
         return np.array([prediction.volts(part, component) for component in components])
 
     residual = [
@@ -145,19 +146,19 @@ def _against_floor(prediction: Prediction, ced: Ced) -> tuple[Real, Floor]:
         shares.pipeline_share * volts("pipeline"),
     )
     signal = volts("target") * _outside_ring(ced, points)[:, None]
-    return signal, Floor(noise_v(survey), np.array(residual), relief, pipeline)
+    return signal, DetectionFloor(noise_v(survey), np.array(residual), relief, pipeline)
 
 
-def _outside_ring(ced: Ced, points: Real) -> np.ndarray:
+def _outside_ring(ced: Ced, points: FloatArray) -> np.ndarray:
     return np.hypot(*(points - ced.centre).T) >= RING_CLEARANCE * ced.radius_m
 
 
-def _score(survey: Survey, signal: Real, floor: Floor) -> float:
+def _score(survey: Survey, signal: FloatArray, floor: DetectionFloor) -> float:
     margins = margin_of(signal, floor, survey.depth.ratio, survey.depth.gates).max(axis=0)
     return float(np.expm1(np.log1p(margins).mean()))
 
 
-def _stations(survey: Survey, most: int) -> Stations:
+def _stations(survey: Survey, most: int) -> Receivers:
     """At most so many pickets, each the farthest from those taken before it."""
     points = points_of(survey)
     chosen = list(range(len(points)))
@@ -169,4 +170,4 @@ def _stations(survey: Survey, most: int) -> Stations:
             away = np.hypot(*(points - points[chosen[-1]]).T)
             gaps = np.minimum(gaps, away) if len(chosen) > 1 else away
     names = [survey.pickets[index].name for index in chosen]
-    return Stations(points[chosen], gates_of(survey), pulse_of(survey), names=names)
+    return Receivers(points[chosen], gates_of(survey), pulse_of(survey), names=names)

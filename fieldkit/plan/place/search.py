@@ -8,17 +8,17 @@ from itertools import product
 import numpy as np
 
 from fieldkit.answer import Progress
-from fieldkit.language import _
-from fieldkit.plan.parts import Real
-from fieldkit.plan.place.land import BARS, Land
-from fieldkit.plan.place.score import Rating, Scout, rate
-from fieldkit.survey.physical import ced_of
+from fieldkit.i18n import _
+from fieldkit.plan.place.constraints import BARS, SiteConstraints
+from fieldkit.plan.place.score import CoarseScorer, SiteScore, rate
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of
 from planning import Ced
+from planning.arrays import FloatArray
 
 FINALISTS = 3
 _HALVINGS = 3
-_MOST_STEPS = 6
+_MAX_STEPS = 6
 _DENSER = 4  # times the first lattice's nodes along a side, at most, on crowded land
 
 
@@ -29,27 +29,27 @@ class Search:
     `refined` has the scores of the CEDs tried between the nodes.
     """
 
-    land: Land
-    nodes: Real
-    score_map: Real
+    land: SiteConstraints
+    nodes: FloatArray
+    score_map: FloatArray
     refined: dict[Ced, float]
     tried: int
-    ranked: list[Rating]
-    start: Rating
+    ranked: list[SiteScore]
+    start: SiteScore
 
 
 def search_place(survey: Survey, progress: Progress) -> Search:
     start = ced_of(survey).as_designed()
     if not survey.targets:
-        raise survey.refusal(_("there is no [[target]] to place the CED for"))
+        raise survey.input_error(_("there is no [[target]] to place the CED for"))
     if not survey.pickets:
-        raise survey.refusal(_("there are no pickets to see the target from; add a [[grid]]"))
+        raise survey.input_error(_("there are no pickets to see the target from; add a [[grid]]"))
     progress(_("Trying places for the CED"), 0.0)
-    land = Land(survey)
+    land = SiteConstraints(survey)
     nodes, placed = _lattice(survey, land)
     reach = land.within_m + land.radii_m[-1] + 20
     corners = np.array([land.middle - reach, land.middle + reach])
-    scout = Scout(survey, [ced for ceds in placed.values() for ced in ceds], corners)
+    scout = CoarseScorer(survey, [ced for ceds in placed.values() for ced in ceds], corners)
 
     rough: dict[Ced, float] = {}
     score_map = np.full(nodes.shape[:2], np.nan)
@@ -73,7 +73,11 @@ def search_place(survey: Survey, progress: Progress) -> Search:
 
 
 def _refined(
-    land: Land, scout: Scout, rough: dict[Ced, float], step_m: float, progress: Progress
+    land: SiteConstraints,
+    scout: CoarseScorer,
+    rough: dict[Ced, float],
+    step_m: float,
+    progress: Progress,
 ) -> dict[Ced, float]:
     """The scores of all CEDs met on the climbs."""
     scores: dict[Ced, float] = {}
@@ -89,7 +93,9 @@ def _refined(
     return scores
 
 
-def _lattice(survey: Survey, land: Land) -> tuple[Real, dict[tuple[int, ...], list[Ced]]]:
+def _lattice(
+    survey: Survey, land: SiteConstraints
+) -> tuple[FloatArray, dict[tuple[int, ...], list[Ced]]]:
     """Nodes shaped (rows, columns, 2), dense enough to hold the wanted number of CEDs."""
     wanted = survey.place.candidates
     count = first = math.ceil(math.sqrt(wanted / len(land.radii_m))) + 1
@@ -107,7 +113,7 @@ def _lattice(survey: Survey, land: Land) -> tuple[Real, dict[tuple[int, ...], li
         growth = math.sqrt(wanted / max(found, 1))
         count = min(_DENSER * first, math.ceil(count * growth))
     if not placed:
-        raise survey.refusal(
+        raise survey.input_error(
             _(
                 "no CED fits within {within:.0f} m of the target, mostly because {reason}; widen "
                 "[place] within_m or lower radii_m",
@@ -118,7 +124,7 @@ def _lattice(survey: Survey, land: Land) -> tuple[Real, dict[tuple[int, ...], li
     return nodes, placed
 
 
-def _beside_targets(land: Land) -> Iterator[Ced]:
+def _beside_targets(land: SiteConstraints) -> Iterator[Ced]:
     """CEDs as near as they may stand, all round: the best is often there, between two nodes."""
     for radius, angle in product(land.radii_m, np.radians(np.arange(0, 360, 45))):
         way = np.array([np.sin(angle), np.cos(angle)])
@@ -135,10 +141,10 @@ def _distinct(scores: dict[Ced, float]) -> list[Ced]:
     return chosen[:FINALISTS]
 
 
-def _climb(land: Land, ced: Ced, step_m: float, score: Callable[[Ced], float]) -> None:
+def _climb(land: SiteConstraints, ced: Ced, step_m: float, score: Callable[[Ced], float]) -> None:
     """Step to the best neighbour; where there is none better, halve the steps."""
     halvings = 1
-    for _step in range(_MOST_STEPS):
+    for _step in range(_MAX_STEPS):
         best = max([ced, *_neighbours(land, ced, step_m / 2**halvings)], key=score)
         halvings, ced = halvings + (best == ced), best
         if halvings > _HALVINGS:
@@ -151,7 +157,7 @@ def _climb(land: Land, ced: Ced, step_m: float, score: Callable[[Ced], float]) -
             score(turned)
 
 
-def _neighbours(land: Land, ced: Ced, step_m: float) -> Iterator[Ced]:
+def _neighbours(land: SiteConstraints, ced: Ced, step_m: float) -> Iterator[Ced]:
     """A step towards, away from and around the targets, and the next radii at the same gap."""
     centre = np.array(ced.centre)
     distance = max(math.dist(centre, land.middle), 1e-9)

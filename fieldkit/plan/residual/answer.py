@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.language import _
-from fieldkit.plan.feed import source_warnings
-from fieldkit.plan.prediction import naming_file
-from fieldkit.plan.residual.picture import DEFECT_TITLES, draw_residual
-from fieldkit.plan.residual.remedies import remedy_report
-from fieldkit.plan.residual.signal import tolerances
-from fieldkit.plan.residual.study import TRIALS, Study, study_residual
+from fieldkit.forward.model import errors_with_filename
+from fieldkit.forward.residual import tolerances
+from fieldkit.i18n import _
+from fieldkit.plan.residual.corrections import remedy_report
+from fieldkit.plan.residual.plot import DEFECT_TITLES, draw_residual
+from fieldkit.plan.residual.study import TRIALS, ResidualStudy, study_residual
 from fieldkit.plan.tables import rough_metres, shown_v, some_gates, stand_in_note
-from fieldkit.survey.physical import gates_of
+from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
-from fieldkit.units import figure, metres, seconds, volts
+from fieldkit.survey.to_model import gates_of
+from fieldkit.units import metres, seconds, significant, volts
 from planning.residual import ZONE_RADII, Defect, Zone, first_clean_gates
 
 _ROWS = 9
@@ -25,7 +25,7 @@ _DEFECTS = 16
 
 
 def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
-    with naming_file(survey):
+    with errors_with_filename(survey):
         study = study_residual(survey, progress)
         remedies, remedy_data = remedy_report(survey) if study.defects else ([], None)
     trials = study.monte_carlo()
@@ -58,15 +58,15 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     )
 
 
-def _when(study: Study, gate: int | np.intp) -> str:
+def _when(study: ResidualStudy, gate: int | np.intp) -> str:
     return seconds(study.times[gate]) if gate < len(study.times) else _("never")
 
 
-def _gates(study: Study) -> list[int]:
+def _gates(study: ResidualStudy) -> list[int]:
     return sorted({*some_gates(len(study.times), _ROWS), study.wanted})
 
 
-def _summary(study: Study) -> list[str]:
+def _summary(study: ResidualStudy) -> list[str]:
     size, sensor = np.abs(study.levels.signal), study.survey.sensor
     picket, gate = divmod(int(size.argmax()), len(study.times))
     gone = first_clean_gates(size, study.noise).max()
@@ -90,7 +90,7 @@ def _summary(study: Study) -> list[str]:
     setting = _(
         "Volts are in a coil of {area} m², component {component}; the noise is what is left "
         "after stacking for {stacking}.",
-        area=figure(sensor.area_m2, 6),
+        area=significant(sensor.area_m2, 6),
         component=sensor.components[0],
         stacking=seconds(study.survey.stacking.time_limit_s),
     )
@@ -105,7 +105,7 @@ def _summary(study: Study) -> list[str]:
     return [fate, counts, setting]
 
 
-def _decay_table(study: Study) -> Table:
+def _decay_table(study: ResidualStudy) -> Table:
     floor = study.levels.floor.max(axis=0)
     curves = {_("Even rays"): study.even}
     if study.defects:
@@ -134,7 +134,7 @@ def _defect_size(defect: Defect) -> str:
     return f"{defect.size:+.2f}°" if defect.kind == "direction" else metres(defect.size)
 
 
-def _defect_table(study: Study) -> Table:
+def _defect_table(study: ResidualStudy) -> Table:
     def over_noise(entry: tuple[Defect, int]) -> float:
         return float(np.abs(entry[0].signal / study.noise)[study.wanted :].max())
 
@@ -146,7 +146,7 @@ def _defect_table(study: Study) -> Table:
             _defect_size(defect),
             study.names[picket],
             volts(np.abs(defect.signal[study.wanted :]).max()),
-            f"×{figure(over_noise((defect, picket)), 2)}",
+            f"×{significant(over_noise((defect, picket)), 2)}",
         ]
         for defect, picket in ranked
     ]
@@ -157,7 +157,7 @@ def _defect_table(study: Study) -> Table:
     )
 
 
-def _clean_table(study: Study) -> Table:
+def _clean_table(study: ResidualStudy) -> Table:
     clean, loose, rows = study.clean, study.loose_clean, []
     for gate in np.unique(clean)[::-1]:
         names = [study.names[index] for index in np.flatnonzero(clean == gate)]
@@ -168,12 +168,12 @@ def _clean_table(study: Study) -> Table:
     return Table(_("The first clean gate"), columns, rows)
 
 
-def _reach(study: Study, zone: Zone) -> str:
+def _reach(study: ResidualStudy, zone: Zone) -> str:
     radius = zone.radii_m.max()
     return ("> " if radius >= 0.999 * ZONE_RADII * study.ced.radius_m else "") + metres(radius)
 
 
-def _zone_words(study: Study) -> str:
+def _zone_words(study: ResidualStudy) -> str:
     zone = study.zones[study.wanted]
     return _(
         "For clean gates from {time} on, keep pickets out of a zone that reaches {radius} from "
@@ -186,13 +186,15 @@ def _zone_words(study: Study) -> str:
     )
 
 
-def _tolerance_words(study: Study, picket: int, linear: float, tried: float) -> list[str | Table]:
+def _tolerance_words(
+    study: ResidualStudy, picket: int, linear: float, tried: float
+) -> list[str | Table]:
     shares, positions = study.allowed()
     share, position = tolerances(study.survey)
     rows = [
         [
             _when(study, g),
-            f"{figure(100 * shares[g], 2)} %" if shares[g] < 0.5 else _("any"),
+            f"{significant(100 * shares[g], 2)} %" if shares[g] < 0.5 else _("any"),
             rough_metres(positions[g]) if positions[g] < study.ced.radius_m / 2 else _("any"),
         ]
         for g in _gates(study)
@@ -207,7 +209,7 @@ def _tolerance_words(study: Study, picket: int, linear: float, tried: float) -> 
             "These are standard deviations; an electrode's is along each axis, measured from the "
             "central one. The tolerances now, {share} % and {position}, spread the residual by up "
             "to {linear} at {time} (picket {name}); {trials} random layouts give {tried}.",
-            share=figure(100 * share),
+            share=significant(100 * share),
             position=metres(position),
             linear=volts(linear),
             time=_when(study, study.wanted),
@@ -218,7 +220,7 @@ def _tolerance_words(study: Study, picket: int, linear: float, tried: float) -> 
     ]
 
 
-def _ray_table(study: Study) -> Table:
+def _ray_table(study: ResidualStudy) -> Table:
     rows = [
         [
             str(other.rays),
@@ -234,7 +236,7 @@ def _ray_table(study: Study) -> Table:
     return Table(_("Even rays compared, at the same total current"), columns, rows)
 
 
-def _data(study: Study, picket: int, linear: float, tried: float) -> dict[str, Any]:
+def _data(study: ResidualStudy, picket: int, linear: float, tried: float) -> dict[str, Any]:
     zone, (shares, positions) = study.zones[study.wanted], study.allowed()
     spread, clean, inside = study.spread, study.clean, zone.contains(study.points)
     loose = study.loose_clean

@@ -1,6 +1,6 @@
 """The rules of control. Each takes a case and gives a reason or nothing."""
 
-from fieldkit.qc.case import Rule
+from fieldkit.qc.rule_context import Rule
 from fieldkit.qc.rules import (
     comparison,
     currents,
@@ -37,10 +37,10 @@ AMONG_OTHERS: tuple[Rule, ...] = (
     comparison.gain,
     comparison.time_shift,
     comparison.clipped,
-    comparison.unlike,
+    comparison.neighbour_misfit,
     comparison.repeat,
-    comparison.elsewhere,
-    quality.drowned,
+    comparison.repeat_position,
+    quality.weak_signal,
     interference.residual,
     interference.relief,
     interference.pipeline,

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
-from fieldkit.qc.curves import Curve
-from fieldkit.qc.departure import MISFIT_FACTORS, Departure
-from fieldkit.qc.sheet import resampled
+from fieldkit.i18n import _
+from fieldkit.qc.gate_matrix import resampled
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.rule_context import RuleContext
+from fieldkit.qc.stats.deviation import MISFIT_FACTORS, Deviation
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import metres, seconds
 
@@ -19,7 +19,7 @@ UPSIDE_DOWN = 2.0
 TURNED_MISFIT = 0.15
 
 
-def duplicate(case: Case) -> Reason | None:
+def duplicate(case: RuleContext) -> Reason | None:
     if not (copy := case.copy):
         return None
     text = _(
@@ -34,7 +34,7 @@ def duplicate(case: Case) -> Reason | None:
     return Reason("duplicate", grade, text, copy.value, copy.threshold)
 
 
-def polarity(case: Case) -> Reason | None:
+def polarity(case: RuleContext) -> Reason | None:
     found = case.departs_by("polarity", "gain", "unlike")
     if not found or not _is_reversed(found):
         return None
@@ -47,7 +47,7 @@ def polarity(case: Case) -> Reason | None:
     return Reason("polarity", _grade(case, found, Grade.REVIEW), text, found.gain, 0.0)
 
 
-def turned(case: Case) -> Reason | None:
+def turned(case: RuleContext) -> Reason | None:
     found = case.departs_by("gain", "unlike")
     if not found or (angle := _turn_deg(case, found)) is None:
         return None
@@ -63,7 +63,7 @@ def turned(case: Case) -> Reason | None:
     return Reason("turned", _grade(case, found), text, angle, limit)
 
 
-def gain(case: Case) -> Reason | None:
+def gain(case: RuleContext) -> Reason | None:
     found, limit = case.departs_by("gain"), case.limits.gain_factor
     if not found or (_is_reversed(found) and found.gain > -UPSIDE_DOWN):
         return None
@@ -79,7 +79,7 @@ def gain(case: Case) -> Reason | None:
     return Reason("gain", _grade(case, found), text, size, limit if size > 1 else 1 / limit)
 
 
-def time_shift(case: Case) -> Reason | None:
+def time_shift(case: RuleContext) -> Reason | None:
     if not (found := case.departs_by("shift")):
         return None
     text = _(
@@ -91,7 +91,7 @@ def time_shift(case: Case) -> Reason | None:
     return Reason("timing", _grade(case, found), text, found.misfit, _misfit_limit(case, found))
 
 
-def clipped(case: Case) -> Reason | None:
+def clipped(case: RuleContext) -> Reason | None:
     if not (found := case.departs_by("clip")):
         return None
     text = _(
@@ -102,7 +102,7 @@ def clipped(case: Case) -> Reason | None:
     return Reason("saturation", _grade(case, found), text, found.misfit, _misfit_limit(case, found))
 
 
-def unlike(case: Case) -> Reason | None:
+def neighbour_misfit(case: RuleContext) -> Reason | None:
     found = case.departs_by("unlike", "spike")
     if not found or found.from_repeat or _is_reversed(found):
         return None
@@ -116,7 +116,7 @@ def unlike(case: Case) -> Reason | None:
     return Reason(rule, grade, text, found.misfit, _misfit_limit(case, found))
 
 
-def repeat(case: Case) -> Reason | None:
+def repeat(case: RuleContext) -> Reason | None:
     if not (dispute := case.repeat):
         return None
     numbers = {"other": dispute.other.label, "share": dispute.value, "limit": dispute.threshold}
@@ -136,7 +136,7 @@ def repeat(case: Case) -> Reason | None:
     return Reason("repeat", grade, text, dispute.value, dispute.threshold)
 
 
-def elsewhere(case: Case) -> Reason | None:
+def repeat_position(case: RuleContext) -> Reason | None:
     if not (dispute := case.elsewhere):
         return None
     text = _(
@@ -148,14 +148,14 @@ def elsewhere(case: Case) -> Reason | None:
     return Reason("position", Grade.REVIEW, text, dispute.value, dispute.threshold)
 
 
-def _is_reversed(found: Departure) -> bool:
+def _is_reversed(found: Deviation) -> bool:
     least = 1 / UPSIDE_DOWN
     if found.fault == "unlike":
         return -UPSIDE_DOWN < found.gain < -least and found.likeness < -0.8
     return found.fault == "polarity" or found.gain < -least / 2
 
 
-def _turn_deg(case: Case, found: Departure) -> float | None:
+def _turn_deg(case: RuleContext, found: Deviation) -> float | None:
     """The angle that mixes the expected signal with another component read at the picket.
 
     Without one, a coil on edge that reads too little may still be turned about the vertical.
@@ -181,7 +181,7 @@ def _turn_deg(case: Case, found: Departure) -> float | None:
     return None
 
 
-def _same_scale(own: Curve, other: Curve) -> float:
+def _same_scale(own: NormalisedReading, other: NormalisedReading) -> float:
     """What brings another component's volts to this one's current and coil."""
     moments = [
         (c.reading.setup.current_a or 1) * (c.reading.setup.sensor_area_m2 or 1) * c.scale
@@ -190,7 +190,7 @@ def _same_scale(own: Curve, other: Curve) -> float:
     return moments[0] / moments[1]
 
 
-def _grade(case: Case, found: Departure, if_vouched: Grade = Grade.ACCEPT) -> Grade:
+def _grade(case: RuleContext, found: Deviation, if_vouched: Grade = Grade.ACCEPT) -> Grade:
     """What a second visit has confirmed is the ground's doing, however odd."""
     if case.vouched:
         return if_vouched
@@ -198,16 +198,16 @@ def _grade(case: Case, found: Departure, if_vouched: Grade = Grade.ACCEPT) -> Gr
     return Grade.REMEASURE if sure else Grade.REVIEW
 
 
-def _reference(case: Case, found: Departure) -> str:
+def _reference(case: RuleContext, found: Deviation) -> str:
     if found.from_repeat and case.repeat:
         return _("its repeat {other}", other=case.repeat.other.label)
     return _("what its neighbours predict")
 
 
-def _misfit(case: Case, found: Departure) -> dict[str, object]:
+def _misfit(case: RuleContext, found: Deviation) -> dict[str, object]:
     limit = _misfit_limit(case, found)
     return {"misfit": found.misfit, "reference": _reference(case, found), "limit": limit}
 
 
-def _misfit_limit(case: Case, found: Departure) -> float:
+def _misfit_limit(case: RuleContext, found: Deviation) -> float:
     return MISFIT_FACTORS[found.fault] * case.limits.misfit_share

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
-from fieldkit.qc.intervals import Basis
+from fieldkit.i18n import _
+from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.rules.recording import by_lost_blocks
-from fieldkit.qc.stacked import STATED_CURRENT_SHARE, Match
 from fieldkit.qc.verdicts import Grade, Reason
-from fieldkit.session.currents import source_name
+from fieldkit.session.currents.intervals import Basis
+from fieldkit.session.currents.match_stacked import STATED_CURRENT_SHARE, LogMatch
+from fieldkit.session.currents.sources import source_name
 from fieldkit.units import amperes
 
 NEGLIGIBLE_GAP = 0.05
 """Uneven time steps leave gaps of up to this share of an interval."""
 
 
-def stabilisation(case: Case) -> Reason | None:
+def stabilisation(case: RuleContext) -> Reason | None:
     if match := case.day.matches.get(case.curve.uid):
         return _stacked_stabilisation(match, case.limits.lost_block_share)
     if not (tally := case.tally) or not (lost := tally.unstable + tally.idle):
@@ -44,7 +44,7 @@ def stabilisation(case: Case) -> Reason | None:
     return Reason("stabilisation", by_lost_blocks(case, lost), text, share, limit)
 
 
-def transmitter_record(case: Case) -> Reason | None:
+def transmitter_record(case: RuleContext) -> Reason | None:
     """A gap in a log calls for a review; a day with no log at all gets only a remark."""
     tally, limit = case.tally, case.limits.lost_block_share
     match, has_log = case.day.matches.get(case.curve.uid), case.day.logged_on(case.curve.reading)
@@ -69,7 +69,7 @@ def transmitter_record(case: Case) -> Reason | None:
     )
 
 
-def balance(case: Case) -> Reason | None:
+def balance(case: RuleContext) -> Reason | None:
     """Against the currents asked for, since a trim or the survey may make them unequal."""
     logged = case.day.logged(case.curve.uid)
     if not logged or logged.currents_a is None or logged.targets_a is None:
@@ -96,7 +96,7 @@ def balance(case: Case) -> Reason | None:
     return Reason("balance", grade, text, float(abs(offs[worst])), limit)
 
 
-def stated_current(case: Case) -> Reason | None:
+def stated_current(case: RuleContext) -> Reason | None:
     """Which current a stacked reading was normalised by, and over which interval."""
     match = case.day.matches.get(case.curve.uid)
     if not match or match.total_a is None or match.source is None:
@@ -123,7 +123,7 @@ def stated_current(case: Case) -> Reason | None:
     )
 
 
-def _stacked_stabilisation(match: Match, limit: float) -> Reason | None:
+def _stacked_stabilisation(match: LogMatch, limit: float) -> Reason | None:
     """Nothing can be left out of a finished stack, so any loss calls for a review."""
     if not (share := match.idle_share + match.unstable_share):
         return None
@@ -144,7 +144,7 @@ def _stacked_stabilisation(match: Match, limit: float) -> Reason | None:
     return Reason("stabilisation", grade, _with_interval(text, match), share, limit)
 
 
-def _stacked_record(match: Match, limit: float) -> Reason | None:
+def _stacked_record(match: LogMatch, limit: float) -> Reason | None:
     share = 1 - match.logged_share
     if share > NEGLIGIBLE_GAP:
         text = _(
@@ -157,12 +157,12 @@ def _stacked_record(match: Match, limit: float) -> Reason | None:
     return None if match.total_a else _no_currents(limit, match)
 
 
-def _no_currents(limit: float, match: Match | None = None) -> Reason:
+def _no_currents(limit: float, match: LogMatch | None = None) -> Reason:
     text = _("The log gives no current for this reading; the declared current was taken.")
     return Reason("transmitter", Grade.ACCEPT, _with_interval(text, match), 0.0, limit)
 
 
-def _with_interval(text: str, match: Match | None) -> str:
+def _with_interval(text: str, match: LogMatch | None) -> str:
     if match is None:
         return text
     return text + " " + _("Interval assumed: {interval}.", interval=str(match.interval))

@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
+from fieldkit.i18n import _
 from fieldkit.qc.decisions import PARTS
+from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Grade, Reason
 
 RESIDUAL_SHARE = 0.1
 """What remains of the residual TE after subtraction, since the section is never exactly known."""
 
 
-def residual(case: Case) -> Reason | None:
+def residual(case: RuleContext) -> Reason | None:
     return _ruled_by(case, "residual", RESIDUAL_SHARE)
 
 
-def relief(case: Case) -> Reason | None:
+def relief(case: RuleContext) -> Reason | None:
     survey = case.day.survey
     return _ruled_by(case, "relief", survey.tolerance.relief_share) if survey else None
 
 
-def pipeline(case: Case) -> Reason | None:
+def pipeline(case: RuleContext) -> Reason | None:
     survey = case.day.survey
     return _ruled_by(case, "pipeline", survey.tolerance.pipeline_share) if survey else None
 
 
-def _ruled_by(case: Case, part: str, left_after_subtraction: float) -> Reason | None:
+def _ruled_by(case: RuleContext, part: str, left_after_subtraction: float) -> Reason | None:
     """A part rules a gate when it outweighs the noise, the rest and the day's anomaly.
 
     So the early residual is no fault, nor is a weak one at a picket where nothing else is seen.

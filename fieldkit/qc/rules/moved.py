@@ -2,14 +2,14 @@
 
 import math
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
-from fieldkit.qc.siting import move_of
+from fieldkit.i18n import _
+from fieldkit.qc.position_check import move_of
+from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import metres
 
 
-def moved(case: Case) -> Reason | None:
+def moved(case: RuleContext) -> Reason | None:
     if (move := move_of(case.day, case.curve)) is None:
         return None
     words = {"author": move.note.author, "why": move.note.text}

@@ -1,12 +1,12 @@
 """The rule for a watched file whose picket or component the operator has not confirmed."""
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
+from fieldkit.i18n import _
+from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.session.confirmation import unconfirmed
 
 
-def confirmation(case: Case) -> Reason | None:
+def confirmation(case: RuleContext) -> Reason | None:
     uid = case.curve.uid
     note = unconfirmed(note for note in case.day.notes if note.reading == uid).get(uid)
     if note is None:

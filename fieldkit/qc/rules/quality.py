@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
-from fieldkit.qc.robust import median
+from fieldkit.i18n import _
+from fieldkit.qc.rule_context import RuleContext
+from fieldkit.qc.stats.robust import median
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import seconds, volts
 
 FLAT_GATES = 3
 
 
-def dead(case: Case) -> Reason | None:
+def dead(case: RuleContext) -> Reason | None:
     """Even a picket with no signal has noise."""
     values = case.curve.measured_v[case.curve.valid]
     limit = 1 / (1.5 * case.noise.limit(case.limits))
@@ -31,7 +31,7 @@ def dead(case: Case) -> Reason | None:
     return Reason("dead", Grade.REVIEW, text, ratio, limit)
 
 
-def noise(case: Case) -> Reason | None:
+def noise(case: RuleContext) -> Reason | None:
     stated, limit = float(case.noise.fair_ratios[case.row]), case.noise.limit(case.limits)
     if stated > limit:
         ratio = stated
@@ -53,7 +53,7 @@ def noise(case: Case) -> Reason | None:
     )
 
 
-def drowned(case: Case) -> Reason | None:
+def weak_signal(case: RuleContext) -> Reason | None:
     """Too noisy for the signal that the neighbours promise. A quiet picket promises none."""
     limits, noise = case.limits, case.noise
     if not case.departure or not noise.fair_ratios[case.row] > np.sqrt(
@@ -76,7 +76,7 @@ def drowned(case: Case) -> Reason | None:
     return Reason("weak", Grade.REMEASURE, text, usable, limits.fewest_gates)
 
 
-def lost_gates(case: Case) -> Reason | None:
+def lost_gates(case: RuleContext) -> Reason | None:
     """Gates that are missing, masked or flagged, beside what the day's readings usually have."""
     count, usual = int(case.curve.valid.sum()), case.sheet.usual_gates
     fewest = min(case.limits.fewest_gates, usual)
@@ -99,7 +99,7 @@ def lost_gates(case: Case) -> Reason | None:
     )
 
 
-def jumps(case: Case) -> Reason | None:
+def jumps(case: RuleContext) -> Reason | None:
     scores = np.nan_to_num(case.noise.jumps[case.row])
     if (score := float(scores.max())) <= 1:
         return None
@@ -112,7 +112,7 @@ def jumps(case: Case) -> Reason | None:
     return Reason("spike", Grade.REVIEW, text, score, 1.0)
 
 
-def flat_top(case: Case) -> Reason | None:
+def flat_top(case: RuleContext) -> Reason | None:
     """Saturation that no receiver reported: the largest gates are equal beyond all chance."""
     curve = case.curve
     sizes, errors = np.abs(curve.measured_v[curve.valid]), curve.errors_v[curve.valid]

@@ -1,13 +1,13 @@
 """Rules on what the instruments themselves reported."""
 
-from fieldkit.language import _
-from fieldkit.qc.case import Case
+from fieldkit.i18n import _
+from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.session.reading import Status
 from fieldkit.units import metres, seconds
 
 
-def saturation(case: Case) -> Reason | None:
+def saturation(case: RuleContext) -> Reason | None:
     """An imported file's mask may mean anything, so only a receiver's own flags count here."""
     curve = case.curve
     saturated = curve.reading.masked & ~curve.flagged
@@ -27,7 +27,7 @@ def saturation(case: Case) -> Reason | None:
     return Reason("saturation", grade, text, share, limit)
 
 
-def sync(case: Case) -> Reason | None:
+def sync(case: RuleContext) -> Reason | None:
     if not (tally := case.tally) or not tally.unsynced:
         return None
     share, limit = tally.unsynced / tally.blocks, case.limits.lost_block_share
@@ -41,7 +41,7 @@ def sync(case: Case) -> Reason | None:
     return Reason("sync", by_lost_blocks(case, tally.unsynced), text, share, limit)
 
 
-def position(case: Case) -> Reason | None:
+def position(case: RuleContext) -> Reason | None:
     if not (offset := case.offset):
         return None
     numbers = {"distance": metres(offset.distance_m), "limit": metres(offset.limit_m)}
@@ -59,7 +59,7 @@ def position(case: Case) -> Reason | None:
     return Reason("position", grade, text, offset.distance_m, offset.limit_m)
 
 
-def unfinished(case: Case) -> Reason | None:
+def unfinished(case: RuleContext) -> Reason | None:
     if case.curve.reading.status != Status.OPEN or not case.tally:
         return None
     text = _(
@@ -68,7 +68,7 @@ def unfinished(case: Case) -> Reason | None:
     return Reason("unfinished", Grade.ACCEPT, text, case.tally.blocks, 0)
 
 
-def by_lost_blocks(case: Case, lost: int) -> Grade:
+def by_lost_blocks(case: RuleContext, lost: int) -> Grade:
     """Blocks that were left out do no harm while enough remain."""
     assert case.tally is not None
     if case.tally.unsynced + case.tally.unstable + case.tally.idle == case.tally.blocks:

@@ -7,7 +7,7 @@ from pathlib import Path
 from fieldkit.answer import Answer
 from fieldkit.errors import InputError
 from fieldkit.files.text import shown, write_bytes
-from fieldkit.language import N_, _
+from fieldkit.i18n import N_, _
 
 PRESETS = {
     "kargat": N_("Kargat: a 500 m CED on conductive sediments"),

@@ -7,16 +7,17 @@ import numpy as np
 
 from fieldkit import units
 from fieldkit.answer import Progress
-from fieldkit.language import _
-from fieldkit.plan.noise import noise_v
-from fieldkit.survey.physical import ced_of, gates_of, points_of
+from fieldkit.forward.noise import noise_v
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.ui.look import Ink
-from fieldkit.ui.planning.layers import DEPTH, RESIDUAL, Layer, Result
-from fieldkit.ui.plots.axes import Floats, round_step
+from fieldkit.survey.to_model import ced_of, gates_of, points_of
+from fieldkit.ui.planning.layers import DEPTH, RESIDUAL, MapLayer, Result
+from fieldkit.ui.plots.axes import round_step
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.ground import Map, spacing_m
 from fieldkit.ui.plots.landmarks import Colouring, Landmarks
+from fieldkit.ui.plots.map import Map, spacing_m
+from fieldkit.ui.theme import Colour
+from planning.arrays import FloatArray
 
 RASTER_POINTS = 6000
 FULL_COLOUR = 30.0
@@ -24,14 +25,14 @@ FULL_COLOUR = 30.0
 
 
 @dataclass(frozen=True)
-class Sight:
+class MapView:
     """What is being looked at. `cursor` is a picket's index; `moving` gives the CED the arrows."""
 
     component: str
     gate: int
     cursor: int
     moving: bool
-    layer: Layer = RESIDUAL
+    layer: MapLayer = RESIDUAL
     zoom: float = 1.0
 
     def focus(self, survey: Survey) -> tuple[float, float] | None:
@@ -56,13 +57,13 @@ class Chart:
     def _reach_m(self) -> float:
         return spacing_m(self.points)
 
-    def first_sight(self, survey: Survey) -> Sight:
+    def first_sight(self, survey: Survey) -> MapView:
         """An early gate, at the picket nearest to the target."""
         cursor = 0
         if survey.targets and survey.pickets:
             cursor = int(np.linalg.norm(self.points - survey.targets[0].centre, axis=1).argmin())
         component = survey.sensor.components[0]
-        return Sight(component, len(self.times_s) // 10, cursor, moving=not survey.pickets)
+        return MapView(component, len(self.times_s) // 10, cursor, moving=not survey.pickets)
 
     def take_in(self, survey: Survey) -> None:
         """The map stands still until the CED would leave it."""
@@ -70,7 +71,7 @@ class Chart:
             ring = np.array(survey.ced.centre) + np.array([[-1], [1]]) * survey.ced.radius_m
             self.extent = Landmarks(None).extent(np.vstack([self.extent, ring]))
 
-    def tally(self, sight: Sight, result: Result) -> str:
+    def tally(self, sight: MapView, result: Result) -> str:
         if sight.layer is DEPTH:
             seen = result.values[np.isfinite(result.values)]
             return _(
@@ -84,7 +85,7 @@ class Chart:
     def draw(
         self,
         survey: Survey,
-        sight: Sight,
+        sight: MapView,
         result: Result | None,
         raster: Colouring | None,
         canvas: Canvas,
@@ -94,14 +95,14 @@ class Chart:
             canvas, self.extent, colouring, (), sight.zoom, sight.focus(survey)
         )
         if not canvas.look.plain or colouring is None:
-            ground.mark(self.points, "·", Ink.TEXT)
+            ground.mark(self.points, "·", Colour.TEXT)
         if survey.ced is not None:
-            ground.mark(ced_of(survey).ends[0], "1", Ink.TEXT)
-            ground.mark(survey.ced.centre, "+", Ink.ACCENT, loud=sight.moving)
+            ground.mark(ced_of(survey).ends[0], "1", Colour.TEXT)
+            ground.mark(survey.ced.centre, "+", Colour.ACCENT, loud=sight.moving)
         if survey.pickets:
-            ground.mark(self.points[sight.cursor], "◆", Ink.ACCENT, loud=not sight.moving)
+            ground.mark(self.points[sight.cursor], "◆", Colour.ACCENT, loud=not sight.moving)
 
-    def _colouring(self, sight: Sight, values: Floats, raster: Colouring | None) -> Colouring:
+    def _colouring(self, sight: MapView, values: FloatArray, raster: Colouring | None) -> Colouring:
         if sight.layer is DEPTH:
             return Colouring(self.points, values, self._reach_m, label=units.metres, signed=False)
         values = values[:, sight.gate]
@@ -112,9 +113,9 @@ class Chart:
         return Colouring(raster.points, raster.values, raster.reach_m, round_step(largest))
 
 
-def residual_raster(survey: Survey, sight: Sight, ground: Map, progress: Progress) -> Colouring:
+def residual_raster(survey: Survey, sight: MapView, ground: Map, progress: Progress) -> Colouring:
     """The residual under the whole map, at one gate."""
-    from fieldkit.plan.residual.signal import coil_of
+    from fieldkit.forward.residual import coil_of
 
     pixels = ground.pixels()
     if pixels.size / 2 > RASTER_POINTS:

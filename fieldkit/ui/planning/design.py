@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.survey.load import parse_survey
-from fieldkit.survey.physical import ced_of, with_ced
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, with_ced
 from fieldkit.ui.plots.axes import round_step
-from fieldkit.ui.plots.ground import ARROWS
+from fieldkit.ui.plots.map import ARROWS
 from planning import Ced
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Design:
         ced = self._fed(current)
         if any(getattr(ced, name) != value for name, value in place.items()):
             ced = replace(ced.as_designed(), **place)  # type: ignore[arg-type]
-        edit, source = self._edited(ced), self.saved.source
+        edit, source = self._edited(ced), self.saved.document
         parse_survey(edit.text, source.name, folder=source.folder, files=dict(source.files))
         self.put(ced)
 

@@ -6,21 +6,21 @@ from functools import partial
 from pkgutil import resolve_name
 
 from fieldkit.answer import Answer, Progress
-from fieldkit.language import N_, _
+from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
-from fieldkit.ui.plots.axes import Floats
+from planning.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """Values of (pickets, gates), or of (pickets,) for the depth."""
 
-    values: Floats
+    values: FloatArray
     caveats: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     """`lacking` says what to add to a survey of which `present` is false."""
 
     name: str
@@ -31,15 +31,15 @@ class Layer:
 
 
 def _part(name: str, survey: Survey, component: str, progress: Progress) -> Result:
-    from fieldkit.plan.prediction import predict
+    from fieldkit.forward.model import predict
 
     prediction = predict(survey, only=(name,), progress=progress)
     return Result(prediction.volts(name, component), tuple(prediction.caveats))
 
 
 def _residual(survey: Survey, component: str, progress: Progress) -> Result:
-    from fieldkit.plan.residual.signal import coil_of
-    from fieldkit.survey.physical import ced_of, points_of
+    from fieldkit.forward.residual import coil_of
+    from fieldkit.survey.to_model import ced_of, points_of
 
     if survey.ced is None or not survey.pickets:
         return _part("source", survey, component, progress)
@@ -47,14 +47,14 @@ def _residual(survey: Survey, component: str, progress: Progress) -> Result:
 
 
 def _depth(survey: Survey, component: str, progress: Progress) -> Result:
-    from fieldkit.plan.depth.reach import picket_depths
+    from fieldkit.plan.depth.coil_scan import picket_depths
 
     depths_m, caveats = picket_depths(survey, component, progress=progress)
     return Result(depths_m, tuple(caveats))
 
 
-RESIDUAL = Layer("residual", N_("Residual"), _residual)
-DEPTH = Layer(
+RESIDUAL = MapLayer("residual", N_("Residual"), _residual)
+DEPTH = MapLayer(
     "depth",
     N_("Depth"),
     _depth,
@@ -63,21 +63,21 @@ DEPTH = Layer(
 )
 LAYERS = (
     RESIDUAL,
-    Layer(
+    MapLayer(
         "relief",
         N_("Relief"),
         partial(_part, "relief"),
         lambda survey: survey.relief,
         N_("The survey file has no [relief]."),
     ),
-    Layer(
+    MapLayer(
         "pipeline",
         N_("Pipeline"),
         partial(_part, "pipeline"),
         lambda survey: survey.pipelines,
         N_("The survey file has no [[pipeline]]."),
     ),
-    Layer(
+    MapLayer(
         "target",
         N_("Target"),
         partial(_part, "target"),

@@ -12,33 +12,33 @@ from textual.containers import Horizontal
 
 from fieldkit import units
 from fieldkit.answer import Answer
-from fieldkit.language import N_, _
+from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
+from fieldkit.ui.app import FieldkitApp
 from fieldkit.ui.dialogs import Choice, Menu, numbers_form
 from fieldkit.ui.keys import Key, arrows, digits, key, steps
-from fieldkit.ui.look import NIGHT, Ink
-from fieldkit.ui.page import Desk, Page
+from fieldkit.ui.page import Page, Workspace
 from fieldkit.ui.pickers import survey_saver
 from fieldkit.ui.planning.chart import Chart, residual_raster
 from fieldkit.ui.planning.design import Design
-from fieldkit.ui.planning.lane import Failure, Job, Lane
+from fieldkit.ui.planning.jobs import Failure, Job, JobQueue
 from fieldkit.ui.planning.layers import (
     DEPTH,
     LAYERS,
     PLACE,
     QUESTIONS,
     RESIDUAL,
-    Layer,
+    MapLayer,
     Result,
     answer,
 )
 from fieldkit.ui.plots.axes import round_step
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.decay import Curve, draw_decay, modelled
-from fieldkit.ui.plots.ground import Map, nearest_towards
+from fieldkit.ui.plots.decay import Series, draw_decay, modelled
 from fieldkit.ui.plots.landmarks import Colouring, zoomed
-from fieldkit.ui.shell import Shell
-from fieldkit.ui.widgets import Picture, Span, Words, joined, progress_bar
+from fieldkit.ui.plots.map import Map, nearest_towards
+from fieldkit.ui.theme import NIGHT, Colour
+from fieldkit.ui.widgets import Label, Plot, Span, joined, progress_bar
 
 SETTLE_S = 0.25
 
@@ -64,12 +64,12 @@ class PlanningPage(Page):
         self.design = Design(survey)
         self._chart = Chart(survey)
         self.sight = self._chart.first_sight(survey)
-        self._quick, self._slow = Lane(), Lane(SETTLE_S)
+        self._quick, self._slow = JobQueue(), JobQueue(SETTLE_S)
         self._raster_name: Hashable = None
         self._residual_shown = False
-        self._layers, self._source = Words(classes="line"), Words(classes="line")
-        self._remark = Words(classes="lines")
-        self._map, self._curves = Picture(classes="wider"), Picture(classes="narrower")
+        self._layers, self._source = Label(classes="line"), Label(classes="line")
+        self._remark = Label(classes="lines")
+        self._map, self._curves = Plot(classes="wider"), Plot(classes="narrower")
 
     def body(self) -> ComposeResult:
         self._curves.display = bool(self.design.survey.pickets)
@@ -82,15 +82,15 @@ class PlanningPage(Page):
 
     def update(self) -> None:
         self._ask_models()
-        self._layers.say(*joined(map(self._layer_tab, LAYERS), " "))
-        self._source.say(*self._describe_source())
+        self._layers.set_text(*joined(map(self._layer_tab, LAYERS), " "))
+        self._source.set_text(*self._describe_source())
         # The residual's next frame is milliseconds away, and a blank one would flicker.
         if not (self._residual_shown and self._quick.progress):
             self._show_map()
             self._show_curves()
-            self._remark.say(*self._remarks())
+            self._remark.set_text(*self._remarks())
 
-    def _job_name(self, layer: Layer) -> Hashable:
+    def _job_name(self, layer: MapLayer) -> Hashable:
         return layer.name, self.design.version, self.sight.component
 
     def _ask_models(self) -> None:
@@ -112,18 +112,18 @@ class PlanningPage(Page):
         self._quick.want(self.shell, quick)
         self._slow.want(self.shell, jobs)
 
-    def outcome(self, layer: Layer) -> Result | Failure | None:
+    def outcome(self, layer: MapLayer) -> Result | Failure | None:
         return (self._quick if layer is RESIDUAL else self._slow).result(self._job_name(layer))
 
-    def _result(self, layer: Layer) -> Result | None:
+    def _result(self, layer: MapLayer) -> Result | None:
         outcome = self.outcome(layer)
         return outcome if isinstance(outcome, Result) else None
 
-    def _layer_tab(self, layer: Layer) -> list[Span]:
+    def _layer_tab(self, layer: MapLayer) -> list[Span]:
         present = layer.present(self.design.survey)
         mark = "…" if self._slow.pending(self._job_name(layer)) else " "
-        ink = Ink.TEXT if present else Ink.FAINT
-        style = Ink.ACCENT.loud if layer is self.sight.layer else ink
+        ink = Colour.TEXT if present else Colour.FAINT
+        style = Colour.ACCENT.loud if layer is self.sight.layer else ink
         return [(f" {LAYERS.index(layer) + 1} {_(layer.title)}{mark}", style)]
 
     def _describe_source(self) -> list[Span]:
@@ -138,24 +138,24 @@ class PlanningPage(Page):
             azimuth=round(ced.azimuth_deg, 1),
             current=units.amperes(ced.current_a),
         )
-        style = Ink.ACCENT.bold if self.sight.moving else Ink.TEXT
-        return [(text, style), (" *" * self.design.changed, Ink.WARNING.bold)]
+        style = Colour.ACCENT.bold if self.sight.moving else Colour.TEXT
+        return [(text, style), (" *" * self.design.changed, Colour.WARNING.bold)]
 
     def _remarks(self) -> list[Span]:
         layer, outcome = self.sight.layer, self.outcome(self.sight.layer)
         if not layer.present(self.design.survey):
-            return [(_(layer.lacking), Ink.WARNING)]
+            return [(_(layer.lacking), Colour.WARNING)]
         if isinstance(outcome, Failure):
-            return [(outcome.text, Ink.BAD.bold)]
+            return [(outcome.text, Colour.BAD.bold)]
         found: list[list[Span]] = []
         if outcome is not None and len(self._chart.points):
             found.append([(self._chart.tally(self.sight, outcome), "bold")])
         if working := self._slow.progress or (not self._residual_shown and self._quick.progress):
             task, share = working
-            found.append([*progress_bar(share, 10), " ", (task or _("Modelling…"), Ink.ACCENT)])
+            found.append([*progress_bar(share, 10), " ", (task or _("Modelling…"), Colour.ACCENT)])
         if outcome is not None and outcome.caveats:
             count = len(outcome.caveats)
-            found.append([(_("Warnings (Enter): {count}", count=count), Ink.WARNING.bold)])
+            found.append([(_("Warnings (Enter): {count}", count=count), Colour.WARNING.bold)])
         return joined(found)
 
     def _show_map(self) -> None:
@@ -163,7 +163,7 @@ class PlanningPage(Page):
         title = f"{_(sight.layer.title)} {sight.component}"
         if sight.layer is not DEPTH:
             title += f", {units.seconds(self._chart.times_s[sight.gate])}"
-        self._map.entitle(title)
+        self._map.set_title(title)
         raster = self._quick.result(self._raster_name)
         raster = raster if isinstance(raster, Colouring) else None
         self._residual_shown = raster is not None
@@ -178,12 +178,12 @@ class PlanningPage(Page):
         depth, reached = results.pop(DEPTH.name, None), ""
         if depth is not None and np.isfinite(depth_m := depth.values[sight.cursor]):
             reached = _("sees to {depth}", depth=units.metres(depth_m))
-        self._curves.entitle(self.design.survey.pickets[sight.cursor].name, reached)
+        self._curves.set_title(self.design.survey.pickets[sight.cursor].name, reached)
         parts = {name: found.values[sight.cursor] for name, found in results.items()}
         draw = partial(
             draw_decay,
             curves=modelled(chart.times_s, parts),
-            noise=Curve(_("noise"), chart.times_s, chart.noise_v),
+            noise=Series(_("noise"), chart.times_s, chart.noise_v),
             cursor_s=chart.times_s[sight.gate],
         )
         self._curves.show(draw, sight, *results.values())
@@ -265,7 +265,7 @@ class PlanningPage(Page):
     def save(self, then: Callable[[], object] = lambda: None) -> None:
         def take(path: Path) -> None:
             self.design.save(path)
-            self.shell.tell(_("Saved as {file}.", file=path))
+            self.shell.show_message(_("Saved as {file}.", file=path))
             self.shell.call_later(then)
 
         self.shell.open(survey_saver(self.design.saved, take))
@@ -297,10 +297,10 @@ class PlanningPage(Page):
         self.shell.open(Menu(_("Answers"), "", choices))
 
 
-class Planning(Desk):
+class PlanningWorkspace(Workspace):
     def __init__(self, survey: Survey) -> None:
         self._page = PlanningPage(survey)
-        super().__init__(self._page, title=survey.name or Path(survey.source.name).name)
+        super().__init__(self._page, title=survey.name or Path(survey.document.name).name)
 
-    def ask_to_leave(self, shell: Shell, leave: Callable[[], None]) -> None:
+    def ask_to_leave(self, shell: FieldkitApp, leave: Callable[[], None]) -> None:
         self._page.ask_to_leave(leave)

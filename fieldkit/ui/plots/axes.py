@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from fieldkit.ui.look import Ink
 from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.theme import Colour
+from planning.arrays import FloatArray
 
-Floats = NDArray[np.float64]
 Label = Callable[[float], str]
-LegendEntry = tuple[str, Ink, str]
+LegendEntry = tuple[str, Colour, str]
 """A sample of the mark, its ink and its name."""
 
 
@@ -23,9 +23,9 @@ class Axis:
     high: float
     ticks: Sequence[float]
     label: Label
-    stretch: Callable[[Floats], Floats] = np.asarray
+    stretch: Callable[[FloatArray], FloatArray] = np.asarray
 
-    def share(self, values: ArrayLike) -> Floats:
+    def share(self, values: ArrayLike) -> FloatArray:
         """0 at the low end and 1 at the high end."""
         with np.errstate(divide="ignore", invalid="ignore"):
             low, high = self.stretch(np.array([self.low, self.high]))
@@ -64,39 +64,39 @@ def asinh(limit: float, knee: float, label: Label) -> Axis:
 
 
 @dataclass(frozen=True)
-class Frame:
+class PlotFrame:
     """The area inside a pair of axes."""
 
     area: Canvas
     x: Axis
     y: Axis
 
-    def columns(self, values: ArrayLike) -> Floats:
+    def columns(self, values: ArrayLike) -> FloatArray:
         return 0.5 + self.x.share(values) * (self.area.width - 1)
 
-    def rows(self, values: ArrayLike) -> Floats:
+    def rows(self, values: ArrayLike) -> FloatArray:
         return 0.5 + (1 - self.y.share(values)) * max(self.area.height - 1, 1)
 
 
-def framed(canvas: Canvas, x: Axis, y: Axis) -> Frame:
+def framed(canvas: Canvas, x: Axis, y: Axis) -> PlotFrame:
     """Draw both axes with as many labels as fit."""
     gutter = max((len(y.label(tick)) for tick in y.ticks), default=0)
     base = canvas.height - 2
-    frame = Frame(canvas.part(gutter + 1, 0, canvas.width, base), x, y)
-    canvas.mark(gutter, np.arange(base), "│", Ink.FAINT)
-    canvas.write(gutter, base, "└" + "─" * frame.area.width, Ink.FAINT)
+    frame = PlotFrame(canvas.part(gutter + 1, 0, canvas.width, base), x, y)
+    canvas.mark(gutter, np.arange(base), "│", Colour.FAINT)
+    canvas.write(gutter, base, "└" + "─" * frame.area.width, Colour.FAINT)
     taken: set[int] = set()
     for tick, row in zip(y.ticks, frame.rows(y.ticks).astype(int), strict=True):
         if row not in taken:
-            canvas.write(0, row, y.label(tick).rjust(gutter) + "┤", Ink.FAINT)
+            canvas.write(0, row, y.label(tick).rjust(gutter) + "┤", Colour.FAINT)
             taken.add(row)
     free = 0
     for tick, column in zip(x.ticks, frame.columns(x.ticks).astype(int) + gutter + 1, strict=True):
-        canvas.write(column, base, "┬", Ink.FAINT)
+        canvas.write(column, base, "┬", Colour.FAINT)
         text = x.label(tick)
         start = min(column - len(text) // 2, canvas.width - len(text))
         if start >= free:
-            canvas.write(start, base + 1, text, Ink.FAINT)
+            canvas.write(start, base + 1, text, Colour.FAINT)
             free = start + len(text) + 1
     return frame
 
@@ -114,7 +114,7 @@ def above_legend(canvas: Canvas, entries: Iterable[LegendEntry], most_rows: int 
     top = canvas.height - (placed[-1][1] + 1 if placed else 0)
     for column, row, sample, ink, name in placed:
         canvas.write(column, top + row, sample, ink)
-        canvas.write(column + len(sample) + 1, top + row, name, Ink.FAINT)
+        canvas.write(column + len(sample) + 1, top + row, name, Colour.FAINT)
     return canvas.part(0, 0, canvas.width, top)
 
 
@@ -122,8 +122,8 @@ def line_sample(canvas: Canvas, plain: str) -> str:
     return plain if canvas.look.plain else "⠒⠒"
 
 
-def say(canvas: Canvas, text: str) -> None:
+def draw_message(canvas: Canvas, text: str) -> None:
     """A sentence in the middle, in place of a plot that has nothing to show yet."""
     lines = textwrap.wrap(text, max(canvas.width - 4, 1))
     for row, line in enumerate(lines, (canvas.height - len(lines)) // 2):
-        canvas.write((canvas.width - len(line)) // 2, row, line, Ink.FAINT)
+        canvas.write((canvas.width - len(line)) // 2, row, line, Colour.FAINT)

@@ -9,9 +9,9 @@ from rich.cells import get_character_cell_size
 from rich.segment import Segment
 from textual.strip import Strip
 
-from fieldkit.ui.look import UNSHADED, Ink, Look, cell_style
+from fieldkit.ui.theme import UNSHADED, Colour, ColourTheme, cell_style
 
-_INKS = list(Ink)
+_INKS = list(Colour)
 _BRAILLE = 0x2800
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _GLYPH, _DOTS, _INK, _LOUD, _UPPER, _LOWER = range(6)
@@ -20,7 +20,7 @@ _GLYPH, _DOTS, _INK, _LOUD, _UPPER, _LOWER = range(6)
 class Canvas:
     """Positions are in cells from the top left corner, and may have fractions."""
 
-    def __init__(self, width: int, height: int, look: Look) -> None:
+    def __init__(self, width: int, height: int, look: ColourTheme) -> None:
         self.look = look
         self._cells = np.zeros((6, max(height, 0), max(width, 0)), np.int32)
         self.shades[:] = UNSHADED
@@ -56,7 +56,7 @@ class Canvas:
         return window
 
     def write(
-        self, column: float, row: float, text: str, ink: Ink = Ink.TEXT, *, loud: bool = False
+        self, column: float, row: float, text: str, ink: Colour = Colour.TEXT, *, loud: bool = False
     ) -> None:
         codes = [
             ord(c if c.isprintable() and get_character_cell_size(c) == 1 else "?") for c in text
@@ -64,11 +64,11 @@ class Canvas:
         self._put(column + np.arange(len(codes)), row, codes, ink, loud)
 
     def mark(
-        self, columns: ArrayLike, rows: ArrayLike, glyph: str, ink: Ink, *, loud: bool = False
+        self, columns: ArrayLike, rows: ArrayLike, glyph: str, ink: Colour, *, loud: bool = False
     ) -> None:
         self._put(columns, rows, ord(glyph), ink, loud)
 
-    def fill(self, where: NDArray[np.bool_], glyph: str, ink: Ink) -> None:
+    def fill(self, where: NDArray[np.bool_], glyph: str, ink: Colour) -> None:
         rows, columns = np.nonzero(where)
         self.mark(columns, rows, glyph, ink)
 
@@ -76,7 +76,7 @@ class Canvas:
         self,
         columns: ArrayLike,
         rows: ArrayLike,
-        ink: Ink,
+        ink: Colour,
         plain: str = ".",
         *,
         dashed: bool = False,
@@ -117,7 +117,7 @@ class Canvas:
         return (x >= 0) & (x < self.width) & (y >= 0) & (y < self.height)
 
     def _put(
-        self, columns: ArrayLike, rows: ArrayLike, codes: ArrayLike, ink: Ink, loud: bool
+        self, columns: ArrayLike, rows: ArrayLike, codes: ArrayLike, ink: Colour, loud: bool
     ) -> None:
         x, y, glyphs = np.broadcast_arrays(np.atleast_1d(columns), rows, codes)
         inside = self._inside(x, y)

@@ -7,42 +7,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit import units
-from fieldkit.language import N_, _
-from fieldkit.ui.look import WASH, Ink
+from fieldkit.i18n import N_, _
 from fieldkit.ui.plots.axes import (
     Axis,
-    Floats,
-    Frame,
     Label,
     LegendEntry,
+    PlotFrame,
     above_legend,
+    draw_message,
     framed,
     line_sample,
     logarithmic,
-    say,
 )
 from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.theme import WASH, Colour
+from planning.arrays import FloatArray
 
-MOST_DECADES = 8
+MAX_DECADES = 8
 PARTS = {
-    "source": (N_("source"), Ink.RESIDUAL, "s"),
-    "residual": (N_("residual"), Ink.RESIDUAL, "r"),
-    "relief": (N_("relief"), Ink.RELIEF, "h"),
-    "pipeline": (N_("pipeline"), Ink.PIPELINE, "%"),
-    "target": (N_("target"), Ink.TARGET, "T"),
-    "doubt": (N_("tolerances"), Ink.NEGATIVE, "~"),
+    "source": (N_("source"), Colour.RESIDUAL, "s"),
+    "residual": (N_("residual"), Colour.RESIDUAL, "r"),
+    "relief": (N_("relief"), Colour.RELIEF, "h"),
+    "pipeline": (N_("pipeline"), Colour.PIPELINE, "%"),
+    "target": (N_("target"), Colour.TARGET, "T"),
+    "doubt": (N_("tolerances"), Colour.NEGATIVE, "~"),
 }
 """The name, ink and plain glyph of each part of a modelled signal."""
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Series:
     """Drawn as a line, dashed where it is negative; in the plain look, as a row of `plain`."""
 
     name: str
-    times_s: Floats
-    values: Floats
-    ink: Ink = Ink.FAINT
+    times_s: FloatArray
+    values: FloatArray
+    ink: Colour = Colour.FAINT
     plain: str = "."
 
 
@@ -50,15 +50,15 @@ class Curve:
 class Measured:
     """Drawn as a marker per gate. `left_out` gates are saturated or flagged."""
 
-    times_s: Floats
-    values: Floats
-    errors: Floats
+    times_s: FloatArray
+    values: FloatArray
+    errors: FloatArray
     left_out: NDArray[np.bool_]
 
 
-def modelled(times_s: Floats, parts: Mapping[str, Floats]) -> list[Curve]:
+def modelled(times_s: FloatArray, parts: Mapping[str, FloatArray]) -> list[Series]:
     return [
-        Curve(_(name), times_s, parts[part], ink, plain)
+        Series(_(name), times_s, parts[part], ink, plain)
         for part, (name, ink, plain) in PARTS.items()
         if part in parts and np.any(parts[part])
     ]
@@ -67,15 +67,15 @@ def modelled(times_s: Floats, parts: Mapping[str, Floats]) -> list[Curve]:
 def draw_decay(
     canvas: Canvas,
     measured: Measured | None = None,
-    curves: Sequence[Curve] = (),
-    noise: Curve | None = None,
+    curves: Sequence[Series] = (),
+    noise: Series | None = None,
     cursor_s: float | None = None,
     label: Label = units.volts,
 ) -> None:
     everything = [each for each in (measured, noise, *curves) if each is not None]
     values = _value_axis(everything, noise, label)
     if values is None:
-        say(canvas, _("No signal to show."))
+        draw_message(canvas, _("No signal to show."))
         return
     curves = [curve for curve in curves if (np.abs(curve.values) > values.low).any()]
     times_s = np.concatenate([each.times_s for each in everything])
@@ -86,19 +86,19 @@ def draw_decay(
     if noise is not None:
         _shade_noise(frame, noise)
     if cursor_s is not None:
-        frame.area.mark(frame.columns(cursor_s), np.arange(frame.area.height), "│", Ink.ACCENT)
+        frame.area.mark(frame.columns(cursor_s), np.arange(frame.area.height), "│", Colour.ACCENT)
     for curve in curves:
         _draw_curve(frame, curve)
     if measured is not None:
         _draw_gates(frame, measured, cursor_s)
 
 
-def _sizes(values: Floats) -> Floats:
+def _sizes(values: FloatArray) -> FloatArray:
     return np.abs(values[np.isfinite(values) & (values != 0)])
 
 
 def _value_axis(
-    everything: Sequence[Curve | Measured], noise: Curve | None, label: Label
+    everything: Sequence[Series | Measured], noise: Series | None, label: Label
 ) -> Axis | None:
     """Ends in half decades, so that it stands still while a stack grows."""
     sizes = np.concatenate([np.empty(0), *(_sizes(each.values) for each in everything)])
@@ -109,26 +109,26 @@ def _value_axis(
     least = floor.min() / 2 if floor.size else first.min() if first.size else sizes.min()
     least = min(least, sizes.max() / 300)
     top = np.ceil(2 * np.log10(sizes.max())) / 2
-    bottom = np.clip(np.floor(2 * np.log10(least)) / 2, top - MOST_DECADES, top - 1)
+    bottom = np.clip(np.floor(2 * np.log10(least)) / 2, top - MAX_DECADES, top - 1)
     return logarithmic(10.0**bottom, 10.0**top, label)
 
 
 def _legend(
-    canvas: Canvas, measured: Measured | None, curves: Sequence[Curve], noise: Curve | None
+    canvas: Canvas, measured: Measured | None, curves: Sequence[Series], noise: Series | None
 ) -> list[LegendEntry]:
     entries: list[LegendEntry] = []
     if measured is not None:
         if not canvas.look.plain:
-            entries += [("●", Ink.POSITIVE, "+"), ("○", Ink.NEGATIVE, "−")]
+            entries += [("●", Colour.POSITIVE, "+"), ("○", Colour.NEGATIVE, "−")]
         if measured.left_out.any():
-            entries.append(("×", Ink.WARNING, _("left out")))
+            entries.append(("×", Colour.WARNING, _("left out")))
     if noise is not None:
-        entries.append(("░", Ink.FAINT, noise.name))
+        entries.append(("░", Colour.FAINT, noise.name))
     named = {curve.name: curve for curve in curves}
     return entries + [(line_sample(canvas, c.plain), c.ink, name) for name, c in named.items()]
 
 
-def _shade_noise(frame: Frame, noise: Curve) -> None:
+def _shade_noise(frame: PlotFrame, noise: Series) -> None:
     known = np.isfinite(noise.values) & (noise.values > 0) & (noise.times_s > 0)
     if not known.any():
         return
@@ -138,10 +138,10 @@ def _shade_noise(frame: Frame, noise: Curve) -> None:
     below = area.halves()[..., 1] >= tops
     area.shades[below] = WASH
     if area.look.plain:
-        area.fill(below[0], "░", Ink.FAINT)
+        area.fill(below[0], "░", Colour.FAINT)
 
 
-def _draw_curve(frame: Frame, curve: Curve) -> None:
+def _draw_curve(frame: PlotFrame, curve: Series) -> None:
     columns, rows = frame.columns(curve.times_s), frame.rows(np.abs(curve.values))
     if frame.area.look.plain:
         spaced = np.arange(ord(curve.plain) % 3, frame.area.width, 3) + 0.5
@@ -155,20 +155,20 @@ def _draw_curve(frame: Frame, curve: Curve) -> None:
     frame.area.line(columns, np.where(beside, rows, np.nan), curve.ink, dashed=True)
 
 
-def _draw_gates(frame: Frame, measured: Measured, cursor_s: float | None) -> None:
+def _draw_gates(frame: PlotFrame, measured: Measured, cursor_s: float | None) -> None:
     area, sizes = frame.area, np.abs(measured.values)
     columns = frame.columns(measured.times_s)
     rows = frame.rows(np.maximum(sizes, frame.y.low))
     errors = np.where(np.isfinite(measured.errors), measured.errors, np.nan)
     tops, bottoms = frame.rows(sizes + errors), frame.rows(np.maximum(sizes - errors, frame.y.low))
     bars = np.column_stack([tops, bottoms, np.full(len(rows), np.nan)])
-    area.line(np.repeat(columns, 3), bars.ravel(), Ink.FAINT, "|")
+    area.line(np.repeat(columns, 3), bars.ravel(), Colour.FAINT, "|")
     negative, left_out = measured.values < 0, measured.left_out
     plain = area.look.plain
     for chosen, glyph, ink in (
-        (~negative & ~left_out, "+" if plain else "●", Ink.POSITIVE),
-        (negative & ~left_out, "-" if plain else "○", Ink.NEGATIVE),
-        (left_out, "×", Ink.WARNING),
+        (~negative & ~left_out, "+" if plain else "●", Colour.POSITIVE),
+        (negative & ~left_out, "-" if plain else "○", Colour.NEGATIVE),
+        (left_out, "×", Colour.WARNING),
     ):
         # With no colour to tell them from the curves, gates are reversed, and the cursor is not.
         area.mark(columns[chosen], rows[chosen], glyph, ink, loud=plain)

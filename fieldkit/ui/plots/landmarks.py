@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldkit import units
-from fieldkit.language import _
-from fieldkit.survey.physical import source_of
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.ui.look import Ink
-from fieldkit.ui.plots.axes import Floats, Label, LegendEntry, above_legend, line_sample
+from fieldkit.survey.to_model import source_of
+from fieldkit.ui.plots.axes import Label, LegendEntry, above_legend, line_sample
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.ground import Map, Trace, draw_colour_bar, signed_levels
+from fieldkit.ui.plots.map import Map, Trace, draw_colour_bar, signed_levels
+from fieldkit.ui.theme import Colour
+from planning.arrays import FloatArray
 from planning.sources import wires_of
 
-MOST_ZOOM = 32.0
+MAX_ZOOM = 32.0
 SCALE_COLUMNS = 16
 _BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
 
@@ -25,8 +26,8 @@ _BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
 class Colouring:
     """Values that colour the map within `reach_m` of their points. `limit` is the full colour."""
 
-    points: Floats
-    values: Floats
+    points: FloatArray
+    values: FloatArray
     reach_m: float
     limit: float | None = None
     label: Label = units.volts
@@ -37,23 +38,29 @@ class Landmarks:
     def __init__(self, survey: Survey | None) -> None:
         self._kinds: list[tuple[str, list[Trace]]] = []
         self._wires: list[Trace] = []
-        self._own: list[Floats] = []
+        self._own: list[FloatArray] = []
         if survey is None:
             return
         if survey.ced or survey.wires:
             paths = (np.array(wire.path) for wire in wires_of(source_of(survey)))
-            self._wires = [Trace(path, Ink.TEXT, ":") for path in paths]
+            self._wires = [Trace(path, Colour.TEXT, ":") for path in paths]
         boxes = [each.centre + _BOX * each.size_m[:2] for each in survey.targets]
         outlines = (np.array([*area.path, area.path[0]]) for area in survey.keep_outs)
         self._kinds = [
-            (_("keep out"), [Trace(each, Ink.WARNING, "x", dashed=True) for each in outlines]),
-            (_("pipeline"), [Trace(np.array(p.path), Ink.PIPELINE, "%") for p in survey.pipelines]),
-            (_("target"), [Trace(box, Ink.TARGET, "T") for box in boxes]),
-            ("MN", [Trace(np.array([each.m, each.n]), Ink.ACCENT, "m") for each in survey.lines]),
+            (_("keep out"), [Trace(each, Colour.WARNING, "x", dashed=True) for each in outlines]),
+            (
+                _("pipeline"),
+                [Trace(np.array(p.path), Colour.PIPELINE, "%") for p in survey.pipelines],
+            ),
+            (_("target"), [Trace(box, Colour.TARGET, "T") for box in boxes]),
+            (
+                "MN",
+                [Trace(np.array([each.m, each.n]), Colour.ACCENT, "m") for each in survey.lines],
+            ),
         ]
         self._own = [*(wire.points for wire in self._wires), *boxes]
 
-    def extent(self, points: Floats) -> Floats:
+    def extent(self, points: FloatArray) -> FloatArray:
         """Two corners around the points, the source and the targets; a pipe may run beyond."""
         found = np.concatenate([points.reshape(-1, 2), *self._own])
         return np.array([found.min(axis=0), found.max(axis=0)]) if len(found) else np.zeros((2, 2))
@@ -61,7 +68,7 @@ class Landmarks:
     def draw(
         self,
         canvas: Canvas,
-        extent: Floats,
+        extent: FloatArray,
         colouring: Colouring | None,
         legend: Sequence[LegendEntry] = (),
         zoom: float = 1.0,
@@ -80,7 +87,7 @@ class Landmarks:
         beside = canvas.width >= SCALE_COLUMNS + 22
         foot = canvas.height - (1 if beside or colouring is None else 2)
         ground = Map(canvas.part(0, 0, canvas.width, foot), extent, zoom, focus)
-        canvas.write(0, foot, ground.scale_bar(), Ink.FAINT)
+        canvas.write(0, foot, ground.scale_bar(), Colour.FAINT)
         if colouring is not None:
             levels, limit = signed_levels(colouring.values, colouring.limit)
             if not colouring.signed:
@@ -93,4 +100,4 @@ class Landmarks:
 
 
 def zoomed(zoom: float, step: int) -> float:
-    return min(max(zoom * 2.0**step, 1.0), MOST_ZOOM)
+    return min(max(zoom * 2.0**step, 1.0), MAX_ZOOM)

@@ -3,24 +3,25 @@
 import numpy as np
 
 from fieldkit import units
-from fieldkit.language import _
-from fieldkit.ui.look import Ink
-from fieldkit.ui.plots.axes import Floats, Label, asinh, framed, linear, say
+from fieldkit.i18n import _
+from fieldkit.ui.plots.axes import Label, asinh, draw_message, framed, linear
 from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.theme import Colour
+from planning.arrays import FloatArray
 
 
 def draw_profile(
     canvas: Canvas,
-    distances_m: Floats,
-    values: Floats,
-    errors: Floats,
+    distances_m: FloatArray,
+    values: FloatArray,
+    errors: FloatArray,
     cursor: int | None = None,
     label: Label = units.volts,
 ) -> None:
     """The axis is linear within the typical error, so that noise does not look like signal."""
     known = np.isfinite(values)
     if not values[known].any():
-        say(canvas, _("No signal to show."))
+        draw_message(canvas, _("No signal to show."))
         return
     limit = 1.1 * np.abs(values[known]).max()
     noise = np.median(errors[np.isfinite(errors)]) if np.isfinite(errors).any() else 0.0
@@ -30,8 +31,8 @@ def draw_profile(
         asinh(limit, float(np.clip(3 * noise, limit / 30, limit / 3)), label),
     )
     area, columns, rows = frame.area, frame.columns(distances_m), frame.rows(values)
-    area.write(0, float(frame.rows(0.0)), "─" * area.width, Ink.FAINT)
-    area.line(columns[known], rows[known], Ink.TEXT)
+    area.write(0, float(frame.rows(0.0)), "─" * area.width, Colour.FAINT)
+    area.line(columns[known], rows[known], Colour.TEXT)
     for index in np.flatnonzero(known):
-        glyph, ink = ("○", Ink.NEGATIVE) if values[index] < 0 else ("●", Ink.POSITIVE)
+        glyph, ink = ("○", Colour.NEGATIVE) if values[index] < 0 else ("●", Colour.POSITIVE)
         area.write(columns[index], rows[index], glyph, ink, loud=bool(index == cursor))

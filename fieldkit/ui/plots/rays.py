@@ -5,33 +5,34 @@ from functools import partial
 
 import numpy as np
 
-from fieldkit.language import _
-from fieldkit.ui.look import WASH, Ink
-from fieldkit.ui.plots.axes import Floats, Label, framed, linear, say
+from fieldkit.i18n import _
+from fieldkit.ui.plots.axes import Label, draw_message, framed, linear
 from fieldkit.ui.plots.canvas import Canvas
+from fieldkit.ui.theme import WASH, Colour
+from planning.arrays import FloatArray
 
 _RAY_INKS = (
-    Ink.POSITIVE,
-    Ink.RESIDUAL,
-    Ink.RELIEF,
-    Ink.TARGET,
-    Ink.NEGATIVE,
-    Ink.PIPELINE,
-    Ink.TEXT,
-    Ink.FAINT,
+    Colour.POSITIVE,
+    Colour.RESIDUAL,
+    Colour.RELIEF,
+    Colour.TARGET,
+    Colour.NEGATIVE,
+    Colour.PIPELINE,
+    Colour.TEXT,
+    Colour.FAINT,
 )
 _FULL_SCALE = 2.0
 """Bars end at twice the tolerance."""
 
 
-def draw_bar(canvas: Canvas, deviation: float, tolerance: float, ink: Ink) -> None:
+def draw_bar(canvas: Canvas, deviation: float, tolerance: float, ink: Colour) -> None:
     """A bar from the middle of the canvas, against the band of ± `tolerance`."""
     half = (canvas.width - 1) // 2
     band = round(half / _FULL_SCALE)
     rows = np.arange(canvas.height)[:, None]
     canvas.shades[..., half - band : half + band + 1] = WASH
-    canvas.mark([half - band, half + band], rows, "│", Ink.FAINT)
-    canvas.mark(half, rows, "┼", Ink.FAINT)
+    canvas.mark([half - band, half + band], rows, "│", Colour.FAINT)
+    canvas.mark(half, rows, "┼", Colour.FAINT)
     if not np.isfinite(deviation):
         return
     length, side = round(abs(deviation) / tolerance * band), 1 if deviation > 0 else -1
@@ -44,20 +45,20 @@ def label_bars(canvas: Canvas, tolerance: float) -> None:
     half = (canvas.width - 1) // 2
     for side in (-1, 1):
         text = f"{side * tolerance * 100:+g} %"
-        canvas.write(half + side * round(half / _FULL_SCALE) - 1, 0, text, Ink.FAINT)
+        canvas.write(half + side * round(half / _FULL_SCALE) - 1, 0, text, Colour.FAINT)
 
 
 def draw_history(
     canvas: Canvas,
-    times_s: Floats,
-    values: Floats,
+    times_s: FloatArray,
+    values: FloatArray,
     label: Label,
     least_span: Collection[float] = (),
 ) -> None:
     """A line per column of `values`, against the time before the last record."""
     known = values[np.isfinite(values)]
     if len(times_s) < 2 or not known.size:
-        say(canvas, _("The history appears once the currents have been recorded twice."))
+        draw_message(canvas, _("The history appears once the currents have been recorded twice."))
         return
     low, high = min([known.min(), *least_span]), max([known.max(), *least_span])
     margin = 0.05 * (high - low)

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fieldkit.qc.control import Control
+    from fieldkit.qc.result import QcResult
 
 
-def run(day: "Control") -> None:
+def run(day: "QcResult") -> None:
     """Until the user quits."""
-    from fieldkit.ui import shell
-    from fieldkit.ui.review.pages import Review
+    from fieldkit.ui import app
+    from fieldkit.ui.review.pages import ReviewWorkspace
 
-    shell.run(Review(day))
+    app.run(ReviewWorkspace(day))

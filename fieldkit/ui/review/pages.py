@@ -11,27 +11,27 @@ from textual.containers import Horizontal
 from fieldkit import units
 from fieldkit.answer import Answer, Progress
 from fieldkit.errors import InputError
-from fieldkit.language import N_, _
-from fieldkit.qc import views
-from fieldkit.qc.control import Control, control
-from fieldkit.qc.curves import Curve
+from fieldkit.i18n import N_, _
+from fieldkit.qc import slices
 from fieldkit.qc.decisions import named_parts
 from fieldkit.qc.merge import merge
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.result import QcResult, run_qc
 from fieldkit.qc.verdicts import Grade
 from fieldkit.survey.schema import Survey
+from fieldkit.ui.app import FieldkitApp
 from fieldkit.ui.grades import GRADE_INKS, GRADE_SIGNS
 from fieldkit.ui.keys import Key, arrows, key, steps
-from fieldkit.ui.look import Ink
-from fieldkit.ui.page import Desk, Page
+from fieldkit.ui.page import Page, Workspace
 from fieldkit.ui.plots import decay
-from fieldkit.ui.plots.axes import say
+from fieldkit.ui.plots.axes import draw_message
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.ground import nearest_towards, spacing_m
 from fieldkit.ui.plots.landmarks import Colouring, Landmarks, zoomed
+from fieldkit.ui.plots.map import nearest_towards, spacing_m
 from fieldkit.ui.plots.profile import draw_profile
-from fieldkit.ui.review.night import Night
-from fieldkit.ui.shell import Shell
-from fieldkit.ui.widgets import Picture, Span, Words, joined
+from fieldkit.ui.review.state import ReviewState
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Label, Plot, Span, joined
 
 OVERLAYS = (N_("repeats and neighbours"), N_("repeats"), N_("models"), N_("nothing"))
 
@@ -50,11 +50,11 @@ class ReadingsPage(Page):
         ),
     )
 
-    def __init__(self, night: Night) -> None:
+    def __init__(self, night: ReviewState) -> None:
         super().__init__()
         self._night, self._overlay = night, 0
-        self._list, self._decay = Picture(id="readings"), Picture()
-        self._reasons = Words(id="reasons")
+        self._list, self._decay = Plot(id="readings"), Plot()
+        self._reasons = Label(id="reasons")
 
     def body(self) -> ComposeResult:
         yield Horizontal(self._list, self._decay, classes="row")
@@ -62,11 +62,11 @@ class ReadingsPage(Page):
 
     def update(self) -> None:
         night, curve = self._night, self._night.curve
-        self._list.entitle(f"{night.row + 1} / {len(night.order)}")
+        self._list.set_title(f"{night.row + 1} / {len(night.order)}")
         self._list.show(self._draw_list, night.control, night.order, night.row)
-        self._decay.entitle(curve.label, _at_gate(curve, night.gate))
+        self._decay.set_title(curve.label, _at_gate(curve, night.gate))
         self._decay.show(self._draw_decay, curve, night.control, night.gate, self._overlay)
-        self._reasons.say(*_reasons(night.control, curve))
+        self._reasons.set_text(*_reasons(night.control, curve))
 
     def _draw_list(self, canvas: Canvas) -> None:
         night = self._night
@@ -75,28 +75,30 @@ class ReadingsPage(Page):
             curve = night.control.curve(uid)
             verdict, here = night.control.verdict(curve), first + row == night.row
             text = f" {curve.label}{' *' * bool(verdict.override)}".ljust(canvas.width)
-            canvas.write(2, row, text, Ink.ACCENT if here else Ink.TEXT, loud=here)
+            canvas.write(2, row, text, Colour.ACCENT if here else Colour.TEXT, loud=here)
             canvas.write(0, row, GRADE_SIGNS[verdict.grade], GRADE_INKS[verdict.grade])
 
     def _draw_decay(self, canvas: Canvas) -> None:
         day, curve, overlay = self._night.control, self._night.curve, OVERLAYS[self._overlay]
 
-        def lines(name: str, curves: Sequence[Curve], ink: Ink, plain: str) -> list[decay.Curve]:
+        def lines(
+            name: str, curves: Sequence[NormalisedReading], ink: Colour, plain: str
+        ) -> list[decay.Series]:
             return [
-                decay.Curve(name, c.times_s, np.where(c.valid, c.values_v, np.nan), ink, plain)
+                decay.Series(name, c.times_s, np.where(c.valid, c.values_v, np.nan), ink, plain)
                 for c in curves
             ]
 
         others = decay.modelled(curve.times_s, curve.modelled_v) if overlay == "models" else []
         if "neighbours" in overlay:
-            others += lines(_("neighbours"), day.neighbours(curve), Ink.FAINT, ".")
+            others += lines(_("neighbours"), day.neighbours(curve), Colour.FAINT, ".")
         if "repeats" in overlay:
-            others += lines(_("repeats"), day.repeats(curve), Ink.GOOD, "=")
+            others += lines(_("repeats"), day.repeats(curve), Colour.GOOD, "=")
         decay.draw_decay(
             canvas,
             decay.Measured(curve.times_s, curve.values_v, curve.errors_v, ~curve.valid),
             others,
-            decay.Curve(_("noise"), curve.times_s, curve.errors_v),
+            decay.Series(_("noise"), curve.times_s, curve.errors_v),
             curve.times_s[self._night.gate],
         )
 
@@ -123,7 +125,7 @@ class ReadingsPage(Page):
 
     def _next_overlay(self) -> None:
         self._overlay = (self._overlay + 1) % len(OVERLAYS)
-        self.shell.tell(_("Overlaid: {what}", what=_(OVERLAYS[self._overlay])))
+        self.shell.show_message(_("Overlaid: {what}", what=_(OVERLAYS[self._overlay])))
 
     def _read(self) -> None:
         day, curve = self._night.control, self._night.curve
@@ -137,12 +139,12 @@ class ReadingsPage(Page):
         )
 
 
-def _at_gate(curve: Curve, gate: int) -> str:
+def _at_gate(curve: NormalisedReading, gate: int) -> str:
     value, error = units.volts(curve.values_v[gate]), units.volts(curve.errors_v[gate])
     return f"{units.seconds(curve.times_s[gate])}: {value} ± {error}"
 
 
-def _reasons(day: Control, curve: Curve) -> list[Span]:
+def _reasons(day: QcResult, curve: NormalisedReading) -> list[Span]:
     verdict = day.verdict(curve)
     lines: list[list[Span]] = [[each.text] for each in verdict.reasons] or [[_("No rule objects.")]]
     if note := verdict.override:
@@ -153,7 +155,7 @@ def _reasons(day: Control, curve: Curve) -> list[Span]:
             why=note.text,
         )
         lines.insert(0, [(text, "bold")])
-    lines += [[(each.text, Ink.FAINT)] for each in verdict.remarks]
+    lines += [[(each.text, Colour.FAINT)] for each in verdict.remarks]
     return [(f" {verdict.grade.word} ", GRADE_INKS[verdict.grade].loud), " ", *joined(lines, "\n")]
 
 
@@ -168,17 +170,17 @@ class SlicePage(Page):
         ),
     )
 
-    def __init__(self, night: Night) -> None:
+    def __init__(self, night: ReviewState) -> None:
         super().__init__()
         self._night = night
         self._landmarks = Landmarks(night.control.day.survey)
         self._compensated, self._zoom = False, 1.0
-        self._slice = lru_cache(maxsize=1)(views.time_slice)
-        self._profiles = lru_cache(maxsize=1)(views.profiles)
+        self._slice = lru_cache(maxsize=1)(slices.time_slice)
+        self._profiles = lru_cache(maxsize=1)(slices.profiles)
         self._headline, self._map, self._profile = (
-            Words(classes="line"),
-            Picture(classes="wider"),
-            Picture(classes="narrower"),
+            Label(classes="line"),
+            Plot(classes="wider"),
+            Plot(classes="narrower"),
         )
 
     def body(self) -> ComposeResult:
@@ -187,9 +189,9 @@ class SlicePage(Page):
 
     def _gate(self) -> int:
         night = self._night
-        return night.gate_among(views.gate_times(night.control, night.curve.component))
+        return night.gate_among(slices.gate_times(night.control, night.curve.component))
 
-    def _shown(self) -> views.Slice:
+    def _shown(self) -> slices.TimeSlice:
         night = self._night
         return self._slice(night.control, night.curve.component, self._gate(), self._compensated)
 
@@ -197,25 +199,25 @@ class SlicePage(Page):
         night, curve, shown = self._night, self._night.curve, self._shown()
         grade = night.control.verdict(curve).grade
         better = [c.label for c in shown.curves if c.picket == curve.picket and c.uid != curve.uid]
-        self._headline.say(
-            (f" {curve.label} ", Ink.TEXT.loud),
+        self._headline.set_text(
+            (f" {curve.label} ", Colour.TEXT.loud),
             f"  {_at_gate(curve, night.gate)}  ",
             (grade.word, GRADE_INKS[grade].bold),
-            *((f"  {_('mapped: {reading}', reading=label)}", Ink.FAINT) for label in better),
+            *((f"  {_('mapped: {reading}', reading=label)}", Colour.FAINT) for label in better),
         )
-        self._map.entitle(
+        self._map.set_title(
             f"{curve.component}, {units.seconds(shown.time_s)}",
             _("compensated for distance") * self._compensated,
         )
         self._map.show(partial(self._draw_map, shown), shown, curve, self._zoom)
         lines = self._profiles(night.control, curve.component)
         line = next((p for p in lines if any(c.picket == curve.picket for c in p.curves)), None)
-        self._profile.entitle(_("Profile {name}", name=line.name if line else ""))
+        self._profile.set_title(_("Profile {name}", name=line.name if line else ""))
         self._profile.show(partial(self._draw_profile, line), line, curve, self._gate())
 
-    def _draw_map(self, shown: views.Slice, canvas: Canvas) -> None:
+    def _draw_map(self, shown: slices.TimeSlice, canvas: Canvas) -> None:
         if not shown.curves:
-            say(canvas, _("These readings have no positions."))
+            draw_message(canvas, _("These readings have no positions."))
             return
         day, at = self._night.control, self._night.curve.at
         doubtful = (Grade.REVIEW, Grade.REMEASURE)
@@ -223,21 +225,21 @@ class SlicePage(Page):
             canvas,
             self._landmarks.extent(shown.xy),
             Colouring(shown.xy, shown.values_v, spacing_m(shown.xy)),
-            [(GRADE_SIGNS[grade], Ink.TEXT, grade.word) for grade in doubtful],
+            [(GRADE_SIGNS[grade], Colour.TEXT, grade.word) for grade in doubtful],
             self._zoom,
             at,
         )
         if not canvas.look.plain:
-            ground.mark(shown.xy, "·", Ink.TEXT)
+            ground.mark(shown.xy, "·", Colour.TEXT)
         grades = np.array([day.verdict(curve).grade for curve in shown.curves])
         for grade in doubtful:
-            ground.mark(shown.xy[grades == grade], GRADE_SIGNS[grade], Ink.TEXT)
+            ground.mark(shown.xy[grades == grade], GRADE_SIGNS[grade], Colour.TEXT)
         if at is not None:
-            ground.mark(at, "◆", Ink.ACCENT, loud=True)
+            ground.mark(at, "◆", Colour.ACCENT, loud=True)
 
-    def _draw_profile(self, line: views.Profile | None, canvas: Canvas) -> None:
+    def _draw_profile(self, line: slices.ProfileData | None, canvas: Canvas) -> None:
         if line is None:
-            say(canvas, _("This picket is on no profile."))
+            draw_message(canvas, _("This picket is on no profile."))
             return
         gate, names = self._gate(), [curve.picket for curve in line.curves]
         cursor = names.index(self._night.curve.picket)
@@ -272,26 +274,26 @@ class SlicePage(Page):
 
     def _next_component(self) -> None:
         day, curve = self._night.control, self._night.curve
-        components = views.components(day)
+        components = slices.components(day)
         wanted = components[(components.index(curve.component) + 1) % len(components)]
         fitting = (each for each in day.curves if each.component == wanted)
         self._night.select(min(fitting, key=lambda each: each.picket != curve.picket))
 
 
-class Review(Desk):
-    def __init__(self, day: Control) -> None:
+class ReviewWorkspace(Workspace):
+    def __init__(self, day: QcResult) -> None:
         if not day.curves:
             files = ", ".join(map(str, day.day.files))
             raise InputError(_("there are no readings to review"), place=files)
-        self.night = Night(day)
+        self.night = ReviewState(day)
         super().__init__(ReadingsPage(self.night), SlicePage(self.night))
-        self._counted = lru_cache(maxsize=1)(Control.counts)
+        self._counted = lru_cache(maxsize=1)(QcResult.counts)
 
-    def keys(self, shell: Shell) -> list[Key]:
+    def keys(self, shell: FieldkitApp) -> list[Key]:
         return self.night.keys(shell)
 
     def corner(self) -> list[Span]:
-        return [(f"{_('SIMULATED')} " * self.night.control.day.simulated, Ink.WARNING.bold)]
+        return [(f"{_('SIMULATED')} " * self.night.control.day.simulated, Colour.WARNING.bold)]
 
     def status(self, width: int) -> list[Span]:
         day = self.night.control
@@ -302,10 +304,10 @@ class Review(Desk):
         ]
         if day.subtracted:
             found.append(
-                [(_("Subtracted: {parts}", parts=named_parts(day.subtracted)), Ink.WARNING)]
+                [(_("Subtracted: {parts}", parts=named_parts(day.subtracted)), Colour.WARNING)]
             )
         return [" ", *joined(found)]
 
 
-def judged(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> Control:
-    return control(merge(paths, survey, progress), progress)
+def judged(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> QcResult:
+    return run_qc(merge(paths, survey, progress), progress)

@@ -1,0 +1,1 @@
+"""One controller for each instrument or watched folder: it takes the operator's actions."""

@@ -1,0 +1,193 @@
+"""All that comes before the first block: objections, self-test, trial, and the stored setup."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+
+from devices.link import LinkState
+from devices.messages import Output, ReceiverStatus
+from devices.receiver import Receiver
+from devices.settings import COMPONENTS, FULL_SCALE_V
+from fieldkit.acquire.block_store import new_reading_uid
+from fieldkit.acquire.context import StationContext
+from fieldkit.acquire.controllers.gps import guidance, planned_position
+from fieldkit.acquire.controllers.measurement import Measurement
+from fieldkit.acquire.settings import AcquisitionSettings
+from fieldkit.acquire.snapshots import Level, Phase, Task
+from fieldkit.errors import InputError
+from fieldkit.i18n import _
+from fieldkit.session.reading import Position, Setup, Status
+from fieldkit.units import metres
+
+SELF_TEST_EVERY_S = 3600.0
+
+
+class Preflight:
+    """Objections go by name, with their words. The names agreed to are stored with the reading."""
+
+    def __init__(self, site: StationContext, receiver: Receiver, number: int) -> None:
+        self.phase = Phase.READY
+        self.cancelled = False
+        self._context, self._link, self._number = site, receiver, number
+        self._tested: tuple[int, float] | None = None
+        self._agreed_to_spoilt = False
+
+    def objections(self, task: Task, noise: bool, agreed: frozenset[str]) -> dict[str, str]:
+        """Those not yet agreed to. Without any other, a self-test that is due is run."""
+        status, source = self._status(), self._context.transmitter_status
+        if task.component not in COMPONENTS:
+            raise InputError(
+                _(
+                    "The receiver has no component {name}; it has {choices}.",
+                    name=task.component,
+                    choices=", ".join(COMPONENTS),
+                )
+            )
+        if source and source.output is not Output.RUNNING and not noise:
+            raise InputError(_("This needs the transmitter. Arm and start it, or record noise."))
+        found = {} if noise else self._objections(task, status)
+        if found.keys() <= agreed and "self_test" not in agreed and self._test_due(status):
+            found |= self.self_test()
+        return {name: text for name, text in found.items() if name not in agreed}
+
+    def begin(self, task: Task, noise: bool, agreed: frozenset[str]) -> Measurement | None:
+        """None if it was cancelled during the trial."""
+        with self._showing(Phase.TRIAL):
+            setup = self._begin(task, noise, agreed)
+            return Measurement(self._context, self._link, setup, task) if setup else None
+
+    def self_test(self) -> dict[str, str]:
+        """The objection, if it fails."""
+        status = self._status()
+        with self._showing(Phase.TESTING):
+            result = self._link.self_test()
+        self._context.journal.log("self_test", slot=self._number, **asdict(result))
+        self._tested = (status.boot_id, status.time_s) if result.passed else None
+        if result.passed:
+            return {}
+        message = _(
+            "The receiver has failed its self-test: calibration {factor:.3f}, battery "
+            "{battery:.1f} V. Its readings may be wrong.",
+            factor=result.calibration,
+            battery=result.battery_v,
+        )
+        self._context.journal.notify(message, Level.ALARM)
+        return {"self_test": message}
+
+    def has_gps(self, task: Task | None, here: Position) -> bool:
+        """The laptop's GPS is not beside a line's middle, nor at each of several pickets."""
+        if task is None or task.ends:
+            return False
+        if all(
+            other.picket == task.picket for other in self._context.route.claimed(but=self._number)
+        ):
+            return True
+        return guidance(self._context.survey, task, here.at).arrived
+
+    @contextmanager
+    def _showing(self, phase: Phase) -> Iterator[None]:
+        self.phase = phase
+        try:
+            yield
+        finally:
+            self.phase = Phase.READY
+
+    def _status(self) -> ReceiverStatus:
+        status = self._link.status
+        if self._link.state is not LinkState.UP or status is None:
+            raise InputError(_("The receiver is not connected. Check its cable and power."))
+        return status
+
+    def _objections(self, task: Task, status: ReceiverStatus) -> dict[str, str]:
+        site, here, found = self._context, self._context.position, {}
+        if not status.synced:
+            found["sync"] = sync_objection()
+        if here and self.has_gps(task, here):
+            way = guidance(site.survey, task, here.at)
+            if way.distance_m is not None and not way.arrived:
+                found["far"] = _(
+                    "You are {distance} from {picket}.",
+                    distance=metres(way.distance_m),
+                    picket=task.picket,
+                )
+            elif task.at is None and here.at:
+                other = site.route.picket_at(here.at, site.survey.sensor.near_m)
+                if other is not None:
+                    found["far"] = _(
+                        "You are standing at {here}, and {picket} is not in the plan.",
+                        here=other.picket,
+                        picket=task.picket,
+                    )
+        if task.key in site.route.view.done:
+            found["repeat"] = _(
+                "{picket} is already recorded; this will be a control repeat.", picket=task.picket
+            )
+        route = site.route.view
+        # Where most pickets are spoilt the crew is asked once, and afterwards only told.
+        is_ordinary = self._agreed_to_spoilt and 2 * len(route.spoilt) > len(route.tasks)
+        if (why := route.spoilt.get(task.key)) and not is_ordinary:
+            found["spoilt"] = why
+        return found
+
+    def _test_due(self, status: ReceiverStatus) -> bool:
+        boot_id, tested_s = self._tested or (None, -math.inf)
+        return boot_id != status.boot_id or abs(status.time_s - tested_s) > SELF_TEST_EVERY_S
+
+    def _begin(self, task: Task, noise: bool, agreed: frozenset[str]) -> Setup | None:
+        site, source = self._context, self._context.transmitter_status
+        running = source.settings if source and source.output is Output.RUNNING else None
+        programme = AcquisitionSettings.of(site.survey, running)
+        trial = self._link.trial(programme.settings(task.component))
+        if self.cancelled:
+            return None
+        if trial.peak_v >= FULL_SCALE_V:
+            message = _("The signal saturates the receiver even at the lowest gain.")
+            site.journal.notify(message, Level.WARNING)
+        setup = self._setup(task, programme, trial.gain, noise, agreed)
+        here = site.position
+        position = here if here and self.has_gps(task, here) else planned_position(task)
+        with site.journal.session.transaction():
+            for stale in [] if noise else site.runs.abandon(task.key):
+                site.journal.note(_("Broken off and measured again."), Status.DISCARDED, stale.uid)
+            site.runs.begin(setup)
+            site.journal.session.add_position(position, setup.uid)
+        self._agreed_to_spoilt |= "spoilt" in agreed
+        return setup
+
+    def _setup(
+        self,
+        task: Task,
+        programme: AcquisitionSettings,
+        gain: int,
+        noise: bool,
+        agreed: frozenset[str],
+    ) -> Setup:
+        site, identity = self._context, self._link.identity
+        assert identity is not None
+        status = self._status()
+        time_s, gps_time = (status.time_s, True) if status.synced else site.journal.now()
+        details = {"slot": self._number, "gps_time": gps_time, **asdict(programme.timing)}
+        optional = {"overrides": sorted(agreed), "line": task.ends}
+        return Setup(
+            task.picket,
+            task.component,
+            programme.gates,
+            uid=new_reading_uid(),
+            visit=1 if noise else site.route.new_visit(task),
+            pulse=programme.pulse,
+            current_a=programme.current_a,
+            sensor_area_m2=None if task.component == "line" else site.survey.sensor.area_m2,
+            is_noise=noise,
+            time_s=time_s,
+            receiver=identity.serial,
+            gain=gain,
+            sync_overridden="sync" in agreed,
+            simulated=identity.simulated,
+            survey=site.survey_digest,
+            details=details | {key: value for key, value in optional.items() if value},
+        )
+
+
+def sync_objection() -> str:
+    return _("The receiver has no GPS sync, so its gates may slip. The override will be stored.")

@@ -1,0 +1,1 @@
+"""Ray currents during recording, from the transmitter, a meter, a log or ammeters."""

@@ -1,0 +1,1 @@
+"""Predictions, advice and verdicts that are computed while recording goes on."""

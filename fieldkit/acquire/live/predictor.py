@@ -1,0 +1,209 @@
+"""Planning beside the recording. It only reads the posts and leaves them its results."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from fieldkit.acquire.context import StationContext
+from fieldkit.acquire.controllers.picket import PicketController
+from fieldkit.acquire.expecting import Expectations
+from fieldkit.acquire.live.advice import KnownSignal, stack_advice
+from fieldkit.acquire.live.interference import contaminated_in_plan, imbalance
+from fieldkit.acquire.settings import AcquisitionSettings
+from fieldkit.acquire.snapshots import Level, LiveResult, PredictionView, Task
+from fieldkit.errors import InputError
+from fieldkit.forward.residual import coil_of
+from fieldkit.i18n import _, translate
+from fieldkit.plan.depth.coil_scan import DepthScan
+from fieldkit.session.reading import Reading
+from fieldkit.survey.to_model import ced_of, pulse_of
+from planning import Gates, ModelError, Pulse
+from planning.arrays import FloatArray
+from planning.detectability import DetectionFloor
+
+MOVED_M = 1.0
+CURRENTS_CHANGED = 0.003
+"""Smaller changes are GPS scatter and ripple, and not worth a battery's charge."""
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    """All that a prediction depends on. `scale` is for a coil or current unlike the survey's."""
+
+    task: Task
+    gates: Gates
+    pulse: Pulse
+    scale: float
+    currents_a: tuple[float, ...] | None
+
+    def is_like(self, other: "_Sensor") -> bool:
+        def rest(sensor: "_Sensor") -> object:
+            return sensor.task.key, sensor.gates, sensor.pulse, sensor.scale
+
+        moved_m = math.dist(self.task.at or (0, 0), other.task.at or (0, 0))
+        is_same = rest(self) == rest(other) and moved_m < MOVED_M
+        return is_same and _alike(self.currents_a, other.currents_a)
+
+
+class LivePredictor:
+    def __init__(self, site: StationContext) -> None:
+        self._context, self.survey = site, site.survey
+        self._has_model = bool(self.survey.layers and (self.survey.ced or self.survey.wires))
+        self._models = lru_cache(maxsize=3)(self._new_models)
+        self._programme = lru_cache(maxsize=1)(partial(AcquisitionSettings.of, self.survey))
+        self._predicted: dict[int, tuple[_Sensor, PredictionView | None, KnownSignal]] = {}
+        self._judged: dict[int, Reading | None] = {}
+        self._balanced: tuple[tuple[float, ...] | None, object] = None, None
+        self._marked = not self._has_model
+        self._told: set[str] = set()
+
+    def look(self, posts: list[PicketController]) -> None:
+        """Bring up to date whatever has changed since the last look."""
+        if not self._marked and posts:
+            self._marked = True
+            with self._context.journal.doing(_("Checking the plan; the first run compiles.")):
+                self._mark_spoilt()
+        for post in posts:
+            self._foresee(post)
+        if self._has_model and self.survey.ced:
+            self._weigh_imbalance()
+
+    def _mark_spoilt(self) -> None:
+        route = self._context.route
+        marks, failures = contaminated_in_plan(self.survey, list(route.view.tasks))
+        route.mark_spoilt(marks)
+        for error in failures:
+            self._tell_once(_("The plan cannot be checked: {cause}", cause=translate(error)))
+
+    def _foresee(self, post: PicketController) -> None:
+        task, reading = post.in_hand()
+        sensor = self._sensor(task, reading) if task else None
+        known = self._predicted.get(post.number)
+        is_new = sensor is not None and not (known and sensor.is_like(known[0]))
+        if sensor and is_new:
+            known = self._predicted[post.number] = sensor, *self._predict(sensor)
+        prediction, background = known[1:] if sensor and known else (None, KnownSignal())
+        old = post.foreseen
+        if task and (
+            is_new
+            or old is None
+            or old.key != task.key
+            or reading is not self._judged.get(post.number)
+        ):
+            self._judged[post.number] = reading
+            has_errors = (
+                reading is not None
+                and not reading.setup.is_noise
+                and np.isfinite(reading.error_v).any()
+            )
+            found = (
+                stack_advice(self.survey, reading, background) if reading and has_errors else None
+            )
+            post.foreseen = LiveResult(
+                task.key, reading.setup.uid if reading else None, prediction, found
+            )
+
+    def _sensor(self, task: Task, reading: Reading | None) -> _Sensor | None:
+        """Where the sensor really stands once it is measuring; at its picket before."""
+        survey, source = self.survey, self._context.transmitter_status
+        if not self._has_model or task.component not in ("z", "phi", "r", "line"):
+            return None
+        if reading is None:
+            programme = self._programme(source.settings if source else None)
+            gates, pulse, area_m2, current_a = programme.gates, programme.pulse, None, None
+        elif "array" in (setup := reading.setup).details or setup.is_noise:
+            return None  # an ordinary loop sounding has a source of its own
+        else:
+            gates, pulse = setup.gates, setup.pulse or pulse_of(survey)
+            area_m2, current_a = setup.sensor_area_m2, setup.current_a
+            if (at := reading.position.at) and not task.ends and not survey.frame.doubt(at):
+                task = replace(task, at=at)
+        if task.at is None or (task.component == "line") != bool(task.ends):
+            return None
+        currents_a = self._currents_a()
+        scale = area_m2 / survey.sensor.area_m2 if area_m2 and not task.ends else 1.0
+        if current_a and survey.ced and currents_a is None:
+            scale *= current_a / survey.ced.current_a
+        return _Sensor(task, gates, pulse, scale, currents_a)
+
+    def _currents_a(self) -> tuple[float, ...] | None:
+        record, ced = self._context.currents.flowing, self.survey.ced
+        is_ours = (
+            record and ced and len(record.currents_a) == ced.rays and sum(record.currents_a) > 0
+        )
+        return record.currents_a if record and is_ours else None
+
+    def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[Expectations, DepthScan | None]:
+        probe = DepthScan(self.survey, gates, pulse) if self.survey.ced else None
+        return Expectations(self.survey, gates, pulse), probe
+
+    def _predict(self, sensor: _Sensor) -> tuple[PredictionView | None, KnownSignal]:
+        try:
+            expectations, probe = self._models(sensor.gates, sensor.pulse)
+            expected = expectations.at(sensor.task)
+        except (InputError, ModelError) as error:
+            self._tell_once(_("There is no prediction: {cause}", cause=translate(error)))
+            return None, KnownSignal()
+        for caveat in expectations.failures:
+            self._tell_once(caveat)
+        parts = {name: sensor.scale * v for name, v in expected.parts_v(sensor.currents_a).items()}
+        background = self._background(sensor, parts, probe)
+        doubt_v = np.broadcast_to(background.floor.total, len(sensor.gates))
+        is_measured = sensor.currents_a is not None
+        return PredictionView(
+            sensor.gates.times, parts, doubt_v, is_measured, expected.caveats
+        ), background
+
+    def _background(
+        self, sensor: _Sensor, parts: dict[str, FloatArray], probe: DepthScan | None
+    ) -> KnownSignal:
+        survey, task, tolerance = self.survey, sensor.task, self.survey.tolerance
+        relief_v, pipeline_v = parts.get("relief", 0.0), parts.get("pipeline", 0.0)
+        floor = DetectionFloor(
+            0.0, 0.0, tolerance.relief_share * relief_v, tolerance.pipeline_share * pipeline_v
+        )
+        known_v = parts.get("residual", 0.0) + relief_v + pipeline_v
+        if probe is None or "residual" not in parts:
+            return KnownSignal(known_v, floor)
+        ced, point, scale = ced_of(survey), np.array([task.at]), sensor.scale
+        if sensor.currents_a:
+            scale *= sum(sensor.currents_a) / ced.currents_a.sum()
+        levels = coil_of(survey, task.component, sensor.gates, sensor.pulse).levels(ced, point)
+        share = 0.0 if sensor.currents_a else tolerance.current_share
+        floor = replace(floor, residual=scale * levels.spread(share, tolerance.position_m)[0])
+        signals_v = scale * probe.signals_v(point, task.component)
+        return KnownSignal(
+            known_v, floor, lambda over: float(probe.reach(signals_v, over).depth_m[0])
+        )
+
+    def _weigh_imbalance(self) -> None:
+        currents, status, route = (
+            self._context.currents,
+            self._context.transmitter_status,
+            self._context.route.view,
+        )
+        record, currents_a = currents.flowing, self._currents_a()
+        if not (record and currents_a):
+            currents.imbalance = None
+            return
+        if not currents.has_settled(record):
+            return
+        trim = status.trim if status else None
+        rest = route.done, trim, record.unstable_rays
+        is_known = rest == self._balanced[1] and _alike(currents_a, self._balanced[0])
+        if not (currents.imbalance and is_known):
+            self._balanced = currents_a, rest
+            currents.imbalance = imbalance(self.survey, record, trim, route.remaining)
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told and len(self._told) < 20:
+            self._told.add(text)
+            self._context.journal.notify(text, Level.WARNING)
+
+
+def _alike(one_a: tuple[float, ...] | None, other_a: tuple[float, ...] | None) -> bool:
+    if one_a is None or other_a is None:
+        return one_a is other_a
+    return np.allclose(one_a, other_a, rtol=CURRENTS_CHANGED, atol=0)

@@ -1,0 +1,262 @@
+"""What a screen may know of a station: immutable snapshots, with texts already translated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.link import LinkState
+from devices.messages import Alarm, Output, TransmitterRecord
+from devices.nmea import Quality
+from devices.settings import TransmitterSettings
+from fieldkit.session.currents.sources import CurrentSource
+from fieldkit.session.reading import Reading
+from planning.arrays import FloatArray
+from planning.geometry import Point
+
+
+class Level(StrEnum):
+    """An alarm deserves the bell."""
+
+    INFO = "info"
+    WARNING = "warning"
+    ALARM = "alarm"
+
+
+@dataclass(frozen=True)
+class Message:
+    """`number` counts up, so that a screen knows which it has shown.
+
+    One that `says_off` about the transmitter is current only while the output is confirmed off.
+    """
+
+    number: int
+    time_s: float
+    level: Level
+    text: str
+    says_off: bool = False
+
+
+@dataclass(frozen=True)
+class LinkView:
+    """`synced` is None while unknown; `problem` says what is wrong now and what to do."""
+
+    port: str
+    state: LinkState
+    problem: str = ""
+    synced: bool | None = None
+    serial: str = ""
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Task:
+    """One component at one picket. A grounded line has `ends`, and `at` is its middle."""
+
+    picket: str
+    component: str
+    at: Point | None = None
+    ends: tuple[Point, Point] | None = None
+    why: str = ""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.picket, self.component
+
+
+@dataclass(frozen=True, eq=False)
+class RouteView:
+    """The day's work. `done`, `readings` (the latest kept) and `spoilt` (why) go by `Task.key`."""
+
+    tasks: tuple[Task, ...] = ()
+    done: frozenset[tuple[str, str]] = frozenset()
+    readings: Mapping[tuple[str, str], Reading] = field(default_factory=dict)
+    spoilt: Mapping[tuple[str, str], str] = field(default_factory=dict)
+
+    @property
+    def remaining(self) -> list[Task]:
+        return [task for task in self.tasks if task.key not in self.done]
+
+
+@dataclass(frozen=True)
+class GpsView:
+    """`at` is None without a fix, and when the survey is not tied to the globe."""
+
+    link: LinkView
+    quality: Quality = Quality.NONE
+    satellites: int | None = None
+    at: Point | None = None
+    longitude_deg: float | None = None
+    latitude_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """The way to the picket, and where the axis of a coil on edge must point.
+
+    Azimuths are from true north, as a handheld GPS shows them; from grid north without a CRS.
+    """
+
+    distance_m: float | None = None
+    bearing_deg: float | None = None
+    arrived: bool = False
+    coil_azimuth_deg: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionView:
+    """Volts per gate that the plan expects where the sensor stands.
+
+    `parts` has those of "residual", "relief", "pipeline" and "target" that the survey describes
+    ("source" for a line, or without a CED). `doubt_v` is what cannot be corrected afterwards.
+    """
+
+    times_s: FloatArray
+    parts: Mapping[str, FloatArray]
+    doubt_v: FloatArray
+    measured_currents: bool = False
+    caveats: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class StackAdvice:
+    """What the stack has reached so far, and whether going on is worth the time."""
+
+    usable: NDArray[np.bool_]
+    window_s: tuple[float, float] | None
+    depth_m: float | None
+    worth_more: bool
+    advice: str
+
+
+@dataclass(frozen=True)
+class LiveResult:
+    """Planning lags behind recording, so its results name the task and reading they are for."""
+
+    key: tuple[str, str]
+    reading: int | None
+    prediction: PredictionView | None
+    outlook: StackAdvice | None
+
+
+class Phase(StrEnum):
+    READY = "ready"
+    TESTING = "testing"
+    TRIAL = "trial"
+    STACKING = "stacking"
+    PAUSED = "paused"
+    STACKED = "stacked"
+
+
+@dataclass(frozen=True)
+class ReceiverView:
+    """`reading` is the growing stack, of blocks that are on disk; `noise` the last noise record.
+
+    `status` is one sentence on what is happening. A `question` waits for confirm or dismiss.
+    """
+
+    number: int
+    link: LinkView
+    phase: Phase = Phase.READY
+    status: str = ""
+    question: str = ""
+    task: Task | None = None
+    guidance: Guidance = Guidance()
+    reading: Reading | None = None
+    previous: Reading | None = None
+    noise: Reading | None = None
+    progress: float = 0.0
+    battery_v: float | None = None
+    prediction: PredictionView | None = None
+    outlook: StackAdvice | None = None
+    verdict: str = ""
+    reasons: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The whole run of the transmitter, thinned to a few hundred rows of (rows, rays)."""
+
+    times_s: FloatArray
+    deviations: FloatArray
+    resistances_ohm: FloatArray
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """How many remaining pickets the present currents would spoil, and how many after `trim`."""
+
+    remaining: int
+    spoilt: int
+    trim: tuple[float, ...] | None = None
+    spoilt_after_trim: int = 0
+
+
+@dataclass(frozen=True)
+class CurrentsView:
+    """The ray currents from the best source. `deviations` are empty while none are known to flow.
+
+    `age_s` is negative for a time in the future. `supply` is the record with the supply's values,
+    and `is_unstable` a log's flag. `problem` says that a watched log has a wrong clock.
+    """
+
+    latest: TransmitterRecord | None = None
+    deviations: tuple[float, ...] = ()
+    resistances_ohm: tuple[float, ...] = ()
+    trim: tuple[float, ...] = ()
+    history: History | None = None
+    imbalance: Imbalance | None = None
+    source: CurrentSource | None = None
+    is_fresh: bool = False
+    age_s: int = 0
+    supply: TransmitterRecord | None = None
+    is_unstable: bool = False
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class TransmitterView:
+    """`settings` are what `arm` sends; None until the survey or operator gives possible ones.
+
+    `output` is None unless the transmitter has just reported it.
+    """
+
+    link: LinkView
+    output: Output | None = None
+    status: str = ""
+    question: str = ""
+    settings: TransmitterSettings | None = None
+    alarms: tuple[Alarm, ...] = ()
+    latest: TransmitterRecord | None = None
+
+    @property
+    def may_be_live(self) -> bool:
+        """An unknown state counts as live."""
+        return self.output is not Output.OFF
+
+
+@dataclass(frozen=True)
+class DiskView:
+    path: Path
+    free_mb: int | None = None
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class StationView:
+    """A part that has not changed is the same object as in the view before."""
+
+    changes: int
+    disk: DiskView
+    route: RouteView
+    receivers: tuple[ReceiverView, ...] = ()
+    watched: ReceiverView | None = None
+    transmitter: TransmitterView | None = None
+    gps: GpsView | None = None
+    messages: tuple[Message, ...] = ()
+    busy: str = ""
+    currents: CurrentsView = CurrentsView()
+    meter: LinkView | None = None

@@ -1,0 +1,61 @@
+"""Tomorrow's list, or any list of pickets, as the day's tasks in the file's order."""
+
+import re
+from pathlib import Path
+
+from devices.settings import COMPONENTS
+from fieldkit.acquire.route import planned_tasks
+from fieldkit.acquire.snapshots import Task
+from fieldkit.errors import InputError
+from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places
+from fieldkit.files.table import Column, find_header, read_rows
+from fieldkit.files.text import decode, read_bytes, shown
+from fieldkit.i18n import _
+from fieldkit.session.store import digest_of
+from fieldkit.survey.resolve_files import in_metres, pickets_in
+from fieldkit.survey.schema import Survey
+
+_COLUMNS = (
+    Column("components", "components,component,компоненты,компонента"),
+    Column("why", "why,reason,причина"),
+)
+# A waypoint of tomorrow's list is described as "z phi: the reason".
+_DESCRIPTION = re.compile(r"(?P<components>(?:(?:z|phi|r|line) ?)+): (?P<why>.*)", re.DOTALL)
+
+
+def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
+    """The tasks, and a mark that is the same however the list was saved."""
+    data, name = read_bytes(path, PLACES_LIMIT_BYTES), str(path)
+    places = in_metres(read_places(data, name), name, survey.frame)
+    pickets = pickets_in(places, name, survey.frame)
+    columns = _columns(data, name, len(pickets)) if path.suffix.lower() in (".csv", ".txt") else {}
+    lines = {task.picket: task for task in planned_tasks(survey) if task.ends}
+    coils = {picket.name for picket in survey.pickets}
+    tasks: dict[tuple[str, str], Task] = {}
+    for row, (picket, shape) in enumerate(zip(pickets, places.points, strict=True)):
+        cells = {key: column[row] for key, column in columns.items()}
+        if described := _DESCRIPTION.fullmatch(shape.note):
+            cells = described.groupdict() | cells
+        line = lines.get(picket.name)
+        usual = ("line",) if line and picket.name not in coils else survey.sensor.components
+        for component in re.findall(r"\w+", cells.get("components", "").lower()) or usual:
+            if component not in COMPONENTS:
+                message = _(
+                    "{picket} has the component {name}; allowed are z, phi, r and line",
+                    picket=picket.name,
+                    name=shown(component),
+                )
+                raise InputError(message, place=name)
+            ends = line.ends if line and component == "line" else None
+            why = cells.get("why") or shape.note
+            task = Task(picket.name, component, picket.at, ends, why)
+            tasks.setdefault(task.key, task)
+    return list(tasks.values()), digest_of(repr(sorted(tasks)).encode())[:12]
+
+
+def _columns(data: bytes, name: str, count: int) -> dict[str, list[str]]:
+    text = decode(data, name).text
+    if (header := find_header(text, _COLUMNS)) is None:
+        return {}
+    table = read_rows(text, name, header)
+    return {key: table.texts(key) for key in table.columns} if len(table.rows) == count else {}

@@ -1,0 +1,1 @@
+"""Assigning the files of a watched folder to pickets and components."""

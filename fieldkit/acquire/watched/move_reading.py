@@ -1,0 +1,95 @@
+"""Moving a watched reading: it is stored again, and the earlier copy is marked as discarded."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.route import Key
+from fieldkit.acquire.watched.stays import Stay
+from fieldkit.errors import InputError
+from fieldkit.exchange.importing.duplicates import DuplicateIndex, kind_of
+from fieldkit.i18n import _
+from fieldkit.session.reading import Position, Reading, Setup, Status, new_uid
+from fieldkit.session.store import Session
+
+_TIMING_KEYS = ("since_s", "timed_by")
+
+
+def timing_details(stay: Stay, timed_by: str) -> dict[str, Any]:
+    """What `Setup.details` says of a watched reading's time: by "saved" or by "track"."""
+    values = zip(_TIMING_KEYS, (stay.since_s, timed_by), strict=True)
+    return {key: value for key, value in values if value and stay.until_s}
+
+
+def saving_details(stay: Stay | None, replaced: Sequence[Setup]) -> dict[str, Any]:
+    """What a later move needs: where and when a file was saved, and the readings it replaced."""
+    details = {"saved": stay and asdict(stay), "replaces": [setup.uid for setup in replaced]}
+    return {key: value for key, value in details.items() if value}
+
+
+def inherited_details(earlier: Setup) -> dict[str, Any]:
+    """The same for a new version of the same measurement, whose move must not restore the old."""
+    return {key: earlier.details[key] for key in ("saved", "replaces") if key in earlier.details}
+
+
+def where_saved(setup: Setup) -> Stay | None:
+    if (saved := setup.details.get("saved")) is None:
+        return None
+    position = Position(**saved["position"]) if saved["position"] else None
+    return Stay(position, saved["since_s"], saved["until_s"])
+
+
+def readings_of_file(session: Session, uid: int) -> list[Reading]:
+    """The reading with this uid, then the others that its file holds for the same picket."""
+    ledger = DuplicateIndex(session)
+    setups = [setup for setup in ledger.setups() if ledger.in_force(setup)]
+    first = next((setup for setup in setups if setup.uid == uid and setup.original), None)
+    if first is None:
+        raise InputError(_("This reading is discarded, or did not come from a file."))
+    group = [s for s in setups if (s.original, s.picket) == (first.original, first.picket)]
+    return list(filter(None, map(session.reading, sorted(group, key=lambda s: s is not first))))
+
+
+def retimed(reading: Reading, stay: Stay, timed_by: str) -> Reading:
+    details = {k: v for k, v in reading.setup.details.items() if k not in _TIMING_KEYS}
+    details |= timing_details(stay, timed_by)
+    setup = replace(reading.setup, time_s=stay.until_s, details=details)
+    return replace(reading, setup=setup, position=stay.position or Position())
+
+
+def store_moved(journal: Journal, readings: list[Reading], to: Key) -> list[Reading]:
+    """Store a file's readings at another picket. Those of the first one's component change it.
+
+    A reading that the file had replaced at the old picket comes back into force.
+    """
+    session, moved = journal.session, []
+    why = _("Moved to {picket} {component}", picket=to[0], component=to[1])
+    with session.transaction():
+        for reading in readings:
+            journal.note(why, Status.DISCARDED, reading.setup.uid)
+        ledger = DuplicateIndex(session)
+        visits: dict[tuple[str, int], int] = {}
+        for reading in readings:
+            old = reading.setup
+            component = to[1] if old.component == readings[0].setup.component else old.component
+            details = {k: v for k, v in old.details.items() if k != "replaces"}
+            new = replace(old, uid=new_uid(), picket=to[0], component=component)
+            visit = visits.setdefault((component, old.visit), ledger.free_visit(new, None))
+            new = replace(new, visit=visit, details={"first_uid": old.uid, **details})
+            moved.append(replace(reading, setup=new))
+            ledger.add(moved[-1])
+            _restore_replaced(journal, ledger, old)
+    return moved
+
+
+def _restore_replaced(journal: Journal, ledger: DuplicateIndex, moved: Setup) -> None:
+    for setup in ledger.like(moved):
+        if setup.uid in moved.details.get("replaces", ()) and kind_of(setup) == kind_of(moved):
+            why = _("The file that had replaced it was moved")
+            kept = [
+                n
+                for n in journal.session.notes()
+                if (n.kind, n.reading) == (Status.KEPT, setup.uid)
+            ]
+            journal.note(why, Status.KEPT, setup.uid, **(kept[-1].data if kept else {}))

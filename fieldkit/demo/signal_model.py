@@ -1,0 +1,79 @@
+"""The ground under the simulated instruments: a survey's own models, taken as the truth."""
+
+import threading
+from collections.abc import Sequence
+from contextvars import copy_context
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from devices.settings import ReceiverSettings
+from devices.simulators.noise import Noise, gate_centres_s
+from fieldkit.acquire.settings import pulse_with
+from fieldkit.acquire.snapshots import Task
+from fieldkit.survey.load import load_survey
+from fieldkit.survey.schema import Survey
+from planning import Gates, Pulse
+from planning.arrays import FloatArray
+from planning.kernels import prefer_numpy_kernels
+
+if TYPE_CHECKING:
+    from fieldkit.acquire.expecting import Expectations, Expected
+
+CURRENT_ERRORS = (-0.002, 0.003, -0.008, 0.0, 0.002, -0.001, 0.006, -0.003)
+"""The shares by which the demo's channels miss their currents: small, and worth a trim."""
+
+
+def demo_survey() -> Survey:
+    return load_survey(Path(__file__).with_name("survey.toml"))
+
+
+def field_noise(survey: Survey, white_v: float | None = None) -> Noise:
+    """The survey's white noise, with mains, drift and lightning in proportion."""
+    white_v = white_v or survey.noise.coil_v
+    return Noise(
+        white_v=white_v,
+        offset_v=20 * white_v,
+        drift_v_s=0.5 * white_v,
+        mains_v=2 * white_v,
+        mains_hz=survey.noise.mains_hz,
+        spike_share=0.02,
+        spike_v=100 * white_v,
+    )
+
+
+class SignalModel:
+    """The first call for given gates and pulse runs the models; later ones are a dot product."""
+
+    def __init__(self, survey: Survey, coarse: bool = False) -> None:
+        self.survey = survey
+        self._coarse = coarse
+        # Chosen once, before a model loads numba: compiling would outlast all the coarse work.
+        with prefer_numpy_kernels(small=coarse):
+            self._kernels = copy_context()
+        self._turn = threading.Lock()
+        self._model = lru_cache(maxsize=4)(self._new_model)
+        self._expected = lru_cache(maxsize=16)(self._new_expected)
+
+    def signal_v(
+        self, task: Task, settings: ReceiverSettings, currents_a: Sequence[float] | None = None
+    ) -> FloatArray:
+        """Volts per gate at the task's sensor, for the survey's ray currents or for these."""
+        if task.at is None or (currents_a is not None and not any(currents_a)):
+            return np.zeros(len(settings.opens_s))
+        with self._turn:
+            expected = self._kernels.run(self._expected, task, replace(settings, gain=1))
+        return np.sum([*expected.parts_v(currents_a).values()], axis=0)
+
+    def _new_expected(self, task: Task, settings: ReceiverSettings) -> "Expected":
+        edges_s = settings.opens_s, settings.closes_s
+        gates = Gates(gate_centres_s(settings).clip(*edges_s), *edges_s)
+        return self._model(gates, pulse_with(self.survey, settings.pulse)).at(task)
+
+    def _new_model(self, gates: Gates, pulse: Pulse) -> "Expectations":
+        from fieldkit.acquire.expecting import Expectations
+
+        return Expectations(self.survey, gates, pulse, self._coarse)

@@ -1,0 +1,1 @@
+"""Writing sessions as files for other programs."""

@@ -1,0 +1,79 @@
+"""The readings that a session holds, so that none is added twice and visits count on."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from fieldkit.exchange.conversion import as_sounding
+from fieldkit.files.sounding import Sounding
+from fieldkit.session.reading import Reading, Setup, Status
+from fieldkit.session.records import Note, statuses
+from fieldkit.session.store import Session
+
+
+class DuplicateIndex:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._status = statuses(session.notes())
+        self._at: dict[str, dict[int, Setup]] = defaultdict(dict)
+        for setup in session.setups():
+            self._at[setup.picket][setup.uid] = setup
+
+    def setups(self) -> list[Setup]:
+        return [setup for group in self._at.values() for setup in group.values()]
+
+    def like(self, setup: Setup) -> list[Setup]:
+        """Of the same picket and component, in any channel: some formats drop the channel."""
+        return [s for s in self._at[setup.picket].values() if kind_of(s)[:3] == kind_of(setup)[:3]]
+
+    def of_file(self, name: str) -> list[Setup]:
+        return [setup for setup in self.setups() if setup.details.get("file") == name]
+
+    def in_force(self, setup: Setup) -> bool:
+        return self._status.get(setup.uid) != Status.DISCARDED
+
+    def twin(self, sounding: Sounding, among: Iterable[Setup]) -> Setup | None:
+        """The stored reading with the same numbers, whichever format carried them.
+
+        A copy that its file counts as another visit is no twin: control must see it.
+        """
+        for setup in among:
+            if sounding.visit in (None, setup.visit, setup.details.get("stated_visit")):
+                stored = self._session.reading(setup)
+                if stored and _same_numbers(as_sounding(stored), sounding):
+                    return setup
+        return None
+
+    def free_visit(self, setup: Setup, wanted: int | None) -> int:
+        """The wanted number if no like reading has it, else the next at this picket."""
+        others = [other for other in self._at[setup.picket].values() if self.in_force(other)]
+        if wanted is not None and not any(
+            other.visit == wanted and kind_of(other) == kind_of(setup) for other in others
+        ):
+            return wanted
+        return 1 + max((o.visit for o in others if o.component == setup.component), default=0)
+
+    def add(self, reading: Reading) -> None:
+        setup = reading.setup
+        if not self._session.add_reading(reading) and not self.in_force(setup):
+            self.mark(setup, Status.KEPT, "")
+        self._at[setup.picket][setup.uid] = setup
+
+    def mark(self, setup: Setup, status: Status, why: str) -> None:
+        self._session.add_note(Note(status, why, author="import", reading=setup.uid))
+        self._status[setup.uid] = status
+
+
+def kind_of(setup: Setup) -> tuple[str, str, bool, str]:
+    """What two readings share when one repeats the other."""
+    return setup.picket, setup.component, setup.is_noise, setup.channel
+
+
+def _same_numbers(first: Sounding, second: Sounding) -> bool:
+    """On all gates, or on the usable ones: some formats drop the rest."""
+    a, b = (np.array([s.times_s, s.voltage_v]) for s in (first, second))
+    return any(
+        ours.size and ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=0)
+        for ours, theirs in ((a, b), (a[:, first.usable], b[:, second.usable]))
+    )

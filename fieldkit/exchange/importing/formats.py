@@ -1,0 +1,109 @@
+"""The formats that `fieldkit import` knows, told by their content."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fieldkit.errors import InputError
+from fieldkit.files import currents, readings, temfast, tsikl, usf
+from fieldkit.files.currents import Currents
+from fieldkit.files.sounding import Pairs, Soundings
+from fieldkit.files.text import TEXT_LIMIT_BYTES, decode, require_size
+from fieldkit.i18n import N_, _
+
+Content = Soundings | Currents | Pairs
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """What the user says where a file is silent or ambiguous."""
+
+    encoding: str | None = None
+    errors: str | None = None  # "absolute" or "percent"
+    component: str | None = None
+    axes: str | None = None  # "easting-first" or "northing-first"
+    source: str | None = None  # "survey" or "loop"
+    utc_offset_h: float | None = None
+    clock_error_h: float | None = None  # of current logs only
+
+
+@dataclass(frozen=True)
+class Format:
+    key: str
+    title: str
+    recognises: Callable[[str], bool]
+    read: Callable[[bytes, str, ImportOptions], Content]
+    names_are_final: bool = False  # else a picket that the survey lacks is looked for by position
+    counts_by_profile: bool = False  # picket numbers may start again on every profile
+    can_name_ced: bool = True  # else the file describes a loop whatever the source was
+
+
+@dataclass(frozen=True)
+class Parsed:
+    name: str
+    data: bytes
+    format: Format
+    content: Content
+
+
+class UnknownFormatError(InputError):
+    """A file of no kind that holds measurements; in a folder it is passed over."""
+
+
+FORMATS = (
+    Format("usf", "USF", usf.is_usf, lambda d, n, c: usf.read_usf(d, n, c.encoding, c.errors)),
+    Format(
+        "temfast",
+        "TEM-FAST",
+        temfast.is_temfast,
+        lambda d, n, c: temfast.read_temfast(d, n, c.encoding),
+    ),
+    Format(
+        "csv",
+        "CSV",
+        readings.is_readings,
+        lambda d, n, c: readings.read_readings(d, n, c.encoding),
+        names_are_final=True,
+        counts_by_profile=True,
+    ),
+    Format(
+        "currents",
+        N_("current log"),
+        currents.is_current_log,
+        lambda d, n, c: currents.read_current_log(d, n, c.encoding, c.utc_offset_h),
+    ),
+    Format(
+        "tsikl",
+        N_("Tsikl"),
+        tsikl.is_tsikl,
+        lambda d, n, c: tsikl.read_tsikl(d, n, c.encoding),
+        counts_by_profile=True,
+        can_name_ced=False,
+    ),
+    Format(
+        "pulse", N_("pulse"), tsikl.is_pulse, lambda d, n, c: tsikl.read_pulse(d, n, c.encoding)
+    ),
+)
+
+
+def parse(data: bytes, name: str, choices: ImportOptions | None = None) -> Parsed:
+    choices = choices or ImportOptions()
+    require_size(len(data), TEXT_LIMIT_BYTES, name)
+    if data.startswith(temfast.BINARY_START):
+        message = _("this is TEM-FAST's binary file; export it as text from the maker's program")
+        raise InputError(message, place=name)
+    try:
+        text = decode(data, name, choices.encoding).text
+    except InputError as error:
+        if choices.encoding and b"\x00" not in data:
+            raise
+        raise UnknownFormatError(error.message, place=name) from None
+    if not text.strip():
+        raise UnknownFormatError(_("the file is empty"), place=name)
+    for kind in FORMATS:
+        if kind.recognises(text):
+            return Parsed(name, data, kind, kind.read(data, name, choices))
+    message = _(
+        "this is none of: USF, Tsikl, TEM-FAST text, CSV headed picket, time_s, voltage_v, "
+        "a current log, a pulse file"
+    )
+    raise UnknownFormatError(message, place=name)

@@ -1,0 +1,126 @@
+"""Tying a file's soundings to the survey: which picket each one is, and where it lies."""
+
+import math
+import re
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from fieldkit.errors import InputError
+from fieldkit.files.sounding import Sounding
+from fieldkit.i18n import _
+from fieldkit.session.reading import Position
+from fieldkit.survey.crs import Frame
+from planning.geometry import Point
+
+SAME_PICKET_M = 25.0
+KEPT_BY_PODBOR = 12
+
+_LOOK_ALIKES = str.maketrans("авекмнорстух", "abekmhopctyx")
+
+
+@dataclass(frozen=True)
+class PicketMatcher:
+    """The survey's pickets and lines, found by the names that operators give them."""
+
+    at: dict[str, Point]
+
+    def named(self, name: str, profile: str = "") -> str | None:
+        """Also in another case or alphabet, cut to Podbor's length, or as bare numbers."""
+        bare = re.fullmatch(r"(пк|pk)?\W*\d{1,9}", name.casefold())
+        numbers = _numbers(name) if bare else ()
+        keys = [_numbers(profile) + numbers] if numbers and _numbers(profile) else []
+        for key in (*keys, name, _plain(f"{profile}-{name}"), _plain(name), numbers):
+            if len(found := self._by_key.get(key, ())) == 1:
+                return next(iter(found))
+        return name if name in self.at else None
+
+    def near(self, point: Point | None) -> str | None:
+        if point is None or not self.at:
+            return None
+        nearest = min(self.at, key=lambda name: math.dist(self.at[name], point))
+        return nearest if math.dist(self.at[nearest], point) <= SAME_PICKET_M else None
+
+    @cached_property
+    def _by_key(self) -> dict[object, set[str]]:
+        found: dict[object, set[str]] = {}
+        for name in self.at:
+            for key in (name, _plain(name), _plain(name[:KEPT_BY_PODBOR]), _numbers(name)):
+                if key:
+                    found.setdefault(key, set()).add(name)
+        return found
+
+
+def utm_crs(longitude: float, latitude: float) -> str:
+    return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60}"
+
+
+def positions_of(
+    soundings: Sequence[Sounding],
+    frame: Frame,
+    pickets: PicketMatcher,
+    axes: str | None,
+    assumed: list[str],
+) -> list[Position]:
+    """In the frame's metres where that is possible. Refused if the whole file lies elsewhere."""
+    turned = [replace(s, xy=s.xy[::-1]) if s.xy else s for s in soundings]
+    if axes == "northing-first":
+        soundings = turned
+    elif axes is None and _is_swapped(soundings, frame, pickets):
+        soundings = turned
+        assumed.append(
+            _(
+                "Easting and northing fit the survey only when swapped, and were swapped "
+                "(--axes easting-first keeps them)."
+            )
+        )
+    theirs = {s.crs: Frame(s.crs, s.xy) for s in soundings if s.crs and s.xy}
+    positions = [_position(s, frame, theirs.get(s.crs or "")) for s in soundings]
+    doubts = [frame.doubt(position.at) for position in positions if position.at]
+    if doubts and all(doubts):
+        raise InputError(str(doubts[0]))
+    assumed += [_("Check this position: {doubt}.", doubt=doubt) for doubt in doubts if doubt][:3]
+    if any(position.degrees and not position.at for position in positions):
+        assumed.append(_("The survey has no crs or origin, so positions stay in degrees."))
+    return positions
+
+
+def _position(sounding: Sounding, frame: Frame, theirs: Frame | None) -> Position:
+    position = Position(elevation_m=sounding.elevation_m)
+    if (xy := sounding.xy) is None:
+        return position
+    degrees = xy if sounding.degrees else theirs.to_degrees(*xy) if theirs else None
+    if degrees:
+        position = replace(position, longitude_deg=degrees[0], latitude_deg=degrees[1])
+        if sounding.degrees and not frame.has_degrees:
+            return position
+        if frame.has_degrees and sounding.crs != frame.crs:
+            xy = frame.from_degrees(*degrees)
+    return replace(position, easting_m=xy[0], northing_m=xy[1], quality="file")
+
+
+def _is_swapped(soundings: Sequence[Sounding], frame: Frame, pickets: PicketMatcher) -> bool:
+    """Russian practice calls the northing X. The pickets tell, or failing them the source."""
+    placed = [(s, s.xy) for s in soundings if s.xy]
+    if not placed:
+        return False
+    if placed[0][0].degrees:
+        return frame.has_degrees and frame.degrees_doubt(placed[0][1]) is not None
+    pairs = [
+        (xy, pickets.at[name]) for s, xy in placed if (name := pickets.named(s.name, s.profile))
+    ]
+    if pairs:
+        as_given = statistics.median(math.dist(xy, at) for xy, at in pairs)
+        swapped = statistics.median(math.dist(xy[::-1], at) for xy, at in pairs)
+        if as_given > SAME_PICKET_M and swapped < min(as_given / 4, 4 * SAME_PICKET_M):
+            return True
+    return all(frame.doubt(xy) and not frame.doubt(xy[::-1]) for _sounding, xy in placed)
+
+
+def _plain(name: str) -> str:
+    return "~" + "".join(name.casefold().split()).translate(_LOOK_ALIKES)
+
+
+def _numbers(name: str) -> tuple[int, ...]:
+    return tuple(int(digits) for digits in re.findall(r"\d{1,9}", name))

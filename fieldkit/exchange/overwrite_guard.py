@@ -1,0 +1,37 @@
+"""Keeping outputs off the files that a day was made from."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from fieldkit.errors import InputError
+from fieldkit.exchange.importing.log_import import LogImporter
+from fieldkit.files.text import read_bytes, refuse_overwrite
+from fieldkit.i18n import _
+from fieldkit.session.store import Session, digest_of
+from fieldkit.survey.schema import Survey
+
+
+def spare_originals(
+    outputs: Collection[Path], sessions: Sequence[Path], survey: Survey | None
+) -> None:
+    """Refuse to write over a session, the survey's files, or any file that a session took in.
+
+    Those last are known by their bytes, wherever they now lie.
+    """
+    for path in outputs:
+        refuse_overwrite(path, survey.paths if survey else ())
+    present = {path: data for path in outputs if (data := _contents(path)) is not None}
+    for file in sessions if present else ():
+        with Session(file) as session:
+            logs = LogImporter(session)
+            for path, data in present.items():
+                if session.has_file(digest_of(data)) or logs.has_taken(data):
+                    message = _("this file was imported, and is never written over")
+                    raise InputError(message, place=path)
+
+
+def _contents(path: Path) -> bytes | None:
+    try:
+        return read_bytes(path) if path.is_file() else None
+    except InputError:
+        return None  # Too large or locked, so it was not imported either.

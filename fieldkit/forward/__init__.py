@@ -1,0 +1,1 @@
+"""The forward model: the signal that a survey should record, by cause."""

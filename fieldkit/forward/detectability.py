@@ -1,0 +1,85 @@
+"""What a signal must stand out from in this survey, and the survey's rule for seeing it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.model import Prediction, predict
+from fieldkit.forward.noise import noise_v
+from fieldkit.forward.residual import coil_of, judged_points, spread_v
+from fieldkit.forward.types import PartModel, Receivers
+from fieldkit.i18n import N_, _
+from fieldkit.plan.tables import rough_metres
+from fieldkit.survey.schema import Survey
+from fieldkit.units import MISSING, metres
+from planning.arrays import FloatArray
+from planning.detectability import (
+    CAUSES,
+    DepthOfInvestigation,
+    DetectionFloor,
+    Window,
+    usable_window,
+)
+
+LIMITS = (*CAUSES, "change")
+"""What may limit a depth: a part of the floor or, on a line, that the sheet changes too little."""
+LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"), N_("weak change"))
+GAP_MARK = "*"
+
+
+def judged_stations(survey: Survey) -> Receivers:
+    """The survey's own stations, with numbered stand-ins if it has no pickets yet."""
+    if not survey.pickets and not survey.ced:
+        raise survey.input_error(_("there are no pickets; add [[picket]] or [[grid]]"))
+    stations = replace(Receivers.of(survey), points=judged_points(survey))
+    return replace(stations, names=stations.labels)
+
+
+def disturbances(
+    survey: Survey,
+    stations: Receivers,
+    progress: Progress = no_progress,
+    models: Mapping[str, PartModel] | None = None,
+) -> Prediction:
+    """The signals of relief and pipelines, which `floor_of` takes its shares of."""
+    return predict(survey, stations, only=("relief", "pipeline"), models=models, progress=progress)
+
+
+def floor_of(disturbed: Prediction, component: str) -> DetectionFloor:
+    """In the coil's volts, shaped (points, gates)."""
+    survey, stations, residual = disturbed.survey, disturbed.stations, np.zeros(1)
+    if survey.ced:
+        coil = coil_of(survey, component, stations.gates, stations.pulse)
+        residual = spread_v(survey, stations.points, coil)
+    return DetectionFloor(
+        noise_v(survey, stations.gates),
+        residual,
+        survey.tolerance.relief_share * disturbed.volts("relief", component),
+        survey.tolerance.pipeline_share * disturbed.volts("pipeline", component),
+    )
+
+
+def window_of(survey: Survey, signal_v: ArrayLike, floor: DetectionFloor) -> Window:
+    """The usable gates by the rule in the survey's `[depth]` table."""
+    return usable_window(signal_v, floor, survey.depth.ratio, survey.depth.gates)
+
+
+def reach_of(
+    survey: Survey, depths_m: FloatArray, signals_v: FloatArray, floor: DetectionFloor
+) -> DepthOfInvestigation:
+    """By the same rule, how deep signals shaped (depths, receivers, gates) are seen."""
+    return DepthOfInvestigation.of(
+        depths_m, [window_of(survey, signal, floor) for signal in signals_v]
+    )
+
+
+def shown_depth(reach: DepthOfInvestigation, receiver: int = 0) -> str:
+    """To two digits; a depth at the bottom of those tried is only a lower bound."""
+    depth, bottom = reach.depth_m[receiver], reach.depths_m[-1]
+    if np.isnan(depth):
+        return MISSING
+    words = f"≥ {metres(bottom)}" if depth >= bottom else rough_metres(depth)
+    return words + (GAP_MARK if reach.has_gap[receiver] else "")

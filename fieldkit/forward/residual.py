@@ -1,0 +1,150 @@
+"""The residual TE field in the survey's coil, as arrays, quick enough for live screens.
+
+The CED is the survey's as built, and `points` are by default its pickets.
+"""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fieldkit.forward.noise import noise_v
+from fieldkit.i18n import _
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, points_of, pulse_of
+from planning import Ced, Gates, Pulse
+from planning.arrays import FloatArray
+from planning.residual import ResidualModel, Zone, first_clean_gates, with_equal_rays, zones
+
+if TYPE_CHECKING:
+    from planning.corrections import LayoutCorrection, Move, Trim
+
+_MIN_FITTED, _MAX_FITTED = 30, 400
+_coil_over = lru_cache(maxsize=16)(ResidualModel.over)
+
+
+def coil_of(
+    survey: Survey,
+    component: str | None = None,
+    gates: Gates | None = None,
+    pulse: Pulse | None = None,
+) -> ResidualModel:
+    """The survey's coil over its section, by default along its first component."""
+    timing = gates or gates_of(survey), pulse or pulse_of(survey)
+    axis = component or survey.sensor.components[0]
+    return _coil_over(earth_of(survey), *timing, axis, survey.sensor.area_m2)
+
+
+def tolerances(survey: Survey) -> tuple[float, float]:
+    """The standard errors of a ray's current (a share) and of an electrode's place (metres)."""
+    return survey.tolerance.current_share, survey.tolerance.position_m
+
+
+def wanted_gate(survey: Survey) -> int:
+    """The gate from which the pickets should be clean; the middle one unless the file says."""
+    times, start = gates_of(survey).times, survey.tolerance.clean_from_s
+    return len(times) // 2 if start is None else int(np.abs(np.log(times / start)).argmin())
+
+
+def spread_v(survey: Survey, points: FloatArray, coil: ResidualModel) -> FloatArray:
+    """The standard deviation that the tolerances give the residual, shaped (points, gates).
+
+    This is the part that no modelling can take out.
+    """
+    return coil.levels(ced_of(survey), points).spread(*tolerances(survey))
+
+
+def clean_gates(survey: Survey, points: FloatArray | None = None) -> NDArray[np.intp]:
+    """Per point, the first gate from which the residual as built stays under the noise.
+
+    A point is spoilt if this is after `wanted_gate`; it is the number of gates if none is clean.
+    """
+    signal = coil_of(survey).signal(ced_of(survey), _points(survey, points))
+    return first_clean_gates(signal, noise_v(survey))
+
+
+def keep_out_zone(survey: Survey) -> Zone:
+    """Where the residual as built is not yet under the noise at `wanted_gate`."""
+    return zones(coil_of(survey), ced_of(survey), noise_v(survey))[wanted_gate(survey)]
+
+
+def spoilt_by(
+    survey: Survey, currents_a: ArrayLike, points: FloatArray | None = None
+) -> NDArray[np.bool_]:
+    """The points at which the imbalance of measured currents matters.
+
+    There, at `wanted_gate` or later, it adds more than the root sum of the noise, the planned
+    residual and the spread from the electrodes' positions. Currents that cancel the planned
+    residual, as a trim does, spoil nothing.
+    """
+    ced, coil, points = ced_of(survey), coil_of(survey), _points(survey, points)
+    measured = ced.with_currents(np.abs(np.asarray(currents_a, float)))
+    planned = ced.with_currents(ced.currents_a * measured.currents_a.sum() / ced.currents_a.sum())
+    levels = coil.levels(planned, points)
+    hidden = np.hypot(noise_v(survey), levels.expected(0, survey.tolerance.position_m))
+    signal = coil.signal(measured, points)
+    worsened = np.minimum(np.abs(signal - levels.signal), np.abs(signal))
+    return first_clean_gates(worsened, hidden) > wanted_gate(survey)
+
+
+def electrode_moves(survey: Survey) -> "list[Move]":
+    """The moves of one electrode that help most, the best first; none for a faultless CED."""
+    from planning.corrections import best_moves
+
+    ced = ced_of(survey)
+    return best_moves(coil_of(survey), ced, *_what_matters(survey, ced))
+
+
+def ray_to_straighten(survey: Survey) -> "tuple[int, LayoutCorrection] | None":
+    """The number of the bent ray that it pays most to straighten, and what that gains."""
+    from planning.corrections import best_straightening
+
+    ced = ced_of(survey)
+    return best_straightening(coil_of(survey), ced, *_what_matters(survey, ced))
+
+
+def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
+    """The currents that best cancel the layout's errors, within the transmitter's limits.
+
+    The gain is counted from `currents_a`, by default those in the survey, whose total is kept.
+    """
+    from planning.corrections import best_trim
+
+    ced, limits = ced_of(survey), survey.transmitter
+    if currents_a is not None:
+        ced = ced.with_currents(np.abs(np.asarray(currents_a, float)))
+    if ced.currents_a.sum() <= 0:
+        raise survey.input_error(_("the rays carry no current in all, so there is nothing to trim"))
+    share = ced.currents_a.mean()
+    least, most = share * (1 - limits.trim_share), share * (1 + limits.trim_share)
+    lowest, highest = (a / ced.rays for a in (limits.least_current_a, limits.most_current_a))
+    # A source that the transmitter cannot feed at all is only warned of, so it is still trimmed.
+    if lowest <= share <= highest:
+        least, most = max(least, lowest), min(most, highest)
+    return best_trim(coil_of(survey), ced, *_what_matters(survey, ced), least, most)
+
+
+def judged_points(survey: Survey) -> FloatArray:
+    """The pickets; before there are any, rings at two to four radii stand in for them."""
+    return points_of(survey) if survey.pickets else _rings(ced_of(survey))
+
+
+def _rings(ced: Ced) -> FloatArray:
+    turns = np.exp(1j * np.radians(np.arange(5, 360, 13)))
+    return ced.centre + ced.radius_m * np.outer([2, 3, 4], turns).reshape(-1, 1).view(float)
+
+
+def _points(survey: Survey, points: FloatArray | None) -> FloatArray:
+    return points_of(survey) if points is None else np.asarray(points, float).reshape(-1, 2)
+
+
+def _what_matters(survey: Survey, ced: Ced) -> tuple[FloatArray, FloatArray]:
+    """Points, and the level at each that stays however well the defects are cancelled."""
+    points = points_of(survey)
+    if len(points) < _MIN_FITTED:
+        # A remedy fitted to a handful of pickets would help them and spoil the land between.
+        points = np.concatenate([points, _rings(ced)])
+    points = points[np.unique(np.linspace(0, len(points) - 1, _MAX_FITTED).astype(int))]
+    even = coil_of(survey).levels(with_equal_rays(ced), points)
+    return points, np.hypot(noise_v(survey), even.expected(*tolerances(survey)))

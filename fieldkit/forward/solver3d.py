@@ -1,0 +1,172 @@
+"""Targets and relief by the 3-D solver, in the place of the quick models."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from fieldkit.answer import Progress
+from fieldkit.errors import InputError
+from fieldkit.forward.elevation import hole_warnings, terrain_of
+from fieldkit.forward.quick import blocks_of
+from fieldkit.forward.solver_cache import DiskFieldCache
+from fieldkit.forward.types import Contribution, PartModel, Receivers
+from fieldkit.i18n import _, translate
+from fieldkit.paths import state_dir
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import earth_of, source_of
+from fieldkit.units import seconds, significant
+from planning.full.job import Job
+from planning.full.scene import DRAFT, FINE, Scene
+
+MAX_WORKERS = 4
+_GIGABYTE = 2**30
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+class FullSolver:
+    """`say` is told what a run will cost before it starts."""
+
+    def __init__(self, fine: bool = False, say: Callable[[str], None] = lambda text: None) -> None:
+        if not (find_spec("emg3d") and find_spec("psutil")):
+            raise InputError(_('--solver 3d needs emg3d: run pip install "ced-fieldkit[3d]"'))
+        self._quality, self._say = FINE if fine else DRAFT, say
+        self._kept = DiskFieldCache(state_dir() / "3d")
+        self._announced = False
+        self._latest: tuple[Survey, Receivers, dict[str, Contribution]] | None = None
+
+    @property
+    def models(self) -> Mapping[str, PartModel]:
+        """For `predict`. A survey's targets and relief are always solved together."""
+        return {name: partial(self._part, name) for name in ("relief", "target")}
+
+    def announce(self, surveys: Sequence[Survey], stations: Receivers) -> None:
+        """Say what all these surveys will take, or refuse them. Later runs start unannounced."""
+        jobs = [self._job(survey, stations) for survey in surveys]
+        if not jobs:
+            return
+        workers = min(map(_workers, surveys, jobs))
+        left, total = [job.unsolved(self._kept) for job in jobs], sum(job.solves for job in jobs)
+        largest = max(jobs, key=lambda job: job.mesh.cells)
+        expected = sum(count * job.solve_s for count, job in zip(left, jobs, strict=True)) / workers
+        self._say(
+            _(
+                "3-D solver: a mesh of {mesh} cells; frequencies to solve: {left} of {total}. "
+                "Expect about {time} and {memory} GB of memory (cores in use: {workers}).",
+                mesh=" × ".join(map(str, largest.mesh.shape)),
+                left=sum(left),
+                total=total,
+                time=_roughly(expected + 5 * len(jobs)),
+                memory=significant(largest.memory_bytes(workers) / _GIGABYTE, 2),
+                workers=workers,
+            )
+        )
+        if sum(left) and not self._announced:
+            self._say(
+                _(
+                    "The first run ever takes a minute more, to compile emg3d. Finished "
+                    "frequencies are kept in {folder}, so an interrupted run resumes.",
+                    folder=self._kept.folder,
+                )
+            )
+        self._announced = True
+
+    def _part(
+        self, name: str, survey: Survey, stations: Receivers, progress: Progress
+    ) -> Contribution:
+        if not (self._latest and self._latest[0] is survey and self._latest[1] is stations):
+            self._latest = survey, stations, self._solve(survey, stations, progress)
+        return self._latest[2][name]
+
+    def _solve(
+        self, survey: Survey, stations: Receivers, progress: Progress
+    ) -> dict[str, Contribution]:
+        if not self._announced:
+            self.announce([survey], stations)
+        job = self._job(survey, stations)
+        watch = _Watch(progress, job.solves, job.unsolved(self._kept))
+        signals = job.run(self._kept, _workers(survey, job), watch.solved)
+        self._kept.prune()
+        if self._kept.failure:
+            self._say(_("Finished frequencies were not kept: {cause}", cause=self._kept.failure))
+        holes = hole_warnings(survey, job.scene.terrain) if job.scene.terrain else []
+        return {
+            name: Contribution(
+                one.dbdt,
+                one.volts,
+                [*map(translate, one.caveats), *holes * (name == "relief")],
+                one.floor,
+                one.line_floor,
+            )
+            for name, one in signals.items()
+        }
+
+    def _job(self, survey: Survey, stations: Receivers) -> Job:
+        scene = Scene(
+            earth_of(survey),
+            source_of(survey),
+            stations.points,
+            stations.gates,
+            stations.pulse,
+            blocks_of(survey),
+            terrain_of(survey) if survey.relief else None,
+            stations.lines,
+        )
+        return Job(scene, self._quality)
+
+
+class _Watch:
+    """Progress, with the time left at the pace so far."""
+
+    def __init__(self, progress: Progress, total: int, left: int) -> None:
+        self._progress, self._total, self._left = progress, total, left
+        self._since: tuple[float, int] | None = None
+        progress(_("3-D solver"), 1 - left / total)
+
+    def solved(self) -> None:
+        self._left = max(0, self._left - 1)
+        # The pace is counted from the first solve's end, which leaves out compiling.
+        started, left_then = self._since = self._since or (time.monotonic(), self._left)
+        task = _("3-D solver")
+        if self._left and left_then - self._left >= MAX_WORKERS:
+            pace = (time.monotonic() - started) / (left_then - self._left)
+            task = _("3-D solver, about {time} left", time=_roughly(pace * self._left))
+        self._progress(task, 1 - self._left / self._total)
+
+
+def _roughly(duration_s: float) -> str:
+    step = 10 if duration_s < 120 else 60
+    return seconds(step * math.ceil(duration_s / step))
+
+
+def _workers(survey: Survey, job: Job) -> int:
+    """As many threads as there are cores and memory for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    free = free_bytes()
+    for count in range(min(cores or 1, MAX_WORKERS), 0, -1):
+        if job.memory_bytes(count) <= free:
+            return count
+    raise survey.input_error(
+        _(
+            "the 3-D mesh of {mesh} cells needs {needed} GB of memory, and {free} GB are free; "
+            "use {draft}fewer targets, a smaller area or a shorter span of gates",
+            draft="--quality draft, " if job.quality == FINE else "",
+            mesh=" × ".join(map(str, job.mesh.shape)),
+            needed=significant(job.memory_bytes(1) / _GIGABYTE, 2),
+            free=significant(free / _GIGABYTE, 2),
+        )
+    )
+
+
+def free_bytes() -> float:
+    """Of the machine's memory, or of the container's if that is less."""
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    with suppress(OSError, ValueError):
+        return min(free, int(_CONTAINER_LIMIT.read_text(encoding="ascii")))
+    return free

@@ -1,0 +1,227 @@
+"""How deep the coils see: the survey's target, or a standard block, on a ladder of depths."""
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.detectability import disturbances, floor_of, reach_of
+from fieldkit.forward.noise import noise_v
+from fieldkit.forward.quick import blocks_of
+from fieldkit.forward.residual import coil_of, spread_v
+from fieldkit.forward.types import Receivers
+from fieldkit.i18n import _, translate
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
+from planning import Ced, Gates, Pulse
+from planning.arrays import FloatArray
+from planning.detectability import DepthOfInvestigation, DetectionFloor, margin_of
+from planning.engine import polar
+from planning.messages import Caveat
+from planning.target.block import Block
+from planning.target.quick import BlockCurrents, TargetModel
+from planning.thin_sheet import conducting_depth
+
+OFFSETS = np.array([0.4, 0.8, 1.25, 1.6, 2, 2.5, 3, 4, 5, 7, 10])
+"""In radii, where a block is tried."""
+STANDARD_CONTRAST = 5.0
+_TOPS = 18
+_LOST = 0.2  # of the noise; so weak a signal is not followed farther out
+# Pickets around a block, outward + i·sideways, in units of its half width or its depth.
+_AROUND = np.add.outer([0, 0.5], 1j * np.array([-1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3])).ravel()
+
+
+class DepthScan:
+    """The survey's targets, lowered together to each of `tops_m`.
+
+    A survey without a target is probed by a standard block that lies beside whichever picket is
+    asked about. Signals are volts in the survey's coil.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        gates: Gates | None = None,
+        pulse: Pulse | None = None,
+        progress: Progress = no_progress,
+        models: dict[float, TargetModel] | None = None,
+    ) -> None:
+        """`models` collects the solved blocks by top, for the probes of other CEDs to share."""
+        self.survey, self.ced, self._earth = survey, ced_of(survey), earth_of(survey)
+        self.gates, self.pulse = gates or gates_of(survey), pulse or pulse_of(survey)
+        self.standard = not survey.targets
+        self.blocks = blocks_of(survey) or [self._standard_block()]
+        self.top_m = min(block.top_m for block in self.blocks)
+        self.tops_m = self._ladder()
+        self._models, self._progress = models, progress
+        self._currents: list[BlockCurrents] = []
+        self._tables: dict[str, tuple[FloatArray, DetectionFloor]] = {}
+        self._caveats: dict[float, tuple[Caveat, ...]] = {}
+
+    def with_ced(self, ced: Ced) -> "DepthScan":
+        """The same blocks under another CED."""
+        other = copy.copy(self)
+        other.survey, other.ced = with_ced(self.survey, ced), ced
+        other._currents, other._tables = [], {}
+        return other
+
+    def blocks_at(self, top_m: float) -> list[Block]:
+        """The blocks with the shallowest top at this depth, cut off by an insulating base."""
+        lowered, base = [], conducting_depth(self._earth)
+        for block in self.blocks:
+            top = max(0.0, block.top_m + top_m - self.top_m)
+            if (height := min(block.size_m[2], base - top)) > 0:
+                lowered.append(replace(block, top_m=top, size_m=(*block.size_m[:2], height)))
+        if self.standard and self.survey.depth.block_resistivity_ohm_m is None:
+            return [
+                replace(b, resistivity_ohm_m=b.host_ohm_m(self._earth) / STANDARD_CONTRAST)
+                for b in lowered
+            ]
+        return lowered
+
+    def model_at(self, top_m: float) -> TargetModel:
+        return TargetModel(self._earth, self.blocks_at(top_m), self.gates, self.pulse, coarse=True)
+
+    def signals_v(self, points: FloatArray, component: str) -> FloatArray:
+        """At each of `tops_m`, shaped (tops, points, gates); of the standard block, the size."""
+        return self._signals(points, component, slice(-1))
+
+    def expected_v(self, points: FloatArray, component: str) -> FloatArray:
+        """At the target's own depth, `top_m`, shaped (points, gates)."""
+        return self._signals(points, component, slice(-1, None))[0]
+
+    def reach(self, signals_v: FloatArray, floor: DetectionFloor) -> DepthOfInvestigation:
+        return reach_of(self.survey, self.tops_m, signals_v, floor)
+
+    def against_offset(self, component: str) -> DepthOfInvestigation:
+        """With the block at each of `OFFSETS` and pickets around it, in noise and residual TE."""
+        signals, floor = self._table(component)
+        return self.reach(signals[:-1], floor)
+
+    def caveats(self, depths_m: FloatArray) -> list[str]:
+        """The quick model's, at the target's own top and at those that gave these depths.
+
+        The contrast changes from layer to layer; each caveat is told for the first top that has it.
+        """
+        last = np.searchsorted(self.tops_m, np.nan_to_num(depths_m).max(initial=0))
+        found: dict[tuple[str, object], str] = {}
+        for top in (self.top_m, *self.tops_m[: last + 1]):
+            for caveat in self._caveats[top]:
+                found.setdefault((caveat.template, caveat.values.get("name")), translate(caveat))
+        return list(found.values())
+
+    def _lowered(self) -> Iterator[tuple[float, TargetModel]]:
+        """Down the ladder, and last at the target's own depth."""
+        for index, top in enumerate([*self.tops_m, self.top_m]):
+            self._progress(_("Lowering the target"), index / (_TOPS + 1))
+            model = (self._models or {}).get(top) or self.model_at(top)
+            if self._models is not None:
+                self._models[top] = model
+            self._caveats[top] = model.caveats
+            yield top, model
+
+    def _signals(self, points: FloatArray, component: str, tops: slice) -> FloatArray:
+        points = np.reshape(points, (-1, 2))
+        if not self.standard:
+            self._currents = self._currents or [m.excite(self.ced) for _top, m in self._lowered()]
+            return np.array(
+                [self._volts(c, points, self.ced, component) for c in self._currents[tops]]
+            )
+        logs = np.log(np.maximum(self._table(component)[0][tops], 1e-60))
+        offsets = np.hypot(*(points - self.ced.centre).T) / self.ced.radius_m
+        offsets = np.log(np.maximum(offsets, 1e-3))
+        inner = np.clip(np.searchsorted(np.log(OFFSETS), offsets) - 1, 0, len(OFFSETS) - 2)
+        share = ((offsets - np.log(OFFSETS[inner])) / np.diff(np.log(OFFSETS))[inner])[:, None]
+        # Towards the axis, where a block gives nothing, the signal falls with the offset.
+        change = np.where(
+            share < 0, math.log(OFFSETS[1] / OFFSETS[0]), np.diff(logs, axis=1)[:, inner]
+        )
+        return np.exp(logs[:, inner] + share * np.where(share > 1, np.minimum(change, 0), change))
+
+    def _volts(
+        self, currents: BlockCurrents, points: FloatArray, ced: Ced, component: str
+    ) -> FloatArray:
+        x, y, z = -self.survey.sensor.area_m2 * currents.dbdt(points, component != "z")
+        return z if component == "z" else polar(component, x, y, points - ced.centre)
+
+    def _table(self, component: str) -> tuple[FloatArray, DetectionFloor]:
+        """The signal's size by top and offset, and the floor by offset."""
+        if component not in self._tables:
+            residual = self._residual_at(OFFSETS * self.ced.radius_m, component)
+            floor = DetectionFloor(noise_v(self.survey, self.gates), residual)
+            rows = [self._outward(model, top, component, floor) for top, model in self._lowered()]
+            self._tables[component] = np.array(rows), floor
+        return self._tables[component]
+
+    def _outward(
+        self, model: TargetModel, top_m: float, component: str, floor: DetectionFloor
+    ) -> FloatArray:
+        """At each offset, the size at the last of the several best pickets around the block.
+
+        It is the CED that moves, so that the block is solved once.
+        """
+        block, design, rule = self.blocks[0], self.ced.as_designed(), self.survey.depth
+        place = complex(*block.centre)
+        outward = np.exp(1j * np.angle(place - complex(*design.centre)))
+        scale = max(*block.size_m[:2], 2 * top_m + block.size_m[2]) / 2
+        points = (place + outward * scale * _AROUND)[:, None].view(float)
+        sizes: list[FloatArray] = []
+        for index, centre in enumerate(place - outward * OFFSETS * design.radius_m):
+            if OFFSETS[index] > 2 and (sizes[-1] < _LOST * np.asarray(floor.noise)).all():
+                sizes.append(sizes[-1] * (OFFSETS[index - 1] / OFFSETS[index]) ** 4)
+                continue
+            moved = replace(design, centre=(centre.real, centre.imag))
+            volts = self._volts(model.excite(moved), points, moved, component)
+            margins = margin_of(volts, DetectionFloor(floor.total[index]), run=rule.gates)
+            sizes.append(np.abs(volts[margins.argsort()[-min(rule.pickets, len(points))]]))
+        return np.array(sizes)
+
+    def _residual_at(self, offsets_m: FloatArray, component: str) -> FloatArray:
+        """The root mean square around each circle."""
+        turns = np.exp(2j * np.pi * (np.arange(7) + 0.3) / 7)
+        points = self.ced.centre + np.outer(offsets_m, turns).reshape(-1, 1).view(float)
+        spread = spread_v(
+            self.survey, points, coil_of(self.survey, component, self.gates, self.pulse)
+        )
+        return np.sqrt(np.square(spread).reshape(len(offsets_m), len(turns), -1).mean(axis=1))
+
+    def _standard_block(self) -> Block:
+        given, radius = self.survey.depth, self.ced.radius_m
+        # Off the rays' directions and those midway between them, so that no symmetry helps.
+        bearing = math.radians(self.ced.azimuth_deg + 90 + 90 / self.ced.rays)
+        centre = self.ced.centre + 2 * radius * np.array([math.sin(bearing), math.cos(bearing)])
+        size = given.block_size_m or (radius, radius, radius / 4)
+        top = min(radius / 5, conducting_depth(self._earth) / 4)
+        return Block(tuple(centre), size, top, given.block_resistivity_ohm_m or 1.0, "1")
+
+    def _ladder(self) -> FloatArray:
+        block = self.blocks[0]
+        span = max(math.dist(block.centre, self.ced.centre), self.ced.radius_m, *block.size_m)
+        bottom = min(max(3 * span, 2 * self.top_m), 0.95 * conducting_depth(self._earth))
+        # Even steps near the surface and proportional ones below.
+        knee = bottom / 30
+        return np.geomspace(1.1 * knee, bottom + knee, _TOPS) - knee
+
+
+def picket_depths(
+    survey: Survey, component: str = "z", progress: Progress = no_progress
+) -> tuple[FloatArray, list[str]]:
+    """The deepest top that each picket sees, or NaN, and the quick models' caveats."""
+    stations = Receivers.of(survey)
+    probe = DepthScan(survey, progress=progress)
+    disturbed = disturbances(survey, stations, progress)
+    floor = floor_of(disturbed, component)
+    depths_m = np.concatenate(
+        [
+            probe.reach(
+                probe.signals_v(stations.points[some], component), DetectionFloor(floor.total[some])
+            ).depth_m
+            for some in np.array_split(
+                np.arange(len(stations.points)), 1 + floor.total.size // 20_000
+            )
+        ]
+    )
+    return depths_m, [*disturbed.caveats, *probe.caveats(depths_m)]

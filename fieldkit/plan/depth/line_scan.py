@@ -1,0 +1,115 @@
+"""How deep grounded lines see: a thin conductor or resistor on a ladder of depths."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.detectability import reach_of, window_of
+from fieldkit.forward.model import Prediction
+from fieldkit.forward.noise import noise_v
+from fieldkit.i18n import N_, _
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of
+from planning import Ced, Wire
+from planning.arrays import FloatArray
+from planning.detectability import (
+    CAUSES,
+    DepthOfInvestigation,
+    DetectionFloor,
+    Window,
+    deepest,
+    margin_of,
+)
+from planning.engine import voltage_per_ampere
+from planning.thin_sheet import ThinSheet, ThinSheetModel, conducting_depth
+
+SHEETS = {"conductor": N_("Conductor"), "resistor": N_("Resistor")}
+_DEPTHS = 12
+_DEEPEST_RADII = 10
+_NUDGE_M = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class LineSignals:
+    """Volts without a sheet, (lines, gates), and with one, (sheets, depths, lines, gates)."""
+
+    plain_v: FloatArray
+    changed_v: FloatArray
+    floor: DetectionFloor
+
+
+class LineDepthScan:
+    """The sheets of the survey's `[depth]` table, in the order of `SHEETS`, at `depths_m`."""
+
+    def __init__(self, survey: Survey, progress: Progress = no_progress) -> None:
+        progress(_("Lowering thin sheets"), 0.0)
+        self.survey, self._earth = survey, earth_of(survey)
+        self._timing = gates_of(survey), pulse_of(survey)
+        radius, base = ced_of(survey).radius_m, conducting_depth(self._earth)
+        bottom = base if base < 3 * _DEEPEST_RADII * radius else _DEEPEST_RADII * radius
+        self.depths_m = np.geomspace(min(bottom, radius) / 10, bottom, _DEPTHS)
+        sheets = ThinSheet(survey.depth.conductor_s), ThinSheet(0, survey.depth.resistor_ohm_m2)
+        self._model = ThinSheetModel(self._earth, sheets, self.depths_m, *self._timing)
+
+    def radial_lines(self, ced: Ced, offsets_m: FloatArray) -> FloatArray:
+        """Lines of the stated length around these offsets, midway between two rays."""
+        bearing = math.radians(ced.azimuth_deg + 180 / ced.rays)
+        halves = np.minimum(self.survey.depth.line_m, offsets_m)[:, None] / 2
+        ends = offsets_m[:, None] + halves * [-1, 1]
+        return ced.centre + ends[..., None] * [math.sin(bearing), math.cos(bearing)]
+
+    def signals(
+        self, ced: Ced, lines: FloatArray, disturbed: Prediction | None = None
+    ) -> LineSignals:
+        """`disturbed` holds the relief's and the pipelines' voltages on the same lines."""
+        tolerance, currents = self.survey.tolerance, ced.currents_a[:, None, None]
+        nudged = [
+            Wire([*wire.path[:-1], np.add(wire.path[-1], step)])
+            for step in _NUDGE_M * np.eye(2)
+            for wire in ced.wires
+        ]
+        volts = voltage_per_ampere(self._earth, [*ced.wires, *nudged], lines, *self._timing)
+        rays, *shifted = currents * volts.reshape(3, ced.rays, *volts.shape[1:])
+        by_currents = tolerance.current_share * np.linalg.norm(rays, axis=0)
+        per_metre = np.sqrt(np.square(shifted - rays).sum(axis=(0, 1))) / _NUDGE_M
+        spread = np.hypot(by_currents, tolerance.position_m * per_metre)
+        floor = DetectionFloor(noise_v(self.survey, line=True), spread)
+        for name, part in disturbed.parts.items() if disturbed else ():
+            floor = replace(floor, **{name: getattr(tolerance, f"{name}_share") * part.line_v})
+        plain = rays.sum(axis=0)
+        return LineSignals(plain, plain + self._model.changes(ced, lines), floor)
+
+    def window(self, signals: LineSignals) -> Window:
+        """The usable gates of each line over the section as it is."""
+        return window_of(self.survey, signals.plain_v, signals.floor)
+
+    def reaches(self, signals: LineSignals) -> dict[str, DepthOfInvestigation]:
+        """A sheet is seen where it changes the voltage by the stated share above the floor."""
+        rule, found = self.survey.depth, {}
+        for name, changed in zip(SHEETS, signals.changed_v, strict=True):
+            plain = np.maximum(np.abs(signals.plain_v), 1e-100)
+            enough = np.abs(changed - signals.plain_v) / plain / rule.change_share
+            # The lesser of the two margins decides, and both are 1 at their thresholds.
+            telling = np.minimum(
+                np.maximum(np.abs(changed), plain), enough * rule.ratio * signals.floor.total
+            )
+            reach = reach_of(self.survey, self.depths_m, telling, signals.floor)
+            unhindered = deepest(
+                self.depths_m, margin_of(enough, DetectionFloor(1.0), 1.0, rule.gates)
+            )
+            too_small = np.isnan(unhindered) | (unhindered < 1.02 * reach.depth_m)
+            found[name] = replace(reach, limit=np.where(too_small, len(CAUSES), reach.limit))
+        return found
+
+    def last_factors(self, signals: LineSignals) -> FloatArray:
+        """By what factor each sheet multiplies the voltage in the last gate where that is usable.
+
+        It is shaped (sheets, depths, lines), and NaN where no gate is.
+        """
+        usable = np.abs(signals.changed_v) >= self.survey.depth.ratio * signals.floor.total
+        last = usable.shape[-1] - 1 - usable[..., ::-1].argmax(axis=-1)
+        factors = signals.changed_v / np.where(signals.plain_v == 0, np.nan, signals.plain_v)
+        chosen = np.take_along_axis(factors, last[..., None], -1)[..., 0]
+        return np.where(usable.any(axis=-1), chosen, np.nan)

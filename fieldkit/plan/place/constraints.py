@@ -1,0 +1,178 @@
+"""Which CEDs can be laid out and fed at all."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from fieldkit.forward.elevation import terrain_of
+from fieldkit.i18n import N_, _
+from fieldkit.plan.layout.grid import RING_CLEARANCE, kept_out
+from fieldkit.plan.transmitter_limits import highest_currents, load_of
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, lines_of, points_of
+from fieldkit.units import metres
+from planning import Ced
+from planning.arrays import FloatArray
+from planning.pipeline.traces import as_spots, nearest_on
+from planning.wires import distances_to
+
+BARS = {
+    "target": N_("the ring would cover or touch a target"),
+    "keep_out": N_("a wire would enter a keep-out area"),
+    "relief": N_("the elevation grid does not reach there"),
+    "picket": N_("a wire would run over a picket"),
+}
+_PICKET_CLEARANCE_M = 1.0
+_TURNS = 6
+
+
+class SiteConstraints:
+    """The square in which centres are tried, and the limits on a CED there.
+
+    `barred` counts the reasons for which places were turned down.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._start = survey, ced_of(survey).as_designed()
+        self._centres = np.array([target.centre for target in survey.targets])
+        self._halves = np.array([target.size_m[:2] for target in survey.targets]) / 2
+        low, high = (self._centres - self._halves).min(0), (self._centres + self._halves).max(0)
+        self.middle = (low + high) / 2
+        self.currents_a = _fed_radii(survey, self._start)
+        self.radii_m = sorted(self.currents_a)
+        beyond = max(3 * self._start.radius_m, 2 * self.radii_m[-1])
+        self.within_m = survey.place.within_m or float((high - low).max() / 2 + beyond)
+        self.barred: Counter[str] = Counter()
+        self._receivers = np.concatenate([points_of(survey), lines_of(survey).reshape(-1, 2)])
+        self._terrain = terrain_of(survey) if survey.relief else None
+        self._keep_outs = _KeepOuts(survey, self.middle, self.within_m + self.radii_m[-1])
+
+    def ced_at(
+        self, centre: FloatArray, radius_m: float, azimuth_deg: float | None = None
+    ) -> Ced | None:
+        """A CED that may stand there, turned no more than it must be; None if none may.
+
+        Unless told otherwise it has the targets midway between two rays, where even rays leave
+        no vertical field.
+        """
+        x, y = np.round(centre).tolist()
+        if np.abs(centre - self.middle).max() > self.within_m * (1 + 1e-9):
+            return None
+        sector = 360 / self._start.rays
+        if azimuth_deg is None:
+            azimuth_deg = math.degrees(math.atan2(*(self.middle - centre))) + sector / 2
+        ced = Ced((x, y), radius_m, self.currents_a[radius_m], self._start.rays)
+        for turn in sorted(range(1 - _TURNS // 2, 1 + _TURNS // 2), key=abs):
+            turned = round((azimuth_deg + sector * turn / _TURNS) % sector, 1)
+            ced = replace(ced, azimuth_deg=turned)
+            if not (bar := self.bar_to(ced)):
+                return ced
+            if bar == "target":
+                break
+            if bar == "picket":  # turning does not free a picket at the very centre
+                ced = replace(ced, centre=(ced.centre[0] + 2, ced.centre[1] + 1))
+        self.barred[bar] += 1
+        return None
+
+    def clear_of_targets(self, centre: FloatArray, radius_m: float) -> FloatArray:
+        """The centre, pushed away from the nearest target until the ring may stand there."""
+        nearest = np.clip(centre, self._centres - self._halves, self._centres + self._halves)
+        away = min(centre - nearest, key=lambda offset: np.hypot(*offset))
+        distance, least = np.hypot(*away), RING_CLEARANCE * radius_m + 1
+        return centre + away * (least / distance - 1) if 0 < distance < least else centre
+
+    def beside_targets(self, way: FloatArray, radius_m: float) -> FloatArray:
+        """The nearest centre for a ring, about in this direction from the targets' middle."""
+        corners = np.abs(self._centres - self.middle) + self._halves
+        edge = (corners.max(axis=0) / np.maximum(np.abs(way), 1e-9)).min()
+        nearly = self.middle + way * (edge + radius_m)
+        return self.clear_of_targets(nearly, radius_m)
+
+    def allows(self, ced: Ced) -> bool:
+        """Whether any CED, such as the survey's own, is within the same limits as those tried."""
+        fed = min(highest_currents(self._survey, load_of(self._survey, ced)).values())
+        wired = self.radii_m[0] <= ced.radius_m <= self.radii_m[-1]
+        near = np.abs(ced.centre - self.middle).max() <= self.within_m
+        return bool(wired and near and ced.current_a <= fed) and not self.bar_to(ced)
+
+    def bar_to(self, ced: Ced) -> str:
+        """The key in `BARS` of what forbids this CED, or nothing."""
+        if self.gap_to_target(ced) < (RING_CLEARANCE - 1) * ced.radius_m:
+            return "target"
+        if self._terrain and not self._terrain.covers(np.vstack([ced.centre, ced.ends])).all():
+            return "relief"
+        if self._keep_outs.touch(ced):
+            return "keep_out"
+        return (
+            "picket" if distances_to(ced.wires, self._receivers).min() < _PICKET_CLEARANCE_M else ""
+        )
+
+    def gap_to_target(self, ced: Ced) -> float:
+        """From the ring to the nearest target's outline; negative if it covers any of it."""
+        outside = np.maximum(np.abs(self._centres - ced.centre) - self._halves, 0)
+        return float(np.hypot(*outside.T).min()) - ced.radius_m
+
+
+def _fed_radii(survey: Survey, start: Ced) -> dict[float, float]:
+    """The radii that the wire allows, each with as much of the survey's current as can be fed."""
+    limits = survey.transmitter
+    longest = math.inf if limits.wire_m is None else limits.wire_m / start.rays
+    top = min(longest, start.radius_m * (1.5 if limits.wire_m is None else 3), 20_000)
+    unit = 10 ** math.floor(math.log10(top / 15))
+    usual = [unit * math.floor(top * share / unit + 1e-9) for share in (1 / 3, 1 / 2, 2 / 3, 1)]
+    radii = [float(r) for r in survey.place.radii_m or usual if 1 <= r <= longest]
+    if not radii:
+        raise survey.input_error(
+            _(
+                "the wire at hand allows a radius of {radius} at most; lower [place] radii_m or "
+                "raise [transmitter] wire_m",
+                radius=metres(longest),
+            )
+        )
+    fed = {}
+    for radius in radii:
+        load = load_of(survey, replace(start, radius_m=radius))
+        highest = math.floor(100 * min(highest_currents(survey, load).values())) / 100
+        if highest >= min(limits.least_current_a, start.current_a) and highest > 0:
+            fed[radius] = min(start.current_a, highest)
+    if not fed:
+        raise survey.input_error(
+            _("the transmitter cannot drive its least current at any radius; see plan budget")
+        )
+    return fed
+
+
+class _KeepOuts:
+    """The keep-out areas that come within `reach_m` of a place, as their edges."""
+
+    def __init__(self, survey: Survey, middle: FloatArray, reach_m: float) -> None:
+        near = [
+            area
+            for area in survey.keep_outs
+            if np.abs(np.clip(middle, np.min(area.path, 0), np.max(area.path, 0)) - middle).max()
+            <= reach_m + area.margin_m
+        ]
+        bare = tuple(area.model_copy(update={"margin_m": 0.0}) for area in near)
+        self._survey = survey.model_copy(update={"keep_outs": bare})
+        rings = [(as_spots(ring), a.margin_m) for a in near for ring in (a.path, *a.holes)]
+        self._starts = np.concatenate([[], *(ring for ring, _margin in rings)])
+        self._stops = np.concatenate([[], *(np.roll(ring, -1) for ring, _margin in rings)])
+        self._margins = np.concatenate([[], *(np.full(len(ring), m) for ring, m in rings)])
+
+    def touch(self, ced: Ced) -> bool:
+        """Whether a straight ray crosses an edge, comes within its margin, or lies inside."""
+        if not len(self._starts):
+            return False
+        centre = complex(*ced.centre)
+        a, b = self._starts - centre, self._stops - centre
+        close = np.abs(nearest_on(a, b, 0)) <= ced.radius_m + self._margins
+        a, b, ends = a[close], b[close], as_spots(ced.ends)[:, None] - centre
+        astride = (a / ends).imag * (b / ends).imag <= 0
+        parted = ((b - a).conj() * -a).imag * ((b - a).conj() * (ends - a)).imag < 0
+        gaps = np.minimum(np.abs(nearest_on(0, ends, a) - a), np.abs(nearest_on(a, b, ends) - ends))
+        gaps = np.minimum(gaps, np.abs(nearest_on(a, b, 0)))
+        if (astride & parted).any() or (gaps <= self._margins[close]).any():
+            return True
+        return bool(kept_out(self._survey, np.array([ced.centre]))[0])

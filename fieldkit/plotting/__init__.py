@@ -1,0 +1,1 @@
+"""The matplotlib code that the planning answers and the reports share."""

@@ -1,0 +1,154 @@
+"""The readings of one kind on common gates, as matrices of (readings, gates)."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.stats.robust import median, quantile
+from planning.arrays import BoolArray, FloatArray
+
+COMMON_SHARE = 0.3
+"""A gate is common when this share of the readings has it."""
+WIDEST_GAP = 2.2
+"""Values are interpolated only between gates whose times differ by less than this factor."""
+MAX_BANDS = 14
+MODEL_SHAPE_DOUBT = 0.03
+"""The share of the modelled signal that may be wrong at one picket alone."""
+GPS_ERROR_M = 3.0
+
+
+class GateMatrix:
+    """`values_v` are as measured, on the day's scale; NaN stands where a reading has none."""
+
+    def __init__(self, curves: Sequence[NormalisedReading]) -> None:
+        self.curves = tuple(curves)
+        self.times_s = _common_times(curves)
+        self.values_v = self.gathered(curve.measured_v for curve in curves)
+        errors = self.gathered(curve.errors_v for curve in curves)
+        self.errors_v = np.where(errors > 0, errors, np.nan)
+        self.xy = np.array([curve.at or (np.nan, np.nan) for curve in curves], float)
+        self.placed: BoolArray = np.isfinite(self.xy).all(axis=1)
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    def gathered(self, rows: Iterable[FloatArray]) -> FloatArray:
+        """An array per curve, on its own gates, as one matrix on the common ones."""
+        return np.array([self.on_gates(*pair) for pair in zip(self.curves, rows, strict=True)])
+
+    def on_gates(self, curve: NormalisedReading, values: FloatArray) -> FloatArray:
+        return resampled(curve.times_s, np.where(curve.valid, values, np.nan), self.times_s)
+
+    @cached_property
+    def usual_gates(self) -> int:
+        return int(np.median(np.isfinite(self.values_v).sum(axis=1)))
+
+    @cached_property
+    def modelled_v(self) -> FloatArray:
+        """All that the survey predicts besides geology."""
+        totals = (sum(c.modelled_v.values(), np.zeros(len(c.times_s))) for c in self.curves)
+        return np.nan_to_num(self.gathered(totals))
+
+    @cached_property
+    def model_errors_v(self) -> FloatArray:
+        """Of `modelled_v`. Beside the ring it is so steep that a GPS error matters."""
+        moved = GPS_ERROR_M * self.slopes(self.modelled_v)
+        return np.hypot(MODEL_SHAPE_DOUBT * self.modelled_v, moved)
+
+    def slopes(self, values: FloatArray) -> FloatArray:
+        """By how much (readings, gates) change in a metre, as the four nearest pickets show."""
+        found = np.zeros_like(values)
+        firsts = np.array([rows[0] for rows in self.pickets.values() if self.placed[rows[0]]])
+        if len(firsts) > 4 and self.spacing_m > 0:
+            distances, near = KDTree(self.xy[firsts]).query(self.xy[self.placed], [2, 3, 4, 5])
+            steps = np.abs(values[firsts[near]] - values[self.placed, None])
+            found[self.placed] = median(steps / np.fmax(distances, self.spacing_m)[..., None], 1)
+        return np.nan_to_num(found)
+
+    @cached_property
+    def pickets(self) -> dict[str, list[int]]:
+        """The rows of each picket."""
+        rows = defaultdict(list)
+        for row, curve in enumerate(self.curves):
+            rows[curve.picket].append(row)
+        return dict(rows)
+
+    @cached_property
+    def spacing_m(self) -> float:
+        """The usual distance from a picket to the next; NaN where there is none."""
+        firsts = [rows[0] for rows in self.pickets.values() if self.placed[rows[0]]]
+        return spacing_of(self.xy[firsts])
+
+    @cached_property
+    def level_v(self) -> FloatArray:
+        """Per gate, the size of the day's stronger readings."""
+        sizes = np.hypot(self.values_v, np.nan_to_num(self.errors_v))
+        level = quantile(np.where(sizes > 0, sizes, np.nan), 0.75)
+        return np.where(level > 0, level, 1.0)
+
+    @cached_property
+    def bands(self) -> NDArray[np.intp]:
+        """The band of each gate. Neighbouring gates say much the same, and average out noise."""
+        gates = len(self.times_s)
+        return np.arange(gates) // -(-gates // MAX_BANDS)
+
+    def banded(self, values: FloatArray) -> FloatArray:
+        """The mean of (..., gates) over each band, as a share of the day's level."""
+        starts = np.flatnonzero(np.diff(self.bands, prepend=-1))
+        return np.add.reduceat(values / self.level_v, starts, axis=-1) / np.bincount(self.bands)
+
+    def banded_errors(self, errors: FloatArray) -> FloatArray:
+        return np.sqrt(self.banded(errors**2 / self.level_v) / np.bincount(self.bands))
+
+
+def gate_matrices(curves: Sequence[NormalisedReading]) -> dict[tuple[str, str], GateMatrix]:
+    kinds = defaultdict(list)
+    for curve in curves:
+        kinds[curve.kind].append(curve)
+    return {kind: GateMatrix(kinds[kind]) for kind in sorted(kinds, key=lambda k: (k[0] != "z", k))}
+
+
+def spacing_of(xy: FloatArray) -> float:
+    points = np.unique(xy, axis=0)
+    if len(points) < 2:
+        return np.nan
+    return float(np.median(KDTree(points).query(points, 2)[0][:, 1]))
+
+
+def resampled(times_s: FloatArray, values: FloatArray, wanted_s: FloatArray) -> FloatArray:
+    """A decay at other times: a power law between gates of one sign, else a straight line."""
+    known = np.isfinite(values)
+    if known.all() and np.array_equal(times_s, wanted_s):
+        return values
+    if not known.any():
+        return np.full(len(wanted_s), np.nan)
+    order = np.argsort(times_s[known])
+    have, values, want = np.log(times_s[known][order]), values[known][order], np.log(wanted_s)
+    after = np.minimum(np.searchsorted(have, want - 1e-3), len(have) - 1)
+    before = np.maximum(after - 1, 0)
+    early, late, width = values[before], values[after], have[after] - have[before]
+    with np.errstate(all="ignore"):
+        share = (want - have[before]) / width
+        between = np.where(
+            early * late > 0, early * (late / early) ** share, early + share * (late - early)
+        )
+    between = np.where((share > 0) & (share < 1) & (width < np.log(WIDEST_GAP)), between, np.nan)
+    return np.where(np.abs(have[after] - want) <= 1e-3, late, between)
+
+
+def _common_times(curves: Sequence[NormalisedReading]) -> FloatArray:
+    sets = Counter(curve.reading.setup.gates.times_s for curve in curves)
+    usual, users = sets.most_common(1)[0]
+    counts: Counter[float] = Counter()
+    for times, count in sets.items():
+        counts.update(dict.fromkeys(times, count))
+    enough = COMMON_SHARE * len(curves)
+    shared = [time for time, count in counts.items() if count > max(enough, 1)]
+    if users < enough and len(shared) > len(usual):
+        return np.unique(shared)
+    return np.unique([*usual, *(t for t in shared if not min(usual) <= t <= max(usual))])

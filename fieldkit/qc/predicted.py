@@ -1,0 +1,177 @@
+"""What the survey predicts at each reading besides geology: residual TE, relief, pipelines."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldkit.answer import Progress
+from fieldkit.errors import is_user_error
+from fieldkit.files.sounding import GATE_LIMIT, LoopConfiguration
+from fieldkit.forward.model import predict
+from fieldkit.forward.types import PartModel, Receivers
+from fieldkit.i18n import _, translate
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.decisions import PARTS
+from fieldkit.session.reading import Reading
+from fieldkit.survey.crs import NEAR_M
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, earth_of, pulse_of
+from planning import Gates, Pulse
+from planning.arrays import FloatArray
+from planning.engine import COMPONENTS, dbdt, off_wires
+
+if TYPE_CHECKING:
+    from fieldkit.forward.solver3d import FullSolver
+
+Window = tuple[float, float, float]
+ROWS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """`parts` holds, by uid and part, volts as the reading's own coil and current give them."""
+
+    parts: dict[int, dict[str, FloatArray]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    relief_in_3d: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Coil readings that share a pulse, on all their gates. `currents_a` is (readings, rays)."""
+
+    readings: list[Reading]
+    stations: Receivers
+    currents_a: FloatArray
+
+    @property
+    def components(self) -> np.ndarray:
+        return np.array([reading.setup.component for reading in self.readings])
+
+
+def modelled_for(
+    day: MergedSessions, progress: Progress, solver: "FullSolver | None" = None
+) -> Modelled:
+    """A model that refuses costs a warning, never the night's verdicts.
+
+    Only a `solver` that cannot start on the relief is an error, and that is known at once.
+    """
+    survey = day.survey
+    batches = list(_batches(day, survey)) if survey and survey.ced and survey.layers else []
+    found = Modelled(relief_in_3d=bool(solver and survey and survey.relief and batches))
+    if solver and not found.relief_in_3d:
+        found.warnings.append(
+            _(
+                "The 3-D solver was not run. Control uses it only for the relief under coil "
+                "readings, which needs a survey with [relief], [ced] and [[layer]]."
+            )
+        )
+    if not (survey and batches):
+        return found
+    models: dict[str, PartModel] = {}
+    if solver and survey.relief:
+        from fieldkit.qc.full_relief import FullRelief
+
+        models["relief"] = FullRelief(solver, survey, [batch.stations for batch in batches]).part
+    present = {"residual": True, "relief": survey.relief, "pipeline": survey.pipelines}
+    for batch in batches:
+        for part in filter(present.get, PARTS):
+            progress(_("Modelling: {part}", part=_(PARTS[part])), 0.0)
+            try:
+                rates, caveats = _rates(survey, batch, part, models, progress)
+            except Exception as error:
+                if not is_user_error(error):
+                    raise
+                caveats = [
+                    _("Not modelled: {part}. {cause}", part=_(PARTS[part]), cause=translate(error))
+                ]
+            else:
+                for uid, volts in _in_volts(survey, batch, rates):
+                    found.parts.setdefault(uid, {})[part] = volts
+            found.warnings.extend(text for text in caveats if text not in found.warnings)
+    return found
+
+
+def is_of_the_ced(reading: Reading) -> bool:
+    """A coil reading, and not an ordinary sounding with a loop of its own."""
+    return reading.setup.component in COMPONENTS and not LoopConfiguration.stored_in(
+        reading.setup.details
+    )
+
+
+def ray_currents(day: MergedSessions, reading: Reading, as_built: FloatArray) -> FloatArray:
+    """Those logged, or else the survey's, brought to the reading's total."""
+    logged = day.logged(reading.setup.uid)
+    currents = as_built
+    if logged and logged.currents_a is not None and len(logged.currents_a) == len(as_built):
+        currents = logged.currents_a
+    total = currents.sum()
+    return currents * (reading.setup.current_a or total) / total if total else currents
+
+
+def _batches(day: MergedSessions, survey: Survey) -> Iterator[_Batch]:
+    ced, groups = ced_of(survey), defaultdict(list)
+    placed = [(r, at) for r in day.readings if is_of_the_ced(r) and (at := day.place_of(r))]
+    points = np.array([at for _reading, at in placed]).reshape(-1, 2)
+    fit = off_wires(ced, points) & (np.hypot(*(points - ced.centre).T) < NEAR_M)
+    pulse = pulse_of(survey)
+    for row in np.flatnonzero(fit):
+        groups[placed[row][0].setup.pulse or pulse].append(row)
+    for pulse, rows in groups.items():
+        for some, stations in _sharing_gates([placed[row][0] for row in rows], pulse, points[rows]):
+            yield _Batch(
+                some, stations, np.array([ray_currents(day, r, ced.currents_a) for r in some])
+            )
+
+
+def _sharing_gates(
+    readings: list[Reading], pulse: Pulse, points: FloatArray
+) -> Iterator[tuple[list[Reading], Receivers]]:
+    sets = {reading.setup.gates for reading in readings}
+    windows = sorted({window for gates in sets for window in _windows(gates)})
+    if len(readings) > 1 and (
+        (len(windows) > GATE_LIMIT // 4 and len(sets) > 1) or len(readings) > ROWS_AT_ONCE
+    ):
+        half = len(readings) // 2
+        yield from _sharing_gates(readings[:half], pulse, points[:half])
+        yield from _sharing_gates(readings[half:], pulse, points[half:])
+    else:
+        names = [reading.setup.picket for reading in readings]
+        yield readings, Receivers(points, Gates(*np.array(windows).T), pulse, names=names)
+
+
+def _windows(gates: Gates) -> Iterator[Window]:
+    return zip(gates.times_s, gates.opens_s, gates.closes_s, strict=True)
+
+
+def _rates(
+    survey: Survey, batch: _Batch, part: str, models: Mapping[str, PartModel], progress: Progress
+) -> tuple[FloatArray, list[str]]:
+    """dB/dt along each reading's coil, for its own currents, with the model's caveats."""
+    stations, ced, components = batch.stations, ced_of(survey), batch.components
+    rates = np.empty((len(stations.points), len(stations.gates)))
+    if part == "residual":
+        for name in set(components):
+            rows = components == name
+            rays = dbdt(
+                earth_of(survey), ced, stations.points[rows], stations.gates, stations.pulse
+            )
+            rates[rows] = np.einsum("nw,wng->ng", batch.currents_a[rows], rays.per_ampere(name))
+        return rates, []
+    prediction = predict(survey, stations, only=[part], models=models, progress=progress)
+    for name in set(components):
+        rates[components == name] = prediction.dbdt(part, name)[components == name]
+    shares = batch.currents_a.sum(axis=1) / (ced.currents_a.sum() or 1.0)
+    return rates * shares[:, None], prediction.caveats
+
+
+def _in_volts(survey: Survey, batch: _Batch, rates: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+    columns = {window: column for column, window in enumerate(_windows(batch.stations.gates))}
+    for reading, row in zip(batch.readings, rates, strict=True):
+        if np.isnan(row).all():
+            continue
+        own = [columns[window] for window in _windows(reading.setup.gates)]
+        yield reading.setup.uid, -(reading.setup.sensor_area_m2 or survey.sensor.area_m2) * row[own]

@@ -1,0 +1,171 @@
+"""A day with its verdicts: what the command, the screen and the report all show."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldkit.answer import Progress, no_progress
+from fieldkit.i18n import _
+from fieldkit.qc import decisions
+from fieldkit.qc.checks import findings_of
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.evaluate import ComponentResult, evaluate
+from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices, resampled
+from fieldkit.qc.normalise import NormalisedReading, normalise_readings
+from fieldkit.qc.predicted import Modelled, modelled_for
+from fieldkit.qc.source_faults.fit import SourceFit, fit_source
+from fieldkit.qc.verdicts import Finding, Grade, Verdict
+from fieldkit.session.reading import Reading
+from fieldkit.session.records import Note
+from fieldkit.session.store import Session
+from planning.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from fieldkit.forward.solver3d import FullSolver
+
+
+@dataclass(frozen=True, eq=False)
+class QcResult:
+    """`judged` is by component and channel."""
+
+    day: MergedSessions
+    modelled: Modelled
+    curves: tuple[NormalisedReading, ...]
+    judged: Mapping[tuple[str, str], ComponentResult]
+
+    @property
+    def sheets(self) -> dict[tuple[str, str], GateMatrix]:
+        return {kind: judged.sheet for kind, judged in self.judged.items()}
+
+    @property
+    def subtractable(self) -> frozenset[str]:
+        return frozenset(part for curve in self.curves for part in curve.modelled_v)
+
+    @property
+    def subtracted(self) -> frozenset[str]:
+        return decisions.subtracted(self.day) & self.subtractable
+
+    @property
+    def relief_in_3d(self) -> bool:
+        return self.modelled.relief_in_3d and "relief" in self.subtractable
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.day.warnings, *self.modelled.warnings]
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return findings_of(self)
+
+    @cached_property
+    def source_fit(self) -> SourceFit:
+        """Takes a second or two the first time."""
+        return fit_source(self)
+
+    def curve(self, uid: int) -> NormalisedReading:
+        judged, row = self._places[uid]
+        return judged.sheet.curves[row]
+
+    def verdict(self, curve: NormalisedReading) -> Verdict:
+        return self._verdicts[curve.uid]
+
+    def by_verdict(self) -> list[NormalisedReading]:
+        return sorted(self.curves, key=lambda curve: -self.verdict(curve).grade.rank)
+
+    def counts(self) -> dict[Grade, int]:
+        found = Counter(verdict.grade for verdict in self._verdicts.values())
+        return {grade: found[grade] for grade in Grade}
+
+    def repeats(self, curve: NormalisedReading) -> list[NormalisedReading]:
+        sheet = self.judged[curve.kind].sheet
+        same = (sheet.curves[row] for row in sheet.pickets[curve.picket])
+        return [other for other in same if other.uid != curve.uid]
+
+    def neighbours(self, curve: NormalisedReading, count: int = 4) -> list[NormalisedReading]:
+        """The nearest pickets that have an accepted reading of the same kind, one for each."""
+        if curve.at is None:
+            return []
+        accepted = {
+            other.picket: (math.dist(other.at, curve.at), other)
+            for other in self.judged[curve.kind].sheet.curves
+            if other.at and self.verdict(other).grade == Grade.ACCEPT
+        }
+        accepted.pop(curve.picket, None)
+        return [other for _m, other in sorted(accepted.values(), key=lambda p: p[0])[:count]]
+
+    def expected_v(self, curve: NormalisedReading) -> FloatArray | None:
+        """What the neighbours predict for `curve.values_v`."""
+        judged, row = self._places[curve.uid]
+        if row not in judged.departures:
+            return None
+        expected = resampled(judged.sheet.times_s, judged.departures[row].expected_v, curve.times_s)
+        return expected - np.nan_to_num(curve.measured_v - curve.values_v)
+
+    def readings(self) -> list[Reading]:
+        """For export: volts as measured less the corrections, with flags and verdicts."""
+        found = []
+        for curve in self.curves:
+            reading, verdict = curve.reading, self.verdict(curve)
+            taken = [part for part in curve.modelled_v if part in curve.subtracted]
+            details = {
+                "verdict": verdict.grade.value,
+                "reasons": [reason.text for reason in verdict.reasons],
+                "subtracted": taken,
+            }
+            setup = replace(reading.setup, details={**reading.setup.details, **details})
+            volts = curve.values_v / curve.scale if taken else reading.voltage_v
+            masked = reading.masked | curve.flagged
+            found.append(replace(reading, setup=setup, voltage_v=volts, masked=masked))
+        return found
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[ComponentResult, int]]:
+        return {
+            curve.uid: (judged, row)
+            for judged in self.judged.values()
+            for row, curve in enumerate(judged.sheet.curves)
+        }
+
+    @cached_property
+    def _verdicts(self) -> dict[int, Verdict]:
+        overrides = decisions.overrides(self.day)
+        return {
+            uid: replace(judged.verdicts[row], override=overrides.get(uid))
+            for uid, (judged, row) in self._places.items()
+        }
+
+
+def run_qc(
+    day: MergedSessions,
+    progress: Progress = no_progress,
+    modelled: Modelled | None = None,
+    solver: "FullSolver | None" = None,
+) -> QcResult:
+    modelled = modelled or modelled_for(day, progress, solver)
+    curves = normalise_readings(day, modelled.parts)
+    by_picket = defaultdict(list)
+    for curve in curves:
+        by_picket[curve.picket].append(curve)
+    judged, done = {}, 0
+    for kind, sheet in gate_matrices(curves).items():
+        progress(_("Comparing the readings"), done / len(curves))
+        judged[kind] = evaluate(day, sheet, by_picket)
+        done += len(sheet)
+    return QcResult(day, modelled, curves, judged)
+
+
+def decide(before: QcResult, note: Note, progress: Progress = no_progress) -> QcResult:
+    """Store a decision beside the day's files, and give the day as it then stands."""
+    with Session(path := before.day.notes_file, write=True) as notes:
+        notes.add_note(note)
+    files = tuple(dict.fromkeys((*before.day.files, path)))
+    day = replace(before.day, notes=(*before.day.notes, note), files=files)
+    changes = (decisions.flagged_gates, decisions.subtracted)
+    if all(state(day) == state(before.day) for state in changes):
+        return replace(before, day=day)
+    return run_qc(day, progress, before.modelled)

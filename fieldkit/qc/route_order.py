@@ -1,0 +1,30 @@
+"""A short way through a set of points."""
+
+import numpy as np
+
+from planning.arrays import FloatArray
+
+MAX_ORDERED, MAX_UNTANGLED = 5000, 600
+
+
+def walking_order(points: FloatArray, start: FloatArray) -> list[int]:
+    """Always on to the nearest point, and then with every crossing of the path undone (2-opt)."""
+    if len(points) > MAX_ORDERED:
+        return list(range(len(points)))
+    places = np.vstack([start, points]) @ [1, 1j]
+    path, left = [0], np.ones(len(places), bool)
+    for _ in points:
+        left[path[-1]] = False
+        path.append(int(np.where(left, np.abs(places - places[path[-1]]), np.inf).argmin()))
+    order = np.array(path)
+    shorter = len(points) <= MAX_UNTANGLED
+    while shorter:
+        shorter = False
+        for first in range(1, len(order) - 1):
+            before, rest = places[order[first - 1]], places[order[first:]]
+            gains = np.abs(rest[0] - before) - np.abs(rest - before)
+            gains[:-1] += np.abs(np.diff(rest)) - np.abs(rest[1:] - rest[0])
+            if gains[last := int(gains.argmax())] > 1e-6:
+                order[first : first + last + 1] = order[first : first + last + 1][::-1]
+                shorter = True
+    return (order[1:] - 1).tolist()

@@ -1,0 +1,177 @@
+"""Time slices and profiles as plain data, for the screen and the report."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldkit.qc.gate_matrix import GateMatrix, resampled, spacing_of
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.stats.robust import median
+from planning.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from fieldkit.qc.result import QcResult
+
+DISTANCE_POWER = 2
+"""Compensation multiplies by the distance from the CED's centre to this power."""
+MIN_ON_PROFILE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSlice:
+    """One gate over the area. An asinh axis is linear below `linear_v`."""
+
+    time_s: float
+    curves: tuple[NormalisedReading, ...]
+    xy: FloatArray
+    values_v: FloatArray
+    errors_v: FloatArray
+    linear_v: float
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileData:
+    """A line of pickets; values and errors are (pickets, gates)."""
+
+    name: str
+    curves: tuple[NormalisedReading, ...]
+    distances_m: FloatArray
+    times_s: FloatArray
+    values_v: FloatArray
+    errors_v: FloatArray
+
+
+def components(control: "QcResult") -> list[str]:
+    return list(dict.fromkeys(component for component, _channel in control.sheets))
+
+
+def gate_times(control: "QcResult", component: str) -> FloatArray:
+    return main_sheet(control, component).times_s
+
+
+def main_sheet(control: "QcResult", component: str) -> GateMatrix:
+    """Of a component recorded on several channels, the one with the most usable gates."""
+    sheets = (sheet for kind, sheet in control.sheets.items() if kind[0] == component)
+    return max(sheets, key=lambda sheet: sum(curve.usable.sum() for curve in sheet.curves))
+
+
+def best_curves(control: "QcResult", component: str) -> list[NormalisedReading]:
+    """For each picket that has a position, the latest reading of its best grade."""
+    sheet = main_sheet(control, component)
+    placed = ([sheet.curves[r] for r in rows if sheet.placed[r]] for rows in sheet.pickets.values())
+    return [
+        min(curves, key=lambda curve: (control.verdict(curve).grade.rank, -curve.visit))
+        for curves in placed
+        if curves
+    ]
+
+
+def time_slice(
+    control: "QcResult", component: str, gate: int, compensate: bool = False
+) -> TimeSlice:
+    curves = best_curves(control, component)
+    times = gate_times(control, component)
+    xy = places_of(curves)
+    values, errors = (matrix[:, gate] for matrix in on_gates(curves, times))
+    if compensate and control.day.centre and curves:
+        distances = np.hypot(*(xy - control.day.centre).T)
+        factors = (distances / (np.median(distances) or 1.0)) ** DISTANCE_POWER
+        values, errors = values * factors, errors * factors
+    return TimeSlice(float(times[gate]), tuple(curves), xy, values, errors, _knee(values, errors))
+
+
+def profiles(control: "QcResult", component: str) -> list[ProfileData]:
+    """The lines that the pickets' names spell out (P3-12), or else the rows of the map."""
+    curves = best_curves(control, component)
+    times = gate_times(control, component)
+    found = []
+    for name, members in _by_name(curves) or [("", row) for row in _by_row(curves)]:
+        along = _along(places_of(members))
+        order = np.argsort(along)
+        line = [members[index] for index in order]
+        title = name or f"{line[0].picket} – {line[-1].picket}"
+        found.append(
+            ProfileData(
+                title, tuple(line), along[order] - along.min(), times, *on_gates(line, times)
+            )
+        )
+    return found
+
+
+def knee_v(curves: Sequence[NormalisedReading]) -> float:
+    """Where an asinh axis for these decays turns from logarithmic to linear: at their noise."""
+    errors = np.array([error for curve in curves for error in curve.errors_v[curve.valid]])
+    sizes = np.abs([value for curve in curves for value in curve.values_v[curve.valid]])
+    for levels in (3 * errors[errors > 0], sizes[sizes > 0]):
+        if len(levels):
+            return float(np.quantile(levels, 0.1))
+    return 1e-9
+
+
+def places_of(curves: Sequence[NormalisedReading]) -> FloatArray:
+    return np.array([curve.at for curve in curves], float).reshape(-1, 2)
+
+
+def on_gates(
+    curves: Sequence[NormalisedReading], times_s: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Values and errors, (curves, gates), with NaN at gates that are not valid."""
+    matrix = np.empty((2, len(curves), len(times_s)))
+    for row, curve in enumerate(curves):
+        for layer, volts in zip(matrix, (curve.values_v, curve.errors_v), strict=True):
+            if np.array_equal(curve.times_s, times_s):
+                layer[row] = np.where(curve.valid, volts, np.nan)
+            else:
+                layer[row] = resampled(curve.times_s, np.where(curve.valid, volts, np.nan), times_s)
+    return matrix[0], matrix[1]
+
+
+def _knee(values: FloatArray, errors: FloatArray) -> float:
+    knee = np.fmax(3 * median(errors), 0.05 * np.fmax.reduce(np.abs(values), initial=0.0))
+    return float(knee) or 1e-9
+
+
+def _by_name(curves: Sequence[NormalisedReading]) -> list[tuple[str, list[NormalisedReading]]]:
+    lines = defaultdict(list)
+    for curve in curves:
+        if named := re.fullmatch(r"(.*\w)[-_/. ]+\D*\d+", curve.picket):
+            lines[named[1]].append(curve)
+    straight = [(name, line) for name, line in lines.items() if _is_line(places_of(line))]
+    return straight if sum(len(line) for _name, line in straight) > 0.6 * len(curves) else []
+
+
+def _is_line(xy: FloatArray) -> bool:
+    """A line, even a crooked one, is about as long as its steps put end to end."""
+    if len(xy) < MIN_ON_PROFILE:
+        return False
+    return bool((len(xy) - 1) * spacing_of(xy) < 1.4 * np.ptp(_along(xy)))
+
+
+def _along(xy: FloatArray) -> FloatArray:
+    """Distances along the points' main direction, rising from the first to the last."""
+    axis = np.linalg.svd(xy - xy.mean(axis=0), full_matrices=False)[2][0]
+    return xy @ (axis if (xy[-1] - xy[0]) @ axis >= 0 else -axis)
+
+
+def _by_row(curves: Sequence[NormalisedReading]) -> list[list[NormalisedReading]]:
+    """Strips along the direction in which one picket most often follows another."""
+    xy = places_of(curves)
+    if not (spacing := spacing_of(xy)) > 0:
+        return []
+    if _is_line(xy) or len(xy) < 2 * MIN_ON_PROFILE:
+        return [list(curves)]
+    steps = np.diff(xy, axis=0) @ [1, 1j]
+    short = steps[np.abs(steps) <= 1.5 * np.median(np.abs(steps))]
+    angle = np.angle((short**2).sum()) / 2
+    across = xy @ [-np.sin(angle), np.cos(angle)]
+    rows: list[list[int]] = []
+    for index in np.argsort(across):
+        if not rows or across[index] - across[rows[-1][0]] > 0.75 * spacing:
+            rows.append([])
+        rows[-1].append(index)
+    long = (sorted(row) for row in rows if len(row) >= MIN_ON_PROFILE)
+    return [[curves[index] for index in row] for row in long]

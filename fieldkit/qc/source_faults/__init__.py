@@ -1,0 +1,1 @@
+"""Finding errors in the CED's currents and geometry from the readings."""

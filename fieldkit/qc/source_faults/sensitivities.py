@@ -1,0 +1,92 @@
+"""The signal that each fault of the source would leave in the readings."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldkit.forward.model import project_component
+from fieldkit.qc.day import MergedSessions
+from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.predicted import ray_currents
+from fieldkit.survey.schema import Survey
+from fieldkit.survey.to_model import ced_of, earth_of, pulse_of
+from planning import Earth, Gates
+from planning.arrays import FloatArray
+from planning.relief.quick import ReliefModel
+from planning.relief.terrain import Terrain, box_of
+from planning.residual import ResidualModel
+
+TRIAL_SLOPE = 0.01
+
+
+@dataclass(frozen=True)
+class FaultCandidate:
+    """A fault that the fit may find, and its columns among the signatures.
+
+    A "current" is a share of the ray's own. An "electrode" moves by metres outward and clockwise;
+    that of ray 0, the centre, east and north. A "dip" is the ground's rise to the east and north.
+    """
+
+    kind: str
+    ray: int
+    columns: tuple[int, ...]
+
+
+def fault_candidates(rays: int) -> list[FaultCandidate]:
+    currents = [FaultCandidate("current", ray + 1, (ray,)) for ray in range(rays)]
+    pairs = [(rays + 2 * number, rays + 2 * number + 1) for number in range(rays + 2)]
+    electrodes = [FaultCandidate("electrode", ray, pairs[ray]) for ray in range(rays + 1)]
+    return [*currents, *electrodes, FaultCandidate("dip", 0, pairs[-1])]
+
+
+class Sensitivities:
+    """At some curves of one component, in volts on their scale, for the survey's section with
+    every resistivity multiplied by a factor."""
+
+    def __init__(
+        self, day: MergedSessions, survey: Survey, curves: Sequence[NormalisedReading], gates: Gates
+    ) -> None:
+        self._survey, self._ced, self._gates = survey, ced_of(survey), gates
+        self._component = curves[0].component
+        self._pulse = curves[0].reading.setup.pulse or pulse_of(survey)
+        self._points = np.array([curve.at for curve in curves])
+        as_built = self._ced.currents_a
+        areas = [
+            c.scale * (c.reading.setup.sensor_area_m2 or survey.sensor.area_m2) for c in curves
+        ]
+        self._moments = np.array([ray_currents(day, c.reading, as_built) for c in curves]).T * areas
+
+    def rays(self, factor: float) -> FloatArray:
+        """(rays, curves, gates), for the currents of each reading. Their sum is the residual."""
+        rays = self._coil(factor).per_ampere(self._ced.wires, self._points, self._ced.centre)
+        return self._moments[..., None] * rays
+
+    def faults(self, factor: float) -> FloatArray:
+        """(columns, curves, gates), per unit of each fault."""
+        ced, points, coil = self._ced, self._points, self._coil(factor)
+        currents = ced.currents_a[:, None, None] * coil.per_ampere(ced.wires, points, ced.centre)
+        shifts = coil.shifts(ced, points)
+        for ray, (east, north) in enumerate(ced.ends - ced.centre, 1):
+            turn = np.array([[east, north], [north, -east]]) / math.hypot(east, north)
+            shifts[ray] = np.tensordot(turn, shifts[ray], 1)
+        scales = self._moments.sum(axis=0) / ced.currents_a.sum()
+        return np.concatenate([currents, *shifts, list(self._dips(factor))]) * scales[:, None]
+
+    def _dips(self, factor: float) -> Iterator[FloatArray]:
+        """Level ground over dipping layers is sloping ground over level ones, turned."""
+        ced, points = self._ced, self._points
+        box = box_of(points, *(np.array(wire.path) for wire in ced.wires))
+        for heights in np.meshgrid(*(TRIAL_SLOPE * (box - ced.centre)).T):
+            ground = self._earth(factor), Terrain(box[:, 0], box[:, 1], heights), box
+            model = ReliefModel(*ground, self._gates, self._pulse, coarse=True)
+            rates = model.excite(ced).dbdt(points, horizontal=self._component != "z")
+            yield -project_component(self._survey, points, rates, self._component) / TRIAL_SLOPE
+
+    def _coil(self, factor: float) -> ResidualModel:
+        return ResidualModel.over(self._earth(factor), self._gates, self._pulse, self._component)
+
+    def _earth(self, factor: float) -> Earth:
+        layers = earth_of(self._survey).layers
+        return Earth([replace(a, resistivity_ohm_m=factor * a.resistivity_ohm_m) for a in layers])

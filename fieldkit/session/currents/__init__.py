@@ -1,0 +1,1 @@
+"""The current log: its sources, their combination, and its match to stacked readings."""

@@ -1,0 +1,193 @@
+"""The survey's coordinates: to and from GPS degrees, true north, and points gone astray."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fieldkit.errors import InputError
+from fieldkit.i18n import _
+
+if TYPE_CHECKING:
+    from pyproj import CRS, Transformer
+
+NEAR_M = 50_000.0
+"""No picket or electrode is farther than this from its source."""
+_ZONE_PREFIX_M = 1e6
+
+
+@dataclass(frozen=True)
+class Frame:
+    """(easting, northing) in metres. Without a CRS they are local and know nothing of GPS.
+
+    PROJ picks a datum shift for each point, which makes coordinates jump by metres at the border
+    of a shift's area. So one operation is pinned: the given one, else the best at the anchor.
+    """
+
+    crs: str | None = None
+    anchor: tuple[float, float] | None = None
+    pinned: str | None = None
+
+    @property
+    def has_degrees(self) -> bool:
+        return self.crs is not None
+
+    @cached_property
+    def operation(self) -> str | None:
+        """The PROJ pipeline from WGS 84 (longitude, latitude) to the survey's coordinates."""
+        if self.crs is None or self.pinned:
+            return self.pinned
+        from pyproj.aoi import AreaOfInterest
+        from pyproj.transformer import TransformerGroup
+
+        area: Any = None
+        if self.anchor and all(map(math.isfinite, where := self._unprojected(*self.anchor))):
+            area = AreaOfInterest(*where, *where)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that a better shift would need a grid file
+            group = TransformerGroup(4326, self._system, always_xy=True, area_of_interest=area)
+        if not group.transformers:
+            raise InputError(_("no conversion from GPS coordinates to this CRS is known"))
+        return str(group.transformers[0].definition)
+
+    def project(self, degrees: ArrayLike) -> NDArray[np.float64]:
+        """(..., 2) longitudes and latitudes on WGS 84 as eastings and northings."""
+        return self._convert(degrees, "FORWARD")
+
+    def unproject(self, points: ArrayLike) -> NDArray[np.float64]:
+        """(..., 2) eastings and northings as longitudes and latitudes on WGS 84."""
+        return self._convert(points, "INVERSE")
+
+    def from_degrees(self, longitude: float, latitude: float) -> tuple[float, float]:
+        easting, northing = self.project([longitude, latitude]).tolist()
+        return easting, northing
+
+    def to_degrees(self, easting: float, northing: float) -> tuple[float, float]:
+        longitude, latitude = self.unproject([easting, northing]).tolist()
+        return longitude, latitude
+
+    def true_azimuth(self, azimuth_deg: float, at: tuple[float, float]) -> float:
+        """The azimuth from true north of a direction given from grid north."""
+        from pyproj import Geod
+
+        angle = math.radians(azimuth_deg)
+        ahead = at[0] + 10 * math.sin(angle), at[1] + 10 * math.cos(angle)
+        azimuth = Geod(ellps="WGS84").inv(*self.to_degrees(*at), *self.to_degrees(*ahead))[0]
+        return float(azimuth % 360)
+
+    def doubt(self, point: tuple[float, float]) -> str | None:
+        """Why a point in metres cannot belong to this survey, or None if it can."""
+        if self.anchor is None or math.dist(point, self.anchor) <= NEAR_M:
+            return None
+        where = f"[{point[0]:.10g}, {point[1]:.10g}]"
+        if math.dist(point[::-1], self.anchor) <= NEAR_M:
+            return _("{point} has easting and northing swapped; easting goes first", point=where)
+        if self.crs and self._from_another_zone(point):
+            return _("{point} is from another zone than the survey's CRS", point=where)
+        return _(
+            "{point} is {distance:.0f} km from the source, past the limit of {limit:.0f} km; "
+            "check its zone and the survey's crs",
+            point=where,
+            distance=math.dist(point, self.anchor) / 1e3,
+            limit=NEAR_M / 1e3,
+        )
+
+    def degrees_doubt(self, degrees: ArrayLike) -> str | None:
+        """Says so if a (longitude, latitude) belongs to this survey only the other way round."""
+        if self.anchor is None:
+            return None
+        home, point = self.to_degrees(*self.anchor), np.asarray(degrees, dtype=float).tolist()
+        if math.dist(point[::-1], home) < 1 < math.dist(point, home):
+            return _("longitude and latitude are swapped in {point}", point=point)
+        return None
+
+    def anchor_doubt(self) -> str | None:
+        """Why the survey cannot lie where its CRS is used, or None if it can."""
+        if self.crs is None or self._system is None or self.anchor is None:
+            return None
+        if self._in_area(self.anchor):
+            return None
+        where = f"[{self.anchor[0]:.10g}, {self.anchor[1]:.10g}]"
+        if self._in_area(self.anchor[::-1]):
+            return _("{point} has easting and northing swapped; easting goes first", point=where)
+        return _("{point} is outside {crs}; check the zone", point=where, crs=self._system.name)
+
+    def _in_area(self, point: tuple[float, float]) -> bool:
+        longitude, latitude = self._unprojected(*point)
+        area = self._system.area_of_use
+        if area is None or not math.isfinite(longitude + latitude):
+            return math.isfinite(longitude + latitude)
+        margin = 2.0  # degrees: crews keep one zone for a survey that crosses its edge
+        width = (area.east - area.west) % 360 or 360
+        across = (longitude - area.west + margin) % 360 <= width + 2 * margin
+        return across and area.south - margin <= latitude <= area.north + margin
+
+    def _from_another_zone(self, point: tuple[float, float]) -> bool:
+        """Zones share a projection and differ by a multiple of 3° and the easting's prefix."""
+        assert self.anchor is not None
+        prefix = self.anchor[0] // _ZONE_PREFIX_M * _ZONE_PREFIX_M
+        longitude, latitude = self._unprojected(prefix + point[0] % _ZONE_PREFIX_M, point[1])
+        home = self._unprojected(*self.anchor)
+        if not math.isfinite(longitude + home[0]):
+            return False
+        off_deg = math.remainder(longitude - home[0], 3.0) * math.cos(math.radians(latitude))
+        return math.hypot(off_deg, latitude - home[1]) * 111e3 <= NEAR_M
+
+    def _unprojected(self, easting: float, northing: float) -> tuple[float, float]:
+        """Degrees on the CRS's own datum: within a few hundred metres of GPS's."""
+        from pyproj import Proj
+
+        longitude, latitude = Proj(self._system)(easting, northing, inverse=True)
+        return float(longitude), float(latitude)
+
+    @cached_property
+    def _system(self) -> "CRS":
+        import pyproj
+
+        pyproj.network.set_network_enabled(False)
+        try:
+            system = pyproj.CRS.from_user_input(self.crs)
+        except pyproj.exceptions.CRSError:
+            raise InputError(
+                _("{crs} is not a known CRS; give an EPSG code, WKT or PROJ text", crs=self.crs)
+            ) from None
+        if not system.is_projected or system.axis_info[0].unit_conversion_factor != 1:
+            raise InputError(
+                _("{crs} is not in metres; choose a UTM or Gauss-Krüger zone", crs=self.crs)
+            )
+        return system
+
+    @cached_property
+    def _transformer(self) -> "Transformer":
+        if self.operation is None:
+            raise InputError(
+                _("degrees cannot be tied to local metres: set crs or origin in the survey file")
+            )
+        import pyproj
+
+        try:
+            return pyproj.Transformer.from_pipeline(self.operation)
+        except pyproj.exceptions.ProjError:
+            raise InputError(_("crs_operation is not a PROJ pipeline")) from None
+
+    def _convert(self, points: ArrayLike, direction: Any) -> NDArray[np.float64]:
+        given = np.asarray(points, dtype=float)
+        flat = given.reshape(-1, 2)
+        converted = np.column_stack(
+            self._transformer.transform(
+                flat[:, 0].tolist(), flat[:, 1].tolist(), direction=direction
+            )
+        )
+        if len(bad := flat[~np.isfinite(converted).all(axis=1)]):
+            where = f"[{bad[0, 0]:.10g}, {bad[0, 1]:.10g}]"
+            raise InputError(_("{point} has no place in the survey's CRS", point=where))
+        return converted.reshape(given.shape)
+
+
+def local_crs(longitude: float, latitude: float) -> str:
+    """A CRS whose (0, 0) is at the given place, with grid north true there."""
+    return f"+proj=tmerc +lat_0={latitude!r} +lon_0={longitude!r} +datum=WGS84 +units=m"

@@ -1,0 +1,89 @@
+"""A survey's tables as the objects that the models take."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldkit.i18n import _
+from fieldkit.survey import tables
+from fieldkit.survey.schema import Survey
+from planning import Ced, Earth, Gates, Layer, Pulse, Ray, Wire
+
+
+def earth_of(survey: Survey) -> Earth:
+    if not survey.layers:
+        raise survey.input_error(_("there is no [[layer]]; the models need the layered section"))
+    return Earth(
+        [
+            Layer(**{**layer.model_dump(), "thickness_m": layer.thickness_m or math.inf})
+            for layer in survey.layers
+        ]
+    )
+
+
+def ced_of(survey: Survey) -> Ced:
+    """The CED as built."""
+    if survey.ced is None:
+        raise survey.input_error(_("there is no [ced]; this question is about a CED"))
+    built = tuple(Ray(**ray.model_dump()) for ray in survey.ced.built)
+    return Ced(**survey.ced.model_dump(exclude={"built"}), built=built)
+
+
+def source_of(survey: Survey) -> Ced | tuple[Wire, ...]:
+    if survey.wires:
+        return tuple(Wire(wire.path, wire.current_a) for wire in survey.wires)
+    if survey.ced is None:
+        raise survey.input_error(_("there is no source; give [ced] or [[wire]]"))
+    return ced_of(survey)
+
+
+def with_ced(survey: Survey, ced: Ced) -> Survey:
+    """The same survey with another CED. Its text stays; `edit` changes that."""
+
+    built = tuple(tables.RayConfig.model_construct(**asdict(ray)) for ray in ced.built)
+    table = tables.CedConfig.model_construct(**{**asdict(ced), "built": built})
+    return survey.model_copy(update={"ced": table, "wires": ()})
+
+
+def pulse_of(survey: Survey) -> Pulse:
+    return Pulse.trapezoids(**survey.pulse.model_dump()) if survey.pulse else Pulse.step()
+
+
+def gates_of(survey: Survey) -> Gates:
+    """Without a last gate in the file, the windows end inside the pause."""
+    given = survey.gates
+    if given.times_s is not None:
+        return Gates(given.times_s)
+    gates = Gates.windows(given.first_s, given.last_s, given.per_decade)
+    if survey.pulse is None or "last_s" in given.model_fields_set:
+        return gates
+    inside = np.array(gates.closes_s) <= survey.pulse.off_s
+    if not inside.any():
+        raise survey.input_error(
+            _(
+                "[gates]: no window from first_s = {first:g} fits the pause, off_s = {off:g}",
+                first=given.first_s,
+                off=survey.pulse.off_s,
+            )
+        )
+    return gates.take(inside)
+
+
+def points_of(survey: Survey) -> NDArray[np.float64]:
+    """The pickets' positions, shaped (pickets, 2)."""
+    return np.array([picket.at for picket in survey.pickets], float).reshape(-1, 2)
+
+
+def lines_of(survey: Survey) -> NDArray[np.float64]:
+    """The lines' M and N, shaped (lines, 2, 2)."""
+    return np.array([(line.m, line.n) for line in survey.lines], float).reshape(-1, 2, 2)
+
+
+def planned_places(survey: Survey | None) -> dict[str, tuple[float, float]]:
+    """The survey's pickets, and the middles of its lines, by name."""
+    if survey is None:
+        return {}
+    middles = {line.name: line.middle for line in survey.lines}
+    return middles | {picket.name: picket.at for picket in survey.pickets}

@@ -1,0 +1,103 @@
+"""Forms for ammeter values and for the UTC offset of current logs."""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from devices.messages import TransmitterRecord
+from fieldkit import units
+from fieldkit.acquire.currents.ammeters import parse_current, parse_time
+from fieldkit.acquire.currents.balance_alarms import utc_text
+from fieldkit.acquire.station import Station
+from fieldkit.errors import InputError
+from fieldkit.i18n import _
+from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialogs import Choice, Form, Menu, numbers_form
+
+MAX_FIELDS = 10
+"""The values of more rays would not fit in a small window, so they share one field."""
+ENTRIES_OFFERED = 8
+
+
+class AmmeterForm(Form):
+    """New values, or the correction of the entry `mistaken`."""
+
+    def __init__(self, station: Station, mistaken: TransmitterRecord | None = None) -> None:
+        self._station, self._mistaken = station, mistaken
+        self._questioned: object = None
+        rays, (now_s, from_gps) = station.ammeters.rays, station.journal.now()
+        values = [f"{each:g}" for each in mistaken.currents_a] if mistaken else []
+        if rays <= MAX_FIELDS:
+            labels = [_("Ray {number}, A", number=ray) for ray in range(1, rays + 1)]
+            fields = dict(zip(labels, values + [""] * rays, strict=False))
+        else:
+            fields = {_("Rays 1 to {count}, A, with spaces", count=rays): " ".join(values)}
+        self._labels = list(fields)
+        now = time.strftime("%H:%M:%S", time.gmtime(now_s))
+        fields[_("Read at, UTC")] = utc_text(mistaken.start_s) if mistaken else now
+        text = _("The time is from GPS.")
+        if not from_gps:
+            text = _("There is no GPS time, so the time is from the laptop's clock. Check it.")
+        heading = _("Correct the ammeter values") if mistaken else _("Ammeter values")
+        super().__init__(heading, "" if mistaken else text, fields, self._store)
+
+    def submit(self) -> None:
+        """Enter leads from a filled field to the next empty one."""
+        empty = [entry for entry in self._entries.values() if not entry.value.strip()]
+        if empty and self._entry not in empty:
+            self._turn_to(empty[0])
+        else:
+            super().submit()
+
+    def _store(self, *typed: str) -> None:
+        ammeters, currents_a = self._station.ammeters, self._currents_a(typed[:-1])
+        time_s = parse_time(typed[-1], self._station.journal.now()[0])
+        if typed != self._questioned and (doubts := ammeters.doubts(time_s, currents_a)):
+            self._questioned = typed
+            raise InputError(
+                " ".join([*doubts, _("Correct it, or press Enter again if it is so.")])
+            )
+        ammeters.enter(time_s, currents_a, self._mistaken)
+
+    def _currents_a(self, typed: Sequence[str]) -> list[float]:
+        rays = self._station.ammeters.rays
+        if rays <= MAX_FIELDS:
+            return list(map(parse_current, typed, self._labels))
+        values = [parse_current(text, self._labels[0]) for text in typed[0].split()]
+        if len(values) != rays:
+            message = _("There are {count} values for {rays} rays.", count=len(values), rays=rays)
+            raise InputError(message)
+        return values
+
+
+def correction_menu(shell: FieldkitApp, station: Station) -> Menu:
+    """The latest entries of ammeter values, to correct one or withdraw the last."""
+
+    def correct(entry: TransmitterRecord) -> None:
+        shell.open(AmmeterForm(station, entry))
+
+    latest = station.ammeters.entries[::-1][:ENTRIES_OFFERED]
+    choices = [
+        Choice(
+            _(
+                "Correct {time} UTC, total {total}",
+                time=utc_text(entry.start_s),
+                total=units.amperes(sum(entry.currents_a)),
+            ),
+            partial(correct, entry),
+            harmless=True,
+        )
+        for entry in latest
+    ]
+    withdraw = _("Withdraw {time} UTC", time=utc_text(latest[0].start_s))
+    choices.append(Choice(withdraw, partial(station.ammeters.withdraw, latest[0])))
+    return Menu(_("Correct the ammeter values"), "", choices)
+
+
+def offset_form(station: Station) -> Form:
+    logs = station.logs
+    text = _("How far is the log's clock ahead of UTC? The log is then read again.")
+    if logs.suggested_h is not None:
+        text += " " + _("Its last row suggests {hours:+g}.", hours=logs.suggested_h)
+    fields = {_("UTC offset, hours"): logs.offset_h}
+    return numbers_form(_("Time zone of the current log"), text, fields, logs.set_offset)

@@ -1,0 +1,99 @@
+"""The demo's desk: a shift with a guide, a key that walks the pickets and keys for faults."""
+
+from collections.abc import Callable
+from functools import partial
+
+from devices.messages import Output
+from fieldkit.demo.station import Demo
+from fieldkit.i18n import _
+from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
+from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.keys import Key, key
+from fieldkit.ui.page import BannerLine, Page, TransmitterState
+from fieldkit.ui.theme import Colour
+
+
+class DemoWorkspace(AcquisitionWorkspace):
+    def __init__(self, demo: Demo, release: Callable[[], None] = lambda: None) -> None:
+        super().__init__(demo.station, release)
+        self._demo = demo
+
+    def first_page(self) -> Page:
+        return self.transmitter if self.station.transmitter else self.receiver
+
+    def changes(self) -> object:
+        return super().changes(), self._demo.walking
+
+    def transmitter_state(self) -> TransmitterState | None:
+        state = super().transmitter_state()
+        return state._replace(is_demo=True) if state else None
+
+    def by_hand(self) -> bool:
+        return not self._demo.walking
+
+    def remember_ports(self) -> None:
+        """The simulators' ports are gone by the next run."""
+
+    def parting_words(self) -> str:
+        if self._demo.is_kept:
+            return super().parting_words()
+        return _("The demo's readings are thrown away. To keep them, start it with --into.")
+
+    def _afresh(self) -> AcquisitionWorkspace:
+        return DemoWorkspace(self._demo, self._release)
+
+    def keys(self, shell: FieldkitApp) -> list[Key]:
+        return [
+            key(
+                "w",
+                partial(self._walk, shell),
+                _("Halt") if self._demo.walking else _("Walk"),
+                _("Demo: let the crew walk and record the pickets by itself, or halt it."),
+            ),
+            key(
+                "f",
+                partial(self._offer_faults, shell),
+                _("Faults"),
+                _("Demo: cause a fault, or mend them all."),
+            ),
+            *super().keys(shell),
+        ]
+
+    def persistent_alerts(self) -> list[BannerLine]:
+        standing, guidance = super().persistent_alerts(), (self._guidance(), Colour.ACCENT)
+        if self.transmitter.start_sequence.prompt():
+            return [*standing, guidance]
+        return standing or [guidance]
+
+    def _guidance(self) -> str:
+        transmitter = self.station.view().transmitter
+        if self._demo.caused:
+            return _("Demo: a fault is on. Press F, then Enter, to mend it.")
+        if transmitter is None:
+            return _("Demo: Enter records the replayed sounding, and Enter again accepts it.")
+        if transmitter.output is Output.ARMED:
+            return _("Demo, step 2 of 3: wait two seconds, then press → to start the transmitter.")
+        if transmitter.output is not Output.RUNNING:
+            return _("Demo, step 1 of 3: on the transmitter's screen (F3) press F10 to arm it.")
+        if not self._demo.walking:
+            return _("Demo, step 3 of 3: press W to walk the pickets, or F2 to record by hand.")
+        return _("Demo: F4 shows the anomaly growing on the map. F causes faults.")
+
+    def _walk(self, shell: FieldkitApp) -> None:
+        self._demo.walk(not self._demo.walking)
+        transmitter = self.station.view().transmitter
+        running = transmitter is not None and transmitter.output is Output.RUNNING
+        if self._demo.walking and running and shell.page is self.transmitter:
+            shell.turn_to(self.receiver)
+
+    def _offer_faults(self, shell: FieldkitApp) -> None:
+        demo = self._demo
+        faults = [
+            Choice(
+                _(each.label) + " ✓" * (each.name in demo.caused), partial(demo.cause, each.name)
+            )
+            for each in demo.faults
+        ]
+        mend = Choice(_("Mend everything"), demo.mend, harmless=True)
+        shell.open(Menu(_("Faults"), "", [mend, *faults], first=0))

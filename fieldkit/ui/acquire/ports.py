@@ -1,0 +1,140 @@
+"""Connecting instruments by picking their ports from a list."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from devices.link import LinkState
+from devices.messages import Output
+from devices.ports import list_ports
+from fieldkit.acquire.controllers.meter import check_meter
+from fieldkit.acquire.snapshots import StationView
+from fieldkit.acquire.station import Station
+from fieldkit.answer import Answer
+from fieldkit.errors import InputError
+from fieldkit.i18n import _
+from fieldkit.ui.acquire import status
+from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialogs import Choice, Menu
+from fieldkit.ui.pickers import FilePicker, Picker
+from fieldkit.ui.preferences import recall
+
+MEMORY = "ports"
+
+
+def working(view: StationView) -> str:
+    """A line for each thing attached, as `role port`, once all of them answer."""
+    attached = [
+        ("transmitter", view.transmitter),
+        *(("receiver", each) for each in view.receivers),
+        ("gps", view.gps),
+        ("watch", view.watched),
+    ]
+    links = [(role, seen.link) for role, seen in attached if seen]
+    links += [("meter", view.meter)] if view.meter else []
+    if any(link.state is not LinkState.UP for _role, link in links):
+        return ""
+    return "\n".join(f"{role} {link.port}" for role, link in links)
+
+
+def _as_last_time(station: Station) -> list[Choice]:
+    """Only offered: a port is never opened unasked, and connecting starts nothing."""
+    attach: dict[str, Callable[[str], object]] = {
+        "transmitter": station.attach_transmitter,
+        "receiver": station.attach_receiver,
+        "gps": station.attach_gps,
+        "watch": station.watch,
+    }
+    if station.survey.meter:
+        attach["meter"] = station.attach_meter
+    lines = (line.partition(" ") for line in recall(MEMORY).splitlines())
+    known = [(attach[role], port) for role, _space, port in lines if role in attach and port]
+
+    def connect() -> None:
+        for connect_one, port in known:
+            connect_one(port)
+
+    names = ", ".join(port for _attach, port in known)
+    label = _("Connect as last time: {ports}", ports=names)
+    return [Choice(label, connect, harmless=True)] if known else []
+
+
+def offer(shell: FieldkitApp, station: Station) -> None:
+    view = station.view()
+    pick = partial(_pick_port, shell, station)
+    is_bare = not (status.links(view) or view.watched)
+    choices = _as_last_time(station) if is_bare else [Choice(_("Close"))]
+    pick_receiver = partial(pick, station.attach_receiver)
+    choices.append(Choice(_("Connect a receiver"), pick_receiver, harmless=True))
+    if view.transmitter is None:
+        choices.append(
+            Choice(_("Connect the transmitter"), partial(pick, station.attach_transmitter))
+        )
+    if view.gps is None:
+        choices.append(Choice(_("Connect the GPS"), partial(pick, station.attach_gps)))
+    if view.watched is None:
+        watch = partial(_pick_folder, shell, station)
+        choices.append(Choice(_("Watch the folder of the receiver's own program"), watch))
+    if view.meter is None:
+        choices.append(Choice(_("Connect the current meter"), partial(_pick_meter, shell, station)))
+    # A transmitter that reports being armed or live stays connected, so that Stop reaches it.
+    idle = view.transmitter
+    if idle and idle.output in (Output.ARMED, Output.RUNNING):
+        idle = None
+    attached = [
+        (_("transmitter"), idle),
+        *((_("receiver {number}", number=each.number), each) for each in view.receivers),
+        ("GPS", view.gps),
+        (_("folder"), view.watched),
+    ]
+    links = [(name, seen.link) for name, seen in attached if seen]
+    links += [(_("current meter"), view.meter)] if view.meter else []
+    for name, link in links:
+        label = _("Disconnect {name} ({port})", name=name, port=link.port)
+        choices.append(Choice(label, partial(_detach, shell, station, link.port)))
+    shell.open(Menu(_("Ports"), "", choices))
+
+
+def _pick_port(shell: FieldkitApp, station: Station, attach: Callable[[str], object]) -> None:
+    def take(port: str) -> None:
+        attach(port)
+        offer(shell, station)
+
+    def show(found: dict[str, str]) -> None:
+        text = _("Pick a port, or type one such as COM3 or socket://127.0.0.1:5000.")
+        if not found:
+            text = _("No free port was found. Plug the cable in, or type the port's name.")
+        shell.open(Picker(_("Port"), text, found, take))
+
+    def free_ports(_progress: object) -> dict[str, str]:
+        taken = {link.port.split(",")[0] for link in status.links(station.view())}
+        return {each.device: each.description for each in list_ports() if each.device not in taken}
+
+    shell.wait_for(_("Looking for ports"), free_ports, show)
+
+
+def _pick_meter(shell: FieldkitApp, station: Station) -> None:
+    try:
+        check_meter(station.survey)
+    except InputError as refusal:
+        shell.read(Answer(_("Connect the current meter"), [str(refusal)]))
+    else:
+        _pick_port(shell, station, station.attach_meter)
+
+
+def _pick_folder(shell: FieldkitApp, station: Station) -> None:
+    def take(folder: Path) -> None:
+        station.watch(folder)
+        offer(shell, station)
+
+    heading = _("Where does the receiver's program save its files?")
+    shell.open(FilePicker(heading, (), take, whole_folder=_("watch this folder")))
+
+
+def _detach(shell: FieldkitApp, station: Station, port: str) -> None:
+    shell.wait_for(
+        _("Disconnecting"),
+        lambda progress: station.detach(port),
+        lambda result: offer(shell, station),
+        firm=True,
+    )

@@ -1,0 +1,4 @@
+"""Plane geometry that the models share."""
+
+Point = tuple[float, float]
+"""Easting and northing in metres."""

@@ -1,0 +1,75 @@
+"""Where the quick target model holds. The limits were measured with the 3-D solver."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from planning.arrays import FloatArray
+from planning.earth import Earth
+from planning.messages import Caveat
+from planning.target.block import Block
+
+MAX_CONTRAST = 10.0
+MAX_CONTRAST_IF_AWKWARD = 5.0  # of a slender or shallow conductor, whose current is far from even
+MAX_SLENDER = 5.0  # longest side over shortest; a stouter resistor holds at any contrast
+MIN_COVER = 0.1  # the top over the longest side
+MAX_RELIEF = 0.125  # of the depth of a block's middle
+# Nearer than this share of a block's middle side, its charges reach its neighbour.
+NEAREST_SHARE = 0.3
+FEEBLE = 0.3  # of the logarithm of the contrast: a block with hardly any charges
+
+
+def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
+    named = [(block.name or str(number), block) for number, block in enumerate(blocks, 1)]
+    charged = []
+    for name, block in named:
+        contrasts = block.contrasts(earth)
+        slender = max(block.size_m) > MAX_SLENDER * min(block.size_m)
+        shallow = block.top_m < MIN_COVER * max(block.size_m)
+        if contrasts.max() > MAX_CONTRAST * (1 + 1e-9):
+            yield Caveat(
+                "Target {name} conducts {contrast:.0f} times better than its host, and the quick "
+                "model holds to {limit:g}. Use --solver 3d.",
+                name=name,
+                contrast=contrasts.max(),
+                limit=MAX_CONTRAST,
+            )
+        elif (slender or shallow) and contrasts.max() > MAX_CONTRAST_IF_AWKWARD * (1 + 1e-9):
+            yield Caveat(
+                "Target {name} conducts {contrast:.0f} times better than its host, and for so "
+                "slender or shallow a body the quick model holds to {limit:g}. Use --solver 3d.",
+                name=name,
+                contrast=contrasts.max(),
+                limit=MAX_CONTRAST_IF_AWKWARD,
+            )
+        if slender and contrasts.min() * MAX_CONTRAST < 1 - 1e-9:
+            yield Caveat(
+                "Target {name} is slender and over {limit:g} times more resistive than its host, "
+                "which is beyond the quick model. Use --solver 3d.",
+                name=name,
+                limit=MAX_CONTRAST,
+            )
+        if np.abs(np.log(np.maximum(contrasts, 1e-9))).max() > FEEBLE:
+            charged.append((name, block))
+    for (name, one), (other_name, other) in combinations(charged, 2):
+        if one.gap_to(other) < NEAREST_SHARE * min(np.median(one.size_m), np.median(other.size_m)):
+            yield Caveat(
+                "Targets {name} and {other} are close together, but the quick model takes each "
+                "as if the other were not there. Use --solver 3d.",
+                name=name,
+                other=other_name,
+            )
+            return
+
+
+def under_relief(blocks: Sequence[Block], heights_m: FloatArray) -> Iterator[Caveat]:
+    """``heights_m`` is the relief under the source and on the way to each block."""
+    for number, (block, height_m) in enumerate(zip(blocks, heights_m, strict=True), 1):
+        if height_m > MAX_RELIEF * block.bounds[2].mean():
+            yield Caveat(
+                "The quick model puts target {name} under level ground, but the relief between it "
+                "and the source reaches {height:.0f} m. Use --solver 3d.",
+                name=block.name or str(number),
+                height=height_m,
+            )

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from fieldkit.qc.merge import merge
 from fieldkit.qc.result import run_qc
+from fieldkit.session.merge import merge_and_restack
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.to_model import gates_of
@@ -56,7 +56,7 @@ def peak_bytes() -> int:
 def measure(folder: Path) -> None:
     """Run in a process of its own, so that the peak memory is control's alone."""
     start = time.perf_counter()
-    judged = run_qc(merge([folder]))
+    judged = run_qc(merge_and_restack([folder]))
     accepted = judged.counts()["accept"]
     ours, megabytes = (
         time.perf_counter() - start,

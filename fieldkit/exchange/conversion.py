@@ -1,7 +1,6 @@
 """A file's sounding as a session's reading, and back."""
 
 import hashlib
-from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
 
@@ -75,8 +74,3 @@ def as_sounding(reading: Reading) -> Sounding:
         array=LoopConfiguration.stored_in(details),
         simulated=setup.simulated,
     )
-
-
-def stated_crs(setups: Iterable[Setup]) -> str | None:
-    """The CRS that imports into a session without a survey have settled on."""
-    return next((setup.details["crs"] for setup in setups if "crs" in setup.details), None)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.i18n import _
-from fieldkit.qc.day import date_of
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.repeats import Pair
 from fieldkit.qc.stats.robust import scatter
 from fieldkit.qc.verdicts import Finding, Grade
+from fieldkit.session.reading import date_of
 
 if TYPE_CHECKING:
     from fieldkit.qc.result import QcResult

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _
 from fieldkit.paths import login_name
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.verdicts import Grade
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note, in_force
 
 if TYPE_CHECKING:

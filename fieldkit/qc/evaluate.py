@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.position_check import move_of, offsets_of, position_limit, sites_of
@@ -18,6 +17,7 @@ from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.stats.repeats import COPY_SHARE, Pair, against_repeat, copies_in, pairs_of
 from fieldkit.qc.stats.robust import quantile
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
+from fieldkit.session.merge import MergedSessions
 from planning.arrays import BoolArray
 
 SHARED_FAULT = 0.4

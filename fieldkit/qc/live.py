@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.normalise import kind_of
 from fieldkit.qc.predicted import Modelled
 from fieldkit.qc.result import run_qc
@@ -12,6 +11,7 @@ from fieldkit.qc.verdicts import Grade, Verdict
 from fieldkit.session.currents.combine import combined
 from fieldkit.session.currents.intervals import intervals_of, stacking_time_s
 from fieldkit.session.currents.match_stacked import matched
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Blocks, Reading, Status
 from fieldkit.session.records import CurrentLog
 from fieldkit.session.restack import restacked

@@ -16,13 +16,13 @@ from fieldkit.files.table import write_table
 from fieldkit.files.text import write_bytes
 from fieldkit.i18n import N_, _
 from fieldkit.qc.checks import checked_pickets, unvisited
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.evaluate import ComponentResult
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.route_order import walking_order
 from fieldkit.qc.slices import places_of
 from fieldkit.qc.verdicts import Grade
+from fieldkit.session.merge import MergedSessions
 from planning.arrays import FloatArray
 from planning.geometry import Point
 

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldkit.qc.day import MergedSessions, label_of
 from fieldkit.qc.decisions import flagged_gates, subtracted
 from fieldkit.qc.stats.robust import median
-from fieldkit.session.reading import Reading
+from fieldkit.session.merge import MergedSessions
+from fieldkit.session.reading import Reading, label_of
 from planning.arrays import BoolArray, FloatArray
 from planning.geometry import Point
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.kriging import Rows
 from fieldkit.qc.stats.robust import median
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.moved_pickets import PicketMove
 from planning.arrays import FloatArray
 

@@ -13,8 +13,8 @@ from fieldkit.files.sounding import GATE_LIMIT, LoopConfiguration
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import PartModel, Receivers
 from fieldkit.i18n import _, translate
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.decisions import PARTS
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
 from fieldkit.survey.crs import NEAR_M
 from fieldkit.survey.schema import Survey

@@ -13,15 +13,16 @@ from fieldkit.answer import Progress, no_progress
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
 from fieldkit.qc.checks import findings_of
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.evaluate import ComponentResult, evaluate
-from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices, resampled
+from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices
 from fieldkit.qc.normalise import NormalisedReading, normalise_readings
 from fieldkit.qc.predicted import Modelled, modelled_for
 from fieldkit.qc.source_faults.fit import SourceFit, fit_source
 from fieldkit.qc.verdicts import Finding, Grade, Verdict
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import Note
+from fieldkit.session.resample import resampled
 from fieldkit.session.store import Session
 from planning.arrays import FloatArray
 

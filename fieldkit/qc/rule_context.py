@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.position_check import Offset
 from fieldkit.qc.stats.deviation import Deviation
 from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.verdicts import Reason
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.restack import BlockCounts
 from fieldkit.survey.thresholds import Thresholds
 from planning.arrays import FloatArray

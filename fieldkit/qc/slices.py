@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.qc.gate_matrix import GateMatrix, resampled, spacing_of
+from fieldkit.qc.gate_matrix import GateMatrix, spacing_of
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.robust import median
+from fieldkit.session.resample import resampled
 from planning.arrays import FloatArray
 
 if TYPE_CHECKING:

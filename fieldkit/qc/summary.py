@@ -8,7 +8,6 @@ from typing import Any
 from fieldkit.answer import Answer, Table
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
@@ -16,6 +15,7 @@ from fieldkit.qc.source_faults.text import source_data, source_sentences
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
 from fieldkit.session.currents.intervals import Basis, stacking_time_s
 from fieldkit.session.currents.match_stacked import LogMatch
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.moved_pickets import PICKET_MOVED
 from fieldkit.session.records import Note, in_force
 from fieldkit.units import MISSING, metres, seconds

@@ -1,8 +1,9 @@
 """A reading: one decay at one picket, as recording, import, control and export all see it."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
 
@@ -133,3 +134,28 @@ class Reading:
     @property
     def times_s(self) -> NDArray[np.float64]:
         return self.setup.gates.times
+
+
+def label_of(reading: Reading) -> str:
+    """The picket, the visit and the component, as in P12/2 z."""
+    setup = reading.setup
+    return f"{setup.picket}/{setup.visit} {setup.component} {setup.channel}".rstrip()
+
+
+def date_of(reading: Reading) -> str:
+    """The day of a reading by the sun, so that midnight in Greenwich cuts no shift in two."""
+    time_s = reading.setup.time_s
+    if time_s is None or not 1e5 < time_s < 1e10:
+        return str(reading.setup.details.get("clock", ""))[:10]
+    local_s = time_s + 240 * (reading.position.longitude_deg or 0.0)
+    return datetime.fromtimestamp(local_s, UTC).date().isoformat()
+
+
+def kind_of(setup: Setup) -> tuple[str, str, bool, str]:
+    """What two readings share when one repeats the other."""
+    return setup.picket, setup.component, setup.is_noise, setup.channel
+
+
+def stated_crs(setups: Iterable[Setup]) -> str | None:
+    """The CRS that imports into a session without a survey have settled on."""
+    return next((setup.details["crs"] for setup in setups if "crs" in setup.details), None)

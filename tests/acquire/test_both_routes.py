@@ -11,8 +11,8 @@ from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf.write import write_usf
 from fieldkit.qc import summary
-from fieldkit.qc.merge import merge
 from fieldkit.qc.result import run_qc
+from fieldkit.session.merge import merge_and_restack
 from tests.acquire.rig import BRISK, SURVEY, Rig, decay_v
 
 TIMES_S = np.geomspace(1e-3, 3e-2, 16)
@@ -107,7 +107,7 @@ def test_a_moved_picket_is_followed_and_satisfies_qc(tmp_path, route):
         crew.accept()
         rig.reopen()
         assert rig.station.view().route.tasks[0].at == pytest.approx((1090, 100), abs=6)
-    judged = run_qc(merge([rig.path]))
+    judged = run_qc(merge_and_restack([rig.path]))
     before, after = map(judged.verdict, judged.curves)
     assert before.grade == after.grade == "accept"
     assert "moved" not in [remark.rule for remark in before.remarks]
@@ -130,7 +130,7 @@ def test_a_move_in_one_file_holds_for_a_reading_in_another(tmp_path, route):
         second.do(route(second).post, "move_picket_here", "A", "a swamp")
 
     def rules(paths, survey=None):
-        judged = run_qc(merge(paths, survey))
+        judged = run_qc(merge_and_restack(paths, survey))
         return [reason.rule for reason in judged.verdict(judged.curves[0]).reasons]
 
     assert "position" in rules([first.path])

@@ -8,9 +8,9 @@ import pytest
 from fieldkit.exchange.exporting.export_data import read_sessions
 from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
-from fieldkit.qc.merge import merge
 from fieldkit.qc.predicted import Modelled
 from fieldkit.qc.result import run_qc
+from fieldkit.session.merge import merge_and_restack
 from tests.acquire.rig import SURVEY, Rig
 
 TIMES_S = np.geomspace(1e-3, 3e-2, 16)
@@ -50,7 +50,7 @@ class Crew(Rig):
         return [row[:2] for row in self.stored() if row[3] == "kept"]
 
     def rules(self):
-        night = run_qc(merge([self.path]), modelled=Modelled())
+        night = run_qc(merge_and_restack([self.path]), modelled=Modelled())
         return [[reason.rule for reason in night.verdict(c).reasons] for c in night.curves]
 
 

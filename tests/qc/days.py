@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import Receivers
-from fieldkit.qc.day import MergedSessions
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.to_model import ced_of, gates_of, pulse_of, with_ced

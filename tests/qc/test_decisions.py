@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fieldkit.qc import decisions
-from fieldkit.qc.merge import merge
 from fieldkit.qc.result import decide, run_qc
 from fieldkit.qc.verdicts import Grade
+from fieldkit.session.merge import merge_and_restack
 from tests.qc.days import PlantedDay, Recipe
 from tests.qc.recorded import write_day
 
@@ -21,12 +21,12 @@ def night(tmp_path):
     planted.readings[14] = replace(planted.readings[14], voltage_v=volts)
     path = write_day(tmp_path / "day.fks", planted.day)
     before = path.read_bytes()
-    yield run_qc(merge([path])), planted.readings[14].setup.uid
+    yield run_qc(merge_and_restack([path])), planted.readings[14].setup.uid
     assert path.read_bytes() == before
 
 
 def reopened(judged):
-    return run_qc(merge(judged.day.files[:1]))
+    return run_qc(merge_and_restack(judged.day.files[:1]))
 
 
 def test_flagging_a_gate_clears_a_spike_and_can_be_undone(night):

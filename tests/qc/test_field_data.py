@@ -5,13 +5,13 @@ from dataclasses import replace
 import pytest
 
 from fieldkit.exchange.importing.import_files import import_files
-from fieldkit.qc.merge import merge
 from fieldkit.qc.result import run_qc
+from fieldkit.session.merge import merge_and_restack
 
 
 def imported(public_data, tmp_path, folder):
     import_files(sorted((public_data / "tem" / folder).glob("*.usf")), tmp_path / "day.fks")
-    return merge([tmp_path / "day.fks"])
+    return merge_and_restack([tmp_path / "day.fks"])
 
 
 def doubts(day, index=0, factor=1.0):

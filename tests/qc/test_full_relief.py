@@ -9,7 +9,7 @@ import pytest
 from fieldkit.forward import solver3d
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import Receivers
-from fieldkit.qc.day import MergedSessions
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import load_survey
 from planning import Gates, Pulse

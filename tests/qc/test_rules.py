@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fieldkit.forward.model import predict
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.live import evaluate_live
 from fieldkit.qc.result import run_qc
+from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import parse_survey
 from planning import Gates

@@ -9,10 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fieldkit.acquire.live.verdicts import NO_SIGNAL
 from fieldkit.acquire.snapshots import PredictionView
 from fieldkit.i18n import _
-from fieldkit.qc.gate_matrix import resampled, spacing_of
+from fieldkit.qc.gate_matrix import spacing_of
 from fieldkit.qc.normalise import kind_of
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.session.reading import Reading
+from fieldkit.session.resample import resampled
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import planned_places
 from planning.arrays import FloatArray

@@ -8,9 +8,9 @@ from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.route import Key
 from fieldkit.acquire.watched.stays import Stay
 from fieldkit.errors import InputError
-from fieldkit.exchange.importing.duplicates import DuplicateIndex, kind_of
+from fieldkit.exchange.importing.duplicates import DuplicateIndex
 from fieldkit.i18n import _
-from fieldkit.session.reading import Position, Reading, Setup, Status, new_uid
+from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, new_uid
 from fieldkit.session.store import Session
 
 _TIMING_KEYS = ("since_s", "timed_by")

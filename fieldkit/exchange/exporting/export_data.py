@@ -7,11 +7,11 @@ from pathlib import Path
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
-from fieldkit.exchange.conversion import as_sounding, stated_crs
-from fieldkit.exchange.joining import joined_notes, renumbered
+from fieldkit.exchange.conversion import as_sounding
 from fieldkit.files.sounding import Sounding
 from fieldkit.i18n import _
-from fieldkit.session.reading import Position, Reading, Status
+from fieldkit.session.joined import joined_notes, renumbered
+from fieldkit.session.reading import Position, Reading, Status, stated_crs
 from fieldkit.session.records import statuses
 from fieldkit.session.store import Session
 from fieldkit.survey.crs import Frame

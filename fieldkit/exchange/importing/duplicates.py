@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldkit.exchange.conversion import as_sounding
 from fieldkit.files.sounding import Sounding
-from fieldkit.session.reading import Reading, Setup, Status
+from fieldkit.session.reading import Reading, Setup, Status, kind_of
 from fieldkit.session.records import Note, statuses
 from fieldkit.session.store import Session
 
@@ -63,11 +63,6 @@ class DuplicateIndex:
     def mark(self, setup: Setup, status: Status, why: str) -> None:
         self._session.add_note(Note(status, why, author="import", reading=setup.uid))
         self._status[setup.uid] = status
-
-
-def kind_of(setup: Setup) -> tuple[str, str, bool, str]:
-    """What two readings share when one repeats the other."""
-    return setup.picket, setup.component, setup.is_noise, setup.channel
 
 
 def _same_numbers(first: Sounding, second: Sounding) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.conversion import as_reading, stated_crs
-from fieldkit.exchange.importing.duplicates import DuplicateIndex, kind_of
+from fieldkit.exchange.conversion import as_reading
+from fieldkit.exchange.importing.duplicates import DuplicateIndex
 from fieldkit.exchange.importing.formats import ImportOptions, Parsed
 from fieldkit.exchange.importing.log_import import LogImporter
 from fieldkit.exchange.importing.metadata import FieldContext, MetadataResolver
@@ -14,7 +14,7 @@ from fieldkit.exchange.pulses import from_nodes
 from fieldkit.files.currents import Currents
 from fieldkit.files.sounding import Pairs, Sounding, Soundings
 from fieldkit.i18n import _
-from fieldkit.session.reading import Position, Reading, Setup, Status
+from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, stated_crs
 from fieldkit.session.records import Event
 from fieldkit.session.store import Session, digest_of
 from fieldkit.survey.schema import Survey

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from fieldkit.i18n import _
-from fieldkit.qc.gate_matrix import resampled
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.deviation import MISFIT_FACTORS, Deviation
 from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.session.resample import resampled
 from fieldkit.units import metres, seconds
 
 SURE = 1.6

@@ -14,10 +14,10 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _
 from fieldkit.qc import slices
 from fieldkit.qc.decisions import named_parts
-from fieldkit.qc.merge import merge
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult, run_qc
 from fieldkit.qc.verdicts import Grade
+from fieldkit.session.merge import merge_and_restack
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.app import FieldkitApp
 from fieldkit.ui.grades import GRADE_INKS, GRADE_SIGNS
@@ -310,4 +310,4 @@ class ReviewWorkspace(Workspace):
 
 
 def judged(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> QcResult:
-    return run_qc(merge(paths, survey, progress), progress)
+    return run_qc(merge_and_restack(paths, survey, progress), progress)

@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fieldkit.exchange.importing.duplicates import kind_of
-from fieldkit.session.reading import Reading
+from fieldkit.session.reading import Reading, kind_of
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
 

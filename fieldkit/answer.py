@@ -3,10 +3,17 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from fieldkit.i18n import _, translate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from planning.messages import Caveat
+
+WarningMessage: TypeAlias = "str | Caveat"
+"""Translated text, or a model's caveat. `warning_text` turns either into text for the user."""
 
 Progress = Callable[[str, float], None]
 """Told what is being done and the share of it, 0 to 1, that is finished."""
@@ -32,6 +39,13 @@ class Answer:
     data: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     draw: "Callable[[Figure], None] | None" = None
+
+
+def warning_text(warning: WarningMessage) -> str:
+    """A warning in the user's language, with advice if a quick model is out of its range."""
+    if isinstance(warning, str) or not warning.out_of_range:
+        return translate(warning)
+    return _("{caveat} Use --solver 3d.", caveat=warning)
 
 
 def as_json_value(value: Any) -> Any:

@@ -1,10 +1,16 @@
-"""What the models have to say, as a template and its values so that it can be translated."""
+"""The models' warnings and errors, each kept as a template and values for translation."""
 
 import math
 
 
 class Caveat:
-    """A limit of a result that its reader must know. ``str()`` gives it in English."""
+    """A warning about the limits of a result. ``str()`` gives it in English.
+
+    ``out_of_range`` is true if a quick model was used outside its range of validity, so that
+    the result should be checked with the 3-D solver.
+    """
+
+    out_of_range = False
 
     def __init__(self, template: str, /, **values: object) -> None:
         self.template = template
@@ -23,8 +29,14 @@ class Caveat:
         return hash(str(self))
 
 
+class OutOfRange(Caveat):
+    """A caveat that says that a quick model was used outside its range of validity."""
+
+    out_of_range = True
+
+
 class ModelError(ValueError):
-    """An input that a model cannot take. ``str()`` gives the reason in English."""
+    """An input that is invalid for a model. ``str()`` gives the reason in English."""
 
     def __init__(self, template: str, /, **values: object) -> None:
         super().__init__(template)
@@ -36,7 +48,7 @@ class ModelError(ValueError):
 
 
 def require_positive(name: str, value: float) -> None:
-    """Refuse, by its name, a value that is not a finite number above zero."""
+    """Raise a `ModelError` that names the value unless it is a finite number above zero."""
     if not 0 < value < math.inf:
         raise ModelError(
             "{name} is {value:g}; it must be a finite number above 0", name=name, value=value
@@ -44,7 +56,7 @@ def require_positive(name: str, value: float) -> None:
 
 
 def require_within(name: str, value: float, low: float, high: float) -> None:
-    """Refuse, by its name, a value outside a closed range."""
+    """Raise a `ModelError` that names the value unless ``low <= value <= high``."""
     if not low <= value <= high:
         raise ModelError(
             "{name} is {value:g}; it must be from {low:g} to {high:g}",

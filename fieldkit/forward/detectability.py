@@ -12,9 +12,7 @@ from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import coil_of, judged_points, spread_v
 from fieldkit.forward.types import PartModel, Receivers
 from fieldkit.i18n import N_, _
-from fieldkit.plan.tables import rough_metres
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, metres
 from planning.arrays import FloatArray
 from planning.detectability import (
     CAUSES,
@@ -27,7 +25,6 @@ from planning.detectability import (
 LIMITS = (*CAUSES, "change")
 """What may limit a depth: a part of the floor or, on a line, that the sheet changes too little."""
 LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"), N_("weak change"))
-GAP_MARK = "*"
 
 
 def judged_stations(survey: Survey) -> Receivers:
@@ -74,12 +71,3 @@ def reach_of(
     return DepthOfInvestigation.of(
         depths_m, [window_of(survey, signal, floor) for signal in signals_v]
     )
-
-
-def shown_depth(reach: DepthOfInvestigation, receiver: int = 0) -> str:
-    """To two digits; a depth at the bottom of those tried is only a lower bound."""
-    depth, bottom = reach.depth_m[receiver], reach.depths_m[-1]
-    if np.isnan(depth):
-        return MISSING
-    words = f"≥ {metres(bottom)}" if depth >= bottom else rough_metres(depth)
-    return words + (GAP_MARK if reach.has_gap[receiver] else "")

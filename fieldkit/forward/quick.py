@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fieldkit.answer import Progress
+from fieldkit.answer import Progress, warning_text
 from fieldkit.forward.elevation import hole_warnings, room_of, source_places, terrain_of
 from fieldkit.forward.types import Contribution, Receivers
-from fieldkit.i18n import _, translate
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import earth_of, gates_of, pulse_of, source_of
 from fieldkit.units import metres, seconds
@@ -55,7 +55,7 @@ def target_part(survey: Survey, stations: Receivers, progress: Progress) -> Cont
         progress(_("Targets"), first / len(stations.points))
         some = slice(first, first + _POINTS_AT_ONCE)
         dbdt[:, some] = currents.dbdt(stations.points[some])
-    caveats = [*map(translate, model.caveats), *level_ground_warnings(survey)]
+    caveats = [*map(warning_text, model.caveats), *level_ground_warnings(survey)]
     return Contribution(dbdt, currents.voltage(stations.lines), caveats)
 
 
@@ -65,7 +65,7 @@ def level_ground_warnings(survey: Survey) -> list[str]:
         return []
     centres = np.array([target.centre for target in survey.targets], float)
     heights_m = validity_of(survey, centres, gates_of(survey)).heights_m
-    return [translate(caveat) for caveat in under_relief(blocks_of(survey), heights_m)]
+    return [warning_text(caveat) for caveat in under_relief(blocks_of(survey), heights_m)]
 
 
 def relief_part(survey: Survey, stations: Receivers, progress: Progress) -> Contribution:

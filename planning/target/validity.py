@@ -7,7 +7,7 @@ import numpy as np
 
 from planning.arrays import FloatArray
 from planning.earth import Earth
-from planning.messages import Caveat
+from planning.messages import Caveat, OutOfRange
 from planning.target.block import Block
 
 MAX_CONTRAST = 10.0
@@ -28,25 +28,25 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
         slender = max(block.size_m) > MAX_SLENDER * min(block.size_m)
         shallow = block.top_m < MIN_COVER * max(block.size_m)
         if contrasts.max() > MAX_CONTRAST * (1 + 1e-9):
-            yield Caveat(
+            yield OutOfRange(
                 "Target {name} conducts {contrast:.0f} times better than its host, and the quick "
-                "model holds to {limit:g}. Use --solver 3d.",
+                "model holds to {limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST,
             )
         elif (slender or shallow) and contrasts.max() > MAX_CONTRAST_IF_AWKWARD * (1 + 1e-9):
-            yield Caveat(
+            yield OutOfRange(
                 "Target {name} conducts {contrast:.0f} times better than its host, and for so "
-                "slender or shallow a body the quick model holds to {limit:g}. Use --solver 3d.",
+                "slender or shallow a body the quick model holds to {limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST_IF_AWKWARD,
             )
         if slender and contrasts.min() * MAX_CONTRAST < 1 - 1e-9:
-            yield Caveat(
+            yield OutOfRange(
                 "Target {name} is slender and over {limit:g} times more resistive than its host, "
-                "which is beyond the quick model. Use --solver 3d.",
+                "which is beyond the quick model.",
                 name=name,
                 limit=MAX_CONTRAST,
             )
@@ -54,9 +54,9 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
             charged.append((name, block))
     for (name, one), (other_name, other) in combinations(charged, 2):
         if one.gap_to(other) < NEAREST_SHARE * min(np.median(one.size_m), np.median(other.size_m)):
-            yield Caveat(
+            yield OutOfRange(
                 "Targets {name} and {other} are close together, but the quick model takes each "
-                "as if the other were not there. Use --solver 3d.",
+                "as if the other were not there.",
                 name=name,
                 other=other_name,
             )
@@ -67,9 +67,9 @@ def under_relief(blocks: Sequence[Block], heights_m: FloatArray) -> Iterator[Cav
     """``heights_m`` is the relief under the source and on the way to each block."""
     for number, (block, height_m) in enumerate(zip(blocks, heights_m, strict=True), 1):
         if height_m > MAX_RELIEF * block.bounds[2].mean():
-            yield Caveat(
+            yield OutOfRange(
                 "The quick model puts target {name} under level ground, but the relief between it "
-                "and the source reaches {height:.0f} m. Use --solver 3d.",
+                "and the source reaches {height:.0f} m.",
                 name=block.name or str(number),
                 height=height_m,
             )

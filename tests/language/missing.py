@@ -9,7 +9,7 @@ import polib
 
 PROJECT = Path(__file__).parents[2]
 PACKAGES = [PROJECT / name for name in ("planning", "devices", "fieldkit")]
-MARKERS = {"_", "N_", "ngettext", "ModelError", "Caveat", "DeviceError", "Notice"}
+MARKERS = {"_", "N_", "ngettext", "ModelError", "Caveat", "OutOfRange", "DeviceError", "Notice"}
 
 
 def marked_calls(paths):

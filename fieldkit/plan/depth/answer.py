@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.forward.detectability import GAP_MARK, LIMIT_TITLES, LIMITS, shown_depth
+from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.quick import level_ground_warnings
 from fieldkit.i18n import _
 from fieldkit.plan.depth.coil_scan import STANDARD_CONTRAST
@@ -15,16 +15,17 @@ from fieldkit.plan.depth.line_scan import SHEETS
 from fieldkit.plan.depth.plot import draw_depths
 from fieldkit.plan.depth.study import Depths, DepthStudy
 from fieldkit.plan.out_of_range import is_out_of_range
-from fieldkit.plan.tables import rows_left_out, shown_span, stand_in_note
+from fieldkit.plan.tables import rough_metres, rows_left_out, shown_span, stand_in_note
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
-from fieldkit.units import metres, significant
+from fieldkit.units import MISSING, metres, significant
 from planning.detectability import DepthOfInvestigation, Window
 from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
     from fieldkit.forward.solver3d import FullSolver
 
+GAP_MARK = "*"
 _ROWS = 10
 
 
@@ -359,3 +360,12 @@ def _data(study: DepthStudy) -> dict[str, Any]:
         ],
         "changes": {u.name: {"text": u.words, **_depth_data(d)} for u, d in study.upgrades},
     }
+
+
+def shown_depth(reach: DepthOfInvestigation, receiver: int = 0) -> str:
+    """To two digits; a depth at the bottom of those tried is only a lower bound."""
+    depth, bottom = reach.depth_m[receiver], reach.depths_m[-1]
+    if np.isnan(depth):
+        return MISSING
+    words = f"≥ {metres(bottom)}" if depth >= bottom else rough_metres(depth)
+    return words + (GAP_MARK if reach.has_gap[receiver] else "")

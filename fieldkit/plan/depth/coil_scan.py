@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldkit.answer import Progress, no_progress
+from fieldkit.answer import Progress, no_progress, warning_text
 from fieldkit.forward.detectability import disturbances, floor_of, reach_of
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.residual import coil_of, spread_v
 from fieldkit.forward.types import Receivers
-from fieldkit.i18n import _, translate
+from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
 from planning import Ced, Gates, Pulse
@@ -110,7 +110,7 @@ class DepthScan:
         found: dict[tuple[str, object], str] = {}
         for top in (self.top_m, *self.tops_m[: last + 1]):
             for caveat in self._caveats[top]:
-                found.setdefault((caveat.template, caveat.values.get("name")), translate(caveat))
+                found.setdefault((caveat.template, caveat.values.get("name")), warning_text(caveat))
         return list(found.values())
 
     def _lowered(self) -> Iterator[tuple[float, TargetModel]]:

@@ -16,7 +16,7 @@ from fieldkit.i18n import choose_language
 from fieldkit.ui.acquire.demo import DemoWorkspace
 from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from fieldkit.ui.planning.page import PlanningWorkspace
-from fieldkit.ui.review.pages import ReviewWorkspace, judged
+from fieldkit.ui.review.pages import ReviewWorkspace, run_qc_on_files
 from tests.ui.terminal import Terminal, terminal
 
 FOLDER = Path(__file__).parent
@@ -27,9 +27,9 @@ PICKETS_WALKED = 56
 
 async def shoot(screen: Terminal, name: str) -> None:
     await asyncio.sleep(1)  # A new screen first shows the station's latest message.
-    screen.shell.show_message("")
+    screen.app.show_message("")
     await asyncio.sleep(1)
-    save(screen.lines(), screen.shell.size.width, FOLDER / f"{name}.png")
+    save(screen.lines(), screen.app.size.width, FOLDER / f"{name}.png")
 
 
 async def acquiring() -> None:
@@ -64,7 +64,9 @@ async def planning() -> None:
 
 
 async def review() -> None:
-    async with terminal(ReviewWorkspace(judged([SAMPLE_DAY], None, no_progress)), LARGE) as screen:
+    async with terminal(
+        ReviewWorkspace(run_qc_on_files([SAMPLE_DAY], None, no_progress)), LARGE
+    ) as screen:
         await screen.press("down")
         await shoot(screen, "review")
         await screen.press("f3")

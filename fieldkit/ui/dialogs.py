@@ -8,43 +8,49 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import Protocol
 
 from rich.console import Console
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
+from textual.geometry import Size
 from textual.widgets import Input
 
-from fieldkit.answer import Answer, Table
+from fieldkit.answer import Answer, Table, warning_text
 from fieldkit.errors import InputError, is_user_error
 from fieldkit.files.numbers import parse_number
 from fieldkit.i18n import _, translate
 from fieldkit.plan.out_of_range import solver_commands
-from fieldkit.ui.keys import Key, digits, key, steps
-from fieldkit.ui.page import key_bar
+from fieldkit.ui.keys import Key, digits, key, key_bar, steps
 from fieldkit.ui.printable import printable
 from fieldkit.ui.tables import in_columns
 from fieldkit.ui.theme import Colour
-from fieldkit.ui.widgets import Label, Listing, Span, content, joined, progress_bar
+from fieldkit.ui.widgets import Label, ListBox, Span, content, joined, progress_bar
 
-if TYPE_CHECKING:
-    from fieldkit.ui.app import FieldkitApp
+MAX_TEXT_WIDTH = 104
 
-READER_WIDTH = 104
+
+class DialogHost(Protocol):
+    """What a dialog needs from the application."""
+
+    @property
+    def size(self) -> Size: ...
+
+    def remove_dialog(self, dialog: "Dialog") -> None: ...
+
+    def show_message(self, text: str) -> None: ...
 
 
 class Dialog(Vertical):
     """A box laid over the page. A modal screen would cost a repaint of all that is behind it."""
+
+    app: DialogHost  # type: ignore[assignment]
 
     def __init__(self, heading: str, cancelled: Callable[[], object] = lambda: None) -> None:
         super().__init__()
         self.border_title = content([heading])
         self._cancelled = cancelled
         self.closed = False
-
-    @property
-    def shell(self) -> "FieldkitApp":
-        return cast("FieldkitApp", self.app)
 
     def body(self) -> ComposeResult:
         raise NotImplementedError
@@ -66,7 +72,7 @@ class Dialog(Vertical):
     def close(self) -> None:
         if not self.closed:
             self.closed = True
-            self.shell.forget(self)
+            self.app.remove_dialog(self)
 
 
 def _do_nothing() -> None:
@@ -105,7 +111,7 @@ class Menu(Dialog):
         if not (choices[0].harmless or choices[0].action in (_do_nothing, cancelled)):
             self._lines.insert(0, Choice(_("Cancel"), cancelled))
             labels.insert(0, f"   {self._lines[0].label}")
-        self._list = Listing(12, labels)
+        self._list = ListBox(12, labels)
 
     def body(self) -> ComposeResult:
         if self._text:
@@ -113,20 +119,22 @@ class Menu(Dialog):
         yield self._list
 
     def keys(self) -> list[Key]:
-        takes = [partial(self._take, choice) for choice in self._choices]
+        actions = [partial(self._accept, choice) for choice in self._choices]
         return [
             steps("up down", self._list.move, _("Move"), ""),
-            key("enter", lambda: self._take(self._lines[self._list.marked or 0]), _("Choose"), ""),
-            digits(takes, _("Choose at once"), "", self._first),
+            key(
+                "enter", lambda: self._accept(self._lines[self._list.marked or 0]), _("Choose"), ""
+            ),
+            digits(actions, _("Choose at once"), "", self._first),
             *super().keys(),
         ]
 
-    def _take(self, choice: Choice) -> None:
+    def _accept(self, choice: Choice) -> None:
         self.close()
         choice.action()
 
 
-class Entry(Input):
+class TextInput(Input):
     """A line to type in. It does not blink, which would keep a laptop's core awake."""
 
     def __init__(self, value: str = "") -> None:
@@ -134,10 +142,10 @@ class Entry(Input):
         self.cursor_blink = False
 
 
-class Typing(Dialog):
+class InputDialog(Dialog):
     """It edits its entry itself: keys passed on to the widget could be overtaken by Enter."""
 
-    def __init__(self, heading: str, entry: Entry) -> None:
+    def __init__(self, heading: str, entry: TextInput) -> None:
         super().__init__(heading)
         self._entry = entry
         self._problem = Label(id="problem")
@@ -161,9 +169,9 @@ class Typing(Dialog):
         self._entry.replace(text, *self._entry.selection)
 
     def on_mount(self) -> None:
-        self._turn_to(self._entry)
+        self._focus_entry(self._entry)
 
-    def _turn_to(self, entry: Entry) -> None:
+    def _focus_entry(self, entry: TextInput) -> None:
         self._entry = entry
         self.screen.set_focus(entry)
         entry.select_all()
@@ -178,10 +186,10 @@ class Typing(Dialog):
             self._entry.select_all()
 
 
-class Form(Typing):
-    """`take` gets the texts in order; a refusal that it raises is shown and the form stays.
+class Form(InputDialog):
+    """`accept` gets the texts in order; a refusal that it raises is shown and the form stays.
 
-    A form in which nothing was typed closes without calling `take`, unless it is `harmless`.
+    A form in which nothing was typed closes without calling `accept`, unless it is `harmless`.
     """
 
     def __init__(
@@ -189,13 +197,13 @@ class Form(Typing):
         heading: str,
         text: str,
         fields: dict[str, str],
-        take: Callable[..., object],
+        accept: Callable[..., object],
         *,
         harmless: bool = False,
     ) -> None:
-        entries = {label: Entry(value) for label, value in fields.items()}
+        entries = {label: TextInput(value) for label, value in fields.items()}
         super().__init__(heading, next(iter(entries.values())))
-        self._text, self._take, self._entries = text, take, entries
+        self._text, self._accept, self._entries = text, accept, entries
         self._initial, self._may_submit = list(fields.values()), harmless
 
     def body(self) -> ComposeResult:
@@ -212,7 +220,7 @@ class Form(Typing):
 
     def _move(self, step: int) -> None:
         entries = list(self._entries.values())
-        self._turn_to(entries[(entries.index(self._entry) + step) % len(entries)])
+        self._focus_entry(entries[(entries.index(self._entry) + step) % len(entries)])
 
     def type(self, text: str) -> None:
         self._may_submit = True
@@ -221,14 +229,14 @@ class Form(Typing):
     def submit(self) -> None:
         values = [entry.value for entry in self._entries.values()]
         if self._may_submit or values != self._initial:
-            self._take(*(value.strip() for value in values))
+            self._accept(*(value.strip() for value in values))
         else:
-            self.shell.show_message(_("Nothing was typed, so nothing has changed."))
+            self.app.show_message(_("Nothing was typed, so nothing has changed."))
         self.close()
 
 
 def numbers_form(
-    heading: str, text: str, fields: dict[str, float | None], take: Callable[..., object]
+    heading: str, text: str, fields: dict[str, float | None], accept: Callable[..., object]
 ) -> Form:
     """Whole numbers arrive as integers, which a voltage range must be."""
 
@@ -238,10 +246,10 @@ def numbers_form(
         return int(number) if number.is_integer() else number
 
     shown = {label: "" if value is None else f"{value:.10g}" for label, value in fields.items()}
-    return Form(heading, text, shown, lambda *typed: take(*map(parsed, fields, typed)))
+    return Form(heading, text, shown, lambda *typed: accept(*map(parsed, fields, typed)))
 
 
-class Reader(Dialog):
+class TextDialog(Dialog):
     """Any command's answer, the help, or a failure. It is laid out once, however long."""
 
     def __init__(self, answer: Answer) -> None:
@@ -249,11 +257,11 @@ class Reader(Dialog):
         self._answer = answer
         self._lines: list[Span] = []
         self._first = self._rows = self._width = 0
-        self._words = Label(id="text")
+        self._label = Label(id="text")
 
     def body(self) -> ComposeResult:
         self._lay_out()
-        yield self._words
+        yield self._label
 
     def on_mount(self) -> None:
         self.screen.screen_layout_refresh_signal.subscribe(self, lambda screen: self._lay_out())
@@ -261,7 +269,7 @@ class Reader(Dialog):
     def _lay_out(self) -> None:
         columns, rows = self.app.size
         self._rows = max(rows - 8, 3)
-        if (width := max(min(columns - 6, READER_WIDTH), 10)) != self._width:
+        if (width := max(min(columns - 6, MAX_TEXT_WIDTH), 10)) != self._width:
             self._width, self.styles.width = width, width + 4
             self._lines = _lines_of(self._answer, width)
         self._move(0)
@@ -283,7 +291,7 @@ class Reader(Dialog):
         shown = self._lines[self._first : self._first + self._rows]
         if self._first < last:
             shown[-1] = (_("↓ more below"), Colour.ACCENT)
-        self._words.set_text(*joined(([line] for line in shown), "\n"))
+        self._label.set_text(*joined(([line] for line in shown), "\n"))
 
 
 def _lines_of(answer: Answer, width: int) -> list[Span]:
@@ -305,9 +313,8 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
             ]
         else:
             lines += [*wrapped(item), ""]
-    said = [item for item in (*answer.body, *answer.warnings) if isinstance(item, str)]
-    for warning in (*answer.warnings, *solver_commands(said)):
-        lines += [*wrapped(_("Warning: {text}", text=warning), Colour.WARNING), ""]
+    for warning in (*answer.warnings, *solver_commands(answer.warnings)):
+        lines += [*wrapped(_("Warning: {text}", text=warning_text(warning)), Colour.WARNING), ""]
     return lines[:-1]
 
 
@@ -316,29 +323,29 @@ def _table_lines(table: Table, width: int) -> list[str]:
     return ["".join(segment.text for segment in line) for line in lines]
 
 
-class Busy(Dialog):
+class ProgressDialog(Dialog):
     """`progress` may be set from any thread."""
 
-    def __init__(self, heading: str, *, firm: bool) -> None:
+    def __init__(self, heading: str, *, cancellable: bool) -> None:
         super().__init__(heading)
         self.progress = (_("One moment…"), 0.0)
-        self._firm = firm
-        self._words = Label(classes="paragraph")
+        self._cancellable = cancellable
+        self._label = Label(classes="paragraph")
 
     def body(self) -> ComposeResult:
-        yield self._words
+        yield self._label
 
     def on_mount(self) -> None:
         self._show()
         self.set_interval(0.2, self._show)
 
     def _show(self) -> None:
-        task, share = self.progress
-        self._words.set_text(task, "\n", *progress_bar(share, 50), f" {share:.0%}")
+        task, fraction = self.progress
+        self._label.set_text(task, "\n", *progress_bar(fraction, 50), f" {fraction:.0%}")
 
     def keys(self) -> list[Key]:
-        return [] if self._firm else super().keys()
+        return super().keys() if self._cancellable else []
 
     def cancel(self) -> None:
-        if not self._firm:
+        if self._cancellable:
             super().cancel()

@@ -3,5 +3,9 @@
 from fieldkit.qc.verdicts import Grade
 from fieldkit.ui.theme import Colour
 
-GRADE_INKS = {Grade.ACCEPT: Colour.GOOD, Grade.REVIEW: Colour.WARNING, Grade.REMEASURE: Colour.BAD}
+GRADE_COLOURS = {
+    Grade.ACCEPT: Colour.GOOD,
+    Grade.REVIEW: Colour.WARNING,
+    Grade.REMEASURE: Colour.BAD,
+}
 GRADE_SIGNS = {Grade.ACCEPT: "✓", Grade.REVIEW: "?", Grade.REMEASURE: "×"}

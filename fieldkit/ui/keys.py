@@ -1,9 +1,13 @@
 """Keys, described once for what they do, the bar at the bottom and the help."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from fieldkit.ui.theme import Colour
+from fieldkit.ui.widgets import Span, joined, length
+
+KEY_ROWS = 2
 _LATIN = dict(zip("йцукенгшщзфывапролдячсмить", "qwertyuiopasdfghjklzxcvbnm", strict=True))
 _SAME_KEY = {"equals_sign": "plus", "underscore": "minus", "add": "plus", "subtract": "minus"}
 _CAPTIONS = {
@@ -66,3 +70,19 @@ def physical(name: str) -> str:
 def action_of(name: str, keys: Iterable[Key]) -> Callable[[], object] | None:
     pressed = physical(name)
     return next((each.presses[pressed] for each in keys if pressed in each.presses), None)
+
+
+def key_bar(keys: Sequence[Key], width: int, *, active: bool = True) -> list[Span]:
+    """As many of the labelled keys as fit; the help lists the rest."""
+    rows: list[list[Span]] = [[]]
+    for each in keys:
+        item: list[Span] = [(f" {each.caption}", Colour.ACCENT.bold), f" {each.label} "]
+        if not active:
+            item = [" " * length(item)]
+        if not each.label:
+            continue
+        if length(rows[-1]) + length(item) - 1 <= width:
+            rows[-1] += item
+        elif len(rows) < KEY_ROWS:
+            rows.append(item)
+    return joined(rows, "\n")

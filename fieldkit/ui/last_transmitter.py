@@ -2,15 +2,12 @@
 
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from fieldkit.i18n import _
+from fieldkit.ui.dialog_app import BannerLine, DialogApp
 from fieldkit.ui.dialogs import Choice, Menu
-from fieldkit.ui.page import BannerLine, TransmitterState
+from fieldkit.ui.page import TransmitterState
 from fieldkit.ui.theme import Colour
-
-if TYPE_CHECKING:
-    from fieldkit.ui.app import FieldkitApp
 
 
 @dataclass
@@ -37,7 +34,7 @@ class LastTransmitter:
             "The transmitter on {port} may still be running. F12 reconnects and stops it.",
             port=self.state.port,
         )
-        return [(text, Colour.BAD.loud)]
+        return [(text, Colour.BAD.highlight)]
 
     def exit_warning(self, *, is_planned: bool) -> str:
         """After an exit that the operator did not ask for, even a confirmed off is not trusted."""
@@ -54,7 +51,7 @@ class LastTransmitter:
             port=self.state.port,
         )
 
-    def stop(self, shell: "FieldkitApp") -> None:
+    def stop(self, app: DialogApp) -> None:
         from fieldkit.acquire.remote_stop import connect_and_stop
 
         state = self.state
@@ -62,7 +59,7 @@ class LastTransmitter:
             return
         if state.is_demo:
             self._forget()
-            shell.show_message(_("The demo's simulated transmitter ended with the demo."))
+            app.show_message(_("The demo's simulated transmitter ended with the demo."))
             return
 
         def confirmed(_nothing: None) -> None:
@@ -73,21 +70,21 @@ class LastTransmitter:
                 "disconnected, so its state is no longer shown.",
                 time=time.strftime("%H:%M:%S"),
             )
-            shell.show_message(text, as_long_as=lambda: not self.is_connected)
+            app.show_message(text, as_long_as=lambda: not self.is_connected)
 
         def failed(_error: Exception) -> None:
             self._is_stopping = False
-            shell.bell()
+            app.bell()
             choices = [
                 Choice(_("Keep the warning")),
                 Choice(_("I have checked at the transmitter: remove the warning"), self._forget),
             ]
             text = _("The transmitter has not confirmed the stop. Use its hardware stop.")
-            shell.open(Menu(_("The rays may be live"), text, choices))
+            app.open(Menu(_("The rays may be live"), text, choices))
 
         self._is_stopping = True
-        shell.show_message(_("Stopping the transmitter"), as_long_as=lambda: self._is_stopping)
-        shell.run_in_thread(lambda: connect_and_stop(state.port), confirmed, failed)
+        app.show_message(_("Stopping the transmitter"), as_long_as=lambda: self._is_stopping)
+        app.run_in_thread(lambda: connect_and_stop(state.port), confirmed, failed)
 
     def _forget(self) -> None:
         if not self.is_connected:

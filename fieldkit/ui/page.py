@@ -1,23 +1,17 @@
 """A page fills the terminal. A desk is the pages of one job, and what they have in common."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
 
 from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.screen import Screen
 
 from fieldkit.i18n import _
-from fieldkit.ui.keys import Key
+from fieldkit.ui.dialog_app import BannerLine, DialogApp
+from fieldkit.ui.keys import Key, key_bar
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Span, joined, length
-
-if TYPE_CHECKING:
-    from fieldkit.ui.app import FieldkitApp
-
-KEY_ROWS = 2
-BannerLine = tuple[str, str]
-"""A sentence for the operator, and its style."""
 
 
 class TransmitterState(NamedTuple):
@@ -28,6 +22,8 @@ class TransmitterState(NamedTuple):
 
 class Page(Screen[None]):
     """Subclasses give `body`, `keys` and `update`, which is called often and must be cheap."""
+
+    app: "WorkspaceApp"
 
     AUTO_FOCUS = ""
     ALLOW_SELECT = False
@@ -43,10 +39,6 @@ class Page(Screen[None]):
         super().__init__()
         self._tabs, self._banner = Label(id="tabs"), Label(id="banner")
         self._status, self._keys = Label(id="status"), Label(id="keys")
-
-    @property
-    def shell(self) -> "FieldkitApp":
-        return cast("FieldkitApp", self.app)
 
     def body(self) -> ComposeResult:
         raise NotImplementedError
@@ -68,51 +60,35 @@ class Page(Screen[None]):
         yield from (self._banner, self._keys, self._status)
 
     def on_resize(self) -> None:
-        self.call_later(self.shell.update)  # by then it has the classes of its new size
+        self.call_later(self.app.update)  # by then it has the classes of its new size
 
     def on_screen_resume(self) -> None:
-        self.shell.update()
+        self.app.update()
 
     def update_frame(self) -> None:
-        shell, width = self.shell, self.app.size.width
+        app, width = self.app, self.app.size.width
         self._tabs.set_text(*self._tab_bar(width))
-        self._banner.set_text(*joined(([line] for line in shell.banner()), "\n"))
-        status = shell.workspace.status(width)
+        self._banner.set_text(*joined(([line] for line in app.banner()), "\n"))
+        status = app.workspace.status(width)
         self._status.display = bool(status)
         self._status.set_text(*status)
-        keys = [*self.keys(), *shell.workspace.keys(shell), *shell.keys()]
-        self._keys.set_text(*key_bar(keys, width, in_force=shell.dialog is None))
+        keys = [*self.keys(), *app.workspace.keys(app), *app.keys()]
+        self._keys.set_text(*key_bar(keys, width, active=app.dialog is None))
 
     def _tab_bar(self, width: int) -> list[Span]:
-        desk = self.shell.workspace
+        workspace = self.app.workspace
         left: list[Span] = [(" F1", Colour.ACCENT.bold), f" {_('Help')} "]
-        for page in desk.pages:
-            caption = f" {page.TAB.upper()}" if len(desk.pages) > 1 else ""
+        for page in workspace.pages:
+            caption = f" {page.TAB.upper()}" if len(workspace.pages) > 1 else ""
             name = f" {_(page.NAME)} "
             here = page is self
             left += (
-                [(caption + name, Colour.ACCENT.loud)]
+                [(caption + name, Colour.ACCENT.highlight)]
                 if here
                 else [(caption, Colour.ACCENT.bold), name]
             )
-        right = desk.corner()
+        right = workspace.corner()
         return [*left, " " * max(width - length(left) - length(right), 1), *right]
-
-
-def key_bar(keys: Sequence[Key], width: int, *, in_force: bool = True) -> list[Span]:
-    """As many of the labelled keys as fit; the help lists the rest."""
-    rows: list[list[Span]] = [[]]
-    for each in keys:
-        item: list[Span] = [(f" {each.caption}", Colour.ACCENT.bold), f" {each.label} "]
-        if not in_force:
-            item = [" " * length(item)]
-        if not each.label:
-            continue
-        if length(rows[-1]) + length(item) - 1 <= width:
-            rows[-1] += item
-        elif len(rows) < KEY_ROWS:
-            rows.append(item)
-    return joined(rows, "\n")
 
 
 class Workspace:
@@ -123,7 +99,7 @@ class Workspace:
     def first_page(self) -> Page:
         return self.pages[0]
 
-    def keys(self, shell: "FieldkitApp") -> list[Key]:
+    def keys(self, app: "WorkspaceApp") -> list[Key]:
         """Those that work on each of its pages."""
         return []
 
@@ -141,21 +117,21 @@ class Workspace:
         """As for a page."""
         return None
 
-    def poll(self, shell: "FieldkitApp") -> None:
+    def poll(self, app: "WorkspaceApp") -> None:
         """Called often, whichever page or dialog is in front."""
 
     def transmitter_state(self) -> TransmitterState | None:
         """None if this desk has no transmitter connected."""
         return None
 
-    def intercept(self, shell: "FieldkitApp", name: str, pressed_at: float) -> bool:
+    def intercept(self, app: "WorkspaceApp", name: str, pressed_at: float) -> bool:
         """Sees every key and paste first, with its monotonic time. True if it has used the key."""
         return False
 
-    def stop(self, shell: "FieldkitApp") -> None:
-        shell.show_message(_("No transmitter is connected to this laptop."))
+    def stop(self, app: "WorkspaceApp") -> None:
+        app.show_message(_("No transmitter is connected to this laptop."))
 
-    def ask_to_leave(self, shell: "FieldkitApp", leave: Callable[[], None]) -> None:
+    def ask_to_leave(self, app: "WorkspaceApp", leave: Callable[[], None]) -> None:
         leave()
 
     def close(self) -> None:
@@ -164,3 +140,48 @@ class Workspace:
     def reopened(self) -> "Workspace | None":
         """New pages on the same work after a screen has crashed, if the work must go on."""
         return None
+
+
+class WorkspaceApp(DialogApp):
+    """The part of the application that holds the open workspaces and shows one of their pages."""
+
+    def __init__(self, workspace: Workspace, *, ansi_color: bool) -> None:
+        super().__init__(ansi_color=ansi_color)
+        self.workspaces = [workspace]
+
+    def keys(self) -> list[Key]:
+        """The keys that work in every workspace."""
+        raise NotImplementedError
+
+    @property
+    def workspace(self) -> Workspace:
+        return self.workspaces[-1]
+
+    @property
+    def page(self) -> Page | None:
+        return next((s for s in reversed(self.screen_stack) if isinstance(s, Page)), None)
+
+    def update(self) -> None:
+        if (page := self._mounted_page()) is not None:
+            page.update()
+            page.update_frame()
+
+    def _mounted_page(self) -> Page | None:
+        page = self.page
+        return (
+            page if page is not None and page.is_mounted and page in self.workspace.pages else None
+        )
+
+    def show_page(self, page: Page) -> None:
+        if page is not self.page and self.dialog is None:
+            self.pop_screen()
+            self._push(page)
+
+    def push_workspace(self, workspace: Workspace) -> None:
+        self.workspaces.append(workspace)
+        self._push(workspace.first_page())
+
+    def _push(self, page: Page) -> None:
+        if not self.is_screen_installed(page):
+            self.install_screen(page, str(id(page)))
+        self._pending_mounts.append(self.push_screen(page))

@@ -13,17 +13,17 @@ from textual.widgets import Input
 import fieldkit
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
-from fieldkit.ui.dialogs import Entry, Typing
+from fieldkit.ui.dialogs import InputDialog, TextInput
 from fieldkit.ui.keys import Key, steps
 from fieldkit.ui.theme import Colour
-from fieldkit.ui.widgets import Label, Listing
+from fieldkit.ui.widgets import Label, ListBox
 
 if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
 
 
-class Picker(Typing):
-    """`offers` are values and remarks on them. Typing narrows the list; `take` gets the value.
+class Picker(InputDialog):
+    """`offers` are values and remarks on them. Typing narrows the list; `accept` gets the value.
 
     No line is marked at the start, unless taking the first one is `harmless`.
     """
@@ -33,17 +33,17 @@ class Picker(Typing):
         heading: str,
         text: str,
         offers: Mapping[str, str],
-        take: Callable[[str], object],
+        accept: Callable[[str], object],
         typed: str = "",
         *,
         harmless: bool = False,
     ) -> None:
-        super().__init__(heading, Entry(typed))
-        self._offers, self._take = offers, take
+        super().__init__(heading, TextInput(typed))
+        self._offers, self._accept = offers, accept
         self._harmless = harmless
         self._listed: list[str] = []
         self._listed_for: str | None = None
-        self._text, self._list = Label(text), Listing(10)
+        self._text, self._list = Label(text), ListBox(10)
         self._suggested = typed.casefold()
 
     def body(self) -> ComposeResult:
@@ -62,28 +62,28 @@ class Picker(Typing):
         ]
 
     def on_mount(self) -> None:
-        self._narrow()
+        self._filter()
 
     def on_input_changed(self, _event: Input.Changed) -> None:
-        self._narrow()
+        self._filter()
 
     def _move(self, step: int) -> None:
-        self._narrow()
+        self._filter()
         self._list.move(step)
 
-    def _narrow(self) -> None:
+    def _filter(self) -> None:
         """What is typed is taken as it stands, until an arrow key marks a line."""
         typed = self._entry.value.strip().casefold()
         if typed == self._listed_for:
             return
         self._listed_for = typed
-        sought = "" if typed == self._suggested else typed
-        self._listed = [each for each in self._offers if sought in each.casefold()]
+        query = "" if typed == self._suggested else typed
+        self._listed = [each for each in self._offers if query in each.casefold()]
         lines = [f"{each}  {self._offers[each]}".rstrip() for each in self._listed]
         self._list.offer(lines, 0 if self._harmless and lines and not typed else None)
 
     def picked(self) -> str:
-        self._narrow()
+        self._filter()
         marked, typed = self._list.marked, self._entry.value.strip()
         if marked is not None:
             return self._listed[marked]
@@ -91,7 +91,7 @@ class Picker(Typing):
 
     def submit(self) -> None:
         if picked := self.picked():
-            self._take(picked)
+            self._accept(picked)
             self.close()
         else:
             raise InputError(_("Mark a line with ↑ or ↓, or type a name."))
@@ -101,21 +101,23 @@ class FilePicker(Picker):
     """Walks through folders. With a `new` name the file need not exist yet.
 
     With `whole_folder`, which says so in words, the folder on show can itself be picked.
-    Enter alone takes only the suggested `new` name, so `take` must not replace a file unasked.
+    Enter alone takes only the suggested `new` name, so `accept` must not replace a file unasked.
     """
 
     def __init__(
         self,
         heading: str,
         suffixes: Sequence[str],
-        take: Callable[[Path], object],
+        accept: Callable[[Path], object],
         *,
         start: Path | None = None,
         new: str = "",
         whole_folder: str = "",
         harmless: bool = False,
     ) -> None:
-        super().__init__(heading, "", {}, partial(self._take_path, take), new, harmless=harmless)
+        super().__init__(
+            heading, "", {}, partial(self._accept_path, accept), new, harmless=harmless
+        )
         self._suffixes, self._new, self._whole_folder = suffixes, new, whole_folder
         self._folder = (start or Path.cwd()).absolute()
 
@@ -139,13 +141,15 @@ class FilePicker(Picker):
             **dict.fromkeys([*files, *folders], ""),
             "../": _("one folder up"),
         }
-        lacking = _("No {kinds} file is in this folder.", kinds=", ".join(self._suffixes))
-        is_lacking = self._suffixes and not (files or self._new)
-        self._text.set_text((str(folder), Colour.FAINT), f"\n{lacking}" if is_lacking else "")
+        missing_text = _("No {kinds} file is in this folder.", kinds=", ".join(self._suffixes))
+        has_no_files = self._suffixes and not (files or self._new)
+        self._text.set_text(
+            (str(folder), Colour.FAINT), f"\n{missing_text}" if has_no_files else ""
+        )
         self._problem.set_text()
         self._entry.value = self._new
         self._entry.select_all()
-        self._narrow()
+        self._filter()
 
     def submit(self) -> None:
         if not (picked := self.picked()):
@@ -158,19 +162,19 @@ class FilePicker(Picker):
         if is_folder and not (picked == "./" and self._whole_folder):
             self._enter_folder(path)
         elif exists or self._new:
-            self._take(str(path))
+            self._accept(str(path))
             self.close()
         else:
             raise InputError(_("there is no such file"), place=picked)
 
-    def _take_path(self, take: Callable[[Path], object], picked: str) -> None:
+    def _accept_path(self, accept: Callable[[Path], object], picked: str) -> None:
         path = Path(picked)
         if self._new and path.suffix.lower() not in self._suffixes:
             path = path.with_name(path.name + self._suffixes[0])
-        take(path)
+        accept(path)
 
 
-def survey_saver(survey: "Survey", take: Callable[[Path], object]) -> FilePicker:
+def survey_saver(survey: "Survey", accept: Callable[[Path], object]) -> FilePicker:
     """Suggests a name that is free, so that Enter alone replaces nothing."""
     source = survey.document
     folder, stem = source.folder or Path.cwd(), Path(source.name).stem
@@ -179,4 +183,4 @@ def survey_saver(survey: "Survey", take: Callable[[Path], object]) -> FilePicker
     names = (f"{stem}-{number}.toml" for number in count(2))
     free = next(name for name in names if not (folder / name).exists())
     heading = _("Save the survey; a file that is replaced is kept as .bak")
-    return FilePicker(heading, (".toml",), take, start=folder, new=free)
+    return FilePicker(heading, (".toml",), accept, start=folder, new=free)

@@ -23,7 +23,7 @@ from fieldkit.ui.widgets import Label, Span
 Opener = Callable[[Progress], Callable[[], Workspace]]
 """Does the slow part of opening a job, off the screen's thread, and returns the quick rest."""
 
-_JOBS = (
+_MENU_ITEMS = (
     (N_("Demo"), N_("A simulated survey. Start here if you are new.")),
     (N_("Plan"), N_("Place the CED and see what the pickets will read.")),
     (N_("Acquire"), N_("Record pickets, or run the transmitter.")),
@@ -68,57 +68,66 @@ class StartPage(Page):
             _("Surveys with a circular electric dipole") + "\n",
             ("   / │ \\\n", Colour.WARNING),
         ]
-        for index, (name, about) in enumerate(_JOBS):
-            style = Colour.ACCENT.loud if index == self._marked else "bold"
+        for index, (name, about) in enumerate(_MENU_ITEMS):
+            style = Colour.ACCENT.highlight if index == self._marked else "bold"
             spans += ["\n\n", (f"  {index + 1}  {_(name):<14}", style), f"  {_(about)}"]
         self._menu.set_text(*spans)
 
     def keys(self) -> list[Key]:
-        jobs = [partial(self._begin, index) for index in range(len(_JOBS))]
+        actions = [partial(self._open_item, index) for index in range(len(_MENU_ITEMS))]
         other = "English" if chosen_language() == "ru" else "Русский"
         return [
             steps("up down", self._step, _("Move"), _("Mark another job.")),
-            key("enter", lambda: self._begin(self._marked), _("Open"), _("Open the marked job.")),
-            digits(jobs, "", _("Open a job at once.")),
+            key(
+                "enter", lambda: self._open_item(self._marked), _("Open"), _("Open the marked job.")
+            ),
+            digits(actions, "", _("Open a job at once.")),
             key("l", self._switch_language, other, _("Switch between English and Russian.")),
         ]
 
     def _step(self, step: int) -> None:
-        self._marked = (self._marked + step) % len(_JOBS)
+        self._marked = (self._marked + step) % len(_MENU_ITEMS)
 
     def _switch_language(self) -> None:
         choose_language("en" if chosen_language() == "ru" else "ru")
 
-    def _begin(self, index: int) -> None:
+    def _open_item(self, index: int) -> None:
         self._marked = index
-        (self._demo, self._plan, self._acquire, self._control, self._new)[index]()
+        (self._demo, self._plan, self._acquire, self._qc, self._new)[index]()
 
-    def _open(self, opener: Opener, *, firm: bool = False) -> None:
-        self.shell.wait_for(
-            _("Opening"), opener, lambda desk: self.shell.push_workspace(desk()), firm=firm
+    def _open(self, opener: Opener, *, cancellable: bool = True) -> None:
+        self.app.wait_for(
+            _("Opening"),
+            opener,
+            lambda workspace: self.app.push_workspace(workspace()),
+            cancellable=cancellable,
         )
 
     def _pick(
-        self, heading: str, suffixes: Sequence[str], take: Callable[[Path], object], **options: str
+        self,
+        heading: str,
+        suffixes: Sequence[str],
+        accept: Callable[[Path], object],
+        **options: str,
     ) -> None:
         def remember(path: Path) -> None:
             self._folder = path if path.is_dir() else path.parent
-            take(path)
+            accept(path)
 
-        self.shell.open(
+        self.app.open(
             FilePicker(heading, suffixes, remember, start=self._folder, harmless=True, **options)
         )
 
-    def _pick_survey(self, take: Callable[[Path], object]) -> None:
-        self._pick(_("Which survey file?"), (".toml",), take)
+    def _pick_survey(self, accept: Callable[[Path], object]) -> None:
+        self._pick(_("Which survey file?"), (".toml",), accept)
 
     def _demo(self) -> None:
-        self._open(_demo, firm=True)
+        self._open(_demo, cancellable=False)
 
     def _plan(self) -> None:
         self._pick_survey(lambda path: self._open(partial(_planning, path)))
 
-    def _control(self) -> None:
+    def _qc(self) -> None:
         self._pick(
             _("Which session, or folder of sessions?"),
             (".fks",),
@@ -128,25 +137,27 @@ class StartPage(Page):
 
     def _acquire(self) -> None:
         name = time.strftime("%Y-%m-%d.fks")
-        self._pick_survey(lambda path: self._set_out(AcquisitionFiles(path, path.with_name(name))))
+        self._pick_survey(
+            lambda path: self._open_acquire_menu(AcquisitionFiles(path, path.with_name(name)))
+        )
 
-    def _set_out(self, outing: AcquisitionFiles) -> None:
+    def _open_acquire_menu(self, files: AcquisitionFiles) -> None:
         def change(field: str, heading: str, suffixes: Sequence[str], new: str = "") -> None:
             self._pick(
                 heading,
                 suffixes,
-                lambda path: self._set_out(replace(outing, **{field: path})),
+                lambda path: self._open_acquire_menu(replace(files, **{field: path})),
                 new=new,
             )
 
-        session, route = outing.session.name, outing.tomorrow
-        going_on = outing.session.exists()
+        session, route = files.session.name, files.tomorrow
+        exists = files.session.exists()
         choices = [
             Choice(
                 _("Go on with {file}", file=session)
-                if going_on
+                if exists
                 else _("Record into {file}", file=session),
-                partial(self._open, partial(_shift, outing), firm=True),
+                partial(self._open, partial(_acquisition, files), cancellable=False),
                 harmless=True,
             ),
             Choice(
@@ -160,15 +171,15 @@ class StartPage(Page):
         ]
         text = _(
             "Survey: {survey}\nPickets: {pickets}",
-            survey=outing.survey,
+            survey=files.survey,
             pickets=route.name if route else _("all of the survey's"),
         )
-        self.shell.open(Menu(_("Acquire"), text, choices))
+        self.app.open(Menu(_("Acquire"), text, choices))
 
     def _new(self) -> None:
         def write(preset: str, path: Path) -> None:
             write_preset(preset, path)
-            self.shell.show_message(
+            self.app.show_message(
                 _("Saved as {file}. Edit it in any text editor.", file=path), for_s=20
             )
             self._open(partial(_planning, path))
@@ -182,7 +193,7 @@ class StartPage(Page):
             Choice(_(title), partial(ask_where, name), harmless=True)
             for name, title in PRESETS.items()
         ]
-        self.shell.open(Menu(_("New survey"), _("Which is most like yours?"), choices))
+        self.app.open(Menu(_("New survey"), _("Which is most like yours?"), choices))
 
 
 def _demo(progress: Progress) -> Callable[[], Workspace]:
@@ -200,19 +211,19 @@ def _planning(path: Path, progress: Progress) -> Callable[[], Workspace]:
     return partial(PlanningWorkspace, load_survey(path))
 
 
-def _shift(outing: AcquisitionFiles, progress: Progress) -> Callable[[], Workspace]:
+def _acquisition(files: AcquisitionFiles, progress: Progress) -> Callable[[], Workspace]:
     from fieldkit.acquire.station import Station
     from fieldkit.survey.load import load_survey
     from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 
-    station = Station(load_survey(outing.survey), outing.session, tomorrow=outing.tomorrow)
+    station = Station(load_survey(files.survey), files.session, tomorrow=files.tomorrow)
     return partial(AcquisitionWorkspace, station, station.close)
 
 
 def _review(path: Path, progress: Progress) -> Callable[[], Workspace]:
-    from fieldkit.ui.review.pages import ReviewWorkspace, judged
+    from fieldkit.ui.review.pages import ReviewWorkspace, run_qc_on_files
 
-    return partial(ReviewWorkspace, judged([path], None, progress))
+    return partial(ReviewWorkspace, run_qc_on_files([path], None, progress))
 
 
 def start_workspace() -> Workspace:

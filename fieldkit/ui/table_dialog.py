@@ -8,8 +8,7 @@ from textual.app import ComposeResult
 
 from fieldkit.i18n import _
 from fieldkit.ui.dialogs import Dialog
-from fieldkit.ui.keys import Key, key, steps
-from fieldkit.ui.page import key_bar
+from fieldkit.ui.keys import Key, key, key_bar, steps
 from fieldkit.ui.printable import printable
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Span, joined
@@ -26,7 +25,7 @@ class Row:
     """`detail` is shown under the table while the cursor is on the row."""
 
     cells: Sequence[str]
-    ink: str = Colour.TEXT
+    colour: str = Colour.TEXT
     detail: str = ""
 
 
@@ -83,7 +82,10 @@ class TableDialog(Dialog):
         first = max(min(self.cursor - height // 2, len(rows) - height), 0)
         lines: list[Span] = [(self._line(self._columns, width), "bold")]
         lines += [
-            (self._line(row.cells, width), Colour.ACCENT.loud if index == self.cursor else row.ink)
+            (
+                self._line(row.cells, width),
+                Colour.ACCENT.highlight if index == self.cursor else row.colour,
+            )
             for index, row in enumerate(rows[first : first + height], first)
         ]
         self._table.set_text(*joined(([line] for line in lines), "\n"), "\n")

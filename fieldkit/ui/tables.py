@@ -9,9 +9,11 @@ from fieldkit.ui.printable import printable
 
 
 def in_columns(table: Table) -> RichTable:
-    laid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    rich_table = RichTable(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+    )
     for column in table.columns:
-        laid.add_column(Text(printable(column)), overflow="fold")
+        rich_table.add_column(Text(printable(column)), overflow="fold")
     for row in table.rows:
-        laid.add_row(*(Text(printable(cell)) for cell in row))
-    return laid
+        rich_table.add_row(*(Text(printable(cell)) for cell in row))
+    return rich_table

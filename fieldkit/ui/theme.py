@@ -15,7 +15,7 @@ from textual.theme import BUILTIN_THEMES, Theme
 
 SHADES = 5
 """Steps of a map's colour on each side of zero."""
-WASH = 0
+NEUTRAL_SHADE = 0
 """The neutral shade; the others run from -SHADES (blue) to SHADES (red)."""
 UNSHADED = -128
 
@@ -23,25 +23,25 @@ UNSHADED = -128
 class Colour(StrEnum):
     """What a colour means. Each value is also a Textual style."""
 
-    TEXT = "$ink-text"
-    FAINT = "$ink-faint"
-    ACCENT = "$ink-accent"
-    GOOD = "$ink-good"
-    WARNING = "$ink-warning"
-    BAD = "$ink-bad"
-    POSITIVE = "$ink-positive"
-    NEGATIVE = "$ink-negative"
-    RESIDUAL = "$ink-residual"
-    RELIEF = "$ink-relief"
-    PIPELINE = "$ink-pipeline"
-    TARGET = "$ink-target"
+    TEXT = "$colour-text"
+    FAINT = "$colour-faint"
+    ACCENT = "$colour-accent"
+    GOOD = "$colour-good"
+    WARNING = "$colour-warning"
+    BAD = "$colour-bad"
+    POSITIVE = "$colour-positive"
+    NEGATIVE = "$colour-negative"
+    RESIDUAL = "$colour-residual"
+    RELIEF = "$colour-relief"
+    PIPELINE = "$colour-pipeline"
+    TARGET = "$colour-target"
 
     @property
     def bold(self) -> str:
         return f"bold {self}"
 
     @property
-    def loud(self) -> str:
+    def highlight(self) -> str:
         """Reversed, so that it stands out without colour too."""
         return f"bold reverse {self}"
 
@@ -49,62 +49,62 @@ class Colour(StrEnum):
 @dataclass(frozen=True, eq=False)
 class ColourTheme:
     name: str
-    paper: str = ""
-    wash: str = ""
+    background: str = ""
+    shading: str = ""
     colours: Mapping[Colour, str] | None = None
 
     @property
     def plain(self) -> bool:
         return self.colours is None
 
-    def theme(self) -> Theme:
+    def textual_theme(self) -> Theme:
         colours = self.colours or dict.fromkeys(Colour, "ansi_default")
-        paper, text = self.paper or "ansi_default", colours[Colour.TEXT]
+        background, text = self.background or "ansi_default", colours[Colour.TEXT]
         variables = {
             **(BUILTIN_THEMES["ansi-dark"].variables if self.plain else {}),
-            **{ink.lstrip("$"): colour for ink, colour in colours.items()},
+            **{name.lstrip("$"): value for name, value in colours.items()},
             "input-cursor-text-style": "reverse",
-            "input-cursor-background": paper,
+            "input-cursor-background": background,
             "input-cursor-foreground": text,
         }
         return Theme(
             name=self.name,
             primary=colours[Colour.ACCENT],
             foreground=text,
-            background=paper,
-            surface=paper,
-            panel=self.wash or paper,
-            dark=self.plain or Color.parse(paper).brightness < 0.5,
+            background=background,
+            surface=background,
+            panel=self.shading or background,
+            dark=self.plain or Color.parse(background).brightness < 0.5,
             text_alpha=1.0,
             ansi=self.plain,
             variables=variables,
         )
 
 
-def _inks(colours: str) -> dict[Colour, str]:
+def _palette(colours: str) -> dict[Colour, str]:
     return dict(zip(Colour, colours.split(), strict=True))
 
 
 NIGHT = ColourTheme(
     "night",
-    paper="#10141a",
-    wash="#262e3a",
-    colours=_inks(
+    background="#10141a",
+    shading="#262e3a",
+    colours=_palette(
         "#eef2f6 #93a1b3 #5fd0ff #5fe08a #ffd24a #ff6b6b "
         "#ff6b5e #62aaff #ffd24a #5fe08a #e58cff #4fe3d8"
     ),
 )
 SUN = ColourTheme(
     "sunlight",
-    paper="#ffffff",
-    wash="#dcdcdc",
-    colours=_inks(
+    background="#ffffff",
+    shading="#dcdcdc",
+    colours=_palette(
         "#000000 #3a3a3a #00308f #005a14 #703c00 #b00000 "
         "#b00000 #0030c8 #703c00 #005a14 #80008f #005560"
     ),
 )
 PLAIN = ColourTheme("plain")
-THEMES = {look.name: look for look in (NIGHT, SUN, PLAIN)}
+THEMES = {theme.name: theme for theme in (NIGHT, SUN, PLAIN)}
 
 
 def plain_wanted() -> bool:
@@ -119,21 +119,26 @@ def _old_windows_console() -> bool:
 
 
 @cache
-def cell_style(look: ColourTheme, ink: Colour, loud: bool, upper: int, lower: int) -> Style:
+def cell_style(
+    theme: ColourTheme, colour: Colour, highlight: bool, upper: int, lower: int
+) -> Style:
     """A cell whose halves differ holds a half block, in the upper half's colour."""
-    colours = look.colours
+    colours = theme.colours
     if colours is None:
-        return Style(reverse=loud)
-    if loud:
-        return Style(color=look.paper, bgcolor=colours[ink], bold=True)
+        return Style(reverse=highlight)
+    if highlight:
+        return Style(color=theme.background, bgcolor=colours[colour], bold=True)
 
-    def colour(shade: int) -> str:
+    def shade_colour(shade: int) -> str:
         if shade == UNSHADED:
-            return look.paper
+            return theme.background
         full = Color.parse(colours[Colour.POSITIVE if shade > 0 else Colour.NEGATIVE])
-        return Color.parse(look.wash).blend(full, 0.75 * abs(shade) / SHADES).hex6
+        return Color.parse(theme.shading).blend(full, 0.75 * abs(shade) / SHADES).hex6
 
-    return Style(color=colours[ink] if upper == lower else colour(upper), bgcolor=colour(lower))
+    return Style(
+        color=colours[colour] if upper == lower else shade_colour(upper),
+        bgcolor=shade_colour(lower),
+    )
 
 
 class PlainGlyphs(LineFilter):

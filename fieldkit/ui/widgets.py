@@ -10,6 +10,7 @@ from textual.widgets import Static
 
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.printable import printable
+from fieldkit.ui.textual_internals import clear_cached_height
 from fieldkit.ui.theme import THEMES, Colour
 
 Span = str | tuple[str, str]
@@ -31,9 +32,9 @@ def length(spans: Iterable[Span]) -> int:
     return sum(len(span if isinstance(span, str) else span[0]) for span in spans)
 
 
-def progress_bar(share: float, width: int, ink: Colour = Colour.ACCENT) -> list[Span]:
-    done = round(min(max(share, 0.0), 1.0) * width)
-    return [("█" * done, ink), ("░" * (width - done), Colour.FAINT)]
+def progress_bar(fraction: float, width: int, colour: Colour = Colour.ACCENT) -> list[Span]:
+    done = round(min(max(fraction, 0.0), 1.0) * width)
+    return [("█" * done, colour), ("░" * (width - done), Colour.FAINT)]
 
 
 class Label(Static):
@@ -49,8 +50,7 @@ class Label(Static):
         # Laying the whole screen out again is the costly part of an update.
         width = self.size.width if self.is_mounted else 0
         lines = text.get_height(self.styles.get_rules(), width) if text and width else 0
-        # While a layout is pending, Textual would keep the height that it found for the last text.
-        self._box_model_cache.clear()
+        clear_cached_height(self)
         self.update(text, layout=lines != self._lines or not width)
         self._lines = lines
 
@@ -58,7 +58,7 @@ class Label(Static):
         self._lines = -1
 
 
-class Listing(Label):
+class ListBox(Label):
     """Lines of which one may be marked. A long list shows the `rows` around the mark."""
 
     def __init__(self, rows: int, lines: Sequence[str] = ()) -> None:
@@ -73,7 +73,7 @@ class Listing(Label):
         self._offered, self.marked = lines, marked
         first = max(min((marked or 0) - self._rows // 2, len(lines) - self._rows), 0)
         shown: list[list[Span]] = [
-            [(f" {line} ", Colour.ACCENT.loud if index == marked else Colour.TEXT)]
+            [(f" {line} ", Colour.ACCENT.highlight if index == marked else Colour.TEXT)]
             for index, line in enumerate(lines[first : first + self._rows], first)
         ]
         if first + self._rows < len(lines):
@@ -92,6 +92,7 @@ class Plot(Widget):
         self._draw: Callable[[Canvas], None] | None = None
         self._shown: tuple[object, ...] = ()
         self._drawn_for: object = None
+        self._titles = ("", "")
         self._strips: list[Strip] = []
 
     def show(self, draw: Callable[[Canvas], None], *subjects: object) -> None:
@@ -105,17 +106,17 @@ class Plot(Widget):
             self.refresh()
 
     def set_title(self, title: str, subtitle: str = "") -> None:
-        wanted = (content([title]), content([subtitle]))
-        if wanted != (self._border_title, self._border_subtitle):
-            self.border_title, self.border_subtitle = wanted
+        if (title, subtitle) != self._titles:
+            self._titles = (title, subtitle)
+            self.border_title, self.border_subtitle = content([title]), content([subtitle])
 
     def render_lines(self, crop: Region) -> list[Strip]:
-        size, look = self.size, THEMES[self.app.theme]
-        if self._drawn_for != (size, look):
-            canvas = Canvas(size.width, size.height, look)
+        size, theme = self.size, THEMES[self.app.theme]
+        if self._drawn_for != (size, theme):
+            canvas = Canvas(size.width, size.height, theme)
             if self._draw is not None and size.width >= 12 and size.height >= 4:
                 self._draw(canvas)
-            self._strips, self._drawn_for = canvas.strips(), (size, look)
+            self._strips, self._drawn_for = canvas.strips(), (size, theme)
         return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:

@@ -84,7 +84,7 @@ class Process:
             assert time.monotonic() < deadline, f"never saw {wanted!r} in\n{self.screen}"
             self.read_for(0.05)
 
-    def last_words(self):
+    def exit_output(self):
         """Wait for the exit, check that the terminal is restored, and return what it then shows."""
         self.until(lambda: self.child.poll() is not None)
         self.read_for(0.1)

@@ -13,21 +13,21 @@ DEADLINE_S = 60
 
 
 class Terminal:
-    def __init__(self, shell, pilot):
-        self.shell, self._pilot = shell, pilot
+    def __init__(self, app, pilot):
+        self.app, self._pilot = app, pilot
         self.bells = 0
-        shell.bell = lambda: setattr(self, "bells", self.bells + 1)
+        app.bell = lambda: setattr(self, "bells", self.bells + 1)
 
     async def press(self, *keys):
         """Unlike the pilot's own, this does not wait for the simulators' threads to go idle."""
         for key in keys:
             name = "space" if key == " " else key
-            self.shell.post_message(events.Key(name, key if len(key) == 1 else None))
+            self.app.post_message(events.Key(name, key if len(key) == 1 else None))
         await self._pilot.pause(0.01)
 
     def lines(self):
-        with self.shell._context():
-            return self.shell.screen._compositor.render_strips()
+        with self.app._context():
+            return self.app.screen._compositor.render_strips()
 
     @property
     def text(self):
@@ -37,7 +37,7 @@ class Terminal:
         """Wait for a text to be on the screen, or for a condition."""
         deadline = time.monotonic() + DEADLINE_S
         while not (wanted() if callable(wanted) else wanted in self.text):
-            assert self.shell.failure is None, self.shell.failure
+            assert self.app.failure is None, self.app.failure
             assert time.monotonic() < deadline, f"never saw {wanted!r} in\n{self.text}"
             await asyncio.sleep(0.1)
 
@@ -54,17 +54,17 @@ class Terminal:
         await self.until("Running: the rays are live")
 
     async def until_no_dialog(self):
-        await self.until(lambda: self.shell.dialog is None)
+        await self.until(lambda: self.app.dialog is None)
 
 
 @asynccontextmanager
-async def terminal(desk, size=(80, 24)):
-    shell = FieldkitApp(desk)
+async def terminal(workspace, size=(80, 24)):
+    app = FieldkitApp(workspace)
     try:
-        async with shell.run_test(size=size) as pilot:
-            opened = Terminal(shell, pilot)
+        async with app.run_test(size=size) as pilot:
+            opened = Terminal(app, pilot)
             await opened.until("F1")
             yield opened
     finally:
-        for each in reversed(shell.workspaces):
+        for each in reversed(app.workspaces):
             each.close()

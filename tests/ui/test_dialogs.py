@@ -11,7 +11,7 @@ import pytest
 import fieldkit.ui
 from fieldkit.answer import Answer
 from fieldkit.ui.acquire.current_forms import AmmeterForm
-from fieldkit.ui.dialogs import Busy, Choice, Dialog, Form, Menu, Reader, Typing
+from fieldkit.ui.dialogs import Choice, Dialog, Form, InputDialog, Menu, ProgressDialog, TextDialog
 from fieldkit.ui.pickers import FilePicker, Picker
 from fieldkit.ui.start import start_workspace
 from fieldkit.ui.table_dialog import TableDialog
@@ -31,9 +31,9 @@ EXAMPLES = {
     AmmeterForm: (ammeter_form, ["9", "enter"]),
     Picker: (lambda act: Picker("Title", "", {"COM3": ""}, act), ["down", "enter"]),
     FilePicker: (lambda act: FilePicker("Title", (), act, whole_folder="here"), ["down", "enter"]),
-    Reader: (lambda act: Reader(Answer("Title", ["Text"])), None),
+    TextDialog: (lambda act: TextDialog(Answer("Title", ["Text"])), None),
     TableDialog: (lambda act: TableDialog("Title", ["Column"]), None),
-    Busy: (lambda act: Busy("Title", firm=False), None),
+    ProgressDialog: (lambda act: ProgressDialog("Title", cancellable=True), None),
 }
 
 
@@ -46,7 +46,7 @@ def test_every_class_that_handles_enter_itself_has_an_example():
         importlib.import_module(module.name)
     handles_enter = re.compile(r'def submit|"([a-z0-9]+ )*enter[ "]')
     found = {each for each in subclasses(Dialog) if handles_enter.search(inspect.getsource(each))}
-    assert Menu in found and found - {Typing} <= set(EXAMPLES)
+    assert Menu in found and found - {InputDialog} <= set(EXAMPLES)
 
 
 @pytest.mark.parametrize("kind", EXAMPLES)
@@ -57,7 +57,7 @@ async def test_enter_alone_changes_nothing(kind):
         for keys, expected in ((["enter"], 0), (accepting_keys, 1)):
             if keys is None:
                 continue
-            screen.shell.open(make(lambda *values: calls.append(values)))
+            screen.app.open(make(lambda *values: calls.append(values)))
             await screen.until("╔")
             await screen.press(*keys, "escape")
             await screen.until_no_dialog()
@@ -67,6 +67,6 @@ async def test_enter_alone_changes_nothing(kind):
 async def test_enter_takes_a_first_choice_that_is_declared_harmless():
     calls = []
     async with terminal(start_workspace()) as screen:
-        screen.shell.open(Menu("Title", "", [Choice("Show", lambda: calls.append(1), True)]))
+        screen.app.open(Menu("Title", "", [Choice("Show", lambda: calls.append(1), True)]))
         await screen.press("enter")
         await screen.until(lambda: calls)

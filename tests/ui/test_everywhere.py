@@ -6,7 +6,7 @@ from fieldkit.answer import no_progress
 from fieldkit.i18n import choose_language
 from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from fieldkit.ui.keys import action_of
-from fieldkit.ui.review.pages import ReviewWorkspace, judged
+from fieldkit.ui.review.pages import ReviewWorkspace, run_qc_on_files
 from fieldkit.ui.start import start_workspace
 from tests.ui.terminal import terminal
 from tests.ui.test_review import write_day
@@ -18,7 +18,7 @@ RUSSIAN = dict(zip("qwertyuiopasdfghjklzxcvbnm", "йцукенгшщзфывап
 
 
 @pytest.fixture(params=["start", "shift", "review"])
-def open_desk(request, tmp_path):
+def open_workspace(request, tmp_path):
     def shift():
         field = request.getfixturevalue("field")
         field.station.attach_transmitter(field.transmitter.port)
@@ -27,23 +27,25 @@ def open_desk(request, tmp_path):
         return AcquisitionWorkspace(field.station)
 
     def review():
-        return ReviewWorkspace(judged([write_day(tmp_path / "night.fks")], None, no_progress))
+        return ReviewWorkspace(
+            run_qc_on_files([write_day(tmp_path / "night.fks")], None, no_progress)
+        )
 
     return {"start": start_workspace, "shift": shift, "review": review}[request.param]
 
 
 async def each_page(screen):
-    for page in screen.shell.workspace.pages:
+    for page in screen.app.workspace.pages:
         yield page
         await screen.press("tab")
 
 
-async def test_every_key_is_bound_once_and_works_on_any_layout(open_desk):
-    async with terminal(open_desk()) as screen:
-        shell = screen.shell
+async def test_every_key_is_bound_once_and_works_on_any_layout(open_workspace):
+    async with terminal(open_workspace()) as screen:
+        app = screen.app
         async for page in each_page(screen):
-            assert shell.page is page
-            keys = [*page.keys(), *shell.workspace.keys(shell), *shell.keys()]
+            assert app.page is page
+            keys = [*page.keys(), *app.workspace.keys(app), *app.keys()]
             presses = [press for each in keys for press in each.presses.items()]
             assert len(dict(presses)) == len(presses)
             for name, action in presses:
@@ -55,10 +57,10 @@ async def test_every_key_is_bound_once_and_works_on_any_layout(open_desk):
             await screen.press("Й")
 
 
-async def test_russian_in_the_plain_look_fits_the_old_console(open_desk, monkeypatch):
+async def test_russian_in_the_plain_look_fits_the_old_console(open_workspace, monkeypatch):
     monkeypatch.setenv("FIELDKIT_PLAIN", "1")
     choose_language("ru")
-    async with terminal(open_desk()) as screen:
+    async with terminal(open_workspace()) as screen:
         async for page in each_page(screen):
             await screen.until("Справка")
             if page.NAME == "Plan":
@@ -67,14 +69,14 @@ async def test_russian_in_the_plain_look_fits_the_old_console(open_desk, monkeyp
             for segment in (segment for line in screen.lines() for segment in line):
                 colours = (segment.style.color, segment.style.bgcolor) if segment.style else ()
                 assert all(colour is None or colour.is_default for colour in colours)
-            if isinstance(screen.shell.workspace, AcquisitionWorkspace):
+            if isinstance(screen.app.workspace, AcquisitionWorkspace):
                 assert "F12 СТОП" in screen.text.splitlines()[0]
-            keys = [*page.keys(), *screen.shell.workspace.keys(screen.shell)]
+            keys = [*page.keys(), *screen.app.workspace.keys(screen.app)]
             assert [each.label for each in keys if each.label not in screen.text] == []
 
 
-async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived(open_desk):
-    async with terminal(open_desk(), size=(30, 12)) as screen:
+async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived(open_workspace):
+    async with terminal(open_workspace(), size=(30, 12)) as screen:
         await screen.press("f8")
         async for _page in each_page(screen):
             await screen.until(
@@ -91,8 +93,8 @@ async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived
 
 
 async def test_the_look_is_remembered():
-    for look in ("night", "sunlight", "night"):
+    for theme in ("night", "sunlight", "night"):
         async with terminal(start_workspace()) as screen:
-            assert screen.shell.theme == look
+            assert screen.app.theme == theme
             await screen.press("f8")
-            await screen.until(lambda look=look: screen.shell.theme != look)
+            await screen.until(lambda theme=theme: screen.app.theme != theme)

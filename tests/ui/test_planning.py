@@ -20,9 +20,9 @@ path = [[1500, -500], [1500, 900]]
 
 
 async def test_the_residual_follows_the_ced_and_saving_keeps_the_original(survey, survey_file):
-    desk = PlanningWorkspace(survey)
-    page = desk.first_page()
-    async with terminal(desk) as screen:
+    workspace = PlanningWorkspace(survey)
+    page = workspace.first_page()
+    async with terminal(workspace) as screen:
         await screen.until("▀")
         await screen.press("m", "right", "right", "up", "x", "v")
         await screen.until("CED at 100, 50 · radius 300 m · ray 1 at 2.5° · 42 A *")
@@ -31,7 +31,7 @@ async def test_the_residual_follows_the_ced_and_saving_keeps_the_original(survey
         await screen.press("q")
         await screen.until("not saved")
         await screen.press("2", "enter")
-        await screen.until(lambda: screen.shell.return_code == 0)
+        await screen.until(lambda: screen.app.return_code == 0)
     saved = load_survey(survey_file.with_name("участок 1-2.toml"))
     assert "The owner's comment" in saved.document.text
     assert survey_file.read_text(encoding="utf-8") == SURVEY
@@ -40,9 +40,9 @@ async def test_the_residual_follows_the_ced_and_saving_keeps_the_original(survey
 
 
 async def test_slow_layers_fill_in_and_an_absent_one_says_what_it_needs():
-    desk = PlanningWorkspace(parse_survey(SURVEY + CAUSES, "s.toml"))
-    page = desk.first_page()
-    async with terminal(desk) as screen:
+    workspace = PlanningWorkspace(parse_survey(SURVEY + CAUSES, "s.toml"))
+    page = workspace.first_page()
+    async with terminal(workspace) as screen:
         await screen.press("2")
         await screen.until("has no [relief]")
         await screen.press("5")

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.plots.decay import Measured, Series, draw_decay
+from fieldkit.ui.plots.decay import MeasuredGates, Series, draw_decay
 from fieldkit.ui.plots.map import Map, nearest_towards
 from fieldkit.ui.plots.profile import draw_profile
 from fieldkit.ui.plots.rays import draw_bar
@@ -22,7 +22,7 @@ def places(canvas, glyph):
 def test_a_gate_stands_at_its_labels_with_its_sign():
     canvas = Canvas(60, 16, NIGHT)
     times_s, volts = np.array([1e-3, 1e-2, 1e-1]), np.array([1e-3, -1e-5, 1e-7])
-    draw_decay(canvas, Measured(times_s, volts, volts * 0, times_s < 0))
+    draw_decay(canvas, MeasuredGates(times_s, volts, volts * 0, times_s < 0))
     lines = rows(canvas)
     column, row = places(canvas, "○")[0]
     assert lines[row].lstrip().startswith("10 µV")
@@ -34,8 +34,8 @@ def test_a_gate_stands_at_its_labels_with_its_sign():
 
 
 def test_the_map_has_north_up_and_true_proportions():
-    ground = Map(Canvas(80, 21, NIGHT), [[-500, -500], [500, 500]])
-    (west, east, _x), (_y, level, north) = ground.cells([[-400, 0], [400, 0], [0, 400]])
+    map_area = Map(Canvas(80, 21, NIGHT), [[-500, -500], [500, 500]])
+    (west, east, _x), (_y, level, north) = map_area.cells([[-400, 0], [400, 0], [0, 400]])
     assert (east - west) / 2 == pytest.approx(2 * (level - north))
 
 
@@ -79,7 +79,7 @@ def test_any_values_fill_the_canvas_exactly(pairs, width, height):
     values, errors = np.array(pairs).T
     times_s = 1e-3 * np.arange(1, len(values) + 1)
     decay, profile = Canvas(width, height, NIGHT), Canvas(width, height, PLAIN)
-    measured = Measured(times_s, values, np.abs(errors), values > 100)
+    measured = MeasuredGates(times_s, values, np.abs(errors), values > 100)
     draw_decay(
         decay, measured, [Series("日本\x1b", times_s, errors)], Series("n", times_s, np.abs(errors))
     )

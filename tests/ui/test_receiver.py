@@ -121,7 +121,7 @@ async def test_ports_are_offered_when_nothing_is_connected(field):
 async def test_backup_is_one_key_with_a_stick(field, tmp_path, monkeypatch):
     stick = tmp_path / "stick"
     stick.mkdir()
-    for module in ("ui.acquiring.shift", "session.backup"):
+    for module in ("ui.acquire.workspace", "session.backup"):
         monkeypatch.setattr(f"fieldkit.{module}.sticks", lambda: [stick])
     async with terminal(connected(field)) as screen:
         await screen.press("f7")
@@ -160,11 +160,11 @@ async def test_an_electrode_is_taken_at_the_gps_position_and_judged(field, tmp_p
         await screen.until("Taken so far: E1")
         await screen.press("4", "enter")
         await screen.until("now in force")
-        await screen.until(lambda: screen.shell.workspace.pages[3].design.survey.ced.built)
+        await screen.until(lambda: screen.app.workspace.pages[3].design.survey.ced.built)
     east, north = load_survey(tmp_path / "участок 1-2.toml").ced.built[0].end
     assert abs(east - 40) < 5 and abs(north - 300) < 5
-    for in_force in (field.station.survey, field.station.session.survey()):
-        assert in_force.ced.built[0].end == (east, north)
+    for active in (field.station.survey, field.station.session.survey()):
+        assert active.ced.built[0].end == (east, north)
 
 
 async def test_last_times_ports_are_offered_and_start_nothing(field):
@@ -184,7 +184,7 @@ async def test_last_times_ports_are_offered_and_start_nothing(field):
 
 
 async def test_a_refused_backup_folder_is_asked_for_again(field, tmp_path, monkeypatch):
-    for module in ("ui.acquiring.shift", "session.backup"):
+    for module in ("ui.acquire.workspace", "session.backup"):
         monkeypatch.setattr(f"fieldkit.{module}.sticks", list)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "copies").mkdir()

@@ -22,15 +22,15 @@ class Crew:
         self.station.attach_gps(field.gps.port)
         if folder:
             folder.mkdir()
-            self.post = self.station.watch(folder)
+            self.controller = self.station.watch(folder)
         else:
-            self.post = self.station.attach_receiver(field.receiver.port)
+            self.controller = self.station.attach_receiver(field.receiver.port)
             assert self.station.wait(lambda view: view.receivers[0].link.synced, 60)
         assert self.station.wait(lambda view: view.gps.at, 60)
 
     async def measure(self, screen, component="z"):
-        self.post.choose("A1", component)
-        await screen.until(lambda: self.post.idle)
+        self.controller.choose("A1", component)
+        await screen.until(lambda: self.controller.idle)
         if self.folder:
             rows = [f"A1,1,900,100,{component},{t / 1e3},{1e-4 / t},1e-7,40" for t in range(1, 21)]
             text = "\n".join([HEAD, *rows, ""])
@@ -38,12 +38,12 @@ class Crew:
         else:
             await screen.press("enter")
         await screen.until(f"─ A1 {component} ─")
-        await screen.until(lambda: self.post.view().verdict)
+        await screen.until(lambda: self.controller.view().verdict)
 
     async def accept(self, screen):
         if not self.folder:
             await screen.press("enter")
-            await screen.until(lambda: self.post.view().reading is None)
+            await screen.until(lambda: self.controller.view().reading is None)
 
 
 @pytest.fixture(params=["live", "watched"])
@@ -54,7 +54,7 @@ def crew(request, field, tmp_path):
 async def test_the_tables_show_the_verdict_and_the_gates(crew):
     async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await crew.measure(screen)
-        verdict, gates = crew.post.view().verdict, len(crew.post.view().reading.times_s)
+        verdict, gates = crew.controller.view().verdict, len(crew.controller.view().reading.times_s)
         await screen.until(f"  {verdict} ")
         await screen.press("п")
         await screen.until("Gates of A1 z")
@@ -81,16 +81,16 @@ async def test_a_mistyped_picket_asks_first(crew):
         await screen.press("p", *"A11", "enter")
         await screen.until("You are standing at A1, not at A11.")
         await screen.press("enter")
-        await screen.until(lambda: screen.shell.dialog is None and crew.post.idle)
-        assert crew.post.task.picket == "A1"
+        await screen.until(lambda: screen.app.dialog is None and crew.controller.idle)
+        assert crew.controller.task.picket == "A1"
         await screen.press("p", *"A11", "enter", "2")
-        await screen.until(lambda: crew.post.task.picket == "A11")
+        await screen.until(lambda: crew.controller.task.picket == "A11")
 
 
 async def test_a_picket_is_moved_with_a_reason(crew, field):
     field.stand_at(980, 100)
     async with terminal(AcquisitionWorkspace(crew.station)) as screen:
-        await screen.until(lambda: (crew.post.view().guidance.distance_m or 0) > 60)
+        await screen.until(lambda: (crew.controller.view().guidance.distance_m or 0) > 60)
         await screen.press("р", "enter")
         assert not crew.station.session.notes()
         await screen.press("escape", "р", *"болото", "enter")
@@ -102,15 +102,18 @@ async def test_repeat_asks_and_the_bar_has_the_verdicts_colour(field):
     crew = Crew(field, None)
     async with terminal(AcquisitionWorkspace(crew.station)) as screen:
         await crew.measure(screen)
-        seen = crew.post.view()
+        view = crew.controller.view()
         for verdict in ("", "review", "remeasure", "accept"):
-            bar = stack.doing(replace(seen, verdict=verdict), crew.station.view())[0]
+            bar = stack.progress_line(replace(view, verdict=verdict), crew.station.view())[0]
             assert (bar[1] == Colour.GOOD) == (verdict == "accept")
         await screen.press("r")
         await screen.until("Discard and record again")
         await screen.press("enter")
-        await screen.until(lambda: screen.shell.dialog is None and crew.post.idle)
-        assert crew.post.view().reading is seen.reading and crew.post.view().phase is Phase.STACKED
+        await screen.until(lambda: screen.app.dialog is None and crew.controller.idle)
+        assert (
+            crew.controller.view().reading is view.reading
+            and crew.controller.view().phase is Phase.STACKED
+        )
         await screen.press("r", "2")
         await screen.until(lambda: len(crew.station.session.setups()) == 2)
 
@@ -126,7 +129,7 @@ async def test_a_long_day_scrolls_in_a_small_terminal(field):
         await screen.until("[b]60 ")
         await screen.press("end", "up")
         await screen.until("59/60")
-        assert screen.shell.dialog.selected.setup.picket == "[b]2"
+        assert screen.app.dialog.selected.setup.picket == "[b]2"
         assert "[b]60" not in screen.text
         assert all(words in screen.text for words in ("Verdict", "[b]2 z.", "Esc Close"))
 
@@ -141,4 +144,4 @@ async def test_an_unconfirmed_file_is_listed_and_confirmed_in_the_table(field, t
         await screen.until("Y Confirm")
         assert "unconfirmed  Its picket" in screen.text
         await screen.press("y")
-        await screen.until(lambda: "Y Confirm" not in screen.text and not crew.post.questions)
+        await screen.until(lambda: "Y Confirm" not in screen.text and not crew.controller.questions)

@@ -6,7 +6,7 @@ from fieldkit.errors import InputError
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
-from fieldkit.ui.review.pages import ReviewWorkspace, judged
+from fieldkit.ui.review.pages import ReviewWorkspace, run_qc_on_files
 from planning import Gates
 from tests.ui.terminal import terminal
 
@@ -33,13 +33,13 @@ def day_file(tmp_path):
 def test_a_day_without_readings_is_refused(tmp_path):
     Session(path := tmp_path / "empty.fks", write=True).close()
     with pytest.raises(InputError, match=r"empty\.fks: there are no readings"):
-        ReviewWorkspace(judged([path], None, no_progress))
+        ReviewWorkspace(run_qc_on_files([path], None, no_progress))
 
 
 async def test_flags_and_overrides_last_and_are_taken_back(day_file):
     before = day_file.read_bytes()
-    desk = ReviewWorkspace(judged([day_file], None, no_progress))
-    async with terminal(desk) as screen:
+    workspace = ReviewWorkspace(run_qc_on_files([day_file], None, no_progress))
+    async with terminal(workspace) as screen:
         await screen.until("×  P3-4/1 z")
         assert screen.text.splitlines()[2].startswith("│×  P3-4")
         await screen.press("v", "1", *"seen by eye", "enter")
@@ -48,24 +48,24 @@ async def test_flags_and_overrides_last_and_are_taken_back(day_file):
         await screen.press("down", "x")
         await screen.until("gates flagged")
 
-    desk = ReviewWorkspace(judged([day_file], None, no_progress))
-    night = desk.night
-    noisy = next(curve for curve in night.control.curves if curve.picket == "P3-4")
-    assert night.control.verdict(noisy).override.text == "seen by eye"
-    assert sum(curve.flagged.sum() for curve in night.control.curves) == 1
-    async with terminal(desk) as screen:
+    workspace = ReviewWorkspace(run_qc_on_files([day_file], None, no_progress))
+    state = workspace.state
+    noisy = next(reading for reading in state.result.curves if reading.picket == "P3-4")
+    assert state.result.verdict(noisy).override.text == "seen by eye"
+    assert sum(reading.flagged.sum() for reading in state.result.curves) == 1
+    async with terminal(workspace) as screen:
         await screen.press("u")
         await screen.until("Taken back")
         await screen.press("u")
         await screen.until("remeasure 1")
-    assert night.control.verdict(noisy).grade is Grade.REMEASURE
-    assert not any(curve.flagged.any() for curve in night.control.curves)
+    assert state.result.verdict(noisy).grade is Grade.REMEASURE
+    assert not any(reading.flagged.any() for reading in state.result.curves)
     assert day_file.read_bytes() == before
 
 
 async def test_the_map_and_profile_follow_the_cursor_and_the_gate(day_file):
-    desk = ReviewWorkspace(judged([day_file], None, no_progress))
-    async with terminal(desk) as screen:
+    workspace = ReviewWorkspace(run_qc_on_files([day_file], None, no_progress))
+    async with terminal(workspace) as screen:
         await screen.press("f3", "right", "up")
         await screen.until("Profile P4")
         assert "P4-5/1 z" in screen.text
@@ -76,7 +76,7 @@ async def test_the_map_and_profile_follow_the_cursor_and_the_gate(day_file):
 
 
 async def test_tomorrows_list_is_written_and_not_replaced_unasked(day_file):
-    async with terminal(ReviewWorkspace(judged([day_file], None, no_progress))) as screen:
+    async with terminal(ReviewWorkspace(run_qc_on_files([day_file], None, no_progress))) as screen:
         await screen.press("w", "3", "enter")
         await screen.until("Saved as")
         assert "P3-4" in day_file.with_name("tomorrow.csv").read_text(encoding="utf-8-sig")

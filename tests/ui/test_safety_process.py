@@ -126,7 +126,7 @@ class RandomOperator:
     def send_a_signal(self):
         with self.program:
             self.program.child.send_signal(self.random.choice(SIGNALS))
-            assert WARNING in self.program.last_words()
+            assert WARNING in self.program.exit_output()
         self.begin()
 
     def check(self):
@@ -168,7 +168,7 @@ def test_a_signal_restores_the_terminal_and_warns(number, transmitter, launch):
     with launch() as program:
         program.until("LIVE")
         program.child.send_signal(number)
-        words = program.last_words()
+        words = program.exit_output()
         assert number.name in words and WARNING in words
         assert program.child.returncode == 128 + number
     assert any(transmitter.currents_a())
@@ -176,9 +176,9 @@ def test_a_signal_restores_the_terminal_and_warns(number, transmitter, launch):
 
 FAULTY_HELP = """
 import time
-from fieldkit.ui import shell, signals
-shell.MAX_RESTARTS, signals.FORCED_EXIT_AFTER_S = 0, 0.5
-shell.Shell._help = lambda self: {}
+from fieldkit.ui import app, signals
+app.MAX_RESTARTS, signals.FORCED_EXIT_AFTER_S = 0, 0.5
+app.FieldkitApp._help = lambda self: {}
 """
 
 
@@ -186,7 +186,7 @@ def test_a_crash_restores_the_terminal_and_warns(launch):
     with launch(prelude=FAULTY_HELP.format("1 / 0")) as program:
         program.until("OFF")
         program.send("\x1bOP")
-        assert WARNING in program.last_words()
+        assert WARNING in program.exit_output()
         assert program.child.returncode == 1
 
 
@@ -198,7 +198,7 @@ def test_a_signal_ends_a_frozen_screen(launch, tmp_path):
         program.send("\x1bOP")
         program.until(frozen.exists)
         program.child.terminate()
-        assert WARNING in program.last_words()
+        assert WARNING in program.exit_output()
 
 
 def test_it_ends_when_the_terminal_is_gone(launch):
@@ -216,4 +216,4 @@ def test_quitting_warns_if_the_link_was_down_from_the_start(transmitter, launch)
         program.send("q")
         program.until("wires may be live")
         program.send("3")
-        assert WARNING in program.last_words()
+        assert WARNING in program.exit_output()

@@ -65,7 +65,7 @@ async def test_the_demo_leads_a_newcomer_to_the_first_pickets_and_a_fault():
         await screen.until("would spoil")
         await screen.press("t")
         await screen.until("Trim the rays")
-        station = screen.shell.workspace.station
+        station = screen.app.workspace.station
         assert set(station.view().currents.trim) == {1.0}
         await screen.press("2")
         await screen.until(lambda: set(station.view().currents.trim) != {1.0})

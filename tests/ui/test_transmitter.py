@@ -11,7 +11,7 @@ from tests.ui.terminal import terminal
 
 
 @pytest.fixture
-def desk(field, monkeypatch):
+def workspace(field, monkeypatch):
     monkeypatch.setattr(start_sequence, "PAUSE_S", 0.1)
     field.clock.speed = 2
     field.station.attach_transmitter(field.transmitter.port)
@@ -23,8 +23,8 @@ def is_live(field):
     return any(field.transmitter.currents_a())
 
 
-async def test_only_arm_and_then_start_switch_it_on(field, desk):
-    async with terminal(desk) as screen:
+async def test_only_arm_and_then_start_switch_it_on(field, workspace):
+    async with terminal(workspace) as screen:
         await screen.press("enter", "right")
         assert not is_live(field)
         await screen.switch_on()
@@ -32,18 +32,18 @@ async def test_only_arm_and_then_start_switch_it_on(field, desk):
         await screen.until("5.00")
 
 
-async def test_stop_works_on_every_screen_and_in_every_dialog(field, desk):
+async def test_stop_works_on_every_screen_and_in_every_dialog(field, workspace):
     stuck = threading.Event()
     places = (["f2"], ["f4"], ["f5", "e"], ["f1"], ["n", "x"], ["f9"], ["q"], ["f6"], [])
-    async with terminal(desk) as screen:
+    async with terminal(workspace) as screen:
         for keys in places:
             await screen.switch_on()
             await screen.press(*keys)
             if not keys:
-                screen.shell.wait_for("A model", lambda progress: stuck.wait(), firm=True)
+                screen.app.wait_for("A model", lambda progress: stuck.wait(), cancellable=False)
                 await screen.until("A model")
             elif keys not in (["f2"], ["f4"]):
-                await screen.until(lambda: screen.shell.dialog)
+                await screen.until(lambda: screen.app.dialog)
             await screen.press("f12")
             await screen.until(lambda: not is_live(field))
             await screen.until(lambda: field.station.view().transmitter.output is Output.OFF)
@@ -53,7 +53,7 @@ async def test_stop_works_on_every_screen_and_in_every_dialog(field, desk):
         stuck.set()
 
 
-async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
+async def test_stop_does_not_wait_for_a_busy_session_file(field, workspace):
     held, stopped, waited = threading.Event(), threading.Event(), []
 
     def hold_the_file():
@@ -61,7 +61,7 @@ async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
             held.set()
             waited.append(stopped.wait(60))
 
-    async with terminal(desk) as screen:
+    async with terminal(workspace) as screen:
         await screen.switch_on()
         holder = threading.Thread(target=hold_the_file)
         holder.start()
@@ -74,20 +74,20 @@ async def test_stop_does_not_wait_for_a_busy_session_file(field, desk):
 
 
 @pytest.mark.parametrize(("choice", "stays_live"), [("2", False), ("3", True)])
-async def test_quitting_asks_about_a_running_transmitter(field, desk, choice, stays_live):
-    async with terminal(desk) as screen:
+async def test_quitting_asks_about_a_running_transmitter(field, workspace, choice, stays_live):
+    async with terminal(workspace) as screen:
         await screen.switch_on()
         await screen.press("ctrl+c")
         await screen.until("wires are live")
         await screen.press("enter")
-        assert screen.shell.return_code is None
+        assert screen.app.return_code is None
         await screen.press("q", choice)
-        await screen.until(lambda: screen.shell.return_code == 0)
+        await screen.until(lambda: screen.app.return_code == 0)
     assert is_live(field) is stays_live
 
 
-async def test_settings_are_refused_by_name_and_take_a_decimal_comma(field, desk):
-    async with terminal(desk) as screen:
+async def test_settings_are_refused_by_name_and_take_a_decimal_comma(field, workspace):
+    async with terminal(workspace) as screen:
         await screen.press("c", *"500", "enter")
         await screen.until("allows 8 to 160")
         await screen.press(*"62,5", "enter")
@@ -97,8 +97,8 @@ async def test_settings_are_refused_by_name_and_take_a_decimal_comma(field, desk
         assert sum(field.transmitter.currents_a()) == pytest.approx(62.5, rel=0.02)
 
 
-async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field, desk):
-    async with terminal(desk) as screen:
+async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field, workspace):
+    async with terminal(workspace) as screen:
         await screen.switch_on()
         field.transmitter.lose_stabilisation(3)
         await screen.until("◄")
@@ -108,28 +108,28 @@ async def test_a_ray_out_of_stabilisation_rings_and_shows_on_other_screens(field
         await screen.until("ALARM")
 
 
-async def test_a_crashed_screen_comes_back_over_the_running_station(field, desk, monkeypatch):
+async def test_a_crashed_screen_comes_back_over_the_running_station(field, workspace, monkeypatch):
     from fieldkit.ui import app
 
-    greetings = []
+    banners = []
 
     def run(self, **_options):
-        greetings.append(self.banner())
-        if len(greetings) == 1:
+        banners.append(self.banner())
+        if len(banners) == 1:
             self.failure = ZeroDivisionError()
         assert self.workspace.station is field.station
 
     monkeypatch.setattr(app.FieldkitApp, "run", run)
     monkeypatch.setattr(app, "_tune_process", lambda: None)
-    app.run(desk)
-    assert "crash-" in greetings[1][0][0]
+    app.run(workspace)
+    assert "crash-" in banners[1][0][0]
 
 
-async def test_a_drying_electrode_shows_beside_its_bar(field, desk):
+async def test_a_drying_electrode_shows_beside_its_bar(field, workspace):
     def rises():
         return [int(line.split()[-3]) for line in screen.text.splitlines() if "■" in line]
 
-    async with terminal(desk) as screen:
+    async with terminal(workspace) as screen:
         await screen.switch_on()
         await screen.until(lambda: field.station.view().currents.history and rises())
         wet = field.transmitter._loads_ohm()

@@ -11,7 +11,7 @@ from fieldkit.acquire.currents.balance_alarms import utc_text
 from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
-from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Form, Menu, numbers_form
 
 MAX_FIELDS = 10
@@ -20,13 +20,13 @@ ENTRIES_OFFERED = 8
 
 
 class AmmeterForm(Form):
-    """New values, or the correction of the entry `mistaken`."""
+    """New values, or the correction of the entry `corrected`."""
 
-    def __init__(self, station: Station, mistaken: TransmitterRecord | None = None) -> None:
-        self._station, self._mistaken = station, mistaken
-        self._questioned: object = None
+    def __init__(self, station: Station, corrected: TransmitterRecord | None = None) -> None:
+        self._station, self._corrected = station, corrected
+        self._warned_about: object = None
         rays, (now_s, from_gps) = station.ammeters.rays, station.journal.now()
-        values = [f"{each:g}" for each in mistaken.currents_a] if mistaken else []
+        values = [f"{each:g}" for each in corrected.currents_a] if corrected else []
         if rays <= MAX_FIELDS:
             labels = [_("Ray {number}, A", number=ray) for ray in range(1, rays + 1)]
             fields = dict(zip(labels, values + [""] * rays, strict=False))
@@ -34,30 +34,30 @@ class AmmeterForm(Form):
             fields = {_("Rays 1 to {count}, A, with spaces", count=rays): " ".join(values)}
         self._labels = list(fields)
         now = time.strftime("%H:%M:%S", time.gmtime(now_s))
-        fields[_("Read at, UTC")] = utc_text(mistaken.start_s) if mistaken else now
+        fields[_("Read at, UTC")] = utc_text(corrected.start_s) if corrected else now
         text = _("The time is from GPS.")
         if not from_gps:
             text = _("There is no GPS time, so the time is from the laptop's clock. Check it.")
-        heading = _("Correct the ammeter values") if mistaken else _("Ammeter values")
-        super().__init__(heading, "" if mistaken else text, fields, self._store)
+        heading = _("Correct the ammeter values") if corrected else _("Ammeter values")
+        super().__init__(heading, "" if corrected else text, fields, self._store)
 
     def submit(self) -> None:
         """Enter leads from a filled field to the next empty one."""
         empty = [entry for entry in self._entries.values() if not entry.value.strip()]
         if empty and self._entry not in empty:
-            self._turn_to(empty[0])
+            self._focus_entry(empty[0])
         else:
             super().submit()
 
     def _store(self, *typed: str) -> None:
         ammeters, currents_a = self._station.ammeters, self._currents_a(typed[:-1])
         time_s = parse_time(typed[-1], self._station.journal.now()[0])
-        if typed != self._questioned and (doubts := ammeters.doubts(time_s, currents_a)):
-            self._questioned = typed
+        if typed != self._warned_about and (doubts := ammeters.doubts(time_s, currents_a)):
+            self._warned_about = typed
             raise InputError(
                 " ".join([*doubts, _("Correct it, or press Enter again if it is so.")])
             )
-        ammeters.enter(time_s, currents_a, self._mistaken)
+        ammeters.enter(time_s, currents_a, self._corrected)
 
     def _currents_a(self, typed: Sequence[str]) -> list[float]:
         rays = self._station.ammeters.rays
@@ -70,11 +70,11 @@ class AmmeterForm(Form):
         return values
 
 
-def correction_menu(shell: FieldkitApp, station: Station) -> Menu:
+def correction_menu(app: DialogApp, station: Station) -> Menu:
     """The latest entries of ammeter values, to correct one or withdraw the last."""
 
     def correct(entry: TransmitterRecord) -> None:
-        shell.open(AmmeterForm(station, entry))
+        app.open(AmmeterForm(station, entry))
 
     latest = station.ammeters.entries[::-1][:ENTRIES_OFFERED]
     choices = [

@@ -35,44 +35,50 @@ class CurrentsPanel:
 
     def __init__(self, station: Station, page: Page) -> None:
         self._station, self._page = station, page
-        self._seen: object = None
+        self._drawn_state: object = None
         self._pane = 0
         self._supply, self._imbalance = Label(classes="line"), Label(classes="lines")
-        self._origin = Label(classes="lines")
+        self._provenance = Label(classes="lines")
         self._rays = Plot(id="rays")
         self._resistances, self._deviations = Plot(), Plot()
         self._histories = Horizontal(self._resistances, self._deviations, classes="row")
 
     def widgets(self) -> list[Widget]:
-        return [self._origin, self._rays, self._histories, self._supply, self._imbalance]
+        return [self._provenance, self._rays, self._histories, self._supply, self._imbalance]
 
     def update(self, settings: str) -> None:
         """`settings` describes the linked transmitter's settings, and is empty without a link."""
-        seen = self._station.view().currents
-        origin = _origin(seen, bool(settings))
-        if seen.problem:
-            origin = joined([origin, [(seen.problem, Colour.WARNING.bold)]], "\n")
-        self._origin.set_text(*origin)
-        self._origin.display = bool(origin)
-        if (state := (seen, settings, self._pane, self._page.has_class("-tall"))) == self._seen:
+        currents = self._station.view().currents
+        provenance = _provenance(currents, bool(settings))
+        if currents.problem:
+            provenance = joined([provenance, [(currents.problem, Colour.WARNING.bold)]], "\n")
+        self._provenance.set_text(*provenance)
+        self._provenance.display = bool(provenance)
+        if (
+            state := (currents, settings, self._pane, self._page.has_class("-tall"))
+        ) == self._drawn_state:
             return
-        self._seen = state
-        self._arrange(seen, bool(settings))
+        self._drawn_state = state
+        self._arrange(currents, bool(settings))
         self._rays.set_title(settings or _("Deviation from the median ray"))
         self._rays.show(
-            partial(_draw_rays, seen=seen), seen.latest, seen.deviations, seen.trim, seen.is_fresh
+            partial(_draw_rays, currents=currents),
+            currents.latest,
+            currents.deviations,
+            currents.trim,
+            currents.is_fresh,
         )
-        self._supply.set_text(*(supply := _supply(seen)))
+        self._supply.set_text(*(supply := _supply(currents)))
         self._supply.display = bool(supply)
         ced = self._station.survey.ced
-        self._imbalance.set_text(*_advice(seen, ced.rays if ced else None))
-        history = seen.history or _NO_HISTORY
+        self._imbalance.set_text(*_advice(currents, ced.rays if ced else None))
+        history = currents.history or _NO_HISTORY
         age: object = (
-            seen.source,
+            currents.source,
             tuple(history.times_s[-1:] // HISTORY_EVERY_S),
             len(history.times_s) > 1,
         )
-        if seen.source is CurrentSource.AMMETERS:  # a correction keeps its time
+        if currents.source is CurrentSource.AMMETERS:  # a correction keeps its time
             age = history
         self._resistances.set_title(_("Resistances, Ω"))
         self._resistances.show(partial(_draw_resistances, history=history), age)
@@ -85,7 +91,7 @@ class CurrentsPanel:
         found = [
             key(
                 "e",
-                lambda: self._page.shell.open(AmmeterForm(station)),
+                lambda: self._page.app.open(AmmeterForm(station)),
                 _("Ammeters") * (not is_linked),
                 _("Type in the ray currents read from ammeters."),
             ),
@@ -106,15 +112,17 @@ class CurrentsPanel:
 
     def _correct(self) -> None:
         if self._station.ammeters.entries:
-            self._page.shell.open(correction_menu(self._page.shell, self._station))
+            self._page.app.open(correction_menu(self._page.app, self._station))
 
     def _ask_offset(self) -> None:
-        self._page.shell.open(offset_form(self._station))
+        self._page.app.open(offset_form(self._station))
 
-    def _arrange(self, seen: CurrentsView, is_linked: bool) -> None:
+    def _arrange(self, currents: CurrentsView, is_linked: bool) -> None:
         """A tall terminal has room for all panes; in a low one they take turns."""
-        rays = len(seen.latest.currents_a) if seen.latest else RAYS * is_linked
-        has_voltages = is_linked or bool(seen.latest and np.isfinite(seen.latest.voltages_v).any())
+        rays = len(currents.latest.currents_a) if currents.latest else RAYS * is_linked
+        has_voltages = is_linked or bool(
+            currents.latest and np.isfinite(currents.latest.voltages_v).any()
+        )
         panes = [self._rays, *[self._resistances] * has_voltages, self._deviations]
         if rays < 2:
             panes = []
@@ -129,32 +137,32 @@ class CurrentsPanel:
         self._pane = self._pane + 1
 
 
-def _origin(seen: CurrentsView, is_linked: bool) -> list[Span]:
+def _provenance(currents: CurrentsView, is_linked: bool) -> list[Span]:
     """Where the values come from and how old they are."""
-    record = seen.latest
-    if record is None or seen.source is None:
+    record = currents.latest
+    if record is None or currents.source is None:
         text = _(
             "No ray currents are known. Press E to type in ammeter values, or press F9 to connect "
             "a current meter or to watch the folder of a current log."
         )
         return [] if is_linked else [text]
-    if seen.source is CurrentSource.DRIVER and not seen.is_fresh:
+    if currents.source is CurrentSource.DRIVER and not currents.is_fresh:
         return []
-    age = _("{age} old", age=units.seconds(seen.age_s)) if seen.age_s else _("just now")
+    age = _("{age} old", age=units.seconds(currents.age_s)) if currents.age_s else _("just now")
     parts = [
-        _("Values from: {source}", source=source_name(seen.source)),
-        _("its time is in the future") if seen.age_s < 0 else age,
+        _("Values from: {source}", source=source_name(currents.source)),
+        _("its time is in the future") if currents.age_s < 0 else age,
     ]
     if record.running and np.isfinite(total_a := sum(record.currents_a)):
         parts.append(_("total {total}", total=units.amperes(total_a)))
-    if seen.is_fresh:
+    if currents.is_fresh:
         return [" · ".join(parts)]
     return [(" · ".join([*parts, _("OUT OF DATE")]), Colour.WARNING.bold)]
 
 
-def _supply(seen: CurrentsView) -> list[Span]:
+def _supply(currents: CurrentsView) -> list[Span]:
     """Whichever of the supply's values the source gives."""
-    record = seen.supply
+    record = currents.supply
     if record is None:
         return []
 
@@ -171,18 +179,18 @@ def _supply(seen: CurrentsView) -> list[Span]:
     return joined([[part] for part in parts], " · ")
 
 
-def _advice(seen: CurrentsView, survey_rays: int | None) -> list[Span]:
-    record = seen.latest
-    if record is None or seen.source is CurrentSource.DRIVER:
-        return _imbalance(seen.imbalance)
+def _advice(currents: CurrentsView, survey_rays: int | None) -> list[Span]:
+    record = currents.latest
+    if record is None or currents.source is CurrentSource.DRIVER:
+        return _imbalance(currents.imbalance)
     rays, parts = len(record.currents_a), list[list[Span]]()
-    if seen.is_unstable:
+    if currents.is_unstable:
         parts.append([(unstable_text(), Colour.BAD.bold)])
-    elif rays < 2 and seen.is_fresh:
+    elif rays < 2 and currents.is_fresh:
         parts.append([_("No loss of stabilisation is reported.")])
     if rays < 2:
         parts.append([_("There are no currents per ray. Press E to type in ammeter values.")])
-    if not seen.is_fresh:
+    if not currents.is_fresh:
         return joined(parts, " ")
     if not record.running:
         text = _("No current is measured. The rays may still be live.")
@@ -195,22 +203,24 @@ def _advice(seen: CurrentsView, survey_rays: int | None) -> list[Span]:
             rays=survey_rays,
         )
         parts.append([(text, Colour.WARNING.bold)])
-    return joined([*parts, _changes_by_hand(seen), _imbalance(seen.imbalance)], " ")
+    return joined([*parts, _manual_adjustments(currents), _imbalance(currents.imbalance)], " ")
 
 
-def _changes_by_hand(seen: CurrentsView) -> list[Span]:
+def _manual_adjustments(currents: CurrentsView) -> list[Span]:
     """The rays outside the band, worst first, each with the current that would balance it."""
-    assert seen.latest is not None
+    assert currents.latest is not None
     outside = [
-        ray for ray, deviation in enumerate(seen.deviations) if abs(deviation) > STABILITY + 1e-9
+        ray
+        for ray, deviation in enumerate(currents.deviations)
+        if abs(deviation) > STABILITY + 1e-9
     ]
-    outside.sort(key=lambda ray: -abs(seen.deviations[ray]))
+    outside.sort(key=lambda ray: -abs(currents.deviations[ray]))
     changes = [
         _(
             "ray {number} by {change:+.2f} A to {target:.2f} A",
             number=ray + 1,
-            change=seen.latest.targets_a[ray] - seen.latest.currents_a[ray],
-            target=seen.latest.targets_a[ray],
+            change=currents.latest.targets_a[ray] - currents.latest.currents_a[ray],
+            target=currents.latest.targets_a[ray],
         )
         for ray in outside[:MAX_RAYS_NAMED]
     ]
@@ -232,69 +242,71 @@ def _imbalance(imbalance: Imbalance | None) -> list[Span]:
     return found
 
 
-def _draw_rays(canvas: Canvas, seen: CurrentsView) -> None:
+def _draw_rays(canvas: Canvas, currents: CurrentsView) -> None:
     left, right = 5, sum(_COLUMNS) + 1
     width = canvas.width - left - right
     canvas.write(0, 0, _("Ray"), Colour.FAINT)
     label_bars(canvas.part(left, 0, width, 1), STABILITY)
     headings = ("%", _("A"), _("V"), _("Ω"), _("Ω rise %"), _("trim %"))
-    canvas.write(left + width, 0, _in_columns(headings), Colour.FAINT)
-    count = len(seen.latest.currents_a) if seen.latest else RAYS
-    deviations = np.array(seen.deviations or [np.nan] * count)
+    canvas.write(left + width, 0, _right_aligned(headings), Colour.FAINT)
+    count = len(currents.latest.currents_a) if currents.latest else RAYS
+    deviations = np.array(currents.deviations or [np.nan] * count)
     room = count if count < canvas.height else max(canvas.height - 2, 0)
     shown = sorted(np.argsort(-np.abs(deviations), kind="stable")[:room].tolist())
     for row, ray in enumerate(shown, 1):
         deviation = deviations[ray]
-        unstable = seen.latest is not None and ray + 1 in seen.latest.unstable_rays
+        unstable = currents.latest is not None and ray + 1 in currents.latest.unstable_rays
         # A trim may put a ray outside the band on purpose.
-        off = min(abs(deviation), abs(deviation - _trim(seen, ray)))
+        off = min(abs(deviation), abs(deviation - _trim(currents, ray)))
         bad = unstable or off > STABILITY + 1e-9
-        ink = Colour.BAD if bad else Colour.WARNING if off > 0.7 * STABILITY else Colour.GOOD
-        canvas.write(0, row, f" {ray + 1} ", Colour.BAD if bad else Colour.TEXT, loud=bad)
+        colour = Colour.BAD if bad else Colour.WARNING if off > 0.7 * STABILITY else Colour.GOOD
+        canvas.write(0, row, f" {ray + 1} ", Colour.BAD if bad else Colour.TEXT, highlight=bad)
         draw_bar(
             canvas.part(left, row, width, 1),
             deviation,
             STABILITY,
-            ink if seen.is_fresh else Colour.FAINT,
+            colour if currents.is_fresh else Colour.FAINT,
         )
-        canvas.write(left + width, row, _figures(seen, ray), Colour.BAD if bad else Colour.TEXT)
+        canvas.write(
+            left + width, row, _ray_values(currents, ray), Colour.BAD if bad else Colour.TEXT
+        )
     if room < count:
         text = _("Shown: the {shown} worst of {count} rays.", shown=room, count=count)
         canvas.write(1, room + 1, text, Colour.FAINT)
 
 
-def _trim(seen: CurrentsView, ray: int) -> float:
-    return seen.trim[ray] - 1 if seen.trim else 0.0
+def _trim(currents: CurrentsView, ray: int) -> float:
+    return currents.trim[ray] - 1 if currents.trim else 0.0
 
 
-def _in_columns(cells: tuple[str, ...]) -> str:
+def _right_aligned(cells: tuple[str, ...]) -> str:
     return "".join(cell.rjust(width) for cell, width in zip(cells, _COLUMNS, strict=True))
 
 
-def _figures(seen: CurrentsView, ray: int) -> str:
-    if seen.latest is None or not seen.deviations:
-        return _in_columns((units.MISSING,) * len(_COLUMNS))
+def _ray_values(currents: CurrentsView, ray: int) -> str:
+    if currents.latest is None or not currents.deviations:
+        return _right_aligned((units.MISSING,) * len(_COLUMNS))
 
     def known(value: float, style: str) -> str:
         return format(value, style) if np.isfinite(value) else units.MISSING
 
-    trim, percent = _trim(seen, ray), 100 * seen.deviations[ray]
-    return _in_columns(
+    trim, percent = _trim(currents, ray), 100 * currents.deviations[ray]
+    return _right_aligned(
         (
             known(percent, "+.2f" if abs(percent) < 100 else "+.0f"),
-            known(seen.latest.currents_a[ray], ".2f"),
-            known(seen.latest.voltages_v[ray], ".0f"),
-            known(seen.resistances_ohm[ray], ".1f"),
-            _rise(seen, ray),
+            known(currents.latest.currents_a[ray], ".2f"),
+            known(currents.latest.voltages_v[ray], ".0f"),
+            known(currents.resistances_ohm[ray], ".1f"),
+            _rise(currents, ray),
             f"{100 * trim:+.2f}" if trim else units.MISSING,
         )
     )
 
 
-def _rise(seen: CurrentsView, ray: int) -> str:
+def _rise(currents: CurrentsView, ray: int) -> str:
     """Over the ray's lowest resistance so far, so that drying shows without the history's plot."""
-    earlier_ohm = seen.history.resistances_ohm[:, ray] if seen.history else np.empty(0)
-    now_ohm = seen.resistances_ohm[ray]
+    earlier_ohm = currents.history.resistances_ohm[:, ray] if currents.history else np.empty(0)
+    now_ohm = currents.resistances_ohm[ray]
     lowest_ohm = np.fmin.reduce(earlier_ohm, initial=now_ohm)
     return f"{100 * (now_ohm / lowest_ohm - 1):.0f}" if 0 < lowest_ohm < np.inf else units.MISSING
 

@@ -7,10 +7,10 @@ from devices.messages import Output
 from fieldkit.demo.station import Demo
 from fieldkit.i18n import _
 from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
-from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialog_app import BannerLine
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, key
-from fieldkit.ui.page import BannerLine, Page, TransmitterState
+from fieldkit.ui.page import Page, TransmitterState, WorkspaceApp
 from fieldkit.ui.theme import Colour
 
 
@@ -29,42 +29,42 @@ class DemoWorkspace(AcquisitionWorkspace):
         state = super().transmitter_state()
         return state._replace(is_demo=True) if state else None
 
-    def by_hand(self) -> bool:
+    def operator_answers(self) -> bool:
         return not self._demo.walking
 
     def remember_ports(self) -> None:
         """The simulators' ports are gone by the next run."""
 
-    def parting_words(self) -> str:
+    def exit_text(self) -> str:
         if self._demo.is_kept:
-            return super().parting_words()
+            return super().exit_text()
         return _("The demo's readings are thrown away. To keep them, start it with --into.")
 
-    def _afresh(self) -> AcquisitionWorkspace:
+    def _recreated(self) -> AcquisitionWorkspace:
         return DemoWorkspace(self._demo, self._release)
 
-    def keys(self, shell: FieldkitApp) -> list[Key]:
+    def keys(self, app: WorkspaceApp) -> list[Key]:
         return [
             key(
                 "w",
-                partial(self._walk, shell),
+                partial(self._walk, app),
                 _("Halt") if self._demo.walking else _("Walk"),
                 _("Demo: let the crew walk and record the pickets by itself, or halt it."),
             ),
             key(
                 "f",
-                partial(self._offer_faults, shell),
+                partial(self._offer_faults, app),
                 _("Faults"),
                 _("Demo: cause a fault, or mend them all."),
             ),
-            *super().keys(shell),
+            *super().keys(app),
         ]
 
     def persistent_alerts(self) -> list[BannerLine]:
-        standing, guidance = super().persistent_alerts(), (self._guidance(), Colour.ACCENT)
+        alerts, guidance = super().persistent_alerts(), (self._guidance(), Colour.ACCENT)
         if self.transmitter.start_sequence.prompt():
-            return [*standing, guidance]
-        return standing or [guidance]
+            return [*alerts, guidance]
+        return alerts or [guidance]
 
     def _guidance(self) -> str:
         transmitter = self.station.view().transmitter
@@ -80,14 +80,14 @@ class DemoWorkspace(AcquisitionWorkspace):
             return _("Demo, step 3 of 3: press W to walk the pickets, or F2 to record by hand.")
         return _("Demo: F4 shows the anomaly growing on the map. F causes faults.")
 
-    def _walk(self, shell: FieldkitApp) -> None:
+    def _walk(self, app: WorkspaceApp) -> None:
         self._demo.walk(not self._demo.walking)
         transmitter = self.station.view().transmitter
         running = transmitter is not None and transmitter.output is Output.RUNNING
-        if self._demo.walking and running and shell.page is self.transmitter:
-            shell.turn_to(self.receiver)
+        if self._demo.walking and running and app.page is self.transmitter:
+            app.show_page(self.receiver)
 
-    def _offer_faults(self, shell: FieldkitApp) -> None:
+    def _offer_faults(self, app: WorkspaceApp) -> None:
         demo = self._demo
         faults = [
             Choice(
@@ -96,4 +96,4 @@ class DemoWorkspace(AcquisitionWorkspace):
             for each in demo.faults
         ]
         mend = Choice(_("Mend everything"), demo.mend, harmless=True)
-        shell.open(Menu(_("Faults"), "", [mend, *faults], first=0))
+        app.open(Menu(_("Faults"), "", [mend, *faults], first=0))

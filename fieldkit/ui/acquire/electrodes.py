@@ -11,7 +11,7 @@ from fieldkit.answer import Answer, Progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.survey.to_model import ced_of
-from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.pickers import survey_saver
 from planning.geometry import Point
@@ -20,13 +20,13 @@ EVENT = "electrode"
 """Each is stored in the session as it is taken, since the ring is a long walk."""
 
 
-def take_electrodes(shell: FieldkitApp, station: Station) -> None:
+def take_electrodes(app: DialogApp, station: Station) -> None:
     """The session is used only aside: a busy file must not hold up the Stop key."""
-    offer = partial(_offer, shell, station)
-    shell.wait_for(_("Electrodes"), lambda _progress: _taken(station), offer)
+    offer = partial(_open_menu, app, station)
+    app.wait_for(_("Electrodes"), lambda _progress: _taken(station), offer)
 
 
-def _offer(shell: FieldkitApp, station: Station, taken: dict[int, Point]) -> None:
+def _open_menu(app: DialogApp, station: Station, taken: dict[int, Point]) -> None:
     from fieldkit.plan.layout.built import planned_electrodes
 
     planned = planned_electrodes(ced_of(station.survey))
@@ -34,19 +34,19 @@ def _offer(shell: FieldkitApp, station: Station, taken: dict[int, Point]) -> Non
     choices = []
     if here is not None and here.at is not None:
         away_m = np.linalg.norm(planned - here.at, axis=1)
-        takes = [
+        actions = [
             Choice(
                 _(
                     "Take E{number} here, {distance} from its planned place",
                     number=number,
                     distance=units.metres(round(distance_m, 1)),
                 ),
-                partial(_take, shell, station, number, here.at),
+                partial(_take, app, station, number, here.at),
             )
             for number, distance_m in enumerate(away_m)
         ]
-        others = partial(shell.open, Menu(_("Electrodes"), "", takes, first=0))
-        choices += [takes[int(away_m.argmin())], Choice(_("Take another electrode here"), others)]
+        others = partial(app.open, Menu(_("Electrodes"), "", actions, first=0))
+        choices += [actions[int(away_m.argmin())], Choice(_("Take another electrode here"), others)]
         position = _("GPS fixes averaged at this spot: {count}.", count=here.fixes)
     elif taken:
         position = _("There is no GPS position now.")
@@ -56,37 +56,37 @@ def _offer(shell: FieldkitApp, station: Station, taken: dict[int, Point]) -> Non
         )
     if taken:
         choices += [
-            Choice(_("Is the layout good enough?"), partial(_judge, shell, station)),
-            Choice(_("Write the electrodes into a survey file"), partial(_save, shell, station)),
+            Choice(_("Is the layout good enough?"), partial(_check_layout, app, station)),
+            Choice(_("Write the electrodes into a survey file"), partial(_save, app, station)),
         ]
     names = " ".join(f"E{number}" for number in sorted(taken)) or units.MISSING
     text = _("E0 is the centre. Taken so far: {names}", names=names)
-    shell.open(Menu(_("Electrodes"), f"{text}\n{position}", choices))
+    app.open(Menu(_("Electrodes"), f"{text}\n{position}", choices))
 
 
 def _taken(station: Station) -> dict[int, Point]:
     return {e.data["number"]: tuple(e.data["at"]) for e in station.session.events(EVENT)}
 
 
-def _take(shell: FieldkitApp, station: Station, number: int, at: Point) -> None:
-    shell.wait_for(
+def _take(app: DialogApp, station: Station, number: int, at: Point) -> None:
+    app.wait_for(
         _("Electrodes"),
         lambda _progress: station.journal.log(EVENT, number=number, at=at),
-        lambda _nothing: _judge(shell, station),
-        firm=True,
+        lambda _nothing: _check_layout(app, station),
+        cancellable=False,
     )
 
 
-def _judge(shell: FieldkitApp, station: Station) -> None:
+def _check_layout(app: DialogApp, station: Station) -> None:
     def work(_progress: Progress) -> Answer:
         from fieldkit.plan.layout.answer import built_answer
 
         return built_answer(station.survey, _taken(station))
 
-    shell.wait_for(_("Modelling…"), work, shell.read)
+    app.wait_for(_("Modelling…"), work, app.show_answer)
 
 
-def _save(shell: FieldkitApp, station: Station) -> None:
+def _save(app: DialogApp, station: Station) -> None:
     def write(path: Path, _progress: Progress) -> str:
         from fieldkit.plan.layout.answer import save_built
 
@@ -96,8 +96,8 @@ def _save(shell: FieldkitApp, station: Station) -> None:
             file=path,
         )
 
-    def take(path: Path) -> None:
-        tell = partial(shell.show_message, for_s=30)
-        shell.wait_for(_("Electrodes"), partial(write, path), tell, firm=True)
+    def save(path: Path) -> None:
+        show_message = partial(app.show_message, for_s=30)
+        app.wait_for(_("Electrodes"), partial(write, path), show_message, cancellable=False)
 
-    shell.open(survey_saver(station.survey, take))
+    app.open(survey_saver(station.survey, save))

@@ -14,15 +14,15 @@ from fieldkit.answer import Answer
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.ui.acquire import status
-from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.pickers import FilePicker, Picker
 from fieldkit.ui.preferences import recall
 
-MEMORY = "ports"
+PREFERENCE = "ports"
 
 
-def working(view: StationView) -> str:
+def working_ports(view: StationView) -> str:
     """A line for each thing attached, as `role port`, once all of them answer."""
     attached = [
         ("transmitter", view.transmitter),
@@ -30,14 +30,14 @@ def working(view: StationView) -> str:
         ("gps", view.gps),
         ("watch", view.watched),
     ]
-    links = [(role, seen.link) for role, seen in attached if seen]
+    links = [(role, device.link) for role, device in attached if device]
     links += [("meter", view.meter)] if view.meter else []
     if any(link.state is not LinkState.UP for _role, link in links):
         return ""
     return "\n".join(f"{role} {link.port}" for role, link in links)
 
 
-def _as_last_time(station: Station) -> list[Choice]:
+def _reconnect_choices(station: Station) -> list[Choice]:
     """Only offered: a port is never opened unasked, and connecting starts nothing."""
     attach: dict[str, Callable[[str], object]] = {
         "transmitter": station.attach_transmitter,
@@ -47,7 +47,7 @@ def _as_last_time(station: Station) -> list[Choice]:
     }
     if station.survey.meter:
         attach["meter"] = station.attach_meter
-    lines = (line.partition(" ") for line in recall(MEMORY).splitlines())
+    lines = (line.partition(" ") for line in recall(PREFERENCE).splitlines())
     known = [(attach[role], port) for role, _space, port in lines if role in attach and port]
 
     def connect() -> None:
@@ -59,11 +59,11 @@ def _as_last_time(station: Station) -> list[Choice]:
     return [Choice(label, connect, harmless=True)] if known else []
 
 
-def offer(shell: FieldkitApp, station: Station) -> None:
+def open_menu(app: DialogApp, station: Station) -> None:
     view = station.view()
-    pick = partial(_pick_port, shell, station)
-    is_bare = not (status.links(view) or view.watched)
-    choices = _as_last_time(station) if is_bare else [Choice(_("Close"))]
+    pick = partial(_pick_port, app, station)
+    is_empty = not (status.links(view) or view.watched)
+    choices = _reconnect_choices(station) if is_empty else [Choice(_("Close"))]
     pick_receiver = partial(pick, station.attach_receiver)
     choices.append(Choice(_("Connect a receiver"), pick_receiver, harmless=True))
     if view.transmitter is None:
@@ -73,10 +73,10 @@ def offer(shell: FieldkitApp, station: Station) -> None:
     if view.gps is None:
         choices.append(Choice(_("Connect the GPS"), partial(pick, station.attach_gps)))
     if view.watched is None:
-        watch = partial(_pick_folder, shell, station)
+        watch = partial(_pick_folder, app, station)
         choices.append(Choice(_("Watch the folder of the receiver's own program"), watch))
     if view.meter is None:
-        choices.append(Choice(_("Connect the current meter"), partial(_pick_meter, shell, station)))
+        choices.append(Choice(_("Connect the current meter"), partial(_pick_meter, app, station)))
     # A transmitter that reports being armed or live stays connected, so that Stop reaches it.
     idle = view.transmitter
     if idle and idle.output in (Output.ARMED, Output.RUNNING):
@@ -87,54 +87,54 @@ def offer(shell: FieldkitApp, station: Station) -> None:
         ("GPS", view.gps),
         (_("folder"), view.watched),
     ]
-    links = [(name, seen.link) for name, seen in attached if seen]
+    links = [(name, device.link) for name, device in attached if device]
     links += [(_("current meter"), view.meter)] if view.meter else []
     for name, link in links:
         label = _("Disconnect {name} ({port})", name=name, port=link.port)
-        choices.append(Choice(label, partial(_detach, shell, station, link.port)))
-    shell.open(Menu(_("Ports"), "", choices))
+        choices.append(Choice(label, partial(_disconnect, app, station, link.port)))
+    app.open(Menu(_("Ports"), "", choices))
 
 
-def _pick_port(shell: FieldkitApp, station: Station, attach: Callable[[str], object]) -> None:
-    def take(port: str) -> None:
+def _pick_port(app: DialogApp, station: Station, attach: Callable[[str], object]) -> None:
+    def accept(port: str) -> None:
         attach(port)
-        offer(shell, station)
+        open_menu(app, station)
 
     def show(found: dict[str, str]) -> None:
         text = _("Pick a port, or type one such as COM3 or socket://127.0.0.1:5000.")
         if not found:
             text = _("No free port was found. Plug the cable in, or type the port's name.")
-        shell.open(Picker(_("Port"), text, found, take))
+        app.open(Picker(_("Port"), text, found, accept))
 
     def free_ports(_progress: object) -> dict[str, str]:
         taken = {link.port.split(",")[0] for link in status.links(station.view())}
         return {each.device: each.description for each in list_ports() if each.device not in taken}
 
-    shell.wait_for(_("Looking for ports"), free_ports, show)
+    app.wait_for(_("Looking for ports"), free_ports, show)
 
 
-def _pick_meter(shell: FieldkitApp, station: Station) -> None:
+def _pick_meter(app: DialogApp, station: Station) -> None:
     try:
         check_meter(station.survey)
-    except InputError as refusal:
-        shell.read(Answer(_("Connect the current meter"), [str(refusal)]))
+    except InputError as error:
+        app.show_answer(Answer(_("Connect the current meter"), [str(error)]))
     else:
-        _pick_port(shell, station, station.attach_meter)
+        _pick_port(app, station, station.attach_meter)
 
 
-def _pick_folder(shell: FieldkitApp, station: Station) -> None:
-    def take(folder: Path) -> None:
+def _pick_folder(app: DialogApp, station: Station) -> None:
+    def accept(folder: Path) -> None:
         station.watch(folder)
-        offer(shell, station)
+        open_menu(app, station)
 
     heading = _("Where does the receiver's program save its files?")
-    shell.open(FilePicker(heading, (), take, whole_folder=_("watch this folder")))
+    app.open(FilePicker(heading, (), accept, whole_folder=_("watch this folder")))
 
 
-def _detach(shell: FieldkitApp, station: Station, port: str) -> None:
-    shell.wait_for(
+def _disconnect(app: DialogApp, station: Station, port: str) -> None:
+    app.wait_for(
         _("Disconnecting"),
         lambda progress: station.detach(port),
-        lambda result: offer(shell, station),
-        firm=True,
+        lambda result: open_menu(app, station),
+        cancellable=False,
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from devices.settings import COMPONENTS
 from fieldkit import units
+from fieldkit.acquire.controllers.folder_watch import FolderController
+from fieldkit.acquire.controllers.receiver import ReceiverController
 from fieldkit.acquire.reading_list import ReadingSummary
 from fieldkit.acquire.snapshots import Phase, ReceiverView
 from fieldkit.acquire.station import Station
@@ -16,6 +17,7 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _
 from fieldkit.session.reading import Reading, Status
 from fieldkit.ui.acquire import stack, status
+from fieldkit.ui.acquire.day_map import DayMap
 from fieldkit.ui.acquire.tables import ReadingsTable, gates_table
 from fieldkit.ui.acquire.watched import move_dialog
 from fieldkit.ui.dialogs import Choice, Form, Menu
@@ -25,10 +27,7 @@ from fieldkit.ui.pickers import Picker
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Plot, Span, joined
 
-if TYPE_CHECKING:
-    from fieldkit.acquire.controllers.folder_watch import FolderController
-    from fieldkit.acquire.controllers.receiver import ReceiverController
-    from fieldkit.ui.acquire.day_map import DayMap
+AnyReceiver = ReceiverController | FolderController
 
 OVERLAYS = (N_("previous"), N_("neighbours"), N_("nothing"))
 
@@ -53,103 +52,122 @@ class ReceiverPage(Page):
         ),
     )
 
-    def __init__(self, station: Station, day_map: "DayMap") -> None:
+    def __init__(self, station: Station, day_map: DayMap) -> None:
         super().__init__()
         self._station, self._day_map = station, day_map
         self._chosen, self._overlay = 0, 0
-        self._seen: object = None
-        self._others, self._headline = Label(classes="line"), Label(classes="line")
-        self._doing, self._outlook = Label(classes="lines"), Label(classes="lines")
+        self._drawn_state: object = None
+        self._receiver_bar, self._headline = Label(classes="line"), Label(classes="line")
+        self._progress, self._assessment = Label(classes="lines"), Label(classes="lines")
         self._decay, self._map = Plot(classes="broad"), Plot()
-        self._log = Label(classes="framed roomy", id="log")
+        self._messages = Label(classes="framed roomy", id="log")
 
     def body(self) -> ComposeResult:
-        self._log.border_title = _("Log")
-        yield from (self._others, self._headline, self._doing)
+        self._messages.border_title = _("Log")
+        yield from (self._receiver_bar, self._headline, self._progress)
         yield Horizontal(
-            self._decay, Vertical(self._map, self._log, classes="column"), classes="row"
+            self._decay, Vertical(self._map, self._messages, classes="column"), classes="row"
         )
-        yield self._outlook
+        yield self._assessment
 
-    def _posts(self) -> "list[tuple[ReceiverController | FolderController, ReceiverView]]":
+    def _controllers(self) -> list[tuple[AnyReceiver, ReceiverView]]:
         station, view = self._station, self._station.view()
         watched = [(station.watched, view.watched)] if station.watched and view.watched else []
         return [*zip(station.receivers, view.receivers, strict=False), *watched]
 
-    def shown(self) -> "tuple[ReceiverController | FolderController, ReceiverView] | None":
-        posts = self._posts()
-        return posts[min(self._chosen, len(posts) - 1)] if posts else None
+    def shown(self) -> tuple[AnyReceiver, ReceiverView] | None:
+        controllers = self._controllers()
+        return controllers[min(self._chosen, len(controllers) - 1)] if controllers else None
 
     def update(self) -> None:
         view, shown = self._station.view(), self.shown()
         state = (view.changes, self._chosen, self._overlay, self.size)
-        if state == self._seen:
+        if state == self._drawn_state:
             return
-        self._seen = state
-        self._others.display = len(self._posts()) > 1
-        self._others.set_text(*self._receiver_tabs())
-        self._log.set_text(*status.recent(view, 20))
+        self._drawn_state = state
+        self._receiver_bar.display = len(self._controllers()) > 1
+        self._receiver_bar.set_text(*self._receiver_tabs())
+        self._messages.set_text(*status.recent(view, 20))
         self._day_map.show(self._map, view, shown[1].task if shown else None)
         if shown is None:
             self._headline.set_text(
                 (_("No receiver is connected. Press F9 to connect one."), "bold")
             )
-            self._doing.set_text()
-            self._outlook.set_text()
+            self._progress.set_text()
+            self._assessment.set_text()
             self._decay.show(lambda canvas: None)
             return
-        seen = shown[1]
-        self._headline.set_text(*stack.headline(seen))
-        self._doing.set_text(*stack.doing(seen, view))
-        self._outlook.set_text(*stack.outlook(seen))
-        overlays = self._overlays(seen)
-        self._decay.set_title(stack.title(seen), stack.particulars(seen))
-        subjects = (seen.reading, seen.noise, seen.prediction, seen.outlook, overlays)
-        self._decay.show(partial(stack.draw_stack, seen=seen, overlays=overlays), *subjects)
+        receiver = shown[1]
+        self._headline.set_text(*stack.headline(receiver))
+        self._progress.set_text(*stack.progress_line(receiver, view))
+        self._assessment.set_text(*stack.assessment(receiver))
+        overlays = self._overlays(receiver)
+        self._decay.set_title(stack.title(receiver), stack.subtitle(receiver))
+        subjects = (
+            receiver.reading,
+            receiver.noise,
+            receiver.prediction,
+            receiver.outlook,
+            overlays,
+        )
+        self._decay.show(partial(stack.draw_stack, receiver=receiver, overlays=overlays), *subjects)
 
-    def _overlays(self, seen: ReceiverView) -> tuple[Reading, ...]:
+    def _overlays(self, receiver: ReceiverView) -> tuple[Reading, ...]:
         """Only readings of the component that is plotted."""
-        task, shown_uid = stack.shown_task(seen), seen.reading.setup.uid if seen.reading else None
+        task, shown_uid = (
+            stack.shown_task(receiver),
+            receiver.reading.setup.uid if receiver.reading else None,
+        )
         match OVERLAYS[self._overlay]:
             case "previous":
-                kept = (*self._station.view().route.readings.values(), seen.previous)
-                alike = [
+                kept = (*self._station.view().route.readings.values(), receiver.previous)
+                same_component = [
                     each
                     for each in kept
                     if each
                     and each.setup.component == task.component
                     and each.setup.uid != shown_uid
                 ]
-                return tuple(alike[-1:])
+                return tuple(same_component[-1:])
             case "neighbours":
                 return tuple(self._station.neighbours(task))
         return ()
 
     def _receiver_tabs(self) -> list[Span]:
-        def tab(index: int, seen: ReceiverView) -> list[Span]:
-            state = {Phase.READY: "", Phase.STACKED: " ✓"}.get(seen.phase, f" {seen.progress:.0%}")
-            text = f" {index + 1}: {seen.task.picket if seen.task else '–'}{state} "
-            return [(text, Colour.ACCENT.loud if index == self._chosen else Colour.TEXT)]
+        def tab(index: int, receiver: ReceiverView) -> list[Span]:
+            state = {Phase.READY: "", Phase.STACKED: " ✓"}.get(
+                receiver.phase, f" {receiver.progress:.0%}"
+            )
+            text = f" {index + 1}: {receiver.task.picket if receiver.task else '–'}{state} "
+            return [(text, Colour.ACCENT.highlight if index == self._chosen else Colour.TEXT)]
 
-        return joined((tab(index, seen) for index, (_post, seen) in enumerate(self._posts())), "")
+        return joined(
+            (
+                tab(index, receiver)
+                for index, (_controller, receiver) in enumerate(self._controllers())
+            ),
+            "",
+        )
 
     def keys(self) -> list[Key]:
         shown = self.shown()
         today = key("j", self._list_readings, _("Today"), _("The table of today's readings."))
         if shown is None:
             return [today]
-        post, seen = shown
-        ready = seen.phase is Phase.READY
-        if post is self._station.watched:
+        controller, receiver = shown
+        ready = receiver.phase is Phase.READY
+        if controller is self._station.watched:
             first = [key("d", self._discard, _("Discard"), _("Discard the latest reading."))]
         else:
-            first = self._recording_keys(post, seen)  # type: ignore[arg-type]
+            first = self._recording_keys(controller, receiver)  # type: ignore[arg-type]
         return [
             *first,
             *self._receiver_keys(),
             key("n", self._note, _("Note"), _("Write a note on this reading.")),
             key("p", self._pick, _("Picket") * ready, _("Choose the picket by its name.")),
-            steps("left right", post.skip, _("Next") * ready, _("The previous or next picket.")),
+            steps(
+                "left right", controller.skip, _("Next") * ready, _("The previous or next picket.")
+            ),
             today,
             key("g", self._list_gates, "", _("The table of this reading's gates.")),
             key("h", self._move_picket, "", _("Move this picket here, to the GPS position.")),
@@ -162,68 +180,76 @@ class ReceiverPage(Page):
             ),
         ]
 
-    def _recording_keys(self, post: "ReceiverController", seen: ReceiverView) -> list[Key]:
+    def _recording_keys(self, controller: ReceiverController, receiver: ReceiverView) -> list[Key]:
         """Enter does nothing in mid-stack, so that a gloved double press accepts nothing."""
-        ready, stacked = seen.phase is Phase.READY, seen.phase is Phase.STACKED
-        busy, paused = not (ready or stacked), seen.phase is Phase.PAUSED
-        wait = partial(
-            self.shell.show_message, _("Stacking ends by itself. Press E to end it now.")
-        )
+        ready, stacked = receiver.phase is Phase.READY, receiver.phase is Phase.STACKED
+        busy, paused = not (ready or stacked), receiver.phase is Phase.PAUSED
+        wait = partial(self.app.show_message, _("Stacking ends by itself. Press E to end it now."))
         return [
             key(
                 "enter space",
-                post.accept if stacked else post.start if ready or paused else wait,
+                controller.accept if stacked else controller.start if ready or paused else wait,
                 _("Record") if ready else _("Accept") * stacked,
                 _("Record the picket; when it is stacked, accept the reading."),
             ),
-            key("e", post.stop, _("End now") * busy, _("End the stack now.")),
+            key("e", controller.stop, _("End now") * busy, _("End the stack now.")),
             key(
                 "r",
-                partial(self._repeat, post, seen),
+                partial(self._repeat, controller, receiver),
                 _("Repeat") * stacked,
                 _("Discard the reading and record again."),
             ),
             key(
                 "m",
-                post.start if stacked else lambda: None,
+                controller.start if stacked else lambda: None,
                 _("More") * stacked,
                 _("Stack more onto a finished reading."),
             ),
             key("d", self._discard, _("Discard") * stacked, _("Discard the latest reading.")),
-            key("z", post.record_noise, _("Noise") * ready, _("Record the noise.")),
-            key("t", post.self_test, "", _("Test and calibrate the receiver again.")),
+            key("z", controller.record_noise, _("Noise") * ready, _("Record the noise.")),
+            key("t", controller.self_test, "", _("Test and calibrate the receiver again.")),
         ]
 
     def _receiver_keys(self) -> list[Key]:
-        count = len(self._posts())
+        count = len(self._controllers())
         if count < 2:
             return []
         shows = [partial(setattr, self, "_chosen", index) for index in range(count)]
-        everyone = _("Accept every stacked reading; if there is none, start every receiver.")
+        about = _("Accept every stacked reading; if there is none, start every receiver.")
         return [
-            key("a", self._all_together, _("All"), everyone),
+            key("a", self._accept_or_start_all, _("All"), about),
             digits(shows, _("Receiver"), _("Show another receiver.")),
         ]
 
-    def _all_together(self) -> None:
-        posts = list(zip(self._station.receivers, self._station.view().receivers, strict=False))
-        stacked = [post.accept for post, seen in posts if seen.phase is Phase.STACKED]
-        for act in stacked or [post.start for post, seen in posts if seen.phase is Phase.READY]:
+    def _accept_or_start_all(self) -> None:
+        controllers = list(
+            zip(self._station.receivers, self._station.view().receivers, strict=False)
+        )
+        stacked = [
+            controller.accept
+            for controller, receiver in controllers
+            if receiver.phase is Phase.STACKED
+        ]
+        for act in stacked or [
+            controller.start
+            for controller, receiver in controllers
+            if receiver.phase is Phase.READY
+        ]:
             act()
 
     def _next_overlay(self) -> None:
         self._overlay = (self._overlay + 1) % len(OVERLAYS)
-        self.shell.show_message(_("Overlaid: {what}", what=_(OVERLAYS[self._overlay])))
+        self.app.show_message(_("Overlaid: {what}", what=_(OVERLAYS[self._overlay])))
 
     def _note(self) -> None:
         if shown := self.shown():
-            self.shell.open(note_form(shown[0].note))
+            self.app.open(note_form(shown[0].note))
 
     def _discard(self) -> None:
         if (shown := self.shown()) and (reading := shown[1].reading or shown[1].previous):
             text = _("Its raw data stays in the file, marked as discarded.")
             choices = [Choice(_("No")), Choice(_("Discard"), shown[0].discard)]
-            self.shell.open(
+            self.app.open(
                 Menu(
                     _("Discard the reading at {picket}?", picket=reading.setup.picket),
                     text,
@@ -231,39 +257,39 @@ class ReceiverPage(Page):
                 )
             )
 
-    def _repeat(self, post: "ReceiverController", seen: ReceiverView) -> None:
-        if seen.reading is None:
-            post.repeat()
+    def _repeat(self, controller: ReceiverController, receiver: ReceiverView) -> None:
+        if receiver.reading is None:
+            controller.repeat()
             return
-        heading = _("Discard the reading at {picket}?", picket=stack.title(seen))
+        heading = _("Discard the reading at {picket}?", picket=stack.title(receiver))
         text = _("Its raw data stays in the file, marked as discarded.")
-        choices = [Choice(_("No")), Choice(_("Discard and record again"), post.repeat)]
-        self.shell.open(Menu(heading, text, choices))
+        choices = [Choice(_("No")), Choice(_("Discard and record again"), controller.repeat)]
+        self.app.open(Menu(heading, text, choices))
 
     def _list_readings(self) -> None:
-        self.shell.open(ReadingsTable(self._station, self._reading_keys))
+        self.app.open(ReadingsTable(self._station, self._reading_keys))
 
     def _reading_keys(self, entry: ReadingSummary) -> list[Key]:
         """What can be done to a reading in the table."""
-        post, setup = self._station.watched, entry.setup
-        if post is None or setup.original is None or entry.status is Status.DISCARDED:
+        controller, setup = self._station.watched, entry.setup
+        if controller is None or setup.original is None or entry.status is Status.DISCARDED:
             return []
         read = partial(self._station.session.reading, setup)
-        ask = partial(move_dialog, self.shell, self._station)
-        move = partial(self.shell.run_in_thread, read, lambda reading: reading and ask(reading))
-        confirm = key("y", partial(post.confirm, setup.uid), _("Confirm"), "")
+        ask = partial(move_dialog, self.app, self._station)
+        move = partial(self.app.run_in_thread, read, lambda reading: reading and ask(reading))
+        confirm = key("y", partial(controller.confirm, setup.uid), _("Confirm"), "")
         return [key("m", move, _("Move file"), ""), *[confirm] * entry.is_unconfirmed]
 
     def _list_gates(self) -> None:
         if (shown := self.shown()) and (reading := shown[1].reading or shown[1].previous):
-            self.shell.open(gates_table(reading, self._station.survey.qc.signal_to_noise))
+            self.app.open(gates_table(reading, self._station.survey.qc.signal_to_noise))
         else:
-            self.shell.show_message(_("Nothing has been recorded yet."))
+            self.app.show_message(_("Nothing has been recorded yet."))
 
     def _move_picket(self) -> None:
         if (shown := self.shown()) is None:
             return
-        post, task, distance_m = shown[0], shown[1].task, shown[1].guidance.distance_m
+        controller, task, distance_m = shown[0], shown[1].task, shown[1].guidance.distance_m
         if task is None or task.at is None or task.ends:
             raise InputError(_("Only a planned picket can be moved."))
         if distance_m is None:
@@ -272,7 +298,7 @@ class ReceiverPage(Page):
         def move(why: str) -> None:
             if not why:
                 raise InputError(_("Give the reason for moving the picket."))
-            post.move_picket_here(task.picket, why)
+            controller.move_picket_here(task.picket, why)
 
         text = _(
             "{picket} will be moved by {distance}, to where you stand. Guidance, the map and QC "
@@ -280,19 +306,19 @@ class ReceiverPage(Page):
             picket=task.picket,
             distance=units.metres(distance_m),
         )
-        self.shell.open(Form(_("Move this picket here"), text, {_("Reason"): ""}, move))
+        self.app.open(Form(_("Move this picket here"), text, {_("Reason"): ""}, move))
 
-    def _choose(self, post: "ReceiverController | FolderController", picket: str) -> None:
+    def _choose(self, controller: AnyReceiver, picket: str) -> None:
         """Ask first when the GPS stands at another picket."""
-        if (here := post.standing_elsewhere(picket)) is None:
-            post.choose(picket)
+        if (here := controller.standing_elsewhere(picket)) is None:
+            controller.choose(picket)
             return
         text = _("You are standing at {here}, not at {picket}.", here=here.picket, picket=picket)
         choices = [
-            Choice(_("Choose {picket}", picket=name), partial(post.choose, name))
+            Choice(_("Choose {picket}", picket=name), partial(controller.choose, name))
             for name in (picket, here.picket)
         ]
-        self.shell.open(Menu(_("Are you sure?"), text, [Choice(_("No")), *choices]))
+        self.app.open(Menu(_("Are you sure?"), text, [Choice(_("No")), *choices]))
 
     def _pick(self) -> None:
         if shown := self.shown():
@@ -300,15 +326,15 @@ class ReceiverPage(Page):
             left = {task.picket: task.why for task in route.remaining}
             done = {task.picket: _("done") for task in route.tasks if task.picket not in left}
             text = _("Pick one, or type any name, also one that is not in the plan.")
-            self.shell.open(Picker(_("Picket"), text, left | done, partial(self._choose, shown[0])))
+            self.app.open(Picker(_("Picket"), text, left | done, partial(self._choose, shown[0])))
 
     def _pick_component(self) -> None:
         if (shown := self.shown()) and (task := shown[1].task):
             choices = [
-                Choice(stack.component_in_words(each), partial(shown[0].choose, task.picket, each))
+                Choice(stack.component_label(each), partial(shown[0].choose, task.picket, each))
                 for each in COMPONENTS
             ]
-            self.shell.open(Menu(_("Component"), "", choices))
+            self.app.open(Menu(_("Component"), "", choices))
 
 
 def note_form(write: Callable[[str], object]) -> Form:

@@ -29,16 +29,16 @@ class StartSequence:
         self._reset()
 
     def _reset(self) -> None:
-        self._post: TransmitterController | None = None
+        self._controller: TransmitterController | None = None
         self._ready_at = self._start_at = math.inf
         self.is_ready = self._start_sent = False
 
     def prompt(self) -> str:
         """What the operator should know while the transmitter is being armed or is armed."""
-        seen = self._station.view().transmitter
-        if seen is None or seen.output is not Output.ARMED:
-            return _("Arming. Any other key cancels.") if self._post else ""
-        if self._post is None:
+        view = self._station.view().transmitter
+        if view is None or view.output is not Output.ARMED:
+            return _("Arming. Any other key cancels.") if self._controller else ""
+        if self._controller is None:
             return _("ARMED. Any key disarms.")
         if self._start_at < math.inf:
             return _("ARMED. Starting the transmitter.")
@@ -47,14 +47,14 @@ class StartSequence:
         return _("ARMED. Wait two seconds. Any other key disarms.")
 
     def arm(self) -> None:
-        post, seen = self._station.transmitter, self._station.view().transmitter
-        if post is None or seen is None or seen.output in (Output.ARMED, Output.RUNNING):
+        controller, view = self._station.transmitter, self._station.view().transmitter
+        if controller is None or view is None or view.output in (Output.ARMED, Output.RUNNING):
             return
-        if seen.output is None:
+        if view.output is None:
             raise InputError(_("The transmitter cannot be armed while its state is unknown."))
         if self._follows_quiet:
-            self._post = post
-            post.arm()
+            self._controller = controller
+            controller.arm()
         else:
             text = _("F10 came together with other keys. Press it on its own to arm.")
             self._station.journal.display(text)
@@ -63,17 +63,17 @@ class StartSequence:
         """True if the key belongs to the sequence. Any other key disarms and then acts as usual."""
         self._follows_quiet = pressed_at - self._last_key_at >= QUIET_S
         self._last_key_at = pressed_at
-        post, seen = self._station.transmitter, self._station.view().transmitter
-        if post is None or seen is None or seen.output is Output.RUNNING:
+        controller, view = self._station.transmitter, self._station.view().transmitter
+        if controller is None or view is None or view.output is Output.RUNNING:
             self._reset()
-        elif self._post is not post:
-            if seen.output is Output.ARMED and self._follows_quiet:
-                post.disarm()
-        elif not (in_dialog and seen.question and name in _ANSWER_KEYS):
+        elif self._controller is not controller:
+            if view.output is Output.ARMED and self._follows_quiet:
+                controller.disarm()
+        elif not (in_dialog and view.question and name in _ANSWER_KEYS):
             if not in_dialog and self._continue_with(name, pressed_at):
                 return True
             self._reset()
-            post.disarm()
+            controller.disarm()
         return False
 
     def _continue_with(self, name: str, pressed_at: float) -> bool:
@@ -93,21 +93,21 @@ class StartSequence:
 
     def advance(self, now: float) -> None:
         """Follow the transmitter's state, and send the start once it is due."""
-        if (post := self._post) is None:
+        if (controller := self._controller) is None:
             return
         # Read before the view, which then shows the outcome of every finished command.
-        is_idle = post.idle
-        seen = post.view()
-        if post is not self._station.transmitter or seen.output in (None, Output.RUNNING):
+        is_idle = controller.idle
+        view = controller.view()
+        if controller is not self._station.transmitter or view.output in (None, Output.RUNNING):
             self._reset()
-            post.cancel()
-        elif not is_idle or seen.question:
+            controller.cancel()
+        elif not is_idle or view.question:
             return
-        elif seen.output is Output.OFF or self._start_sent:
+        elif view.output is Output.OFF or self._start_sent:
             self._reset()
         elif now >= self._start_at:
             self._start_sent = True
-            post.start()
+            controller.start()
         else:
             self._ready_at = min(self._ready_at, now + PAUSE_S)
             self.is_ready = now >= self._ready_at

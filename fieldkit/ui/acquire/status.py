@@ -8,11 +8,15 @@ from devices.nmea import Quality
 from fieldkit import units
 from fieldkit.acquire.snapshots import Level, LinkView, Message, StationView
 from fieldkit.i18n import _
-from fieldkit.ui.page import BannerLine
+from fieldkit.ui.dialog_app import BannerLine
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Span, joined, length
 
-STYLES = {Level.INFO: Colour.TEXT, Level.WARNING: Colour.WARNING.bold, Level.ALARM: Colour.BAD.loud}
+STYLES = {
+    Level.INFO: Colour.TEXT,
+    Level.WARNING: Colour.WARNING.bold,
+    Level.ALARM: Colour.BAD.highlight,
+}
 _FIXES = {Quality.DIFFERENTIAL: "DGPS", Quality.RTK_FLOAT: "RTK~", Quality.RTK_FIXED: "RTK"}
 
 
@@ -32,26 +36,26 @@ def links(view: StationView) -> list[LinkView]:
 
 def problems(view: StationView, *, minor: bool = False) -> list[BannerLine]:
     """Gravest first. What ails a GPS that has a fix is `minor`: it may last all day."""
-    ailing = [*links(view), *([view.watched.link] if view.watched else [])]
+    checked = [*links(view), *([view.watched.link] if view.watched else [])]
     if view.gps and view.gps.quality is not Quality.NONE and not minor:
-        ailing.remove(view.gps.link)
+        checked.remove(view.gps.link)
     found = [
-        (view.disk.problem, Colour.BAD.loud),
-        *((link.problem, Colour.BAD.loud) for link in ailing if link.state is LinkState.LOST),
+        (view.disk.problem, Colour.BAD.highlight),
+        *((link.problem, Colour.BAD.highlight) for link in checked if link.state is LinkState.LOST),
         *(
             (link.problem, Colour.WARNING.bold)
-            for link in ailing
+            for link in checked
             if link.state is not LinkState.LOST
         ),
     ]
     return [line for line in dict.fromkeys(found) if line[0]]
 
 
-def _light(name: str, well: bool | None, detail: str = "") -> list[Span]:
+def _indicator(name: str, is_ok: bool | None, detail: str = "") -> list[Span]:
     """Told by shape as well as by colour. None is "not known yet"."""
-    if well is False:
-        return [(f"{name} ×", Colour.BAD.loud)]
-    sign: Span = ("✓", Colour.GOOD.bold) if well else ("?", Colour.WARNING.bold)
+    if is_ok is False:
+        return [(f"{name} ×", Colour.BAD.highlight)]
+    sign: Span = ("✓", Colour.GOOD.bold) if is_ok else ("?", Colour.WARNING.bold)
     return [f"{name} ", sign, *([f" {detail}"] if detail else [])]
 
 
@@ -62,34 +66,34 @@ def _is_up(link: LinkView) -> bool | None:
 
 
 def _transmitter(view: StationView) -> list[Span]:
-    seen = view.transmitter
-    if seen is None:
+    transmitter = view.transmitter
+    if transmitter is None:
         return []
-    is_up = _is_up(seen.link)
-    if seen.output is None:
-        return _light(_("Tx"), False if is_up is False else None)
-    light = _light(_("Tx"), is_up)
-    if seen.alarms:
-        return [_("Tx"), " ", (_("ALARM"), Colour.BAD.loud)]
-    if seen.output is Output.OFF:
-        return [*light, " ", _("off")]
-    if seen.output is Output.ARMED:
-        return [*light, " ", (_("ARMED"), Colour.WARNING.loud)]
+    is_up = _is_up(transmitter.link)
+    if transmitter.output is None:
+        return _indicator(_("Tx"), False if is_up is False else None)
+    indicator = _indicator(_("Tx"), is_up)
+    if transmitter.alarms:
+        return [_("Tx"), " ", (_("ALARM"), Colour.BAD.highlight)]
+    if transmitter.output is Output.OFF:
+        return [*indicator, " ", _("off")]
+    if transmitter.output is Output.ARMED:
+        return [*indicator, " ", (_("ARMED"), Colour.WARNING.highlight)]
     # The first record of a run comes a moment after the start.
-    current_a = round(sum(seen.latest.currents_a)) if seen.latest else 0
+    current_a = round(sum(transmitter.latest.currents_a)) if transmitter.latest else 0
     return [
-        *light,
+        *indicator,
         " ",
-        (units.amperes(current_a) if current_a else _("LIVE"), Colour.WARNING.loud),
+        (units.amperes(current_a) if current_a else _("LIVE"), Colour.WARNING.highlight),
     ]
 
 
 def _receivers(view: StationView) -> list[Span]:
     if len(view.receivers) < 2:
-        return joined(_light(_("Rx"), _is_up(each.link)) for each in view.receivers)
+        return joined(_indicator(_("Rx"), _is_up(each.link)) for each in view.receivers)
     signs = {
         True: ("✓", Colour.GOOD.bold),
-        False: ("×", Colour.BAD.loud),
+        False: ("×", Colour.BAD.highlight),
         None: ("?", Colour.WARNING.bold),
     }
     return [f"{_('Rx')} ", *(signs[_is_up(each.link)] for each in view.receivers)]
@@ -99,9 +103,9 @@ def _meter(view: StationView) -> list[Span]:
     """Marked with "!" while its currents carry the laptop's clock instead of GPS time."""
     if (meter := view.meter) is None:
         return []
-    is_well = _is_up(meter) and not meter.problem
-    light = _light(_("Meter"), is_well)
-    return [*light, (" !", Colour.WARNING.bold)] if is_well and not meter.synced else light
+    is_ok = _is_up(meter) and not meter.problem
+    indicator = _indicator(_("Meter"), is_ok)
+    return [*indicator, (" !", Colour.WARNING.bold)] if is_ok and not meter.synced else indicator
 
 
 def _gps(view: StationView) -> list[Span]:
@@ -109,32 +113,32 @@ def _gps(view: StationView) -> list[Span]:
     if gps is None:
         return [(f"GPS {units.MISSING}", Colour.FAINT)]
     if not (up := _is_up(gps.link)):
-        return _light("GPS", up)
+        return _indicator("GPS", up)
     kind = _FIXES.get(gps.quality, "")
     satellites = _("{count} sat", count=gps.satellites) if gps.satellites else ""
     has_fix = gps.quality is not Quality.NONE
-    light = _light("GPS", has_fix, f"{kind} {satellites}".strip())
-    return [*light, (" !", Colour.WARNING.bold)] if has_fix and gps.link.problem else light
+    indicator = _indicator("GPS", has_fix, f"{kind} {satellites}".strip())
+    return [*indicator, (" !", Colour.WARNING.bold)] if has_fix and gps.link.problem else indicator
 
 
 def _sync(view: StationView) -> list[Span]:
     states = [each.link.synced for each in (view.transmitter, *view.receivers) if each]
     if not states:
         return []
-    return _light(_("Sync"), False if False in states else None if None in states else True)
+    return _indicator(_("Sync"), False if False in states else None if None in states else True)
 
 
 def _disk(view: StationView) -> list[Span]:
     free_mb = view.disk.free_mb
     free = "" if free_mb is None else _("{size} GB", size=units.significant(free_mb / 1000, 2))
-    return _light(_("Disk"), not view.disk.problem, free)
+    return _indicator(_("Disk"), not view.disk.problem, free)
 
 
 def status_bar(view: StationView, width: int) -> list[Span]:
-    folder = _light(_("Folder"), not view.watched.link.problem) if view.watched else []
+    folder = _indicator(_("Folder"), not view.watched.link.problem) if view.watched else []
     source = [_transmitter(view), _meter(view)]
-    lights = [*source, _receivers(view), folder, _gps(view), _sync(view), _disk(view)]
-    left = [" ", *joined(lights)]
+    indicators = [*source, _receivers(view), folder, _gps(view), _sync(view), _disk(view)]
+    left = [" ", *joined(indicators)]
     room = width - length(left)
     right: list[Span] = []
     if any(link.simulated for link in links(view)):

@@ -10,7 +10,8 @@ from fieldkit.acquire.reading_list import ReadingSummary, reading_summaries
 from fieldkit.acquire.station import Station
 from fieldkit.i18n import _
 from fieldkit.session.reading import Reading, Status
-from fieldkit.ui.grades import GRADE_INKS
+from fieldkit.ui.dialog_app import DialogApp
+from fieldkit.ui.grades import GRADE_COLOURS
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.table_dialog import Row, TableDialog
 from fieldkit.ui.theme import Colour
@@ -22,6 +23,8 @@ TODAY_S = 18 * 3600.0
 
 class ReadingsTable(TableDialog):
     """`actions` gives further keys for the reading under the cursor."""
+
+    app: DialogApp
 
     def __init__(
         self,
@@ -48,9 +51,11 @@ class ReadingsTable(TableDialog):
 
     def _reload(self) -> None:
         if not self.closed:
-            self.shell.run_in_thread(partial(reading_summaries, self._station.session), self._take)
+            self.app.run_in_thread(
+                partial(reading_summaries, self._station.session), self._show_entries
+            )
 
-    def _take(self, entries: list[ReadingSummary]) -> None:
+    def _show_entries(self, entries: list[ReadingSummary]) -> None:
         """The cursor stays on its reading when newer ones arrive above it."""
         if self.closed:
             return
@@ -64,31 +69,33 @@ class ReadingsTable(TableDialog):
     def _show_gates(self) -> None:
         def show(reading: Reading | None) -> None:
             if reading is not None and not self.closed:
-                self.shell.open(gates_table(reading, self._station.survey.qc.signal_to_noise))
+                self.app.open(gates_table(reading, self._station.survey.qc.signal_to_noise))
 
         if entry := self.selected:
-            self.shell.run_in_thread(partial(self._station.session.reading, entry.setup), show)
+            self.app.run_in_thread(partial(self._station.session.reading, entry.setup), show)
 
 
 def _reading_row(entry: ReadingSummary, now_s: float) -> Row:
     setup, reasons = entry.setup, list(entry.reasons)
-    word, ink = (entry.grade.word, GRADE_INKS[entry.grade]) if entry.grade else ("", Colour.TEXT)
+    word, colour = (
+        (entry.grade.word, GRADE_COLOURS[entry.grade]) if entry.grade else ("", Colour.TEXT)
+    )
     if entry.status is Status.DISCARDED:
-        word, ink = _("discarded"), Colour.FAINT
+        word, colour = _("discarded"), Colour.FAINT
     elif setup.is_noise:
         word = _("noise record")
     elif entry.is_unconfirmed:
         reasons.insert(0, _("Its picket and component are not confirmed."))
-        word, ink = _("unconfirmed"), Colour.WARNING
+        word, colour = _("unconfirmed"), Colour.WARNING
     elif entry.status is Status.OPEN:
         reasons.append(_("Not accepted yet."))
     current = units.amperes(entry.current_a or math.nan)
-    when, reason = _when(setup.time_s, now_s), " ".join(reasons)
+    when, reason = _time_text(setup.time_s, now_s), " ".join(reasons)
     cells = when, setup.picket, setup.component, current, word or units.MISSING, reason
-    return Row(cells, ink, f"{setup.picket} {setup.component}. {reason}")
+    return Row(cells, colour, f"{setup.picket} {setup.component}. {reason}")
 
 
-def _when(time_s: float | None, now_s: float) -> str:
+def _time_text(time_s: float | None, now_s: float) -> str:
     if time_s is None or not 0 < time_s < 1e10:
         return units.MISSING
     form = "%H:%M" if abs(now_s - time_s) < TODAY_S else "%Y-%m-%d"
@@ -99,14 +106,14 @@ def gates_table(reading: Reading, signal_to_noise: float) -> TableDialog:
     rows = []
     gates = zip(reading.times_s, reading.voltage_v, reading.error_v, reading.masked, strict=True)
     for number, (time_s, voltage_v, error_v, is_masked) in enumerate(gates, 1):
-        remark, ink = "", Colour.TEXT
+        remark, colour = "", Colour.TEXT
         if is_masked:
-            remark, ink = _("left out"), Colour.WARNING
+            remark, colour = _("left out"), Colour.WARNING
         elif abs(voltage_v) <= signal_to_noise * error_v:
-            remark, ink = _("below the noise"), Colour.FAINT
+            remark, colour = _("below the noise"), Colour.FAINT
         percent = 100 * error_v / abs(voltage_v) if voltage_v else math.nan
-        sizes = units.volts(voltage_v), units.volts(error_v), units.significant(percent, 2)
-        rows.append(Row((str(number), units.seconds(time_s), *sizes, remark), ink))
+        values = units.volts(voltage_v), units.volts(error_v), units.significant(percent, 2)
+        rows.append(Row((str(number), units.seconds(time_s), *values, remark), colour))
     name = f"{reading.setup.picket} {reading.setup.component}"
     columns = [_("Gate"), _("Time"), _("Voltage"), _("Error"), _("Error, %"), ""]
     return TableDialog(_("Gates of {reading}", reading=name), columns, rows)

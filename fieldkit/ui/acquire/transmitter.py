@@ -59,22 +59,24 @@ class TransmitterPage(Page):
         yield from self._currents.widgets()
 
     def update(self) -> None:
-        seen = self._station.view().transmitter
-        self._currents.update(_settings(seen) if seen else "")
-        if seen is None:
+        view = self._station.view().transmitter
+        self._currents.update(_settings(view) if view else "")
+        if view is None:
             self._headline.set_text(
                 (_("No transmitter is connected. Press F9 to connect it."), "bold")
             )
             return
-        word, ink = _OUTPUTS[seen.output]
-        status_style = Colour.BAD.bold if seen.alarms else "bold"
-        self._headline.set_text((f" {_(word)} ", ink.loud), " ", (seen.status, status_style))
+        word, colour = _OUTPUTS[view.output]
+        status_style = Colour.BAD.bold if view.alarms else "bold"
+        self._headline.set_text(
+            (f" {_(word)} ", colour.highlight), " ", (view.status, status_style)
+        )
 
     def keys(self) -> list[Key]:
-        post, seen = self._station.transmitter, self._station.view().transmitter
-        if post is None or seen is None:
+        controller, view = self._station.transmitter, self._station.view().transmitter
+        if controller is None or view is None:
             return self._currents.keys()
-        off, running = seen.output is Output.OFF, seen.output is Output.RUNNING
+        off, running = view.output is Output.OFF, view.output is Output.RUNNING
         sequence = self.start_sequence
         return [
             key(ARM_KEY, sequence.arm, _("Arm") * off, _("Arm the transmitter for 15 seconds.")),
@@ -93,18 +95,23 @@ class TransmitterPage(Page):
             ),
             key(
                 "t",
-                post.offer_trim,
+                controller.offer_trim,
                 _("Trim") * running,
                 _("Offer a trim of the rays' currents. It is applied only if you confirm."),
             ),
             *self._currents.keys(),
-            key("n", lambda: self.shell.open(note_form(post.note)), _("Note"), _("Write a note.")),
+            key(
+                "n",
+                lambda: self.app.open(note_form(controller.note)),
+                _("Note"),
+                _("Write a note."),
+            ),
         ]
 
     def _configure(self) -> None:
-        post, seen = self._station.transmitter, self._station.view().transmitter
-        assert post is not None and seen is not None
-        now = seen.settings
+        controller, view = self._station.transmitter, self._station.view().transmitter
+        assert controller is not None and view is not None
+        now = view.settings
         labels = (
             _("Total current, A"),
             _("Voltage range: 250, 500 or 750 V"),
@@ -112,15 +119,15 @@ class TransmitterPage(Page):
             _("Pause, s"),
         )
         if now is None:
-            values = _from_refused(self._station.survey)
+            values = _initial_settings(self._station.survey)
         else:
             values = (now.current_a, now.voltage_range_v, now.pulse.on_s, now.pulse.off_s)
         fields = dict(zip(labels, values, strict=True))
         text = _("The receivers must be set to the same pulse and pause.")
-        self.shell.open(numbers_form(_("Transmitter settings"), text, fields, post.configure))
+        self.app.open(numbers_form(_("Transmitter settings"), text, fields, controller.configure))
 
 
-def _from_refused(survey: Survey) -> tuple[float | None, ...]:
+def _initial_settings(survey: Survey) -> tuple[float | None, ...]:
     """What can be taken from a survey that the transmitter cannot follow as it stands."""
     pulse: tuple[float | None, ...] = None, None
     with suppress(InputError):
@@ -128,13 +135,13 @@ def _from_refused(survey: Survey) -> tuple[float | None, ...]:
     return declared_current_a(survey), min(VOLTAGE_RANGES_V), *pulse
 
 
-def _settings(seen: TransmitterView) -> str:
-    if seen.settings is None:
+def _settings(view: TransmitterView) -> str:
+    if view.settings is None:
         return _("Rays")
     return _(
         "{current} · range {voltage} · pulse {on}, pause {off}",
-        current=units.amperes(seen.settings.current_a),
-        voltage=units.volts(seen.settings.voltage_range_v),
-        on=units.seconds(seen.settings.pulse.on_s),
-        off=units.seconds(seen.settings.pulse.off_s),
+        current=units.amperes(view.settings.current_a),
+        voltage=units.volts(view.settings.voltage_range_v),
+        on=units.seconds(view.settings.pulse.on_s),
+        off=units.seconds(view.settings.pulse.off_s),
     )

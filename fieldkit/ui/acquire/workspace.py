@@ -13,15 +13,17 @@ from fieldkit.answer import Answer, Table
 from fieldkit.i18n import _
 from fieldkit.session.backup import sticks
 from fieldkit.ui.acquire import ports, status
-from fieldkit.ui.acquire.day_map import DayMap, MapPage
+from fieldkit.ui.acquire.day_map import DayMap
 from fieldkit.ui.acquire.electrodes import take_electrodes
+from fieldkit.ui.acquire.map_page import MapPage
 from fieldkit.ui.acquire.receiver import ReceiverPage
 from fieldkit.ui.acquire.transmitter import TransmitterPage
 from fieldkit.ui.acquire.watched import FileQuestions
-from fieldkit.ui.app import STOP_KEY, TICK_S, FieldkitApp
+from fieldkit.ui.app import STOP_KEY, TICK_S
+from fieldkit.ui.dialog_app import BannerLine
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, key
-from fieldkit.ui.page import BannerLine, Page, TransmitterState, Workspace
+from fieldkit.ui.page import Page, TransmitterState, Workspace, WorkspaceApp
 from fieldkit.ui.pickers import FilePicker
 from fieldkit.ui.planning.page import PlanningPage
 from fieldkit.ui.plots.map import prepare_maps
@@ -29,18 +31,18 @@ from fieldkit.ui.preferences import remember
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Span
 
-SHOWN_FOR_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
-ANSWER_TAKES_S = 1.0
-BELL_AGAIN_S = 10.0
-HELD_S = 4.0
+MESSAGE_DURATIONS_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
+ANSWER_DELAY_S = 1.0
+BELL_INTERVAL_S = 10.0
+MIN_MESSAGE_DURATION_S = 4.0
 """No lesser message takes a message's place before it can have been read."""
 
 
-def _gravity(message: Message) -> int:
+def _severity(message: Message) -> int:
     return list(Level).index(message.level)
 
 
-class Asker(Protocol):
+class Confirmable(Protocol):
     def confirm(self) -> None: ...
 
     def dismiss(self) -> None: ...
@@ -56,12 +58,12 @@ class AcquisitionWorkspace(Workspace):
         super().__init__(self.receiver, self.transmitter, map_page, self._planning)
         self.station = station
         self._release = release
-        self._last_message, self._held_gravity = -1, 0
+        self._last_message, self._held_severity = -1, 0
         self._rang_at = self._held_until = self._answered_at = 0.0
-        self._asking: tuple[Menu, Asker, str] | None = None
+        self._asking: tuple[Menu, Confirmable, str] | None = None
         self._file_questions = FileQuestions(station)
-        self._begun = False
-        self._ports_kept = ""
+        self._has_polled = False
+        self._saved_ports = ""
 
     def first_page(self) -> Page:
         view = self.station.view()
@@ -69,40 +71,40 @@ class AcquisitionWorkspace(Workspace):
         return self.transmitter if at_source else self.receiver
 
     def reopened(self) -> Workspace:
-        again = self._afresh()
+        again = self._recreated()
         again._last_message = self._last_message
         return again
 
-    def _afresh(self) -> "AcquisitionWorkspace":
+    def _recreated(self) -> "AcquisitionWorkspace":
         return AcquisitionWorkspace(self.station, self._release)
 
     def close(self) -> None:
         self._release()
 
-    def keys(self, shell: FieldkitApp) -> list[Key]:
+    def keys(self, app: WorkspaceApp) -> list[Key]:
         return [
-            *(self._file_questions.keys(shell) if self.receiver.is_current else ()),
+            *(self._file_questions.keys(app) if self.receiver.is_current else ()),
             key(
                 "f6",
-                partial(self._read_messages, shell),
+                partial(self._read_messages, app),
                 _("Log"),
                 _("Everything that has happened, newest first."),
             ),
             key(
                 "f7",
-                partial(shell.run_in_thread, sticks, partial(self._back_up, shell)),
+                partial(app.run_in_thread, sticks, partial(self._back_up, app)),
                 _("Copy"),
                 _("Copy the session to the USB stick and verify the copy."),
             ),
             key(
                 "f9",
-                partial(ports.offer, shell, self.station),
+                partial(ports.open_menu, app, self.station),
                 _("Ports"),
                 _("Connect or disconnect instruments, the GPS or a watched folder."),
             ),
             key(
                 "l",
-                partial(take_electrodes, shell, self.station),
+                partial(take_electrodes, app, self.station),
                 "",
                 _("Lay out the CED: take electrodes at the GPS position and check them."),
             ),
@@ -114,7 +116,7 @@ class AcquisitionWorkspace(Workspace):
         clock: Span = (f"{status.clock(self.station.journal.now()[0])} ", Colour.TEXT)
         if transmitter is None:
             return [clock]
-        style = Colour.BAD.loud if transmitter.may_be_live else Colour.BAD.bold
+        style = Colour.BAD.highlight if transmitter.may_be_live else Colour.BAD.bold
         return [clock, (f" {STOP_KEY.upper()} {_('STOP')} ", style)]
 
     def status(self, width: int) -> list[Span]:
@@ -123,77 +125,88 @@ class AcquisitionWorkspace(Workspace):
     def persistent_alerts(self) -> list[BannerLine]:
         view = self.station.view()
         found = status.problems(view)
-        seen = view.transmitter
-        if seen and (seen.alarms or seen.output is None) and not self.transmitter.is_current:
-            found.insert(0, (seen.status, Colour.BAD.loud))
+        transmitter = view.transmitter
+        if (
+            transmitter
+            and (transmitter.alarms or transmitter.output is None)
+            and not self.transmitter.is_current
+        ):
+            found.insert(0, (transmitter.status, Colour.BAD.highlight))
         if prompt := self.transmitter.start_sequence.prompt():
-            found.insert(0, (prompt, Colour.WARNING.loud))
+            found.insert(0, (prompt, Colour.WARNING.highlight))
         return [*found, (view.busy, Colour.FAINT)] if view.busy else found
 
     def transmitter_state(self) -> TransmitterState | None:
-        seen = self.station.view().transmitter
-        return TransmitterState(seen.link.port, seen.may_be_live) if seen else None
+        transmitter = self.station.view().transmitter
+        return (
+            TransmitterState(transmitter.link.port, transmitter.may_be_live)
+            if transmitter
+            else None
+        )
 
-    def intercept(self, shell: FieldkitApp, name: str, pressed_at: float) -> bool:
+    def intercept(self, app: WorkspaceApp, name: str, pressed_at: float) -> bool:
         sequence = self.transmitter.start_sequence
-        return sequence.take_key(name, pressed_at, in_dialog=shell.dialog is not None)
+        return sequence.take_key(name, pressed_at, in_dialog=app.dialog is not None)
 
-    def stop(self, shell: FieldkitApp) -> None:
+    def stop(self, app: WorkspaceApp) -> None:
         self.transmitter.start_sequence.cancel()
         self.station.stop_transmitter()
 
     def changes(self) -> object:
         return self.station.view().changes
 
-    def poll(self, shell: FieldkitApp) -> None:
+    def poll(self, app: WorkspaceApp) -> None:
         self.transmitter.start_sequence.advance(time.monotonic())
-        self._tell_news(shell)
-        self._put_questions(shell)
-        self._file_questions.poll(shell)
+        self._show_new_messages(app)
+        self._ask_questions(app)
+        self._file_questions.poll(app)
         view = self.station.view()
-        if not self._begun:
-            self._begun = True
+        if not self._has_polled:
+            self._has_polled = True
             self.station.hold_models(TICK_S)
-            shell.run_in_thread(prepare_maps, lambda result: None)
+            app.run_in_thread(prepare_maps, lambda result: None)
             if not status.links(view) and not view.watched:
-                ports.offer(shell, self.station)
+                ports.open_menu(app, self.station)
         if self.station.survey is not self._survey:
             self._survey = self.station.survey
             self._day_map.adopt(self._survey)
             self._planning.design.adopt(self._survey)
         self.remember_ports()
         alarmed = view.transmitter is not None and view.transmitter.alarms
-        if alarmed and time.monotonic() > self._rang_at + BELL_AGAIN_S:
-            self._ring(shell)
+        if alarmed and time.monotonic() > self._rang_at + BELL_INTERVAL_S:
+            self._ring(app)
 
     def remember_ports(self) -> None:
-        working = ports.working(self.station.view())
-        if working and working != self._ports_kept:
-            self._ports_kept = working
-            remember(ports.MEMORY, working)
+        working = ports.working_ports(self.station.view())
+        if working and working != self._saved_ports:
+            self._saved_ports = working
+            remember(ports.PREFERENCE, working)
 
-    def _ring(self, shell: FieldkitApp) -> None:
+    def _ring(self, app: WorkspaceApp) -> None:
         self._rang_at = time.monotonic()
-        shell.bell()
+        app.bell()
 
-    def _tell_news(self, shell: FieldkitApp) -> None:
-        news = [m for m in self.station.view().messages if m.number > self._last_message]
-        if not news:
+    def _show_new_messages(self, app: WorkspaceApp) -> None:
+        new_messages = [m for m in self.station.view().messages if m.number > self._last_message]
+        if not new_messages:
             return
-        gravest = max(reversed(news), key=_gravity)
-        if _gravity(gravest) < self._held_gravity and time.monotonic() < self._held_until:
+        most_severe = max(reversed(new_messages), key=_severity)
+        if _severity(most_severe) < self._held_severity and time.monotonic() < self._held_until:
             return
-        self._held_gravity, self._held_until = _gravity(gravest), time.monotonic() + HELD_S
-        self._last_message = news[-1].number
-        text = "" if gravest.text == self._headline() else gravest.text
-        shell.show_message(
-            text,
-            status.STYLES[gravest.level],
-            SHOWN_FOR_S[gravest.level],
-            as_long_as=lambda: status.is_current(gravest, self.station.view()),
+        self._held_severity, self._held_until = (
+            _severity(most_severe),
+            time.monotonic() + MIN_MESSAGE_DURATION_S,
         )
-        if gravest.level is Level.ALARM:
-            self._ring(shell)
+        self._last_message = new_messages[-1].number
+        text = "" if most_severe.text == self._headline() else most_severe.text
+        app.show_message(
+            text,
+            status.STYLES[most_severe.level],
+            MESSAGE_DURATIONS_S[most_severe.level],
+            as_long_as=lambda: status.is_current(most_severe, self.station.view()),
+        )
+        if most_severe.level is Level.ALARM:
+            self._ring(app)
 
     def _headline(self) -> str:
         """What the page in front says at its top, which the banner need not repeat."""
@@ -202,41 +215,44 @@ class AcquisitionWorkspace(Workspace):
             return transmitter.status
         return shown[1].status if shown and self.receiver.is_current else ""
 
-    def by_hand(self) -> bool:
+    def operator_answers(self) -> bool:
         """Whether it is the operator who answers the receivers' questions."""
         return True
 
-    def _questions(self) -> list[tuple[Asker, str, str]]:
+    def _questions(self) -> list[tuple[Confirmable, str, str]]:
         """Who asks, what, and the words for going ahead."""
         station, view = self.station, self.station.view()
-        found: list[tuple[Asker, str, str]] = [
-            (post, seen.question, _("Record anyway"))
-            for post, seen in zip(station.receivers, view.receivers, strict=False)
-            if self.by_hand()
+        found: list[tuple[Confirmable, str, str]] = [
+            (controller, receiver.question, _("Record anyway"))
+            for controller, receiver in zip(station.receivers, view.receivers, strict=False)
+            if self.operator_answers()
         ]
         if station.transmitter and view.transmitter:
             found.append((station.transmitter, view.transmitter.question, _("Yes")))
         return [each for each in found if each[1]]
 
-    def _put_questions(self, shell: FieldkitApp) -> None:
+    def _ask_questions(self, app: WorkspaceApp) -> None:
         questions = self._questions()
         if self._asking is not None:
             menu, *asked = self._asking
             if not menu.closed:
                 self._answered_at = time.monotonic()
             # An answer takes a moment to arrive; a question that outlasts it is a new one.
-            asked_again = time.monotonic() > self._answered_at + ANSWER_TAKES_S
+            asked_again = time.monotonic() > self._answered_at + ANSWER_DELAY_S
             if asked_again or not any(list(each[:2]) == asked for each in questions):
                 menu.close()
                 self._asking = None
-        if self._asking is None and questions and shell.dialog is None:
-            post, question, go_ahead = questions[0]
-            choices = [Choice(_("No"), post.dismiss), Choice(go_ahead, post.confirm)]
-            menu = Menu(_("Are you sure?"), question, choices, post.dismiss)
-            self._asking, self._answered_at = (menu, post, question), time.monotonic()
-            shell.open(menu)
+        if self._asking is None and questions and app.dialog is None:
+            controller, question, confirm_label = questions[0]
+            choices = [
+                Choice(_("No"), controller.dismiss),
+                Choice(confirm_label, controller.confirm),
+            ]
+            menu = Menu(_("Are you sure?"), question, choices, controller.dismiss)
+            self._asking, self._answered_at = (menu, controller, question), time.monotonic()
+            app.open(menu)
 
-    def _read_messages(self, shell: FieldkitApp) -> None:
+    def _read_messages(self, app: WorkspaceApp) -> None:
         def row(message: Message) -> tuple[str, str]:
             mark = "" if message.level is Level.INFO else " !"
             past = _("At that time: {message}", message=message.text)
@@ -247,11 +263,11 @@ class AcquisitionWorkspace(Workspace):
         problems = [text for text, _style in status.problems(view, minor=True)]
         shown = self.receiver.shown()
         caveats = shown[1].prediction.caveats if shown and shown[1].prediction else ()
-        shell.read(Answer(_("Log"), [*problems, *caveats, table]))
+        app.show_answer(Answer(_("Log"), [*problems, table], warnings=caveats))
 
-    def _back_up(self, shell: FieldkitApp, found: list[Path]) -> None:
+    def _back_up(self, app: WorkspaceApp, found: list[Path]) -> None:
         def copy_into(folder: Path | None) -> None:
-            shell.show_message(_("Copying the session…"))
+            app.show_message(_("Copying the session…"))
             self.station.backup(folder)
 
         before = self.station.backup_folder
@@ -259,47 +275,49 @@ class AcquisitionWorkspace(Workspace):
             copy_into(None)
         elif found:
             choices = [Choice(str(each), partial(copy_into, each)) for each in found]
-            shell.open(Menu(_("Which USB stick?"), "", choices))
+            app.open(Menu(_("Which USB stick?"), "", choices))
         else:
             heading = _("No USB stick was found. Where shall the copy go?")
-            shell.open(FilePicker(heading, (), copy_into, whole_folder=_("copy into this folder")))
+            app.open(FilePicker(heading, (), copy_into, whole_folder=_("copy into this folder")))
 
-    def ask_to_leave(self, shell: FieldkitApp, leave: Callable[[], None]) -> None:
-        self._planning.ask_to_leave(partial(self._ask_about_instruments, shell, leave))
+    def ask_to_leave(self, app: WorkspaceApp, leave: Callable[[], None]) -> None:
+        self._planning.ask_to_leave(partial(self._ask_about_instruments, app, leave))
 
-    def parting_words(self) -> str:
+    def exit_text(self) -> str:
         return _("Everything recorded is in {file}.", file=self.station.session.path)
 
-    def _ask_about_instruments(self, shell: FieldkitApp, leave: Callable[[], None]) -> None:
+    def _ask_about_instruments(self, app: WorkspaceApp, leave: Callable[[], None]) -> None:
         def stop_and_leave() -> None:
-            shell.wait_for(_("Stopping the transmitter"), self._stop_surely, after_stop, firm=True)
+            app.wait_for(
+                _("Stopping the transmitter"), self._stop_and_wait, after_stop, cancellable=False
+            )
 
         def after_stop(stopped: bool) -> None:
             if stopped:
                 leave()
             else:
                 text = _("The transmitter has not confirmed the stop. Use its hardware stop.")
-                shell.open(Menu(_("Leave?"), text, [stay, Choice(_("Leave anyway"), leave)]))
+                app.open(Menu(_("Leave?"), text, [stay, Choice(_("Leave anyway"), leave)]))
 
         def leave_if_still_off() -> None:
             if (now := self.station.view().transmitter) and now.may_be_live:
-                self._ask_about_instruments(shell, leave)
+                self._ask_about_instruments(app, leave)
             else:
                 leave()
 
-        seen, stay = self.station.view().transmitter, Choice(_("Stay"))
+        transmitter, stay = self.station.view().transmitter, Choice(_("Stay"))
         stop = Choice(_("Stop the transmitter and leave"), stop_and_leave)
-        if seen is None or not seen.may_be_live:
-            text, choices = self.parting_words(), [Choice(_("Leave"), leave_if_still_off)]
-        elif seen.output is Output.RUNNING:
+        if transmitter is None or not transmitter.may_be_live:
+            text, choices = self.exit_text(), [Choice(_("Leave"), leave_if_still_off)]
+        elif transmitter.output is Output.RUNNING:
             text = _("The transmitter is on, and the wires are live.")
             choices = [stop, Choice(_("Leave it running, with nobody logging its currents"), leave)]
         else:
             text = _("The transmitter's state is not confirmed: the wires may be live.")
             choices = [stop, Choice(_("Leave anyway"), leave)]
-        shell.open(Menu(_("Leave?"), text, [stay, *choices]))
+        app.open(Menu(_("Leave?"), text, [stay, *choices]))
 
-    def _stop_surely(self, _progress: object) -> bool:
+    def _stop_and_wait(self, _progress: object) -> bool:
         self.station.stop_transmitter()
         return self.station.wait(
             lambda view: view.transmitter is None or view.transmitter.output is Output.OFF, 5.0

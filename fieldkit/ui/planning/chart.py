@@ -43,7 +43,7 @@ class MapView:
         return survey.pickets[self.cursor].at
 
 
-class Chart:
+class PlanningMap:
     """Holds what does not change when the CED moves."""
 
     def __init__(self, survey: Survey) -> None:
@@ -57,7 +57,7 @@ class Chart:
     def _reach_m(self) -> float:
         return spacing_m(self.points)
 
-    def first_sight(self, survey: Survey) -> MapView:
+    def initial_view(self, survey: Survey) -> MapView:
         """An early gate, at the picket nearest to the target."""
         cursor = 0
         if survey.targets and survey.pickets:
@@ -65,61 +65,61 @@ class Chart:
         component = survey.sensor.components[0]
         return MapView(component, len(self.times_s) // 10, cursor, moving=not survey.pickets)
 
-    def take_in(self, survey: Survey) -> None:
+    def extend_to_ced(self, survey: Survey) -> None:
         """The map stands still until the CED would leave it."""
         if survey.ced is not None:
             ring = np.array(survey.ced.centre) + np.array([[-1], [1]]) * survey.ced.radius_m
             self.extent = Landmarks(None).extent(np.vstack([self.extent, ring]))
 
-    def tally(self, sight: MapView, result: Result) -> str:
-        if sight.layer is DEPTH:
-            seen = result.values[np.isfinite(result.values)]
+    def summary(self, view: MapView, result: Result) -> str:
+        if view.layer is DEPTH:
+            depths_m = result.values[np.isfinite(result.values)]
             return _(
                 "Pickets that see the target: {count}; deepest: {depth}.",
-                count=seen.size,
-                depth=units.metres(seen.max() if seen.size else np.nan),
+                count=depths_m.size,
+                depth=units.metres(depths_m.max() if depths_m.size else np.nan),
             )
-        above = np.abs(result.values[:, sight.gate]) > self.noise_v[sight.gate]
+        above = np.abs(result.values[:, view.gate]) > self.noise_v[view.gate]
         return _("Pickets above the noise: {count} of {all}.", count=above.sum(), all=len(above))
 
     def draw(
         self,
         survey: Survey,
-        sight: MapView,
+        view: MapView,
         result: Result | None,
         raster: Colouring | None,
         canvas: Canvas,
     ) -> None:
-        colouring = None if result is None else self._colouring(sight, result.values, raster)
-        ground = Landmarks(survey).draw(
-            canvas, self.extent, colouring, (), sight.zoom, sight.focus(survey)
+        colouring = None if result is None else self._colouring(view, result.values, raster)
+        map_area = Landmarks(survey).draw(
+            canvas, self.extent, colouring, (), view.zoom, view.focus(survey)
         )
-        if not canvas.look.plain or colouring is None:
-            ground.mark(self.points, "·", Colour.TEXT)
+        if not canvas.theme.plain or colouring is None:
+            map_area.mark(self.points, "·", Colour.TEXT)
         if survey.ced is not None:
-            ground.mark(ced_of(survey).ends[0], "1", Colour.TEXT)
-            ground.mark(survey.ced.centre, "+", Colour.ACCENT, loud=sight.moving)
+            map_area.mark(ced_of(survey).ends[0], "1", Colour.TEXT)
+            map_area.mark(survey.ced.centre, "+", Colour.ACCENT, highlight=view.moving)
         if survey.pickets:
-            ground.mark(self.points[sight.cursor], "◆", Colour.ACCENT, loud=not sight.moving)
+            map_area.mark(self.points[view.cursor], "◆", Colour.ACCENT, highlight=not view.moving)
 
-    def _colouring(self, sight: MapView, values: FloatArray, raster: Colouring | None) -> Colouring:
-        if sight.layer is DEPTH:
+    def _colouring(self, view: MapView, values: FloatArray, raster: Colouring | None) -> Colouring:
+        if view.layer is DEPTH:
             return Colouring(self.points, values, self._reach_m, label=units.metres, signed=False)
-        values = values[:, sight.gate]
-        largest = np.fmax.reduce(np.abs(values), initial=FULL_COLOUR * self.noise_v[sight.gate])
+        values = values[:, view.gate]
+        largest = np.fmax.reduce(np.abs(values), initial=FULL_COLOUR * self.noise_v[view.gate])
         if raster is None:
             return Colouring(self.points, values, self._reach_m, round_step(largest))
         largest = max(largest, np.quantile(np.abs(raster.values), 0.75))
         return Colouring(raster.points, raster.values, raster.reach_m, round_step(largest))
 
 
-def residual_raster(survey: Survey, sight: MapView, ground: Map, progress: Progress) -> Colouring:
+def residual_raster(survey: Survey, view: MapView, map_area: Map, progress: Progress) -> Colouring:
     """The residual under the whole map, at one gate."""
     from fieldkit.forward.residual import coil_of
 
-    pixels = ground.pixels()
+    pixels = map_area.pixels()
     if pixels.size / 2 > RASTER_POINTS:
         pixels = pixels[0, :, :: int(np.ceil(pixels[0].size / 2 / RASTER_POINTS))]
     points = pixels.reshape(-1, 2)
-    coil = coil_of(survey, sight.component, gates_of(survey).take([sight.gate]))
+    coil = coil_of(survey, view.component, gates_of(survey).take([view.gate]))
     return Colouring(points, coil.signal(ced_of(survey), points)[:, 0], np.inf)

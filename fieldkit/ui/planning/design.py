@@ -35,7 +35,7 @@ class Design:
     def ced(self) -> Ced:
         return ced_of(self.survey)
 
-    def put(self, ced: Ced) -> None:
+    def _set_ced(self, ced: Ced) -> None:
         self.survey = with_ced(self.survey, ced)
         self.version += 1
 
@@ -51,30 +51,30 @@ class Design:
 
     def move(self, arrow: str, step_m: float) -> None:
         east, north = self.ced.centre + step_m * np.array(ARROWS[arrow])
-        self.put(replace(self.ced.as_designed(), centre=(float(east), float(north))))
+        self._set_ced(replace(self.ced.as_designed(), centre=(float(east), float(north))))
 
     def turn(self, step: int) -> None:
         azimuth_deg = (self.ced.azimuth_deg + step * TURN_DEG) % 360
-        self.put(replace(self.ced.as_designed(), azimuth_deg=azimuth_deg))
+        self._set_ced(replace(self.ced.as_designed(), azimuth_deg=azimuth_deg))
 
     def step_current(self, step: int) -> None:
         now = self.ced.current_a
         size = round_step(CURRENT_STEP * now * (1 if step > 0 else 0.99) / 2)
-        self.put(self._fed(round(now + step * size, 6)))
+        self._set_ced(self._with_current(round(now + step * size, 6)))
 
     def set(
         self, east: float, north: float, radius_m: float, azimuth: float, current: float
     ) -> None:
         """Refuses what the survey file would refuse."""
         place = {"centre": (east, north), "radius_m": radius_m, "azimuth_deg": azimuth}
-        ced = self._fed(current)
+        ced = self._with_current(current)
         if any(getattr(ced, name) != value for name, value in place.items()):
             ced = replace(ced.as_designed(), **place)  # type: ignore[arg-type]
         edit, source = self._edited(ced), self.saved.document
         parse_survey(edit.text, source.name, folder=source.folder, files=dict(source.files))
-        self.put(ced)
+        self._set_ced(ced)
 
-    def _fed(self, current_a: float) -> Ced:
+    def _with_current(self, current_a: float) -> Ced:
         ced = self.ced
         scale = current_a / ced.current_a
         built = (

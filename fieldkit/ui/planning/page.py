@@ -14,14 +14,13 @@ from fieldkit import units
 from fieldkit.answer import Answer
 from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
-from fieldkit.ui.app import FieldkitApp
 from fieldkit.ui.dialogs import Choice, Menu, numbers_form
 from fieldkit.ui.keys import Key, arrows, digits, key, steps
-from fieldkit.ui.page import Page, Workspace
+from fieldkit.ui.page import Page, Workspace, WorkspaceApp
 from fieldkit.ui.pickers import survey_saver
-from fieldkit.ui.planning.chart import Chart, residual_raster
+from fieldkit.ui.planning.chart import PlanningMap, residual_raster
 from fieldkit.ui.planning.design import Design
-from fieldkit.ui.planning.jobs import Failure, Job, JobQueue
+from fieldkit.ui.planning.jobs import Job, JobFailure, JobQueue
 from fieldkit.ui.planning.layers import (
     DEPTH,
     LAYERS,
@@ -40,7 +39,7 @@ from fieldkit.ui.plots.map import Map, nearest_towards
 from fieldkit.ui.theme import NIGHT, Colour
 from fieldkit.ui.widgets import Label, Plot, Span, joined, progress_bar
 
-SETTLE_S = 0.25
+DEBOUNCE_S = 0.25
 
 
 class PlanningPage(Page):
@@ -62,9 +61,9 @@ class PlanningPage(Page):
     def __init__(self, survey: Survey) -> None:
         super().__init__()
         self.design = Design(survey)
-        self._chart = Chart(survey)
-        self.sight = self._chart.first_sight(survey)
-        self._quick, self._slow = JobQueue(), JobQueue(SETTLE_S)
+        self._chart = PlanningMap(survey)
+        self.view = self._chart.initial_view(survey)
+        self._quick, self._slow = JobQueue(), JobQueue(DEBOUNCE_S)
         self._raster_name: Hashable = None
         self._residual_shown = False
         self._layers, self._source = Label(classes="line"), Label(classes="line")
@@ -81,7 +80,7 @@ class PlanningPage(Page):
         return self._quick.progress, self._slow.progress, self._map.size
 
     def update(self) -> None:
-        self._ask_models()
+        self._request_models()
         self._layers.set_text(*joined(map(self._layer_tab, LAYERS), " "))
         self._source.set_text(*self._describe_source())
         # The residual's next frame is milliseconds away, and a blank one would flicker.
@@ -91,28 +90,28 @@ class PlanningPage(Page):
             self._remark.set_text(*self._remarks())
 
     def _job_name(self, layer: MapLayer) -> Hashable:
-        return layer.name, self.design.version, self.sight.component
+        return layer.name, self.design.version, self.view.component
 
-    def _ask_models(self) -> None:
-        survey, sight, size = self.design.survey, self.sight, self._map.size
-        self._chart.take_in(survey)
+    def _request_models(self) -> None:
+        survey, view, size = self.design.survey, self.view, self._map.size
+        self._chart.extend_to_ced(survey)
         # The depth costs the most time and memory, and has no curve: it waits to be chosen.
         jobs: dict[Hashable, Job] = {
-            self._job_name(layer): partial(layer.work, survey, sight.component)
-            for layer in (sight.layer, *(each for each in LAYERS if each is not DEPTH))
+            self._job_name(layer): partial(layer.work, survey, view.component)
+            for layer in (view.layer, *(each for each in LAYERS if each is not DEPTH))
             if layer.present(survey)
         }
-        residual, focus = self._job_name(RESIDUAL), sight.focus(survey)
+        residual, focus = self._job_name(RESIDUAL), view.focus(survey)
         quick = {residual: jobs.pop(residual)}
         self._raster_name = None
-        if sight.layer is RESIDUAL and survey.ced is not None and size:
-            ground = Map(Canvas(*size, NIGHT), self._chart.extent, sight.zoom, focus)
-            self._raster_name = (residual, sight.gate, size, sight.zoom, focus)
-            quick[self._raster_name] = partial(residual_raster, survey, sight, ground)
-        self._quick.want(self.shell, quick)
-        self._slow.want(self.shell, jobs)
+        if view.layer is RESIDUAL and survey.ced is not None and size:
+            map_area = Map(Canvas(*size, NIGHT), self._chart.extent, view.zoom, focus)
+            self._raster_name = (residual, view.gate, size, view.zoom, focus)
+            quick[self._raster_name] = partial(residual_raster, survey, view, map_area)
+        self._quick.request(self.app, quick)
+        self._slow.request(self.app, jobs)
 
-    def outcome(self, layer: MapLayer) -> Result | Failure | None:
+    def outcome(self, layer: MapLayer) -> Result | JobFailure | None:
         return (self._quick if layer is RESIDUAL else self._slow).result(self._job_name(layer))
 
     def _result(self, layer: MapLayer) -> Result | None:
@@ -122,8 +121,8 @@ class PlanningPage(Page):
     def _layer_tab(self, layer: MapLayer) -> list[Span]:
         present = layer.present(self.design.survey)
         mark = "…" if self._slow.pending(self._job_name(layer)) else " "
-        ink = Colour.TEXT if present else Colour.FAINT
-        style = Colour.ACCENT.loud if layer is self.sight.layer else ink
+        colour = Colour.TEXT if present else Colour.FAINT
+        style = Colour.ACCENT.highlight if layer is self.view.layer else colour
         return [(f" {LAYERS.index(layer) + 1} {_(layer.title)}{mark}", style)]
 
     def _describe_source(self) -> list[Span]:
@@ -138,89 +137,96 @@ class PlanningPage(Page):
             azimuth=round(ced.azimuth_deg, 1),
             current=units.amperes(ced.current_a),
         )
-        style = Colour.ACCENT.bold if self.sight.moving else Colour.TEXT
+        style = Colour.ACCENT.bold if self.view.moving else Colour.TEXT
         return [(text, style), (" *" * self.design.changed, Colour.WARNING.bold)]
 
     def _remarks(self) -> list[Span]:
-        layer, outcome = self.sight.layer, self.outcome(self.sight.layer)
+        layer, outcome = self.view.layer, self.outcome(self.view.layer)
         if not layer.present(self.design.survey):
             return [(_(layer.lacking), Colour.WARNING)]
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, JobFailure):
             return [(outcome.text, Colour.BAD.bold)]
         found: list[list[Span]] = []
         if outcome is not None and len(self._chart.points):
-            found.append([(self._chart.tally(self.sight, outcome), "bold")])
+            found.append([(self._chart.summary(self.view, outcome), "bold")])
         if working := self._slow.progress or (not self._residual_shown and self._quick.progress):
-            task, share = working
-            found.append([*progress_bar(share, 10), " ", (task or _("Modelling…"), Colour.ACCENT)])
+            task, fraction = working
+            found.append(
+                [*progress_bar(fraction, 10), " ", (task or _("Modelling…"), Colour.ACCENT)]
+            )
         if outcome is not None and outcome.caveats:
             count = len(outcome.caveats)
             found.append([(_("Warnings (Enter): {count}", count=count), Colour.WARNING.bold)])
         return joined(found)
 
     def _show_map(self) -> None:
-        sight, result = self.sight, self._result(self.sight.layer)
-        title = f"{_(sight.layer.title)} {sight.component}"
-        if sight.layer is not DEPTH:
-            title += f", {units.seconds(self._chart.times_s[sight.gate])}"
+        view, result = self.view, self._result(self.view.layer)
+        title = f"{_(view.layer.title)} {view.component}"
+        if view.layer is not DEPTH:
+            title += f", {units.seconds(self._chart.times_s[view.gate])}"
         self._map.set_title(title)
         raster = self._quick.result(self._raster_name)
         raster = raster if isinstance(raster, Colouring) else None
         self._residual_shown = raster is not None
-        draw = partial(self._chart.draw, self.design.survey, sight, result, raster)
-        self._map.show(draw, self.design.survey, sight, result, raster)
+        draw = partial(self._chart.draw, self.design.survey, view, result, raster)
+        self._map.show(draw, self.design.survey, view, result, raster)
 
     def _show_curves(self) -> None:
-        chart, sight = self._chart, self.sight
+        chart, view = self._chart, self.view
         if not len(chart.points):
             return
         results = {layer.name: found for layer in LAYERS if (found := self._result(layer))}
         depth, reached = results.pop(DEPTH.name, None), ""
-        if depth is not None and np.isfinite(depth_m := depth.values[sight.cursor]):
+        if depth is not None and np.isfinite(depth_m := depth.values[view.cursor]):
             reached = _("sees to {depth}", depth=units.metres(depth_m))
-        self._curves.set_title(self.design.survey.pickets[sight.cursor].name, reached)
-        parts = {name: found.values[sight.cursor] for name, found in results.items()}
+        self._curves.set_title(self.design.survey.pickets[view.cursor].name, reached)
+        parts = {name: found.values[view.cursor] for name, found in results.items()}
         draw = partial(
             draw_decay,
             curves=modelled(chart.times_s, parts),
             noise=Series(_("noise"), chart.times_s, chart.noise_v),
-            cursor_s=chart.times_s[sight.gate],
+            cursor_s=chart.times_s[view.gate],
         )
-        self._curves.show(draw, sight, *results.values())
+        self._curves.show(draw, view, *results.values())
 
     def keys(self) -> list[Key]:
-        look, sight = self._look_at, self.sight
-        following = {"z": "phi", "phi": "r", "r": "z"}[sight.component]
+        view = self.view
+        following = {"z": "phi", "phi": "r", "r": "z"}[view.component]
         return [
             arrows(
                 self._arrow,
-                _("CED") if sight.moving else _("Picket"),
+                _("CED") if view.moving else _("Picket"),
                 _("Move the cursor from picket to picket, or move the CED."),
             ),
             steps("pageup pagedown", self._step_gate, _("Gate"), _("An earlier or later gate.")),
             *self._ced_keys(),
             key("a", self._offer_questions, _("Answers"), _("Read a planning answer in full.")),
             digits(
-                [partial(look, layer=layer) for layer in LAYERS],
+                [partial(self._change_view, layer=layer) for layer in LAYERS],
                 "",
                 _("Show the residual, relief, pipeline, target or depth."),
             ),
             steps(
                 "minus plus",
-                lambda step: look(zoom=zoomed(sight.zoom, step)),
+                lambda step: self._change_view(zoom=zoomed(view.zoom, step)),
                 "",
                 _("Zoom out or in, on the cursor."),
             ),
-            key("k", partial(look, component=following), "", _("The next component: z, phi, r.")),
+            key(
+                "k",
+                partial(self._change_view, component=following),
+                "",
+                _("The next component: z, phi, r."),
+            ),
             key("enter", self._read_caveats, "", _("Read where this model stops being valid.")),
         ]
 
-    def _look_at(self, **changes: Any) -> None:
-        self.sight = replace(self.sight, **changes)
+    def _change_view(self, **changes: Any) -> None:
+        self.view = replace(self.view, **changes)
 
     def _read_caveats(self) -> None:
-        if (result := self._result(self.sight.layer)) and result.caveats:
-            self.shell.read(Answer(_(self.sight.layer.title), result.caveats))
+        if (result := self._result(self.view.layer)) and result.caveats:
+            self.app.show_answer(Answer(_(self.view.layer.title), [], warnings=result.caveats))
 
     def _ced_keys(self) -> list[Key]:
         design = self.design
@@ -229,8 +235,8 @@ class PlanningPage(Page):
         return [
             key(
                 "m",
-                partial(self._look_at, moving=not self.sight.moving),
-                _("Cursor") if self.sight.moving else _("Move CED"),
+                partial(self._change_view, moving=not self.view.moving),
+                _("Cursor") if self.view.moving else _("Move CED"),
                 _("Give the arrows to the CED, or back to the cursor."),
             ),
             steps("z x", design.turn, _("Turn"), _("Turn the CED anticlockwise or clockwise.")),
@@ -243,13 +249,13 @@ class PlanningPage(Page):
         ]
 
     def _arrow(self, arrow: str) -> None:
-        if self.sight.moving and self.design.survey.ced is not None:
-            self.design.move(arrow, round_step(self.design.ced.radius_m / 10 / self.sight.zoom))
+        if self.view.moving and self.design.survey.ced is not None:
+            self.design.move(arrow, round_step(self.design.ced.radius_m / 10 / self.view.zoom))
         elif len(self._chart.points):
-            self._look_at(cursor=nearest_towards(self._chart.points, self.sight.cursor, arrow))
+            self._change_view(cursor=nearest_towards(self._chart.points, self.view.cursor, arrow))
 
     def _step_gate(self, step: int) -> None:
-        self._look_at(gate=min(max(self.sight.gate + step, 0), len(self._chart.times_s) - 1))
+        self._change_view(gate=min(max(self.view.gate + step, 0), len(self._chart.times_s) - 1))
 
     def _edit(self) -> None:
         ced = self.design.ced
@@ -260,15 +266,15 @@ class PlanningPage(Page):
             _("Azimuth of ray 1, degrees"): ced.azimuth_deg,
             _("Total current, A"): ced.current_a,
         }
-        self.shell.open(numbers_form(_("CED"), "", fields, self.design.set))
+        self.app.open(numbers_form(_("CED"), "", fields, self.design.set))
 
     def save(self, then: Callable[[], object] = lambda: None) -> None:
-        def take(path: Path) -> None:
+        def accept(path: Path) -> None:
             self.design.save(path)
-            self.shell.show_message(_("Saved as {file}.", file=path))
-            self.shell.call_later(then)
+            self.app.show_message(_("Saved as {file}.", file=path))
+            self.app.call_later(then)
 
-        self.shell.open(survey_saver(self.design.saved, take))
+        self.app.open(survey_saver(self.design.saved, accept))
 
     def ask_to_leave(self, leave: Callable[[], None]) -> None:
         if not self.design.changed:
@@ -279,7 +285,7 @@ class PlanningPage(Page):
             Choice(_("Save and leave"), partial(self.save, leave)),
             Choice(_("Leave without saving"), leave),
         ]
-        self.shell.open(Menu(_("Leave?"), _("The CED has been changed and not saved."), choices))
+        self.app.open(Menu(_("Leave?"), _("The CED has been changed and not saved."), choices))
 
     def _offer_questions(self) -> None:
         def read(question: str, found: Answer) -> None:
@@ -287,14 +293,14 @@ class PlanningPage(Page):
                 best = found.data["candidates"][0]
                 rest = (best[name] for name in ("radius_m", "azimuth_deg", "current_a"))
                 self.design.set(*best["centre"], *rest)
-            self.shell.read(found)
+            self.app.show_answer(found)
 
         def ask(question: str) -> None:
-            work = partial(answer, question, self.design.survey)
-            self.shell.wait_for(_("Modelling…"), work, partial(read, question))
+            compute = partial(answer, question, self.design.survey)
+            self.app.wait_for(_("Modelling…"), compute, partial(read, question))
 
         choices = [Choice(_(question), partial(ask, question)) for question in QUESTIONS]
-        self.shell.open(Menu(_("Answers"), "", choices))
+        self.app.open(Menu(_("Answers"), "", choices))
 
 
 class PlanningWorkspace(Workspace):
@@ -302,5 +308,5 @@ class PlanningWorkspace(Workspace):
         self._page = PlanningPage(survey)
         super().__init__(self._page, title=survey.name or Path(survey.document.name).name)
 
-    def ask_to_leave(self, shell: FieldkitApp, leave: Callable[[], None]) -> None:
+    def ask_to_leave(self, app: WorkspaceApp, leave: Callable[[], None]) -> None:
         self._page.ask_to_leave(leave)

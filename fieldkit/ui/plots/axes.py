@@ -12,7 +12,7 @@ from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.theme import Colour
 from planning.arrays import FloatArray
 
-Label = Callable[[float], str]
+Formatter = Callable[[float], str]
 LegendEntry = tuple[str, Colour, str]
 """A sample of the mark, its ink and its name."""
 
@@ -22,14 +22,14 @@ class Axis:
     low: float
     high: float
     ticks: Sequence[float]
-    label: Label
-    stretch: Callable[[FloatArray], FloatArray] = np.asarray
+    label: Formatter
+    transform: Callable[[FloatArray], FloatArray] = np.asarray
 
-    def share(self, values: ArrayLike) -> FloatArray:
+    def fraction(self, values: ArrayLike) -> FloatArray:
         """0 at the low end and 1 at the high end."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            low, high = self.stretch(np.array([self.low, self.high]))
-            return (self.stretch(np.asarray(values, float)) - low) / (high - low)
+            low, high = self.transform(np.array([self.low, self.high]))
+            return (self.transform(np.asarray(values, float)) - low) / (high - low)
 
 
 def round_step(least: float) -> float:
@@ -38,7 +38,7 @@ def round_step(least: float) -> float:
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least * (1 - 1e-9))
 
 
-def linear(low: float, high: float, label: Label, ticks: int = 5) -> Axis:
+def linear(low: float, high: float, label: Formatter, ticks: int = 5) -> Axis:
     if high <= low:
         low, high = low - 1, high + 1
     step = round_step((high - low) / ticks)
@@ -46,7 +46,7 @@ def linear(low: float, high: float, label: Label, ticks: int = 5) -> Axis:
     return Axis(low, high, marks.tolist(), label)
 
 
-def logarithmic(low: float, high: float, label: Label) -> Axis:
+def logarithmic(low: float, high: float, label: Formatter) -> Axis:
     if high < 2 * low:
         low, high = low / 2, high * 2
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
@@ -56,7 +56,7 @@ def logarithmic(low: float, high: float, label: Label) -> Axis:
     return Axis(low, high, within, label, np.log10)
 
 
-def asinh(limit: float, knee: float, label: Label) -> Axis:
+def asinh(limit: float, knee: float, label: Formatter) -> Axis:
     """Linear within `knee` of zero and logarithmic beyond it, for signed values."""
     decades = logarithmic(knee, max(limit, 2 * knee), label).ticks
     marks = [sign * mark for mark in reversed(decades) if mark <= limit for sign in (1, -1)]
@@ -72,10 +72,10 @@ class PlotFrame:
     y: Axis
 
     def columns(self, values: ArrayLike) -> FloatArray:
-        return 0.5 + self.x.share(values) * (self.area.width - 1)
+        return 0.5 + self.x.fraction(values) * (self.area.width - 1)
 
     def rows(self, values: ArrayLike) -> FloatArray:
-        return 0.5 + (1 - self.y.share(values)) * max(self.area.height - 1, 1)
+        return 0.5 + (1 - self.y.fraction(values)) * max(self.area.height - 1, 1)
 
 
 def framed(canvas: Canvas, x: Axis, y: Axis) -> PlotFrame:
@@ -101,25 +101,25 @@ def framed(canvas: Canvas, x: Axis, y: Axis) -> PlotFrame:
     return frame
 
 
-def above_legend(canvas: Canvas, entries: Iterable[LegendEntry], most_rows: int = 2) -> Canvas:
+def above_legend(canvas: Canvas, entries: Iterable[LegendEntry], max_rows: int = 2) -> Canvas:
     """Write the legend along the bottom, and return what is left above it."""
     placed, column, row = [], 0, 0
-    for sample, ink, name in entries:
+    for sample, colour, name in entries:
         length = len(sample) + 1 + len(name)
         if column and column + length > canvas.width:
             column, row = 0, row + 1
-        if row < most_rows:
-            placed.append((column, row, sample, ink, name))
+        if row < max_rows:
+            placed.append((column, row, sample, colour, name))
         column += length + 2
     top = canvas.height - (placed[-1][1] + 1 if placed else 0)
-    for column, row, sample, ink, name in placed:
-        canvas.write(column, top + row, sample, ink)
+    for column, row, sample, colour, name in placed:
+        canvas.write(column, top + row, sample, colour)
         canvas.write(column + len(sample) + 1, top + row, name, Colour.FAINT)
     return canvas.part(0, 0, canvas.width, top)
 
 
 def line_sample(canvas: Canvas, plain: str) -> str:
-    return plain if canvas.look.plain else "⠒⠒"
+    return plain if canvas.theme.plain else "⠒⠒"
 
 
 def draw_message(canvas: Canvas, text: str) -> None:

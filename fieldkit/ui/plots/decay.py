@@ -10,7 +10,7 @@ from fieldkit import units
 from fieldkit.i18n import N_, _
 from fieldkit.ui.plots.axes import (
     Axis,
-    Label,
+    Formatter,
     LegendEntry,
     PlotFrame,
     above_legend,
@@ -20,11 +20,11 @@ from fieldkit.ui.plots.axes import (
     logarithmic,
 )
 from fieldkit.ui.plots.canvas import Canvas
-from fieldkit.ui.theme import WASH, Colour
+from fieldkit.ui.theme import NEUTRAL_SHADE, Colour
 from planning.arrays import FloatArray
 
 MAX_DECADES = 8
-PARTS = {
+CONTRIBUTIONS = {
     "source": (N_("source"), Colour.RESIDUAL, "s"),
     "residual": (N_("residual"), Colour.RESIDUAL, "r"),
     "relief": (N_("relief"), Colour.RELIEF, "h"),
@@ -42,12 +42,12 @@ class Series:
     name: str
     times_s: FloatArray
     values: FloatArray
-    ink: Colour = Colour.FAINT
+    colour: Colour = Colour.FAINT
     plain: str = "."
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class MeasuredGates:
     """Drawn as a marker per gate. `left_out` gates are saturated or flagged."""
 
     times_s: FloatArray
@@ -58,19 +58,19 @@ class Measured:
 
 def modelled(times_s: FloatArray, parts: Mapping[str, FloatArray]) -> list[Series]:
     return [
-        Series(_(name), times_s, parts[part], ink, plain)
-        for part, (name, ink, plain) in PARTS.items()
+        Series(_(name), times_s, parts[part], colour, plain)
+        for part, (name, colour, plain) in CONTRIBUTIONS.items()
         if part in parts and np.any(parts[part])
     ]
 
 
 def draw_decay(
     canvas: Canvas,
-    measured: Measured | None = None,
+    measured: MeasuredGates | None = None,
     curves: Sequence[Series] = (),
     noise: Series | None = None,
     cursor_s: float | None = None,
-    label: Label = units.volts,
+    label: Formatter = units.volts,
 ) -> None:
     everything = [each for each in (measured, noise, *curves) if each is not None]
     values = _value_axis(everything, noise, label)
@@ -93,39 +93,39 @@ def draw_decay(
         _draw_gates(frame, measured, cursor_s)
 
 
-def _sizes(values: FloatArray) -> FloatArray:
+def _amplitudes(values: FloatArray) -> FloatArray:
     return np.abs(values[np.isfinite(values) & (values != 0)])
 
 
 def _value_axis(
-    everything: Sequence[Series | Measured], noise: Series | None, label: Label
+    everything: Sequence[Series | MeasuredGates], noise: Series | None, label: Formatter
 ) -> Axis | None:
     """Ends in half decades, so that it stands still while a stack grows."""
-    sizes = np.concatenate([np.empty(0), *(_sizes(each.values) for each in everything)])
-    if not sizes.size:
+    amplitudes = np.concatenate([np.empty(0), *(_amplitudes(each.values) for each in everything)])
+    if not amplitudes.size:
         return None
-    floor = _sizes(noise.values) if noise is not None else np.empty(0)
-    first = _sizes(everything[0].values)
-    least = floor.min() / 2 if floor.size else first.min() if first.size else sizes.min()
-    least = min(least, sizes.max() / 300)
-    top = np.ceil(2 * np.log10(sizes.max())) / 2
+    floor = _amplitudes(noise.values) if noise is not None else np.empty(0)
+    first = _amplitudes(everything[0].values)
+    least = floor.min() / 2 if floor.size else first.min() if first.size else amplitudes.min()
+    least = min(least, amplitudes.max() / 300)
+    top = np.ceil(2 * np.log10(amplitudes.max())) / 2
     bottom = np.clip(np.floor(2 * np.log10(least)) / 2, top - MAX_DECADES, top - 1)
     return logarithmic(10.0**bottom, 10.0**top, label)
 
 
 def _legend(
-    canvas: Canvas, measured: Measured | None, curves: Sequence[Series], noise: Series | None
+    canvas: Canvas, measured: MeasuredGates | None, curves: Sequence[Series], noise: Series | None
 ) -> list[LegendEntry]:
     entries: list[LegendEntry] = []
     if measured is not None:
-        if not canvas.look.plain:
+        if not canvas.theme.plain:
             entries += [("●", Colour.POSITIVE, "+"), ("○", Colour.NEGATIVE, "−")]
         if measured.left_out.any():
             entries.append(("×", Colour.WARNING, _("left out")))
     if noise is not None:
         entries.append(("░", Colour.FAINT, noise.name))
     named = {curve.name: curve for curve in curves}
-    return entries + [(line_sample(canvas, c.plain), c.ink, name) for name, c in named.items()]
+    return entries + [(line_sample(canvas, c.plain), c.colour, name) for name, c in named.items()]
 
 
 def _shade_noise(frame: PlotFrame, noise: Series) -> None:
@@ -136,41 +136,44 @@ def _shade_noise(frame: PlotFrame, noise: Series) -> None:
     columns = np.arange(area.width) + 0.5
     tops = np.interp(columns, frame.columns(noise.times_s[known]), frame.rows(noise.values[known]))
     below = area.halves()[..., 1] >= tops
-    area.shades[below] = WASH
-    if area.look.plain:
+    area.shades[below] = NEUTRAL_SHADE
+    if area.theme.plain:
         area.fill(below[0], "░", Colour.FAINT)
 
 
 def _draw_curve(frame: PlotFrame, curve: Series) -> None:
     columns, rows = frame.columns(curve.times_s), frame.rows(np.abs(curve.values))
-    if frame.area.look.plain:
+    if frame.area.theme.plain:
         spaced = np.arange(ord(curve.plain) % 3, frame.area.width, 3) + 0.5
         heights = np.interp(spaced, columns, rows, np.nan, np.nan)
-        frame.area.mark(spaced, heights, curve.plain, curve.ink)
+        frame.area.mark(spaced, heights, curve.plain, curve.colour)
         return
     negative = curve.values < 0
     # The step across a change of sign belongs to the dashed part.
     beside = np.convolve(negative, [1, 1, 1])[1:-1] > 0
-    frame.area.line(columns, np.where(negative, np.nan, rows), curve.ink)
-    frame.area.line(columns, np.where(beside, rows, np.nan), curve.ink, dashed=True)
+    frame.area.line(columns, np.where(negative, np.nan, rows), curve.colour)
+    frame.area.line(columns, np.where(beside, rows, np.nan), curve.colour, dashed=True)
 
 
-def _draw_gates(frame: PlotFrame, measured: Measured, cursor_s: float | None) -> None:
-    area, sizes = frame.area, np.abs(measured.values)
+def _draw_gates(frame: PlotFrame, measured: MeasuredGates, cursor_s: float | None) -> None:
+    area, amplitudes = frame.area, np.abs(measured.values)
     columns = frame.columns(measured.times_s)
-    rows = frame.rows(np.maximum(sizes, frame.y.low))
+    rows = frame.rows(np.maximum(amplitudes, frame.y.low))
     errors = np.where(np.isfinite(measured.errors), measured.errors, np.nan)
-    tops, bottoms = frame.rows(sizes + errors), frame.rows(np.maximum(sizes - errors, frame.y.low))
+    tops, bottoms = (
+        frame.rows(amplitudes + errors),
+        frame.rows(np.maximum(amplitudes - errors, frame.y.low)),
+    )
     bars = np.column_stack([tops, bottoms, np.full(len(rows), np.nan)])
     area.line(np.repeat(columns, 3), bars.ravel(), Colour.FAINT, "|")
     negative, left_out = measured.values < 0, measured.left_out
-    plain = area.look.plain
-    for chosen, glyph, ink in (
+    plain = area.theme.plain
+    for chosen, glyph, colour in (
         (~negative & ~left_out, "+" if plain else "●", Colour.POSITIVE),
         (negative & ~left_out, "-" if plain else "○", Colour.NEGATIVE),
         (left_out, "×", Colour.WARNING),
     ):
         # With no colour to tell them from the curves, gates are reversed, and the cursor is not.
-        area.mark(columns[chosen], rows[chosen], glyph, ink, loud=plain)
+        area.mark(columns[chosen], rows[chosen], glyph, colour, highlight=plain)
         here = chosen & (measured.times_s == cursor_s)
-        area.mark(columns[here], rows[here], glyph, ink, loud=not plain)
+        area.mark(columns[here], rows[here], glyph, colour, highlight=not plain)

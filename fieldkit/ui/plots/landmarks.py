@@ -10,7 +10,7 @@ from fieldkit import units
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import source_of
-from fieldkit.ui.plots.axes import Label, LegendEntry, above_legend, line_sample
+from fieldkit.ui.plots.axes import Formatter, LegendEntry, above_legend, line_sample
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.map import Map, Trace, draw_colour_bar, signed_levels
 from fieldkit.ui.theme import Colour
@@ -30,7 +30,7 @@ class Colouring:
     values: FloatArray
     reach_m: float
     limit: float | None = None
-    label: Label = units.volts
+    label: Formatter = units.volts
     signed: bool = True
 
 
@@ -77,7 +77,7 @@ class Landmarks:
         """The map with its keys, ready for the caller's own marks. A small one has no legend."""
         if canvas.width >= 34 and canvas.height >= 12:
             own = [
-                (line_sample(canvas, traces[0].plain), traces[0].ink, name)
+                (line_sample(canvas, traces[0].plain), traces[0].colour, name)
                 for name, traces in self._kinds
                 if traces
             ]
@@ -86,17 +86,19 @@ class Landmarks:
             colouring = None
         beside = canvas.width >= SCALE_COLUMNS + 22
         foot = canvas.height - (1 if beside or colouring is None else 2)
-        ground = Map(canvas.part(0, 0, canvas.width, foot), extent, zoom, focus)
-        canvas.write(0, foot, ground.scale_bar(), Colour.FAINT)
+        map_area = Map(canvas.part(0, 0, canvas.width, foot), extent, zoom, focus)
+        canvas.write(0, foot, map_area.scale_bar(), Colour.FAINT)
         if colouring is not None:
             levels, limit = signed_levels(colouring.values, colouring.limit)
             if not colouring.signed:
                 levels = colouring.values / (limit or 1.0)
-            ground.shade(colouring.points, levels, colouring.reach_m)
+            map_area.shade(colouring.points, levels, colouring.reach_m)
             key = canvas.part(SCALE_COLUMNS * beside, canvas.height - 1, canvas.width, 1)
             draw_colour_bar(key, -limit * colouring.signed, limit, colouring.label)
-        ground.trace([*(trace for _name, traces in self._kinds for trace in traces), *self._wires])
-        return ground
+        map_area.trace(
+            [*(trace for _name, traces in self._kinds for trace in traces), *self._wires]
+        )
+        return map_area
 
 
 def zoomed(zoom: float, step: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fieldkit import units
-from fieldkit.ui.plots.axes import Label, round_step
+from fieldkit.ui.plots.axes import Formatter, round_step
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.theme import SHADES, UNSHADED, Colour
 from planning.arrays import FloatArray
@@ -23,7 +23,7 @@ _PLAIN_SHADES = "==--...++##"
 @dataclass(frozen=True, eq=False)
 class Trace:
     points: FloatArray
-    ink: Colour
+    colour: Colour
     plain: str = "."
     dashed: bool = False
 
@@ -55,11 +55,13 @@ class Map:
     def trace(self, traces: Sequence[Trace]) -> None:
         for each in traces:
             columns, rows = self.cells(each.points)
-            self.canvas.line(columns, rows, each.ink, each.plain, dashed=each.dashed)
+            self.canvas.line(columns, rows, each.colour, each.plain, dashed=each.dashed)
 
-    def mark(self, points: ArrayLike, glyph: str, ink: Colour, *, loud: bool = False) -> None:
+    def mark(
+        self, points: ArrayLike, glyph: str, colour: Colour, *, highlight: bool = False
+    ) -> None:
         columns, rows = self.cells(points)
-        self.canvas.mark(columns, rows, glyph, ink, loud=loud)
+        self.canvas.mark(columns, rows, glyph, colour, highlight=highlight)
 
     def shade(self, points: FloatArray, levels: FloatArray, reach_m: float) -> None:
         """Colour each cell by the nearest point within reach; levels run from -1 to 1."""
@@ -74,7 +76,7 @@ class Map:
         pixels = self.pixels() if math.isinf(reach_m) else self.pixels().mean(axis=0)
         nearest = KDTree(points[known]).query(pixels, distance_upper_bound=reach_m)[1]
         self.canvas.shades[:] = shades[nearest]
-        if self.canvas.look.plain:
+        if self.canvas.theme.plain:
             _shades_as_glyphs(self.canvas)
 
     def scale_bar(self) -> str:
@@ -105,15 +107,15 @@ def spacing_m(points: FloatArray) -> float:
 
 def signed_levels(values: FloatArray, limit: float | None = None) -> tuple[FloatArray, float]:
     """Values as -1 to 1 on an asinh scale, and the value that 1 stands for."""
-    sizes = np.abs(values[np.isfinite(values)])
+    amplitudes = np.abs(values[np.isfinite(values)])
     if limit is None:
-        limit = float(sizes.max()) if sizes.size else 0.0
+        limit = float(amplitudes.max()) if amplitudes.size else 0.0
     if limit == 0:
         return values * 0.0, 0.0
     return np.arcsinh(5 * values / limit) / math.asinh(5), limit
 
 
-def draw_colour_bar(canvas: Canvas, low: float, high: float, label: Label) -> None:
+def draw_colour_bar(canvas: Canvas, low: float, high: float, label: Formatter) -> None:
     """The key to the colours, at the right of a canvas one row high."""
     shades = np.arange(-SHADES if low < 0 else 0, SHADES + 1)
     left, right = label(low), label(high)
@@ -124,7 +126,7 @@ def draw_colour_bar(canvas: Canvas, low: float, high: float, label: Label) -> No
     canvas.write(start, 0, text, Colour.FAINT)
     bar = canvas.part(start + len(left) + 1, 0, len(shades), 1)
     bar.shades[:] = shades[: bar.width]
-    if canvas.look.plain:
+    if canvas.theme.plain:
         _shades_as_glyphs(bar)
 
 
@@ -132,11 +134,11 @@ def nearest_towards(points: FloatArray, index: int, arrow: str) -> int:
     """The point that an arrow key leads to from point `index`; itself at the edge."""
     east, north = ARROWS[arrow]
     offsets = points - points[index]
-    ahead, aside = offsets @ [east, north], np.abs(offsets @ [north, -east])
-    possible: NDArray[np.bool_] = ahead > 0.2 * aside + 1e-6
+    ahead, sideways = offsets @ [east, north], np.abs(offsets @ [north, -east])
+    possible: NDArray[np.bool_] = ahead > 0.2 * sideways + 1e-6
     if not possible.any():
         return index
-    return int(np.argmin(np.where(possible, ahead + 2.5 * aside, np.inf)))
+    return int(np.argmin(np.where(possible, ahead + 2.5 * sideways, np.inf)))
 
 
 ARROWS = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}

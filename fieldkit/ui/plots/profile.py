@@ -4,7 +4,7 @@ import numpy as np
 
 from fieldkit import units
 from fieldkit.i18n import _
-from fieldkit.ui.plots.axes import Label, asinh, draw_message, framed, linear
+from fieldkit.ui.plots.axes import Formatter, asinh, draw_message, framed, linear
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.theme import Colour
 from planning.arrays import FloatArray
@@ -16,7 +16,7 @@ def draw_profile(
     values: FloatArray,
     errors: FloatArray,
     cursor: int | None = None,
-    label: Label = units.volts,
+    label: Formatter = units.volts,
 ) -> None:
     """The axis is linear within the typical error, so that noise does not look like signal."""
     known = np.isfinite(values)
@@ -34,5 +34,5 @@ def draw_profile(
     area.write(0, float(frame.rows(0.0)), "─" * area.width, Colour.FAINT)
     area.line(columns[known], rows[known], Colour.TEXT)
     for index in np.flatnonzero(known):
-        glyph, ink = ("○", Colour.NEGATIVE) if values[index] < 0 else ("●", Colour.POSITIVE)
-        area.write(columns[index], rows[index], glyph, ink, loud=bool(index == cursor))
+        glyph, colour = ("○", Colour.NEGATIVE) if values[index] < 0 else ("●", Colour.POSITIVE)
+        area.write(columns[index], rows[index], glyph, colour, highlight=bool(index == cursor))

@@ -6,9 +6,9 @@ if TYPE_CHECKING:
     from fieldkit.qc.result import QcResult
 
 
-def run(day: "QcResult") -> None:
+def run(result: "QcResult") -> None:
     """Until the user quits."""
     from fieldkit.ui import app
     from fieldkit.ui.review.pages import ReviewWorkspace
 
-    app.run(ReviewWorkspace(day))
+    app.run(ReviewWorkspace(result))

@@ -19,10 +19,9 @@ from fieldkit.qc.result import QcResult, run_qc
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.merge import merge_and_restack
 from fieldkit.survey.schema import Survey
-from fieldkit.ui.app import FieldkitApp
-from fieldkit.ui.grades import GRADE_INKS, GRADE_SIGNS
+from fieldkit.ui.grades import GRADE_COLOURS, GRADE_SIGNS
 from fieldkit.ui.keys import Key, arrows, key, steps
-from fieldkit.ui.page import Page, Workspace
+from fieldkit.ui.page import Page, Workspace, WorkspaceApp
 from fieldkit.ui.plots import decay
 from fieldkit.ui.plots.axes import draw_message
 from fieldkit.ui.plots.canvas import Canvas
@@ -50,9 +49,9 @@ class ReadingsPage(Page):
         ),
     )
 
-    def __init__(self, night: ReviewState) -> None:
+    def __init__(self, state: ReviewState) -> None:
         super().__init__()
-        self._night, self._overlay = night, 0
+        self._state, self._overlay = state, 0
         self._list, self._decay = Plot(id="readings"), Plot()
         self._reasons = Label(id="reasons")
 
@@ -61,55 +60,57 @@ class ReadingsPage(Page):
         yield self._reasons
 
     def update(self) -> None:
-        night, curve = self._night, self._night.curve
-        self._list.set_title(f"{night.row + 1} / {len(night.order)}")
-        self._list.show(self._draw_list, night.control, night.order, night.row)
-        self._decay.set_title(curve.label, _at_gate(curve, night.gate))
-        self._decay.show(self._draw_decay, curve, night.control, night.gate, self._overlay)
-        self._reasons.set_text(*_reasons(night.control, curve))
+        state, reading = self._state, self._state.reading
+        self._list.set_title(f"{state.row + 1} / {len(state.order)}")
+        self._list.show(self._draw_list, state.result, state.order, state.row)
+        self._decay.set_title(reading.label, _at_gate(reading, state.gate))
+        self._decay.show(self._draw_decay, reading, state.result, state.gate, self._overlay)
+        self._reasons.set_text(*_reasons(state.result, reading))
 
     def _draw_list(self, canvas: Canvas) -> None:
-        night = self._night
-        first = max(min(night.row - canvas.height // 2, len(night.order) - canvas.height), 0)
-        for row, uid in enumerate(night.order[first : first + canvas.height]):
-            curve = night.control.curve(uid)
-            verdict, here = night.control.verdict(curve), first + row == night.row
-            text = f" {curve.label}{' *' * bool(verdict.override)}".ljust(canvas.width)
-            canvas.write(2, row, text, Colour.ACCENT if here else Colour.TEXT, loud=here)
-            canvas.write(0, row, GRADE_SIGNS[verdict.grade], GRADE_INKS[verdict.grade])
+        state = self._state
+        first = max(min(state.row - canvas.height // 2, len(state.order) - canvas.height), 0)
+        for row, uid in enumerate(state.order[first : first + canvas.height]):
+            reading = state.result.curve(uid)
+            verdict, here = state.result.verdict(reading), first + row == state.row
+            text = f" {reading.label}{' *' * bool(verdict.override)}".ljust(canvas.width)
+            canvas.write(2, row, text, Colour.ACCENT if here else Colour.TEXT, highlight=here)
+            canvas.write(0, row, GRADE_SIGNS[verdict.grade], GRADE_COLOURS[verdict.grade])
 
     def _draw_decay(self, canvas: Canvas) -> None:
-        day, curve, overlay = self._night.control, self._night.curve, OVERLAYS[self._overlay]
+        result, reading, overlay = self._state.result, self._state.reading, OVERLAYS[self._overlay]
 
         def lines(
-            name: str, curves: Sequence[NormalisedReading], ink: Colour, plain: str
+            name: str, curves: Sequence[NormalisedReading], colour: Colour, plain: str
         ) -> list[decay.Series]:
             return [
-                decay.Series(name, c.times_s, np.where(c.valid, c.values_v, np.nan), ink, plain)
+                decay.Series(name, c.times_s, np.where(c.valid, c.values_v, np.nan), colour, plain)
                 for c in curves
             ]
 
-        others = decay.modelled(curve.times_s, curve.modelled_v) if overlay == "models" else []
+        others = decay.modelled(reading.times_s, reading.modelled_v) if overlay == "models" else []
         if "neighbours" in overlay:
-            others += lines(_("neighbours"), day.neighbours(curve), Colour.FAINT, ".")
+            others += lines(_("neighbours"), result.neighbours(reading), Colour.FAINT, ".")
         if "repeats" in overlay:
-            others += lines(_("repeats"), day.repeats(curve), Colour.GOOD, "=")
+            others += lines(_("repeats"), result.repeats(reading), Colour.GOOD, "=")
         decay.draw_decay(
             canvas,
-            decay.Measured(curve.times_s, curve.values_v, curve.errors_v, ~curve.valid),
+            decay.MeasuredGates(
+                reading.times_s, reading.values_v, reading.errors_v, ~reading.valid
+            ),
             others,
-            decay.Series(_("noise"), curve.times_s, curve.errors_v),
-            curve.times_s[self._night.gate],
+            decay.Series(_("noise"), reading.times_s, reading.errors_v),
+            reading.times_s[self._state.gate],
         )
 
     def keys(self) -> list[Key]:
-        night = self._night
+        state = self._state
         return [
-            steps("up down", night.step_row, _("Reading"), _("The previous or next reading.")),
-            steps("left right", night.step_gate, _("Gate"), _("An earlier or later gate.")),
+            steps("up down", state.step_row, _("Reading"), _("The previous or next reading.")),
+            steps("left right", state.step_gate, _("Gate"), _("An earlier or later gate.")),
             steps(
                 "pageup pagedown",
-                lambda s: night.step_row(10 * s),
+                lambda s: state.step_row(10 * s),
                 "",
                 _("Ten readings on or back."),
             ),
@@ -120,32 +121,32 @@ class ReadingsPage(Page):
                 _("Overlay repeats, neighbours, the modelled signals, or nothing."),
             ),
             key("enter", self._read, "", _("Read all the reasons and notes on this reading.")),
-            key("home", night.sort, "", _("Sort by verdict again and go to the top.")),
+            key("home", state.sort, "", _("Sort by verdict again and go to the top.")),
         ]
 
     def _next_overlay(self) -> None:
         self._overlay = (self._overlay + 1) % len(OVERLAYS)
-        self.shell.show_message(_("Overlaid: {what}", what=_(OVERLAYS[self._overlay])))
+        self.app.show_message(_("Overlaid: {what}", what=_(OVERLAYS[self._overlay])))
 
     def _read(self) -> None:
-        day, curve = self._night.control, self._night.curve
-        verdict = day.verdict(curve)
+        result, reading = self._state.result, self._state.reading
+        verdict = result.verdict(reading)
         body = [each.text for each in (*verdict.reasons, *verdict.remarks)]
         body += [
-            f"{n.author}: {n.text}" for n in day.day.notes if n.reading == curve.uid and n.text
+            f"{n.author}: {n.text}" for n in result.day.notes if n.reading == reading.uid and n.text
         ]
-        self.shell.read(
-            Answer(f"{curve.label}: {verdict.grade.word}", body or [_("No rule objects.")])
+        self.app.show_answer(
+            Answer(f"{reading.label}: {verdict.grade.word}", body or [_("No rule objects.")])
         )
 
 
-def _at_gate(curve: NormalisedReading, gate: int) -> str:
-    value, error = units.volts(curve.values_v[gate]), units.volts(curve.errors_v[gate])
-    return f"{units.seconds(curve.times_s[gate])}: {value} ± {error}"
+def _at_gate(reading: NormalisedReading, gate: int) -> str:
+    value, error = units.volts(reading.values_v[gate]), units.volts(reading.errors_v[gate])
+    return f"{units.seconds(reading.times_s[gate])}: {value} ± {error}"
 
 
-def _reasons(day: QcResult, curve: NormalisedReading) -> list[Span]:
-    verdict = day.verdict(curve)
+def _reasons(result: QcResult, reading: NormalisedReading) -> list[Span]:
+    verdict = result.verdict(reading)
     lines: list[list[Span]] = [[each.text] for each in verdict.reasons] or [[_("No rule objects.")]]
     if note := verdict.override:
         text = _(
@@ -156,7 +157,11 @@ def _reasons(day: QcResult, curve: NormalisedReading) -> list[Span]:
         )
         lines.insert(0, [(text, "bold")])
     lines += [[(each.text, Colour.FAINT)] for each in verdict.remarks]
-    return [(f" {verdict.grade.word} ", GRADE_INKS[verdict.grade].loud), " ", *joined(lines, "\n")]
+    return [
+        (f" {verdict.grade.word} ", GRADE_COLOURS[verdict.grade].highlight),
+        " ",
+        *joined(lines, "\n"),
+    ]
 
 
 class SlicePage(Page):
@@ -170,10 +175,10 @@ class SlicePage(Page):
         ),
     )
 
-    def __init__(self, night: ReviewState) -> None:
+    def __init__(self, state: ReviewState) -> None:
         super().__init__()
-        self._night = night
-        self._landmarks = Landmarks(night.control.day.survey)
+        self._state = state
+        self._landmarks = Landmarks(state.result.day.survey)
         self._compensated, self._zoom = False, 1.0
         self._slice = lru_cache(maxsize=1)(slices.time_slice)
         self._profiles = lru_cache(maxsize=1)(slices.profiles)
@@ -188,40 +193,42 @@ class SlicePage(Page):
         yield Horizontal(self._map, self._profile, classes="row")
 
     def _gate(self) -> int:
-        night = self._night
-        return night.gate_among(slices.gate_times(night.control, night.curve.component))
+        state = self._state
+        return state.gate_among(slices.gate_times(state.result, state.reading.component))
 
     def _shown(self) -> slices.TimeSlice:
-        night = self._night
-        return self._slice(night.control, night.curve.component, self._gate(), self._compensated)
+        state = self._state
+        return self._slice(state.result, state.reading.component, self._gate(), self._compensated)
 
     def update(self) -> None:
-        night, curve, shown = self._night, self._night.curve, self._shown()
-        grade = night.control.verdict(curve).grade
-        better = [c.label for c in shown.curves if c.picket == curve.picket and c.uid != curve.uid]
+        state, reading, shown = self._state, self._state.reading, self._shown()
+        grade = state.result.verdict(reading).grade
+        better = [
+            c.label for c in shown.curves if c.picket == reading.picket and c.uid != reading.uid
+        ]
         self._headline.set_text(
-            (f" {curve.label} ", Colour.TEXT.loud),
-            f"  {_at_gate(curve, night.gate)}  ",
-            (grade.word, GRADE_INKS[grade].bold),
+            (f" {reading.label} ", Colour.TEXT.highlight),
+            f"  {_at_gate(reading, state.gate)}  ",
+            (grade.word, GRADE_COLOURS[grade].bold),
             *((f"  {_('mapped: {reading}', reading=label)}", Colour.FAINT) for label in better),
         )
         self._map.set_title(
-            f"{curve.component}, {units.seconds(shown.time_s)}",
+            f"{reading.component}, {units.seconds(shown.time_s)}",
             _("compensated for distance") * self._compensated,
         )
-        self._map.show(partial(self._draw_map, shown), shown, curve, self._zoom)
-        lines = self._profiles(night.control, curve.component)
-        line = next((p for p in lines if any(c.picket == curve.picket for c in p.curves)), None)
+        self._map.show(partial(self._draw_map, shown), shown, reading, self._zoom)
+        lines = self._profiles(state.result, reading.component)
+        line = next((p for p in lines if any(c.picket == reading.picket for c in p.curves)), None)
         self._profile.set_title(_("Profile {name}", name=line.name if line else ""))
-        self._profile.show(partial(self._draw_profile, line), line, curve, self._gate())
+        self._profile.show(partial(self._draw_profile, line), line, reading, self._gate())
 
     def _draw_map(self, shown: slices.TimeSlice, canvas: Canvas) -> None:
         if not shown.curves:
             draw_message(canvas, _("These readings have no positions."))
             return
-        day, at = self._night.control, self._night.curve.at
+        result, at = self._state.result, self._state.reading.at
         doubtful = (Grade.REVIEW, Grade.REMEASURE)
-        ground = self._landmarks.draw(
+        map_area = self._landmarks.draw(
             canvas,
             self._landmarks.extent(shown.xy),
             Colouring(shown.xy, shown.values_v, spacing_m(shown.xy)),
@@ -229,20 +236,20 @@ class SlicePage(Page):
             self._zoom,
             at,
         )
-        if not canvas.look.plain:
-            ground.mark(shown.xy, "·", Colour.TEXT)
-        grades = np.array([day.verdict(curve).grade for curve in shown.curves])
+        if not canvas.theme.plain:
+            map_area.mark(shown.xy, "·", Colour.TEXT)
+        grades = np.array([result.verdict(reading).grade for reading in shown.curves])
         for grade in doubtful:
-            ground.mark(shown.xy[grades == grade], GRADE_SIGNS[grade], Colour.TEXT)
+            map_area.mark(shown.xy[grades == grade], GRADE_SIGNS[grade], Colour.TEXT)
         if at is not None:
-            ground.mark(at, "◆", Colour.ACCENT, loud=True)
+            map_area.mark(at, "◆", Colour.ACCENT, highlight=True)
 
     def _draw_profile(self, line: slices.ProfileData | None, canvas: Canvas) -> None:
         if line is None:
             draw_message(canvas, _("This picket is on no profile."))
             return
-        gate, names = self._gate(), [curve.picket for curve in line.curves]
-        cursor = names.index(self._night.curve.picket)
+        gate, names = self._gate(), [reading.picket for reading in line.curves]
+        cursor = names.index(self._state.reading.picket)
         draw_profile(
             canvas, line.distances_m, line.values_v[:, gate], line.errors_v[:, gate], cursor
         )
@@ -251,7 +258,7 @@ class SlicePage(Page):
         return [
             arrows(self._move, _("Picket"), _("Move the cursor from picket to picket.")),
             steps(
-                "pageup pagedown", self._night.step_gate, _("Gate"), _("An earlier or later gate.")
+                "pageup pagedown", self._state.step_gate, _("Gate"), _("An earlier or later gate.")
             ),
             key(
                 "d",
@@ -267,47 +274,50 @@ class SlicePage(Page):
         self._zoom = zoomed(self._zoom, step)
 
     def _move(self, arrow: str) -> None:
-        shown, picket = self._shown(), self._night.curve.picket
+        shown, picket = self._shown(), self._state.reading.picket
         if shown.curves:
             index = next((i for i, each in enumerate(shown.curves) if each.picket == picket), 0)
-            self._night.select(shown.curves[nearest_towards(shown.xy, index, arrow)])
+            self._state.select(shown.curves[nearest_towards(shown.xy, index, arrow)])
 
     def _next_component(self) -> None:
-        day, curve = self._night.control, self._night.curve
-        components = slices.components(day)
-        wanted = components[(components.index(curve.component) + 1) % len(components)]
-        fitting = (each for each in day.curves if each.component == wanted)
-        self._night.select(min(fitting, key=lambda each: each.picket != curve.picket))
+        result, reading = self._state.result, self._state.reading
+        components = slices.components(result)
+        wanted = components[(components.index(reading.component) + 1) % len(components)]
+        fitting = (each for each in result.curves if each.component == wanted)
+        self._state.select(min(fitting, key=lambda each: each.picket != reading.picket))
 
 
 class ReviewWorkspace(Workspace):
-    def __init__(self, day: QcResult) -> None:
-        if not day.curves:
-            files = ", ".join(map(str, day.day.files))
+    def __init__(self, result: QcResult) -> None:
+        if not result.curves:
+            files = ", ".join(map(str, result.day.files))
             raise InputError(_("there are no readings to review"), place=files)
-        self.night = ReviewState(day)
-        super().__init__(ReadingsPage(self.night), SlicePage(self.night))
-        self._counted = lru_cache(maxsize=1)(QcResult.counts)
+        self.state = ReviewState(result)
+        super().__init__(ReadingsPage(self.state), SlicePage(self.state))
+        self._counts = lru_cache(maxsize=1)(QcResult.counts)
 
-    def keys(self, shell: FieldkitApp) -> list[Key]:
-        return self.night.keys(shell)
+    def keys(self, app: WorkspaceApp) -> list[Key]:
+        return self.state.keys(app)
 
     def corner(self) -> list[Span]:
-        return [(f"{_('SIMULATED')} " * self.night.control.day.simulated, Colour.WARNING.bold)]
+        return [(f"{_('SIMULATED')} " * self.state.result.day.simulated, Colour.WARNING.bold)]
 
     def status(self, width: int) -> list[Span]:
-        day = self.night.control
-        counts = self._counted(day)
+        result = self.state.result
+        counts = self._counts(result)
         found: list[list[Span]] = [
-            [(GRADE_SIGNS[grade], GRADE_INKS[grade].bold), f" {grade.word} {counts.get(grade, 0)}"]
+            [
+                (GRADE_SIGNS[grade], GRADE_COLOURS[grade].bold),
+                f" {grade.word} {counts.get(grade, 0)}",
+            ]
             for grade in reversed(Grade)
         ]
-        if day.subtracted:
+        if result.subtracted:
             found.append(
-                [(_("Subtracted: {parts}", parts=named_parts(day.subtracted)), Colour.WARNING)]
+                [(_("Subtracted: {parts}", parts=named_parts(result.subtracted)), Colour.WARNING)]
             )
         return [" ", *joined(found)]
 
 
-def judged(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> QcResult:
+def run_qc_on_files(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> QcResult:
     return run_qc(merge_and_restack(paths, survey, progress), progress)

@@ -15,7 +15,7 @@ from fieldkit.qc.result import QcResult, decide
 from fieldkit.qc.summary import summarise
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.records import Note
-from fieldkit.ui.app import FieldkitApp
+from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Form, Menu
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.pickers import FilePicker
@@ -24,41 +24,41 @@ from fieldkit.ui.pickers import FilePicker
 class ReviewState:
     """The list keeps its order until it is sorted again, so that no reading jumps away."""
 
-    def __init__(self, control: QcResult) -> None:
-        self.control = control
-        self.order = [curve.uid for curve in control.by_verdict()]
+    def __init__(self, result: QcResult) -> None:
+        self.result = result
+        self.order = [reading.uid for reading in result.by_verdict()]
         self.row = 0
-        usable = self.curve.times_s[self.curve.usable]
-        times_s = usable if len(usable) else self.curve.times_s
+        usable = self.reading.times_s[self.reading.usable]
+        times_s = usable if len(usable) else self.reading.times_s
         self.time_s = float(times_s[len(times_s) // 2])
 
     @property
-    def curve(self) -> NormalisedReading:
-        return self.control.curve(self.order[self.row])
+    def reading(self) -> NormalisedReading:
+        return self.result.curve(self.order[self.row])
 
     def gate_among(self, times_s: np.ndarray) -> int:
         return int(np.abs(times_s - self.time_s).argmin())
 
     @property
     def gate(self) -> int:
-        return self.gate_among(self.curve.times_s)
+        return self.gate_among(self.reading.times_s)
 
     def step_row(self, step: int) -> None:
         self.row = min(max(self.row + step, 0), len(self.order) - 1)
 
     def step_gate(self, step: int) -> None:
-        times_s = self.curve.times_s
+        times_s = self.reading.times_s
         self.time_s = float(times_s[min(max(self.gate + step, 0), len(times_s) - 1)])
 
-    def select(self, curve: NormalisedReading) -> None:
-        self.row = self.order.index(curve.uid)
+    def select(self, reading: NormalisedReading) -> None:
+        self.row = self.order.index(reading.uid)
 
     def sort(self) -> None:
-        self.order, self.row = [curve.uid for curve in self.control.by_verdict()], 0
+        self.order, self.row = [reading.uid for reading in self.result.by_verdict()], 0
 
-    def keys(self, shell: FieldkitApp) -> list[Key]:
-        def bound(action: Callable[[FieldkitApp], None]) -> Callable[[], None]:
-            return partial(action, shell)
+    def keys(self, app: DialogApp) -> list[Key]:
+        def bound(action: Callable[[DialogApp], None]) -> Callable[[], None]:
+            return partial(action, app)
 
         return [
             key("x", bound(self._flag), _("Flag"), _("Flag this gate, or restore it.")),
@@ -88,107 +88,105 @@ class ReviewState:
             key("h", bound(self._history), "", _("The decisions in force: who, what and why.")),
         ]
 
-    def _decide(self, shell: FieldkitApp, note: Note, told: str = "") -> None:
-        def take(control: QcResult) -> None:
-            self.control = control
-            shell.show_message(told or decisions.describe(note, control.day))
+    def _decide(self, app: DialogApp, note: Note, message: str = "") -> None:
+        def accept(result: QcResult) -> None:
+            self.result = result
+            app.show_message(message or decisions.describe(note, result.day))
 
-        work = partial(decide, self.control, note)
-        shell.wait_for(
-            _("Judging again"), lambda progress: work(progress=progress), take, firm=True
+        work = partial(decide, self.result, note)
+        app.wait_for(
+            _("Judging again"), lambda progress: work(progress=progress), accept, cancellable=False
         )
 
-    def _flag(self, shell: FieldkitApp, last: int | None = None) -> None:
-        curve, gate = self.curve, self.gate
+    def _flag(self, app: DialogApp, last: int | None = None) -> None:
+        reading, gate = self.reading, self.gate
         gates = range(gate, last or gate + 1)
-        self._decide(shell, decisions.flag_gates(curve, gates, not curve.flagged[gate]))
+        self._decide(app, decisions.flag_gates(reading, gates, not reading.flagged[gate]))
 
-    def _flag_later(self, shell: FieldkitApp) -> None:
-        self._flag(shell, len(self.curve.times_s))
+    def _flag_later(self, app: DialogApp) -> None:
+        self._flag(app, len(self.reading.times_s))
 
-    def _override(self, shell: FieldkitApp) -> None:
-        curve = self.curve
+    def _override(self, app: DialogApp) -> None:
+        reading = self.reading
 
         def ask_why(grade: Grade) -> None:
-            def take(why: str) -> None:
-                self._decide(shell, decisions.override(curve, grade, why))
+            def accept(why: str) -> None:
+                self._decide(app, decisions.override(reading, grade, why))
 
-            shell.open(Form(f"{curve.label}: {grade.word}", "", {_("Why"): ""}, take))
+            app.open(Form(f"{reading.label}: {grade.word}", "", {_("Why"): ""}, accept))
 
         choices = [Choice(grade.word, partial(ask_why, grade)) for grade in Grade]
-        if note := self.control.verdict(curve).override:
-            choices.append(
-                Choice(_("take the override back"), partial(self._take_back, shell, note))
-            )
-        shell.open(Menu(_("Verdict on {reading}", reading=curve.label), "", choices))
+        if note := self.result.verdict(reading).override:
+            choices.append(Choice(_("take the override back"), partial(self._undo_note, app, note)))
+        app.open(Menu(_("Verdict on {reading}", reading=reading.label), "", choices))
 
-    def _undo(self, shell: FieldkitApp) -> None:
-        if notes := decisions.decided(self.control.day):
-            self._take_back(shell, notes[-1])
+    def _undo(self, app: DialogApp) -> None:
+        if notes := decisions.decided(self.result.day):
+            self._undo_note(app, notes[-1])
         else:
-            shell.show_message(_("There is no decision to take back."))
+            app.show_message(_("There is no decision to take back."))
 
-    def _take_back(self, shell: FieldkitApp, note: Note) -> None:
-        told = _("Taken back: {decision}", decision=decisions.describe(note, self.control.day))
-        self._decide(shell, decisions.undo(note), told)
+    def _undo_note(self, app: DialogApp, note: Note) -> None:
+        message = _("Taken back: {decision}", decision=decisions.describe(note, self.result.day))
+        self._decide(app, decisions.undo(note), message)
 
-    def _subtract(self, shell: FieldkitApp) -> None:
-        control = self.control
+    def _subtract(self, app: DialogApp) -> None:
+        result = self.result
         choices = [
             Choice(
-                _(name) + " ✓" * (part in control.subtracted),
+                _(name) + " ✓" * (part in result.subtracted),
                 partial(
                     self._decide,
-                    shell,
-                    decisions.subtract(control.day, {part} ^ set(control.subtracted)),
+                    app,
+                    decisions.subtract(result.day, {part} ^ set(result.subtracted)),
                 ),
             )
             for part, name in decisions.PARTS.items()
-            if part in control.subtractable
+            if part in result.subtractable
         ]
         if choices:
-            shell.open(Menu(_("Subtract"), _("Choose one again to put it back."), choices))
+            app.open(Menu(_("Subtract"), _("Choose one again to put it back."), choices))
         else:
-            shell.show_message(
+            app.show_message(
                 _("Nothing can be modelled for this day: it needs a survey with layers and a CED.")
             )
 
-    def _history(self, shell: FieldkitApp) -> None:
-        day = self.control.day
+    def _history(self, app: DialogApp) -> None:
+        day = self.result.day
         rows = [(n.author, decisions.describe(n, day), n.text) for n in decisions.decided(day)]
         table = Table("", (_("Who"), _("What"), _("Why")), rows[::-1])
-        shell.read(Answer(_("Decisions"), [table if rows else _("None so far.")]))
+        app.show_answer(Answer(_("Decisions"), [table if rows else _("None so far.")]))
 
-    def _summarise(self, shell: FieldkitApp) -> None:
-        shell.wait_for(_("Summary"), lambda progress: summarise(self.control), shell.read)
+    def _summarise(self, app: DialogApp) -> None:
+        app.wait_for(_("Summary"), lambda progress: summarise(self.result), app.show_answer)
 
-    def _write(self, shell: FieldkitApp) -> None:
+    def _write(self, app: DialogApp) -> None:
         def write(path: Path, progress: Progress) -> Path:
             if path.suffix.lower() == ".html":
                 from fieldkit.report.page import write_report
 
-                write_report(self.control, path, progress=progress)
+                write_report(self.result, path, progress=progress)
             else:
-                write_list(self.control, path)
+                write_list(self.result, path)
             return path
 
-        def take(path: Path) -> None:
+        def accept(path: Path) -> None:
             if not path.exists():
-                go_ahead(path)
+                start_writing(path)
                 return
-            choices = [Choice(_("No")), Choice(_("Yes"), partial(go_ahead, path))]
-            shell.open(Menu(_("Replace this file?"), str(path), choices))
+            choices = [Choice(_("No")), Choice(_("Yes"), partial(start_writing, path))]
+            app.open(Menu(_("Replace this file?"), str(path), choices))
 
-        def go_ahead(path: Path) -> None:
-            shell.wait_for(
+        def start_writing(path: Path) -> None:
+            app.wait_for(
                 _("Writing"),
                 partial(write, path),
-                lambda path: shell.show_message(_("Saved as {file}.", file=path)),
+                lambda path: app.show_message(_("Saved as {file}.", file=path)),
             )
 
         def ask_where(heading: str, name: str) -> None:
-            start = Path(self.control.day.files[0]).parent
-            shell.open(FilePicker(heading, (Path(name).suffix,), take, start=start, new=name))
+            start = Path(self.result.day.files[0]).parent
+            app.open(FilePicker(heading, (Path(name).suffix,), accept, start=start, new=name))
 
         kinds = {
             _("The report, for a browser"): "report.html",
@@ -196,4 +194,4 @@ class ReviewState:
             _("Tomorrow's list, as a table"): "tomorrow.csv",
         }
         choices = [Choice(label, partial(ask_where, label, name)) for label, name in kinds.items()]
-        shell.open(Menu(_("Write"), "", choices))
+        app.open(Menu(_("Write"), "", choices))

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from fieldkit.files.grids import Grid, write_surfer
 from fieldkit.forward.model import predict
-from fieldkit.plan.relief import relief_answer
+from fieldkit.plan.relief.answer import relief_answer
 from fieldkit.survey.load import load_survey
 
 SURVEY = """

@@ -1,1 +1,5 @@
-"""The planning questions: each takes a survey and gives an answer."""
+"""The planning questions, one folder for each.
+
+In each folder, `study.py` computes the numbers, `answer.py` turns them into text, tables and JSON,
+and `plot.py` draws them.
+"""

@@ -1,24 +1,25 @@
-"""The rows, cells and notes that several answers have in common."""
+"""Table cells and notes that several answers share."""
 
 from fieldkit.i18n import _
-from fieldkit.units import MISSING, metres, seconds, volts
+from fieldkit.survey.schema import Survey
+from fieldkit.units import MISSING, metres, seconds, significant, volts
 from planning.arrays import FloatArray
 
 
-def some_gates(count: int, most: int) -> list[int]:
-    """At most `most` evenly spaced indices from the first gate on, for a table."""
-    return list(range(0, count, max(1, -(-(count - 1) // (most - 1)))))
+def spaced_gates(count: int, limit: int) -> list[int]:
+    """At most `limit` evenly spaced gate indices, starting at the first gate."""
+    return list(range(0, count, max(1, -(-(count - 1) // (limit - 1)))))
 
 
-def rows_left_out(count: int, most: int) -> list[str]:
-    """The note under a table of the first `most` out of `count`, if any are missing."""
-    if count <= most:
+def rows_left_out(count: int, limit: int) -> list[str]:
+    """A note for a table that shows only the first `limit` of `count` rows."""
+    if count <= limit:
         return []
-    return [_("Shown: the first {most} of {count}; --json has them all.", most=most, count=count)]
+    return [_("The table shows {shown} of {all} rows; --json has all.", shown=limit, all=count)]
 
 
-def shown_span(times_s: FloatArray, first: int, last: int) -> str:
-    """From one gate to another, or a dash where there is no first."""
+def time_range_cell(times_s: FloatArray, first: int, last: int) -> str:
+    """The times of two gates as a range, or a dash if `first` is negative."""
     if first < 0:
         return MISSING
     if first == last:
@@ -26,15 +27,23 @@ def shown_span(times_s: FloatArray, first: int, last: int) -> str:
     return _("{first} to {last}", first=seconds(times_s[first]), last=seconds(times_s[last]))
 
 
-def shown_v(value: float, floor: float) -> str:
-    """Volts for a table, or a dash for numerical error."""
+def voltage_cell(value: float, floor: float) -> str:
+    """The voltage, or a dash if it is no larger than the numerical error `floor`."""
     return volts(value) if abs(value) > floor else MISSING
 
 
 def rough_metres(length_m: float) -> str:
-    """To two digits, which is all that an estimate deserves."""
+    """An estimated length, rounded to two significant digits."""
     return metres(float(f"{length_m:.2g}"))
 
 
-def stand_in_note() -> str:
-    return _("The survey has no pickets; rings at 2, 3 and 4 radii stand in for them.")
+def coil_note(survey: Survey) -> str:
+    return _(
+        "Voltages are for a coil of {area} m², component {component}.",
+        area=significant(survey.sensor.area_m2, 6),
+        component=survey.sensor.components[0],
+    )
+
+
+def no_pickets_note() -> str:
+    return _("The survey has no pickets, so points on circles of 2, 3 and 4 CED radii are used.")

@@ -4,7 +4,7 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.forward.model import predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.plan.budget import budget_answer
+from fieldkit.plan.budget.answer import budget_answer
 from fieldkit.survey.load import parse_survey
 
 TEXT = """

@@ -30,7 +30,7 @@ def test_plain_and_compiled_kernels_agree(monkeypatch):
 def test_one_map_loads_neither_numba_nor_scipy():
     case = Path(__file__).parent.parent / "reference" / "source-kargat-defects.toml"
     code = (
-        "import sys; from fieldkit.plan.response import response_answer;"
+        "import sys; from fieldkit.plan.response.answer import response_answer;"
         "from fieldkit.survey.load import load_survey; response_answer(load_survey(sys.argv[1]));"
         "sys.exit(bool({'numba', 'scipy'} & set(sys.modules)))"
     )

@@ -15,7 +15,7 @@ from fieldkit.plan.depth.line_scan import SHEETS
 from fieldkit.plan.depth.plot import draw_depths
 from fieldkit.plan.depth.study import Depths, DepthStudy
 from fieldkit.plan.out_of_range import is_out_of_range
-from fieldkit.plan.tables import rough_metres, rows_left_out, shown_span, stand_in_note
+from fieldkit.plan.tables import no_pickets_note, rough_metres, rows_left_out, time_range_cell
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
 from fieldkit.units import MISSING, metres, significant
@@ -152,7 +152,7 @@ def _magnetic(study: DepthStudy) -> list[str]:
         shown = shown_depth(study.in_component(component))
         words.append(_("In component {component}: {depth}.", component=component, depth=shown))
     if not survey.pickets:
-        words.append(stand_in_note())
+        words.append(no_pickets_note())
     meaning = _(
         "Seen means {ratio:g} times the root sum of squares of the noise and of the residual TE, "
         "relief and pipeline signals that cannot be corrected. Pickets needed: {pickets}; gates "
@@ -208,7 +208,7 @@ def _pickets(study: DepthStudy) -> Table:
                 metres(study.picket_offsets_m[i]),
                 shown_depth(study.reach, i),
                 _(LIMIT_TITLES[study.reach.limit[i]]),
-                shown_span(times, window.first[i], window.last[i]),
+                time_range_cell(times, window.first[i], window.last[i]),
             ]
             for i in listed
         ],
@@ -246,7 +246,7 @@ def _electric(study: DepthStudy) -> list[str | Table]:
             rows.append(
                 [
                     name,
-                    shown_span(times, window.first[line], window.last[line]),
+                    time_range_cell(times, window.first[line], window.last[line]),
                     _(SHEETS[kind]),
                     shown_depth(reach, line),
                     _(LIMIT_TITLES[reach.limit[line]]),

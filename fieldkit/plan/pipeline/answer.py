@@ -13,7 +13,13 @@ from fieldkit.i18n import _
 from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.plan.pipeline.plot import draw_pipelines
 from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, FARTHEST_M, PipelineStudy
-from fieldkit.plan.tables import rough_metres, rows_left_out, shown_span, some_gates, stand_in_note
+from fieldkit.plan.tables import (
+    no_pickets_note,
+    rough_metres,
+    rows_left_out,
+    spaced_gates,
+    time_range_cell,
+)
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, metres, seconds, significant, volts
@@ -61,7 +67,7 @@ def _verdict(study: PipelineStudy) -> list[str]:
         )
     ]
     if not survey.pickets:
-        words.append(stand_in_note())
+        words.append(no_pickets_note())
     if (seeing := study.seeing_target(study.signal_v)) is not None:
         words.append(
             _(
@@ -135,7 +141,7 @@ def _worst_pickets(study: PipelineStudy) -> Table:
                 study.stations.names[index],
                 metres(study.clearances_m[index]),
                 str(len(gates)),
-                shown_span(times, gates[0], gates[-1]),
+                time_range_cell(times, gates[0], gates[-1]),
                 volts(_largest(study.signal_v[index, gates])),
             ]
         )
@@ -158,7 +164,7 @@ def _gates(study: PipelineStudy) -> Table:
                 volts(float(np.median(np.abs(study.signal_v[:, gate])))),
                 volts(_largest(study.signal_v[:, gate])),
             ]
-            for gate in some_gates(len(times), _ROWS)
+            for gate in spaced_gates(len(times), _ROWS)
         ],
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from fieldkit.forward.noise import noise_v
 from fieldkit.i18n import _
 from fieldkit.plan.pipeline.study import COATINGS_OHM_M2, PipelineStudy
-from fieldkit.plan.tables import some_gates
+from fieldkit.plan.tables import spaced_gates
 from fieldkit.plotting.common import decay_plot, literal, marker_size, signed_map
 from fieldkit.units import metres, seconds, significant
 
@@ -44,7 +44,7 @@ def _current(study: PipelineStudy, axes: "Axes") -> None:
     index = int(np.argmax([np.abs(profile.steady_a).max() for profile in profiles]))
     profile, times = profiles[index], study.stations.gates.times
     axes.plot(profile.along_m, profile.steady_a, "k", label=_("Source on"))
-    for gate in some_gates(len(times), 6):
+    for gate in spaced_gates(len(times), 6):
         axes.plot(profile.along_m, profile.current_a[:, gate], label=seconds(times[gate]))
     steady = np.abs(profile.steady_a)
     strong = profile.along_m[steady >= steady.max() / 50]

@@ -12,7 +12,7 @@ from fieldkit.i18n import _
 from fieldkit.plan.residual.corrections import remedy_report
 from fieldkit.plan.residual.plot import DEFECT_TITLES, draw_residual
 from fieldkit.plan.residual.study import TRIALS, ResidualStudy, study_residual
-from fieldkit.plan.tables import rough_metres, shown_v, some_gates, stand_in_note
+from fieldkit.plan.tables import no_pickets_note, rough_metres, spaced_gates, voltage_cell
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of
@@ -48,7 +48,7 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         )
         warnings.append(late)
     if not survey.pickets:
-        warnings.append(stand_in_note())
+        warnings.append(no_pickets_note())
     return Answer(
         _("Residual TE field: {survey}", survey=survey.title),
         body,
@@ -63,7 +63,7 @@ def _when(study: ResidualStudy, gate: int | np.intp) -> str:
 
 
 def _gates(study: ResidualStudy) -> list[int]:
-    return sorted({*some_gates(len(study.times), _ROWS), study.wanted})
+    return sorted({*spaced_gates(len(study.times), _ROWS), study.wanted})
 
 
 def _summary(study: ResidualStudy) -> list[str]:
@@ -118,7 +118,7 @@ def _decay_table(study: ResidualStudy) -> Table:
     rows = [
         [
             _when(study, g),
-            *(shown_v(c[g], floor[g]) for c in largest),
+            *(voltage_cell(c[g], floor[g]) for c in largest),
             volts(study.noise[g]),
             _reach(study, study.zones[g]),
         ]
@@ -224,7 +224,7 @@ def _ray_table(study: ResidualStudy) -> Table:
     rows = [
         [
             str(other.rays),
-            shown_v(other.signal.max(), other.floor.max()),
+            voltage_cell(other.signal.max(), other.floor.max()),
             _when(study, int(first_clean_gates(other.signal, study.noise))),
             volts(other.spread[study.wanted]),
             metres(other.rays * study.ced.radius_m),

@@ -90,9 +90,9 @@ LAYERS = (
 PLACE = N_("Place: find the best place for the CED and move it there")
 QUESTIONS = {
     N_("Residual TE: is the CED good enough?"): "fieldkit.plan.residual.answer:residual_answer",
-    N_("Budget: can the transmitter feed it?"): "fieldkit.plan.budget:budget_answer",
+    N_("Budget: can the transmitter feed it?"): "fieldkit.plan.budget.answer:budget_answer",
     N_("Depth: which gates are usable, and how deep?"): "fieldkit.plan.depth.answer:depth_answer",
-    N_("Relief: does it matter?"): "fieldkit.plan.relief:relief_answer",
+    N_("Relief: does it matter?"): "fieldkit.plan.relief.answer:relief_answer",
     N_("Pipelines: which pickets do they spoil?"): "fieldkit.plan.pipeline.answer:pipeline_answer",
     PLACE: "fieldkit.plan.place.answer:place_answer",
 }

@@ -97,7 +97,7 @@ def build() -> typer.Typer:
     app.callback(invoke_without_command=True)(_options)
     plan = _group("Answer a planning question about a survey file.", no_args_is_help=True)
     for name in PLAN_COMMANDS:
-        _add(plan, name, f"plan_{name}")
+        _add(plan, name, f"plan.{name}")
     for name in COMMANDS:
         _add(app, name.rstrip("_"), name)
     app.add_typer(plan, name="plan")

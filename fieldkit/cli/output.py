@@ -1,6 +1,5 @@
 """Showing an answer as text, JSON or a picture, and progress on standard error."""
 
-import io
 import sys
 import time
 from collections.abc import Iterator
@@ -19,7 +18,6 @@ SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="The surv
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the answer.")]
 
-PICTURE_FORMATS = ("png", "svg", "pdf")
 QUIET_S = 0.7
 """Work that ends sooner shows no progress."""
 _BAR_COLUMNS = 79
@@ -37,7 +35,11 @@ def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> 
     else:
         _print_text(answer)
     if plot is not None:
-        _save_picture(answer, plot)
+        from fieldkit.plotting.figures import save_plot
+
+        if answer.draw is None:
+            raise InputError(_("there is nothing to plot for this result"), place=plot)
+        save_plot(answer.draw, plot)
 
 
 def complain(text: str) -> None:
@@ -97,20 +99,3 @@ def _print_text(answer: Answer) -> None:
     for warning in answer.warnings:
         console.print()
         console.print(Text(printable(_("Warning: {text}", text=warning)), style="yellow"))
-
-
-def _save_picture(answer: Answer, path: Path) -> None:
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in PICTURE_FORMATS:
-        raise InputError(_("a picture's name must end in .png, .svg or .pdf"), place=path)
-    if answer.draw is None:
-        raise InputError(_("this answer has nothing to draw"), place=path)
-    from matplotlib.figure import Figure
-
-    from fieldkit.files.text import write_bytes
-
-    picture = io.BytesIO()
-    figure = Figure(figsize=(12, 8), dpi=110, layout="constrained")
-    answer.draw(figure)
-    figure.savefig(picture, format=kind)
-    write_bytes(path, picture.getvalue())

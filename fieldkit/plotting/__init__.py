@@ -1,1 +1,4 @@
-"""The matplotlib code that the planning answers and the reports share."""
+"""The matplotlib code that the planning commands and the reports share.
+
+Matplotlib takes long to import, so these modules import it only inside their functions.
+"""

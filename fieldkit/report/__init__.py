@@ -1,1 +1,1 @@
-"""The night's report: one HTML file that opens offline and prints."""
+"""The QC report: one HTML file that opens offline and can be printed."""

@@ -11,11 +11,17 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.survey.crs import Frame
 from fieldkit.survey.document import SurveyDocument
-from fieldkit.survey.equipment import NoiseConfig, Tolerance, TransmitterConfig
-from fieldkit.survey.investigation import Depth
 from fieldkit.survey.meter import MeterConfig
-from fieldkit.survey.placing import Place
-from fieldkit.survey.recording import Sensor, Stacking
+from fieldkit.survey.settings import (
+    DepthConfig,
+    NoiseConfig,
+    PlaceConfig,
+    QcConfig,
+    SensorConfig,
+    StackingConfig,
+    ToleranceConfig,
+    TransmitterConfig,
+)
 from fieldkit.survey.tables import (
     MAX_PICKETS,
     CedConfig,
@@ -33,7 +39,6 @@ from fieldkit.survey.tables import (
     Target,
     WireConfig,
 )
-from fieldkit.survey.thresholds import Thresholds
 from fieldkit.survey.values import ConfigTable, Name, tables, whole
 
 SURVEY_FORMAT = 1
@@ -64,15 +69,15 @@ class Survey(ConfigTable):
     targets: Annotated[tuple[Target, ...], tables(100)] = Field((), alias="target")
     keep_outs: Annotated[tuple[KeepOut, ...], tables(10_000)] = Field((), alias="keep_out")
 
-    sensor: Sensor = Field(default_factory=Sensor)
-    stacking: Stacking = Field(default_factory=Stacking)
+    sensor: SensorConfig = Field(default_factory=SensorConfig)
+    stacking: StackingConfig = Field(default_factory=StackingConfig)
     noise: NoiseConfig = Field(default_factory=NoiseConfig)
     transmitter: TransmitterConfig = Field(default_factory=TransmitterConfig)
     meter: MeterConfig | None = None
-    tolerance: Tolerance = Field(default_factory=Tolerance)
-    depth: Depth = Field(default_factory=Depth)
-    place: Place = Field(default_factory=Place)
-    qc: Thresholds = Field(default_factory=Thresholds)
+    tolerance: ToleranceConfig = Field(default_factory=ToleranceConfig)
+    depth: DepthConfig = Field(default_factory=DepthConfig)
+    place: PlaceConfig = Field(default_factory=PlaceConfig)
+    qc: QcConfig = Field(default_factory=QcConfig)
 
     _source: SurveyDocument = PrivateAttr(default_factory=SurveyDocument)
     _frame: Frame = PrivateAttr(default_factory=Frame)

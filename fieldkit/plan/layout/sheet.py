@@ -1,15 +1,15 @@
 """The stake-out sheet: its tables, its map, and both as a page to print."""
 
-import html
-import io
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from fieldkit.answer import Table
-from fieldkit.i18n import _, chosen_language
+from fieldkit.documents.render import render_document
+from fieldkit.i18n import _
 from fieldkit.plan.layout.stakes import Stake, stakes_of
-from fieldkit.plotting.common import draw_layout, literal, marker_size
+from fieldkit.plotting.figures import figure_bytes, literal, new_figure
+from fieldkit.plotting.maps import draw_layout, marker_size
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import Picket
 from fieldkit.survey.to_model import ced_of, points_of
@@ -23,24 +23,18 @@ if TYPE_CHECKING:
 MAX_NAMED_PICKETS = 40
 MAX_NAMED_PROFILES = 10
 
-_STYLE = """
-@page { size: A4; margin: 12mm }
-body { font: 10pt sans-serif; max-width: 186mm; margin: auto; color: black; background: white }
-h1 { font-size: 15pt } h2 { font-size: 12pt; break-after: avoid }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { border: 0.5pt solid; padding: 1mm 1.5mm; text-align: right }
-th { font-size: 9pt } td:first-child { text-align: left; overflow-wrap: anywhere }
-th:last-child { width: 22% } tr { break-inside: avoid }
-svg { display: block; width: 100%; height: auto; margin-top: 4mm }
-"""
-
 
 def electrode_table(survey: Survey, stakes: Sequence[Stake]) -> Table:
     columns = [_("Electrode"), _("Easting, m"), _("Northing, m")]
     columns += [_("Grid azimuth"), _("True azimuth"), _("Length, m")]
     wires_m = [MISSING, *(f"{wire.length_m:.1f}" for wire in ced_of(survey).wires)]
     rows = [
-        [*_named(stake), _angle(stake.grid_azimuth_deg), _angle(stake.true_azimuth_deg), length]
+        [
+            *_name_and_position(stake),
+            _angle(stake.grid_azimuth_deg),
+            _angle(stake.true_azimuth_deg),
+            length,
+        ]
         for stake, length in zip(stakes, wires_m, strict=False)
     ]
     return Table(_("Electrodes; E0 is the centre"), columns, rows)
@@ -48,7 +42,9 @@ def electrode_table(survey: Survey, stakes: Sequence[Stake]) -> Table:
 
 def north_note(survey: Survey) -> str:
     if not survey.frame.has_degrees:
-        return _("The survey has no crs or origin, so true azimuths and degrees are unknown.")
+        return _(
+            "The survey has no crs or origin, so true azimuths and GPS coordinates are unknown."
+        )
     turn_deg = math.remainder(survey.frame.true_azimuth(0, ced_of(survey).centre), 360)
     return _(
         "True azimuth = grid azimuth {turn:+.2f}°. A compass also needs the magnetic declination.",
@@ -62,7 +58,7 @@ def draw_stakes(figure: "Figure", survey: Survey) -> None:
     axes.scatter(
         points[:, 0], points[:, 1], marker_size(len(points)) / 5, color="tab:blue", linewidths=0
     )
-    for picket in _to_name(survey):
+    for picket in _labelled_pickets(survey):
         _label(axes, picket.name, picket.at, 180, size=6)
     for number, (end, azimuth) in enumerate(zip(ced.ends, ced.azimuths_deg, strict=True), 1):
         _label(axes, f"E{number}", tuple(end), azimuth, size=9)
@@ -71,27 +67,28 @@ def draw_stakes(figure: "Figure", survey: Survey) -> None:
 
 
 def sheet_html(survey: Survey) -> bytes:
-    """One file that opens offline, with a column to write in."""
+    """The sheet as one HTML file that opens offline."""
     stakes = stakes_of(survey)
     electrodes = [stake for stake in stakes if stake.kind == "electrode"]
-    others = stakes[len(electrodes) :]
-    title = html.escape(_("Stake-out sheet: {title}", title=survey.title))
-    system = _("Coordinates: {crs}. Degrees: WGS 84.", crs=survey.crs) if survey.crs else ""
-    parts = [
-        f'<!DOCTYPE html><html lang="{chosen_language()}"><meta charset="utf-8">',
-        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
-        f"<p>{html.escape(system)} {html.escape(north_note(survey))}</p>",
-        _html_table(electrode_table(survey, stakes), electrodes),
-        _svg(survey),
-    ]
-    if others:
-        columns = [_("Picket"), _("Easting, m"), _("Northing, m")]
-        parts.append(_html_table(Table(_("Pickets"), columns, list(map(_named, others))), others))
-    return "\n".join([*parts, "</html>"]).encode()
+    pickets = stakes[len(electrodes) :]
+    columns = [_("Picket"), _("Easting, m"), _("Northing, m")]
+    picket_table = Table(_("Pickets"), columns, list(map(_name_and_position, pickets)))
+    crs_note = _("Coordinates: {crs}. Degrees: WGS 84.", crs=survey.crs) if survey.crs else ""
+    figure = new_figure(6, 7.3)
+    draw_stakes(figure, survey)
+    svg_file = figure_bytes(figure, "svg").decode()
+    return render_document(
+        "stakeout.html",
+        _("Stake-out sheet: {title}", title=survey.title),
+        notes=[crs_note, north_note(survey)],
+        electrodes=_with_field_columns(electrode_table(survey, stakes), electrodes),
+        map_svg=svg_file[svg_file.index("<svg") :],
+        pickets=_with_field_columns(picket_table, pickets),
+    )
 
 
-def _to_name(survey: Survey) -> list[Picket]:
-    """Every picket of a few; of many, the first of some profiles."""
+def _labelled_pickets(survey: Survey) -> list[Picket]:
+    """All pickets if there are few, otherwise the first picket of some of the profiles."""
     if len(survey.pickets) <= MAX_NAMED_PICKETS:
         return list(survey.pickets)
     firsts = list({p.name.rpartition("-")[0]: p for p in reversed(survey.pickets)}.values())[::-1]
@@ -111,7 +108,7 @@ def _label(axes: "Axes", text: str, at: Point, azimuth_deg: float, size: float) 
     )
 
 
-def _named(stake: Stake) -> list[str]:
+def _name_and_position(stake: Stake) -> list[str]:
     return [stake.name, f"{stake.easting_m:.1f}", f"{stake.northing_m:.1f}"]
 
 
@@ -119,25 +116,12 @@ def _angle(degrees: float | None) -> str:
     return MISSING if degrees is None else f"{round(degrees, 2) % 360:.2f}°"
 
 
-def _html_table(table: Table, stakes: Sequence[Stake]) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    in_degrees = stakes[0].latitude is not None
-    head = [*table.columns, *([_("Latitude"), _("Longitude")] * in_degrees), _("As staked")]
-    body = [
-        row("td", [*cells, *(f"{d:.6f}" for d in (s.latitude, s.longitude) if d is not None), ""])
-        for cells, s in zip(table.rows, stakes, strict=True)
+def _with_field_columns(table: Table, stakes: Sequence[Stake]) -> Table:
+    """Add latitude and longitude, if they are known, and an empty column for the crew to fill."""
+    has_degrees = any(stake.latitude is not None for stake in stakes)
+    degree_columns = [_("Latitude"), _("Longitude")] if has_degrees else []
+    rows = [
+        [*cells, *(f"{d:.6f}" for d in (stake.latitude, stake.longitude) if d is not None), ""]
+        for cells, stake in zip(table.rows, stakes, strict=True)
     ]
-    heading = f"<h2>{html.escape(table.title)}</h2><table><thead>{row('th', head)}</thead>"
-    return "\n".join([heading, *body, "</table>"])
-
-
-def _svg(survey: Survey) -> str:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7.3, 6), layout="constrained")
-    draw_stakes(figure, survey)
-    picture = io.StringIO()
-    figure.savefig(picture, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
-    return "<svg" + picture.getvalue().partition("<svg")[2]
+    return Table(table.title, [*table.columns, *degree_columns, _("As staked")], rows)

@@ -1,0 +1,1 @@
+"""The subcommands of `fieldkit plan`, one module for each."""

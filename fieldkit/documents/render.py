@@ -1,0 +1,31 @@
+"""Filling in a template."""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+from fieldkit.i18n import chosen_language
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def render_document(template: str, title: str, **values: object) -> bytes:
+    """The page as UTF-8. Templates hold no words of their own: pass all text in, translated."""
+    page = _environment().get_template(template)
+    html = page.render(title=title, language=chosen_language(), **values)
+    return html.encode(errors="replace")  # a file name may contain bytes of an unknown encoding
+
+
+@cache
+def _environment() -> "Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fieldkit.documents"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["class_name"] = lambda value: type(value).__name__
+    return environment

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.answer import Answer, Progress, Table, as_json_value
+from fieldkit.answer import Answer, Progress, Table, as_json_value, warning_text
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.ui.printable import printable
@@ -28,9 +28,10 @@ def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> 
     if as_json:
         from pydantic_core import to_json  # spells floats several times faster than `json`
 
-        data = {**answer.data, "warnings": answer.warnings} if answer.warnings else answer.data
+        warnings = list(map(warning_text, answer.warnings))
+        data = {**answer.data, "warnings": warnings} if warnings else answer.data
         print(to_json(as_json_value(data), ensure_ascii=True).decode())
-        for warning in answer.warnings:
+        for warning in warnings:
             complain(_("Warning: {text}", text=warning))
     else:
         _print_text(answer)
@@ -96,6 +97,6 @@ def _print_text(answer: Answer) -> None:
             console.print(in_columns(item))
         else:
             console.print(Text(printable(item)))
-    for warning in answer.warnings:
+    for warning in map(warning_text, answer.warnings):
         console.print()
         console.print(Text(printable(_("Warning: {text}", text=warning)), style="yellow"))

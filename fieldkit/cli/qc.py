@@ -48,15 +48,15 @@ def command(
     quality: QualityOption = None,
 ) -> None:
     """Give each of the day's readings a verdict, and list tomorrow's work."""
-    from fieldkit.qc.merge import merge, write_merged
     from fieldkit.qc.next_day import require_list_name, write_list
     from fieldkit.qc.result import run_qc
     from fieldkit.qc.summary import summarise
+    from fieldkit.session.merge import merge_and_restack, write_merged
     from fieldkit.survey.load import load_survey
 
     full = chosen_solver(solver, quality)
     with progress_shown() as progress:
-        day = merge(sessions, load_survey(survey) if survey else None, progress)
+        day = merge_and_restack(sessions, load_survey(survey) if survey else None, progress)
         for path in tomorrow or ():
             require_list_name(day, path)
         if report:
@@ -70,7 +70,7 @@ def command(
         from fieldkit.ui.review import run
 
         run(judged)
-        judged = run_qc(merge(sessions, day.survey), modelled=judged.modelled)
+        judged = run_qc(merge_and_restack(sessions, day.survey), modelled=judged.modelled)
     with progress_shown() as progress:
         progress(_("Looking for faults of the source"), 0.0)
         answer = summarise(judged)

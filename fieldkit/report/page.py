@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fieldkit import __version__
-from fieldkit.answer import Progress, Table, no_progress
+from fieldkit.answer import Progress, Table, no_progress, warning_text
 from fieldkit.documents.blocks import (
     Block,
     DocumentSection,
@@ -24,7 +24,6 @@ from fieldkit.exchange.overwrite_guard import spare_originals
 from fieldkit.files.text import write_bytes
 from fieldkit.i18n import N_, _
 from fieldkit.qc import slices, summary
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.next_day import KINDS, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
@@ -32,6 +31,7 @@ from fieldkit.qc.source_faults.text import source_sentences, source_table
 from fieldkit.qc.verdicts import Grade
 from fieldkit.report import instruments, lines, maps
 from fieldkit.report.decays import reading_plot
+from fieldkit.session.merge import MergedSessions
 from fieldkit.units import MISSING
 
 PROFILES_PER_FIGURE = 6
@@ -65,7 +65,7 @@ def _summary(result: QcResult) -> Iterator[Block]:
     yield Totals([(count, grade.word, grade) for grade, count in result.counts().items()])
     yield from map(Paragraph, summary.headline(result))
     yield Paragraph(" ".join(source_sentences(result.source_fit)))
-    yield from (Paragraph(text, "warning") for text in result.warnings)
+    yield from (Paragraph(warning_text(warning), "warning") for warning in result.warnings)
     styles = ["accept" if finding.passed else "review" for finding in result.findings]
     yield StyledTable(summary.findings_table(result), styles)
 

@@ -17,8 +17,8 @@ from fieldkit.units import seconds
 from planning import Ced, Earth, Gates
 from planning.arrays import FloatArray
 from planning.full.job import Job, Signal
-from planning.full.mesh import pairs_of
 from planning.full.scene import Quality, Scene
+from planning.geometry import pairs_of
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block

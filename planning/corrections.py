@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from planning.arrays import FloatArray
-from planning.geometry import Point
+from planning.geometry import Point, azimuth_of
 from planning.residual import ResidualModel, with_equal_rays
 from planning.sources import Ced
 
@@ -47,8 +47,7 @@ class Move(LayoutCorrection):
 
     @property
     def azimuth_deg(self) -> float:
-        east, north = np.subtract(self.end, self.start)
-        return math.degrees(math.atan2(east, north)) % 360
+        return azimuth_of(*np.subtract(self.end, self.start))
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from planning.arrays import FloatArray
 from planning.earth import MU0, Earth
+from planning.geometry import WIRE_GAP_M, as_points
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform, time_transform
 from planning.messages import ModelError
-from planning.sources import Ced, IdealCed, Source, as_points, currents_of, wires_of
+from planning.sources import Ced, IdealCed, Source, currents_of, wires_of
 from planning.surface import (
-    WIRE_GAP_M,
     ElectricKernel,
     MagneticKernel,
     clearances,

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
-from planning.geometry import Point
+from planning.geometry import Point, as_points
+from planning.geometry import vertices_of as vertices_of
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform
-from planning.sources import MAX_RAYS, Ced, IdealCed, Source, Wire, as_points, currents_of, wires_of
+from planning.sources import MAX_RAYS, Ced, IdealCed, Source, Wire, currents_of, wires_of
 from planning.wires import along_wires
 
 # An insulating base conducts this share of the poorest layer above it, to keep ratios finite.
@@ -45,10 +46,6 @@ def line_wires(lines: ArrayLike) -> list[Wire]:
     """Each (M, N) line as a wire of 1 A: by reciprocity, a current j gives it ∫ j·E dV volts."""
     ends = as_points("lines", np.reshape(lines, (-1, 2)))
     return [Wire(pair) for pair in ends.reshape(-1, 2, 2)]
-
-
-def vertices_of(wires: Sequence[Wire]) -> FloatArray:
-    return np.array([vertex for wire in wires for vertex in wire.path]).reshape(-1, 2)
 
 
 def with_rest(transform: TimeTransform) -> ComplexArray:

@@ -11,11 +11,11 @@ from planning.arrays import FloatArray
 from planning.detectability import first_lasting
 from planning.earth import Earth
 from planning.engine import DIGITS, PRECISION, polar, rate_kernel
-from planning.geometry import Point
+from planning.geometry import WIRE_GAP_M, Point, unit_vectors
 from planning.hankel import HankelGrid
 from planning.laplace import time_transform
 from planning.sources import Ced, Wire
-from planning.surface import WIRE_GAP_M, MagneticKernel
+from planning.surface import MagneticKernel
 from planning.timing import Gates, Pulse
 
 DEFECTS = ("current", "length", "direction", "bend")
@@ -272,5 +272,4 @@ def zones(
 
 
 def _directions(count: int) -> FloatArray:
-    azimuths = np.linspace(0, 2 * math.pi, count, endpoint=False)
-    return np.column_stack([np.sin(azimuths), np.cos(azimuths)])
+    return unit_vectors(np.linspace(0, 2 * math.pi, count, endpoint=False))

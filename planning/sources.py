@@ -7,27 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from planning.geometry import Point
+from planning.geometry import Point, as_path, as_tuples, unit_vectors
 from planning.messages import ModelError, require_positive, require_within
 
 MIN_RAYS, MAX_RAYS = 2, 64
-
-
-def as_points(name: str, points: ArrayLike) -> NDArray[np.float64]:
-    """``points`` as an array of finite (easting, northing) rows."""
-    try:
-        array = np.array(points, float, ndmin=2)
-    except (TypeError, ValueError):
-        array = np.array([[math.nan]])
-    if array.size == 0:
-        return np.empty((0, 2))
-    if array.shape[1:] != (2,) or not np.isfinite(array).all():
-        raise ModelError("{name} must be given as finite (easting, northing) pairs", name=name)
-    return array
-
-
-def _frozen(name: str, points: ArrayLike) -> tuple[Point, ...]:
-    return tuple((x, y) for x, y in as_points(name, points).tolist())
 
 
 @dataclass(frozen=True, init=False)
@@ -41,8 +24,7 @@ class Wire:
     current_a: float
 
     def __init__(self, path: ArrayLike, current_a: float = 1.0) -> None:
-        given = _frozen("path", path)
-        vertices = tuple(p for i, p in enumerate(given) if i == 0 or p != given[i - 1])
+        vertices = as_path(path)
         if len(vertices) < 2:
             raise ModelError("A wire needs at least two different points")
         if not math.isfinite(current_a):
@@ -70,8 +52,8 @@ class Ray:
 
     def __post_init__(self) -> None:
         if self.end is not None:
-            object.__setattr__(self, "end", _frozen("end", self.end)[0])
-        object.__setattr__(self, "via", _frozen("via", self.via))
+            object.__setattr__(self, "end", as_tuples("end", self.end)[0])
+        object.__setattr__(self, "via", as_tuples("via", self.via))
 
 
 @dataclass(frozen=True)
@@ -90,7 +72,7 @@ class Ced:
     built: tuple[Ray, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "centre", _frozen("centre", self.centre)[0])
+        object.__setattr__(self, "centre", as_tuples("centre", self.centre)[0])
         object.__setattr__(self, "built", tuple(self.built))
         require_positive("radius_m", self.radius_m)
         require_positive("current_a", self.current_a)
@@ -112,8 +94,7 @@ class Ced:
     @property
     def ends(self) -> NDArray[np.float64]:
         """The outer electrodes as built, shaped (rays, 2)."""
-        angles = np.radians(self.azimuths_deg)
-        ends = self.centre + self.radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
+        ends = self.centre + self.radius_m * unit_vectors(np.radians(self.azimuths_deg))
         for ray in self.built:
             if ray.end is not None:
                 ends[ray.number - 1] = ray.end
@@ -166,7 +147,7 @@ class IdealCed:
     current_a: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "centre", _frozen("centre", self.centre)[0])
+        object.__setattr__(self, "centre", as_tuples("centre", self.centre)[0])
         require_positive("radius_m", self.radius_m)
         require_positive("current_a", self.current_a)
 

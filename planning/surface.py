@@ -14,21 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from planning.arrays import FloatArray
 from planning.earth import MU0, Earth
+from planning.geometry import WIRE_GAP_M, box_of, distances_to, line_nodes, ring_nodes, vertices_of
 from planning.hankel import HankelGrid
-from planning.kernels import GAUSS
 from planning.layers import te_excess, tm_impedance
 from planning.sources import IdealCed, Source, Wire, wires_of
-from planning.wires import (
-    across_wires,
-    along_wires,
-    distances_to,
-    farthest,
-    from_electrodes,
-    segments_of,
-)
+from planning.wires import across_wires, along_wires, from_electrodes
 
-# Where a receiver line crosses a wire or runs along it, they pass this far apart.
-WIRE_GAP_M = 1e-3
 _LINES_AT_ONCE = 32
 _BIOT_SAVART = MU0 / (4 * math.pi)
 
@@ -48,7 +39,7 @@ def grid_for(
     if isinstance(source, IdealCed):
         span = np.hypot(*(points - source.centre).T).max(initial=0) + source.radius_m
     else:
-        span = farthest(wires_of(source), points)
+        span = float(np.hypot(*np.ptp(box_of(points, vertices_of(wires_of(source))), axis=0)))
     return HankelGrid(min(nearest_m, span), span + nearest_m, earth, s)
 
 
@@ -153,7 +144,7 @@ class ElectricKernel:
         """1/2π ∫ Ẑ [J0(λb) − 1] J0(λr)/λ dλ: a ring of electrodes less the central one."""
         table = self.grid.j0(self.tm / self.grid.wavenumbers[:, None]) / (2 * math.pi)
         r = np.hypot(*(points - ced.centre).T)
-        distances, _, weights = _ring_nodes(ced.radius_m, r)
+        distances, _, weights = ring_nodes(ced.radius_m, r)
         ring = weights @ self.grid.interpolate(table, np.maximum(distances, WIRE_GAP_M))
         return ring - self.grid.interpolate(table, np.maximum(r, WIRE_GAP_M))
 
@@ -162,56 +153,8 @@ class ElectricKernel:
         table = self.grid.j1(self.tm) / (2 * math.pi)
         offsets = (points - ced.centre).T
         r = np.hypot(*offsets)
-        distances, outward, weights = _ring_nodes(ced.radius_m, r)
+        distances, outward, weights = ring_nodes(ced.radius_m, r)
         distances, to_centre = np.hypot(distances, radius_m), np.hypot(r, radius_m)
         ring = self.grid.interpolate(table, distances) * (outward / distances)[..., None]
         radial = weights @ ring - self.grid.interpolate(table, to_centre) * (r / to_centre)[:, None]
         return ((offsets / np.where(r > 0, r, 1))[..., None] * radial)[:, None]
-
-
-def _ring_nodes(radius: float, r: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For a mean over a ring seen from radii ``r``: distances, their radial parts, and weights.
-
-    The panels halve towards the nearest place on the ring until they are as short as the gap.
-    """
-    gap = max(np.abs(r - radius).min(initial=radius), WIRE_GAP_M)
-    halvings = max(2, math.ceil(math.log2(math.pi * radius / gap)) + 1)
-    edges = np.concatenate([[0], 0.5 ** np.arange(halvings, -1, -1)])
-    nodes, weights = GAUSS[-1]
-    angles = math.pi * (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
-    outward = r[:, None] - radius * np.cos(angles)
-    distances = np.hypot(outward, radius * np.sin(angles))
-    return distances, outward, (np.diff(edges)[:, None] * weights).ravel()
-
-
-def line_nodes(
-    wires: Sequence[Wire], m: FloatArray, n: FloatArray
-) -> tuple[FloatArray, FloatArray, NDArray[np.intp]]:
-    """Quadrature nodes on the lines, their vector steps, and the index of each line's first.
-
-    The field along a line is smooth but near a wire's vertices and where a wire crosses it, so
-    panels are halved until they are shorter than their distance from any such place.
-    """
-    start, span = m @ [1, 1j], (n - m) @ [1, 1j]
-    ends = (segments_of(wires)[0].view(complex) - start[:, None, None]) / span[:, None, None]
-    a, b = ends[..., 0], ends[..., 1]
-    crosses = a.imag * b.imag < 0
-    crossing = a + (b - a) * a.imag / np.where(crosses, a.imag - b.imag, 1)
-    rough = np.concatenate([a, b, np.where(crosses, crossing, a)], axis=1)
-
-    line, middle, width = np.arange(len(m)), np.full(len(m), 0.5), 1.0
-    panels = []
-    while len(line):
-        room = np.abs(rough[line] - middle[:, None]).min(axis=1)
-        fine = (width <= room) | (width * np.abs(span[line]) < 4 * WIRE_GAP_M)
-        panels.append(np.column_stack([line, middle, np.full(len(line), width)])[fine])
-        width /= 2
-        line = np.repeat(line[~fine], 2)
-        middle = (middle[~fine, None] + [-width / 2, width / 2]).ravel()
-    rows = np.concatenate(panels)
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    nodes, weights = GAUSS[8, :, :8]
-    owner = np.repeat(rows[:, 0].astype(int), len(nodes))
-    places = (rows[:, 1:2] + rows[:, 2:] * (nodes - 0.5)).reshape(-1, 1)
-    steps = (rows[:, 2:] * weights).reshape(-1, 1) * (n - m)[owner]
-    return m[owner] + places * (n - m)[owner], steps, np.searchsorted(owner, np.arange(len(m)))

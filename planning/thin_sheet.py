@@ -8,10 +8,11 @@ import numpy as np
 
 from planning.arrays import FloatArray
 from planning.earth import Earth, Layer
+from planning.geometry import WIRE_GAP_M
 from planning.hankel import HankelGrid
 from planning.laplace import time_transform
 from planning.sources import Source, currents_of
-from planning.surface import WIRE_GAP_M, ElectricKernel, impedances
+from planning.surface import ElectricKernel, impedances
 from planning.timing import Gates, Pulse
 
 THIN_M = 0.01

@@ -13,32 +13,10 @@ from numpy.typing import NDArray
 
 from planning import kernels
 from planning.arrays import FloatArray
+from planning.geometry import Point, segments_of
+from planning.geometry import distances_to as distances_to
 from planning.hankel import HankelGrid, as_columns, from_columns
 from planning.sources import Wire
-
-
-def segments_of(wires: Sequence[Wire]) -> tuple[FloatArray, NDArray[np.int64]]:
-    """Every straight piece as a row (x0, y0, x1, y1), and the index of its wire."""
-    rows = [(*a, *b) for wire in wires for a, b in zip(wire.path, wire.path[1:], strict=False)]
-    owners = np.repeat(np.arange(len(wires), dtype=np.int64), [len(w.path) - 1 for w in wires])
-    return np.array(rows, float).reshape(-1, 4), owners
-
-
-def distances_to(wires: Sequence[Wire], points: FloatArray) -> FloatArray:
-    """The least distance from each wire to each point, shaped (wires, points)."""
-    nearest = np.empty((len(wires), len(points)))
-    spots = points[:, 0] + 1j * points[:, 1]
-    for row, wire in zip(nearest, wires, strict=True):
-        path = np.array(wire.path).view(complex)
-        span, offset = np.diff(path, axis=0), spots - path[:-1]
-        row[:] = np.abs(offset - span * np.clip((offset / span).real, 0, 1)).min(axis=0)
-    return nearest
-
-
-def farthest(wires: Sequence[Wire], points: FloatArray) -> float:
-    """A distance that no pair of a point and a place on a wire exceeds."""
-    everything = np.concatenate([points, *(wire.path for wire in wires)])
-    return float(np.hypot(*np.ptp(everything, axis=0)))
 
 
 def along_wires(
@@ -76,7 +54,7 @@ def from_electrodes(
     """
     out = np.zeros((2, len(wires), len(points), *table.shape[1:]), table.dtype)
 
-    def outward(electrode: tuple[float, float]) -> NDArray:
+    def outward(electrode: Point) -> NDArray:
         offsets = (points - electrode).T
         r = np.hypot(np.hypot(*offsets), radius_m)
         directions = (offsets / r).reshape(offsets.shape + (1,) * (table.ndim - 1))

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from planning.arrays import FloatArray
-from planning.full.mesh import TWO_NODES, TensorMesh, lagrange, pairs_of
+from planning.full.mesh import TWO_NODES, TensorMesh, lagrange
+from planning.geometry import pairs_of
 from planning.target.block import Block
 
 Heights = Callable[[FloatArray, float], FloatArray]

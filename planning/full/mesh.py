@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from planning.arrays import FloatArray
-from planning.kernels import GAUSS
+from planning.geometry import gauss_rule
 
-TWO_NODES = GAUSS[2, 0, :2]  # Gauss's, between 0 and 1
+TWO_NODES = gauss_rule(2)[0]
 _CELLS_IN = 8  # multigrid must be able to halve an axis three times
 
 
@@ -195,11 +195,6 @@ class TensorMesh:
                 index = self.edge_index(axis, np.array(cells) + sides[:, None])
                 np.add.at(weights, index, steps[axis] / 2 * hats[0] * hats[1])
         return weights
-
-
-def pairs_of(x: FloatArray, y: FloatArray) -> FloatArray:
-    """Every (x, y) as a row, running fastest in y."""
-    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 def lagrange(

@@ -7,11 +7,11 @@ import numpy as np
 from planning.arrays import FloatArray
 from planning.earth import MU0
 from planning.full.medium import bounds_of
-from planning.full.mesh import MeshZone, TensorMesh, graded_axis, pairs_of
+from planning.full.mesh import MeshZone, TensorMesh, graded_axis
 from planning.full.scene import Quality, Scene
-from planning.interior import electrodes_of, layers_at, real_wires, vertices_of
+from planning.geometry import box_of, pairs_of, vertices_of
+from planning.interior import electrodes_of, layers_at, real_wires
 from planning.layers import longest_scale
-from planning.relief.terrain import box_of
 from planning.relief.validity import diffusion_depths
 from planning.target.block import Block
 

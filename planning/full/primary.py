@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from planning.arrays import ComplexArray, FloatArray
 from planning.full.ground import Ground
 from planning.full.medium import Medium, cells_of
-from planning.full.mesh import TWO_NODES, TensorMesh, pairs_of
+from planning.full.mesh import TWO_NODES, TensorMesh
+from planning.geometry import pairs_of
 from planning.interior import Interior, electrodes_of
 from planning.sources import Wire
 from planning.target.block import Block

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.full.mesh import lagrange
+from planning.geometry import gauss_rule
 from planning.hankel import as_columns
 from planning.interior import Interior, blur, electrodes_of
-from planning.kernels import GAUSS
 from planning.sources import Wire, currents_of
 from planning.wires import across_wires, along_wires
 
-_RUNGS = GAUSS[3, 0, :3]
+_RUNGS = gauss_rule(3)[0]
 
 
 @dataclass(frozen=True, eq=False)

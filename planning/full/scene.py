@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth
-from planning.interior import line_wires, real_wires, vertices_of
-from planning.relief.terrain import Terrain, box_of, datum_of
+from planning.geometry import box_of, vertices_of
+from planning.interior import line_wires, real_wires
+from planning.relief.terrain import Terrain, datum_of
 from planning.sources import Source
 from planning.target.block import Block
 from planning.timing import STEP, Gates, Pulse

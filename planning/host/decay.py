@@ -7,10 +7,9 @@ import numpy as np
 
 from planning.arrays import FloatArray
 from planning.earth import MU0
-from planning.geometry import Point
+from planning.geometry import Point, swept_area
 from planning.sources import Wire
 from planning.timing import Gates, Pulse
-from planning.wires import segments_of
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Decay:
         ):
             return math.nan
         at = receiver.at if isinstance(receiver, Coil) else self.wires[0].path[0]
-        return receiver.area_m2 * sum(w.current_a * area_seen(w, at) for w in self.wires)
+        return receiver.area_m2 * sum(w.current_a * swept_area(w, at) for w in self.wires)
 
     def apparent_resistivity(self, volts: FloatArray) -> FloatArray:
         """ρa = μ/πt · [μ I A a/(20 t V)]^(2/3), the half-space's late-time limit (Spies and
@@ -78,12 +77,6 @@ class Decay:
     def apparent_conductances(self, volts: FloatArray) -> FloatArray:
         """In siemens, down to each of `apparent_depths`."""
         return self.apparent_depths(volts) / self.apparent_resistivity(volts)
-
-
-def area_seen(wire: Wire, at: Point) -> float:
-    """The area that a wire sweeps around a point, positive anticlockwise."""
-    x0, y0, x1, y1 = (segments_of([wire])[0] - [*at, *at]).T
-    return float((x0 * y1 - x1 * y0).sum() / 2)
 
 
 def rectangle(sides_m: tuple[float, float], current_a: float) -> Wire:

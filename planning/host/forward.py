@@ -13,15 +13,15 @@ from scipy.interpolate import make_interp_spline
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth, Layer
+from planning.geometry import WIRE_GAP_M, loop_nodes, swept_area
 from planning.hankel import HankelGrid
 from planning.host.admittance import admittances
-from planning.host.decay import Coil, Decay, GroundedLine, area_seen
+from planning.host.decay import Coil, Decay, GroundedLine
 from planning.host.section import LIMITS, Layering, relaxation
-from planning.kernels import GAUSS
 from planning.laplace import TimeTransform, time_transform
 from planning.sources import currents_of
-from planning.surface import WIRE_GAP_M, ElectricKernel, MagneticKernel
-from planning.wires import along_wires, segments_of
+from planning.surface import ElectricKernel, MagneticKernel
+from planning.wires import along_wires
 
 DIGITS = 8
 _FARTHEST_M = 1e5
@@ -166,13 +166,8 @@ def _weights(
 
 def _mean_flux(decay: Decay, grid: HankelGrid, table: FloatArray) -> FloatArray:
     """The mean Bz inside the first wire, by Neumann's μ/4π ∮∮ dl·dl' ∫ (1 + r_TE) J0(λR) dλ."""
-    loop, (nodes, weights) = decay.wires[0], GAUSS[-1]
-    edges = np.array([0, 0.02, 0.15, 0.5, 0.85, 0.98, 1])
-    shares = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).reshape(-1, 1, 1)
-    sides = segments_of([loop])[0]
-    spans = sides[:, 2:] - sides[:, :2]
-    points = (sides[:, :2] + shares * spans).reshape(-1, 2)
-    steps = (np.outer(np.diff(edges), weights).reshape(-1, 1, 1) * spans).reshape(-1, 2)
+    loop = decay.wires[0]
+    points, steps = loop_nodes(loop)
     potential = along_wires(grid, table, decay.wires, points, 5 * WIRE_GAP_M)
     flux = MU0 / (4 * math.pi) * np.einsum("awnc,na->wc", potential, steps)
-    return flux / area_seen(loop, loop.path[0])
+    return flux / swept_area(loop, loop.path[0])

@@ -15,6 +15,8 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.geometry import gauss_rule
+
 STENCIL = 8  # points of the Lagrange interpolation in ln r
 LAGRANGE_SCALES = np.array(
     [1 / math.prod(j - k for k in range(STENCIL) if k != j) for j in range(STENCIL)]
@@ -29,8 +31,7 @@ def _gauss_rules() -> NDArray[np.float64]:
     """Gauss-Legendre nodes and weights on [0, 1], indexed by their number."""
     rules = np.zeros((MAX_NODES + 1, 2, MAX_NODES))
     for count in range(1, MAX_NODES + 1):
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        rules[count, :, :count] = (nodes + 1) / 2, weights / 2
+        rules[count, :, :count] = gauss_rule(count)
     return rules
 
 

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planning.arrays import ComplexArray, FloatArray
+from planning.geometry import as_complex, as_pairs, as_points, line_nodes
 from planning.pipeline.moments import Kernels
-from planning.pipeline.traces import as_pairs, as_spots
-from planning.sources import Wire, as_points
-from planning.surface import line_nodes
+from planning.sources import Wire
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class PipeCurrents:
     def vertical(self, pickets: ArrayLike) -> FloatArray:
         """dBz/dt alone, at a third of the cost."""
         kernels, mesh, terms = self.kernels, self.kernels.mesh, self.terms[..., :-1]
-        spots = as_spots(as_points("pickets", pickets))
+        spots = as_complex(as_points("pickets", pickets))
         field = np.empty((*terms.shape[:-3], len(spots), terms.shape[-1]), complex)
         for some in kernels.batches(len(spots)):
             sides = (mesh.spans.conj() * (spots[some, None] - mesh.starts)).imag
@@ -54,7 +53,7 @@ class PipeCurrents:
     def horizontal(self, pickets: ArrayLike) -> FloatArray:
         """(dBx/dt, dBy/dt): −z × the sum of a part along the pipe and one from its leaks."""
         kernels, mesh, terms = self.kernels, self.kernels.mesh, self.terms[..., :-1]
-        spots = as_spots(as_points("pickets", pickets))
+        spots = as_complex(as_points("pickets", pickets))
         leaks = _leaks(terms)
         both = np.stack([leaks, np.roll(leaks, 1, axis=-2)])
         field = np.empty((2, *terms.shape[:-3], len(spots), terms.shape[-1]), complex)
@@ -76,11 +75,11 @@ class PipeCurrents:
         ]
         volts = np.empty((*self.terms.shape[:-3], len(m), self.terms.shape[-1]), complex)
         for line, ends in enumerate(np.stack([m, n], axis=1)):
-            at_ends = self._integrated(kernels.potential, as_spots(ends), _leaks(self.terms))
+            at_ends = self._integrated(kernels.potential, as_complex(ends), _leaks(self.terms))
             volts[..., line, :] = -np.diff(at_ends.sum(axis=-2), axis=-2)[..., 0, :]
             nodes, steps, _ = line_nodes(pieces, ends[:1], ends[1:])
             for some in kernels.batches(len(nodes)):
-                induced = self._integrated(kernels.induction, as_spots(nodes[some]), self.terms)
+                induced = self._integrated(kernels.induction, as_complex(nodes[some]), self.terms)
                 aligned = steps[some] @ as_pairs(mesh.spans).T
                 volts[..., line, :] -= _summed(aligned, induced).sum(axis=-2)
         return kernels.transform.value(volts[..., :-1], volts[..., -1])

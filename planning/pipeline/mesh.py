@@ -11,18 +11,11 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from planning.arrays import ComplexArray, FloatArray
+from planning.geometry import as_complex, as_pairs, distances_along, nearest_on
 from planning.interior import real_wires
 from planning.messages import Caveat, ModelError
 from planning.pipeline.pipe import Pipe
-from planning.pipeline.traces import (
-    MAX_BENDS,
-    PipeTrace,
-    as_pairs,
-    as_spots,
-    join_traces,
-    nearest_on,
-    straightened,
-)
+from planning.pipeline.traces import MAX_BENDS, PipeTrace, join_traces, straightened
 from planning.sources import Source
 
 # A segment's length as a share of its distance from the source: anywhere, beside a receiver,
@@ -66,7 +59,7 @@ class Surroundings:
         self, sources: Sequence[Source], receivers: FloatArray, blur_m: float, finest_m: float
     ) -> None:
         """Near a wire the field is smooth over ``blur_m``, and anywhere over ``finest_m``."""
-        outlines = [as_spots(wire.path) for source in sources for wire in real_wires(source)]
+        outlines = [as_complex(wire.path) for source in sources for wire in real_wires(source)]
         grounded = [path[[0, -1]] for path in outlines if path[0] != path[-1]]
         self._blur_m, self._finest_m = max(blur_m, finest_m), finest_m
         wires = np.concatenate([_dotted(path, self._blur_m) for path in outlines])
@@ -85,7 +78,7 @@ class Surroundings:
 
 
 def _dotted(path: ComplexArray, step_m: float) -> ComplexArray:
-    along = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)))])
+    along = distances_along(path)
     return np.interp(np.linspace(0, along[-1], min(2000, int(along[-1] / step_m) + 2)), along, path)
 
 

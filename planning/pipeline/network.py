@@ -20,25 +20,25 @@ from scipy import linalg, sparse
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
+from planning.geometry import as_complex, as_pairs, as_points, distances_to, gauss_rule, nearest_on
 from planning.hankel import HankelGrid
 from planning.interior import real_wires
-from planning.kernels import GAUSS
 from planning.laplace import time_transform
 from planning.messages import Caveat, ModelError
 from planning.pipeline.currents import PipeCurrents
 from planning.pipeline.mesh import PipeMesh, Surroundings, mesh_of
 from planning.pipeline.moments import Kernels
 from planning.pipeline.pipe import Pipe
-from planning.pipeline.traces import as_pairs, as_spots, name_of, nearest_on
-from planning.sources import Source, Wire, as_points, currents_of
+from planning.pipeline.traces import name_of
+from planning.sources import Source, Wire, currents_of
 from planning.timing import STEP, Gates, Pulse
-from planning.wires import along_wires, distances_to
+from planning.wires import along_wires
 
 DIGITS = 7
 MAX_PIPES = 150
 CLEARANCE_M = 0.35  # of soil between two pipes where they cross
 NEAR_DEPTHS = 10  # within so many of its depths, a pipe is no longer a wire on the surface
-_NODES, _WEIGHTS = GAUSS[4, :, :4]
+_NODES, _WEIGHTS = gauss_rule(4)
 
 
 def _powers(x: FloatArray) -> FloatArray:
@@ -90,7 +90,7 @@ class PipeNetwork:
         self.mesh = mesh_of(self.pipes, around, fineness)
 
         depths = self._per_segment([pipe.depth_m for pipe in pipes])
-        everything = np.concatenate([self.mesh.starts, self.mesh.stops, as_spots(points)])
+        everything = np.concatenate([self.mesh.starts, self.mesh.stops, as_complex(points)])
         reach = 2 * np.abs(everything - around.centre).max() + 1e5
         nearest = min(min(pipe.surface_radius_m, pipe.depth_m) for pipe in pipes)
         grid = HankelGrid(nearest / 2, reach, earth, self.s)
@@ -129,7 +129,7 @@ class PipeNetwork:
 
     def clearances(self, points: ArrayLike) -> FloatArray:
         """The distance from each pipe to each point, shaped (pipes, points)."""
-        spots, mesh = as_spots(points), self.mesh
+        spots, mesh = as_complex(points), self.mesh
         gaps = np.full((len(self.pipes), len(spots)), np.inf)
         for start, stop, owner in zip(mesh.starts, mesh.stops, mesh.owners, strict=True):
             np.minimum(gaps[owner], np.abs(nearest_on(start, stop, spots) - spots), out=gaps[owner])
@@ -169,7 +169,7 @@ class PipeNetwork:
         east, north = (np.tensordot(currents, axis, 1) for axis in vectors)
         induced = east * spans.real[:, None] + north * spans.imag[:, None]
 
-        ends = as_spots([wire.path[end] for end in (-1, 0) for wire in wires])
+        ends = as_complex([wire.path[end] for end in (-1, 0) for wire in wires])
         electrodes, which = np.unique(ends, return_inverse=True)
         entering = np.hstack([currents, -currents]) @ np.eye(len(electrodes))[which]
         distances = np.hypot(np.abs(electrodes[:, None] - spots), depth_m)

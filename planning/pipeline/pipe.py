@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.earth import MU0
-from planning.geometry import Point
+from planning.geometry import Point, as_path
 from planning.messages import ModelError, require_positive, require_within
-from planning.sources import as_points
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,7 @@ class Pipe:
     name: str = ""
 
     def __post_init__(self) -> None:
-        given = [(x, y) for x, y in as_points("path", self.path).tolist()]
-        path = tuple(p for i, p in enumerate(given) if i == 0 or p != given[i - 1])
+        path = as_path(self.path)
         if len(path) < 2:
             raise ModelError("A pipeline needs at least two different points")
         object.__setattr__(self, "path", path)

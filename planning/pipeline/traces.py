@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from planning.arrays import ComplexArray, FloatArray
+from planning.geometry import as_complex, distances_along, nearest_on
 from planning.messages import Caveat
 from planning.pipeline.pipe import Pipe
 
@@ -21,6 +21,7 @@ HEADING_M = 200.0  # an end's direction is taken over this much, so that GPS sca
 STEADIED_M = 100.0  # the longest stretch over which a trace is averaged
 MAX_BENDS = 120
 NOTICED_M = 15.0
+as_spots = as_complex
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,32 +37,17 @@ class PipeTrace:
     welds: ComplexArray
 
 
-def as_spots(points: ArrayLike) -> ComplexArray:
-    return np.reshape(np.asarray(points, float), (-1, 2)) @ np.array([1, 1j])
-
-
-def as_pairs(spots: ComplexArray) -> FloatArray:
-    return np.stack([spots.real, spots.imag], axis=-1)
-
-
-def nearest_on(starts: ArrayLike, stops: ArrayLike, spots: ArrayLike) -> ComplexArray:
-    """The place on each straight piece that is nearest to each spot; the three broadcast."""
-    span = np.subtract(stops, starts)
-    share = (np.subtract(spots, starts) / np.where(span == 0, 1, span)).real
-    return np.add(starts, span * np.clip(share, 0, 1))
-
-
 def name_of(pipes: Sequence[Pipe], index: int) -> str:
     return pipes[index].name or str(index + 1)
 
 
 def join_traces(pipes: Sequence[Pipe], centre: complex) -> tuple[list[PipeTrace], list[Caveat]]:
     """The pipes' traces with touching ends welded and open ends continued, and what was assumed."""
-    paths = [_steadied(as_spots(pipe.path)) for pipe in pipes]
+    paths = [_steadied(as_complex(pipe.path)) for pipe in pipes]
     welds, caveats = _weld(pipes, paths)
     traces = []
     for index, (pipe, path) in enumerate(zip(pipes, paths, strict=True)):
-        along = np.append(0, np.cumsum(np.abs(np.diff(path))))
+        along = distances_along(path)
         trace = PipeTrace(path, along, along[-1], np.intersect1d(path, welds))
         backs = np.interp([HEADING_M, along[-1] - HEADING_M], along, path)
         assumed = 0

@@ -17,14 +17,15 @@ from scipy import ndimage
 from planning.arrays import ComplexArray, FloatArray
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import MU0, Earth
-from planning.interior import Interior, blur, line_wires, real_wires, vertices_of, with_rest
+from planning.geometry import as_points, box_of, vertices_of, wire_nodes
+from planning.interior import Interior, blur, line_wires, real_wires, with_rest
 from planning.laplace import time_transform
 from planning.layers import longest_scale
 from planning.messages import ModelError
 from planning.relief.lattice import MARGIN, Lattice, nested
-from planning.relief.terrain import Terrain, box_of, datum_of, wire_nodes
+from planning.relief.terrain import Terrain, datum_of
 from planning.relief.validity import diffusion_depths
-from planning.sources import Ced, IdealCed, Source, Wire, as_points, currents_of
+from planning.sources import Ced, IdealCed, Source, Wire, currents_of
 from planning.surface import ElectricKernel, impedances
 from planning.timing import STEP, Gates, Pulse
 

@@ -1,7 +1,6 @@
 """The ground's elevation, and the plane through a source."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from planning.arrays import FloatArray
-from planning.interior import real_wires, vertices_of
+from planning.geometry import azimuth_of, box_of, vertices_of, wire_nodes
+from planning.interior import real_wires
 from planning.messages import ModelError
-from planning.sources import Ced, IdealCed, Source, Wire, currents_of
-from planning.wires import segments_of
+from planning.sources import Ced, IdealCed, Source
 
 
 class Terrain:
@@ -122,7 +121,7 @@ class Plane:
     @property
     def dip_azimuth_deg(self) -> float:
         """The way down, clockwise from north."""
-        return math.degrees(math.atan2(*-self.gradient)) % 360
+        return azimuth_of(*-self.gradient)
 
 
 def datum_of(source: Source) -> FloatArray:
@@ -130,26 +129,6 @@ def datum_of(source: Source) -> FloatArray:
     if isinstance(source, Ced | IdealCed):
         return np.array(source.centre)
     return box_of(vertices_of(real_wires(source))).mean(axis=0)
-
-
-def box_of(*points: FloatArray) -> FloatArray:
-    """The least and the greatest (x, y) of all the points."""
-    everything = np.concatenate([np.reshape(some, (-1, 2)) for some in points])
-    return np.array([everything.min(axis=0), everything.max(axis=0)])
-
-
-def wire_nodes(wires: Sequence[Wire], spacing_m: float) -> tuple[FloatArray, FloatArray]:
-    """Gauss nodes about ``spacing_m`` apart along the wires, and their moments I·dl."""
-    segments, owners = segments_of(wires)
-    spans = segments[:, 2:] - segments[:, :2]
-    counts = np.ceil(np.hypot(*spans.T) / (2 * spacing_m)).astype(int)
-    which = np.repeat(np.arange(len(segments)), counts)
-    panels = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
-    steps = (spans / counts[:, None])[which]
-    along = panels[:, None] + 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
-    nodes = segments[which, None, :2] + along[..., None] * steps[:, None]
-    moments = steps / 2 * currents_of(wires)[owners[which], None]
-    return nodes.reshape(-1, 2), np.repeat(moments, 2, axis=0)
 
 
 def _halved(z: FloatArray) -> FloatArray:

@@ -7,10 +7,9 @@ import numpy as np
 
 from planning.arrays import FloatArray
 from planning.earth import Earth
-from planning.geometry import Point
+from planning.geometry import Point, as_tuples
 from planning.interior import conductivities, layers_at
 from planning.messages import ModelError, require_positive, require_within
-from planning.sources import as_points
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Block:
     name: str = ""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "centre", tuple(as_points("centre", self.centre)[0].tolist()))
+        object.__setattr__(self, "centre", as_tuples("centre", self.centre)[0])
         object.__setattr__(self, "size_m", tuple(map(float, self.size_m)))
         if len(self.size_m) != 3:
             raise ModelError("A block's size is three lengths: x, y and height")

@@ -11,18 +11,11 @@ from numpy.typing import ArrayLike
 from planning.arrays import ComplexArray, FloatArray
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import Earth
+from planning.geometry import as_points, gauss_rule, vertices_of
 from planning.hankel import HankelGrid
-from planning.interior import (
-    ElectricTables,
-    Interior,
-    line_wires,
-    real_wires,
-    vertices_of,
-    with_rest,
-)
-from planning.kernels import GAUSS
+from planning.interior import ElectricTables, Interior, line_wires, real_wires, with_rest
 from planning.laplace import TimeTransform, time_transform
-from planning.sources import Source, Wire, as_points
+from planning.sources import Source, Wire
 from planning.target.block import Block
 from planning.target.conduction import Conduction
 from planning.target.validity import caveats_of
@@ -158,5 +151,5 @@ def _depths(
         count = math.ceil(math.log(bottom / top) / (1.2 if coarse else 0.6))
         edges += list(np.geomspace(top, bottom, count + 1)[1:] - offset)
     heights = np.diff(edges)
-    nodes = np.array(edges[:-1])[:, None] + heights[:, None] * GAUSS[2, 0, :2]
+    nodes = np.array(edges[:-1])[:, None] + heights[:, None] * gauss_rule(2)[0]
     return nodes.ravel(), np.repeat(heights / 2, 2)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from planning.arrays import ComplexArray
 from planning.earth import Earth
-from planning.sources import IdealCed, Source, as_points, wires_of
+from planning.geometry import WIRE_GAP_M, as_points
+from planning.sources import IdealCed, Source, wires_of
 from planning.surface import (
-    WIRE_GAP_M,
     ElectricKernel,
     MagneticKernel,
     clearances,

@@ -28,7 +28,7 @@ def install(extras: str) -> None:
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     for step in ([sys.executable, "-m", "venv", str(ENVIRONMENT)], [*pip, "-e", "." + extras]):
         if subprocess.call(step, cwd=PROJECT, stdout=sys.stderr):
-            sys.exit("The installation failed; see the message above and docs/install.md.")
+            sys.exit("The installation failed; see the message above and docs/guide/install.md.")
     stamp.touch()
 
 

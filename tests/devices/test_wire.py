@@ -60,7 +60,9 @@ def assert_only(packets, message):
 
 def test_every_message_is_tried_here_and_documented():
     assert {type(message) for message in MESSAGES} == set(get_args(m.Message))
-    page = (Path(__file__).parents[2] / "docs" / "link-protocol.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/link-protocol.md").read_text(
+        encoding="utf-8"
+    )
     rows = re.findall(r"^\| `([0-9A-F]{2})` \| `(\w+)` \|(.*?)\|", page, re.MULTILINE)
     documented = {int(code, 16): (name, re.findall(r"`(\w+)`", row)) for code, name, row in rows}
     assert documented == {

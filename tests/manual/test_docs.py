@@ -5,11 +5,16 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
+import typer.main
 
+from fieldkit.cli.app import build
 from fieldkit.survey.schema import Survey
 
 PROJECT = Path(__file__).parents[2]
-PAGES = {p.name: p for p in [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]}
+PAGES = {
+    page.relative_to(PROJECT).as_posix(): page
+    for page in [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+}
 
 
 def commands(page):
@@ -27,15 +32,23 @@ def test_a_pages_commands_work_in_order(name, fieldkit, tmp_path, monkeypatch):
         assert outcome.code == 0, (words, outcome.err)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[name].read_text("utf-8"))
-    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+    page = PAGES[name]
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 def test_the_readme_lists_every_page():
     readme = PAGES["README.md"].read_text("utf-8")
-    assert [name for name in PAGES if f"docs/{name}" not in readme] == ["README.md"]
+    assert [name for name in PAGES if name not in readme] == ["README.md"]
 
 
 def keys(annotation):
@@ -47,6 +60,19 @@ def keys(annotation):
             yield from keys(field.annotation)
 
 
-def test_every_key_of_the_survey_file_is_in_the_manual():
-    manual = "\n".join(page.read_text("utf-8") for page in PAGES.values())
+def test_every_key_of_the_survey_file_is_on_its_page():
+    manual = PAGES["docs/reference/survey-file.md"].read_text("utf-8")
     assert [key for key in keys(Survey) if not re.search(rf"(?:[`\[.]|\] ){key}\b", manual)] == []
+
+
+def command_words(command):
+    yield from (p.opts[0] for p in command.params if p.param_type_name == "option")
+    for name, subcommand in getattr(command, "commands", {}).items():
+        yield name
+        yield from command_words(subcommand)
+
+
+def test_every_command_and_option_is_on_its_page():
+    page = PAGES["docs/reference/commands.md"].read_text("utf-8")
+    words = set(command_words(typer.main.get_command(build())))
+    assert {word for word in words if not re.search(rf"[` ]{word}[` \n]", page)} == set()

@@ -23,7 +23,7 @@ def outcome(seed: int, around: bool, error: float) -> str:
         recipe, modelled=(survey, points, volts | {recipe.component: changed}, anomaly)
     )
     faults = run_qc(day.day).source_fit.faults
-    named = {(f.estimate.suspect.kind, f.estimate.suspect.ray) for f in faults if f.sure}
+    named = {(f.estimate.candidate.kind, f.estimate.candidate.ray) for f in faults if f.certain}
     if not named:
         return OUTCOMES[bool(faults)]
     return OUTCOMES[2 if error and named == {("current", ray + 1)} else 3]

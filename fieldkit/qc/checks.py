@@ -3,24 +3,21 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fieldkit.i18n import _
+from fieldkit.qc.evaluate import Evaluation
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.repeats import Pair
 from fieldkit.qc.stats.robust import scatter
 from fieldkit.qc.verdicts import Finding, Grade
 from fieldkit.session.reading import date_of
 
-if TYPE_CHECKING:
-    from fieldkit.qc.result import QcResult
-
 MAX_NAMED = 12
 
 
-def repeat_share(control: "QcResult") -> Iterator[Finding]:
+def repeat_share(control: Evaluation) -> Iterator[Finding]:
     pickets = {curve.picket for curve in control.curves}
     share, limit = len(checked_pickets(control)) / len(pickets), control.day.limits.repeat_share
     text = _(
@@ -34,7 +31,7 @@ def repeat_share(control: "QcResult") -> Iterator[Finding]:
     yield Finding("repeat_share", share >= limit, text, share, limit)
 
 
-def repeat_error(control: "QcResult") -> Iterator[Finding]:
+def repeat_error(control: Evaluation) -> Iterator[Finding]:
     """The root mean square relative error of one reading, from the pairs that were not rejected."""
     errors = [pair.error for pair, *_curves in sound_pairs(control) if math.isfinite(pair.error)]
     if not errors:
@@ -50,15 +47,15 @@ def repeat_error(control: "QcResult") -> Iterator[Finding]:
     yield Finding("repeat_error", error <= limit, text, error, limit)
 
 
-def drift_between_days(control: "QcResult") -> Iterator[Finding]:
+def drift_between_days(control: Evaluation) -> Iterator[Finding]:
     yield from _drift(control, "drift_days", lambda curve: date_of(curve.reading))
 
 
-def drift_between_receivers(control: "QcResult") -> Iterator[Finding]:
+def drift_between_receivers(control: Evaluation) -> Iterator[Finding]:
     yield from _drift(control, "drift_receivers", lambda curve: curve.reading.setup.receiver)
 
 
-def missing_pickets(control: "QcResult") -> Iterator[Finding]:
+def missing_pickets(control: Evaluation) -> Iterator[Finding]:
     if not control.day.planned:
         return
     missing = list(unvisited(control))
@@ -75,7 +72,7 @@ def missing_pickets(control: "QcResult") -> Iterator[Finding]:
     yield Finding("missing_pickets", not missing, text, len(missing), 0)
 
 
-def any_signal(control: "QcResult") -> Iterator[Finding]:
+def any_signal(control: Evaluation) -> Iterator[Finding]:
     """No reading stands out on a day when all are drowned alike."""
     fewest = min(control.day.limits.fewest_gates, max(len(c.times_s) for c in control.curves))
     if (most := max(int(curve.usable.sum()) for curve in control.curves)) < fewest:
@@ -98,11 +95,11 @@ CHECKS = (
 )
 
 
-def findings_of(control: "QcResult") -> list[Finding]:
+def findings_of(control: Evaluation) -> list[Finding]:
     return [finding for check in CHECKS for finding in check(control)] if control.curves else []
 
 
-def sound_pairs(control: "QcResult") -> Iterator[tuple[Pair, NormalisedReading, NormalisedReading]]:
+def sound_pairs(control: Evaluation) -> Iterator[tuple[Pair, NormalisedReading, NormalisedReading]]:
     """Repeats of which neither reading is to be taken again."""
     for judged in control.judged.values():
         for pair in judged.pairs:
@@ -111,11 +108,11 @@ def sound_pairs(control: "QcResult") -> Iterator[tuple[Pair, NormalisedReading, 
                 yield pair, first, second
 
 
-def checked_pickets(control: "QcResult") -> set[str]:
+def checked_pickets(control: Evaluation) -> set[str]:
     return {first.picket for _pair, first, _second in sound_pairs(control)}
 
 
-def unvisited(control: "QcResult") -> dict[str, tuple[str, ...]]:
+def unvisited(control: Evaluation) -> dict[str, tuple[str, ...]]:
     """The planned pickets and lines that lack a reading, with the components that they lack."""
     survey = control.day.survey
     if survey is None:
@@ -132,7 +129,7 @@ def unvisited(control: "QcResult") -> dict[str, tuple[str, ...]]:
 
 
 def _drift(
-    control: "QcResult", check: str, group_of: Callable[[NormalisedReading], str]
+    control: Evaluation, check: str, group_of: Callable[[NormalisedReading], str]
 ) -> Iterator[Finding]:
     """Each group's level against the largest group's, from the repeats that link the two."""
     members = Counter(map(group_of, control.curves))

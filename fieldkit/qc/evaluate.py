@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from fieldkit.qc.decisions import overrides
 from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.position_check import move_of, offsets_of, position_limit, sites_of
@@ -36,6 +38,34 @@ class ComponentResult:
     verdicts: list[Verdict]
     departures: dict[int, Deviation]
     pairs: list[Pair]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """All the readings with their verdicts. `judged` is keyed by component and channel."""
+
+    day: MergedSessions
+    curves: tuple[NormalisedReading, ...]
+    judged: Mapping[tuple[str, str], ComponentResult]
+
+    def verdict(self, curve: NormalisedReading) -> Verdict:
+        return self._verdicts[curve.uid]
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[ComponentResult, int]]:
+        return {
+            curve.uid: (judged, row)
+            for judged in self.judged.values()
+            for row, curve in enumerate(judged.sheet.curves)
+        }
+
+    @cached_property
+    def _verdicts(self) -> dict[int, Verdict]:
+        notes = overrides(self.day)
+        return {
+            uid: replace(judged.verdicts[row], override=notes.get(uid))
+            for uid, (judged, row) in self._places.items()
+        }
 
 
 @np.errstate(all="ignore")  # NaN marks what is missing, and passes every rule
@@ -143,7 +173,11 @@ class _ConflictResolver:
 
     def _by_fit(self, rows: tuple[int, int]) -> tuple[int, ...]:
         first, second = map(self.departures.get, rows)
-        if first and second and abs(lead := first.fit - second.fit) > DECISIVE:
+        if (
+            first
+            and second
+            and abs(lead := first.log_likelihood - second.log_likelihood) > DECISIVE
+        ):
             return rows[1:] if lead > 0 else rows[:1]
         return rows
 

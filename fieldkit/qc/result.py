@@ -1,8 +1,7 @@
-"""A day with its verdicts: what the command, the screen and the report all show."""
+"""The result of QC, which the command, the review screen and the report all show."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,12 +12,12 @@ from fieldkit.answer import Progress, no_progress
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
 from fieldkit.qc.checks import findings_of
-from fieldkit.qc.evaluate import ComponentResult, evaluate
+from fieldkit.qc.evaluate import Evaluation, evaluate
 from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices
 from fieldkit.qc.normalise import NormalisedReading, normalise_readings
 from fieldkit.qc.predicted import Modelled, modelled_for
 from fieldkit.qc.source_faults.fit import SourceFit, fit_source
-from fieldkit.qc.verdicts import Finding, Grade, Verdict
+from fieldkit.qc.verdicts import Finding, Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
 from fieldkit.session.records import Note
@@ -31,13 +30,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class QcResult:
-    """`judged` is by component and channel."""
+class QcResult(Evaluation):
+    """The verdicts, with the modelled signals, the survey-wide checks and the source fit."""
 
-    day: MergedSessions
     modelled: Modelled
-    curves: tuple[NormalisedReading, ...]
-    judged: Mapping[tuple[str, str], ComponentResult]
 
     @property
     def sheets(self) -> dict[tuple[str, str], GateMatrix]:
@@ -45,6 +41,7 @@ class QcResult:
 
     @property
     def subtractable(self) -> frozenset[str]:
+        """The modelled signals that are available for subtraction."""
         return frozenset(part for curve in self.curves for part in curve.modelled_v)
 
     @property
@@ -65,17 +62,15 @@ class QcResult:
 
     @cached_property
     def source_fit(self) -> SourceFit:
-        """Takes a second or two the first time."""
+        """The fitted faults of the source. The first call takes a second or two."""
         return fit_source(self)
 
     def curve(self, uid: int) -> NormalisedReading:
         judged, row = self._places[uid]
         return judged.sheet.curves[row]
 
-    def verdict(self, curve: NormalisedReading) -> Verdict:
-        return self._verdicts[curve.uid]
-
     def by_verdict(self) -> list[NormalisedReading]:
+        """The readings, worst verdict first."""
         return sorted(self.curves, key=lambda curve: -self.verdict(curve).grade.rank)
 
     def counts(self) -> dict[Grade, int]:
@@ -83,6 +78,7 @@ class QcResult:
         return {grade: found[grade] for grade in Grade}
 
     def repeats(self, curve: NormalisedReading) -> list[NormalisedReading]:
+        """The other readings of the same picket, component and channel."""
         sheet = self.judged[curve.kind].sheet
         same = (sheet.curves[row] for row in sheet.pickets[curve.picket])
         return [other for other in same if other.uid != curve.uid]
@@ -124,22 +120,6 @@ class QcResult:
             found.append(replace(reading, setup=setup, voltage_v=volts, masked=masked))
         return found
 
-    @cached_property
-    def _places(self) -> dict[int, tuple[ComponentResult, int]]:
-        return {
-            curve.uid: (judged, row)
-            for judged in self.judged.values()
-            for row, curve in enumerate(judged.sheet.curves)
-        }
-
-    @cached_property
-    def _verdicts(self) -> dict[int, Verdict]:
-        overrides = decisions.overrides(self.day)
-        return {
-            uid: replace(judged.verdicts[row], override=overrides.get(uid))
-            for uid, (judged, row) in self._places.items()
-        }
-
 
 def run_qc(
     day: MergedSessions,
@@ -147,6 +127,7 @@ def run_qc(
     modelled: Modelled | None = None,
     solver: "FullSolver | None" = None,
 ) -> QcResult:
+    """Give every reading a verdict. Pass `modelled` to reuse signals that are already computed."""
     modelled = modelled or modelled_for(day, progress, solver)
     curves = normalise_readings(day, modelled.parts)
     by_picket = defaultdict(list)
@@ -157,11 +138,11 @@ def run_qc(
         progress(_("Comparing the readings"), done / len(curves))
         judged[kind] = evaluate(day, sheet, by_picket)
         done += len(sheet)
-    return QcResult(day, modelled, curves, judged)
+    return QcResult(day, curves, judged, modelled)
 
 
 def decide(before: QcResult, note: Note, progress: Progress = no_progress) -> QcResult:
-    """Store a decision beside the day's files, and give the day as it then stands."""
+    """Store a decision beside the day's files, and return the updated result."""
     with Session(path := before.day.notes_file, write=True) as notes:
         notes.add_note(note)
     files = tuple(dict.fromkeys((*before.day.files, path)))

@@ -24,15 +24,15 @@ def fitted(recipe, added_v=0.0):
 
 def change_by(ray):
     survey, points, *_ = signals(AROUND)
-    stations = Receivers(points, gates_of(survey), pulse_of(survey))
+    receivers = Receivers(points, gates_of(survey), pulse_of(survey))
     after = with_ced(survey, ced_of(survey).with_ray(ray))
-    return np.subtract(*(predict(s, stations, only=["source"]).volts() for s in (after, survey)))
+    return np.subtract(*(predict(s, receivers, only=["source"]).volts() for s in (after, survey)))
 
 
 @pytest.mark.parametrize("survey", ["full", "bare"])
-def test_a_clean_ced_over_an_anomaly_is_not_accused(survey):
+def test_a_clean_ced_over_an_anomaly_has_no_fault(survey):
     fit = fitted(replace(AROUND, survey=survey))
-    assert source_sentences(fit) == ["No fault of the source shows in the readings."]
+    assert source_sentences(fit) == ["The readings show no fault in the source."]
 
 
 def test_three_percent_in_one_ray_is_found():
@@ -63,5 +63,5 @@ def test_a_regional_dip_is_found():
 
 def test_it_says_when_the_data_cannot_tell():
     profile = Recipe("ore", layout="profile", shape=(1, 20), per_decade=6, fault_share=0)
-    assert "could not tell" in source_sentences(fitted(profile))[-1]
+    assert "could not reveal" in source_sentences(fitted(profile))[-1]
     assert "[ced]" in source_sentences(fitted(replace(profile, survey="none")))[0]

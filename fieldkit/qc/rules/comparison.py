@@ -151,7 +151,7 @@ def repeat_position(case: RuleContext) -> Reason | None:
 def _is_reversed(found: Deviation) -> bool:
     least = 1 / UPSIDE_DOWN
     if found.fault == "unlike":
-        return -UPSIDE_DOWN < found.gain < -least and found.likeness < -0.8
+        return -UPSIDE_DOWN < found.gain < -least and found.correlation < -0.8
     return found.fault == "polarity" or found.gain < -least / 2
 
 

@@ -1,4 +1,4 @@
-"""The signal that each fault of the source would leave in the readings."""
+"""The derivative of the readings with respect to each possible fault of the source."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldkit.forward.model import project_component
-from fieldkit.qc.day import MergedSessions
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.predicted import ray_currents
+from fieldkit.session.merge import MergedSessions
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, earth_of, pulse_of
 from planning import Earth, Gates
@@ -18,15 +18,17 @@ from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain, box_of
 from planning.residual import ResidualModel
 
-TRIAL_SLOPE = 0.01
+SLOPE_STEP = 0.01
+"""The finite-difference step for a dip. The response is linear at so small a slope."""
 
 
 @dataclass(frozen=True)
 class FaultCandidate:
-    """A fault that the fit may find, and its columns among the signatures.
+    """A possible fault, with its columns in the Jacobian.
 
-    A "current" is a share of the ray's own. An "electrode" moves by metres outward and clockwise;
-    that of ray 0, the centre, east and north. A "dip" is the ground's rise to the east and north.
+    A "current" error is a share of the ray's current. An "electrode" is displaced outward and
+    clockwise, in metres; ray 0 is the central electrode, displaced east and north. A "dip" is the
+    slope of the ground, relative to the layers, to the east and north.
     """
 
     kind: str
@@ -42,8 +44,10 @@ def fault_candidates(rays: int) -> list[FaultCandidate]:
 
 
 class Sensitivities:
-    """At some curves of one component, in volts on their scale, for the survey's section with
-    every resistivity multiplied by a factor."""
+    """Modelled signals at some readings of one component, in their normalised volts.
+
+    Each method multiplies all the resistivities of the background model by `factor`.
+    """
 
     def __init__(
         self, day: MergedSessions, survey: Survey, curves: Sequence[NormalisedReading], gates: Gates
@@ -59,30 +63,30 @@ class Sensitivities:
         self._moments = np.array([ray_currents(day, c.reading, as_built) for c in curves]).T * areas
 
     def rays(self, factor: float) -> FloatArray:
-        """(rays, curves, gates), for the currents of each reading. Their sum is the residual."""
+        """The signal of each ray, (rays, readings, gates). Their sum is the residual TE field."""
         rays = self._coil(factor).per_ampere(self._ced.wires, self._points, self._ced.centre)
         return self._moments[..., None] * rays
 
     def faults(self, factor: float) -> FloatArray:
-        """(columns, curves, gates), per unit of each fault."""
+        """The Jacobian, (columns, readings, gates): the signal per unit of each fault."""
         ced, points, coil = self._ced, self._points, self._coil(factor)
         currents = ced.currents_a[:, None, None] * coil.per_ampere(ced.wires, points, ced.centre)
         shifts = coil.shifts(ced, points)
         for ray, (east, north) in enumerate(ced.ends - ced.centre, 1):
-            turn = np.array([[east, north], [north, -east]]) / math.hypot(east, north)
-            shifts[ray] = np.tensordot(turn, shifts[ray], 1)
+            rotation = np.array([[east, north], [north, -east]]) / math.hypot(east, north)
+            shifts[ray] = np.tensordot(rotation, shifts[ray], 1)
         scales = self._moments.sum(axis=0) / ced.currents_a.sum()
         return np.concatenate([currents, *shifts, list(self._dips(factor))]) * scales[:, None]
 
     def _dips(self, factor: float) -> Iterator[FloatArray]:
-        """Level ground over dipping layers is sloping ground over level ones, turned."""
+        """The signal per unit of dip, modelled as sloping ground over level layers."""
         ced, points = self._ced, self._points
         box = box_of(points, *(np.array(wire.path) for wire in ced.wires))
-        for heights in np.meshgrid(*(TRIAL_SLOPE * (box - ced.centre)).T):
+        for heights in np.meshgrid(*(SLOPE_STEP * (box - ced.centre)).T):
             ground = self._earth(factor), Terrain(box[:, 0], box[:, 1], heights), box
             model = ReliefModel(*ground, self._gates, self._pulse, coarse=True)
             rates = model.excite(ced).dbdt(points, horizontal=self._component != "z")
-            yield -project_component(self._survey, points, rates, self._component) / TRIAL_SLOPE
+            yield -project_component(self._survey, points, rates, self._component) / SLOPE_STEP
 
     def _coil(self, factor: float) -> ResidualModel:
         return ResidualModel.over(self._earth(factor), self._gates, self._pulse, self._component)

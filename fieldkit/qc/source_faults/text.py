@@ -1,58 +1,70 @@
-"""The fit of the source's faults in a crew's words, and as data."""
+"""The fitted faults of the source as sentences, a table and JSON data."""
 
 import math
 from typing import Any
 
 from fieldkit.answer import Table
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.qc.source_faults.fit import Estimate, SourceFault, SourceFit
 
-WORTH_FINDING, STANDS_OUT = 0.03, 4.5
-"""The readings can tell a ray's current when this share of it is so many standard errors."""
+CURRENT_ERROR, DETECTABLE_SIGMAS = 0.03, 4.5
+"""A ray's current is resolved if an error of this share would be this many standard errors."""
 
 
 def source_sentences(fit: SourceFit) -> list[str]:
     if fit.obstacle:
-        return [_("The source's faults were not sought. {cause}", cause=fit.obstacle)]
+        return [_("The source was not checked for faults. {cause}", cause=fit.obstacle)]
     found = []
     for fault in fit.faults:
         options = "; ".join(map(_phrase, (fault.estimate, *fault.rivals)))
-        if not fault.sure:
-            text = _("The readings only hint at a fault of the source: {faults}.", faults=options)
+        if not fault.certain:
+            text = _("There is weak evidence of a fault in the source: {faults}.", faults=options)
         elif fault.rivals:
             text = _(
-                "The source has a fault, but the data cannot tell which: {faults}.", faults=options
+                "The source has a fault, and any of these would explain the readings: {faults}.",
+                faults=options,
             )
         else:
-            text = _("The readings show a fault of the source: {faults}.", faults=options)
+            text = _("The readings show a fault in the source: {faults}.", faults=options)
         found.append(text)
     if not found:
-        found.append(_("No fault of the source shows in the readings."))
-    if unseen := _unseen_rays(fit):
+        found.append(_("The readings show no fault in the source."))
+    if unresolved := _unresolved_rays(fit):
         found.append(
-            _(
-                "The data could not tell a current error of {share:.0%} in these rays: {rays}.",
-                share=WORTH_FINDING,
-                rays=", ".join(map(str, unseen)),
+            ngettext(
+                "The readings could not reveal a current error of {share:.0%} in ray {rays}.",
+                "The readings could not reveal a current error of {share:.0%} in rays {rays}.",
+                len(unresolved),
+                share=CURRENT_ERROR,
+                rays=", ".join(map(str, unresolved)),
             )
         )
     if fit.faults:
-        found.append(_("The fit trusts the survey's section. Check the ray before correcting it."))
+        found.append(
+            _(
+                "The fit relies on the background model, so check in the field before correcting "
+                "anything."
+            )
+        )
     return found
 
 
 def source_table(fit: SourceFit) -> Table:
-    by_suspect = {(e.suspect.kind, e.suspect.ray): e for e in fit.estimates}
+    by_candidate = {(e.candidate.kind, e.candidate.ray): e for e in fit.estimates}
     rows = []
-    for (kind, ray), current in by_suspect.items():
+    for (kind, ray), current in by_candidate.items():
         if kind == "current":
-            electrode = by_suspect["electrode", ray]
+            electrode = by_candidate["electrode", ray]
             moves = map(_with_error, electrode.values, electrode.errors)
             rows.append(
                 [str(ray), _with_error(100 * current.values[0], 100 * current.errors[0]), *moves]
             )
-    columns = [_("Ray"), _("Current, %"), _("Electrode outward, m"), _("Clockwise, m")]
-    return Table(_("Each fault fitted on its own, beyond the survey and the log"), columns, rows)
+    columns = [_("Ray"), _("Current error, %"), _("Electrode outward, m"), _("Clockwise, m")]
+    return Table(
+        _("Fitted deviations from the survey file and the current log, one at a time"),
+        columns,
+        rows,
+    )
 
 
 def source_data(fit: SourceFit) -> dict[str, Any]:
@@ -60,17 +72,19 @@ def source_data(fit: SourceFit) -> dict[str, Any]:
         "fitted": not fit.obstacle,
         "text": " ".join(source_sentences(fit)),
         "pickets": fit.pickets,
-        "faults": [_fault_data(fault) for fault in fit.faults if fault.sure],
-        "hints": [_fault_data(fault) for fault in fit.faults if not fault.sure],
-        "cannot_tell_rays": _unseen_rays(fit),
+        "faults": [_fault_data(fault) for fault in fit.faults if fault.certain],
+        "hints": [_fault_data(fault) for fault in fit.faults if not fault.certain],
+        "cannot_tell_rays": _unresolved_rays(fit),
         "estimates": list(map(_data, fit.estimates)),
     }
 
 
-def _unseen_rays(fit: SourceFit) -> list[int]:
-    named = {fault.estimate.suspect for fault in fit.faults}
-    currents = (e for e in fit.estimates if e.suspect.kind == "current" and e.suspect not in named)
-    return [e.suspect.ray for e in currents if STANDS_OUT * e.errors[0] > WORTH_FINDING]
+def _unresolved_rays(fit: SourceFit) -> list[int]:
+    detected = {fault.estimate.candidate for fault in fit.faults}
+    currents = (
+        e for e in fit.estimates if e.candidate.kind == "current" and e.candidate not in detected
+    )
+    return [e.candidate.ray for e in currents if DETECTABLE_SIGMAS * e.errors[0] > CURRENT_ERROR]
 
 
 def _fault_data(fault: SourceFault) -> dict[str, Any]:
@@ -79,7 +93,7 @@ def _fault_data(fault: SourceFault) -> dict[str, Any]:
 
 
 def _data(estimate: Estimate) -> dict[str, Any]:
-    kind, ray = estimate.suspect.kind, estimate.suspect.ray
+    kind, ray = estimate.candidate.kind, estimate.candidate.ray
     if kind == "dip":
         return {"kind": kind, **_dip(estimate)}
     if kind == "current":
@@ -91,7 +105,7 @@ def _data(estimate: Estimate) -> dict[str, Any]:
 
 
 def _dip(estimate: Estimate) -> dict[str, float]:
-    """The layers sink, beneath the surface, towards where the ground above them thickens."""
+    """The dip's angle and azimuth. The layers dip towards where their cover thickens."""
     return {
         "dip_deg": math.degrees(math.atan(estimate.size)),
         "error_deg": math.degrees(estimate.error),
@@ -100,7 +114,7 @@ def _dip(estimate: Estimate) -> dict[str, float]:
 
 
 def _phrase(estimate: Estimate) -> str:
-    kind, ray = estimate.suspect.kind, estimate.suspect.ray
+    kind, ray = estimate.candidate.kind, estimate.candidate.ray
     if kind == "dip":
         return _(
             "the layers dip {dip_deg:.1f}° ± {error_deg:.1f}° towards azimuth {azimuth_deg:.0f}°",
@@ -116,10 +130,12 @@ def _phrase(estimate: Estimate) -> str:
     first, second = map(_with_error, estimate.values, estimate.errors)
     if not ray:
         return _(
-            "the central electrode lies {east} m east and {north} m north", east=first, north=second
+            "the central electrode is displaced {east} m east and {north} m north",
+            east=first,
+            north=second,
         )
     return _(
-        "the electrode of ray {ray} lies {outward} m outward and {clockwise} m clockwise",
+        "the electrode of ray {ray} is displaced {outward} m outward and {clockwise} m clockwise",
         ray=ray,
         outward=first,
         clockwise=second,

@@ -1,7 +1,14 @@
-"""Weighing a sound reading against each fault that would explain its departure from a reference.
+"""The likelihood of a reading if it has no fault, and if it has each kind of fault.
 
-The reference is the neighbours' prediction or a repeat. Its errors are Gaussian, but their
-size is itself uncertain, so that a rough spot in the map is not taken for a fault.
+A reading d with standard errors σ is compared with a reference m (the prediction from its
+neighbours, or a repeat) whose errors have covariance C. With a gain g,
+
+    p(d | g) = Σ_k π_k N(d; g m, diag(σ²) + (g s_k)² C)
+
+where N is the normal density. The scales s_k, with prior probabilities π_k, allow for C itself
+being wrong, so that a rough part of the map is not taken for a fault. No fault is g = 1, reversed
+polarity is g = -1, and a wrong gain is the average over a grid of g. Other faults replace m with a
+distorted curve. The term -Σ ln(σ √(2π)), common to all hypotheses, is omitted.
 """
 
 from collections.abc import Mapping
@@ -13,28 +20,37 @@ from scipy.special import logsumexp
 
 from planning.arrays import FloatArray
 
-SCALES = np.array([0.3, 0.5, 0.8, 1.4, 2.5, 4.0, 8.0, 20.0, 70.0])
-"""By what factor the reference may be more wrong than it claims, and how often when all is well."""
-SOUND = np.log([0.15, 0.3, 0.35, 0.16, 0.035, 0.005, 1e-4, 1e-7, 1e-12])
-UNLIKE = np.log([1e-9, 1e-9, 1e-9, 1e-9, 0.1, 0.2, 0.3, 0.25, 0.15])
+ERROR_SCALES = np.array([0.3, 0.5, 0.8, 1.4, 2.5, 4.0, 8.0, 20.0, 70.0])
+"""The factors s_k by which the reference's errors may exceed the stated ones. Empirical."""
+NO_FAULT_LOG_PRIORS = np.log([0.15, 0.3, 0.35, 0.16, 0.035, 0.005, 1e-4, 1e-7, 1e-12])
+"""ln π_k when the reference applies: the scale is usually near 1. Empirical."""
+MISFIT_LOG_PRIORS = np.log([1e-9, 1e-9, 1e-9, 1e-9, 0.1, 0.2, 0.3, 0.25, 0.15])
+"""ln π_k for the fault "unlike", a misfit of no particular shape: the scale is large. Empirical."""
 GAIN_STEPS = np.geomspace(1, 27, 20)
-"""The logarithms of the gains tried, over that of the least gain that is a fault."""
+"""The gains tried are the smallest faulty gain to these powers: 1.3 to 1200 by default."""
 REVERSED_SHARE = 0.1
-"""Of wrong gains, those with the wrong sign as well."""
-ROWS_AT_ONCE = 32
+"""The prior probability that a wrong gain also has the wrong sign. Empirical."""
+STUDENT_DOF = 4
+"""Degrees of freedom of Student's t distribution: the customary choice for data with outliers."""
+CHUNK_ROWS = 32
+"""Readings are processed this many at a time, to keep the temporary arrays small."""
 
 
 @dataclass(frozen=True, eq=False)
 class LogLikelihoods:
-    """Per reading: log-likelihoods, and for a fault of several sizes the likeliest one."""
+    """Log-likelihoods for each reading. `best_variant` indexes the likeliest size of a fault."""
 
-    sound: FloatArray
+    no_fault: FloatArray
     faults: dict[str, FloatArray]
-    likeliest: dict[str, NDArray[np.intp]]
+    best_variant: dict[str, NDArray[np.intp]]
 
 
 class FaultLikelihood:
-    """Readings (readings, bands) with their errors, beside a reference with its covariance."""
+    """Likelihoods of `values`, (readings, bands), given the `covariance` of their reference.
+
+    The values are divided by their errors and rotated to the eigenvectors of the covariance. That
+    makes the total covariance diagonal for every gain and scale.
+    """
 
     def __init__(self, values: FloatArray, errors: FloatArray, covariance: FloatArray) -> None:
         self._known = np.isfinite(values + errors + np.einsum("nii->ni", covariance))
@@ -44,43 +60,49 @@ class FaultLikelihood:
         self._variances = np.maximum(variances, 0.0)[:, None, :]
         self._values = self._rotated(values[:, None, :])
 
-    def weigh(
+    def log_likelihoods(
         self,
         reference: FloatArray,
-        least_gain: float,
-        gain_hints: "GainHints",
+        min_gain: float,
+        noise_evidence: "NoiseEvidence",
         distorted: Mapping[str, FloatArray],
     ) -> LogLikelihoods:
-        """`distorted` holds, for other faults, (readings, sizes, bands) as each would read."""
-        plain = self._rotated(reference[:, None, :])
-        logs = np.log(least_gain) * np.concatenate([GAIN_STEPS, -GAIN_STEPS])
+        """Evaluate every hypothesis for a reference of shape (readings, bands).
+
+        `distorted` gives the reference as each further fault would change it, with the shape
+        (readings, variants, bands). The variants of a fault are equally probable.
+        """
+        rotated = self._rotated(reference[:, None, :])
+        logs = np.log(min_gain) * np.concatenate([GAIN_STEPS, -GAIN_STEPS])
         gains = np.concatenate([np.exp(logs), -np.exp(logs)])
         priors = np.log(np.repeat([1 - REVERSED_SHARE, REVERSED_SHARE], len(logs)) / len(logs))
-        by_gain = _mixed(self._likelihoods(plain, gains), SOUND) + priors
-        by_gain += gain_hints.support(gains)
-        straight, upside_down = self._likelihoods(plain, np.array([1.0, -1.0])).swapaxes(0, 1)
+        by_gain = _marginalised(self._likelihoods(rotated, gains), NO_FAULT_LOG_PRIORS) + priors
+        by_gain += noise_evidence.log_ratio(gains)
+        same_sign, reversed_sign = self._likelihoods(rotated, np.array([1.0, -1.0])).swapaxes(0, 1)
         faults = {
-            "polarity": _mixed(upside_down, SOUND),
+            "polarity": _marginalised(reversed_sign, NO_FAULT_LOG_PRIORS),
             "gain": logsumexp(by_gain, axis=1),
-            "unlike": _mixed(straight, UNLIKE),
+            "unlike": _marginalised(same_sign, MISFIT_LOG_PRIORS),
         }
-        likeliest = {}
+        best_variant = {}
         for name, variants in distorted.items():
-            by_size = _mixed(self._likelihoods(self._rotated(variants), np.ones(1)), SOUND)
+            by_size = _marginalised(
+                self._likelihoods(self._rotated(variants), np.ones(1)), NO_FAULT_LOG_PRIORS
+            )
             faults[name] = logsumexp(by_size, axis=1) - np.log(by_size.shape[1])
-            likeliest[name] = by_size.argmax(axis=1)
-        return LogLikelihoods(_mixed(straight, SOUND), faults, likeliest)
+            best_variant[name] = by_size.argmax(axis=1)
+        return LogLikelihoods(_marginalised(same_sign, NO_FAULT_LOG_PRIORS), faults, best_variant)
 
     def _rotated(self, curves: FloatArray) -> FloatArray:
         return (np.nan_to_num(curves) * self._weights[:, None, :]) @ self._axes
 
     def _likelihoods(self, references: FloatArray, gains: FloatArray) -> FloatArray:
-        """(readings, gains or references, scales). A gain multiplies the reference's errors too."""
+        """Normal log-densities, with the shape (readings, gains or variants, scales)."""
         found = []
-        for start in range(0, len(references), ROWS_AT_ONCE):
-            rows = slice(start, start + ROWS_AT_ONCE)
+        for start in range(0, len(references), CHUNK_ROWS):
+            rows = slice(start, start + CHUNK_ROWS)
             squares = (self._values[rows] - gains[:, None] * references[rows]) ** 2
-            variances = np.outer(gains, SCALES)[..., None] ** 2 * self._variances[rows, None]
+            variances = np.outer(gains, ERROR_SCALES)[..., None] ** 2 * self._variances[rows, None]
             weights = np.reciprocal(np.add(variances, 1, out=variances), out=variances)
             misfits = (weights @ squares[..., None])[..., 0]
             found.append(0.5 * (np.log(weights.prod(axis=-1)) - misfits))
@@ -88,24 +110,31 @@ class FaultLikelihood:
 
 
 @dataclass(frozen=True, eq=False)
-class GainHints:
-    """A wrong gain often scales the noise too: each reading's noise over the day's, in logs."""
+class NoiseEvidence:
+    """Evidence of a wrong gain from a reading's noise, which a gain often multiplies too.
+
+    `noise_logs` is ln(noise / usual noise) for each reading, and `spread` its standard deviation.
+    """
 
     noise_logs: FloatArray
     spread: float
 
-    def support(self, gains: FloatArray) -> FloatArray:
-        """The log of how much likelier each reading's noise is with each gain than without."""
+    def log_ratio(self, gains: FloatArray) -> FloatArray:
+        """The log-likelihood ratio of each gain to no gain: ln(½ + ½ t(x - ln|g|) / t(x)).
+
+        Here x is `noise_logs` and t is Student's density. Half of all wrong gains are assumed to
+        leave the noise unchanged.
+        """
 
         def density(logs: FloatArray) -> FloatArray:
-            return (1 + (logs / self.spread) ** 2 / 4) ** -2.5
+            return (1 + (logs / self.spread) ** 2 / STUDENT_DOF) ** (-(STUDENT_DOF + 1) / 2)
 
         logs = np.nan_to_num(self.noise_logs)[:, None]
         return np.log(0.5 + 0.5 * density(logs - np.log(np.abs(gains))) / density(logs))
 
 
-def _mixed(by_scale: FloatArray, priors: FloatArray) -> FloatArray:
-    weighted = by_scale + priors
-    weighted = np.maximum(weighted, -1e300)
+def _marginalised(by_scale: FloatArray, priors: FloatArray) -> FloatArray:
+    """Sum over the scales: ln Σ exp(by_scale + priors). It is faster than SciPy's logsumexp."""
+    weighted = np.maximum(by_scale + priors, -1e300)
     top = weighted.max(axis=-1)
     return top + np.log(np.exp(weighted - top[..., None]).sum(axis=-1))

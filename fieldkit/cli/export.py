@@ -24,12 +24,12 @@ def command(
         Path, typer.Option(metavar="PATH", help="A file; for tsikl, surfer and xyz, a folder.")
     ],
     survey: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="In place of the stored survey.")
+        Path | None, typer.Option(metavar="FILE", help="Use this survey, not the stored one.")
     ] = None,
     qc: Annotated[
         bool,
         typer.Option(
-            "--qc", help="As run_qc leaves them: true currents, flagged gates and verdicts."
+            "--qc", help="Export after QC: with logged currents, flagged gates and verdicts."
         ),
     ] = False,
     component: Annotated[Component | None, typer.Option(help="Only this component.")] = None,
@@ -42,24 +42,24 @@ def command(
 ) -> None:
     """Write a session's readings for other programs."""
     from fieldkit.exchange.exporting.export import export
-    from fieldkit.exchange.exporting.export_data import ExportOptions, day_of, read_sessions
-    from fieldkit.qc.inputs import session_files
+    from fieldkit.exchange.exporting.export_data import ExportOptions
+    from fieldkit.session.merge import merge, merge_and_restack
     from fieldkit.survey.load import load_survey
 
     if solver == Solver.FULL and not qc:
-        raise InputError(_("--solver 3d models the relief for control; add --qc"))
-    full, warnings = chosen_solver(solver, quality), list[str]()
-    files, given = session_files(sessions), load_survey(survey) if survey else None
+        raise InputError(_("--solver 3d models the relief for QC; add --qc"))
+    relief_solver = chosen_solver(solver, quality)
+    given = load_survey(survey) if survey else None
     with progress_shown() as progress:
         if qc:
-            from fieldkit.qc.merge import merge
+            from fieldkit.qc.export import checked_readings
             from fieldkit.qc.result import run_qc
 
-            judged = run_qc(merge(files, given, progress), progress, solver=full)
-            readings = [*judged.readings(), *judged.day.noise_records]
-            stored, warnings = judged.day.survey, judged.warnings
+            merged = merge_and_restack(sessions, given, progress)
+            result = run_qc(merged, progress, solver=relief_solver)
+            checked, warnings = checked_readings(result), result.warnings
         else:
-            readings, stored = read_sessions(files, progress)
-        day = day_of(readings, given or stored, files[0].stem)
-        answer = export(day, kind, ExportOptions(out, time, component), files, progress)
+            merged = merge(sessions, given, progress)
+            checked, warnings = None, list(merged.warnings)
+        answer = export(merged, kind, ExportOptions(out, time, component), checked, progress)
     show(replace(answer, warnings=[*warnings, *answer.warnings]), as_json=as_json)

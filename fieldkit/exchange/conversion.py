@@ -8,6 +8,7 @@ import numpy as np
 
 from fieldkit.exchange.pulses import pulse_of
 from fieldkit.files.sounding import LoopConfiguration, Sounding
+from fieldkit.session.details import without_empty
 from fieldkit.session.reading import Position, Reading, Setup
 from planning import Gates
 
@@ -40,7 +41,7 @@ def as_reading(sounding: Sounding, position: Position, salt: str = "") -> Readin
         time_s=s.taken_at.timestamp() if s.taken_at and zoned else None,
         receiver=s.array.instrument if s.array else "",
         simulated=s.simulated,
-        details={key: value for key, value in details.items() if value},
+        details=without_empty(details),
     )
     return Reading(setup, s.voltage_v, s.error_v, ~s.usable, position)
 

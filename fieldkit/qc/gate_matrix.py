@@ -1,6 +1,6 @@
 """The readings of one kind on common gates, as matrices of (readings, gates)."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -10,11 +10,9 @@ from scipy.spatial import KDTree
 
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.robust import median, quantile
-from fieldkit.session.resample import resampled
+from fieldkit.session.resample import common_times, resampled
 from planning.arrays import BoolArray, FloatArray
 
-COMMON_SHARE = 0.3
-"""A gate is common when this share of the readings has it."""
 MAX_BANDS = 14
 MODEL_SHAPE_DOUBT = 0.03
 """The share of the modelled signal that may be wrong at one picket alone."""
@@ -26,7 +24,7 @@ class GateMatrix:
 
     def __init__(self, curves: Sequence[NormalisedReading]) -> None:
         self.curves = tuple(curves)
-        self.times_s = _common_times(curves)
+        self.times_s = common_times(curve.reading.setup.gates.times_s for curve in curves)
         self.values_v = self.gathered(curve.measured_v for curve in curves)
         errors = self.gathered(curve.errors_v for curve in curves)
         self.errors_v = np.where(errors > 0, errors, np.nan)
@@ -117,16 +115,3 @@ def spacing_of(xy: FloatArray) -> float:
     if len(points) < 2:
         return np.nan
     return float(np.median(KDTree(points).query(points, 2)[0][:, 1]))
-
-
-def _common_times(curves: Sequence[NormalisedReading]) -> FloatArray:
-    sets = Counter(curve.reading.setup.gates.times_s for curve in curves)
-    usual, users = sets.most_common(1)[0]
-    counts: Counter[float] = Counter()
-    for times, count in sets.items():
-        counts.update(dict.fromkeys(times, count))
-    enough = COMMON_SHARE * len(curves)
-    shared = [time for time, count in counts.items() if count > max(enough, 1)]
-    if users < enough and len(shared) > len(usual):
-        return np.unique(shared)
-    return np.unique([*usual, *(t for t in shared if not min(usual) <= t <= max(usual))])

@@ -19,7 +19,6 @@ from fieldkit.qc.predicted import Modelled, modelled_for
 from fieldkit.qc.source_faults.fit import SourceFit, fit_source
 from fieldkit.qc.verdicts import Finding, Grade
 from fieldkit.session.merge import MergedSessions
-from fieldkit.session.reading import Reading
 from fieldkit.session.records import Note
 from fieldkit.session.resample import resampled
 from fieldkit.session.store import Session
@@ -102,23 +101,6 @@ class QcResult(Evaluation):
             return None
         expected = resampled(judged.sheet.times_s, judged.departures[row].expected_v, curve.times_s)
         return expected - np.nan_to_num(curve.measured_v - curve.values_v)
-
-    def readings(self) -> list[Reading]:
-        """For export: volts as measured less the corrections, with flags and verdicts."""
-        found = []
-        for curve in self.curves:
-            reading, verdict = curve.reading, self.verdict(curve)
-            taken = [part for part in curve.modelled_v if part in curve.subtracted]
-            details = {
-                "verdict": verdict.grade.value,
-                "reasons": [reason.text for reason in verdict.reasons],
-                "subtracted": taken,
-            }
-            setup = replace(reading.setup, details={**reading.setup.details, **details})
-            volts = curve.values_v / curve.scale if taken else reading.voltage_v
-            masked = reading.masked | curve.flagged
-            found.append(replace(reading, setup=setup, voltage_v=volts, masked=masked))
-        return found
 
 
 def run_qc(

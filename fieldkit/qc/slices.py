@@ -11,7 +11,7 @@ import numpy as np
 from fieldkit.qc.gate_matrix import GateMatrix, spacing_of
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.robust import median
-from fieldkit.session.resample import resampled
+from fieldkit.session.resample import GateValues, time_slices
 from planning.arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -121,14 +121,8 @@ def on_gates(
     curves: Sequence[NormalisedReading], times_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Values and errors, (curves, gates), with NaN at gates that are not valid."""
-    matrix = np.empty((2, len(curves), len(times_s)))
-    for row, curve in enumerate(curves):
-        for layer, volts in zip(matrix, (curve.values_v, curve.errors_v), strict=True):
-            if np.array_equal(curve.times_s, times_s):
-                layer[row] = np.where(curve.valid, volts, np.nan)
-            else:
-                layer[row] = resampled(curve.times_s, np.where(curve.valid, volts, np.nan), times_s)
-    return matrix[0], matrix[1]
+    decays = [GateValues(c.times_s, c.values_v, c.errors_v, c.valid) for c in curves]
+    return time_slices(decays, times_s)
 
 
 def _knee(values: FloatArray, errors: FloatArray) -> float:

@@ -1,13 +1,15 @@
-"""Bringing session files together. Nothing is written, and a file given twice counts once."""
+"""Merging session files into one set of readings, for QC, export and the fit of soundings.
+
+`merge` gives the readings as recorded. `merge_and_restack` goes on to apply the currents that
+were logged. Neither changes the files.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,11 +20,18 @@ from fieldkit.session.currents.combine import combined
 from fieldkit.session.currents.intervals import Interval, intervals_of, stacking_time_s
 from fieldkit.session.currents.log_warnings import log_warnings
 from fieldkit.session.currents.match_stacked import LogMatch, matched
-from fieldkit.session.find_files import NOTES_FILE, session_files
-from fieldkit.session.joined import joined_notes, renumbered
+from fieldkit.session.find_files import NOTES_FILE
+from fieldkit.session.joined import JoinedSessions, open_joined
 from fieldkit.session.moved_pickets import PicketMove, moved_places, moves_in
-from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status, label_of, stated_crs
-from fieldkit.session.records import CurrentLog, Note, statuses
+from fieldkit.session.reading import (
+    Position,
+    Reading,
+    kind_of,
+    label_of,
+    stack_as_recorded,
+    stated_crs,
+)
+from fieldkit.session.records import CurrentLog, Note
 from fieldkit.session.restack import BlockCounts, restacked
 from fieldkit.session.store import Session
 from fieldkit.survey.crs import Frame, local_crs
@@ -31,30 +40,31 @@ from fieldkit.survey.thresholds import Thresholds
 from fieldkit.survey.to_model import planned_places
 from planning.geometry import Point
 
-_Arrays = TypeVar("_Arrays", Blocks, CurrentLog)
-
-
-SHIFT_S = 8 * 3600.0
+WORKING_DAY_S = 8 * 3600.0
 
 
 @dataclass(frozen=True, eq=False)
 class MergedSessions:
-    """`readings` are restacked, in picket order, with the current that really flowed.
+    """All that a set of session files holds, without duplicates or discarded readings.
 
-    `tallies` has an entry, by uid, for each reading that was recorded in blocks, and `matches`
-    for each that came already stacked and could be looked up in `log`, the combined current log.
+    `survey` is the one by which the whole set is processed, and positions are in its `frame`.
+    The survey under which a reading was taken is its own `Reading.survey`.
+
+    Restacking fills in the combined current `log` and two mappings by uid: `tallies` for the
+    readings recorded in blocks, and `matches` for those that came already stacked.
     """
 
     readings: tuple[Reading, ...]
     survey: Survey | None = None
     frame: Frame = field(default_factory=Frame)
-    tallies: Mapping[int, BlockCounts] = field(default_factory=dict)
-    log: CurrentLog | None = None
     noise_records: tuple[Reading, ...] = ()
+    in_stored_order: tuple[Reading, ...] = ()  # both readings and noise records
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
     discarded: int = 0
     warnings: tuple[str, ...] = ()
+    log: CurrentLog | None = None
+    tallies: Mapping[int, BlockCounts] = field(default_factory=dict)
     matches: Mapping[int, LogMatch] = field(default_factory=dict)
 
     @property
@@ -63,6 +73,7 @@ class MergedSessions:
 
     @property
     def notes_file(self) -> Path:
+        """The file in which QC decisions are stored."""
         return self.files[0].with_name(NOTES_FILE)
 
     @property
@@ -70,21 +81,22 @@ class MergedSessions:
         return self.survey.ced.centre if self.survey and self.survey.ced else None
 
     def place_of(self, reading: Reading) -> Point | None:
-        """Where it was taken; for want of a position, where it was planned."""
+        """Where the reading was taken or, if that is unknown, where its picket was planned."""
         return reading.position.at or self.planned.get(reading.setup.picket)
 
     def label_of(self, uid: int | None) -> str:
         return next((label_of(r) for r in self.readings if r.setup.uid == uid), "")
 
     def logged(self, uid: int) -> BlockCounts | LogMatch | None:
-        """What the current log says of a reading of either kind."""
+        """What the current log says about a reading, whether it came in blocks or stacked."""
         return self.tallies.get(uid) or self.matches.get(uid)
 
     def logged_on(self, reading: Reading) -> bool:
-        """Whether the transmitter's log has any record from the hours around a reading."""
+        """Whether the current log has any record within a working day of the reading."""
         if self.log is None or (time_s := reading.setup.time_s) is None:
             return False
-        first, last = self.log.start_s.searchsorted([time_s - SHIFT_S, time_s + SHIFT_S])
+        bounds_s = [time_s - WORKING_DAY_S, time_s + WORKING_DAY_S]
+        first, last = self.log.start_s.searchsorted(bounds_s)
         return bool(last > first)
 
     @cached_property
@@ -97,160 +109,170 @@ class MergedSessions:
 
     @cached_property
     def planned(self) -> dict[str, Point]:
-        """Where each picket belongs: as planned, or where a crew last moved it."""
+        """Where each picket should be: as planned, or where a crew last moved it."""
         return planned_places(self.survey) | moved_places(self.moves)
+
+
+def merge(
+    paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
+) -> MergedSessions:
+    """The readings in these files, folders and patterns as recorded, in the order stored.
+
+    `survey`, if given, is used in place of the stored one.
+    """
+    with open_joined(paths) as joined:
+        merged = _without_readings(joined, survey)
+        readings = []
+        for done, setup in enumerate(joined.setups):
+            progress(_("Reading files"), done / len(joined.setups))
+            blocks = joined.blocks(setup)
+            reading = stack_as_recorded(setup, blocks) if blocks else joined.imported_reading(setup)
+            if reading:
+                readings.append(joined.completed(reading))
+    return _with_readings(merged, readings, _survey_frame(merged.survey, readings))
 
 
 def merge_and_restack(
     paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
 ) -> MergedSessions:
-    """The day in these files, folders and patterns. `survey` overrides the stored one."""
-    files = session_files(paths)
-    with ExitStack() as cleanup:
-        sessions = [cleanup.enter_context(Session(file)) for file in files]
-        warnings: list[str] = []
-        survey = survey or _stored_survey(sessions, warnings)
-        notes = joined_notes(sessions)
-        records = _joined([session.current_log() for session in sessions])
-        log = combined(records, survey)
-        status = statuses(notes)
-        holders = _holders(sessions)
-        wanted = [held for uid, held in holders.items() if status.get(uid) != Status.DISCARDED]
-        readings, tallies = [], {}
-        for number, (setup, holding) in enumerate(wanted):
-            progress(_("Restacking"), number / len(wanted))
-            reading, tally = _read(setup, holding, log)
-            if reading:
-                unfinished = Status.OPEN if tally else Status.KEPT
-                readings.append(replace(reading, status=status.get(setup.uid, unfinished)))
-            if tally:
-                tallies[setup.uid] = tally
-    intervals = _intervals(readings, holders, survey)
-    readings, matches = matched(readings, intervals, log, survey)
-    warnings += log_warnings(readings, intervals, matches, records, survey)
-    frame = _frame(survey, readings)
-    readings = [replace(r, position=_placed(r.position, frame)) for r in readings]
-    signals = renumbered(reading for reading in readings if not reading.setup.is_noise)
-    return MergedSessions(
-        tuple(sorted(signals, key=_picket_order)),
-        survey,
-        frame,
-        tallies,
-        log,
-        tuple(reading for reading in readings if reading.setup.is_noise),
-        tuple(notes),
-        tuple(files),
-        len(holders) - len(wanted),
-        tuple(warnings),
-        matches,
-    )
+    """The readings as QC takes them: scaled to the logged currents, and in picket order.
+
+    This is the one step between the stored data and the verdicts that changes a reading.
+    """
+    with open_joined(paths) as joined:
+        merged, readings = _apply_current_log(_without_readings(joined, survey), joined, progress)
+    frame = _survey_frame(merged.survey, readings)
+    if not (frame.has_degrees or frame.anchor):
+        frame = _local_frame(readings)
+    merged = _with_readings(merged, readings, frame)
+    return replace(merged, readings=tuple(sorted(merged.readings, key=_picket_order)))
 
 
-def write_merged(day: MergedSessions, path: Path) -> None:
-    """Add all that the day's files hold to one session, which is none of them."""
-    if any(path.exists() and path.samefile(file) for file in day.files):
+def write_merged(merged: MergedSessions, path: Path) -> None:
+    """Add the contents of all the merged files to another session."""
+    if any(path.exists() and path.samefile(file) for file in merged.files):
         raise InputError(
             _("this is one of the files being merged; keep the merged file in another folder"),
             place=path,
         )
-    with Session(path, write=True) as merged, merged.transaction():
-        for file in day.files:
+    with Session(path, write=True) as output, output.transaction():
+        for file in merged.files:
             with Session(file) as session:
-                merged.merge_from(session)
-        if day.survey:
-            merged.add_survey(day.survey)
+                output.merge_from(session)
+        if merged.survey:
+            output.add_survey(merged.survey)
 
 
-def _stored_survey(sessions: Sequence[Session], warnings: list[str]) -> Survey | None:
-    """Of several, the one in the file that was recorded last."""
+def _without_readings(joined: JoinedSessions, survey: Survey | None) -> MergedSessions:
+    survey, warnings = (survey, ()) if survey else _choose_survey(joined)
+    return MergedSessions(
+        (),
+        survey,
+        notes=tuple(joined.notes),
+        files=tuple(session.path for session in joined.sessions),
+        discarded=joined.discarded,
+        warnings=warnings,
+    )
 
-    def latest_s(session: Session) -> float:
+
+def _choose_survey(joined: JoinedSessions) -> tuple[Survey | None, tuple[str, ...]]:
+    """The latest survey of the file that was recorded last, with a warning if others differ."""
+
+    def last_reading_s(session: Session) -> float:
         return max((setup.time_s or 0.0 for setup in session.setups()), default=-1.0)
 
-    stored = [(survey, s) for s in sessions if (survey := s.survey())]
-    if not stored:
-        return None
-    chosen, session = max(stored, key=lambda pair: (latest_s(pair[1]), pair[0].document.text))
-    if any(survey.document.text != chosen.document.text for survey, _session in stored):
-        warnings.append(
-            _(
-                "The files hold different surveys; that of {file} was taken. "
-                "Choose another with --survey.",
-                file=session.path.name,
-            )
-        )
-    return chosen
+    stored = [(survey, s) for s in joined.sessions if (survey := joined.survey(s))]
+    if len(stored) < 2:
+        return stored[0][0] if stored else None, ()
+    chosen, session = max(stored, key=lambda pair: (last_reading_s(pair[1]), pair[0].document.text))
+    if all(survey.document.text == chosen.document.text for survey, _session in stored):
+        return chosen, ()
+    warning = _(
+        "The files hold different surveys; the one in {file} was used. "
+        "Choose another with --survey.",
+        file=session.path.name,
+    )
+    return chosen, (warning,)
 
 
-def _holders(sessions: Sequence[Session]) -> dict[int, tuple[Setup, list[Session]]]:
-    found: dict[int, tuple[Setup, list[Session]]] = {}
-    for session in sessions:
-        for setup in session.setups():
-            found.setdefault(setup.uid, (setup, []))[1].append(session)
-    return found
+def _apply_current_log(
+    merged: MergedSessions, joined: JoinedSessions, progress: Progress
+) -> tuple[MergedSessions, list[Reading]]:
+    """Restack the readings recorded in blocks, and rescale those that came already stacked."""
+    survey, records = merged.survey, joined.current_log()
+    log = combined(records, survey)
+    readings, block_counts = [], {}
+    for done, setup in enumerate(joined.setups):
+        progress(_("Restacking"), done / len(joined.setups))
+        if blocks := joined.blocks(setup):
+            reading, block_counts[setup.uid] = restacked(setup, blocks, log)
+            readings.append(joined.completed(reading))
+        elif imported := joined.imported_reading(setup):
+            readings.append(joined.completed(imported))
+    intervals = _intervals(readings, joined, survey)
+    readings, matches = matched(readings, intervals, log, survey)
+    warnings = (*merged.warnings, *log_warnings(readings, intervals, matches, records, survey))
+    merged = replace(merged, log=log, tallies=block_counts, matches=matches, warnings=warnings)
+    return merged, readings
 
 
 def _intervals(
-    readings: Sequence[Reading],
-    holders: dict[int, tuple[Setup, list[Session]]],
-    survey: Survey | None,
+    readings: Sequence[Reading], joined: JoinedSessions, survey: Survey | None
 ) -> dict[int, Interval]:
-    """Files often name no receiver, so the readings of each session are taken separately."""
+    """When each reading was taken. Files often name no receiver, so sessions are kept apart."""
     by_session = defaultdict(list)
     for reading in readings:
-        by_session[holders[reading.setup.uid][1][0]].append(reading.setup)
-    found: dict[int, Interval] = {}
+        by_session[joined.session_of(reading.setup)].append(reading.setup)
+    intervals: dict[int, Interval] = {}
     for setups in by_session.values():
-        found |= intervals_of(setups, stacking_time_s(survey))
-    return found
+        intervals |= intervals_of(setups, stacking_time_s(survey))
+    return intervals
 
 
-def _read(
-    setup: Setup, holding: Sequence[Session], log: CurrentLog | None
-) -> tuple[Reading | None, BlockCounts | None]:
-    """A backup and its original may each hold a part of one reading."""
-    blocks = _joined([session.blocks(setup) for session in holding], "sequence")
-    if blocks is None:
-        return next(filter(None, (session.reading(setup) for session in holding)), None), None
-    reading, tally = restacked(setup, blocks, log)
-    position = max((session.position(setup) for session in holding), key=lambda p: p.fixes)
-    return replace(reading, position=position), tally
+def _with_readings(
+    merged: MergedSessions, readings: Sequence[Reading], frame: Frame
+) -> MergedSessions:
+    readings = [replace(r, position=_in_frame(r.position, frame)) for r in _renumbered(readings)]
+    return replace(
+        merged,
+        readings=tuple(reading for reading in readings if not reading.setup.is_noise),
+        noise_records=tuple(reading for reading in readings if reading.setup.is_noise),
+        in_stored_order=tuple(readings),
+        frame=frame,
+    )
 
 
-def _joined(parts: Sequence[_Arrays], key: str | None = None) -> _Arrays | None:
-    """The rows of all the parts; with `key`, in its order and each once."""
-    parts = [part for part in parts if len(part)]
-    if len(parts) < 2:
-        return parts[0] if parts else None
-    columns = {}
-    for f in fields(parts[0]):
-        columns[f.name] = _stacked([getattr(part, f.name) for part in parts])
-    first = np.unique(columns[key], return_index=True)[1] if key else slice(None)
-    return type(parts[0])(**{name: column[first] for name, column in columns.items()})
+def _renumbered(readings: Sequence[Reading]) -> list[Reading]:
+    """Where two laptops gave visits to a picket the same number, number them all again by time."""
+    result = list(readings)
+    indices_by_kind = defaultdict(list)
+    for index, reading in enumerate(readings):
+        indices_by_kind[kind_of(reading.setup)].append(index)
+    for indices in indices_by_kind.values():
+        repeats = sorted((readings[index] for index in indices), key=_time_order)
+        if len({reading.setup.visit for reading in repeats}) < len(repeats):
+            for visit, (index, reading) in enumerate(zip(indices, repeats, strict=True), 1):
+                result[index] = replace(reading, setup=replace(reading.setup, visit=visit))
+    return result
 
 
-def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """Logs may differ in their number of rays; the missing ones carry nothing."""
-    if arrays[0].ndim != 2:
-        return np.concatenate(arrays)
-    width = max(array.shape[1] for array in arrays)
-    return np.concatenate([np.pad(a, [(0, 0), (0, width - a.shape[1])]) for a in arrays])
+def _survey_frame(survey: Survey | None, readings: Sequence[Reading]) -> Frame:
+    return survey.frame if survey else Frame(stated_crs(reading.setup for reading in readings))
 
 
-def _frame(survey: Survey | None, readings: Sequence[Reading]) -> Frame:
-    """Without coordinates of the survey's own, degrees are laid out around their middle."""
-    if survey and (survey.frame.has_degrees or survey.frame.anchor):
-        return survey.frame
-    if not survey and (crs := stated_crs(reading.setup for reading in readings)):
-        return Frame(crs)
-    positions = [reading.position for reading in readings]
-    degrees = [position.degrees for position in positions if position.degrees]
-    if not degrees or any(position.at for position in positions):
+def _local_frame(readings: Sequence[Reading]) -> Frame:
+    """If positions are known in degrees only, a projection centred on their median."""
+    degrees = [reading.position.degrees for reading in readings if reading.position.degrees]
+    if not degrees or any(reading.position.at for reading in readings):
         return Frame()
     return Frame(local_crs(*np.median(degrees, axis=0).tolist()))
 
 
-def _placed(position: Position, frame: Frame) -> Position:
+def _in_frame(position: Position, frame: Frame) -> Position:
+    """The position in both metres and degrees.
+
+    Degrees are preferred, because the stored metres may be in the CRS of another survey.
+    """
     if not frame.has_degrees:
         return position
     try:
@@ -261,8 +283,14 @@ def _placed(position: Position, frame: Frame) -> Position:
             longitude, latitude = frame.to_degrees(*position.at)
             return replace(position, longitude_deg=longitude, latitude_deg=latitude)
     except InputError:
-        pass  # a fix from the other side of the globe: the position rule speaks of what is left
+        pass  # The position is far outside the CRS. It stays as stored, and QC reports it.
     return position
+
+
+def _time_order(reading: Reading) -> tuple[float, int, str, int]:
+    """For readings without a time, sorting by imported file keeps a visit's channels together."""
+    setup = reading.setup
+    return setup.time_s or 0.0, setup.visit, setup.original or "", setup.uid
 
 
 def _picket_order(reading: Reading) -> tuple[object, ...]:
@@ -272,5 +300,5 @@ def _picket_order(reading: Reading) -> tuple[object, ...]:
 
 def _natural_order(name: str) -> tuple[list[tuple[str, int]], str]:
     """A sort key under which P2 comes before P10."""
-    parts = re.findall(r"([^0-9]*)([0-9]{0,18})", name.casefold())
-    return [(text, int(digits or -1)) for text, digits in parts], name
+    pieces = re.findall(r"([^0-9]*)([0-9]{0,18})", name.casefold())
+    return [(text, int(digits or -1)) for text, digits in pieces], name

@@ -1,19 +1,24 @@
 """A reading: one decay at one picket, as recording, import, control and export all see it."""
 
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldkit.session.details import SetupDetails
 from fieldkit.stacking import Stack, block_decays, stack
 from planning import Gates, Pulse
 
+if TYPE_CHECKING:
+    from fieldkit.survey.schema import Survey
+
 SATURATED_SHARE = 0.2
+"""A gate counts as saturated if it saturates in more than this share of the blocks."""
 
 
 def new_uid() -> int:
@@ -54,12 +59,12 @@ class Setup:
     simulated: bool = False
     survey: str | None = None
     original: str | None = None
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: SetupDetails = field(default_factory=SetupDetails)
 
     @property
     def channel(self) -> str:
         """Tells apart the decays of one visit in an imported file, such as two moments."""
-        return str(self.details.get("channel", ""))
+        return self.details.get("channel", "")
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,8 @@ class Reading:
     """Volts at the sensor as measured, per gate. NaN is a missing value or an unknown error.
 
     `masked` marks gates not to be trusted: saturated, or so marked in an imported file.
-    `blocks` is 0 for a reading that came already stacked.
+    `blocks` is 0 for a reading that came already stacked. `survey` is the survey stored with the
+    reading; it is filled in when sessions are merged.
     """
 
     setup: Setup
@@ -130,10 +136,19 @@ class Reading:
     position: Position = Position()
     status: Status = Status.KEPT
     blocks: int = 0
+    survey: "Survey | None" = None
 
     @property
     def times_s(self) -> NDArray[np.float64]:
         return self.setup.gates.times
+
+
+def stack_as_recorded(setup: Setup, blocks: Blocks) -> Reading:
+    """The stack of all the blocks, without regard to the current log."""
+    stacked, masked = blocks.stacked(), blocks.saturated_gates()
+    return Reading(
+        setup, stacked.voltage_v, stacked.error_v, masked, status=Status.OPEN, blocks=len(blocks)
+    )
 
 
 def label_of(reading: Reading) -> str:
@@ -146,7 +161,7 @@ def date_of(reading: Reading) -> str:
     """The day of a reading by the sun, so that midnight in Greenwich cuts no shift in two."""
     time_s = reading.setup.time_s
     if time_s is None or not 1e5 < time_s < 1e10:
-        return str(reading.setup.details.get("clock", ""))[:10]
+        return reading.setup.details.get("clock", "")[:10]
     local_s = time_s + 240 * (reading.position.longitude_deg or 0.0)
     return datetime.fromtimestamp(local_s, UTC).date().isoformat()
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.session.currents.log_means import LogMeans
-from fieldkit.session.reading import SATURATED_SHARE, Blocks, Reading, Setup
+from fieldkit.session.reading import SATURATED_SHARE, Blocks, Reading, Setup, Status
 from fieldkit.session.records import CurrentLog
 from fieldkit.stacking import stack
 
@@ -70,6 +70,11 @@ def restacked(setup: Setup, blocks: Blocks, log: CurrentLog | None) -> tuple[Rea
         total,
     )
     reading = Reading(
-        setup, stacked.voltage_v, stacked.error_v, saturated, blocks=int(counted.sum())
+        setup,
+        stacked.voltage_v,
+        stacked.error_v,
+        saturated,
+        status=Status.OPEN,
+        blocks=int(counted.sum()),
     )
     return reading, tally

@@ -7,6 +7,7 @@ import threading
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,7 +17,15 @@ from fieldkit.errors import InputError
 from fieldkit.session import rows
 from fieldkit.session.connection import damaged, input_error, open_for_reading, open_for_writing
 from fieldkit.session.currents.sources import WITHDRAWN
-from fieldkit.session.reading import Blocks, Position, Reading, Setup, Status, new_uid
+from fieldkit.session.reading import (
+    Blocks,
+    Position,
+    Reading,
+    Setup,
+    Status,
+    new_uid,
+    stack_as_recorded,
+)
 from fieldkit.session.records import CurrentLog, Event, Note, statuses
 from fieldkit.session.schema import TABLES
 
@@ -74,7 +83,7 @@ class Session:
                 {n: self.add_file(n, data) for n, data in sorted(source.files.items())}
             )
             digest = digest_of((source.text + files).encode())
-            if self._all("SELECT digest FROM surveys ORDER BY rowid DESC LIMIT 1") != [(digest,)]:
+            if self.survey_digest() != digest:
                 name = Path(source.name).name
                 self._add("surveys", (digest, name, source.text, files, survey.frame.operation))
         return digest
@@ -129,6 +138,11 @@ class Session:
                 known = {digest for (digest,) in self._all("SELECT digest FROM surveys")}
                 found = [row for row in found if row[0] not in known]
             return sum(self._add(table, row) for row in found)
+
+    def survey_digest(self) -> str | None:
+        """The digest of the latest survey."""
+        found = self._all("SELECT digest FROM surveys ORDER BY rowid DESC LIMIT 1")
+        return found[0][0] if found else None
 
     def survey(self, digest: str | None = None) -> "Survey | None":
         """The survey with this digest, or the latest."""
@@ -192,9 +206,8 @@ class Session:
             return Reading(setup, *arrays, mask, position, status or Status.KEPT)
         if not (blocks := self.blocks(setup)):
             return None
-        stack, masked = blocks.stacked(), blocks.saturated_gates()
-        status = status or Status.OPEN
-        return Reading(setup, stack.voltage_v, stack.error_v, masked, position, status, len(blocks))
+        reading = stack_as_recorded(setup, blocks)
+        return replace(reading, position=position, status=status or reading.status)
 
     def readings(self) -> Iterator[Reading]:
         """Every reading that has data, discarded ones and noise records too."""

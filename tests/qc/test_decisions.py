@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fieldkit.qc import decisions
+from fieldkit.qc.export import checked_readings
 from fieldkit.qc.result import decide, run_qc
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.merge import merge_and_restack
@@ -25,6 +26,10 @@ def night(tmp_path):
     assert path.read_bytes() == before
 
 
+def readings_of(result):
+    return [checked.reading for checked in checked_readings(result)]
+
+
 def reopened(judged):
     return run_qc(merge_and_restack(judged.day.files[:1]))
 
@@ -34,7 +39,7 @@ def test_flagging_a_gate_clears_a_spike_and_can_be_undone(night):
     assert judged.verdict(judged.curve(uid)).grade == "review"
     judged = reopened(decide(judged, decisions.flag_gates(judged.curve(uid), [6], why="a truck")))
     assert judged.verdict(judged.curve(uid)).grade == "accept"
-    exported = next(reading for reading in judged.readings() if reading.setup.uid == uid)
+    exported = next(reading for reading in readings_of(judged) if reading.setup.uid == uid)
     assert np.flatnonzero(exported.masked).tolist() == [6]
     (note,) = decisions.decided(judged.day)
     assert (decisions.describe(note, judged.day), note.text) == (
@@ -57,10 +62,10 @@ def test_an_override_keeps_the_rules_reasons(night):
 
 def test_subtracting_the_residual_is_recorded_and_reversible(night):
     judged, _uid = night
-    measured = np.array([reading.voltage_v for reading in judged.readings()])
+    measured = np.array([reading.voltage_v for reading in readings_of(judged)])
     corrected = reopened(decide(judged, decisions.subtract(judged.day, ["residual"])))
-    assert corrected.readings()[0].setup.details["subtracted"] == ["residual"]
-    left = np.array([reading.voltage_v for reading in corrected.readings()])
+    assert checked_readings(corrected)[0].subtracted == ("residual",)
+    left = np.array([reading.voltage_v for reading in readings_of(corrected)])
     assert np.abs(left[:, 0]).max() < 0.1 * np.abs(measured[:, 0]).max()
     restored = decide(corrected, decisions.undo(decisions.decided(corrected.day)[-1]))
-    assert np.array_equal([reading.voltage_v for reading in restored.readings()], measured)
+    assert np.array_equal([reading.voltage_v for reading in readings_of(restored)], measured)

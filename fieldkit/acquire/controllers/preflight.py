@@ -17,6 +17,7 @@ from fieldkit.acquire.settings import AcquisitionSettings
 from fieldkit.acquire.snapshots import Level, Phase, Task
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
+from fieldkit.session.details import SetupDetails, without_empty
 from fieldkit.session.reading import Position, Setup, Status
 from fieldkit.units import metres
 
@@ -167,7 +168,10 @@ class Preflight:
         assert identity is not None
         status = self._status()
         time_s, gps_time = (status.time_s, True) if status.synced else site.journal.now()
-        details = {"slot": self._number, "gps_time": gps_time, **asdict(programme.timing)}
+        timing = programme.timing
+        details = SetupDetails(
+            slot=self._number, gps_time=gps_time, on_s=timing.on_s, off_s=timing.off_s
+        )
         optional = {"overrides": sorted(agreed), "line": task.ends}
         return Setup(
             task.picket,
@@ -185,7 +189,7 @@ class Preflight:
             sync_overridden="sync" in agreed,
             simulated=identity.simulated,
             survey=site.survey_digest,
-            details=details | {key: value for key, value in optional.items() if value},
+            details=details | without_empty(optional),
         )
 
 

@@ -22,6 +22,7 @@ from fieldkit.exchange.importing.picket_match import PicketMatcher
 from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.i18n import _
 from fieldkit.session.confirmation import CONFIRMED, UNCONFIRMED, unconfirmed
+from fieldkit.session.details import without_keys
 from fieldkit.session.reading import Reading, Setup
 from planning.geometry import Point
 
@@ -71,7 +72,8 @@ class WatchedFileStore:
         else:
             details = move_reading.saving_details(saving.stay, gone)
         details |= {"header": header.text, **move_reading.timing_details(stay, timed_by)}
-        details |= {"day": header.day.isoformat()} if header.day else {}
+        if header.day:
+            details["day"] = header.day.isoformat()
         on_site = FieldContext(
             assignment.picket, stay.position, stay.until_s, assignment.component, details
         )
@@ -251,7 +253,7 @@ def _without_loop(reading: Reading) -> Reading:
     setup = reading.setup
     if "array" not in setup.details:
         return reading
-    details = {key: value for key, value in setup.details.items() if key != "array"}
+    details = without_keys(setup.details, "array")
     return replace(reading, setup=replace(setup, details=details, pulse=None))
 
 

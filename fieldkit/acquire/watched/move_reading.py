@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any
 
 from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.route import Key
@@ -10,27 +9,25 @@ from fieldkit.acquire.watched.stays import Stay
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.duplicates import DuplicateIndex
 from fieldkit.i18n import _
+from fieldkit.session.details import SetupDetails, without_empty, without_keys
 from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, new_uid
 from fieldkit.session.store import Session
 
-_TIMING_KEYS = ("since_s", "timed_by")
 
-
-def timing_details(stay: Stay, timed_by: str) -> dict[str, Any]:
+def timing_details(stay: Stay, timed_by: str) -> SetupDetails:
     """What `Setup.details` says of a watched reading's time: by "saved" or by "track"."""
-    values = zip(_TIMING_KEYS, (stay.since_s, timed_by), strict=True)
-    return {key: value for key, value in values if value and stay.until_s}
+    return without_empty({"since_s": stay.since_s, "timed_by": timed_by} if stay.until_s else {})
 
 
-def saving_details(stay: Stay | None, replaced: Sequence[Setup]) -> dict[str, Any]:
+def saving_details(stay: Stay | None, replaced: Sequence[Setup]) -> SetupDetails:
     """What a later move needs: where and when a file was saved, and the readings it replaced."""
     details = {"saved": stay and asdict(stay), "replaces": [setup.uid for setup in replaced]}
-    return {key: value for key, value in details.items() if value}
+    return without_empty(details)
 
 
-def inherited_details(earlier: Setup) -> dict[str, Any]:
+def inherited_details(earlier: Setup) -> SetupDetails:
     """The same for a new version of the same measurement, whose move must not restore the old."""
-    return {key: earlier.details[key] for key in ("saved", "replaces") if key in earlier.details}
+    return without_empty({key: earlier.details.get(key) for key in ("saved", "replaces")})
 
 
 def where_saved(setup: Setup) -> Stay | None:
@@ -52,7 +49,7 @@ def readings_of_file(session: Session, uid: int) -> list[Reading]:
 
 
 def retimed(reading: Reading, stay: Stay, timed_by: str) -> Reading:
-    details = {k: v for k, v in reading.setup.details.items() if k not in _TIMING_KEYS}
+    details = without_keys(reading.setup.details, "since_s", "timed_by")
     details |= timing_details(stay, timed_by)
     setup = replace(reading.setup, time_s=stay.until_s, details=details)
     return replace(reading, setup=setup, position=stay.position or Position())
@@ -73,7 +70,7 @@ def store_moved(journal: Journal, readings: list[Reading], to: Key) -> list[Read
         for reading in readings:
             old = reading.setup
             component = to[1] if old.component == readings[0].setup.component else old.component
-            details = {k: v for k, v in old.details.items() if k != "replaces"}
+            details = without_keys(old.details, "replaces")
             new = replace(old, uid=new_uid(), picket=to[0], component=component)
             visit = visits.setdefault((component, old.visit), ledger.free_visit(new, None))
             new = replace(new, visit=visit, details={"first_uid": old.uid, **details})

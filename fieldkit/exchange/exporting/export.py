@@ -1,9 +1,8 @@
-"""`fieldkit export`: each format turns a day into the bytes of one file, or of a folder."""
+"""`fieldkit export`. Each format has a writer, which returns the contents of its files."""
 
 import json
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,12 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, as_json_value, no_progress
 from fieldkit.errors import InputError
 from fieldkit.exchange.exporting.export_data import (
+    CheckedReading,
     ExportData,
     ExportFiles,
     ExportOptions,
     ExportRow,
+    export_data,
 )
 from fieldkit.exchange.exporting.surfer import left_off_the_map, write_grids, write_lists
 from fieldkit.exchange.overwrite_guard import spare_originals
@@ -23,57 +24,67 @@ from fieldkit.files.readings import write_readings
 from fieldkit.files.text import safe_name, write_bytes
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf import write_usf
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
+from fieldkit.session.merge import MergedSessions
 
 
 def export(
-    day: ExportData,
+    merged: MergedSessions,
     kind: str,
-    request: ExportOptions,
-    sessions: Sequence[Path],
+    options: ExportOptions,
+    checked: Sequence[CheckedReading] | None = None,
     progress: Progress = no_progress,
 ) -> Answer:
-    """Nothing is written if any of the files would replace an input, an original or a session."""
-    entries = [e for e in day.entries if request.component in (None, e.sounding.component)]
-    day = replace(day, entries=entries)
-    if not (day.entries if kind == "usf" else day.signals):
-        raise InputError(_("there are no readings to export"), place=day.title)
-    output = WRITERS[kind](day, request)
-    spare_originals(output.files, sessions, day.survey)
-    for done, (path, data) in enumerate(output.files.items(), 1):
+    """Write the readings in the format `kind`, as QC left them if `checked` is given.
+
+    Nothing is written if any output would replace a session, a survey's file or an imported file.
+    """
+    data = export_data(merged, checked, options.component)
+    if not (data.rows if kind == "usf" else data.signals):
+        raise InputError(_("there are no readings to export"), place=data.title)
+    output = WRITERS[kind](data, options)
+    spare_originals(output.files, merged.files, merged.survey)
+    for done, (path, content) in enumerate(output.files.items(), 1):
         progress(_("Writing files"), done / len(output.files))
-        write_bytes(path, data)
-    counts = {"readings": output.readings, "files": len(output.files)}
-    body = [_("Readings: {readings}. Files written: {files}.", **counts), *output.notes]
-    if any(entry.sounding.simulated for entry in entries):
+        write_bytes(path, content)
+    exported = ngettext(
+        "{count} reading was exported.", "{count} readings were exported.", output.readings
+    )
+    written = ngettext(
+        "{count} file was written.", "{count} files were written.", len(output.files)
+    )
+    body = [f"{exported} {written}", *output.notes]
+    if any(row.sounding.simulated for row in data.rows):
         body.append(_("These readings are simulated, not field data."))
     facts = {"format": kind, "readings": output.readings, "files": list(map(str, output.files))}
-    warnings = [*day.warnings, *output.warnings]
-    return Answer(_("Export to {path}", path=request.out), body, facts, warnings)
+    warnings = [*data.warnings, *output.warnings]
+    return Answer(_("Export to {path}", path=options.out), body, facts, warnings)
 
 
-def _csv(day: ExportData, request: ExportOptions) -> ExportFiles:
-    def added(entry: ExportRow) -> dict[str, Sequence[object]]:
-        if entry.judged is None:
+def _csv(data: ExportData, options: ExportOptions) -> ExportFiles:
+    def qc_columns(row: ExportRow) -> dict[str, Sequence[object]]:
+        if row.qc is None:
             return {}
-        gates = len(entry.sounding.times_s)
+        gates = len(row.sounding.times_s)
         return {
-            "normalised_v_a_m2": entry.sounding.normalised().tolist(),
-            **{key: [words] * gates for key, words in vars(entry.judged).items()},
+            "normalised_v_a_m2": row.sounding.normalised().tolist(),
+            **{key: [text] * gates for key, text in row.qc.columns().items()},
         }
 
-    data = write_readings([e.sounding for e in day.signals], [added(e) for e in day.signals])
-    return ExportFiles({request.out: data}, len(day.signals))
+    content = write_readings(
+        [row.sounding for row in data.signals], [qc_columns(row) for row in data.signals]
+    )
+    return ExportFiles({options.out: content}, len(data.signals))
 
 
-def _usf(day: ExportData, request: ExportOptions) -> ExportFiles:
-    code = re.fullmatch(r"epsg:(\d+)", (day.frame.crs or "").lower())
-    data = write_usf([entry.sounding for entry in day.entries], int(code[1]) if code else None)
-    return ExportFiles({request.out: data}, len(day.entries))
+def _usf(data: ExportData, options: ExportOptions) -> ExportFiles:
+    code = re.fullmatch(r"epsg:(\d+)", (data.crs or "").lower())
+    content = write_usf([row.sounding for row in data.rows], int(code[1]) if code else None)
+    return ExportFiles({options.out: content}, len(data.rows))
 
 
-def _tsikl(day: ExportData, request: ExportOptions) -> ExportFiles:
-    soundings = [entry.sounding for entry in day.signals if entry.sounding.usable.any()]
+def _tsikl(data: ExportData, options: ExportOptions) -> ExportFiles:
+    soundings = [row.sounding for row in data.signals if row.sounding.usable.any()]
     files: dict[Path, bytes] = {}
     taken: set[str] = set()
     for s in soundings:
@@ -81,17 +92,19 @@ def _tsikl(day: ExportData, request: ExportOptions) -> ExportFiles:
         while name.casefold() in taken:
             name += "_"
         taken.add(name.casefold())
-        alone = len(soundings) == 1 and request.names_a_file
-        files[request.out if alone else request.out / f"{name}.txt"] = write_tsikl(s, day.title)
+        single_file = len(soundings) == 1 and options.names_a_file
+        files[options.out if single_file else options.out / f"{name}.txt"] = write_tsikl(
+            s, data.title
+        )
     warning = _("Tsikl files have no place for errors, and leave out gates marked as unusable.")
     return ExportFiles(files, len(soundings), [warning])
 
 
-def _geojson(day: ExportData, request: ExportOptions) -> ExportFiles:
-    in_degrees = any(entry.degrees for entry in day.signals)
+def _geojson(data: ExportData, options: ExportOptions) -> ExportFiles:
+    in_degrees = any(row.degrees for row in data.signals)
     features = []
-    for entry in day.signals:
-        s, at = entry.sounding, entry.degrees if in_degrees else entry.sounding.xy
+    for row in data.signals:
+        s, at = row.sounding, row.degrees if in_degrees else row.sounding.xy
         properties = {
             "picket": s.name,
             "reading": s.visit,
@@ -101,7 +114,7 @@ def _geojson(day: ExportData, request: ExportOptions) -> ExportFiles:
             "current_a": s.current_a,
             "sensor_area_m2": s.area_m2,
             "simulated": s.simulated,
-            **(vars(entry.judged) if entry.judged else {}),
+            **(row.qc.columns() if row.qc else {}),
             "times_s": s.times_s,
             "voltage_v": s.voltage_v,
             "error_v": s.error_v,
@@ -109,37 +122,39 @@ def _geojson(day: ExportData, request: ExportOptions) -> ExportFiles:
         }
         point = {"type": "Point", "coordinates": at} if at else None
         features.append({"type": "Feature", "geometry": point, "properties": properties})
-    document = {"type": "FeatureCollection", "name": day.title, "features": features}
-    data = json.dumps(as_json_value(document), ensure_ascii=False).encode()
+    document = {"type": "FeatureCollection", "name": data.title, "features": features}
+    content = json.dumps(as_json_value(document), ensure_ascii=False).encode()
     local = _("The survey has no crs or origin, so the coordinates are local metres, not degrees.")
-    return ExportFiles({request.out: data}, len(features), [] if in_degrees else [local])
+    return ExportFiles({options.out: content}, len(features), [] if in_degrees else [local])
 
 
 def _waypoints(
     write: Callable[[Places, str], bytes],
 ) -> Callable[[ExportData, ExportOptions], ExportFiles]:
-    def writer(day: ExportData, request: ExportOptions) -> ExportFiles:
+    def writer(data: ExportData, options: ExportOptions) -> ExportFiles:
         visits: dict[str, list[ExportRow]] = {}
-        for entry in day.signals:
-            if entry.degrees:
-                visits.setdefault(entry.sounding.name, []).append(entry)
+        for row in data.signals:
+            if row.degrees:
+                visits.setdefault(row.sounding.name, []).append(row)
         if not visits:
             message = _("no reading has a place on the globe; give a --survey with crs or origin")
-            raise InputError(message, place=day.title)
+            raise InputError(message, place=data.title)
         points = tuple(
             Shape(name, np.array([group[-1].degrees]), note="; ".join(map(_described, group)))
             for name, group in visits.items()
         )
         count = sum(map(len, visits.values()))
-        data = write(Places(points), day.title)
-        return ExportFiles({request.out: data}, count, left_off_the_map(len(day.signals) - count))
+        content = write(Places(points), data.title)
+        return ExportFiles(
+            {options.out: content}, count, left_off_the_map(len(data.signals) - count)
+        )
 
     return writer
 
 
-def _described(entry: ExportRow) -> str:
-    s, judged = entry.sounding, entry.judged
-    words = [f"{s.component} #{s.visit}", *((judged.verdict, judged.reasons) if judged else ())]
+def _described(row: ExportRow) -> str:
+    s, qc = row.sounding, row.qc
+    words = [f"{s.component} #{s.visit}", *((qc.grade.value, " ".join(qc.reasons)) if qc else ())]
     return ", ".join(filter(None, [*words, _("simulated") if s.simulated else ""]))
 
 

@@ -14,6 +14,7 @@ from fieldkit.exchange.pulses import from_nodes
 from fieldkit.files.currents import Currents
 from fieldkit.files.sounding import Pairs, Sounding, Soundings
 from fieldkit.i18n import _
+from fieldkit.session.details import SetupDetails
 from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, stated_crs
 from fieldkit.session.records import Event
 from fieldkit.session.store import Session, digest_of
@@ -173,7 +174,7 @@ class Importer:
         reading = as_reading(
             sounding, position, repr(self._chosen) if digest in self._imports else ""
         )
-        details = {"file": PurePath(file.name).name, "format": file.format.key}
+        details: SetupDetails = {"file": PurePath(file.name).name, "format": file.format.key}
         if self._survey is None and position.degrees and self._tying.frame.crs:
             details["crs"] = self._tying.frame.crs
         setup = replace(
@@ -181,7 +182,7 @@ class Importer:
             pulse=reading.setup.pulse or self._pulse,
             survey=self._survey_digest,
             original=digest,
-            details={**reading.setup.details, **details, **(site.details if site else {})},
+            details=reading.setup.details | details | (site.details if site else SetupDetails()),
         )
         return replace(reading, setup=setup)
 

@@ -1,15 +1,15 @@
 """Completing a file's soundings from the options, the survey and our own GPS."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone
-from typing import Any
 
 from fieldkit.exchange.importing.formats import Format, ImportOptions
 from fieldkit.exchange.importing.picket_match import PicketMatcher, positions_of, utm_crs
 from fieldkit.files.sounding import Sounding
 from fieldkit.i18n import _
+from fieldkit.session.details import SetupDetails
 from fieldkit.session.reading import Position
 from fieldkit.survey.crs import Frame
 from fieldkit.survey.schema import Survey
@@ -24,7 +24,7 @@ class FieldContext:
     position: Position | None = None
     time_s: float | None = None  # UTC from GPS
     component: str | None = None  # for the soundings that name none
-    details: Mapping[str, Any] = field(default_factory=dict)  # added to `Setup.details`
+    details: SetupDetails = field(default_factory=SetupDetails)  # added to `Setup.details`
 
 
 class MetadataResolver:

@@ -1,6 +1,6 @@
-"""Time slices of a set of soundings, at the pickets and on a regular grid."""
+"""Values for maps: averaged at each picket, and interpolated onto a regular grid."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,16 +8,17 @@ import numpy as np
 
 from fieldkit.files.grids import Grid
 from fieldkit.files.sounding import Sounding
+from fieldkit.session.resample import GateValues, common_times, time_slices
 from planning.arrays import FloatArray
 
 NODES_PER_SPACING = 4
 MAX_NODES = 300
 REACH_SPACINGS = 1.0
-"""Nodes farther than this from every picket stay blank, as inside the CED's ring."""
+"""Nodes farther from every picket than this many picket spacings stay blank."""
 
 
 @dataclass(frozen=True, eq=False)
-class Slices:
+class PicketMeans:
     """`values` is (pickets, gates) in V per ampere and m² of coil; repeats are averaged."""
 
     pickets: list[Sounding]
@@ -26,26 +27,28 @@ class Slices:
     values: FloatArray
 
 
-def slices_of(soundings: Sequence[Sounding]) -> Slices:
-    """Of soundings with a position and one component, at the gates that most of them share."""
-    by_channel: dict[str, Counter[tuple[float, ...]]] = defaultdict(Counter)
-    visits: dict[str, list[Sounding]] = defaultdict(list)
+def picket_means(soundings: Sequence[Sounding]) -> PicketMeans:
+    """The soundings must have a position and the same component. Their channels are joined."""
+    gate_sets, visits = defaultdict(list), defaultdict(list)
     for sounding in soundings:
-        by_channel[sounding.channel][tuple(sounding.times_s.tolist())] += 1
+        gate_sets[sounding.channel].append(sounding.times_s.tolist())
         visits[sounding.name].append(sounding)
-    usual = [max(sets, key=lambda t: (sets[t], len(t))) for sets in by_channel.values()]
-    times_s = np.unique(np.concatenate(usual))
+    times_s = np.unique(np.concatenate([common_times(sets) for sets in gate_sets.values()]))
     values = np.full((len(visits), len(times_s)), np.nan)
     for row, repeats in zip(values, visits.values(), strict=True):
-        curves = np.array([_resampled(repeat, times_s) for repeat in repeats])
-        counts = np.isfinite(curves).sum(axis=0)
-        np.divide(np.nansum(curves, axis=0), counts, out=row, where=counts > 0)
+        decays = [GateValues(s.times_s, s.normalised(), s.error_v, s.usable) for s in repeats]
+        sliced, _errors = time_slices(decays, times_s)
+        counts = np.isfinite(sliced).sum(axis=0)
+        np.divide(np.nansum(sliced, axis=0), counts, out=row, where=counts > 0)
     xy = np.array([np.median([s.xy or () for s in group], axis=0) for group in visits.values()])
-    return Slices([group[0] for group in visits.values()], xy, times_s, values)
+    return PicketMeans([group[0] for group in visits.values()], xy, times_s, values)
 
 
 def gridded(xy: FloatArray, values: FloatArray) -> Grid | None:
-    """Linear between pickets, so no extreme is invented. None unless they span an area."""
+    """A grid of the values, or None if the pickets do not span an area.
+
+    The interpolation is linear, so it creates no extremes that were not measured.
+    """
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
 
@@ -66,12 +69,3 @@ def gridded(xy: FloatArray, values: FloatArray) -> Grid | None:
     z = surface(nodes)
     z[KDTree(surface.tri.points).query(nodes)[0] > REACH_SPACINGS * spacing_m] = np.nan
     return Grid(x + corner[0], y + corner[1], z) if np.isfinite(z).any() else None
-
-
-def _resampled(sounding: Sounding, times_s: FloatArray) -> FloatArray:
-    """Linear in the logarithm of time; NaN outside the gates and beside an unusable one."""
-    values = np.where(sounding.usable, sounding.normalised(), np.nan)
-    own, wanted = np.log(sounding.times_s), np.log(times_s)
-    nearest = np.abs(own - wanted[:, None]).argmin(axis=1)
-    between = np.interp(wanted, own, values, left=np.nan, right=np.nan)
-    return np.where(np.abs(own[nearest] - wanted) < 1e-3, values[nearest], between)

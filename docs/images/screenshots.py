@@ -81,5 +81,5 @@ async def main() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
-        os.environ["FIELDKIT_HOME"] = home  # away from the look and ports that are remembered
+        os.environ["FIELDKIT_HOME"] = home  # ignore the user's saved theme and ports
         asyncio.run(main())

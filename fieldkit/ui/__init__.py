@@ -1,1 +1,1 @@
-"""The terminal UI. It shows and asks; the work is done in the layers below."""
+"""The terminal UI. It displays results and takes input; other packages do the computing."""

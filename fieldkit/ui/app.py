@@ -1,4 +1,4 @@
-"""The application: it routes keys, keeps the page fresh and runs slow work aside."""
+"""The application: it routes key presses, refreshes the screen and restarts it after a crash."""
 
 import ctypes
 import gc
@@ -52,7 +52,7 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         ).name
 
     def get_line_filters(self) -> list[LineFilter]:
-        """The coloured looks name no ANSI colour, so Textual's conversion of those is spared."""
+        """Skip Textual's conversion of ANSI colours, which only the plain theme uses."""
         return [*super().get_line_filters(), *self._plain_filters] if self._plain_filters else []
 
     def on_mount(self) -> None:
@@ -60,7 +60,7 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         self.set_interval(TICK_S, self._tick)
 
     def _tick(self) -> None:
-        """An idle screen must cost a battery next to nothing."""
+        """Poll the workspace, and redraw only what has changed, to save the laptop's battery."""
         if self._must_exit:
             self.exit()
             return
@@ -80,20 +80,20 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         return [*self.last_transmitter.banner(), *self.workspace.persistent_alerts()]
 
     def exit_soon(self) -> None:
-        """Safe in a signal handler, which may interrupt the event loop anywhere."""
+        """Exit at the next tick. This is safe to call from a signal handler."""
         self._must_exit = True
 
     def observe_transmitter(self) -> None:
         self.last_transmitter.observe(self.workspace.transmitter_state())
 
     def _mount_next_page(self) -> None:
-        """Mounting takes longer than a key may, so it is done ahead, a page at each tick."""
+        """Mount one hidden page per tick, since mounting on a key press would cause a delay."""
         if page := next((p for p in self.workspace.pages if not self.is_screen_installed(p)), None):
             self.install_screen(page, str(id(page)))
             self._pending_mounts.append(mount_hidden(self, page))
 
     async def on_event(self, event: events.Event) -> None:
-        """Keys are taken here, before any widget, so that nothing can swallow Stop."""
+        """Handle keys before any widget sees them, so that the Stop key always works."""
         if isinstance(event, events.Paste) and not event.is_forwarded:
             self._paste(event)
             return
@@ -115,7 +115,7 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         self.update()
 
     def _paste(self, event: events.Paste) -> None:
-        """Control characters are replaced: an entry would send them on to the terminal."""
+        """Type pasted text into the dialog, with its control characters replaced by spaces."""
         self.workspace.intercept(self, "paste", _time_of(event))
         if self.dialog is not None and (text := " ".join(printable(event.text).split())):
             self.dialog.type(text)
@@ -132,11 +132,11 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         leave = _("Back") if len(self.workspaces) > 1 else _("Quit")
         found = [
             *(key(p.TAB, partial(self.show_page, p), "", _(p.NAME)) for p in tabs),
-            key("q", self.ask_to_leave, leave, _("Leave this job, or the program.")),
-            key("f1", self._help, "", _("This help.")),
+            key("q", self.ask_to_leave, leave, _("Return to the main menu, or quit the program.")),
+            key("f1", self._help, "", _("Show this help.")),
         ]
         if tabs:
-            found.append(key("tab", self._next_page, "", _("The next screen.")))
+            found.append(key("tab", self._next_page, "", _("Go to the next screen.")))
         if not self._plain_filters:
             hint = _("Switch between the colours for night and for sunlight.")
             found.append(key("f8", self._switch_theme, _("Sunlight"), hint))
@@ -195,23 +195,26 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
 
 
 def _time_of(event: events.Event) -> float:
-    """When it was read, by `time.monotonic`. Textual uses another clock on Windows."""
+    """The event's time on the `time.monotonic` clock. Textual uses another clock on Windows."""
     return time.monotonic() - (Message().time - event.time)
 
 
 def _tune_process() -> None:
-    # Models run on other threads; each wait for the interpreter is part of a key's delay.
+    # Models run on other threads, and waiting for them to release the GIL delays key presses.
     sys.setswitchinterval(0.001)
     # A repaint makes thousands of short-lived objects; collecting them early causes long pauses.
     gc.set_threshold(20_000)
-    # glibc would keep each model thread's freed arrays for ever; large ones go back instead.
+    # Make glibc return large freed arrays to the system, instead of keeping them for each thread.
     if sys.platform == "linux":
         with suppress(AttributeError):
             ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**18)
 
 
 def run(workspace: Workspace) -> None:
-    """Until the operator quits. A crashed screen is put up again over the running instruments."""
+    """Run the UI until the operator quits.
+
+    If the UI crashes during acquisition, it is restarted while the instruments keep running.
+    """
     _tune_process()
     app, is_planned = FieldkitApp(workspace), False
     last_transmitter = app.last_transmitter

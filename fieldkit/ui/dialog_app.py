@@ -64,6 +64,7 @@ class DialogApp(ErrorKeepingApp):
         return self._dialogs[-1] if self._dialogs else None
 
     def open(self, dialog: Dialog) -> None:
+        """Show a dialog. An earlier one is hidden until this one closes."""
         if self.dialog is not None:
             self.dialog.display = False
         self._dialogs.append(dialog)
@@ -81,7 +82,7 @@ class DialogApp(ErrorKeepingApp):
         await dialog.remove()
 
     async def _await_mounts(self) -> None:
-        """A key belongs to whatever the key before it has opened."""
+        """Wait for new pages and dialogs to be mounted, so that the next key reaches them."""
         while self._pending_mounts:
             await self._pending_mounts.pop(0)
 
@@ -92,6 +93,7 @@ class DialogApp(ErrorKeepingApp):
         self.show_answer(Answer(_("That did not work"), [error_text(error)]))
 
     def _run_action(self, action: Callable[[], object]) -> None:
+        """Call `action`, and show an error caused by the user's input in a dialog."""
         try:
             action()
         except Exception as error:
@@ -105,7 +107,10 @@ class DialogApp(ErrorKeepingApp):
         then: Callable[[T], object],
         failed: Callable[[Exception], object] | None = None,
     ) -> None:
-        """Run `job` on a thread that never holds up quitting, and `then` back on this one."""
+        """Run `job` on a daemon thread, and pass its result to `then` on the UI thread.
+
+        An exception goes to `failed`, or is shown in a dialog.
+        """
 
         def work() -> None:
             try:
@@ -131,7 +136,7 @@ class DialogApp(ErrorKeepingApp):
         *,
         cancellable: bool = True,
     ) -> None:
-        """Run `job` behind a progress bar. Esc gives it up, unless it is `cancellable`."""
+        """Like `run_in_thread`, with a progress dialog. Esc cancels a `cancellable` job."""
         busy = ProgressDialog(title, cancellable=cancellable)
 
         def progress(task: str, fraction: float) -> None:
@@ -151,5 +156,5 @@ class DialogApp(ErrorKeepingApp):
 
 
 def error_text(error: Exception) -> str:
-    """A refusal as it is; anything else is our fault, and leaves a log."""
+    """The message for the user. An unexpected error is also written to a crash log."""
     return translate(error) if is_user_error(error) else crash.advice(crash.record(error))

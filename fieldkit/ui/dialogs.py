@@ -1,7 +1,7 @@
-"""Dialogs: a choice, a form, something to read, and work in progress.
+"""The basic dialogs: a menu, a form, a text to read and a progress bar.
 
-In a dialog that has just opened, Enter changes nothing. Each class enforces this, and a caller
-opts out with `harmless=True` for an action that stores, discards and switches nothing.
+Pressing Enter in a dialog that has just opened changes nothing. Each class enforces this. A caller
+can opt out with `harmless=True` for an action that does not store, discard or switch anything.
 """
 
 import textwrap
@@ -42,7 +42,7 @@ class DialogHost(Protocol):
 
 
 class Dialog(Vertical):
-    """A box laid over the page. A modal screen would cost a repaint of all that is behind it."""
+    """A box shown over the page. Textual's modal screens would repaint the whole page."""
 
     app: DialogHost  # type: ignore[assignment]
 
@@ -59,7 +59,7 @@ class Dialog(Vertical):
         return [key("escape", self.cancel, _("Cancel"), "")]
 
     def type(self, text: str) -> None:
-        """A character that is none of its keys."""
+        """Receive typed or pasted text that is not bound to a key."""
 
     def compose(self) -> ComposeResult:
         yield from self.body()
@@ -87,10 +87,10 @@ class Choice:
 
 
 class Menu(Dialog):
-    """Enter takes the marked line, and a digit takes any choice.
+    """A list of choices. Enter selects the highlighted one, and a digit selects by number.
 
-    The first line is marked at the start. Unless the first choice is harmless, has no action or
-    does the same as Esc, an unnumbered Cancel line is put above it.
+    The first line is highlighted at the start. Unless the first choice is harmless, has no action
+    or does the same as Esc, an unnumbered Cancel line is put above it.
     """
 
     def __init__(
@@ -125,7 +125,7 @@ class Menu(Dialog):
             key(
                 "enter", lambda: self._accept(self._lines[self._list.marked or 0]), _("Choose"), ""
             ),
-            digits(actions, _("Choose at once"), "", self._first),
+            digits(actions, _("Choose by number"), "", self._first),
             *super().keys(),
         ]
 
@@ -135,7 +135,7 @@ class Menu(Dialog):
 
 
 class TextInput(Input):
-    """A line to type in. It does not blink, which would keep a laptop's core awake."""
+    """A one-line text field. Its cursor does not blink, which saves the laptop's battery."""
 
     def __init__(self, value: str = "") -> None:
         super().__init__(value, compact=True, select_on_focus=False)
@@ -143,7 +143,11 @@ class TextInput(Input):
 
 
 class InputDialog(Dialog):
-    """It edits its entry itself: keys passed on to the widget could be overtaken by Enter."""
+    """A dialog with text fields.
+
+    It edits the fields directly. If it forwarded keys to them, Enter could be handled before the
+    characters typed just ahead of it.
+    """
 
     def __init__(self, heading: str, entry: TextInput) -> None:
         super().__init__(heading)
@@ -187,9 +191,10 @@ class InputDialog(Dialog):
 
 
 class Form(InputDialog):
-    """`accept` gets the texts in order; a refusal that it raises is shown and the form stays.
+    """Labelled text fields, whose values are passed to `accept` in order.
 
-    A form in which nothing was typed closes without calling `accept`, unless it is `harmless`.
+    If `accept` raises an input error, the form shows it and stays open. A form in which nothing was
+    typed closes without calling `accept`, unless it is `harmless`.
     """
 
     def __init__(
@@ -238,7 +243,7 @@ class Form(InputDialog):
 def numbers_form(
     heading: str, text: str, fields: dict[str, float | None], accept: Callable[..., object]
 ) -> Form:
-    """Whole numbers arrive as integers, which a voltage range must be."""
+    """A form of numbers. Whole numbers are passed as `int`, which the voltage range requires."""
 
     def parsed(label: str, typed: str) -> float:
         if (number := parse_number(typed)) is None:
@@ -250,7 +255,7 @@ def numbers_form(
 
 
 class TextDialog(Dialog):
-    """Any command's answer, the help, or a failure. It is laid out once, however long."""
+    """Scrollable text: an answer, the help or an error. It is wrapped once for each width."""
 
     def __init__(self, answer: Answer) -> None:
         super().__init__(answer.title)
@@ -324,7 +329,7 @@ def _table_lines(table: Table, width: int) -> list[str]:
 
 
 class ProgressDialog(Dialog):
-    """`progress` may be set from any thread."""
+    """A progress bar. Its `progress` attribute may be set from any thread."""
 
     def __init__(self, heading: str, *, cancellable: bool) -> None:
         super().__init__(heading)

@@ -1,4 +1,4 @@
-"""How a verdict looks, the same on the receiver's screen and in the review."""
+"""The colour and symbol of each verdict, shared by the receiver and QC screens."""
 
 from fieldkit.qc.verdicts import Grade
 from fieldkit.ui.theme import Colour
@@ -8,4 +8,4 @@ GRADE_COLOURS = {
     Grade.REVIEW: Colour.WARNING,
     Grade.REMEASURE: Colour.BAD,
 }
-GRADE_SIGNS = {Grade.ACCEPT: "✓", Grade.REVIEW: "?", Grade.REMEASURE: "×"}
+GRADE_SYMBOLS = {Grade.ACCEPT: "✓", Grade.REVIEW: "?", Grade.REMEASURE: "×"}

@@ -1,4 +1,4 @@
-"""Keys, described once for what they do, the bar at the bottom and the help."""
+"""Key bindings. One definition gives a key's action, its label in the key bar and its help."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _CAPTIONS = {
 
 @dataclass(frozen=True)
 class Key:
-    """`presses` go by Textual's names of keys. Without a `label`, only the help lists it."""
+    """`presses` maps Textual's key names to actions. A key with no `label` is only in the help."""
 
     presses: dict[str, Callable[[], object]]
     label: str
@@ -40,12 +40,12 @@ class Key:
 
 
 def key(names: str, action: Callable[[], object], label: str, help: str) -> Key:
-    """One action, on each of `names`, which stand apart by spaces."""
+    """Bind one action to each of the space-separated key `names`."""
     return Key(dict.fromkeys(names.split(), action), label, help)
 
 
 def steps(names: str, action: Callable[[int], object], label: str, help: str) -> Key:
-    """A pair of keys that step by -1 and by 1."""
+    """Bind a pair of keys that call `action` with -1 and with 1."""
     back, forth = names.split()
     return Key({back: partial(action, -1), forth: partial(action, 1)}, label, help)
 
@@ -57,12 +57,12 @@ def arrows(action: Callable[[str], object], label: str, help: str) -> Key:
 
 
 def digits(actions: Iterable[Callable[[], object]], label: str, help: str, first: int = 1) -> Key:
-    """An action on each digit, as far as the digits go."""
+    """Bind the actions to consecutive digits from `first`. Those past 9 get no key."""
     return Key(dict(zip("0123456789"[first:], actions, strict=False)), label, help)
 
 
 def physical(name: str) -> str:
-    """The key under the finger, whatever the layout, Caps Lock and Shift made of it."""
+    """The name of the physical key, regardless of the Russian layout, Caps Lock and Shift."""
     held, plus, last = name.lower().removeprefix("shift+").rpartition("+")
     return held + plus + _LATIN.get(last, _SAME_KEY.get(last, last))
 
@@ -73,7 +73,7 @@ def action_of(name: str, keys: Iterable[Key]) -> Callable[[], object] | None:
 
 
 def key_bar(keys: Sequence[Key], width: int, *, active: bool = True) -> list[Span]:
-    """As many of the labelled keys as fit; the help lists the rest."""
+    """The labels of as many keys as fit. An inactive bar is blank but has the same size."""
     rows: list[list[Span]] = [[]]
     for each in keys:
         item: list[Span] = [(f" {each.caption}", Colour.ACCENT.bold), f" {each.label} "]

@@ -12,7 +12,7 @@ from fieldkit.ui.theme import Colour
 
 @dataclass
 class LastTransmitter:
-    """The transmitter that this program was last connected to. It outlives jobs and screens."""
+    """The transmitter that was connected last. It is kept when a workspace is closed."""
 
     state: TransmitterState | None = None
     is_connected: bool = False
@@ -37,7 +37,7 @@ class LastTransmitter:
         return [(text, Colour.BAD.highlight)]
 
     def exit_warning(self, *, is_planned: bool) -> str:
-        """After an exit that the operator did not ask for, even a confirmed off is not trusted."""
+        """The warning to print. After an unplanned exit, even a confirmed off is not trusted."""
         if self.state is None or (is_planned and not self.state.may_be_live):
             return ""
         if self.state.is_demo:

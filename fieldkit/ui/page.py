@@ -1,4 +1,8 @@
-"""A page fills the terminal. A desk is the pages of one job, and what they have in common."""
+"""Pages and workspaces.
+
+A page is one full screen. A workspace is the set of pages for one task (planning, acquisition or
+QC), with the state and keys that they share.
+"""
 
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
@@ -21,7 +25,7 @@ class TransmitterState(NamedTuple):
 
 
 class Page(Screen[None]):
-    """Subclasses give `body`, `keys` and `update`, which is called often and must be cheap."""
+    """Subclasses implement `body`, `keys` and `update`, which is called often and must be fast."""
 
     app: "WorkspaceApp"
 
@@ -30,7 +34,7 @@ class Page(Screen[None]):
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]  # noqa: RUF012
     VERTICAL_BREAKPOINTS = [(0, "-low"), (34, "-tall")]  # noqa: RUF012
     TAB: ClassVar[str] = ""
-    """The function key that leads here."""
+    """The function key that opens this page."""
     NAME: ClassVar[str]
     ABOUT: ClassVar[tuple[str, ...]]
     """The paragraphs of its help."""
@@ -50,7 +54,7 @@ class Page(Screen[None]):
         raise NotImplementedError
 
     def changes(self) -> object:
-        """Anything that differs when the page needs updating for a cause other than a key."""
+        """A value that changes whenever the page needs an update other than after a key press."""
         return None
 
     def compose(self) -> ComposeResult:
@@ -60,12 +64,13 @@ class Page(Screen[None]):
         yield from (self._banner, self._keys, self._status)
 
     def on_resize(self) -> None:
-        self.call_later(self.app.update)  # by then it has the classes of its new size
+        self.call_later(self.app.update)  # after the new size's CSS classes are set
 
     def on_screen_resume(self) -> None:
         self.app.update()
 
     def update_frame(self) -> None:
+        """Update the tab bar, the banner, the key bar and the status line."""
         app, width = self.app, self.app.size.width
         self._tabs.set_text(*self._tab_bar(width))
         self._banner.set_text(*joined(([line] for line in app.banner()), "\n"))
@@ -100,45 +105,47 @@ class Workspace:
         return self.pages[0]
 
     def keys(self, app: "WorkspaceApp") -> list[Key]:
-        """Those that work on each of its pages."""
+        """The keys that work on all of its pages."""
         return []
 
     def corner(self) -> list[Span]:
+        """The text at the right end of the tab bar."""
         return [(f"{self.title} ", Colour.FAINT)]
 
     def status(self, width: int) -> list[Span]:
         return []
 
     def persistent_alerts(self) -> list[BannerLine]:
-        """What stays in the banner for as long as it is true."""
+        """The lines that stay in the banner for as long as they are true."""
         return []
 
     def changes(self) -> object:
-        """As for a page."""
+        """A value that changes whenever its pages need an update."""
         return None
 
     def poll(self, app: "WorkspaceApp") -> None:
-        """Called often, whichever page or dialog is in front."""
+        """Called at every tick, whichever page or dialog is shown."""
 
     def transmitter_state(self) -> TransmitterState | None:
-        """None if this desk has no transmitter connected."""
+        """The state of the connected transmitter, or None if there is none."""
         return None
 
     def intercept(self, app: "WorkspaceApp", name: str, pressed_at: float) -> bool:
-        """Sees every key and paste first, with its monotonic time. True if it has used the key."""
+        """Called first for every key and paste, with its monotonic time. True consumes the key."""
         return False
 
     def stop(self, app: "WorkspaceApp") -> None:
+        """Stop the transmitter."""
         app.show_message(_("No transmitter is connected to this laptop."))
 
     def ask_to_leave(self, app: "WorkspaceApp", leave: Callable[[], None]) -> None:
         leave()
 
     def close(self) -> None:
-        """Release what it holds. May block, and may be called twice."""
+        """Release its resources. This may block, and may be called twice."""
 
     def reopened(self) -> "Workspace | None":
-        """New pages on the same work after a screen has crashed, if the work must go on."""
+        """A replacement for this workspace after a crash of the UI, or None to exit."""
         return None
 
 

@@ -1,4 +1,4 @@
-"""Dialogs that pick from a long list, or take what is typed: a picket, a port, a file."""
+"""Dialogs for choosing a picket, port or file from a list, or typing its name."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 
 
 class Picker(InputDialog):
-    """`offers` are values and remarks on them. Typing narrows the list; `accept` gets the value.
+    """A list that is filtered by typing. `accept` receives the chosen or typed value.
 
-    No line is marked at the start, unless taking the first one is `harmless`.
+    `offers` maps each value to a remark. No line is highlighted at the start, unless choosing the
+    first one is `harmless`.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class Picker(InputDialog):
         self._list.move(step)
 
     def _filter(self) -> None:
-        """What is typed is taken as it stands, until an arrow key marks a line."""
+        """Filter the list. The typed text is the value until an arrow key highlights a line."""
         typed = self._entry.value.strip().casefold()
         if typed == self._listed_for:
             return
@@ -94,14 +95,14 @@ class Picker(InputDialog):
             self._accept(picked)
             self.close()
         else:
-            raise InputError(_("Mark a line with ↑ or ↓, or type a name."))
+            raise InputError(_("Select a line with ↑ or ↓, or type a name."))
 
 
 class FilePicker(Picker):
-    """Walks through folders. With a `new` name the file need not exist yet.
+    """A file browser. If `new` suggests a name, the chosen file need not exist.
 
-    With `whole_folder`, which says so in words, the folder on show can itself be picked.
-    Enter alone takes only the suggested `new` name, so `accept` must not replace a file unasked.
+    If `whole_folder` is given, it labels a line that chooses the current folder. Enter alone
+    chooses the suggested name, so `accept` must ask before it replaces a file.
     """
 
     def __init__(
@@ -141,7 +142,9 @@ class FilePicker(Picker):
             **dict.fromkeys([*files, *folders], ""),
             "../": _("one folder up"),
         }
-        missing_text = _("No {kinds} file is in this folder.", kinds=", ".join(self._suffixes))
+        missing_text = _(
+            "There is no {kinds} file in this folder.", kinds=", ".join(self._suffixes)
+        )
         has_no_files = self._suffixes and not (files or self._new)
         self._text.set_text(
             (str(folder), Colour.FAINT), f"\n{missing_text}" if has_no_files else ""
@@ -153,12 +156,12 @@ class FilePicker(Picker):
 
     def submit(self) -> None:
         if not (picked := self.picked()):
-            raise InputError(_("Mark a line with ↑ or ↓, or type a name."))
+            raise InputError(_("Select a line with ↑ or ↓, or type a name."))
         try:
             path = (self._folder / Path(picked.strip('"')).expanduser()).resolve()
             is_folder, exists = path.is_dir(), path.exists()
         except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(_("this is not a possible name of a file"), place=picked) from error
+            raise InputError(_("this is not a valid file name"), place=picked) from error
         if is_folder and not (picked == "./" and self._whole_folder):
             self._enter_folder(path)
         elif exists or self._new:
@@ -175,12 +178,12 @@ class FilePicker(Picker):
 
 
 def survey_saver(survey: "Survey", accept: Callable[[Path], object]) -> FilePicker:
-    """Suggests a name that is free, so that Enter alone replaces nothing."""
+    """A dialog for saving a survey. It suggests an unused name, so Enter replaces nothing."""
     source = survey.document
     folder, stem = source.folder or Path.cwd(), Path(source.name).stem
     if folder.is_relative_to(Path(fieldkit.__file__).parent):  # the demo's survey
         folder = Path.cwd()
     names = (f"{stem}-{number}.toml" for number in count(2))
     free = next(name for name in names if not (folder / name).exists())
-    heading = _("Save the survey; a file that is replaced is kept as .bak")
+    heading = _("Save the survey (a replaced file is kept as .bak)")
     return FilePicker(heading, (".toml",), accept, start=folder, new=free)

@@ -1,4 +1,4 @@
-"""What the screens remember between runs. It is a convenience, so no failure of it is told."""
+"""Preferences kept between runs. They are not essential, so read and write errors are ignored."""
 
 from contextlib import suppress
 

@@ -1,4 +1,4 @@
-"""Text from a file or a device must not steer the terminal. The command line uses this too."""
+"""Removal of control characters, so that text from a file or device cannot control the terminal."""
 
 
 def printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The start screen. It loads nothing heavy until a job has been chosen."""
+"""The main menu. Slow imports wait until an item has been chosen."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -21,13 +21,13 @@ from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Span
 
 Opener = Callable[[Progress], Callable[[], Workspace]]
-"""Does the slow part of opening a job, off the screen's thread, and returns the quick rest."""
+"""Loads a workspace's data on a thread, and returns a function that creates the workspace."""
 
 _MENU_ITEMS = (
     (N_("Demo"), N_("A simulated survey. Start here if you are new.")),
-    (N_("Plan"), N_("Place the CED and see what the pickets will read.")),
+    (N_("Plan"), N_("Place the CED and predict the signal at the pickets.")),
     (N_("Acquire"), N_("Record pickets, or run the transmitter.")),
-    (N_("Control"), N_("Judge the day's readings; write the report.")),
+    (N_("QC"), N_("Check the day's readings and write the report.")),
     (N_("New survey"), N_("Write a commented survey file to start from.")),
 )
 
@@ -45,8 +45,9 @@ class StartPage(Page):
     NAME = N_("Main menu")
     ABOUT = (
         N_(
-            "A survey is described by a text file (.toml) that you edit. Planning reads it, "
-            "acquiring records into a session file (.fks), and control reads the day's sessions."
+            "A survey is described by a text file (.toml) that you edit. Plan models the survey, "
+            "Acquire records readings into a session file (.fks), and QC (quality control) checks "
+            "the day's sessions."
         ),
         N_("The drivers have run only against simulators, never against real instruments."),
     )
@@ -77,11 +78,14 @@ class StartPage(Page):
         actions = [partial(self._open_item, index) for index in range(len(_MENU_ITEMS))]
         other = "English" if chosen_language() == "ru" else "Русский"
         return [
-            steps("up down", self._step, _("Move"), _("Mark another job.")),
+            steps("up down", self._step, _("Move"), _("Select another item.")),
             key(
-                "enter", lambda: self._open_item(self._marked), _("Open"), _("Open the marked job.")
+                "enter",
+                lambda: self._open_item(self._marked),
+                _("Open"),
+                _("Open the selected item."),
             ),
-            digits(actions, "", _("Open a job at once.")),
+            digits(actions, "", _("Open an item by its number.")),
             key("l", self._switch_language, other, _("Switch between English and Russian.")),
         ]
 
@@ -154,7 +158,7 @@ class StartPage(Page):
         exists = files.session.exists()
         choices = [
             Choice(
-                _("Go on with {file}", file=session)
+                _("Continue recording into {file}", file=session)
                 if exists
                 else _("Record into {file}", file=session),
                 partial(self._open, partial(_acquisition, files), cancellable=False),
@@ -165,14 +169,14 @@ class StartPage(Page):
                 partial(change, "session", _("Which session file?"), (".fks",), session),
             ),
             Choice(
-                _("Walk a list from last night's control"),
+                _("Use a list of pickets written by QC"),
                 partial(change, "tomorrow", _("Which list?"), (".gpx", ".csv")),
             ),
         ]
         text = _(
             "Survey: {survey}\nPickets: {pickets}",
             survey=files.survey,
-            pickets=route.name if route else _("all of the survey's"),
+            pickets=route.name if route else _("all in the survey file"),
         )
         self.app.open(Menu(_("Acquire"), text, choices))
 
@@ -193,7 +197,9 @@ class StartPage(Page):
             Choice(_(title), partial(ask_where, name), harmless=True)
             for name, title in PRESETS.items()
         ]
-        self.app.open(Menu(_("New survey"), _("Which is most like yours?"), choices))
+        self.app.open(
+            Menu(_("New survey"), _("Choose the example that is most like your survey."), choices)
+        )
 
 
 def _demo(progress: Progress) -> Callable[[], Workspace]:

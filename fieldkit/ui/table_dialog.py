@@ -13,8 +13,8 @@ from fieldkit.ui.printable import printable
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Span, joined
 
-WIDEST = 120
-WIDEST_COLUMN = 16
+MAX_WIDTH = 120
+MAX_COLUMN_WIDTH = 16
 DETAIL_LINES = 3
 _OTHER_LINES = 10
 """The lines that the frame, column titles, detail and keys take."""
@@ -70,14 +70,14 @@ class TableDialog(Dialog):
     def _set_rows(self, rows: Sequence[Row]) -> None:
         self._rows = rows
         columns = zip(self._columns, *(row.cells for row in rows), strict=True)
-        self._widths = [min(max(map(cell_len, cells)), WIDEST_COLUMN) for cells in columns][:-1]
+        self._widths = [min(max(map(cell_len, cells)), MAX_COLUMN_WIDTH) for cells in columns][:-1]
 
     def _move(self, rows: int) -> None:
         self.cursor = max(min(self.cursor + rows, len(self._rows) - 1), 0)
         self._draw()
 
     def _draw(self) -> None:
-        width, height, rows = min(self.app.size.width - 4, WIDEST), self._height, self._rows
+        width, height, rows = min(self.app.size.width - 4, MAX_WIDTH), self._height, self._rows
         self.styles.width = width + 4
         first = max(min(self.cursor - height // 2, len(rows) - height), 0)
         lines: list[Span] = [(self._line(self._columns, width), "bold")]

@@ -1,4 +1,4 @@
-"""An answer's table laid out in columns, the same on a screen and on the command line."""
+"""The layout of an answer's table, shared by the UI and the command line."""
 
 from rich import box
 from rich.table import Table as RichTable

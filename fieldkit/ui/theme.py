@@ -1,4 +1,4 @@
-"""The three looks: night, sunlight, and plain for consoles with neither colour nor braille."""
+"""The three themes: night, sunlight, and plain for consoles without colour or braille."""
 
 import os
 from collections.abc import Mapping
@@ -14,14 +14,14 @@ from textual.filter import LineFilter
 from textual.theme import BUILTIN_THEMES, Theme
 
 SHADES = 5
-"""Steps of a map's colour on each side of zero."""
+"""The number of a map's shades on each side of zero."""
 NEUTRAL_SHADE = 0
 """The neutral shade; the others run from -SHADES (blue) to SHADES (red)."""
 UNSHADED = -128
 
 
 class Colour(StrEnum):
-    """What a colour means. Each value is also a Textual style."""
+    """Colours by their purpose. Each value is also a Textual style."""
 
     TEXT = "$colour-text"
     FAINT = "$colour-faint"
@@ -42,7 +42,7 @@ class Colour(StrEnum):
 
     @property
     def highlight(self) -> str:
-        """Reversed, so that it stands out without colour too."""
+        """Bold reverse video, which stands out even without colour."""
         return f"bold reverse {self}"
 
 
@@ -113,7 +113,7 @@ def plain_wanted() -> bool:
 
 
 def _old_windows_console() -> bool:
-    """Even where conhost understands colours, its fonts have no braille."""
+    """True in the classic Windows console, whose fonts have no braille characters."""
     modern = any(name in os.environ for name in ("WT_SESSION", "TERM_PROGRAM", "ConEmuPID"))
     return os.name == "nt" and (detect_legacy_windows() or not modern)
 
@@ -122,7 +122,10 @@ def _old_windows_console() -> bool:
 def cell_style(
     theme: ColourTheme, colour: Colour, highlight: bool, upper: int, lower: int
 ) -> Style:
-    """A cell whose halves differ holds a half block, in the upper half's colour."""
+    """The style of a canvas cell, given the shades of its upper and lower halves.
+
+    If they differ, the cell holds an upper half block, drawn in the upper half's shade.
+    """
     colours = theme.colours
     if colours is None:
         return Style(reverse=highlight)
@@ -142,7 +145,7 @@ def cell_style(
 
 
 class PlainGlyphs(LineFilter):
-    """Replaces, cell for cell, what the console's fonts lack (they cover the WGL4 set)."""
+    """Replaces characters that old console fonts lack with ones from the WGL4 set."""
 
     _PLAIN = str.maketrans("╭╮╰╯◆✓▁▂▃▅▆▇", "┌┐└┘♦√   ███")
 

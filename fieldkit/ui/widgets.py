@@ -1,4 +1,4 @@
-"""The two things that screens are made of: words and pictures. Both redraw only on a change."""
+"""The widgets that pages are made of: labels and plots. They redraw only when they change."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -14,7 +14,7 @@ from fieldkit.ui.textual_internals import clear_cached_height
 from fieldkit.ui.theme import THEMES, Colour
 
 Span = str | tuple[str, str]
-"""Text, or text and its style. It is never read as markup."""
+"""Text, or text and its style. It is never parsed as markup."""
 
 
 def content(spans: Iterable[Span]) -> Content:
@@ -24,7 +24,7 @@ def content(spans: Iterable[Span]) -> Content:
 
 
 def joined(parts: Iterable[Sequence[Span]], between: str = "  ") -> list[Span]:
-    """The parts that are not empty, one after another."""
+    """Join the non-empty parts, with `between` as the separator."""
     return [span for part in parts if part for span in (between, *part)][1:]
 
 
@@ -59,7 +59,7 @@ class Label(Static):
 
 
 class ListBox(Label):
-    """Lines of which one may be marked. A long list shows the `rows` around the mark."""
+    """A list with at most one highlighted line. It shows `rows` lines around that line."""
 
     def __init__(self, rows: int, lines: Sequence[str] = ()) -> None:
         super().__init__()
@@ -96,7 +96,7 @@ class Plot(Widget):
         self._strips: list[Strip] = []
 
     def show(self, draw: Callable[[Canvas], None], *subjects: object) -> None:
-        """`draw` runs again only when one of `subjects` is another object or value."""
+        """Set the drawing function. The plot is redrawn only if one of `subjects` has changed."""
         same = len(subjects) == len(self._shown) and all(
             new is old or (isinstance(new, str | float | int | tuple) and new == old)
             for new, old in zip(subjects, self._shown, strict=True)

@@ -1,4 +1,4 @@
-"""What holds on every screen: keys on any layout, help, Russian, and the plain look."""
+"""What holds on every screen: keys on any layout, help, Russian, and the plain theme."""
 
 import pytest
 
@@ -17,9 +17,9 @@ CONSOLE_GLYPHS = set(CODE_PAGES + "●○►◄↑↓→←−♦")
 RUSSIAN = dict(zip("qwertyuiopasdfghjklzxcvbnm", "йцукенгшщзфывапролдячсмить", strict=True))
 
 
-@pytest.fixture(params=["start", "shift", "review"])
+@pytest.fixture(params=["start", "acquisition", "review"])
 def open_workspace(request, tmp_path):
-    def shift():
+    def acquisition():
         field = request.getfixturevalue("field")
         field.station.attach_transmitter(field.transmitter.port)
         for simulator in (field.receiver, field.another_receiver("SIM-R2")):
@@ -28,10 +28,10 @@ def open_workspace(request, tmp_path):
 
     def review():
         return ReviewWorkspace(
-            run_qc_on_files([write_day(tmp_path / "night.fks")], None, no_progress)
+            run_qc_on_files([write_day(tmp_path / "day.fks")], None, no_progress)
         )
 
-    return {"start": start_workspace, "shift": shift, "review": review}[request.param]
+    return {"start": start_workspace, "acquisition": acquisition, "review": review}[request.param]
 
 
 async def each_page(screen):
@@ -57,14 +57,14 @@ async def test_every_key_is_bound_once_and_works_on_any_layout(open_workspace):
             await screen.press("Й")
 
 
-async def test_russian_in_the_plain_look_fits_the_old_console(open_workspace, monkeypatch):
+async def test_russian_in_the_plain_theme_fits_the_old_console(open_workspace, monkeypatch):
     monkeypatch.setenv("FIELDKIT_PLAIN", "1")
     choose_language("ru")
     async with terminal(open_workspace()) as screen:
         async for page in each_page(screen):
             await screen.until("Справка")
             if page.NAME == "Plan":
-                await screen.until("Выше шума")
+                await screen.until("выше шума")
             assert set(screen.text) <= CONSOLE_GLYPHS
             for segment in (segment for line in screen.lines() for segment in line):
                 colours = (segment.style.color, segment.style.bgcolor) if segment.style else ()
@@ -75,7 +75,7 @@ async def test_russian_in_the_plain_look_fits_the_old_console(open_workspace, mo
             assert [each.label for each in keys if each.label not in screen.text] == []
 
 
-async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived(open_workspace):
+async def test_the_sunlight_theme_is_black_on_white_and_a_tiny_window_is_survived(open_workspace):
     async with terminal(open_workspace(), size=(30, 12)) as screen:
         await screen.press("f8")
         async for _page in each_page(screen):
@@ -92,7 +92,7 @@ async def test_the_sunlight_look_is_black_on_white_and_a_tiny_window_is_survived
             )
 
 
-async def test_the_look_is_remembered():
+async def test_the_theme_is_remembered():
     for theme in ("night", "sunlight", "night"):
         async with terminal(start_workspace()) as screen:
             assert screen.app.theme == theme

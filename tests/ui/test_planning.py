@@ -2,7 +2,7 @@ import numpy as np
 
 from fieldkit.forward.model import predict
 from fieldkit.survey.load import load_survey, parse_survey
-from fieldkit.ui.planning.layers import LAYERS, QUESTIONS, RESIDUAL, Result
+from fieldkit.ui.planning.layers import LAYERS, QUESTIONS, RESIDUAL, LayerResult
 from fieldkit.ui.planning.page import PlanningWorkspace
 from tests.ui.conftest import SURVEY
 from tests.ui.terminal import terminal
@@ -46,11 +46,11 @@ async def test_slow_layers_fill_in_and_an_absent_one_says_what_it_needs():
         await screen.press("2")
         await screen.until("has no [relief]")
         await screen.press("5")
-        await screen.until("deepest")
+        await screen.until("to a depth of")
         await screen.press("4", "pagedown")
         await screen.until("Target z, 1.47 ms")
         await screen.until(lambda: all(page.outcome(layer) for layer in LAYERS[2:]))
-        assert all(isinstance(page.outcome(layer), Result) for layer in LAYERS[2:])
+        assert all(isinstance(page.outcome(layer), LayerResult) for layer in LAYERS[2:])
 
 
 async def test_an_impossible_radius_is_refused_and_undo_restores_the_file(survey):

@@ -146,20 +146,20 @@ async def test_a_watched_file_appears_with_its_verdict(field, tmp_path):
         await screen.until("Folder ×")
 
 
-async def test_an_electrode_is_taken_at_the_gps_position_and_judged(field, tmp_path):
+async def test_an_electrode_is_taken_at_the_gps_position_and_checked(field, tmp_path):
     field.stand_at(40, 300)
     async with terminal(connected(field)) as screen:
         await screen.press("l")
-        await screen.until("Take E1 here")
+        await screen.until("Record E1 here")
         await screen.press("enter", "l")
-        await screen.until("Taken so far: ")
+        await screen.until("Recorded so far: ")
         assert not field.station.session.events("electrode")
         await screen.press("1")
         await screen.until("Off plan")
         await screen.press("escape", "l")
-        await screen.until("Taken so far: E1")
+        await screen.until("Recorded so far: E1")
         await screen.press("4", "enter")
-        await screen.until("now in force")
+        await screen.until("now in use")
         await screen.until(lambda: screen.app.workspace.pages[3].design.survey.ced.built)
     east, north = load_survey(tmp_path / "участок 1-2.toml").ced.built[0].end
     assert abs(east - 40) < 5 and abs(north - 300) < 5
@@ -191,7 +191,7 @@ async def test_a_refused_backup_folder_is_asked_for_again(field, tmp_path, monke
     async with terminal(connected(field)) as screen:
         for keys, outcome in (([], "choose a"), ([*"copies", "enter"], "written and verified")):
             await screen.press("f7")
-            await screen.until("Where shall the copy go?")
+            await screen.until("Choose a folder for the copy")
             await screen.press(*keys, "down", "enter")
             await screen.until(outcome)
 

@@ -55,7 +55,7 @@ async def test_flags_and_overrides_last_and_are_taken_back(day_file):
     assert sum(reading.flagged.sum() for reading in state.result.curves) == 1
     async with terminal(workspace) as screen:
         await screen.press("u")
-        await screen.until("Taken back")
+        await screen.until("Undone")
         await screen.press("u")
         await screen.until("remeasure 1")
     assert state.result.verdict(noisy).grade is Grade.REMEASURE

@@ -62,7 +62,7 @@ async def test_the_demo_leads_a_newcomer_to_the_first_pickets_and_a_fault():
         await screen.until("Press → to start")
         await screen.press("right")
         await screen.until("step 3")
-        await screen.until("would spoil")
+        await screen.until("would contaminate")
         await screen.press("t")
         await screen.until("Trim the rays")
         station = screen.app.workspace.station

@@ -1,6 +1,5 @@
 """Forms for ammeter values and for the UTC offset of current logs."""
 
-import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,16 +10,17 @@ from fieldkit.acquire.currents.balance_alarms import utc_text
 from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
+from fieldkit.ui.acquire.status import clock
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Form, Menu, numbers_form
 
 MAX_FIELDS = 10
 """The values of more rays would not fit in a small window, so they share one field."""
-ENTRIES_OFFERED = 8
+MAX_ENTRIES_LISTED = 8
 
 
 class AmmeterForm(Form):
-    """New values, or the correction of the entry `corrected`."""
+    """A form for new ammeter values, or for correcting the entry `corrected`."""
 
     def __init__(self, station: Station, corrected: TransmitterRecord | None = None) -> None:
         self._station, self._corrected = station, corrected
@@ -31,9 +31,9 @@ class AmmeterForm(Form):
             labels = [_("Ray {number}, A", number=ray) for ray in range(1, rays + 1)]
             fields = dict(zip(labels, values + [""] * rays, strict=False))
         else:
-            fields = {_("Rays 1 to {count}, A, with spaces", count=rays): " ".join(values)}
+            fields = {_("Rays 1 to {count}, A, space-separated", count=rays): " ".join(values)}
         self._labels = list(fields)
-        now = time.strftime("%H:%M:%S", time.gmtime(now_s))
+        now = clock(now_s)
         fields[_("Read at, UTC")] = utc_text(corrected.start_s) if corrected else now
         text = _("The time is from GPS.")
         if not from_gps:
@@ -42,7 +42,7 @@ class AmmeterForm(Form):
         super().__init__(heading, "" if corrected else text, fields, self._store)
 
     def submit(self) -> None:
-        """Enter leads from a filled field to the next empty one."""
+        """Enter in a filled field moves to the first empty one, if there is any."""
         empty = [entry for entry in self._entries.values() if not entry.value.strip()]
         if empty and self._entry not in empty:
             self._focus_entry(empty[0])
@@ -55,7 +55,7 @@ class AmmeterForm(Form):
         if typed != self._warned_about and (doubts := ammeters.doubts(time_s, currents_a)):
             self._warned_about = typed
             raise InputError(
-                " ".join([*doubts, _("Correct it, or press Enter again if it is so.")])
+                " ".join([*doubts, _("Correct it, or press Enter again to confirm it.")])
             )
         ammeters.enter(time_s, currents_a, self._corrected)
 
@@ -65,18 +65,22 @@ class AmmeterForm(Form):
             return list(map(parse_current, typed, self._labels))
         values = [parse_current(text, self._labels[0]) for text in typed[0].split()]
         if len(values) != rays:
-            message = _("There are {count} values for {rays} rays.", count=len(values), rays=rays)
-            raise InputError(message)
+            text = _(
+                "Give one value for each ray: {rays} are needed, not {count}.",
+                rays=rays,
+                count=len(values),
+            )
+            raise InputError(text)
         return values
 
 
 def correction_menu(app: DialogApp, station: Station) -> Menu:
-    """The latest entries of ammeter values, to correct one or withdraw the last."""
+    """A menu for correcting a recent entry of ammeter values, or withdrawing the last."""
 
     def correct(entry: TransmitterRecord) -> None:
         app.open(AmmeterForm(station, entry))
 
-    latest = station.ammeters.entries[::-1][:ENTRIES_OFFERED]
+    latest = station.ammeters.entries[::-1][:MAX_ENTRIES_LISTED]
     choices = [
         Choice(
             _(

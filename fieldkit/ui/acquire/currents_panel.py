@@ -99,7 +99,10 @@ class CurrentsPanel:
                 "h",
                 self._next_pane,
                 _("History") * self._page.has_class("-low"),
-                _("In a small window: the history of resistances, of deviations, the bars again."),
+                _(
+                    "In a small window, switch between the bars, the resistance history and "
+                    "the deviation history."
+                ),
             ),
         ]
         if station.ammeters.entries:
@@ -118,7 +121,7 @@ class CurrentsPanel:
         self._page.app.open(offset_form(self._station))
 
     def _arrange(self, currents: CurrentsView, is_linked: bool) -> None:
-        """A tall terminal has room for all panes; in a low one they take turns."""
+        """Show all plots in a tall terminal, and one at a time in a short one."""
         rays = len(currents.latest.currents_a) if currents.latest else RAYS * is_linked
         has_voltages = is_linked or bool(
             currents.latest and np.isfinite(currents.latest.voltages_v).any()
@@ -161,7 +164,7 @@ def _provenance(currents: CurrentsView, is_linked: bool) -> list[Span]:
 
 
 def _supply(currents: CurrentsView) -> list[Span]:
-    """Whichever of the supply's values the source gives."""
+    """The supply's voltages, currents and power and the insulation, as far as they are known."""
     record = currents.supply
     if record is None:
         return []
@@ -224,7 +227,7 @@ def _manual_adjustments(currents: CurrentsView) -> list[Span]:
         )
         for ray in outside[:MAX_RAYS_NAMED]
     ]
-    text = _("Change by hand: {changes}.", changes=", ".join(changes))
+    text = _("Adjust by hand: {changes}.", changes=", ".join(changes))
     return [(text, Colour.WARNING.bold)] if changes else []
 
 
@@ -232,13 +235,13 @@ def _imbalance(imbalance: Imbalance | None) -> list[Span]:
     if imbalance is None:
         return []
     text = _(
-        "Pickets left that this imbalance would spoil: {spoilt} of {remaining}.",
-        spoilt=imbalance.spoilt,
+        "This imbalance would contaminate {count} of the {remaining} remaining pickets.",
+        count=imbalance.spoilt,
         remaining=imbalance.remaining,
     )
     found: list[Span] = [(text, Colour.WARNING.bold if imbalance.spoilt else Colour.GOOD)]
     if imbalance.trim is not None and imbalance.spoilt_after_trim < imbalance.spoilt:
-        found += [" ", _("Trimmed (T): {count}.", count=imbalance.spoilt_after_trim)]
+        found += [" ", _("With a trim (T) it would be {count}.", count=imbalance.spoilt_after_trim)]
     return found
 
 
@@ -271,7 +274,7 @@ def _draw_rays(canvas: Canvas, currents: CurrentsView) -> None:
             left + width, row, _ray_values(currents, ray), Colour.BAD if bad else Colour.TEXT
         )
     if room < count:
-        text = _("Shown: the {shown} worst of {count} rays.", shown=room, count=count)
+        text = _("Showing the {shown} worst of {count} rays.", shown=room, count=count)
         canvas.write(1, room + 1, text, Colour.FAINT)
 
 
@@ -304,7 +307,7 @@ def _ray_values(currents: CurrentsView, ray: int) -> str:
 
 
 def _rise(currents: CurrentsView, ray: int) -> str:
-    """Over the ray's lowest resistance so far, so that drying shows without the history's plot."""
+    """The percentage by which a ray's resistance exceeds its lowest value, a sign of drying."""
     earlier_ohm = currents.history.resistances_ohm[:, ray] if currents.history else np.empty(0)
     now_ohm = currents.resistances_ohm[ray]
     lowest_ohm = np.fmin.reduce(earlier_ohm, initial=now_ohm)

@@ -1,4 +1,4 @@
-"""The day's map: pickets done and to do, and the signal as it appears."""
+"""The map of the day's pickets: which are done, and their signal at one gate."""
 
 import math
 from dataclasses import dataclass
@@ -20,15 +20,15 @@ from fieldkit.ui.widgets import Plot
 from planning.arrays import FloatArray
 from planning.geometry import Point
 
-GPS_WANDER_M = 8.0
+GPS_JITTER_M = 8.0
 """A smaller move does not redraw the map."""
-CLEAR_SIGNAL = 20.0
-"""The slice shown unasked is the latest at which the strong pickets are so many errors high."""
+MIN_SIGNAL_TO_NOISE = 20.0
+"""The default gate is the latest at which a quarter of the readings exceed this many errors."""
 
 
 @dataclass(frozen=True, eq=False)
 class MapPickets:
-    """The route's tasks of one component that have a place, with volts of (pickets, gates)."""
+    """The tasks of one component that have a position. `voltage_v` is (pickets, gates)."""
 
     tasks: list[Task]
     xy: FloatArray
@@ -53,18 +53,21 @@ class MapPickets:
         for row, reading in found.items():
             voltage_v[row], error_v[row] = interpolate_reading(reading, times_s)
         with np.errstate(divide="ignore", invalid="ignore"):
-            clear = (np.abs(voltage_v) / error_v > CLEAR_SIGNAL).sum(axis=0) >= len(found) / 4
+            clear = (np.abs(voltage_v) / error_v > MIN_SIGNAL_TO_NOISE).sum(axis=0) >= len(
+                found
+            ) / 4
         gate = int(np.flatnonzero(clear)[-1]) if clear.any() else len(times_s) // 3
         return cls(tasks, np.array([t.at for t in tasks]).reshape(-1, 2), times_s, voltage_v, gate)
 
 
 def interpolate_reading(reading: Reading, times_s: FloatArray) -> list[FloatArray]:
+    """The reading's voltage and error at `times_s`; NaN outside its gates."""
     series = (np.where(reading.masked, np.nan, reading.voltage_v), reading.error_v)
     return [np.interp(times_s, reading.times_s, each, np.nan, np.nan) for each in series]
 
 
 class DayMap:
-    """Shared by the small map beside the decay and the large one, so they show one gate."""
+    """The map's state, shared by the receiver and map screens so that both show the same gate."""
 
     def __init__(self, survey: Survey) -> None:
         self._landmarks = Landmarks(survey)
@@ -96,7 +99,7 @@ class DayMap:
         route = view.route
         pickets, gate = self.pickets(route), self.gate(route)
         here = view.gps.at if view.gps else None
-        if here is None or self._here is None or math.dist(here, self._here) > GPS_WANDER_M:
+        if here is None or self._here is None or math.dist(here, self._here) > GPS_JITTER_M:
             self._here = here
         done = len(route.tasks) - len(route.remaining)
         plot.set_title(
@@ -119,10 +122,10 @@ class DayMap:
         canvas: Canvas,
     ) -> None:
         done = np.array([task.key in route.done for task in pickets.tasks], bool)
-        spoilt = np.array([task.key in route.spoilt for task in pickets.tasks], bool) & ~done
+        contaminated = np.array([task.key in route.spoilt for task in pickets.tasks], bool) & ~done
         kinds = (
-            (~done & ~spoilt, "·", Colour.FAINT, _("to do")),
-            (spoilt, "×", Colour.WARNING, _("spoilt")),
+            (~done & ~contaminated, "·", Colour.FAINT, _("to do")),
+            (contaminated, "×", Colour.WARNING, _("contaminated")),
             (done & (gate is None or not canvas.theme.plain), "•", Colour.TEXT, _("done")),
         )
         legend: list[LegendEntry] = [("@", Colour.GOOD, _("you"))] if here else []

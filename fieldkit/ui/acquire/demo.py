@@ -1,4 +1,4 @@
-"""The demo's desk: a shift with a guide, a key that walks the pickets and keys for faults."""
+"""The demo's workspace: acquisition with instructions, an automatic crew and simulated faults."""
 
 from collections.abc import Callable
 from functools import partial
@@ -33,12 +33,12 @@ class DemoWorkspace(AcquisitionWorkspace):
         return not self._demo.walking
 
     def remember_ports(self) -> None:
-        """The simulators' ports are gone by the next run."""
+        """Save nothing, since the simulators' ports will not exist in the next run."""
 
     def exit_text(self) -> str:
         if self._demo.is_kept:
             return super().exit_text()
-        return _("The demo's readings are thrown away. To keep them, start it with --into.")
+        return _("The demo's readings are not saved. To keep them, start it with --into.")
 
     def _recreated(self) -> AcquisitionWorkspace:
         return DemoWorkspace(self._demo, self._release)
@@ -48,14 +48,14 @@ class DemoWorkspace(AcquisitionWorkspace):
             key(
                 "w",
                 partial(self._walk, app),
-                _("Halt") if self._demo.walking else _("Walk"),
-                _("Demo: let the crew walk and record the pickets by itself, or halt it."),
+                _("Pause") if self._demo.walking else _("Walk"),
+                _("Demo: start or pause a simulated crew that walks and records the pickets."),
             ),
             key(
                 "f",
                 partial(self._offer_faults, app),
                 _("Faults"),
-                _("Demo: cause a fault, or mend them all."),
+                _("Demo: simulate a fault, or clear all faults."),
             ),
             *super().keys(app),
         ]
@@ -69,7 +69,7 @@ class DemoWorkspace(AcquisitionWorkspace):
     def _guidance(self) -> str:
         transmitter = self.station.view().transmitter
         if self._demo.caused:
-            return _("Demo: a fault is on. Press F, then Enter, to mend it.")
+            return _("Demo: a fault is being simulated. Press F, then Enter, to clear it.")
         if transmitter is None:
             return _("Demo: Enter records the replayed sounding, and Enter again accepts it.")
         if transmitter.output is Output.ARMED:
@@ -78,7 +78,7 @@ class DemoWorkspace(AcquisitionWorkspace):
             return _("Demo, step 1 of 3: on the transmitter's screen (F3) press F10 to arm it.")
         if not self._demo.walking:
             return _("Demo, step 3 of 3: press W to walk the pickets, or F2 to record by hand.")
-        return _("Demo: F4 shows the anomaly growing on the map. F causes faults.")
+        return _("Demo: F4 shows the anomaly appearing on the map. F simulates faults.")
 
     def _walk(self, app: WorkspaceApp) -> None:
         self._demo.walk(not self._demo.walking)
@@ -95,5 +95,5 @@ class DemoWorkspace(AcquisitionWorkspace):
             )
             for each in demo.faults
         ]
-        mend = Choice(_("Mend everything"), demo.mend, harmless=True)
-        app.open(Menu(_("Faults"), "", [mend, *faults], first=0))
+        repair = Choice(_("Clear all faults"), demo.mend, harmless=True)
+        app.open(Menu(_("Faults"), "", [repair, *faults], first=0))

@@ -1,4 +1,4 @@
-"""Laying out: electrodes taken at the GPS position, and whether the CED is good enough."""
+"""Laying out the CED: recording electrode positions by GPS and checking the layout."""
 
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ from fieldkit import units
 from fieldkit.acquire.station import Station
 from fieldkit.answer import Answer, Progress
 from fieldkit.errors import InputError
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.survey.to_model import ced_of
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Menu
@@ -17,11 +17,11 @@ from fieldkit.ui.pickers import survey_saver
 from planning.geometry import Point
 
 EVENT = "electrode"
-"""Each is stored in the session as it is taken, since the ring is a long walk."""
+"""Each position is stored in the session at once, since walking round the CED takes long."""
 
 
 def take_electrodes(app: DialogApp, station: Station) -> None:
-    """The session is used only aside: a busy file must not hold up the Stop key."""
+    """Open the menu. The session is read on a thread, so a busy file cannot delay the Stop key."""
     offer = partial(_open_menu, app, station)
     app.wait_for(_("Electrodes"), lambda _progress: _taken(station), offer)
 
@@ -37,7 +37,7 @@ def _open_menu(app: DialogApp, station: Station, taken: dict[int, Point]) -> Non
         actions = [
             Choice(
                 _(
-                    "Take E{number} here, {distance} from its planned place",
+                    "Record E{number} here, {distance} from its planned position",
                     number=number,
                     distance=units.metres(round(distance_m, 1)),
                 ),
@@ -46,13 +46,23 @@ def _open_menu(app: DialogApp, station: Station, taken: dict[int, Point]) -> Non
             for number, distance_m in enumerate(away_m)
         ]
         others = partial(app.open, Menu(_("Electrodes"), "", actions, first=0))
-        choices += [actions[int(away_m.argmin())], Choice(_("Take another electrode here"), others)]
-        position = _("GPS fixes averaged at this spot: {count}.", count=here.fixes)
+        choices += [
+            actions[int(away_m.argmin())],
+            Choice(_("Record another electrode here"), others),
+        ]
+        position = ngettext(
+            "The position is from {count} GPS fix.",
+            "The position is the mean of {count} GPS fixes.",
+            here.fixes,
+        )
     elif taken:
         position = _("There is no GPS position now.")
     else:
         raise InputError(
-            _("Taking electrodes needs a GPS fix, and a survey with a crs or an [origin].")
+            _(
+                "Recording electrode positions needs a GPS fix, and a survey with a crs or an "
+                "[origin]."
+            )
         )
     if taken:
         choices += [
@@ -60,7 +70,7 @@ def _open_menu(app: DialogApp, station: Station, taken: dict[int, Point]) -> Non
             Choice(_("Write the electrodes into a survey file"), partial(_save, app, station)),
         ]
     names = " ".join(f"E{number}" for number in sorted(taken)) or units.MISSING
-    text = _("E0 is the centre. Taken so far: {names}", names=names)
+    text = _("E0 is the centre. Recorded so far: {names}", names=names)
     app.open(Menu(_("Electrodes"), f"{text}\n{position}", choices))
 
 
@@ -92,7 +102,7 @@ def _save(app: DialogApp, station: Station) -> None:
 
         station.adopt(save_built(station.survey, _taken(station), path, in_place=True))
         return _(
-            "These electrodes are now in force. From now on, open {file} on every laptop.",
+            "These electrode positions are now in use. From now on, open {file} on every laptop.",
             file=path,
         )
 

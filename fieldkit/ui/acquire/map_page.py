@@ -29,9 +29,8 @@ class MapPage(Page):
     NAME = N_("Map")
     ABOUT = (
         N_(
-            "The pickets done so far are coloured by their signal at one gate: red is positive, "
-            "blue negative. North is up. Nothing is subtracted or normalised here; the nightly "
-            "control does that."
+            "Recorded pickets are coloured by their signal at one gate: red is positive and blue "
+            "is negative. North is up. Nothing is subtracted or normalised here; QC does that."
         ),
     )
 
@@ -41,7 +40,7 @@ class MapPage(Page):
         self._cursor: Task | None = None
         self._zoom = 1.0
         self._headline = Label(classes="line")
-        self._map, self._decay = Plot(classes="broad"), Plot(classes="spacious")
+        self._map, self._decay = Plot(classes="broad"), Plot(classes="needs-width")
 
     def body(self) -> ComposeResult:
         yield self._headline
@@ -71,8 +70,8 @@ class MapPage(Page):
         return [
             arrows(self._move, _("Picket"), _("Move the cursor from picket to picket.")),
             key("enter", self._go, _("Go there"), _("Record the picket under the cursor next.")),
-            steps("pageup pagedown", step_gate, _("Gate"), _("An earlier or later gate.")),
-            steps("minus plus", self._step_zoom, _("Zoom"), _("Zoom out or in, on the cursor.")),
+            steps("pageup pagedown", step_gate, _("Gate"), _("Go to the previous or next gate.")),
+            steps("minus plus", self._step_zoom, _("Zoom"), _("Zoom out or in around the cursor.")),
         ]
 
     def _step_zoom(self, step: int) -> None:

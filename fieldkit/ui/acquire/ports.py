@@ -23,7 +23,7 @@ PREFERENCE = "ports"
 
 
 def working_ports(view: StationView) -> str:
-    """A line for each thing attached, as `role port`, once all of them answer."""
+    """A line `role port` for each attached device, or an empty text unless all respond."""
     attached = [
         ("transmitter", view.transmitter),
         *(("receiver", each) for each in view.receivers),
@@ -38,7 +38,7 @@ def working_ports(view: StationView) -> str:
 
 
 def _reconnect_choices(station: Station) -> list[Choice]:
-    """Only offered: a port is never opened unasked, and connecting starts nothing."""
+    """The choice of reconnecting the last ports. Connecting does not start any instrument."""
     attach: dict[str, Callable[[str], object]] = {
         "transmitter": station.attach_transmitter,
         "receiver": station.attach_receiver,
@@ -101,7 +101,7 @@ def _pick_port(app: DialogApp, station: Station, attach: Callable[[str], object]
         open_menu(app, station)
 
     def show(found: dict[str, str]) -> None:
-        text = _("Pick a port, or type one such as COM3 or socket://127.0.0.1:5000.")
+        text = _("Choose a port, or type one such as COM3 or socket://127.0.0.1:5000.")
         if not found:
             text = _("No free port was found. Plug the cable in, or type the port's name.")
         app.open(Picker(_("Port"), text, found, accept))

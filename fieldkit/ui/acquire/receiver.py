@@ -1,4 +1,4 @@
-"""The receiver's screen: where to go, the growing decay, and what to make of it."""
+"""The receiver screen: directions to the picket, the decay being stacked and its verdict."""
 
 from collections.abc import Callable
 from functools import partial
@@ -41,9 +41,10 @@ class ReceiverPage(Page):
             "itself; press Enter again to accept the reading and go on to the next picket."
         ),
         N_(
-            "The plot shows the size of the signal: ● is positive, ○ negative and × saturated. "
-            "Thin bars are errors, and the shaded floor is the noise. Lines are the overlaid "
-            "reading and what the plan predicts here; they are dashed where negative."
+            "The plot shows the amplitude of the signal: ● is positive, ○ negative and × "
+            "saturated. Thin bars are errors, and the shaded area is the noise level. The lines "
+            "are the overlaid reading and the signal predicted for this picket; they are dashed "
+            "where negative."
         ),
         N_(
             "With a watched folder, record in the receiver's own program: each file that it "
@@ -60,7 +61,7 @@ class ReceiverPage(Page):
         self._receiver_bar, self._headline = Label(classes="line"), Label(classes="line")
         self._progress, self._assessment = Label(classes="lines"), Label(classes="lines")
         self._decay, self._map = Plot(classes="broad"), Plot()
-        self._messages = Label(classes="framed roomy", id="log")
+        self._messages = Label(classes="framed needs-height", id="log")
 
     def body(self) -> ComposeResult:
         self._messages.border_title = _("Log")
@@ -76,6 +77,7 @@ class ReceiverPage(Page):
         return [*zip(station.receivers, view.receivers, strict=False), *watched]
 
     def shown(self) -> tuple[AnyReceiver, ReceiverView] | None:
+        """The controller and state of the receiver on display, if any is connected."""
         controllers = self._controllers()
         return controllers[min(self._chosen, len(controllers) - 1)] if controllers else None
 
@@ -113,7 +115,7 @@ class ReceiverPage(Page):
         self._decay.show(partial(stack.draw_stack, receiver=receiver, overlays=overlays), *subjects)
 
     def _overlays(self, receiver: ReceiverView) -> tuple[Reading, ...]:
-        """Only readings of the component that is plotted."""
+        """The readings to overlay, which are all of the plotted component."""
         task, shown_uid = (
             stack.shown_task(receiver),
             receiver.reading.setup.uid if receiver.reading else None,
@@ -151,7 +153,7 @@ class ReceiverPage(Page):
 
     def keys(self) -> list[Key]:
         shown = self.shown()
-        today = key("j", self._list_readings, _("Today"), _("The table of today's readings."))
+        today = key("j", self._list_readings, _("Today"), _("Show the table of today's readings."))
         if shown is None:
             return [today]
         controller, receiver = shown
@@ -166,10 +168,13 @@ class ReceiverPage(Page):
             key("n", self._note, _("Note"), _("Write a note on this reading.")),
             key("p", self._pick, _("Picket") * ready, _("Choose the picket by its name.")),
             steps(
-                "left right", controller.skip, _("Next") * ready, _("The previous or next picket.")
+                "left right",
+                controller.skip,
+                _("Next") * ready,
+                _("Go to the previous or next picket."),
             ),
             today,
-            key("g", self._list_gates, "", _("The table of this reading's gates.")),
+            key("g", self._list_gates, "", _("Show the table of this reading's gates.")),
             key("h", self._move_picket, "", _("Move this picket here, to the GPS position.")),
             key("c", self._pick_component, "", _("Choose the component: z, phi, r or a line.")),
             key(
@@ -181,7 +186,7 @@ class ReceiverPage(Page):
         ]
 
     def _recording_keys(self, controller: ReceiverController, receiver: ReceiverView) -> list[Key]:
-        """Enter does nothing in mid-stack, so that a gloved double press accepts nothing."""
+        """Enter does nothing during stacking, so an accidental double press accepts nothing."""
         ready, stacked = receiver.phase is Phase.READY, receiver.phase is Phase.STACKED
         busy, paused = not (ready or stacked), receiver.phase is Phase.PAUSED
         wait = partial(self.app.show_message, _("Stacking ends by itself. Press E to end it now."))
@@ -203,7 +208,7 @@ class ReceiverPage(Page):
                 "m",
                 controller.start if stacked else lambda: None,
                 _("More") * stacked,
-                _("Stack more onto a finished reading."),
+                _("Continue stacking a finished reading."),
             ),
             key("d", self._discard, _("Discard") * stacked, _("Discard the latest reading.")),
             key("z", controller.record_noise, _("Noise") * ready, _("Record the noise.")),
@@ -247,30 +252,25 @@ class ReceiverPage(Page):
 
     def _discard(self) -> None:
         if (shown := self.shown()) and (reading := shown[1].reading or shown[1].previous):
-            text = _("Its raw data stays in the file, marked as discarded.")
-            choices = [Choice(_("No")), Choice(_("Discard"), shown[0].discard)]
-            self.app.open(
-                Menu(
-                    _("Discard the reading at {picket}?", picket=reading.setup.picket),
-                    text,
-                    choices,
-                )
-            )
+            self._confirm_discard(reading.setup.picket, Choice(_("Discard"), shown[0].discard))
 
     def _repeat(self, controller: ReceiverController, receiver: ReceiverView) -> None:
         if receiver.reading is None:
             controller.repeat()
-            return
-        heading = _("Discard the reading at {picket}?", picket=stack.title(receiver))
+        else:
+            repeat = Choice(_("Discard and record again"), controller.repeat)
+            self._confirm_discard(stack.title(receiver), repeat)
+
+    def _confirm_discard(self, picket: str, discard: Choice) -> None:
+        heading = _("Discard the reading at {picket}?", picket=picket)
         text = _("Its raw data stays in the file, marked as discarded.")
-        choices = [Choice(_("No")), Choice(_("Discard and record again"), controller.repeat)]
-        self.app.open(Menu(heading, text, choices))
+        self.app.open(Menu(heading, text, [Choice(_("No")), discard]))
 
     def _list_readings(self) -> None:
         self.app.open(ReadingsTable(self._station, self._reading_keys))
 
     def _reading_keys(self, entry: ReadingSummary) -> list[Key]:
-        """What can be done to a reading in the table."""
+        """The keys that act on a reading in the table of today's readings."""
         controller, setup = self._station.watched, entry.setup
         if controller is None or setup.original is None or entry.status is Status.DISCARDED:
             return []
@@ -309,7 +309,7 @@ class ReceiverPage(Page):
         self.app.open(Form(_("Move this picket here"), text, {_("Reason"): ""}, move))
 
     def _choose(self, controller: AnyReceiver, picket: str) -> None:
-        """Ask first when the GPS stands at another picket."""
+        """Choose a picket, asking first if the GPS position is at another one."""
         if (here := controller.standing_elsewhere(picket)) is None:
             controller.choose(picket)
             return
@@ -325,7 +325,7 @@ class ReceiverPage(Page):
             route = self._station.view().route
             left = {task.picket: task.why for task in route.remaining}
             done = {task.picket: _("done") for task in route.tasks if task.picket not in left}
-            text = _("Pick one, or type any name, also one that is not in the plan.")
+            text = _("Choose a picket or type a name, which need not be in the plan.")
             self.app.open(Picker(_("Picket"), text, left | done, partial(self._choose, shown[0])))
 
     def _pick_component(self) -> None:

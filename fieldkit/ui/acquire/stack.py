@@ -1,4 +1,4 @@
-"""One receiver's state as the lines of text and the plot of its screen."""
+"""The text lines and the plot that show one receiver's state."""
 
 from collections.abc import Sequence
 
@@ -60,8 +60,8 @@ def _directions(guidance: Guidance) -> list[list[Span]]:
 
 def progress_line(receiver: ReceiverView, view: StationView) -> list[Span]:
     if receiver.phase is Phase.READY:
-        spoilt = receiver.task is not None and receiver.task.key in view.route.spoilt
-        return [(receiver.status, Colour.WARNING.bold if spoilt else Colour.TEXT)]
+        is_contaminated = receiver.task is not None and receiver.task.key in view.route.spoilt
+        return [(receiver.status, Colour.WARNING.bold if is_contaminated else Colour.TEXT)]
     colour = Colour.WARNING if receiver.phase is Phase.PAUSED else Colour.ACCENT
     if receiver.verdict:
         colour = GRADE_COLOURS[Grade(receiver.verdict)]
@@ -85,11 +85,12 @@ def subtitle(receiver: ReceiverView) -> str:
     if receiver.battery_v is not None:
         found.append(_("battery {voltage}", voltage=units.volts(receiver.battery_v)))
     if receiver.prediction and is_out_of_range(receiver.prediction.caveats):
-        found.append(_("rough model: F6"))
+        found.append(_("model out of range: F6"))
     return " · ".join(found)
 
 
 def assessment(receiver: ReceiverView) -> list[Span]:
+    """The verdict, the usable time range, the depth of investigation and the stacking advice."""
     advice = receiver.outlook
     parts: list[list[Span]] = []
     if receiver.verdict:
@@ -99,7 +100,7 @@ def assessment(receiver: ReceiverView) -> list[Span]:
         )
     if advice is not None and advice.window_s is not None:
         first, last = map(units.seconds, advice.window_s)
-        parts.append([(_("Usable {first} – {last}.", first=first, last=last), "bold")])
+        parts.append([(_("Usable gates: {first} – {last}.", first=first, last=last), "bold")])
     if advice is not None and advice.depth_m is not None:
         parts.append([(_("Depth {depth}.", depth=units.metres(advice.depth_m)), "bold")])
     if advice is not None:
@@ -108,7 +109,7 @@ def assessment(receiver: ReceiverView) -> list[Span]:
 
 
 def shown_task(receiver: ReceiverView) -> Task:
-    """What the plot is of. With a watched folder that is the last file, and not the next task."""
+    """The task that is plotted. With a watched folder it is the last file's, not the next one."""
     if (reading := receiver.reading) is not None:
         return Task(reading.setup.picket, reading.setup.component, reading.position.at)
     return receiver.task or Task("", receiver.previous.setup.component if receiver.previous else "")
@@ -124,7 +125,7 @@ def draw_stack(canvas: Canvas, receiver: ReceiverView, overlays: Sequence[Readin
         parts = {**prediction.parts, "doubt": prediction.doubt_v}
         curves += modelled(prediction.times_s, parts)
     if reading is None and not curves:
-        draw_message(canvas, _("The decay will grow here."))
+        draw_message(canvas, _("The decay will appear here."))
         return
     measured = noise = None
     if reading is not None:

@@ -20,7 +20,7 @@ QUIET_S = 0.3
 
 
 class StartSequence:
-    """Sees every key before the screens do. All times are those of `time.monotonic`."""
+    """Receives every key before the pages do. All times are from `time.monotonic`."""
 
     def __init__(self, station: Station) -> None:
         self._station = station

@@ -1,4 +1,4 @@
-"""Links, sync and disk: the line that is on every screen, and what is wrong with them."""
+"""The status line of the acquisition screens, and warnings about links, sync and the disk."""
 
 import time
 
@@ -16,6 +16,11 @@ STYLES = {
     Level.INFO: Colour.TEXT,
     Level.WARNING: Colour.WARNING.bold,
     Level.ALARM: Colour.BAD.highlight,
+}
+_SYMBOLS = {
+    True: ("✓", Colour.GOOD.bold),
+    False: ("×", Colour.BAD.highlight),
+    None: ("?", Colour.WARNING.bold),
 }
 _FIXES = {Quality.DIFFERENTIAL: "DGPS", Quality.RTK_FLOAT: "RTK~", Quality.RTK_FIXED: "RTK"}
 
@@ -35,7 +40,10 @@ def links(view: StationView) -> list[LinkView]:
 
 
 def problems(view: StationView, *, minor: bool = False) -> list[BannerLine]:
-    """Gravest first. What ails a GPS that has a fix is `minor`: it may last all day."""
+    """Problems with the disk and the links, the most severe first.
+
+    A problem of a GPS that has a fix may last all day, so it is included only if `minor` is set.
+    """
     checked = [*links(view), *([view.watched.link] if view.watched else [])]
     if view.gps and view.gps.quality is not Quality.NONE and not minor:
         checked.remove(view.gps.link)
@@ -52,11 +60,10 @@ def problems(view: StationView, *, minor: bool = False) -> list[BannerLine]:
 
 
 def _indicator(name: str, is_ok: bool | None, detail: str = "") -> list[Span]:
-    """Told by shape as well as by colour. None is "not known yet"."""
+    """A name with a symbol that is readable without colour. None means not yet known."""
     if is_ok is False:
         return [(f"{name} ×", Colour.BAD.highlight)]
-    sign: Span = ("✓", Colour.GOOD.bold) if is_ok else ("?", Colour.WARNING.bold)
-    return [f"{name} ", sign, *([f" {detail}"] if detail else [])]
+    return [f"{name} ", _SYMBOLS[is_ok], *([f" {detail}"] if detail else [])]
 
 
 def _is_up(link: LinkView) -> bool | None:
@@ -91,12 +98,7 @@ def _transmitter(view: StationView) -> list[Span]:
 def _receivers(view: StationView) -> list[Span]:
     if len(view.receivers) < 2:
         return joined(_indicator(_("Rx"), _is_up(each.link)) for each in view.receivers)
-    signs = {
-        True: ("✓", Colour.GOOD.bold),
-        False: ("×", Colour.BAD.highlight),
-        None: ("?", Colour.WARNING.bold),
-    }
-    return [f"{_('Rx')} ", *(signs[_is_up(each.link)] for each in view.receivers)]
+    return [f"{_('Rx')} ", *(_SYMBOLS[_is_up(each.link)] for each in view.receivers)]
 
 
 def _meter(view: StationView) -> list[Span]:

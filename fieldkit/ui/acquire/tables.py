@@ -108,7 +108,7 @@ def gates_table(reading: Reading, signal_to_noise: float) -> TableDialog:
     for number, (time_s, voltage_v, error_v, is_masked) in enumerate(gates, 1):
         remark, colour = "", Colour.TEXT
         if is_masked:
-            remark, colour = _("left out"), Colour.WARNING
+            remark, colour = _("excluded"), Colour.WARNING
         elif abs(voltage_v) <= signal_to_noise * error_v:
             remark, colour = _("below the noise"), Colour.FAINT
         percent = 100 * error_v / abs(voltage_v) if voltage_v else math.nan

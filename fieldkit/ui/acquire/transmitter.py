@@ -1,4 +1,4 @@
-"""The transmitter's screen: arm and start, the rays' balance, resistances and their history."""
+"""The transmitter screen: arming and starting, and the rays' currents and resistances."""
 
 from contextlib import suppress
 from dataclasses import astuple
@@ -41,9 +41,10 @@ class TransmitterPage(Page):
             "The program is no substitute for the transmitter's hardware stop."
         ),
         N_(
-            "Each bar is one ray's deviation from an equal share of the current, against the band "
-            "of ±1 %. A ray is marked when it is further off than that and its trim explain. A "
-            "resistance that keeps rising is an electrode drying out: water it."
+            "Each bar is one ray's deviation from an equal share of the current, shown against the "
+            "±1 % tolerance. A ray is highlighted when it is outside the tolerance and its trim "
+            "does not explain that. A resistance that keeps rising means that an electrode is "
+            "drying out and needs watering."
         ),
     )
 
@@ -97,7 +98,10 @@ class TransmitterPage(Page):
                 "t",
                 controller.offer_trim,
                 _("Trim") * running,
-                _("Offer a trim of the rays' currents. It is applied only if you confirm."),
+                _(
+                    "Propose a trim: small changes to the rays' currents. It is applied only "
+                    "if you confirm."
+                ),
             ),
             *self._currents.keys(),
             key(
@@ -128,7 +132,7 @@ class TransmitterPage(Page):
 
 
 def _initial_settings(survey: Survey) -> tuple[float | None, ...]:
-    """What can be taken from a survey that the transmitter cannot follow as it stands."""
+    """The form's initial values when the transmitter does not support the survey's settings."""
     pulse: tuple[float | None, ...] = None, None
     with suppress(InputError):
         pulse = astuple(pulse_timing(survey))

@@ -5,7 +5,7 @@ from functools import partial
 from devices.settings import COMPONENTS
 from fieldkit.acquire.station import Station
 from fieldkit.acquire.watched.questions import AnswerOption, FileQuestion
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.session.reading import Reading
 from fieldkit.ui.acquire.stack import component_label
 from fieldkit.ui.dialog_app import DialogApp
@@ -15,7 +15,7 @@ from fieldkit.ui.pickers import Picker
 
 
 class FileQuestions:
-    """Puts each question about a watched file once. U brings back those left for later."""
+    """Asks each question about a watched file once. The U key repeats postponed questions."""
 
     def __init__(self, station: Station) -> None:
         self._station = station
@@ -69,7 +69,9 @@ class FileQuestions:
         ]
         kept = _("For now it is kept as {reading}, unconfirmed.", reading=stored)
         if len(waiting) > 1:
-            kept += " " + _("More files are waiting: {count}.", count=len(waiting) - 1)
+            kept += " " + ngettext(
+                "{count} more file is waiting.", "{count} more files are waiting.", len(waiting) - 1
+            )
         heading = _("Where does {file} belong?", file=question.file)
         return Menu(heading, f"{question.text} {kept}", choices, later)
 
@@ -93,7 +95,7 @@ def move_dialog(app: DialogApp, station: Station, reading: Reading) -> None:
 
 
 def _pick_picket(app: DialogApp, station: Station, uid: int, picket: str, component: str) -> None:
-    """The reading's own picket comes first, for a change of component only."""
+    """Ask for the new picket. The current one is listed first, to change only the component."""
 
     def pick_component(name: str) -> None:
         if controller := station.watched:
@@ -106,7 +108,7 @@ def _pick_picket(app: DialogApp, station: Station, uid: int, picket: str, compon
 
     offers = {task.picket: "" for task in station.view().route.tasks if task.picket != picket}
     heading = _("Move {picket} {component}", picket=picket, component=component)
-    text = _("Pick one, or type any name, also one that is not in the plan.")
+    text = _("Choose a picket or type a name, which need not be in the plan.")
     offers = {picket: _("the same picket"), **offers}
     app.open(Picker(heading, text, offers, pick_component, harmless=True))
 

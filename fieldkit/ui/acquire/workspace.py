@@ -1,4 +1,4 @@
-"""The desk of an operator on shift: messages, questions, backup, ports and Stop."""
+"""The acquisition workspace: its pages, messages, questions, backup and the Stop key."""
 
 import time
 from collections.abc import Callable
@@ -35,7 +35,7 @@ MESSAGE_DURATIONS_S = {Level.INFO: 8.0, Level.WARNING: 20.0, Level.ALARM: 30.0}
 ANSWER_DELAY_S = 1.0
 BELL_INTERVAL_S = 10.0
 MIN_MESSAGE_DURATION_S = 4.0
-"""No lesser message takes a message's place before it can have been read."""
+"""A message is not replaced by a less severe one for this long, so that it can be read."""
 
 
 def _severity(message: Message) -> int:
@@ -43,6 +43,8 @@ def _severity(message: Message) -> int:
 
 
 class Confirmable(Protocol):
+    """A controller that can ask the operator a yes-or-no question."""
+
     def confirm(self) -> None: ...
 
     def dismiss(self) -> None: ...
@@ -88,7 +90,7 @@ class AcquisitionWorkspace(Workspace):
                 "f6",
                 partial(self._read_messages, app),
                 _("Log"),
-                _("Everything that has happened, newest first."),
+                _("Show the log of messages, newest first."),
             ),
             key(
                 "f7",
@@ -106,12 +108,12 @@ class AcquisitionWorkspace(Workspace):
                 "l",
                 partial(take_electrodes, app, self.station),
                 "",
-                _("Lay out the CED: take electrodes at the GPS position and check them."),
+                _("Lay out the CED: record the electrodes' GPS positions and check the layout."),
             ),
         ]
 
     def corner(self) -> list[Span]:
-        """The running clock shows that the screen is not frozen."""
+        """The Stop key, and a running clock that shows that the screen is not frozen."""
         transmitter = self.station.view().transmitter
         clock: Span = (f"{status.clock(self.station.journal.now()[0])} ", Colour.TEXT)
         if transmitter is None:
@@ -209,18 +211,18 @@ class AcquisitionWorkspace(Workspace):
             self._ring(app)
 
     def _headline(self) -> str:
-        """What the page in front says at its top, which the banner need not repeat."""
+        """The status at the top of the current page, which the banner need not repeat."""
         transmitter, shown = self.station.view().transmitter, self.receiver.shown()
         if transmitter and self.transmitter.is_current:
             return transmitter.status
         return shown[1].status if shown and self.receiver.is_current else ""
 
     def operator_answers(self) -> bool:
-        """Whether it is the operator who answers the receivers' questions."""
+        """Whether the receivers' questions are shown to the operator."""
         return True
 
     def _questions(self) -> list[tuple[Confirmable, str, str]]:
-        """Who asks, what, and the words for going ahead."""
+        """The open questions, each as its controller, its text and the label that confirms it."""
         station, view = self.station, self.station.view()
         found: list[tuple[Confirmable, str, str]] = [
             (controller, receiver.question, _("Record anyway"))
@@ -237,7 +239,7 @@ class AcquisitionWorkspace(Workspace):
             menu, *asked = self._asking
             if not menu.closed:
                 self._answered_at = time.monotonic()
-            # An answer takes a moment to arrive; a question that outlasts it is a new one.
+            # An answer takes a moment to reach the controller. A question open after that is new.
             asked_again = time.monotonic() > self._answered_at + ANSWER_DELAY_S
             if asked_again or not any(list(each[:2]) == asked for each in questions):
                 menu.close()
@@ -277,7 +279,7 @@ class AcquisitionWorkspace(Workspace):
             choices = [Choice(str(each), partial(copy_into, each)) for each in found]
             app.open(Menu(_("Which USB stick?"), "", choices))
         else:
-            heading = _("No USB stick was found. Where shall the copy go?")
+            heading = _("No USB stick was found. Choose a folder for the copy.")
             app.open(FilePicker(heading, (), copy_into, whole_folder=_("copy into this folder")))
 
     def ask_to_leave(self, app: WorkspaceApp, leave: Callable[[], None]) -> None:

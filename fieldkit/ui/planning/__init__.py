@@ -1,1 +1,1 @@
-"""The planning screen, and the models that it keeps running behind it."""
+"""The planning screen, and the models that it runs in the background."""

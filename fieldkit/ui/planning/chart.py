@@ -11,7 +11,7 @@ from fieldkit.forward.noise import noise_v
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, gates_of, points_of
-from fieldkit.ui.planning.layers import DEPTH, RESIDUAL, MapLayer, Result
+from fieldkit.ui.planning.layers import DEPTH, RESIDUAL, LayerResult, MapLayer
 from fieldkit.ui.plots.axes import round_step
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.landmarks import Colouring, Landmarks
@@ -20,13 +20,13 @@ from fieldkit.ui.theme import Colour
 from planning.arrays import FloatArray
 
 RASTER_POINTS = 6000
-FULL_COLOUR = 30.0
-"""The colours span at least so many times the noise, so that noise itself stays pale."""
+MIN_SCALE_IN_NOISE = 30.0
+"""The colour scale spans at least this multiple of the noise, so that noise stays pale."""
 
 
 @dataclass(frozen=True)
 class MapView:
-    """What is being looked at. `cursor` is a picket's index; `moving` gives the CED the arrows."""
+    """What the map shows. `cursor` is a picket's index; if `moving`, the arrows move the CED."""
 
     component: str
     gate: int
@@ -44,12 +44,12 @@ class MapView:
 
 
 class PlanningMap:
-    """Holds what does not change when the CED moves."""
+    """Draws the map, and holds the values that do not change when the CED moves."""
 
     def __init__(self, survey: Survey) -> None:
         self.points = points_of(survey)
         self.times_s, self.noise_v = gates_of(survey).times, noise_v(survey)
-        # Without pickets, the margin is where the CED's field is seen.
+        # Without pickets, a wide margin shows the field around the CED.
         margin_m = (survey.ced.radius_m if survey.ced else 0.0) * (0.1 if survey.pickets else 2.0)
         self.extent = Landmarks(survey).extent(self.points) + np.array([[-1], [1]]) * margin_m
 
@@ -58,7 +58,7 @@ class PlanningMap:
         return spacing_m(self.points)
 
     def initial_view(self, survey: Survey) -> MapView:
-        """An early gate, at the picket nearest to the target."""
+        """A view of an early gate, with the cursor on the picket nearest to the target."""
         cursor = 0
         if survey.targets and survey.pickets:
             cursor = int(np.linalg.norm(self.points - survey.targets[0].centre, axis=1).argmin())
@@ -66,27 +66,33 @@ class PlanningMap:
         return MapView(component, len(self.times_s) // 10, cursor, moving=not survey.pickets)
 
     def extend_to_ced(self, survey: Survey) -> None:
-        """The map stands still until the CED would leave it."""
+        """Enlarge the map's extent if the CED has moved outside it."""
         if survey.ced is not None:
             ring = np.array(survey.ced.centre) + np.array([[-1], [1]]) * survey.ced.radius_m
             self.extent = Landmarks(None).extent(np.vstack([self.extent, ring]))
 
-    def summary(self, view: MapView, result: Result) -> str:
+    def summary(self, view: MapView, result: LayerResult) -> str:
         if view.layer is DEPTH:
             depths_m = result.values[np.isfinite(result.values)]
             return _(
-                "Pickets that see the target: {count}; deepest: {depth}.",
+                "The target is detectable at {count} of {all} pickets, to a depth of {depth} at "
+                "most.",
                 count=depths_m.size,
+                all=len(result.values),
                 depth=units.metres(depths_m.max() if depths_m.size else np.nan),
             )
         above = np.abs(result.values[:, view.gate]) > self.noise_v[view.gate]
-        return _("Pickets above the noise: {count} of {all}.", count=above.sum(), all=len(above))
+        return _(
+            "The signal is above the noise at {count} of {all} pickets.",
+            count=above.sum(),
+            all=len(above),
+        )
 
     def draw(
         self,
         survey: Survey,
         view: MapView,
-        result: Result | None,
+        result: LayerResult | None,
         raster: Colouring | None,
         canvas: Canvas,
     ) -> None:
@@ -106,7 +112,9 @@ class PlanningMap:
         if view.layer is DEPTH:
             return Colouring(self.points, values, self._reach_m, label=units.metres, signed=False)
         values = values[:, view.gate]
-        largest = np.fmax.reduce(np.abs(values), initial=FULL_COLOUR * self.noise_v[view.gate])
+        largest = np.fmax.reduce(
+            np.abs(values), initial=MIN_SCALE_IN_NOISE * self.noise_v[view.gate]
+        )
         if raster is None:
             return Colouring(self.points, values, self._reach_m, round_step(largest))
         largest = max(largest, np.quantile(np.abs(raster.values), 0.75))
@@ -114,7 +122,7 @@ class PlanningMap:
 
 
 def residual_raster(survey: Survey, view: MapView, map_area: Map, progress: Progress) -> Colouring:
-    """The residual under the whole map, at one gate."""
+    """The residual at one gate, computed on a grid that covers the whole map."""
     from fieldkit.forward.residual import coil_of
 
     pixels = map_area.pixels()

@@ -21,7 +21,10 @@ CURRENT_STEP = 0.1
 
 
 class Design:
-    """`version` counts the changes. A CED that is moved is no longer the one that was built."""
+    """The survey being edited. `version` counts the changes.
+
+    Moving or turning the CED discards its as-built rays.
+    """
 
     def __init__(self, survey: Survey) -> None:
         self.saved = self.survey = survey
@@ -44,7 +47,7 @@ class Design:
         self.version += 1
 
     def adopt(self, survey: Survey) -> None:
-        """The file has changed; a CED that the operator has moved stays where it is."""
+        """Use a new version of the survey file, but keep the operator's unsaved changes."""
         moved, self.saved = self.changed, survey
         if not moved:
             self.revert()
@@ -65,7 +68,7 @@ class Design:
     def set(
         self, east: float, north: float, radius_m: float, azimuth: float, current: float
     ) -> None:
-        """Refuses what the survey file would refuse."""
+        """Set the CED's parameters, with the same validation as in a survey file."""
         place = {"centre": (east, north), "radius_m": radius_m, "azimuth_deg": azimuth}
         ced = self._with_current(current)
         if any(getattr(ced, name) != value for name, value in place.items()):
@@ -83,7 +86,7 @@ class Design:
         return replace(ced, current_a=current_a, built=tuple(built))
 
     def save(self, path: Path) -> None:
-        """Whatever is replaced is kept beside it as a .bak file."""
+        """Save the survey. A file that is replaced is kept as a .bak file."""
         self.saved = self._edited(self.ced).save(path, in_place=True)
         self.revert()
 

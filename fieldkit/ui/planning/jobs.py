@@ -1,4 +1,4 @@
-"""Keeps the models' results in step with a survey that changes under the operator's keys."""
+"""A queue of background models, which are cancelled when the operator changes the survey."""
 
 import time
 from collections.abc import Callable, Hashable
@@ -10,7 +10,7 @@ from fieldkit.answer import Progress
 from fieldkit.ui.dialog_app import DialogApp, JobCancelled, error_text
 
 MAX_UNUSED_RESULTS = 4
-"""So many unwanted results are remembered, to look back at without working them out again."""
+"""This many results that are no longer requested are cached, in case the operator returns."""
 
 Job = Callable[[Progress], Any]
 
@@ -21,7 +21,7 @@ class JobFailure:
 
 
 class JobQueue:
-    """Runs one job at a time. Slow jobs wait `debounce_s` first, in case another key follows."""
+    """Runs one job at a time. Each waits `debounce_s` first, in case another key follows."""
 
     def __init__(self, debounce_s: float = 0.0) -> None:
         self.progress: tuple[str, float] | None = None
@@ -31,14 +31,14 @@ class JobQueue:
         self._current: Hashable | None = None
 
     def result(self, name: Hashable) -> Any:
-        """What the job returned, a `JobFailure`, or None while it is not done."""
+        """The job's result, a `JobFailure`, or None if it has not finished."""
         return self._results.get(name)
 
     def pending(self, name: Hashable) -> bool:
         return name in self._requested and name not in self._results
 
     def request(self, app: DialogApp, jobs: dict[Hashable, Job]) -> None:
-        """These jobs, by their names and in this order; any other is abandoned."""
+        """Run these named jobs in order, and cancel any other."""
         self._requested = jobs
         for name in [name for name in self._results if name not in jobs][:-MAX_UNUSED_RESULTS]:
             del self._results[name]

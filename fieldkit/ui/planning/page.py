@@ -1,4 +1,4 @@
-"""The planning screen: move the CED, and see what each cause does to the pickets."""
+"""The planning screen: move the CED and see each contribution to the signal at the pickets."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -12,7 +12,7 @@ from textual.containers import Horizontal
 
 from fieldkit import units
 from fieldkit.answer import Answer
-from fieldkit.i18n import N_, _
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.dialogs import Choice, Menu, numbers_form
 from fieldkit.ui.keys import Key, arrows, digits, key, steps
@@ -27,8 +27,8 @@ from fieldkit.ui.planning.layers import (
     PLACE,
     QUESTIONS,
     RESIDUAL,
+    LayerResult,
     MapLayer,
-    Result,
     answer,
 )
 from fieldkit.ui.plots.axes import round_step
@@ -47,14 +47,16 @@ class PlanningPage(Page):
     NAME = N_("Plan")
     ABOUT = (
         N_(
-            "The map shows one cause of signal at one gate, red positive and blue negative, or "
-            "the depth to which each picket sees. The curves are those of the picket under the "
-            "cursor, above the expected noise; they are dashed where negative."
+            "The map shows one contribution to the signal at one gate (red is positive, blue "
+            "negative), or the depth to which the target is detectable at each picket. The curves "
+            "belong to the picket under the cursor and are dashed where negative. The shaded area "
+            "is the expected noise."
         ),
         N_(
-            "Press M to move the CED with the arrows. The residual follows at once, and the "
-            "slower models fill in when you stop. A CED that is moved or turned loses its "
-            "as-built rays. The file changes only when you save; a recording never does."
+            "Press M to move the CED with the arrows. The residual is updated at once, and the "
+            "slower models when you stop. Moving or turning the CED discards its as-built rays. "
+            "The survey file changes only when you save, and a recording in progress is not "
+            "affected."
         ),
     )
 
@@ -83,7 +85,7 @@ class PlanningPage(Page):
         self._request_models()
         self._layers.set_text(*joined(map(self._layer_tab, LAYERS), " "))
         self._source.set_text(*self._describe_source())
-        # The residual's next frame is milliseconds away, and a blank one would flicker.
+        # The residual takes milliseconds. Keep the old map meanwhile, to avoid flicker.
         if not (self._residual_shown and self._quick.progress):
             self._show_map()
             self._show_curves()
@@ -95,11 +97,11 @@ class PlanningPage(Page):
     def _request_models(self) -> None:
         survey, view, size = self.design.survey, self.view, self._map.size
         self._chart.extend_to_ced(survey)
-        # The depth costs the most time and memory, and has no curve: it waits to be chosen.
+        # The depth costs the most time and memory, and has no curve: it runs on request.
         jobs: dict[Hashable, Job] = {
             self._job_name(layer): partial(layer.work, survey, view.component)
             for layer in (view.layer, *(each for each in LAYERS if each is not DEPTH))
-            if layer.present(survey)
+            if layer.is_available(survey)
         }
         residual, focus = self._job_name(RESIDUAL), view.focus(survey)
         quick = {residual: jobs.pop(residual)}
@@ -111,17 +113,17 @@ class PlanningPage(Page):
         self._quick.request(self.app, quick)
         self._slow.request(self.app, jobs)
 
-    def outcome(self, layer: MapLayer) -> Result | JobFailure | None:
+    def outcome(self, layer: MapLayer) -> LayerResult | JobFailure | None:
         return (self._quick if layer is RESIDUAL else self._slow).result(self._job_name(layer))
 
-    def _result(self, layer: MapLayer) -> Result | None:
+    def _result(self, layer: MapLayer) -> LayerResult | None:
         outcome = self.outcome(layer)
-        return outcome if isinstance(outcome, Result) else None
+        return outcome if isinstance(outcome, LayerResult) else None
 
     def _layer_tab(self, layer: MapLayer) -> list[Span]:
-        present = layer.present(self.design.survey)
+        is_available = layer.is_available(self.design.survey)
         mark = "…" if self._slow.pending(self._job_name(layer)) else " "
-        colour = Colour.TEXT if present else Colour.FAINT
+        colour = Colour.TEXT if is_available else Colour.FAINT
         style = Colour.ACCENT.highlight if layer is self.view.layer else colour
         return [(f" {LAYERS.index(layer) + 1} {_(layer.title)}{mark}", style)]
 
@@ -142,8 +144,8 @@ class PlanningPage(Page):
 
     def _remarks(self) -> list[Span]:
         layer, outcome = self.view.layer, self.outcome(self.view.layer)
-        if not layer.present(self.design.survey):
-            return [(_(layer.lacking), Colour.WARNING)]
+        if not layer.is_available(self.design.survey):
+            return [(_(layer.missing_text), Colour.WARNING)]
         if isinstance(outcome, JobFailure):
             return [(outcome.text, Colour.BAD.bold)]
         found: list[list[Span]] = []
@@ -156,7 +158,8 @@ class PlanningPage(Page):
             )
         if outcome is not None and outcome.caveats:
             count = len(outcome.caveats)
-            found.append([(_("Warnings (Enter): {count}", count=count), Colour.WARNING.bold)])
+            text = ngettext("{count} warning (Enter)", "{count} warnings (Enter)", count)
+            found.append([(text, Colour.WARNING.bold)])
         return joined(found)
 
     def _show_map(self) -> None:
@@ -178,7 +181,7 @@ class PlanningPage(Page):
         results = {layer.name: found for layer in LAYERS if (found := self._result(layer))}
         depth, reached = results.pop(DEPTH.name, None), ""
         if depth is not None and np.isfinite(depth_m := depth.values[view.cursor]):
-            reached = _("sees to {depth}", depth=units.metres(depth_m))
+            reached = _("detectable to {depth}", depth=units.metres(depth_m))
         self._curves.set_title(self.design.survey.pickets[view.cursor].name, reached)
         parts = {name: found.values[view.cursor] for name, found in results.items()}
         draw = partial(
@@ -198,9 +201,16 @@ class PlanningPage(Page):
                 _("CED") if view.moving else _("Picket"),
                 _("Move the cursor from picket to picket, or move the CED."),
             ),
-            steps("pageup pagedown", self._step_gate, _("Gate"), _("An earlier or later gate.")),
+            steps(
+                "pageup pagedown", self._step_gate, _("Gate"), _("Go to the previous or next gate.")
+            ),
             *self._ced_keys(),
-            key("a", self._offer_questions, _("Answers"), _("Read a planning answer in full.")),
+            key(
+                "a",
+                self._offer_questions,
+                _("Analyses"),
+                _("Run a planning analysis and read its result."),
+            ),
             digits(
                 [partial(self._change_view, layer=layer) for layer in LAYERS],
                 "",
@@ -210,15 +220,17 @@ class PlanningPage(Page):
                 "minus plus",
                 lambda step: self._change_view(zoom=zoomed(view.zoom, step)),
                 "",
-                _("Zoom out or in, on the cursor."),
+                _("Zoom out or in around the cursor."),
             ),
             key(
                 "k",
                 partial(self._change_view, component=following),
                 "",
-                _("The next component: z, phi, r."),
+                _("Switch to the next component: z, phi or r."),
             ),
-            key("enter", self._read_caveats, "", _("Read where this model stops being valid.")),
+            key(
+                "enter", self._read_caveats, "", _("Read the warnings about this model's validity.")
+            ),
         ]
 
     def _change_view(self, **changes: Any) -> None:
@@ -237,15 +249,20 @@ class PlanningPage(Page):
                 "m",
                 partial(self._change_view, moving=not self.view.moving),
                 _("Cursor") if self.view.moving else _("Move CED"),
-                _("Give the arrows to the CED, or back to the cursor."),
+                _("Switch the arrow keys between moving the CED and moving the cursor."),
             ),
             steps("z x", design.turn, _("Turn"), _("Turn the CED anticlockwise or clockwise.")),
-            steps("c v", design.step_current, _("Current"), _("Less or more current.")),
+            steps("c v", design.step_current, _("Current"), _("Decrease or increase the current.")),
             key(
                 "e", self._edit, _("Edit"), _("Type the CED's centre, radius, azimuth and current.")
             ),
             key("s", self.save, _("Save") * design.changed, _("Write the CED into a survey file.")),
-            key("u", design.revert, _("Undo") * design.changed, _("Back to the CED in the file.")),
+            key(
+                "u",
+                design.revert,
+                _("Undo") * design.changed,
+                _("Restore the CED from the survey file."),
+            ),
         ]
 
     def _arrow(self, arrow: str) -> None:
@@ -300,7 +317,7 @@ class PlanningPage(Page):
             self.app.wait_for(_("Modelling…"), compute, partial(read, question))
 
         choices = [Choice(_(question), partial(ask, question)) for question in QUESTIONS]
-        self.app.open(Menu(_("Answers"), "", choices))
+        self.app.open(Menu(_("Analyses"), "", choices))
 
 
 class PlanningWorkspace(Workspace):

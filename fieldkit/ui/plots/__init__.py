@@ -1,1 +1,1 @@
-"""Plots drawn in character cells: plain functions from arrays to a canvas."""
+"""Plots made of terminal characters. Each is a function that draws arrays on a canvas."""

@@ -14,7 +14,7 @@ from planning.arrays import FloatArray
 
 Formatter = Callable[[float], str]
 LegendEntry = tuple[str, Colour, str]
-"""A sample of the mark, its ink and its name."""
+"""A sample of the marker, its colour and its name."""
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,18 @@ class Axis:
     transform: Callable[[FloatArray], FloatArray] = np.asarray
 
     def fraction(self, values: ArrayLike) -> FloatArray:
-        """0 at the low end and 1 at the high end."""
+        """The position of values on the axis, from 0 at the low end to 1 at the high end."""
         with np.errstate(divide="ignore", invalid="ignore"):
             low, high = self.transform(np.array([self.low, self.high]))
             return (self.transform(np.asarray(values, float)) - low) / (high - low)
 
 
-def round_step(least: float) -> float:
-    """The first of 1, 2, 5, 10 ... times a power of ten that is not below `least`."""
-    power = 10.0 ** math.floor(math.log10(least))
-    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least * (1 - 1e-9))
+def round_step(minimum: float) -> float:
+    """The smallest of 1, 2 or 5 times a power of ten that is at least `minimum`."""
+    power = 10.0 ** math.floor(math.log10(minimum))
+    return next(
+        power * factor for factor in (1, 2, 5, 10) if power * factor >= minimum * (1 - 1e-9)
+    )
 
 
 def linear(low: float, high: float, label: Formatter, ticks: int = 5) -> Axis:
@@ -102,7 +104,7 @@ def framed(canvas: Canvas, x: Axis, y: Axis) -> PlotFrame:
 
 
 def above_legend(canvas: Canvas, entries: Iterable[LegendEntry], max_rows: int = 2) -> Canvas:
-    """Write the legend along the bottom, and return what is left above it."""
+    """Draw the legend along the bottom, and return the part of the canvas above it."""
     placed, column, row = [], 0, 0
     for sample, colour, name in entries:
         length = len(sample) + 1 + len(name)
@@ -123,7 +125,7 @@ def line_sample(canvas: Canvas, plain: str) -> str:
 
 
 def draw_message(canvas: Canvas, text: str) -> None:
-    """A sentence in the middle, in place of a plot that has nothing to show yet."""
+    """Write a centred sentence in place of a plot that has no data yet."""
     lines = textwrap.wrap(text, max(canvas.width - 4, 1))
     for row, line in enumerate(lines, (canvas.height - len(lines)) // 2):
         canvas.write((canvas.width - len(line)) // 2, row, line, Colour.FAINT)

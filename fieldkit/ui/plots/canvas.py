@@ -1,4 +1,4 @@
-"""A grid of character cells that takes text, markers, shading and thin braille lines."""
+"""A grid of character cells for drawing text, markers, shading and thin braille lines."""
 
 import copy
 from itertools import groupby
@@ -35,11 +35,11 @@ class Canvas:
 
     @property
     def shades(self) -> NDArray[np.int32]:
-        """The backgrounds of the cells' upper and lower halves, to be written into."""
+        """A writable array of the background shades of the cells' upper and lower halves."""
         return self._cells[_UPPER:]
 
     def whole_shades(self) -> NDArray[np.int32]:
-        """One for each cell: the stronger half's."""
+        """One shade for each cell: the stronger of its two halves."""
         upper, lower = self.shades
         strength = np.where(self.shades == UNSHADED, -1, np.abs(self.shades))
         return np.where(strength[0] >= strength[1], upper, lower)
@@ -50,7 +50,7 @@ class Canvas:
         return np.stack([column + 0.5, row + 0.25 + half / 2], axis=-1)
 
     def part(self, left: int, top: int, width: int, height: int) -> "Canvas":
-        """A window on the same cells that clips what is drawn in it."""
+        """A rectangular view of the same cells. Drawing in it is clipped to the rectangle."""
         window = copy.copy(self)
         window._cells = self._cells[:, top : top + max(height, 0), left : left + max(width, 0)]
         return window
@@ -93,7 +93,7 @@ class Canvas:
         *,
         dashed: bool = False,
     ) -> None:
-        """Join the points; NaN breaks the line. The plain look draws it with the glyph `plain`."""
+        """Join the points; NaN breaks the line. The plain theme uses the character `plain`."""
         x, y = self._along(np.asarray(columns, float), np.asarray(rows, float))
         if dashed:
             shown = np.arange(len(x)) % 7 < 4
@@ -143,7 +143,7 @@ class Canvas:
     def _along(
         self, x: NDArray[np.float64], y: NDArray[np.float64]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Points a dot apart on the visible part of each segment (Liang and Barsky's clipping)."""
+        """Points one braille dot apart on the visible segments (Liang-Barsky clipping)."""
         points = np.column_stack([x, y])
         finite = np.isfinite(x) & np.isfinite(y)
         whole = finite[:-1] & finite[1:]

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fieldkit import units
 from fieldkit.i18n import N_, _
@@ -21,7 +20,7 @@ from fieldkit.ui.plots.axes import (
 )
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.theme import NEUTRAL_SHADE, Colour
-from planning.arrays import FloatArray
+from planning.arrays import BoolArray, FloatArray
 
 MAX_DECADES = 8
 CONTRIBUTIONS = {
@@ -37,7 +36,7 @@ CONTRIBUTIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Drawn as a line, dashed where it is negative; in the plain look, as a row of `plain`."""
+    """A curve, dashed where it is negative. The plain theme draws it with the character `plain`."""
 
     name: str
     times_s: FloatArray
@@ -48,12 +47,12 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredGates:
-    """Drawn as a marker per gate. `left_out` gates are saturated or flagged."""
+    """A reading, drawn as one marker per gate. `left_out` gates are saturated or flagged."""
 
     times_s: FloatArray
     values: FloatArray
     errors: FloatArray
-    left_out: NDArray[np.bool_]
+    left_out: BoolArray
 
 
 def modelled(times_s: FloatArray, parts: Mapping[str, FloatArray]) -> list[Series]:
@@ -100,16 +99,16 @@ def _amplitudes(values: FloatArray) -> FloatArray:
 def _value_axis(
     everything: Sequence[Series | MeasuredGates], noise: Series | None, label: Formatter
 ) -> Axis | None:
-    """Ends in half decades, so that it stands still while a stack grows."""
+    """The voltage axis. Its ends are rounded to half decades, so it is steady during stacking."""
     amplitudes = np.concatenate([np.empty(0), *(_amplitudes(each.values) for each in everything)])
     if not amplitudes.size:
         return None
     floor = _amplitudes(noise.values) if noise is not None else np.empty(0)
     first = _amplitudes(everything[0].values)
-    least = floor.min() / 2 if floor.size else first.min() if first.size else amplitudes.min()
-    least = min(least, amplitudes.max() / 300)
+    minimum = floor.min() / 2 if floor.size else first.min() if first.size else amplitudes.min()
+    minimum = min(minimum, amplitudes.max() / 300)
     top = np.ceil(2 * np.log10(amplitudes.max())) / 2
-    bottom = np.clip(np.floor(2 * np.log10(least)) / 2, top - MAX_DECADES, top - 1)
+    bottom = np.clip(np.floor(2 * np.log10(minimum)) / 2, top - MAX_DECADES, top - 1)
     return logarithmic(10.0**bottom, 10.0**top, label)
 
 
@@ -121,7 +120,7 @@ def _legend(
         if not canvas.theme.plain:
             entries += [("●", Colour.POSITIVE, "+"), ("○", Colour.NEGATIVE, "−")]
         if measured.left_out.any():
-            entries.append(("×", Colour.WARNING, _("left out")))
+            entries.append(("×", Colour.WARNING, _("excluded")))
     if noise is not None:
         entries.append(("░", Colour.FAINT, noise.name))
     named = {curve.name: curve for curve in curves}
@@ -173,7 +172,7 @@ def _draw_gates(frame: PlotFrame, measured: MeasuredGates, cursor_s: float | Non
         (negative & ~left_out, "-" if plain else "○", Colour.NEGATIVE),
         (left_out, "×", Colour.WARNING),
     ):
-        # With no colour to tell them from the curves, gates are reversed, and the cursor is not.
+        # Without colour, reverse video marks the gates, and its absence marks the cursor.
         area.mark(columns[chosen], rows[chosen], glyph, colour, highlight=plain)
         here = chosen & (measured.times_s == cursor_s)
         area.mark(columns[here], rows[here], glyph, colour, highlight=not plain)

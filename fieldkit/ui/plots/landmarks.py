@@ -1,4 +1,4 @@
-"""What a survey puts on every map: its source, pipelines, targets and keep-out areas."""
+"""The survey's features that every map shows: source, pipelines, targets and keep-out areas."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
 
 @dataclass(frozen=True, eq=False)
 class Colouring:
-    """Values that colour the map within `reach_m` of their points. `limit` is the full colour."""
+    """Values that colour the map within `reach_m` of their points. `limit` ends the scale."""
 
     points: FloatArray
     values: FloatArray
@@ -61,7 +61,7 @@ class Landmarks:
         self._own = [*(wire.points for wire in self._wires), *boxes]
 
     def extent(self, points: FloatArray) -> FloatArray:
-        """Two corners around the points, the source and the targets; a pipe may run beyond."""
+        """The bounding box of the points, source and targets. Pipelines may extend beyond it."""
         found = np.concatenate([points.reshape(-1, 2), *self._own])
         return np.array([found.min(axis=0), found.max(axis=0)]) if len(found) else np.zeros((2, 2))
 
@@ -74,7 +74,7 @@ class Landmarks:
         zoom: float = 1.0,
         focus: ArrayLike | None = None,
     ) -> Map:
-        """The map with its keys, ready for the caller's own marks. A small one has no legend."""
+        """Draw the map with its scales, and a legend if there is room. The caller adds markers."""
         if canvas.width >= 34 and canvas.height >= 12:
             own = [
                 (line_sample(canvas, traces[0].plain), traces[0].colour, name)

@@ -1,4 +1,4 @@
-"""The map: what lies on the ground, pickets, and a signed value in red and blue."""
+"""A map on a canvas: lines, markers, and signed values shaded in red and blue."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fieldkit import units
 from fieldkit.ui.plots.axes import Formatter, round_step
@@ -29,7 +29,7 @@ class Trace:
 
 
 class Map:
-    """A canvas with one scale east and north that takes in all of `extent`."""
+    """A canvas with equal scales east and north, which shows all of `extent` at zoom 1."""
 
     def __init__(
         self, canvas: Canvas, extent: ArrayLike, zoom: float = 1.0, focus: ArrayLike | None = None
@@ -90,12 +90,12 @@ def _shades_as_glyphs(canvas: Canvas) -> None:
 
 
 def prepare_maps() -> None:
-    """Load what colouring needs: too slow for the first screen, and for the first key."""
+    """Import SciPy in advance, since it would delay the first screen or the first key press."""
     import_module("scipy.spatial")
 
 
 def spacing_m(points: FloatArray) -> float:
-    """How far a picket's colour must reach to close the gaps of its grid."""
+    """The radius to shade around each picket so that a regular grid has no gaps."""
     from scipy.spatial import KDTree
 
     distinct = np.unique(points, axis=0)
@@ -106,7 +106,7 @@ def spacing_m(points: FloatArray) -> float:
 
 
 def signed_levels(values: FloatArray, limit: float | None = None) -> tuple[FloatArray, float]:
-    """Values as -1 to 1 on an asinh scale, and the value that 1 stands for."""
+    """The values scaled to -1..1 by asinh, and the value that corresponds to 1."""
     amplitudes = np.abs(values[np.isfinite(values)])
     if limit is None:
         limit = float(amplitudes.max()) if amplitudes.size else 0.0
@@ -116,7 +116,7 @@ def signed_levels(values: FloatArray, limit: float | None = None) -> tuple[Float
 
 
 def draw_colour_bar(canvas: Canvas, low: float, high: float, label: Formatter) -> None:
-    """The key to the colours, at the right of a canvas one row high."""
+    """Draw the colour bar at the right end of a canvas one row high."""
     shades = np.arange(-SHADES if low < 0 else 0, SHADES + 1)
     left, right = label(low), label(high)
     if low < 0 and len(left + right) + len(shades) + 2 > canvas.width:
@@ -131,11 +131,11 @@ def draw_colour_bar(canvas: Canvas, low: float, high: float, label: Formatter) -
 
 
 def nearest_towards(points: FloatArray, index: int, arrow: str) -> int:
-    """The point that an arrow key leads to from point `index`; itself at the edge."""
+    """The index of the nearest point in an arrow key's direction, or `index` if there is none."""
     east, north = ARROWS[arrow]
     offsets = points - points[index]
     ahead, sideways = offsets @ [east, north], np.abs(offsets @ [north, -east])
-    possible: NDArray[np.bool_] = ahead > 0.2 * sideways + 1e-6
+    possible = ahead > 0.2 * sideways + 1e-6
     if not possible.any():
         return index
     return int(np.argmin(np.where(possible, ahead + 2.5 * sideways, np.inf)))

@@ -1,4 +1,4 @@
-"""The screens of the nightly control."""
+"""The QC screens, for reviewing a day's readings."""
 
 from typing import TYPE_CHECKING
 
@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 
 
 def run(result: "QcResult") -> None:
-    """Until the user quits."""
+    """Run the QC screens until the user quits."""
     from fieldkit.ui import app
     from fieldkit.ui.review.pages import ReviewWorkspace
 

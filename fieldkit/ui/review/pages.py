@@ -19,7 +19,7 @@ from fieldkit.qc.result import QcResult, run_qc
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.merge import merge_and_restack
 from fieldkit.survey.schema import Survey
-from fieldkit.ui.grades import GRADE_COLOURS, GRADE_SIGNS
+from fieldkit.ui.grades import GRADE_COLOURS, GRADE_SYMBOLS
 from fieldkit.ui.keys import Key, arrows, key, steps
 from fieldkit.ui.page import Page, Workspace, WorkspaceApp
 from fieldkit.ui.plots import decay
@@ -41,11 +41,11 @@ class ReadingsPage(Page):
     ABOUT = (
         N_(
             "The worst readings come first: × is remeasure, ? review and ✓ accept; * marks a "
-            "verdict that a person has set. The reasons stand below the plot."
+            "verdict set by hand. The reasons are shown below the plot."
         ),
         N_(
-            "Flags, verdicts and subtractions are notes in control-notes.fks, beside the day's "
-            "files, which never change. Each can be taken back, also on a later evening."
+            "Flags, verdicts and subtractions are stored in control-notes.fks, beside the day's "
+            "files, which are never changed. Each can be undone, even on a later day."
         ),
     )
 
@@ -75,7 +75,7 @@ class ReadingsPage(Page):
             verdict, here = state.result.verdict(reading), first + row == state.row
             text = f" {reading.label}{' *' * bool(verdict.override)}".ljust(canvas.width)
             canvas.write(2, row, text, Colour.ACCENT if here else Colour.TEXT, highlight=here)
-            canvas.write(0, row, GRADE_SIGNS[verdict.grade], GRADE_COLOURS[verdict.grade])
+            canvas.write(0, row, GRADE_SYMBOLS[verdict.grade], GRADE_COLOURS[verdict.grade])
 
     def _draw_decay(self, canvas: Canvas) -> None:
         result, reading, overlay = self._state.result, self._state.reading, OVERLAYS[self._overlay]
@@ -106,13 +106,15 @@ class ReadingsPage(Page):
     def keys(self) -> list[Key]:
         state = self._state
         return [
-            steps("up down", state.step_row, _("Reading"), _("The previous or next reading.")),
-            steps("left right", state.step_gate, _("Gate"), _("An earlier or later gate.")),
+            steps(
+                "up down", state.step_row, _("Reading"), _("Go to the previous or next reading.")
+            ),
+            steps("left right", state.step_gate, _("Gate"), _("Go to the previous or next gate.")),
             steps(
                 "pageup pagedown",
                 lambda s: state.step_row(10 * s),
                 "",
-                _("Ten readings on or back."),
+                _("Go back or forward by ten readings."),
             ),
             key(
                 "o",
@@ -136,7 +138,9 @@ class ReadingsPage(Page):
             f"{n.author}: {n.text}" for n in result.day.notes if n.reading == reading.uid and n.text
         ]
         self.app.show_answer(
-            Answer(f"{reading.label}: {verdict.grade.word}", body or [_("No rule objects.")])
+            Answer(
+                f"{reading.label}: {verdict.grade.word}", body or [_("No QC rule found a problem.")]
+            )
         )
 
 
@@ -147,10 +151,12 @@ def _at_gate(reading: NormalisedReading, gate: int) -> str:
 
 def _reasons(result: QcResult, reading: NormalisedReading) -> list[Span]:
     verdict = result.verdict(reading)
-    lines: list[list[Span]] = [[each.text] for each in verdict.reasons] or [[_("No rule objects.")]]
+    lines: list[list[Span]] = [[each.text] for each in verdict.reasons] or [
+        [_("No QC rule found a problem.")]
+    ]
     if note := verdict.override:
         text = _(
-            "Set by {who}; the rules say “{grade}”. {why}",
+            "Set by {who}; the automatic verdict is “{grade}”. {why}",
             who=note.author,
             grade=verdict.automatic.word,
             why=note.text,
@@ -169,9 +175,9 @@ class SlicePage(Page):
     NAME = N_("Map and profile")
     ABOUT = (
         N_(
-            "The map is one gate of each picket's best reading: red is positive, blue negative, "
-            "and north is up. The profile is the line through the picket under the cursor; its "
-            "axis is linear near zero and logarithmic beyond."
+            "The map shows one gate of each picket's best reading: red is positive, blue is "
+            "negative, and north is up. The profile is the line through the picket under the "
+            "cursor; its axis is linear near zero and logarithmic beyond."
         ),
     )
 
@@ -210,7 +216,7 @@ class SlicePage(Page):
             (f" {reading.label} ", Colour.TEXT.highlight),
             f"  {_at_gate(reading, state.gate)}  ",
             (grade.word, GRADE_COLOURS[grade].bold),
-            *((f"  {_('mapped: {reading}', reading=label)}", Colour.FAINT) for label in better),
+            *((f"  {_('on the map: {reading}', reading=label)}", Colour.FAINT) for label in better),
         )
         self._map.set_title(
             f"{reading.component}, {units.seconds(shown.time_s)}",
@@ -232,7 +238,7 @@ class SlicePage(Page):
             canvas,
             self._landmarks.extent(shown.xy),
             Colouring(shown.xy, shown.values_v, spacing_m(shown.xy)),
-            [(GRADE_SIGNS[grade], Colour.TEXT, grade.word) for grade in doubtful],
+            [(GRADE_SYMBOLS[grade], Colour.TEXT, grade.word) for grade in doubtful],
             self._zoom,
             at,
         )
@@ -240,7 +246,7 @@ class SlicePage(Page):
             map_area.mark(shown.xy, "·", Colour.TEXT)
         grades = np.array([result.verdict(reading).grade for reading in shown.curves])
         for grade in doubtful:
-            map_area.mark(shown.xy[grades == grade], GRADE_SIGNS[grade], Colour.TEXT)
+            map_area.mark(shown.xy[grades == grade], GRADE_SYMBOLS[grade], Colour.TEXT)
         if at is not None:
             map_area.mark(at, "◆", Colour.ACCENT, highlight=True)
 
@@ -258,16 +264,19 @@ class SlicePage(Page):
         return [
             arrows(self._move, _("Picket"), _("Move the cursor from picket to picket.")),
             steps(
-                "pageup pagedown", self._state.step_gate, _("Gate"), _("An earlier or later gate.")
+                "pageup pagedown",
+                self._state.step_gate,
+                _("Gate"),
+                _("Go to the previous or next gate."),
             ),
             key(
                 "d",
                 lambda: setattr(self, "_compensated", not self._compensated),
                 _("Distance"),
-                _("Compensate the map for the fall of the signal with distance, or not."),
+                _("Turn on or off the compensation for the decrease of the signal with distance."),
             ),
-            key("k", self._next_component, "", _("The next component: z, phi, r.")),
-            steps("minus plus", self._step_zoom, "", _("Zoom out or in, on the cursor.")),
+            key("k", self._next_component, "", _("Switch to the next component: z, phi or r.")),
+            steps("minus plus", self._step_zoom, "", _("Zoom out or in around the cursor.")),
         ]
 
     def _step_zoom(self, step: int) -> None:
@@ -307,7 +316,7 @@ class ReviewWorkspace(Workspace):
         counts = self._counts(result)
         found: list[list[Span]] = [
             [
-                (GRADE_SIGNS[grade], GRADE_COLOURS[grade].bold),
+                (GRADE_SYMBOLS[grade], GRADE_COLOURS[grade].bold),
                 f" {grade.word} {counts.get(grade, 0)}",
             ]
             for grade in reversed(Grade)

@@ -1,4 +1,4 @@
-"""A day under review: the reading and gate in hand, and the decisions taken on them."""
+"""The state of the QC screens: the selected reading and gate, and the user's decisions."""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,7 +22,7 @@ from fieldkit.ui.pickers import FilePicker
 
 
 class ReviewState:
-    """The list keeps its order until it is sorted again, so that no reading jumps away."""
+    """The list is sorted only on request, so a reading stays in place when its verdict changes."""
 
     def __init__(self, result: QcResult) -> None:
         self.result = result
@@ -57,36 +57,22 @@ class ReviewState:
         self.order, self.row = [reading.uid for reading in self.result.by_verdict()], 0
 
     def keys(self, app: DialogApp) -> list[Key]:
-        def bound(action: Callable[[DialogApp], None]) -> Callable[[], None]:
-            return partial(action, app)
-
-        return [
-            key("x", bound(self._flag), _("Flag"), _("Flag this gate, or restore it.")),
-            key(
-                "l",
-                bound(self._flag_later),
-                "",
-                _("Flag this and all later gates, or restore them."),
-            ),
-            key(
-                "v", bound(self._override), _("Verdict"), _("Override the verdict, with a reason.")
-            ),
-            key("u", bound(self._undo), _("Undo"), _("Take back the last decision.")),
-            key(
-                "s",
-                bound(self._summarise),
-                _("Summary"),
-                _("The day's summary and tomorrow's work."),
-            ),
-            key("w", bound(self._write), _("Write"), _("Write the report or tomorrow's list.")),
-            key(
+        bindings: list[tuple[str, Callable[[DialogApp], None], str, str]] = [
+            ("x", self._flag, _("Flag"), _("Flag this gate to exclude it, or restore it.")),
+            ("l", self._flag_later, "", _("Flag this and all later gates, or restore them.")),
+            ("v", self._override, _("Verdict"), _("Override the verdict, with a reason.")),
+            ("u", self._undo, _("Undo"), _("Undo the last decision.")),
+            ("s", self._summarise, _("Summary"), _("Show the day's summary and tomorrow's work.")),
+            ("w", self._write, _("Write"), _("Write the report or tomorrow's list.")),
+            (
                 "m",
-                bound(self._subtract),
+                self._subtract,
                 _("Subtract"),
-                _("Subtract a modelled signal, or put it back."),
+                _("Subtract a modelled signal, or undo the subtraction."),
             ),
-            key("h", bound(self._history), "", _("The decisions in force: who, what and why.")),
+            ("h", self._history, "", _("List the decisions made, with their authors and reasons.")),
         ]
+        return [key(name, partial(act, app), label, about) for name, act, label, about in bindings]
 
     def _decide(self, app: DialogApp, note: Note, message: str = "") -> None:
         def accept(result: QcResult) -> None:
@@ -95,7 +81,10 @@ class ReviewState:
 
         work = partial(decide, self.result, note)
         app.wait_for(
-            _("Judging again"), lambda progress: work(progress=progress), accept, cancellable=False
+            _("Updating the verdicts"),
+            lambda progress: work(progress=progress),
+            accept,
+            cancellable=False,
         )
 
     def _flag(self, app: DialogApp, last: int | None = None) -> None:
@@ -117,17 +106,19 @@ class ReviewState:
 
         choices = [Choice(grade.word, partial(ask_why, grade)) for grade in Grade]
         if note := self.result.verdict(reading).override:
-            choices.append(Choice(_("take the override back"), partial(self._undo_note, app, note)))
+            choices.append(
+                Choice(_("restore the automatic verdict"), partial(self._undo_note, app, note))
+            )
         app.open(Menu(_("Verdict on {reading}", reading=reading.label), "", choices))
 
     def _undo(self, app: DialogApp) -> None:
         if notes := decisions.decided(self.result.day):
             self._undo_note(app, notes[-1])
         else:
-            app.show_message(_("There is no decision to take back."))
+            app.show_message(_("There is no decision to undo."))
 
     def _undo_note(self, app: DialogApp, note: Note) -> None:
-        message = _("Taken back: {decision}", decision=decisions.describe(note, self.result.day))
+        message = _("Undone: {decision}", decision=decisions.describe(note, self.result.day))
         self._decide(app, decisions.undo(note), message)
 
     def _subtract(self, app: DialogApp) -> None:
@@ -145,7 +136,9 @@ class ReviewState:
             if part in result.subtractable
         ]
         if choices:
-            app.open(Menu(_("Subtract"), _("Choose one again to put it back."), choices))
+            app.open(
+                Menu(_("Subtract"), _("Choose a signal again to undo its subtraction."), choices)
+            )
         else:
             app.show_message(
                 _("Nothing can be modelled for this day: it needs a survey with layers and a CED.")

@@ -1,3 +1,3 @@
-"""Plan, record and control surveys with a circular electric dipole."""
+"""Plan, record and check transient electromagnetic surveys with a circular electric dipole."""
 
 __version__ = "0.1.0"

@@ -1,4 +1,4 @@
-"""A crash leaves a log that can be sent to the developers."""
+"""Crash logs that a user can send to the developers."""
 
 import logging
 import platform
@@ -21,12 +21,12 @@ _written: dict[tuple[object, ...], Path] = {}
 
 
 def record(error: BaseException) -> Path | None:
-    """Write the log; None if it cannot be. A failure that keeps coming back has one log."""
+    """Write the log and return its path, or None on failure. A repeated error is logged once."""
     folder = state_dir() / "crashes"
     frames = traceback.extract_tb(error.__traceback__)
-    place = (folder, type(error), *((frame.filename, frame.lineno) for frame in frames))
-    if frames and place in _written and _written[place].exists():
-        return _written[place]
+    signature = (folder, type(error), *((frame.filename, frame.lineno) for frame in frames))
+    if frames and signature in _written and _written[signature].exists():
+        return _written[signature]
     now = datetime.now(UTC)
     path = folder / f"crash-{now:%Y%m%d-%H%M%S-%f}.txt"
     try:
@@ -37,34 +37,35 @@ def record(error: BaseException) -> Path | None:
     with suppress(OSError):
         for old in sorted(folder.glob("crash-*.txt"))[:-LOGS_KEPT]:
             old.unlink()
-    _written[place] = path
+    _written[signature] = path
     return path
 
 
 def advice(path: Path | None) -> str:
+    """The message that tells the user about a crash and where its log is."""
     if path is None:
-        return _("fieldkit has met an error of its own, and could not write its log.")
+        return _("fieldkit had an internal error and could not write its log.")
     return _(
-        "fieldkit has met an error of its own. What was recorded is safe. Please send this log "
+        "fieldkit had an internal error. The recorded data is safe. Please send this log "
         "to its developers: {path}",
         path=path,
     )
 
 
 @contextmanager
-def catch_thread_errors(tell: Callable[[str], None]) -> Iterator[None]:
-    """Meanwhile, a thread that dies and a failure that a driver survives are logged and told."""
+def catch_thread_errors(notify: Callable[[str], None]) -> Iterator[None]:
+    """Log and report exceptions that end a thread, and those that a driver catches and logs."""
 
     def report(error: BaseException | None) -> None:
         if error is not None and not isinstance(error, SystemExit):
-            tell(advice(record(error)))
+            notify(advice(record(error)))
 
     class DriverFailures(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             report(record.exc_info[1] if record.exc_info else None)
 
     before, handler = threading.excepthook, DriverFailures(logging.ERROR)
-    threading.excepthook = lambda death: report(death.exc_value)
+    threading.excepthook = lambda failure: report(failure.exc_value)
     logging.getLogger("devices").addHandler(handler)
     try:
         yield
@@ -74,7 +75,7 @@ def catch_thread_errors(tell: Callable[[str], None]) -> Iterator[None]:
 
 
 def _report(error: BaseException, now: datetime) -> str:
-    """No local variables: they would hold the client's coordinates and data."""
+    """The log's text. It omits local variables, which may hold a client's confidential data."""
     from importlib import metadata
 
     lines = [

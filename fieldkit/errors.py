@@ -1,10 +1,10 @@
-"""The error that a user can mend."""
+"""Errors that the user can correct."""
 
 from fieldkit.i18n import Phrase
 
 
 class InputError(Exception):
-    """Bad input, told in one message: the place (file, line or key), then the cause."""
+    """Bad input. The message gives the place (file, line or key) and then the cause."""
 
     def __init__(self, message: str, *, place: object = "") -> None:
         self.message = message
@@ -13,5 +13,5 @@ class InputError(Exception):
 
 
 def is_user_error(error: BaseException) -> bool:
-    """Whether an error is one of our own messages, from any package, and not a crash."""
+    """Whether an error is a message for the user, from any of the packages, rather than a bug."""
     return isinstance(error, InputError | Phrase)

@@ -1,4 +1,4 @@
-"""The language of everything a user reads: English as written, or Russian through gettext."""
+"""Translation of the text that users read. The source is in English; Russian uses gettext."""
 
 import gettext
 import io
@@ -58,7 +58,7 @@ def N_(template: str) -> str:
 
 
 def translate(message: object) -> str:
-    """Any error, caveat or notice in the user's language."""
+    """The text of an error, caveat or notice in the user's language."""
     if isinstance(message, Phrase):
         return _(message.template, **message.values)
     return str(message)
@@ -84,7 +84,7 @@ def _system_language() -> str:
 
 @cache
 def _catalogue(language: str) -> gettext.NullTranslations:
-    """Compiled on first use, so that no binary catalogue can fall behind its source."""
+    """Compile the .po files on first use, so that there is no .mo file to get out of date."""
     sources = sorted((CATALOGUES / language).glob("*.po"))
     if not sources:
         return gettext.NullTranslations()

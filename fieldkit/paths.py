@@ -1,4 +1,4 @@
-"""The user's name and own folder, for crash logs and whatever is remembered between runs."""
+"""The user's login name, and the folder for crash logs and preferences."""
 
 import getpass
 import os
@@ -10,12 +10,12 @@ def state_dir() -> Path:
     """`FIELDKIT_HOME`, or the system's place for such files. It may not exist yet."""
     if chosen := os.environ.get("FIELDKIT_HOME"):
         return Path(chosen)
-    usual = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
-    return Path(usual or Path("~/.local/state").expanduser()) / "fieldkit"
+    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
+    return Path(base or Path("~/.local/state").expanduser()) / "fieldkit"
 
 
 def login_name() -> str:
-    """Empty where the system cannot tell."""
+    """The user's login name, or an empty string if the system does not know it."""
     try:
         return getpass.getuser()
     except (OSError, KeyError, ImportError):

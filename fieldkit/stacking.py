@@ -1,4 +1,4 @@
-"""From a receiver's raw blocks to one decay with a standard error per gate."""
+"""Stacking a receiver's raw blocks into one decay with a standard error for each gate."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 REJECT_SIGMAS = 3.6
 CLIP_SIGMAS = 1.7
 MIN_TO_REJECT = 5
-SPOILT_SHARE = 0.25
-"""A block with more of its gates rejected than this is left out whole."""
+MAX_REJECTED_SHARE = 0.25
+"""A block is left out entirely if more than this share of its gates is rejected."""
 MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Per gate: the mean, its standard error (NaN from one block) and the blocks that count."""
+    """For each gate: the mean, its standard error (NaN for one block) and the blocks used."""
 
     voltage_v: NDArray[np.float64]
     error_v: NDArray[np.float64]
@@ -53,34 +53,38 @@ def stack(decays_v: NDArray[np.float64]) -> Stack:
 
 
 def _inliers(decays: NDArray[np.float64], finite: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The median finds the outliers; the spread of the rest then takes back those wrongly cut."""
-    reach = REJECT_SIGMAS * _leniency(len(decays))
+    """Which values are not outliers.
+
+    A first pass uses the median absolute deviation. A second pass restores the values that are
+    within the threshold by the mean and standard deviation of the rest.
+    """
+    threshold = REJECT_SIGMAS * _threshold_factor(len(decays))
     distance = np.abs(decays - _median(decays, finite))
-    kept = finite & (distance <= reach * MAD_TO_SIGMA * _median(distance, finite))
+    kept = finite & (distance <= threshold * MAD_TO_SIGMA * _median(distance, finite))
     mean, spread = _mean_and_spread(decays, kept)
-    kept |= finite & (np.abs(decays - mean) <= reach * spread)
-    spoilt = (finite & ~kept).sum(axis=1) > max(2.0, SPOILT_SHARE * decays.shape[1])
-    return kept & ~spoilt[:, None] if spoilt.mean() < 0.5 else kept
+    kept |= finite & (np.abs(decays - mean) <= threshold * spread)
+    unusable = (finite & ~kept).sum(axis=1) > max(2.0, MAX_REJECTED_SHARE * decays.shape[1])
+    return kept & ~unusable[:, None] if unusable.mean() < 0.5 else kept
 
 
 def _huber_mean(
     decays: NDArray[np.float64], kept: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Huber's mean and its equivalent spread, which limit the pull of spikes too small to reject.
+    """Huber's mean and its equivalent spread, which damp the spikes too small to reject.
 
     One Newton step from the plain mean; on Gaussian noise it widens the error by about 1 %.
     """
     count = kept.sum(axis=0)
     mean, spread = _mean_and_spread(decays, kept)
-    limit = np.nan_to_num(CLIP_SIGMAS * _leniency(len(decays)) * spread)
-    pull = np.clip((decays - mean) * kept, -limit, limit)
+    limit = np.nan_to_num(CLIP_SIGMAS * _threshold_factor(len(decays)) * spread)
+    clipped = np.clip((decays - mean) * kept, -limit, limit)
     slope = (kept & (np.abs(decays - mean) <= limit)).sum(axis=0) / count
-    spread = np.sqrt((pull**2).sum(axis=0) / (count - 1)) / slope
-    return mean + pull.sum(axis=0) / (count * slope), spread
+    spread = np.sqrt((clipped**2).sum(axis=0) / (count - 1)) / slope
+    return mean + clipped.sum(axis=0) / (count * slope), spread
 
 
-def _leniency(blocks: int) -> float:
-    """A short stack knows its own spread poorly, and must be slower to distrust a block."""
+def _threshold_factor(blocks: int) -> float:
+    """Widens the thresholds for a short stack, whose standard deviation is poorly known."""
     return 1 + 6 / max(blocks, 1)
 
 

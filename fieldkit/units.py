@@ -29,7 +29,7 @@ def amperes(value: float) -> str:
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """A number to so many digits, without an exponent in everyday ranges."""
+    """Format a number to `digits` significant digits, without an exponent in everyday ranges."""
     if math.isnan(value):
         return MISSING
     rounded = float(f"{value:.{digits}g}") + 0.0

@@ -1,1 +1,1 @@
-"""Bytes to plain data and back, for every format that crews bring."""
+"""Readers and writers of file formats. They convert between bytes and plain data."""

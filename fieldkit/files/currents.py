@@ -1,6 +1,6 @@
 """A transmitter's log as a table: a time, and currents, a stabilisation flag or supply values.
 
-The currents stand in a column per ray, in a row per ray, or in one column as their total.
+The currents may have a column for each ray, a row for each ray, or one column for their total.
 """
 
 from dataclasses import dataclass, replace
@@ -42,13 +42,24 @@ _COLUMNS = (
     *(Column(f"u{n}", _RAY_VOLTAGE.replace("#", str(n)), VOLTS) for n in _NUMBERS),
     *STATUS_COLUMNS,
 )
-_TELLING = {"i1", "current", "stable", "unstable", "power", "supply_v1", "supply_a1", "supply_w1"}
+_IDENTIFYING_KEYS = {
+    "i1",
+    "current",
+    "stable",
+    "unstable",
+    "power",
+    "supply_v1",
+    "supply_a1",
+    "supply_w1",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Currents:
-    """In order of time; (records, rays). A log of the total alone has one column, and a log
-    without currents has none."""
+    """A log's records in order of time. Currents and voltages are shaped (records, rays).
+
+    A log of the total current alone has one column, and a log without currents has none.
+    """
 
     times_s: FloatArray  # UTC, since 1970
     currents_a: FloatArray
@@ -61,7 +72,7 @@ class Currents:
 def is_current_log(text: str) -> bool:
     header = find_header(text, _COLUMNS)
     found = set(header.columns) if header else set()
-    return bool(found & {"time", "date"}) and bool(found & _TELLING)
+    return bool(found & {"time", "date"}) and bool(found & _IDENTIFYING_KEYS)
 
 
 def read_current_log(
@@ -100,7 +111,7 @@ def read_log_rows(
             table = read_rows("\n".join(lines), name, header)
             times_s = _times(table, utc_offset_h, assumed) - 3600 * (clock_error_h or 0.0)
             if growing and "ray" in table and "i1" not in table:
-                table, times_s = _whole_records(table, times_s, skipped_lines > header.line)
+                table, times_s = _complete_records(table, times_s, skipped_lines > header.line)
             return _log(table, times_s, assumed) if table.rows else None
         except InputError as error:
             errors.append(error)
@@ -156,10 +167,10 @@ def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> Currents:
     return Currents(moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed))
 
 
-def _whole_records(
+def _complete_records(
     table: TextTable, times_s: FloatArray, cut_start: bool
 ) -> tuple[TextTable, FloatArray]:
-    """Of a growing log with a row per ray, without the records whose rows are not all there."""
+    """Drop the incomplete first and last records of a growing log that has a row for each ray."""
     kept = times_s != times_s[0] if cut_start else np.ones(len(times_s), dtype=bool)
     is_last = times_s == times_s[-1]
     if is_last.all() or is_last.sum() < table.numbers("ray").max():
@@ -181,7 +192,7 @@ def _times(table: TextTable, utc_offset_h: float | None, assumed: list[str]) -> 
         zoned &= moment.tzinfo is not None
         times_s.append(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
     if not (zoned or in_utc) and utc_offset_h is None:
-        assumed.append(_("The times name no zone and were taken as UTC (see --utc-offset)."))
+        assumed.append(_("The times have no time zone and were taken as UTC (see --utc-offset)."))
     if (zoned or in_utc) and utc_offset_h:
         assumed.append(_("The log names its time zone, so --utc-offset was not applied to it."))
     return np.array(times_s)
@@ -190,7 +201,10 @@ def _times(table: TextTable, utc_offset_h: float | None, assumed: list[str]) -> 
 def _without_ray_columns(
     table: TextTable, first_rows: NDArray[np.intp], records: NDArray[np.intp]
 ) -> FloatArray:
-    """The currents from a row per ray, or the total, or none. `records` numbers each row's."""
+    """The currents of a log with a row for each ray, with only the total, or with none.
+
+    `records` gives the index of the record that each row belongs to.
+    """
     if "current" not in table:
         return np.empty((len(first_rows), 0))
     values = table.numbers("current")

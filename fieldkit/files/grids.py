@@ -16,7 +16,7 @@ GRID_LIMIT_BYTES = 256 * MEGABYTE
 NODE_LIMIT = 30_000_000
 SURFER_BLANK = 1.70141e38
 
-# Deeper or higher than any ground: the voids of files that do not declare theirs.
+# Beyond any real elevation. Such values mark missing data in files without a no-data value.
 _LOWEST_M, _HIGHEST_M = -9998.0, 30_000.0
 _TIFF_STARTS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _ESRI_KEYS = {"ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter"}
@@ -25,7 +25,7 @@ _ESRI_KEYS |= {"cellsize", "dx", "dy", "nodata_value"}
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`z[row, column]` lies at `(x[column], y[row])`; both axes ascend evenly; holes are NaN."""
+    """`z[row, column]` lies at `(x[column], y[row])`; both axes ascend evenly; no data is NaN."""
 
     x: FloatArray
     y: FloatArray
@@ -79,7 +79,7 @@ def _read_esri(lines: list[str], name: str) -> Grid:
         x, y = _esri_axis(header, "x", columns), _esri_axis(header, "y", rows)
     except KeyError as error:
         raise InputError(_("the header lacks {key}", key=error.args[0]), place=name) from None
-    z = _filled(_values(lines[start:], start, name), columns, rows, name)
+    z = _as_rows(_values(lines[start:], start, name), columns, rows, name)
     z[z == header.get("nodata_value", np.nan)] = np.nan
     return _grid(x, y, z[::-1], name)
 
@@ -97,7 +97,7 @@ def _read_surfer_text(lines: list[str], name: str) -> Grid:
     if len(values) < 8:
         raise InputError(_("the Surfer grid is damaged or cut short"), place=name)
     columns, rows, west, east, south, north = values[:6].tolist()
-    z = _filled(values[8:], *_shape(columns, rows, name), name)
+    z = _as_rows(values[8:], *_shape(columns, rows, name), name)
     return _grid((west, east), (south, north), z, name)
 
 
@@ -130,7 +130,9 @@ def _read_geotiff(data: bytes, name: str) -> Grid:
         from rasterio.errors import CRSError, RasterioError
         from rasterio.io import MemoryFile
     except ImportError:
-        message = _("GeoTIFF needs an extra: pip install 'ced-fieldkit[geotiff]'")
+        message = _(
+            "reading GeoTIFF needs an optional package: pip install 'ced-fieldkit[geotiff]'"
+        )
         raise InputError(message, place=name) from None
     try:
         with (
@@ -141,7 +143,7 @@ def _read_geotiff(data: bytes, name: str) -> Grid:
             columns, rows = _shape(image.width, image.height, name)
             place, crs = image.transform, image.crs
             if place.is_identity or place.b or place.d or image.count >= 3:
-                message = _("this TIFF is a picture, or is not placed north up on a map")
+                message = _("this TIFF is a colour image, or is not georeferenced with north up")
                 raise InputError(message, place=name)
             z = image.read(1, masked=True).astype(float).filled(np.nan)
             z = z * image.scales[0] + image.offsets[0]
@@ -157,7 +159,8 @@ def _shape(columns: float, rows: float, name: str) -> tuple[int, int]:
     whole = columns % 1 == 0 and rows % 1 == 0
     if not (whole and columns >= 2 and rows >= 2 and columns * rows <= NODE_LIMIT):
         message = _(
-            "the grid has {columns:g} × {rows:g} nodes; allowed are 2 × 2 up to {limit} in all",
+            "the grid has {columns:g} × {rows:g} nodes; "
+            "it needs at least 2 × 2 and at most {limit}",
             columns=columns,
             rows=rows,
             limit=NODE_LIMIT,
@@ -181,10 +184,10 @@ def _values(lines: list[str], lines_before: int, name: str) -> FloatArray:
     return np.concatenate(rows)
 
 
-def _filled(values: FloatArray, columns: int, rows: int, name: str) -> FloatArray:
+def _as_rows(values: FloatArray, columns: int, rows: int, name: str) -> FloatArray:
     if len(values) != columns * rows:
         message = _(
-            "the header promises {columns} × {rows} heights, and the file holds {count}",
+            "the header declares {columns} × {rows} elevations, but the file has {count}",
             columns=columns,
             rows=rows,
             count=len(values),
@@ -197,12 +200,12 @@ def _grid(
     x_ends: tuple[float, float], y_ends: tuple[float, float], z: FloatArray, name: str
 ) -> Grid:
     if not all(abs(a) < 1e9 and abs(b) < 1e9 and a != b for a, b in (x_ends, y_ends)):
-        raise InputError(_("the grid's corners or cell size make no sense"), place=name)
+        raise InputError(_("the grid's corners or cell size are not valid"), place=name)
     z = z[:: 1 if y_ends[0] < y_ends[1] else -1, :: 1 if x_ends[0] < x_ends[1] else -1]
     with np.errstate(invalid="ignore"):
         z = np.where((z > _LOWEST_M) & (z < _HIGHEST_M), z, np.nan).astype(float, copy=False)
     if np.isnan(z).all():
-        raise InputError(_("the grid holds nothing but holes"), place=name)
+        raise InputError(_("the grid has only no-data values"), place=name)
     x = np.linspace(min(x_ends), max(x_ends), z.shape[1])
     y = np.linspace(min(y_ends), max(y_ends), z.shape[0])
     # Nobody maps relief in cells of under 10 cm, so a step that small is in degrees.

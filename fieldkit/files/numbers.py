@@ -11,8 +11,8 @@ _GROUPED = re.compile(
     r"((?!(?P=group))[.,]\d*)?",
     re.ASCII,
 )
-_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-_LONGEST = 64
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_MAX_LENGTH = 64
 
 _HEMISPHERES = {"n": "N", "с": "N", "s": "S", "ю": "S", "e": "E", "е": "E", "в": "E"}
 _HEMISPHERES |= {"w": "W", "з": "W"}
@@ -32,10 +32,10 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 def parse_number(text: str) -> float | None:
     """A finite number with a decimal point or comma, digit groups or a Fortran exponent.
 
-    A lone mark, as in "1,234", is decimal; `two_way_mark` tells when that was a choice.
+    A single mark, as in "1,234", is read as decimal. `two_way_mark` detects such numbers.
     """
     text = text.strip().translate(_SIGNS)
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_LENGTH:
         return None
     if not _PLAIN.fullmatch(text):
         grouped = _GROUPED.fullmatch(text)
@@ -59,12 +59,12 @@ def leading_numbers(line: str) -> list[float]:
 
 def two_way_mark(text: str) -> str | None:
     """The mark of a number like "1,234", which may be decimal or may group thousands."""
-    found = _TWO_WAYS.fullmatch(text.translate(_SIGNS))
+    found = _AMBIGUOUS.fullmatch(text.translate(_SIGNS))
     return found[1] if found else None
 
 
 def telling_marks(text: str) -> tuple[str | None, str | None]:
-    """The decimal mark and the group mark that a number shows beyond doubt."""
+    """The decimal mark and the thousands separator of a number, or None where it is unclear."""
     if two_way_mark(text) or parse_number(text) is None:
         return None, None
     grouped = _GROUPED.fullmatch(text.translate(_SIGNS))
@@ -97,7 +97,7 @@ def hemisphere(text: str) -> str | None:
 def parse_moment(text: str) -> datetime | None:
     """A date and time: ISO, day first with points, Unix seconds or a spreadsheet's serial.
 
-    It is naive unless the text gives a zone. 01/02/2024 is two different days, and gives None.
+    It is naive unless the text gives a zone. 01/02/2024 is ambiguous, and gives None.
     """
     text = " ".join(text.split())
     if text.upper().endswith((" UTC", " GMT")):
@@ -125,5 +125,5 @@ def parse_moment(text: str) -> datetime | None:
 
 def _match_angle(text: str) -> re.Match[str] | None:
     text = " ".join(text.replace("−", "-").lower().split())
-    angle = _ANGLE.fullmatch(text) if len(text) <= _LONGEST else None
+    angle = _ANGLE.fullmatch(text) if len(text) <= _MAX_LENGTH else None
     return None if angle is None or (angle["before"] and angle["after"]) else angle

@@ -67,15 +67,15 @@ _COLUMNS = (
     Column("elevation_m", "elevation,altitude,высота,отметка", METRES),
     Column("taken_at", "taken at,time utc,utc,timestamp,дата и время"),
 )
-_OF_A_READING = ("current_a", "sensor_area_m2", "elevation_m")
+_PER_READING_KEYS = ("current_a", "sensor_area_m2", "elevation_m")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "да", "истина", ""), True)
 _FLAGS |= dict.fromkeys(("0", "false", "no", "нет", "ложь"), False)
 
 
 def is_readings(text: str) -> bool:
     header = find_header(text, _COLUMNS)
-    telling = {"voltage_v", "reading", "component", "sensor_area_m2"}
-    return header is not None and not telling.isdisjoint(header.columns)
+    identifying = {"voltage_v", "reading", "component", "sensor_area_m2"}
+    return header is not None and not identifying.isdisjoint(header.columns)
 
 
 def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundings:
@@ -90,7 +90,9 @@ def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundi
     table = read_rows(decoded.text, name, header)
     assumed = [*decoded.assumed, *_assumed_units(table)]
     if unknown := header.unknown():
-        assumed.append(_("Columns not read: {columns}.", columns=", ".join(map(shown, unknown))))
+        assumed.append(
+            _("These columns were not used: {columns}.", columns=", ".join(map(shown, unknown)))
+        )
     return clean_gates(list(_soundings(table, assumed)), assumed, name)
 
 
@@ -122,16 +124,18 @@ def _assumed_units(table: TextTable) -> Iterator[str]:
     for key, unit in (("time_s", _("s")), ("voltage_v", _("V")), ("error_v", _("V"))):
         if key in table and table.columns[key].scale is None:
             heading = shown(table.columns[key].heading)
-            yield _("Column {column} names no unit: {unit} was taken.", column=heading, unit=unit)
+            yield _(
+                "Column {column} gives no unit, so {unit} was assumed.", column=heading, unit=unit
+            )
 
 
 def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
     numbers = _numbers(table)
     positions = read_positions(table, required=False)
     assumed += positions.assumed
-    usable = np.array(_chosen(table, "usable", _FLAGS, "0, 1"))
-    simulated = _chosen(table, "simulated", {**_FLAGS, "": False}, "0, 1")
-    components = _chosen(table, "component", COMPONENT_SPELLINGS, ", ".join(COMPONENTS))
+    usable = np.array(_choices(table, "usable", _FLAGS, "0, 1"))
+    simulated = _choices(table, "simulated", {**_FLAGS, "": False}, "0, 1")
+    components = _choices(table, "component", COMPONENT_SPELLINGS, ", ".join(COMPONENTS))
     names, channels, profiles, stamps = map(
         table.texts, ("picket", "channel", "profile", "taken_at")
     )
@@ -142,7 +146,7 @@ def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
     for rows in _grouped(keys, numbers["time_s"].tolist(), assumed):
         first = rows[0]
         current_a, area_m2, elevation_m = (
-            _single(table, k, numbers[k], rows) for k in _OF_A_READING
+            _single(table, k, numbers[k], rows) for k in _PER_READING_KEYS
         )
         placed = positions.xy[rows][np.isfinite(positions.xy[rows]).all(axis=1)]
         yield Sounding(
@@ -168,7 +172,7 @@ def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
 
 
 def _numbers(table: TextTable) -> dict[str, FloatArray]:
-    optional = ("voltage_v", "error_v", "reading", "open_s", "close_s", *_OF_A_READING)
+    optional = ("voltage_v", "error_v", "reading", "open_s", "close_s", *_PER_READING_KEYS)
     numbers = {key: table.numbers(key, required=False) for key in optional}
     numbers["time_s"] = table.numbers("time_s")
     if "error_v" not in table:
@@ -186,19 +190,19 @@ def _numbers(table: TextTable) -> dict[str, FloatArray]:
 def _grouped(
     keys: Sequence[tuple[object, ...]], times_s: list[float], assumed: list[str]
 ) -> list[list[int]]:
-    """The rows of each reading, in any order; a gate that comes again starts another reading."""
+    """The rows of each reading, which may be in any order. A repeated gate starts a new reading."""
     readings: dict[tuple[object, ...], list[int]] = {}
-    seen: dict[tuple[object, ...], int] = {}
+    repeats: dict[tuple[object, ...], int] = {}
     for row, (key, time) in enumerate(zip(keys, times_s, strict=True)):
-        repeat = seen[key, time] = seen.get((key, time), -1) + 1
+        repeat = repeats[key, time] = repeats.get((key, time), -1) + 1
         readings.setdefault((key, repeat), []).append(row)
-    if any(seen.values()):
-        assumed.append(_("Gates that come again at a picket were taken as another reading."))
+    if any(repeats.values()):
+        assumed.append(_("Repeated gates at a picket were taken as another reading."))
     return list(readings.values())
 
 
 def _single(table: TextTable, key: str, values: FloatArray, rows: list[int]) -> float | None:
-    """What a reading has only one of; rows after the first may leave it empty."""
+    """A value that is the same for a whole reading. Rows after the first may leave it empty."""
     stated = np.array(rows)[np.isfinite(values[rows])]
     if not stated.size:
         return None
@@ -209,7 +213,7 @@ def _single(table: TextTable, key: str, values: FloatArray, rows: list[int]) -> 
     return first
 
 
-def _chosen(table: TextTable, key: str, meanings: Mapping[str, _T], allowed: str) -> list[_T]:
+def _choices(table: TextTable, key: str, meanings: Mapping[str, _T], allowed: str) -> list[_T]:
     cells = table.texts(key)
     plain = {cell: simplified(cell) for cell in dict.fromkeys(cells)}
     for cell, word in plain.items():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.files.text import shown
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from planning.arrays import FloatArray
 
 Pairs = tuple[tuple[float, float], ...]
@@ -25,7 +25,7 @@ COMPONENT_SPELLINGS: dict[str, str | None] = {
 COMPONENT_SPELLINGS |= {**dict.fromkeys(("line", "mn", "er", "линия"), "line"), "": None}
 GATE_LIMIT = 2000
 LARGEST = 1e60
-"""No measurement comes near it, and products of a few such numbers are still finite."""
+"""The largest number accepted: above any measurement, yet products of a few stay finite."""
 
 
 @dataclass(frozen=True)
@@ -104,18 +104,26 @@ class Soundings:
 
 
 def clean_gates(soundings: Iterable[Sounding], assumed: Iterable[str], name: str) -> Soundings:
-    """What every reader returns: gates that have a value, after time zero and in order."""
+    """The last step of every reader: keep the gates with a value after time zero, and sort them."""
     stated = list(soundings)
-    kept = [sounding for sounding in (_tidy(s, name) for s in stated) if len(sounding.times_s)]
+    kept = [
+        sounding for sounding in (_clean_sounding(s, name) for s in stated) if len(sounding.times_s)
+    ]
     if not kept:
         raise InputError(_("the file holds no gate with a value after time zero"), place=name)
     notes = list(dict.fromkeys(assumed))
     if lost := sum(len(s.times_s) for s in stated) - sum(len(s.times_s) for s in kept):
-        notes.append(_("Gates without a value or before time zero, left out: {count}.", count=lost))
+        notes.append(
+            ngettext(
+                "{count} gate was left out: it has no value or is before time zero.",
+                "{count} gates were left out: they have no value or are before time zero.",
+                lost,
+            )
+        )
     return Soundings(tuple(kept), tuple(notes))
 
 
-def _tidy(sounding: Sounding, name: str) -> Sounding:
+def _clean_sounding(sounding: Sounding, name: str) -> Sounding:
     valid = np.flatnonzero((sounding.times_s > 0) & (np.abs(sounding.voltage_v) < LARGEST))
     order = valid[np.argsort(sounding.times_s[valid])]
     times_s = sounding.times_s[order]

@@ -1,4 +1,4 @@
-"""The one reader and writer of tables as spreadsheets and people save them."""
+"""Reading tables as spreadsheets and people save them, and writing CSV."""
 
 import csv
 import io
@@ -47,7 +47,7 @@ class Column:
 
 @dataclass(frozen=True)
 class MatchedColumn:
-    """Where a column stands, and its unit in SI if its heading names one."""
+    """A column found in a header: its position and, if the heading has a unit, the factor to SI."""
 
     position: int
     heading: str
@@ -69,7 +69,7 @@ class TextTable:
         """A column's cells; all empty if the table lacks it."""
         if key not in self:
             return [""] * len(self.rows)
-        return [_unguarded(cell) for cell in self._cells(key)]
+        return [_without_formula_guard(cell) for cell in self._cells(key)]
 
     def numbers(self, key: str, *, required: bool = True) -> FloatArray:
         """A column in SI. Unless it is required, NaN stands for an empty cell."""
@@ -102,14 +102,14 @@ class TextTable:
         if not required and cell.lower() in _NO_VALUE:
             return math.nan
         if mark := two_way_mark(cell):
-            cell = self._settled(cell, mark, key, row)
+            cell = self._disambiguate(cell, mark, key, row)
         value = parse_number(cell)
         if value is None:
             raise self.input_error(row, key, _("a number"))
         return value
 
-    def _settled(self, cell: str, mark: str, key: str, row: int) -> str:
-        """Let the table's other numbers tell whether "1,234" is about one or over a thousand."""
+    def _disambiguate(self, cell: str, mark: str, key: str, row: int) -> str:
+        """Decide from the table's other numbers whether "1,234" means 1.234 or 1234."""
         for marks in (self._marks[key], set().union(*self._marks.values())):
             decimals, groups = {pair[0] for pair in marks}, {pair[1] for pair in marks}
             if (mark in decimals) != (mark in groups):
@@ -120,7 +120,7 @@ class TextTable:
             if mark != self.separator:
                 return cell
         raise self.input_error(
-            row, key, _("a number that reads one way only: take out the marks between thousands")
+            row, key, _("an unambiguous number: remove the thousands separators")
         )
 
     @cached_property
@@ -166,9 +166,9 @@ def find_header(text: str, columns: tuple[Column, ...]) -> Header | None:
 
 
 def read_rows(text: str, name: str, header: Header) -> TextTable:
-    """The rows under a header, less empty rows, comments, totals and repeats of the header."""
+    """Read the rows under a header, skipping empty rows, comments, totals and repeated headers."""
     width = len(header.cells)
-    _refuse_twins(header, name)
+    _refuse_duplicate_columns(header, name)
     rows, lines = [], []
     for line, cells in _split(text, header.separator, name):
         if line <= header.line or cells == header.cells or _is_comment(cells):
@@ -199,7 +199,7 @@ def require_columns(header: Header, name: str, keys: Iterable[str]) -> None:
 
 
 def first_row(text: str, fits: Callable[[list[str]], bool]) -> Header | None:
-    """For a table without a header: its first row that `fits`, as a header just above it."""
+    """For a table without a header, make one up above the first row that `fits`."""
     for separator in _SEPARATORS:
         try:
             for line, cells in islice(_split(text[:_TOP_CHARACTERS], separator, ""), TITLE_LINES):
@@ -216,13 +216,13 @@ def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> by
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(headings)
-    writer.writerows([_written(cell) for cell in row] for row in rows)
+    writer.writerows([_csv_cell(cell) for cell in row] for row in rows)
     text = stream.getvalue()
-    # Without the mark, Excel shows Russian names as garbage.
+    # Without the byte-order mark, Excel shows Russian names as garbage.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _written(cell: object) -> object:
+def _csv_cell(cell: object) -> object:
     if isinstance(cell, float):
         return f"{cell:.15g}" if math.isfinite(cell) else ""
     if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
@@ -230,12 +230,12 @@ def _written(cell: object) -> object:
     return cell
 
 
-def _unguarded(cell: str) -> str:
+def _without_formula_guard(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
 
 
 def _plain_numbers(cells: list[str]) -> FloatArray | None:
-    """The quick way, for a column as programs write it."""
+    """Parse a column of plain numbers quickly; None if any cell needs the full parser."""
     if not _ONLY_DIGITS.fullmatch("".join(cells)):
         return None
     try:
@@ -292,7 +292,7 @@ def _spellings(columns: tuple[Column, ...]) -> dict[str, tuple[str, int, float |
     return found
 
 
-def _refuse_twins(header: Header, name: str) -> None:
+def _refuse_duplicate_columns(header: Header, name: str) -> None:
     headings = [simplified(cell) for cell in header.cells]
     for found in header.columns.values():
         if headings.count(simplified(found.heading)) > 1:

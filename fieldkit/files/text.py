@@ -32,7 +32,7 @@ _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGN
 
 @dataclass(frozen=True)
 class Decoded:
-    """Text with "\\n" line ends; `guessed` when only the look of its letters told the encoding."""
+    """Text with normalised line ends. `guessed` means the encoding was inferred from letters."""
 
     text: str
     encoding: str
@@ -65,7 +65,7 @@ def read_bytes(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> bytes:
 def require_size(size_bytes: int, limit_bytes: int, name: str) -> None:
     if size_bytes > limit_bytes:
         message = _(
-            "the file holds {size:.1f} MB; at most {limit:g} MB are read",
+            "the file is {size:.1f} MB; the limit is {limit:g} MB",
             size=size_bytes / MEGABYTE,
             limit=limit_bytes / MEGABYTE,
         )
@@ -75,7 +75,7 @@ def require_size(size_bytes: int, limit_bytes: int, name: str) -> None:
 def write_bytes(path: str | Path, data: bytes) -> None:
     """Write a whole file or, on any failure, leave the old one as it was."""
     path = Path(path)
-    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    temporary = path.parent / f".{uuid.uuid4().hex}.part"
     try:
         if path.is_dir():
             raise InputError(_("this is a folder; give a file"), place=path)
@@ -83,17 +83,17 @@ def write_bytes(path: str | Path, data: bytes) -> None:
             path.write_bytes(data)  # A device or a pipe must not be replaced by a file.
             return
         path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as stream:
+        with temporary.open("xb") as stream:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
+        temporary.replace(path)
     except (OSError, ValueError) as error:
         message = _("the file cannot be written: {cause}", cause=_cause(error))
         raise InputError(message, place=path) from None
     finally:
         with suppress(OSError, ValueError):
-            draft.unlink()
+            temporary.unlink()
 
 
 def refuse_overwrite(path: Path, inputs: Iterable[Path]) -> None:
@@ -104,12 +104,12 @@ def refuse_overwrite(path: Path, inputs: Iterable[Path]) -> None:
         with path.open("rb") as stream:
             is_session = stream.read(len(_SQLITE_START)) == _SQLITE_START
         if is_session or any(other.exists() and path.samefile(other) for other in inputs):
-            message = _("this is an input or a session, and is never written over; name another")
+            message = _("an input file or a session is never written over; give another name")
             raise InputError(message, place=path)
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
-    """Go by the byte-order mark, then `encoding`, then UTF-8, then a code page."""
+    """Decode by the byte-order mark, or else by `encoding`, as UTF-8, or by a guessed code page."""
     chosen = _marked_encoding(data) or encoding
     guessed = chosen is None and not _is_utf8(data, name)
     chosen = chosen or (_code_page(data) if guessed else "utf-8")
@@ -135,7 +135,7 @@ def at_line(name: str, line: int) -> str:
 
 
 def shown(value: object, width: int = 40) -> str:
-    """A piece of someone's file, short and printable enough for a message. Text is quoted."""
+    """Shorten a value from a user's file and make it printable for a message. Text is quoted."""
     text = f"{value:g}" if isinstance(value, float) else str(value).strip()
     text = "".join(c if c.isprintable() else " " for c in text[: width + 1])
     text = text if len(text) <= width else f"{text[:width]}…"
@@ -182,17 +182,19 @@ def _is_utf8(data: bytes, name: str) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """Western if the odd letters stand inside Latin words, else the likelier Russian page."""
+    """Guess cp1252 if the non-ASCII letters are inside Latin words, otherwise a Russian page."""
     first = len(data) - len(data.lstrip(bytes(range(128))))
     sample = data[max(0, first - 1) : first + MEGABYTE]
-    odd = re.findall(rb"[\x80-\xaf\xc0-\xff]", sample)
+    non_ascii = re.findall(rb"[\x80-\xaf\xc0-\xff]", sample)
     inside = re.findall(rb"(?<=[a-z])[\xc0-\xff]|[\xc0-\xff](?=[a-z])", sample)
-    if len(inside) > len(odd) / 2:
+    if len(inside) > len(non_ascii) / 2:
         return "cp1252"
-    return max(("cp1251", "cp866"), key=lambda page: _likeness(sample.decode(page, "replace")))
+    return max(
+        ("cp1251", "cp866"), key=lambda page: _russian_likelihood(sample.decode(page, "replace"))
+    )
 
 
-def _likeness(text: str) -> float:
+def _russian_likelihood(text: str) -> float:
     text = re.sub(r"(?<=\d)[°\xa0’”]", "", text)
     score = 0.0
     for character, count in Counter(text).items():

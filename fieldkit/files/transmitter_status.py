@@ -33,8 +33,8 @@ _SUPPLY = {
 
 _YES = frozenset(("yes", "y", "true", "on", "+", "x", "х", "да", "д", "есть", "истина", "вкл"))
 _NO = frozenset(("no", "n", "false", "off", "-", "–", "—", "нет", "н", "ложь", "выкл"))
-_HELD = frozenset(("ok", "ок", "good", "normal", "stable", "stabilised", "stabilized"))
-_HELD |= {"норма", "норм", "в норме"}
+_STABILISED = frozenset(("ok", "ок", "good", "normal", "stable", "stabilised", "stabilized"))
+_STABILISED |= {"норма", "норм", "в норме"}
 _LOST = frozenset(("lost", "loss", "fail", "failed", "fault", "alarm", "error", "unstable"))
 _LOST |= {"срыв", "потеря", "авария", "сбой", "ошибка"}
 
@@ -70,9 +70,10 @@ STATUS_COLUMNS = (
 
 
 def with_phases_told_apart(header: Header) -> Header:
-    """Headings that could be the output's currents, but are the supply's phases here.
+    """Reassign the columns that look like output currents but are phases of the power supply.
 
-    "Ia" beside "Ib" is not a current in amperes, and I1 to I3 beside a power are not three rays.
+    "Ia" beside "Ib" is phase A, not a current in amperes. I1 to I3 beside a power column are three
+    phases, not three rays.
     """
     columns = dict(header.columns)
     is_ia = "current" in columns and simplified(columns["current"].heading)[-1] in "aа"
@@ -111,7 +112,7 @@ def read_stabilisation(table: TextTable, assumed: list[str]) -> NDArray[np.bool_
     lost = {}
     for word in dict.fromkeys(words):
         number = parse_number(word)
-        if not word or word in _HELD or word in _LOST:
+        if not word or word in _STABILISED or word in _LOST:
             lost[word] = word in _LOST
         elif word in _YES or word in _NO or number in (0, 1):
             lost[word] = (word in _YES or number == 1) == (key == "unstable")

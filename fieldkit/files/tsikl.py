@@ -23,7 +23,7 @@ from fieldkit.files.sounding import (
     clean_gates,
 )
 from fieldkit.files.text import at_line, decode, shown
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 
 PULSE_NODE_LIMIT = 20
 MILLI = 1e-3
@@ -62,7 +62,7 @@ def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings
     if start is None or len(body) < 4:
         raise InputError(_("the eight header lines of a Tsikl file are incomplete"), place=name)
     titles = lines[:4] if start == 4 else ["", "", "", *filter(str.strip, lines[:start])][-4:]
-    site, _date, profile, picket = (_LABEL.split(title.strip())[0].strip() for title in titles)
+    area_name, _date, profile, picket = (_LABEL.split(title.strip())[0].strip() for title in titles)
     sizes = body[0].numbers(4, _("transmitter side, receiver side, offset and angle"), name)
     current = body[1].numbers(1, _("the current"), name)
     elevation_m, x, y = body[2].numbers(3, _("elevation, X and Y"), name)[:3]
@@ -80,8 +80,8 @@ def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings
         elevation_m=elevation_m if x or y or elevation_m else None,
         profile=profile,
         array=_array(sizes, current[1:3]),
-        comment=" ".join(f"{site} {titles[1]}".split()),
-        simulated=site == SIMULATED,
+        comment=" ".join(f"{area_name} {titles[1]}".split()),
+        simulated=area_name == SIMULATED,
     )
     note = _(
         "Tsikl files hold no errors and no time of day; their current includes turns and gain."
@@ -89,7 +89,7 @@ def read_tsikl(data: bytes, name: str, encoding: str | None = None) -> Soundings
     return clean_gates([sounding], [*decoded.assumed, note], name)
 
 
-def write_tsikl(sounding: Sounding, site: str) -> bytes:
+def write_tsikl(sounding: Sounding, area_name: str) -> bytes:
     """Usable gates only, since the format cannot mark the others. A CED's side is written as 0."""
     array = sounding.array or LoopConfiguration()
     sides = array.loop_m or (0.0, 0.0)
@@ -105,9 +105,11 @@ def write_tsikl(sounding: Sounding, site: str) -> bytes:
         *gates.tolist(),
         (0,),
     ]
-    site = SIMULATED if sounding.simulated else site
+    area_name = SIMULATED if sounding.simulated else area_name
     date = f"{sounding.taken_at:%d.%m.%Y}" if sounding.taken_at else ""
-    lines = [" ".join(title.split()) for title in (site, date, sounding.profile, sounding.name)]
+    lines = [
+        " ".join(title.split()) for title in (area_name, date, sounding.profile, sounding.name)
+    ]
     lines += [" ".join(f"{value:.12g}" for value in row) for row in rows]
     if sounding.component not in (None, "z"):
         lines[5] += f"  component={sounding.component}"  # A label, which other readers skip.
@@ -138,7 +140,7 @@ def read_pulse(data: bytes, name: str, encoding: str | None = None) -> Pairs:
     nodes = _pairs(lines, count, _("a time in ms and a relative current"), name)
     times_s, currents = nodes[:, 0] * MILLI, nodes[:, 1]
     if (late := np.flatnonzero(np.diff(times_s) < 0)).size:
-        message = _("the times of a pulse must not go back")
+        message = _("the times of a pulse must not decrease")
         raise InputError(message, place=at_line(name, lines[late[0] + 2].number))
     if currents[0] or currents[-1] or not currents.any():
         message = _("a pulse must start at zero current, rise and end at zero")
@@ -178,15 +180,19 @@ def _gates(lines: list[_Line], name: str) -> np.ndarray:
     gates = _pairs(lines, count, _("a time in ms and a voltage in mV"), name)
     for line in lines[count + 1 :]:
         if any(leading_numbers(line.text)):
-            message = _("the file goes on after the {count} gates that it announces", count=count)
+            message = ngettext(
+                "the file has more data than the {count} gate that it declares",
+                "the file has more data than the {count} gates that it declares",
+                count,
+            )
             raise InputError(message, place=at_line(name, line.number))
     return gates
 
 
-def _count(line: _Line, least: int, most: int, name: str) -> int:
-    expected = _("a count from {least} to {most}", least=least, most=most)
+def _count(line: _Line, minimum: int, maximum: int, name: str) -> int:
+    expected = _("a count from {least} to {most}", least=minimum, most=maximum)
     count = line.numbers(1, expected, name)[0]
-    if count % 1 or not least <= count <= most:
+    if count % 1 or not minimum <= count <= maximum:
         message = _("found {value}; expected {expected}", value=shown(line.text), expected=expected)
         raise InputError(message, place=at_line(name, line.number))
     return int(count)

@@ -9,5 +9,5 @@ def is_pattern(path: Path) -> bool:
 
 
 def matches(pattern: Path) -> list[Path]:
-    """`*` and `?` may stand in any part. Brackets are plain letters; hidden files do not match."""
+    """Expand `*` and `?` anywhere in the path. Brackets are literal; hidden files are skipped."""
     return sorted(map(Path, glob.glob(str(pattern).replace("[", "[[]"))))  # noqa: PTH207

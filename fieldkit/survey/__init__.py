@@ -1,1 +1,1 @@
-"""The survey file: its tables, its coordinates, and reading it as people save it."""
+"""The survey file: its tables, its coordinate system, and reading and editing it."""

@@ -1,4 +1,4 @@
-"""The survey's coordinates: to and from GPS degrees, true north, and points gone astray."""
+"""The survey's coordinate system: conversion to and from GPS, true north, and range checks."""
 
 import math
 import warnings
@@ -22,10 +22,11 @@ _ZONE_PREFIX_M = 1e6
 
 @dataclass(frozen=True)
 class Frame:
-    """(easting, northing) in metres. Without a CRS they are local and know nothing of GPS.
+    """Coordinates as (easting, northing) in metres. Without a CRS they cannot be tied to GPS.
 
-    PROJ picks a datum shift for each point, which makes coordinates jump by metres at the border
-    of a shift's area. So one operation is pinned: the given one, else the best at the anchor.
+    `anchor` is a point of the survey, normally the source's centre. PROJ picks a datum shift for
+    each point, which makes coordinates jump by metres at the border of a shift's area. So one
+    operation is used throughout: `pinned` if given, otherwise the best one at the anchor.
     """
 
     crs: str | None = None
@@ -97,11 +98,11 @@ class Frame:
         )
 
     def degrees_doubt(self, degrees: ArrayLike) -> str | None:
-        """Says so if a (longitude, latitude) belongs to this survey only the other way round."""
+        """A message if a (longitude, latitude) fits this survey only when swapped, or None."""
         if self.anchor is None:
             return None
-        home, point = self.to_degrees(*self.anchor), np.asarray(degrees, dtype=float).tolist()
-        if math.dist(point[::-1], home) < 1 < math.dist(point, home):
+        anchor_deg, point = self.to_degrees(*self.anchor), np.asarray(degrees, dtype=float).tolist()
+        if math.dist(point[::-1], anchor_deg) < 1 < math.dist(point, anchor_deg):
             return _("longitude and latitude are swapped in {point}", point=point)
         return None
 
@@ -131,11 +132,11 @@ class Frame:
         assert self.anchor is not None
         prefix = self.anchor[0] // _ZONE_PREFIX_M * _ZONE_PREFIX_M
         longitude, latitude = self._unprojected(prefix + point[0] % _ZONE_PREFIX_M, point[1])
-        home = self._unprojected(*self.anchor)
-        if not math.isfinite(longitude + home[0]):
+        anchor_deg = self._unprojected(*self.anchor)
+        if not math.isfinite(longitude + anchor_deg[0]):
             return False
-        off_deg = math.remainder(longitude - home[0], 3.0) * math.cos(math.radians(latitude))
-        return math.hypot(off_deg, latitude - home[1]) * 111e3 <= NEAR_M
+        off_deg = math.remainder(longitude - anchor_deg[0], 3.0) * math.cos(math.radians(latitude))
+        return math.hypot(off_deg, latitude - anchor_deg[1]) * 111e3 <= NEAR_M
 
     def _unprojected(self, easting: float, northing: float) -> tuple[float, float]:
         """Degrees on the CRS's own datum: within a few hundred metres of GPS's."""
@@ -184,7 +185,7 @@ class Frame:
         )
         if len(bad := flat[~np.isfinite(converted).all(axis=1)]):
             where = f"[{bad[0, 0]:.10g}, {bad[0, 1]:.10g}]"
-            raise InputError(_("{point} has no place in the survey's CRS", point=where))
+            raise InputError(_("{point} cannot be converted in the survey's CRS", point=where))
         return converted.reshape(given.shape)
 
 

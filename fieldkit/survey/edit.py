@@ -1,4 +1,4 @@
-"""Writing results into a survey file, keeping its owner's comments and order."""
+"""Writing results into a survey file, keeping its comments and its order."""
 
 import math
 import os
@@ -48,7 +48,7 @@ class SurveyEdit:
         """Make the `[[table]]` list hold these rows, after its present ones if `keep`."""
         *parents, name = table.split(".")
         parent = self._table(parents)
-        key = _spelt(parent, name)
+        key = _key_as_written(parent, name)
         present = parent.get(key)
         if isinstance(present, AoT):
             _refill(present, rows, len(present) if keep else 0)
@@ -61,7 +61,7 @@ class SurveyEdit:
             if isinstance(parent, InlineTable) or dotted.intersection(parents):
                 parent[key] = tomlkit.array()
                 parent[key].extend(
-                    {k: _plain(v) for k, v in row.items() if v is not None} for row in rows
+                    {k: _toml_value(v) for k, v in row.items() if v is not None} for row in rows
                 )
                 return
             fresh = tomlkit.aot()
@@ -114,7 +114,8 @@ class SurveyEdit:
         files = dict(source.files)
         if source.folder is not None:
             files = {
-                new: source.read(old) for old, new in _repoint(document, source.folder, path.parent)
+                new: source.read(old)
+                for old, new in _relocate_files(document, source.folder, path.parent)
             }
         text = tomlkit.dumps(document)
         saved = parse_survey(text, str(path), folder=path.parent, files=files)
@@ -127,32 +128,32 @@ class SurveyEdit:
     def _table(self, names: Sequence[str]) -> MutableMapping[str, Any]:
         table: Any = self._document
         for name in names:
-            key = _spelt(table, name)
+            key = _key_as_written(table, name)
             if key not in table:
                 table[key] = tomlkit.table()
             table = table[key]
         return table
 
 
-def _spelt(table: Mapping[str, Any], key: str) -> str:
+def _key_as_written(table: Mapping[str, Any], key: str) -> str:
     """The key in the letter case that the file has it in."""
     return next((present for present in table if present.lower() == key), key)
 
 
-def _plain(value: Any) -> Any:
+def _toml_value(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_toml_value(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() and value < 1e15 else value
 
 
 def _fill(table: MutableMapping[str, Any], row: Row) -> None:
-    ending = _take_ending(table)
+    ending = _pop_trailing_lines(table)
     for name, value in row.items():
-        key = _spelt(table, name)
+        key = _key_as_written(table, name)
         if value is not None:
-            table[key] = _plain(value)
+            table[key] = _toml_value(value)
         elif key in table:
             remark = getattr(getattr(table[key], "trivia", None), "comment", "")
             del table[key]
@@ -163,7 +164,7 @@ def _fill(table: MutableMapping[str, Any], row: Row) -> None:
 
 
 def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
-    """Rewrite the tables from `first` on. One that is left over leaves its comments behind."""
+    """Rewrite the tables from `first` on. Surplus tables are removed, but not their comments."""
     for index, row in enumerate(rows, first):
         if index < len(tables):
             _fill(tables[index], {**{key.lower(): None for key in tables[index]}, **row})
@@ -172,15 +173,20 @@ def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
         _fill(table, row)
         if tables:
             table.trivia.indent = "\n"
-        table.value.body.extend(_take_ending(tables[-1]) if tables else [(None, tomlkit.nl())])
+        table.value.body.extend(
+            _pop_trailing_lines(tables[-1]) if tables else [(None, tomlkit.nl())]
+        )
         tables.append(table)
     for table in tables[first + len(rows) :]:
         _fill(table, {key.lower(): None for key in table})
         table[_REMOVED] = True
 
 
-def _take_ending(table: object) -> list[Any]:
-    """Cut off the lines after a table's last key: they head what follows, and must stay last."""
+def _pop_trailing_lines(table: object) -> list[Any]:
+    """Remove and return the lines after a table's last key.
+
+    They are comments on the next table, so the caller puts them back after any new keys.
+    """
     if not isinstance(table, Table):
         return []
     body = table.value.body
@@ -198,20 +204,20 @@ def _point(point: Sequence[float]) -> list[float]:
 
 def _layer_row(layer: Layer) -> Row:
     row = {key: float(f"{value:.4g}") for key, value in asdict(layer).items()}
-    unsaid = set() if layer.chargeability else {"chargeability", "tau_s", "c"}
-    unsaid |= {"thickness_m"} if math.isinf(layer.thickness_m) else set()
-    unsaid |= {"anisotropy"} if layer.anisotropy == 1 else set()
-    return {key: value for key, value in row.items() if key not in unsaid}
+    omitted = set() if layer.chargeability else {"chargeability", "tau_s", "c"}
+    omitted |= {"thickness_m"} if math.isinf(layer.thickness_m) else set()
+    omitted |= {"anisotropy"} if layer.anisotropy == 1 else set()
+    return {key: value for key, value in row.items() if key not in omitted}
 
 
-def _repoint(node: Any, old: Path, new: Path) -> list[tuple[str, str]]:
-    """Make every `file` key, which is relative to the survey, hold from another folder."""
+def _relocate_files(node: Any, old: Path, new: Path) -> list[tuple[str, str]]:
+    """Rewrite the relative `file` keys for a survey in a new folder; return (old, new) names."""
     if isinstance(node, list):
-        return [pair for item in node for pair in _repoint(item, old, new)]
+        return [pair for item in node for pair in _relocate_files(item, old, new)]
     if not isinstance(node, Mapping):
         return []
-    pairs = [pair for value in node.values() for pair in _repoint(value, old, new)]
-    key = _spelt(node, "file")
+    pairs = [pair for value in node.values() for pair in _relocate_files(value, old, new)]
+    key = _key_as_written(node, "file")
     if isinstance(name := node.get(key), str):
         moved = name = str(name)
         if old.resolve() != new.resolve() and not Path(name).is_absolute():

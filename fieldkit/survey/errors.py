@@ -1,4 +1,4 @@
-"""A failed check of a survey file, told as one message with its line."""
+"""Turning a validation error of a survey file into one message with a line number."""
 
 import difflib
 import re
@@ -16,8 +16,8 @@ from fieldkit.survey.schema import Survey
 Location = Sequence[str | int]
 
 
-def to_input_error(error: ValidationError, source: SurveyDocument) -> InputError:
-    """A misspelt key comes first, since it also makes the right one go missing."""
+def to_input_error(error: ValidationError, document: SurveyDocument) -> InputError:
+    """Report the first error. Unknown keys come first: a misspelt key also makes one missing."""
     first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     location = first["loc"]
     match first["type"]:
@@ -33,13 +33,13 @@ def to_input_error(error: ValidationError, source: SurveyDocument) -> InputError
             message = _("this must be one table, headed by its name in single square brackets")
         case _other:
             message = _("{value} is not allowed here", value=shown(first["input"]))
-    return InputError(message, place=place_of(location, source))
+    return InputError(message, place=place_of(location, document))
 
 
-def place_of(location: Location, source: SurveyDocument) -> str:
-    """Such as `a.toml, line 7, layer 2, thickness_m`."""
-    line = _line_of(location, source.text)
-    parts = [at_line(source.name, line) if line else source.name]
+def place_of(location: Location, document: SurveyDocument) -> str:
+    """Describe a location, such as `a.toml, line 7, layer 2, thickness_m`."""
+    line = _line_of(location, document.text)
+    parts = [at_line(document.name, line) if line else document.name]
     for step in location:
         if isinstance(step, int):
             parts[-1] += f" {step + 1}"
@@ -49,7 +49,7 @@ def place_of(location: Location, source: SurveyDocument) -> str:
 
 
 def _line_of(location: Location, text: str) -> int | None:
-    """The line of the key, else of the deepest table above it."""
+    """The line of the key or, if it is absent, of the innermost table that should hold it."""
     counts: dict[str, int] = {}
     table: tuple[str | int, ...] = ()
     best, depth = None, 0
@@ -73,7 +73,7 @@ def _unknown_key(location: Location) -> str:
     model: Any = Survey
     for step in location[:-1]:
         if isinstance(step, str):
-            model = _section_in(_keys(model).get(step)) or model
+            model = _table_class(_keys(model).get(step)) or model
     known = list(_keys(model))
     key = str(location[-1])
     close = [name for name in known if name.startswith(key + "_")]
@@ -86,7 +86,7 @@ def _keys(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _section_in(annotation: Any) -> type[BaseModel] | None:
+def _table_class(annotation: Any) -> type[BaseModel] | None:
     if not get_args(annotation):
         return annotation if hasattr(annotation, "model_fields") else None
-    return next(filter(None, map(_section_in, get_args(annotation))), None)
+    return next(filter(None, map(_table_class, get_args(annotation))), None)

@@ -1,4 +1,4 @@
-"""Survey files as people type and save them, turned into strict TOML line for line."""
+"""Converting a hand-typed survey file to strict TOML, keeping its line numbers."""
 
 import re
 from typing import Any
@@ -11,7 +11,7 @@ _STRING_OR_COMMENT = re.compile(
 )
 _FILE_LINE = re.compile(r'^([ \t]*file[ \t]*=[ \t]*")([^"\n]*)', re.IGNORECASE | re.MULTILINE)
 _PLAIN_LETTERS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})
-_PRINTERS_QUOTES = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*)[“«„]([^\"\n“”»]*)[”»“]", re.MULTILINE)
+_TYPOGRAPHIC_QUOTES = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*)[“«„]([^\"\n“”»]*)[”»“]", re.MULTILINE)
 _LONE_VALUE = re.compile(r"^([ \t]*[\w.]+[ \t]*=[ \t]*)([-+]?\w[\w ,.+-]*\w)(?=[ \t]*$)", re.M)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _LIST = re.compile(r"\[[-+\d\s,eE]*\]")
@@ -27,12 +27,12 @@ _ANGLE = re.compile(
 
 
 def strict_toml(text: str) -> str:
-    """Mend what has only one reading: a title line, angles, commas, quotes, Windows paths."""
+    """Correct what is unambiguous: a title line, angles, commas, quotes and Windows paths."""
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     first = next((index for index, line in enumerate(lines) if line.strip()), 0)
     if lines[first].strip() and not re.search(r"^\s*[#\[]|=", lines[first]):
         lines[first] = f"# {lines[first]}"
-    text = _PRINTERS_QUOTES.sub(r'\1"\2"', "\n".join(map(_strict_angles, lines)))
+    text = _TYPOGRAPHIC_QUOTES.sub(r'\1"\2"', "\n".join(map(_strict_angles, lines)))
     text = _FILE_LINE.sub(lambda m: m[1] + re.sub(r"\\\\?", "/", m[2]), text)
     pieces = _STRING_OR_COMMENT.split(text)
     code = [piece.translate(_PLAIN_LETTERS) for piece in pieces[::2]]
@@ -43,7 +43,7 @@ def strict_toml(text: str) -> str:
 
 
 def _strict_angles(line: str) -> str:
-    """The marks of minutes and seconds are TOML's quotes, so they are respelt."""
+    """Rewrite angles, because TOML would read the marks of minutes and seconds as quotes."""
 
     def in_point(found: re.Match[str]) -> str:
         angle = re.sub(r"""\\?"|''""", "″", found[2]).replace("'", "′")
@@ -73,9 +73,9 @@ def _strict_code(code: str, commas_are_decimal: bool) -> str:
 
 
 def _strict_lists(line: str) -> str:
-    """Commas are decimal beside semicolons, and in a list that makes no sense otherwise."""
+    """Read commas as decimal in a line with semicolons, or if a list makes no sense otherwise."""
 
-    def mended(found: re.Match[str]) -> str:
+    def corrected(found: re.Match[str]) -> str:
         items = re.split(r",\s+", found[0])
         is_point = len(items) == 2 and _POINT_LINE.match(line)
         is_times = re.search(r"\b0,0\d", found[0])
@@ -84,7 +84,7 @@ def _strict_lists(line: str) -> str:
 
     if ";" in line:
         return _DECIMAL_COMMA.sub(".", line).replace(";", ",")
-    return _LIST.sub(mended, line)
+    return _LIST.sub(corrected, line)
 
 
 def lower_keys(value: Any) -> Any:

@@ -20,12 +20,12 @@ from fieldkit.survey.schema import SURVEY_FORMAT, Survey
 from fieldkit.survey.tables import Origin
 from fieldkit.survey.values import as_number, in_degrees
 
-LARGEST_SURVEY_BYTES = 8 * 2**20
+MAX_SURVEY_BYTES = 8 * 2**20
 
 
 def load_survey(path: Path | str) -> Survey:
     path = Path(path)
-    text = decode(read_bytes(path, limit_bytes=LARGEST_SURVEY_BYTES), str(path)).text
+    text = decode(read_bytes(path, limit_bytes=MAX_SURVEY_BYTES), str(path)).text
     return parse_survey(text, str(path), folder=path.parent)
 
 
@@ -39,14 +39,14 @@ def parse_survey(
 ) -> Survey:
     """The survey in `text`, whose named files are in `files` or under `folder`.
 
-    `operation` is the datum shift that an earlier reading of the same text pinned.
+    `operation` is the datum shift that was chosen when the same text was first read.
     """
-    source = SurveyDocument(name, strict_toml(text), folder, dict(files or {}))
-    raw = _tables(source)
+    document = SurveyDocument(name, strict_toml(text), folder, dict(files or {}))
+    raw = _tables(document)
     if isinstance(version := raw.get("format"), int) and version > SURVEY_FORMAT:
         raise InputError(
             _(
-                "it has format {found}, from a newer fieldkit; this one reads up to {known}",
+                "the file has format {found}, from a newer fieldkit; this one reads up to {known}",
                 found=version,
                 known=SURVEY_FORMAT,
             ),
@@ -56,19 +56,19 @@ def parse_survey(
         frame = _frame(raw, operation)
         survey = Survey.model_validate(raw, context={"frame": frame}, by_name=False)
     except ValidationError as error:
-        raise to_input_error(error, source) from None
+        raise to_input_error(error, document) from None
     except InputError as error:
-        place = place_of(["crs"] if "crs" in raw else [], source)
+        place = place_of(["crs"] if "crs" in raw else [], document)
         raise InputError(error.message, place=place) from None
-    survey._source, survey._frame = source, frame
+    survey._document, survey._frame = document, frame
     return resolve_files(survey)
 
 
-def _tables(source: SurveyDocument) -> dict[str, Any]:
+def _tables(document: SurveyDocument) -> dict[str, Any]:
     try:
-        raw: dict[str, Any] = lower_keys(tomllib.loads(source.text))
+        raw: dict[str, Any] = lower_keys(tomllib.loads(document.text))
     except tomllib.TOMLDecodeError as error:
-        lines = source.text.rstrip().split("\n")
+        lines = document.text.rstrip().split("\n")
         found = re.search(r"at line (\d+)", str(error))
         number = min(int(found[1]), len(lines)) if found else len(lines)
         raise InputError(
@@ -77,19 +77,22 @@ def _tables(source: SurveyDocument) -> dict[str, Any]:
                 text=shown(lines[number - 1], 60),
                 cause=re.sub(r" \(at [^)]*\)$", "", str(error)),
             ),
-            place=at_line(source.name, number),
+            place=at_line(document.name, number),
         ) from None
     except ValueError as error:
-        raise InputError(str(error), place=source.name) from None
+        raise InputError(str(error), place=document.name) from None
     except RecursionError:
-        raise InputError(_("its brackets are nested too deeply"), place=source.name) from None
+        raise InputError(_("the brackets are nested too deeply"), place=document.name) from None
     if isinstance(raw.get("crs"), int):
         raw["crs"] = f"EPSG:{raw['crs']}"
     return raw
 
 
 def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
-    """Built before the tables are checked, since they may hold degrees; flaws are left to them."""
+    """The coordinate system, which is needed first because the tables may hold degrees.
+
+    Malformed values are skipped here, and reported when the tables are validated.
+    """
     crs = raw["crs"] if isinstance(raw.get("crs"), str) else None
     if crs is None and "origin" in raw:
         with suppress(ValidationError):
@@ -107,8 +110,8 @@ def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
             easting, northing = map(as_number, point)
             anchor = easting, northing
     frame = Frame(crs, anchor, operation if crs else None)
-    if doubt := frame.anchor_doubt():
-        raise InputError(doubt)
+    if problem := frame.anchor_doubt():
+        raise InputError(problem)
     return frame
 
 

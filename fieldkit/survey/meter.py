@@ -1,4 +1,4 @@
-"""The survey file's table on the meter that measures the rays' currents."""
+"""The survey file's `[meter]` table, which describes the meter of the ray currents."""
 
 from typing import Annotated, Self
 
@@ -31,7 +31,10 @@ Column = Annotated[int, whole(1, 256)]
 
 
 class MeterConfig(ConfigTable):
-    """A tuple holds one value for all rays, or one per ray. Amperes are number × scale + offset."""
+    """Each tuple holds one value for all rays, or one for each ray.
+
+    The current in amperes is the meter's number × `scale` + `offset`.
+    """
 
     protocol: Annotated[str, one_of("modbus", "text")]
     reading: Annotated[str, one_of("instantaneous", "peak", "rms")] = "instantaneous"
@@ -80,7 +83,10 @@ class MeterConfig(ConfigTable):
         return tuple(range(first, first + rays)) if len(self.columns) == 1 else self.columns
 
     def ray_registers(self, rays: int) -> tuple[int, ...]:
-        """A single register is the first at each address, and further rays there follow it."""
+        """Each ray's first register.
+
+        If only one is given, it is the first at each address, and the other rays there follow it.
+        """
         if len(self.registers) > 1:
             return self.registers
         following: dict[int, int] = {}

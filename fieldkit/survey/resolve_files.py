@@ -1,4 +1,4 @@
-"""Pickets, pipelines and keep-out areas from a survey's grids and files, in its own metres."""
+"""Expanding a survey's grids and files into pickets, pipelines and keep-out areas."""
 
 import math
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ def in_metres(places: "Places", name: str, frame: Frame) -> "Places":
         if places.degrees:
             return frame.project(xy)
         if places.crs and frame.has_degrees and places.crs != frame.crs:
-            return frame.project(theirs.unproject(xy))
+            return frame.project(file_frame.unproject(xy))
         return xy
 
     def moved(shapes: "tuple[Shape, ...]") -> "tuple[Shape, ...]":
@@ -56,10 +56,10 @@ def in_metres(places: "Places", name: str, frame: Frame) -> "Places":
         )
 
     shapes = (*places.points, *places.paths, *places.areas)
-    theirs = Frame(places.crs, _points(shapes[0].xy)[0] if shapes else None)
+    file_frame = Frame(places.crs, _points(shapes[0].xy)[0] if shapes else None)
     try:
-        if places.degrees and shapes and (doubt := frame.degrees_doubt(shapes[0].xy[0])):
-            raise InputError(doubt)
+        if places.degrees and shapes and (problem := frame.degrees_doubt(shapes[0].xy[0])):
+            raise InputError(problem)
         points, paths, areas = moved(places.points), moved(places.paths), moved(places.areas)
     except InputError as error:
         raise InputError(error.message, place=name) from None
@@ -68,22 +68,22 @@ def in_metres(places: "Places", name: str, frame: Frame) -> "Places":
             (_nearest(s.xy, frame.anchor) for s in (*points, *paths, *areas)),
             key=lambda point: math.dist(point, frame.anchor or point),
         )
-        if doubt := frame.doubt(nearest):
-            raise InputError(doubt, place=name)
+        if problem := frame.doubt(nearest):
+            raise InputError(problem, place=name)
     return replace(places, points=points, paths=paths, areas=areas, degrees=False, crs=None)
 
 
 def pickets_in(places: "Places", name: str, frame: Frame) -> list[Picket]:
-    """The points of a file that is already in metres; an unnamed one is called by its number."""
+    """Pickets from points that are already in metres. Unnamed points are numbered."""
     if not places.points:
-        raise InputError(_("there are no points in it"), place=name)
+        raise InputError(_("the file has no points"), place=name)
     pickets = [
         Picket.model_construct(name=shape.name or str(number), at=_points(shape.xy)[0])
         for number, shape in enumerate(places.points, 1)
     ]
     for picket in pickets:
-        if doubt := frame.doubt(picket.at):
-            raise InputError(doubt, place=f"{name}, {picket.name}")
+        if problem := frame.doubt(picket.at):
+            raise InputError(problem, place=f"{name}, {picket.name}")
     return pickets
 
 
@@ -97,7 +97,7 @@ def _pipelines(survey: Survey, entry: Pipeline) -> list[Pipeline]:
     if entry.file is None:
         return [entry]
     if not (traces := _places(survey, entry.file).traces):
-        raise InputError(_("there is no line in it to take as a pipeline"), place=entry.file)
+        raise InputError(_("the file has no line to use as a pipeline"), place=entry.file)
     return [
         entry.model_copy(update={"path": _points(trace.xy), "name": trace.name or entry.name})
         for trace in traces
@@ -108,7 +108,7 @@ def _keep_outs(survey: Survey, entry: KeepOut) -> list[KeepOut]:
     if entry.file is None:
         return [entry]
     if not (outlines := _places(survey, entry.file).outlines):
-        raise InputError(_("there is no area in it to keep out of"), place=entry.file)
+        raise InputError(_("the file has no outline to use as a keep-out area"), place=entry.file)
     return [
         entry.model_copy(
             update={
@@ -123,8 +123,8 @@ def _keep_outs(survey: Survey, entry: KeepOut) -> list[KeepOut]:
 
 def _check_typed_points(survey: Survey) -> None:
     for location, point in _typed_points(survey):
-        if doubt := survey.frame.doubt(point):
-            raise InputError(doubt, place=place_of(location, survey.document))
+        if problem := survey.frame.doubt(point):
+            raise InputError(problem, place=place_of(location, survey.document))
 
 
 def _typed_points(survey: Survey) -> Iterator[tuple[tuple[str | int, ...], tuple[float, float]]]:

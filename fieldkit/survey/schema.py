@@ -1,4 +1,4 @@
-"""A survey: every table of its file, checked against the others."""
+"""The survey: all the tables of its file, and the checks between them."""
 
 import math
 from collections import Counter
@@ -79,12 +79,12 @@ class Survey(ConfigTable):
     place: PlaceConfig = Field(default_factory=PlaceConfig)
     qc: QcConfig = Field(default_factory=QcConfig)
 
-    _source: SurveyDocument = PrivateAttr(default_factory=SurveyDocument)
+    _document: SurveyDocument = PrivateAttr(default_factory=SurveyDocument)
     _frame: Frame = PrivateAttr(default_factory=Frame)
 
     @property
     def document(self) -> SurveyDocument:
-        return self._source
+        return self._document
 
     @property
     def frame(self) -> Frame:
@@ -96,7 +96,7 @@ class Survey(ConfigTable):
 
     @property
     def paths(self) -> list[Path]:
-        """Its file and those that it names; none if it came from a session."""
+        """The survey file and the files that it names. Empty if the survey came from a session."""
         if (folder := self.document.folder) is None:
             return []
         relief = [self.relief.file] if self.relief else []
@@ -124,7 +124,7 @@ class Survey(ConfigTable):
         if self.pulse and given and self.gates.latest_s > self.pulse.off_s:
             raise ValueError(
                 _(
-                    "[gates]: the gate at {time:g} s is after the pause, off_s = {off:g}",
+                    "[gates]: the gate at {time:g} s is after the off-time, off_s = {off:g}",
                     time=self.gates.latest_s,
                     off=self.pulse.off_s,
                 )
@@ -135,11 +135,13 @@ class Survey(ConfigTable):
         for number, layer in enumerate(self.layers, 1):
             last = number == len(self.layers)
             if last and layer.thickness_m is not None:
-                problem = _("the last layer goes down for ever and takes no thickness_m")
+                problem = _("the last layer is a half-space and takes no thickness_m")
             elif not last and layer.thickness_m is None:
                 problem = _("thickness_m is missing; only the last layer has none")
             elif math.isinf(layer.resistivity_ohm_m) and (number == 1 or not last):
-                problem = _("resistivity_ohm_m = inf is allowed only for a base under other layers")
+                problem = _(
+                    "resistivity_ohm_m = inf is allowed only for the last of several layers"
+                )
             else:
                 continue
             raise ValueError(f"[[layer]] {number}: {problem}")

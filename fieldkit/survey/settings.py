@@ -102,7 +102,7 @@ class PlaceConfig(ConfigTable):
 
 
 class QcConfig(ConfigTable):
-    """`[qc]`: the thresholds of quality control. The manual explains each key."""
+    """`[qc]`: the thresholds of quality control. See docs/reference/qc-rules.md."""
 
     signal_to_noise: Factor = 3.0
     noise_factor: Factor = 2.5

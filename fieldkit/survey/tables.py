@@ -1,4 +1,4 @@
-"""The survey file's tables that say what is on and in the ground."""
+"""The survey file's tables that describe the earth, the source, the receivers and the site."""
 
 import math
 from typing import Annotated, Self
@@ -37,7 +37,7 @@ class LayerConfig(ConfigTable):
 
 
 class RayConfig(ConfigTable):
-    """A ray as built; what is left out is as designed."""
+    """A ray as built. Values that are left out are as designed."""
 
     number: Annotated[int, whole(1, 64)]
     end: Coordinates | None = None
@@ -80,12 +80,12 @@ class PulseConfig(ConfigTable):
     @model_validator(mode="after")
     def _edges_fit(self) -> Self:
         for edge, span in (("rise_s", "on_s"), ("ramp_s", "off_s")):
-            _ordered(self, edge, span)
+            _require_order(self, edge, span)
         return self
 
 
 class GatesConfig(ConfigTable):
-    """Instants, or windows when `times_s` is None."""
+    """Gates at the instants `times_s` or, without it, windows spaced evenly in log time."""
 
     times_s: Annotated[tuple[GateTime, ...], listing(1, MAX_GATES)] | None = None
     first_s: GateTime = 1e-4
@@ -95,7 +95,7 @@ class GatesConfig(ConfigTable):
     @model_validator(mode="after")
     def _one_way_in_order(self) -> Self:
         if self.times_s is None:
-            _ordered(self, "first_s", "last_s")
+            _require_order(self, "first_s", "last_s")
             return self
         if self.model_fields_set != {"times_s"}:
             raise ValueError(_("give either times_s, or first_s, last_s and per_decade"))
@@ -103,7 +103,7 @@ class GatesConfig(ConfigTable):
             if later <= earlier:
                 raise ValueError(
                     _(
-                        "times_s must rise, but {later:g} follows {earlier:g}",
+                        "times_s must increase, but {later:g} follows {earlier:g}",
                         later=later,
                         earlier=earlier,
                     )
@@ -132,7 +132,7 @@ class GridConfig(ConfigTable):
     prefix: Name = "P"
 
     def laid_out(self) -> list[Picket]:
-        """Named prefix, profile, dash, picket; profiles are numbered from left to right."""
+        """The pickets, with names like P2-5 (profile 2, picket 5). Profiles count from the left."""
         east, north = (f(math.radians(self.azimuth_deg)) for f in (math.sin, math.cos))
         found = []
         for profile in range(self.profiles):
@@ -167,7 +167,7 @@ class LineConfig(ConfigTable):
 
 
 class Pipeline(ConfigTable):
-    """In a loaded survey `path` is always filled, one pipeline for each trace of `file`."""
+    """A pipeline. Loading the survey fills `path`, with one pipeline for each line in `file`."""
 
     name: Name | None = None
     path: Trace = ()
@@ -204,7 +204,7 @@ class Target(ConfigTable):
 
 
 class KeepOut(ConfigTable):
-    """Land where no wire may lie. In a loaded survey `path` is always the filled outline."""
+    """An area where no wire may lie. Loading the survey fills `path` with its outline."""
 
     name: Name | None = None
     path: Annotated[tuple[Coordinates, ...], listing(3, 100_000)] = ()
@@ -226,8 +226,8 @@ class Origin(ConfigTable):
     longitude: Annotated[float, between(-180, 180)]
 
 
-def _ordered(section: ConfigTable, small: str, large: str) -> None:
-    if (low := getattr(section, small)) > (high := getattr(section, large)):
+def _require_order(table: ConfigTable, small: str, large: str) -> None:
+    if (low := getattr(table, small)) > (high := getattr(table, large)):
         raise ValueError(
             _(
                 "{small} = {low:g} must not exceed {large} = {high:g}",

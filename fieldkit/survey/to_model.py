@@ -1,4 +1,4 @@
-"""A survey's tables as the objects that the models take."""
+"""Converting a survey's tables to the objects of the `planning` package."""
 
 import math
 from dataclasses import asdict
@@ -14,7 +14,7 @@ from planning import Ced, Earth, Gates, Layer, Pulse, Ray, Wire
 
 def earth_of(survey: Survey) -> Earth:
     if not survey.layers:
-        raise survey.input_error(_("there is no [[layer]]; the models need the layered section"))
+        raise survey.input_error(_("there is no [[layer]]; modelling needs a background model"))
     return Earth(
         [
             Layer(**{**layer.model_dump(), "thickness_m": layer.thickness_m or math.inf})
@@ -26,7 +26,7 @@ def earth_of(survey: Survey) -> Earth:
 def ced_of(survey: Survey) -> Ced:
     """The CED as built."""
     if survey.ced is None:
-        raise survey.input_error(_("there is no [ced]; this question is about a CED"))
+        raise survey.input_error(_("there is no [ced]; this command needs a CED"))
     built = tuple(Ray(**ray.model_dump()) for ray in survey.ced.built)
     return Ced(**survey.ced.model_dump(exclude={"built"}), built=built)
 
@@ -40,7 +40,7 @@ def source_of(survey: Survey) -> Ced | tuple[Wire, ...]:
 
 
 def with_ced(survey: Survey, ced: Ced) -> Survey:
-    """The same survey with another CED. Its text stays; `edit` changes that."""
+    """A copy of the survey with another CED. The text is unchanged; `SurveyEdit` changes that."""
 
     built = tuple(tables.RayConfig.model_construct(**asdict(ray)) for ray in ced.built)
     table = tables.CedConfig.model_construct(**{**asdict(ced), "built": built})
@@ -52,7 +52,7 @@ def pulse_of(survey: Survey) -> Pulse:
 
 
 def gates_of(survey: Survey) -> Gates:
-    """Without a last gate in the file, the windows end inside the pause."""
+    """The gates. If the file gives no `last_s`, the windows end within the off-time."""
     given = survey.gates
     if given.times_s is not None:
         return Gates(given.times_s)
@@ -63,7 +63,7 @@ def gates_of(survey: Survey) -> Gates:
     if not inside.any():
         raise survey.input_error(
             _(
-                "[gates]: no window from first_s = {first:g} fits the pause, off_s = {off:g}",
+                "[gates]: no window from first_s = {first:g} fits the off-time, off_s = {off:g}",
                 first=given.first_s,
                 off=survey.pulse.off_s,
             )

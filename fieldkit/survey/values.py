@@ -1,4 +1,4 @@
-"""The kinds of value that a survey file holds, each refused by name outside its range."""
+"""Validators for the values in a survey file. Their messages give the allowed range."""
 
 import math
 from contextlib import suppress
@@ -8,9 +8,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number, two_way_mark
 from fieldkit.files.text import shown
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 
-FARTHEST_M = 1e8
+MAX_COORDINATE_M = 1e8
 MAX_VERTICES = 100_000
 
 
@@ -27,7 +27,7 @@ def as_number(value: object) -> float:
     if isinstance(value, str):
         if two_way_mark(value) == ",":
             message = _(
-                "{value} reads two ways: write {whole} or {decimal}",
+                "{value} is ambiguous: write {whole} or {decimal}",
                 value=shown(value),
                 whole=value.replace(",", ""),
                 decimal=value.replace(",", "."),
@@ -83,16 +83,17 @@ def one_of(*words: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def listing(fewest: int, most: int) -> BeforeValidator:
+def listing(minimum: int, maximum: int) -> BeforeValidator:
     def check(value: object) -> object:
         if not isinstance(value, list | tuple):
             raise ValueError(_("{value} must be a list in square brackets", value=shown(value)))
-        if not fewest <= len(value) <= most:
-            allowed = str(most) if fewest == most else f"{fewest}–{most}"
+        if not minimum <= len(value) <= maximum:
+            allowed = str(maximum) if minimum == maximum else f"{minimum}–{maximum}"
             raise ValueError(
-                _(
-                    "there are {count} entries; allowed: {allowed}",
-                    count=len(value),
+                ngettext(
+                    "the list has {count} entry; it must have {allowed}",
+                    "the list has {count} entries; it must have {allowed}",
+                    len(value),
                     allowed=allowed,
                 )
             )
@@ -101,9 +102,9 @@ def listing(fewest: int, most: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def tables(most: int) -> BeforeValidator:
-    """A `[[table]]` list; a lone `[table]` can only mean a list of one."""
-    count: Any = listing(0, most).func
+def tables(maximum: int) -> BeforeValidator:
+    """Validate a `[[table]]` list. A single `[table]` is accepted as a list of one."""
+    count: Any = listing(0, maximum).func
     return BeforeValidator(lambda value: count([value] if isinstance(value, dict) else value))
 
 
@@ -112,7 +113,9 @@ def _name(value: object) -> str:
         text = " ".join(str(value).split())
         if 0 < len(text) <= 200 and text.isprintable():
             return text
-    raise ValueError(_("{value} is not a name of 1 to 200 printable letters", value=shown(value)))
+    raise ValueError(
+        _("{value} is not a name of 1 to 200 printable characters", value=shown(value))
+    )
 
 
 def _point(value: object, info: ValidationInfo) -> tuple[float, float]:
@@ -120,7 +123,7 @@ def _point(value: object, info: ValidationInfo) -> tuple[float, float]:
         return info.context["frame"].from_degrees(*degrees)
     if isinstance(value, list | tuple) and len(value) == 2:
         x, y = as_number(value[0]), as_number(value[1])
-        if max(abs(x), abs(y)) <= FARTHEST_M:
+        if max(abs(x), abs(y)) <= MAX_COORDINATE_M:
             return x, y
     raise ValueError(
         _(
@@ -131,7 +134,7 @@ def _point(value: object, info: ValidationInfo) -> tuple[float, float]:
 
 
 def in_degrees(value: object) -> tuple[float, float] | None:
-    """(longitude, latitude) of two quoted angles in either order; None if they are no angles."""
+    """(longitude, latitude) from two quoted angles in either order; None if they are not angles."""
     if not (isinstance(value, list | tuple) and len(value) == 2):
         return None
     if not all(isinstance(part, str) and parse_number(part) is None for part in value):

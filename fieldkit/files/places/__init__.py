@@ -1,4 +1,4 @@
-"""Points, paths and areas from tables, GPX, KML, KMZ and GeoJSON, told by their content."""
+"""Points, paths and areas from tables, GPX, KML, KMZ and GeoJSON, recognised by content."""
 
 from dataclasses import replace
 

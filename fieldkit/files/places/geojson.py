@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fieldkit.errors import InputError
-from fieldkit.files.places.shapes import Places, Shape, gathered, on_the_globe, vertices
+from fieldkit.files.places.shapes import Places, Shape, collect_places, on_the_globe, vertices
 from fieldkit.files.text import at_line
 from fieldkit.i18n import _
 
@@ -30,7 +30,7 @@ def read_geojson(text: str, name: str) -> Places:
         raise InputError(message, place=name) from None
     degrees = all(on_the_globe(shape.xy).all() for group in shapes.values() for shape in group)
     crs = f"EPSG:{code[1]}" if code and code[1] != "4326" else None
-    return gathered(shapes["point"], shapes["linestring"], shapes["polygon"], degrees, crs)
+    return collect_places(shapes["point"], shapes["linestring"], shapes["polygon"], degrees, crs)
 
 
 def _geometries(node: Any, label: str) -> Iterator[tuple[str, str, Any]]:

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from fieldkit.files.numbers import parse_number
 from fieldkit.files.places.markup import child_text, xml_text
-from fieldkit.files.places.shapes import Places, Shape, gathered, vertices
+from fieldkit.files.places.shapes import Places, Shape, collect_places, vertices
 
 
 def read_gpx(root: Element, name: str) -> Places:
@@ -21,7 +21,7 @@ def read_gpx(root: Element, name: str) -> Places:
         for segment in track.findall("trkseg")
     ]
     marks = root.findall("wpt") or [m for m in root.findall("rte/rtept") if child_text(m, "name")]
-    return gathered([shape(mark, [mark]) for mark in marks], routes + tracks, [])
+    return collect_places([shape(mark, [mark]) for mark in marks], routes + tracks, [])
 
 
 def write_gpx(places: Places, title: str) -> bytes:

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from fieldkit.errors import InputError
 from fieldkit.files.places.markup import child_text, xml_text
-from fieldkit.files.places.shapes import Places, Shape, gathered, vertices
+from fieldkit.files.places.shapes import Places, Shape, collect_places, vertices
 from fieldkit.files.text import require_size
 from fieldkit.i18n import _
 from planning.arrays import FloatArray
@@ -54,7 +54,7 @@ def read_kml(root: Element, name: str) -> Places:
                 holes = tuple(_coordinates(ring, label, name) for ring in inner)
                 for ring in part.findall("outerboundaryis/linearring"):
                     areas.append(Shape(label, _coordinates(ring, label, name), holes))
-    return gathered(points, paths, areas)
+    return collect_places(points, paths, areas)
 
 
 def write_kml(places: Places, title: str) -> bytes:

@@ -64,7 +64,7 @@ def read_list(text: str, name: str) -> Places:
 
 
 def position_keys(columns: dict[str, MatchedColumn]) -> tuple[str, str]:
-    """The pair of columns to go by: metres where a table has both kinds."""
+    """The pair of coordinate columns to use: metres if a table also has degrees."""
     metres, degrees = ("easting_m", "northing_m"), ("longitude", "latitude")
     return max(metres, degrees, key=lambda keys: sum(key in columns for key in keys))
 
@@ -86,7 +86,7 @@ def _is_angle(cell: str) -> bool:
 
 
 def _look_like_degrees(xy: FloatArray) -> bool:
-    """No survey fits into two metres."""
+    """Whether the points span under 2 units, which is too small for a survey in metres."""
     if not len(xy) or not on_the_globe(xy).all():
         return False
     return bool(np.ptp(xy, axis=0).max() < 2 and (xy.round(2) != xy).any())
@@ -97,7 +97,7 @@ def _angles(table: TextTable, keys: tuple[str, str], required: bool) -> FloatArr
     for row, cells in enumerate(zip(*map(table.texts, keys), strict=True)):
         if not required and not any(cells):
             continue
-        # A hemisphere's letter outranks the heading.
+        # A hemisphere letter takes precedence over the column's heading.
         swapped = hemisphere(cells[0]) in ("N", "S") and hemisphere(cells[1]) in ("E", "W")
         for column, cell in enumerate(cells):
             axis = 1 - column if swapped else column

@@ -1,4 +1,4 @@
-"""XML from other people's programs, read without entities, namespaces or false encodings."""
+"""Parsing XML from other programs, refusing entities and ignoring namespaces."""
 
 import re
 from xml.etree.ElementTree import Element

@@ -32,14 +32,14 @@ class Places:
 
     @property
     def traces(self) -> tuple[Shape, ...]:
-        """What can be a pipeline: the paths, or else the points joined in their order."""
+        """The shapes usable as pipelines: the paths, or else the points joined in their order."""
         if self.paths or len(self.points) < 2:
             return self.paths
         return (Shape("", np.concatenate([point.xy for point in self.points])),)
 
     @property
     def outlines(self) -> tuple[Shape, ...]:
-        """What can be a keep-out area: the areas, or else the traces that go round something."""
+        """The shapes usable as keep-out areas: the areas, or else traces of 3 or more points."""
         return self.areas or tuple(trace for trace in self.traces if len(trace.xy) >= 3)
 
 
@@ -68,7 +68,7 @@ def on_the_globe(xy: FloatArray) -> np.ndarray:
     return np.asarray((np.abs(xy) <= (180, 90)).all(axis=-1))
 
 
-def gathered(
+def collect_places(
     points: Iterable[Shape],
     paths: Iterable[Shape],
     areas: Iterable[Shape],

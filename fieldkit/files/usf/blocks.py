@@ -17,8 +17,8 @@ _SIGNATURE = re.compile(
 )
 _BETWEEN_VALUES = re.compile(r"[,;\s]+")
 _SYNONYMS = {"SWEEP": "SWEEP_NUMBER", "RAMP_ON_TIME": "RAMP_TIME_ON", "RX_OFFSET": "COIL_LOCATION"}
-_OF_ONE_SWEEP = ("SWEEP_NUMBER", "SWEEP_IS_NOISE", "POINTS", "CHANNEL", "TX_RAMP")
-_OF_A_SOUNDING = ("SOUNDING_NAME", "SOUNDING_NUMBER", "SWEEPS")
+_SWEEP_KEYS = ("SWEEP_NUMBER", "SWEEP_IS_NOISE", "POINTS", "CHANNEL", "TX_RAMP")
+_SOUNDING_KEYS = ("SOUNDING_NAME", "SOUNDING_NUMBER", "SWEEPS")
 
 
 class UsfKey(NamedTuple):
@@ -121,8 +121,8 @@ class _Reader:
             return
         if self.block is None:
             if not (self.columns and any(parse_number(word) is not None for word in words[:2])):
-                return  # A vendor's own words, outside any table.
-            self.block = self._opened(number)
+                return  # Free text outside any table.
+            self.block = self._start_section(number)
         row = self.block.parsed(line, number)
         if len(row) != len(self.columns):
             message = _(
@@ -133,7 +133,7 @@ class _Reader:
             raise InputError(message, place=at_line(self.name, number))
         self.block.rows.append(row)
 
-    def _opened(self, line: int) -> UsfSection:
+    def _start_section(self, line: int) -> UsfSection:
         own, self.pending = self.pending, {}
         if self._starts_sounding(own):
             start = own["SWEEP_NUMBER"].line if "SWEEP_NUMBER" in own else line
@@ -142,7 +142,7 @@ class _Reader:
             inherited = {}
         else:
             before = self.soundings[-1][-1].keys
-            inherited = {key: entry for key, entry in before.items() if key not in _OF_ONE_SWEEP}
+            inherited = {key: entry for key, entry in before.items() if key not in _SWEEP_KEYS}
         keys = self.file_keys | inherited | self.sounding_keys | own
         block = UsfSection(self.name, line, keys, self.columns)
         self.soundings[-1].append(block)
@@ -154,17 +154,17 @@ class _Reader:
         before = self.soundings[-1][-1]
         renamed = any(
             key in own and own[key].text != before.keys.get(key, own[key]).text
-            for key in _OF_A_SOUNDING
+            for key in _SOUNDING_KEYS
         )
         if renamed or next(iter(own), "SWEEP_NUMBER") == "SWEEP_NUMBER":
             return renamed
         if "SWEEP_NUMBER" in own:
             return own["SWEEP_NUMBER"].text == self.soundings[-1][0].text("SWEEP_NUMBER") or any(
-                key in own for key in _OF_A_SOUNDING
+                key in own for key in _SOUNDING_KEYS
             )
         return len(self.soundings[-1]) >= (before.number("SWEEPS") or 1)
 
 
 def _words(text: str) -> list[str]:
-    """Of a row or a list of numbers, up to a comment."""
+    """Split a row or a list of numbers, ignoring any comment."""
     return [word for word in _BETWEEN_VALUES.split(text.partition("!")[0]) if word]

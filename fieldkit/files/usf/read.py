@@ -1,4 +1,4 @@
-"""The meaning of USF: soundings in volts, with their place, time and array."""
+"""Interpreting USF as soundings in volts, with their position, time and loop configuration."""
 
 import math
 import re
@@ -21,14 +21,21 @@ from fieldkit.files.sounding import (
 )
 from fieldkit.files.text import at_line, decode
 from fieldkit.files.usf.blocks import UsfSection, split_soundings
-from fieldkit.files.usf.sweeps import Units, column, error_style, gated, stacked, units_of
+from fieldkit.files.usf.sweeps import (
+    VoltageUnits,
+    column,
+    error_style,
+    read_sweep,
+    stack_sweeps,
+    units_of,
+)
 from fieldkit.i18n import N_, _
 from planning.arrays import FloatArray
 
 _SAME_CHANNEL = ("CHANNEL", "FREQUENCY", "COIL_SIZE", "COIL_LOCATION", "LOOP_SIZE", "COMPONENT")
 _ERROR_STYLES = {
-    "absolute": N_("The errors were taken as absolute (--errors percent says otherwise)."),
-    "percent": N_("The errors were taken as percent (--errors absolute says otherwise)."),
+    "absolute": N_("The errors were taken as absolute (override with --errors percent)."),
+    "percent": N_("The errors were taken as percent (override with --errors absolute)."),
     "fraction": N_("The errors were taken as fractions of their values (see --errors)."),
 }
 
@@ -36,12 +43,12 @@ _ERROR_STYLES = {
 def read_usf(
     data: bytes, name: str, encoding: str | None = None, errors: str | None = None
 ) -> Soundings:
-    """`errors` is "absolute" or "percent", for a file whose own numbers mislead."""
+    """Read a USF file. `errors`, "absolute" or "percent", overrides the detected kind of error."""
     decoded = decode(data, name, encoding)
     groups = split_soundings(decoded.text, name)
     if not groups:
         raise InputError(_("the file has no table with TIME and VOLTAGE columns"), place=name)
-    assumed = [*decoded.assumed, *_shortfalls(groups)]
+    assumed = [*decoded.assumed, *_check_counts(groups)]
     blocks = [block for sweeps in groups for block in sweeps]
     style = errors or error_style(blocks)
     if style and not errors and not blocks[0].text("ERROR_UNITS"):
@@ -54,8 +61,8 @@ def read_usf(
     return clean_gates(soundings, assumed, name)
 
 
-def _shortfalls(groups: list[list[UsfSection]]) -> list[str]:
-    """Refuse a file that stops in mid-table; mention counts that are merely wrong."""
+def _check_counts(groups: list[list[UsfSection]]) -> list[str]:
+    """Refuse a file that ends within a table, and return a note if only its counts are wrong."""
     last, rows = groups[-1][-1], [len(block.rows) for block in groups[-1]]
     points = last.number("POINTS") or 0
     of_all_sweeps = last.keys.get("POINTS") is groups[-1][0].keys.get("POINTS") and points > rows[0]
@@ -65,12 +72,12 @@ def _shortfalls(groups: list[list[UsfSection]]) -> list[str]:
         raise InputError(message, place=at_line(last.name, last.line + rows[-1] - 1))
     sweeps_short = any(len(group) < (group[0].number("SWEEPS") or 0) for group in groups)
     if sweeps_short or len(groups) < (last.number("SOUNDINGS") or 0):
-        return [_("The file holds fewer soundings or sweeps than it announces.")]
+        return [_("The file holds fewer soundings or sweeps than it declares.")]
     return []
 
 
 def _channels(blocks: list[UsfSection]) -> dict[str, list[UsfSection]]:
-    """Only like is stacked with like. A lone channel needs no name."""
+    """Group the sweeps that have the same settings, by channel name. A lone channel needs none."""
     alike: dict[tuple[object, ...], list[UsfSection]] = {}
     for block in blocks:
         settings = tuple(block.text(key) for key in _SAME_CHANNEL)
@@ -87,9 +94,9 @@ def _sounding(
     sweeps: list[UsfSection], channel: str, number: int, style: str | None, assumed: list[str]
 ) -> Sounding:
     first = sweeps[0]
-    units, array = units_of(first), _array(first, assumed)
+    units, array = units_of(first), _loop_configuration(first, assumed)
     current_a, area_m2, scales = _to_volts(sweeps, units, array, assumed)
-    decay = stacked([gated(sweep, style) for sweep in sweeps], scales)
+    decay = stack_sweeps([read_sweep(sweep, style) for sweep in sweeps], scales)
     if len(sweeps) > 1:
         assumed.append(_("Sweeps of the same channel were stacked."))
     xy, elevation_m = _location(first)
@@ -125,12 +132,15 @@ def _sounding(
 
 
 def _to_volts(
-    sweeps: list[UsfSection], units: Units, array: LoopConfiguration | None, assumed: list[str]
+    sweeps: list[UsfSection],
+    units: VoltageUnits,
+    array: LoopConfiguration | None,
+    assumed: list[str],
 ) -> tuple[float | None, float | None, FloatArray]:
     """The mean current, the coil's area, and what turns each sweep into volts at that current."""
     first = sweeps[0]
     if not first.text("VOLTAGE_UNITS"):
-        assumed.append(_("The file names no units: V/AM2 was taken."))
+        assumed.append(_("The file gives no units, so V/AM2 was assumed."))
     loop_m2 = math.prod(array.loop_m) * array.turns if array and array.loop_m else None
     area_m2 = _positive(first, "COIL_SIZE")
     if area_m2 is None and array and array.kind == "coincident":
@@ -153,7 +163,7 @@ def _to_volts(
     return mean, area_m2, scales * (mean if units.per_ampere else mean / currents)
 
 
-def _array(block: UsfSection, assumed: list[str]) -> LoopConfiguration | None:
+def _loop_configuration(block: UsfSection, assumed: list[str]) -> LoopConfiguration | None:
     words = block.text("ARRAY").upper()
     sides = [side * _metres(block) for side in block.numbers("LOOP_SIZE")[:2] if side > 0]
     if "CED" in words.split() or not (sides or "LOOP" in words):
@@ -183,8 +193,10 @@ def _array(block: UsfSection, assumed: list[str]) -> LoopConfiguration | None:
 
 def _name(block: UsfSection, number: int, assumed: list[str]) -> str:
     stem = PurePath(block.name).stem
-    if _is_counted(block):
-        assumed.append(_("The soundings are only counted, so the picket is named after the file."))
+    if _has_counter_for_name(block):
+        assumed.append(
+            _("The soundings have only serial numbers, so the picket is named after the file.")
+        )
         return stem
     if name := block.text("SOUNDING_NAME"):
         return _label(name)
@@ -197,7 +209,7 @@ def _label(text: str) -> str:
     return re.sub(r"^(\d+)\.0{3,}$", r"\1", text)
 
 
-def _is_counted(block: UsfSection) -> bool:
+def _has_counter_for_name(block: UsfSection) -> bool:
     """terraTEM fills the name and the location with a counter, or zeros, unless they are set."""
     name = block.text("SOUNDING_NAME")
     counter = re.fullmatch(r"\d+\.0{3,}", name)
@@ -206,7 +218,11 @@ def _is_counted(block: UsfSection) -> bool:
 
 def _location(block: UsfSection) -> tuple[tuple[float, float] | None, float | None]:
     x, y, z = [*block.numbers("LOCATION"), math.nan, math.nan, math.nan][:3]
-    if _is_counted(block) or math.isnan(x + y) or (x == y == 0 and not block.text("READING")):
+    if (
+        _has_counter_for_name(block)
+        or math.isnan(x + y)
+        or (x == y == 0 and not block.text("READING"))
+    ):
         return None, None
     plane = 1.0 if block.number("EPSG") else _metres(block)
     return (x * plane, y * plane), None if math.isnan(z) else z * _metres(block)

@@ -23,7 +23,7 @@ _ERRORS = ("ERROR_BAR", "ERROR", "ST_DEV", "STD_DEV", "STDEV", "STD")
 
 
 @dataclass(frozen=True)
-class Units:
+class VoltageUnits:
     """What the stated voltages have been divided by."""
 
     volts: float
@@ -33,7 +33,7 @@ class Units:
 
 
 @dataclass(frozen=True, eq=False)
-class Gated:
+class SweepValues:
     """Per gate, in the file's own units."""
 
     values: FloatArray
@@ -41,7 +41,7 @@ class Gated:
     usable: NDArray[np.bool_]
 
 
-def units_of(block: UsfSection) -> Units:
+def units_of(block: UsfSection) -> VoltageUnits:
     text = re.sub(r"[\s^*.()·_-]", "", block.text("VOLTAGE_UNITS").upper()).replace("²", "2")
     for long, short in _SPELT_OUT.items():
         text = text.replace(long, short)
@@ -50,7 +50,9 @@ def units_of(block: UsfSection) -> Units:
     if found is None:
         raise block.input_error("VOLTAGE_UNITS", "V, V/AMP, V/M2, V/AM2, V/AM4, T/S (m, u, n, p)")
     per_area = bool(found["area"]) or found["base"] == "T/S"
-    return Units(_PREFIXES[found["prefix"]], bool(found["amp"]), per_area, found["area"] == "M4")
+    return VoltageUnits(
+        _PREFIXES[found["prefix"]], bool(found["amp"]), per_area, found["area"] == "M4"
+    )
 
 
 def column(block: UsfSection, *names: str) -> FloatArray | None:
@@ -100,7 +102,7 @@ def error_style(blocks: list[UsfSection]) -> str | None:
     return "percent" if percent or typical >= 0.3 else "fraction"
 
 
-def gated(block: UsfSection, style: str | None) -> Gated:
+def read_sweep(block: UsfSection, style: str | None) -> SweepValues:
     values, errors = voltages(block), np.abs(_stated_errors(block))
     usable = np.isfinite(values)
     for name in ("QUALITY", "MASK"):
@@ -112,26 +114,26 @@ def gated(block: UsfSection, style: str | None) -> Gated:
         errors = np.full(len(values), np.nan)
     if style in ("percent", "fraction"):
         errors = errors * np.abs(values) * (0.01 if style == "percent" else 1.0)
-    return Gated(values, errors, usable)
+    return SweepValues(values, errors, usable)
 
 
-def stacked(sweeps: list[Gated], scales: FloatArray) -> Gated:
+def stack_sweeps(sweeps: list[SweepValues], scales: FloatArray) -> SweepValues:
     """The mean of sweeps, each times its scale.
 
-    The error is their scatter, or for a few sweeps what their own errors add up to.
+    The error comes from their scatter or, for a few sweeps, is propagated from their own errors.
     """
     values = np.array([sweep.values for sweep in sweeps]) * scales[:, None]
     errors = np.array([sweep.errors for sweep in sweeps]) * np.abs(scales[:, None])
     usable = np.array([sweep.usable for sweep in sweeps])
     if len(sweeps) == 1:
-        return Gated(values[0], errors[0], usable[0])
+        return SweepValues(values[0], errors[0], usable[0])
     good = usable.mean(axis=0) >= 0.5
     counted = np.where(good, usable, np.isfinite(values))
     mean = stack(np.where(counted, values, np.nan))
     with np.errstate(invalid="ignore", divide="ignore"):
         summed = np.sqrt((np.where(counted, errors, 0.0) ** 2).sum(axis=0)) / counted.sum(axis=0)
     few = (mean.used < MIN_FOR_SCATTER) | (mean.error_v == 0)
-    return Gated(mean.voltage_v, np.where(few & (summed > 0), summed, mean.error_v), good)
+    return SweepValues(mean.voltage_v, np.where(few & (summed > 0), summed, mean.error_v), good)
 
 
 def _stated_errors(block: UsfSection) -> FloatArray:

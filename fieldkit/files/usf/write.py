@@ -13,7 +13,7 @@ _ARRAYS = {"central": "CENTRAL LOOP TEM", "coincident": "SINGLE LOOP TEM"}
 
 
 def write_usf(soundings: Sequence[Sounding], epsg: int | None = None) -> bytes:
-    """Neighbours with the same picket and visit become the sweeps of one sounding."""
+    """Consecutive decays with the same picket and visit become the sweeps of one sounding."""
     visits = [list(group) for _key, group in groupby(soundings, lambda s: (s.name, s.visit))]
     lines = ["//USF: Universal Sounding Format", f"//SOUNDINGS: {len(visits)}"]
     lines += [f"//EPSG: {epsg}"] if epsg else []

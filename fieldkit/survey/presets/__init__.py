@@ -11,8 +11,8 @@ from fieldkit.i18n import N_, _
 
 PRESETS = {
     "kargat": N_("Kargat: a 500 m CED on conductive sediments"),
-    "kaustinen": N_("Kaustinen: a 200 m CED by an ore vein in resistive rock"),
-    "shadki": N_("Shadki: a 1000 m CED by an oil field"),
+    "kaustinen": N_("Kaustinen: a 200 m CED near an ore vein in resistive rock"),
+    "shadki": N_("Shadki: a 1000 m CED near an oil field"),
 }
 
 
@@ -20,7 +20,7 @@ def preset_text(name: str) -> str:
     if name.lower() not in PRESETS:
         raise InputError(
             _(
-                "there is no preset {name}; there are: {names}",
+                "there is no preset {name}; choose from {names}",
                 name=shown(name),
                 names=", ".join(PRESETS),
             )
@@ -32,7 +32,7 @@ def write_preset(name: str, path: Path) -> Answer:
     """Write a new survey file; an existing one is never replaced."""
     text = preset_text(name)
     if path.exists():
-        raise InputError(_("it exists already; give another name"), place=path)
+        raise InputError(_("the file exists already; give another name"), place=path)
     write_bytes(path, text.encode())
     typed = str(path) if re.fullmatch(r"[\w./\\:-]+", str(path)) else f'"{path}"'
     return Answer(

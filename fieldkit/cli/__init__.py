@@ -1,6 +1,6 @@
-"""The command line: a thin face on the application's functions.
+"""The command line, which parses options and calls the application's functions.
 
-Command modules import what they need inside the command, so that `--help` answers at once.
+Command modules import what they need inside the command, so that `--help` is fast.
 """
 
 from fieldkit.cli.app import main

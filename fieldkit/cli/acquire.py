@@ -14,15 +14,17 @@ def command(
         Path, typer.Option(metavar="DAY.fks", help="The session file; an existing one is resumed.")
     ],
     transmitter: Annotated[
-        str | None, typer.Option(metavar="PORT", help="As COM3, /dev/ttyUSB0 or socket://HOST:N.")
+        str | None,
+        typer.Option(metavar="PORT", help="Such as COM3, /dev/ttyUSB0 or socket://HOST:N."),
     ] = None,
     receiver: Annotated[
-        list[str] | None, typer.Option(metavar="PORT", help="Up to five times.")
+        list[str] | None,
+        typer.Option(metavar="PORT", help="A receiver; may be given up to five times."),
     ] = None,
-    gps: Annotated[str | None, typer.Option(metavar="PORT", help="An NMEA receiver.")] = None,
+    gps: Annotated[str | None, typer.Option(metavar="PORT", help="An NMEA GPS receiver.")] = None,
     watch: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Take the files that the receiver's program saves."),
+        typer.Option(metavar="FOLDER", help="Import files as the receiver's program saves them."),
     ] = None,
     meter: Annotated[
         str | None,
@@ -35,14 +37,14 @@ def command(
     tomorrow: Annotated[
         Path | None,
         typer.Option(
-            "--list", metavar="FILE", help="Walk these pickets: tomorrow's list, as CSV or GPX."
+            "--list", metavar="FILE", help="Pickets to measure, from qc --tomorrow (CSV, GPX)."
         ),
     ] = None,
     operator: Annotated[
-        str, typer.Option(metavar="NAME", help="Signs the notes; otherwise the login name.")
+        str, typer.Option(metavar="NAME", help="The author of notes. Default: the login name.")
     ] = "",
 ) -> None:
-    """Record pickets and run the transmitter. Ports not given are picked from a list."""
+    """Record pickets and run the transmitter. You can also choose the ports on screen."""
     from fieldkit.acquire.station import Ports, Station
     from fieldkit.survey.load import load_survey
 

@@ -60,10 +60,12 @@ def _add(parent: typer.Typer, name: str, module_name: str) -> None:
 def _options(
     context: typer.Context,
     lang: Annotated[
-        Language | None, typer.Option(help="Language of screens and reports; else the system's.")
+        Language | None,
+        typer.Option(help="Language of screens and reports. Default: the system's."),
     ] = None,
     plain: Annotated[
-        bool, typer.Option("--plain", help="No braille and no colour, for the old Windows console.")
+        bool,
+        typer.Option("--plain", help="No braille plots or colour, for the old Windows console."),
     ] = False,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
@@ -77,11 +79,11 @@ def _options(
         import_module("fieldkit.ui.start").run()
 
 
-def _start_quickly() -> None:
-    """Bring a quick answer, or the first screen, sooner.
+def _speed_up_imports() -> None:
+    """Shorten the start of the interactive and planning commands.
 
-    Imports make many objects and no garbage, so they need no searching, at the exit either. And
-    pydantic would read every installed package's metadata in search of plugins.
+    Imports create many objects but no garbage, so garbage collection is made rare and is skipped at
+    exit. Pydantic is told not to search every installed package for plugins.
     """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -90,12 +92,13 @@ def _start_quickly() -> None:
 
 def build() -> typer.Typer:
     app = _group(
-        "Plan, record and control surveys with a circular electric dipole. "
-        "With no command, opens the start screen.",
+        "Plan, record and check transient electromagnetic surveys with a circular electric "
+        "dipole (CED). "
+        "Without a command, opens the start screen.",
         no_args_is_help=False,
     )
     app.callback(invoke_without_command=True)(_options)
-    plan = _group("Answer a planning question about a survey file.", no_args_is_help=True)
+    plan = _group("Model and design a survey.", no_args_is_help=True)
     for name in PLAN_COMMANDS:
         _add(plan, name, f"plan.{name}")
     for name in COMMANDS:
@@ -105,7 +108,7 @@ def build() -> typer.Typer:
 
 
 def _global_options_first(arguments: list[str]) -> list[str]:
-    """People write `--lang ru` at the end of the line as often as at its start."""
+    """Move `--lang` and `--plain` to the front, so that they are accepted anywhere."""
     front: list[str] = []
     rest: list[str] = []
     words = iter(arguments)
@@ -121,8 +124,11 @@ def _global_options_first(arguments: list[str]) -> list[str]:
     return front + rest
 
 
-def _leave_at_once(code: int) -> None:
-    """Tearing the interpreter down under a model's thread can abort it. Files are closed by now."""
+def _exit_immediately(code: int) -> None:
+    """Exit without the interpreter's shutdown, which can abort while a modelling thread runs.
+
+    All files are closed by this time.
+    """
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(code)
@@ -136,11 +142,11 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
         if not {"plan", "demo", "acquire"}.isdisjoint(words):
-            _start_quickly()
+            _speed_up_imports()
         build()(words, prog_name="fieldkit")
     except SystemExit as end:
         if arguments is None and any(thread.daemon for thread in threading.enumerate()):
-            _leave_at_once(int(end.code or 0))
+            _exit_immediately(int(end.code or 0))
         raise
     except Exception as error:
         if is_user_error(error):

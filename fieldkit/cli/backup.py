@@ -9,9 +9,12 @@ from fieldkit.cli.output import JsonOption, show
 
 
 def command(
-    day: Annotated[Path, typer.Argument(metavar="DAY.fks", help="It may be being recorded.")],
+    day: Annotated[
+        Path, typer.Argument(metavar="DAY.fks", help="The session, which may still be recording.")
+    ],
     to: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Otherwise the USB stick that is found.")
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Default: the USB stick that is plugged in."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -9,7 +9,7 @@ from fieldkit.cli.output import JsonOption, progress_shown, show
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
-USUAL_PICKETS = 3
+DEFAULT_PICKETS = 3
 
 
 def command(
@@ -17,10 +17,11 @@ def command(
         Path | None, typer.Option(metavar="DAY.fks", help="Keep the session in this file.")
     ] = None,
     headless: Annotated[
-        bool, typer.Option("--headless", help="Record some pickets with no screen, and end.")
+        bool, typer.Option("--headless", help="Record a few pickets without a screen, then exit.")
     ] = False,
     pickets: Annotated[
-        int | None, typer.Option(metavar="N", help="How many, with --headless: 3, or 1 replay.")
+        int | None,
+        typer.Option(metavar="N", help="For --headless. Default: 3, or 1 with --replay."),
     ] = None,
     replay: Annotated[
         Path | None,
@@ -34,7 +35,7 @@ def command(
 ) -> None:
     """Try everything on simulated instruments."""
     if not headless and (pickets is not None or as_json):
-        raise InputError(_("--pickets and --json go with --headless"))
+        raise InputError(_("--pickets and --json need --headless"))
     if headless and into is None:
         raise InputError(_("--headless needs --into DAY.fks, the file to record into"))
     from fieldkit.demo.station import Demo
@@ -48,7 +49,7 @@ def command(
 
     from fieldkit.demo.headless import record_pickets, require_count
 
-    count = (1 if replay else USUAL_PICKETS) if pickets is None else pickets
+    count = (1 if replay else DEFAULT_PICKETS) if pickets is None else pickets
     require_count(count)
     with Demo(into, replay=replay, gps_log=gps_log, planning=False) as demo:
         with progress_shown() as progress:

@@ -16,7 +16,7 @@ import typer
 from fieldkit.answer import Answer, Table
 from fieldkit.cli.output import JsonOption, complain, progress_shown, show
 from fieldkit.errors import InputError, is_user_error
-from fieldkit.i18n import _, translate
+from fieldkit.i18n import _, ngettext, translate
 
 group = typer.Typer(
     help="List ports, run simulators, capture a port's bytes.",
@@ -25,7 +25,7 @@ group = typer.Typer(
 )
 
 SecondsOption = Annotated[
-    float | None, typer.Option(help="End after this long; otherwise on Ctrl+C.")
+    float | None, typer.Option(help="Stop after this many seconds. Default: at Ctrl+C.")
 ]
 _REPORT_EVERY_S = 5.0
 
@@ -52,15 +52,17 @@ def list_command(as_json: JsonOption = False) -> None:
 def simulate(
     survey: Annotated[
         Path | None,
-        typer.Argument(metavar="[SURVEY]", help="Gives signal and pickets; else the demo's."),
+        typer.Argument(metavar="[SURVEY]", help="The survey to simulate. Default: the demo's."),
     ] = None,
-    receivers: Annotated[int, typer.Option(metavar="N", help="How many, 1 to 5.")] = 1,
+    receivers: Annotated[int, typer.Option(metavar="N", help="Number of receivers, 1 to 5.")] = 1,
     speed: Annotated[float, typer.Option(help="Times faster than real time, 1 to 100.")] = 1.0,
-    seed: Annotated[int, typer.Option(help="Of the noise.")] = 0,
+    seed: Annotated[int, typer.Option(help="The random seed of the noise.")] = 0,
     listen: Annotated[
-        int, typer.Option(metavar="N", help="The first TCP port on loopback; 0 takes free ones.")
+        int, typer.Option(metavar="N", help="The first TCP port on loopback; 0 picks free ports.")
     ] = 0,
-    pty: Annotated[bool, typer.Option("--pty", help="Pseudo-terminals, not sockets.")] = False,
+    pty: Annotated[
+        bool, typer.Option("--pty", help="Use pseudo-terminals instead of sockets.")
+    ] = False,
     seconds: SecondsOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -70,30 +72,30 @@ def simulate(
     from fieldkit.demo.standalone import Standalone
     from fieldkit.survey.load import load_survey
 
-    _require("--receivers", receivers, 1, MAX_RECEIVERS)
-    _require("--speed", speed, 1, 100)
-    _require("--seed", seed, 0, 2**32)
-    _require("--listen", listen, 0, 65_535 - receivers - 1)
+    _require_range("--receivers", receivers, 1, MAX_RECEIVERS)
+    _require_range("--speed", speed, 1, 100)
+    _require_range("--seed", seed, 0, 2**32)
+    _require_range("--listen", listen, 0, 65_535 - receivers - 1)
     duration_s = _duration_s(seconds)
-    planned = load_survey(survey) if survey else demo_survey()
+    loaded = load_survey(survey) if survey else demo_survey()
     with progress_shown() as progress:
         progress(_("Modelling the ground"), 0)
-        field = Standalone(planned, receivers, speed, seed, "pty" if pty else listen)
-    with field, suppress(KeyboardInterrupt):
-        answer = field.answer()
+        simulators = Standalone(loaded, receivers, speed, seed, "pty" if pty else listen)
+    with simulators, suppress(KeyboardInterrupt):
+        answer = simulators.answer()
         if as_json:
             show(answer, as_json=True)
         else:
             # Not through `show`, which would break the command lines at the screen's edge.
             print(answer.title, *answer.body, sep="\n\n")
         sys.stdout.flush()
-        threading.Thread(target=_take_orders, args=(field.obey,), daemon=True).start()
+        threading.Thread(target=_read_commands, args=(simulators.obey,), daemon=True).start()
         deadline = time.monotonic() + duration_s
         while (left_s := deadline - time.monotonic()) > 0:
             time.sleep(min(left_s, _REPORT_EVERY_S))
 
 
-def _take_orders(obey: Callable[[str], str]) -> None:
+def _read_commands(obey: Callable[[str], str]) -> None:
     # Unbuffered, because a thread that waits in `sys.stdin` aborts the interpreter's exit.
     with (
         suppress(OSError, ValueError, AttributeError),
@@ -111,12 +113,14 @@ def _take_orders(obey: Callable[[str], str]) -> None:
 @group.command()
 def capture(
     port: Annotated[
-        str, typer.Argument(metavar="PORT", help="The instrument's port, as COM3,baud=9600.")
+        str, typer.Argument(metavar="PORT", help="The instrument's port, such as COM3,baud=9600.")
     ],
     into: Annotated[Path, typer.Option(metavar="FILE.jsonl", help="A new file.")],
     relay: Annotated[
         str | None,
-        typer.Option(metavar="PORT", help="Pass bytes both ways to the maker's program here."),
+        typer.Option(
+            metavar="PORT", help="Pass bytes both ways to the vendor's program on this port."
+        ),
     ] = None,
     seconds: SecondsOption = None,
     as_json: JsonOption = False,
@@ -125,29 +129,31 @@ def capture(
     from devices.capture import Capture
 
     deadline = time.monotonic() + _duration_s(seconds)
-    with Capture(port, into, relay) as running, suppress(KeyboardInterrupt):
+    with Capture(port, into, relay) as recorder, suppress(KeyboardInterrupt):
         complain(_("Capturing into {path}. Ctrl+C ends it.", path=into))
         while (left_s := deadline - time.monotonic()) > 0:
-            running.wait(min(left_s, _REPORT_EVERY_S))
+            recorder.wait(min(left_s, _REPORT_EVERY_S))
             if left_s > _REPORT_EVERY_S:
-                complain(_("Bytes so far: {count}", count=running.sizes.total()))
-    sizes = {side: running.sizes[side] for side in ("port", "relay")}
+                complain(
+                    ngettext("{count} byte so far", "{count} bytes so far", recorder.sizes.total())
+                )
+    sizes = {side: recorder.sizes[side] for side in ("port", "relay")}
     body = [
-        _("Bytes from {port}: {count}", port=name, count=sizes[side])
+        ngettext("{count} byte from {port}", "{count} bytes from {port}", sizes[side], port=name)
         for side, name in (("port", port), ("relay", relay))
         if name
     ]
-    silent = _("The instrument sent nothing. Many speak only when asked: use --relay.")
+    silent = _("The instrument sent nothing. Many instruments only answer requests: use --relay.")
     warnings = [] if sizes["port"] or relay else [silent]
     data = {"file": str(into), "bytes": sizes}
     show(Answer(_("Captured into {path}", path=into), body, data, warnings), as_json=as_json)
 
 
-def _require(option: str, value: float, low: int, high: int) -> None:
+def _require_range(option: str, value: float, low: int, high: int) -> None:
     if not low <= value <= high:
         raise InputError(
             _(
-                "{option} is {value}; allowed are {low} to {high}",
+                "{option} is {value}; it must be from {low} to {high}",
                 option=option,
                 value=value,
                 low=low,

@@ -20,25 +20,28 @@ MAX_CLOCK_ERROR_H = 400_000
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Files or folders.")],
-    into: Annotated[Path, typer.Option(metavar="DAY.fks", help="The session; made if missing.")],
+    into: Annotated[Path, typer.Option(metavar="DAY.fks", help="The session; created if missing.")],
     survey: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The survey; else the session's own.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The survey. Default: the one in the session."),
     ] = None,
     component: Annotated[
         Component | None, typer.Option(help="For files that do not name their component.")
     ] = None,
     source: Annotated[
         Source | None,
-        typer.Option(help="Whether the readings are of the survey's source or the file's loop."),
+        typer.Option(help="The source of the readings: the survey's, or the file's own loop."),
     ] = None,
     axes: Annotated[
-        Axes | None, typer.Option(help="The order of coordinates; else told by the survey.")
+        Axes | None,
+        typer.Option(help="The order of coordinates. Default: inferred from the survey."),
     ] = None,
     errors: Annotated[
-        Errors | None, typer.Option(help="What a USF file's errors are; else told by their size.")
+        Errors | None, typer.Option(help="The kind of errors in a USF file. Default: detected.")
     ] = None,
     encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as cp1251 or cp866; else detected.")
+        str | None,
+        typer.Option(metavar="NAME", help="Text encoding, such as cp1251. Default: detected."),
     ] = None,
     utc_offset: Annotated[
         float | None,
@@ -50,7 +53,7 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Put other programs' files into a session.
+    """Import other programs' files into a session.
 
     Reads USF, Tsikl/Podbor picket and pulse files, TEM-FAST text, and readings or a transmitter's
     current log in CSV. If any file is refused, the rest are imported and the exit code is 2.
@@ -59,22 +62,21 @@ def command(
     from fieldkit.exchange.importing.import_files import answer_of, import_files
     from fieldkit.survey.load import load_survey
 
-    if utc_offset is not None and not -12 <= utc_offset <= 14:
-        message = _("{value:g} is outside {low:g} to {high:g}", value=utc_offset, low=-12, high=14)
-        raise InputError(message, place="--utc-offset")
-    if clock_error is not None and not abs(clock_error) <= MAX_CLOCK_ERROR_H:
-        low, high = -MAX_CLOCK_ERROR_H, MAX_CLOCK_ERROR_H
-        message = _(
-            "{value:g} is outside {low:g} to {high:g}", value=clock_error, low=low, high=high
-        )
-        raise InputError(message, place="--clock-error")
-    choices = ImportOptions(encoding, errors, component, axes, source, utc_offset, clock_error)
-    planned = load_survey(survey) if survey else None
+    _require_range("--utc-offset", utc_offset, -12, 14)
+    _require_range("--clock-error", clock_error, -MAX_CLOCK_ERROR_H, MAX_CLOCK_ERROR_H)
+    options = ImportOptions(encoding, errors, component, axes, source, utc_offset, clock_error)
+    loaded = load_survey(survey) if survey else None
     with progress_shown() as progress:
-        account = import_files(files, into, planned, choices, progress)
-    if account.imported or as_json:
-        show(answer_of(account), as_json=as_json)
-    for error in account.refused:
+        summary = import_files(files, into, loaded, options, progress)
+    if summary.imported or as_json:
+        show(answer_of(summary), as_json=as_json)
+    for error in summary.refused:
         complain(str(error))
-    if account.refused:
+    if summary.refused:
         raise typer.Exit(2)
+
+
+def _require_range(option: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        message = _("{value:g} is outside {low:g} to {high:g}", value=value, low=low, high=high)
+        raise InputError(message, place=option)

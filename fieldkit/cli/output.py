@@ -1,4 +1,4 @@
-"""Showing an answer as text, JSON or a picture, and progress on standard error."""
+"""Showing an answer as text, JSON or a plot, and progress on standard error."""
 
 import sys
 import time
@@ -16,7 +16,9 @@ from fieldkit.ui.printable import printable
 
 SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey file (TOML).")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
-PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the answer.")]
+PlotOption = Annotated[
+    Path | None, typer.Option(metavar="FILE.png", help="Save a plot as PNG, SVG or PDF.")
+]
 
 QUIET_S = 0.7
 """Work that ends sooner shows no progress."""
@@ -24,7 +26,7 @@ _BAR_COLUMNS = 79
 
 
 def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> None:
-    """Print the answer and save its picture. Warnings go with the text, or into the JSON."""
+    """Print the answer and save its plot. Warnings go with the text, or into the JSON."""
     if as_json:
         from pydantic_core import to_json  # spells floats several times faster than `json`
 
@@ -48,7 +50,7 @@ def complain(text: str) -> None:
 
 
 def interject(text: str) -> None:
-    """Say something in mid-work, in the place of the progress bar and not after it."""
+    """Print a message during long work, erasing the progress bar first."""
     if sys.stderr.isatty():
         print(f"\r{'':<{_BAR_COLUMNS}}\r", end="", file=sys.stderr)
     complain(text)
@@ -56,7 +58,7 @@ def interject(text: str) -> None:
 
 @contextmanager
 def progress_shown() -> Iterator[Progress]:
-    """A bar on a terminal, or a line now and then in a log, once the work proves slow."""
+    """Show the progress of slow work: a bar on a terminal, otherwise an occasional line."""
     on_terminal = sys.stderr.isatty()
     due = time.monotonic() + QUIET_S
     width = 0

@@ -9,13 +9,15 @@ from fieldkit.cli.output import JsonOption, progress_shown, show
 
 
 def command(
-    day: Annotated[Path, typer.Argument(metavar="DAY.fks", help="It is left untouched.")],
+    day: Annotated[
+        Path, typer.Argument(metavar="DAY.fks", help="The damaged file, which is not changed.")
+    ],
     into: Annotated[
-        Path | None, typer.Option(metavar="NEW.fks", help="Otherwise DAY-salvaged.fks.")
+        Path | None, typer.Option(metavar="NEW.fks", help="Default: DAY-salvaged.fks.")
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Copy all that can still be read from a damaged session file."""
+    """Recover what can still be read from a damaged session file."""
     from fieldkit.session.salvage import salvage, salvage_answer
 
     with progress_shown() as progress:

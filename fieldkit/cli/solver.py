@@ -18,7 +18,7 @@ class Solver(StrEnum):
     FULL = "3d"
 
 
-class Quality(StrEnum):
+class MeshQuality(StrEnum):
     DRAFT = "draft"
     FINE = "fine"
 
@@ -27,28 +27,28 @@ SolverOption = Annotated[
     Solver,
     typer.Option(
         case_sensitive=False,
-        help="For targets and relief: first order in seconds, or full 3-D in minutes.",
+        help="How to model targets and relief: first-order (seconds) or full 3-D (minutes).",
     ),
 ]
 ReliefSolverOption = Annotated[
     Solver,
     typer.Option(
         case_sensitive=False,
-        help="For the relief in control: first order in seconds, or full 3-D in minutes.",
+        help="How QC models the relief: first-order (seconds) or full 3-D (minutes).",
     ),
 ]
 QualityOption = Annotated[
-    Quality | None,
-    typer.Option(case_sensitive=False, help="The 3-D solver's mesh; draft if not given."),
+    MeshQuality | None,
+    typer.Option(case_sensitive=False, help="The 3-D solver's mesh. Default: draft."),
 ]
 
 
-def chosen_solver(solver: Solver, quality: Quality | None) -> "FullSolver | None":
-    """None stands for the quick models."""
+def chosen_solver(solver: Solver, quality: MeshQuality | None) -> "FullSolver | None":
+    """The 3-D solver that the options ask for, or None for the quick models."""
     if solver == Solver.QUICK:
         if quality is not None:
             raise InputError(_("--quality sets the 3-D solver's mesh; add --solver 3d"))
         return None
     from fieldkit.forward.solver3d import FullSolver
 
-    return FullSolver(fine=quality == Quality.FINE, say=interject)
+    return FullSolver(fine=quality == MeshQuality.FINE, say=interject)

@@ -15,9 +15,9 @@ from fieldkit.files.table import AMPERES, VOLTS, Column, Header, TextTable, find
 from fieldkit.files.text import Decoded, at_line, decode, shown
 from fieldkit.files.transmitter_status import (
     STATUS_COLUMNS,
+    identify_supply_phases,
     read_stabilisation,
     read_supply,
-    with_phases_told_apart,
 )
 from fieldkit.i18n import _
 from planning.arrays import FloatArray
@@ -139,7 +139,7 @@ def _header(text: str, name: str) -> Header:
         expected = "time_utc,current_1_a,current_2_a,…"
         message = _("no header was found; expected {expected}", expected=expected)
         raise InputError(message, place=name)
-    header = with_phases_told_apart(header)
+    header = identify_supply_phases(header)
     if "i1" in header.columns:
         rays = range(1, max(n for n in _NUMBERS if f"i{n}" in header.columns) + 1)
         if missing := [n for n in rays if f"i{n}" not in header.columns]:

@@ -32,7 +32,7 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 def parse_number(text: str) -> float | None:
     """A finite number with a decimal point or comma, digit groups or a Fortran exponent.
 
-    A single mark, as in "1,234", is read as decimal. `two_way_mark` detects such numbers.
+    A single mark, as in "1,234", is read as decimal. `ambiguous_mark` detects such numbers.
     """
     text = text.strip().translate(_SIGNS)
     if len(text) > _MAX_LENGTH:
@@ -57,15 +57,15 @@ def leading_numbers(line: str) -> list[float]:
     return numbers
 
 
-def two_way_mark(text: str) -> str | None:
+def ambiguous_mark(text: str) -> str | None:
     """The mark of a number like "1,234", which may be decimal or may group thousands."""
     found = _AMBIGUOUS.fullmatch(text.translate(_SIGNS))
     return found[1] if found else None
 
 
-def telling_marks(text: str) -> tuple[str | None, str | None]:
+def unambiguous_marks(text: str) -> tuple[str | None, str | None]:
     """The decimal mark and the thousands separator of a number, or None where it is unclear."""
-    if two_way_mark(text) or parse_number(text) is None:
+    if ambiguous_mark(text) or parse_number(text) is None:
         return None, None
     grouped = _GROUPED.fullmatch(text.translate(_SIGNS))
     group = grouped["group"] if grouped else None

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.numbers import parse_number, telling_marks, two_way_mark
+from fieldkit.files.numbers import ambiguous_mark, parse_number, unambiguous_marks
 from fieldkit.files.sounding import LARGEST
 from fieldkit.files.text import at_line, shown
 from fieldkit.i18n import _
@@ -101,7 +101,7 @@ class TextTable:
         cell = self.rows[row][self.columns[key].position].removeprefix("'")
         if not required and cell.lower() in _NO_VALUE:
             return math.nan
-        if mark := two_way_mark(cell):
+        if mark := ambiguous_mark(cell):
             cell = self._disambiguate(cell, mark, key, row)
         value = parse_number(cell)
         if value is None:
@@ -125,7 +125,7 @@ class TextTable:
 
     @cached_property
     def _marks(self) -> dict[str, set[tuple[str | None, str | None]]]:
-        return {key: set(map(telling_marks, set(self._cells(key)))) for key in self.columns}
+        return {key: set(map(unambiguous_marks, set(self._cells(key)))) for key in self.columns}
 
     @cached_property
     def _holds_commas(self) -> bool:

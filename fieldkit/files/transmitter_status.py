@@ -69,7 +69,7 @@ STATUS_COLUMNS = (
 )
 
 
-def with_phases_told_apart(header: Header) -> Header:
+def identify_supply_phases(header: Header) -> Header:
     """Reassign the columns that look like output currents but are phases of the power supply.
 
     "Ia" beside "Ib" is phase A, not a current in amperes. I1 to I3 beside a power column are three

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from fieldkit.files.numbers import parse_degrees, parse_number, telling_marks, two_way_mark
+from fieldkit.files.numbers import ambiguous_mark, parse_degrees, parse_number, unambiguous_marks
 from fieldkit.i18n import _
 
 _STRING_OR_COMMENT = re.compile(
@@ -37,7 +37,7 @@ def strict_toml(text: str) -> str:
     pieces = _STRING_OR_COMMENT.split(text)
     code = [piece.translate(_PLAIN_LETTERS) for piece in pieces[::2]]
     values = (found[2] for piece in code for found in _LONE_VALUE.finditer(piece))
-    commas_are_decimal = any(telling_marks(value)[0] == "," for value in values)
+    commas_are_decimal = any(unambiguous_marks(value)[0] == "," for value in values)
     pieces[::2] = [_strict_code(piece, commas_are_decimal) for piece in code]
     return "".join(pieces)
 
@@ -63,7 +63,7 @@ def _strict_angles(line: str) -> str:
 def _strict_code(code: str, commas_are_decimal: bool) -> str:
     def lone(found: re.Match[str]) -> str:
         value = found[2]
-        if two_way_mark(value) == "," and not commas_are_decimal:
+        if ambiguous_mark(value) == "," and not commas_are_decimal:
             return f'{found[1]}"{value}"'  # as text, 1,000 is refused with its key
         if re.search("[ ,]", value) and (number := parse_number(value)) is not None:
             return found[1] + repr(number)

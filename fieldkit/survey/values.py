@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
-from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number, two_way_mark
+from fieldkit.files.numbers import ambiguous_mark, hemisphere, parse_degrees, parse_number
 from fieldkit.files.text import shown
 from fieldkit.i18n import _, ngettext
 
@@ -25,7 +25,7 @@ class ConfigTable(BaseModel):
 def as_number(value: object) -> float:
     """A TOML number, or one in quotes with a decimal point or comma."""
     if isinstance(value, str):
-        if two_way_mark(value) == ",":
+        if ambiguous_mark(value) == ",":
             message = _(
                 "{value} is ambiguous: write {whole} or {decimal}",
                 value=shown(value),

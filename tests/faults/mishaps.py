@@ -73,7 +73,7 @@ class Shift(Field):
         assert (np.diff(blocks.start_s) >= 0).all()
         truth = decay(reading.setup.gates)
         assert np.median(np.abs(reading.voltage_v - truth) / reading.error_v) < 2
-        assert not any("error of its own" in each.text for each in self.station.view().messages)
+        assert not any("internal error" in each.text for each in self.station.view().messages)
 
 
 def cable_pulled(shift):

@@ -49,10 +49,10 @@ def test_geotiff_gives_the_same_nodes_and_its_system():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (samples.ESRI[:-3], "3 × 2 heights, and the file holds 5"),
+        (samples.ESRI[:-3], "3 × 2 elevations, but the file has 5"),
         (samples.ESRI.replace("1.5", "x"), 'line 8: "x" is not a number'),
         (samples.ESRI.replace("cellsize 10\n", ""), "lacks cellsize"),
-        (samples.ESRI.replace("NCOLS 3", "NCOLS 90000000"), "up to 30000000"),
+        (samples.ESRI.replace("NCOLS 3", "NCOLS 90000000"), "at most 30000000"),
         (samples.PICKETS, "not an ESRI"),
     ],
 )

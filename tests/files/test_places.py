@@ -60,7 +60,7 @@ def test_picket_numbers_that_start_again_take_their_profile():
     [
         ("name,x,y\nA,1,2\n\nB,abc,2\n", 'line 4: column "x" holds "abc"'),
         ("name,x,y\nA,1100,5,300,2\n", "line 2: the row has 5 cells"),
-        ('name,x,y\nA,"1,100",300\n', "reads one way only"),
+        ('name,x,y\nA,"1,100",300\n', "an unambiguous number"),
         ("name,x,z\nA,1,2\n", "lacks northing_m"),
         ("name,x,y,X\nA,1,2,3\n", "two columns"),
         ("name,lon,lat\nA,51,95\n", "within ±90"),
@@ -113,7 +113,7 @@ def test_projected_geojson_names_its_system():
 
 def test_an_archive_is_refused_by_its_unpacked_size():
     data = samples.zipped("doc.kml", b" " * (PLACES_LIMIT_BYTES + 1))
-    with pytest.raises(InputError, match="at most 32 MB"):
+    with pytest.raises(InputError, match="the limit is 32 MB"):
         read_places(data, "a.kmz")
 
 

@@ -110,7 +110,7 @@ def test_a_pulse_is_timed_from_the_start_of_its_turn_off(text, nodes):
     ("text", "message"),
     [
         (samples.tsikl().replace("3.0 2", "5"), "line 12: the file ends after 4 of 5"),
-        (samples.tsikl().replace("3.0 2", "2"), "line 11: the file goes on"),
+        (samples.tsikl().replace("3.0 2", "2"), "line 11: the file has more data than the 2 gates"),
         (samples.tsikl().replace("3.0 2", "2001"), "line 8: .* from 1 to 2000"),
         (samples.tsikl(first_mv="x"), "line 9: .* a time in ms and a voltage"),
         (samples.tsikl(x="east"), "line 7: .* elevation, X and Y"),

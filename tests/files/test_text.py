@@ -84,7 +84,7 @@ def test_dates():
 
 def test_unreadable_files_are_refused_by_name(tmp_path):
     (tmp_path / "big").write_bytes(bytes(2000))
-    for name, cause in (("none", "no such file"), ("", "folder"), ("big", "at most")):
+    for name, cause in (("none", "no such file"), ("", "folder"), ("big", "the limit is")):
         with pytest.raises(InputError, match=cause):
             read_bytes(tmp_path / name, limit_bytes=1000)
 

@@ -81,10 +81,14 @@ def test_what_has_one_reading_is_understood(clean, typed):
         ("= 80", "= 80\n[[ced.ray]]\nnumber = 9", ["no ray 9"]),
         ("[700.5, -20.25]", "[700.5, -20.25, 3]", ["line 17", "picket 1", "decimal points"]),
         ("thickness_m = 100", "", ["[[layer]] 1", "thickness_m is missing"]),
-        ("20.5", "inf", ["[[layer]] 1", "only for a base"]),
+        ("20.5", "inf", ["[[layer]] 1", "only for the last of several"]),
         ("-20.25]", '0]\n[[picket]]\nname = "Пикет 1"\nat = [1, 900]', ["Пикет 1", "twice"]),
         ("-20.25]", "0]\n[gates]\ntimes_s = [0.2, 0.1]", ["0.1 follows 0.2"]),
-        ("-20.25]", "0]\n[gates]\nlast_s = 1\n[pulse]\non_s = 1\noff_s = 0.5", ["after the pause"]),
+        (
+            "-20.25]",
+            "0]\n[gates]\nlast_s = 1\n[pulse]\non_s = 1\noff_s = 0.5",
+            ["after the off-time"],
+        ),
         ("name =", "format = 2\nname =", ["newer fieldkit"]),
     ],
 )
@@ -170,7 +174,7 @@ def test_true_north_differs_from_grid_north_by_the_convergence():
 def test_an_origin_ties_local_metres_to_gps():
     frame = parse_survey(PLAIN + "[origin]\nlatitude = 55\nlongitude = 80").frame
     assert frame.from_degrees(80, 55.01) == pytest.approx((0, 1113.2), abs=0.2)
-    with pytest.raises(InputError, match="no place"):
+    with pytest.raises(InputError, match="cannot be converted"):
         frame.from_degrees(80, 95)
     with pytest.raises(InputError, match="crs or origin"):
         parse_survey(PLAIN).frame.from_degrees(80, 55)

@@ -2,7 +2,7 @@ from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress
 
 
 def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
-    """Volts, kilowatts, the highest current, the pulse and the stacking time."""
+    """Estimate the voltage, power, current, pulse and stacking time."""
     from fieldkit.plan.budget import budget_answer
     from fieldkit.survey.load import load_survey
 

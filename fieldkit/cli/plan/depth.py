@@ -16,7 +16,7 @@ def command(
     solver: SolverOption = Solver.QUICK,
     quality: QualityOption = None,
 ) -> None:
-    """Find how deep the survey sees, in which gates, and what would take it deeper."""
+    """Estimate the depth of investigation and how to increase it."""
     from fieldkit.plan.depth.answer import depth_answer
     from fieldkit.survey.load import load_survey
 

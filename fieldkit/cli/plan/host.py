@@ -16,38 +16,44 @@ from fieldkit.i18n import _
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="[SURVEY] FILE...", help="A survey (.toml); soundings or sessions."),
+        typer.Argument(metavar="[SURVEY] FILE...", help="A survey (.toml) and data files."),
     ],
-    layers: Annotated[int | None, Option(help="How many; else as many as the data need.")] = None,
+    layers: Annotated[
+        int | None, Option(help="Number of layers. Default: as many as the data need.")
+    ] = None,
     fix: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME=VALUE", help="Hold a value: rho2=10, h1=35, depth2=240, m1, tau1, c1."
+            metavar="NAME=VALUE", help="Fix a parameter: rho2=10, h1=35, depth2=240, m1, tau1, c1."
         ),
     ] = None,
-    polarization: Annotated[bool, Option("--polarization", help="Let one layer polarize.")] = False,
+    polarization: Annotated[
+        bool, Option("--polarization", help="Allow induced polarization in one layer.")
+    ] = False,
     sounding: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Fit only this one; may be repeated.")
+        list[str] | None, Option(metavar="NAME", help="Fit only this sounding; may be repeated.")
     ] = None,
-    each: Annotated[bool, Option("--each", help="A section for each sounding.")] = False,
+    each: Annotated[bool, Option("--each", help="Fit a separate model to each sounding.")] = False,
     rays: Annotated[
-        tuple[int, int] | None, Option(metavar="A B", help="These rays were one grounded line.")
+        tuple[int, int] | None, Option(metavar="A B", help="Two rays used as one grounded line.")
     ] = None,
     first: Annotated[float, Option(metavar="SECONDS", help="The first time to fit.")] = 0.0,
     last: Annotated[float, Option(metavar="SECONDS", help="The last time to fit.")] = math.inf,
-    floor: Annotated[float, Option(metavar="SHARE", help="The least error of a gate.")] = 0.01,
+    floor: Annotated[
+        float, Option(metavar="SHARE", help="The minimum relative error of a gate.")
+    ] = 0.01,
     ramp: Annotated[
-        float | None, Option(metavar="SECONDS", help="The turn-off, for files without a pulse.")
+        float | None, Option(metavar="SECONDS", help="Turn-off time, for files without a waveform.")
     ] = None,
     source: Annotated[
         Source | None,
-        Option(help="Whether the readings are of the survey's source or the file's loop."),
+        Option(help="The source of the readings: the survey's, or the file's survey_file loop."),
     ] = None,
     errors: Annotated[
-        Errors | None, Option(help="What a USF file's errors are; else told by their size.")
+        Errors | None, Option(help="The kind of errors in a USF file. Default: detected.")
     ] = None,
     encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Such as cp1251 or cp866; else detected.")
+        str | None, Option(metavar="NAME", help="Text encoding, such as cp1251. Default: detected.")
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="NEW.toml", help="Save the survey with these layers.")
@@ -58,7 +64,7 @@ def command(
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Fit the layered section to loop or grounded-line soundings."""
+    """Fit a layered model to loop or grounded-line soundings."""
     from fieldkit.exchange.importing.formats import ImportOptions
     from fieldkit.exchange.importing.load_readings import load_readings
     from fieldkit.files.text import refuse_overwrite
@@ -67,23 +73,23 @@ def command(
     from fieldkit.plan.host.soundings import curves_of
     from fieldkit.survey.load import load_survey, parse_survey
 
-    own, data = _sorted_out(files, out, write, each)
-    fixed = dict(map(_fixed, fix or ()))
+    survey_file, data = _split_files(files, out, write, each)
+    fixed = dict(map(_parse_fixed, fix or ()))
     names = tuple(sounding or ())
-    request = HostFitOptions(layers, fixed, polarization, first, last, floor, ramp, rays, names)
+    options = HostFitOptions(layers, fixed, polarization, first, last, floor, ramp, rays, names)
     if out:
         refuse_overwrite(out, files)
-    survey = load_survey(own) if own else None
-    glance = load_readings(data, survey, ImportOptions(encoding, errors, source=source))
-    found = curves_of(glance.readings, request)
+    survey = load_survey(survey_file) if survey_file else None
+    loaded = load_readings(data, survey, ImportOptions(encoding, errors, source=source))
+    found = curves_of(loaded.readings, options)
     # The import's remarks on the clock and on delays that it did not apply do not hold here.
-    found.notes += [n for n in glance.assumed if not re.search("TIME_DELAY|--utc-offset", n)]
+    found.notes += [n for n in loaded.assumed if not re.search("TIME_DELAY|--utc-offset", n)]
     with progress_shown() as progress:
         if each:
-            answer = each_answer(found, request, progress)
+            answer = each_answer(found, options, progress)
         else:
-            answer, earth = host_answer(found, request, progress)
-    if target := (own if write else out):
+            answer, earth = host_answer(found, options, progress)
+    if target := (survey_file if write else out):
         answer = written(
             answer, survey or parse_survey("", str(out)), earth, target, in_place=write
         )
@@ -93,7 +99,7 @@ def command(
     show(answer, as_json=as_json, plot=plot)
 
 
-def _sorted_out(
+def _split_files(
     files: list[Path], out: Path | None, write: bool, each: bool
 ) -> tuple[Path | None, list[Path]]:
     """The survey file, if there is one, and the others."""
@@ -105,13 +111,18 @@ def _sorted_out(
         message = _("name the soundings' files or a session after the survey")
         raise InputError(message, place=surveys[0])
     if write and (out or not surveys):
-        raise InputError(_("it needs a survey file, and goes without --out"), place="--write")
+        raise InputError(
+            _("this needs a survey file and cannot be used with --out"), place="--write"
+        )
     if each and (write or out):
-        raise InputError(_("it gives several sections, so none can be saved"), place="--each")
+        raise InputError(
+            _("this gives several models, so it cannot be used with --write or --out"),
+            place="--each",
+        )
     return next(iter(surveys), None), data
 
 
-def _fixed(text: str) -> tuple[str, float]:
+def _parse_fixed(text: str) -> tuple[str, float]:
     from fieldkit.files.numbers import parse_number
 
     name, _equals, number = text.partition("=")

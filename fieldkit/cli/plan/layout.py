@@ -9,7 +9,7 @@ from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress
 def command(
     survey: SurveyArgument,
     grid: Annotated[
-        bool, typer.Option("--grid", help="Lay a new grid of pickets around the target.")
+        bool, typer.Option("--grid", help="Design a new grid of pickets around the target.")
     ] = False,
     step: Annotated[
         float | None, typer.Option(metavar="METRES", help="The new grid's step; implies --grid.")
@@ -22,7 +22,7 @@ def command(
         list[Path] | None,
         typer.Option(
             metavar="FILE",
-            help="Write .gpx, .kml or .csv for a handheld, or .html to print. May be repeated.",
+            help="Write .gpx, .kml or .csv for a handheld GPS, or .html to print. May be repeated.",
         ),
     ] = None,
     out: Annotated[
@@ -30,12 +30,13 @@ def command(
         typer.Option(metavar="NEW.toml", help="Write the survey with the new grid or electrodes."),
     ] = None,
     encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of the --as-built file; else detected.")
+        str | None,
+        typer.Option(metavar="NAME", help="The --as-built file's encoding. Default: detected."),
     ] = None,
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Pickets and electrodes to stake out, and the CED as built."""
+    """List the points to stake out, and check the CED as built."""
     from fieldkit.plan.layout.answer import layout_answer
     from fieldkit.survey.load import load_survey
 

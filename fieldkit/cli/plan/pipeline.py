@@ -2,7 +2,7 @@ from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress
 
 
 def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
-    """Find the currents in pipelines, the pickets they spoil, and how far off to stand."""
+    """Model pipeline interference and the distance that avoids it."""
     from fieldkit.plan.pipeline.answer import pipeline_answer
     from fieldkit.survey.load import load_survey
 

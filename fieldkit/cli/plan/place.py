@@ -16,7 +16,7 @@ def command(
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Search the CED's centre, radius and rotation that show the target best."""
+    """Find the best centre, radius and rotation for the CED."""
     from fieldkit.plan.place.answer import place_answer
     from fieldkit.survey.load import load_survey
 

@@ -9,7 +9,7 @@ def command(
     solver: SolverOption = Solver.QUICK,
     quality: QualityOption = None,
 ) -> None:
-    """Find the signal that uneven ground adds, and how far the rays are from one plane."""
+    """Model the signal of the relief, and the tilt of the rays."""
     from fieldkit.plan.relief import relief_answer
     from fieldkit.survey.load import load_survey
 

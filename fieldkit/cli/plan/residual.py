@@ -2,7 +2,7 @@ from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress
 
 
 def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
-    """The residual TE field: clean gates, tolerances, and how to mend the layout."""
+    """Model the residual TE field and suggest layout corrections."""
     from fieldkit.plan.residual.answer import residual_answer
     from fieldkit.survey.load import load_survey
 

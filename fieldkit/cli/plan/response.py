@@ -9,7 +9,7 @@ def command(
     solver: SolverOption = Solver.QUICK,
     quality: QualityOption = None,
 ) -> None:
-    """Predict dB/dt at the pickets and volts on the lines, cause by cause."""
+    """Predict each contribution to the signal at pickets and lines."""
     from fieldkit.plan.response import response_answer
     from fieldkit.survey.load import load_survey
 

@@ -14,10 +14,10 @@ import numpy as np
 from benchmarks.host_peer import by_empymod
 from fieldkit.exchange.importing.formats import ImportOptions
 from fieldkit.exchange.importing.load_readings import load_readings
-from fieldkit.plan.host.answer import in_a_line
-from fieldkit.plan.host.fitting import Fitted
+from fieldkit.plan.host.answer import layers_text
 from fieldkit.plan.host.options import HostFitOptions
 from fieldkit.plan.host.soundings import curves_of
+from fieldkit.plan.host.study import study_host
 
 PUBLIC = Path(__file__).parents[2] / "shared" / "data" / "tem"
 
@@ -27,21 +27,19 @@ def main() -> None:
     paths = paths or [PUBLIC / "integrate-stem", PUBLIC / "xochimilco-terratem"]
     if not all(path.exists() for path in paths):
         sys.exit(__doc__)
-    request = HostFitOptions(floor=0)
-    found = curves_of(load_readings(paths, None, ImportOptions()).readings, request)
+    options = HostFitOptions(floor=0)
+    dataset = curves_of(load_readings(paths, None, ImportOptions()).readings, options)
     print("| Sounding | Gates fitted | Misfit | Section, Ω·m/m | Largest difference from empymod |")
     print("|---|---|---|---|---|")
-    for name, curves in groupby(found.curves, lambda curve: curve.sounding):
-        fitted = Fitted.to(list(curves), request)
-        fit, used = fitted.fit, len(fitted.fit.misfit.volts)
+    for name, curves in groupby(dataset.curves, lambda curve: curve.sounding):
+        study = study_host(list(curves), options)
+        fit, used = study.fit, len(study.fit.misfit.volts)
         peer = np.concatenate([by_empymod(fit.earth, decay) for decay in fit.decays])
         apart = np.abs(np.concatenate(fit.curves) / peer - 1).max()
-        gates = f"{used} of {used + sum(len(curve.unused_s) for curve in fitted.curves)}"
-        section = in_a_line(fit.earth)
-        print(
-            f"| {name} | {gates} | {fitted.stated_misfit:.2f} | {section} | {100 * apart:.3f} % |"
-        )
-    print(*found.warnings, sep="\n")
+        gates = f"{used} of {used + sum(len(curve.unused_s) for curve in study.curves)}"
+        section = layers_text(fit.earth)
+        print(f"| {name} | {gates} | {study.stated_misfit:.2f} | {section} | {100 * apart:.3f} % |")
+    print(*dataset.warnings, sep="\n")
 
 
 if __name__ == "__main__":

@@ -88,7 +88,7 @@ def test_two_rays_serve_as_a_line_from_a_file_or_a_session(fieldkit, survey, tmp
     for inputs, rays in (([survey, tmp_path / "line.csv"], (3, 7)), ([day], (7, 3))):
         answer = fieldkit("plan", "host", *inputs, "--rays", *rays, "--json").json
         assert section(answer) == pytest.approx([60, 6, 80], rel=0.01)
-        assert any("turned over" in note for note in answer["assumed"]) == (rays == (7, 3))
+        assert any("sign was reversed" in note for note in answer["assumed"]) == (rays == (7, 3))
         depth = answer["equivalents"][0]["bottom_m"]
         assert 70 < depth["least"] < 80 < depth["most"] < 90
 

@@ -8,9 +8,10 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.files.places import Places, Shape, read_places, write_gpx
 from fieldkit.forward.residual import keep_out_zone
-from fieldkit.plan.layout.answer import built_answer, save_built
+from fieldkit.plan.layout.answer import built_answer
 from fieldkit.plan.layout.built import electrodes_in
 from fieldkit.plan.layout.grid import picket_grid
+from fieldkit.plan.layout.save import save_built
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.to_model import ced_of
 
@@ -193,5 +194,5 @@ def test_a_stray_waypoint_taken_for_an_electrode_is_warned_of(fieldkit, tmp_path
     told = fieldkit(
         "plan", "layout", tmp_path / "s.toml", "--as-built", tmp_path / "b.csv", "--json"
     )
-    (warning,) = (text for text in told.json["warnings"] if "taken as it" in text)
+    (warning,) = (text for text in told.json["warnings"] if "by its position" in text)
     assert "car" in warning and "electrode 3" in warning

@@ -141,7 +141,7 @@ def test_the_answer_names_defects_and_remedies_and_draws_them(fieldkit, tmp_path
     faults = "[[ced.ray]]\nnumber = 3\nvia = [[250, 60]]\n[[ced.ray]]\nnumber = 5\nend = [0, -470]"
     (tmp_path / "s.toml").write_text(TEXT + faults, encoding="utf-8")
     outcome = fieldkit("plan", "residual", tmp_path / "s.toml", "--plot", tmp_path / "r.png")
-    for words in ("not good enough", "Straightening ray 3", "Trim the currents", "-30 m"):
+    for words in ("not good enough", "Straightening ray 3", "Adjust the ray currents", "-30 m"):
         assert words in outcome.out
     assert (tmp_path / "r.png").stat().st_size > 50_000
 

@@ -1,1 +1,1 @@
-"""`plan host`: the layered section from ordinary soundings."""
+"""`plan host`: fits the layered background model to conventional soundings."""

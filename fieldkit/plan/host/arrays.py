@@ -21,69 +21,75 @@ from planning.sources import wires_of
 
 @dataclass(frozen=True)
 class ArrayGeometry:
-    """`pulse` is None where nothing describes it. `inside` marks central and coincident loops,
-    whose decay over plain layers only ever falls."""
+    """The source and receiver of one reading.
 
-    words: str
+    `pulse` is None if nothing describes it. `inside_loop` is true for central and coincident
+    loops, whose decay over layers without polarization is monotonic.
+    """
+
+    description: str
     wires: tuple[Wire, ...]
     receiver: Coil | SameLoop | GroundedLine
     pulse: Pulse | None
     array: LoopConfiguration = field(default_factory=LoopConfiguration)
-    inside: bool = False
+    inside_loop: bool = False
 
 
 def array_geometry(
-    reading: Reading, survey: Survey | None, request: HostFitOptions
+    reading: Reading, survey: Survey | None, options: HostFitOptions
 ) -> ArrayGeometry:
-    """Raises InputError, without a place, for a reading that cannot tell the section."""
+    """Raises InputError, with no place set, if the reading cannot be used to fit layers."""
     array = LoopConfiguration.stored_in(reading.setup.details)
-    if array and array.loop_m and min(array.loop_m) > 0 and not request.rays:
-        return _own_loop(reading, array, array.loop_m)
+    if array and array.loop_m and min(array.loop_m) > 0 and not options.rays:
+        return _loop_from_file(reading, array, array.loop_m)
     if survey is None or not (survey.ced or survey.wires):
         raise InputError(
             _("the source is unknown: the file describes no loop, and there is no survey with one")
         )
-    wires, words = _survey_source(reading, survey, request)
+    wires, description = _survey_source(reading, survey, options)
     pulse = reading.setup.pulse or (pulse_of(survey) if survey.pulse else None)
-    return ArrayGeometry(words, wires, _receiver(reading, survey, wires), pulse)
+    return ArrayGeometry(description, wires, _receiver(reading, survey, wires), pulse)
 
 
-def _own_loop(
+def _loop_from_file(
     reading: Reading, array: LoopConfiguration, sides: tuple[float, float]
 ) -> ArrayGeometry:
     setup = reading.setup
     if not (setup.current_a and setup.sensor_area_m2):
         raise InputError(_("the file gives no current or no area of the receiver"))
     if setup.component != "z":
-        raise InputError(_("of a loop sounding only the component z is fitted"))
+        raise InputError(_("only the z component of a loop sounding can be fitted"))
     loop = rectangle(sides, abs(setup.current_a) * array.turns)
     size = f"{significant(sides[0])} × {significant(sides[1])} {_('m')}"
     receiver: Coil | SameLoop = Coil(array.coil_offset_m, setup.sensor_area_m2)
     offset = math.hypot(*array.coil_offset_m)
     if array.kind == "coincident":
-        receiver, words = SameLoop(setup.sensor_area_m2), _("coincident loop, {size}", size=size)
+        receiver, description = (
+            SameLoop(setup.sensor_area_m2),
+            _("coincident loop, {size}", size=size),
+        )
     elif not off_wires(loop, array.coil_offset_m).all():
         raise InputError(_("the coil lies on the source's wire"))
     elif offset:
-        words = _("loop of {size}, coil {offset} off", size=size, offset=metres(offset))
+        description = _("loop of {size}, coil offset {offset}", size=size, offset=metres(offset))
     else:
-        words = _("central loop, {size}", size=size)
-    inside = array.kind == "coincident" or not offset
-    return ArrayGeometry(words, (loop,), receiver, setup.pulse, array, inside)
+        description = _("central loop, {size}", size=size)
+    inside_loop = array.kind == "coincident" or not offset
+    return ArrayGeometry(description, (loop,), receiver, setup.pulse, array, inside_loop)
 
 
 def _survey_source(
-    reading: Reading, survey: Survey, request: HostFitOptions
+    reading: Reading, survey: Survey, options: HostFitOptions
 ) -> tuple[tuple[Wire, ...], str]:
     current = reading.setup.current_a
-    if request.rays:
+    if options.rays:
         ced = ced_of(survey)
-        if len(set(request.rays)) < 2 or not all(1 <= n <= ced.rays for n in request.rays):
+        if len(set(options.rays)) < 2 or not all(1 <= n <= ced.rays for n in options.rays):
             raise InputError(_("--rays takes two different rays from 1 to {rays}", rays=ced.rays))
-        first, last = (ced.wires[number - 1].path for number in request.rays)
+        first, last = (ced.wires[number - 1].path for number in options.rays)
         line = Wire([*first[::-1], *last], current or ced.current_a)
         return (line,), _(
-            "rays {one} and {other} as a line", one=request.rays[0], other=request.rays[1]
+            "rays {one} and {other} as a line", one=options.rays[0], other=options.rays[1]
         )
     wires = wires_of(source_of(survey))
     currents = np.array([wire.current_a for wire in wires])
@@ -93,21 +99,22 @@ def _survey_source(
         if reading.setup.component != "line":
             raise InputError(
                 _(
-                    "this is the magnetic field of a CED. Level layers give such a source no "
-                    "magnetic field at the surface, so the reading holds only lateral changes and "
+                    "this is the magnetic field of a CED. Over horizontal layers a CED has no "
+                    "magnetic field at the surface, so the reading shows only lateral variations "
+                    "and "
                     "the CED's own defects. Fit a loop sounding, or one made with two rays as a "
                     "grounded line (--rays); if the source was the file's loop, give --source loop"
                 )
             )
-        planned, words = currents.sum(), _("the CED")
+        planned, description = currents.sum(), _("the CED")
     else:
-        planned, words = np.abs(currents).max(), _("the survey's wires")
+        planned, description = np.abs(currents).max(), _("the survey's wires")
     scale = abs(current) / planned if current and not _is_filled_in(current, survey) else 1.0
-    return tuple(Wire(wire.path, scale * wire.current_a) for wire in wires), words
+    return tuple(Wire(wire.path, scale * wire.current_a) for wire in wires), description
 
 
 def _is_filled_in(current_a: float, survey: Survey) -> bool:
-    """An import gives a reading without a current the CED's total, whatever its rays carry."""
+    """Whether this is the CED's total current, which import fills in if a file gives none."""
     return survey.ced is not None and current_a == survey.ced.current_a
 
 

@@ -1,4 +1,4 @@
-"""What the user asks of the host fit."""
+"""The options of `plan host`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,10 +11,11 @@ UNSTATED_ERROR = 0.03
 
 @dataclass(frozen=True)
 class HostFitOptions:
-    """`floor` is the least error, as a share of the voltage.
+    """How to choose the data and fit the model.
 
-    `ramp_s` serves readings that describe no pulse. `rays` names two of the CED's that were the
-    source, as one grounded line. `names` chooses soundings.
+    `floor` is the minimum error, as a fraction of the voltage. `ramp_s` is the turn-off time for
+    readings that describe no pulse. `rays` numbers two rays of the CED that were used as one
+    grounded line source. `names` selects soundings.
     """
 
     layers: int | None = None

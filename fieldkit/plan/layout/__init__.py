@@ -1,1 +1,1 @@
-"""Laying out: a grid of pickets, files to stake from, and the electrodes as built."""
+"""`plan layout`: a grid of pickets, stake-out files, and the electrodes as built."""

@@ -1,50 +1,27 @@
-"""`fieldkit plan layout`, and the same for electrodes taken at the live GPS position."""
+"""The text, tables and JSON of `plan layout`, also used for electrodes measured with live GPS."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.errors import InputError
-from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places, write_gpx, write_kml
-from fieldkit.files.text import read_bytes, refuse_overwrite, write_bytes
-from fieldkit.i18n import _
-from fieldkit.plan.layout.built import Electrodes, as_built, electrodes_in, planned_electrodes
-from fieldkit.plan.layout.grid import kept_out, picket_grid
-from fieldkit.plan.layout.sheet import draw_stakes, electrode_table, north_note, sheet_html
-from fieldkit.plan.layout.stakes import stakes_csv, stakes_in_degrees, stakes_of
-from fieldkit.plan.residual.corrections import remedy_report
-from fieldkit.survey.edit import SurveyEdit
+from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places
+from fieldkit.files.text import read_bytes, shown
+from fieldkit.i18n import _, ngettext
+from fieldkit.plan.layout.built import Electrodes, electrodes_in
+from fieldkit.plan.layout.grid import PicketGrid
+from fieldkit.plan.layout.plot import draw_stakes
+from fieldkit.plan.layout.save import save_built as save_built
+from fieldkit.plan.layout.save import save_layout
+from fieldkit.plan.layout.sheet import electrode_table, north_note
+from fieldkit.plan.layout.study import AsBuilt, LayoutStudy, study_layout
+from fieldkit.plan.residual.corrections_answer import corrections_body, corrections_data
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import ced_of, with_ced
 from fieldkit.units import metres
 
-STAKE_FILES: dict[str, Callable[[Survey], bytes]] = {
-    ".gpx": lambda survey: write_gpx(stakes_in_degrees(survey), survey.title),
-    ".kml": lambda survey: write_kml(stakes_in_degrees(survey), survey.title),
-    ".csv": stakes_csv,
-    ".html": sheet_html,
-}
-
-
-@dataclass
-class _Work:
-    """The survey as it changes, its text, and what there is to say about it."""
-
-    survey: Survey
-    edit: SurveyEdit
-    body: list[str | Table] = field(default_factory=list)
-    data: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def answer(self) -> Answer:
-        survey = self.survey
-        title = _("Layout: {title}", title=survey.title)
-        return Answer(title, self.body, self.data, self.warnings, lambda f: draw_stakes(f, survey))
+_MAX_NAMES = 10
 
 
 def layout_answer(
@@ -58,127 +35,128 @@ def layout_answer(
     encoding: str | None = None,
     progress: Progress = no_progress,
 ) -> Answer:
-    """Nothing is written unless everything asked for can be."""
-    work = _Work(survey, SurveyEdit(survey))
-    if built_file:
-        places = read_places(read_bytes(built_file, PLACES_LIMIT_BYTES), str(built_file), encoding)
-        found = electrodes_in(places, str(built_file), survey)
-        work.warnings += [*places.assumed, *found.warnings]
-        _take_electrodes(work, found.electrodes)
-    if grid:
-        progress(_("Laying out"), 0.0)
-        _lay_grid(work, step_m)
-    _list_stakes(work, with_table=built_file is None)
-    if built_file:
-        progress(_("Laying out"), 0.3)
-        _judge(work)
+    electrodes, warnings = _read_built(survey, built_file, encoding) if built_file else (None, [])
+    study = study_layout(survey, progress, electrodes=electrodes, make_grid=grid, step_m=step_m)
     progress(_("Laying out"), 0.6)
-    _write(work, stake_files, out, [*survey.paths, *filter(None, [built_file])])
+    inputs = [*survey.paths, *filter(None, [built_file])]
+    written = [str(path) for path in save_layout(study, out, stake_files, inputs)]
+
+    body, data = _body(study), {**_data(study), "stakes": list(map(vars, study.stakes))}
+    if written:
+        body.append(_("Written: {names}.", names=", ".join(written)))
     if (grid or built_file) and out is None:
-        work.body.append(_("The survey file is unchanged; --out writes one with this layout."))
-    return work.answer()
+        body.append(_("The survey file is unchanged; --out writes one with this layout."))
+    warnings += _warnings(study)
+    if names := study.names_in_keep_out:
+        listed = ", ".join(names[:_MAX_NAMES]) + ("…" if len(names) > _MAX_NAMES else "")
+        warnings.append(_("In a keep-out area: {names}.", names=listed))
+    return _answer(study, body, {**data, "files": written}, warnings)
 
 
 def built_answer(survey: Survey, electrodes: Electrodes) -> Answer:
-    """Whether the CED is good enough with these electrodes, and what would help."""
-    work = _Work(survey, SurveyEdit(survey))
-    _take_electrodes(work, electrodes)
-    _judge(work)
-    return work.answer()
+    """Say whether the CED is good enough with these electrodes, and what would improve it."""
+    study = study_layout(survey, electrodes=electrodes)
+    return _answer(study, _body(study), _data(study), _warnings(study))
 
 
-def save_built(
-    survey: Survey, electrodes: Electrodes, path: Path, *, in_place: bool = False
-) -> Survey:
-    edit = SurveyEdit(survey)
-    edit.set_ced(as_built(survey, electrodes))
-    return edit.save(path, in_place=in_place)
+def _answer(
+    study: LayoutStudy, body: list[str | Table], data: dict[str, Any], warnings: list[str]
+) -> Answer:
+    title = _("Layout: {title}", title=study.survey.title)
+    return Answer(title, body, data, warnings, partial(draw_stakes, study.survey))
 
 
-def _take_electrodes(work: _Work, electrodes: Electrodes) -> None:
-    before, built = ced_of(work.survey), as_built(work.survey, electrodes)
-    planned = planned_electrodes(before.as_designed())
-    rows, facts = [], []
-    for number, point in sorted(electrodes.items()):
-        east, north = (point - planned[number]).tolist()
-        off_m, towards = math.hypot(east, north), math.degrees(math.atan2(east, north)) % 360
-        direction = f"{round(towards) % 360}°" if off_m >= 0.05 else ""
-        rows.append([f"E{number}", f"{point[0]:.1f}", f"{point[1]:.1f}", f"{off_m:.1f}", direction])
-        facts.append({"electrode": number, "at": point, "off_m": off_m, "azimuth_deg": towards})
-    columns = [_("Electrode"), _("Easting, m"), _("Northing, m"), _("Off plan, m"), _("Towards")]
-    work.body.append(Table(_("Electrodes as built; E0 is the centre"), columns, rows))
-    work.data["as_built"] = facts
-    if missing := [f"E{n}" for n in range(built.rays + 1) if n not in electrodes]:
-        names = ", ".join(missing)
-        work.warnings.append(
-            _("Not measured, so taken as the survey has them: {names}.", names=names)
-        )
-    if (built.radius_m, built.azimuth_deg) != (before.radius_m, before.azimuth_deg):
-        note = _(
-            "The ring as a whole has a radius of {radius} and ray 1 at {azimuth:.1f}°. That is no "
-            "defect, so the rays are judged against it.",
-            radius=metres(built.radius_m),
-            azimuth=built.azimuth_deg,
-        )
-        work.body.append(note)
-    work.survey = with_ced(work.survey, built)
-    work.edit.set_ced(built)
-
-
-def _judge(work: _Work) -> None:
-    body, data = remedy_report(work.survey)
-    work.body += body
-    work.data |= data
-
-
-def _lay_grid(work: _Work, step_m: float | None) -> None:
-    grid = picket_grid(work.survey, step_m)
-    if work.survey.pickets:
-        note = _("The grid replaces the survey's pickets: {count}.", count=len(work.survey.pickets))
-        work.warnings.append(note)
-    if not work.survey.targets:
-        work.warnings.append(_("There is no [[target]], so the grid goes all round the CED."))
-    work.survey = work.survey.model_copy(update={"pickets": tuple(grid.pickets)})
-    work.edit.set_rows("grid", [])
-    work.edit.set_rows("picket_file", [])
-    work.edit.set_rows("picket", [{"name": p.name, "at": p.at} for p in grid.pickets])
-    work.data["grid"] = {"step_m": grid.step_m, "left_out": grid.left_out}
-    work.body.append(
+def _read_built(survey: Survey, path: Path, encoding: str | None) -> tuple[Electrodes, list[str]]:
+    """The electrodes in a file of points, and warnings about how it was read."""
+    places = read_places(read_bytes(path, PLACES_LIMIT_BYTES), str(path), encoding)
+    measured, warnings = electrodes_in(places, str(path), survey), list(places.assumed)
+    warnings += [
         _(
-            "The grid's step is {step}. Nodes left out: {residual} in the residual's zone, "
-            "{keep_out} in keep-out areas, {far} beyond five radii.",
-            step=metres(grid.step_m),
-            **grid.left_out,
+            "Point {name} was taken as electrode {number} by its position.",
+            name=shown(name),
+            number=n,
         )
+        for n, name in measured.doubtful.items()
+    ]
+    if measured.unmoved:
+        warnings.append(
+            _(
+                "Exactly at the planned position, so perhaps not measured: {names}.",
+                names=_electrode_names(measured.unmoved),
+            )
+        )
+    return measured.electrodes, warnings
+
+
+def _electrode_names(numbers: list[int]) -> str:
+    return ", ".join(f"E{number}" for number in numbers)
+
+
+def _body(study: LayoutStudy) -> list[str | Table]:
+    survey, built = study.survey, study.built
+    grid = [_grid_text(study.grid)] if study.grid else []
+    if built:
+        return [*_built_body(built), *grid, *corrections_body(built.corrections)]
+    count = ngettext(
+        "The survey has {count} picket.", "The survey has {count} pickets.", len(survey.pickets)
+    )
+    return [*grid, electrode_table(survey, study.stakes), north_note(survey), count]
+
+
+def _built_body(built: AsBuilt) -> list[str | Table]:
+    rows = [
+        [
+            f"E{offset.electrode}",
+            *(f"{length:.1f}" for length in (*offset.at, offset.off_m)),
+            f"{round(offset.azimuth_deg) % 360}°" if offset.off_m >= 0.05 else "",
+        ]
+        for offset in built.offsets
+    ]
+    columns = [_("Electrode"), _("Easting, m"), _("Northing, m"), _("Off plan, m"), _("Towards")]
+    table = Table(_("Electrodes as built; E0 is the centre"), columns, rows)
+    if not built.design_changed:
+        return [table]
+    note = _(
+        "The ring of electrodes as a whole has a radius of {radius}, with ray 1 at "
+        "{azimuth:.1f}°. This is not a defect, so each ray is compared with this ring.",
+        radius=metres(built.ced.radius_m),
+        azimuth=built.ced.azimuth_deg,
+    )
+    return [table, note]
+
+
+def _grid_text(grid: PicketGrid) -> str:
+    return _(
+        "The grid spacing is {step}. Nodes left out: {residual} where the residual TE field is "
+        "too strong, {keep_out} in keep-out areas and {far} beyond five CED radii.",
+        step=metres(grid.step_m),
+        **grid.left_out,
     )
 
 
-def _list_stakes(work: _Work, with_table: bool) -> None:
-    survey = work.survey
-    stakes = stakes_of(survey)
-    if with_table:
-        work.body += [electrode_table(survey, stakes), north_note(survey)]
-        work.body.append(_("Pickets: {count}.", count=len(survey.pickets)))
-    work.data["stakes"] = [vars(stake) for stake in stakes]
-    barred = kept_out(survey, np.array([(s.easting_m, s.northing_m) for s in stakes]))
-    if names := [stake.name for stake, inside in zip(stakes, barred, strict=True) if inside]:
-        listed = ", ".join(names[:10]) + ("…" if names[10:] else "")
-        work.warnings.append(_("In a keep-out area: {names}.", names=listed))
+def _warnings(study: LayoutStudy) -> list[str]:
+    warnings = []
+    if study.built and study.built.unmeasured:
+        names = _electrode_names(study.built.unmeasured)
+        warnings.append(_("Not measured, so left as in the survey file: {names}.", names=names))
+    if study.grid and study.original.pickets:
+        warnings.append(
+            ngettext(
+                "The grid replaces the survey's {count} picket.",
+                "The grid replaces the survey's {count} pickets.",
+                len(study.original.pickets),
+            )
+        )
+    if study.grid and not study.survey.targets:
+        warnings.append(_("There is no [[target]], so the grid goes all round the CED."))
+    return warnings
 
 
-def _write(work: _Work, stake_files: Sequence[Path], out: Path | None, inputs: list[Path]) -> None:
-    files = {}
-    for path in stake_files:
-        if path.suffix.lower() not in STAKE_FILES:
-            raise InputError(_("the name must end in .gpx, .kml, .csv or .html"), place=path)
-        files[path] = STAKE_FILES[path.suffix.lower()](work.survey)
-    written = [*filter(None, [out]), *files]
-    for path in written:
-        refuse_overwrite(path, inputs)
-    if out:
-        work.edit.save(out)
-    for path, data in files.items():
-        write_bytes(path, data)
-    work.data["files"] = list(map(str, written))
-    if written:
-        work.body.append(_("Written: {names}.", names=", ".join(work.data["files"])))
+def _data(study: LayoutStudy) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    if study.built:
+        data["as_built"] = list(map(asdict, study.built.offsets))
+        data |= corrections_data(study.built.corrections)
+    if study.grid:
+        data["grid"] = {"step_m": study.grid.step_m, "left_out": study.grid.left_out}
+    return data

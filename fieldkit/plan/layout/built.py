@@ -1,4 +1,4 @@
-"""The electrodes as the crew placed them: telling which point is which, and the CED they make."""
+"""Matches measured points to electrodes, and builds the CED that they form."""
 
 import math
 import re
@@ -21,10 +21,10 @@ from planning.arrays import FloatArray
 from planning.geometry import Point
 
 Electrodes = Mapping[int, Point]
-"""By the number of the ray; 0 is the centre."""
+"""Positions by ray number; 0 is the centre."""
 
-CATCH_SHARE = 0.3
-"""Of the distance between neighbouring electrodes: how far off an unnamed point may be."""
+MATCH_FRACTION = 0.3
+"""How far an unnamed point may be from its electrode, as a fraction of the electrode spacing."""
 UNMOVED_M = 0.05
 
 _CENTRE = re.compile(r"c|с|ц|cent(re|er)|центр")
@@ -33,8 +33,15 @@ _NUMBERED = re.compile(r"(e|el|electrode|r|ray|е|э|эл|электрод|з|з
 
 @dataclass(frozen=True)
 class MeasuredElectrodes:
+    """Electrode positions read from a file.
+
+    `doubtful` names the points that may not be the electrode they were matched to. `unmoved`
+    numbers the electrodes that are exactly where planned, and so were perhaps not measured.
+    """
+
     electrodes: dict[int, Point]
-    warnings: list[str]
+    doubtful: dict[int, str]
+    unmoved: list[int]
 
 
 def planned_electrodes(ced: Ced) -> FloatArray:
@@ -43,46 +50,43 @@ def planned_electrodes(ced: Ced) -> FloatArray:
 
 
 def electrodes_in(places: Places, name: str, survey: Survey) -> MeasuredElectrodes:
-    """Go by position, since handhelds number their marks in the order walked.
+    """Match points by position, because a handheld GPS numbers them in the order walked.
 
-    A name such as E3 settles doubt, and lets an electrode lie farther from its planned place.
+    A name such as E3 decides between candidates, and allows a greater distance from the plan.
     """
     ced = ced_of(survey)
-    others = {s.name: (s.easting_m, s.northing_m) for s in stakes_of(survey)[ced.rays + 1 :]}
-    marks = [
-        m for m in in_metres(places, name, survey.frame).points if not _is_other(m, others, ced)
+    receivers = {s.name: (s.easting_m, s.northing_m) for s in stakes_of(survey)[ced.rays + 1 :]}
+    waypoints = [
+        m
+        for m in in_metres(places, name, survey.frame).points
+        if not _is_receiver(m, receivers, ced)
     ]
-    _refuse_swapped(marks, ced, name)
-    claims: dict[int, list[Shape]] = {}
-    for mark in marks:
-        if (number := _electrode_of(mark, ced, name)) is not None:
-            claims.setdefault(number, []).append(mark)
-    if not claims:
+    _refuse_swapped(waypoints, ced, name)
+    candidates: dict[int, list[Shape]] = {}
+    for waypoint in waypoints:
+        if (number := _electrode_of(waypoint, ced, name)) is not None:
+            candidates.setdefault(number, []).append(waypoint)
+    if not candidates:
         message = _(
             "none of its points is within {distance} of an electrode; check its coordinates",
-            distance=metres(_catch_m(ced)),
+            distance=metres(_match_distance_m(ced)),
         )
         raise InputError(message, place=name)
-    chosen = {number: _one_of(claims[number], number, ced, name) for number in sorted(claims)}
-    warnings = [
-        _("{name} stands at electrode {number} and was taken as it.", name=shown(m.name), number=n)
-        for n, m in chosen.items()
-        if _is_doubtful(m, n, ced)
-    ]
+    chosen = {
+        number: _best_candidate(candidates[number], number, ced, name)
+        for number in sorted(candidates)
+    }
+    doubtful = {
+        n: waypoint.name for n, waypoint in chosen.items() if _is_doubtful(waypoint, n, ced)
+    }
     electrodes = {n: (float(m.xy[0, 0]), float(m.xy[0, 1])) for n, m in chosen.items()}
     planned = planned_electrodes(ced)
-    if unmoved := [
-        f"E{n}" for n, at in electrodes.items() if math.dist(at, planned[n]) <= UNMOVED_M
-    ]:
-        note = _(
-            "Exactly as in the survey, so perhaps not measured: {names}.", names=", ".join(unmoved)
-        )
-        warnings.append(note)
-    return MeasuredElectrodes(electrodes, warnings)
+    unmoved = [n for n, at in electrodes.items() if math.dist(at, planned[n]) <= UNMOVED_M]
+    return MeasuredElectrodes(electrodes, doubtful, unmoved)
 
 
 def as_built(survey: Survey, electrodes: Electrodes) -> Ced:
-    """Electrodes that were not measured stay where the survey has them."""
+    """The CED with these electrodes; any that were not measured keep the survey's position."""
     ced = ced_of(survey)
     points = planned_electrodes(ced)
     for number, point in electrodes.items():
@@ -100,9 +104,9 @@ def as_built(survey: Survey, electrodes: Electrodes) -> Ced:
 
 
 def _redesigned(ced: Ced, tolerance_m: float) -> Ced:
-    """A whole ring that is turned or wider is no defect, so the design follows it."""
-    rays, even = ((c.ends - c.centre) @ [1j, 1] for c in (ced, ced.as_designed()))
-    stretch, turn = np.median(np.abs(rays / even)), np.median(np.angle(rays / even))
+    """Adopt a rotation or change of radius of the whole ring as the design: it is no defect."""
+    rays, designed = ((c.ends - c.centre) @ [1j, 1] for c in (ced, ced.as_designed()))
+    stretch, turn = np.median(np.abs(rays / designed)), np.median(np.angle(rays / designed))
     if math.hypot(stretch - 1, turn) * ced.radius_m <= tolerance_m:
         return ced
     for number, end in enumerate(ced.ends, 1):
@@ -111,23 +115,23 @@ def _redesigned(ced: Ced, tolerance_m: float) -> Ced:
     return replace(ced, radius_m=float(ced.radius_m * stretch), azimuth_deg=azimuth_deg)
 
 
-def _is_other(mark: Shape, others: Mapping[str, Point], ced: Ced) -> bool:
-    """A picket or the end of a line: it has that name and is nearer there than to an electrode."""
-    if mark.name not in others:
+def _is_receiver(waypoint: Shape, receivers: Mapping[str, Point], ced: Ced) -> bool:
+    """Whether the point is named as a picket or line end, and is nearer it than an electrode."""
+    if waypoint.name not in receivers:
         return False
-    to_electrode_m = np.hypot(*(planned_electrodes(ced) - mark.xy[0]).T).min()
-    return bool(math.dist(mark.xy[0], others[mark.name]) <= to_electrode_m)
+    to_electrode_m = np.hypot(*(planned_electrodes(ced) - waypoint.xy[0]).T).min()
+    return bool(math.dist(waypoint.xy[0], receivers[waypoint.name]) <= to_electrode_m)
 
 
-def _is_doubtful(mark: Shape, number: int, ced: Ced) -> bool:
-    """It bears another electrode's name, or bears none and lies well off: the car, perhaps."""
-    if (named := _named_number(mark.name)) is not None:
+def _is_doubtful(waypoint: Shape, number: int, ced: Ced) -> bool:
+    """Whether the point has another electrode's name, or has none and is far from the plan."""
+    if (named := _named_number(waypoint.name)) is not None:
         return named != number
-    return math.dist(mark.xy[0], planned_electrodes(ced)[number]) > _catch_m(ced) / 3
+    return math.dist(waypoint.xy[0], planned_electrodes(ced)[number]) > _match_distance_m(ced) / 3
 
 
-def _catch_m(ced: Ced) -> float:
-    return CATCH_SHARE * ced.radius_m * min(1.0, 2 * math.sin(math.pi / ced.rays))
+def _match_distance_m(ced: Ced) -> float:
+    return MATCH_FRACTION * ced.radius_m * min(1.0, 2 * math.sin(math.pi / ced.rays))
 
 
 def _named_number(name: str) -> int | None:
@@ -140,45 +144,56 @@ def _named_number(name: str) -> int | None:
 
 def _nearest(point: FloatArray, ced: Ced) -> int | None:
     distances = np.hypot(*(planned_electrodes(ced) - point).T)
-    return int(distances.argmin()) if distances.min() <= _catch_m(ced) else None
+    return int(distances.argmin()) if distances.min() <= _match_distance_m(ced) else None
 
 
-def _electrode_of(mark: Shape, ced: Ced, name: str) -> int | None:
-    nearest, named = _nearest(mark.xy[0], ced), _named_number(mark.name)
+def _electrode_of(waypoint: Shape, ced: Ced, name: str) -> int | None:
+    nearest, named = _nearest(waypoint.xy[0], ced), _named_number(waypoint.name)
     if nearest is not None or named is None or named > ced.rays:
         return nearest
-    off_m = math.dist(mark.xy[0], planned_electrodes(ced)[named])
+    off_m = math.dist(waypoint.xy[0], planned_electrodes(ced)[named])
     if off_m > 0.75 * ced.radius_m:
         message = _(
-            "{name} is {distance} from where that electrode was planned; mend or rename the point",
-            name=shown(mark.name),
+            "{name} is {distance} from where that electrode was planned; correct or rename the "
+            "point",
+            name=shown(waypoint.name),
             distance=metres(off_m),
         )
         raise InputError(message, place=name)
     return named
 
 
-def _one_of(marks: list[Shape], number: int, ced: Ced, name: str) -> Shape:
-    """A handheld gives back the planned waypoints beside the new marks."""
+def _best_candidate(waypoints: list[Shape], number: int, ced: Ced, name: str) -> Shape:
+    """Choose one point, ignoring the planned waypoints that a GPS exports with the new ones."""
     planned = planned_electrodes(ced)[number]
-    marks = [mark for mark in marks if math.dist(mark.xy[0], planned) > UNMOVED_M] or marks[:1]
-    marks = [mark for mark in marks if _named_number(mark.name) == number] or marks
-    if len(marks) > 1:
+    waypoints = [
+        waypoint for waypoint in waypoints if math.dist(waypoint.xy[0], planned) > UNMOVED_M
+    ] or waypoints[:1]
+    waypoints = [
+        waypoint for waypoint in waypoints if _named_number(waypoint.name) == number
+    ] or waypoints
+    if len(waypoints) > 1:
         message = _(
             "{first} and {second} could both be electrode {number}; name only one E{number}",
-            first=shown(marks[0].name),
-            second=shown(marks[1].name),
+            first=shown(waypoints[0].name),
+            second=shown(waypoints[1].name),
             number=number,
         )
         raise InputError(message, place=name)
-    return marks[0]
+    return waypoints[0]
 
 
-def _refuse_swapped(marks: Sequence[Shape], ced: Ced, name: str) -> None:
-    """Near the origin a swap only mirrors the ring, and then only the names give it away."""
+def _refuse_swapped(waypoints: Sequence[Shape], ced: Ced, name: str) -> None:
+    """Raise an error if easting and northing seem to be swapped.
+
+    Near the origin a swap only mirrors the ring, so the names of the points are compared as well.
+    """
 
     def fit(order: int) -> tuple[int, int]:
-        pairs = [(_nearest(mark.xy[0, ::order], ced), _named_number(mark.name)) for mark in marks]
+        pairs = [
+            (_nearest(waypoint.xy[0, ::order], ced), _named_number(waypoint.name))
+            for waypoint in waypoints
+        ]
         placed = [pair for pair in pairs if pair[0] is not None]
         return len(placed), sum(nearest == named for nearest, named in placed)
 

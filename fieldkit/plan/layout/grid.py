@@ -1,10 +1,9 @@
-"""A grid of pickets around the target, on land that may be walked and is clean enough."""
+"""Lays a grid of pickets around the target, avoiding keep-out areas and strong residual TE."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.forward.residual import keep_out_zone
@@ -13,10 +12,10 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import GridConfig, KeepOut, Picket
 from fieldkit.survey.to_model import ced_of
 from planning import Wire
-from planning.arrays import FloatArray
+from planning.arrays import BoolArray, FloatArray
 from planning.wires import distances_to
 
-USUAL_PICKETS = 200
+DEFAULT_NODES = 200
 MAX_NODES = 10_000
 REACH_RADII = 5.0
 RING_CLEARANCE = 1.1
@@ -32,11 +31,11 @@ class PicketGrid:
 
 
 def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
-    """Profiles run north; a picket is named by its profile and its place along it."""
+    """Profiles run north; a picket is named by its profile and its number along it."""
     ced = ced_of(survey)
     low, high = _area(survey)
     step_m = (
-        _round_step(math.sqrt(np.prod(high - low) / USUAL_PICKETS)) if step_m is None else step_m
+        _round_step(math.sqrt(np.prod(high - low) / DEFAULT_NODES)) if step_m is None else step_m
     )
     finest_m = math.ceil(max(math.sqrt(np.prod(high - low) / MAX_NODES), max(high - low) / 900))
     if not finest_m <= step_m <= max(high - low):
@@ -59,35 +58,36 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
         "keep_out": kept_out(survey, points),
     }
     free, left_out = np.ones(len(nodes), bool), {}
-    for reason, barred in reasons.items():
-        left_out[reason] = int((free & barred).sum())
-        free &= ~barred
+    for reason, excluded in reasons.items():
+        left_out[reason] = int((free & excluded).sum())
+        free &= ~excluded
     if not free.any():
         message = _(
-            "no picket is left: {far} lie beyond five radii, {residual} in the residual's zone and "
-            "{keep_out} in keep-out areas; move the CED, or set a later [tolerance] clean_from_s",
+            "every node of the grid was left out: {far} beyond five CED radii, {residual} where "
+            "the residual TE field is too strong and {keep_out} in keep-out areas; move the CED, "
+            "or set a later [tolerance] clean_from_s",
             **left_out,
         )
         raise survey.input_error(message)
     return PicketGrid([n for n, kept in zip(nodes, free, strict=True) if kept], step_m, left_out)
 
 
-def kept_out(survey: Survey, points: FloatArray) -> NDArray[np.bool_]:
-    barred = np.zeros(len(points), bool)
+def kept_out(survey: Survey, points: FloatArray) -> BoolArray:
+    excluded = np.zeros(len(points), bool)
     for area in survey.keep_outs:
-        barred |= _within(area, points)
-    return barred
+        excluded |= _within(area, points)
+    return excluded
 
 
 def _area(survey: Survey) -> tuple[FloatArray, FloatArray]:
-    """A body's anomaly is about as wide as the body is deep, so the grid reaches twice that."""
+    """The grid's corners. An anomaly is about as wide as its body is deep; allow twice that."""
     ced = ced_of(survey)
     corners = []
     for target in survey.targets:
         east, north, height = target.size_m
-        beyond = max(2 * (target.top_m + height / 2), max(east, north) / 2, ced.radius_m / 2)
-        reach = np.array([east, north]) / 2 + beyond
-        corners += [target.centre - reach, target.centre + reach]
+        margin = max(2 * (target.top_m + height / 2), max(east, north) / 2, ced.radius_m / 2)
+        half_size = np.array([east, north]) / 2 + margin
+        corners += [target.centre - half_size, target.centre + half_size]
     if not corners:
         corners = [np.add(ced.centre, side * REACH_RADII * ced.radius_m) for side in (-1, 1)]
     return np.min(corners, axis=0), np.max(corners, axis=0)
@@ -99,7 +99,7 @@ def _round_step(step_m: float) -> float:
     return min(steps, key=lambda step: abs(math.log(step / step_m)))
 
 
-def _within(area: KeepOut, points: FloatArray) -> NDArray[np.bool_]:
+def _within(area: KeepOut, points: FloatArray) -> BoolArray:
     from matplotlib.path import Path
 
     inside = Path(area.path).contains_points(points)

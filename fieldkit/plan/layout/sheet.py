@@ -1,27 +1,17 @@
-"""The stake-out sheet: its tables, its map, and both as a page to print."""
+"""The stake-out sheet: its tables, and a page to print with the tables and the map."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from fieldkit.answer import Table
 from fieldkit.documents.render import render_document
 from fieldkit.i18n import _
+from fieldkit.plan.layout.plot import draw_stakes
 from fieldkit.plan.layout.stakes import Stake, stakes_of
-from fieldkit.plotting.figures import figure_bytes, literal, new_figure
-from fieldkit.plotting.maps import draw_layout, marker_size
+from fieldkit.plotting.figures import figure_bytes, new_figure
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import Picket
-from fieldkit.survey.to_model import ced_of, points_of
+from fieldkit.survey.to_model import ced_of
 from fieldkit.units import MISSING
-from planning.geometry import Point
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-MAX_NAMED_PICKETS = 40
-MAX_NAMED_PROFILES = 10
 
 
 def electrode_table(survey: Survey, stakes: Sequence[Stake]) -> Table:
@@ -52,20 +42,6 @@ def north_note(survey: Survey) -> str:
     )
 
 
-def draw_stakes(figure: "Figure", survey: Survey) -> None:
-    axes, ced = figure.subplots(), ced_of(survey)
-    points = points_of(survey)
-    axes.scatter(
-        points[:, 0], points[:, 1], marker_size(len(points)) / 5, color="tab:blue", linewidths=0
-    )
-    for picket in _labelled_pickets(survey):
-        _label(axes, picket.name, picket.at, 180, size=6)
-    for number, (end, azimuth) in enumerate(zip(ced.ends, ced.azimuths_deg, strict=True), 1):
-        _label(axes, f"E{number}", tuple(end), azimuth, size=9)
-    axes.margins(0.07)
-    draw_layout(axes, survey)
-
-
 def sheet_html(survey: Survey) -> bytes:
     """The sheet as one HTML file that opens offline."""
     stakes = stakes_of(survey)
@@ -75,7 +51,7 @@ def sheet_html(survey: Survey) -> bytes:
     picket_table = Table(_("Pickets"), columns, list(map(_name_and_position, pickets)))
     crs_note = _("Coordinates: {crs}. Degrees: WGS 84.", crs=survey.crs) if survey.crs else ""
     figure = new_figure(6, 7.3)
-    draw_stakes(figure, survey)
+    draw_stakes(survey, figure)
     svg_file = figure_bytes(figure, "svg").decode()
     return render_document(
         "stakeout.html",
@@ -84,27 +60,6 @@ def sheet_html(survey: Survey) -> bytes:
         electrodes=_with_field_columns(electrode_table(survey, stakes), electrodes),
         map_svg=svg_file[svg_file.index("<svg") :],
         pickets=_with_field_columns(picket_table, pickets),
-    )
-
-
-def _labelled_pickets(survey: Survey) -> list[Picket]:
-    """All pickets if there are few, otherwise the first picket of some of the profiles."""
-    if len(survey.pickets) <= MAX_NAMED_PICKETS:
-        return list(survey.pickets)
-    firsts = list({p.name.rpartition("-")[0]: p for p in reversed(survey.pickets)}.values())[::-1]
-    return firsts[:: math.ceil(len(firsts) / MAX_NAMED_PROFILES)]
-
-
-def _label(axes: "Axes", text: str, at: Point, azimuth_deg: float, size: float) -> None:
-    east, north = (1.3 * size * f(math.radians(azimuth_deg)) for f in (math.sin, math.cos))
-    axes.annotate(
-        literal(text),
-        at,
-        (east, north),
-        textcoords="offset points",
-        size=size,
-        ha="center",
-        va="center",
     )
 
 

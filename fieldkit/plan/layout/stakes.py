@@ -1,4 +1,4 @@
-"""What a crew stakes out, and the files that carry it to a handheld or a printer."""
+"""The points that a crew stakes out, as a list, a CSV table and GPS waypoints."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ from planning.geometry import Point
 
 @dataclass(frozen=True)
 class Stake:
-    """Azimuths and the distance are from the CED's centre. None needs a CRS, or is the centre."""
+    """A point to stake out, with its azimuths and distance from the CED's centre.
+
+    Degrees and the true azimuth are None without a CRS, and the centre itself has no azimuth.
+    """
 
     name: str
     kind: str  # "electrode", "picket" or "line"
@@ -39,17 +42,19 @@ def stakes_of(survey: Survey) -> list[Stake]:
     ]
     points = np.array([at for _name, _kind, at in named])
     degrees = frame.unproject(points).round(8).tolist() if frame.has_degrees else None
-    # The projections that crews use keep angles, so one turn serves every direction.
-    turn_deg = frame.true_azimuth(0, ced.centre) if frame.has_degrees else None
+    # Survey projections are conformal, so one convergence angle applies to every direction.
+    convergence_deg = frame.true_azimuth(0, ced.centre) if frame.has_degrees else None
     stakes = []
     for index, (name, kind, at) in enumerate(named):
         east, north = at[0] - ced.centre[0], at[1] - ced.centre[1]
         grid_deg = math.degrees(math.atan2(east, north)) if east or north else None
-        true_deg = None if grid_deg is None or turn_deg is None else grid_deg + turn_deg
+        true_deg = (
+            None if grid_deg is None or convergence_deg is None else grid_deg + convergence_deg
+        )
         longitude, latitude = degrees[index] if degrees else (None, None)
-        place = round(at[0], 2) + 0.0, round(at[1], 2) + 0.0, longitude, latitude
-        sight = _azimuth(grid_deg), _azimuth(true_deg), round(math.hypot(east, north), 2)
-        stakes.append(Stake(name, kind, *place, *sight))
+        position = round(at[0], 2) + 0.0, round(at[1], 2) + 0.0, longitude, latitude
+        bearing = _azimuth(grid_deg), _azimuth(true_deg), round(math.hypot(east, north), 2)
+        stakes.append(Stake(name, kind, *position, *bearing))
     return stakes
 
 
@@ -59,7 +64,7 @@ def stakes_csv(survey: Survey) -> bytes:
 
 
 def stakes_in_degrees(survey: Survey) -> Places:
-    """With the rays as paths, to walk the wire along."""
+    """The stakes as waypoints, and the rays as paths for laying the wires."""
     if not survey.frame.has_degrees:
         raise survey.input_error(
             _("GPX and KML need degrees: set crs or [origin] in the survey file")

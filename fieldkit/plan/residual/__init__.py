@@ -1,1 +1,1 @@
-"""The CED's own field: its signal, what would lessen it, and the answer of `plan residual`."""
+"""`plan residual`: the TE field left by an imperfect CED, and how to reduce it."""

@@ -1,5 +1,6 @@
-"""The residual TE field of a survey's CED, in words and tables."""
+"""The text, tables and JSON of `plan residual`."""
 
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -9,10 +10,16 @@ from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.forward.model import errors_with_filename
 from fieldkit.forward.residual import tolerances
 from fieldkit.i18n import _
-from fieldkit.plan.residual.corrections import remedy_report
+from fieldkit.plan.residual.corrections_answer import corrections_body, corrections_data
 from fieldkit.plan.residual.plot import DEFECT_TITLES, draw_residual
 from fieldkit.plan.residual.study import TRIALS, ResidualStudy, study_residual
-from fieldkit.plan.tables import no_pickets_note, rough_metres, spaced_gates, voltage_cell
+from fieldkit.plan.tables import (
+    coil_note,
+    no_pickets_note,
+    rough_metres,
+    spaced_gates,
+    voltage_cell,
+)
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of
@@ -27,23 +34,21 @@ _DEFECTS = 16
 def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     with errors_with_filename(survey):
         study = study_residual(survey, progress)
-        remedies, remedy_data = remedy_report(survey) if study.defects else ([], None)
-    trials = study.monte_carlo()
     body: list[str | Table] = [
         *_summary(study),
         _decay_table(study),
         *([_defect_table(study)] if study.defects else []),
         _clean_table(study),
-        _zone_words(study),
-        *_tolerance_words(study, *trials),
-        *remedies,
+        _zone_text(study),
+        *_tolerance_body(study),
+        *(corrections_body(study.corrections) if study.corrections else []),
         _ray_table(study),
     ]
     warnings = source_warnings(survey)
     start = survey.tolerance.clean_from_s
     if start is not None and start > max(gates_of(survey).closes_s):
         late = _(
-            "clean_from_s, {time}, is after the last gate, which is judged in its place.",
+            "clean_from_s, {time}, is after the last gate, so the last gate is used instead.",
             time=seconds(start),
         )
         warnings.append(late)
@@ -52,80 +57,79 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     return Answer(
         _("Residual TE field: {survey}", survey=survey.title),
         body,
-        {**_data(study, *trials), "remedies": remedy_data},
+        _data(study),
         warnings,
         partial(draw_residual, study),
     )
 
 
-def _when(study: ResidualStudy, gate: int | np.intp) -> str:
+def _gate_time(study: ResidualStudy, gate: int | np.intp) -> str:
     return seconds(study.times[gate]) if gate < len(study.times) else _("never")
 
 
 def _gates(study: ResidualStudy) -> list[int]:
-    return sorted({*spaced_gates(len(study.times), _ROWS), study.wanted})
+    return sorted({*spaced_gates(len(study.times), _ROWS), study.clean_gate})
 
 
 def _summary(study: ResidualStudy) -> list[str]:
-    size, sensor = np.abs(study.levels.signal), study.survey.sensor
+    size = np.abs(study.levels.signal)
     picket, gate = divmod(int(size.argmax()), len(study.times))
     gone = first_clean_gates(size, study.noise).max()
     if gone == 0:
-        fate = _("The residual is under the noise at every picket and gate.")
+        summary = _("The residual is below the noise at every picket and gate.")
     else:
-        peak = {"size": volts(size.max()), "name": study.names[picket], "time": _when(study, gate)}
+        peak = {
+            "size": volts(size.max()),
+            "name": study.names[picket],
+            "time": _gate_time(study, gate),
+        }
         if gone < len(study.times):
-            fate = _(
-                "The residual reaches {size} (picket {name}, {time}) and is under the noise at "
+            summary = _(
+                "The residual reaches {size} (picket {name}, {time}) and is below the noise at "
                 "every picket from {gone} on.",
                 **peak,
-                gone=_when(study, gone),
+                gone=_gate_time(study, gone),
             )
         else:
-            fate = _(
+            summary = _(
                 "The residual reaches {size} (picket {name}, {time}) and is still above the "
                 "noise at the last gate.",
                 **peak,
             )
-    setting = _(
-        "Volts are in a coil of {area} m², component {component}; the noise is what is left "
-        "after stacking for {stacking}.",
-        area=significant(sensor.area_m2, 6),
-        component=sensor.components[0],
-        stacking=seconds(study.survey.stacking.time_limit_s),
-    )
     counts = _(
-        "Pickets clean from {time} on: {count} of {all}. With errors as large as the crew's "
-        "tolerances: {loose}.",
-        time=_when(study, study.wanted),
-        count=int((study.clean <= study.wanted).sum()),
+        "From {time} on, the residual is below the noise at {count} of {all} pickets. With random "
+        "errors as large as the tolerances, this holds at {with_tolerances} of them.",
+        time=_gate_time(study, study.clean_gate),
+        count=int((study.first_clean <= study.clean_gate).sum()),
         all=len(study.names),
-        loose=int((study.loose_clean <= study.wanted).sum()),
+        with_tolerances=int((study.first_clean_with_tolerances <= study.clean_gate).sum()),
     )
-    return [fate, counts, setting]
+    stacking = seconds(study.survey.stacking.time_limit_s)
+    noise = _("The noise is that after stacking for {time}.", time=stacking)
+    return [summary, counts, f"{coil_note(study.survey)} {noise}"]
 
 
 def _decay_table(study: ResidualStudy) -> Table:
     floor = study.levels.floor.max(axis=0)
-    curves = {_("Even rays"): study.even}
+    curves = {_("Ideal CED"): study.ideal}
     if study.defects:
         curves |= {
-            _("Defects"): study.levels.signal - study.even,
+            _("Defects"): study.levels.signal - study.ideal,
             _("As built"): study.levels.signal,
         }
     curves[_("Tolerances")] = study.spread
     largest = [np.abs(curve).max(axis=0) for curve in curves.values()]
     rows = [
         [
-            _when(study, g),
+            _gate_time(study, g),
             *(voltage_cell(c[g], floor[g]) for c in largest),
             volts(study.noise[g]),
-            _reach(study, study.zones[g]),
+            _zone_radius(study, study.zones[g]),
         ]
         for g in _gates(study)
     ]
-    title = _("The largest over the pickets (a dash: under the numerical floor)")
-    return Table(title, [_("Gate"), *curves, _("Noise"), _("Keep out to")], rows)
+    title = _("Largest residual at any picket (a dash: smaller than the numerical error)")
+    return Table(title, [_("Gate"), *curves, _("Noise"), _("Zone radius")], rows)
 
 
 def _defect_size(defect: Defect) -> str:
@@ -135,65 +139,67 @@ def _defect_size(defect: Defect) -> str:
 
 
 def _defect_table(study: ResidualStudy) -> Table:
-    def over_noise(entry: tuple[Defect, int]) -> float:
-        return float(np.abs(entry[0].signal / study.noise)[study.wanted :].max())
+    def signal_to_noise(entry: tuple[Defect, int]) -> float:
+        return float(np.abs(entry[0].signal / study.noise)[study.clean_gate :].max())
 
-    ranked = sorted(study.defects, key=over_noise, reverse=True)[:_DEFECTS]
+    ranked = sorted(study.defects, key=signal_to_noise, reverse=True)[:_DEFECTS]
     rows = [
         [
             str(defect.ray),
             _(DEFECT_TITLES[defect.kind]),
             _defect_size(defect),
             study.names[picket],
-            volts(np.abs(defect.signal[study.wanted :]).max()),
-            f"×{significant(over_noise((defect, picket)), 2)}",
+            volts(np.abs(defect.signal[study.clean_gate :]).max()),
+            f"×{significant(signal_to_noise((defect, picket)), 2)}",
         ]
         for defect, picket in ranked
     ]
     return Table(
-        _("What each defect adds from {time} on, the worst first", time=_when(study, study.wanted)),
-        [_("Ray"), _("Defect"), _("Size"), _("Picket"), _("Signal"), _("Over the noise")],
+        _(
+            "Signal of each defect from {time} on, largest first",
+            time=_gate_time(study, study.clean_gate),
+        ),
+        [_("Ray"), _("Defect"), _("Size"), _("Picket"), _("Signal"), _("Signal / noise")],
         rows,
     )
 
 
 def _clean_table(study: ResidualStudy) -> Table:
-    clean, loose, rows = study.clean, study.loose_clean, []
-    for gate in np.unique(clean)[::-1]:
-        names = [study.names[index] for index in np.flatnonzero(clean == gate)]
+    first_clean, with_tolerances, rows = study.first_clean, study.first_clean_with_tolerances, []
+    for gate in np.unique(first_clean)[::-1]:
+        names = [study.names[index] for index in np.flatnonzero(first_clean == gate)]
         listed = ", ".join(names[:_NAMES]) + (", …" if len(names) > _NAMES else "")
-        latest = _when(study, loose[clean == gate].max())
-        rows.append([_when(study, gate), latest, str(len(names)), listed])
+        latest = _gate_time(study, with_tolerances[first_clean == gate].max())
+        rows.append([_gate_time(study, gate), latest, str(len(names)), listed])
     columns = [_("As built"), _("With tolerances"), _("Count"), _("Pickets")]
-    return Table(_("The first clean gate"), columns, rows)
+    return Table(_("Pickets grouped by their first clean gate"), columns, rows)
 
 
-def _reach(study: ResidualStudy, zone: Zone) -> str:
+def _zone_radius(study: ResidualStudy, zone: Zone) -> str:
     radius = zone.radii_m.max()
     return ("> " if radius >= 0.999 * ZONE_RADII * study.ced.radius_m else "") + metres(radius)
 
 
-def _zone_words(study: ResidualStudy) -> str:
-    zone = study.zones[study.wanted]
+def _zone_text(study: ResidualStudy) -> str:
+    zone = study.zones[study.clean_gate]
     return _(
-        "For clean gates from {time} on, keep pickets out of a zone that reaches {radius} from "
-        "the centre. Pickets inside it now: {count}. Errors as large as the tolerances would "
-        "take it to {loose}.",
-        time=_when(study, study.wanted),
-        radius=_reach(study, zone),
+        "For clean gates from {time} on, keep pickets out of the contaminated zone, which extends "
+        "{radius} from the centre and now contains {count} of {all} pickets. With random errors "
+        "as large as the tolerances it extends {with_tolerances}.",
+        time=_gate_time(study, study.clean_gate),
+        radius=_zone_radius(study, zone),
         count=int(zone.contains(study.points).sum()),
-        loose=_reach(study, study.loose_zones[study.wanted]),
+        all=len(study.names),
+        with_tolerances=_zone_radius(study, study.zones_with_tolerances[study.clean_gate]),
     )
 
 
-def _tolerance_words(
-    study: ResidualStudy, picket: int, linear: float, tried: float
-) -> list[str | Table]:
-    shares, positions = study.allowed()
+def _tolerance_body(study: ResidualStudy) -> list[str | Table]:
+    shares, positions = study.allowed_errors()
     share, position = tolerances(study.survey)
     rows = [
         [
-            _when(study, g),
+            _gate_time(study, g),
             f"{significant(100 * shares[g], 2)} %" if shares[g] < 0.5 else _("any"),
             rough_metres(positions[g]) if positions[g] < study.ced.radius_m / 2 else _("any"),
         ]
@@ -201,21 +207,22 @@ def _tolerance_words(
     ]
     return [
         Table(
-            _("How exactly to work, for the errors to stay under the noise at every picket"),
+            _("Accuracy needed to keep the residual below the noise at every picket"),
             [_("From"), _("Currents"), _("Electrodes")],
             rows,
         ),
         _(
-            "These are standard deviations; an electrode's is along each axis, measured from the "
-            "central one. The tolerances now, {share} % and {position}, spread the residual by up "
-            "to {linear} at {time} (picket {name}); {trials} random layouts give {tried}.",
+            "These are standard deviations; positions are per axis and relative to the central "
+            "electrode. The survey's tolerances, {share} % and {position}, give the residual a "
+            "standard deviation of up to {linear} at {time} (picket {name}). A check with "
+            "{trials} random layouts gives {tried}.",
             share=significant(100 * share),
             position=metres(position),
-            linear=volts(linear),
-            time=_when(study, study.wanted),
-            name=study.names[picket],
+            linear=volts(study.monte_carlo.linear_v),
+            time=_gate_time(study, study.clean_gate),
+            name=study.names[study.monte_carlo.picket],
             trials=TRIALS,
-            tried=volts(tried),
+            tried=volts(study.monte_carlo.trials_v),
         ),
     ]
 
@@ -225,30 +232,32 @@ def _ray_table(study: ResidualStudy) -> Table:
         [
             str(other.rays),
             voltage_cell(other.signal.max(), other.floor.max()),
-            _when(study, int(first_clean_gates(other.signal, study.noise))),
-            volts(other.spread[study.wanted]),
+            _gate_time(study, int(first_clean_gates(other.signal, study.noise))),
+            volts(other.spread[study.clean_gate]),
             metres(other.rays * study.ced.radius_m),
         ]
         for other in study.alternatives
     ]
-    spread = _("Tolerances at {time}", time=_when(study, study.wanted))
-    columns = [_("Rays"), _("Largest"), _("Under the noise from"), spread, _("Wire")]
-    return Table(_("Even rays compared, at the same total current"), columns, rows)
+    spread = _("Tolerances at {time}", time=_gate_time(study, study.clean_gate))
+    columns = [_("Rays"), _("Peak"), _("Below the noise from"), spread, _("Wire")]
+    return Table(
+        _("Ideal CEDs with different numbers of rays and the same total current"), columns, rows
+    )
 
 
-def _data(study: ResidualStudy, picket: int, linear: float, tried: float) -> dict[str, Any]:
-    zone, (shares, positions) = study.zones[study.wanted], study.allowed()
-    spread, clean, inside = study.spread, study.clean, zone.contains(study.points)
-    loose = study.loose_clean
+def _data(study: ResidualStudy) -> dict[str, Any]:
+    zone, (shares, positions) = study.zones[study.clean_gate], study.allowed_errors()
+    spread, first_clean, inside = study.spread, study.first_clean, zone.contains(study.points)
+    with_tolerances = study.first_clean_with_tolerances
     pickets = {
         name: {
             "residual_v": study.levels.signal[i],
-            "even_v": study.even[i],
+            "even_v": study.ideal[i],
             "defects_v": {kind: signal[i] for kind, signal in study.by_kind.items()},
             "spread_v": spread[i],
             "floor_v": study.levels.floor[i],
-            "first_clean_s": study.time_of(clean[i]),
-            "first_clean_with_tolerances_s": study.time_of(loose[i]),
+            "first_clean_s": study.time_of(first_clean[i]),
+            "first_clean_with_tolerances_s": study.time_of(with_tolerances[i]),
             "in_zone": inside[i],
         }
         for i, name in enumerate(study.names)
@@ -256,7 +265,7 @@ def _data(study: ResidualStudy, picket: int, linear: float, tried: float) -> dic
     return {
         "times_s": study.times,
         "noise_v": study.noise,
-        "clean_from_s": study.times[study.wanted],
+        "clean_from_s": study.times[study.clean_gate],
         "pickets": pickets,
         "defects": [
             {
@@ -270,7 +279,11 @@ def _data(study: ResidualStudy, picket: int, linear: float, tried: float) -> dic
         ],
         "zone": {"outline": zone.outline, "radius_m": [z.radii_m.max() for z in study.zones]},
         "allowed": {"current_share": shares, "position_m": positions},
-        "monte_carlo": {"picket": study.names[picket], "linear_v": linear, "trials_v": tried},
+        "monte_carlo": {
+            **asdict(study.monte_carlo),
+            "picket": study.names[study.monte_carlo.picket],
+        },
+        "remedies": study.corrections and corrections_data(study.corrections),
         "rays": {
             str(other.rays): {"residual_v": other.signal, "spread_v": other.spread}
             for other in study.alternatives

@@ -1,17 +1,19 @@
-"""Everything that `plan residual` finds out about a survey, as arrays in the coil's volts."""
+"""Computes the residual TE field of a survey's CED, as voltages in the survey's coil."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldkit.answer import Progress
+from fieldkit.answer import Progress, no_progress
 from fieldkit.forward.detectability import judged_stations
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import coil_of, tolerances, wanted_gate
 from fieldkit.i18n import _
+from fieldkit.plan.residual.corrections import CorrectionStudy, study_corrections
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import ced_of
+from fieldkit.survey.to_model import ced_of, gates_of
 from planning import Ced
 from planning.arrays import FloatArray
 from planning.engine import checked_pickets
@@ -27,11 +29,12 @@ from planning.residual import (
 
 RAY_COUNTS = (4, 6, 8, 16)
 TRIALS = 400
+_MAP_NODES = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Alternative:
-    """An even CED with another number of rays; the curves are the largest over the pickets."""
+class IdealCed:
+    """A CED without defects and with any number of rays. Curves are maxima over the pickets."""
 
     rays: int
     signal: FloatArray
@@ -40,10 +43,36 @@ class Alternative:
 
 
 @dataclass(frozen=True, eq=False)
-class ResidualStudy:
-    """Arrays are (pickets, gates). Each of `defects` has its signal at its own worst picket.
+class MonteCarloCheck:
+    """The spread at the picket where it is largest, by linear theory and from random layouts."""
 
-    What is named loose counts the spread from the tolerances as well as the residual as built.
+    picket: int
+    linear_v: float
+    trials_v: float
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualMaps:
+    """The residual on a square grid of `nodes`, shaped (nodes, 2 gates).
+
+    The gates are `early_gate`, at which an ideal CED still has a signal, and the clean gate.
+    """
+
+    nodes: FloatArray
+    early_gate: int
+    ideal: FloatArray
+    by_kind: dict[str, FloatArray]
+    levels: Levels
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualStudy:
+    """The residual at the pickets; signals are shaped (pickets, gates).
+
+    Pickets should be clean from `clean_gate` on. `levels` is for the CED as built and `ideal` for
+    the same CED without defects. Each of `defects` is paired with the picket that it affects most,
+    and holds its signal there. `zones` has the contaminated zone of each gate. Names ending in
+    `with_tolerances` include the spread from random errors as large as the tolerances.
     """
 
     survey: Survey
@@ -51,73 +80,94 @@ class ResidualStudy:
     names: list[str]
     points: FloatArray
     times: FloatArray
-    wanted: int
+    clean_gate: int
     noise: FloatArray
     levels: Levels
-    even: FloatArray
+    ideal: FloatArray
     by_kind: dict[str, FloatArray]
     defects: list[tuple[Defect, int]]
     zones: list[Zone]
-    loose_zones: list[Zone]
-    alternatives: list[Alternative]
+    zones_with_tolerances: list[Zone]
+    alternatives: list[IdealCed]
+    corrections: CorrectionStudy | None
 
     @property
     def spread(self) -> FloatArray:
         return self.levels.spread(*tolerances(self.survey))
 
     @property
-    def clean(self) -> NDArray[np.intp]:
+    def first_clean(self) -> NDArray[np.intp]:
         """Each picket's first clean gate."""
         return first_clean_gates(self.levels.signal, self.noise)
 
     @property
-    def loose_clean(self) -> NDArray[np.intp]:
+    def first_clean_with_tolerances(self) -> NDArray[np.intp]:
         return first_clean_gates(self.levels.expected(*tolerances(self.survey)), self.noise)
 
     @property
-    def worst(self) -> int:
-        """The picket where the residual stands highest above the noise."""
+    def worst_picket(self) -> int:
+        """The picket where the residual is largest relative to the noise."""
         return int(np.abs(self.levels.signal / self.noise).max(axis=1).argmax())
 
-    def allowed(self) -> tuple[FloatArray, FloatArray]:
-        """Per gate, the errors of currents and of positions that every picket can bear."""
+    def allowed_errors(self) -> tuple[FloatArray, FloatArray]:
+        """Per gate, the largest current and position errors that leave every picket clean."""
         share, position = allowed_errors(self.levels, self.noise)
         return share.min(axis=0), position.min(axis=0)
 
-    def monte_carlo(self) -> tuple[int, float, float]:
-        """Where the spread at the wanted gate is largest, that spread, and the same by trials."""
-        picket = int(self.spread[:, self.wanted].argmax())
+    @cached_property
+    def monte_carlo(self) -> MonteCarloCheck:
+        picket = int(self.spread[:, self.clean_gate].argmax())
         at = self.points[[picket]]
-        tried = coil_of(self.survey).monte_carlo(self.ced, at, *tolerances(self.survey), TRIALS)
-        return picket, float(self.spread[picket, self.wanted]), float(tried[0, self.wanted])
+        trials = coil_of(self.survey).monte_carlo(self.ced, at, *tolerances(self.survey), TRIALS)
+        return MonteCarloCheck(
+            picket, self.spread[picket, self.clean_gate], trials[0, self.clean_gate]
+        )
+
+    def maps(self) -> ResidualMaps:
+        survey, ced = self.survey, self.ced
+        half = max(2.5 * ced.radius_m, 1.05 * np.abs(self.points - ced.centre).max())
+        side = np.linspace(-half, half, _MAP_NODES)
+        nodes = np.stack(np.meshgrid(side, side + half / _MAP_NODES), axis=-1) + ced.centre
+        points = nodes.reshape(-1, 2)
+        strong = np.flatnonzero(np.abs(self.ideal).max(axis=0) > 100 * self.noise)
+        early = min(self.clean_gate, int(strong[-1]) if len(strong) else 0)
+        coil = coil_of(survey, gates=gates_of(survey).take([early, self.clean_gate]))
+        by_kind: dict[str, FloatArray] = {}
+        for defect in coil.defects(ced, points):
+            by_kind[defect.kind] = by_kind.get(defect.kind, 0) + defect.signal
+        ideal = coil.signal(with_equal_rays(ced), points)
+        return ResidualMaps(nodes, early, ideal, by_kind, coil.levels(ced, points))
 
     def time_of(self, gate: int | np.intp) -> float:
-        """NaN for the gate after the last, which stands for never."""
+        """The gate's time; NaN for the index after the last gate, which means never."""
         return float(self.times[gate]) if gate < len(self.times) else float("nan")
 
 
-def study_residual(survey: Survey, progress: Progress) -> ResidualStudy:
-    ced, stations = ced_of(survey), judged_stations(survey)
-    names, points = list(stations.names), stations.points
+def study_residual(survey: Survey, progress: Progress = no_progress) -> ResidualStudy:
+    ced, receivers = ced_of(survey), judged_stations(survey)
+    names, points = list(receivers.names), receivers.points
     checked_pickets(ced, {picket.name: picket.at for picket in survey.pickets})
-    task, noise, wanted = _("The residual TE field"), noise_v(survey), wanted_gate(survey)
+    task, noise, clean_gate = _("The residual TE field"), noise_v(survey), wanted_gate(survey)
     progress(task, 0.0)
     coil = coil_of(survey)
-    levels, even = coil.levels(ced, points), coil.signal(with_equal_rays(ced), points)
+    levels, ideal = coil.levels(ced, points), coil.signal(with_equal_rays(ced), points)
     progress(task, 0.2)
     by_kind: dict[str, FloatArray] = {}
     defects = []
     for defect in coil.defects(ced, points):
         by_kind[defect.kind] = by_kind.get(defect.kind, 0) + defect.signal
-        picket = int(np.abs(defect.signal / noise)[:, wanted:].max(axis=1).argmax())
+        picket = int(np.abs(defect.signal / noise)[:, clean_gate:].max(axis=1).argmax())
         defects.append((replace(defect, signal=defect.signal[picket].copy()), picket))
     progress(task, 0.4)
-    both = zones(coil, ced, noise), zones(coil, ced, noise, *tolerances(survey))
+    zone_lists = zones(coil, ced, noise), zones(coil, ced, noise, *tolerances(survey))
     alternatives = []
     for done, rays in enumerate(RAY_COUNTS):
         progress(task, 0.6 + 0.1 * done)
         other = coil.levels(replace(with_equal_rays(ced), rays=rays), points)
         curves = np.abs(other.signal), other.spread(*tolerances(survey)), other.floor
-        alternatives.append(Alternative(rays, *(curve.max(axis=0) for curve in curves)))
-    setting = survey, ced, names, points, stations.gates.times, wanted, noise
-    return ResidualStudy(*setting, levels, even, by_kind, defects, *both, alternatives)
+        alternatives.append(IdealCed(rays, *(curve.max(axis=0) for curve in curves)))
+    inputs = survey, ced, names, points, receivers.gates.times, clean_gate, noise
+    corrections = study_corrections(survey) if defects else None
+    return ResidualStudy(
+        *inputs, levels, ideal, by_kind, defects, *zone_lists, alternatives, corrections
+    )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -76,3 +78,28 @@ def test_what_the_plan_leads_one_to_expect(has_errors):
     assert grade(predicted(relief=1e-3)) is None
     assert grade(predicted(relief=1, target=-1)) is None
     assert grade(predicted(residual=1, doubt=2)) is None
+
+
+@pytest.mark.parametrize(("beyond", "is_expected"), [(1, True), (-1, False)])
+def test_readings_without_gps_are_compared_at_their_planned_pickets(
+    has_errors, beyond, is_expected
+):
+    def at(picket, scale):
+        found = reading(0, scale, has_errors)
+        return replace(found, setup=replace(found.setup, picket=picket), position=Position())
+
+    reason = missing_signal(at("B", 0), [at("A", 1), at("C", beyond)], None, PLAN)
+    assert bool(reason) == is_expected
+
+
+def test_noise_that_does_not_fall_with_time_is_noise_too(has_errors):
+    times_s = np.geomspace(1e-5, 1e-1, 41)
+    errors_v = np.full(41, 2e-6 if has_errors else np.nan)
+
+    def at(north_m, volts):
+        setup = Setup(f"N{north_m}", "z", Gates(tuple(times_s)))
+        return Reading(setup, volts, errors_v, np.zeros(41, bool), Position(1000, north_m))
+
+    earlier = [at(300, 0.05 * (times_s / 1e-3) ** -2)]
+    noise = (at(500, np.random.default_rng(seed).normal(0, 2e-6, 41)) for seed in range(200))
+    assert sum(bool(missing_signal(each, earlier, None, PLAN)) for each in noise) >= 196

@@ -148,3 +148,11 @@ def test_moving_a_file_restores_the_reading_that_it_had_replaced(tmp_path):
         crew.do(crew.post, "move", question.reading, "P1-1", "phi", True)
         assert crew.kept() == [("P1-1", "z"), ("P1-1", "phi")]
         assert crew.station.view().route.done == set(crew.kept())
+
+
+def test_pure_noise_saved_without_a_position_is_recognised(tmp_path):
+    with Crew(tmp_path, AT["P1-1"]) as crew:
+        crew.save("1.txt", tsikl("1", "1"))
+        noise_v = np.random.default_rng(1).normal(0, 2e-9, 16)
+        assert crew.save("2.txt", tsikl("1", "2", volts=noise_v)).position.at is None
+        assert crew.post.view().reasons[0].startswith("No signal: is the transmitter on?")

@@ -75,14 +75,19 @@ def missing_signal(
 def _noise_v(reading: Reading, values_v: FloatArray) -> FloatArray:
     """The standard errors or, where a file has none, the scatter from gate to gate.
 
-    Noise in logarithmically spaced gates falls as t^-1/2. Second differences remove a smooth decay
-    and multiply the variance of the noise by six.
+    Noise falls as t^-1/2 in gates that widen with time, and is constant in gates of equal width.
+    A file does not say which it has, so each gate gets the larger of the two estimates.
     """
     known = np.isfinite(values_v) & (reading.times_s > 0)
     root_s = np.sqrt(np.where(known, reading.times_s, np.nan))
-    differences = np.diff((values_v * root_s)[known], 2)
-    scatter_v = _SIGMA_PER_MEDIAN * np.median(np.abs(differences)) / math.sqrt(6) / root_s
+    falling_v = _scatter((values_v * root_s)[known]) / root_s
+    scatter_v = np.maximum(falling_v, _scatter(values_v[known]))
     return np.where(known & (reading.error_v > 0), reading.error_v, scatter_v)
+
+
+def _scatter(values: FloatArray) -> float:
+    """Second differences remove a smooth decay, and multiply the noise variance by six."""
+    return float(_SIGMA_PER_MEDIAN * np.median(np.abs(np.diff(values, 2))) / math.sqrt(6))
 
 
 def _has_signal(values_v: FloatArray, detectable_v: FloatArray) -> bool:
@@ -95,15 +100,18 @@ def _from_neighbours(reading: Reading, earlier: Sequence[Reading], survey: Surve
     """The least amplitude per gate that an earlier visit, or else the nearest pickets, suggest.
 
     It is zero where they differ in sign or fall steeply towards this picket, since the picket may
-    lie on a zero line of the anomaly or beyond its edge.
+    lie on a zero line of the anomaly or beyond its edge. A reading without a GPS position is
+    taken to be at its planned picket.
     """
-    setup, here = reading.setup, reading.position.at
+    setup, planned = reading.setup, planned_places(survey)
+    here = reading.position.at or planned.get(setup.picket)
     alike = [r for r in earlier if kind_of(r) == kind_of(reading) and r.setup.uid != setup.uid]
     if visits := [other for other in alike if other.setup.picket == setup.picket]:
         return np.abs(_comparable_v(visits[-1], reading))
-    spacing_m = spacing_of(np.array(list(planned_places(survey).values())).reshape(-1, 2))
+    spacing_m = spacing_of(np.array(list(planned.values())).reshape(-1, 2))
     reach_m = NEIGHBOUR_SPACINGS * (spacing_m if spacing_m > 0 else DEFAULT_SPACING_M)
-    offsets = [(np.subtract(r.position.at, here), r) for r in alike if here and r.position.at]
+    places = [(r.position.at or planned.get(r.setup.picket), r) for r in alike]
+    offsets = [(np.subtract(at, here), other) for at, other in places if here and at]
     near = sorted(
         (pair for pair in offsets if math.hypot(*pair[0]) <= reach_m),
         key=lambda pair: math.hypot(*pair[0]),

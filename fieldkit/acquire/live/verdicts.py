@@ -102,7 +102,7 @@ class VerdictWorker:
             reading,
             [other for other in judged.earlier if other.setup.uid not in self._without_signal],
             prediction,
-            self._context.survey,
+            self._survey_as_walked(),
             transmitting=self._context.currents.flowing is not None,
         )
         if reason is not None:

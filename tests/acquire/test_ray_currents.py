@@ -196,3 +196,15 @@ def test_a_long_unfinished_log_is_told_from_a_table_of_readings(tmp_path, encodi
 
     assert recognised("Журнал токов\nВремя;Ток 1;Ток 2\n" + "31.07.2024 12:00;5,1;5\n" * 999 + "31")
     assert not recognised("picket,time_s,voltage_v,current_a\nA,0.001,1e-4,80\n")
+
+
+@pytest.mark.parametrize(
+    ("currents_a", "rays"),
+    [([10] * 5 + [0.01, 10, 10], "6"), ([0] * 5 + [10] * 3, "1, 2, 3, 4, 5")],
+)
+def test_a_ray_without_current_is_reported_once_as_a_broken_wire(tmp_path, currents_a, rays):
+    with Rig(tmp_path) as rig:
+        now_s = rig.station.journal.now()[0]
+        for start_s in (now_s - 1, now_s):
+            rig.station.currents.add(current_record(CurrentSource.METER, start_s, 1, currents_a))
+        assert rig.said().count(f"No current in ray {rays}: the wire may be broken. Stop") == 1

@@ -14,6 +14,8 @@ from fieldkit.session.currents.sources import CurrentSource, source_name, source
 CLEARS_AT = 0.7
 """A ray counts as balanced again below this fraction of the limit, so ripple rings no bell."""
 MAX_RAYS_NAMED = 4
+NO_CURRENT_SHARE = 0.05
+"""A ray carries no current below this share of the current that it should carry."""
 
 
 class BalanceAlarms:
@@ -23,13 +25,18 @@ class BalanceAlarms:
         self._journal, self._limit = journal, limit
         self._unbalanced: dict[CurrentSource, set[int]] = {}
         self._unstable: set[CurrentSource] = set()
+        self._broken: dict[CurrentSource, str] = {}
 
     def check(self, record: TransmitterRecord) -> None:
         """For a record of the present. The transmitter link reports its own stabilisation."""
         source = source_of(record.boot_id)
         if source is not CurrentSource.DRIVER:
             self._check_stabilisation(record, source)
-        if record.running and not record.unstable_rays:
+        broken = broken_wire_text(record)
+        if broken and broken != self._broken.get(source):
+            self._journal.notify(broken, Level.ALARM)
+        self._broken[source] = broken
+        if record.running and not record.unstable_rays and not broken:
             self._check_balance(record, source)
 
     def summarise(self, records: Sequence[TransmitterRecord], name: str) -> None:
@@ -93,6 +100,25 @@ def ray_errors(record: TransmitterRecord) -> dict[int, float]:
         return {}
     usual = statistics.median(shares.values())
     return {ray: share / usual - 1 for ray, share in shares.items()} if usual else {}
+
+
+def broken_wire_text(record: TransmitterRecord) -> str:
+    """The warning about rays that carry no current while others do; empty if there are none."""
+    if not record.running or len(record.currents_a) < 2:
+        return ""
+    expected_a = record.targets_a
+    if not any(expected_a):  # Most rays carry nothing, so their median is zero too.
+        expected_a = (max(record.currents_a),) * len(expected_a)
+    pairs = enumerate(zip(record.currents_a, expected_a, strict=True), 1)
+    rays = [ray for ray, (now_a, due_a) in pairs if abs(now_a) < NO_CURRENT_SHARE * due_a]
+    if not rays:
+        return ""
+    numbers = ", ".join(map(str, rays))
+    return _(
+        "No current in ray {rays}: the wire may be broken. Stop the transmitter before anyone "
+        "touches a wire or an electrode.",
+        rays=numbers,
+    )
 
 
 def is_unstable(record: TransmitterRecord) -> bool:

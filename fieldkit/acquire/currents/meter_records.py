@@ -8,13 +8,12 @@ from devices.messages import TransmitterRecord
 from devices.meter import Sample
 from fieldkit import units
 from fieldkit.acquire.currents import plateau
+from fieldkit.acquire.currents.balance_alarms import NO_CURRENT_SHARE
 from fieldkit.acquire.currents.plateau import PlateauLevels, PulseShape
 from fieldkit.i18n import _
 from fieldkit.session.currents.sources import CurrentSource, current_record
 from fieldkit.survey.schema import Survey
 
-NO_CURRENT_SHARE = 0.05
-"""A ray carries no current below this share of its declared current."""
 _MIN_STEADY_SAMPLES = 3
 _CLOCK_JITTER_S = 1.0
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from fieldkit.acquire.snapshots import Level, Message
+from devices.errors import Notice
+from fieldkit.acquire.snapshots import Level, Message, notice_text
 from fieldkit.errors import InputError
 from fieldkit.i18n import translate
 from fieldkit.paths import login_name
@@ -51,6 +52,10 @@ class Journal:
         """Show a text, notice or refusal. It is shown even when the disk cannot keep it."""
         self.display(text := translate(message), level, says_off=says_off)
         self.try_log("message", level=level, text=text)
+
+    def notify_link(self, instrument: str, level: Level, notice: Notice) -> None:
+        """Show a driver's notice. `level` applies unless it is good news."""
+        self.notify(notice_text(notice, instrument), Level.INFO if notice.good_news else level)
 
     def display(self, text: str, level: Level = Level.INFO, *, says_off: bool = False) -> None:
         """Confirm on the screen what the file already holds."""

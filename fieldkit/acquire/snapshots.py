@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.link import LinkState
+from devices.errors import Notice
+from devices.link import Link, LinkState
 from devices.messages import Alarm, Output, TransmitterRecord
 from devices.nmea import Quality
 from devices.settings import TransmitterSettings
+from fieldkit.i18n import translate
 from fieldkit.session.currents.sources import CurrentSource
 from fieldkit.session.reading import Reading
 from planning.arrays import FloatArray
@@ -50,6 +52,24 @@ class LinkView:
     synced: bool | None = None
     serial: str = ""
     simulated: bool = False
+
+    @classmethod
+    def of(cls, link: Link, instrument: str, synced: bool | None) -> "LinkView":
+        identity, problem = getattr(link, "identity", None), link.problem
+        return cls(
+            link.port,
+            link.state,
+            notice_text(problem, instrument) if problem else "",
+            synced if link.state is LinkState.UP else None,
+            identity.serial if identity else "",
+            bool(identity and identity.simulated),
+        )
+
+
+def notice_text(notice: Notice, instrument: str) -> str:
+    """A driver's notice, translated. One that names a port begins with the instrument's name."""
+    text = translate(notice)
+    return f"{instrument}: {text}" if "port" in notice.values else text
 
 
 @dataclass(frozen=True)

@@ -56,4 +56,5 @@ def faults_of(instruments: Instruments) -> tuple[Fault, ...]:
             lambda on: source.raise_alarm(Alarm.INSULATION) if on else source.mend(),
         ),
         *faults,
+        Fault("link", N_("The transmitter's cable is pulled"), source.unplug),
     )

@@ -95,3 +95,20 @@ def test_bad_requests_are_refused_and_real_data_is_never_joined(tmp_path, fieldk
         refused = fieldkit("demo", "--headless", *options)
         assert refused.code == 2 and words in refused.err
     assert real.read_bytes() == before and not new.exists()
+
+
+def test_a_lost_link_names_its_instrument():
+    with Demo(planning=False) as demo:
+        station = demo.station
+        assert station.wait(lambda v: v.transmitter.output and v.receivers[0].link.serial, 120)
+        demo.cause("link")
+        demo.cause("cable")
+        assert station.wait(
+            lambda v: v.transmitter.link.problem and v.receivers[0].link.problem, 60
+        )
+        view = station.view()
+        assert view.transmitter.link.problem.startswith("Transmitter: ")
+        assert view.receivers[0].link.problem.startswith("Receiver 1: ")
+        assert station.wait(lambda v: any("Transmitter: " in m.text for m in v.messages), 60)
+        demo.mend()
+        assert station.wait(lambda view: view.transmitter.output, 60)

@@ -5,13 +5,12 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from devices.gps import Gps
 from devices.nmea import METRES_PER_DEGREE, Fix
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.links import link_view, notice_handler
-from fieldkit.acquire.snapshots import GpsView, Guidance, Level, Task
+from fieldkit.acquire.snapshots import GpsView, Guidance, Level, LinkView, Task
 from fieldkit.errors import InputError
 from fieldkit.session.reading import Position
 from fieldkit.survey.crs import Frame
@@ -37,7 +36,7 @@ class GpsController:
         self.link = Gps(
             port,
             self._take,
-            on_notice=notice_handler(journal, Level.WARNING),
+            on_notice=partial(journal.notify_link, "GPS", Level.WARNING),
             laptop_time=laptop_time,
         )
         self.recent: deque[Position] = deque(maxlen=_RECENT_FIXES)
@@ -68,7 +67,7 @@ class GpsController:
 
     def view(self) -> GpsView:
         fix, here = self.link.fix, self.position or Position()
-        link = link_view(self.link, synced=fix.time_s is not None)
+        link = LinkView.of(self.link, "GPS", synced=fix.time_s is not None)
         return GpsView(
             link,
             fix.quality,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from devices.errors import Notice
 from devices.link import LinkState
@@ -13,7 +14,6 @@ from fieldkit import units
 from fieldkit.acquire.currents.meter_records import MeterRecords
 from fieldkit.acquire.currents.ray_currents import RayCurrents
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.links import link_view, notice_handler
 from fieldkit.acquire.snapshots import Level, LinkView
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -54,9 +54,8 @@ class MeterController:
 
     def __init__(self, port: str, survey: Survey, journal: Journal, currents: RayCurrents) -> None:
         assert survey.ced is not None
-        self.link = _driver(
-            port, survey, journal.now, self._take, notice_handler(journal, Level.WARNING)
-        )
+        on_notice = partial(journal.notify_link, _("Current meter"), Level.WARNING)
+        self.link = _driver(port, survey, journal.now, self._take, on_notice)
         self._records = MeterRecords(survey, self.link.silence_s)
         self._journal, self._currents = journal, currents
         self._declared_a = survey.ced.current_a
@@ -69,7 +68,7 @@ class MeterController:
         self.link.close()
 
     def view(self) -> LinkView:
-        view = link_view(self.link, synced=self._journal.now()[1])
+        view = LinkView.of(self.link, _("Current meter"), synced=self._journal.now()[1])
         if view.state is LinkState.UP and not view.problem:
             return replace(view, problem=self._records.problem)
         return view

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 from devices.link import LinkState
 from devices.messages import Block, Identity, ReceiverStatus
@@ -11,9 +12,8 @@ from fieldkit.acquire.controllers.gps import guidance
 from fieldkit.acquire.controllers.measurement import NO_SYNC, Measurement
 from fieldkit.acquire.controllers.picket import PicketController
 from fieldkit.acquire.controllers.preflight import Preflight, sync_objection
-from fieldkit.acquire.links import link_view, notice_handler
 from fieldkit.acquire.live.verdicts import no_signal_in
-from fieldkit.acquire.snapshots import Level, Phase, ReceiverView, Task
+from fieldkit.acquire.snapshots import Level, LinkView, Phase, ReceiverView, Task
 from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _
 from fieldkit.session.reading import Position, Reading, Status
@@ -39,11 +39,12 @@ class ReceiverController(PicketController):
     """Every action returns at once, and what goes wrong comes as a message."""
 
     def __init__(self, port: str, number: int, site: StationContext) -> None:
+        self._name = _("Receiver {number}", number=number)
         self.link = Receiver(
             port,
             self._take_block,
             on_status=self._take_status,
-            on_notice=notice_handler(site.journal, Level.ALARM),
+            on_notice=partial(site.journal.notify_link, self._name, Level.ALARM),
         )
         super().__init__(number, site)
         self.measurement: Measurement | None = None
@@ -115,7 +116,7 @@ class ReceiverController(PicketController):
         phase = measurement.phase if measurement else self._preparation.phase
         view = ReceiverView(
             self.number,
-            link_view(self.link, status.synced if status else None),
+            LinkView.of(self.link, self._name, status.synced if status else None),
             phase,
             self._doing(measurement, phase),
             " ".join(question.objections.values()) if question else "",

@@ -11,9 +11,8 @@ from devices.settings import PulseTiming, TransmitterSettings
 from devices.transmitter import LATE_STOP, Transmitter
 from fieldkit.acquire.currents.ray_currents import RayCurrents
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.links import link_view
 from fieldkit.acquire.settings import pulse_advice, pulse_timing, transmitter_settings
-from fieldkit.acquire.snapshots import Imbalance, Level, TransmitterView
+from fieldkit.acquire.snapshots import Imbalance, Level, LinkView, TransmitterView, notice_text
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _
@@ -135,7 +134,7 @@ class TransmitterController:
 
     def view(self) -> TransmitterView:
         status, output = self.link.status, self.link.output
-        link = link_view(self.link, status.synced if status else None)
+        link = LinkView.of(self.link, _("Transmitter"), status.synced if status else None)
         if status is None:
             waiting = _("Waiting for the transmitter. The rays may be live.")
             return TransmitterView(link, status=waiting, settings=self._settings)
@@ -249,7 +248,8 @@ class TransmitterController:
 
     def _take_notice(self, notice: Notice) -> None:
         level = Level.INFO if notice.good_news else Level.ALARM
-        self._journal.notify(notice, level, says_off=notice.template == LATE_STOP)
+        text = notice_text(notice, _("Transmitter"))
+        self._journal.notify(text, level, says_off=notice.template == LATE_STOP)
 
     def _take_status(self, status: TransmitterStatus) -> None:
         before, self._heard = self._heard, status

@@ -156,3 +156,13 @@ def test_pure_noise_saved_without_a_position_is_recognised(tmp_path):
         noise_v = np.random.default_rng(1).normal(0, 2e-9, 16)
         assert crew.save("2.txt", tsikl("1", "2", volts=noise_v)).position.at is None
         assert crew.post.view().reasons[0].startswith("No signal: is the transmitter on?")
+
+
+def test_moving_an_old_file_leaves_the_unmeasured_task(tmp_path):
+    with Crew(tmp_path, AT["P1-1"], TWO_COMPONENTS) as crew:
+        crew.save("1.txt", tsikl("1", "1"))
+        old = crew.save("2_z.txt", tsikl("1", "2", 0.9))
+        assert old.position.at is None and crew.post.task.key == ("P1-1", "phi")
+        crew.do(crew.post, "move", old.setup.uid, "P2-2", "z")
+        crew.until(lambda: crew.post.view().verdict)
+        assert ("P2-2", "z") in crew.kept() and crew.post.task.key == ("P1-1", "phi")

@@ -48,6 +48,7 @@ class FolderController(PicketController):
         self._retry_at = 0.0
         self._last_saved_s = 0.0
         self._to_repeat: Key | None = None
+        self._just_measured: Reading | None = None
         self._told: set[str] = set()
         self._earlier: Reading | None = None
         self._problem = ""
@@ -185,6 +186,8 @@ class FolderController(PicketController):
             self._context.journal.note("", Status.KEPT, setup.uid, list=route.listed)
         own = route.task(setup.picket, setup.component)
         self._shown = own, reading
+        if advance:
+            self._just_measured = reading
         self._ask_verdict(reading, replaced)
         if advance or (self.task and self.task.key == own.key):
             self._to_repeat = None
@@ -198,7 +201,8 @@ class FolderController(PicketController):
         super()._verdict_arrived(reading, verdict)
         setup = reading.setup
         is_fresh = "saved" in setup.details and setup.details.get("timed_by") != "track"
-        is_last = reading is self._previous and not self._chosen
+        is_old_file = "first_uid" in setup.details and reading is not self._just_measured
+        is_last = reading is self._previous and not (self._chosen or is_old_file)
         route = self._context.route
         own = route.task(setup.picket, setup.component)
         if is_last and is_fresh and verdict.grade is Grade.REMEASURE:
@@ -236,9 +240,12 @@ class FolderController(PicketController):
             route.reconsider(session, key)
         uids = tuple(reading.setup.uid for reading in old)
         is_last = self._previous is not None and self._previous.setup.uid in uids
+        is_recent = self._just_measured is not None and self._just_measured.setup.uid in uids
+        # Only a file that was measured just now says where the crew is and what comes next.
+        advance = (is_recent or (is_last and on_the_spot)) and not self._chosen
         self._reload_questions()
         for reading in moved:
-            self._show(reading, uids, advance=is_last)
+            self._show(reading, uids, advance=advance)
         message = _("{old} is moved to {new}.", old=" ".join(was), new=" ".join(to))
         self._context.journal.notify(_kept_as(moved[0]) if to == was else message)
 

@@ -194,6 +194,7 @@ class ReceiverView:
     outlook: StackAdvice | None = None
     verdict: str = ""
     reasons: tuple[str, ...] = ()
+    is_unconfirmed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,6 +236,7 @@ class CurrentsView:
     supply: TransmitterRecord | None = None
     is_unstable: bool = False
     problem: str = ""
+    is_supply_fresh: bool = False
 
 
 @dataclass(frozen=True)

@@ -166,3 +166,12 @@ def test_moving_an_old_file_leaves_the_unmeasured_task(tmp_path):
         crew.do(crew.post, "move", old.setup.uid, "P2-2", "z")
         crew.until(lambda: crew.post.view().verdict)
         assert ("P2-2", "z") in crew.kept() and crew.post.task.key == ("P1-1", "phi")
+
+
+def test_an_unreadable_file_is_reported_as_not_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr("fieldkit.exchange.importing.watch.PATIENCE_S", 0.5)
+    with Crew(tmp_path, AT["P1-1"]) as crew:
+        lines = tsikl("1", "1").splitlines()
+        (crew.folder / "bad.txt").write_bytes(b"\n".join([*lines[:-1], b"2 abc\n"]))
+        crew.hear("Nothing from this file is kept.")
+        assert "bad.txt" in crew.said() and not crew.kept()

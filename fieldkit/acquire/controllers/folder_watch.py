@@ -86,11 +86,16 @@ class FolderController(PicketController):
             reading=reading,
             previous=self._earlier,
             noise=self._noise,
+            is_unconfirmed=reading is not None and self._is_unconfirmed(reading),
         )
         return self._with_verdict(self._with_foresight(view))
 
     def in_hand(self) -> tuple[Task | None, Reading | None]:
         return self._shown if self._previous else (None, None)
+
+    def _is_unconfirmed(self, reading: Reading) -> bool:
+        stored = reading.setup.details["file"], reading.setup.picket
+        return any((question.file, question.picket) == stored for question in self.questions)
 
     def _status(self, reading: Reading | None) -> str:
         text = (
@@ -112,7 +117,7 @@ class FolderController(PicketController):
         for item in self._watch.poll(now_s):
             if isinstance(item, InputError):
                 self._problem = "" if is_there else translate(item)
-                self._context.journal.notify(item, Level.WARNING)
+                self._context.journal.notify(self._problem or _not_kept(item), Level.WARNING)
             else:
                 self._queue(item)
         while self._waiting and now_s >= max(
@@ -248,6 +253,11 @@ class FolderController(PicketController):
             self._show(reading, uids, advance=advance)
         message = _("{old} is moved to {new}.", old=" ".join(was), new=" ".join(to))
         self._context.journal.notify(_kept_as(moved[0]) if to == was else message)
+
+
+def _not_kept(error: InputError) -> str:
+    advice = _("Nothing from this file is kept. Correct it, or save it again.")
+    return f"{translate(error).rstrip('.')}. {advice}"
 
 
 def _kept_as(reading: Reading) -> str:

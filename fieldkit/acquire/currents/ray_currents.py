@@ -145,6 +145,7 @@ class RayCurrents:
             next(filter(_has_supply, logged), record),
             any(map(is_unstable, logged)),
             self.log_problem,
+            is_fresh or (status is not None and self.is_fresh(record)),
         )
 
     def _shown(self) -> tuple[TransmitterRecord | None, bool]:

@@ -51,6 +51,8 @@ async def test_ammeter_values_are_questioned_shown_and_corrected(station):
         ("meter", [5] * 5 + [4], {}, "6 currents for the survey's 8"),
         ("meter", [5] * 23 + [4], {}, "worst of 24 rays"),
         ("meter", [0] * 8, {"running": False}, "may still be live"),
+        ("meter", [5] * 5 + [0, 5, 5], {}, "No current in ray 6: the wire may be broken"),
+        ("meter", [5] * 8, {}, "at its own panel"),
         ("total_log", [39.5], {}, "total 39.5 A"),
         ("status_log", [], {"supply_v": (221, 219, 220)}, "Supply 221/219/220 V"),
         ("status_log", [], {"stabilised": False}, "shows a loss of stabilisation"),
@@ -72,3 +74,14 @@ async def test_an_imbalance_rings_on_another_screen(station):
         station.currents.add(current_record(CurrentSource.METER, NOON_S, 1, [5] * 7 + [4]))
         await screen.until("out of balance")
         assert screen.bells
+
+
+async def test_old_supply_values_are_marked(station):
+    log = CurrentSource.STATUS_LOG
+    station.currents.add(current_record(log, NOON_S, 1, [], supply_v=(221, 219, 220)))
+    async with terminal(AcquisitionWorkspace(station)) as screen:
+        await screen.press("f3")
+        await screen.until("Supply 221")
+        assert "OUT OF DATE" not in screen.text
+        station.journal.now = lambda: (NOON_S + 4000, False)
+        await screen.until("OUT OF DATE · Supply 221")

@@ -12,6 +12,13 @@ async def test_a_question_waits_for_an_answer_and_one_key_moves_the_file(tmp_pat
             await screen.until("U Unconfirmed")
             assert crew.kept() == [("P1-2", "z")] and crew.post.questions
 
+            await screen.until(lambda: crew.post.view().verdict)
+            await screen.until(" unconfirmed ")
+            assert " accept " not in screen.text
+            await screen.press("q")
+            await screen.until("1 file is still")
+            await screen.press("escape")
+
             await screen.press("u")
             await screen.until("3  P2-2 z, measured where and when")
             await screen.press("3")

@@ -8,7 +8,7 @@ from textual.widget import Widget
 
 from devices.settings import RAYS
 from fieldkit import units
-from fieldkit.acquire.currents.balance_alarms import MAX_RAYS_NAMED, unstable_text
+from fieldkit.acquire.currents.balance_alarms import MAX_RAYS_NAMED, broken_wire_text, unstable_text
 from fieldkit.acquire.snapshots import CurrentsView, History, Imbalance
 from fieldkit.acquire.station import Station
 from fieldkit.i18n import _
@@ -179,11 +179,16 @@ def _supply(currents: CurrentsView) -> list[Span]:
     parts = [_("Supply {values}", values=", ".join(filter(None, values)))] * any(values)
     if np.isfinite(record.insulation_ohm):
         parts.append(_("Insulation {size} MΩ", size=units.significant(record.insulation_ohm / 1e6)))
-    return joined([[part] for part in parts], " · ")
+    spans: list[list[Span]] = [[part] for part in parts]
+    if spans and not currents.is_supply_fresh:
+        spans.insert(0, [(_("OUT OF DATE"), Colour.WARNING.bold)])
+    return joined(spans, " · ")
 
 
 def _advice(currents: CurrentsView, survey_rays: int | None) -> list[Span]:
     record = currents.latest
+    if record and currents.is_fresh and (broken := broken_wire_text(record)):
+        return [(broken, Colour.BAD.bold)]
     if record is None or currents.source is CurrentSource.DRIVER:
         return _imbalance(currents.imbalance)
     rays, parts = len(record.currents_a), list[list[Span]]()

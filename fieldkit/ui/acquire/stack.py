@@ -93,7 +93,10 @@ def assessment(receiver: ReceiverView) -> list[Span]:
     """The verdict, the usable time range, the depth of investigation and the stacking advice."""
     advice = receiver.outlook
     parts: list[list[Span]] = []
-    if receiver.verdict:
+    if receiver.is_unconfirmed:
+        label = _("unconfirmed")
+        parts.append([(f" {label} ", Colour.WARNING.highlight), " ", " ".join(receiver.reasons)])
+    elif receiver.verdict:
         grade = Grade(receiver.verdict)
         parts.append(
             [(f" {grade.word} ", GRADE_COLOURS[grade].highlight), " ", " ".join(receiver.reasons)]

@@ -63,9 +63,11 @@ class TransmitterPage(Page):
         view = self._station.view().transmitter
         self._currents.update(_settings(view) if view else "")
         if view is None:
-            self._headline.set_text(
-                (_("No transmitter is connected. Press F9 to connect it."), "bold")
-            )
+            if self._station.meter or self._station.view().currents.latest:
+                text = _("Start and stop the transmitter at its own panel: it is not linked here.")
+            else:
+                text = _("No transmitter is connected. Press F9 to connect it.")
+            self._headline.set_text((text, "bold"))
             return
         word, colour = _OUTPUTS[view.output]
         status_style = Colour.BAD.bold if view.alarms else "bold"

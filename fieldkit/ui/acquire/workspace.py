@@ -10,7 +10,7 @@ from devices.messages import Output
 from fieldkit.acquire.snapshots import Level, Message
 from fieldkit.acquire.station import Station
 from fieldkit.answer import Answer, Table
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.session.backup import sticks
 from fieldkit.ui.acquire import ports, status
 from fieldkit.ui.acquire.day_map import DayMap
@@ -317,6 +317,12 @@ class AcquisitionWorkspace(Workspace):
         else:
             text = _("The transmitter's state is not confirmed: the wires may be live.")
             choices = [stop, Choice(_("Leave anyway"), leave)]
+        if count := len(self.station.watched.questions if self.station.watched else ()):
+            text += " " + ngettext(
+                "{count} file is still unconfirmed. To answer now, stay and press U on F2.",
+                "{count} files are still unconfirmed. To answer now, stay and press U on F2.",
+                count,
+            )
         app.open(Menu(_("Leave?"), text, [stay, *choices]))
 
     def _stop_and_wait(self, _progress: object) -> bool:

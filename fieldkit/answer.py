@@ -37,7 +37,7 @@ class Answer:
     title: str
     body: Sequence[str | Table]
     data: Mapping[str, Any] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[WarningMessage] = ()
     draw: "Callable[[Figure], None] | None" = None
 
 

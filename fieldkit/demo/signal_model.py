@@ -4,24 +4,22 @@ import threading
 from collections.abc import Sequence
 from contextvars import copy_context
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from devices.settings import ReceiverSettings
 from devices.simulators.noise import Noise, gate_centres_s
+from fieldkit.acquire.live.sensor_model import predict_task, sensor_model, volts_by_cause
 from fieldkit.acquire.settings import pulse_with
 from fieldkit.acquire.snapshots import Task
+from fieldkit.forward.model import Prediction
 from fieldkit.survey.load import load_survey
 from fieldkit.survey.schema import Survey
-from planning import Gates, Pulse
+from planning import Gates
 from planning.arrays import FloatArray
 from planning.kernels import prefer_numpy_kernels
-
-if TYPE_CHECKING:
-    from fieldkit.acquire.expecting import Expectations, Expected
 
 CURRENT_ERRORS = (-0.002, 0.003, -0.008, 0.0, 0.002, -0.001, 0.006, -0.003)
 """The shares by which the demo's channels miss their currents: small, and worth a trim."""
@@ -50,13 +48,12 @@ class SignalModel:
 
     def __init__(self, survey: Survey, coarse: bool = False) -> None:
         self.survey = survey
-        self._coarse = coarse
         # Chosen once, before a model loads numba: compiling would outlast all the coarse work.
         with prefer_numpy_kernels(small=coarse):
             self._kernels = copy_context()
-        self._turn = threading.Lock()
-        self._model = lru_cache(maxsize=4)(self._new_model)
-        self._expected = lru_cache(maxsize=16)(self._new_expected)
+        self._lock = threading.Lock()
+        self._model = lru_cache(maxsize=4)(partial(sensor_model, survey, coarse=coarse))
+        self._prediction = lru_cache(maxsize=16)(self._predict)
 
     def signal_v(
         self, task: Task, settings: ReceiverSettings, currents_a: Sequence[float] | None = None
@@ -64,16 +61,13 @@ class SignalModel:
         """Volts per gate at the task's sensor, for the survey's ray currents or for these."""
         if task.at is None or (currents_a is not None and not any(currents_a)):
             return np.zeros(len(settings.opens_s))
-        with self._turn:
-            expected = self._kernels.run(self._expected, task, replace(settings, gain=1))
-        return np.sum([*expected.parts_v(currents_a).values()], axis=0)
+        with self._lock:
+            prediction = self._kernels.run(self._prediction, task, replace(settings, gain=1))
+        return np.sum(
+            [*volts_by_cause(prediction.with_currents(currents_a), task).values()], axis=0
+        )
 
-    def _new_expected(self, task: Task, settings: ReceiverSettings) -> "Expected":
+    def _predict(self, task: Task, settings: ReceiverSettings) -> Prediction:
         edges_s = settings.opens_s, settings.closes_s
         gates = Gates(gate_centres_s(settings).clip(*edges_s), *edges_s)
-        return self._model(gates, pulse_with(self.survey, settings.pulse)).at(task)
-
-    def _new_model(self, gates: Gates, pulse: Pulse) -> "Expectations":
-        from fieldkit.acquire.expecting import Expectations
-
-        return Expectations(self.survey, gates, pulse, self._coarse)
+        return predict_task(self._model(gates, pulse_with(self.survey, settings.pulse)), task)

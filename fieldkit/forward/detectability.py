@@ -1,16 +1,16 @@
 """What a signal must stand out from in this survey, and the survey's rule for seeing it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.causes import INTERFERENCE, uncorrected_shares
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import coil_of, judged_points, spread_v
-from fieldkit.forward.types import PartModel, Receivers
+from fieldkit.forward.types import Models, Receivers
 from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
 from planning.arrays import FloatArray
@@ -39,10 +39,10 @@ def disturbances(
     survey: Survey,
     stations: Receivers,
     progress: Progress = no_progress,
-    models: Mapping[str, PartModel] | None = None,
+    models: Models | None = None,
 ) -> Prediction:
     """The signals of relief and pipelines, which `floor_of` takes its shares of."""
-    return predict(survey, stations, only=("relief", "pipeline"), models=models, progress=progress)
+    return predict(survey, stations, only=INTERFERENCE, models=models, progress=progress)
 
 
 def floor_of(disturbed: Prediction, component: str) -> DetectionFloor:
@@ -52,11 +52,14 @@ def floor_of(disturbed: Prediction, component: str) -> DetectionFloor:
         coil = coil_of(survey, component, stations.gates, stations.pulse)
         residual = spread_v(survey, stations.points, coil)
     return DetectionFloor(
-        noise_v(survey, stations.gates),
-        residual,
-        survey.tolerance.relief_share * disturbed.volts("relief", component),
-        survey.tolerance.pipeline_share * disturbed.volts("pipeline", component),
+        noise_v(survey, stations.gates), residual, **uncorrected_v(disturbed, component)
     )
+
+
+def uncorrected_v(prediction: Prediction, component: str) -> dict[str, FloatArray]:
+    """For each kind of interference, the volts that remain after it has been corrected for."""
+    shares = uncorrected_shares(prediction.survey)
+    return {name: share * prediction.volts(name, component) for name, share in shares.items()}
 
 
 def window_of(survey: Survey, signal_v: ArrayLike, floor: DetectionFloor) -> Window:

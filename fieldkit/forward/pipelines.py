@@ -1,28 +1,77 @@
 """The survey's pipelines as a model, and their part of the signal."""
 
 from collections import Counter
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from fieldkit.answer import Progress
-from fieldkit.forward.model import project_component
-from fieldkit.forward.types import Contribution, Receivers
+from fieldkit.forward.model import errors_with_filename, project_component
+from fieldkit.forward.types import CurrentsSolution, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _, translate
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import earth_of, gates_of, lines_of, points_of, pulse_of, source_of
-from planning import Earth, Gates, ModelError, Pulse
+from planning import Caveat, Earth, Gates, ModelError, Pulse
 from planning.arrays import FloatArray
 from planning.pipeline.currents import PipeCurrents
 from planning.pipeline.network import PipeNetwork
 from planning.pipeline.pipe import Pipe
 from planning.sources import Source
 
-_PICKETS_AT_ONCE = 500
+
+class PipelineCause:
+    """The survey's pipelines. Their division into segments depends on the source.
+
+    If the setup lists many CEDs, one coarse division serves them all.
+    """
+
+    def __init__(self, setup: ModelSetup) -> None:
+        self._setup, survey, receivers = setup, setup.survey, setup.receivers
+        self._shared_network = None
+        if setup.ceds:
+            self._shared_network = PipeNetwork(
+                earth_of(survey),
+                pipes_of(survey),
+                setup.ceds,
+                receivers.gates,
+                receivers.pulse,
+                receivers=receivers.positions,
+                finest_m=max(ced.radius_m for ced in setup.ceds) / 2,
+                fineness=0.6,
+            )
+
+    def solve(self, survey: Survey) -> Solution:
+        setup = self._setup
+        if self._shared_network is None:
+            network, currents = _solved_for(survey, setup.receivers.gates, setup.receivers.pulse)
+        else:
+            network = self._shared_network
+            currents = network.excite(source_of(survey))
+        return CurrentsSolution(
+            _PipeField(currents),
+            _("The pipelines' field"),
+            lambda receivers: [] if setup.coarse else pipe_caveats(network, receivers),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _PipeField:
+    """Adapts `PipeCurrents` to the `Currents` interface."""
+
+    currents: PipeCurrents
+
+    def dbdt(self, pickets: FloatArray, horizontal: bool) -> FloatArray:
+        if horizontal:
+            return self.currents.dbdt(pickets)
+        vertical = self.currents.vertical(pickets)
+        return np.concatenate([np.zeros((2, *vertical.shape)), vertical[None]])
+
+    def voltage(self, lines: FloatArray) -> FloatArray:
+        return self.currents.voltage(lines[:, 0], lines[:, 1])
 
 
 def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
-    """Each pipe has a name of its own, for messages."""
+    """The survey's pipelines. Each gets a unique name, for use in messages."""
     given = Counter(entry.name or str(n) for n, entry in enumerate(survey.pipelines, 1))
     pipes = []
     for number, entry in enumerate(survey.pipelines, 1):
@@ -39,33 +88,20 @@ def pipes_of(survey: Survey) -> tuple[Pipe, ...]:
 
 
 def network_of(survey: Survey) -> PipeNetwork:
-    """The pipes in segments that suit the survey's own source, pickets and lines."""
+    """The pipes, divided into segments that suit the survey's source, pickets and lines."""
     return _solved_for(survey, None, None)[0]
 
 
 def pipe_currents(
     survey: Survey, gates: Gates | None = None, pulse: Pulse | None = None
 ) -> PipeCurrents:
-    """What the survey's source drives. It is kept, so that asking at one more point is quick."""
+    """The currents that the survey's source drives in the pipes. The result is cached."""
     return _solved_for(survey, gates, pulse)[1]
 
 
-def pipeline_part(survey: Survey, stations: Receivers, progress: Progress) -> Contribution:
-    progress(_("Currents in the pipelines"), 0.0)
-    network, currents = _solved_for(survey, stations.gates, stations.pulse)
-    count = len(stations.points)
-    dbdt = np.empty((3, count, len(stations.gates)))
-    for first in range(0, count, _PICKETS_AT_ONCE):
-        progress(_("The pipelines' field"), first / count)
-        some = slice(first, first + _PICKETS_AT_ONCE)
-        dbdt[:, some] = currents.dbdt(stations.points[some])
-    line_v = currents.voltage(stations.lines[:, 0], stations.lines[:, 1])
-    return Contribution(dbdt, line_v, pipe_caveats(network, stations))
-
-
-def pipe_caveats(network: PipeNetwork, stations: Receivers) -> list[str]:
-    near = network.caveats_at(stations.labels, stations.points)
-    return [translate(caveat) for caveat in (*network.caveats, *near)]
+def pipe_caveats(network: PipeNetwork, receivers: Receivers) -> list[Caveat]:
+    """The network's own caveats, and those about receivers that stand too near a pipe."""
+    return [*network.caveats, *network.caveats_at(receivers.labels, receivers.points)]
 
 
 def coil_volts(
@@ -75,7 +111,7 @@ def coil_volts(
     component: str,
     shift: FloatArray | float = 0.0,
 ) -> FloatArray:
-    """One component in the survey's coil, the source and the points having moved by `shift`."""
+    """The volts in the survey's coil, after the source and the points are moved by `shift`."""
     if component == "z":
         return -survey.sensor.area_m2 * currents.vertical(points + shift)
     horizontal = currents.horizontal(points + shift)
@@ -90,10 +126,8 @@ def _solved_for(
     receivers = np.concatenate([points_of(survey), lines_of(survey).reshape(-1, 2)])
     timing = gates or gates_of(survey), pulse or pulse_of(survey)
     model = earth_of(survey), pipes_of(survey), source_of(survey)
-    try:
+    with errors_with_filename(survey):
         return _solved(*model, *timing, receivers.tobytes())
-    except ModelError as error:
-        raise survey.input_error(translate(error)) from None
 
 
 @lru_cache(maxsize=2)

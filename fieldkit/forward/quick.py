@@ -1,148 +1,144 @@
-"""The parts of the signal that relief and targets give, by the quick models."""
+"""Relief and targets by the quick (approximate) models, with checks of their validity."""
 
 import numpy as np
 
-from fieldkit.answer import Progress, warning_text
+from fieldkit.answer import WarningMessage
 from fieldkit.forward.elevation import hole_warnings, room_of, source_places, terrain_of
-from fieldkit.forward.types import Contribution, Receivers
+from fieldkit.forward.types import CurrentsSolution, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import earth_of, gates_of, pulse_of, source_of
+from fieldkit.survey.to_model import earth_of, gates_of, source_of
 from fieldkit.units import metres, seconds
-from planning import Gates, Pulse
+from planning import Caveat, Gates
 from planning.arrays import FloatArray
+from planning.messages import OutOfRange
 from planning.relief.quick import ReliefModel
 from planning.relief.validity import MAX_TILT, STEEPEST, Validity
 from planning.target.block import Block
 from planning.target.quick import TargetModel
 from planning.target.validity import under_relief
 
-_POINTS_AT_ONCE = 1000
+
+class TargetCause:
+    """The survey's [[target]] blocks under level ground."""
+
+    def __init__(self, setup: ModelSetup) -> None:
+        survey, timing = setup.survey, (setup.receivers.gates, setup.receivers.pulse)
+        self._coarse = setup.coarse
+        self._model = TargetModel(earth_of(survey), blocks_of(survey), *timing, setup.coarse)
+
+    def solve(self, survey: Survey) -> Solution:
+        currents = self._model.excite(source_of(survey))
+        caveats = [*self._model.caveats, *([] if self._coarse else level_ground_warnings(survey))]
+        return CurrentsSolution(currents, _("Targets"), lambda receivers: caveats)
+
+
+class ReliefCause:
+    """The relief to first order in its height, inside the box around the survey and the setup."""
+
+    def __init__(self, setup: ModelSetup) -> None:
+        survey, timing = setup.survey, (setup.receivers.gates, setup.receivers.pulse)
+        box = room_of(survey, setup.receivers.positions, setup.area)
+        self._coarse = setup.coarse
+        self._model = ReliefModel(earth_of(survey), terrain_of(survey), box, *timing, setup.coarse)
+
+    def solve(self, survey: Survey) -> Solution:
+        currents = self._model.excite(source_of(survey))
+        if self._coarse:
+            return CurrentsSolution(currents, _("Relief"), lambda receivers: ())
+        holes, smoothing = hole_warnings(survey, self._model.terrain), self._smoothing(survey)
+
+        def caveats(receivers: Receivers) -> list[WarningMessage]:
+            validity = validity_of(survey, receivers.positions, receivers.gates)
+            return [*holes, *_range_warnings(validity, receivers.gates), *smoothing]
+
+        return CurrentsSolution(currents, _("Relief"), caveats)
+
+    def _smoothing(self, survey: Survey) -> list[str]:
+        """A warning if the model's cells are large beside the source and the elevation grid."""
+        model, width = self._model, np.ptp(source_places(survey)[1], axis=0).max()
+        if model.spacing_m <= max(width / 8, 2 * model.terrain.spacing_m):
+            return []
+        return [
+            _(
+                "The survey is so wide that the relief is smoothed over {spacing}, which is "
+                "coarse compared with the source. Leave out the farthest pickets for a more "
+                "accurate result.",
+                spacing=metres(model.spacing_m),
+            )
+        ]
 
 
 def blocks_of(survey: Survey) -> list[Block]:
+    """The survey's [[target]] tables as blocks. One without a name is named by its number."""
     return [
         Block(t.centre, t.size_m, t.top_m, t.resistivity_ohm_m, t.name or str(number))
         for number, t in enumerate(survey.targets, 1)
     ]
 
 
-def target_model(
-    survey: Survey, gates: Gates | None = None, pulse: Pulse | None = None, coarse: bool = False
-) -> TargetModel:
-    timing = gates or gates_of(survey), pulse or pulse_of(survey)
-    return TargetModel(earth_of(survey), blocks_of(survey), *timing, coarse)
-
-
-def relief_model(
-    survey: Survey,
-    gates: Gates | None = None,
-    pulse: Pulse | None = None,
-    coarse: bool = False,
-    room: FloatArray | None = None,
-) -> ReliefModel:
-    """It serves the box around the survey and the points of `room`."""
-    timing = gates or gates_of(survey), pulse or pulse_of(survey)
-    box = room_of(survey) if room is None else room_of(survey, room)
-    return ReliefModel(earth_of(survey), terrain_of(survey), box, *timing, coarse)
-
-
-def target_part(survey: Survey, stations: Receivers, progress: Progress) -> Contribution:
-    model = target_model(survey, stations.gates, stations.pulse)
-    currents = model.excite(source_of(survey))
-    dbdt = np.empty((3, len(stations.points), len(stations.gates)))
-    for first in range(0, len(stations.points), _POINTS_AT_ONCE):
-        progress(_("Targets"), first / len(stations.points))
-        some = slice(first, first + _POINTS_AT_ONCE)
-        dbdt[:, some] = currents.dbdt(stations.points[some])
-    caveats = [*map(warning_text, model.caveats), *level_ground_warnings(survey)]
-    return Contribution(dbdt, currents.voltage(stations.lines), caveats)
-
-
-def level_ground_warnings(survey: Survey) -> list[str]:
-    """Of the targets that lie too shallow for the quick model to leave the relief out."""
+def level_ground_warnings(survey: Survey) -> list[Caveat]:
+    """A caveat for each target that is too shallow for the quick model to ignore the relief."""
     if not (survey.relief and survey.targets):
         return []
     centres = np.array([target.centre for target in survey.targets], float)
     heights_m = validity_of(survey, centres, gates_of(survey)).heights_m
-    return [warning_text(caveat) for caveat in under_relief(blocks_of(survey), heights_m)]
+    return list(under_relief(blocks_of(survey), heights_m))
 
 
-def relief_part(survey: Survey, stations: Receivers, progress: Progress) -> Contribution:
-    progress(_("Relief"), 0.0)
-    receivers = receivers_of(stations)
-    model = relief_model(survey, stations.gates, stations.pulse, room=receivers)
-    currents = model.excite(source_of(survey))
-    progress(_("Relief"), 0.4)
-    dbdt = currents.dbdt(stations.points)
-    progress(_("Relief"), 0.9)
-    caveats = hole_warnings(survey, model.terrain)
-    caveats += relief_warnings(validity_of(survey, receivers, stations.gates), stations.gates)
-    width = np.ptp(source_places(survey)[1], axis=0).max()
-    if model.spacing_m > max(width / 8, 2 * model.terrain.spacing_m):
-        caveats.append(
-            _(
-                "The survey is so wide that the relief is smoothed over {spacing}, which is "
-                "coarse beside the source. Leave out the farthest pickets for a sharper answer.",
-                spacing=metres(model.spacing_m),
-            )
-        )
-    return Contribution(dbdt, currents.voltage(stations.lines), caveats)
-
-
-def receivers_of(stations: Receivers) -> FloatArray:
-    """The pickets, and then both ends of each line."""
-    return np.concatenate([stations.points, stations.lines.reshape(-1, 2)])
+def receivers_of(receivers: Receivers) -> FloatArray:
+    return receivers.positions
 
 
 def validity_of(survey: Survey, points: FloatArray, gates: Gates) -> Validity:
+    """At which of these points and gates the quick relief model is valid."""
     return Validity.of(earth_of(survey), terrain_of(survey), source_of(survey), points, gates)
 
 
-def relief_warnings(validity: Validity, gates: Gates) -> list[str]:
-    """Why first order in the height fails, if it does."""
-    found, everyone = [], len(validity.slopes)
+def _range_warnings(validity: Validity, gates: Gates) -> list[Caveat]:
+    """The reasons why the quick relief model is outside its range, if it is."""
+    found: list[Caveat] = []
+    total = len(validity.slopes)
     if validity.steep.any():
         found.append(
-            _(
+            OutOfRange(
                 "The ground is too steep for the quick relief model at {count} of {all} "
-                "receivers: its mean slope reaches {slope:.0%}, and the model holds to "
-                "{limit:.0%}. Use --solver 3d.",
+                "receivers: the mean slope reaches {slope:.0%}, and the model is valid up to "
+                "{limit:.0%}.",
                 count=validity.steep.sum(),
-                all=everyone,
+                all=total,
                 slope=validity.slopes.max(),
                 limit=STEEPEST,
             )
         )
     if validity.tilted:
         found.append(
-            _(
+            OutOfRange(
                 "The source lies on a slope of {slope:.1%}, and on a long slope the quick relief "
-                "model holds to {limit:.0%}. Use --solver 3d.",
+                "model is valid up to {limit:.0%}.",
                 slope=validity.tilt,
                 limit=MAX_TILT,
             )
         )
     if validity.thin.any():
         found.append(
-            _(
+            OutOfRange(
                 "The relief is too high for the quick model at {count} of {all} receivers: "
-                "{height} beside a top layer of {thickness}. Use --solver 3d.",
+                "it reaches {height}, and the top layer is {thickness} thick.",
                 count=validity.thin.sum(),
-                all=everyone,
+                all=total,
                 height=metres(validity.heights_m.max()),
                 thickness=metres(validity.top_layer_m),
             )
         )
     if validity.early.any():
         found.append(
-            _(
-                "Up to {time} the quick relief model does not hold at {count} of {all} "
-                "receivers: the field has not yet spread well past heights of {height}. "
-                "Use --solver 3d for those gates.",
+            OutOfRange(
+                "Up to {time} the quick relief model is not valid at {count} of {all} "
+                "receivers: the diffusion depth is still too small for relief {height} high.",
                 time=seconds(gates.times[validity.early.any(axis=0)].max()),
                 count=validity.early.any(axis=1).sum(),
-                all=everyone,
+                all=total,
                 height=metres(validity.heights_m.max()),
             )
         )

@@ -3,8 +3,9 @@
 import math
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,8 +15,8 @@ from fieldkit.errors import InputError
 from fieldkit.forward.elevation import hole_warnings, terrain_of
 from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.solver_cache import DiskFieldCache
-from fieldkit.forward.types import Contribution, PartModel, Receivers
-from fieldkit.i18n import _, translate
+from fieldkit.forward.types import Contribution, Models, ModelSetup, Receivers, Solution
+from fieldkit.i18n import _
 from fieldkit.paths import state_dir
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import earth_of, source_of
@@ -40,9 +41,9 @@ class FullSolver:
         self._latest: tuple[Survey, Receivers, dict[str, Contribution]] | None = None
 
     @property
-    def models(self) -> Mapping[str, PartModel]:
-        """For `predict`. A survey's targets and relief are always solved together."""
-        return {name: partial(self._part, name) for name in ("relief", "target")}
+    def models(self) -> Models:
+        """The models of relief and targets for a `ForwardModel`. One run gives both parts."""
+        return {name: partial(_SolverCause, self, name) for name in ("relief", "target")}
 
     def announce(self, surveys: Sequence[Survey], stations: Receivers) -> None:
         """Say what all these surveys will take, or refuse them. Later runs start unannounced."""
@@ -75,9 +76,10 @@ class FullSolver:
             )
         self._announced = True
 
-    def _part(
+    def part(
         self, name: str, survey: Survey, stations: Receivers, progress: Progress
     ) -> Contribution:
+        """The signal of "relief" or "target". The latest run is kept for the other of the two."""
         if not (self._latest and self._latest[0] is survey and self._latest[1] is stations):
             self._latest = survey, stations, self._solve(survey, stations, progress)
         return self._latest[2][name]
@@ -98,7 +100,7 @@ class FullSolver:
             name: Contribution(
                 one.dbdt,
                 one.volts,
-                [*map(translate, one.caveats), *holes * (name == "relief")],
+                [*one.caveats, *holes * (name == "relief")],
                 one.floor,
                 one.line_floor,
             )
@@ -117,6 +119,22 @@ class FullSolver:
             stations.lines,
         )
         return Job(scene, self._quality)
+
+
+@dataclass(frozen=True, eq=False)
+class _SolverCause:
+    """A `CauseModel` by the 3-D solver.
+
+    The mesh depends on the receivers, so the fields are solved at the first evaluation. They are
+    cached on disk, and later receivers that give the same mesh reuse them.
+    """
+
+    solver: FullSolver
+    name: str
+    setup: ModelSetup
+
+    def solve(self, survey: Survey) -> Solution:
+        return partial(self.solver.part, self.name, survey)
 
 
 class _Watch:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
+from fieldkit.forward.causes import without_targets
 from fieldkit.forward.elevation import room_of, terrain_of
 from fieldkit.forward.model import errors_with_filename
 from fieldkit.forward.solver3d import FullSolver
-from fieldkit.forward.types import Contribution, Receivers
+from fieldkit.forward.types import Contribution, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from planning import Gates
@@ -31,7 +32,7 @@ class FullRelief:
 
     def __init__(self, solver: FullSolver, survey: Survey, batches: Sequence[Receivers]) -> None:
         # The readings are there to find the targets, and blocks would only enlarge the mesh.
-        self._solver, self._survey = solver, survey.model_copy(update={"targets": ()})
+        self._solver, self._survey = solver, without_targets(survey)
         self._planned = {picket.name for picket in survey.pickets}
         held = [batch.points[self._held(batch)] for batch in batches]
         self._corners = box_of(self._plan_grown_by(MARGIN), *held)
@@ -42,12 +43,15 @@ class FullRelief:
         with errors_with_filename(survey):
             solver.announce([self._survey], self._widened(batches[0]))
 
-    def part(self, survey: Survey, stations: Receivers, progress: Progress) -> Contribution:
-        """A `PartModel` for one of the batches. It is NaN at the points that are left out."""
-        solved = self._solver.models["relief"](self._survey, self._widened(stations), progress)
+    def solve(self, survey: Survey) -> Solution:
+        return self._evaluate
+
+    def _evaluate(self, stations: Receivers, progress: Progress) -> Contribution:
+        """The signal for one of the batches. It is NaN at the points that are left out."""
+        solved = self._solver.part("relief", self._survey, self._widened(stations), progress)
         dbdt = np.full((3, len(stations.points), len(stations.gates)), np.nan)
         dbdt[:, self._held(stations)] = solved.dbdt[:, :-2, 1:-1]
-        return Contribution(dbdt, caveats=[*solved.caveats, *self._caveats])
+        return Contribution(dbdt, solved.line_v[:, 1:-1], [*solved.caveats, *self._caveats])
 
     def _widened(self, batch: Receivers) -> Receivers:
         first, last = self._outermost.T

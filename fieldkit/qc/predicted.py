@@ -1,27 +1,26 @@
 """What the survey predicts at each reading besides geology: residual TE, relief, pipelines."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.answer import Progress
-from fieldkit.errors import is_user_error
+from fieldkit.answer import Progress, WarningMessage
 from fieldkit.files.sounding import GATE_LIMIT, LoopConfiguration
-from fieldkit.forward.model import predict
-from fieldkit.forward.types import PartModel, Receivers
-from fieldkit.i18n import _, translate
-from fieldkit.qc.decisions import PARTS
+from fieldkit.forward.causes import INTERFERENCE, stored_name
+from fieldkit.forward.model import ForwardModel, Prediction
+from fieldkit.forward.types import Models, ModelSetup, Receivers
+from fieldkit.i18n import _
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
 from fieldkit.survey.crs import NEAR_M
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import ced_of, earth_of, pulse_of
+from fieldkit.survey.to_model import ced_of, pulse_of
 from planning import Gates, Pulse
 from planning.arrays import FloatArray
-from planning.engine import COMPONENTS, dbdt, off_wires
+from planning.engine import COMPONENTS, off_wires
 
 if TYPE_CHECKING:
     from fieldkit.forward.solver3d import FullSolver
@@ -35,7 +34,7 @@ class Modelled:
     """`parts` holds, by uid and part, volts as the reading's own coil and current give them."""
 
     parts: dict[int, dict[str, FloatArray]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[WarningMessage] = field(default_factory=list)
     relief_in_3d: bool = False
 
 
@@ -46,10 +45,6 @@ class _Batch:
     readings: list[Reading]
     stations: Receivers
     currents_a: FloatArray
-
-    @property
-    def components(self) -> np.ndarray:
-        return np.array([reading.setup.component for reading in self.readings])
 
 
 def modelled_for(
@@ -71,27 +66,22 @@ def modelled_for(
         )
     if not (survey and batches):
         return found
-    models: dict[str, PartModel] = {}
+    models: Models = {}
     if solver and survey.relief:
         from fieldkit.qc.full_relief import FullRelief
 
-        models["relief"] = FullRelief(solver, survey, [batch.stations for batch in batches]).part
-    present = {"residual": True, "relief": survey.relief, "pipeline": survey.pipelines}
+        relief = FullRelief(solver, survey, [batch.stations for batch in batches])
+        models = {"relief": lambda setup: relief}
     for batch in batches:
-        for part in filter(present.get, PARTS):
-            progress(_("Modelling: {part}", part=_(PARTS[part])), 0.0)
-            try:
-                rates, caveats = _rates(survey, batch, part, models, progress)
-            except Exception as error:
-                if not is_user_error(error):
-                    raise
-                caveats = [
-                    _("Not modelled: {part}. {cause}", part=_(PARTS[part]), cause=translate(error))
-                ]
-            else:
-                for uid, volts in _in_volts(survey, batch, rates):
-                    found.parts.setdefault(uid, {})[part] = volts
-            found.warnings.extend(text for text in caveats if text not in found.warnings)
+        setup = ModelSetup(survey, batch.stations, per_ray=True)
+        model = ForwardModel(
+            setup, only=("source", *INTERFERENCE), models=models, skip_failures=True
+        )
+        prediction = model.predict(progress=progress).with_currents(batch.currents_a)
+        for name in prediction.parts:
+            for uid, volts in _in_volts(batch, prediction, name):
+                found.parts.setdefault(uid, {})[stored_name(name)] = volts
+        found.warnings.extend(c for c in prediction.caveats if c not in found.warnings)
     return found
 
 
@@ -140,38 +130,24 @@ def _sharing_gates(
         yield from _sharing_gates(readings[half:], pulse, points[half:])
     else:
         names = [reading.setup.picket for reading in readings]
-        yield readings, Receivers(points, Gates(*np.array(windows).T), pulse, names=names)
+        horizontal = any(reading.setup.component != "z" for reading in readings)
+        gates = Gates(*np.array(windows).T)
+        yield readings, Receivers(points, gates, pulse, names=names, horizontal=horizontal)
 
 
 def _windows(gates: Gates) -> Iterator[Window]:
     return zip(gates.times_s, gates.opens_s, gates.closes_s, strict=True)
 
 
-def _rates(
-    survey: Survey, batch: _Batch, part: str, models: Mapping[str, PartModel], progress: Progress
-) -> tuple[FloatArray, list[str]]:
-    """dB/dt along each reading's coil, for its own currents, with the model's caveats."""
-    stations, ced, components = batch.stations, ced_of(survey), batch.components
-    rates = np.empty((len(stations.points), len(stations.gates)))
-    if part == "residual":
-        for name in set(components):
-            rows = components == name
-            rays = dbdt(
-                earth_of(survey), ced, stations.points[rows], stations.gates, stations.pulse
-            )
-            rates[rows] = np.einsum("nw,wng->ng", batch.currents_a[rows], rays.per_ampere(name))
-        return rates, []
-    prediction = predict(survey, stations, only=[part], models=models, progress=progress)
-    for name in set(components):
-        rates[components == name] = prediction.dbdt(part, name)[components == name]
-    shares = batch.currents_a.sum(axis=1) / (ced.currents_a.sum() or 1.0)
-    return rates * shares[:, None], prediction.caveats
-
-
-def _in_volts(survey: Survey, batch: _Batch, rates: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+def _in_volts(
+    batch: _Batch, prediction: Prediction, cause: str
+) -> Iterator[tuple[int, FloatArray]]:
+    """Each reading's uid, and the volts that the cause gives in its coil at its own gates."""
     columns = {window: column for column, window in enumerate(_windows(batch.stations.gates))}
-    for reading, row in zip(batch.readings, rates, strict=True):
-        if np.isnan(row).all():
-            continue
-        own = [columns[window] for window in _windows(reading.setup.gates)]
-        yield reading.setup.uid, -(reading.setup.sensor_area_m2 or survey.sensor.area_m2) * row[own]
+    components = {reading.setup.component for reading in batch.readings}
+    dbdt = {component: prediction.dbdt(cause, component) for component in components}
+    for index, reading in enumerate(batch.readings):
+        setup, row = reading.setup, dbdt[reading.setup.component][index]
+        if not np.isnan(row).all():
+            area_m2 = setup.sensor_area_m2 or prediction.survey.sensor.area_m2
+            yield setup.uid, -area_m2 * row[[columns[window] for window in _windows(setup.gates)]]

@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldkit.acquire.expecting import Expectations
 from fieldkit.acquire.live.advice import KnownSignal, stack_advice
 from fieldkit.acquire.live.interference import contaminated_in_plan
+from fieldkit.acquire.live.sensor_model import predict_task, sensor_model, volts_by_cause
 from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.settings import AcquisitionSettings
 from fieldkit.acquire.snapshots import Task
 from fieldkit.demo.signal_model import demo_survey
-from fieldkit.forward.model import predict
+from fieldkit.forward.model import ForwardModel, predict
 from fieldkit.forward.types import Receivers
 from fieldkit.session.reading import Reading, Setup
 from fieldkit.survey.load import parse_survey
@@ -31,12 +31,12 @@ def test_the_parts_are_those_of_plan_response_for_coils_and_lines():
     survey = demo_survey()
     programme, at = AcquisitionSettings.of(survey), (551_410.0, 6_129_700.0)
     ends = (550_700.0, 6_130_100.0), (550_900.0, 6_130_100.0)
-    models = Expectations(survey, programme.gates, programme.pulse)
+    models = sensor_model(survey, programme.gates, programme.pulse)
     plan = predict(
         survey, Receivers(np.array([at]), programme.gates, programme.pulse, np.array([ends]))
     )
-    coil = models.at(Task("P", "phi", at)).parts_v()
-    line = models.at(Task("L", "line", ends[0], ends)).parts_v()
+    tasks = Task("P", "phi", at), Task("L", "line", ends[0], ends)
+    coil, line = (volts_by_cause(predict_task(models, task), task) for task in tasks)
     for name, part in plan.parts.items():
         live = coil["residual" if name == "source" else name]
         for ours, theirs in ((live, plan.volts(name, "phi")[0]), (line[name], part.line_v[0])):
@@ -120,8 +120,8 @@ def test_new_electrodes_change_the_prediction_at_once(tmp_path):
 
 
 def test_a_model_that_hangs_or_lacks_its_grid_does_not_delay_recording(tmp_path, monkeypatch):
-    release, at = threading.Event(), Expectations.at
-    monkeypatch.setattr(Expectations, "at", lambda *a: release.wait(120) and at(*a))
+    release, at = threading.Event(), ForwardModel.predict
+    monkeypatch.setattr(ForwardModel, "predict", lambda *a, **k: release.wait(120) and at(*a, **k))
     with Rig(tmp_path, BRISK + TIGHT + '[relief]\nfile = "office.asc"\n', planning=True) as rig:
         _, post = rig.receiver()
         assert rig.record(post).blocks and post.view().prediction is None

@@ -1,11 +1,15 @@
 """What `plan depth` asks of the 3-D solver, and in which order."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from fieldkit.forward.quick import relief_part, target_part
+from fieldkit.forward.quick import ReliefCause, TargetCause
 from fieldkit.forward.types import Contribution
 from fieldkit.plan.depth.answer import depth_answer
+from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.survey.load import load_survey
 from tests.plan.test_ground import RELIEF, TARGET, X, survey
 
@@ -16,20 +20,20 @@ class ScaledSolver:
     def __init__(self, target=1.0, relief=1.0):
         self.events = []
         self.models = {
-            "relief": self._scaled("relief", relief_part, relief),
-            "target": self._scaled("target", target_part, target),
+            "relief": self._scaled("relief", ReliefCause, relief),
+            "target": self._scaled("target", TargetCause, target),
         }
 
     def announce(self, surveys, stations):
         self.events.append(("announce", [self._top(one) for one in surveys]))
 
     def _scaled(self, name, model, factor):
-        def part(survey, stations, progress):
+        def evaluate(setup, survey, receivers, progress):
             self.events.append((name, self._top(survey)))
-            found = model(survey, stations, progress)
+            found = model(setup).solve(survey)(receivers, progress)
             return Contribution(factor * found.dbdt, factor * found.line_v)
 
-        return part
+        return lambda setup: SimpleNamespace(solve=lambda survey: partial(evaluate, setup, survey))
 
     def _top(self, survey):
         assert survey.relief, "the target must be lowered under the survey's relief"
@@ -59,7 +63,7 @@ def test_every_top_is_announced_before_it_is_solved_under_the_relief(tmp_path):
     tops, found = answer.data["tops_tried_m"], answer.data["depths"]["magnetic_m"]
     assert tops == pytest.approx(first + more) and tops[-2] < found < tops[-1]
     assert any("solved under the relief" in str(item) for item in answer.body)
-    assert [text for text in answer.warnings if "--solver" in text] == []
+    assert not is_out_of_range(answer.warnings)
     assert "other offsets are only a rough guide" in answer.warnings[-1]
 
 

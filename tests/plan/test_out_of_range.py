@@ -7,15 +7,17 @@ import pytest
 
 from fieldkit.acquire.live.interference import contaminated_in_plan
 from fieldkit.acquire.route import planned_tasks
-from fieldkit.answer import Answer, no_progress
+from fieldkit.answer import Answer, no_progress, warning_text
 from fieldkit.i18n import choose_language
-from fieldkit.plan.out_of_range import OPTION, solver_commands
+from fieldkit.plan.out_of_range import is_out_of_range, solver_commands
 from fieldkit.survey.load import load_survey
 from fieldkit.ui.dialogs import _lines_of
 from fieldkit.ui.planning.layers import DEPTH
-from tests.language.missing import entries
+from planning import Caveat
+from planning.messages import OutOfRange
 from tests.plan.test_ground import LINE, RELIEF, TARGET, X, Y, survey
 
+OPTION = "--solver 3d"
 STRONG = TARGET.format(east=900, rho=1)
 PIPE = "[[pipeline]]\npath = [[3000, -200], [3000, 200]]\n"
 
@@ -37,26 +39,31 @@ def test_a_command_without_the_option_names_those_that_have_it(fieldkit, tmp_pat
         assert fieldkit(*words.split(), "absent", "--solver=3d").err.startswith("absent")
 
 
-def test_translations_keep_the_option_by_which_such_caveats_are_known():
-    assert [e.msgid for e in entries() if (OPTION in e.msgid) != (OPTION in e.msgstr)] == []
+def test_a_caveat_is_out_of_range_by_its_flag_and_not_by_its_text():
+    plain = Caveat("It is {out_of_range}: --solver 3d.", out_of_range="a value")
+    assert str(plain) == warning_text(plain) == "It is a value: --solver 3d."
+    assert not is_out_of_range([plain, str(plain)])
+    steep = OutOfRange("Too steep.")
+    assert is_out_of_range([plain, steep]) and str(steep) == "Too steep."
+    assert warning_text(steep) == "Too steep. Use --solver 3d."
 
 
 @pytest.mark.parametrize("language", ["en", "ru"])
 def test_the_screens_name_the_commands_once(language):
     choose_language(language)
-    caveats = [f"Use {OPTION}."]
+    caveats = [OutOfRange("Too steep.")]
 
     def count(answer):
         return str(_lines_of(answer, 200)).count("plan depth")
 
-    assert count(Answer("", caveats)) == 1
+    assert count(Answer("", [], warnings=caveats)) == 1
     assert count(Answer("", [], warnings=[*caveats, *solver_commands(caveats)])) == 1
     assert count(Answer("", ["Holes were bridged."])) == 0
 
 
 def test_the_depth_map_and_the_spoilt_marks_tell_of_steep_ground(tmp_path):
     steep = load_survey(one_gate(survey(tmp_path, 0.4 * X, RELIEF + STRONG, at=(900, 400))))
-    caveats = " ".join(DEPTH.work(steep, "z", no_progress).caveats)
+    caveats = " ".join(map(warning_text, DEPTH.work(steep, "z", no_progress).caveats))
     assert "too steep" in caveats and caveats.count("times better") == 1
     (mark,) = contaminated_in_plan(steep, planned_tasks(steep))[0].values()
     assert "out of its range" in mark

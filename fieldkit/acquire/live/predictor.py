@@ -8,12 +8,14 @@ import numpy as np
 
 from fieldkit.acquire.context import StationContext
 from fieldkit.acquire.controllers.picket import PicketController
-from fieldkit.acquire.expecting import Expectations
 from fieldkit.acquire.live.advice import KnownSignal, stack_advice
 from fieldkit.acquire.live.interference import contaminated_in_plan, imbalance
+from fieldkit.acquire.live.sensor_model import predict_task, sensor_model, volts_by_cause
 from fieldkit.acquire.settings import AcquisitionSettings
 from fieldkit.acquire.snapshots import Level, LiveResult, PredictionView, Task
 from fieldkit.errors import InputError
+from fieldkit.forward.causes import INTERFERENCE, uncorrected_shares
+from fieldkit.forward.model import ForwardModel
 from fieldkit.forward.residual import coil_of
 from fieldkit.i18n import _, translate
 from fieldkit.plan.depth.coil_scan import DepthScan
@@ -135,36 +137,36 @@ class LivePredictor:
         )
         return record.currents_a if record and is_ours else None
 
-    def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[Expectations, DepthScan | None]:
+    def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[ForwardModel, DepthScan | None]:
         probe = DepthScan(self.survey, gates, pulse) if self.survey.ced else None
-        return Expectations(self.survey, gates, pulse), probe
+        return sensor_model(self.survey, gates, pulse), probe
 
     def _predict(self, sensor: _Sensor) -> tuple[PredictionView | None, KnownSignal]:
         try:
-            expectations, probe = self._models(sensor.gates, sensor.pulse)
-            expected = expectations.at(sensor.task)
+            model, probe = self._models(sensor.gates, sensor.pulse)
+            prediction = predict_task(model, sensor.task).with_currents(sensor.currents_a)
         except (InputError, ModelError) as error:
             self._tell_once(_("There is no prediction: {cause}", cause=translate(error)))
             return None, KnownSignal()
-        for caveat in expectations.failures:
+        for caveat in model.unsolved.values():
             self._tell_once(caveat)
-        parts = {name: sensor.scale * v for name, v in expected.parts_v(sensor.currents_a).items()}
+        parts = {
+            name: sensor.scale * v for name, v in volts_by_cause(prediction, sensor.task).items()
+        }
         background = self._background(sensor, parts, probe)
         doubt_v = np.broadcast_to(background.floor.total, len(sensor.gates))
         is_measured = sensor.currents_a is not None
         return PredictionView(
-            sensor.gates.times, parts, doubt_v, is_measured, expected.caveats
+            sensor.gates.times, parts, doubt_v, is_measured, tuple(prediction.caveats)
         ), background
 
     def _background(
         self, sensor: _Sensor, parts: dict[str, FloatArray], probe: DepthScan | None
     ) -> KnownSignal:
         survey, task, tolerance = self.survey, sensor.task, self.survey.tolerance
-        relief_v, pipeline_v = parts.get("relief", 0.0), parts.get("pipeline", 0.0)
-        floor = DetectionFloor(
-            0.0, 0.0, tolerance.relief_share * relief_v, tolerance.pipeline_share * pipeline_v
-        )
-        known_v = parts.get("residual", 0.0) + relief_v + pipeline_v
+        shares = uncorrected_shares(survey).items()
+        floor = DetectionFloor(0.0, **{name: s * parts.get(name, 0.0) for name, s in shares})
+        known_v = sum(parts.get(name, 0.0) for name in ("residual", *INTERFERENCE))
         if probe is None or "residual" not in parts:
             return KnownSignal(known_v, floor)
         ced, point, scale = ced_of(survey), np.array([task.at]), sensor.scale

@@ -2,27 +2,27 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fieldkit.answer import Progress, no_progress, warning_text
+from fieldkit.answer import Progress, WarningMessage, no_progress
+from fieldkit.forward.causes import TARGET_ATTRIBUTES, TARGETS, has_targets, target_bodies
 from fieldkit.forward.detectability import disturbances, floor_of, reach_of
+from fieldkit.forward.model import ForwardModel
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.residual import coil_of, spread_v
-from fieldkit.forward.types import Receivers
+from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.tables import Target
 from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
 from planning import Ced, Gates, Pulse
 from planning.arrays import FloatArray
 from planning.detectability import DepthOfInvestigation, DetectionFloor, margin_of
-from planning.engine import polar
-from planning.messages import Caveat
-from planning.target.block import Block
-from planning.target.quick import BlockCurrents, TargetModel
 from planning.thin_sheet import conducting_depth
 
 OFFSETS = np.array([0.4, 0.8, 1.25, 1.6, 2, 2.5, 3, 4, 5, 7, 10])
@@ -47,43 +47,54 @@ class DepthScan:
         gates: Gates | None = None,
         pulse: Pulse | None = None,
         progress: Progress = no_progress,
-        models: dict[float, TargetModel] | None = None,
+        models: dict[float, ForwardModel] | None = None,
     ) -> None:
         """`models` collects the solved blocks by top, for the probes of other CEDs to share."""
         self.survey, self.ced, self._earth = survey, ced_of(survey), earth_of(survey)
         self.gates, self.pulse = gates or gates_of(survey), pulse or pulse_of(survey)
-        self.standard = not survey.targets
-        self.blocks = blocks_of(survey) or [self._standard_block()]
+        self.standard = not has_targets(survey)
+        self.blocks = target_bodies(survey) or [self._standard_block()]
         self.top_m = min(block.top_m for block in self.blocks)
         self.tops_m = self._ladder()
         self._models, self._progress = models, progress
-        self._currents: list[BlockCurrents] = []
+        self._solved: list[tuple[float, ForwardModel]] = []
         self._tables: dict[str, tuple[FloatArray, DetectionFloor]] = {}
-        self._caveats: dict[float, tuple[Caveat, ...]] = {}
+        self._caveats: dict[float, list[WarningMessage]] = {}
 
     def with_ced(self, ced: Ced) -> "DepthScan":
         """The same blocks under another CED."""
         other = copy.copy(self)
         other.survey, other.ced = with_ced(self.survey, ced), ced
-        other._currents, other._tables = [], {}
+        other._solved, other._tables = [], {}
         return other
 
-    def blocks_at(self, top_m: float) -> list[Block]:
-        """The blocks with the shallowest top at this depth, cut off by an insulating base."""
-        lowered, base = [], conducting_depth(self._earth)
-        for block in self.blocks:
-            top = max(0.0, block.top_m + top_m - self.top_m)
-            if (height := min(block.size_m[2], base - top)) > 0:
-                lowered.append(replace(block, top_m=top, size_m=(*block.size_m[:2], height)))
-        if self.standard and self.survey.depth.block_resistivity_ohm_m is None:
-            return [
-                replace(b, resistivity_ohm_m=b.host_ohm_m(self._earth) / STANDARD_CONTRAST)
-                for b in lowered
-            ]
-        return lowered
+    def survey_at(self, top_m: float) -> Survey:
+        """The survey with its targets moved together until the shallowest top is at this depth."""
+        survey = self.survey
+        if self.standard:
+            survey = survey.model_copy(update={"targets": tuple(self.blocks)})
+        moved = {name: self._moved(getattr(survey, name), top_m) for name in TARGET_ATTRIBUTES}
+        survey = survey.model_copy(update=moved)
+        if self.standard and survey.targets and survey.depth.block_resistivity_ohm_m is None:
+            resistivity = blocks_of(survey)[0].host_ohm_m(self._earth) / STANDARD_CONTRAST
+            block = survey.targets[0].model_copy(update={"resistivity_ohm_m": resistivity})
+            survey = survey.model_copy(update={"targets": (block,)})
+        return survey
 
-    def model_at(self, top_m: float) -> TargetModel:
-        return TargetModel(self._earth, self.blocks_at(top_m), self.gates, self.pulse, coarse=True)
+    def _moved(self, bodies: Sequence[Any], top_m: float) -> tuple[Any, ...]:
+        """The bodies at their new depths, without the parts that are in an insulating base."""
+        moved, base = [], conducting_depth(self._earth)
+        for number, body in enumerate(bodies, 1):
+            top = max(0.0, body.top_m + top_m - self.top_m)
+            if (height := min(body.size_m[2], base - top)) > 0:
+                name, size = body.name or str(number), (*body.size_m[:2], height)
+                moved.append(body.model_copy(update={"name": name, "top_m": top, "size_m": size}))
+        return tuple(moved)
+
+    def _model_at(self, top_m: float) -> ForwardModel:
+        no_receivers = Receivers(np.empty((0, 2)), self.gates, self.pulse)
+        setup = ModelSetup(self.survey_at(top_m), no_receivers, coarse=True)
+        return ForwardModel(setup, only=TARGETS)
 
     def signals_v(self, points: FloatArray, component: str) -> FloatArray:
         """At each of `tops_m`, shaped (tops, points, gates); of the standard block, the size."""
@@ -101,34 +112,38 @@ class DepthScan:
         signals, floor = self._table(component)
         return self.reach(signals[:-1], floor)
 
-    def caveats(self, depths_m: FloatArray) -> list[str]:
+    def caveats(self, depths_m: FloatArray) -> list[WarningMessage]:
         """The quick model's, at the target's own top and at those that gave these depths.
 
         The contrast changes from layer to layer; each caveat is told for the first top that has it.
         """
         last = np.searchsorted(self.tops_m, np.nan_to_num(depths_m).max(initial=0))
-        found: dict[tuple[str, object], str] = {}
+        found: dict[object, WarningMessage] = {}
         for top in (self.top_m, *self.tops_m[: last + 1]):
             for caveat in self._caveats[top]:
-                found.setdefault((caveat.template, caveat.values.get("name")), warning_text(caveat))
+                key = (
+                    caveat
+                    if isinstance(caveat, str)
+                    else (caveat.template, caveat.values.get("name"))
+                )
+                found.setdefault(key, caveat)
         return list(found.values())
 
-    def _lowered(self) -> Iterator[tuple[float, TargetModel]]:
-        """Down the ladder, and last at the target's own depth."""
+    def _lowered(self) -> Iterator[tuple[float, ForwardModel]]:
+        """The model at each of `tops_m`, and then at the target's own depth."""
         for index, top in enumerate([*self.tops_m, self.top_m]):
             self._progress(_("Lowering the target"), index / (_TOPS + 1))
-            model = (self._models or {}).get(top) or self.model_at(top)
+            model = (self._models or {}).get(top) or self._model_at(top)
             if self._models is not None:
                 self._models[top] = model
-            self._caveats[top] = model.caveats
             yield top, model
 
     def _signals(self, points: FloatArray, component: str, tops: slice) -> FloatArray:
         points = np.reshape(points, (-1, 2))
         if not self.standard:
-            self._currents = self._currents or [m.excite(self.ced) for _top, m in self._lowered()]
+            self._solved = self._solved or [self._solve(*lowered) for lowered in self._lowered()]
             return np.array(
-                [self._volts(c, points, self.ced, component) for c in self._currents[tops]]
+                [self._volts(*solved, points, component) for solved in self._solved[tops]]
             )
         logs = np.log(np.maximum(self._table(component)[0][tops], 1e-60))
         offsets = np.hypot(*(points - self.ced.centre).T) / self.ced.radius_m
@@ -141,11 +156,20 @@ class DepthScan:
         )
         return np.exp(logs[:, inner] + share * np.where(share > 1, np.minimum(change, 0), change))
 
+    def _solve(self, top_m: float, model: ForwardModel) -> tuple[float, ForwardModel]:
+        """Solve for this scan's CED now, while the progress is being reported."""
+        solved = model.with_ced(self.ced)
+        self._caveats[top_m] = solved.predict().caveats
+        return top_m, solved
+
     def _volts(
-        self, currents: BlockCurrents, points: FloatArray, ced: Ced, component: str
+        self, top_m: float, model: ForwardModel, points: FloatArray, component: str
     ) -> FloatArray:
-        x, y, z = -self.survey.sensor.area_m2 * currents.dbdt(points, component != "z")
-        return z if component == "z" else polar(component, x, y, points - ced.centre)
+        """The targets' signal by the model for this top. Its caveats are noted for `caveats`."""
+        receivers = Receivers(points, self.gates, self.pulse, horizontal=component != "z")
+        prediction = model.predict(receivers)
+        self._caveats[top_m] = prediction.caveats
+        return prediction.volts(TARGETS, component)
 
     def _table(self, component: str) -> tuple[FloatArray, DetectionFloor]:
         """The signal's size by top and offset, and the floor by offset."""
@@ -157,7 +181,7 @@ class DepthScan:
         return self._tables[component]
 
     def _outward(
-        self, model: TargetModel, top_m: float, component: str, floor: DetectionFloor
+        self, model: ForwardModel, top_m: float, component: str, floor: DetectionFloor
     ) -> FloatArray:
         """At each offset, the size at the last of the several best pickets around the block.
 
@@ -174,7 +198,7 @@ class DepthScan:
                 sizes.append(sizes[-1] * (OFFSETS[index - 1] / OFFSETS[index]) ** 4)
                 continue
             moved = replace(design, centre=(centre.real, centre.imag))
-            volts = self._volts(model.excite(moved), points, moved, component)
+            volts = self._volts(top_m, model.with_ced(moved), points, component)
             margins = margin_of(volts, DetectionFloor(floor.total[index]), run=rule.gates)
             sizes.append(np.abs(volts[margins.argsort()[-min(rule.pickets, len(points))]]))
         return np.array(sizes)
@@ -188,14 +212,17 @@ class DepthScan:
         )
         return np.sqrt(np.square(spread).reshape(len(offsets_m), len(turns), -1).mean(axis=1))
 
-    def _standard_block(self) -> Block:
+    def _standard_block(self) -> Target:
         given, radius = self.survey.depth, self.ced.radius_m
         # Off the rays' directions and those midway between them, so that no symmetry helps.
         bearing = math.radians(self.ced.azimuth_deg + 90 + 90 / self.ced.rays)
         centre = self.ced.centre + 2 * radius * np.array([math.sin(bearing), math.cos(bearing)])
         size = given.block_size_m or (radius, radius, radius / 4)
         top = min(radius / 5, conducting_depth(self._earth) / 4)
-        return Block(tuple(centre), size, top, given.block_resistivity_ohm_m or 1.0, "1")
+        resistivity = given.block_resistivity_ohm_m or 1.0
+        return Target.model_construct(
+            centre=tuple(centre.tolist()), size_m=size, top_m=top, resistivity_ohm_m=resistivity
+        )
 
     def _ladder(self) -> FloatArray:
         block = self.blocks[0]
@@ -208,7 +235,7 @@ class DepthScan:
 
 def picket_depths(
     survey: Survey, component: str = "z", progress: Progress = no_progress
-) -> tuple[FloatArray, list[str]]:
+) -> tuple[FloatArray, list[WarningMessage]]:
     """The deepest top that each picket sees, or NaN, and the quick models' caveats."""
     stations = Receivers.of(survey)
     probe = DepthScan(survey, progress=progress)

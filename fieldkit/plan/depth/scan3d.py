@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldkit.answer import Progress
+from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.detectability import floor_of, window_of
 from fieldkit.forward.elevation import terrain_of
 from fieldkit.forward.model import Prediction, errors_with_filename, predict
@@ -15,7 +16,6 @@ from fieldkit.forward.types import Receivers
 from fieldkit.i18n import _
 from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import Target
 from fieldkit.units import metres
 from planning.detectability import DetectionFloor
 
@@ -106,15 +106,16 @@ class DepthScan3d:
         def progress(task: str, share: float) -> None:
             self.progress(_("Top at {top}: {task}", top=metres(top_m), task=task), share)
 
-        parts = ("relief", "target") if top_m == self.probe.top_m else ("target",)
+        parts = ("relief", *TARGETS) if top_m == self.probe.top_m else TARGETS
         survey, models = self._lowered(top_m), self.solver.models
         return predict(survey, self.stations, only=parts, models=models, progress=progress)
 
     def _lowered(self, top_m: float) -> Survey:
         """Inside an insulating base nothing is left of the target, and so nothing to solve."""
-        targets = tuple(Target.model_construct(**vars(b)) for b in self.probe.blocks_at(top_m))
-        relief = self.probe.survey.relief if targets or top_m == self.probe.top_m else None
-        return self.probe.survey.model_copy(update={"targets": targets, "relief": relief})
+        survey = self.probe.survey_at(top_m)
+        if has_targets(survey) or top_m == self.probe.top_m:
+            return survey
+        return survey.model_copy(update={"relief": None})
 
 
 def buried_from_m(probe: DepthScan) -> float:
@@ -128,5 +129,5 @@ def buried_from_m(probe: DepthScan) -> float:
 
 
 def _is_seen(signal: Prediction, floor: DetectionFloor) -> bool:
-    seen = window_of(signal.survey, signal.volts("target"), floor).seen
+    seen = window_of(signal.survey, signal.volts(TARGETS), floor).seen
     return bool(seen.sum() >= min(signal.survey.depth.pickets, len(seen)))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
 from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.model import errors_with_filename
 from fieldkit.i18n import _
@@ -21,6 +21,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import points_of
 from fieldkit.units import amperes, metres, significant
 from planning import Wire
+from planning.messages import OutOfRange
 from planning.wires import distances_to
 
 if TYPE_CHECKING:
@@ -129,8 +130,8 @@ def _reasons(survey: Survey, land: SiteConstraints, rating: SiteScore) -> list[s
     return said
 
 
-def _warnings(survey: Survey, search: Search) -> list[str]:
-    best, land, warnings = search.ranked[0], search.land, []
+def _warnings(survey: Survey, search: Search) -> list[WarningMessage]:
+    best, land, warnings = search.ranked[0], search.land, list[WarningMessage]()
     if best.seen < min(survey.depth.pickets, best.judged):
         warnings.append(
             _("Even from the best place too few pickets see the target; try plan depth.")
@@ -151,9 +152,8 @@ def _warnings(survey: Survey, search: Search) -> list[str]:
     rough = [label for label, rating in _entries(search) if is_out_of_range(rating.caveats)]
     if rough and not is_out_of_range(best.caveats):
         warnings.append(
-            _(
-                "The quick models are out of their range for these rows: {rows}. Check such a CED "
-                "with --solver 3d.",
+            OutOfRange(
+                "The quick models are out of their range for these rows: {rows}.",
                 rows=", ".join(rough),
             )
         )

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldkit.forward.causes import target_bodies
 from fieldkit.forward.elevation import terrain_of
 from fieldkit.i18n import N_, _
 from fieldkit.plan.layout.grid import RING_CLEARANCE, kept_out
@@ -36,8 +37,8 @@ class SiteConstraints:
 
     def __init__(self, survey: Survey) -> None:
         self._survey, self._start = survey, ced_of(survey).as_designed()
-        self._centres = np.array([target.centre for target in survey.targets])
-        self._halves = np.array([target.size_m[:2] for target in survey.targets]) / 2
+        self._centres = np.array([target.centre for target in target_bodies(survey)])
+        self._halves = np.array([target.size_m[:2] for target in target_bodies(survey)]) / 2
         low, high = (self._centres - self._halves).min(0), (self._centres + self._halves).max(0)
         self.middle = (low + high) / 2
         self.currents_a = _fed_radii(survey, self._start)

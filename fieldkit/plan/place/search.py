@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from fieldkit.answer import Progress
+from fieldkit.forward.causes import has_targets
 from fieldkit.i18n import _
 from fieldkit.plan.place.constraints import BARS, SiteConstraints
 from fieldkit.plan.place.score import CoarseScorer, SiteScore, rate
@@ -40,7 +41,7 @@ class Search:
 
 def search_place(survey: Survey, progress: Progress) -> Search:
     start = ced_of(survey).as_designed()
-    if not survey.targets:
+    if not has_targets(survey):
         raise survey.input_error(_("there is no [[target]] to place the CED for"))
     if not survey.pickets:
         raise survey.input_error(_("there are no pickets to see the target from; add a [[grid]]"))

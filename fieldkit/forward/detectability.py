@@ -47,7 +47,7 @@ def disturbances(
 
 def floor_of(disturbed: Prediction, component: str) -> DetectionFloor:
     """In the coil's volts, shaped (points, gates)."""
-    survey, stations, residual = disturbed.survey, disturbed.stations, np.zeros(1)
+    survey, stations, residual = disturbed.survey, disturbed.receivers, np.zeros(1)
     if survey.ced:
         coil = coil_of(survey, component, stations.gates, stations.pulse)
         residual = spread_v(survey, stations.points, coil)

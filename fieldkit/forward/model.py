@@ -38,13 +38,13 @@ class Prediction:
     """
 
     survey: Survey
-    stations: Receivers
+    receivers: Receivers
     parts: Mapping[str, Contribution]
     failures: tuple[str, ...] = ()
 
     @property
-    def receivers(self) -> Receivers:
-        return self.stations
+    def stations(self) -> Receivers:
+        return self.receivers
 
     @property
     def caveats(self) -> list[WarningMessage]:

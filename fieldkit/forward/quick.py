@@ -86,10 +86,6 @@ def level_ground_warnings(survey: Survey) -> list[Caveat]:
     return list(under_relief(blocks_of(survey), heights_m))
 
 
-def receivers_of(receivers: Receivers) -> FloatArray:
-    return receivers.positions
-
-
 def validity_of(survey: Survey, points: FloatArray, gates: Gates) -> Validity:
     """At which of these points and gates the quick relief model is valid."""
     return Validity.of(earth_of(survey), terrain_of(survey), source_of(survey), points, gates)

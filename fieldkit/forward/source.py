@@ -49,7 +49,7 @@ class SourceCause:
     def _at_points(
         self, source: Source, receivers: Receivers, progress: Progress
     ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
-        """dB/dt, its numerical floor and, if the setup asks for it, dB/dt per ampere in each ray."""
+        """dB/dt, its numerical floor and, with `per_ray`, dB/dt per ampere in each ray."""
         count, gates, wires = len(receivers.points), len(receivers.gates), len(wires_of(source))
         dbdt, floor = np.zeros((2, 3, count, gates))
         per_ampere = np.zeros((wires, 3, count, gates)) if self._setup.per_ray else None

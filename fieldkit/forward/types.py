@@ -142,6 +142,3 @@ class CurrentsSolution:
         if len(receivers.lines):
             line_v = self.currents.voltage(receivers.lines)
         return Contribution(dbdt, line_v, self.caveats(receivers))
-
-
-PartModel = Callable[[ModelSetup], CauseModel]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.answer import Progress, no_progress
+from fieldkit.answer import Progress, WarningMessage, no_progress
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
 from fieldkit.qc.checks import findings_of
@@ -52,7 +52,7 @@ class QcResult(Evaluation):
         return self.modelled.relief_in_3d and "relief" in self.subtractable
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[WarningMessage]:
         return [*self.day.warnings, *self.modelled.warnings]
 
     @cached_property

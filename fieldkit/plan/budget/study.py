@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.model import Prediction, errors_with_filename, predict
 from fieldkit.forward.noise import PULSE_PER_GATE, noise_v, pair_s
 from fieldkit.plan.transmitter_limits import highest_currents, load_of
@@ -77,8 +78,8 @@ def study_budget(survey: Survey, progress: Progress = no_progress) -> BudgetStud
         load = load_of(survey, ced)
     prediction = None
     needed_s = np.full((len(survey.pickets), len(survey.sensor.components)), np.inf)
-    if survey.targets and survey.pickets:
-        prediction = predict(survey, only=["target"], progress=progress)
+    if has_targets(survey) and survey.pickets:
+        prediction = predict(survey, only=TARGETS, progress=progress)
         needed_s = _stacking_times(survey, prediction)
     gates, mains_hz = gates_of(survey), survey.noise.mains_hz
     return BudgetStudy(
@@ -96,7 +97,7 @@ def study_budget(survey: Survey, progress: Progress = no_progress) -> BudgetStud
 def _stacking_times(survey: Survey, prediction: Prediction) -> FloatArray:
     """Noise falls as the square root of the number of pulse pairs that are stacked."""
     pair = pair_s(survey)
-    signal = np.stack([prediction.volts("target", c) for c in survey.sensor.components], axis=1)
+    signal = np.stack([prediction.volts(TARGETS, c) for c in survey.sensor.components], axis=1)
     ratios = survey.stacking.target_error * np.abs(signal) / noise_v(survey, stacking_s=pair)
     runs = sliding_window_view(ratios, min(_CONSECUTIVE_GATES, ratios.shape[-1]), axis=-1)
     best = runs.min(axis=-1).max(axis=-1)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
 from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.quick import level_ground_warnings
 from fieldkit.i18n import _
@@ -78,7 +78,7 @@ def _in_3d(study: DepthStudy) -> list[str]:
     return [" ".join(words)]
 
 
-def _block_caveats(study: DepthStudy, has_solver: bool) -> list[str]:
+def _block_caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
     if study.solved:
         found = [caveat for one in study.solved.values() for caveat in one.caveats]
         if study.buried_from_m > study.probe.top_m + 1:
@@ -104,7 +104,7 @@ def _block_caveats(study: DepthStudy, has_solver: bool) -> list[str]:
     return found
 
 
-def _caveats(study: DepthStudy, has_solver: bool) -> list[str]:
+def _caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
     found = [*study.disturbed.caveats, *_block_caveats(study, has_solver)]
     found += [
         _(

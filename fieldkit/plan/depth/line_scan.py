@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.causes import uncorrected_shares
 from fieldkit.forward.detectability import reach_of, window_of
 from fieldkit.forward.model import Prediction
 from fieldkit.forward.noise import noise_v
@@ -77,7 +78,7 @@ class LineDepthScan:
         spread = np.hypot(by_currents, tolerance.position_m * per_metre)
         floor = DetectionFloor(noise_v(self.survey, line=True), spread)
         for name, part in disturbed.parts.items() if disturbed else ():
-            floor = replace(floor, **{name: getattr(tolerance, f"{name}_share") * part.line_v})
+            floor = replace(floor, **{name: uncorrected_shares(self.survey)[name] * part.line_v})
         plain = rays.sum(axis=0)
         return LineSignals(plain, plain + self._model.changes(ced, lines), floor)
 

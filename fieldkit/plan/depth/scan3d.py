@@ -96,7 +96,9 @@ class DepthScan3d:
 
     def _announce(self, words: str, tops: list[float]) -> None:
         self.say(words)
-        surveys = [survey for survey in map(self._lowered, tops) if survey.targets or survey.relief]
+        surveys = [
+            survey for survey in map(self._lowered, tops) if has_targets(survey) or survey.relief
+        ]
         with errors_with_filename(self.probe.survey):
             self.solver.announce(surveys, self.stations)
 

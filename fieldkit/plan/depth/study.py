@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.answer import Progress
+from fieldkit.answer import Progress, WarningMessage
 from fieldkit.errors import InputError
+from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.detectability import (
     disturbances,
     floor_of,
@@ -60,7 +61,7 @@ class DepthSignals:
     coil_v: FloatArray
     coil_floor: DetectionFloor
     lines: LineSignals | None
-    caveats: list[str]
+    caveats: list[WarningMessage]
 
 
 class DepthStudy:
@@ -82,16 +83,16 @@ class DepthStudy:
         self.probe = DepthScan(survey, progress=progress, models={})
         has_room = len(survey.layers) + 2 <= MAX_LAYERS
         self.line_probe = LineDepthScan(survey, progress) if has_room else None
-        self.is_full = bool(solver and (survey.targets or survey.relief))
+        self.is_full = bool(solver and (has_targets(survey) or survey.relief))
         # With a target the quick models come first, to find the tops that are worth solving.
-        models = solver.models if solver and not survey.targets else None
+        models = solver.models if solver and not has_targets(survey) else None
         self.disturbed = disturbances(survey, self.stations, progress, models)
 
         self.tops_m, self.solved = self.probe.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
         self.sight = self._sight(self.probe, self.disturbed)
         self.expected_v = self.probe.expected_v(self.stations.points, self.component)
-        if solver and survey.targets:
+        if solver and has_targets(survey):
             self._solve_in_full(solver, progress, say)
         self.reach = reach_of(survey, self.tops_m, self.sight.coil_v, self.sight.coil_floor)
         self.window = window_of(survey, self.expected_v, self.sight.coil_floor)
@@ -113,7 +114,7 @@ class DepthStudy:
 
     def in_component(self, component: str) -> DepthOfInvestigation:
         """The magnetic depth with the coil turned another way."""
-        signals = np.array([found.volts("target", component) for found in self.solved.values()])
+        signals = np.array([found.volts(TARGETS, component) for found in self.solved.values()])
         if not self.solved:
             signals = self.probe.signals_v(self.stations.points, component)
         reach = reach_of(self.survey, self.tops_m, signals, floor_of(self.disturbed, component))
@@ -142,9 +143,9 @@ class DepthStudy:
         self.solved, self.disturbed = lowering.run(guess, self.disturbed)
         # Depths are interpolated in their logarithm, which an outcrop's does not have.
         self.tops_m = np.maximum([*self.solved], 0.1)
-        signals = np.array([found.volts("target") for found in self.solved.values()])
+        signals = np.array([found.volts(TARGETS) for found in self.solved.values()])
         self.sight = replace(self._sight(self.probe, self.disturbed), coil_v=signals)
-        self.expected_v = self.solved[self.probe.top_m].volts("target")
+        self.expected_v = self.solved[self.probe.top_m].volts(TARGETS)
 
     def _sight(self, probe: DepthScan, disturbed: Prediction) -> DepthSignals:
         lines: LineSignals | None

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
+from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.detectability import floor_of, judged_stations, window_of
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.pipelines import coil_volts, network_of, pipe_currents
@@ -52,7 +53,7 @@ class PipelineStudy:
         self.wires = wires_of(source_of(survey))
         self.centre = np.array(survey.ced.centre if survey.ced else self.wires[0].path[0])
         self.others: Prediction = predict(
-            survey, self.stations, only=("relief", "target"), progress=progress
+            survey, self.stations, only=("relief", *TARGETS), progress=progress
         )
         self.floor = floor_of(self.others, self.component)
         progress(_("The pipelines' field"), 0.3)
@@ -77,10 +78,10 @@ class PipelineStudy:
 
     def seeing_target(self, signal_v: FloatArray | float) -> int | None:
         """How many pickets see the survey's target beside this pipeline signal."""
-        if "target" not in self.others.parts:
+        if not has_targets(self.survey):
             return None
         floor = replace(self.floor, pipeline=self.survey.tolerance.pipeline_share * signal_v)
-        return int(window_of(self.survey, self.others.volts("target"), floor).seen.sum())
+        return int(window_of(self.survey, self.others.volts(TARGETS), floor).seen.sum())
 
     def _under_coatings(self, progress: Progress) -> FloatArray:
         """A coating that the file gives is kept, unless it gives them all."""

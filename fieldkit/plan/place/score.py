@@ -99,7 +99,7 @@ def _against_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, Detect
 
     The residual of even rays counts in full, since a good place should need no correction for it.
     """
-    survey, points = prediction.survey, prediction.stations.points
+    survey, points = prediction.survey, prediction.receivers.points
     components = survey.sensor.components
     residual = [
         coil_of(survey, c).levels(ced, points).expected(*tolerances(survey)) for c in components

@@ -37,7 +37,7 @@ def draw_relief(study: ReliefStudy, figure: "Figure") -> None:
         signal_to_noise = np.abs(signal.volts / signal.noise).max(axis=0)
         gate = int((signal_to_noise * valid if valid.any() else signal_to_noise).argmax())
         title = _("Relief signal at {time}", time=seconds(times[gate]))
-        points = study.prediction.stations.points
+        points = study.prediction.receivers.points
         signed_map(axes["map"], survey, points, signal.volts[:, gate], signal.noise[gate], title)
 
 
@@ -49,7 +49,10 @@ def _draw_terrain(study: ReliefStudy, axes: "Axes") -> None:
     elevations = np.where(study.terrain.knows(nodes), study.terrain.elevations(nodes), np.nan)
     contours = axes.contourf(x, y, elevations.round(3), 16, cmap="YlOrBr", alpha=0.8)
     axes.figure.colorbar(contours, ax=axes, format="%g")
-    points, invalid = study.prediction.stations.points, ~study.pickets.valid[:, -1] & study.is_quick
+    points, invalid = (
+        study.prediction.receivers.points,
+        ~study.pickets.valid[:, -1] & study.is_quick,
+    )
     axes.plot(*points[~invalid].T, ".", color="0.25", markersize=3)
     if invalid.any():
         label = _("quick model not valid")

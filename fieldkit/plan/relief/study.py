@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.causes import without_targets
 from fieldkit.forward.elevation import room_of, source_places, terrain_of
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.quick import receivers_of, validity_of
+from fieldkit.forward.quick import validity_of
 from fieldkit.plan.response.study import require_receivers
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import source_of
@@ -110,7 +111,7 @@ def study_relief(
 ) -> ReliefStudy:
     terrain = terrain_of(survey)
     require_receivers(survey)
-    no_targets = survey.model_copy(update={"targets": ()})
+    no_targets = without_targets(survey)
     models = solver.models if solver else None
     prediction = predict(no_targets, only=("relief",), models=models, progress=progress)
     plane = terrain.plane_under(source_of(survey))
@@ -119,8 +120,8 @@ def study_relief(
 
 def _signals(prediction: Prediction) -> tuple[ReliefSignal, ReliefSignal]:
     """The signal at the pickets and on the lines."""
-    survey, receivers = prediction.survey, prediction.stations
-    valid = validity_of(survey, receivers_of(receivers), receivers.gates).holds
+    survey, receivers = prediction.survey, prediction.receivers
+    valid = validity_of(survey, receivers.positions, receivers.gates).holds
     count, times = len(receivers.points), receivers.gates.times
     line_v = prediction.parts["relief"].line_v
     assert line_v is not None

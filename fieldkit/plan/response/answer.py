@@ -1,6 +1,5 @@
 """The text, tables and JSON of `plan response`."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.types import PartModel
+from fieldkit.forward.types import Models
 from fieldkit.i18n import _
 from fieldkit.plan.response.plot import draw_response, labelled_decays
 from fieldkit.plan.response.study import ResponseStudy, study_response
@@ -24,7 +23,7 @@ _GATE_COLUMNS = 5
 def response_answer(
     survey: Survey,
     progress: Progress = no_progress,
-    models: Mapping[str, PartModel] | None = None,
+    models: Models | None = None,
 ) -> Answer:
     study = study_response(survey, progress, models)
     body: list[str | Table] = []
@@ -41,7 +40,7 @@ def response_answer(
 
 def _picket_table(study: ResponseStudy) -> Table:
     prediction = study.prediction
-    names, times = prediction.stations.names, prediction.stations.gates.times
+    names, times = prediction.receivers.names, prediction.receivers.gates.times
     total, floor = prediction.volts(), prediction.floor_v()
     gates = spaced_gates(len(times), _GATE_COLUMNS)
     signal_to_noise = np.abs(total / noise_v(study.survey)).max(axis=1)
@@ -58,7 +57,7 @@ def _picket_table(study: ResponseStudy) -> Table:
 
 
 def _cause_table(study: ResponseStudy) -> Table:
-    receivers, (picket, _gate) = study.prediction.stations, study.example
+    receivers, (picket, _gate) = study.prediction.receivers, study.example
     times, noise = receivers.gates.times, noise_v(study.survey)
     curves, floor = labelled_decays(study, picket), study.prediction.floor_v()[picket]
     rows = [
@@ -74,7 +73,7 @@ def _cause_table(study: ResponseStudy) -> Table:
 
 
 def _line_table(study: ResponseStudy) -> Table:
-    receivers, total = study.prediction.stations, study.line_total_v
+    receivers, total = study.prediction.receivers, study.line_total_v
     times, floor = receivers.gates.times, study.prediction.line_floor_v()
     gates = spaced_gates(len(times), _GATE_COLUMNS)
     rows = [
@@ -85,7 +84,7 @@ def _line_table(study: ResponseStudy) -> Table:
 
 
 def _data(study: ResponseStudy) -> dict[str, Any]:
-    prediction, receivers = study.prediction, study.prediction.stations
+    prediction, receivers = study.prediction, study.prediction.receivers
     components = ("x", "y", "z", "r", "phi") if study.survey.ced else ("x", "y", "z")
     parts = {part: {c: prediction.dbdt(part, c) for c in components} for part in prediction.parts}
     pickets = {

@@ -20,7 +20,7 @@ _MAX_LINES = 8
 
 def draw_response(study: ResponseStudy, figure: "Figure") -> None:
     survey, prediction = study.survey, study.prediction
-    receivers = prediction.stations
+    receivers = prediction.receivers
     times, noise = receivers.gates.times, noise_v(survey)
     rows = [["map", "decay"]] if survey.pickets else []
     rows += [["map" if survey.pickets else "line", "line"]] if survey.lines else []

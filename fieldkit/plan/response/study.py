@@ -1,15 +1,15 @@
 """Predicts the signal of every cause, and chooses a picket and gate to show in detail."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.types import PartModel
+from fieldkit.forward.types import Models
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from planning.arrays import FloatArray
@@ -27,11 +27,11 @@ class ResponseStudy:
         Without a target: the middle one of the gates above the noise, and its strongest picket.
         """
         noise, total = noise_v(self.survey), self.prediction.volts()
-        if "target" not in self.prediction.parts:
+        if not has_targets(self.prediction.survey):
             above_noise = np.flatnonzero((np.abs(total) > noise).any(axis=0))
             gate = int(above_noise[len(above_noise) // 2]) if len(above_noise) else 0
             return int(np.abs(total[:, gate]).argmax()), gate
-        target = self.prediction.volts("target")
+        target = self.prediction.volts(TARGETS)
         ratios = np.abs(target) / np.hypot(noise, total - target)
         return divmod(int(ratios.argmax()), len(noise))
 
@@ -49,7 +49,7 @@ class ResponseStudy:
 def study_response(
     survey: Survey,
     progress: Progress = no_progress,
-    models: Mapping[str, PartModel] | None = None,
+    models: Models | None = None,
 ) -> ResponseStudy:
     require_receivers(survey)
     return ResponseStudy(survey, predict(survey, models=models, progress=progress))

@@ -26,8 +26,8 @@ def new_figure(
     """An empty figure, by default as wide as the page of a report."""
     from matplotlib.figure import Figure
 
-    layout = "constrained" if fit_margins else None
-    return Figure(figsize=(width_inches, height_inches), dpi=dpi, layout=layout)
+    size = width_inches, height_inches
+    return Figure(figsize=size, dpi=dpi, layout="constrained" if fit_margins else None)
 
 
 def figure_bytes(figure: "Figure", file_format: str) -> bytes:

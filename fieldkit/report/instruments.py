@@ -108,7 +108,7 @@ def noise_plot(result: QcResult, component: ComponentResult) -> Figure:
         np.fmin.reduce(ratios, initial=0.5) / 1.2, np.fmax.reduce(ratios, initial=limit) * 1.2
     )
     readings.set(yscale="log", xlabel=_("Readings, in the order taken"))
-    readings.set_ylabel(_("Noise relative to the day's typical level"))
+    readings.set_ylabel(_("Noise / the day's typical noise"))
     readings.yaxis.set_major_formatter("{x:g}")
     readings.tick_params(which="minor", labelleft=False)
     readings.grid(alpha=0.3)

@@ -1,6 +1,6 @@
 """Verdicts for a recorded day, and for one ten times as large.
 
-The peer is the least that any control must do: read every block and stack it.
+The peer is the least that any QC must do: read every block and stack it.
 """
 
 import subprocess
@@ -54,15 +54,15 @@ def peak_bytes() -> int:
 
 
 def measure(folder: Path) -> None:
-    """Run in a process of its own, so that the peak memory is control's alone."""
+    """Run in a process of its own, so that the peak memory is that of QC alone."""
     start = time.perf_counter()
-    judged = run_qc(merge_and_restack([folder]))
-    accepted = judged.counts()["accept"]
+    result = run_qc(merge_and_restack([folder]))
+    accepted = result.counts()["accept"]
     ours, megabytes = (
         time.perf_counter() - start,
         peak_bytes() / 2**20,
     )
-    judged.source_fit  # noqa: B018
+    result.source_fit  # noqa: B018
     fit, start = time.perf_counter() - start - ours, time.perf_counter()
     for path in folder.glob("*.fks"):
         with Session(path) as session:

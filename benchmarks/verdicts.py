@@ -1,4 +1,4 @@
-"""How many planted faults control finds, and how many sound readings it doubts.
+"""How many planted faults QC finds, and how many good readings it does not accept.
 
 `python -m benchmarks.verdicts [FIRST_SEED DAYS]`. The rules were tuned on seeds below 2000.
 """
@@ -13,27 +13,27 @@ from tests.qc.days import FAULTS, PlantedDay, varied
 def main(first: int = 2000, days: int = 100) -> None:
     planted, found, alarms = Counter[str](), Counter[str](), Counter[str]()
     rules: dict[str, Counter[str]] = {fault: Counter() for fault in FAULTS}
-    sound = doubted = good_days = 0
+    faultless = false_alarms = good_days = 0
     for seed in range(first, first + days):
         made = PlantedDay(varied(seed))
-        judged, missed, false = run_qc(made.day), 0, 0
-        for curve in judged.curves:
-            broken = {reason.rule for reason in judged.verdict(curve).reasons}
+        result, missed, false = run_qc(made.day), 0, 0
+        for curve in result.curves:
+            failed = {reason.rule for reason in result.verdict(curve).reasons}
             if fault := made.faults.get(curve.uid):
                 planted[fault] += 1
-                found[fault] += bool(broken)
-                rules[fault].update(broken)
-                missed += not broken
+                found[fault] += bool(failed)
+                rules[fault].update(failed)
+                missed += not failed
             else:
-                alarms.update(broken)
-                false += bool(broken)
-        clean = len(judged.curves) - len(made.faults)
-        sound, doubted = sound + clean, doubted + false
+                alarms.update(failed)
+                false += bool(failed)
+        clean = len(result.curves) - len(made.faults)
+        faultless, false_alarms = faultless + clean, false_alarms + false
         good_days += missed <= 0.05 * len(made.faults) and false <= 0.03 * clean
 
-    print("| Fault | Planted | Found | Rules that spoke most |\n|---|---|---|---|")
+    print("| Fault | Planted | Found | Most frequent rules |\n|---|---|---|---|")
     for fault in FAULTS:
-        spoke = ", ".join(f"`{rule}` {count}" for rule, count in rules[fault].most_common(3))
+        commonest = ", ".join(f"`{rule}` {count}" for rule, count in rules[fault].most_common(3))
         share = found[fault] / max(planted[fault], 1)
         print(f"| {fault} | {planted[fault]} | {share:.1%} | {spoke} |")
     print(f"| all (target 95%) | {planted.total()} | {found.total() / planted.total():.1%} | |")

@@ -1,1 +1,1 @@
-"""Nightly control: from the day's files to verdicts, maps and tomorrow's list."""
+"""Quality control (QC): a verdict for each reading, checks of the survey, and tomorrow's list."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.qc.evaluate import Evaluation
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.repeats import Pair
@@ -15,74 +15,87 @@ from fieldkit.qc.verdicts import Finding, Grade
 from fieldkit.session.reading import date_of
 
 MAX_NAMED = 12
+"""The most picket names that one message lists."""
+CAUCHY_SCALE = 2.5
+"""A repeat's weight halves at this many standard deviations, near the customary 2.4."""
 
 
-def repeat_share(control: Evaluation) -> Iterator[Finding]:
-    pickets = {curve.picket for curve in control.curves}
-    share, limit = len(checked_pickets(control)) / len(pickets), control.day.limits.repeat_share
-    text = _(
-        "Control repeats were made at {count} of {pickets} pickets: {share:.1%} "
-        "(at least {limit:.1%}).",
-        count=len(checked_pickets(control)),
-        pickets=len(pickets),
+def repeat_share(result: Evaluation) -> Iterator[Finding]:
+    pickets = {curve.picket for curve in result.curves}
+    repeated = len(checked_pickets(result))
+    share, limit = repeated / len(pickets), result.day.limits.repeat_share
+    text = ngettext(
+        "Repeat readings cover {repeated} of {count} picket ({share:.1%}); at least "
+        "{limit:.1%} is required.",
+        "Repeat readings cover {repeated} of {count} pickets ({share:.1%}); at least "
+        "{limit:.1%} is required.",
+        len(pickets),
+        repeated=repeated,
         share=share,
         limit=limit,
     )
     yield Finding("repeat_share", share >= limit, text, share, limit)
 
 
-def repeat_error(control: Evaluation) -> Iterator[Finding]:
+def repeat_error(result: Evaluation) -> Iterator[Finding]:
     """The root mean square relative error of one reading, from the pairs that were not rejected."""
-    errors = [pair.error for pair, *_curves in sound_pairs(control) if math.isfinite(pair.error)]
+    errors = [pair.error for pair, *_curves in usable_pairs(result) if math.isfinite(pair.error)]
     if not errors:
         return
-    error, limit = float(np.sqrt(np.mean(np.square(errors)))), control.day.limits.repeat_error
-    text = _(
-        "Where the signal is clear, repeats show an error of {error:.1%} (limit {limit:.1%}); "
-        "pairs: {count}.",
+    error, limit = float(np.sqrt(np.mean(np.square(errors)))), result.day.limits.repeat_error
+    text = ngettext(
+        "{count} pair of repeats with a clear signal shows an error of {error:.1%} (limit"
+        " {limit:.1%}).",
+        "{count} pairs of repeats with a clear signal show an error of {error:.1%} (limit"
+        " {limit:.1%}).",
+        len(errors),
         error=error,
         limit=limit,
-        count=len(errors),
     )
     yield Finding("repeat_error", error <= limit, text, error, limit)
 
 
-def drift_between_days(control: Evaluation) -> Iterator[Finding]:
-    yield from _drift(control, "drift_days", lambda curve: date_of(curve.reading))
+def drift_between_days(result: Evaluation) -> Iterator[Finding]:
+    yield from _drift(result, "drift_days", lambda curve: date_of(curve.reading))
 
 
-def drift_between_receivers(control: Evaluation) -> Iterator[Finding]:
-    yield from _drift(control, "drift_receivers", lambda curve: curve.reading.setup.receiver)
+def drift_between_receivers(result: Evaluation) -> Iterator[Finding]:
+    yield from _drift(result, "drift_receivers", lambda curve: curve.reading.setup.receiver)
 
 
-def missing_pickets(control: Evaluation) -> Iterator[Finding]:
-    if not control.day.planned:
+def missing_pickets(result: Evaluation) -> Iterator[Finding]:
+    if not result.day.planned:
         return
-    missing = list(unvisited(control))
+    missing = list(unvisited(result))
     if missing:
         names = ", ".join(missing[:MAX_NAMED]) + (", …" if len(missing) > MAX_NAMED else "")
-        text = _(
-            "Planned pickets still to be read: {count} of {planned} ({names}).",
-            count=len(missing),
-            planned=len(control.day.planned),
+        text = ngettext(
+            "{count} planned picket of {planned} has not been read: {names}.",
+            "{count} planned pickets of {planned} have not been read: {names}.",
+            len(missing),
+            planned=len(result.day.planned),
             names=names,
         )
     else:
-        text = _("Every planned picket has been read: {count}.", count=len(control.day.planned))
+        text = _(
+            "Every planned picket has been read ({count} in total).", count=len(result.day.planned)
+        )
     yield Finding("missing_pickets", not missing, text, len(missing), 0)
 
 
-def any_signal(control: Evaluation) -> Iterator[Finding]:
-    """No reading stands out on a day when all are drowned alike."""
-    fewest = min(control.day.limits.fewest_gates, max(len(c.times_s) for c in control.curves))
-    if (most := max(int(curve.usable.sum()) for curve in control.curves)) < fewest:
-        text = _(
-            "No reading rises above its noise in more than {most} gates (at least {limit}): "
-            "stack longer, raise the current, or there is nothing to see.",
-            most=most,
-            limit=fewest,
+def any_signal(result: Evaluation) -> Iterator[Finding]:
+    """Report a day on which every reading is lost in noise, which no comparison would show."""
+    required = min(result.day.limits.fewest_gates, max(len(c.times_s) for c in result.curves))
+    if (most := max(int(curve.usable.sum()) for curve in result.curves)) < required:
+        text = ngettext(
+            "No reading is above its noise in more than {count} gate ({limit} needed). Stack "
+            "longer or raise the current; there may also be no anomaly.",
+            "No reading is above its noise in more than {count} gates ({limit} needed). Stack"
+            " longer or raise the current; there may also be no anomaly.",
+            most,
+            limit=required,
         )
-        yield Finding("signal", False, text, most, fewest)
+        yield Finding("signal", False, text, most, required)
 
 
 CHECKS = (
@@ -95,54 +108,58 @@ CHECKS = (
 )
 
 
-def findings_of(control: Evaluation) -> list[Finding]:
-    return [finding for check in CHECKS for finding in check(control)] if control.curves else []
+def findings_of(result: Evaluation) -> list[Finding]:
+    return [finding for check in CHECKS for finding in check(result)] if result.curves else []
 
 
-def sound_pairs(control: Evaluation) -> Iterator[tuple[Pair, NormalisedReading, NormalisedReading]]:
-    """Repeats of which neither reading is to be taken again."""
-    for judged in control.judged.values():
-        for pair in judged.pairs:
-            first, second = (judged.sheet.curves[row] for row in pair.rows)
-            if all(control.verdict(c).grade != Grade.REMEASURE for c in (first, second)):
+def usable_pairs(result: Evaluation) -> Iterator[tuple[Pair, NormalisedReading, NormalisedReading]]:
+    """The pairs of repeats in which neither reading must be remeasured."""
+    for component in result.judged.values():
+        for pair in component.pairs:
+            first, second = (component.sheet.curves[row] for row in pair.rows)
+            if all(result.verdict(c).grade != Grade.REMEASURE for c in (first, second)):
                 yield pair, first, second
 
 
-def checked_pickets(control: Evaluation) -> set[str]:
-    return {first.picket for _pair, first, _second in sound_pairs(control)}
+def checked_pickets(result: Evaluation) -> set[str]:
+    """The pickets that have a usable repeat."""
+    return {first.picket for _pair, first, _second in usable_pairs(result)}
 
 
-def unvisited(control: Evaluation) -> dict[str, tuple[str, ...]]:
+def unvisited(result: Evaluation) -> dict[str, tuple[str, ...]]:
     """The planned pickets and lines that lack a reading, with the components that they lack."""
-    survey = control.day.survey
+    survey = result.day.survey
     if survey is None:
         return {}
     read = defaultdict(set)
-    for curve in control.curves:
+    for curve in result.curves:
         read[curve.picket].add(curve.component)
     stated = "components" in survey.sensor.model_fields_set
     wanted: dict[str, tuple[str, ...]] = {line.name: ("line",) for line in survey.lines}
     for picket in survey.pickets:
         wanted[picket.name] = survey.sensor.components if stated or not read[picket.name] else ()
-    lacking = {name: tuple(c for c in all_ if c not in read[name]) for name, all_ in wanted.items()}
+    lacking = {
+        name: tuple(c for c in components if c not in read[name])
+        for name, components in wanted.items()
+    }
     return {name: components for name, components in lacking.items() if components}
 
 
 def _drift(
-    control: Evaluation, check: str, group_of: Callable[[NormalisedReading], str]
+    result: Evaluation, check: str, group_of: Callable[[NormalisedReading], str]
 ) -> Iterator[Finding]:
-    """Each group's level against the largest group's, from the repeats that link the two."""
-    members = Counter(map(group_of, control.curves))
+    """The gain of each group relative to the largest group, from the repeats that link them."""
+    members = Counter(map(group_of, result.curves))
     groups = sorted(filter(None, members), key=lambda group: (-members[group], group))
     links = [
         (group_of(first), group_of(second), math.log(pair.ratio))
-        for judged in control.judged.values()
-        for pair in judged.pairs
-        for first, second in [[judged.sheet.curves[row] for row in pair.rows]]
+        for component in result.judged.values()
+        for pair in component.pairs
+        for first, second in [[component.sheet.curves[row] for row in pair.rows]]
         if 0.5 < pair.ratio < 2 and "" != group_of(first) != group_of(second) != ""
     ]
-    limit = control.day.limits.drift_share
-    levels = _levels(groups, links, math.sqrt(2) * control.day.limits.error_floor)
+    limit = result.day.limits.drift_share
+    levels = _levels(groups, links, math.sqrt(2) * result.day.limits.error_floor)
     for group, (level, error) in zip(groups[1:], levels, strict=True):
         names = {"group": group, "base": groups[0]}
         if not math.isfinite(error):
@@ -151,7 +168,8 @@ def _drift(
             continue
         drift = math.expm1(level)
         text = _(
-            "Drift of {group} against {base}: {drift:+.1%} ± {error:.1%} (limit {limit:.0%}).",
+            "Drift of {group} relative to {base}: {drift:+.1%} ± {error:.1%} (allowed: "
+            "{limit:.0%}, or twice the error).",
             drift=drift,
             error=error,
             limit=limit,
@@ -161,9 +179,14 @@ def _drift(
 
 
 def _levels(
-    groups: list[str], links: list[tuple[str, str, float]], least_scatter: float
+    groups: list[str], links: list[tuple[str, str, float]], min_scatter: float
 ) -> list[tuple[float, float]]:
-    """The log level of each group but the first, with its error; infinite where nothing ties it."""
+    """The log-gain of each group after the first, and its standard error.
+
+    Each link gives ln(ratio) = level[second] - level[first]. These equations are solved by least
+    squares, reweighted with Cauchy weights. The error is infinite for a group that no repeats
+    connect to the first.
+    """
     if len(groups) < 2 or not links:
         return [(0.0, math.inf)] * max(len(groups) - 1, 0)
     design = np.array([[(g == b) - (g == a) for g in groups[1:]] for a, b, _log in links], float)
@@ -171,9 +194,9 @@ def _levels(
     for _round in range(8):
         covariance = np.linalg.inv((design.T * weights) @ design + 1e-9 * np.eye(design.shape[1]))
         levels = covariance @ (design.T * weights) @ logs
-        misfits = logs - design @ levels
-        spread = max(float(scatter(misfits)), least_scatter)
-        weights = 1 / (1 + (misfits / (2.5 * spread)) ** 2)
+        residuals = logs - design @ levels
+        spread = max(float(scatter(residuals)), min_scatter)
+        weights = 1 / (1 + (residuals / (CAUCHY_SCALE * spread)) ** 2)
     variances = np.diag(covariance)
     errors = np.where(variances < 1e6, spread * np.sqrt(variances), np.inf)
     return list(zip(levels.tolist(), errors.tolist(), strict=True))

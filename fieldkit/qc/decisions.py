@@ -1,37 +1,39 @@
-"""What people decide at night. Each decision is a note that a later one can take back."""
+"""Decisions made during review. Each is stored as a note, which a later note can undo."""
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from fieldkit.errors import InputError
-from fieldkit.i18n import N_, _
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.paths import login_name
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note, in_force
-
-if TYPE_CHECKING:
-    from fieldkit.qc.normalise import NormalisedReading
 
 GATES, VERDICT, CORRECTION = "gates", "verdict", "correction"
 PARTS = {"residual": N_("residual TE"), "relief": N_("relief"), "pipeline": N_("pipelines")}
 """The modelled signals that are not geology."""
 
 
-def flag_gates(
-    curve: "NormalisedReading", gates: Iterable[int], flagged: bool = True, why: str = ""
-) -> Note:
+class HasUid(Protocol):
+    """A reading, or anything else that identifies one."""
+
+    @property
+    def uid(self) -> int: ...
+
+
+def flag_gates(curve: HasUid, gates: Iterable[int], flagged: bool = True, why: str = "") -> Note:
     data = {"gates": sorted({int(gate) for gate in gates}), "flagged": flagged}
     return Note(GATES, why, login_name(), curve.uid, data)
 
 
-def override(curve: "NormalisedReading", grade: Grade, why: str = "") -> Note:
+def override(curve: HasUid, grade: Grade, why: str = "") -> Note:
     return Note(VERDICT, why, login_name(), curve.uid, {"grade": Grade(grade).value})
 
 
 def subtract(day: MergedSessions, parts: Iterable[str], why: str = "") -> Note:
-    """From now on exactly these parts are subtracted from the readings of this source."""
+    """A note that sets which modelled signals are subtracted from this source's readings."""
     chosen = set(parts)
     for unknown in sorted(chosen - set(PARTS)):
         raise InputError(
@@ -88,9 +90,22 @@ def describe(note: Note, day: MergedSessions) -> str:
         grade = Grade(note.data["grade"]).word
         return _("{reading}: verdict set to “{grade}”", reading=reading, grade=grade)
     gates = ", ".join(str(gate + 1) for gate in note.data["gates"])
+    count = len(note.data["gates"])
     if note.data["flagged"]:
-        return _("{reading}: gates flagged: {gates}", reading=reading, gates=gates)
-    return _("{reading}: gates restored: {gates}", reading=reading, gates=gates)
+        return ngettext(
+            "{reading}: gate {gates} flagged",
+            "{reading}: gates {gates} flagged",
+            count,
+            reading=reading,
+            gates=gates,
+        )
+    return ngettext(
+        "{reading}: gate {gates} restored",
+        "{reading}: gates {gates} restored",
+        count,
+        reading=reading,
+        gates=gates,
+    )
 
 
 def _source(day: MergedSessions) -> list[float]:

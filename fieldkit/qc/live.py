@@ -18,10 +18,11 @@ from fieldkit.session.restack import restacked
 from fieldkit.survey.schema import Survey
 
 MAX_EARLIER = 60
+"""The most earlier readings that are compared, so that the verdict comes quickly."""
 
 
 @dataclass(frozen=True)
-class FreshVerdict(Verdict):
+class LiveVerdict(Verdict):
     """`current_a` is the reading's total current: as logged, or else as declared."""
 
     current_a: float | None = None
@@ -33,8 +34,8 @@ def evaluate_live(
     survey: Survey | None,
     log: CurrentLog | None = None,
     blocks: Blocks | None = None,
-) -> FreshVerdict:
-    """By the night's rules, among the nearest earlier readings, without any modelling.
+) -> LiveVerdict:
+    """Apply the QC rules to a new reading and the nearest earlier ones, without any modelling.
 
     `log` is the session's current log. A live reading is matched to it through its `blocks`.
     """
@@ -45,7 +46,7 @@ def evaluate_live(
             return 0.0
         return math.dist(here, other.position.at) if here and other.position.at else math.inf
 
-    alike = [
+    comparable = [
         other
         for other in earlier
         if kind_of(other) == kind_of(reading)
@@ -53,7 +54,7 @@ def evaluate_live(
         and other.status != Status.DISCARDED
         and not other.setup.is_noise
     ]
-    nearest = set(sorted(alike, key=distance_m, reverse=True)[-MAX_EARLIER:])
+    nearest = set(sorted(comparable, key=distance_m, reverse=True)[-MAX_EARLIER:])
     log, tallies = combined(log, survey), {}
     if blocks:
         stack, tallies[reading.setup.uid] = restacked(reading.setup, blocks, log)
@@ -61,15 +62,15 @@ def evaluate_live(
         reading = replace(stack, setup=reading.setup, position=reading.position, status=Status.KEPT)
     setups = [other.setup for other in (*earlier, reading) if other.status != Status.DISCARDED]
     intervals = intervals_of(setups, stacking_time_s(survey))
-    compared = (*(other for other in alike if other in nearest), reading)
+    compared = (*(other for other in comparable if other in nearest), reading)
     readings, matches = matched(compared, intervals, log, survey)
     day = MergedSessions(tuple(readings), survey, tallies=tallies, log=log, matches=matches)
-    judged = run_qc(day, modelled=Modelled())
-    verdict = judged.verdict(judged.curves[-1])
+    result = run_qc(day, modelled=Modelled())
+    verdict = result.verdict(result.curves[-1])
     # In the field the log may lag behind the reading, so a gap in it is only a remark.
     found = Verdict.of(
         replace(reason, grade=Grade.ACCEPT) if reason.rule == "transmitter" else reason
         for reason in (*verdict.reasons, *verdict.remarks)
     )
     current_a = (stack if blocks else readings[-1]).setup.current_a
-    return FreshVerdict(found.reasons, found.remarks, current_a=current_a)
+    return LiveVerdict(found.reasons, found.remarks, current_a=current_a)

@@ -27,19 +27,22 @@ from planning.arrays import FloatArray
 from planning.geometry import Point
 
 KINDS = {
-    "remeasure": N_("read again"),
+    "remeasure": N_("remeasure"),
     "repeat": N_("repeat"),
     "gap": N_("not yet read"),
     "infill": N_("infill"),
 }
 INFILL_SHARE = 0.1
 """Infill adds at most this share to the pickets."""
-CLEAR_SIGMAS = 5.0
+MIN_INFILL_GAP = 0.35
+"""An infill picket keeps this share of the interval that it divides from any other picket."""
+INFILL_SIGMAS = 5.0
+"""Only a signal above this many standard errors can call for infill."""
 
 
 @dataclass(frozen=True)
 class PlannedVisit:
-    """`at` is None for a picket whose place nobody has recorded."""
+    """A picket to read. `kind` is a key of `KINDS`, and `at` is None if its position is unknown."""
 
     name: str
     at: Point | None
@@ -48,24 +51,24 @@ class PlannedVisit:
     components: tuple[str, ...]
 
 
-def plan_next_day(control: QcResult) -> list[PlannedVisit]:
-    """In walking order from the CED's centre, each picket once."""
-    stops: dict[str, PlannedVisit] = {}
-    again = list(_again(control))
-    for stop in (*again, *_gaps(control), *_controls(control, again), *_infill(control)):
-        first = stops.setdefault(stop.name, stop)
-        both = tuple(dict.fromkeys((*first.components, *stop.components)))
-        stops[stop.name] = replace(first, components=both)
-    placed = [stop for stop in stops.values() if stop.at]
+def plan_next_day(result: QcResult) -> list[PlannedVisit]:
+    """The pickets to read, each listed once, in walking order from the CED's centre."""
+    visits: dict[str, PlannedVisit] = {}
+    to_remeasure = list(_to_remeasure(result))
+    for visit in (*to_remeasure, *_gaps(result), *_repeats(result, to_remeasure), *_infill(result)):
+        first = visits.setdefault(visit.name, visit)
+        both = tuple(dict.fromkeys((*first.components, *visit.components)))
+        visits[visit.name] = replace(first, components=both)
+    placed = [visit for visit in visits.values() if visit.at]
     if placed:
-        points = np.array([stop.at for stop in placed])
-        start = np.array(control.day.centre or points.min(axis=0))
+        points = np.array([visit.at for visit in placed])
+        start = np.array(result.day.centre or points.min(axis=0))
         placed = [placed[index] for index in walking_order(points, start)]
-    return [*placed, *(stop for stop in stops.values() if not stop.at)]
+    return [*placed, *(visit for visit in visits.values() if not visit.at)]
 
 
-def length_m(stops: Sequence[PlannedVisit]) -> float:
-    places = [stop.at for stop in stops if stop.at]
+def length_m(visits: Sequence[PlannedVisit]) -> float:
+    places = [visit.at for visit in visits if visit.at]
     return sum(map(math.dist, places, places[1:]))
 
 
@@ -78,81 +81,83 @@ def require_list_name(day: MergedSessions, path: Path) -> None:
     spare_originals([path], day.files, day.survey)
 
 
-def write_list(control: QcResult, path: Path) -> None:
-    """As CSV or GPX, by the name's ending."""
-    require_list_name(control.day, path)
-    stops = [(stop, stop.at) for stop in plan_next_day(control) if stop.at]
+def write_list(result: QcResult, path: Path) -> None:
+    """Write tomorrow's list as CSV or GPX, according to the file's extension."""
+    require_list_name(result.day, path)
+    visits = [(visit, visit.at) for visit in plan_next_day(result) if visit.at]
     if path.suffix.lower() == ".csv":
         headings = ["picket", "easting_m", "northing_m", "kind", "components", "why"]
         rows = [
             (s.name, round(x, 2), round(y, 2), s.kind, " ".join(s.components), s.why)
-            for s, (x, y) in stops
+            for s, (x, y) in visits
         ]
         write_bytes(path, write_table(headings, rows))
         return
     marks = (
-        Shape(s.name, control.day.frame.unproject([at]), note=f"{' '.join(s.components)}: {s.why}")
-        for s, at in stops
+        Shape(s.name, result.day.frame.unproject([at]), note=f"{' '.join(s.components)}: {s.why}")
+        for s, at in visits
     )
     write_bytes(path, write_gpx(Places(tuple(marks)), _("Tomorrow's list")))
 
 
-def _again(control: QcResult) -> Iterator[PlannedVisit]:
-    """Pickets left without an accepted reading: spoilt, or with two that contradict each other."""
-    for sheet in control.sheets.values():
-        for name, rows in sheet.pickets.items():
-            verdicts = [(control.verdict(sheet.curves[row]), sheet.curves[row]) for row in rows]
+def _to_remeasure(result: QcResult) -> Iterator[PlannedVisit]:
+    """Pickets with no accepted reading, because it is unusable or two visits disagree."""
+    for matrix in result.sheets.values():
+        for name, rows in matrix.pickets.items():
+            verdicts = [(result.verdict(matrix.curves[row]), matrix.curves[row]) for row in rows]
             verdict, curve = min(verdicts[::-1], key=lambda pair: pair[0].grade.rank)
-            disputed = [r.text for r in verdict.reasons if r.rule == "repeat"]
-            at = control.day.planned.get(name) or curve.at
+            conflicts = [r.text for r in verdict.reasons if r.rule == "repeat"]
+            at = result.day.planned.get(name) or curve.at
             if verdict.grade == Grade.REMEASURE:
                 why = verdict.reasons[0].text if verdict.reasons else _("Rejected by hand.")
                 why = (verdict.override and verdict.override.text) or why
                 yield PlannedVisit(name, at, "remeasure", why, (curve.component,))
-            elif verdict.grade == Grade.REVIEW and disputed:
-                yield PlannedVisit(name, at, "repeat", disputed[0], (curve.component,))
+            elif verdict.grade == Grade.REVIEW and conflicts:
+                yield PlannedVisit(name, at, "repeat", conflicts[0], (curve.component,))
 
 
-def _gaps(control: QcResult) -> Iterator[PlannedVisit]:
-    for name, components in unvisited(control).items():
+def _gaps(result: QcResult) -> Iterator[PlannedVisit]:
+    for name, components in unvisited(result).items():
         yield PlannedVisit(
-            name, control.day.planned[name], "gap", _("Planned, not yet read."), components
+            name, result.day.planned[name], "gap", _("Planned, not yet read."), components
         )
 
 
-def _controls(control: QcResult, again: Sequence[PlannedVisit]) -> Iterator[PlannedVisit]:
-    """Repeats up to the survey's share: where there is a signal, as far apart as can be."""
-    done, share = checked_pickets(control), control.day.limits.repeat_share
-    wanted = math.ceil(share * len({curve.picket for curve in control.curves}) - 1e-9) - len(done)
-    busy = done | {stop.name for stop in again}
-    free = {c.picket: c for c in _accepted(control, control.curves[::-1]) if c.picket not in busy}
+def _repeats(result: QcResult, to_remeasure: Sequence[PlannedVisit]) -> Iterator[PlannedVisit]:
+    """Repeats to reach the survey's share, at pickets with a clear signal, spread widely."""
+    done, share = checked_pickets(result), result.day.limits.repeat_share
+    wanted = math.ceil(share * len({curve.picket for curve in result.curves}) - 1e-9) - len(done)
+    busy = done | {visit.name for visit in to_remeasure}
+    free = {c.picket: c for c in _accepted(result, result.curves[::-1]) if c.picket not in busy}
     clearest = sorted(free.values(), key=lambda curve: -curve.usable.sum())
     if wanted <= 0 or not (candidates := clearest[: max(len(clearest) // 2, wanted)]):
         return
     points = places_of(candidates)
-    taken = places_of([curve for curve in control.curves if curve.at and curve.picket in done])
+    taken = places_of([curve for curve in result.curves if curve.at and curve.picket in done])
     gaps = KDTree(taken).query(points)[0] if len(taken) else np.full(len(points), np.inf)
-    why = _("A control repeat, to reach {share:.0%} of the pickets.", share=share)
+    why = _("A QC repeat, so that {share:.0%} of the pickets are read twice.", share=share)
     for _number in range(min(wanted, len(candidates))):
         curve = candidates[chosen := int(gaps.argmax())]
         gaps = np.minimum(gaps, np.hypot(*(points - points[chosen]).T))
         gaps[chosen] = -1
-        at = control.day.planned.get(curve.picket) or curve.at
+        at = result.day.planned.get(curve.picket) or curve.at
         yield PlannedVisit(curve.picket, at, "repeat", why, (curve.component,))
 
 
-def _infill(control: QcResult) -> Iterator[PlannedVisit]:
-    """Midway between pickets from one to the other of which the anomaly changes too much."""
-    day = control.day
-    known = {c.picket: c.at for c in control.curves if c.at} | day.planned
+def _infill(result: QcResult) -> Iterator[PlannedVisit]:
+    """New pickets midway between adjacent ones where the anomaly changes too steeply."""
+    day = result.day
+    known = {c.picket: c.at for c in result.curves if c.at} | day.planned
     names = (name for number in count(1) if (name := f"IN{number}") not in known)
-    steps = [step for judged in control.judged.values() for step in _steep_steps(control, judged)]
-    taken, most = list(known.values()), math.ceil(INFILL_SHARE * len(known))
+    steps = [
+        step for component in result.judged.values() for step in _steep_steps(result, component)
+    ]
+    taken, max_added = list(known.values()), math.ceil(INFILL_SHARE * len(known))
     for share, first, second in sorted(steps, key=lambda step: -step[0]):
         ends = places_of([first, second])
         middle = ends.mean(axis=0)
-        crowded = np.hypot(*(taken - middle).T).min() < 0.35 * math.dist(*ends)
-        if len(taken) - len(known) >= most or crowded or not _is_open(day, middle):
+        crowded = np.hypot(*(taken - middle).T).min() < MIN_INFILL_GAP * math.dist(*ends)
+        if len(taken) - len(known) >= max_added or crowded or not _is_outside_ced(day, middle):
             continue
         taken.append(at := (float(middle[0]), float(middle[1])))
         why = _(
@@ -167,28 +172,33 @@ def _infill(control: QcResult) -> Iterator[PlannedVisit]:
 
 
 def _steep_steps(
-    control: QcResult, judged: ComponentResult
+    result: QcResult, component: ComponentResult
 ) -> Iterator[tuple[float, NormalisedReading, NormalisedReading]]:
-    """Adjacent pickets, with the change between them that a third of the bands reach."""
-    sheet = judged.sheet
-    sound = set(_accepted(control, sheet.curves))
-    rows = list({c.picket: row for row, c in enumerate(sheet.curves) if c in sound}.values())
-    if len(rows) < 4 or sheet.curves[0].component == "line":
+    """Adjacent pickets whose difference exceeds `infill_step` in a third of the bands.
+
+    Each pair comes with that difference, as a share of the anomaly's peak.
+    """
+    matrix = component.sheet
+    accepted = set(_accepted(result, matrix.curves))
+    rows = list({c.picket: row for row, c in enumerate(matrix.curves) if c in accepted}.values())
+    if len(rows) < 4 or matrix.curves[0].component == "line":
         return
-    rest = sheet.banded(sheet.values_v[rows] - sheet.modelled_v[rows])
-    doubt = np.hypot(
-        CLEAR_SIGMAS * sheet.banded_errors(judged.noise.errors_v[rows]),
-        sheet.banded(sheet.modelled_v[rows]),
+    residuals = matrix.banded(matrix.values_v[rows] - matrix.modelled_v[rows])
+    uncertainty = np.hypot(
+        INFILL_SIGMAS * matrix.banded_errors(component.noise.errors_v[rows]),
+        matrix.banded(matrix.modelled_v[rows]),
     )
-    peak = np.fmax.reduce(np.abs(rest))
-    if not (seen := (np.abs(rest) > doubt).sum(axis=0) >= 2).any():
+    peak = np.fmax.reduce(np.abs(residuals))
+    if not (has_anomaly := (np.abs(residuals) > uncertainty).sum(axis=0) >= 2).any():
         return
-    first, second = _adjacent(sheet.xy[rows]).T
-    change = np.abs(rest[first] - rest[second])
-    clear = change > np.hypot(doubt[first], doubt[second])
-    shares = np.quantile(np.where(clear, change, 0)[:, seen] / peak[seen], 2 / 3, axis=1)
-    for index in np.flatnonzero(shares > control.day.limits.infill_step):
-        yield shares[index], sheet.curves[rows[first[index]]], sheet.curves[rows[second[index]]]
+    first, second = _adjacent(matrix.xy[rows]).T
+    change = np.abs(residuals[first] - residuals[second])
+    clear = change > np.hypot(uncertainty[first], uncertainty[second])
+    shares = np.quantile(
+        np.where(clear, change, 0)[:, has_anomaly] / peak[has_anomaly], 2 / 3, axis=1
+    )
+    for index in np.flatnonzero(shares > result.day.limits.infill_step):
+        yield shares[index], matrix.curves[rows[first[index]]], matrix.curves[rows[second[index]]]
 
 
 def _adjacent(xy: FloatArray) -> np.ndarray:
@@ -201,11 +211,10 @@ def _adjacent(xy: FloatArray) -> np.ndarray:
     return pairs[third > 0.55 * np.hypot(*(first - second).T)]
 
 
-def _accepted(control: QcResult, curves: Sequence[NormalisedReading]) -> list[NormalisedReading]:
-    return [c for c in curves if c.at and control.verdict(c).grade == Grade.ACCEPT]
+def _accepted(result: QcResult, curves: Sequence[NormalisedReading]) -> list[NormalisedReading]:
+    return [c for c in curves if c.at and result.verdict(c).grade == Grade.ACCEPT]
 
 
-def _is_open(day: MergedSessions, point: FloatArray) -> bool:
-    """Outside the CED's ring."""
+def _is_outside_ced(day: MergedSessions, point: FloatArray) -> bool:
     ced = day.survey.ced if day.survey else None
     return ced is None or math.dist(point, ced.centre) > ced.radius_m

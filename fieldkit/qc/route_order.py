@@ -1,23 +1,24 @@
-"""A short way through a set of points."""
+"""A short walking route through a set of points."""
 
 import numpy as np
 
 from planning.arrays import FloatArray
 
-MAX_ORDERED, MAX_UNTANGLED = 5000, 600
+MAX_ORDERED, MAX_OPTIMISED = 5000, 600
+"""To limit the time: the most points that are ordered at all, and that are improved by 2-opt."""
 
 
 def walking_order(points: FloatArray, start: FloatArray) -> list[int]:
-    """Always on to the nearest point, and then with every crossing of the path undone (2-opt)."""
+    """Indices of the points in nearest-neighbour order, with crossings removed by 2-opt."""
     if len(points) > MAX_ORDERED:
         return list(range(len(points)))
     places = np.vstack([start, points]) @ [1, 1j]
-    path, left = [0], np.ones(len(places), bool)
+    path, unvisited = [0], np.ones(len(places), bool)
     for _ in points:
-        left[path[-1]] = False
-        path.append(int(np.where(left, np.abs(places - places[path[-1]]), np.inf).argmin()))
+        unvisited[path[-1]] = False
+        path.append(int(np.where(unvisited, np.abs(places - places[path[-1]]), np.inf).argmin()))
     order = np.array(path)
-    shorter = len(points) <= MAX_UNTANGLED
+    shorter = len(points) <= MAX_OPTIMISED
     while shorter:
         shorter = False
         for first in range(1, len(order) - 1):

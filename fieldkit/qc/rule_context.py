@@ -1,4 +1,4 @@
-"""Everything that the rules may know of one reading."""
+"""The data that a QC rule receives about one reading."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,49 +17,54 @@ from planning.arrays import FloatArray
 
 @dataclass(frozen=True)
 class Conflict:
-    """Another reading that this one contradicts, or copies.
+    """Another reading that this one contradicts or duplicates.
 
-    It is `settled` when the neighbours or a third visit show that this one is at fault.
+    It is `resolved` if the neighbours or a third visit show that this reading is the faulty one.
     """
 
     other: NormalisedReading
     value: float
     threshold: float
-    settled: bool
+    resolved: bool
 
 
 @dataclass(frozen=True, eq=False)
 class RuleContext:
-    """The fields after `offset` are filled once the readings have been compared."""
+    """One row of a gate matrix, with what is known about it.
+
+    The fields after `offset` are set only after the readings have been compared. `confirmed` means
+    that a repeat agrees with the reading. `anomaly_v` is the amplitude of the day's anomaly at each
+    gate.
+    """
 
     day: MergedSessions
-    sheet: GateMatrix
+    matrix: GateMatrix
     noise: DayNoise
     row: int
     offset: Offset | None = None
-    departure: Deviation | None = None
-    vouched: bool = False
+    deviation: Deviation | None = None
+    confirmed: bool = False
     repeat: Conflict | None = None
-    elsewhere: Conflict | None = None
+    distant_repeat: Conflict | None = None
     copy: Conflict | None = None
     other_components: tuple[NormalisedReading, ...] = ()
     anomaly_v: FloatArray | None = None
 
     @property
     def curve(self) -> NormalisedReading:
-        return self.sheet.curves[self.row]
+        return self.matrix.curves[self.row]
 
     @property
     def limits(self) -> Thresholds:
         return self.day.limits
 
     @property
-    def tally(self) -> BlockCounts | None:
+    def block_counts(self) -> BlockCounts | None:
         return self.day.tallies.get(self.curve.uid)
 
-    def departs_by(self, *faults: str) -> Deviation | None:
-        """The departure from the neighbours or the repeat, if it is real and of such a fault."""
-        found = self.departure
+    def significant_deviation(self, *faults: str) -> Deviation | None:
+        """The deviation from the neighbours or the repeat, if significant and one of `faults`."""
+        found = self.deviation
         if found and found.fault in faults and found.sigmas > self.limits.sigmas:
             return found
         return None

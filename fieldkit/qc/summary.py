@@ -1,4 +1,4 @@
-"""The night's outcome as one answer, for the terminal, the screen and JSON."""
+"""The summary of a QC result, for the terminal, the review screen and JSON."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from fieldkit.answer import Answer, Table
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.qc import decisions
 from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
@@ -21,46 +21,47 @@ from fieldkit.session.records import Note, in_force
 from fieldkit.units import MISSING, metres, seconds
 
 MAX_ROWS = 60
-"""Of a table in the terminal; the report and JSON have them all."""
+"""The most rows of a table shown in the terminal. The report and the JSON have them all."""
 
 
-def summarise(control: QcResult) -> Answer:
-    stops = plan_next_day(control)
-    body: list[str | Table] = [*headline(control)]
-    body += _shortened(doubts_table(control))
-    if control.findings:
-        body.append(findings_table(control))
-    body.append(" ".join(source_sentences(control.source_fit)))
-    body += _shortened(notes_table(control.day))
-    body.append(tomorrow_sentence(stops))
+def summarise(result: QcResult) -> Answer:
+    visits = plan_next_day(result)
+    body: list[str | Table] = [*headline(result)]
+    body += _shortened(not_accepted_table(result))
+    if result.findings:
+        body.append(findings_table(result))
+    body.append(" ".join(source_sentences(result.source_fit)))
+    body += _shortened(notes_table(result.day))
+    body.append(tomorrow_sentence(visits))
     data = {
-        "readings": [_reading_data(control, curve) for curve in control.curves],
-        "counts": {grade.value: count for grade, count in control.counts().items()},
-        "simulated": control.day.simulated,
-        "subtracted": sorted(control.subtracted),
-        "survey": [asdict(finding) for finding in control.findings],
-        "source": source_data(control.source_fit),
-        "notes": [_note_data(control.day, note) for note in spoken_notes(control.day)],
-        "tomorrow": [_stop_data(stop) for stop in stops],
+        "readings": [_reading_data(result, curve) for curve in result.curves],
+        "counts": {grade.value: count for grade, count in result.counts().items()},
+        "simulated": result.day.simulated,
+        "subtracted": sorted(result.subtracted),
+        "survey": [asdict(finding) for finding in result.findings],
+        "source": source_data(result.source_fit),
+        "notes": [_note_data(result.day, note) for note in listed_notes(result.day)],
+        "tomorrow": [_visit_data(visit) for visit in visits],
     }
-    if control.relief_in_3d:
+    if result.relief_in_3d:
         data["solver"] = "3d"
-    return Answer(title_of(control.day), body, data, control.warnings)
+    return Answer(title_of(result.day), body, data, result.warnings)
 
 
 def title_of(day: MergedSessions) -> str:
     name = day.survey and day.survey.name
-    return _("Control of {name}", name=name or ", ".join(file.name for file in day.files[:1]))
+    return _("QC of {name}", name=name or ", ".join(file.name for file in day.files[:1]))
 
 
-def headline(control: QcResult) -> list[str]:
-    day, counts = control.day, control.counts()
+def headline(result: QcResult) -> list[str]:
+    day, counts = result.day, result.counts()
     found = [
         _(
-            "Readings: {readings} at {pickets} pickets. Accept: {accept}. Review: {review}. "
-            "Remeasure: {remeasure}.",
-            readings=len(control.curves),
-            pickets=len({curve.picket for curve in control.curves}),
+            "{readings} at {pickets}: {accept} accepted, {review} to review, {remeasure} to remeasure.",
+            readings=ngettext("{count} reading", "{count} readings", len(result.curves)),
+            pickets=ngettext(
+                "{count} picket", "{count} pickets", len({curve.picket for curve in result.curves})
+            ),
             **{grade.value: count for grade, count in counts.items()},
         )
     ]
@@ -69,32 +70,47 @@ def headline(control: QcResult) -> list[str]:
     for picket, why in {move.picket: move.note.text for move in day.moves}.items():
         found.append(_("{picket} was moved in the field: “{why}”.", picket=picket, why=why))
     if day.discarded:
-        found.append(_("Discarded in the field and left out: {count}.", count=day.discarded))
-    remarks = [remark for curve in control.curves for remark in control.verdict(curve).remarks]
+        found.append(
+            ngettext(
+                "{count} reading was discarded in the field and is left out.",
+                "{count} readings were discarded in the field and are left out.",
+                day.discarded,
+            )
+        )
+    remarks = [remark for curve in result.curves for remark in result.verdict(curve).remarks]
     if unlogged := sum(map(is_unlogged, remarks)):
         found.append(
-            _(
-                "Readings with no transmitter record, at their declared current: {count}.",
-                count=unlogged,
+            ngettext(
+                "{count} reading has no transmitter record, so its declared current is used.",
+                "{count} readings have no transmitter record, so their declared current is used.",
+                unlogged,
             )
         )
     if matches := [match for match in day.matches.values() if match.logged_share]:
         found.append(_matching_sentence(matches, stacking_time_s(day.survey)))
     if lost := sum(t.unsynced + t.idle + t.unstable for t in day.tallies.values()):
-        found.append(_("Blocks taken without sync or a stable current: {count}.", count=lost))
-    if control.relief_in_3d:
-        found.append(_("The relief's signal is the 3-D solver's."))
-    if control.subtracted:
-        found.append(_("Subtracted: {parts}.", parts=decisions.named_parts(control.subtracted)))
+        found.append(
+            ngettext(
+                "{count} block was recorded without GPS sync or a stable current.",
+                "{count} blocks were recorded without GPS sync or a stable current.",
+                lost,
+            )
+        )
+    if result.relief_in_3d:
+        found.append(_("The relief signal was computed with the 3-D solver."))
+    if result.subtracted:
+        found.append(_("Subtracted: {parts}.", parts=decisions.named_parts(result.subtracted)))
     return [" ".join(found)]
 
 
 def _matching_sentence(matches: Sequence[LogMatch], stacking_s: float) -> str:
     found = [
-        _(
-            "Stacked readings matched to the current log: {count}; normalised by its current: "
-            "{rescaled}.",
-            count=len(matches),
+        ngettext(
+            "{count} stacked reading was matched to the current log ({rescaled} normalised by"
+            " the logged current).",
+            "{count} stacked readings were matched to the current log ({rescaled} normalised "
+            "by the logged current).",
+            len(matches),
             rescaled=sum(match.rescaled for match in matches),
         )
     ]
@@ -118,21 +134,26 @@ def _matching_sentence(matches: Sequence[LogMatch], stacking_s: float) -> str:
     if Basis.DATE in bases:
         found.append(_("The interval assumed for a file with only a date is that day's whole log."))
     if Basis.TRACK in bases:
-        found.append(_("The interval assumed for a file saved later is the stay at its picket."))
+        found.append(
+            _("The interval assumed for a file saved later is the time spent at its picket.")
+        )
     return " ".join(found)
 
 
 def is_unlogged(remark: Reason) -> bool:
+    """Whether a remark says that the whole reading has no transmitter record."""
     return remark.rule == "transmitter" and remark.value == 1
 
 
-def doubts_table(control: QcResult) -> Table:
+def not_accepted_table(result: QcResult) -> Table:
     rows = [
         [curve.label, verdict.grade.word, " ".join(explanation(verdict))]
-        for curve in control.by_verdict()
-        if (verdict := control.verdict(curve)).grade != Grade.ACCEPT
+        for curve in result.by_verdict()
+        if (verdict := result.verdict(curve)).grade != Grade.ACCEPT
     ]
-    return Table(_("Doubtful readings"), [_("Reading"), _("Verdict"), _("Why")], rows)
+    return Table(
+        _("Readings to review or remeasure"), [_("Reading"), _("Verdict"), _("Reason")], rows
+    )
 
 
 def explanation(verdict: Verdict) -> list[str]:
@@ -144,13 +165,13 @@ def explanation(verdict: Verdict) -> list[str]:
     return found
 
 
-def findings_table(control: QcResult) -> Table:
-    rows = [[_("good") if f.passed else _("look"), f.text] for f in control.findings]
-    return Table(_("The survey as a whole"), [_("State"), _("Check")], rows)
+def findings_table(result: QcResult) -> Table:
+    rows = [[_("passed") if f.passed else _("check"), f.text] for f in result.findings]
+    return Table(_("The survey as a whole"), [_("Status"), _("Finding")], rows)
 
 
-def spoken_notes(day: MergedSessions) -> list[Note]:
-    """What the crews wrote and what was decided, oldest first."""
+def listed_notes(day: MergedSessions) -> list[Note]:
+    """The crews' notes and the review decisions, oldest first."""
     decided = {note.uid for note in decisions.decided(day)} | {m.note.uid for m in day.moves}
     return [n for n in in_force(day.notes) if n.uid in decided or (n.kind == "note" and n.text)]
 
@@ -158,33 +179,38 @@ def spoken_notes(day: MergedSessions) -> list[Note]:
 def notes_table(day: MergedSessions) -> Table:
     rows = [
         [data["time"][:16].replace("T", " "), data["author"], data["text"]]
-        for data in (_note_data(day, note) for note in spoken_notes(day))
+        for data in (_note_data(day, note) for note in listed_notes(day))
     ]
-    return Table(_("Notes and decisions"), [_("Time, UTC"), _("Who"), _("Note")], rows)
+    return Table(_("Notes and decisions"), [_("Time, UTC"), _("Author"), _("Note")], rows)
 
 
-def tomorrow_sentence(stops: Sequence[PlannedVisit]) -> str:
-    if not stops:
+def tomorrow_sentence(visits: Sequence[PlannedVisit]) -> str:
+    if not visits:
         return _("Tomorrow: nothing is left to read.")
-    counts = ((name, sum(stop.kind == kind for stop in stops)) for kind, name in KINDS.items())
-    return _(
-        "Pickets for tomorrow: {count} ({kinds}), a walk of {length}.",
-        count=len(stops),
+    counts = ((name, sum(visit.kind == kind for visit in visits)) for kind, name in KINDS.items())
+    return ngettext(
+        "Tomorrow's list has {count} picket ({kinds}); the route is {length} long.",
+        "Tomorrow's list has {count} pickets ({kinds}); the route is {length} long.",
+        len(visits),
         kinds=", ".join(f"{_(name)}: {count}" for name, count in counts if count),
-        length=metres(length_m(stops)),
+        length=metres(length_m(visits)),
     )
 
 
 def _shortened(table: Table) -> list[str | Table]:
     if len(table.rows) <= MAX_ROWS:
         return [table] if table.rows else []
-    more = _("Rows not shown: {count}. The report has them all.", count=len(table.rows) - MAX_ROWS)
+    more = ngettext(
+        "{count} more row is in the report.",
+        "{count} more rows are in the report.",
+        len(table.rows) - MAX_ROWS,
+    )
     return [Table(table.title, table.columns, table.rows[:MAX_ROWS]), more]
 
 
-def _reading_data(control: QcResult, curve: NormalisedReading) -> dict[str, Any]:
-    verdict, setup = control.verdict(curve), curve.reading.setup
-    tally = control.day.tallies.get(curve.uid)
+def _reading_data(result: QcResult, curve: NormalisedReading) -> dict[str, Any]:
+    verdict, setup = result.verdict(curve), curve.reading.setup
+    counts = result.day.tallies.get(curve.uid)
     easting, northing = curve.at or (None, None)
     found = {
         "picket": curve.picket,
@@ -200,16 +226,16 @@ def _reading_data(control: QcResult, curve: NormalisedReading) -> dict[str, Any]
     }
     if curve.channel:
         found["channel"] = curve.channel
-    if tally:
-        found |= {"blocks": tally.blocks, "blocks_stacked": curve.reading.blocks}
-    if (logged := control.day.logged(curve.uid)) and logged.total_a:
+    if counts:
+        found |= {"blocks": counts.blocks, "blocks_stacked": curve.reading.blocks}
+    if (logged := result.day.logged(curve.uid)) and logged.total_a:
         found["logged_current_a"] = logged.total_a
     if logged and logged.currents_a is not None:
         found["ray_currents_a"] = logged.currents_a.tolist()
-    if match := control.day.matches.get(curve.uid):
+    if match := result.day.matches.get(curve.uid):
         found["interval"] = asdict(match.interval)
     if verdict.override:
-        found["override"] = _note_data(control.day, verdict.override)
+        found["override"] = _note_data(result.day, verdict.override)
     return found
 
 
@@ -226,7 +252,7 @@ def _note_data(day: MergedSessions, note: Note) -> dict[str, Any]:
     return {"time": moment.isoformat(timespec="seconds"), "author": note.author, "text": text}
 
 
-def _stop_data(stop: PlannedVisit) -> dict[str, Any]:
-    easting, northing = stop.at or (None, None)
-    place = {"picket": stop.name, "easting_m": easting, "northing_m": northing}
-    return {**place, "kind": stop.kind, "components": stop.components, "why": stop.why}
+def _visit_data(visit: PlannedVisit) -> dict[str, Any]:
+    easting, northing = visit.at or (None, None)
+    place = {"picket": visit.name, "easting_m": easting, "northing_m": northing}
+    return {**place, "kind": visit.kind, "components": visit.components, "why": visit.why}

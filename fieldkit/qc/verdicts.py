@@ -1,4 +1,4 @@
-"""What control says of a reading, and of the survey as a whole."""
+"""The outcomes of QC: the verdict on a reading, and the result of a survey-wide check."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from fieldkit.session.records import Note
 
 
 class Grade(StrEnum):
-    """From best to worst."""
+    """What to do with a reading, from best to worst."""
 
     ACCEPT = "accept"
     REVIEW = "review"
@@ -26,7 +26,7 @@ class Grade(StrEnum):
 
 @dataclass(frozen=True)
 class Reason:
-    """What a rule found: `value` is its number, and `threshold` the limit that it passed."""
+    """What one rule found. `value` is the measured quantity and `threshold` is its limit."""
 
     rule: str
     grade: Grade
@@ -37,7 +37,11 @@ class Reason:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`remarks` are worth knowing and change no grade. A person's `override` has the last word."""
+    """The rules' findings on a reading.
+
+    `reasons` set the grade, and `remarks` are for information only. An `override` is a grade set by
+    hand, which replaces the automatic one.
+    """
 
     reasons: tuple[Reason, ...] = ()
     remarks: tuple[Reason, ...] = ()
@@ -45,7 +49,7 @@ class Verdict:
 
     @classmethod
     def of(cls, found: Iterable[Reason]) -> "Verdict":
-        """Worst first, and each rule once."""
+        """Keep the worst finding of each rule, and sort the findings worst first."""
         by_rule: dict[str, Reason] = {}
         for reason in sorted(found, key=lambda reason: -reason.grade.rank):
             by_rule.setdefault(reason.rule, reason)

@@ -14,23 +14,23 @@ def imported(public_data, tmp_path, folder):
     return merge_and_restack([tmp_path / "day.fks"])
 
 
-def doubts(day, index=0, factor=1.0):
+def failed_rules(day, index=0, factor=1.0):
     readings = list(day.readings)
     readings[index] = replace(readings[index], voltage_v=factor * readings[index].voltage_v)
-    judged = run_qc(replace(day, readings=tuple(readings)))
-    found = ((place, judged.verdict(curve)) for place, curve in enumerate(judged.curves))
-    return {place: verdict.reasons[0].rule for place, verdict in found if verdict.reasons}
+    result = run_qc(replace(day, readings=tuple(readings)))
+    found = ((index, result.verdict(curve)) for index, curve in enumerate(result.curves))
+    return {index: verdict.reasons[0].rule for index, verdict in found if verdict.reasons}
 
 
-def test_real_repeats_agree_until_one_is_spoilt(public_data, tmp_path):
+def test_real_repeats_agree_until_one_is_scaled(public_data, tmp_path):
     day = imported(public_data, tmp_path, "xochimilco-terratem")
-    assert doubts(day) == {}
+    assert failed_rules(day) == {}
     error = next(finding for finding in run_qc(day).findings if finding.check == "repeat_error")
     assert error.value < 0.015
-    third = next(place for place, reading in enumerate(day.readings) if reading.setup.visit == 3)
-    assert list(doubts(day, third, 1.4)) == [third]
+    third = next(index for index, reading in enumerate(day.readings) if reading.setup.visit == 3)
+    assert list(failed_rules(day, third, 1.4)) == [third]
 
 
 @pytest.mark.parametrize(("factor", "found"), [(1, {}), (-1, {12: "polarity"}), (4, {12: "gain"})])
 def test_a_real_line(public_data, tmp_path, factor, found):
-    assert doubts(imported(public_data, tmp_path, "integrate-stem"), 12, factor) == found
+    assert failed_rules(imported(public_data, tmp_path, "integrate-stem"), 12, factor) == found

@@ -13,21 +13,21 @@ from tests.qc.days import PlantedDay, Recipe
 FINE = Recipe(shape=(8, 9), step=0.12, per_decade=6, fault_share=0, scatter=0.005)
 
 
-def test_the_list_holds_spoilt_pickets_gaps_and_control_repeats():
+def test_the_list_holds_unusable_pickets_gaps_and_repeats():
     planted = PlantedDay(FINE)
     planted.plant("polarity", 28)
     planted.readings = [r for r in planted.readings[:72] if r.setup.picket != "P50"]
-    judged = run_qc(planted.day)
-    stops = {stop.name: stop for stop in plan_next_day(judged)}
-    assert (stops.pop("P29").kind, stops.pop("P50").kind) == ("remeasure", "gap")
-    assert [stop.kind for stop in stops.values()] == ["repeat"] * math.ceil(0.05 * 71)
-    failed = [finding.check for finding in judged.findings if not finding.passed]
+    result = run_qc(planted.day)
+    visits = {visit.name: visit for visit in plan_next_day(result)}
+    assert (visits.pop("P29").kind, visits.pop("P50").kind) == ("remeasure", "gap")
+    assert [visit.kind for visit in visits.values()] == ["repeat"] * math.ceil(0.05 * 71)
+    failed = [finding.check for finding in result.findings if not finding.passed]
     assert failed == ["repeat_share", "missing_pickets"]
 
 
 def test_infill_goes_where_a_coarse_grid_misses_the_anomaly():
-    judged = run_qc(PlantedDay(replace(FINE, step=0.7, shape=(5, 6))).day)
-    infill = [stop.at for stop in plan_next_day(judged) if stop.kind == "infill"]
+    result = run_qc(PlantedDay(replace(FINE, step=0.7, shape=(5, 6))).day)
+    infill = [visit.at for visit in plan_next_day(result) if visit.kind == "infill"]
     assert infill
     assert max(math.dist(at, (1150, 65)) for at in infill) < 500
 
@@ -59,13 +59,13 @@ def test_drift_between_receivers_and_days_comes_from_the_repeats():
 
 def test_slices_and_profiles():
     planted = PlantedDay(FINE)
-    judged = run_qc(planted.day)
-    plain, compensated = (slices.time_slice(judged, "z", 5, flag) for flag in (False, True))
+    result = run_qc(planted.day)
+    plain, compensated = (slices.time_slice(result, "z", 5, flag) for flag in (False, True))
     true = planted.volts["z"][:, 5]
     assert plain.values_v == pytest.approx(true, abs=0.05 * np.abs(true).max())
     factors = compensated.values_v / plain.values_v / (plain.xy**2).sum(axis=1)
     assert factors == pytest.approx(factors[0])
-    lines = slices.profiles(judged, "z")
+    lines = slices.profiles(result, "z")
     assert sorted(line.curves[0].picket for line in lines) == sorted(
         f"P{9 * n + 1}" for n in range(8)
     )

@@ -16,9 +16,9 @@ SMALL = Recipe(shape=(8, 9), per_decade=8, fault_share=0)
 STRONG = 29  # the picket P30, on the anomaly's flank
 
 
-def doubts(day):
-    judged = run_qc(day)
-    verdicts = {(curve.picket, curve.visit): judged.verdict(curve) for curve in judged.curves}
+def failed_rules(day):
+    result = run_qc(day)
+    verdicts = {(curve.picket, curve.visit): result.verdict(curve) for curve in result.curves}
     return {key: [r.rule for r in v.reasons] for key, v in verdicts.items() if v.reasons}
 
 
@@ -33,13 +33,13 @@ def doubts(day):
 )
 def test_planted_faults_are_found_and_the_anomaly_is_not_one(recipe):
     planted = PlantedDay(recipe)
-    judged = run_qc(planted.day)
-    doubted = {curve.uid for curve in judged.curves if judged.verdict(curve).grade != "accept"}
+    result = run_qc(planted.day)
+    rejected = {curve.uid for curve in result.curves if result.verdict(curve).grade != "accept"}
     assert len(planted.faults) >= 12
-    assert len(planted.faults.keys() - doubted) <= 1
-    assert len(doubted - planted.faults.keys()) <= 0.03 * len(judged.curves)
-    for curve in judged.curves:
-        assert all(np.isfinite([r.value, r.threshold]).all() for r in judged.verdict(curve).reasons)
+    assert len(planted.faults.keys() - rejected) <= 1
+    assert len(rejected - planted.faults.keys()) <= 0.03 * len(result.curves)
+    for curve in result.curves:
+        assert all(np.isfinite([r.value, r.threshold]).all() for r in result.verdict(curve).reasons)
 
 
 def test_a_clean_day_with_sign_changes_and_quiet_pickets_is_accepted():
@@ -48,7 +48,7 @@ def test_a_clean_day_with_sign_changes_and_quiet_pickets_is_accepted():
     clear = np.abs(volts) > 5 * planted.noise
     assert (((volts > 0) & clear).any(axis=1) & ((volts < 0) & clear).any(axis=1)).any()
     assert (~clear.any(axis=1)).any()
-    assert doubts(planted.day) == {}
+    assert failed_rules(planted.day) == {}
 
 
 @pytest.mark.parametrize(
@@ -59,38 +59,38 @@ def test_a_clean_day_with_sign_changes_and_quiet_pickets_is_accepted():
         ("position", "position"),
     ],
 )
-def test_a_fault_is_named_and_accuses_no_neighbour(fault, rule):
+def test_a_fault_is_named_and_its_neighbours_are_accepted(fault, rule):
     planted = PlantedDay(replace(SMALL, survey="none"))
     planted.plant(fault, STRONG)
-    found = doubts(planted.day)
+    found = failed_rules(planted.day)
     assert list(found) == [("P30", 1)]
     assert rule in found["P30", 1]
 
 
 @pytest.mark.parametrize(("factor", "rule"), [(-1, "polarity"), (1.4, "repeat")])
 @pytest.mark.parametrize("bad", [1, 2])
-def test_a_bad_reading_does_not_accuse_its_repeat(factor, rule, bad):
+def test_a_bad_reading_leaves_its_repeat_accepted(factor, rule, bad):
     planted = PlantedDay(replace(SMALL, survey="none"))
     planted.readings = [r for r in planted.readings if r.setup.picket != "P30"]
     for visit in (1, 2):
         signal = planted.volts["z"][STRONG] * (factor if visit == bad else 1)
         planted.readings.append(planted.read(STRONG, visit, signal))
-    found = doubts(planted.day)
+    found = failed_rules(planted.day)
     assert list(found) == [("P30", bad)]
     assert rule in found["P30", bad]
 
 
-def test_two_lone_readings_that_disagree_are_both_doubted():
+def test_two_lone_readings_that_disagree_are_both_reported():
     planted = PlantedDay(SMALL)
     pair = planted.read(STRONG), planted.read(STRONG, 2, 2 * planted.volts["z"][STRONG])
-    assert doubts(MergedSessions(pair)) == {("P30", 1): ["repeat"], ("P30", 2): ["repeat"]}
+    assert failed_rules(MergedSessions(pair)) == {("P30", 1): ["repeat"], ("P30", 2): ["repeat"]}
 
 
-def test_a_copy_under_another_name_is_told_from_its_original():
+def test_a_copy_under_another_name_is_distinguished_from_its_original():
     planted = PlantedDay(replace(SMALL, survey="none"))
     original = planted.readings[STRONG]
     planted.readings[12] = replace(planted.readings[12], voltage_v=original.voltage_v)
-    found = doubts(planted.day)
+    found = failed_rules(planted.day)
     assert list(found) == [("P13", 1)]
     assert "duplicate" in found["P13", 1]
 
@@ -99,7 +99,7 @@ def test_a_run_of_pickets_with_the_coil_upside_down():
     planted = PlantedDay(replace(SMALL, survey="none"))
     for picket in range(27, 31):
         planted.plant("polarity", picket)
-    assert doubts(planted.day) == {(f"P{n}", 1): ["polarity"] for n in range(28, 32)}
+    assert failed_rules(planted.day) == {(f"P{n}", 1): ["polarity"] for n in range(28, 32)}
 
 
 def test_a_turned_coil_gets_its_angle_from_the_other_component():
@@ -108,25 +108,25 @@ def test_a_turned_coil_gets_its_angle_from_the_other_component():
     planted.readings[STRONG] = planted.read(STRONG, signal=0.5 * phi + 0.866 * r)
     other = planted.read(STRONG, signal=r)
     planted.readings.append(replace(other, setup=replace(other.setup, component="r", uid=9999)))
-    judged = run_qc(planted.day)
-    reasons = judged.verdict(judged.curve(planted.readings[STRONG].setup.uid)).reasons
+    result = run_qc(planted.day)
+    reasons = result.verdict(result.curve(planted.readings[STRONG].setup.uid)).reasons
     assert {reason.rule: reason.value for reason in reasons}["turned"] == pytest.approx(60, abs=8)
 
 
-def test_noise_that_drowns_the_expected_signal():
+def test_noise_that_hides_the_expected_signal():
     planted = PlantedDay(replace(SMALL, survey="none", clarity=60, noise_spread=0))
     planted.readings[STRONG] = planted.read(STRONG, noisier=60)
-    assert {"weak", "noise"} <= set(doubts(planted.day)["P30", 1])
+    assert {"weak", "noise"} <= set(failed_rules(planted.day)["P30", 1])
 
 
 def test_thresholds_come_from_the_survey_file():
     planted = PlantedDay(SMALL)
     planted.readings[STRONG] = planted.read(STRONG, noisier=6)
     lenient = parse_survey("[qc]\nnoise_factor = 20")
-    assert doubts(replace(planted.day, survey=lenient)) == {}
+    assert failed_rules(replace(planted.day, survey=lenient)) == {}
 
 
-def test_a_picket_on_a_pipeline_is_ruled_by_it_and_a_far_one_is_not():
+def test_a_picket_on_a_pipeline_is_dominated_by_it_and_a_far_one_is_not():
     text = survey_text(replace(SMALL, per_decade=4), target=True).replace("= 2\n", "= 16\n")
     text += "[[pipeline]]\npath = [[400, 700], [4000, 1500]]\n"
     text += "[[grid]]\ncentre = [1300, -200]\nprofiles = 4\npickets = 9\n"
@@ -140,12 +140,12 @@ def test_a_picket_on_a_pipeline_is_ruled_by_it_and_a_far_one_is_not():
         Reading(Setup(p.name, "z", gates), row, errors, errors < 0, Position(*p.at))
         for p, row in zip(survey.pickets, noisy, strict=True)
     ]
-    found = doubts(MergedSessions(tuple(readings), survey))
+    found = failed_rules(MergedSessions(tuple(readings), survey))
     assert found["on", 1] == ["pipeline"]
     assert ("P1-1", 1) not in found
 
 
-def test_a_fresh_reading_is_judged_by_those_before_it():
+def test_a_live_reading_is_compared_with_those_before_it():
     planted = PlantedDay(SMALL)
     *earlier, last = planted.readings[: STRONG + 1]
     assert evaluate_live(last, [], None).grade == "accept"
@@ -159,8 +159,8 @@ def test_a_fresh_reading_is_judged_by_those_before_it():
 def test_any_odd_little_day_gets_verdicts(seed):
     from fieldkit.qc.summary import summarise
 
-    judged = run_qc(odd_day(seed))
-    assert len(summarise(judged).data["readings"]) == len(judged.day.readings)
+    result = run_qc(odd_day(seed))
+    assert len(summarise(result).data["readings"]) == len(result.day.readings)
 
 
 def odd_day(seed):
@@ -194,11 +194,11 @@ def test_a_weak_flat_top_is_saturation_unless_the_steps_are_coarse(volts, rules)
     reading = Reading(
         setup, 1e-6 * np.array(volts), np.full(8, 1e-6), np.zeros(8, bool), Position()
     )
-    assert doubts(MergedSessions((reading,), None)).get(("P1", 1), []) == rules
+    assert failed_rules(MergedSessions((reading,), None)).get(("P1", 1), []) == rules
 
 
 @pytest.mark.parametrize(("factor", "doubted"), [(1.04, False), (0.75, True)])
-def test_a_repeat_at_another_level_is_found_though_most_gates_are_noise(factor, doubted):
+def test_a_repeat_at_another_level_is_found_though_most_gates_are_noise(factor, rejected):
     times = np.geomspace(1e-3, 0.1, 14)
     volts, errors = 1e-6 * (10 * (times < 2.5e-3) + np.log(times) / 100), np.full(14, 0.5e-6)
     visits = [
@@ -211,10 +211,12 @@ def test_a_repeat_at_another_level_is_found_though_most_gates_are_noise(factor, 
         )
         for visit, share in ((1, 1.0), (2, factor))
     ]
-    assert ("repeat" in doubts(MergedSessions(tuple(visits), None)).get(("P1", 2), [])) == doubted
+    assert (
+        "repeat" in failed_rules(MergedSessions(tuple(visits), None)).get(("P1", 2), [])
+    ) == rejected
 
 
-def test_the_modelled_residual_is_doubted_by_what_a_gps_error_moves_it():
+def test_the_modelled_residual_has_an_error_that_covers_a_gps_error():
     planted = PlantedDay(Recipe("ore", shape=(7, 9), fault_share=0))
     moved = [
         replace(r, position=Position(r.position.at[0], r.position.at[1] + 3))

@@ -1,36 +1,35 @@
-"""The rules of control. Each takes a case and gives a reason or nothing."""
+"""The QC rules. Each takes a `RuleContext` and returns a `Reason`, or None if it finds nothing."""
 
 from fieldkit.qc.rule_context import Rule
 from fieldkit.qc.rules import (
     comparison,
     currents,
     interference,
-    moved,
-    placement,
+    position,
     quality,
     recording,
 )
 
-ALONE: tuple[Rule, ...] = (
+SINGLE_READING_RULES: tuple[Rule, ...] = (
     recording.saturation,
     recording.sync,
     currents.stabilisation,
     currents.transmitter_record,
     currents.balance,
     currents.stated_current,
-    recording.position,
-    moved.moved,
+    position.offset,
+    position.moved,
     recording.unfinished,
-    placement.confirmation,
+    position.confirmation,
     quality.dead,
     quality.noise,
     quality.lost_gates,
     quality.jumps,
     quality.flat_top,
 )
-"""A reading that breaks one of these is no witness for or against another."""
+"""A reading that fails one of these is not used as a reference for other readings."""
 
-AMONG_OTHERS: tuple[Rule, ...] = (
+COMPARISON_RULES: tuple[Rule, ...] = (
     comparison.duplicate,
     comparison.polarity,
     comparison.turned,
@@ -45,3 +44,4 @@ AMONG_OTHERS: tuple[Rule, ...] = (
     interference.relief,
     interference.pipeline,
 )
+"""These run after each reading has been compared with its repeats and its neighbours."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from fieldkit.i18n import _
 from fieldkit.qc.rule_context import RuleContext
-from fieldkit.qc.rules.recording import by_lost_blocks
+from fieldkit.qc.rules.recording import grade_for_lost_blocks
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.session.currents.intervals import Basis
 from fieldkit.session.currents.match_stacked import STATED_CURRENT_SHARE, LogMatch
@@ -15,24 +15,24 @@ NEGLIGIBLE_GAP = 0.05
 """Uneven time steps leave gaps of up to this share of an interval."""
 
 
-def stabilisation(case: RuleContext) -> Reason | None:
-    if match := case.day.matches.get(case.curve.uid):
-        return _stacked_stabilisation(match, case.limits.lost_block_share)
-    if not (tally := case.tally) or not (lost := tally.unstable + tally.idle):
+def stabilisation(context: RuleContext) -> Reason | None:
+    if match := context.day.matches.get(context.curve.uid):
+        return _stacked_stabilisation(match, context.limits.lost_block_share)
+    if not (counts := context.block_counts) or not (lost := counts.unstable + counts.idle):
         return None
-    share, limit = lost / tally.blocks, case.limits.lost_block_share
-    numbers = {"count": lost, "blocks": tally.blocks, "share": share, "limit": limit}
-    if tally.unstable >= tally.idle and not tally.unstable_rays:
+    share, limit = lost / counts.blocks, context.limits.lost_block_share
+    numbers = {"count": lost, "blocks": counts.blocks, "share": share, "limit": limit}
+    if counts.unstable >= counts.idle and not counts.unstable_rays:
         text = _(
             "The current was out of stabilisation in {count} of {blocks} blocks: "
             "{share:.0%} (limit {limit:.0%}).",
             **numbers,
         )
-    elif tally.unstable >= tally.idle:
+    elif counts.unstable >= counts.idle:
         text = _(
             "Ray {rays} was out of stabilisation in {count} of {blocks} blocks: "
             "{share:.0%} (limit {limit:.0%}).",
-            rays=", ".join(map(str, tally.unstable_rays)),
+            rays=", ".join(map(str, counts.unstable_rays)),
             **numbers,
         )
     else:
@@ -41,26 +41,29 @@ def stabilisation(case: RuleContext) -> Reason | None:
             "{share:.0%} (limit {limit:.0%}).",
             **numbers,
         )
-    return Reason("stabilisation", by_lost_blocks(case, lost), text, share, limit)
+    return Reason("stabilisation", grade_for_lost_blocks(context, lost), text, share, limit)
 
 
-def transmitter_record(case: RuleContext) -> Reason | None:
+def transmitter_record(context: RuleContext) -> Reason | None:
     """A gap in a log calls for a review; a day with no log at all gets only a remark."""
-    tally, limit = case.tally, case.limits.lost_block_share
-    match, has_log = case.day.matches.get(case.curve.uid), case.day.logged_on(case.curve.reading)
+    counts, limit = context.block_counts, context.limits.lost_block_share
+    match, has_log = (
+        context.day.matches.get(context.curve.uid),
+        context.day.logged_on(context.curve.reading),
+    )
     if match and (has_log or match.logged_share):
         return _stacked_record(match, limit)
-    if tally is None or not (has_log or tally.total_a):
-        text = _("There is no transmitter record; the declared current was taken.")
+    if counts is None or not (has_log or counts.total_a):
+        text = _("There is no transmitter record, so the declared current is used.")
         return Reason("transmitter", Grade.ACCEPT, text, 1.0, limit)
-    if not tally.unlogged:
-        return None if tally.total_a or tally.idle else _no_currents(limit)
-    share = tally.unlogged / tally.blocks
+    if not counts.unlogged:
+        return None if counts.total_a or counts.idle else _no_currents(limit)
+    share = counts.unlogged / counts.blocks
     text = _(
         "There is no transmitter record for {count} of {blocks} blocks: "
         "{share:.0%} (limit {limit:.0%}).",
-        count=tally.unlogged,
-        blocks=tally.blocks,
+        count=counts.unlogged,
+        blocks=counts.blocks,
         share=share,
         limit=limit,
     )
@@ -69,36 +72,36 @@ def transmitter_record(case: RuleContext) -> Reason | None:
     )
 
 
-def balance(case: RuleContext) -> Reason | None:
-    """Against the currents asked for, since a trim or the survey may make them unequal."""
-    logged = case.day.logged(case.curve.uid)
+def balance(context: RuleContext) -> Reason | None:
+    """Compare the rays with their target currents, which a trim or the survey may make unequal."""
+    logged = context.day.logged(context.curve.uid)
     if not logged or logged.currents_a is None or logged.targets_a is None:
         return None
-    fed = logged.targets_a > 0
-    if fed.sum() < 2:
+    active = logged.targets_a > 0
+    if active.sum() < 2:
         return None
-    shares = logged.currents_a[fed] / logged.targets_a[fed]
-    offs = shares / (np.median(shares) or 1.0) - 1
-    worst, limit = int(np.abs(offs).argmax()), case.limits.ray_imbalance
-    if abs(offs[worst]) <= limit:
+    shares = logged.currents_a[active] / logged.targets_a[active]
+    deviations = shares / (np.median(shares) or 1.0) - 1
+    worst, limit = int(np.abs(deviations).argmax()), context.limits.ray_imbalance
+    if abs(deviations[worst]) <= limit:
         return None
     text = _(
         "The rays were unbalanced: ray {ray} was off by {share:+.1%} (limit {limit:.1%}).",
-        ray=np.flatnonzero(fed)[worst] + 1,
-        share=offs[worst],
+        ray=np.flatnonzero(active)[worst] + 1,
+        share=deviations[worst],
         limit=limit,
     )
-    match = case.day.matches.get(case.curve.uid)
+    match = context.day.matches.get(context.curve.uid)
     text = _with_interval(text, match)
     # A reading with only a date may have been taken before or after the log.
     is_timed = match is None or match.interval.basis != Basis.DATE
-    grade = Grade.REMEASURE if is_timed and abs(offs[worst]) > 2 * limit else Grade.REVIEW
-    return Reason("balance", grade, text, float(abs(offs[worst])), limit)
+    grade = Grade.REMEASURE if is_timed and abs(deviations[worst]) > 2 * limit else Grade.REVIEW
+    return Reason("balance", grade, text, float(abs(deviations[worst])), limit)
 
 
-def stated_current(case: RuleContext) -> Reason | None:
+def stated_current(context: RuleContext) -> Reason | None:
     """Which current a stacked reading was normalised by, and over which interval."""
-    match = case.day.matches.get(case.curve.uid)
+    match = context.day.matches.get(context.curve.uid)
     if not match or match.total_a is None or match.source is None:
         return None
     values = {"logged": amperes(match.total_a), "source": source_name(match.source)}
@@ -158,7 +161,7 @@ def _stacked_record(match: LogMatch, limit: float) -> Reason | None:
 
 
 def _no_currents(limit: float, match: LogMatch | None = None) -> Reason:
-    text = _("The log gives no current for this reading; the declared current was taken.")
+    text = _("The log gives no current for this reading, so the declared current is used.")
     return Reason("transmitter", Grade.ACCEPT, _with_interval(text, match), 0.0, limit)
 
 

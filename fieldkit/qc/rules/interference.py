@@ -1,4 +1,4 @@
-"""Rules on readings in which something other than geology speaks loudest."""
+"""Rules on readings that are dominated by a modelled signal other than geology."""
 
 import numpy as np
 
@@ -8,49 +8,54 @@ from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Grade, Reason
 
 RESIDUAL_SHARE = 0.1
-"""What remains of the residual TE after subtraction, since the section is never exactly known."""
+"""The share of the residual TE field assumed to remain after subtraction, because the background
+model is not exact."""
 
 
-def residual(case: RuleContext) -> Reason | None:
-    return _ruled_by(case, "residual", RESIDUAL_SHARE)
+def residual(context: RuleContext) -> Reason | None:
+    return _dominated_by(context, "residual", RESIDUAL_SHARE)
 
 
-def relief(case: RuleContext) -> Reason | None:
-    survey = case.day.survey
-    return _ruled_by(case, "relief", survey.tolerance.relief_share) if survey else None
+def relief(context: RuleContext) -> Reason | None:
+    survey = context.day.survey
+    return _dominated_by(context, "relief", survey.tolerance.relief_share) if survey else None
 
 
-def pipeline(case: RuleContext) -> Reason | None:
-    survey = case.day.survey
-    return _ruled_by(case, "pipeline", survey.tolerance.pipeline_share) if survey else None
+def pipeline(context: RuleContext) -> Reason | None:
+    survey = context.day.survey
+    return _dominated_by(context, "pipeline", survey.tolerance.pipeline_share) if survey else None
 
 
-def _ruled_by(case: RuleContext, part: str, left_after_subtraction: float) -> Reason | None:
-    """A part rules a gate when it outweighs the noise, the rest and the day's anomaly.
+def _dominated_by(context: RuleContext, part: str, left_after_subtraction: float) -> Reason | None:
+    """Report a reading if one modelled signal dominates most of its gates.
 
-    So the early residual is no fault, nor is a weak one at a picket where nothing else is seen.
+    A gate is dominated if that signal is well above the noise, the remainder of the reading and the
+    day's anomaly. So neither the residual in the early gates, nor a weak residual at a picket with
+    no other signal, is a fault.
     """
-    curve, sheet, limits = case.curve, case.sheet, case.limits
-    if part not in curve.modelled_v or case.anomaly_v is None:
+    curve, matrix, limits = context.curve, context.matrix, context.limits
+    if part not in curve.modelled_v or context.anomaly_v is None:
         return None
-    size = np.abs(sheet.on_gates(curve, curve.modelled_v[part]))
-    size *= left_after_subtraction if part in curve.subtracted else 1.0
-    rest = np.abs(sheet.values_v[case.row] - sheet.modelled_v[case.row])
-    noise = limits.signal_to_noise * case.noise.errors_v[case.row]
-    telling = np.isfinite(rest) & (np.fmax(size, case.anomaly_v) > noise)
-    ruled = (
-        telling & (size > limits.signal_to_noise * np.fmax(rest, case.anomaly_v)) & (size > noise)
+    amplitude = np.abs(matrix.on_gates(curve, curve.modelled_v[part]))
+    amplitude *= left_after_subtraction if part in curve.subtracted else 1.0
+    remainder = np.abs(matrix.values_v[context.row] - matrix.modelled_v[context.row])
+    noise = limits.signal_to_noise * context.noise.errors_v[context.row]
+    has_signal = np.isfinite(remainder) & (np.fmax(amplitude, context.anomaly_v) > noise)
+    dominated = (
+        has_signal
+        & (amplitude > limits.signal_to_noise * np.fmax(remainder, context.anomaly_v))
+        & (amplitude > noise)
     )
-    if 2 * ruled.sum() < np.isfinite(rest).sum() or not ruled.any():
+    if 2 * dominated.sum() < np.isfinite(remainder).sum() or not dominated.any():
         return None
-    if (share := float(ruled.sum() / telling.sum())) <= limits.ruled_share:
+    if (share := float(dominated.sum() / has_signal.sum())) <= limits.ruled_share:
         return None
     text = _(
-        "Ruled by {cause} in {count} of the {gates} gates that have a signal: "
-        "{share:.0%} (limit {limit:.0%}).",
+        "The modelled signal ({cause}) dominates {count} of the {gates} gates that have a"
+        " signal: {share:.0%} (limit {limit:.0%}).",
         cause=_(PARTS[part]),
-        count=ruled.sum(),
-        gates=telling.sum(),
+        count=dominated.sum(),
+        gates=has_signal.sum(),
         share=share,
         limit=limits.ruled_share,
     )

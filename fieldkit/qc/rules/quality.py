@@ -2,37 +2,43 @@
 
 import numpy as np
 
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.robust import median
 from fieldkit.qc.verdicts import Grade, Reason
 from fieldkit.units import seconds, volts
 
 FLAT_GATES = 3
+"""This many equal gates cannot be explained by the rounding of a smooth peak."""
+SEVERE_FACTOR = 1.5
+"""Noise this many times beyond its limit, in either direction, is severe. Empirical."""
 
 
-def dead(case: RuleContext) -> Reason | None:
-    """Even a picket with no signal has noise."""
-    values = case.curve.measured_v[case.curve.valid]
-    limit = 1 / (1.5 * case.noise.limit(case.limits))
+def dead(context: RuleContext) -> Reason | None:
+    """A constant reading, or one with too little noise. A working coil always records noise."""
+    values = context.curve.measured_v[context.curve.valid]
+    limit = 1 / (SEVERE_FACTOR * context.noise.limit(context.limits))
     if len(values) > 1 and not np.ptp(values):
         text = _("Every gate reads {value}: the coil is not connected.", value=volts(values[0]))
         return Reason("dead", Grade.REMEASURE, text, 0.0, limit)
-    if not (ratio := float(case.noise.fair_ratios[case.row])) < limit:
+    if not (ratio := float(context.noise.fair_ratios[context.row])) < limit:
         return None
-    if case.noise.usable[case.row].sum() >= case.limits.fewest_gates:
-        return None  # it has a signal, which the neighbours will judge
+    if context.noise.usable[context.row].sum() >= context.limits.fewest_gates:
+        return None  # it has a signal, so the comparison rules will test it
     text = _(
-        "No signal, and only {ratio:.2g} of the day's usual noise (limit {limit:.2g}): "
-        "check the coil, its cable and the gain.",
+        "There is no signal, and the noise is only {ratio:.2g} of the day's usual level "
+        "(minimum {limit:.2g}). Check the coil, its cable and the gain.",
         ratio=ratio,
         limit=limit,
     )
     return Reason("dead", Grade.REVIEW, text, ratio, limit)
 
 
-def noise(case: RuleContext) -> Reason | None:
-    stated, limit = float(case.noise.fair_ratios[case.row]), case.noise.limit(case.limits)
+def noise(context: RuleContext) -> Reason | None:
+    stated, limit = (
+        float(context.noise.fair_ratios[context.row]),
+        context.noise.limit(context.limits),
+    )
     if stated > limit:
         ratio = stated
         text = _(
@@ -40,99 +46,110 @@ def noise(case: RuleContext) -> Reason | None:
             ratio=ratio,
             limit=limit,
         )
-    elif (ratio := float(case.noise.understated[case.row])) > limit:
+    elif (ratio := float(context.noise.understated[context.row])) > limit:
         text = _(
-            "The curve scatters {ratio:.1f} times more than its errors say (limit {limit:.1f}).",
+            "The curve scatters {ratio:.1f} times more than its error bars allow (limit "
+            "{limit:.1f}).",
             ratio=ratio,
             limit=limit,
         )
     else:
         return None
     return Reason(
-        "noise", Grade.REMEASURE if ratio > 1.5 * limit else Grade.REVIEW, text, ratio, limit
+        "noise",
+        Grade.REMEASURE if ratio > SEVERE_FACTOR * limit else Grade.REVIEW,
+        text,
+        ratio,
+        limit,
     )
 
 
-def weak_signal(case: RuleContext) -> Reason | None:
-    """Too noisy for the signal that the neighbours promise. A quiet picket promises none."""
-    limits, noise = case.limits, case.noise
-    if not case.departure or not noise.fair_ratios[case.row] > np.sqrt(
-        case.noise.limit(case.limits)
+def weak_signal(context: RuleContext) -> Reason | None:
+    """Noise that hides a signal which the neighbours predict and the usual noise would not hide."""
+    limits, noise = context.limits, context.noise
+    if not context.deviation or not noise.fair_ratios[context.row] > np.sqrt(
+        context.noise.limit(context.limits)
     ):
         return None
-    expected = np.abs(case.departure.expected_v) / limits.signal_to_noise
-    usable = int(noise.usable[case.row].sum())
-    visible = int((expected > noise.errors_v[case.row]).sum())
-    promised = int((expected > noise.usual_v).sum())
-    if max(usable, visible) >= limits.fewest_gates or promised < 2 * limits.fewest_gates:
+    expected = np.abs(context.deviation.expected_v) / limits.signal_to_noise
+    usable = int(noise.usable[context.row].sum())
+    visible = int((expected > noise.errors_v[context.row]).sum())
+    with_usual_noise = int((expected > noise.usual_v).sum())
+    if max(usable, visible) >= limits.fewest_gates or with_usual_noise < 2 * limits.fewest_gates:
         return None
-    text = _(
-        "Too noisy for the signal expected here. Usable gates: {count} (at least {limit}); "
-        "the day's usual noise would leave {promised}.",
-        count=usable,
+    text = ngettext(
+        "Too noisy for the signal expected here: {count} gate is usable (minimum "
+        "{limit}), and the day's usual noise would leave {usual}.",
+        "Too noisy for the signal expected here: {count} gates are usable (minimum "
+        "{limit}), and the day's usual noise would leave {usual}.",
+        usable,
         limit=limits.fewest_gates,
-        promised=promised,
+        usual=with_usual_noise,
     )
     return Reason("weak", Grade.REMEASURE, text, usable, limits.fewest_gates)
 
 
-def lost_gates(case: RuleContext) -> Reason | None:
-    """Gates that are missing, masked or flagged, beside what the day's readings usually have."""
-    count, usual = int(case.curve.valid.sum()), case.sheet.usual_gates
-    fewest = min(case.limits.fewest_gates, usual)
-    limit = max(fewest, int(np.ceil((1 - case.limits.lost_gate_share) * usual)), 1)
-    spanned = np.isfinite(case.sheet.values_v[case.row]).sum()
+def lost_gates(context: RuleContext) -> Reason | None:
+    """Too many gates are missing, masked or flagged, compared with the day's other readings."""
+    count, usual = int(context.curve.valid.sum()), context.matrix.usual_gates
+    minimum = min(context.limits.fewest_gates, usual)
+    limit = max(minimum, int(np.ceil((1 - context.limits.lost_gate_share) * usual)), 1)
+    spanned = np.isfinite(context.matrix.values_v[context.row]).sum()
     if max(count, spanned) >= limit:
         return None
-    text = _(
-        "Too few gates can be used: {count} of the usual {usual} (at least {limit}).",
-        count=count,
+    text = ngettext(
+        "Only {count} gate of the usual {usual} can be used (minimum {limit}).",
+        "Only {count} gates of the usual {usual} can be used (minimum {limit}).",
+        count,
         usual=usual,
         limit=limit,
     )
     return Reason(
         "gates",
-        Grade.REMEASURE if count < max(fewest, limit / 2) else Grade.REVIEW,
+        Grade.REMEASURE if count < max(minimum, limit / 2) else Grade.REVIEW,
         text,
         count,
         limit,
     )
 
 
-def jumps(case: RuleContext) -> Reason | None:
-    scores = np.nan_to_num(case.noise.jumps[case.row])
+def jumps(context: RuleContext) -> Reason | None:
+    scores = np.nan_to_num(context.noise.jumps[context.row])
     if (score := float(scores.max())) <= 1:
         return None
     text = _(
-        "The curve jumps at {time}, {ratio:.1f} times more than its noise and its bend allow "
-        "(limit 1). Flag the gate if the rest is sound.",
-        time=seconds(case.sheet.times_s[scores.argmax()]),
+        "The curve has a spike at {time}, {ratio:.1f} times larger than noise and "
+        "curvature can explain. Flag that gate if the rest of the curve is good.",
+        time=seconds(context.matrix.times_s[scores.argmax()]),
         ratio=score,
     )
     return Reason("spike", Grade.REVIEW, text, score, 1.0)
 
 
-def flat_top(case: RuleContext) -> Reason | None:
-    """Saturation that no receiver reported: the largest gates are equal beyond all chance."""
-    curve = case.curve
-    sizes, errors = np.abs(curve.measured_v[curve.valid]), curve.errors_v[curve.valid]
-    if len(sizes) <= FLAT_GATES or not np.ptp(sizes):
+def flat_top(context: RuleContext) -> Reason | None:
+    """Saturation that the receiver did not report: the largest gates are exactly equal."""
+    curve = context.curve
+    amplitudes, errors = np.abs(curve.measured_v[curve.valid]), curve.errors_v[curve.valid]
+    if len(amplitudes) <= FLAT_GATES or not np.ptp(amplitudes):
         return None
-    top = sizes.max()
-    at_top = top - sizes <= 1e-9 * top
+    top = amplitudes.max()
+    at_top = top - amplitudes <= 1e-9 * top
     count = int(at_top.sum())
-    if count < 2 or top < case.limits.signal_to_noise * median(errors[at_top]):
+    if count < 2 or top < context.limits.signal_to_noise * median(errors[at_top]):
         return None
-    beside = np.convolve(at_top, [1, 1, 1], "same").astype(bool) & ~at_top
+    adjacent = np.convolve(at_top, [1, 1, 1], "same").astype(bool) & ~at_top
     rounded = float(f"{curve.reading.voltage_v[curve.valid][sizes.argmax()]:.3e}")
     coarse = np.isclose(abs(rounded * curve.scale), top, rtol=1e-9, atol=0)
-    if count < FLAT_GATES and coarse and sizes[beside].min() > 0.9 * top:
+    if count < FLAT_GATES and coarse and amplitudes[adjacent].min() > 0.9 * top:
         return None  # a gentle peak, written with few digits
-    if top < 10 * median(errors[at_top]) and len(set(sizes[~at_top])) < len(sizes) - count:
-        return None  # a weak curve in a converter's coarse steps, which repeat lower down too
+    if (
+        top < 10 * median(errors[at_top])
+        and len(set(amplitudes[~at_top])) < len(amplitudes) - count
+    ):
+        return None  # a weak, coarsely digitised curve, whose lower values repeat too
     text = _(
-        "The curve is cut off at {level}: {count} gates read exactly the same (limit 1). "
-        "The receiver was saturated.",
+        "The curve is clipped at {level}, with exactly the same value in {count} of its "
+        "gates. The receiver was saturated.",
         level=volts(top / abs(curve.scale)),
         count=count,
     )

@@ -35,10 +35,11 @@ def main(first: int = 2000, days: int = 100) -> None:
     for fault in FAULTS:
         commonest = ", ".join(f"`{rule}` {count}" for rule, count in rules[fault].most_common(3))
         share = found[fault] / max(planted[fault], 1)
-        print(f"| {fault} | {planted[fault]} | {share:.1%} | {spoke} |")
+        print(f"| {fault} | {planted[fault]} | {share:.1%} | {commonest} |")
     print(f"| all (target 95%) | {planted.total()} | {found.total() / planted.total():.1%} | |")
     by_rule = ", ".join(f"`{rule}` {count}" for rule, count in alarms.most_common())
-    print(f"| none: false alarms (target 3%) | {sound} | {doubted / sound:.2%} | {by_rule} |")
+    rate = false_alarms / faultless
+    print(f"| none: false alarms (target 3%) | {faultless} | {rate:.2%} | {by_rule} |")
     print(f"\nDays that meet both targets on their own: {good_days} of {days}.")
 
 

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Protocol
 
 from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.paths import login_name
+from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note, in_force
@@ -16,19 +16,14 @@ PARTS = {"residual": N_("residual TE"), "relief": N_("relief"), "pipeline": N_("
 """The modelled signals that are not geology."""
 
 
-class HasUid(Protocol):
-    """A reading, or anything else that identifies one."""
-
-    @property
-    def uid(self) -> int: ...
-
-
-def flag_gates(curve: HasUid, gates: Iterable[int], flagged: bool = True, why: str = "") -> Note:
+def flag_gates(
+    curve: NormalisedReading, gates: Iterable[int], flagged: bool = True, why: str = ""
+) -> Note:
     data = {"gates": sorted({int(gate) for gate in gates}), "flagged": flagged}
     return Note(GATES, why, login_name(), curve.uid, data)
 
 
-def override(curve: HasUid, grade: Grade, why: str = "") -> Note:
+def override(curve: NormalisedReading, grade: Grade, why: str = "") -> Note:
     return Note(VERDICT, why, login_name(), curve.uid, {"grade": Grade(grade).value})
 
 

@@ -33,7 +33,7 @@ ANOMALY_QUANTILE = 0.97
 
 @dataclass(frozen=True, eq=False)
 class ComponentResult:
-    """The results for one component and channel, by row. `pairs` are the repeats, without copies."""
+    """The results for one component and channel, by row. `pairs` excludes duplicates."""
 
     sheet: GateMatrix
     noise: DayNoise

@@ -1,4 +1,4 @@
-"""Tomorrow's list: what to read again, what is missing, and where the grid is too coarse."""
+"""Tomorrow's list: what to remeasure, what is missing, and where the grid is too coarse."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""A reading made comparable with the others: one current, one coil, corrections applied."""
+"""Readings scaled to a common current and coil area, so that they can be compared."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldkit.qc.decisions import flagged_gates, subtracted
 from fieldkit.qc.stats.robust import median
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading, label_of
@@ -19,9 +18,10 @@ Parts = Mapping[str, FloatArray]
 
 @dataclass(frozen=True, eq=False)
 class NormalisedReading:
-    """`scale` turns the reading's volts into those of the day's usual current and coil.
+    """A reading with its position, its flagged gates and its modelled signals.
 
-    `modelled_v` holds what the survey predicts besides geology, on that scale too.
+    `scale` converts its volts to those of the day's median current and coil area. `modelled_v`
+    holds the predicted signals other than geology, on the same scale.
     """
 
     reading: Reading
@@ -70,6 +70,7 @@ class NormalisedReading:
 
     @cached_property
     def values_v(self) -> FloatArray:
+        """`measured_v` minus the modelled signals that the user chose to subtract."""
         return self.measured_v - sum(v for p, v in self.modelled_v.items() if p in self.subtracted)
 
     @cached_property
@@ -88,15 +89,17 @@ class NormalisedReading:
 
 
 def kind_of(reading: Reading) -> tuple[str, str]:
-    """Only readings of one component and channel can be compared."""
+    """The component and channel. Only readings of one kind can be compared."""
     return reading.setup.component, reading.setup.channel
 
 
 def normalise_readings(
-    day: MergedSessions, modelled: Mapping[int, Parts]
+    day: MergedSessions,
+    modelled: Mapping[int, Parts],
+    flags: Mapping[int | None, set[int]],
+    subtracted: frozenset[str],
 ) -> tuple[NormalisedReading, ...]:
-    """`modelled` is by uid, in volts as measured."""
-    flags, parts = flagged_gates(day), subtracted(day)
+    """Normalise the day's readings. `modelled`, in measured volts, and `flags` are keyed by uid."""
     scales = _scales(day.readings)
     curves = []
     for reading in day.readings:
@@ -109,14 +112,14 @@ def normalise_readings(
                 np.isin(np.arange(len(reading.voltage_v)), list(flags.get(uid, ()))),
                 day.limits.signal_to_noise,
                 {part: volts * scales[uid] for part, volts in modelled.get(uid, {}).items()},
-                parts,
+                subtracted,
             )
         )
     return tuple(curves)
 
 
 def _scales(readings: Sequence[Reading]) -> dict[int, float]:
-    """A current or an area that is not stated is taken to be the usual one."""
+    """The scale of each reading, by uid. A missing current or area is taken as the median."""
     kinds = defaultdict(list)
     for reading in readings:
         kinds[kind_of(reading)].append(reading.setup)

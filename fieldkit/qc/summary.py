@@ -57,7 +57,8 @@ def headline(result: QcResult) -> list[str]:
     day, counts = result.day, result.counts()
     found = [
         _(
-            "{readings} at {pickets}: {accept} accepted, {review} to review, {remeasure} to remeasure.",
+            "{readings} at {pickets}: {accept} accepted, {review} to review, "
+            "{remeasure} to remeasure.",
             readings=ngettext("{count} reading", "{count} readings", len(result.curves)),
             pickets=ngettext(
                 "{count} picket", "{count} pickets", len({curve.picket for curve in result.curves})

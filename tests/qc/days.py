@@ -124,7 +124,7 @@ def signals(recipe):
 
 
 class PlantedDay:
-    """`day` is ready for control, and `faults` names, by uid, what was done to which reading."""
+    """`day` is ready for QC, and `faults` names, by uid, what was done to which reading."""
 
     def __init__(self, recipe, faults=FAULTS, modelled=None):
         self.recipe, self.rng = recipe, np.random.default_rng([recipe.seed, 3])

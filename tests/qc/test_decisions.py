@@ -43,7 +43,7 @@ def test_flagging_a_gate_clears_a_spike_and_can_be_undone(night):
     assert np.flatnonzero(exported.masked).tolist() == [6]
     (note,) = decisions.decided(judged.day)
     assert (decisions.describe(note, judged.day), note.text) == (
-        "P15/1 z: gates flagged: 7",
+        "P15/1 z: gate 7 flagged",
         "a truck",
     )
     judged = decide(judged, decisions.undo(note))

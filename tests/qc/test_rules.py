@@ -197,7 +197,7 @@ def test_a_weak_flat_top_is_saturation_unless_the_steps_are_coarse(volts, rules)
     assert failed_rules(MergedSessions((reading,), None)).get(("P1", 1), []) == rules
 
 
-@pytest.mark.parametrize(("factor", "doubted"), [(1.04, False), (0.75, True)])
+@pytest.mark.parametrize(("factor", "rejected"), [(1.04, False), (0.75, True)])
 def test_a_repeat_at_another_level_is_found_though_most_gates_are_noise(factor, rejected):
     times = np.geomspace(1e-3, 0.1, 14)
     volts, errors = 1e-6 * (10 * (times < 2.5e-3) + np.log(times) / 100), np.full(14, 0.5e-6)

@@ -138,7 +138,7 @@ def flat_top(context: RuleContext) -> Reason | None:
     if count < 2 or top < context.limits.signal_to_noise * median(errors[at_top]):
         return None
     adjacent = np.convolve(at_top, [1, 1, 1], "same").astype(bool) & ~at_top
-    rounded = float(f"{curve.reading.voltage_v[curve.valid][sizes.argmax()]:.3e}")
+    rounded = float(f"{curve.reading.voltage_v[curve.valid][amplitudes.argmax()]:.3e}")
     coarse = np.isclose(abs(rounded * curve.scale), top, rtol=1e-9, atol=0)
     if count < FLAT_GATES and coarse and amplitudes[adjacent].min() > 0.9 * top:
         return None  # a gentle peak, written with few digits

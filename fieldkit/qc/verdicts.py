@@ -2,26 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import StrEnum
 
-from fieldkit.i18n import _
+from fieldkit.session.grade import Grade
 from fieldkit.session.records import Note
-
-
-class Grade(StrEnum):
-    """What to do with a reading, from best to worst."""
-
-    ACCEPT = "accept"
-    REVIEW = "review"
-    REMEASURE = "remeasure"
-
-    @property
-    def word(self) -> str:
-        return (_("accept"), _("review"), _("remeasure"))[self.rank]
-
-    @property
-    def rank(self) -> int:
-        return list(Grade).index(self)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from fieldkit.qc.evaluate import Evaluation
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.stats.repeats import Pair
 from fieldkit.qc.stats.robust import scatter
-from fieldkit.qc.verdicts import Finding, Grade
+from fieldkit.qc.verdicts import Finding
+from fieldkit.session.grade import Grade
 from fieldkit.session.reading import date_of
 
 MAX_NAMED = 12

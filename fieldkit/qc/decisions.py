@@ -7,7 +7,7 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.paths import login_name
 from fieldkit.qc.normalise import NormalisedReading
-from fieldkit.qc.verdicts import Grade
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note, in_force
 

@@ -18,7 +18,8 @@ from fieldkit.qc.stats.deviation import Deviation
 from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.stats.repeats import COPY_SHARE, Pair, against_repeat, copies_in, pairs_of
 from fieldkit.qc.stats.robust import quantile
-from fieldkit.qc.verdicts import Grade, Reason, Verdict
+from fieldkit.qc.verdicts import Reason, Verdict
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from planning.arrays import BoolArray
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from fieldkit.qc.normalise import kind_of
 from fieldkit.qc.predicted import Modelled
 from fieldkit.qc.result import run_qc
-from fieldkit.qc.verdicts import Grade, Verdict
+from fieldkit.qc.verdicts import Verdict
 from fieldkit.session.currents.combine import combined
 from fieldkit.session.currents.intervals import intervals_of, stacking_time_s
 from fieldkit.session.currents.match_stacked import matched
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Blocks, Reading, Status
 from fieldkit.session.records import CurrentLog

@@ -21,7 +21,7 @@ from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.route_order import walking_order
 from fieldkit.qc.slices import places_of
-from fieldkit.qc.verdicts import Grade
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from planning.arrays import FloatArray
 from planning.geometry import Point

@@ -17,7 +17,8 @@ from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices
 from fieldkit.qc.normalise import NormalisedReading, normalise_readings
 from fieldkit.qc.predicted import Modelled, modelled_for
 from fieldkit.qc.source_faults.fit import SourceFit, fit_source
-from fieldkit.qc.verdicts import Finding, Grade
+from fieldkit.qc.verdicts import Finding
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note
 from fieldkit.session.resample import resampled
@@ -36,7 +37,7 @@ class QcResult(Evaluation):
 
     @property
     def sheets(self) -> dict[tuple[str, str], GateMatrix]:
-        return {kind: judged.sheet for kind, judged in self.judged.items()}
+        return {kind: component.sheet for kind, component in self.judged.items()}
 
     @property
     def subtractable(self) -> frozenset[str]:
@@ -65,8 +66,8 @@ class QcResult(Evaluation):
         return fit_source(self)
 
     def curve(self, uid: int) -> NormalisedReading:
-        judged, row = self._places[uid]
-        return judged.sheet.curves[row]
+        component, row = self._rows[uid]
+        return component.sheet.curves[row]
 
     def by_verdict(self) -> list[NormalisedReading]:
         """The readings, worst verdict first."""
@@ -78,8 +79,8 @@ class QcResult(Evaluation):
 
     def repeats(self, curve: NormalisedReading) -> list[NormalisedReading]:
         """The other readings of the same picket, component and channel."""
-        sheet = self.judged[curve.kind].sheet
-        same = (sheet.curves[row] for row in sheet.pickets[curve.picket])
+        matrix = self.judged[curve.kind].sheet
+        same = (matrix.curves[row] for row in matrix.pickets[curve.picket])
         return [other for other in same if other.uid != curve.uid]
 
     def neighbours(self, curve: NormalisedReading, count: int = 4) -> list[NormalisedReading]:
@@ -96,10 +97,12 @@ class QcResult(Evaluation):
 
     def expected_v(self, curve: NormalisedReading) -> FloatArray | None:
         """What the neighbours predict for `curve.values_v`."""
-        judged, row = self._places[curve.uid]
-        if row not in judged.departures:
+        component, row = self._rows[curve.uid]
+        if row not in component.deviations:
             return None
-        expected = resampled(judged.sheet.times_s, judged.departures[row].expected_v, curve.times_s)
+        expected = resampled(
+            component.sheet.times_s, component.deviations[row].expected_v, curve.times_s
+        )
         return expected - np.nan_to_num(curve.measured_v - curve.values_v)
 
 
@@ -111,16 +114,18 @@ def run_qc(
 ) -> QcResult:
     """Give every reading a verdict. Pass `modelled` to reuse signals that are already computed."""
     modelled = modelled or modelled_for(day, progress, solver)
-    curves = normalise_readings(day, modelled.parts)
+    curves = normalise_readings(
+        day, modelled.parts, decisions.flagged_gates(day), decisions.subtracted(day)
+    )
     by_picket = defaultdict(list)
     for curve in curves:
         by_picket[curve.picket].append(curve)
-    judged, done = {}, 0
-    for kind, sheet in gate_matrices(curves).items():
+    components, done = {}, 0
+    for kind, matrix in gate_matrices(curves).items():
         progress(_("Comparing the readings"), done / len(curves))
-        judged[kind] = evaluate(day, sheet, by_picket)
-        done += len(sheet)
-    return QcResult(day, curves, judged, modelled)
+        components[kind] = evaluate(day, matrix, by_picket)
+        done += len(matrix)
+    return QcResult(day, curves, components, modelled)
 
 
 def decide(before: QcResult, note: Note, progress: Progress = no_progress) -> QcResult:

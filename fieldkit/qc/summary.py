@@ -12,9 +12,10 @@ from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.source_faults.text import source_data, source_sentences
-from fieldkit.qc.verdicts import Grade, Reason, Verdict
+from fieldkit.qc.verdicts import Reason, Verdict
 from fieldkit.session.currents.intervals import Basis, stacking_time_s
 from fieldkit.session.currents.match_stacked import LogMatch
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.moved_pickets import PICKET_MOVED
 from fieldkit.session.records import Note, in_force

@@ -6,7 +6,7 @@ import pytest
 from fieldkit.qc import decisions
 from fieldkit.qc.export import checked_readings
 from fieldkit.qc.result import decide, run_qc
-from fieldkit.qc.verdicts import Grade
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import merge_and_restack
 from tests.qc.days import PlantedDay, Recipe
 from tests.qc.recorded import write_day

@@ -11,7 +11,8 @@ from fieldkit.i18n import _
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.deviation import MISFIT_FACTORS, Deviation
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Reason
+from fieldkit.session.grade import Grade
 from fieldkit.session.resample import resampled
 from fieldkit.units import metres, seconds
 

@@ -5,10 +5,11 @@ import numpy as np
 from fieldkit.i18n import _
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.rules.recording import grade_for_lost_blocks
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Reason
 from fieldkit.session.currents.intervals import Basis
 from fieldkit.session.currents.match_stacked import STATED_CURRENT_SHARE, LogMatch
 from fieldkit.session.currents.sources import source_name
+from fieldkit.session.grade import Grade
 from fieldkit.units import amperes
 
 NEGLIGIBLE_GAP = 0.05

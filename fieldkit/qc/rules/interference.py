@@ -5,7 +5,8 @@ import numpy as np
 from fieldkit.i18n import _
 from fieldkit.qc.decisions import PARTS
 from fieldkit.qc.rule_context import RuleContext
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Reason
+from fieldkit.session.grade import Grade
 
 RESIDUAL_SHARE = 0.1
 """The share of the residual TE field assumed to remain after subtraction, because the background

@@ -5,8 +5,9 @@ import math
 from fieldkit.i18n import _
 from fieldkit.qc.position_check import move_of
 from fieldkit.qc.rule_context import RuleContext
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Reason
 from fieldkit.session.confirmation import unconfirmed
+from fieldkit.session.grade import Grade
 from fieldkit.units import metres
 
 

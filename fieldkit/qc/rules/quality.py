@@ -5,7 +5,8 @@ import numpy as np
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.robust import median
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Reason
+from fieldkit.session.grade import Grade
 from fieldkit.units import seconds, volts
 
 FLAT_GATES = 3

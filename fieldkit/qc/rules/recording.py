@@ -2,7 +2,8 @@
 
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc.rule_context import RuleContext
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Reason
+from fieldkit.session.grade import Grade
 from fieldkit.session.reading import Status
 from fieldkit.units import seconds
 

@@ -12,7 +12,8 @@ from fieldkit.qc.evaluate import ComponentResult, Evaluation
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.source_faults.equivalent_sources import EquivalentSources
 from fieldkit.qc.source_faults.sensitivities import Sensitivities
-from fieldkit.qc.verdicts import Grade, Verdict
+from fieldkit.qc.verdicts import Verdict
+from fieldkit.session.grade import Grade
 from fieldkit.survey.schema import Survey
 from planning import Gates
 from planning.arrays import FloatArray

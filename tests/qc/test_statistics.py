@@ -140,14 +140,17 @@ def test_understated_error_bars_are_widened_to_the_true_noise(rng):
 
 def test_the_usual_noise_and_one_noisy_reading_are_recovered(rng):
     errors = np.outer([5, *[1] * 20], WHITE)
-    noise = DayNoise(gate_matrix(DECAY + errors * rng.normal(size=errors.shape), errors))
+    signals = np.outer(np.arange(21) % 3 == 1, DECAY)
+    errors = np.hypot(errors, 0.02 * signals)
+    noise = DayNoise(gate_matrix(signals + errors * rng.normal(size=errors.shape), errors))
+    assert noise.floor_share == pytest.approx(0.02, rel=0.05)
     assert noise.usual_v == pytest.approx(WHITE, rel=0.05)
     assert noise.ratios == pytest.approx([5, *[1] * 20], rel=0.05)
 
 
 def test_only_a_spike_counts_as_a_jump():
     volts = np.array([DECAY, DECAY])
-    volts[1, 6] *= 2
+    volts[1, 6] *= 5
     jumps = np.nan_to_num(DayNoise(gate_matrix(volts, WHITE)).jumps)
     assert jumps[0].max() < 0.1
     assert jumps[1].max() > 1

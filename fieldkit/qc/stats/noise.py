@@ -97,7 +97,10 @@ class DayNoise:
 
     @cached_property
     def usual_v(self) -> FloatArray:
-        """The error of an ordinary reading with no signal, for each gate."""
+        """The error of an ordinary reading with no signal, for each gate.
+
+        It is underestimated, by up to √10, at gates where all the readings have a strong signal.
+        """
         powers = self.stated_v**2 - (self.floor_share * self._matrix.values_v) ** 2
         of_all = median(np.maximum(powers, 0.1 * self.stated_v**2))
         of_quiet = median(np.where(powers > 0.6 * self.stated_v**2, powers, np.nan))
@@ -131,7 +134,11 @@ class DayNoise:
 
     @cached_property
     def jumps(self) -> FloatArray:
-        """The jump at each gate divided by the largest acceptable one, so over 1 is a spike."""
+        """The jump at each gate divided by the largest acceptable one, so over 1 is a spike.
+
+        With coarse gates only large spikes exceed 1: at 6.5 gates per decade, a doubled gate scores
+        about 0.5.
+        """
         allowed = np.fmax(MIN_JUMP, CURVATURE_MARGIN * self._curvature) * self._amplitudes
         scores = self._min_jumps / np.hypot(JUMP_SIGMAS * self.errors_v, allowed)
         scores[:, :1] = np.nan  # no earlier gate shows how steep the curve may be

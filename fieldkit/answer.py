@@ -1,4 +1,4 @@
-"""What a command has to say, in a form that the terminal, the UI and JSON can each show."""
+"""The result of a command, in a form that can be shown as text, on a screen or as JSON."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,11 +16,11 @@ WarningMessage: TypeAlias = "str | Caveat"
 """Translated text, or a model's caveat. `warning_text` turns either into text for the user."""
 
 Progress = Callable[[str, float], None]
-"""Told what is being done and the share of it, 0 to 1, that is finished."""
+"""A callback that takes the name of the current task and the fraction of it that is done."""
 
 
 def no_progress(task: str, share: float) -> None:
-    """For callers that do not watch."""
+    """The callback for callers that do not show progress."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Answer:
-    """Paragraphs and tables in reading order, all plain text, and the same facts as data."""
+    """Plain-text paragraphs and tables in reading order, with the same facts as data for JSON.
+
+    `draw` plots the result on an empty matplotlib figure.
+    """
 
     title: str
     body: Sequence[str | Table]
@@ -49,7 +52,7 @@ def warning_text(warning: WarningMessage) -> str:
 
 
 def as_json_value(value: Any) -> Any:
-    """Arrays as lists, and null for NaN and infinity, which JSON cannot spell."""
+    """Convert arrays to lists, and NaN and infinity, which JSON does not allow, to null."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):

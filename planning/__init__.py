@@ -1,6 +1,7 @@
-"""The physics of a circular electric dipole over a layered earth.
+"""Transient electromagnetic fields of a circular electric dipole (CED) over a layered earth.
 
-The types load with numpy alone; the compiled engine loads when one of its names is first used.
+Units are SI. x points east, y north and z up, and time zero is the start of the turn-off. The types
+need only numpy; the compiled engine is loaded when one of its names is first used.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""What a CED asks of its transmitter."""
+"""The voltage and power that a CED needs from its transmitter."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,11 @@ from planning.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """The rays' currents and resistances, and the central electrode through which all return."""
+    """A CED as an electrical load. All current returns through the central electrode.
+
+    The arrays are shaped (rays,): currents in A, and the resistances of the wires and of the outer
+    electrodes in Ω.
+    """
 
     currents_a: FloatArray
     wires_ohm: FloatArray
@@ -19,27 +23,28 @@ class Load:
 
     @property
     def volts(self) -> FloatArray:
-        """What each ray needs: I_ray (R_wire + R_electrode) + I_total R_centre."""
+        """The voltage that each ray needs: I_ray (R_wire + R_electrode) + I_total R_centre."""
         own = self.currents_a * (self.wires_ohm + self.electrodes_ohm)
         return own + self.currents_a.sum() * self.centre_ohm
 
     @property
     def power_w(self) -> float:
-        """While the current flows."""
+        """The power in watts while the current flows."""
         return float(self.volts @ self.currents_a)
 
-    def most_even_current(self, most_v: float, most_w: float) -> tuple[float, float]:
-        """The highest totals, shared evenly, that the voltage and that the power allow."""
+    def most_even_current(self, max_v: float, max_w: float) -> tuple[float, float]:
+        """The highest total currents in A, with equal rays, that the voltage and power allow."""
         rays = len(self.currents_a)
         unit = Load(np.full(rays, 1 / rays), self.wires_ohm, self.electrodes_ohm, self.centre_ohm)
         if not unit.power_w:
             return math.inf, math.inf
-        return most_v / float(unit.volts.max()), math.sqrt(most_w / unit.power_w)
+        return max_v / float(unit.volts.max()), math.sqrt(max_w / unit.power_w)
 
 
 def whole_periods(time_s: float, mains_hz: float) -> float:
-    """The shortest whole number of mains periods that lasts ``time_s``.
+    """The duration in seconds of the fewest whole mains periods that last at least ``time_s``.
 
-    Stacking pulses of alternating sign cancels the mains if they follow at such a distance.
+    Stacking pulses of alternating sign cancels the mains if they follow each other at this
+    interval.
     """
     return max(1, math.ceil(time_s * mains_hz - 1e-9)) / mains_hz

@@ -1,4 +1,4 @@
-"""Which gates are usable, and how deep a body may lie and still give some."""
+"""The usable time window of a signal, and the depth of investigation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +8,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from planning.arrays import FloatArray
+from planning.arrays import BoolArray, FloatArray
 
 CAUSES = ("noise", "residual", "relief", "pipeline")
 
 
 @dataclass(frozen=True, eq=False)
 class DetectionFloor:
-    """What a signal must stand out from, in its units. The parts broadcast, with the gates last.
+    """The noise and interference that a signal must exceed, in the signal's units.
 
-    Besides the noise of the stack, these are the shares of each signal that cannot be corrected.
+    ``noise`` is that of the stack. The others are the parts of the residual, relief and pipeline
+    signals that cannot be corrected. All four broadcast together, with the gates on the last axis.
     """
 
     noise: ArrayLike
@@ -27,7 +28,7 @@ class DetectionFloor:
 
     @cached_property
     def parts(self) -> FloatArray:
-        """The magnitudes, in the order of `CAUSES` on a first axis."""
+        """The four magnitudes, stacked on a first axis in the order of `CAUSES`."""
         return np.abs(np.broadcast_arrays(self.noise, self.residual, self.relief, self.pipeline))
 
     @cached_property
@@ -37,36 +38,46 @@ class DetectionFloor:
 
     @cached_property
     def ruling(self) -> NDArray[np.intp]:
-        """The index of the largest part."""
+        """The index in `CAUSES` of the largest contribution."""
         return self.parts.argmax(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The usable gates of signals shaped (..., gates); every other array is shaped (...).
+    """The usable gates of signals shaped (..., gates).
 
-    ``margin`` is the signal over what is asked of it, in the weakest of the best run of
-    consecutive gates: 1 is just seen. ``limit`` indexes `CAUSES` with the floor's largest part
-    in that gate. ``first`` and ``last`` bound the usable gates around that run, or are −1.
+    Attributes
+    ----------
+    usable : bool array, shape (..., gates)
+        Where the signal reaches the required multiple of the floor.
+    margin : array, shape (...)
+        The signal divided by the required level, in the weakest gate of the best run of consecutive
+        gates. A margin of 1 is just detectable.
+    limit : int array, shape (...)
+        The index in `CAUSES` of the largest contribution to the floor in that gate.
+    first, last : int array, shape (...)
+        The first and last of the consecutive usable gates that include that run; −1 if the signal
+        is not detectable.
     """
 
-    usable: NDArray[np.bool_]
+    usable: BoolArray
     margin: FloatArray
     limit: NDArray[np.intp]
     first: NDArray[np.intp]
     last: NDArray[np.intp]
 
     @property
-    def seen(self) -> NDArray[np.bool_]:
+    def seen(self) -> BoolArray:
         return self.margin >= 1
 
 
 def usable_window(
     signal: ArrayLike, floor: DetectionFloor, ratio: float = 3.0, run: int = 3
 ) -> Window:
-    """Where |signal| is at least ``ratio`` times the floor; it is seen in ``run`` such gates.
+    """Find the gates where |signal|, shaped (..., gates), is at least ``ratio`` times the floor.
 
-    A gate whose floor is NaN is not usable.
+    The signal is detectable if ``run`` consecutive gates are usable. A gate whose floor is NaN is
+    not usable.
     """
     margins = _margins(signal, floor, ratio)
     count = margins.shape[-1]
@@ -90,7 +101,7 @@ def usable_window(
 def margin_of(
     signal: ArrayLike, floor: DetectionFloor, ratio: float = 3.0, run: int = 3
 ) -> FloatArray:
-    """`Window.margin` alone, which is quicker."""
+    """Compute only `Window.margin`, which is faster than `usable_window`."""
     margins = _margins(signal, floor, ratio)
     steps = range(min(run, margins.shape[-1]))
     starts = margins.shape[-1] - steps[-1]
@@ -99,9 +110,18 @@ def margin_of(
 
 @dataclass(frozen=True, eq=False)
 class DepthOfInvestigation:
-    """How deep something is seen from each receiver; NaN where it is not seen at any depth.
+    """The greatest depth at which a body is detectable from each receiver.
 
-    ``limit`` indexes `CAUSES` with what stops it there. ``margins`` are (depths, receivers).
+    Attributes
+    ----------
+    depths_m : array, shape (depths,)
+        The trial depths in metres, in increasing order.
+    margins : array, shape (depths, receivers)
+        `Window.margin` at each trial depth.
+    depth_m : array, shape (receivers,)
+        The depth of investigation in metres; NaN if the body is not detectable at any depth.
+    limit : int array, shape (receivers,)
+        The index in `CAUSES` of what limits the depth.
     """
 
     depths_m: FloatArray
@@ -111,27 +131,30 @@ class DepthOfInvestigation:
 
     @classmethod
     def of(cls, depths_m: FloatArray, windows: Sequence[Window]) -> "DepthOfInvestigation":
-        """From the receivers' windows at each depth."""
+        """Build it from one `Window` of all the receivers for each trial depth."""
         margins = np.array([window.margin for window in windows])
         depth = deepest(depths_m, margins)
-        last_seen = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
-        telling = np.where(np.isnan(depth), margins.argmax(axis=0), last_seen)
-        limit = np.take_along_axis(np.array([w.limit for w in windows]), telling[None], 0)[0]
+        last_detected = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
+        depth_index = np.where(np.isnan(depth), margins.argmax(axis=0), last_detected)
+        limit = np.take_along_axis(np.array([w.limit for w in windows]), depth_index[None], 0)[0]
         return cls(depths_m, margins, depth, limit)
 
     @property
     def best_first(self) -> NDArray[np.intp]:
-        """The receivers, from the one that sees deepest."""
+        """The receivers' indices in order of decreasing depth of investigation."""
         return np.lexsort((-self.margins.max(axis=0), -np.nan_to_num(self.depth_m)))
 
     @property
-    def has_gap(self) -> NDArray[np.bool_]:
-        """Whether a receiver misses at some lesser depth what it sees at `depth_m`."""
+    def has_gap(self) -> BoolArray:
+        """Whether, at each receiver, the body is undetectable at some depth above `depth_m`."""
         missed = (self.margins < 1) & (self.depths_m[:, None] < self.depth_m)
         return np.asarray(missed.any(axis=0))
 
     def from_several(self, count: int) -> "DepthOfInvestigation":
-        """As one receiver that sees what so many of these do, or all if they are fewer."""
+        """The depth to which at least ``count`` receivers (or all, if fewer) detect the body.
+
+        The result has the form of a single receiver.
+        """
         rank = min(count, self.margins.shape[1])
         margins = np.sort(self.margins, axis=1)[:, [-rank]]
         limit = np.bincount(self.limit[self.best_first[:rank]]).argmax(axis=0, keepdims=True)
@@ -139,18 +162,19 @@ class DepthOfInvestigation:
 
 
 def deepest(depths_m: FloatArray, margins: FloatArray) -> FloatArray:
-    """The greatest depth at which margins shaped (depths, ...) are still 1; NaN if they never are.
+    """The greatest depth in metres at which margins shaped (depths, ...) reach 1; otherwise NaN.
 
-    Between the depths tried, the margin's logarithm is taken as linear in the depth's.
+    Between trial depths, the logarithm of the margin is interpolated linearly in the logarithm of
+    depth.
     """
-    seen = margins >= 1
-    above = len(depths_m) - 1 - seen[::-1].argmax(axis=0)
+    detected = margins >= 1
+    above = len(depths_m) - 1 - detected[::-1].argmax(axis=0)
     below = np.minimum(above + 1, len(depths_m) - 1)
     logs = np.log(np.clip(margins, 1e-6, 1e12))
     high, low = (np.take_along_axis(logs, index[None], 0)[0] for index in (above, below))
     share = high / np.where(high > low, high - low, np.inf)
     depth = depths_m[above] * (depths_m[below] / depths_m[above]) ** np.clip(share, 0, 1)
-    return np.where(seen.any(axis=0), depth, np.nan)
+    return np.where(detected.any(axis=0), depth, np.nan)
 
 
 def _margins(signal: ArrayLike, floor: DetectionFloor, ratio: float) -> FloatArray:
@@ -158,6 +182,6 @@ def _margins(signal: ArrayLike, floor: DetectionFloor, ratio: float) -> FloatArr
     return np.where(np.isnan(margins), 0.0, margins)
 
 
-def first_lasting(good: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """The first gate from which every one is ``good``; the number of gates if the last is not."""
+def first_lasting(good: BoolArray) -> NDArray[np.intp]:
+    """The index of the gate from which all are ``good``; the number of gates if the last is not."""
     return good.shape[-1] - np.logical_and.accumulate(good[..., ::-1], axis=-1).sum(axis=-1)

@@ -1,6 +1,6 @@
 """The magnetic field on the surface from horizontal currents in the layers.
 
-Only the TE mode reaches the air, so a vertical current gives nothing there. With K the TE
+Only the TE mode reaches the air, so a vertical current has no field there. With K the TE
 transmission to the depth of a dipole p, and θ the direction from it to the picket
 (after Ward and Hohmann, 1988), in units of μ/4π:
 
@@ -22,7 +22,7 @@ _MAX_SPLITS = 24
 
 
 def dipole_tables(grid: HankelGrid, kernel: NDArray) -> NDArray:
-    """T1, T0/2 and T2/2 in T/(A·m), shaped (distances, 3, ...), from K (wavenumbers, ...)."""
+    """T1, T0/2 and T2/2 in T/(A·m), shaped (distances, 3, ...), for K shaped (wavenumbers, ...)."""
     extra = (1,) * (kernel.ndim - 1)
     lam, r = grid.wavenumbers.reshape(-1, *extra), grid.distances.reshape(-1, *extra)
     half = grid.j0(lam * kernel) / 2
@@ -39,10 +39,10 @@ def flux_of_cells(
     points: FloatArray,
     horizontal: bool = True,
 ) -> ComplexArray:
-    """(Bx, By, Bz) shaped (3, points, columns) from level cells of even current.
+    """(Bx, By, Bz) in T, shaped (3, points, columns), of horizontal cells of uniform current.
 
-    ``cells`` are rows of (x, y, length in x, length in y) and ``moments``, in A·m, are shaped
-    (2, cells, columns). A cell is split as finely as its distance from each point asks.
+    ``cells`` are rows of (x, y, length in x, length in y) in metres, and ``moments`` are in A·m,
+    shaped (2, cells, columns). The nearer a cell is to a point, the more finely it is subdivided.
     """
 
     def split(values: NDArray) -> FloatArray:
@@ -76,23 +76,23 @@ def _add_cells(
     out: FloatArray,
 ) -> None:
     """Real and imaginary parts lie on the last axis but one, so that the loops vectorise."""
-    least = math.exp(2 * (origin + spacing))
+    min_square = math.exp(2 * (origin + spacing))
     for p in range(len(points)):
         for c in range(len(cells)):
             east, north = points[p, 0] - cells[c, 0], points[p, 1] - cells[c, 1]
-            wide, long = cells[c, 2], cells[c, 3]
-            gap_x, gap_y = max(abs(east) - wide / 2, 0.0), max(abs(north) - long / 2, 0.0)
+            size_x, size_y = cells[c, 2], cells[c, 3]
+            gap_x, gap_y = max(abs(east) - size_x / 2, 0.0), max(abs(north) - size_y / 2, 0.0)
             gap = math.sqrt(gap_x * gap_x + gap_y * gap_y + depth * depth)
-            nx = int(min(_MAX_SPLITS, 1 + 2.5 * wide / gap))
-            ny = int(min(_MAX_SPLITS, 1 + 2.5 * long / gap))
+            nx = int(min(_MAX_SPLITS, 1 + 2.5 * size_x / gap))
+            ny = int(min(_MAX_SPLITS, 1 + 2.5 * size_y / gap))
             share = 1 / (nx * ny)
             for part in range(nx * ny):
-                x = east + wide * ((part % nx + 0.5) / nx - 0.5)
-                y = north + long * ((part // nx + 0.5) / ny - 0.5)
-                square = max(x * x + y * y, least)
-                place = (0.5 * math.log(square) - origin) / spacing
-                row = min(int(place + 0.5), len(tables) - 2)
-                f = place - row
+                x = east + size_x * ((part % nx + 0.5) / nx - 0.5)
+                y = north + size_y * ((part // nx + 0.5) / ny - 0.5)
+                square = max(x * x + y * y, min_square)
+                position = (0.5 * math.log(square) - origin) / spacing
+                row = min(int(position + 0.5), len(tables) - 2)
+                f = position - row
                 w0, w1, w2 = share * f * (f - 1) / 2, share * (1 - f * f), share * f * (f + 1) / 2
                 for n in range(tables.shape[1]):
                     for half in range(2):

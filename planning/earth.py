@@ -1,12 +1,13 @@
-"""The layered section."""
+"""The horizontally layered earth."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from planning.arrays import ComplexArray, FloatArray
 from planning.messages import ModelError, require_positive, require_within
 
 MU0 = 4e-7 * math.pi
@@ -15,10 +16,24 @@ MAX_LAYERS = 50
 
 @dataclass(frozen=True)
 class Layer:
-    """One layer. The base has no thickness, and it alone may be an insulator (``inf`` Ω·m).
+    """One horizontal layer of an `Earth`.
 
-    The resistivity is the horizontal one at direct current, ``anisotropy`` is √(ρv/ρh), and
-    ``chargeability``, ``tau_s`` and ``c`` are the Cole-Cole parameters in Pelton's form.
+    Parameters
+    ----------
+    resistivity_ohm_m : float
+        Horizontal resistivity at direct current, in Ω·m. Only the base may be an insulator
+        (``inf``).
+    thickness_m : float
+        Thickness in metres. Leave it infinite for the base.
+    anisotropy : float
+        Coefficient of anisotropy √(ρv/ρh), where ρv and ρh are the vertical and horizontal
+        resistivities.
+    chargeability : float
+        Cole-Cole chargeability m, from 0 (not polarizable) to 0.999.
+    tau_s : float
+        Cole-Cole time constant τ in seconds.
+    c : float
+        Cole-Cole exponent, above 0 and at most 1.
     """
 
     resistivity_ohm_m: float
@@ -40,22 +55,39 @@ class Layer:
             require_positive("c", self.c)
             require_within("c", self.c, 0, 1)
 
-    def conductivity(self, s: ArrayLike) -> NDArray[np.complex128]:
-        """Horizontal conductivity in S/m at the Laplace variable ``s``.
+    def conductivity(self, s: ArrayLike) -> ComplexArray:
+        """Horizontal conductivity 1/ρ(s) by the Cole-Cole model.
 
         ρ(s) = ρ0 [1 − m (1 − 1/(1 + (sτ)^c))] (Pelton and others, 1978).
+
+        Parameters
+        ----------
+        s : array_like
+            Laplace variable in 1/s, of any shape; iω for an angular frequency ω.
+
+        Returns
+        -------
+        complex array
+            Conductivity in S/m, shaped like ``s``.
         """
         s = np.asarray(s, complex)
-        direct = np.full_like(s, 1 / self.resistivity_ohm_m)
+        dc = np.full_like(s, 1 / self.resistivity_ohm_m)
         if not self.chargeability:
-            return direct
+            return dc
         relaxed = (s * self.tau_s) ** self.c
-        return direct * (1 + relaxed) / (1 + (1 - self.chargeability) * relaxed)
+        return dc * (1 + relaxed) / (1 + (1 - self.chargeability) * relaxed)
 
 
 @dataclass(frozen=True, init=False)
 class Earth:
-    """Level layers under insulating air, from the top down."""
+    """Horizontal layers under insulating air.
+
+    Parameters
+    ----------
+    layers : sequence of Layer
+        From 1 to 50 layers, from the top down. The last is the base: it has no thickness, and only
+        it may be an insulator.
+    """
 
     layers: tuple[Layer, ...]
 
@@ -79,11 +111,23 @@ class Earth:
     def of(
         cls, resistivities_ohm_m: Sequence[float], thicknesses_m: Sequence[float] = ()
     ) -> "Earth":
-        """A section of plain layers; the base has no thickness."""
+        """Build an earth of isotropic layers that are not polarizable.
+
+        Parameters
+        ----------
+        resistivities_ohm_m : sequence of float
+            Resistivity of each layer in Ω·m, from the top down.
+        thicknesses_m : sequence of float
+            Thickness in metres of each layer except the base.
+
+        Returns
+        -------
+        Earth
+        """
         if len(resistivities_ohm_m) != len(thicknesses_m) + 1:
             raise ModelError(
-                "Resistivities: {layers}, thicknesses: {thicknesses}; "
-                "every layer but the base needs a thickness",
+                "The number of thicknesses ({thicknesses}) must be one less than the number of "
+                "resistivities ({layers}): every layer but the base needs a thickness",
                 layers=len(resistivities_ohm_m),
                 thicknesses=len(thicknesses_m),
             )
@@ -91,28 +135,41 @@ class Earth:
         return cls([Layer(float(rho), float(h)) for rho, h in pairs])
 
     @property
-    def thicknesses_m(self) -> NDArray[np.float64]:
-        """Of every layer; the base's is infinite."""
+    def thicknesses_m(self) -> FloatArray:
+        """Thicknesses in metres, shaped (layers,). That of the base is infinite."""
         return np.array([layer.thickness_m for layer in self.layers], float)
 
     @property
-    def tops_m(self) -> NDArray[np.float64]:
-        """The depth of every layer's top."""
+    def tops_m(self) -> FloatArray:
+        """Depth of each layer's top in metres, shaped (layers,)."""
         return np.concatenate([[0.0], np.cumsum(self.thicknesses_m[:-1])])
 
     @property
-    def resistivities_ohm_m(self) -> NDArray[np.float64]:
-        """Horizontal, at direct current."""
+    def resistivities_ohm_m(self) -> FloatArray:
+        """Horizontal resistivities at direct current in Ω·m, shaped (layers,)."""
         return np.array([layer.resistivity_ohm_m for layer in self.layers], float)
 
     @property
-    def anisotropies(self) -> NDArray[np.float64]:
+    def anisotropies(self) -> FloatArray:
+        """Coefficients of anisotropy √(ρv/ρh), shaped (layers,)."""
         return np.array([layer.anisotropy for layer in self.layers], float)
 
     @property
     def polarizable(self) -> bool:
+        """Whether any layer has a chargeability above zero."""
         return any(layer.chargeability for layer in self.layers)
 
-    def conductivities(self, s: ArrayLike) -> NDArray[np.complex128]:
-        """Horizontal conductivities in S/m, shaped (layers, *s.shape)."""
+    def conductivities(self, s: ArrayLike) -> ComplexArray:
+        """Horizontal conductivity of every layer; see `Layer.conductivity`.
+
+        Parameters
+        ----------
+        s : array_like
+            Laplace variable in 1/s, of any shape.
+
+        Returns
+        -------
+        complex array
+            Conductivities in S/m, shaped (layers, *s.shape).
+        """
         return np.array([layer.conductivity(s) for layer in self.layers])

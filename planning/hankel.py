@@ -17,16 +17,17 @@ from planning.kernels import STENCIL
 from planning.laplace import free_angle
 from planning.layers import longest_scale
 
-STEP = 0.1  # of ln λ; the distances are twice as dense
+STEP = 0.1  # spacing in ln λ; the distances are twice as dense
 # The filter differs from the plain trapezoid rule only this far, in ln λr, around its peak.
 _SPREAD = 5.0
 
 
 class HankelGrid:
-    """Wavenumbers at which to sample a kernel, and distances at which its transforms come out.
+    """The wavenumbers (1/m) at which a kernel is sampled, and the distances (m) of its transforms.
 
-    Give the ``earth`` and the Laplace samples ``s`` where they are known: the wavenumbers then
-    reach as low as late times need, and lie denser for strongly polarizable ground.
+    The distances cover ``r_min`` to ``r_max``. Give the ``earth`` and the Laplace samples ``s`` if
+    they are known: the wavenumbers then extend as low as late times need, and are denser for
+    strongly polarizable ground.
     """
 
     def __init__(
@@ -55,11 +56,11 @@ class HankelGrid:
         return self._transform(1, kernel)
 
     def interpolate(self, table: NDArray, distances: ArrayLike) -> NDArray:
-        """A table's rows at any distances within the grid, shaped (*distances.shape, ...)."""
+        """Interpolate a table's rows to distances in the grid, shaped (*distances.shape, ...)."""
         r, columns = np.asarray(distances, float), as_columns(table)
-        places = (np.log(r.ravel()) - self.origin) / self.spacing
+        positions = (np.log(r.ravel()) - self.origin) / self.spacing
         out = np.zeros((r.size, columns.shape[1]))
-        if not kernels.chosen().read_rows(columns, places, out):
+        if not kernels.chosen().read_rows(columns, positions, out):
             raise ValueError("A distance lies outside the Hankel grid")
         return from_columns(out, r.shape, table)
 
@@ -70,7 +71,7 @@ class HankelGrid:
                 weights, 2 * len(self.wavenumbers) - 1
             )
             self._filters[order] = lagged[:, ::2]
-        # Only the view is kept: a ladder of targets holds dozens of grids for a whole day.
+        # Only the view is kept: a scan over target depths keeps dozens of grids in memory.
         product = (self._filters[order] / self.distances[:, None]) @ as_columns(kernel)
         return from_columns(product, self.distances.shape, kernel)
 
@@ -82,7 +83,7 @@ def as_columns(table: NDArray) -> FloatArray:
 
 
 def from_columns(columns: FloatArray, shape: tuple[int, ...], like: NDArray) -> NDArray:
-    """Undo `as_columns` of ``like``, whose rows have been combined into ``shape``."""
+    """Reverse `as_columns`: restore the type and trailing axes of ``like``, after ``shape``."""
     return columns.view(complex if np.iscomplexobj(like) else float).reshape(shape + like.shape[1:])
 
 
@@ -121,12 +122,12 @@ def _taper(omega: NDArray, nyquist: float, width: float = 3.0) -> NDArray:
     """1 below the Nyquist frequency and 0 above, as a sum of Gaussians, which is analytic."""
     count = math.ceil(4 * nyquist / width)
     centres = nyquist * (2 * (np.arange(count) + 0.5) / count - 1)
-    bells = np.exp(-(((omega[:, None] - centres) / width) ** 2))
-    return bells.sum(axis=1) * 2 * nyquist / (count * width * math.sqrt(math.pi))
+    gaussians = np.exp(-(((omega[:, None] - centres) / width) ** 2))
+    return gaussians.sum(axis=1) * 2 * nyquist / (count * width * math.sqrt(math.pi))
 
 
 def _log_gamma(z: NDArray) -> NDArray:
-    """ln Γ(z) but for a constant and multiples of 2πi, by Stirling's series at z + 20.
+    """ln Γ(z) up to a constant and multiples of 2πi, by Stirling's series at z + 20.
 
     Importing scipy.special for this would take longer than a whole map does.
     """

@@ -1,8 +1,8 @@
-"""From a model's response at a few Laplace samples to its signal at the gates.
+"""The inverse Laplace transform, from a response at a few samples of s to a signal at the gates.
 
-The Bromwich integral is taken by the trapezoid rule on one hyperbola that serves every gate
-(Weideman and Trefethen, 2007). The pulse and the windows are exponentials in s, so they fold
-into the rule's weights exactly, and a model has only to give its response at the samples.
+The Bromwich integral is evaluated by the trapezoid rule on one hyperbola for all gates (Weideman
+and Trefethen, 2007). The pulse and the gate windows are exponentials in s, so they are included
+exactly in the rule's weights, and a model only has to give its response at the samples.
 """
 
 import math
@@ -18,10 +18,10 @@ from planning.earth import Earth
 from planning.messages import ModelError
 from planning.timing import STEP, Gates, Pulse
 
-Pairs = NDArray[np.bool_]  # gates × changes of current
+PairMask = NDArray[np.bool_]  # gates × changes of current
 
 MAX_LATER_PULSES = 100
-# A gate this close to a corner of the pulse, as a share of its time, is at the corner.
+# A gate this close to a corner of the pulse, as a fraction of its time, is at the corner.
 COINCIDENT = 1e-9
 
 
@@ -30,7 +30,7 @@ class TimeTransform:
     """Samples ``s`` and the weights that turn a transfer function F(s) into signals at gates.
 
     F is the response to the current e^(st), with the samples on its last axis. ``current`` is
-    the share of the source's current that flows in each gate, ``slope`` its rate of change,
+    the fraction of the source's current that flows in each gate, ``slope`` its rate of change,
     and ``quiet_s`` how long it has been steady when the gate opens.
     """
 
@@ -42,7 +42,7 @@ class TimeTransform:
     quiet_s: FloatArray
 
     def rate(self, spectrum: ArrayLike) -> FloatArray:
-        """The time derivative of the response: dB/dt from B(s)."""
+        """The time derivative of the response, such as dB/dt from B(s), shaped (..., gates)."""
         return _real_product(np.asarray(spectrum), self.rate_weights)
 
     def value(self, spectrum: ArrayLike, static: ArrayLike) -> FloatArray:
@@ -62,10 +62,10 @@ def _real_product(spectrum: NDArray, weights: ComplexArray) -> FloatArray:
 def time_transform(
     gates: Gates, pulse: Pulse = STEP, earth: Earth | None = None, digits: float = 8
 ) -> TimeTransform:
-    """The transform for these gates and this pulse, good to about ``digits`` digits of F.
+    """The transform for these gates and this pulse, accurate to about ``digits`` digits of F.
 
-    The number of samples grows with ``digits`` and with the logarithm of the span of time.
-    Give the ``earth`` whenever it may be polarizable.
+    The number of samples grows with ``digits`` and with the logarithm of the time range. Give the
+    ``earth`` whenever it may be polarizable.
     """
     return _contour_transform(gates, pulse, free_angle(earth), digits)
 
@@ -90,8 +90,8 @@ def free_angle(earth: Earth | None) -> float:
 def _changes_of(pulse: Pulse, until_s: float, digits: float) -> FloatArray:
     """The ramps and jumps that start before ``until_s``, as rows of (start, end, change).
 
-    An endless train is an alternating series. Euler's summation ends it with an error that
-    halves with each pulse kept.
+    An endless pulse train is an alternating series. Euler summation truncates it, with an error
+    that halves for each pulse kept.
     """
     times, shares = np.array(pulse.times_s), np.array(pulse.shares)
     rows = np.column_stack([times[:-1], times[1:], np.diff(shares)])
@@ -131,7 +131,7 @@ def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) 
     s, rate = (np.concatenate(arrays) for arrays in zip(*contours, strict=True))
     value = rate / s[:, None]
     current, slope = _current_in_gates(gates, pulse, changes)
-    # A constant F must give exactly dI/dt. Mending that at |s| = 1/t leaves an error that
+    # A constant F must give exactly dI/dt. Correcting that at |s| = 1/t leaves an error that
     # scales with how much F varies there, however large F itself is.
     nearest = np.abs(np.log(np.abs(s)[:, None] * closes)).argmin(axis=0)
     rate[nearest, np.arange(len(gates))] += slope - rate.real.sum(axis=0)
@@ -144,7 +144,7 @@ def _hyperbola(
     """Nodes on the upper half of s = μ [1 + sin(iu − α)], and their weights ds/(πi).
 
     For each α, the step, μ and the length make the errors from both sides of the strip and
-    from the cut-off equal. The α that needs the fewest nodes wins.
+    from the cut-off equal. The α that needs the fewest nodes is used.
     """
     exponent = digits * math.log(10) + 2
     alpha = angle * np.linspace(0.505, 0.58, 16)
@@ -157,7 +157,7 @@ def _hyperbola(
 
 
 def _delays(times: FloatArray, corners: FloatArray | float) -> FloatArray:
-    """How long after the corners the times are; zero if they are not after them."""
+    """The time since each corner of the pulse; zero at or before the corner."""
     delays = times - corners
     return np.where(delays > COINCIDENT * times, delays, 0.0)
 
@@ -178,7 +178,7 @@ def _after_changes(
     opens: FloatArray,
     closes: FloatArray,
     changes: FloatArray,
-    ended: Pairs,
+    ended: PairMask,
     angle: float,
     digits: float,
 ) -> Iterator[tuple[ComplexArray, ComplexArray]]:
@@ -206,7 +206,7 @@ def _during_changes(
     opens: FloatArray,
     closes: FloatArray,
     changes: FloatArray,
-    meeting: Pairs,
+    overlapping: PairMask,
     angle: float,
     digits: float,
 ) -> Iterator[tuple[ComplexArray, ComplexArray]]:
@@ -215,42 +215,52 @@ def _during_changes(
     These weights have poles at s = 0, which a contour made for far later times would magnify,
     so each two decades of delay get their own.
     """
-    gate, index = np.nonzero(meeting)
+    gate, index = np.nonzero(overlapping)
     start, end, change = changes[index].T
     delays = _delays(np.stack([opens, closes])[:, None, gate], np.stack([start, end]))
     longest = delays[1, 0]
     groups = np.floor(np.log10(longest / longest.min(initial=np.inf)) / 2)
     for group in sorted(set(groups.tolist())):  # np.unique would load numpy.ma
-        own = groups == group
-        spans = delays[..., own]
+        in_group = groups == group
+        spans = delays[..., in_group]
         nodes, steps = _hyperbola(spans[spans > 0].min(), spans.max(), angle, min(digits + 2, 13))
-        s, widths, lasts = nodes[:, None, None], (closes - opens)[gate[own]], (end - start)[own]
+        s, widths, durations = (
+            nodes[:, None, None],
+            (closes - opens)[gate[in_group]],
+            (end - start)[in_group],
+        )
         early, late = spans
         inside = np.exp(s * early) * _mean_exponential(s * widths)
-        astride = np.exp(s * late) / (s * np.where(widths > 0, widths, 1))
-        jumps = np.where(early > 0, inside, np.where(late > 0, astride, 0))
-        ramps = (jumps[:, 0] - jumps[:, 1]) / (s[:, 0] * np.where(lasts > 0, lasts, 1))
+        straddling = np.exp(s * late) / (s * np.where(widths > 0, widths, 1))
+        jumps = np.where(early > 0, inside, np.where(late > 0, straddling, 0))
+        ramps = (jumps[:, 0] - jumps[:, 1]) / (s[:, 0] * np.where(durations > 0, durations, 1))
         weights = np.zeros((len(opens), len(nodes)), complex)
-        np.add.at(weights, gate[own], (change[own] * np.where(lasts > 0, ramps, jumps[:, 0])).T)
+        np.add.at(
+            weights,
+            gate[in_group],
+            (change[in_group] * np.where(durations > 0, ramps, jumps[:, 0])).T,
+        )
         yield nodes, (weights * steps).T
 
 
 def _current_in_gates(
     gates: Gates, pulse: Pulse, changes: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The mean share of the current in each gate, and its mean rate of change in 1/s."""
+    """The mean fraction of the current in each gate, and its mean rate of change in 1/s."""
     opens, closes = np.array(gates.opens_s)[:, None], np.array(gates.closes_s)[:, None]
     start, end, change = changes.T
-    lasts, widths = np.where(end > start, end - start, 1), closes - opens
+    durations, widths = np.where(end > start, end - start, 1), closes - opens
 
-    def done(times: FloatArray) -> FloatArray:
-        return np.where(_delays(times, end) > 0, 1, _delays(times, start) / lasts)
+    def completed(times: FloatArray) -> FloatArray:
+        return np.where(_delays(times, end) > 0, 1, _delays(times, start) / durations)
 
     low, high = np.clip(start, opens, closes), np.clip(end, opens, closes)
-    area = (high - low) * done((low + high) / 2) + closes - high
+    area = (high - low) * completed((low + high) / 2) + closes - high
     spans = np.where(widths > 0, widths, 1)
-    mean = np.where(widths > 0, area / spans, done(opens))
+    mean = np.where(widths > 0, area / spans, completed(opens))
     ramping = (_delays(opens, start) > 0) & (_delays(opens, end) == 0)
-    slope = np.where(widths > 0, (done(closes) - done(opens)) / spans, ramping / lasts)
+    slope = np.where(
+        widths > 0, (completed(closes) - completed(opens)) / spans, ramping / durations
+    )
     current = pulse.shares[0] + mean @ change
     return np.where(np.abs(current) < 1e-12, 0, current), slope @ change

@@ -9,9 +9,9 @@ from planning.earth import MU0, Earth
 
 
 def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexArray:
-    """û − λ in 1/m, shaped (wavenumbers, samples); exact also where û is all but λ.
+    """û − λ in 1/m, shaped (wavenumbers, samples); accurate even where û is close to λ.
 
-    û is the TE wavenumber seen from above. From the base up,
+    û is the effective TE wavenumber at the surface. From the base up,
     û ← u (û + u tanh uh)/(u + û tanh uh) with u = √(λ² + sμσ) (Wait, 1982).
     """
     lam, s = _grids(wavenumbers, s)
@@ -20,7 +20,7 @@ def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexArra
 
 
 def tm_impedance(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexArray:
-    """Ẑ in Ω, the TM impedance seen from above, shaped (wavenumbers, samples).
+    """Ẑ in Ω, the TM impedance at the surface, shaped (wavenumbers, samples).
 
     From the base up, Ẑ ← Z (Ẑ + Z tanh vh)/(Z + Ẑ tanh vh) with v = √(κ²λ² + sμσ) and Z = v/σ.
     """
@@ -32,7 +32,7 @@ def tm_impedance(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexA
 
 
 def longest_scale(earth: Earth, s: ArrayLike) -> float:
-    """The distance in metres over which the slowest of the samples ``s`` spreads its currents."""
+    """The diffusion length 1/|û(λ → 0)| in metres at the smallest non-zero sample of ``s``."""
     sizes = np.abs(np.asarray(s))
     if not sizes.any():
         return 0.0

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from planning.arrays import FloatArray
 from planning.geometry import Point, as_path, as_tuples, unit_vectors
 from planning.messages import ModelError, require_positive, require_within
 
@@ -15,9 +16,16 @@ MIN_RAYS, MAX_RAYS = 2, 64
 
 @dataclass(frozen=True, init=False)
 class Wire:
-    """A bent wire. A closed path is a loop; an open one is grounded at both ends.
+    """A wire on the surface: a loop if its path is closed, otherwise grounded at both ends.
 
-    Positive current runs from the first vertex to the last and enters the ground there.
+    Parameters
+    ----------
+    path : array_like, shape (vertices, 2)
+        (easting, northing) of the vertices in metres. A vertex that repeats the one before it is
+        dropped, and at least two must remain.
+    current_a : float
+        Current in amperes. A positive current runs from the first vertex to the last, and enters
+        the ground there.
     """
 
     path: tuple[Point, ...]
@@ -34,16 +42,30 @@ class Wire:
 
     @property
     def closed(self) -> bool:
+        """Whether the wire is a loop, that is, its last vertex equals its first."""
         return self.path[0] == self.path[-1]
 
     @property
     def length_m(self) -> float:
+        """Length along the path in metres."""
         return sum(map(math.dist, self.path, self.path[1:]))
 
 
 @dataclass(frozen=True)
 class Ray:
-    """How one ray was built; what is left out is as designed."""
+    """How one ray of a `Ced` was built. Whatever is not given is as designed.
+
+    Parameters
+    ----------
+    number : int
+        The ray's number, counted from 1.
+    end : (float, float), optional
+        (easting, northing) of the outer electrode in metres.
+    via : sequence of (float, float)
+        Points in metres through which the wire passes, from the centre outward.
+    current_a : float, optional
+        The ray's current in amperes, positive outward.
+    """
 
     number: int
     end: Point | None = None
@@ -58,10 +80,22 @@ class Ray:
 
 @dataclass(frozen=True)
 class Ced:
-    """A circular electric dipole: ``rays`` wires that share the total ``current_a``.
+    """A circular electric dipole: radial wires (rays) from a central electrode to outer ones.
 
-    Ray 1 points to ``azimuth_deg`` (clockwise from north) and the numbers follow clockwise.
-    ``built`` lists the rays that depart from that design.
+    Parameters
+    ----------
+    centre : (float, float)
+        (easting, northing) of the central electrode in metres.
+    radius_m : float
+        Designed length of each ray in metres.
+    current_a : float
+        Total current in amperes, shared equally between the rays. It flows outward.
+    rays : int
+        Number of rays, from 2 to 64, at equal angles.
+    azimuth_deg : float
+        Direction of ray 1 in degrees clockwise from north. The numbers increase clockwise.
+    built : sequence of Ray
+        The rays that differ from this design.
     """
 
     centre: Point
@@ -87,13 +121,13 @@ class Ced:
                 raise ModelError("Ray {number} ends at the CED's centre", number=number)
 
     @property
-    def azimuths_deg(self) -> NDArray[np.float64]:
-        """Of the rays as designed."""
+    def azimuths_deg(self) -> FloatArray:
+        """Designed azimuths of the rays in degrees clockwise from north, shaped (rays,)."""
         return (self.azimuth_deg + 360 * np.arange(self.rays) / self.rays) % 360
 
     @property
-    def ends(self) -> NDArray[np.float64]:
-        """The outer electrodes as built, shaped (rays, 2)."""
+    def ends(self) -> FloatArray:
+        """(easting, northing) of the outer electrodes as built, in metres, shaped (rays, 2)."""
         ends = self.centre + self.radius_m * unit_vectors(np.radians(self.azimuths_deg))
         for ray in self.built:
             if ray.end is not None:
@@ -101,8 +135,8 @@ class Ced:
         return ends
 
     @property
-    def currents_a(self) -> NDArray[np.float64]:
-        """The current of each ray as built."""
+    def currents_a(self) -> FloatArray:
+        """The rays' currents as built, in amperes, shaped (rays,)."""
         currents = np.full(self.rays, self.current_a / self.rays)
         for ray in self.built:
             if ray.current_a is not None:
@@ -111,7 +145,7 @@ class Ced:
 
     @property
     def wires(self) -> tuple[Wire, ...]:
-        """The rays as built, each from the centre outward."""
+        """One `Wire` for each ray as built, running from the centre outward."""
         ends, currents = self.ends.tolist(), self.currents_a.tolist()
         return tuple(
             Wire([self.centre, *self.ray(i + 1).via, ends[i]], currents[i])
@@ -119,20 +153,53 @@ class Ced:
         )
 
     def ray(self, number: int) -> Ray:
-        """What is known of how ray ``number`` was built."""
+        """Look up how one ray was built.
+
+        Parameters
+        ----------
+        number : int
+            The ray's number, counted from 1.
+
+        Returns
+        -------
+        Ray
+            Its entry in ``built``, or ``Ray(number)`` if it is as designed.
+        """
         return next((ray for ray in self.built if ray.number == number), Ray(number))
 
     def as_designed(self) -> "Ced":
-        """The same CED with straight, even rays and equal currents."""
+        """Return a copy with straight, equally spaced rays and equal currents."""
         return replace(self, built=())
 
     def with_ray(self, ray: Ray) -> "Ced":
-        """The same CED with one ray built anew."""
+        """Replace the description of one ray.
+
+        Parameters
+        ----------
+        ray : Ray
+            Takes the place of any entry in ``built`` with the same number.
+
+        Returns
+        -------
+        Ced
+            A copy with that ray.
+        """
         others = [other for other in self.built if other.number != ray.number]
         return replace(self, built=tuple(sorted([*others, ray], key=lambda r: r.number)))
 
-    def with_currents(self, currents_a: Sequence[float] | NDArray[np.float64]) -> "Ced":
-        """The same layout with a current given for every ray."""
+    def with_currents(self, currents_a: Sequence[float] | FloatArray) -> "Ced":
+        """Set the current of every ray, keeping the layout.
+
+        Parameters
+        ----------
+        currents_a : sequence of float, shape (rays,)
+            Currents in amperes, beginning with ray 1.
+
+        Returns
+        -------
+        Ced
+            A copy with these currents in ``built``. Its ``current_a`` is still the designed total.
+        """
         require_within("len(currents_a)", len(currents_a), self.rays, self.rays)
         built = (replace(self.ray(n), current_a=float(a)) for n, a in enumerate(currents_a, 1))
         return replace(self, built=tuple(built))
@@ -140,7 +207,20 @@ class Ced:
 
 @dataclass(frozen=True)
 class IdealCed:
-    """The limit of endlessly many rays: a disc of radial current with no magnetic field above."""
+    """A CED with infinitely many rays: a disc of radial current.
+
+    It excites only the transverse magnetic (TM) mode, and so has no magnetic field above a layered
+    earth.
+
+    Parameters
+    ----------
+    centre : (float, float)
+        (easting, northing) of the central electrode in metres.
+    radius_m : float
+        Radius of the outer ring electrode in metres.
+    current_a : float
+        Total current in amperes. It flows outward.
+    """
 
     centre: Point
     radius_m: float
@@ -164,8 +244,8 @@ def wires_of(source: Source) -> tuple[Wire, ...]:
     return (source,) if isinstance(source, Wire) else tuple(source)
 
 
-def currents_of(source: Source) -> NDArray[np.float64]:
-    """The current of each wire; the ideal CED counts as one."""
+def currents_of(source: Source) -> FloatArray:
+    """The current of each wire in amperes. The ideal CED counts as one wire."""
     if isinstance(source, IdealCed):
         return np.array([source.current_a], float)
     return np.array([wire.current_a for wire in wires_of(source)], float)

@@ -25,7 +25,7 @@ _BIOT_SAVART = MU0 / (4 * math.pi)
 
 
 def clearances(source: Source, points: FloatArray) -> FloatArray:
-    """The distance from each wire to each point; from its electrodes for the ideal CED."""
+    """Distances in metres, shaped (wires, points); for the ideal CED, from its electrodes."""
     if isinstance(source, IdealCed):
         r = np.hypot(*(points - source.centre).T)
         return np.minimum(r, np.abs(r - source.radius_m))[None]
@@ -35,7 +35,7 @@ def clearances(source: Source, points: FloatArray) -> FloatArray:
 def grid_for(
     earth: Earth, source: Source, points: FloatArray, s: ArrayLike, nearest_m: float
 ) -> HankelGrid:
-    """A grid for all distances from ``nearest_m`` up that lie between the source and points."""
+    """A grid that covers the distances between the source and the points, down to ``nearest_m``."""
     if isinstance(source, IdealCed):
         span = np.hypot(*(points - source.centre).T).max(initial=0) + source.radius_m
     else:
@@ -58,7 +58,10 @@ def impedances(earth: Earth, grid: HankelGrid, s: ArrayLike) -> NDArray[np.compl
 
 @dataclass(frozen=True, eq=False)
 class MagneticKernel:
-    """r_TE on a grid, and the weight ``direct`` of the wires' own field in each column."""
+    """The magnetic field of wires, from r_TE (``reflected``) shaped (wavenumbers, columns).
+
+    ``direct`` is the weight of the wires' free-space field in each column.
+    """
 
     grid: HankelGrid
     reflected: NDArray
@@ -98,7 +101,7 @@ class MagneticKernel:
 
 @dataclass(frozen=True, eq=False)
 class ElectricKernel:
-    """The TE and TM impedances on a grid."""
+    """The electric field of a source, from TE and TM impedances shaped (wavenumbers, columns)."""
 
     grid: HankelGrid
     te: NDArray
@@ -109,15 +112,15 @@ class ElectricKernel:
         return self.grid.j0(self.grid.wavenumbers[:, None] * self.te) / (2 * math.pi)
 
     def potential(self) -> NDArray:
-        """Q = 1/2π ∫ [Ẑ − sμ/(λ + û)] J0(λR)/λ dλ in Ω, but for a constant."""
+        """Q = 1/2π ∫ [Ẑ − sμ/(λ + û)] J0(λR)/λ dλ in Ω, up to a constant."""
         return self.grid.j0((self.tm - self.te) / self.grid.wavenumbers[:, None]) / (2 * math.pi)
 
     def field(self, source: Source, points: FloatArray, radius_m: float = 0.0) -> NDArray:
         """E = −∫ P dl − ∇[Q(R_last) − Q(R_first)], shaped (2, wires, points, columns)."""
         if isinstance(source, IdealCed):
             return self._disc_field(source, points, radius_m)
-        wires, push = wires_of(source), self.grid.j1(self.tm - self.te) / (2 * math.pi)
-        field = from_electrodes(self.grid, push, wires, points, radius_m)
+        wires, radial = wires_of(source), self.grid.j1(self.tm - self.te) / (2 * math.pi)
+        field = from_electrodes(self.grid, radial, wires, points, radius_m)
         field -= along_wires(self.grid, self.induction(), wires, points, radius_m)
         return field
 
@@ -134,14 +137,14 @@ class ElectricKernel:
             at_ends = self.grid.interpolate(potential, np.maximum(r, WIRE_GAP_M))
             volts[grounded] += sign * (at_ends[:, 0] - at_ends[:, 1])
         for first in range(0, len(m), _LINES_AT_ONCE):
-            some = slice(first, first + _LINES_AT_ONCE)
-            nodes, steps, starts = line_nodes(wires, m[some], n[some])
+            batch = slice(first, first + _LINES_AT_ONCE)
+            nodes, steps, starts = line_nodes(wires, m[batch], n[batch])
             field = along_wires(self.grid, induction, wires, nodes, WIRE_GAP_M)
-            volts[:, some] -= np.add.reduceat(np.einsum("awnc,na->wnc", field, steps), starts, 1)
+            volts[:, batch] -= np.add.reduceat(np.einsum("awnc,na->wnc", field, steps), starts, 1)
         return volts
 
     def _disc_potential(self, ced: IdealCed, points: FloatArray) -> NDArray:
-        """1/2π ∫ Ẑ [J0(λb) − 1] J0(λr)/λ dλ: a ring of electrodes less the central one."""
+        """1/2π ∫ Ẑ [J0(λb) − 1] J0(λr)/λ dλ: a ring of electrodes minus the central one."""
         table = self.grid.j0(self.tm / self.grid.wavenumbers[:, None]) / (2 * math.pi)
         r = np.hypot(*(points - ced.centre).T)
         distances, _, weights = ring_nodes(ced.radius_m, r)

@@ -1,4 +1,4 @@
-"""What a thin conductor or resistor at depth does to the voltage on grounded lines."""
+"""The effect of a buried thin conductor or resistor on the voltage of grounded lines."""
 
 import math
 from collections.abc import Sequence
@@ -16,34 +16,34 @@ from planning.surface import ElectricKernel, impedances
 from planning.timing import Gates, Pulse
 
 THIN_M = 0.01
-_REACH_M = 1e6
+_MAX_DISTANCE_M = 1e6
 
 
 @dataclass(frozen=True)
 class ThinSheet:
-    """A conductor of ``conductance_s``, or else a resistor of ``resistance_ohm_m2`` across it."""
+    """A thin layer with a conductance in S or, if that is 0, a transverse resistance in Ω·m²."""
 
     conductance_s: float = 0.0
     resistance_ohm_m2: float = 0.0
 
     def put_into(self, earth: Earth, depth_m: float) -> Earth:
-        """The section with the sheet at a depth no greater than that of an insulating base."""
+        """The earth with the sheet inserted at a depth, which must not be inside an insulator."""
         rho = THIN_M / self.conductance_s if self.conductance_s else self.resistance_ohm_m2 / THIN_M
         index = int(np.searchsorted(earth.tops_m, depth_m)) - 1
-        cut, above_m = earth.layers[index], depth_m - earth.tops_m[index]
-        pieces = [replace(cut, thickness_m=above_m), Layer(rho, THIN_M)]
-        if cut.thickness_m > above_m:
-            pieces.append(replace(cut, thickness_m=cut.thickness_m - above_m))
+        layer, above_m = earth.layers[index], depth_m - earth.tops_m[index]
+        pieces = [replace(layer, thickness_m=above_m), Layer(rho, THIN_M)]
+        if layer.thickness_m > above_m:
+            pieces.append(replace(layer, thickness_m=layer.thickness_m - above_m))
         return Earth([*earth.layers[:index], *pieces, *earth.layers[index + 1 :]])
 
 
 def conducting_depth(earth: Earth) -> float:
-    """The depth of an insulating base; infinite if the base conducts."""
+    """The depth in metres of an insulating base; infinite if the base conducts."""
     return float(earth.tops_m[-1]) if earth.resistivities_ohm_m[-1] == math.inf else math.inf
 
 
 class ThinSheetModel:
-    """Sheets at a ladder of depths, solved once for any source and lines."""
+    """Each of ``sheets`` at each of ``depths_m``, solved once for any source and lines."""
 
     def __init__(
         self,
@@ -55,19 +55,22 @@ class ThinSheetModel:
     ) -> None:
         transform = time_transform(gates, pulse, earth, 8)
         s = np.append(transform.s, 0)
-        grid = HankelGrid(WIRE_GAP_M, _REACH_M, earth, s)
-        plain, changes = impedances(earth, grid, s), []
+        grid = HankelGrid(WIRE_GAP_M, _MAX_DISTANCE_M, earth, s)
+        background, changes = impedances(earth, grid, s), []
         for sheet in sheets:
             for depth in depths_m:
-                change = impedances(sheet.put_into(earth, depth), grid, s) - plain
-                # The sheet's effect fades as exp(−2κλz); beyond that there is only rounding.
+                change = impedances(sheet.put_into(earth, depth), grid, s) - background
+                # The sheet's effect decays as exp(−2κλz); the rest is rounding error.
                 change[:, grid.wavenumbers * depth * min(1, earth.anisotropies.min()) > 20] = 0
                 changes.append(transform.value(change[..., :-1], change[..., -1]))
         self._kernel = ElectricKernel(grid, *np.concatenate(changes, axis=-1))
         self._shape = len(sheets), len(depths_m), len(gates)
 
     def changes(self, source: Source, lines: FloatArray) -> FloatArray:
-        """The volts that a sheet adds on (M, N) lines, shaped (sheets, depths, lines, gates)."""
+        """The change in volts that each sheet causes, shaped (sheets, depths, lines, gates).
+
+        ``lines`` are the (easting, northing) of M and N in metres, shaped (lines, 2, 2).
+        """
         per_ampere = self._kernel.voltages(source, lines[:, 0], lines[:, 1])
         volts = np.tensordot(currents_of(source), per_ampere, 1)
         return np.moveaxis(volts.reshape(len(lines), *self._shape), 0, 2)

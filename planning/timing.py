@@ -1,12 +1,13 @@
-"""When the current flows and when the receiver listens. Time zero is the start of the turn-off."""
+"""The transmitter's waveform and the receiver's gates. Time zero is the start of the turn-off."""
 
 import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from planning.arrays import FloatArray
 from planning.messages import ModelError, require_positive, require_within
 
 
@@ -16,10 +17,19 @@ def _floats(values: ArrayLike) -> tuple[float, ...]:
 
 @dataclass(frozen=True, init=False)
 class Pulse:
-    """A piecewise-linear current, as ``shares`` of the source's current at ``times_s``.
+    """A piecewise-linear current waveform.
 
-    A time given twice is a jump. The first share has flowed for ever and the last stays, unless
-    the pulse repeats with alternating sign every ``repeat_s``.
+    Parameters
+    ----------
+    times_s : array_like, shape (corners,)
+        Times of the corners in seconds from the start of the turn-off. They must not decrease, and
+        a time given twice is a jump.
+    shares : array_like, shape (corners,)
+        Current at each corner, as a fraction of the source's current. The first value also holds at
+        all earlier times, and the last at all later ones.
+    repeat_s : float, optional
+        If given, the pulse repeats indefinitely with alternating sign at this interval in seconds,
+        which is half the period. It must then start and end at zero current.
     """
 
     times_s: tuple[float, ...]
@@ -49,17 +59,29 @@ class Pulse:
 
     @classmethod
     def step(cls) -> "Pulse":
-        """One ideal turn-off of a current that has flowed for ever."""
+        """Return the ideal step-off: a direct current that is turned off instantly at time zero."""
         return cls((0, 0), (1, 0))
 
     @classmethod
     def trapezoids(
         cls, on_s: float, off_s: float, rise_s: float = 0.0, ramp_s: float = 0.0
     ) -> "Pulse":
-        """An endless train of alternating trapezoids, seen after a positive one.
+        """Build an endless train of alternating trapezoids; a positive one ends at time zero.
 
-        ``on_s`` runs from the start of the turn-on to the start of the turn-off, and ``off_s``
-        from there to the next, opposite pulse.
+        Parameters
+        ----------
+        on_s : float
+            Seconds from the start of the turn-on to the start of the turn-off.
+        off_s : float
+            Seconds from the start of the turn-off to the start of the next, opposite pulse.
+        rise_s : float
+            Duration of the turn-on in seconds, at most ``on_s``.
+        ramp_s : float
+            Duration of the turn-off in seconds, at most ``off_s``.
+
+        Returns
+        -------
+        Pulse
         """
         require_positive("on_s", on_s)
         require_positive("off_s", off_s)
@@ -73,9 +95,17 @@ STEP = Pulse.step()
 
 @dataclass(frozen=True, init=False)
 class Gates:
-    """Instants, or windows over which the signal is averaged as a receiver does.
+    """The times at which a signal is sampled, or the windows over which it is averaged.
 
-    An instant opens and closes at its own time.
+    All times are in seconds from the start of the turn-off and must be above zero. ``len()`` gives
+    the number of gates.
+
+    Parameters
+    ----------
+    times_s : array_like, shape (gates,)
+        Nominal time of each gate, which must lie within its window.
+    opens_s, closes_s : array_like, shape (gates,), optional
+        Start and end of each window. Both default to ``times_s``, which samples at an instant.
     """
 
     times_s: tuple[float, ...]
@@ -92,7 +122,9 @@ class Gates:
         opens = times if opens_s is None else _floats(opens_s)
         closes = times if closes_s is None else _floats(closes_s)
         if not 0 < len(times) == len(opens) == len(closes):
-            raise ModelError("There must be a gate, and as many window edges as gates")
+            raise ModelError(
+                "Give at least one gate, and one opening and one closing time for each"
+            )
         for number, (start, time, end) in enumerate(zip(opens, times, closes, strict=True), 1):
             if not 0 < start <= time <= end < math.inf:
                 raise ModelError(
@@ -106,9 +138,23 @@ class Gates:
 
     @classmethod
     def windows(cls, first_s: float, last_s: float, per_decade: float) -> "Gates":
-        """Adjoining windows centred on first·10^(k/per_decade), up to and including ``last_s``.
+        """Build adjoining windows that are equally spaced in the logarithm of time.
 
-        The edges lie half a step either side in the logarithm.
+        Gate k is centred on first_s · 10^(k/per_decade), and its edges lie half a step to either
+        side.
+
+        Parameters
+        ----------
+        first_s : float
+            Centre of the first gate in seconds.
+        last_s : float
+            Latest centre in seconds. A gate up to 0.5 % later is still included.
+        per_decade : float
+            Gates per decade of time, from 1 to 1000.
+
+        Returns
+        -------
+        Gates
         """
         require_positive("first_s", first_s)
         require_positive("last_s", last_s)
@@ -123,11 +169,22 @@ class Gates:
         return len(self.times_s)
 
     @property
-    def times(self) -> NDArray[np.float64]:
-        """``times_s`` as an array."""
+    def times(self) -> FloatArray:
+        """``times_s`` as an array of seconds, shaped (gates,)."""
         return np.array(self.times_s)
 
     def take(self, which: ArrayLike | slice) -> "Gates":
-        """The gates chosen by indices, a mask or a slice."""
+        """Select some of the gates.
+
+        Parameters
+        ----------
+        which : array_like or slice
+            Indices counted from 0, a boolean mask shaped (gates,), or a slice.
+
+        Returns
+        -------
+        Gates
+            The selected gates with their windows.
+        """
         index = which if isinstance(which, slice) else np.asarray(which)
         return Gates(*(np.array(row)[index] for row in (self.times_s, self.opens_s, self.closes_s)))

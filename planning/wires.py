@@ -1,9 +1,9 @@
-"""Integrals of a function of distance along bent wires, per wire and per ampere.
+"""Integrals of a function of distance along wires, per wire and per ampere.
 
-A table holds the function on a `HankelGrid`'s distances, with any further axes. R runs from
-the wire to the point. A wire's ``radius_m`` replaces R by √(R² + radius²), for points on it.
-With l = d sinh w, d being the distance to a segment's line, the integrand is smooth in w however
-near the point is, and Gauss's rule serves.
+A ``table`` holds the function T at a `HankelGrid`'s distances, and may have further axes. R runs
+from the wire to the point. For points on a wire, ``radius_m`` replaces R by √(R² + radius²). The
+substitution l = d sinh w, where d is the distance to a segment's line, makes the integrand smooth
+in w however near the point is, so that Gauss quadrature is accurate.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ def from_electrodes(
     points: FloatArray,
     radius_m: float = 0.0,
 ) -> NDArray:
-    """The vector T(R) R̂ from each wire's last vertex less that from its first.
+    """The vector T(R) R̂ from each wire's last vertex minus that from its first.
 
     It is shaped (2, wires, points, ...), and zero for a loop.
     """

@@ -1,4 +1,4 @@
-"""The ground's surface on a mesh: lines laid on it, and coils standing on it."""
+"""The ground surface on a mesh, and the operators for receiver lines and coils on it."""
 
 import math
 from collections.abc import Callable
@@ -14,34 +14,34 @@ from planning.geometry import pairs_of
 from planning.target.block import Block
 
 Heights = Callable[[FloatArray, float], FloatArray]
-"""Of the ground above the datum at (..., 2) points, smoothed for a given spacing."""
+"""Gives the height above the datum in metres at (..., 2) points, smoothed for a given spacing."""
 
 
 class Ground:
-    """The surface is bilinear between ``nodes_m``, its heights at the columns of nodes."""
+    """The ground surface: bilinear between its heights ``nodes_m`` at the mesh's (x, y) nodes."""
 
     def __init__(self, mesh: TensorMesh, nodes_m: FloatArray) -> None:
         self.mesh, self.nodes_m = mesh, nodes_m
 
     @classmethod
     def of(cls, mesh: TensorMesh, heights: Heights) -> "Ground":
-        places = np.stack(np.meshgrid(*mesh.nodes[:2], indexing="ij"), axis=-1)
+        positions = np.stack(np.meshgrid(*mesh.nodes[:2], indexing="ij"), axis=-1)
         spacings = np.sqrt(np.outer(*(np.gradient(nodes) for nodes in mesh.nodes[:2])))
         scales, nodes_m = np.rint(np.log2(spacings)), np.zeros(spacings.shape)
         for scale in np.unique(scales):
-            nodes_m[scales == scale] = heights(places[scales == scale], 2**scale / 2)
+            nodes_m[scales == scale] = heights(positions[scales == scale], 2**scale / 2)
         # Far away a regional slope would leave the mesh.
         return cls(mesh, np.clip(nodes_m, mesh.nodes[2][1], mesh.nodes[2][-2]))
 
     @cached_property
     def gauss_points(self) -> FloatArray:
-        """Two by two in each column of cells, shaped (x, y, 2, 2, xy)."""
+        """The 2 × 2 Gauss points of each column of cells, shaped (x, y, 2, 2, 2)."""
         x, y = (n[:-1, None] + np.outer(np.diff(n), TWO_NODES) for n in self.mesh.nodes[:2])
         return np.stack(np.broadcast_arrays(x[:, None, :, None], y[:, None]), axis=-1)
 
     @cached_property
     def columns_m(self) -> FloatArray:
-        """The heights at those points, shaped (x, y, 4)."""
+        """The heights at `gauss_points`, shaped (x, y, 4)."""
         return self.heights(self.gauss_points.reshape(-1, 2)).reshape(*self.mesh.shape[:2], 4)
 
     def heights(self, points: FloatArray) -> FloatArray:
@@ -53,7 +53,7 @@ class Ground:
         return self.heights(pairs_of(x, y))
 
     def between_nodes(self, values: FloatArray, points: FloatArray) -> FloatArray:
-        """Values shaped (x, y, n), and their slopes along x and y, shaped (3, points, n)."""
+        """Interpolate values shaped (x, y, n); with their x and y slopes, (3, points, n)."""
         mesh = self.mesh
         (i, u), (j, v) = (lagrange(mesh.nodes[a], points[:, a], 2) for a in range(2))
         du, dv = (np.array([-1, 1]) / mesh.widths[a][k[:, :1]] for a, k in enumerate((i, j)))
@@ -63,21 +63,22 @@ class Ground:
     def line(self, ends: FloatArray) -> FloatArray:
         """The weights of the edges in the voltage of a line that follows the surface.
 
-        Each electrode is driven down until it is in a cell that conducts.
+        Each electrode is lowered until it is in a conducting cell.
         """
         step = min(widths.min() for widths in self.mesh.widths[:2])
         points = np.linspace(ends[0], ends[1], math.ceil(math.dist(*ends) / step) + 1)
         path = np.column_stack([points, self.heights(points)])
         i, j = (np.searchsorted(self.mesh.nodes[a], ends[:, a]) - 1 for a in range(2))
-        feet = path[[0, -1]]
-        feet[:, 2] = np.minimum(feet[:, 2], self.columns_m[i, j].max(axis=1))
-        return self.mesh.along(np.concatenate([feet[:1], path, feet[1:]]))
+        electrodes = path[[0, -1]]
+        electrodes[:, 2] = np.minimum(electrodes[:, 2], self.columns_m[i, j].max(axis=1))
+        return self.mesh.along(np.concatenate([electrodes[:1], path, electrodes[1:]]))
 
     def coils(self, points: FloatArray) -> sparse.csr_array:
-        """From a field on the faces to its x, y and z on the surface, in rows (xyz, points).
+        """The matrix from a field on the faces to the field on the surface; rows (xyz, points).
 
-        The TM field, strong in the ground, stops at the surface. So each column of faces is read
-        in the air only and continued down to the ground, and then the columns are interpolated.
+        The TM field is strong in the ground and stops at the surface. Each column of faces is
+        therefore sampled in the air only and extrapolated down to the ground, and the columns are
+        then interpolated.
         """
         mesh, blocks = self.mesh, []
         for axis in range(3):

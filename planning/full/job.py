@@ -1,6 +1,6 @@
-"""Relief and blocks by emg3d, each as a secondary field that the engine's field drives.
+"""The 3-D solution for relief and blocks, as secondary fields driven by the 1-D engine's field.
 
-The mesh never holds a wire, so it need not cancel the rays.
+The wires are not part of the mesh, so the near cancellation of the rays' fields costs no accuracy.
 """
 
 import hashlib
@@ -20,8 +20,8 @@ from planning.full.meshing import mesh_for, source_cell
 from planning.full.model_reduction import EdgeField, SourceTerm, reduced
 from planning.full.multigrid import FieldCache, Multigrid, Problem
 from planning.full.primary import BlockEdges, level_sampler
-from planning.full.primary_tables import Columns, VerticalGrid
-from planning.full.scene import DRAFT, Quality, RestingEarth, Scene, samples_for
+from planning.full.primary_tables import PrimaryTables, VerticalGrid
+from planning.full.scene import DRAFT, DcLimitEarth, Quality, Scene, samples_for
 from planning.full.secondary_sources import secondary_sources
 from planning.full.terrain_transform import TerrainTransform, draped_sampler
 from planning.interior import Interior, real_wires, with_rest
@@ -30,13 +30,13 @@ from planning.messages import Caveat
 from planning.relief.validity import diffusion_depths
 from planning.target.quick import BlockCurrents, Body, interior_for
 
-# Raise it whenever a change makes the fields that were kept wrong.
-_METHOD = 3
-_STRONG = 20.0  # from this contrast on, a conductor's field needs more than the solved samples
+# Increase this whenever a change makes cached fields invalid.
+_CACHE_VERSION = 3
+_STRONG_CONTRAST = 20.0  # above this, the solved fields are too small a basis for a conductor
 _MAX_HINTS = 60
-_TIGHTEST = 1e-9
-_LEFT_OUT = 7  # one field in so many is left out, to see how much the answer depends on them
-_BLUR = 0.4  # of a cell: enough for two nodes a side to sum the field of an electrode
+_MIN_TOLERANCE = 1e-9
+_OMIT_EVERY = 7  # the error is estimated by leaving out one solved field in this many
+_BLUR = 0.4  # smoothing width in cells: enough for 2 × 2 nodes to integrate an electrode's field
 _SECONDS_PER_CELL = 6e-5
 
 
@@ -44,7 +44,7 @@ _SECONDS_PER_CELL = 6e-5
 class Signal:
     """dB/dt in T/s shaped (xyz, pickets, gates), and line voltages shaped (lines, gates).
 
-    ``floor`` and ``line_floor`` are the numerical errors of the two, if they are read on the mesh.
+    ``floor`` and ``line_floor`` are their numerical errors, if they are sampled on the mesh.
     """
 
     dbdt: FloatArray
@@ -55,13 +55,13 @@ class Signal:
 
 
 class Job:
-    """A scene's mesh and samples. Making one is quick, and tells what `run` will cost."""
+    """The mesh and Laplace samples for a scene. Building it is quick; `run` does the solving."""
 
     def __init__(self, scene: Scene, quality: Quality = DRAFT) -> None:
         validity.require_grounding(scene)
-        resting = scene.near_rest * np.array([1, 2])
+        near_dc = scene.near_dc * np.array([1, 2])
         if scene.earth.polarizable:
-            scene = replace(scene, earth=RestingEarth(scene.earth, resting[-1]))
+            scene = replace(scene, earth=DcLimitEarth(scene.earth, near_dc[-1]))
         self.scene, self.quality = scene, quality
         self.mesh = mesh_for(scene, quality)
         self._ground = Ground.of(self.mesh, scene.heights)
@@ -71,65 +71,70 @@ class Job:
         if scene.terrain is not None:
             # Receivers on the mesh read a small remainder of the field. At late gates it is the
             # tolerance, more than the cells, that sets its error.
-            per_decade, tolerance = 2 * per_decade, _TIGHTEST
+            per_decade, tolerance = 2 * per_decade, _MIN_TOLERANCE
         self._samples = samples_for(scene, per_decade)
-        self._s: ComplexArray = np.concatenate([self._transform.s, resting, self._samples])
+        self._s: ComplexArray = np.concatenate([self._transform.s, near_dc, self._samples])
         self._problems: dict[str, Problem] = {}
         if scene.terrain is not None:
             self._add("relief", tolerance)
         if scene.blocks:
-            # In a good conductor the secondary field all but cancels the primary.
-            self._add("target", max(tolerance * 100 / max(100, *self._contrasts), _TIGHTEST))
+            # In a good conductor the secondary field nearly cancels the primary.
+            self._add("target", max(tolerance * 100 / max(100, *self._contrasts), _MIN_TOLERANCE))
 
     @property
     def solves(self) -> int:
+        """The total number of multigrid solves."""
         return len(self._problems) * len(self._samples)
 
-    def unsolved(self, kept: FieldCache) -> int:
-        return sum(key not in kept for problem in self._problems.values() for key in problem.keys)
+    def unsolved(self, cache: FieldCache) -> int:
+        """The number of solves whose result is not yet in the cache."""
+        return sum(key not in cache for problem in self._problems.values() for key in problem.keys)
 
     @property
     def solve_s(self) -> float:
-        """What one solve takes on one core of an ordinary laptop."""
+        """The estimated seconds for one solve on one core of an ordinary laptop."""
         effort = 2 if self._strong else 1 if self.scene.terrain is None else 1.5
         return _SECONDS_PER_CELL * self.mesh.cells * effort
 
     def memory_bytes(self, workers: int) -> float:
-        """At the peak, with a quarter or more to spare."""
+        """The estimated peak memory, with a margin of at least a quarter."""
         scene, basis = self.scene, len(self._samples) + _MAX_HINTS * bool(self._strong)
         # Arrays over the edges: the mesh's own, the solved fields, and each worker's copies.
         vectors = 40 + self.solves + basis + workers * (30 + 3 * basis)
-        # Numbers for each sample of the contour: the loads, and the receivers' fields.
+        # Numbers for each sample of the contour: the source terms, and the receivers' fields.
         spectra = 8 * len(scene.points) + 2 * self.mesh.edges * (scene.terrain is not None)
         for block in scene.blocks:
             spectra += 15 * math.prod(span.stop - span.start for span in cells_of(self.mesh, block))
         return 2.5e8 + 8.0 * self.mesh.edges * vectors + 16.0 * spectra * len(self._s)
 
     def run(
-        self, kept: FieldCache, workers: int = 1, on_solved: Callable[[], None] = lambda: None
+        self, cache: FieldCache, workers: int = 1, on_solved: Callable[[], None] = lambda: None
     ) -> dict[str, Signal]:
-        """The signals of "relief" and of the blocks, "target", as far as the scene has them."""
-        scene, multigrid = self.scene, Multigrid(kept, workers, on_solved)
+        """Solve on ``workers`` threads, calling ``on_solved`` after each solve.
+
+        The result has the key "relief" if the scene has terrain, and "target" if it has blocks.
+        """
+        scene, multigrid = self.scene, Multigrid(cache, workers, on_solved)
         signals, relief, solved = {}, None, (scene, self._ground, self.quality)
         if scene.terrain is not None:
             relief, signals["relief"] = self._relief(multigrid)
         if scene.blocks:
             signals["target"] = self._target(multigrid, relief)
-        for name, of in (("relief", validity.of_relief), ("target", validity.of_blocks)):
+        for name, caveats_for in (("relief", validity.of_relief), ("target", validity.of_blocks)):
             if one := signals.get(name):
-                said = (
-                    *of(*solved),
+                caveats = (
+                    *caveats_for(*solved),
                     *validity.of_floor(scene, one.dbdt, one.floor),
                     *validity.of_line_floor(scene, one.volts, one.line_floor),
                 )
-                signals[name] = replace(one, caveats=said)
+                signals[name] = replace(one, caveats=caveats)
         return signals
 
     def _add(self, kind: str, tolerance: float) -> None:
-        """A problem, named by everything that its fields depend on."""
+        """Add a problem, named by a hash of everything that its fields depend on."""
         scene = self.scene
         arrays = b"".join(a.tobytes() for a in (*self.mesh.nodes, self._ground.nodes_m))
-        given = (_METHOD, kind, scene.earth, self._wires, scene.blocks, self.quality)
+        given = (_CACHE_VERSION, kind, scene.earth, self._wires, scene.blocks, self.quality)
         name = hashlib.sha256(repr(given).encode() + arrays).hexdigest()
         self._problems[kind] = Problem(name, self._samples, tolerance)
 
@@ -146,25 +151,28 @@ class Job:
         return [sparse.csr_array(self._ground.line(ends)[None]) for ends in self.scene.lines]
 
     @cached_property
-    def _drape(self) -> TerrainTransform:
+    def _terrain_transform(self) -> TerrainTransform:
         return TerrainTransform(self.scene.earth, self._ground)
 
     def _relief(self, multigrid: Multigrid) -> tuple[EdgeField, Signal]:
         scene, z, heights = self.scene, self.mesh.nodes[2], self._ground.nodes_m
         blur_m = _BLUR * source_cell(scene, self.quality)
         first_m = min(blur_m, diffusion_depths(scene.earth, scene.gates).min() / 2)
-        low, high = max(z[0] - heights.max(), -self._drape.reach_m), z[-1] - heights.min()
-        ladder = VerticalGrid.between(low, high, first_m, 2.0, -scene.earth.tops_m)
+        low, high = (
+            max(z[0] - heights.max(), -self._terrain_transform.reach_m),
+            z[-1] - heights.min(),
+        )
+        vertical_grid = VerticalGrid.between(low, high, first_m, 2.0, -scene.earth.tops_m)
         span = math.hypot(*(np.ptp(nodes) for nodes in self.mesh.nodes[:2]))
         interior = Interior(scene.earth, self._s, blur_m / 100, span)
-        load, turned = secondary_sources(
-            self._drape,
-            Columns(interior, self._wires, ladder, blur_m),
+        source_term, transform_flux = secondary_sources(
+            self._terrain_transform,
+            PrimaryTables(interior, self._wires, vertical_grid, blur_m),
             self._host.dispersion(self._s),
             self._coils,
         )
-        fields = self._fields(multigrid, "relief", self._host, load)
-        return self._on_mesh(self._host, fields, load, turned)
+        fields = self._fields(multigrid, "relief", self._host, source_term)
+        return self._on_mesh(self._host, fields, source_term, transform_flux)
 
     def _target(self, multigrid: Multigrid, relief: EdgeField | None) -> Signal:
         scene, host = self.scene, self._host
@@ -176,19 +184,19 @@ class Job:
         if relief is not None:
             primary += relief.on(edges)
         rows = [np.searchsorted(edges, part.edges) for part in parts]
-        most = _MAX_HINTS // max(1, len(self._strong))
-        hints = [hint for k in self._strong for hint in parts[k].hints(primary[rows[k]], most)]
-        load = SourceTerm(edges, medium.excess(host, self._s, edges) * primary)
-        fields = self._fields(multigrid, "target", medium, load, hints)
+        per_block = _MAX_HINTS // max(1, len(self._strong))
+        hints = [hint for k in self._strong for hint in parts[k].hints(primary[rows[k]], per_block)]
+        source_term = SourceTerm(edges, medium.excess(host, self._s, edges) * primary)
+        fields = self._fields(multigrid, "target", medium, source_term, hints)
         if relief is not None:
-            return self._on_mesh(medium, fields, load)[1]
+            return self._on_mesh(medium, fields, source_term)[1]
 
         # Over level ground the engine carries the blocks' currents exactly to any picket.
-        secondary = reduced(medium, fields, self._s, load)
+        secondary = reduced(medium, fields, self._s, source_term)
         total, s = primary + secondary.on(edges), with_rest(self._transform)
         interior = interior_for(scene.earth, s, shallowest)
         moments = [
-            self._at_rest(part.moments(total[own], medium, host, self._s))
+            self._with_dc(part.moments(total[own], medium, host, self._s))
             for part, own in zip(parts, rows, strict=True)
         ]
         bodies = [Body.of(interior, *part.plan()) for part in parts]
@@ -203,48 +211,52 @@ class Job:
             interior = interior_for(earth, self._s, shallowest_m)
             return part.field(level_sampler(interior, wires, blur_m))
         interior = interior_for(earth, self._s, min(widths.min() for widths in self.mesh.widths))
-        return part.field(draped_sampler(self._drape, interior, wires, blur_m, part.block))
+        return part.field(
+            draped_sampler(self._terrain_transform, interior, wires, blur_m, part.block)
+        )
 
     def _fields(
         self,
         multigrid: Multigrid,
         kind: str,
         medium: Medium,
-        load: SourceTerm,
+        source_term: SourceTerm,
         hints: Sequence[FloatArray] = (),
     ) -> list[FloatArray]:
-        """The solved ones, and then the hints."""
-        real = load.take(slice(-len(self._samples), None))
+        """The solved fields, followed by the hints."""
+        real = source_term.take(slice(-len(self._samples), None))
         return [*multigrid.fields(self._problems[kind], medium, real, hints), *hints]
 
     def _on_mesh(
         self,
         medium: Medium,
         fields: list[FloatArray],
-        load: SourceTerm,
-        turned: ComplexArray | float = 0.0,
+        source_term: SourceTerm,
+        transform_flux: ComplexArray | float = 0.0,
     ) -> tuple[EdgeField, Signal]:
-        """The secondary field, and its signal. ``turned`` is what draping alone adds to B."""
-        left_out = range(_LEFT_OUT // 2, len(self._samples), _LEFT_OUT)
+        """The secondary field and its signal, including the B added by the terrain transform."""
+        left_out = range(_OMIT_EVERY // 2, len(self._samples), _OMIT_EVERY)
         fewer = [field for k, field in enumerate(fields) if k not in left_out]
-        rough_dbdt, rough_volts = self._received(reduced(medium, fewer, self._s, load), turned)
-        field = reduced(medium, fields, self._s, load)
-        dbdt, volts = self._received(field, turned)
+        rough_dbdt, rough_volts = self._received(
+            reduced(medium, fewer, self._s, source_term), transform_flux
+        )
+        field = reduced(medium, fields, self._s, source_term)
+        dbdt, volts = self._received(field, transform_flux)
         floors = _floor(dbdt - rough_dbdt), _floor(volts - rough_volts)
         return field, Signal(dbdt, volts, (), *floors)
 
     def _received(
-        self, field: EdgeField, turned: ComplexArray | float
+        self, field: EdgeField, transform_flux: ComplexArray | float
     ) -> tuple[FloatArray, FloatArray]:
         scene, count = self.scene, len(self._transform.s)
-        flux = turned - self._coils @ self.mesh.curl @ field.basis @ field.weights / self._s
+        flux = transform_flux - self._coils @ self.mesh.curl @ field.basis @ field.weights / self._s
         dbdt = self._transform.rate(flux[:, :count]).reshape(3, len(scene.points), len(scene.gates))
         drops = [line @ field.basis @ field.weights for line in self._lines]
-        volts = self._at_rest(np.reshape(drops, (-1, len(self._s))))
+        volts = self._with_dc(np.reshape(drops, (-1, len(self._s))))
         return dbdt, self._transform.value(volts[:, :-1], volts[:, -1])
 
-    def _at_rest(self, spectrum: ComplexArray) -> ComplexArray:
-        """At the samples of `with_rest`."""
+    def _with_dc(self, spectrum: ComplexArray) -> ComplexArray:
+        """The spectrum at the samples of `with_rest`, extrapolated linearly to s = 0."""
         wanted = spectrum[..., : -len(self._samples)]
         return np.concatenate(
             [wanted[..., :-2], 2 * wanted[..., -2:-1] - wanted[..., -1:]], axis=-1
@@ -256,9 +268,9 @@ class Job:
 
     @cached_property
     def _strong(self) -> list[int]:
-        return [k for k, contrast in enumerate(self._contrasts) if contrast > _STRONG]
+        return [k for k, contrast in enumerate(self._contrasts) if contrast > _STRONG_CONTRAST]
 
 
 def _floor(difference: FloatArray) -> FloatArray:
-    """The difference changes sign from gate to gate, and the error does not vanish there."""
+    """The envelope of |difference| over three gates, which fills in its zero crossings."""
     return ndimage.maximum_filter1d(np.abs(difference), 3, axis=-1, origin=-1)

@@ -13,22 +13,22 @@ from planning.full.mesh import TensorMesh
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
 
-# Air and other insulators conduct this share of the poorest layer; emg3d needs more than none.
+# Air and other insulators get this fraction of the lowest conductivity; emg3d cannot take zero.
 _AIR = 1e-6
-_PLAIN = -1
+_NOT_POLARIZABLE = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Medium:
-    """Conductivities at direct current, along and across the layers, shaped like the cells.
+    """Horizontal and vertical conductivities at direct current in S/m, shaped like the cells.
 
-    ``kinds`` is the layer whose polarization a cell has, or −1 for none.
+    ``kinds`` is the index of the layer whose polarization each cell has, or −1 for none.
     """
 
     earth: Earth
     mesh: TensorMesh
-    level: FloatArray
-    upright: FloatArray
+    horizontal: FloatArray
+    vertical: FloatArray
     kinds: NDArray[np.intp]
 
     @classmethod
@@ -39,7 +39,7 @@ class Medium:
         ground_m: FloatArray | float = 0.0,
         blocks: Sequence[Block] = (),
     ) -> "Medium":
-        """``ground_m`` is a few heights in each column; a cell that they cut conducts in part."""
+        """``ground_m`` holds several heights per column; a cell that they cut conducts partly."""
         rho = earth.resistivities_ohm_m
         air = _AIR / rho[np.isfinite(rho)].max()
         sigma = np.maximum(conductivities(earth, 0.0).real, air)
@@ -47,20 +47,22 @@ class Medium:
         heights = np.zeros((*mesh.shape[:2], 1)) + ground_m
         top = np.clip(heights[..., None], low, high).mean(axis=2)
         filled, thickness = (top - low) / (high - low), np.maximum(top - low, 1e-300)
-        level = _across(earth, sigma, -top, -low) / (high - low)
-        resistance = _across(earth, earth.anisotropies**2 / sigma, -top, -low)
-        upright = filled * thickness / np.maximum(resistance, 1e-300)
-        kinds = np.where(filled > 0, kinds_of(earth)[layers_at(earth, -(top + low) / 2)], _PLAIN)
+        horizontal = _depth_integral(earth, sigma, -top, -low) / (high - low)
+        resistance = _depth_integral(earth, earth.anisotropies**2 / sigma, -top, -low)
+        vertical = filled * thickness / np.maximum(resistance, 1e-300)
+        kinds = np.where(
+            filled > 0, kinds_of(earth)[layers_at(earth, -(top + low) / 2)], _NOT_POLARIZABLE
+        )
         for block in blocks:
             inside = cells_of(mesh, block)
-            level[inside] = upright[inside] = filled[inside] / block.resistivity_ohm_m
-            kinds[inside] = _PLAIN
-        return cls(earth, mesh, np.maximum(level, air), np.maximum(upright, air), kinds)
+            horizontal[inside] = vertical[inside] = filled[inside] / block.resistivity_ohm_m
+            kinds[inside] = _NOT_POLARIZABLE
+        return cls(earth, mesh, np.maximum(horizontal, air), np.maximum(vertical, air), kinds)
 
     def at(self, s: float) -> tuple[FloatArray, FloatArray]:
         """Both conductivities at a real Laplace variable, where polarization too is real."""
         factors = self.dispersion(np.array([s]))[self.kinds, 0].real
-        return self.level * factors, self.upright * factors
+        return self.horizontal * factors, self.vertical * factors
 
     def dispersion(self, s: ComplexArray) -> ComplexArray:
         """σ(s)/σ(0) of each kind, shaped (layers + 1, samples)."""
@@ -72,13 +74,13 @@ class Medium:
         """∫ σ dV of each edge, by kind."""
         return {
             int(kind): self.mesh.edge_sums(
-                *(v * (self.kinds == kind) for v in (self.level, self.upright))
+                *(v * (self.kinds == kind) for v in (self.horizontal, self.vertical))
             )
             for kind in np.unique(self.kinds)
         }
 
     def excess(self, other: "Medium", s: ComplexArray, edges: NDArray[np.intp]) -> ComplexArray:
-        """∫ σ(s) dV of some edges less that in the other medium, shaped (edges, samples)."""
+        """∫ σ(s) dV of some edges minus that in the other medium, shaped (edges, samples)."""
         factors, total = self.dispersion(s), np.zeros((len(edges), len(s)), complex)
         for kind in self.masses.keys() | other.masses.keys():
             change = self.masses.get(kind, 0.0) - other.masses.get(kind, 0.0)
@@ -87,12 +89,14 @@ class Medium:
 
 
 def kinds_of(earth: Earth) -> NDArray[np.intp]:
-    """The kind of each layer."""
-    return np.array([k if one.chargeability else _PLAIN for k, one in enumerate(earth.layers)])
+    """Each layer's value of `Medium.kinds`."""
+    return np.array(
+        [k if one.chargeability else _NOT_POLARIZABLE for k, one in enumerate(earth.layers)]
+    )
 
 
 def bounds_of(block: Block) -> FloatArray:
-    """The block's least and greatest x, y and z, which points up; shaped (3, 2)."""
+    """The block's minimum and maximum x, y and z, which points up; shaped (3, 2)."""
     return np.array([*block.bounds[:2], -block.bounds[2, ::-1]])
 
 
@@ -102,7 +106,7 @@ def cells_of(mesh: TensorMesh, block: Block) -> tuple[slice, ...]:
     return tuple(slice(*np.searchsorted(middles, ends)) for middles, ends in pairs)
 
 
-def _across(
+def _depth_integral(
     earth: Earth, values: FloatArray, upper_m: FloatArray, lower_m: FloatArray
 ) -> FloatArray:
     """The integral of a value per layer between two depths; the top layer goes on upward."""

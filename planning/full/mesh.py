@@ -14,15 +14,15 @@ from planning.arrays import FloatArray
 from planning.geometry import gauss_rule
 
 TWO_NODES = gauss_rule(2)[0]
-_CELLS_IN = 8  # multigrid must be able to halve an axis three times
+_CELL_MULTIPLE = 8  # multigrid must be able to halve an axis three times
 
 
 @dataclass(frozen=True)
 class MeshZone:
-    """A stretch of an axis whose cells may be no wider than ``cell_m``.
+    """An interval of an axis whose cells may be no wider than ``cell_m``.
 
-    Outside it each may be ``growth`` times its neighbour for ``before_m`` and ``after_m``, and
-    farther out twice.
+    Outside it, cells grow by the factor ``growth`` over the distances ``before_m`` and ``after_m``,
+    and by a factor of at least two beyond.
     """
 
     low: float
@@ -37,9 +37,13 @@ def graded_axis(
     zones: Sequence[MeshZone],
     ends: tuple[float, float],
     fixed: Sequence[float] = (),
-    wished: Sequence[float] = (),
+    preferred: Sequence[float] = (),
 ) -> FloatArray:
-    """``fixed`` places become nodes, and ``wished`` ones too unless that makes a sliver."""
+    """The nodes of one axis.
+
+    The ``fixed`` positions become nodes, and so do the ``preferred`` ones unless that would make a
+    very thin cell.
+    """
     lows, highs, cells, growths, befores, afters = np.array([astuple(zone) for zone in zones]).T
     slow, fast = np.log(growths), np.log(np.maximum(growths, 2))
 
@@ -48,30 +52,32 @@ def graded_axis(
         near = np.minimum(away, np.where(x < lows, befores, afters))
         return float(np.min(cells + slow * near + fast * (away - near)))
 
-    marks = list(ends)
-    for places, least in ((fixed, 1e-3), (wished, 0.3)):
-        for place in places:
-            room = min(abs(place - mark) for mark in marks)
-            if ends[0] < place < ends[1] and room > least * width(place):
-                marks.append(place)
+    anchors = list(ends)
+    for positions, min_distance in ((fixed, 1e-3), (preferred, 0.3)):
+        for position in positions:
+            distance = min(abs(position - anchor) for anchor in anchors)
+            if ends[0] < position < ends[1] and distance > min_distance * width(position):
+                anchors.append(position)
     steps = [ends[0]]
     while steps[-1] < ends[1]:
         steps.append(steps[-1] + width(steps[-1]) / 8)
-    counted = np.interp(sorted(marks), steps, np.arange(len(steps)) / 8)
+    counted = np.interp(sorted(anchors), steps, np.arange(len(steps)) / 8)
     needed = np.diff(counted)
     counts = np.maximum(np.rint(needed), 1).astype(int)
-    while counts.sum() % _CELLS_IN or counts.sum() < 2 * _CELLS_IN:
+    while counts.sum() % _CELL_MULTIPLE or counts.sum() < 2 * _CELL_MULTIPLE:
         counts[(needed / (counts + 0.5)).argmax()] += 1
     nodes = [np.array(ends[:1])]
-    for (low, high), count, mark in zip(pairwise(counted), counts, sorted(marks)[1:], strict=True):
+    for (low, high), count, anchor in zip(
+        pairwise(counted), counts, sorted(anchors)[1:], strict=True
+    ):
         inner = np.interp(8 * np.linspace(low, high, count + 1)[1:-1], range(len(steps)), steps)
-        nodes.append(np.append(inner, mark))
+        nodes.append(np.append(inner, anchor))
     return np.concatenate(nodes)
 
 
 @dataclass(frozen=True, eq=False)
 class TensorMesh:
-    """``nodes`` along x, y and z (up). Arrays over cells, edges and faces run fastest in x."""
+    """``nodes`` along x, y and z (up). Arrays over cells, edges and faces vary fastest in x."""
 
     nodes: tuple[FloatArray, FloatArray, FloatArray]
 
@@ -151,16 +157,16 @@ class TensorMesh:
     def face_volumes(self) -> FloatArray:
         return np.concatenate([_shared(self.volumes, [axis]) for axis in range(3)])
 
-    def edge_sums(self, level: FloatArray, upright: FloatArray) -> FloatArray:
+    def edge_sums(self, horizontal: FloatArray, vertical: FloatArray) -> FloatArray:
         """Each edge's share of ∫ value dV, for a value per cell along and across the layers."""
-        values = (level, level, upright)
+        values = (horizontal, horizontal, vertical)
         others = ([1, 2], [0, 2], [0, 1])
         return np.concatenate(
             [_shared(v * self.volumes, axes) for v, axes in zip(values, others, strict=True)]
         )
 
     def gradient(self, potential: FloatArray) -> FloatArray:
-        """From the nodes to the edges."""
+        """The gradient on the edges of a potential on the nodes."""
         steps = np.ix_(*self.widths)
         return np.concatenate(
             [(np.diff(potential, axis=a) / steps[a]).ravel("F") for a in range(3)]
@@ -173,19 +179,19 @@ class TensorMesh:
         """
         counted = np.arange(len(path), dtype=float)
         cuts = [counted]
-        for nodes, places in zip(self.nodes, path.T, strict=True):
-            before, after = places[:-1, None] - nodes, places[1:, None] - nodes
+        for nodes, positions in zip(self.nodes, path.T, strict=True):
+            before, after = positions[:-1, None] - nodes, positions[1:, None] - nodes
             crossed = before * after < 0
             cuts.append(np.nonzero(crossed)[0] + before[crossed] / (before - after)[crossed])
         order = np.unique(np.concatenate(cuts))
-        corners = np.array([np.interp(order, counted, places) for places in path.T])
+        corners = np.array([np.interp(order, counted, positions) for positions in path.T])
         steps, weights = np.diff(corners), np.zeros(self.edges)
         cells = [
             np.searchsorted(n, m) - 1
             for n, m in zip(self.nodes, corners[:, 1:] - steps / 2, strict=True)
         ]
-        for share in TWO_NODES:
-            at = corners[:, :-1] + share * steps
+        for fraction in TWO_NODES:
+            at = corners[:, :-1] + fraction * steps
             inside = [
                 (at[a] - self.nodes[a][cells[a]]) / self.widths[a][cells[a]] for a in range(3)
             ]
@@ -198,16 +204,16 @@ class TensorMesh:
 
 
 def lagrange(
-    nodes: FloatArray, places: FloatArray, count: int, first: NDArray[np.intp] | None = None
+    nodes: FloatArray, positions: FloatArray, count: int, first: NDArray[np.intp] | None = None
 ) -> tuple[NDArray[np.intp], FloatArray]:
-    """For each place, ``count`` nodes around it or from ``first`` on, and their weights."""
+    """For each position, ``count`` nodes around it or from ``first`` on, and their weights."""
     if first is None:
-        first = np.searchsorted(nodes, places) - count // 2
+        first = np.searchsorted(nodes, positions) - count // 2
     index = np.clip(first, 0, len(nodes) - count)[:, None] + np.arange(count)
     at, weights = nodes[index], np.ones(index.shape)
     for own, other in np.ndindex(count, count):
         if own != other:
-            weights[:, own] *= (places - at[:, other]) / (at[:, own] - at[:, other])
+            weights[:, own] *= (positions - at[:, other]) / (at[:, own] - at[:, other])
     return index, weights
 
 

@@ -17,7 +17,7 @@ from planning.target.block import Block
 
 
 def mesh_for(scene: Scene, quality: Quality) -> TensorMesh:
-    """Without relief it holds only the blocks' own field, which fades within a few sizes."""
+    """Without relief, the mesh extends only a few block sizes, over which their field decays."""
     zones: list[list[MeshZone]] = [[], [], []]
     fixed: list[list[float]] = [[], [], [0.0] * (scene.terrain is None)]
     reach = 0.0
@@ -31,7 +31,7 @@ def mesh_for(scene: Scene, quality: Quality) -> TensorMesh:
         for axis, more in enumerate(_relief_zones(scene, quality)):
             zones[axis] += more
         size = np.ptp(scene.box, axis=0).max()
-        reach = max(reach, float(np.clip(10 * _spread_m(scene), 3 * size, 50 * size)))
+        reach = max(reach, float(np.clip(10 * _diffusion_length_m(scene), 3 * size, 50 * size)))
     spans = [(min(z.low for z in some), max(z.high for z in some)) for some in zones]
     x, y = (
         graded_axis(zones[a], (spans[a][0] - reach, spans[a][1] + reach), fixed[a]) for a in (0, 1)
@@ -56,41 +56,43 @@ def survey_cell(scene: Scene, quality: Quality) -> float:
 
 
 def source_cell(scene: Scene, quality: Quality) -> float:
-    """The width of those under the source."""
+    """The width in metres of the cells under the source, if there is relief."""
     cell, size = survey_cell(scene, quality), np.ptp(_source_box(scene), axis=0).max()
     return float(np.clip(size / 8 / quality.density, cell / 16, cell))
 
 
 def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> list[MeshZone]:
-    """The faces, where charges and early currents gather, and whatever is near an electrode.
+    """Fine zones at the faces, where charges and early currents gather, and near electrodes.
 
-    Along a thin body the field changes over a fraction of its depth.
+    Along a thin body the field varies over a fraction of its depth.
     """
     side, (low, high) = block.size_m[axis], bounds_of(block)[axis]
     face = min(side / 12, min(block.size_m) / 6, skin_depths(scene, block).min() / 4)
     face = max(min(face, block.top_m / 2 or face), side / 80)
     inside = float(np.clip((block.top_m + block.size_m[2] / 2) / 3, side / 40, side / 6))
-    stretches = [(low, high, inside), (low, low, face), (high, high, face)]
+    intervals = [(low, high, inside), (low, low, face), (high, high, face)]
     electrodes = np.pad(electrodes_of(real_wires(scene.source))[0], [(0, 0), (0, 1)])
     for electrode in electrodes:
         nearest = np.clip(electrode, *bounds_of(block).T)
         if (cell := max(math.dist(electrode, nearest) / 3, side / 40)) < inside:
-            stretches.append((nearest[axis], nearest[axis], cell))
-    calm = 2 * sorted(block.size_m)[1]
+            intervals.append((nearest[axis], nearest[axis], cell))
+    slow_growth_m = 2 * sorted(block.size_m)[1]
     return [
-        MeshZone(start, end, cell / quality.density, quality.growth, calm, calm)
-        for start, end, cell in stretches
+        MeshZone(start, end, cell / quality.density, quality.growth, slow_growth_m, slow_growth_m)
+        for start, end, cell in intervals
     ]
 
 
 def _relief_zones(scene: Scene, quality: Quality) -> list[list[MeshZone]]:
-    """The error lies mostly in how fast the cells grow downward, so there they grow slowly."""
-    box, source, calm = scene.box, _source_box(scene), 2 * _spread_m(scene)
+    """Zones for relief. Cells grow slowly downward, because that growth dominates the error."""
+    box, source, slow_growth_m = scene.box, _source_box(scene), 2 * _diffusion_length_m(scene)
     cell, near = survey_cell(scene, quality), source_cell(scene, quality)
     outward, downward = quality.growth**1.4, quality.growth**0.7
     zones = [
         [
-            MeshZone(box[0, a] - cell, box[1, a] + cell, cell, outward, calm, calm),
+            MeshZone(
+                box[0, a] - cell, box[1, a] + cell, cell, outward, slow_growth_m, slow_growth_m
+            ),
             MeshZone(source[0, a], source[1, a], near, outward),
         ]
         for a in range(2)
@@ -99,12 +101,16 @@ def _relief_zones(scene: Scene, quality: Quality) -> list[list[MeshZone]]:
     heights = scene.heights(pairs_of(x, y), near)
     low, high = min(heights.min(), 0), max(heights.max(), 0)
     wanted = diffusion_depths(scene.earth, scene.gates).min() / 5
-    rise = max(np.clip(wanted, (high - low) / 24, (high - low) / 12) / quality.density, near / 8)
-    upright = MeshZone(low - rise, high + 2 * rise, rise, downward, calm, 2 * cell)
-    return [*zones, [upright]]
+    cell_height = max(
+        np.clip(wanted, (high - low) / 24, (high - low) / 12) / quality.density, near / 8
+    )
+    vertical = MeshZone(
+        low - cell_height, high + 2 * cell_height, cell_height, downward, slow_growth_m, 2 * cell
+    )
+    return [*zones, [vertical]]
 
 
-def _spread_m(scene: Scene) -> float:
+def _diffusion_length_m(scene: Scene) -> float:
     return longest_scale(scene.earth, [1 / max(scene.gates.closes_s)])
 
 

@@ -1,9 +1,10 @@
-"""From emg3d's fields at a few real Laplace variables to the field at any complex one.
+"""Model reduction: the field at any complex s, from emg3d's fields at a few real values of s.
 
-The edges' field obeys (K/sμ + M) e = −b, K being curl curl and M the conductance. Between the
-solved samples, e is the combination of their fields that leaves a residual orthogonal to them
-all (a rational Krylov projection). Its poles are real and negative like the earth's own, so the
-engine's contour turns it into time, and the solver's small errors are not magnified on the way.
+The field on the edges obeys (K/sμ + M) e = −b, where K is the curl-curl matrix and M the
+conductance. At other values of s, e is the combination of the solved fields whose residual is
+orthogonal to all of them (a rational Krylov projection). Its poles are real and negative like the
+earth's own, so the engine's inverse Laplace transform applies, and does not magnify the solver's
+small errors.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0
 from planning.full.medium import Medium
 
-_INDEPENDENT = 1e-14  # of the energy of a field: what it must add to the others to be kept
+_INDEPENDENT = 1e-14  # directions with less relative energy are dropped as linearly dependent
 _ROWS_AT_ONCE = 50_000
 
 
@@ -44,7 +45,7 @@ class EdgeField:
 
 
 def reduced(
-    medium: Medium, fields: Sequence[FloatArray], s: ComplexArray, load: SourceTerm
+    medium: Medium, fields: Sequence[FloatArray], s: ComplexArray, source_term: SourceTerm
 ) -> EdgeField:
     """The best combination of ``fields`` at each of the samples ``s``."""
     basis = _orthonormal(medium, fields, float(np.exp(np.log(np.abs(s)).mean())))
@@ -52,16 +53,16 @@ def reduced(
     matrices = _gram(mesh.curl @ basis, mesh.face_volumes / MU0) / s[:, None, None]
     for kind, mass in medium.masses.items():
         matrices = matrices + factors[kind][:, None, None] * _gram(basis, mass)
-    pairs = np.ascontiguousarray(load.values, complex).view(float)
-    right = -(basis[load.edges].T @ pairs).view(complex).T
+    pairs = np.ascontiguousarray(source_term.values, complex).view(float)
+    right = -(basis[source_term.edges].T @ pairs).view(complex).T
     return EdgeField(basis, np.linalg.solve(matrices, right[..., None])[..., 0].T.astype(complex))
 
 
 def _orthonormal(medium: Medium, fields: Sequence[FloatArray], s: float) -> FloatArray:
-    """Columns with the span of the fields, of unit energy at ``s`` and none in common."""
+    """A basis for the fields' span that is orthonormal in the energy norm at ``s``."""
     mesh, mass = medium.mesh, np.sum(list(medium.masses.values()), axis=0)
     basis = np.stack(fields, axis=1) if fields else np.empty((mesh.edges, 0))
-    # The second pass mends what rounding did to the weakest directions in the first.
+    # The second pass corrects the rounding errors that the first leaves in the weakest directions.
     for _ in range(2):
         energy = _gram(mesh.curl @ basis, mesh.face_volumes / (MU0 * s)) + _gram(basis, mass)
         scales = 1 / np.sqrt(np.maximum(np.diag(energy), 1e-300))
@@ -74,6 +75,6 @@ def _orthonormal(medium: Medium, fields: Sequence[FloatArray], s: float) -> Floa
 def _gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
     total = np.zeros((columns.shape[1],) * 2)
     for first in range(0, len(columns), _ROWS_AT_ONCE):
-        some = slice(first, first + _ROWS_AT_ONCE)
-        total += columns[some].T @ (columns[some] * weights[some, None])
+        batch = slice(first, first + _ROWS_AT_ONCE)
+        total += columns[batch].T @ (columns[batch] * weights[batch, None])
     return total

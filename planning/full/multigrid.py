@@ -16,17 +16,21 @@ from planning.messages import ModelError
 
 # Where sμσ times a cell's size squared is less, rounding stalls the smoother.
 _MIN_INDUCTION = 3e-11
-_TOLERABLE = 1e-4
+_MAX_RESIDUAL = 1e-4
 _LIGHT_CYCLES = {"cycle": "V", "nu_pre": 0, "nu_post": 1, "maxit": 40}
 # emg3d gives up on a residual of ten times the source, which thin cells can leave after one
-# cycle. So a failure is followed by plain cycles that go on regardless, and by another try.
-_SETTLING = {"cycle": "F", "sslsolver": False, "linerelaxation": 7, "maxit": 4}
+# cycle. So a failure is followed by plain cycles that ignore this, and by another attempt.
+_PLAIN_CYCLES = {"cycle": "F", "sslsolver": False, "linerelaxation": 7, "maxit": 4}
 _HEAVY_CYCLES = {"cycle": "F", "maxit": 30}
-_ATTEMPTS = (_LIGHT_CYCLES, *(_SETTLING, _SETTLING, _HEAVY_CYCLES) * 2, *(_SETTLING,) * 10)
+_ATTEMPTS = (
+    _LIGHT_CYCLES,
+    *(_PLAIN_CYCLES, _PLAIN_CYCLES, _HEAVY_CYCLES) * 2,
+    *(_PLAIN_CYCLES,) * 10,
+)
 
 
 class FieldCache(Protocol):
-    """Where finished fields wait for a run that was interrupted; a dict will do."""
+    """Stores solved fields so that an interrupted run can resume. A dict is sufficient."""
 
     def get(self, key: str, /) -> FloatArray | None: ...
 
@@ -37,7 +41,7 @@ class FieldCache(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``name`` stands for all that the fields depend on; ``samples`` are real Laplace variables."""
+    """A set of solves. ``name`` identifies the model; ``samples`` are real values of s in 1/s."""
 
     name: str
     samples: FloatArray
@@ -45,7 +49,7 @@ class Problem:
 
     @property
     def keys(self) -> list[str]:
-        """The names under which its fields are kept."""
+        """The cache key of the field at each sample."""
         texts = (f"{self.name} {self.tolerance:.3e} {s:.9e}" for s in self.samples)
         return [hashlib.sha256(text.encode()).hexdigest()[:32] for text in texts]
 
@@ -54,49 +58,53 @@ class Problem:
 class Multigrid:
     """Solves on ``workers`` threads."""
 
-    kept: FieldCache
+    cache: FieldCache
     workers: int
     on_solved: Callable[[], None]
 
     def fields(
-        self, problem: Problem, medium: Medium, load: SourceTerm, hints: Sequence[FloatArray] = ()
+        self,
+        problem: Problem,
+        medium: Medium,
+        source_term: SourceTerm,
+        hints: Sequence[FloatArray] = (),
     ) -> list[FloatArray]:
         """The field at each sample. Each starts from the finished ones and the ``hints``."""
         keys, samples, tolerance = problem.keys, problem.samples, problem.tolerance
         found = {
-            k: field for k, key in enumerate(keys) if (field := self.kept.get(key)) is not None
+            k: field for k, key in enumerate(keys) if (field := self.cache.get(key)) is not None
         }
 
         def solve(k: int) -> None:
-            one, s = load.take(slice(k, k + 1)), samples[k : k + 1].astype(complex)
+            one, s = source_term.take(slice(k, k + 1)), samples[k : k + 1].astype(complex)
             start = reduced(medium, [*found.copy().values(), *hints], s, one).on(slice(None))
             found[k] = _solved(medium, float(samples[k]), one, start[:, 0].real.copy(), tolerance)
-            self.kept[keys[k]] = found[k]
+            self.cache[keys[k]] = found[k]
 
         # High samples converge most easily, and every other one makes a good start for the rest.
-        falling = [k for k in reversed(range(len(keys))) if k not in found]
+        descending = [k for k in reversed(range(len(keys))) if k not in found]
         # Unlike an executor's, this pool's threads do not hold up an interrupted program.
         with ThreadPool(self.workers) as pool:
-            for _ in pool.imap_unordered(solve, falling[::2] + falling[1::2]):
+            for _ in pool.imap_unordered(solve, descending[::2] + descending[1::2]):
                 self.on_solved()
         return [found[k] for k in range(len(keys))]
 
 
 def _solved(
-    medium: Medium, s: float, load: SourceTerm, start: FloatArray, tolerance: float
+    medium: Medium, s: float, source_term: SourceTerm, start: FloatArray, tolerance: float
 ) -> FloatArray:
     import emg3d
 
     mesh = medium.mesh
     source = np.zeros(mesh.edges)
-    source[load.edges] = -s * MU0 * load.values[:, 0].real
+    source[source_term.edges] = -s * MU0 * source_term.values[:, 0].real
     if not source.any():
         return source
     grid = emg3d.TensorMesh(mesh.widths, [axis[0] for axis in mesh.nodes])
     x, y, z = np.ix_(*mesh.widths)
-    least = _MIN_INDUCTION / (s * MU0 * np.minimum(np.minimum(x, y), z) ** 2)
-    level, upright = (np.maximum(sigma, least) for sigma in medium.at(s))
-    model = emg3d.Model(grid, level, property_z=upright, mapping="Conductivity")
+    min_sigma = _MIN_INDUCTION / (s * MU0 * np.minimum(np.minimum(x, y), z) ** 2)
+    horizontal, vertical = (np.maximum(sigma, min_sigma) for sigma in medium.at(s))
+    model = emg3d.Model(grid, horizontal, property_z=vertical, mapping="Conductivity")
     # To emg3d a negative frequency is a real Laplace variable.
     driving, field = (emg3d.Field(grid, values, frequency=-s) for values in (source, start))
     for cycles in _ATTEMPTS:
@@ -106,7 +114,7 @@ def _solved(
         report = emg3d.solve(model, driving, efield=field, **options)
         if report["exit"] == 0:
             break
-    if report["exit"] and not report["rel_error"] < _TOLERABLE:
+    if report["exit"] and not report["rel_error"] < _MAX_RESIDUAL:
         raise ModelError(
             "The 3-D solver did not converge for times near {time:.2g} s; "
             "try the other quality, or gates that end earlier",

@@ -1,4 +1,4 @@
-"""Between the engine and the mesh: its field on the blocks' edges, and their currents' field."""
+"""The primary (layered-earth) field on a block's edges, and the currents that it induces there."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from planning.interior import Interior, electrodes_of
 from planning.sources import Wire
 from planning.target.block import Block
 
-_FAINT = 1e-8
+_MIN_SINGULAR_VALUE = 1e-8
 
 Sampler = Callable[[FloatArray, FloatArray, int], ComplexArray]
 """One axis of E under (n, 2) points at some heights, shaped (points, heights, samples)."""
@@ -51,14 +51,14 @@ class BlockEdges:
     def field(self, unperturbed: Sampler) -> ComplexArray:
         """The mean of the unperturbed E along each edge, shaped (edges, samples).
 
-        A good conductor turns any false curl into strong currents, hence two nodes an edge.
+        A good conductor turns any false curl into strong currents, hence two nodes per edge.
         """
         parts = []
         for axis, nodes in enumerate(self._nodes):
             halves = []
-            for share in TWO_NODES:
+            for fraction in TWO_NODES:
                 x, y, z = (
-                    nodes[:-1] + share * np.diff(nodes) if other == axis else self._nodes[other]
+                    nodes[:-1] + fraction * np.diff(nodes) if other == axis else self._nodes[other]
                     for other in range(3)
                 )
                 halves.append(unperturbed(pairs_of(x, y), z, axis))
@@ -73,7 +73,7 @@ class BlockEdges:
         for axis, other in itertools.permutations(range(3), 2):
             means[axis] = (np.delete(means[axis], 0, other) + np.delete(means[axis], -1, other)) / 2
         own, around = (
-            np.stack([one.level[cells], one.level[cells], one.upright[cells]])[..., None]
+            np.stack([one.horizontal[cells], one.horizontal[cells], one.vertical[cells]])[..., None]
             * one.dispersion(s)[one.kinds[cells]]
             for one in (medium, host)
         )
@@ -81,21 +81,21 @@ class BlockEdges:
         return moments.reshape(3, -1, *moments.shape[3:])
 
     def hints(self, primary: ComplexArray, most: int) -> list[FloatArray]:
-        """Fields on the whole mesh with which a good conductor can cancel any primary sample.
+        """Extra basis fields with which a good conductor can cancel the primary.
 
-        Each of the primary's main shapes is given twice: as it is, for early times, and as the
-        gradient of a potential that fades outside the block, for late ones.
+        Each leading singular vector of the primary field is given twice: unchanged, for early
+        times, and as the gradient of a potential that decays outside the block, for late times.
         """
         primary = primary / np.linalg.norm(primary, axis=0).max()
         shapes, sizes, _ = np.linalg.svd(np.hstack([primary.real, primary.imag]), False)
         hints = []
-        for shape in shapes.T[sizes > _FAINT * sizes[0]][: most // 2]:
+        for shape in shapes.T[sizes > _MIN_SINGULAR_VALUE * sizes[0]][: most // 2]:
             hints += [np.zeros(self.mesh.edges), self._gradient(shape)]
             hints[-2][self.edges] = shape
         return hints
 
     def _gradient(self, field: FloatArray) -> FloatArray:
-        """Of the field's integral from a corner along x, then y, then z."""
+        """The gradient of the potential found by integrating the field along x, then y, then z."""
         x, y, z = self._split(field)
         potential = np.zeros([len(nodes) for nodes in self._nodes])
         potential[1:] += np.cumsum(x[:, 0, 0] * np.diff(self._nodes[0]))[:, None, None]
@@ -124,10 +124,10 @@ class BlockEdges:
         return np.column_stack([pairs_of(*middles[:2]), pairs_of(*widths[:2])]), -middles[2]
 
     def blur_m(self, wires: Sequence[Wire], ground: Ground) -> float:
-        """An electrode in or next to the block is spread over a cell."""
+        """The smoothing width that spreads an electrode in or next to the block over one cell."""
         cell_m = max(np.diff(nodes).max() for nodes in self._nodes[:2])
-        places = electrodes_of(wires)[0]
-        places = np.column_stack([places, -ground.heights(places)])
+        positions = electrodes_of(wires)[0]
+        positions = np.column_stack([positions, -ground.heights(positions)])
         low, high = self.block.bounds.T
-        gaps = np.linalg.norm(places - np.clip(places, low, high), axis=1)
+        gaps = np.linalg.norm(positions - np.clip(positions, low, high), axis=1)
         return math.sqrt(max(cell_m**2 - gaps.min(initial=cell_m) ** 2, 0) / 2)

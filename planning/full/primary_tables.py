@@ -1,4 +1,4 @@
-"""The engine's E and H down whole columns of the layered earth and of the air above it."""
+"""The primary E and H along vertical columns through the layered earth and the air above it."""
 
 import math
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ from planning.interior import Interior, blur, electrodes_of
 from planning.sources import Wire, currents_of
 from planning.wires import across_wires, along_wires
 
-_RUNGS = gauss_rule(3)[0]
+_PANEL_NODES = gauss_rule(3)[0]
 
 
 @dataclass(frozen=True, eq=False)
 class VerticalGrid:
-    """Panels between rising heights, in each of which a field is a parabola through three rungs."""
+    """Panels between increasing heights. In each, a field is a parabola through three nodes."""
 
     edges_m: FloatArray
 
@@ -37,26 +37,26 @@ class VerticalGrid:
         return cls(np.unique(np.concatenate([inside, [low_m, high_m]]).round(6)))
 
     @property
-    def rungs_m(self) -> FloatArray:
-        return (self.edges_m[:-1, None] + np.outer(np.diff(self.edges_m), _RUNGS)).ravel()
+    def nodes_m(self) -> FloatArray:
+        return (self.edges_m[:-1, None] + np.outer(np.diff(self.edges_m), _PANEL_NODES)).ravel()
 
     def weights(self, heights_m: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
-        """The rungs that give a field at each height, and their weights; both (..., 3)."""
+        """The nodes that give a field at each height, and their weights; both (..., 3)."""
         flat, edges = heights_m.ravel(), self.edges_m
         panels = np.clip(np.searchsorted(edges, flat) - 1, 0, len(edges) - 2)
-        rungs, weights = lagrange(self.rungs_m, flat, len(_RUNGS), len(_RUNGS) * panels)
-        return rungs.reshape(*heights_m.shape, -1), weights.reshape(*heights_m.shape, -1)
+        nodes, weights = lagrange(self.nodes_m, flat, len(_PANEL_NODES), len(_PANEL_NODES) * panels)
+        return nodes.reshape(*heights_m.shape, -1), weights.reshape(*heights_m.shape, -1)
 
     def matrix(self, heights_m: FloatArray) -> FloatArray:
-        """The same, with a weight for every rung."""
-        matrix = np.zeros((*heights_m.shape, len(self.rungs_m)))
+        """The `weights` as a dense matrix, shaped (..., nodes)."""
+        matrix = np.zeros((*heights_m.shape, len(self.nodes_m)))
         np.put_along_axis(matrix, *self.weights(heights_m), axis=-1)
         return matrix
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
-    """The weight of each of the tables' distances at each point, which serves every rung."""
+class DistanceWeights:
+    """The weight of each tabulated distance at each point, which is the same at every height."""
 
     along: FloatArray
     across: FloatArray
@@ -64,58 +64,58 @@ class Geometry:
     electrodes: FloatArray
 
 
-class Columns:
-    """The field of wires, blurred sideways, at a ladder's rungs. E is left at zero in the air."""
+class PrimaryTables:
+    """The horizontally smoothed field of wires at a vertical grid's nodes. E is zero in the air."""
 
     def __init__(
-        self, interior: Interior, wires: Sequence[Wire], ladder: VerticalGrid, blur_m: float
+        self, interior: Interior, wires: Sequence[Wire], vertical_grid: VerticalGrid, blur_m: float
     ) -> None:
         self._interior, self._wires, self._blur_m = interior, wires, blur_m
-        self.ladder, self._rungs_m = ladder, ladder.rungs_m
-        self._buried = self._rungs_m[:, None] < 0
-        tables = interior.electric(np.maximum(-self._rungs_m, 0), blur_m)
+        self.vertical_grid, self._nodes_m = vertical_grid, vertical_grid.nodes_m
+        self._buried = self._nodes_m[:, None] < 0
+        tables = interior.electric(np.maximum(-self._nodes_m, 0), blur_m)
         self._electric_tables = [
             as_columns(table * self._buried)
-            for table in (tables.induction, tables.push, tables.rise)
+            for table in (tables.induction, tables.radial, tables.vertical)
         ]
 
-    def geometry(self, points: FloatArray) -> Geometry:
+    def distance_weights(self, points: FloatArray) -> DistanceWeights:
         grid, nearest = self._interior.grid, self._interior.nearest_m
         unit, currents = np.eye(len(grid.distances)), currents_of(self._wires)
         given = (grid, unit, self._wires, points, nearest)
-        places, entering = electrodes_of(self._wires)
-        offsets = points - places[:, None]
+        positions, entering = electrodes_of(self._wires)
+        offsets = points - positions[:, None]
         r = np.hypot(np.linalg.norm(offsets, axis=-1), nearest)
         rows = grid.interpolate(unit, r)
-        return Geometry(
+        return DistanceWeights(
             np.einsum("w,awpd->apd", currents, along_wires(*given)),
             np.einsum("w,wpd->pd", currents, across_wires(*given)),
             np.einsum("epa,epd->apd", offsets * (entering[:, None] / r)[..., None], rows),
             np.einsum("e,epd->pd", entering, rows),
         )
 
-    def electric(self, at: Geometry) -> ComplexArray:
-        """E in V/m, shaped (xyz, points, rungs, samples)."""
-        induction, push, rise = self._electric_tables
-        return self._shaped(*(at.outward @ push - at.along @ induction), at.electrodes @ rise)
+    def electric(self, at: DistanceWeights) -> ComplexArray:
+        """E in V/m, shaped (xyz, points, nodes, samples)."""
+        induction, radial, vertical = self._electric_tables
+        return self._shaped(*(at.outward @ radial - at.along @ induction), at.electrodes @ vertical)
 
-    def magnetic(self, at: Geometry) -> ComplexArray:
-        """H in A/m, likewise."""
-        induction, push, rise = self._magnetic_tables
-        x, y = at.outward @ push - at.along @ induction
-        return self._shaped(y, -x, at.across @ rise)
+    def magnetic(self, at: DistanceWeights) -> ComplexArray:
+        """H in A/m, shaped (xyz, points, nodes, samples)."""
+        induction, radial, vertical = self._magnetic_tables
+        x, y = at.outward @ radial - at.along @ induction
+        return self._shaped(y, -x, at.across @ vertical)
 
     def _shaped(self, *components: FloatArray) -> ComplexArray:
-        shape = (3, -1, len(self._rungs_m), len(self._interior.s))
+        shape = (3, -1, len(self._nodes_m), len(self._interior.s))
         return np.array(components).view(complex).reshape(shape)
 
     @cached_property
     def _magnetic_tables(self) -> list[FloatArray]:
-        """As those of E, for z × H and for Hz. In the air the TE mode alone goes on, as e^(−λz)."""
+        """The tables of z × H and of Hz. Only the TE mode extends into the air, as e^(−λz)."""
         interior, buried = self._interior, self._buried
-        grid, depths = interior.grid, np.maximum(-self._rungs_m, 0)
+        grid, depths = interior.grid, np.maximum(-self._nodes_m, 0)
         lam = grid.wavenumbers[:, None, None]
-        blurred = blur(lam, self._blur_m) * np.exp(-lam * np.maximum(self._rungs_m, 0)[:, None])
+        blurred = blur(lam, self._blur_m) * np.exp(-lam * np.maximum(self._nodes_m, 0)[:, None])
         surface = blurred / (lam + interior.te.admittance[:, None])
         electric, magnetic = interior.te.at(depths)
         te = surface * np.where(buried, magnetic, -lam)

@@ -1,4 +1,4 @@
-"""What the 3-D solver is asked, and how well."""
+"""The input of the 3-D solver: the model, the survey and the accuracy."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,11 @@ from planning.timing import STEP, Gates, Pulse
 
 @dataclass(frozen=True)
 class Quality:
-    """``density`` divides every cell's size, and ``per_decade`` spaces the solved samples."""
+    """The accuracy of a 3-D solution.
+
+    ``density`` divides every cell's size, ``growth`` is the ratio of neighbouring cells' sizes, and
+    ``per_decade`` is the number of solved Laplace samples per decade.
+    """
 
     density: float
     growth: float
@@ -27,7 +31,7 @@ class Quality:
 
     @property
     def tolerance(self) -> float:
-        """Of the solver: the neighbours of a sample already predict its field about this well."""
+        """The solver's tolerance: about the error of predicting a sample from its neighbours."""
         return math.exp(-(math.pi**2) * self.per_decade / math.log(10))
 
 
@@ -35,26 +39,31 @@ DRAFT = Quality(1.0, 1.5, 2.5)
 FINE = Quality(1.6, 1.3, 3.0)
 
 
-class RestingEarth(Earth):
-    """At real Laplace variables up to ``resting``, it conducts as it does at direct current.
+class DcLimitEarth(Earth):
+    """An earth that has its direct-current conductivity at real s up to ``max_dc_s``.
 
-    Induction fades as s, and is continued to rest. Polarization fades as s^c, far too slowly.
+    The static field is extrapolated from small s. That works for induction, which vanishes as s,
+    but not for polarization, which vanishes as s^c.
     """
 
-    resting: float
+    max_dc_s: float
 
-    def __init__(self, earth: Earth, resting: float) -> None:
+    def __init__(self, earth: Earth, max_dc_s: float) -> None:
         super().__init__(earth.layers)
-        object.__setattr__(self, "resting", resting)
+        object.__setattr__(self, "max_dc_s", max_dc_s)
 
     def conductivities(self, s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, complex)
-        return super().conductivities(np.where((s.imag == 0) & (s.real <= self.resting), 0, s))
+        return super().conductivities(np.where((s.imag == 0) & (s.real <= self.max_dc_s), 0, s))
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Blocks' depths, like the layers', count from the ground at the source."""
+    """What the 3-D solver models.
+
+    ``points`` are the pickets, shaped (pickets, 2), and ``lines`` the receiver lines, shaped
+    (lines, 2, 2), in metres. The depths of blocks and layers count from the ground at the source.
+    """
 
     earth: Earth
     source: Source
@@ -66,26 +75,26 @@ class Scene:
     lines: FloatArray = field(default_factory=lambda: np.empty((0, 2, 2)))
 
     def heights(self, points: FloatArray, spacing_m: float) -> FloatArray:
-        """Of the ground above that at the source."""
+        """The ground's height in metres above that at the source, at points shaped (..., 2)."""
         if self.terrain is None:
             return np.zeros(points.shape[:-1])
         datum = self.terrain.elevations(datum_of(self.source))
         return self.terrain.elevations(points, spacing_m) - datum
 
     @property
-    def near_rest(self) -> float:
-        """The static field is continued to s = 0 from this Laplace variable and from twice it."""
+    def near_dc(self) -> float:
+        """A small s in 1/s. The static field is extrapolated to s = 0 from it and twice it."""
         return 0.02 / max(self.gates.closes_s)
 
     @property
     def box(self) -> FloatArray:
-        """Around the source and the receivers."""
+        """The bounding box of the source and the receivers."""
         return box_of(vertices_of([*real_wires(self.source), *line_wires(self.lines)]), self.points)
 
 
 def samples_for(scene: Scene, per_decade: float) -> FloatArray:
-    """Real Laplace variables in 1/s, rising, that span the gates; a line needs one near rest."""
+    """Increasing real values of s in 1/s that span the gates; lines add one near s = 0."""
     first, last = min(scene.gates.opens_s), max(scene.gates.closes_s)
     low, high = (per_decade * math.log10(s) for s in (0.3 / last, 8 / first))
     samples = 10 ** (np.arange(round(low), round(high) + 1) / per_decade)
-    return np.append(scene.near_rest, samples) if len(scene.lines) else samples
+    return np.append(scene.near_dc, samples) if len(scene.lines) else samples

@@ -1,4 +1,7 @@
-"""What the draped field leaves for the mesh to answer: its current σẼ − J̃ and its B̃/μ − H̃."""
+"""Sources of the secondary field over relief: the current σẼ − J̃ and magnetization B̃/μ − H̃.
+
+`terrain_transform` defines these fields.
+"""
 
 import math
 import operator
@@ -13,81 +16,93 @@ from planning.earth import MU0, Earth
 from planning.full.medium import kinds_of
 from planning.full.mesh import TWO_NODES
 from planning.full.model_reduction import SourceTerm
-from planning.full.primary_tables import Columns, VerticalGrid
+from planning.full.primary_tables import PrimaryTables, VerticalGrid
 from planning.full.terrain_transform import SamplePoints, TerrainTransform
 from planning.interior import conductivities, layers_at
 
 Terms = dict[int, FloatArray]
-"""The factor at each spot of some of a field's components."""
+"""For some components of a field, by index: their factor at each sample point."""
 
 
 def secondary_sources(
-    drape: TerrainTransform, columns: Columns, dispersion: ComplexArray, coils: sparse.csr_array
+    transform: TerrainTransform,
+    primary: PrimaryTables,
+    dispersion: ComplexArray,
+    coils: sparse.csr_array,
 ) -> tuple[SourceTerm, ComplexArray]:
-    """The load on the mesh, and B̃ less the level ground's B in the ``coils``."""
-    mesh, samples = drape.ground.mesh, dispersion.shape[1]
+    """The source term on the mesh, and B̃ minus the level ground's B at the ``coils``."""
+    mesh, samples = transform.ground.mesh, dispersion.shape[1]
     currents = np.zeros((mesh.edges, samples), complex)
-    magnets = np.zeros((mesh.curl.shape[0], samples), complex)
+    magnetization = np.zeros((mesh.curl.shape[0], samples), complex)
     for row in range(mesh.shape[1]):
-        strip = _Strip(drape, columns.ladder, row)
-        geometry = columns.geometry(strip.points)
-        electric, magnetic = columns.electric(geometry), columns.magnetic(geometry)
-        for kind, factors in _current_factors(drape.earth, strip.spots):
+        strip = _Strip(transform, primary.vertical_grid, row)
+        distance_weights = primary.distance_weights(strip.points)
+        electric, magnetic = primary.electric(distance_weights), primary.magnetic(distance_weights)
+        for kind, factors in _current_factors(transform.earth, strip.sample_points):
             for axis, terms in enumerate(factors):
                 total = strip.integrated(terms, electric, hat=axis != 2) * dispersion[kind]
                 strip.add(mesh.on_edges(currents, axis), total, axis != 0, axis != 1)
-        for axis, terms in enumerate(_magnet_factors(strip.spots)):
+        for axis, terms in enumerate(_magnetization_factors(strip.sample_points)):
             total = strip.integrated(terms, magnetic, hat=axis == 2)
-            strip.add(mesh.on_faces(magnets, axis), total, axis == 0, axis == 1)
-    upward = np.arange(len(magnets)) >= len(magnets) - math.prod(mesh.face_shape(2))
-    turned = (coils * (MU0 * upward / mesh.face_volumes)) @ magnets
+            strip.add(mesh.on_faces(magnetization, axis), total, axis == 0, axis == 1)
+    upward = np.arange(len(magnetization)) >= len(magnetization) - math.prod(mesh.face_shape(2))
+    transform_flux = (coils * (MU0 * upward / mesh.face_volumes)) @ magnetization
     for k in range(samples):
-        currents[:, k] -= mesh.curl.T @ magnets[:, k]
+        currents[:, k] -= mesh.curl.T @ magnetization[:, k]
     currents[mesh.rim] = 0
-    return SourceTerm(slice(None), currents), turned
+    return SourceTerm(slice(None), currents), transform_flux
 
 
-def _current_factors(earth: Earth, spots: SamplePoints) -> Iterator[tuple[int, list[Terms]]]:
+def _current_factors(
+    earth: Earth, sample_points: SamplePoints
+) -> Iterator[tuple[int, list[Terms]]]:
     """σẼ − J̃ along x, y and z, for each kind of polarization."""
-    (px, py), thin = spots.slopes, 1 / spots.stretches
-    layers, kinds = layers_at(earth, -spots.origins_m), kinds_of(earth)
+    (px, py), compression = sample_points.slopes, 1 / sample_points.stretches
+    layers, kinds = layers_at(earth, -sample_points.origins_m), kinds_of(earth)
     for kind in np.unique(kinds):
-        level = (conductivities(earth, 0.0).real * (kinds == kind))[layers]
-        upright = level / earth.anisotropies[layers] ** 2
-        x, y, same = -level * px * thin, -level * py * thin, level * (1 - thin)
-        yield kind, [{0: same, 2: x}, {1: same, 2: y}, {0: x, 1: y, 2: upright * (thin - 1)}]
+        horizontal = (conductivities(earth, 0.0).real * (kinds == kind))[layers]
+        vertical = horizontal / earth.anisotropies[layers] ** 2
+        x, y, same = (
+            -horizontal * px * compression,
+            -horizontal * py * compression,
+            horizontal * (1 - compression),
+        )
+        yield (
+            kind,
+            [{0: same, 2: x}, {1: same, 2: y}, {0: x, 1: y, 2: vertical * (compression - 1)}],
+        )
 
 
-def _magnet_factors(spots: SamplePoints) -> list[Terms]:
+def _magnetization_factors(sample_points: SamplePoints) -> list[Terms]:
     """B̃/μ − H̃ along x, y and z."""
-    (px, py), thin = spots.slopes, 1 / spots.stretches
+    (px, py), compression = sample_points.slopes, 1 / sample_points.stretches
     return [
-        {0: thin - 1, 2: px * thin},
-        {1: thin - 1, 2: py * thin},
-        {0: px * thin, 1: py * thin, 2: 1 - thin},
+        {0: compression - 1, 2: px * compression},
+        {1: compression - 1, 2: py * compression},
+        {0: px * compression, 1: py * compression, 2: 1 - compression},
     ]
 
 
 class _Strip:
-    """Gauss's nodes in one row of the mesh's columns, between its planes and the draped panels."""
+    """Gauss nodes in one row of the mesh's columns, between its planes and the displaced panels."""
 
-    def __init__(self, drape: TerrainTransform, ladder: VerticalGrid, row: int) -> None:
-        mesh = self._mesh = drape.ground.mesh
+    def __init__(self, transform: TerrainTransform, vertical_grid: VerticalGrid, row: int) -> None:
+        mesh = self._mesh = transform.ground.mesh
         self._row = row
-        self.points = drape.ground.gauss_points[:, row].reshape(-1, 2)
-        z, panels = mesh.nodes[2], drape.moved(self.points, ladder.edges_m)[0]
+        self.points = transform.ground.gauss_points[:, row].reshape(-1, 2)
+        z, panels = mesh.nodes[2], transform.moved(self.points, vertical_grid.edges_m)[0]
         planes = np.clip(z, panels[:, :1], panels[:, -1:])
         breaks = np.sort(np.clip(np.hstack([panels, planes]), z[0], z[-1]), axis=1)
         lengths = np.diff(breaks, axis=1)
-        heights = np.hstack([breaks[:, :-1] + share * lengths for share in TWO_NODES])
-        self.spots = drape.spots(self.points, heights)
+        heights = np.hstack([breaks[:, :-1] + fraction * lengths for fraction in TWO_NODES])
+        self.sample_points = transform.sample_points(self.points, heights)
 
         cells = np.clip(np.searchsorted(z, heights) - 1, 0, len(z) - 2)
         self._upper = ((heights - z[cells]) / mesh.widths[2][cells])[..., None]
-        rungs, weights = ladder.weights(self.spots.origins_m)
+        nodes, weights = vertical_grid.weights(self.sample_points.origins_m)
         self._weights = weights * np.hstack([lengths, lengths])[..., None] / 2
-        self._shape = (len(self.points), len(z), len(ladder.rungs_m))
-        index = (np.arange(len(self.points))[:, None, None], cells[..., None], rungs)
+        self._shape = (len(self.points), len(z), len(vertical_grid.nodes_m))
+        index = (np.arange(len(self.points))[:, None, None], cells[..., None], nodes)
         self._index = np.ravel_multi_index(index, self._shape).ravel()
 
     def integrated(self, terms: Terms, field: ComplexArray, hat: bool) -> ComplexArray:

@@ -1,4 +1,4 @@
-"""Where the 3-D solver's own answer is rough, or is not to the question that was meant."""
+"""Caveats of the 3-D solver: an inaccurate result, or a model that may not be as intended."""
 
 from collections.abc import Iterator
 
@@ -11,9 +11,9 @@ from planning.full.ground import Ground
 from planning.full.medium import cells_of
 from planning.full.meshing import skin_depths, survey_cell
 from planning.full.scene import FINE, Quality, Scene
+from planning.geometry import wire_nodes
 from planning.interior import electrodes_of, real_wires
 from planning.messages import Caveat, ModelError
-from planning.relief.terrain import wire_nodes
 from planning.relief.validity import diffusion_depths
 from planning.target.block import Block
 from planning.thin_sheet import conducting_depth
@@ -25,10 +25,10 @@ _UNEVEN_COVER = 0.2  # of a block's top
 
 def require_grounding(scene: Scene) -> None:
     """Refuse electrodes in a valley that has cut through to an insulating base."""
-    places = np.concatenate([electrodes_of(real_wires(scene.source))[0], *scene.lines])
-    depths, base = -scene.heights(places, 0), conducting_depth(scene.earth)
+    positions = np.concatenate([electrodes_of(real_wires(scene.source))[0], *scene.lines])
+    depths, base = -scene.heights(positions, 0), conducting_depth(scene.earth)
     if depths.max(initial=0) >= base:
-        x, y = places[depths.argmax()]
+        x, y = positions[depths.argmax()]
         raise ModelError(
             "The electrode at [{x:.8g}, {y:.8g}] stands {depth:.0f} m lower than the source's "
             "centre, on the insulating base that begins {base:.0f} m down; thicken the layers, or "
@@ -43,9 +43,9 @@ def require_grounding(scene: Scene) -> None:
 def of_relief(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat]:
     yield from _too_early(scene, quality, _narrower_than_cells(scene, quality))
     wires = real_wires(scene.source)
-    places = wire_nodes(wires, sum(wire.length_m for wire in wires) / 500)[0]
-    true = scene.heights(places, 0)
-    lost = np.std(true - ground.heights(places))
+    positions = wire_nodes(wires, sum(wire.length_m for wire in wires) / 500)[0]
+    true = scene.heights(positions, 0)
+    lost = np.std(true - ground.heights(positions))
     if lost > _MAX_SMOOTHED * np.std(true) + 1e-3:
         yield Caveat(
             "The ground is rougher than the 3-D mesh, which misses {share:.0%} of the relief under "
@@ -64,25 +64,27 @@ def of_blocks(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat
 
 
 def of_floor(scene: Scene, dbdt: FloatArray, floor: FloatArray | None) -> Iterator[Caveat]:
-    if floor is not None and (time := _sunk_from_ms(scene, dbdt, floor)):
+    if floor is not None and (time := _below_error_from_ms(scene, dbdt, floor)):
         yield Caveat(
-            "From {time:.2g} ms on, the 3-D signal has sunk to the solver's numerical error. Take "
-            "it there as an upper bound.",
+            "From {time:.2g} ms on, the 3-D signal is no larger than the solver's numerical "
+            "error. Treat those values as upper bounds.",
             time=time,
         )
 
 
 def of_line_floor(scene: Scene, volts: FloatArray, floor: FloatArray | float) -> Iterator[Caveat]:
-    if time := _sunk_from_ms(scene, volts, floor):
+    if time := _below_error_from_ms(scene, volts, floor):
         yield Caveat(
-            "From {time:.2g} ms on, the 3-D signal on the lines has sunk to the solver's numerical "
-            "error. Take it there as an upper bound.",
+            "From {time:.2g} ms on, the 3-D signal on the lines is no larger than the solver's "
+            "numerical error. Treat those values as upper bounds.",
             time=time,
         )
 
 
-def _sunk_from_ms(scene: Scene, signal: FloatArray, floor: FloatArray | float) -> float | None:
-    """From when even the strongest receiver's signal is lost in the numerical error."""
+def _below_error_from_ms(
+    scene: Scene, signal: FloatArray, floor: FloatArray | float
+) -> float | None:
+    """The time in ms from which even the strongest signal is lost in the numerical error."""
     size, error = (
         np.abs(values).reshape(-1, len(scene.gates)).max(axis=0, initial=0)
         for values in np.broadcast_arrays(signal, floor)
@@ -94,22 +96,22 @@ def _sunk_from_ms(scene: Scene, signal: FloatArray, floor: FloatArray | float) -
 def _cover(block: Block, name: str, heights_m: FloatArray) -> Iterator[Caveat]:
     if abs(heights_m.mean()) > max(_UNEVEN_COVER * block.top_m, 1):
         yield Caveat(
-            "The top of target {name} counts from the ground at the source's centre. Over the "
-            "target the ground lies at {height:+.0f} m from that level.",
+            "The depth of target {name} is measured from the ground at the source's centre. Above "
+            "the target, the ground lies at {height:+.0f} m relative to that level.",
             name=name,
             height=heights_m.mean(),
         )
-    bare = np.clip((-heights_m - block.top_m) / block.size_m[2], 0, 1).mean()
-    if bare > 0.01:
+    exposed = np.clip((-heights_m - block.top_m) / block.size_m[2], 0, 1).mean()
+    if exposed > 0.01:
         yield Caveat(
             "{share:.0%} of target {name} stands above the ground, and is left out.",
             name=name,
-            share=bare,
+            share=exposed,
         )
 
 
 def _narrower_than_cells(scene: Scene, quality: Quality) -> NDArray[np.bool_]:
-    """At each gate. Under level ground the receivers need no cells."""
+    """Whether the diffusion depth at each gate is too small for the cells under the receivers."""
     cell_m = 0.0 if scene.terrain is None else survey_cell(scene, quality)
     return diffusion_depths(scene.earth, scene.gates) < _CELLS_ACROSS_FIELD * cell_m
 
@@ -120,13 +122,13 @@ def _too_early(scene: Scene, quality: Quality, early: NDArray[np.bool_]) -> Iter
     time = 1e3 * scene.gates.times[early].max()
     if quality.density < FINE.density:
         yield Caveat(
-            "Up to {time:.2g} ms the field is narrower than the 3-D mesh's cells, and the answer "
-            "is rough. Compare it with --quality fine.",
+            "Up to {time:.2g} ms the cells of the 3-D mesh are too large to resolve the field, so "
+            "the result is approximate. Compare it with --quality fine.",
             time=time,
         )
     else:
         yield Caveat(
-            "Up to {time:.2g} ms the field is narrower than even the fine mesh's cells, and the "
-            "answer is rough.",
+            "Up to {time:.2g} ms even the cells of the fine mesh are too large to resolve the "
+            "field, so the result is approximate.",
             time=time,
         )

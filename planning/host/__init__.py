@@ -1,1 +1,1 @@
-"""Fitting the layered host section to ordinary soundings."""
+"""Inversion of conventional TEM soundings for the layered background model."""

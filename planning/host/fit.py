@@ -1,4 +1,4 @@
-"""The search for the section: several starts, and one more layer for as long as it pays."""
+"""The search for a layered model: several starting models, with layers added while they help."""
 
 import math
 import re
@@ -16,14 +16,19 @@ from planning.host.section import LIMITS, Layering
 from planning.messages import ModelError, require_within
 
 MAX_LAYERS, MAX_CHOSEN = 12, 6
-EXACT = 0.15  # a misfit that no further layer is tried on
-_SCOUTING, _POLISHING = 7, 60  # steps from every start, and then from the best few
+NEGLIGIBLE_MISFIT = 0.15  # at or below this RMS misfit, no more layers are tried
+_FIRST_EVALUATIONS, _FINAL_EVALUATIONS = 7, 60  # for every start, then for the best few
 _FIXABLE = re.compile(r"(rho|h|depth|m|tau|c)([1-9]\d?)")
 
 
 @dataclass(frozen=True, eq=False)
 class HostFit:
-    """The ``best`` model, ``rivals`` from other starts, and the best for each number of layers."""
+    """The result of `fit_host`.
+
+    ``best`` is the chosen model, ``rivals`` are the results from other starting models, and
+    ``tried`` holds the best model for each number of layers. ``held`` gives the logarithms of the
+    fixed parameters.
+    """
 
     decays: tuple[Decay, ...]
     misfit: Misfit
@@ -38,7 +43,7 @@ class HostFit:
 
     @cached_property
     def curves(self) -> list[FloatArray]:
-        """The predicted volts of each decay."""
+        """The predicted voltages of each decay, each shaped (gates,)."""
         volts = self.misfit.forward(self.best.layering, self.best.vector)[0]
         return np.split(volts, np.cumsum([len(decay.gates) for decay in self.decays])[:-1])
 
@@ -55,46 +60,66 @@ def fit_host(
     polarization: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> HostFit:
-    """The section that fits all the decays; without ``layers``, as many as the data ask for.
+    """Fit one layered model to all the decays.
 
-    ``fixed`` holds values by name, such as rho2, h1, depth2 (of the layer's bottom), m1, tau1 or
-    c1. A layer with a fixed m, τ or c polarizes; otherwise ``polarization`` lets any one do so.
+    Parameters
+    ----------
+    decays : sequence of Decay
+        The soundings.
+    layers : int, optional
+        The number of layers. By default, as many as the data justify.
+    fixed : mapping, optional
+        Fixed parameters by name and layer number: rho2 (Ω·m), h1 (m), depth2 (m, of the layer's
+        bottom), m1, tau1 (s) or c1. A layer with a fixed m, tau or c is polarizable.
+    polarization : bool
+        If no layer is polarizable through ``fixed``, let the fit make any one layer polarizable.
+    progress : callable
+        Called with the fraction of the work that is done.
     """
-    held, named = _checked(fixed or {}, layers)
-    polarizable = polarization or bool(named)
+    held, polarizable_layers = _checked(fixed or {}, layers)
+    polarizable = polarization or bool(polarizable_layers)
     misfit = Misfit(decays, polarizable)
-    spare = len(misfit.volts) - 3 * max(len(named), polarizable) + len(held)
-    if spare < 2 * (layers or 1):
+    degrees_of_freedom = (
+        len(misfit.volts) - 3 * max(len(polarizable_layers), polarizable) + len(held)
+    )
+    if degrees_of_freedom < 2 * (layers or 1):
         raise ModelError(
-            "Usable gates: {gates}. That is too few for the number of layers, {layers}",
+            "There are too few usable gates ({gates}) for a {layers}-layer model",
             gates=len(misfit.volts),
             layers=layers or 1,
         )
-    ladder: list[list[Model]] = []
-    most, chosen = layers or min(MAX_CHOSEN, spare // 2), 0
-    for count in range(1, most + 1):
-        progress((count - 1) / most)
+    by_layer_count: list[list[Model]] = []
+    max_layers, chosen = layers or min(MAX_CHOSEN, degrees_of_freedom // 2), 0
+    for count in range(1, max_layers + 1):
+        progress((count - 1) / max_layers)
         last = count == layers
-        starts = _starts(misfit, ladder[-1][0] if ladder else None, polarizable)
-        if last and named:
-            starts = (_polarized(misfit, vector, Layering(count, named)) for _, vector in starts)
-        ladder.append(_descents(misfit, list(starts), held if last else {}, last or not layers))
-        if layers or _pays(ladder[-1][0], ladder[chosen][0]):
+        starts = _starts(misfit, by_layer_count[-1][0] if by_layer_count else None, polarizable)
+        if last and polarizable_layers:
+            starts = (
+                _polarized(misfit, vector, Layering(count, polarizable_layers))
+                for _, vector in starts
+            )
+        by_layer_count.append(
+            _minimise_from(misfit, list(starts), held if last else {}, last or not layers)
+        )
+        if layers or _is_justified(by_layer_count[-1][0], by_layer_count[chosen][0]):
             chosen = count - 1
-        # It often takes two more layers to make a thin one, so a poor fit waits for two.
-        reached = ladder[chosen][0].misfit
-        if not layers and count - 1 - chosen >= (reached > EXACT) + (reached > 1):
+        # Inserting a thin layer often takes two more layers, so a poor fit tries two more.
+        reached = by_layer_count[chosen][0].misfit
+        if not layers and count - 1 - chosen >= (reached > NEGLIGIBLE_MISFIT) + (reached > 1):
             break
-    best, *rivals = ladder[chosen]
-    return HostFit(tuple(decays), misfit, held, best, tuple(rivals), tuple(f[0] for f in ladder))
+    best, *rivals = by_layer_count[chosen]
+    return HostFit(
+        tuple(decays), misfit, held, best, tuple(rivals), tuple(f[0] for f in by_layer_count)
+    )
 
 
-def _pays(more: Model, fewer: Model) -> bool:
-    """Whether the data ask for the further layers.
+def _is_justified(more: Model, fewer: Model) -> bool:
+    """Whether the data justify the model with more layers.
 
-    Until they are fitted within their errors this is Schwarz's criterion, a misfit above 1 being
-    put down to understated errors. After that it takes a misfit three times smaller, which shows
-    the errors to be overstated.
+    While the simpler model's RMS misfit is above 1, this is Schwarz's (Bayesian) information
+    criterion, with the excess misfit attributed to understated errors. Otherwise the misfit must
+    fall by a factor of three, which shows that the errors are overstated.
     """
     if fewer.misfit <= 1:
         return more.misfit < fewer.misfit / 3
@@ -104,27 +129,29 @@ def _pays(more: Model, fewer: Model) -> bool:
     return bool(before - after > (len(more.vector) - len(fewer.vector)) * math.log(count))
 
 
-def _descents(
+def _minimise_from(
     misfit: Misfit,
     starts: list[tuple[Layering, FloatArray]],
     held: Mapping[str, float],
     thorough: bool,
 ) -> list[Model]:
-    """The ends of the most promising descents, the best first."""
-    scouts = sorted((misfit.descend(*s, held, _SCOUTING) for s in starts), key=lambda m: m.chi2)
-    chosen = scouts[: 3 if thorough else 1]
-    ends = (misfit.descend(m.layering, m.vector, held, _POLISHING) for m in chosen)
+    """Minimise briefly from every start, then fully from the best; return the models best first."""
+    rough = sorted(
+        (misfit.minimise(*s, held, _FIRST_EVALUATIONS) for s in starts), key=lambda m: m.chi2
+    )
+    chosen = rough[: 3 if thorough else 1]
+    ends = (misfit.minimise(m.layering, m.vector, held, _FINAL_EVALUATIONS) for m in chosen)
     return sorted(ends, key=lambda model: model.chi2)
 
 
 def _starts(
     misfit: Misfit, fewer: Model | None, polarizable: bool
 ) -> Iterator[tuple[Layering, FloatArray]]:
-    """Sections with a layer more than ``fewer``: its own layers cut in two, and fresh ones."""
+    """Starting models with one more layer than ``fewer``: its layers split in two, and new ones."""
     if fewer is None:
         layering = Layering(1, (0,) * polarizable)
         for factor in (0.05, 1, 20):
-            yield _polarized(misfit, np.log([factor * misfit.usual_ohm_m]), layering)
+            yield _polarized(misfit, np.log([factor * misfit.typical_ohm_m]), layering)
         return
     resistivities, thicknesses, cole = fewer.layering.split(fewer.vector)
     count, (shallow, deep) = fewer.layering.layers + 1, misfit.depths_m
@@ -142,17 +169,17 @@ def _starts(
             yield Layering(count, moved), vector
     bottoms = np.geomspace(shallow, deep, count + 1)[1:-1] / 2
     for turn, factor in enumerate((0.4, 2.5) * (count if polarizable else 1)):
-        zigzag = misfit.usual_ohm_m * factor ** ((-1.0) ** np.arange(count))
-        vector = np.log([*zigzag, *np.diff(bottoms, prepend=0)])
+        alternating = misfit.typical_ohm_m * factor ** ((-1.0) ** np.arange(count))
+        vector = np.log([*alternating, *np.diff(bottoms, prepend=0)])
         yield _polarized(misfit, vector, Layering(count, (turn // 2,) * polarizable))
 
 
 def _polarized(
     misfit: Misfit, vector: FloatArray, layering: Layering
 ) -> tuple[Layering, FloatArray]:
-    """A start with these resistivities and thicknesses, and ordinary Cole-Cole parameters."""
+    """A starting model with these resistivities and thicknesses, and typical Cole-Cole values."""
     size = 2 * layering.layers - 1
-    return layering, np.append(vector[:size], misfit.plain(layering)[size:])
+    return layering, np.append(vector[:size], misfit.prior(layering)[size:])
 
 
 def _checked(
@@ -163,21 +190,23 @@ def _checked(
         require_within("layers", layers, 1, MAX_LAYERS)
     elif fixed:
         raise ModelError("To fix a parameter, give the number of layers too")
-    named = set()
+    polarizable_layers = set()
     for name, value in fixed.items():
         found = _FIXABLE.fullmatch(name)
         if not found or int(found[2]) > (layers or 0) - (found[1] in ("h", "depth")):
             raise ModelError(
-                "There is no parameter {name} with the number of layers at {layers}; write rho, h, "
+                "A {layers}-layer model has no parameter {name}; write rho, h, "
                 "depth, m, tau or c and a layer's number. The last layer has no h or depth",
                 name=name,
                 layers=layers,
             )
         require_within(name, value, *LIMITS[found[1].replace("depth", "h")])
         if found[1] in ("m", "tau", "c"):
-            named.add(int(found[2]) - 1)
+            polarizable_layers.add(int(found[2]) - 1)
     _check_depths(fixed, layers or 0)
-    return {name: math.log(value) for name, value in fixed.items()}, tuple(sorted(named))
+    return {name: math.log(value) for name, value in fixed.items()}, tuple(
+        sorted(polarizable_layers)
+    )
 
 
 def _check_depths(fixed: Mapping[str, float], layers: int) -> None:

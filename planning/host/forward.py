@@ -1,7 +1,7 @@
-"""Decays over a trial section, and their derivatives, in about a millisecond.
+"""The decays of a trial layered model and their derivatives, in about a millisecond.
 
-A decay is linear in the section's kernels. The engine's transforms and wire integrals are
-therefore applied once, to an identity matrix, which leaves a weight for each wavenumber.
+A decay is linear in the earth's kernels. The engine's transforms and wire integrals are therefore
+applied once, to an identity matrix, which gives a weight for each wavenumber.
 """
 
 import math
@@ -24,7 +24,7 @@ from planning.surface import ElectricKernel, MagneticKernel
 from planning.wires import along_wires
 
 DIGITS = 8
-_FARTHEST_M = 1e5
+_MAX_DISTANCE_M = 1e5
 _MAX_POLARIZABLE = Earth([Layer(1.0, chargeability=LIMITS["m"][1] + 0.02, c=LIMITS["c"][1] + 0.02)])
 
 
@@ -34,18 +34,18 @@ class _Channel:
 
     rows: slice
     transform: TimeTransform
-    passed: ComplexArray
+    filter_response: ComplexArray
     te: FloatArray
     direct: float = 0.0
     tm: FloatArray | None = None
 
 
 class SoundingModel:
-    """Several decays, end to end in one vector of volts."""
+    """The forward model of several decays, concatenated into one vector of volts."""
 
     def __init__(self, decays: Sequence[Decay], polarizable: bool = False) -> None:
         worst = _MAX_POLARIZABLE if polarizable else None
-        grid = HankelGrid(WIRE_GAP_M, _FARTHEST_M, worst)
+        grid = HankelGrid(WIRE_GAP_M, _MAX_DISTANCE_M, worst)
         lines = any(isinstance(decay.receiver, GroundedLine) for decay in decays)
         self._polarizable = polarizable
         self._wavenumbers, thinning = _thinned(grid.wavenumbers, 1 if lines else 2)
@@ -54,29 +54,29 @@ class SoundingModel:
         for decay in decays:
             transform = time_transform(decay.gates, decay.pulse, worst, DIGITS)
             s = np.append(transform.s, [0] * isinstance(decay.receiver, GroundedLine))
-            passed = np.prod(
+            filter_response = np.prod(
                 [1 / (1 + s / (2 * math.pi * hz)) for hz in (*decay.cut_offs_hz, math.inf)], axis=0
             )
             rows = slice(self._size, self._size + len(decay.gates))
-            channel = _Channel(rows, transform, passed, *_weights(decay, grid, thinning))
+            channel = _Channel(rows, transform, filter_response, *_weights(decay, grid, thinning))
             self._groups.setdefault(s.tobytes(), []).append(channel)
             self._size = rows.stop
 
     def __call__(self, layering: Layering, vector: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The volts, and their derivatives shaped (volts, parameters)."""
-        found = np.empty((1 + len(vector), self._size))
+        results = np.empty((1 + len(vector), self._size))
         for key, channels in self._groups.items():
-            s, some = np.frombuffer(key, complex), self._needed(layering, vector, channels)
-            te = np.array([channel.te[some] for channel in channels])
+            s, needed = np.frombuffer(key, complex), self._needed(layering, vector, channels)
+            te = np.array([channel.te[needed] for channel in channels])
             tm = None if channels[0].tm is None else np.array([c.tm for c in channels])
-            spectra = _spectra(layering, vector, self._wavenumbers[some], s, te, tm)
+            spectra = _spectra(layering, vector, self._wavenumbers[needed], s, te, tm)
             for index, channel in enumerate(channels):
                 spectra[0, index] += channel.direct
-                found[:, channel.rows] = _at_gates(channel, spectra[:, index])
-        return found[0], found[1:].T
+                results[:, channel.rows] = _at_gates(channel, spectra[:, index])
+        return results[0], results[1:].T
 
     def _needed(self, layering: Layering, vector: FloatArray, channels: list[_Channel]) -> slice:
-        """The wavenumbers that have neither died away by the first gate nor wait past the last."""
+        """The range of wavenumbers that contributes between the first gate and the last."""
         if channels[0].tm is not None:
             return slice(None)
         resistivities, quiet = layering.split(vector)[0], [c.transform.quiet_s for c in channels]
@@ -88,10 +88,10 @@ class SoundingModel:
 
 
 def _at_gates(channel: _Channel, spectrum: ComplexArray) -> FloatArray:
-    passed = spectrum * channel.passed
+    filtered = spectrum * channel.filter_response
     if channel.tm is None:
-        return channel.transform.rate(passed)
-    return channel.transform.value(passed[..., :-1], passed[..., -1])
+        return channel.transform.rate(filtered)
+    return channel.transform.value(filtered[..., :-1], filtered[..., -1])
 
 
 def _spectra(
@@ -102,24 +102,26 @@ def _spectra(
     te: FloatArray,
     tm: FloatArray | None,
 ) -> ComplexArray:
-    """For weights shaped (channels, λ): the transfer functions and then their derivatives by
-    each parameter, shaped (1 + parameters, channels, samples)."""
+    """The transfer functions and their derivatives, shaped (1 + parameters, channels, samples).
+
+    ``te`` and ``tm`` are weights shaped (channels, wavenumbers).
+    """
     resistivities, thicknesses, cole = layering.split(vector)
     sigma = np.repeat(1 / resistivities[:, None], len(s), axis=1).astype(complex)
     relaxed = [relaxation(m, tau, c, s) for m, tau, c in cole]
     for index, (ratio, _slopes) in zip(layering.polarizable, relaxed, strict=True):
         sigma[index] *= ratio
     kernels = admittances(lam, s, sigma, thicknesses, False)
-    over = 1 / (lam[:, None] + kernels[0])
+    te_inverse = 1 / (lam[:, None] + kernels[0])
     if tm is None:
-        kernels[1:] *= -2 * lam[:, None] * over**2
-        kernels[0] = (lam[:, None] - kernels[0]) * over
+        kernels[1:] *= -2 * lam[:, None] * te_inverse**2
+        kernels[0] = (lam[:, None] - kernels[0]) * te_inverse
         spectra = (te @ kernels.view(float)).view(complex)
     else:
         spectra = np.zeros((len(kernels), len(te), len(s)), complex)
         modes = admittances(lam, s, sigma, thicknesses, True)
         for weights, y, inverse, scale in (
-            (te, kernels, over, MU0 * s),
+            (te, kernels, te_inverse, MU0 * s),
             (tm, modes, 1 / modes[0], 1),
         ):
             y[1:] *= -(inverse**2)
@@ -134,7 +136,10 @@ def _spectra(
 
 
 def _thinned(wavenumbers: FloatArray, stride: int) -> tuple[FloatArray, FloatArray]:
-    """Fewer wavenumbers and the matrix that interpolates from them; in time, kernels are smooth."""
+    """Every ``stride``-th wavenumber, and the matrix that interpolates from them to all.
+
+    This is accurate because the kernels are smooth in the time domain.
+    """
     logs, kept = np.log(wavenumbers), wavenumbers[::stride]
     return kept, make_interp_spline(logs[::stride], np.eye(len(kept)), 7)(logs)
 
@@ -142,7 +147,7 @@ def _thinned(wavenumbers: FloatArray, stride: int) -> tuple[FloatArray, FloatArr
 def _weights(
     decay: Decay, grid: HankelGrid, unit: FloatArray
 ) -> tuple[FloatArray, float, FloatArray | None]:
-    """Those of `_Channel`, for kernels given as the columns of ``unit``."""
+    """The ``te``, ``direct`` and ``tm`` of a `_Channel`, for the kernels in ``unit``'s columns."""
     wires, receiver, currents = decay.wires, decay.receiver, currents_of(decay.wires)
     if isinstance(receiver, GroundedLine):
         ends = np.array([receiver.m]), np.array([receiver.n])

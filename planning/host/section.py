@@ -1,4 +1,4 @@
-"""A section as the vector of numbers that a fit varies."""
+"""The parameter vector of a layered model."""
 
 import math
 import re
@@ -21,10 +21,10 @@ LIMITS = {
 
 @dataclass(frozen=True)
 class Layering:
-    """How many layers, and the indices of those that polarize.
+    """The number of layers, and the indices of the polarizable ones.
 
-    Its vector holds the logarithms of the resistivities, of the thicknesses, and of m, τ and c
-    for each polarizable layer.
+    The parameter vector holds the logarithms of the resistivities, of the thicknesses, and of m, τ
+    and c for each polarizable layer.
     """
 
     layers: int
@@ -32,13 +32,13 @@ class Layering:
 
     @property
     def names(self) -> list[str]:
-        plain = [f"rho{n + 1}" for n in range(self.layers)]
-        plain += [f"h{n + 1}" for n in range(self.layers - 1)]
-        return plain + [f"{kind}{n + 1}" for n in self.polarizable for kind in ("m", "tau", "c")]
+        names = [f"rho{n + 1}" for n in range(self.layers)]
+        names += [f"h{n + 1}" for n in range(self.layers - 1)]
+        return names + [f"{kind}{n + 1}" for n in self.polarizable for kind in ("m", "tau", "c")]
 
     @property
     def bounds(self) -> FloatArray:
-        """The least and the greatest vector."""
+        """The lower and upper bounds of the vector, shaped (2, parameters)."""
         return np.log([LIMITS[kind_of(name)] for name in self.names]).T
 
     def split(self, vector: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -53,27 +53,28 @@ class Layering:
         return Earth([Layer(rho, h, 1.0, *cole.get(index, ())) for index, (rho, h) in pairs])
 
     def measures(self) -> dict[str, FloatArray]:
-        """Sums of products of the parameters, each as rows of exponents.
+        """The quantities that a fit reports, by name.
 
-        Besides the parameters they are each layer's conductance (s), the depth of its bottom,
-        and the conductance down to there (total).
+        They are the parameters, each layer's conductance (s), the depth of its bottom (depth), and
+        the conductance down to that depth (total). Each is a sum of products of powers of the
+        parameters, and is given as one row of exponents for each term.
         """
         unit, n = np.eye(len(self.names)), self.layers
         thicknesses = unit[n : 2 * n - 1]
         conductances = thicknesses - unit[: n - 1]
-        found = {name: row[None] for name, row in zip(self.names, unit, strict=True)}
+        measures = {name: row[None] for name, row in zip(self.names, unit, strict=True)}
         for index in range(n - 1):
-            found[f"s{index + 1}"] = conductances[index : index + 1]
-            found[f"depth{index + 1}"] = thicknesses[: index + 1]
-            found[f"total{index + 1}"] = conductances[: index + 1]
-        return found
+            measures[f"s{index + 1}"] = conductances[index : index + 1]
+            measures[f"depth{index + 1}"] = thicknesses[: index + 1]
+            measures[f"total{index + 1}"] = conductances[: index + 1]
+        return measures
 
 
 def kind_of(name: str) -> str:
     return re.sub(r"\d+$", "", name)
 
 
-def measured(exponents: FloatArray, vector: FloatArray) -> tuple[float, FloatArray]:
+def log_measure(exponents: FloatArray, vector: FloatArray) -> tuple[float, FloatArray]:
     """The logarithm of one of `Layering.measures`, and its gradient."""
     terms = np.exp(exponents @ vector)
     return math.log(terms.sum()), terms @ exponents / terms.sum()

@@ -1,7 +1,7 @@
-"""The engine's inner loops, twice: `compiled` by numba, and `plain` in numpy.
+"""The engine's inner loops in two versions: `compiled` with numba, and `plain` numpy.
 
-The compiled ones are some three times quicker, but loading numba takes as long as dozens of
-maps. A command that needs only one map therefore asks for the plain ones.
+The compiled version is about three times faster, but loading numba takes as long as dozens of maps.
+A command that needs only one map therefore uses the numpy version.
 """
 
 import math
@@ -39,12 +39,13 @@ GAUSS = _gauss_rules()
 
 
 def chosen() -> ModuleType:
+    """The module of kernels that is currently in use."""
     return import_module(f"planning.kernels.{_chosen.get()}")
 
 
 @contextmanager
 def prefer_numpy_kernels(small: bool) -> Iterator[None]:
-    """Run a job that is ``small`` on the plain kernels, unless numba is loaded already."""
+    """Use the numpy kernels in this context if the job is ``small`` and numba is not yet loaded."""
     token = _chosen.set("plain" if small and "numba" not in sys.modules else "compiled")
     try:
         yield

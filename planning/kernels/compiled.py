@@ -1,4 +1,4 @@
-"""The inner loops for numba; `plain` says what each gives.
+"""The inner loops compiled with numba. Their counterparts in `plain` document them.
 
 Scratch arrays are made outside the loops, which keeps the first compilation short.
 """
@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from planning.arrays import ComplexArray, FloatArray
 from planning.kernels import GAUSS, LAGRANGE_SCALES, MAX_NODES, PANEL, STENCIL
 
-# Whatever lies under this many skin depths returns less than rounding error.
-OPAQUE = 19.0
+# Layers below this many skin depths contribute less than the rounding error.
+MAX_SKIN_DEPTHS = 19.0
 
 
 def te_excess(lam: FloatArray, squares: ComplexArray, h: FloatArray) -> ComplexArray:
@@ -31,8 +31,8 @@ def tm_impedance(
     return out
 
 
-def read_rows(table: FloatArray, places: FloatArray, out: FloatArray) -> bool:
-    return _read_rows(table, places, np.empty(STENCIL), np.empty(STENCIL), out)
+def read_rows(table: FloatArray, positions: FloatArray, out: FloatArray) -> bool:
+    return _read_rows(table, positions, np.empty(STENCIL), np.empty(STENCIL), out)
 
 
 def integrate(
@@ -52,8 +52,8 @@ def integrate(
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def root(z: complex) -> complex:
-    """The principal square root, without the library's costly care for overflow."""
+def fast_sqrt(z: complex) -> complex:
+    """The principal square root, without the standard library's slow overflow checks."""
     big = math.sqrt(0.5 * (math.sqrt(z.real * z.real + z.imag * z.imag) + abs(z.real)))
     small = 0.5 * z.imag / big
     if z.real >= 0:
@@ -62,7 +62,8 @@ def root(z: complex) -> complex:
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def over(a: complex, b: complex) -> complex:
+def fast_divide(a: complex, b: complex) -> complex:
+    """a/b, without the standard library's slow overflow checks."""
     scale = 1 / (b.real * b.real + b.imag * b.imag)
     return a * complex(b.real * scale, -b.imag * scale)
 
@@ -74,16 +75,18 @@ def _te_recursion(
     for i in range(len(lam)):
         for j in range(len(squares)):
             deepest, depth = -1, 0.0
-            while depth < OPAQUE and deepest < len(h) - 1:
+            while depth < MAX_SKIN_DEPTHS and deepest < len(h) - 1:
                 deepest += 1
-                u[deepest] = root(lam[i] * lam[i] + squares[j, deepest])
+                u[deepest] = fast_sqrt(lam[i] * lam[i] + squares[j, deepest])
                 depth += u[deepest].real * h[deepest]
-            excess = over(squares[j, deepest], u[deepest] + lam[i])
+            excess = fast_divide(squares[j, deepest], u[deepest] + lam[i])
             for k in range(deepest - 1, -1, -1):
-                own = over(squares[j, k], u[k] + lam[i])
-                fade, phase = math.exp(-2 * h[k] * u[k].real), -2 * h[k] * u[k].imag
-                echo = (own - excess) * complex(fade * math.cos(phase), fade * math.sin(phase))
-                excess = own - over(2 * u[k] * echo, u[k] + lam[i] + excess + echo)
+                own = fast_divide(squares[j, k], u[k] + lam[i])
+                decay, phase = math.exp(-2 * h[k] * u[k].real), -2 * h[k] * u[k].imag
+                reflected = (own - excess) * complex(
+                    decay * math.cos(phase), decay * math.sin(phase)
+                )
+                excess = own - fast_divide(2 * u[k] * reflected, u[k] + lam[i] + excess + reflected)
             out[i, j] = excess
 
 
@@ -100,46 +103,52 @@ def _tm_recursion(
     for i in range(len(lam)):
         for j in range(len(s_mu)):
             deepest, depth = -1, 0.0
-            while depth < OPAQUE and deepest < len(h) - 1:
+            while depth < MAX_SKIN_DEPTHS and deepest < len(h) - 1:
                 deepest += 1
-                v[deepest] = root((kappa[deepest] * lam[i]) ** 2 + s_mu[j] * sigma[j, deepest])
+                v[deepest] = fast_sqrt((kappa[deepest] * lam[i]) ** 2 + s_mu[j] * sigma[j, deepest])
                 depth += v[deepest].real * h[deepest]
             # The admittance 1/Ẑ obeys the same recursion and is simply zero in an insulator.
-            below = over(sigma[j, deepest], v[deepest])
+            below = fast_divide(sigma[j, deepest], v[deepest])
             for k in range(deepest - 1, -1, -1):
-                own, tanh = over(sigma[j, k], v[k]), cmath.tanh(v[k] * h[k])
-                below = own * over(below + own * tanh, own + below * tanh)
-            out[i, j] = over(1 + 0j, below)
+                own, tanh = fast_divide(sigma[j, k], v[k]), cmath.tanh(v[k] * h[k])
+                below = own * fast_divide(below + own * tanh, own + below * tanh)
+            out[i, j] = fast_divide(1 + 0j, below)
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def spread_rows(weight: float, place: float, stencil: FloatArray, shares: FloatArray) -> None:
-    """Add ``weight`` to the rows around ``place`` as Lagrange's interpolation reads them."""
+def spread_rows(
+    weight: float, position: float, stencil: FloatArray, row_weights: FloatArray
+) -> None:
+    """Add ``weight`` times the Lagrange weights for ``position`` to ``row_weights``."""
     for j in range(STENCIL):
         stencil[j] = weight * LAGRANGE_SCALES[j]
-        weight *= place - j
+        weight *= position - j
     weight = 1.0
     for j in range(STENCIL - 1, -1, -1):
-        shares[j] += stencil[j] * weight
-        weight *= place - j
+        row_weights[j] += stencil[j] * weight
+        weight *= position - j
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 def _read_rows(
-    table: FloatArray, places: FloatArray, stencil: FloatArray, shares: FloatArray, out: FloatArray
+    table: FloatArray,
+    positions: FloatArray,
+    stencil: FloatArray,
+    row_weights: FloatArray,
+    out: FloatArray,
 ) -> bool:
-    for i in range(len(places)):
-        if not STENCIL // 2 - 1 <= places[i] < len(table) - STENCIL // 2:
+    for i in range(len(positions)):
+        if not STENCIL // 2 - 1 <= positions[i] < len(table) - STENCIL // 2:
             return False
-        first = int(places[i]) - (STENCIL // 2 - 1)
+        first = int(positions[i]) - (STENCIL // 2 - 1)
         for j in range(STENCIL):
-            shares[j] = 0.0
-        spread_rows(1.0, places[i] - first, stencil, shares)
+            row_weights[j] = 0.0
+        spread_rows(1.0, positions[i] - first, stencil, row_weights)
         total = out[i]
         for j in range(STENCIL):
-            share, values = shares[j], table[first + j]
+            row_weight, values = row_weights[j], table[first + j]
             for column in range(len(total)):
-                total[column] += share * values[column]
+                total[column] += row_weight * values[column]
     return True
 
 
@@ -153,11 +162,11 @@ def _integrate(
     spacing: float,
     table: FloatArray,
     gauss: FloatArray,
-    shares: FloatArray,
+    row_weights: FloatArray,
     stencil: FloatArray,
     out: FloatArray,
 ) -> bool:
-    """The nodes are gathered into ``shares`` of the table's rows before its columns are read."""
+    """The nodes' weights are first summed per table row, so that each row is read only once."""
     across = len(out) == 1
     for i in range(len(segments)):
         dx, dy = segments[i, 2] - segments[i, 0], segments[i, 3] - segments[i, 1]
@@ -175,28 +184,28 @@ def _integrate(
             panels = int(span / PANEL) + 1
             width = span / panels
             count = min(MAX_NODES, int(4.5 + 5.5 * width))
-            low, high = len(shares), 0
+            low, high = len(row_weights), 0
             for node in range(panels * count):
                 panel, k = divmod(node, count)
-                grow = math.exp(start + width * (panel + gauss[count, 0, k]))
-                along = 0.5 * scale * (grow - 1 / grow)
+                exp_w = math.exp(start + width * (panel + gauss[count, 0, k]))
+                along = 0.5 * scale * (exp_w - 1 / exp_w)
                 r2 = along * along + square
-                weight = 0.5 * scale * (grow + 1 / grow) * width * gauss[count, 1, k]
+                weight = 0.5 * scale * (exp_w + 1 / exp_w) * width * gauss[count, 1, k]
                 if across:
                     weight *= side / math.sqrt(r2)
-                place = (0.5 * math.log(r2) - origin) / spacing
-                first = int(place) - (STENCIL // 2 - 1)
-                if first < 0 or first + STENCIL > len(shares):
+                position = (0.5 * math.log(r2) - origin) / spacing
+                first = int(position) - (STENCIL // 2 - 1)
+                if first < 0 or first + STENCIL > len(row_weights):
                     return False
-                spread_rows(weight, place - first, stencil, shares[first : first + STENCIL])
+                spread_rows(weight, position - first, stencil, row_weights[first : first + STENCIL])
                 low, high = min(low, first), max(high, first + STENCIL)
             for axis in range(len(out)):
                 total = out[axis, owners[i], p]
                 factor = 1.0 if across else (ty if axis else tx)
                 for row in range(low, high):
-                    share, values = factor * shares[row], table[row]
+                    row_weight, values = factor * row_weights[row], table[row]
                     for column in range(len(total)):
-                        total[column] += share * values[column]
+                        total[column] += row_weight * values[column]
             for row in range(low, high):
-                shares[row] = 0.0
+                row_weights[row] = 0.0
     return True

@@ -14,8 +14,8 @@ def te_excess(lam: FloatArray, squares: ComplexArray, h: FloatArray) -> ComplexA
     for k in range(len(h) - 2, -1, -1):
         u = np.sqrt(lam**2 + squares[:, k])
         own = squares[:, k] / (u + lam)
-        echo = (own - excess) * np.exp(-2 * h[k] * u)
-        excess = own - 2 * u * echo / (u + lam + excess + echo)
+        reflected = (own - excess) * np.exp(-2 * h[k] * u)
+        excess = own - 2 * u * reflected / (u + lam + excess + reflected)
     return excess
 
 
@@ -34,11 +34,11 @@ def tm_impedance(
     return 1 / below
 
 
-def read_rows(table: FloatArray, places: FloatArray, out: FloatArray) -> bool:
-    """Interpolate between the table's rows; False if a place is too near its ends."""
-    if not _within(table, places):
+def read_rows(table: FloatArray, positions: FloatArray, out: FloatArray) -> bool:
+    """Interpolate between the table's rows; False if a position is too near its ends."""
+    if not _within(table, positions):
         return False
-    rows, weights = _stencils(places)
+    rows, weights = _stencils(positions)
     for row, weight in zip(rows, weights, strict=True):
         out += weight[:, None] * table[row]
     return True
@@ -58,31 +58,34 @@ def integrate(
 
     ``out`` is (axes, wires, points, columns): one axis is across the wire, two are along it.
     """
-    spots = points @ [1, 1j]
+    complex_points = points @ [1, 1j]
     for (start, stop), owner in zip(segments.view(complex), owners, strict=True):
         length = abs(stop - start)
         heading = (stop - start) / length
-        offsets = (spots - start) / heading
+        offsets = (complex_points - start) / heading
         square = offsets.imag**2 + radius**2
         point, along, weights = _nodes(-offsets.real, length - offsets.real, np.sqrt(square))
         r = np.sqrt(along**2 + square[point])
-        places = (np.log(r) - origin) / spacing
-        if not _within(table, places):
+        positions = (np.log(r) - origin) / spacing
+        if not _within(table, positions):
             return False
         if len(out) == 1:
             weights *= offsets.imag[point] / r
-        rows, stencils = _stencils(places)
-        cells, size = rows + len(table) * point, len(table) * len(spots)
-        shares = np.bincount(cells.ravel(), (stencils * weights).ravel(), size)
+        rows, stencils = _stencils(positions)
+        cells, size = rows + len(table) * point, len(table) * len(complex_points)
+        row_weights = np.bincount(cells.ravel(), (stencils * weights).ravel(), size)
         factors = [1.0] if len(out) == 1 else [heading.real, heading.imag]
-        out[:, owner] += np.multiply.outer(factors, shares.reshape(-1, len(table)) @ table)
+        out[:, owner] += np.multiply.outer(factors, row_weights.reshape(-1, len(table)) @ table)
     return True
 
 
 def _nodes(
     behind: FloatArray, ahead: FloatArray, gap: FloatArray
 ) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
-    """For l from ``behind`` to ``ahead`` of each point's foot: every node's point, l and weight."""
+    """Gauss nodes for l from ``behind`` to ``ahead``, measured from each point's projection.
+
+    Return the index of each node's point, its l and its weight.
+    """
     scale = np.maximum(gap, 1e-3 * np.maximum(behind, -ahead))
     start = np.arcsinh(behind / scale)
     span = np.arcsinh(ahead / scale) - start
@@ -92,19 +95,19 @@ def _nodes(
     counts = panels * order
     point = np.repeat(np.arange(len(counts)), counts)
     panel, node = np.divmod(np.arange(len(point)) - (counts.cumsum() - counts)[point], order[point])
-    place, weight = GAUSS[order[point], :, node].T
-    w = start[point] + width[point] * (panel + place)
+    position, weight = GAUSS[order[point], :, node].T
+    w = start[point] + width[point] * (panel + position)
     return point, scale[point] * np.sinh(w), (scale * width)[point] * np.cosh(w) * weight
 
 
-def _within(table: FloatArray, places: FloatArray) -> bool:
-    return bool(((places >= STENCIL // 2 - 1) & (places < len(table) - STENCIL // 2)).all())
+def _within(table: FloatArray, positions: FloatArray) -> bool:
+    return bool(((positions >= STENCIL // 2 - 1) & (positions < len(table) - STENCIL // 2)).all())
 
 
-def _stencils(places: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
-    """The rows that each place is read from, and Lagrange's weights; both (stencil, places)."""
-    rows = places.astype(np.intp) + np.arange(1 - STENCIL // 2, 1 + STENCIL // 2)[:, None]
-    gaps, weights = places - rows, np.repeat(LAGRANGE_SCALES[:, None], len(places), axis=1)
+def _stencils(positions: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
+    """The rows and Lagrange weights that interpolate at each position; both (stencil, n)."""
+    rows = positions.astype(np.intp) + np.arange(1 - STENCIL // 2, 1 + STENCIL // 2)[:, None]
+    gaps, weights = positions - rows, np.repeat(LAGRANGE_SCALES[:, None], len(positions), axis=1)
     weights[1:] *= np.cumprod(gaps[:-1], axis=0)
     weights[:-1] *= np.cumprod(gaps[:0:-1], axis=0)[::-1]
     return rows, weights

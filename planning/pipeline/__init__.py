@@ -1,1 +1,1 @@
-"""Buried steel pipes: the currents that a source drives along them, and the signal of those."""
+"""Buried steel pipes: the currents that a source induces in them, and the resulting signal."""

@@ -1,4 +1,4 @@
-"""Cutting pipes into straight segments: short where the current changes quickly or is looked at."""
+"""Dividing pipes into segments: short where the current varies quickly or a receiver is near."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -15,14 +15,14 @@ from planning.geometry import as_complex, as_pairs, distances_along, nearest_on
 from planning.interior import real_wires
 from planning.messages import Caveat, ModelError
 from planning.pipeline.pipe import Pipe
-from planning.pipeline.traces import MAX_BENDS, PipeTrace, join_traces, straightened
+from planning.pipeline.traces import MAX_BENDS, PipeTrace, join_traces, simplified
 from planning.sources import Source
 
-# A segment's length as a share of its distance from the source: anywhere, beside a receiver,
+# A segment's length as a fraction of its distance from the source: anywhere, near a receiver,
 # where the pipe turns sharply, and where it ends or meets another.
-GRADE, WATCHED_GRADE, TURN_GRADE, JOINT_GRADE = 0.5, 0.2, 0.08, 0.005
+GRADE, RECEIVER_GRADE, TURN_GRADE, JOINT_GRADE = 0.5, 0.2, 0.08, 0.005
 SHARP_TURN = 0.4  # radians
-STRAY = 0.003  # a bend is followed if it strays this share of its distance from anything
+MAX_DEVIATION = 0.003  # of a bend's distance from a source or receiver; smaller bends are dropped
 USUAL_SEGMENTS, MAX_SEGMENTS = 260, 450
 COARSEST = 4.0
 
@@ -53,7 +53,7 @@ class PipeMesh:
 
 
 class Surroundings:
-    """How far any place is from the sources and the receivers."""
+    """The distance from any point to the nearest source and to the nearest receiver."""
 
     def __init__(
         self, sources: Sequence[Source], receivers: FloatArray, blur_m: float, finest_m: float
@@ -62,83 +62,101 @@ class Surroundings:
         outlines = [as_complex(wire.path) for source in sources for wire in real_wires(source)]
         grounded = [path[[0, -1]] for path in outlines if path[0] != path[-1]]
         self._blur_m, self._finest_m = max(blur_m, finest_m), finest_m
-        wires = np.concatenate([_dotted(path, self._blur_m) for path in outlines])
+        wires = np.concatenate([_resampled(path, self._blur_m) for path in outlines])
         self.centre = complex(wires.mean())
         self._wires = KDTree(as_pairs(wires))
         self._electrodes = KDTree(as_pairs(np.concatenate([np.empty(0, complex), *grounded])))
         self._receivers = KDTree(receivers)
 
-    def from_source(self, spots: ComplexArray) -> FloatArray:
-        pairs = as_pairs(spots)
+    def from_source(self, points: ComplexArray) -> FloatArray:
+        pairs = as_pairs(points)
         to_wire = np.hypot(self._wires.query(pairs)[0], self._blur_m)
         return np.minimum(to_wire, np.hypot(self._electrodes.query(pairs)[0], self._finest_m))
 
-    def from_receiver(self, spots: ComplexArray) -> FloatArray:
-        return self._receivers.query(as_pairs(spots))[0]
+    def from_receiver(self, points: ComplexArray) -> FloatArray:
+        return self._receivers.query(as_pairs(points))[0]
 
 
-def _dotted(path: ComplexArray, step_m: float) -> ComplexArray:
+def _resampled(path: ComplexArray, step_m: float) -> ComplexArray:
     along = distances_along(path)
     return np.interp(np.linspace(0, along[-1], min(2000, int(along[-1] / step_m) + 2)), along, path)
 
 
-def mesh_of(pipes: Sequence[Pipe], around: Surroundings, fineness: float = 1.0) -> PipeMesh:
-    """The pipes in segments. A ``fineness`` of 2 halves them."""
+def mesh_of(pipes: Sequence[Pipe], surroundings: Surroundings, fineness: float = 1.0) -> PipeMesh:
+    """Divide the pipes into segments. A ``fineness`` of 2 halves their length."""
 
-    def allowed_stray(spots: ComplexArray) -> FloatArray:
-        distance = np.minimum(around.from_source(spots), around.from_receiver(spots))
-        return np.maximum(STRAY * distance, 0.5) / fineness**2
+    def allowed_deviation(points: ComplexArray) -> FloatArray:
+        distance = np.minimum(surroundings.from_source(points), surroundings.from_receiver(points))
+        return np.maximum(MAX_DEVIATION * distance, 0.5) / fineness**2
 
-    traces, caveats = join_traces(pipes, around.centre)
-    traces, cut_short = straightened(traces, allowed_stray, round(MAX_BENDS * fineness))
-    wanted_length = _grading(traces, around, fineness)
+    traces, caveats = join_traces(pipes, surroundings.centre)
+    traces, simplification_caveats = simplified(
+        traces, allowed_deviation, round(MAX_BENDS * fineness)
+    )
+    wanted_length = _grading(traces, surroundings, fineness)
     pieces = [
         (index, trace.vertices[k : k + 2], trace.along_m[k : k + 2])
         for index, trace in enumerate(traces)
         for k in np.flatnonzero(np.diff(trace.vertices))
     ]
-    demands = [_demand(ends[0], ends[1], wanted_length) for _, ends, _ in pieces]
-    coarseness, coarsened = _coarseness(np.array([need[-1] for _, need in demands]), fineness)
+    counts = [_segment_counts(ends[0], ends[1], wanted_length) for _, ends, _ in pieces]
+    coarseness, coarsening_caveats = _coarseness(
+        np.array([needed[-1] for _, needed in counts]), fineness
+    )
 
     segments = []
-    for (index, ends, span), (shares, need) in zip(pieces, demands, strict=True):
-        count = int(np.ceil(need[-1] / coarseness))
-        cuts = np.interp(np.linspace(0, need[-1], count + 1), need, shares)
-        places = (pairwise(np.interp(cuts, [0, 1], limits)) for limits in (ends, span))
-        # Where many bends make the segments short, a straight line serves for the current.
-        curved = need[-1] / count > 0.2 or len(traces[index].vertices) < 20
-        segments += [(*spots, index, along, curved) for spots, along in zip(*places, strict=True)]
+    for (index, ends, span), (fractions, needed) in zip(pieces, counts, strict=True):
+        count = int(np.ceil(needed[-1] / coarseness))
+        cuts = np.interp(np.linspace(0, needed[-1], count + 1), needed, fractions)
+        intervals = (pairwise(np.interp(cuts, [0, 1], limits)) for limits in (ends, span))
+        # Where many bends make the segments short, a linear current is accurate enough.
+        curved = needed[-1] / count > 0.2 or len(traces[index].vertices) < 20
+        segments += [
+            (*points, index, along, curved) for points, along in zip(*intervals, strict=True)
+        ]
     starts, stops, owners, along, curves = map(np.array, zip(*segments, strict=True))
     basis = _basis(starts, stops, owners, curves, traces)
     given = np.array([trace.given_m for trace in traces])
-    return PipeMesh(starts, stops, owners, along, given, basis, (*caveats, *cut_short, *coarsened))
+    return PipeMesh(
+        starts,
+        stops,
+        owners,
+        along,
+        given,
+        basis,
+        (*caveats, *simplification_caveats, *coarsening_caveats),
+    )
 
 
 def _grading(
-    traces: Sequence[PipeTrace], around: Surroundings, fineness: float
+    traces: Sequence[PipeTrace], surroundings: Surroundings, fineness: float
 ) -> Callable[[ComplexArray], FloatArray]:
-    """The length that a segment should have at any place."""
+    """A function that gives the desired segment length in metres at any point."""
     turns, joints = (KDTree(as_pairs(found(traces))) for found in (_turns, _joints))
 
-    def wanted_length(spots: ComplexArray) -> FloatArray:
-        distance = around.from_source(spots)
-        watched = np.maximum(WATCHED_GRADE * distance, GRADE * around.from_receiver(spots))
-        turning = TURN_GRADE * distance + turns.query(as_pairs(spots))[0]
-        jointed = JOINT_GRADE * distance + 1.5 * joints.query(as_pairs(spots))[0]
-        return np.minimum.reduce([GRADE * distance, watched, turning, jointed]) / fineness
+    def wanted_length(points: ComplexArray) -> FloatArray:
+        distance = surroundings.from_source(points)
+        near_receiver = np.maximum(
+            RECEIVER_GRADE * distance, GRADE * surroundings.from_receiver(points)
+        )
+        near_turn = TURN_GRADE * distance + turns.query(as_pairs(points))[0]
+        near_joint = JOINT_GRADE * distance + 1.5 * joints.query(as_pairs(points))[0]
+        return (
+            np.minimum.reduce([GRADE * distance, near_receiver, near_turn, near_joint]) / fineness
+        )
 
     return wanted_length
 
 
-def _coarseness(needs: FloatArray, fineness: float) -> tuple[float, list[Caveat]]:
-    """By how much the segments must be longer than wanted for the solution to stay quick."""
+def _coarseness(totals: FloatArray, fineness: float) -> tuple[float, list[Caveat]]:
+    """The factor by which segments must be lengthened to keep their number manageable."""
     for coarseness in np.geomspace(1, COARSEST, 9):
-        count = int(np.ceil(needs / coarseness).sum())
+        count = int(np.ceil(totals / coarseness).sum())
         if count <= USUAL_SEGMENTS * fineness:
             break
     if count > MAX_SEGMENTS * fineness:
         raise ModelError(
-            "The pipelines need {count} segments and the model takes {most}; "
+            "The pipelines need {count} segments, but the limit is {most}; "
             "leave out those farthest from the source",
             count=count,
             most=int(MAX_SEGMENTS * fineness),
@@ -151,17 +169,17 @@ def _coarseness(needs: FloatArray, fineness: float) -> tuple[float, list[Caveat]
     return float(coarseness), [caveat] * bool(coarseness > 2)
 
 
-def _demand(
+def _segment_counts(
     start: complex, stop: complex, wanted_length: Callable[[ComplexArray], FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
-    """Shares of a straight piece, and the number of segments wanted up to each."""
-    shares = np.array([0.0, 1.0])
+    """Fractions along a straight piece, and the cumulative number of segments needed at each."""
+    fractions = np.array([0.0, 1.0])
     while True:
-        density = abs(stop - start) / wanted_length(start + shares * (stop - start))
-        steps = np.diff(shares) * (density[:-1] + density[1:]) / 2
+        density = abs(stop - start) / wanted_length(start + fractions * (stop - start))
+        steps = np.diff(fractions) * (density[:-1] + density[1:]) / 2
         if steps.max() < 0.4:
-            return shares, np.append(0, np.cumsum(steps))
-        shares = np.union1d(shares, (shares[:-1] + shares[1:])[steps >= 0.4] / 2)
+            return fractions, np.append(0, np.cumsum(steps))
+        fractions = np.union1d(fractions, (fractions[:-1] + fractions[1:])[steps >= 0.4] / 2)
 
 
 def _turns(traces: Sequence[PipeTrace]) -> ComplexArray:
@@ -185,8 +203,10 @@ def _joints(traces: Sequence[PipeTrace]) -> ComplexArray:
         start, span = one[:-1, None], np.diff(one)[:, None]
         a, b = (other[:-1] - start) * span.conj(), (other[1:] - start) * span.conj()
         crosses = a.imag * b.imag < -1e-6 * np.abs(span) ** 2
-        spots = other[:-1] + np.diff(other) * a.imag / np.where(crosses, a.imag - b.imag, 1)
-        found.append(spots[crosses & (np.abs(nearest_on(start, start + span, spots) - spots) < 1)])
+        points = other[:-1] + np.diff(other) * a.imag / np.where(crosses, a.imag - b.imag, 1)
+        found.append(
+            points[crosses & (np.abs(nearest_on(start, start + span, points) - points) < 1)]
+        )
     return np.concatenate(found)
 
 
@@ -197,16 +217,16 @@ def _basis(
     curved: NDArray,
     traces: Sequence[PipeTrace],
 ) -> csr_array:
-    """A hat over each pair of segments that meet, and a parabola on each that is ``curved``."""
-    welds = {spot for trace in traces for spot in trace.welds}
+    """A hat function on each pair of adjoining segments, and a parabola on ``curved`` ones."""
+    welds = {point for trace in traces for point in trace.welds}
     inflows = defaultdict(list)
     for segment, owner in enumerate(owners):
-        for side, spot in enumerate((starts[segment], stops[segment])):
+        for side, point in enumerate((starts[segment], stops[segment])):
             in_run = (
                 0 <= segment + 2 * side - 1 < len(owners)
                 and owners[segment + 2 * side - 1] == owner
             )
-            node = spot if spot in welds else (segment + side, None if in_run else side)
+            node = point if point in welds else (segment + side, None if in_run else side)
             inflows[node].append((segment, (0, 1, 0) if side else (-1, 1, 0)))
     functions = [
         [(into, np.array(entering)), (out_of, -np.array(leaving))]

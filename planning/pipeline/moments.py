@@ -19,10 +19,10 @@ from planning.surface import ElectricKernel, impedances, reflection
 _VALUES_AT_ONCE = 200_000
 
 
-class Kernels:
-    """The earth's functions of distance for one mesh, with the Laplace samples last.
+class PipeKernels:
+    """The earth's kernels as functions of distance, shaped (distances, samples), for one mesh.
 
-    The electric ones have s = 0 as a further sample.
+    The electric kernels have s = 0 as an additional, last sample.
     """
 
     def __init__(
@@ -38,28 +38,28 @@ class Kernels:
         self.induction, self.potential = electric.induction(), electric.potential()
         lam, r = grid.wavenumbers[:, None], grid.distances[:, None]
         reflected, scale = reflection(earth, grid, transform.s), MU0 / (4 * math.pi)
-        # Those of `MagneticKernel`; the two that go with a direction R̂ are divided by R.
+        # The tables of `MagneticKernel`. The two that multiply a direction R̂ are divided by R.
         self.vertical = scale * (grid.j1(lam * reflected) + 1 / r**2) / r
         self.sideways = scale * grid.j0(lam * reflected)
         self.from_leaks = scale * (grid.j1(reflected) + 1 / r) / r
 
     def batches(self, count: int, multiple: int = 1) -> Iterator[slice]:
-        """Slices of ``count`` spots whose moments stay in the processor's cache."""
+        """Slices of ``count`` points whose moments fit in the processor's cache."""
         each = 3 * multiple * len(self.transform.s) * len(self.depths_m)
         size = multiple * max(1, _VALUES_AT_ONCE // each)
         return (slice(first, first + size) for first in range(0, count, size))
 
-    def moments(self, table: ComplexArray, spots: ComplexArray, gaps: FloatArray) -> ComplexArray:
-        """∫ T(R) x^k dx over each segment's 0 ≤ x ≤ 1, shaped (spots, segments, k, samples).
+    def moments(self, table: ComplexArray, points: ComplexArray, gaps: FloatArray) -> ComplexArray:
+        """∫ T(R) x^k dx over each segment's 0 ≤ x ≤ 1, shaped (points, segments, k, samples).
 
         R² is the square of the distance on the map plus ``gaps`` in m².
         """
-        seen = (spots[:, None] - self.mesh.starts) / self.mesh.spans
+        relative = (points[:, None] - self.mesh.starts) / self.mesh.spans
         lengths, columns, spacing = self.mesh.lengths_m, as_columns(table), self.grid.spacing
-        out = np.zeros((*seen.shape, 3, columns.shape[1]))
-        aside = np.sqrt(seen.imag**2 + gaps / lengths**2)
+        out = np.zeros((*relative.shape, 3, columns.shape[1]))
+        aside = np.sqrt(relative.imag**2 + gaps / lengths**2)
         shifts = (np.log(lengths) - self.grid.origin) / spacing
-        if not _integrate(seen.real.copy(), aside, shifts, spacing, columns, GAUSS, out):
+        if not _integrate(relative.real.copy(), aside, shifts, spacing, columns, GAUSS, out):
             raise ModelError("A receiver lies too far from the pipelines for their model")
         return out.view(complex)
 
@@ -74,8 +74,8 @@ def _integrate(
     gauss: FloatArray,
     out: FloatArray,
 ) -> bool:
-    """Lengths are shares of the segment. With x = ahead + aside·sinh w the integrand is smooth."""
-    shares, stencil = np.zeros((3, len(table))), np.empty(STENCIL)
+    """Lengths are in segment lengths. With x = ahead + aside·sinh w the integrand is smooth."""
+    row_weights, stencil = np.zeros((3, len(table))), np.empty(STENCIL)
     for p in range(ahead.shape[0]):
         for e in range(ahead.shape[1]):
             foot, gap = ahead[p, e], aside[p, e]
@@ -88,24 +88,27 @@ def _integrate(
             low, high = len(table), 0
             for node in range(panels * count):
                 panel, k = divmod(node, count)
-                grow = math.exp(start + width * (panel + gauss[count, 0, k]))
-                along = 0.5 * scale * (grow - 1 / grow)
-                weight = 0.5 * scale * (grow + 1 / grow) * width * gauss[count, 1, k]
-                place = 0.5 * math.log(along * along + gap * gap) / spacing + shifts[e]
-                first = int(place) - (STENCIL // 2 - 1)
+                exp_w = math.exp(start + width * (panel + gauss[count, 0, k]))
+                along = 0.5 * scale * (exp_w - 1 / exp_w)
+                weight = 0.5 * scale * (exp_w + 1 / exp_w) * width * gauss[count, 1, k]
+                position = 0.5 * math.log(along * along + gap * gap) / spacing + shifts[e]
+                first = int(position) - (STENCIL // 2 - 1)
                 if first < 0 or first + STENCIL > len(table):
                     return False
                 for power in range(3):
                     spread_rows(
-                        weight, place - first, stencil, shares[power, first : first + STENCIL]
+                        weight,
+                        position - first,
+                        stencil,
+                        row_weights[power, first : first + STENCIL],
                     )
                     weight *= foot + along
                 low, high = min(low, first), max(high, first + STENCIL)
             for power in range(3):
                 total = out[p, e, power]
                 for row in range(low, high):
-                    share, values = shares[power, row], table[row]
-                    shares[power, row] = 0.0
+                    row_weight, values = row_weights[power, row], table[row]
+                    row_weights[power, row] = 0.0
                     for column in range(len(total)):
-                        total[column] += share * values[column]
+                        total[column] += row_weight * values[column]
     return True

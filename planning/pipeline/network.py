@@ -27,7 +27,7 @@ from planning.laplace import time_transform
 from planning.messages import Caveat, ModelError
 from planning.pipeline.currents import PipeCurrents
 from planning.pipeline.mesh import PipeMesh, Surroundings, mesh_of
-from planning.pipeline.moments import Kernels
+from planning.pipeline.moments import PipeKernels
 from planning.pipeline.pipe import Pipe
 from planning.pipeline.traces import name_of
 from planning.sources import Source, Wire, currents_of
@@ -37,7 +37,7 @@ from planning.wires import along_wires
 DIGITS = 7
 MAX_PIPES = 150
 CLEARANCE_M = 0.35  # of soil between two pipes where they cross
-NEAR_DEPTHS = 10  # within so many of its depths, a pipe is no longer a wire on the surface
+NEAR_DEPTHS = 10  # nearer than this many burial depths, a pipe cannot be treated as a surface wire
 _NODES, _WEIGHTS = gauss_rule(4)
 
 
@@ -45,20 +45,33 @@ def _powers(x: FloatArray) -> FloatArray:
     return np.array([1 + 0 * x, x, x * x])
 
 
-def _slopes(x: FloatArray) -> FloatArray:
+def _derivatives(x: FloatArray) -> FloatArray:
     return np.array([0 * x, 1 + 0 * x, 2 * x])
 
 
-_POWERS, _SLOPES = _powers(_NODES), _slopes(_NODES)
+_POWERS, _DERIVATIVES = _powers(_NODES), _derivatives(_NODES)
 _MASS = (_POWERS * _WEIGHTS) @ _POWERS.T
-_STIFFNESS = (_SLOPES * _WEIGHTS) @ _SLOPES.T
+_STIFFNESS = (_DERIVATIVES * _WEIGHTS) @ _DERIVATIVES.T
 
 
 class PipeNetwork:
-    """All that does not depend on the source: the segments and their coupling.
+    """The pipes' segments and their mutual coupling, which are computed once for many sources.
 
-    The segments are cut to suit every one of ``sources`` and the ``receivers``' points. For a
-    search over many sources give them all, and a ``finest_m`` of a fifth of their radius.
+    Parameters
+    ----------
+    earth, gates, pulse
+        As for `planning.dbdt`.
+    pipes : sequence of Pipe
+        From 1 to `MAX_PIPES` pipes.
+    sources : sequence of sources
+        All the sources that will be used. Segments are shorter near each of them.
+    receivers : array_like, shape (receivers, 2)
+        (easting, northing) in metres. Segments are shorter near these too.
+    finest_m : float
+        The smallest scale of the sources' field that is resolved, in metres. For a search over many
+        sources, use a fifth of their radius.
+    fineness : float
+        Divides the length of every segment.
     """
 
     def __init__(
@@ -75,7 +88,7 @@ class PipeNetwork:
     ) -> None:
         if not 0 < len(pipes) <= MAX_PIPES:
             raise ModelError(
-                "Pipelines: {count}. The model takes from 1 to {most}; "
+                "The number of pipelines is {count}, but the model accepts 1 to {most}; "
                 "leave out those farthest from the source",
                 count=len(pipes),
                 most=MAX_PIPES,
@@ -84,19 +97,19 @@ class PipeNetwork:
         transform = time_transform(gates, pulse, earth, DIGITS)
         self.s = np.append(transform.s, 0)
         first_s = max(transform.quiet_s.min(), 0.1 * min(gates.times_s))
-        diffused_m = math.sqrt(2 * first_s * earth.resistivities_ohm_m.min() / MU0)
+        diffusion_m = math.sqrt(2 * first_s * earth.resistivities_ohm_m.min() / MU0)
         points = as_points("receivers", receivers)
-        around = Surroundings(sources, points, min(diffused_m, 200) / 2, finest_m)
-        self.mesh = mesh_of(self.pipes, around, fineness)
+        surroundings = Surroundings(sources, points, min(diffusion_m, 200) / 2, finest_m)
+        self.mesh = mesh_of(self.pipes, surroundings, fineness)
 
         depths = self._per_segment([pipe.depth_m for pipe in pipes])
         everything = np.concatenate([self.mesh.starts, self.mesh.stops, as_complex(points)])
-        reach = 2 * np.abs(everything - around.centre).max() + 1e5
+        reach = 2 * np.abs(everything - surroundings.centre).max() + 1e5
         nearest = min(min(pipe.surface_radius_m, pipe.depth_m) for pipe in pipes)
         grid = HankelGrid(nearest / 2, reach, earth, self.s)
-        self._kernels = Kernels(earth, self.mesh, depths, grid, transform)
+        self._kernels = PipeKernels(earth, self.mesh, depths, grid, transform)
         self._nodes = (self.mesh.starts[:, None] + self.mesh.spans[:, None] * _NODES).ravel()
-        self._coupling = self._through_earth()
+        self._coupling = self._earth_coupling()
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
@@ -104,7 +117,7 @@ class PipeNetwork:
 
     @property
     def as_laid(self) -> tuple[Pipe, ...]:
-        """The pipes with every open end decided as here, to be used with other sources."""
+        """The pipes with ``continued`` set as it was decided here, for use with other sources."""
         spans = (self.mesh.along_m[self.mesh.owners == index] for index in range(len(self.pipes)))
         return tuple(
             replace(pipe, continued=(bool(along.min() < 0), bool(along.max() > given)))
@@ -112,7 +125,7 @@ class PipeNetwork:
         )
 
     def with_coatings(self, coatings_ohm_m2: Sequence[float]) -> "PipeNetwork":
-        """The same pipes under other coatings, at a fraction of the cost."""
+        """The same network with one new coating resistance per pipe, reusing the coupling."""
         other = copy.copy(self)
         other.__dict__.pop("_factors", None)
         pairs = zip(self.pipes, coatings_ohm_m2, strict=True)
@@ -120,42 +133,46 @@ class PipeNetwork:
         return other
 
     def excite(self, source: Source) -> PipeCurrents:
-        """The currents that a source drives."""
+        """Solve for the currents that a source induces in the pipes."""
         basis, wires = self.mesh.basis, real_wires(source)
-        drive = basis.T @ sum(self._drive(wires, d) for d in np.unique(self._kernels.depths_m))
+        excitation = basis.T @ sum(
+            self._excitation(wires, d) for d in np.unique(self._kernels.depths_m)
+        )
         for sample, factors in enumerate(self._factors):
-            drive[:, sample] = linalg.lu_solve(factors, drive[:, sample], 1, check_finite=False)
-        return PipeCurrents(self._kernels, (basis @ drive).reshape(-1, 3, len(self.s)))
+            excitation[:, sample] = linalg.lu_solve(
+                factors, excitation[:, sample], 1, check_finite=False
+            )
+        return PipeCurrents(self._kernels, (basis @ excitation).reshape(-1, 3, len(self.s)))
 
     def clearances(self, points: ArrayLike) -> FloatArray:
-        """The distance from each pipe to each point, shaped (pipes, points)."""
-        spots, mesh = as_complex(points), self.mesh
-        gaps = np.full((len(self.pipes), len(spots)), np.inf)
+        """The distance in metres from each pipe to each point, shaped (pipes, points)."""
+        at, mesh = as_complex(points), self.mesh
+        gaps = np.full((len(self.pipes), len(at)), np.inf)
         for start, stop, owner in zip(mesh.starts, mesh.stops, mesh.owners, strict=True):
-            np.minimum(gaps[owner], np.abs(nearest_on(start, stop, spots) - spots), out=gaps[owner])
+            np.minimum(gaps[owner], np.abs(nearest_on(start, stop, at) - at), out=gaps[owner])
         return gaps
 
     def caveats_at(self, names: Sequence[str], points: ArrayLike) -> list[Caveat]:
-        """Which pickets stand too near a pipe for it to count as a wire on the surface."""
-        found = []
+        """Caveats that name the pickets too near a pipe for it to be treated as a surface wire."""
+        caveats = []
         for index, (pipe, gaps) in enumerate(zip(self.pipes, self.clearances(points), strict=True)):
             reach = NEAR_DEPTHS * pipe.depth_m
             if near := [names[i] for i in np.flatnonzero(gaps < reach).tolist()]:
-                found.append(
+                caveats.append(
                     Caveat(
-                        "Within {reach:.0f} m of pipeline {name} its depth matters, and the model "
-                        "gives only the order of its signal, at: {pickets}",
+                        "Within {reach:.0f} m of pipeline {name}, the model gives only the order "
+                        "of magnitude of its signal. This affects {pickets}",
                         reach=reach,
                         name=name_of(self.pipes, index),
                         pickets=", ".join(near[:8]) + ", …" * (len(near) > 8),
                     )
                 )
-        return found
+        return caveats
 
     def _per_segment(self, values: ArrayLike) -> NDArray:
         return np.asarray(values)[self.mesh.owners]
 
-    def _drive(self, wires: Sequence[Wire], depth_m: float) -> ComplexArray:
+    def _excitation(self, wires: Sequence[Wire], depth_m: float) -> ComplexArray:
         """∫ E·t x^k dl on the segments at one depth, shaped (segments × 3, samples).
 
         The potential's part is integrated by parts. Taken as a gradient, its small error beside
@@ -164,44 +181,44 @@ class PipeNetwork:
         mesh, kernels, currents = self.mesh, self._kernels, currents_of(wires)
         segments, x, weights = _nodes_beside(wires, mesh, kernels.depths_m == depth_m, depth_m)
         spans = mesh.spans[segments]
-        spots = mesh.starts[segments] + spans * x
-        vectors = along_wires(kernels.grid, kernels.induction, wires, as_pairs(spots), depth_m)
+        points = mesh.starts[segments] + spans * x
+        vectors = along_wires(kernels.grid, kernels.induction, wires, as_pairs(points), depth_m)
         east, north = (np.tensordot(currents, axis, 1) for axis in vectors)
         induced = east * spans.real[:, None] + north * spans.imag[:, None]
 
         ends = as_complex([wire.path[end] for end in (-1, 0) for wire in wires])
         electrodes, which = np.unique(ends, return_inverse=True)
         entering = np.hstack([currents, -currents]) @ np.eye(len(electrodes))[which]
-        distances = np.hypot(np.abs(electrodes[:, None] - spots), depth_m)
+        distances = np.hypot(np.abs(electrodes[:, None] - points), depth_m)
         each = kernels.grid.interpolate(kernels.potential, distances)
         potential = np.tensordot(entering, each, 1)
 
         def tested(functions: FloatArray, values: NDArray) -> NDArray:
-            places = (3 * segments + np.arange(3)[:, None]).ravel(), np.tile(np.arange(len(x)), 3)
+            indices = (3 * segments + np.arange(3)[:, None]).ravel(), np.tile(np.arange(len(x)), 3)
             shape = mesh.basis.shape[0], len(x)
-            matrix = sparse.csr_array(((weights * functions).ravel(), places), shape)
+            matrix = sparse.csr_array(((weights * functions).ravel(), indices), shape)
             return matrix @ values
 
-        return tested(_slopes(x), potential) - tested(_powers(x), induced)
+        return tested(_derivatives(x), potential) - tested(_powers(x), induced)
 
-    def _through_earth(self) -> ComplexArray:
+    def _earth_coupling(self) -> ComplexArray:
         """The impedances between the unknowns in Ω, shaped (samples, unknowns, unknowns)."""
         spans, basis, count = self.mesh.spans, self.mesh.basis, len(_NODES)
-        kernels, owners, between = self._kernels, self.mesh.owners, _gaps(self.pipes)
+        kernels, owners, between = self._kernels, self.mesh.owners, _squared_separations(self.pipes)
         coupling = np.zeros((basis.shape[1], basis.shape[1], len(self.s)), complex)
-        for some in kernels.batches(len(self._nodes), count):
-            spots = self._nodes[some]
-            own = np.arange(len(self._nodes))[some] // count
+        for batch in kernels.batches(len(self._nodes), count):
+            points = self._nodes[batch]
+            own = np.arange(len(self._nodes))[batch] // count
             gaps = between[owners[own, None], owners]
-            induced = kernels.moments(kernels.induction, spots, gaps)
+            induced = kernels.moments(kernels.induction, points, gaps)
             induced *= (spans[own, None] * spans.conj()).real[..., None, None]
-            potential = kernels.moments(kernels.potential, spots, gaps)
+            potential = kernels.moments(kernels.potential, points, gaps)
             potential[:, :, 2] = 2 * potential[:, :, 1]
             potential[:, :, 1] = potential[:, :, 0]
             potential[:, :, 0] = 0
-            shape = (len(spots) // count, count, -1)
+            shape = (len(points) // count, count, -1)
             tested = (_POWERS * _WEIGHTS) @ induced.view(float).reshape(shape)
-            tested += (_SLOPES * _WEIGHTS) @ potential.view(float).reshape(shape)
+            tested += (_DERIVATIVES * _WEIGHTS) @ potential.view(float).reshape(shape)
             rows = basis[3 * own[0] : 3 * own[-1] + 3]
             touched = np.unique(rows.indices)
             tested = rows[:, touched].T @ tested.reshape(rows.shape[0], -1)
@@ -227,10 +244,10 @@ class PipeNetwork:
         return [linalg.lu_factor(matrix.T, True, False) for matrix in matrices]
 
 
-def _gaps(pipes: Sequence[Pipe]) -> FloatArray:
-    """What is added to the square of the distance on the map between two pipes, in m².
+def _squared_separations(pipes: Sequence[Pipe]) -> FloatArray:
+    """The term in m² that is added to the squared horizontal distance between each two pipes.
 
-    One pipe passes under another without touching it, whatever their depths say.
+    Where pipes cross, one passes under the other without touching it, whatever their given depths.
     """
     squares, radii, depths = np.array(
         [(pipe.surface_radius_m**2, pipe.diameter_m / 2, pipe.depth_m) for pipe in pipes]
@@ -243,13 +260,13 @@ def _gaps(pipes: Sequence[Pipe]) -> FloatArray:
 def _nodes_beside(
     wires: Sequence[Wire], mesh: PipeMesh, chosen: NDArray[np.bool_], depth_m: float
 ) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
-    """Segments, shares of them and weights that integrate a field which peaks at the source."""
+    """Gauss nodes that are denser near the source, as segment indices, fractions and weights."""
     segments, width = np.flatnonzero(chosen), 1.0
     lows, panels = np.zeros(len(segments)), []
     while len(segments):
         middles = mesh.starts[segments] + mesh.spans[segments] * (lows + width / 2)
-        room = np.hypot(distances_to(wires, as_pairs(middles)).min(axis=0), max(depth_m, 1))
-        fine = width * mesh.lengths_m[segments] < 1.5 * room
+        clearance = np.hypot(distances_to(wires, as_pairs(middles)).min(axis=0), max(depth_m, 1))
+        fine = width * mesh.lengths_m[segments] < 1.5 * clearance
         x, weights = lows[fine, None] + width * _NODES, np.tile(width * _WEIGHTS, fine.sum())
         panels.append((np.repeat(segments[fine], len(_NODES)), x.ravel(), weights))
         width /= 2

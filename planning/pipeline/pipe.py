@@ -13,10 +13,21 @@ from planning.messages import ModelError, require_positive, require_within
 
 @dataclass(frozen=True)
 class Pipe:
-    """A pipe along ``path``, its axis ``depth_m`` down. A coating of 0 Ω·m² is bare steel.
+    """A buried steel pipe.
 
-    ``continued`` says of the first and the last vertex whether the pipe goes straight on beyond
-    it. Where that is None, it does if it is leaving the source behind, as at the edge of a map.
+    Parameters
+    ----------
+    path : array_like, shape (vertices, 2)
+        (easting, northing) of its trace in metres.
+    diameter_m, wall_m, depth_m : float
+        Diameter, wall thickness and depth of the axis, in metres.
+    conductivity_s_m, permeability : float
+        The steel's conductivity in S/m and its relative magnetic permeability.
+    coating_ohm_m2 : float
+        Resistance of the coating in Ω·m²; 0 for bare steel.
+    continued : (bool or None, bool or None)
+        Whether the pipe continues straight on beyond its first and its last vertex. For None it
+        does so if that end points away from the source, as at the edge of a map.
     """
 
     path: tuple[Point, ...]
@@ -41,22 +52,24 @@ class Pipe:
 
     @property
     def surface_radius_m(self) -> float:
-        """√(2ad): a wire this thick on the surface leaks as the pipe and its image do (Sunde).
+        """√(2ad), the radius of a surface wire that leaks like the pipe and its image (Sunde).
 
-        A pipe that lies on the ground is such a wire already.
+        Here a is the pipe's radius and d its depth. The result is never less than a.
         """
         radius = self.diameter_m / 2
         return max(radius, math.sqrt(2 * radius * self.depth_m))
 
     def impedance(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """Zs in Ω/m: the wall with its skin effect, and the flux out to the surface radius.
+        """The series impedance Zs in Ω/m at the Laplace variables ``s``.
 
-        Zs = γ coth(γw)/(2πaσ) + sμ/2π · ln(√(2ad)/a), with γ = √(sμμrσ).
+        Zs = γ coth(γw)/(2πaσ) + sμ/2π · ln(√(2ad)/a), with γ = √(sμμrσ) and wall thickness w. The
+        first term is the wall with its skin effect; the second is the flux out to
+        `surface_radius_m`.
         """
         radius = self.diameter_m / 2
         skin = self.wall_m * np.sqrt(s * MU0 * self.permeability * self.conductivity_s_m)
-        crowding = np.divide(skin, np.tanh(skin), out=np.ones_like(skin), where=skin != 0)
-        direct = 1 / (2 * math.pi * radius * self.wall_m * self.conductivity_s_m)
-        return direct * crowding + s * MU0 / (2 * math.pi) * math.log(
+        skin_factor = np.divide(skin, np.tanh(skin), out=np.ones_like(skin), where=skin != 0)
+        dc_resistance = 1 / (2 * math.pi * radius * self.wall_m * self.conductivity_s_m)
+        return dc_resistance * skin_factor + s * MU0 / (2 * math.pi) * math.log(
             self.surface_radius_m / radius
         )

@@ -1,4 +1,4 @@
-"""From traces as they are drawn or walked to pipes as they lie: joined, continued, straightened.
+"""Preparing drawn or GPS-recorded traces for the model: joining, extending and simplifying them.
 
 Points are complex numbers here, easting + i·northing.
 """
@@ -16,19 +16,19 @@ from planning.messages import Caveat
 from planning.pipeline.pipe import Pipe
 
 WELD_M = 3.0  # an end this near another pipe, or its own other end, is welded to it
-CONTINUED_M = 200e3  # several times as far as direct current runs under the best coating
-HEADING_M = 200.0  # an end's direction is taken over this much, so that GPS scatter hardly counts
-STEADIED_M = 100.0  # the longest stretch over which a trace is averaged
+CONTINUED_M = 200e3  # several times the distance that current travels in a well-coated pipe
+HEADING_M = 200.0  # an end's direction is measured over this length, to average out GPS scatter
+SMOOTHING_M = 100.0  # the longest stretch over which a trace is averaged
 MAX_BENDS = 120
-NOTICED_M = 15.0
+REPORTED_DEVIATION_M = 15.0
 as_spots = as_complex
 
 
 @dataclass(frozen=True, eq=False)
 class PipeTrace:
-    """A pipe's vertices, and their distances along it from the first one that was given.
+    """A pipe's vertices, and their distances along it from the first vertex of the given trace.
 
-    The given part ends at ``given_m``. ``welds`` are the vertices that it shares with any pipe.
+    The given trace ends at ``given_m``. ``welds`` are the vertices that it shares with any pipe.
     """
 
     vertices: ComplexArray
@@ -42,8 +42,8 @@ def name_of(pipes: Sequence[Pipe], index: int) -> str:
 
 
 def join_traces(pipes: Sequence[Pipe], centre: complex) -> tuple[list[PipeTrace], list[Caveat]]:
-    """The pipes' traces with touching ends welded and open ends continued, and what was assumed."""
-    paths = [_steadied(as_complex(pipe.path)) for pipe in pipes]
+    """Weld touching ends and extend open ones. Return the traces, and caveats that report this."""
+    paths = [_smoothed(as_complex(pipe.path)) for pipe in pipes]
     welds, caveats = _weld(pipes, paths)
     traces = []
     for index, (pipe, path) in enumerate(zip(pipes, paths, strict=True)):
@@ -52,14 +52,14 @@ def join_traces(pipes: Sequence[Pipe], centre: complex) -> tuple[list[PipeTrace]
         backs = np.interp([HEADING_M, along[-1] - HEADING_M], along, path)
         assumed = 0
         for end, wanted, back in zip((0, -1), pipe.continued, backs, strict=True):
-            spot, heading = path[end], path[end] - back
-            if spot in trace.welds or heading == 0 or wanted is False:
+            point, heading = path[end], path[end] - back
+            if point in trace.welds or heading == 0 or wanted is False:
                 continue
-            if wanted or ((spot - centre) * heading.conjugate()).real > 0:
+            if wanted or ((point - centre) * heading.conjugate()).real > 0:
                 trace = _extended(trace, end, heading / abs(heading))
                 assumed += wanted is None
             else:
-                caveats.append(_dead_end(name_of(pipes, index), spot))
+                caveats.append(_dead_end(name_of(pipes, index), point))
         caveats += [_continued(name_of(pipes, index), assumed)] * (assumed > 0)
         traces.append(trace)
     return traces, caveats
@@ -74,18 +74,18 @@ def _extended(trace: PipeTrace, end: int, heading: complex) -> PipeTrace:
     )
 
 
-def _steadied(path: ComplexArray) -> ComplexArray:
-    """A walked trace averaged until its GPS scatter is half a metre; a drawn one is left alone."""
+def _smoothed(path: ComplexArray) -> ComplexArray:
+    """Average a GPS-recorded trace until its scatter is about 0.5 m; keep a drawn one as it is."""
     if len(path) < 50:
         return path
     scatter = np.median(np.abs(nearest_on(path[:-2], path[2:], path[1:-1]) - path[1:-1]))
     step = np.median(np.abs(path[20:] - path[:-20])) / 20
     index = np.arange(len(path))
-    half = int(min(2 * scatter**2, STEADIED_M / max(step, 0.1) / 2))
+    half = int(min(2 * scatter**2, SMOOTHING_M / max(step, 0.1) / 2))
     reach = np.minimum(half, np.minimum(index, index[::-1]))
     sums = np.append(0, np.cumsum(path - path[0]))
     means = path[0] + (sums[index + reach + 1] - sums[index - reach]) / (2 * reach + 1)
-    close = np.abs(path[index + reach] - path[index - reach]) < 2 * STEADIED_M
+    close = np.abs(path[index + reach] - path[index - reach]) < 2 * SMOOTHING_M
     return np.where(close & (reach > 0), means, path)
 
 
@@ -96,23 +96,23 @@ def _weld(pipes: Sequence[Pipe], paths: list[ComplexArray]) -> tuple[ComplexArra
     for index in range(len(paths)):
         for end in (0, -1):
             for other in range(len(paths)):
-                spot, path = paths[index][end], paths[other]
+                point, path = paths[index][end], paths[other]
                 if other == index:
-                    is_ring = np.abs(path - spot).max() > 10 * WELD_M
-                    if is_ring and abs(path[-1] - path[0]) <= WELD_M and spot not in welds:
+                    is_ring = np.abs(path - point).max() > 10 * WELD_M
+                    if is_ring and abs(path[-1] - path[0]) <= WELD_M and point not in welds:
                         path[end] = path[-1 - end]
                         welds.append(path[end])
                     continue
-                nearest = nearest_on(path[:-1], path[1:], spot)
-                piece, vertex = np.abs(nearest - spot).argmin(), np.abs(path - spot).argmin()
-                if abs(nearest[piece] - spot) > WELD_M:
+                nearest = nearest_on(path[:-1], path[1:], point)
+                piece, vertex = np.abs(nearest - point).argmin(), np.abs(path - point).argmin()
+                if abs(nearest[piece] - point) > WELD_M:
                     continue
-                if spot not in welds:
-                    near_vertex = abs(path[vertex] - spot) <= 2 * WELD_M
-                    spot = paths[index][end] = path[vertex] if near_vertex else nearest[piece]
-                    welds.append(spot)
-                if spot not in path:
-                    paths[other] = np.insert(path, piece + 1, spot)
+                if point not in welds:
+                    near_vertex = abs(path[vertex] - point) <= 2 * WELD_M
+                    point = paths[index][end] = path[vertex] if near_vertex else nearest[piece]
+                    welds.append(point)
+                if point not in path:
+                    paths[other] = np.insert(path, piece + 1, point)
                 joined.add((min(index, other), max(index, other)))
     return np.array(welds, complex), [
         Caveat(
@@ -124,13 +124,13 @@ def _weld(pipes: Sequence[Pipe], paths: list[ComplexArray]) -> tuple[ComplexArra
     ]
 
 
-def _dead_end(name: str, spot: complex) -> Caveat:
+def _dead_end(name: str, point: complex) -> Caveat:
     return Caveat(
-        "Pipeline {name} stops at ({x:.0f}, {y:.0f}) on its way towards the source, and is taken "
-        "to end there; if it goes on, extend its trace",
+        "The trace of pipeline {name} stops at ({x:.0f}, {y:.0f}) while heading towards the "
+        "source, and the pipe is taken to end there; if it goes on, extend its trace",
         name=name,
-        x=spot.real,
-        y=spot.imag,
+        x=point.real,
+        y=point.imag,
     )
 
 
@@ -148,29 +148,29 @@ def _continued(name: str, ends: int) -> Caveat:
     )
 
 
-def straightened(
-    traces: Sequence[PipeTrace], allowed_m: Callable[[ComplexArray], FloatArray], most_bends: int
+def simplified(
+    traces: Sequence[PipeTrace], allowed_m: Callable[[ComplexArray], FloatArray], max_bends: int
 ) -> tuple[list[PipeTrace], list[Caveat]]:
-    """The traces with only the bends that stray more than ``allowed_m`` of their place.
+    """Keep only the vertices that deviate from a straight line by more than ``allowed_m``.
 
-    This is Douglas and Peucker's method, taking the worst bend of all the traces first.
+    This is the Douglas-Peucker algorithm, taking the largest deviation of all the traces first.
     """
     allowed = [allowed_m(trace.vertices) for trace in traces]
     kept = [
         np.isin(t.vertices, t.welds) | (t.along_m <= 0) | (t.along_m >= t.given_m) for t in traces
     ]
-    waiting: list[tuple[float, float, int, int, int, int]] = []
+    heap: list[tuple[float, float, int, int, int, int]] = []
 
     def examine(index: int, first: int, last: int) -> None:
         vertices, between = traces[index].vertices, slice(first + 1, last)
         if last > first + 1:
-            spots = vertices[between]
-            strays = np.abs(nearest_on(vertices[first], vertices[last], spots) - spots)
-            excess = strays / allowed[index][between]
+            points = vertices[between]
+            deviations = np.abs(nearest_on(vertices[first], vertices[last], points) - points)
+            excess = deviations / allowed[index][between]
             worst = int(excess.argmax())
             if excess[worst] > 1:
-                entry = -excess[worst], strays[worst], index, first, first + 1 + worst, last
-                heapq.heappush(waiting, entry)
+                entry = -excess[worst], deviations[worst], index, first, first + 1 + worst, last
+                heapq.heappush(heap, entry)
 
     for index, keep in enumerate(kept):
         vertices = traces[index].vertices
@@ -178,14 +178,16 @@ def straightened(
         fixed = np.flatnonzero(keep).tolist()
         for first, last in pairwise(fixed):
             examine(index, first, last)
-    for _ in range(most_bends):
-        if waiting:
-            *_worst, index, first, bend, last = heapq.heappop(waiting)
+    for _ in range(max_bends):
+        if heap:
+            *_worst, index, first, bend, last = heapq.heappop(heap)
             kept[index][bend] = True
             examine(index, first, bend)
             examine(index, bend, last)
     caveats = []
-    if stray := max((m for excess, m, *_ in waiting if excess < -3 and m > NOTICED_M), default=0):
+    if stray := max(
+        (m for excess, m, *_ in heap if excess < -3 and m > REPORTED_DEVIATION_M), default=0
+    ):
         caveats.append(
             Caveat(
                 "The traces have too many bends; the model cuts corners by up to {stray:.0f} m",

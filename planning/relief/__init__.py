@@ -1,1 +1,1 @@
-"""The signal of uneven ground, to first order."""
+"""The signal of relief (topography), to first order in its height."""

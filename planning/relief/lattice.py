@@ -1,7 +1,7 @@
-"""Nested square lattices that share out an endless plane, and convolution on them.
+"""Nested square lattices that cover an unbounded plane, and convolution on them.
 
-The finest covers the survey. Each next one is twice as coarse and takes over, by a smooth
-window, the ground that is far enough from the survey for its spacing.
+The finest lattice covers the survey. Each further one is twice as coarse, and covers the ground
+that is far enough from the survey for its spacing. Smooth windows blend them.
 """
 
 import math
@@ -16,15 +16,15 @@ from scipy.sparse import csr_array
 from planning.arrays import ComplexArray, FloatArray
 from planning.hankel import HankelGrid
 
-# In spacings of the coarser lattice: how far from the survey it starts, and over what width.
-_CLEAR, _FADE = 2.0, 4.0
-MARGIN = round(2 * (_CLEAR + _FADE))
-_UNREAD = MARGIN - 2
+# In spacings of the coarser lattice: its distance from the survey, and the width of the blend.
+_INNER_GAP, _BLEND_WIDTH = 2.0, 4.0
+MARGIN = round(2 * (_INNER_GAP + _BLEND_WIDTH))
+_OUTER_NODES = MARGIN - 2
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Nodes ``spacing_m`` apart around ``box``, the survey's least and greatest (x, y)."""
+    """Nodes ``spacing_m`` apart in and around ``box``, the survey's bounding box."""
 
     box: FloatArray
     spacing_m: float
@@ -37,32 +37,34 @@ class Lattice:
 
     @cached_property
     def points(self) -> FloatArray:
-        """Shaped (x, y, 2)."""
+        """The nodes' positions in metres, shaped (x, y, 2)."""
         index = np.moveaxis(np.indices(self.shape), 0, -1) - (np.array(self.shape) - 1) / 2
         return self.box.mean(axis=0) + self.spacing_m * index
 
     @cached_property
     def areas(self) -> FloatArray:
-        """The ground that each node stands for, in m²."""
+        """The area in m² that each node represents, including the blending window."""
         share = self._inside(2 * self.spacing_m)
         return self.spacing_m**2 * (share if self.finest else share - self._inside(self.spacing_m))
 
-    def reader(self, points: FloatArray) -> csr_array:
+    def interpolator(self, points: FloatArray) -> csr_array:
         """The matrix of cubic interpolation from the `inner` nodes to points inside the box."""
-        shape = np.array(self.shape) - 2 * _UNREAD
-        index, weights = cubic_weights((points - self.points[_UNREAD, _UNREAD]) / self.spacing_m)
+        shape = np.array(self.shape) - 2 * _OUTER_NODES
+        index, weights = cubic_weights(
+            (points - self.points[_OUTER_NODES, _OUTER_NODES]) / self.spacing_m
+        )
         columns = index[:, 0, :, None] * shape[1] + index[:, 1, None]
         products = weights[:, 0, :, None] * weights[:, 1, None]
         rows = (products.ravel(), columns.ravel(), 16 * np.arange(len(points) + 1))
         return csr_array(rows, shape=(len(points), shape.prod()))
 
     def inner(self, values: NDArray) -> NDArray:
-        """Of values shaped (..., x, y), those in and next to the box, on one last axis."""
-        x, y = (slice(_UNREAD, size - _UNREAD) for size in self.shape)
+        """Select the nodes in and next to the box from values shaped (..., x, y); (..., nodes)."""
+        x, y = (slice(_OUTER_NODES, size - _OUTER_NODES) for size in self.shape)
         return values[..., x, y].reshape(*values.shape[:-2], -1)
 
     def kernel_spectra(self, grid: HankelGrid, tables: ComplexArray) -> ComplexArray:
-        """The spectra of T1 sin θ, T1 cos θ and, if the tables go on, T0, T2 sin 2θ, T2 cos 2θ.
+        """The spectra of T1 sin θ, T1 cos θ and, if tabulated, T0, T2 sin 2θ, T2 cos 2θ.
 
         ``tables`` are those of `dipole_tables` for one sample.
         """
@@ -83,7 +85,7 @@ class Lattice:
 
     @cached_property
     def _padded(self) -> tuple[int, int]:
-        """Large enough that nothing wraps round onto the box."""
+        """The size of the FFT, large enough that nothing wraps around onto the box."""
         x, y = (fft.next_fast_len(2 * (size - MARGIN + 2) + 1) for size in self.shape)
         return x, y
 
@@ -98,14 +100,14 @@ class Lattice:
 
     def _inside(self, coarser_m: float) -> FloatArray:
         beyond = np.abs(self.points - self.box.mean(axis=0)) - np.ptp(self.box, axis=0) / 2
-        faded = np.clip((beyond / coarser_m - _CLEAR) / _FADE, 0, 1)
-        return special.betainc(4, 4, 1 - faded).prod(axis=-1)
+        blend = np.clip((beyond / coarser_m - _INNER_GAP) / _BLEND_WIDTH, 0, 1)
+        return special.betainc(4, 4, 1 - blend).prod(axis=-1)
 
 
-def cubic_weights(places: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
+def cubic_weights(positions: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
     """The four nodes around each fractional index, and Lagrange's weights for them."""
-    below = np.floor(places)
-    t = (places - below)[..., None]
+    below = np.floor(positions)
+    t = (positions - below)[..., None]
     nodes = np.arange(-1, 3)
     others = np.array([np.delete(nodes, i) for i in range(4)])
     weights = ((t[..., None] - others) / (nodes[:, None] - others)).prod(axis=-1)
@@ -114,5 +116,5 @@ def cubic_weights(places: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
 
 def nested(box: FloatArray, spacing_m: float, reach_m: float) -> list[Lattice]:
     """Lattices from ``spacing_m`` up that cover ``reach_m`` beyond the box."""
-    count = max(0, math.ceil(math.log2(reach_m / (2 * _CLEAR + _FADE) / spacing_m))) + 1
+    count = max(0, math.ceil(math.log2(reach_m / (2 * _INNER_GAP + _BLEND_WIDTH) / spacing_m))) + 1
     return [Lattice(box, spacing_m * 2**level, level == 0) for level in range(count)]

@@ -1,9 +1,9 @@
 """The signal of relief to first order in the height h above the ground at the source.
 
-Three things change. The ground added or taken away is a sheet of conductance σ1·h in the
+Relief has three effects. The ground added or removed is a sheet of conductance σ1·h in the
 unperturbed field. The wires are lifted by h, which by reciprocity is the current û·h·J on the
 level surface. The receivers are lifted too, which matters where the source itself has a field.
-On a tilted half-space the three only turn the source's own field.
+On a tilted half-space the three together only rotate the source's own field.
 """
 
 import math
@@ -29,39 +29,47 @@ from planning.sources import Ced, IdealCed, Source, Wire, currents_of
 from planning.surface import ElectricKernel, impedances
 from planning.timing import STEP, Gates, Pulse
 
-# Of the finest spacing: enough for the lattice to sum the fields of electrodes without aliasing.
+# Smoothing width in finest spacings: enough to sum the electrodes' fields without aliasing.
 _BLUR = 0.75
 _SURFACE = np.zeros(1)
 _POINTS_AT_ONCE = 4000
 
 
 class ReliefModel:
-    """Relief over a section, with all that no source changes.
+    """The part of the relief calculation that is the same for every source.
 
-    Every source, picket and line must lie within the box around the points ``room``. ``coarse``
-    is for searches: it resolves only the large forms, and sees a CED as an ideal one.
+    Parameters
+    ----------
+    earth, gates, pulse
+        As for `planning.dbdt`. Layer thicknesses count from the ground at the source.
+    terrain : Terrain
+        The elevations.
+    extent : array_like, shape (points, 2)
+        Points in metres whose bounding box contains every source, picket and line.
+    coarse : bool
+        A faster model for searches. It resolves only large landforms and treats a CED as ideal.
     """
 
     def __init__(
         self,
         earth: Earth,
         terrain: Terrain,
-        room: ArrayLike,
+        extent: ArrayLike,
         gates: Gates,
         pulse: Pulse = STEP,
         coarse: bool = False,
     ) -> None:
         self.terrain, self.coarse = terrain, coarse
         self.transform = time_transform(gates, pulse, earth, 4 if coarse else 6)
-        self.box = box_of(as_points("room", room))
+        self.box = box_of(as_points("room", extent))
         sides = np.maximum(np.ptp(self.box, axis=0), 1.0)
         needed = min(terrain.spacing_m, diffusion_depths(earth, gates).min() / 4, sides.max() / 64)
         across = 24 if coarse else 180
         self.spacing_m = float(
             max(needed, math.sqrt(sides.prod()) / across, sides.max() / across / 2)
         )
-        spread = longest_scale(earth, [1 / max(gates.closes_s)])
-        reach = min(max(sides.max(), (4 if coarse else 12) * spread), 1000 * sides.max())
+        diffusion_m = longest_scale(earth, [1 / max(gates.closes_s)])
+        reach = min(max(sides.max(), (4 if coarse else 12) * diffusion_m), 1000 * sides.max())
         self.lattices = nested(self.box, self.spacing_m, reach)
         self.elevations = [terrain.elevations(one.points, one.spacing_m) for one in self.lattices]
 
@@ -72,7 +80,7 @@ class ReliefModel:
         self.transmission = self.interior.transmission(_SURFACE)[:, 0]
         self._electric = self.interior.electric(_SURFACE, _BLUR * self.spacing_m)
         self._tables = dipole_tables(self.grid, self.transmission * self.filter)
-        self._kept_spectra: dict[tuple[Lattice, int, bool], ComplexArray] = {}
+        self._spectra_cache: dict[tuple[Lattice, int, bool], ComplexArray] = {}
         self._disc_fields: dict[float, tuple[FloatArray, ComplexArray]] = {}
 
     def excite(self, source: Source) -> "ReliefCurrents":
@@ -94,30 +102,30 @@ class ReliefModel:
         radii, profile = self._disc_field(source.radius_m)
         offsets = (points - source.centre).T
         r = np.maximum(np.hypot(*offsets), 1e-9)
-        below, share = np.divmod(np.interp(r, radii, np.arange(len(radii)) * (1 - 1e-12)), 1)
-        rows, share = below.astype(int), share[:, None]
-        radial = (1 - share) * profile[rows] + share * profile[rows + 1]
+        below, fraction = np.divmod(np.interp(r, radii, np.arange(len(radii)) * (1 - 1e-12)), 1)
+        rows, fraction = below.astype(int), fraction[:, None]
+        radial = (1 - fraction) * profile[rows] + fraction * profile[rows + 1]
         return (source.current_a * offsets / r)[..., None] * radial
 
     def kernel_spectra(self, lattice: Lattice, sample: int, horizontal: bool) -> ComplexArray:
         key = (lattice, sample, horizontal)
-        spectra = self._kept_spectra.get(key)
+        spectra = self._spectra_cache.get(key)
         if spectra is None:
             tables = self._tables[:, : 3 if horizontal else 1, sample]
             spectra = lattice.kernel_spectra(self.grid, tables)
             if self.coarse:
-                self._kept_spectra[key] = spectra
+                self._spectra_cache[key] = spectra
         return spectra
 
     @cached_property
     def blurred_elevations(self) -> FloatArray:
-        """The ground as the blurred fields see it, so that the sheet and the lifts agree."""
+        """The elevations smoothed like the fields, so that the three effects stay consistent."""
         once = ndimage.gaussian_filter(self.elevations[0], _BLUR, truncate=6)
         return self.lattices[0].inner(2 * once - ndimage.gaussian_filter(once, _BLUR, truncate=6))
 
     @cached_property
     def lift_tables(self) -> tuple[ComplexArray, ComplexArray]:
-        """Of û K = λ (2 − K) for a lifted wire, and of ∂K/∂z = −λ K for a lifted coil."""
+        """Dipole tables of û K = λ (2 − K) for a lifted wire, and of −λ K for a lifted coil."""
         scale, kernel = self.grid.wavenumbers[:, None] * self.filter**2, self.transmission[:, :-1]
         return dipole_tables(self.grid, scale * (2 - kernel)), dipole_tables(
             self.grid, -scale * kernel
@@ -136,7 +144,7 @@ class ReliefModel:
 
 
 class ReliefCurrents:
-    """One source on a `ReliefModel`. The first pickets cost a map; any more are read off it."""
+    """One source on a `ReliefModel`. The first call computes a map, which later calls reuse."""
 
     def __init__(self, model: ReliefModel, source: Source) -> None:
         self._model, self._wires = model, real_wires(source)
@@ -154,18 +162,21 @@ class ReliefCurrents:
                 self._sheets.append((lattice, used, moments))
 
     def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
-        """T/s shaped (xyz, pickets, gates). Without ``horizontal``, x and y are left at zero."""
+        """dB/dt in T/s, shaped (3, pickets, gates), at pickets shaped (pickets, 2) in metres.
+
+        Without ``horizontal``, the x and y components are left at zero.
+        """
         points = as_points("pickets", pickets)
         self._model.require_inside(points)
         parts = [np.zeros((3, 0, len(self._model.transform.slope)))]
         for first in range(0, len(points), _POINTS_AT_ONCE):
-            some = points[first : first + _POINTS_AT_ONCE]
-            flux = self._sheet(some, horizontal) + self._lifts(some, horizontal)
+            batch = points[first : first + _POINTS_AT_ONCE]
+            flux = self._sheet(batch, horizontal) + self._lifts(batch, horizontal)
             parts.append(self._model.transform.rate(flux))
         return np.concatenate(parts, axis=1)
 
     def voltage(self, lines: ArrayLike) -> FloatArray:
-        """Volts on (M, N) lines that follow the ground, shaped (lines, gates)."""
+        """Volts shaped (lines, gates), on lines shaped (lines, 2, 2) that follow the ground."""
         model, wires = self._model, line_wires(lines)
         model.require_inside(vertices_of(wires))
         volts = np.zeros((len(wires), len(model.interior.s)), complex)
@@ -182,8 +193,8 @@ class ReliefCurrents:
             self._maps[horizontal] = [self._map(*sheet, horizontal) for sheet in self._sheets]
         flux = np.zeros((3, len(points), len(self._model.transform.s)), complex)
         for (lattice, _, _), values in zip(self._sheets, self._maps[horizontal], strict=True):
-            reader = lattice.reader(points)
-            flux[-len(values) :] += [reader @ component for component in values]
+            interpolator = lattice.interpolator(points)
+            flux[-len(values) :] += [interpolator @ component for component in values]
         return flux
 
     def _map(
@@ -198,25 +209,25 @@ class ReliefCurrents:
         return np.stack(fields, axis=-1)
 
     def _lifts(self, points: FloatArray, horizontal: bool) -> ComplexArray:
-        """The wires lifted by their heights, and the coils by theirs."""
+        """The change of B caused by the heights of the wires and of the coils."""
         model = self._model
         nodes, moments = wire_nodes(self._wires, model.spacing_m)
         cells = np.column_stack([nodes, np.zeros_like(nodes)])
 
-        def radiated(tables: ComplexArray, weights: FloatArray) -> ComplexArray:
+        def flux(tables: ComplexArray, weights: FloatArray) -> ComplexArray:
             columns = np.repeat(weights[..., None], tables.shape[-1], axis=-1)
             return flux_of_cells(model.grid, tables, cells, 1.0, columns, points, horizontal)
 
-        of_wire, of_coil = model.lift_tables
-        change = radiated(of_wire, moments.T * self._heights(nodes))
+        wire_tables, coil_tables = model.lift_tables
+        change = flux(wire_tables, moments.T * self._heights(nodes))
         if not self._ideal:
-            change += radiated(of_coil, moments.T) * self._heights(points)[:, None]
+            change += flux(coil_tables, moments.T) * self._heights(points)[:, None]
         return change
 
     def _lifted_coupling(self, lifted: Sequence[Wire], others: Sequence[Wire]) -> ComplexArray:
         """∫ h J·∂E/∂z along the lifted wires, E being the field of the others.
 
-        Away from those, only the TE mode changes upward, by λ·sμ/(λ + û).
+        Away from the other wires, only the TE mode changes upward, by λ·sμ/(λ + û).
         """
         model, interior = self._model, self._model.interior
         nodes, moments = wire_nodes(lifted, model.spacing_m)
@@ -228,4 +239,4 @@ class ReliefCurrents:
 
     def _heights(self, points: FloatArray) -> FloatArray:
         model = self._model
-        return model.lattices[0].reader(points) @ model.blurred_elevations - self._datum_m
+        return model.lattices[0].interpolator(points) @ model.blurred_elevations - self._datum_m

@@ -1,4 +1,4 @@
-"""The ground's elevation, and the plane through a source."""
+"""Elevation grids, and planes fitted to them. All lengths are in metres."""
 
 import math
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ from planning.sources import Ced, IdealCed, Source
 
 
 class Terrain:
-    """Elevations ``z[row, column]`` at ``(x[column], y[row])``, on evenly rising axes.
+    """Elevations ``z[row, column]`` at ``(x[column], y[row])``, on evenly increasing axes.
 
-    Between the nodes the ground is a cubic spline, and holes (NaN) are bridged smoothly. Beyond
-    the grid it follows the plane that best fits the border, so a regional slope has no edge.
+    Between nodes the ground is a cubic spline, and holes (NaN) are filled smoothly. Beyond the grid
+    it follows the plane that best fits the border, so that a regional slope continues.
     """
 
     def __init__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> None:
@@ -41,7 +41,7 @@ class Terrain:
         self._trend = Plane.through(
             np.column_stack([self.x[columns], self.y[rows]]), self.z[rows, columns]
         )
-        self._details = [_bridged(self.z - self._trend.on_lattice(self.x, self.y))]
+        self._details = [_holes_filled(self.z - self._trend.on_lattice(self.x, self.y))]
         self._splines: dict[int, FloatArray] = {}
 
     @property
@@ -49,7 +49,7 @@ class Terrain:
         return float(self._steps.min())
 
     def elevations(self, points: ArrayLike, spacing_m: float = 0.0) -> FloatArray:
-        """At (..., 2) points, without the detail that points ``spacing_m`` apart would alias."""
+        """Elevations at points shaped (..., 2), smoothed for sampling ``spacing_m`` apart."""
         points = np.asarray(points, float)
         level = max(0, math.ceil(math.log2(max(spacing_m, 1e-9) / self.spacing_m) - 0.5))
         last = np.array(self.z.shape[::-1]) - 1
@@ -60,7 +60,7 @@ class Terrain:
         return self._trend.at(points) + detail.reshape(points.shape[:-1])
 
     def slopes(self, points: FloatArray, base_m: float) -> FloatArray:
-        """The rise per metre at each point, over a base of ``base_m``."""
+        """The slope (rise per metre) at points shaped (..., 2), measured over ``base_m``."""
         steps = base_m / 2 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
         z = self.elevations(points[..., None, :] + steps, base_m / 2)
         return np.hypot(z[..., 0] - z[..., 1], z[..., 2] - z[..., 3]) / base_m
@@ -72,7 +72,7 @@ class Terrain:
         return Plane.through(nodes, self.elevations(nodes))
 
     def covers(self, points: FloatArray) -> NDArray[np.bool_]:
-        """Which points lie in one of the grid's cells, be it a hole or not."""
+        """Which points lie within the grid, holes included."""
         index = (points - [self.x[0], self.y[0]]) / self._steps
         return ((index >= -0.5) & (index <= np.array(self.z.shape[::-1]) - 0.5)).all(axis=-1)
 
@@ -84,7 +84,7 @@ class Terrain:
 
     def _spline(self, level: int) -> FloatArray:
         while len(self._details) <= level:
-            self._details.append(_halved(self._details[-1]))
+            self._details.append(_downsampled(self._details[-1]))
         if level not in self._splines:
             self._splines[level] = ndimage.spline_filter(self._details[level], mode="nearest")
         return self._splines[level]
@@ -100,7 +100,7 @@ class Plane:
 
     @classmethod
     def through(cls, points: FloatArray, elevations: FloatArray) -> "Plane":
-        """By least squares; level across a line if all points lie on it."""
+        """Fit a plane by least squares. If the points lie on one line, it is level across it."""
         origin, mean = points.mean(axis=0), float(elevations.mean())
         return cls(origin, mean, np.linalg.lstsq(points - origin, elevations - mean, 1e-6)[0])
 
@@ -108,7 +108,7 @@ class Plane:
         return self.elevation_m + (points - self.origin) @ self.gradient
 
     def on_lattice(self, x: FloatArray, y: FloatArray) -> FloatArray:
-        """Shaped (y, x)."""
+        """The elevations on a grid, shaped (y, x)."""
         east, north = self.gradient
         return (
             self.elevation_m + east * (x - self.origin[0]) + north * (y - self.origin[1])[:, None]
@@ -120,19 +120,19 @@ class Plane:
 
     @property
     def dip_azimuth_deg(self) -> float:
-        """The way down, clockwise from north."""
+        """The downhill direction in degrees clockwise from north."""
         return azimuth_of(*-self.gradient)
 
 
 def datum_of(source: Source) -> FloatArray:
-    """Where the layers' thicknesses are counted: a CED's centre, or amid other wires."""
+    """The point whose elevation is depth zero: a CED's centre, or the middle of other wires."""
     if isinstance(source, Ced | IdealCed):
         return np.array(source.centre)
     return box_of(vertices_of(real_wires(source))).mean(axis=0)
 
 
-def _halved(z: FloatArray) -> FloatArray:
-    """Every other node, after a low-pass filter that keeps cubics as they are."""
+def _downsampled(z: FloatArray) -> FloatArray:
+    """Every other node, after a low-pass filter that preserves cubic polynomials."""
     weights = np.array([-1, 0, 9, 16, 9, 0, -1]) / 32
     for _ in range(2):
         z = np.pad(z, [(0, 1 - len(z) % 2), (0, 0)], "edge")
@@ -140,15 +140,15 @@ def _halved(z: FloatArray) -> FloatArray:
     return z
 
 
-def _bridged(z: FloatArray) -> FloatArray:
-    """The grid with its holes filled from a coarser one, and then relaxed like a membrane."""
+def _holes_filled(z: FloatArray) -> FloatArray:
+    """The grid with its holes filled from a coarser grid, and then smoothed by relaxation."""
     known = np.isfinite(z)
     if known.all():
         return z
     padded = np.pad(z, [(0, size % 2) for size in z.shape], constant_values=np.nan)
     squares = padded.reshape(len(padded) // 2, 2, -1, 2)
     counts = np.isfinite(squares).sum(axis=(1, 3))
-    coarse = _bridged(np.nansum(squares, axis=(1, 3)) / np.where(counts, counts, np.nan))
+    coarse = _holes_filled(np.nansum(squares, axis=(1, 3)) / np.where(counts, counts, np.nan))
     filled = coarse.repeat(2, axis=0).repeat(2, axis=1)[: z.shape[0], : z.shape[1]]
     for _ in range(8):
         filled = ndimage.uniform_filter(np.where(known, z, filled), mode="nearest")

@@ -1,4 +1,4 @@
-"""Where first order in the height holds. The limits were measured with the 3-D solver."""
+"""Where the first-order relief model is valid. The limits were measured with the 3-D solver."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from planning.arrays import FloatArray
 from planning.earth import MU0, Earth
-from planning.interior import real_wires, vertices_of
-from planning.relief.terrain import Terrain, box_of, datum_of, wire_nodes
+from planning.geometry import box_of, vertices_of, wire_nodes
+from planning.interior import real_wires
+from planning.relief.terrain import Terrain, datum_of
 from planning.sources import Source
 from planning.timing import Gates
 
 STEEPEST = 0.2
 MAX_TILT = 0.05  # of the whole source: on a long slope the error grows with time
-SHARE_OF_DIFFUSION_DEPTH = 0.2
-SHARE_OF_TOP_LAYER = 1 / 3
+MAX_HEIGHT_PER_DIFFUSION_DEPTH = 0.2
+MAX_HEIGHT_PER_TOP_LAYER = 1 / 3
 _ALONG = np.linspace(0, 1, 13)[:, None, None]
 
 
@@ -26,10 +27,11 @@ def diffusion_depths(earth: Earth, gates: Gates) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class Validity:
-    """For each receiver, the ground under the source and on the way from there to it.
+    """Measures of the ground under the source and between it and each receiver.
 
-    ``slopes`` is its root mean square slope, and ``heights_m`` its greatest departure from the
-    source's level. ``tilt`` is the slope of the plane through the source.
+    ``slopes`` is the RMS slope and ``heights_m`` the greatest height above or below the source's
+    level, both shaped (receivers,). ``tilt`` is the slope of the plane through the source, and
+    ``diffusion_m`` the diffusion depth at each gate.
     """
 
     slopes: FloatArray
@@ -42,13 +44,16 @@ class Validity:
     def of(
         cls, earth: Earth, terrain: Terrain, source: Source, points: FloatArray, gates: Gates
     ) -> "Validity":
+        """Measure the terrain for receivers at ``points``, shaped (receivers, 2) in metres."""
         wires, datum = real_wires(source), datum_of(source)
         size = float(np.ptp(box_of(vertices_of(wires)), axis=0).max())
         level, base = terrain.elevations(datum), max(size / 20, terrain.spacing_m)
         under = np.concatenate([wire_nodes(wires, size / 20)[0], vertices_of(wires)])
-        ways = datum + _ALONG * (points - datum)
-        own, far = (terrain.elevations(where) - level for where in (under, ways))
-        slopes = [np.sqrt(np.mean(terrain.slopes(p, base) ** 2, axis=0)) for p in (under, ways[4:])]
+        paths = datum + _ALONG * (points - datum)
+        own, far = (terrain.elevations(where) - level for where in (under, paths))
+        slopes = [
+            np.sqrt(np.mean(terrain.slopes(p, base) ** 2, axis=0)) for p in (under, paths[4:])
+        ]
         return cls(
             np.maximum(*slopes),
             np.maximum(np.abs(own).max(), np.abs(far).max(axis=0)),
@@ -67,15 +72,15 @@ class Validity:
 
     @property
     def thin(self) -> NDArray[np.bool_]:
-        """Where the relief is not small beside the top layer."""
-        return self.heights_m > SHARE_OF_TOP_LAYER * self.top_layer_m
+        """For each receiver, whether the relief is too high for the top layer's thickness."""
+        return self.heights_m > MAX_HEIGHT_PER_TOP_LAYER * self.top_layer_m
 
     @property
     def early(self) -> NDArray[np.bool_]:
-        """Where it is not small beside the diffusion depth, shaped (receivers, gates)."""
-        return self.heights_m[:, None] > SHARE_OF_DIFFUSION_DEPTH * self.diffusion_m
+        """Whether the relief is too high for the diffusion depth, shaped (receivers, gates)."""
+        return self.heights_m[:, None] > MAX_HEIGHT_PER_DIFFUSION_DEPTH * self.diffusion_m
 
     @property
     def holds(self) -> NDArray[np.bool_]:
-        """Shaped (receivers, gates)."""
+        """Whether the model is valid by all the criteria, shaped (receivers, gates)."""
         return ~(self.early | (self.steep | self.tilted | self.thin)[:, None])

@@ -1,1 +1,1 @@
-"""Buried blocks, to first order."""
+"""The signal of buried blocks, by a corrected first-order (Born) approximation."""

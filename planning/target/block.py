@@ -1,4 +1,4 @@
-"""A buried block, and how much of a field gets into it."""
+"""A buried rectangular block."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,11 @@ from planning.messages import ModelError, require_positive, require_within
 
 @dataclass(frozen=True)
 class Block:
-    """An upright box with sides along x and y; ``size_m`` is (x, y, height)."""
+    """An upright box with sides along x and y. All lengths are in metres.
+
+    ``centre`` is (easting, northing), ``size_m`` is (x, y, height), and ``top_m`` is the depth of
+    its top. An infinite resistivity makes it an insulator.
+    """
 
     centre: Point
     size_m: tuple[float, float, float]
@@ -35,7 +39,7 @@ class Block:
 
     @property
     def bounds(self) -> FloatArray:
-        """The least and greatest x, y and depth, shaped (3, 2)."""
+        """The minimum and maximum of x, y and depth, shaped (3, 2)."""
         middle = np.array([*self.centre, self.top_m + self.size_m[2] / 2])
         bounds = middle[:, None] + np.outer(self.size_m, [-0.5, 0.5])
         bounds[2, 0] = self.top_m
@@ -49,13 +53,13 @@ class Block:
         return np.concatenate([[top], crossing, [bottom]])
 
     def contrasts(self, earth: Earth) -> FloatArray:
-        """Its conductivity over the horizontal one of each layer that it lies in."""
+        """Its conductivity divided by the horizontal one of each layer that it occupies."""
         levels = self.levels(earth)
         hosts = conductivities(earth, 0.0).real[layers_at(earth, (levels[1:] + levels[:-1]) / 2)]
         return 1 / (self.resistivity_ohm_m * hosts)
 
     def host_ohm_m(self, earth: Earth) -> float:
-        """The section's mean resistivity beside it: thickness over conductance."""
+        """The background's mean resistivity over its depth range: thickness over conductance."""
         levels = self.levels(earth)
         hosts = earth.resistivities_ohm_m[layers_at(earth, (levels[1:] + levels[:-1]) / 2)]
         return float(self.size_m[2] / (np.diff(levels) / hosts).sum())

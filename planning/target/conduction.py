@@ -1,9 +1,10 @@
-"""How far the field in a block falls short of the unperturbed one.
+"""The reduction of the field inside a block, relative to the unperturbed field.
 
-An even current J in the block drives the mean field −N·J/σ in it. N is the sum of the charges
-on the faces, of their images in the surface and the layers' boundaries, and of the block's own
-induction. Writing the Green's function as an integral of Gaussians over their variance 2τ
-separates the three axes, so that each of these is one integral over τ.
+A uniform current density J in the block causes the mean field −N·J/σ in it. The depolarization
+factor N sums the effects of the charges on the faces, of their images in the surface and the layer
+boundaries, and of the block's own induction. Writing the Green's function as an integral of
+Gaussians over their variance 2τ separates the three axes, so that each effect is one integral over
+τ.
 """
 
 import math
@@ -17,7 +18,7 @@ from planning.interior import conductivities, layers_at
 from planning.target.block import Block
 
 _STEP = 0.5  # of ln τ
-# A real current is not even: it gathers at a conductor's edges and shuns an insulator's middle.
+# A real current is not uniform: it concentrates at a conductor's edges and avoids an insulator.
 # This share of N(1 − N) gives a cube its known polarizabilities, 3.644 and −1.638.
 _UNEVEN = 0.258
 

@@ -25,7 +25,7 @@ FARTHEST_M = 3e5
 
 
 def interior_for(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
-    """For fields no nearer the surface than this, which are even over a fraction of it."""
+    """An `Interior` for depths from ``shallowest_m`` down, with a resolution of 1/50 of that."""
     return Interior(earth, s, shallowest_m / 50, FARTHEST_M)
 
 
@@ -71,7 +71,10 @@ class BlockCurrents:
     moments: Sequence[ComplexArray]
 
     def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
-        """T/s shaped (xyz, pickets, gates). Without ``horizontal``, x and y are left at zero."""
+        """dB/dt in T/s, shaped (3, pickets, gates), at pickets shaped (pickets, 2) in metres.
+
+        Without ``horizontal``, the x and y components are left at zero.
+        """
         points = as_points("pickets", pickets)
         flux = np.zeros((3, len(points), len(self.transform.s)), complex)
         for body, moments in zip(self.bodies, self.moments, strict=True):
@@ -83,7 +86,7 @@ class BlockCurrents:
         return self.transform.rate(flux)
 
     def voltage(self, lines: ArrayLike) -> FloatArray:
-        """Volts on (M, N) lines, shaped (lines, gates)."""
+        """Volts shaped (lines, gates), on (M, N) lines shaped (lines, 2, 2) in metres."""
         wires = line_wires(lines)
         volts = np.zeros((len(wires), len(self.transform.s) + 1), complex)
         for body, moments in zip(self.bodies, self.moments, strict=True) if wires else ():
@@ -96,7 +99,10 @@ class BlockCurrents:
 
 
 class TargetModel:
-    """Blocks in a section, with all that no source changes. ``coarse`` is for searches."""
+    """The part of the blocks' calculation that is the same for every source.
+
+    ``coarse`` gives a faster, less accurate model for searches.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Where the quick target model holds. The limits were measured with the 3-D solver."""
+"""Where the quick target model is valid. The limits were measured with the 3-D solver."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -11,16 +11,17 @@ from planning.messages import Caveat, OutOfRange
 from planning.target.block import Block
 
 MAX_CONTRAST = 10.0
-MAX_CONTRAST_IF_AWKWARD = 5.0  # of a slender or shallow conductor, whose current is far from even
-MAX_SLENDER = 5.0  # longest side over shortest; a stouter resistor holds at any contrast
-MIN_COVER = 0.1  # the top over the longest side
+MAX_CONTRAST_IF_SLENDER = 5.0  # also for a shallow conductor; the current in both is not uniform
+MAX_SLENDER = 5.0  # longest side over shortest; a more compact resistor may have any contrast
+MIN_COVER = 0.1  # depth of the top over the longest side
 MAX_RELIEF = 0.125  # of the depth of a block's middle
-# Nearer than this share of a block's middle side, its charges reach its neighbour.
-NEAREST_SHARE = 0.3
-FEEBLE = 0.3  # of the logarithm of the contrast: a block with hardly any charges
+# Blocks nearer than this fraction of their median side interact through their charges.
+MIN_SEPARATION = 0.3
+MIN_LOG_CONTRAST = 0.3  # below this, a block has too little charge to affect its neighbours
 
 
 def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
+    """Yield a caveat for each way in which the blocks exceed the quick model's limits."""
     named = [(block.name or str(number), block) for number, block in enumerate(blocks, 1)]
     charged = []
     for name, block in named:
@@ -29,34 +30,35 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
         shallow = block.top_m < MIN_COVER * max(block.size_m)
         if contrasts.max() > MAX_CONTRAST * (1 + 1e-9):
             yield OutOfRange(
-                "Target {name} conducts {contrast:.0f} times better than its host, and the quick "
-                "model holds to {limit:g}.",
+                "Target {name} conducts {contrast:.0f} times better than its host, but the quick "
+                "model is valid only up to a contrast of {limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST,
             )
-        elif (slender or shallow) and contrasts.max() > MAX_CONTRAST_IF_AWKWARD * (1 + 1e-9):
+        elif (slender or shallow) and contrasts.max() > MAX_CONTRAST_IF_SLENDER * (1 + 1e-9):
             yield OutOfRange(
-                "Target {name} conducts {contrast:.0f} times better than its host, and for so "
-                "slender or shallow a body the quick model holds to {limit:g}.",
+                "Target {name} conducts {contrast:.0f} times better than its host, but for so "
+                "slender or shallow a body the quick model is valid only up to a contrast of "
+                "{limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
-                limit=MAX_CONTRAST_IF_AWKWARD,
+                limit=MAX_CONTRAST_IF_SLENDER,
             )
         if slender and contrasts.min() * MAX_CONTRAST < 1 - 1e-9:
             yield OutOfRange(
                 "Target {name} is slender and over {limit:g} times more resistive than its host, "
-                "which is beyond the quick model.",
+                "which is outside the range of the quick model.",
                 name=name,
                 limit=MAX_CONTRAST,
             )
-        if np.abs(np.log(np.maximum(contrasts, 1e-9))).max() > FEEBLE:
+        if np.abs(np.log(np.maximum(contrasts, 1e-9))).max() > MIN_LOG_CONTRAST:
             charged.append((name, block))
     for (name, one), (other_name, other) in combinations(charged, 2):
-        if one.gap_to(other) < NEAREST_SHARE * min(np.median(one.size_m), np.median(other.size_m)):
+        if one.gap_to(other) < MIN_SEPARATION * min(np.median(one.size_m), np.median(other.size_m)):
             yield OutOfRange(
-                "Targets {name} and {other} are close together, but the quick model takes each "
-                "as if the other were not there.",
+                "Targets {name} and {other} are close together, but the quick model ignores their "
+                "interaction.",
                 name=name,
                 other=other_name,
             )
@@ -64,7 +66,7 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
 
 
 def under_relief(blocks: Sequence[Block], heights_m: FloatArray) -> Iterator[Caveat]:
-    """``heights_m`` is the relief under the source and on the way to each block."""
+    """Yield caveats for blocks under high relief; ``heights_m`` is `Validity.heights_m` at each."""
     for number, (block, height_m) in enumerate(zip(blocks, heights_m, strict=True), 1):
         if height_m > MAX_RELIEF * block.bounds[2].mean():
             yield OutOfRange(

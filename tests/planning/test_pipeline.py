@@ -175,10 +175,10 @@ def test_what_cannot_be_modelled_is_refused_or_flagged():
         PipeNetwork(LAYERS, many, [CED], GATES)
     network = PipeNetwork(LAYERS, [STRAIGHT], [CED], GATES)
     (near,) = network.caveats_at(["on", "off"], [(800, 100), (900, 100)])
-    assert str(near).endswith("at: on")
+    assert str(near).endswith("This affects on")
     assert np.isfinite(network.excite(CED).dbdt([(800, 100)])).all()
 
 
 def test_too_much_pipe_is_refused_with_the_limit_that_was_passed():
-    with pytest.raises(ModelError, match="need 300 segments and the model takes 225"):
+    with pytest.raises(ModelError, match="need 300 segments, but the limit is 225"):
         mesh._coarseness(np.ones(300), fineness=0.5)

@@ -14,7 +14,7 @@ from planning.full.ground import Ground
 from planning.full.job import Job
 from planning.full.meshing import mesh_for
 from planning.full.primary import BlockEdges
-from planning.full.primary_tables import Columns, VerticalGrid
+from planning.full.primary_tables import PrimaryTables, VerticalGrid
 from planning.full.scene import DRAFT, FINE, Quality, Scene
 from planning.full.terrain_transform import TerrainTransform, draped_sampler
 from planning.interior import Interior
@@ -40,13 +40,13 @@ def test_the_fields_down_a_column_obey_both_curl_equations():
     earth = Earth([Layer(20, 100, 1.5, chargeability=0.2), Layer(100)])
     s, step = np.array([300 + 800j]), 0.05
     heights = np.array([-150.0, -40, 30])
-    ladder = VerticalGrid(np.sort([*(heights - 1), *(heights + 1)]))
-    columns = Columns(Interior(earth, s, 0.01, 2000), BENT, ladder, 20)
+    vertical_grid = VerticalGrid(np.sort([*(heights - 1), *(heights + 1)]))
+    columns = PrimaryTables(Interior(earth, s, 0.01, 2000), BENT, vertical_grid, 20)
 
     def fields(offset):
-        at = columns.geometry(np.array([[150, 90.0]]) + offset[:2])
+        at = columns.distance_weights(np.array([[150, 90.0]]) + offset[:2])
         both = np.array([columns.electric(at), columns.magnetic(at)])[:, :, 0, :, 0]
-        return both @ ladder.matrix(heights + offset[2]).T
+        return both @ vertical_grid.matrix(heights + offset[2]).T
 
     slopes = [(fields(step * unit) - fields(-step * unit)) / (2 * step) for unit in np.eye(3)]
     curls = np.stack([slopes[a - 2][:, a - 1] - slopes[a - 1][:, a - 2] for a in range(3)], 1)

@@ -10,7 +10,7 @@ def command(
     quality: QualityOption = None,
 ) -> None:
     """Model the signal of the relief, and the tilt of the rays."""
-    from fieldkit.plan.relief import relief_answer
+    from fieldkit.plan.relief.answer import relief_answer
     from fieldkit.survey.load import load_survey
 
     with progress_shown() as progress:

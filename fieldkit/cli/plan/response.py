@@ -10,7 +10,7 @@ def command(
     quality: QualityOption = None,
 ) -> None:
     """Predict each contribution to the signal at pickets and lines."""
-    from fieldkit.plan.response import response_answer
+    from fieldkit.plan.response.answer import response_answer
     from fieldkit.survey.load import load_survey
 
     full = chosen_solver(solver, quality)

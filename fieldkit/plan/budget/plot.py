@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldkit.i18n import _
 from fieldkit.plan.budget.study import BudgetStudy
-from fieldkit.plotting.common import draw_layout, marker_size
+from fieldkit.plotting.maps import draw_layout, marker_size
 from fieldkit.survey.to_model import points_of
 from fieldkit.units import seconds
 

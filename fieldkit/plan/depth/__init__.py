@@ -1,1 +1,1 @@
-"""How deep coils and lines see, and the answer of `plan depth`."""
+"""`plan depth`: the depth of investigation with coils and with grounded lines."""

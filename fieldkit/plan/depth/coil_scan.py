@@ -1,4 +1,4 @@
-"""How deep the coils see: the survey's target, or a standard block, on a ladder of depths."""
+"""The depth of investigation of coils, found by trying a body at many depths."""
 
 import copy
 import math
@@ -26,19 +26,19 @@ from planning.detectability import DepthOfInvestigation, DetectionFloor, margin_
 from planning.thin_sheet import conducting_depth
 
 OFFSETS = np.array([0.4, 0.8, 1.25, 1.6, 2, 2.5, 3, 4, 5, 7, 10])
-"""In radii, where a block is tried."""
+"""The offsets at which a block is tried, in CED radii."""
 STANDARD_CONTRAST = 5.0
 _TOPS = 18
-_LOST = 0.2  # of the noise; so weak a signal is not followed farther out
+_NEGLIGIBLE = 0.2  # of the noise; a weaker signal is extrapolated to larger offsets
 # Pickets around a block, outward + i·sideways, in units of its half width or its depth.
 _AROUND = np.add.outer([0, 0.5], 1j * np.array([-1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3])).ravel()
 
 
 class DepthScan:
-    """The survey's targets, lowered together to each of `tops_m`.
+    """The signals of the survey's targets when moved together to each of the depths `tops_m`.
 
-    A survey without a target is probed by a standard block that lies beside whichever picket is
-    asked about. Signals are volts in the survey's coil.
+    If the survey has no target, a standard block is placed beside each picket in
+    turn. Signals are volts in the survey's coil.
     """
 
     def __init__(
@@ -49,13 +49,13 @@ class DepthScan:
         progress: Progress = no_progress,
         models: dict[float, ForwardModel] | None = None,
     ) -> None:
-        """`models` collects the solved blocks by top, for the probes of other CEDs to share."""
+        """`models` caches the solved blocks by depth, so that scans with other CEDs reuse them."""
         self.survey, self.ced, self._earth = survey, ced_of(survey), earth_of(survey)
         self.gates, self.pulse = gates or gates_of(survey), pulse or pulse_of(survey)
         self.standard = not has_targets(survey)
         self.blocks = target_bodies(survey) or [self._standard_block()]
         self.top_m = min(block.top_m for block in self.blocks)
-        self.tops_m = self._ladder()
+        self.tops_m = self._trial_tops()
         self._models, self._progress = models, progress
         self._solved: list[tuple[float, ForwardModel]] = []
         self._tables: dict[str, tuple[FloatArray, DetectionFloor]] = {}
@@ -97,7 +97,7 @@ class DepthScan:
         return ForwardModel(setup, only=TARGETS)
 
     def signals_v(self, points: FloatArray, component: str) -> FloatArray:
-        """At each of `tops_m`, shaped (tops, points, gates); of the standard block, the size."""
+        """Signals shaped (tops, points, gates); for the standard block, their amplitudes."""
         return self._signals(points, component, slice(-1))
 
     def expected_v(self, points: FloatArray, component: str) -> FloatArray:
@@ -113,9 +113,9 @@ class DepthScan:
         return self.reach(signals[:-1], floor)
 
     def caveats(self, depths_m: FloatArray) -> list[WarningMessage]:
-        """The quick model's, at the target's own top and at those that gave these depths.
+        """The quick model's caveats at the target's own depth and down to these depths.
 
-        The contrast changes from layer to layer; each caveat is told for the first top that has it.
+        The contrast changes from layer to layer; each caveat is given once, at its first depth.
         """
         last = np.searchsorted(self.tops_m, np.nan_to_num(depths_m).max(initial=0))
         found: dict[object, WarningMessage] = {}
@@ -129,10 +129,10 @@ class DepthScan:
                 found.setdefault(key, caveat)
         return list(found.values())
 
-    def _lowered(self) -> Iterator[tuple[float, ForwardModel]]:
+    def _models_by_top(self) -> Iterator[tuple[float, ForwardModel]]:
         """The model at each of `tops_m`, and then at the target's own depth."""
         for index, top in enumerate([*self.tops_m, self.top_m]):
-            self._progress(_("Lowering the target"), index / (_TOPS + 1))
+            self._progress(_("Trying the target at several depths"), index / (_TOPS + 1))
             model = (self._models or {}).get(top) or self._model_at(top)
             if self._models is not None:
                 self._models[top] = model
@@ -141,7 +141,9 @@ class DepthScan:
     def _signals(self, points: FloatArray, component: str, tops: slice) -> FloatArray:
         points = np.reshape(points, (-1, 2))
         if not self.standard:
-            self._solved = self._solved or [self._solve(*lowered) for lowered in self._lowered()]
+            self._solved = self._solved or [
+                self._solve(*lowered) for lowered in self._models_by_top()
+            ]
             return np.array(
                 [self._volts(*solved, points, component) for solved in self._solved[tops]]
             )
@@ -172,36 +174,42 @@ class DepthScan:
         return prediction.volts(TARGETS, component)
 
     def _table(self, component: str) -> tuple[FloatArray, DetectionFloor]:
-        """The signal's size by top and offset, and the floor by offset."""
+        """The signal's amplitude by depth and offset, and the floor by offset."""
         if component not in self._tables:
             residual = self._residual_at(OFFSETS * self.ced.radius_m, component)
             floor = DetectionFloor(noise_v(self.survey, self.gates), residual)
-            rows = [self._outward(model, top, component, floor) for top, model in self._lowered()]
+            rows = [
+                self._amplitudes_by_offset(model, top, component, floor)
+                for top, model in self._models_by_top()
+            ]
             self._tables[component] = np.array(rows), floor
         return self._tables[component]
 
-    def _outward(
+    def _amplitudes_by_offset(
         self, model: ForwardModel, top_m: float, component: str, floor: DetectionFloor
     ) -> FloatArray:
-        """At each offset, the size at the last of the several best pickets around the block.
+        """At each offset, the amplitude at the weakest of the best few pickets around the block.
 
-        It is the CED that moves, so that the block is solved once.
+        The CED is moved instead of the block, so that the block is solved only once.
         """
         block, design, rule = self.blocks[0], self.ced.as_designed(), self.survey.depth
         place = complex(*block.centre)
         outward = np.exp(1j * np.angle(place - complex(*design.centre)))
         scale = max(*block.size_m[:2], 2 * top_m + block.size_m[2]) / 2
         points = (place + outward * scale * _AROUND)[:, None].view(float)
-        sizes: list[FloatArray] = []
+        amplitudes: list[FloatArray] = []
         for index, centre in enumerate(place - outward * OFFSETS * design.radius_m):
-            if OFFSETS[index] > 2 and (sizes[-1] < _LOST * np.asarray(floor.noise)).all():
-                sizes.append(sizes[-1] * (OFFSETS[index - 1] / OFFSETS[index]) ** 4)
+            if (
+                OFFSETS[index] > 2
+                and (amplitudes[-1] < _NEGLIGIBLE * np.asarray(floor.noise)).all()
+            ):
+                amplitudes.append(amplitudes[-1] * (OFFSETS[index - 1] / OFFSETS[index]) ** 4)
                 continue
             moved = replace(design, centre=(centre.real, centre.imag))
             volts = self._volts(top_m, model.with_ced(moved), points, component)
             margins = margin_of(volts, DetectionFloor(floor.total[index]), run=rule.gates)
-            sizes.append(np.abs(volts[margins.argsort()[-min(rule.pickets, len(points))]]))
-        return np.array(sizes)
+            amplitudes.append(np.abs(volts[margins.argsort()[-min(rule.pickets, len(points))]]))
+        return np.array(amplitudes)
 
     def _residual_at(self, offsets_m: FloatArray, component: str) -> FloatArray:
         """The root mean square around each circle."""
@@ -224,7 +232,7 @@ class DepthScan:
             centre=tuple(centre.tolist()), size_m=size, top_m=top, resistivity_ohm_m=resistivity
         )
 
-    def _ladder(self) -> FloatArray:
+    def _trial_tops(self) -> FloatArray:
         block = self.blocks[0]
         span = max(math.dist(block.centre, self.ced.centre), self.ced.radius_m, *block.size_m)
         bottom = min(max(3 * span, 2 * self.top_m), 0.95 * conducting_depth(self._earth))
@@ -236,19 +244,20 @@ class DepthScan:
 def picket_depths(
     survey: Survey, component: str = "z", progress: Progress = no_progress
 ) -> tuple[FloatArray, list[WarningMessage]]:
-    """The deepest top that each picket sees, or NaN, and the quick models' caveats."""
-    stations = Receivers.of(survey)
-    probe = DepthScan(survey, progress=progress)
-    disturbed = disturbances(survey, stations, progress)
-    floor = floor_of(disturbed, component)
+    """Each picket's depth of investigation, or NaN, and the quick models' caveats."""
+    receivers = Receivers.of(survey)
+    scan = DepthScan(survey, progress=progress)
+    interference = disturbances(survey, receivers, progress)
+    floor = floor_of(interference, component)
     depths_m = np.concatenate(
         [
-            probe.reach(
-                probe.signals_v(stations.points[some], component), DetectionFloor(floor.total[some])
+            scan.reach(
+                scan.signals_v(receivers.points[chunk], component),
+                DetectionFloor(floor.total[chunk]),
             ).depth_m
-            for some in np.array_split(
-                np.arange(len(stations.points)), 1 + floor.total.size // 20_000
+            for chunk in np.array_split(
+                np.arange(len(receivers.points)), 1 + floor.total.size // 20_000
             )
         ]
     )
-    return depths_m, [*disturbed.caveats, *probe.caveats(depths_m)]
+    return depths_m, [*interference.caveats, *scan.caveats(depths_m)]

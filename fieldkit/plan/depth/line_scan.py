@@ -1,4 +1,4 @@
-"""How deep grounded lines see: a thin conductor or resistor on a ladder of depths."""
+"""The depth of investigation of grounded lines, found by trying thin sheets at many depths."""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,15 +29,15 @@ from planning.thin_sheet import ThinSheet, ThinSheetModel, conducting_depth
 SHEETS = {"conductor": N_("Conductor"), "resistor": N_("Resistor")}
 _DEPTHS = 12
 _DEEPEST_RADII = 10
-_NUDGE_M = 0.1
+_STEP_M = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class LineSignals:
     """Volts without a sheet, (lines, gates), and with one, (sheets, depths, lines, gates)."""
 
-    plain_v: FloatArray
-    changed_v: FloatArray
+    without_sheet_v: FloatArray
+    with_sheet_v: FloatArray
     floor: DetectionFloor
 
 
@@ -45,7 +45,7 @@ class LineDepthScan:
     """The sheets of the survey's `[depth]` table, in the order of `SHEETS`, at `depths_m`."""
 
     def __init__(self, survey: Survey, progress: Progress = no_progress) -> None:
-        progress(_("Lowering thin sheets"), 0.0)
+        progress(_("Trying thin sheets at several depths"), 0.0)
         self.survey, self._earth = survey, earth_of(survey)
         self._timing = gates_of(survey), pulse_of(survey)
         radius, base = ced_of(survey).radius_m, conducting_depth(self._earth)
@@ -62,55 +62,60 @@ class LineDepthScan:
         return ced.centre + ends[..., None] * [math.sin(bearing), math.cos(bearing)]
 
     def signals(
-        self, ced: Ced, lines: FloatArray, disturbed: Prediction | None = None
+        self, ced: Ced, lines: FloatArray, interference: Prediction | None = None
     ) -> LineSignals:
-        """`disturbed` holds the relief's and the pipelines' voltages on the same lines."""
+        """`interference` holds the relief's and the pipelines' voltages on the same lines."""
         tolerance, currents = self.survey.tolerance, ced.currents_a[:, None, None]
-        nudged = [
+        moved = [
             Wire([*wire.path[:-1], np.add(wire.path[-1], step)])
-            for step in _NUDGE_M * np.eye(2)
+            for step in _STEP_M * np.eye(2)
             for wire in ced.wires
         ]
-        volts = voltage_per_ampere(self._earth, [*ced.wires, *nudged], lines, *self._timing)
+        volts = voltage_per_ampere(self._earth, [*ced.wires, *moved], lines, *self._timing)
         rays, *shifted = currents * volts.reshape(3, ced.rays, *volts.shape[1:])
         by_currents = tolerance.current_share * np.linalg.norm(rays, axis=0)
-        per_metre = np.sqrt(np.square(shifted - rays).sum(axis=(0, 1))) / _NUDGE_M
+        per_metre = np.sqrt(np.square(shifted - rays).sum(axis=(0, 1))) / _STEP_M
         spread = np.hypot(by_currents, tolerance.position_m * per_metre)
         floor = DetectionFloor(noise_v(self.survey, line=True), spread)
-        for name, part in disturbed.parts.items() if disturbed else ():
+        for name, part in interference.parts.items() if interference else ():
             floor = replace(floor, **{name: uncorrected_shares(self.survey)[name] * part.line_v})
-        plain = rays.sum(axis=0)
-        return LineSignals(plain, plain + self._model.changes(ced, lines), floor)
+        without_sheet = rays.sum(axis=0)
+        return LineSignals(without_sheet, without_sheet + self._model.changes(ced, lines), floor)
 
     def window(self, signals: LineSignals) -> Window:
-        """The usable gates of each line over the section as it is."""
-        return window_of(self.survey, signals.plain_v, signals.floor)
+        """The usable gates of each line without a sheet."""
+        return window_of(self.survey, signals.without_sheet_v, signals.floor)
 
-    def reaches(self, signals: LineSignals) -> dict[str, DepthOfInvestigation]:
-        """A sheet is seen where it changes the voltage by the stated share above the floor."""
+    def sheet_depths(self, signals: LineSignals) -> dict[str, DepthOfInvestigation]:
+        """A sheet is detected where it changes a usable voltage by at least `change_share`."""
         rule, found = self.survey.depth, {}
-        for name, changed in zip(SHEETS, signals.changed_v, strict=True):
-            plain = np.maximum(np.abs(signals.plain_v), 1e-100)
-            enough = np.abs(changed - signals.plain_v) / plain / rule.change_share
+        for name, changed in zip(SHEETS, signals.with_sheet_v, strict=True):
+            without_sheet = np.maximum(np.abs(signals.without_sheet_v), 1e-100)
+            change_margin = (
+                np.abs(changed - signals.without_sheet_v) / without_sheet / rule.change_share
+            )
             # The lesser of the two margins decides, and both are 1 at their thresholds.
-            telling = np.minimum(
-                np.maximum(np.abs(changed), plain), enough * rule.ratio * signals.floor.total
+            effective = np.minimum(
+                np.maximum(np.abs(changed), without_sheet),
+                change_margin * rule.ratio * signals.floor.total,
             )
-            reach = reach_of(self.survey, self.depths_m, telling, signals.floor)
-            unhindered = deepest(
-                self.depths_m, margin_of(enough, DetectionFloor(1.0), 1.0, rule.gates)
+            doi = reach_of(self.survey, self.depths_m, effective, signals.floor)
+            noise_free_depth = deepest(
+                self.depths_m, margin_of(change_margin, DetectionFloor(1.0), 1.0, rule.gates)
             )
-            too_small = np.isnan(unhindered) | (unhindered < 1.02 * reach.depth_m)
-            found[name] = replace(reach, limit=np.where(too_small, len(CAUSES), reach.limit))
+            too_small = np.isnan(noise_free_depth) | (noise_free_depth < 1.02 * doi.depth_m)
+            found[name] = replace(doi, limit=np.where(too_small, len(CAUSES), doi.limit))
         return found
 
     def last_factors(self, signals: LineSignals) -> FloatArray:
-        """By what factor each sheet multiplies the voltage in the last gate where that is usable.
+        """The factor by which each sheet multiplies the voltage in the last usable gate.
 
-        It is shaped (sheets, depths, lines), and NaN where no gate is.
+        It is shaped (sheets, depths, lines), and NaN where no gate is usable.
         """
-        usable = np.abs(signals.changed_v) >= self.survey.depth.ratio * signals.floor.total
+        usable = np.abs(signals.with_sheet_v) >= self.survey.depth.ratio * signals.floor.total
         last = usable.shape[-1] - 1 - usable[..., ::-1].argmax(axis=-1)
-        factors = signals.changed_v / np.where(signals.plain_v == 0, np.nan, signals.plain_v)
+        factors = signals.with_sheet_v / np.where(
+            signals.without_sheet_v == 0, np.nan, signals.without_sheet_v
+        )
         chosen = np.take_along_axis(factors, last[..., None], -1)[..., 0]
         return np.where(usable.any(axis=-1), chosen, np.nan)

@@ -1,4 +1,4 @@
-"""The target lowered with the 3-D solver, at the few depths around where it is lost."""
+"""Solves the target in 3-D at a few depths around its limit of detection."""
 
 import math
 from collections.abc import Callable
@@ -19,69 +19,69 @@ from fieldkit.survey.schema import Survey
 from fieldkit.units import metres
 from planning.detectability import DetectionFloor
 
-STEP = 1.6  # between the tops that are solved
+STEP = 1.6  # ratio between neighbouring depths
 MAX_TOPS = 6
-_NEAR = 0.1  # of the target's own top: one so near it is not worth a solve
+_NEAR = 0.1  # a depth within this fraction of the target's own is not solved separately
 
 
 @dataclass(frozen=True, eq=False)
 class DepthScan3d:
-    """The probe's targets under the survey's relief. `say` is told which tops come next."""
+    """The scan's targets under the survey's relief. `notify` announces the next depths."""
 
-    probe: DepthScan
-    stations: Receivers
+    coil_scan: DepthScan
+    receivers: Receivers
     solver: FullSolver
     progress: Progress
-    say: Callable[[str], None]
+    notify: Callable[[str], None]
 
     def run(self, guess_m: float, quick: Prediction) -> tuple[dict[float, Prediction], Prediction]:
-        """The target's signal by its top, in order, and the `quick` disturbances with 3-D relief.
+        """Return the target's signal by depth, and the `quick` interference with 3-D relief.
 
-        The tops are its own, up to two around the quick model's depth, and more from there on until
-        it is seen at one and lost at a deeper one.
+        It solves the target's own depth and up to two around the quick model's estimate, then adds
+        depths until the target is detected at one and not detected at a deeper one.
         """
-        own, tops = self.probe.top_m, self._first_tops(guess_m)
-        words = _(
-            "Tops to solve in 3-D: {tops}. Up to {more} more follow if the target is not lost "
-            "between these.",
+        own, tops = self.coil_scan.top_m, self._first_tops(guess_m)
+        text = _(
+            "Solving in 3-D with the top of the target at {tops}. Up to {more} more depths follow "
+            "if the limit of detection is not between these.",
             tops=", ".join(map(metres, tops)),
             more=MAX_TOPS - len(tops),
         )
-        self._announce(words, tops)
+        self._announce(text, tops)
         solved = {top: self._solved(top) for top in tops}
         relief = {name: part for name, part in solved[own].parts.items() if name == "relief"}
-        disturbed = replace(quick, parts={**quick.parts, **relief})
-        floor = floor_of(disturbed, self.probe.survey.sensor.components[0])
-        while len(solved) < MAX_TOPS and (further := self._further(solved, floor)):
-            top, words = further
-            self._announce(words, [top])
+        interference = replace(quick, parts={**quick.parts, **relief})
+        floor = floor_of(interference, self.coil_scan.survey.sensor.components[0])
+        while len(solved) < MAX_TOPS and (following := self._next_top(solved, floor)):
+            top, text = following
+            self._announce(text, [top])
             solved[top] = self._solved(top)
-        return dict(sorted(solved.items())), disturbed
+        return dict(sorted(solved.items())), interference
 
     def _first_tops(self, guess_m: float) -> list[float]:
-        own = self.probe.top_m
+        own = self.coil_scan.top_m
         middle = own if math.isnan(guess_m) else guess_m
         around = np.clip(middle * STEP ** np.array([-0.5, 0.5]), *self._ends_m)
-        # `_further` needs a solved top within the ends, which the target's own may not be.
+        # `_next_top` needs a solved top within the ends, which the target's own may not be.
         apart = (np.abs(around - own) > _NEAR * own) | (own < self._ends_m[0])
         return sorted({own, *around[apart].round(1).tolist()})
 
-    def _further(
+    def _next_top(
         self, solved: dict[float, Prediction], floor: DetectionFloor
     ) -> tuple[float, str] | None:
         """The next top and why it is needed; None once the depth is bracketed or out of reach."""
         shallowest, deepest = self._ends_m
-        seen = [top for top, signal in solved.items() if _is_seen(signal, floor)]
-        if not seen and (least := min(top for top in solved if top >= shallowest)) > shallowest:
+        detected = [top for top, signal in solved.items() if _is_detected(signal, floor)]
+        if not detected and (least := min(top for top in solved if top >= shallowest)) > shallowest:
             top = max(round(least / STEP**2, 1), shallowest)
             return top, _(
-                "The target is seen at none of these tops, so one more is solved: {top}.",
+                "The target is not detectable at any of these depths, so {top} is solved next.",
                 top=metres(top),
             )
-        if max(solved) in seen and max(solved) < deepest:
+        if max(solved) in detected and max(solved) < deepest:
             top = min(max(round(max(solved) * STEP, 1), shallowest), deepest)
             return top, _(
-                "The target is still seen at {last}, so one more top is solved: {top}.",
+                "The target is still detectable at {last}, so {top} is solved next.",
                 last=metres(max(solved)),
                 top=metres(top),
             )
@@ -89,47 +89,47 @@ class DepthScan3d:
 
     @property
     def _ends_m(self) -> tuple[float, float]:
-        """Rounded like the tops, so that one at an end is not solved again beside itself."""
-        ends = np.maximum(self.probe.tops_m[[0, -1]], buried_from_m(self.probe))
+        """The range of depths, rounded like the tops so that an end is not solved twice."""
+        ends = np.maximum(self.coil_scan.tops_m[[0, -1]], buried_from_m(self.coil_scan))
         first, last = ends.round(1).tolist()
         return first, last
 
-    def _announce(self, words: str, tops: list[float]) -> None:
-        self.say(words)
+    def _announce(self, text: str, tops: list[float]) -> None:
+        self.notify(text)
         surveys = [
-            survey for survey in map(self._lowered, tops) if has_targets(survey) or survey.relief
+            survey for survey in map(self._survey_at, tops) if has_targets(survey) or survey.relief
         ]
-        with errors_with_filename(self.probe.survey):
-            self.solver.announce(surveys, self.stations)
+        with errors_with_filename(self.coil_scan.survey):
+            self.solver.announce(surveys, self.receivers)
 
     def _solved(self, top_m: float) -> Prediction:
-        """The relief comes with any top, and is taken from the target's own."""
+        """Predict the target at this depth; at its own depth, also the relief signal."""
 
         def progress(task: str, share: float) -> None:
             self.progress(_("Top at {top}: {task}", top=metres(top_m), task=task), share)
 
-        parts = ("relief", *TARGETS) if top_m == self.probe.top_m else TARGETS
-        survey, models = self._lowered(top_m), self.solver.models
-        return predict(survey, self.stations, only=parts, models=models, progress=progress)
+        parts = ("relief", *TARGETS) if top_m == self.coil_scan.top_m else TARGETS
+        survey, models = self._survey_at(top_m), self.solver.models
+        return predict(survey, self.receivers, only=parts, models=models, progress=progress)
 
-    def _lowered(self, top_m: float) -> Survey:
-        """Inside an insulating base nothing is left of the target, and so nothing to solve."""
-        survey = self.probe.survey_at(top_m)
-        if has_targets(survey) or top_m == self.probe.top_m:
+    def _survey_at(self, top_m: float) -> Survey:
+        """The survey with the target at this depth. Inside an insulating base it has no target."""
+        survey = self.coil_scan.survey_at(top_m)
+        if has_targets(survey) or top_m == self.coil_scan.top_m:
             return survey
         return survey.model_copy(update={"relief": None})
 
 
-def buried_from_m(probe: DepthScan) -> float:
-    """The least top at which no block stands out of the ground at its centre, as in a valley."""
-    if not probe.survey.relief:
+def buried_from_m(coil_scan: DepthScan) -> float:
+    """The shallowest top at which every block is below the ground at its own centre."""
+    if not coil_scan.survey.relief:
         return 0.0
-    places = [probe.ced.centre, *(block.centre for block in probe.blocks)]
-    datum, *ground = terrain_of(probe.survey).elevations(places)
-    bare = datum - np.array(ground) - [block.top_m for block in probe.blocks]
-    return probe.top_m + float(bare.max())
+    places = [coil_scan.ced.centre, *(block.centre for block in coil_scan.blocks)]
+    datum, *ground = terrain_of(coil_scan.survey).elevations(places)
+    bare = datum - np.array(ground) - [block.top_m for block in coil_scan.blocks]
+    return coil_scan.top_m + float(bare.max())
 
 
-def _is_seen(signal: Prediction, floor: DetectionFloor) -> bool:
+def _is_detected(signal: Prediction, floor: DetectionFloor) -> bool:
     seen = window_of(signal.survey, signal.volts(TARGETS), floor).seen
     return bool(seen.sum() >= min(signal.survey.depth.pickets, len(seen)))

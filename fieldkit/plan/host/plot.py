@@ -7,7 +7,8 @@ import numpy as np
 
 from fieldkit.i18n import _
 from fieldkit.plan.host.study import HostStudy
-from fieldkit.plotting.common import literal, time_axis
+from fieldkit.plotting.figures import literal
+from fieldkit.plotting.scales import time_axis
 from fieldkit.units import significant, volts
 from planning import Earth
 from planning.arrays import FloatArray

@@ -9,11 +9,11 @@ from typing import Any
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places
 from fieldkit.files.text import read_bytes, shown
+from fieldkit.forward.causes import has_targets
 from fieldkit.i18n import _, ngettext
 from fieldkit.plan.layout.built import Electrodes, electrodes_in
 from fieldkit.plan.layout.grid import PicketGrid
 from fieldkit.plan.layout.plot import draw_stakes
-from fieldkit.plan.layout.save import save_built as save_built
 from fieldkit.plan.layout.save import save_layout
 from fieldkit.plan.layout.sheet import electrode_table, north_note
 from fieldkit.plan.layout.study import AsBuilt, LayoutStudy, study_layout
@@ -147,7 +147,7 @@ def _warnings(study: LayoutStudy) -> list[str]:
                 len(study.original.pickets),
             )
         )
-    if study.grid and not study.survey.targets:
+    if study.grid and not has_targets(study.survey):
         warnings.append(_("There is no [[target]], so the grid goes all round the CED."))
     return warnings
 

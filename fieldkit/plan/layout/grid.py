@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldkit.errors import InputError
+from fieldkit.forward.causes import target_bodies
 from fieldkit.forward.residual import keep_out_zone
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
@@ -13,7 +14,7 @@ from fieldkit.survey.tables import GridConfig, KeepOut, Picket
 from fieldkit.survey.to_model import ced_of
 from planning import Wire
 from planning.arrays import BoolArray, FloatArray
-from planning.wires import distances_to
+from planning.geometry import distances_to
 
 DEFAULT_NODES = 200
 MAX_NODES = 10_000
@@ -83,7 +84,7 @@ def _area(survey: Survey) -> tuple[FloatArray, FloatArray]:
     """The grid's corners. An anomaly is about as wide as its body is deep; allow twice that."""
     ced = ced_of(survey)
     corners = []
-    for target in survey.targets:
+    for target in target_bodies(survey):
         east, north, height = target.size_m
         margin = max(2 * (target.top_m + height / 2), max(east, north) / 2, ced.radius_m / 2)
         half_size = np.array([east, north]) / 2 + margin

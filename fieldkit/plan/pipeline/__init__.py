@@ -1,1 +1,1 @@
-"""The survey's pipes, their signal, and the answer of `plan pipeline`."""
+"""`plan pipeline`: which pickets and gates the pipelines contaminate."""

@@ -8,7 +8,9 @@ import numpy as np
 from fieldkit.forward.elevation import room_of
 from fieldkit.i18n import _
 from fieldkit.plan.relief.study import ReliefStudy
-from fieldkit.plotting.common import decay_plot, draw_layout, literal, signed_map
+from fieldkit.plotting.decays import decay_plot
+from fieldkit.plotting.figures import literal
+from fieldkit.plotting.maps import draw_layout, signed_map
 from fieldkit.units import seconds
 
 if TYPE_CHECKING:

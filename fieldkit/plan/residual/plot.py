@@ -7,7 +7,9 @@ import numpy as np
 from fieldkit.forward.residual import tolerances
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.plan.residual.study import ResidualStudy
-from fieldkit.plotting.common import decay_plot, draw_layout, marker_size, signed_map, time_axis
+from fieldkit.plotting.decays import decay_plot
+from fieldkit.plotting.maps import draw_layout, marker_size, signed_map
+from fieldkit.plotting.scales import time_axis
 from fieldkit.units import seconds
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ from fieldkit.forward.model import CAUSES
 from fieldkit.forward.noise import noise_v
 from fieldkit.i18n import _
 from fieldkit.plan.response.study import ResponseStudy
-from fieldkit.plotting.common import decay_plot, signed_map
+from fieldkit.plotting.decays import decay_plot
+from fieldkit.plotting.maps import signed_map
 from fieldkit.units import seconds
 from planning.arrays import FloatArray
 

@@ -98,7 +98,7 @@ def _check_layout(app: DialogApp, station: Station) -> None:
 
 def _save(app: DialogApp, station: Station) -> None:
     def write(path: Path, _progress: Progress) -> str:
-        from fieldkit.plan.layout.answer import save_built
+        from fieldkit.plan.layout.save import save_built
 
         station.adopt(save_built(station.survey, _taken(station), path, in_place=True))
         return _(

@@ -45,7 +45,7 @@ class ComponentResult:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """All the readings with their verdicts. `judged` is keyed by component and channel."""
+    """All the readings with their verdicts. The results are keyed by component and channel."""
 
     day: MergedSessions
     curves: tuple[NormalisedReading, ...]

@@ -42,7 +42,7 @@ class Recipe:
     scatter: float = 0.015
     noise_spread: float = 0.2
     floor: float = 0.0
-    survey: str = "full"  # full, bare (no pickets, the section wrong), built (defects told) or none
+    survey: str = "full"  # full, bare (no pickets, wrong layers), built (defects stated) or none
     fault_share: float = 0.12
     seed: int = 0
 
@@ -138,8 +138,8 @@ class PlantedDay:
         order = self.rng.permutation(len(self.points)).tolist()
         for picket in order[: max(len(order) // 16, 1)]:
             self.readings.append(self.read(picket, 2))
-        seen = (np.abs(self.volts[recipe.component]) > 5 * self.noise).sum(axis=1)
-        chosen = [p for p in order[len(order) // 32 :] if seen[p] >= len(self.times) / 4]
+        clear_gates = (np.abs(self.volts[recipe.component]) > 5 * self.noise).sum(axis=1)
+        chosen = [p for p in order[len(order) // 32 :] if clear_gates[p] >= len(self.times) / 4]
         kinds = self.rng.permutation(faults).tolist()
         for number, picket in enumerate(chosen[: round(recipe.fault_share * len(order))]):
             self.plant(kinds[number % len(kinds)], picket)
@@ -186,20 +186,20 @@ class PlantedDay:
         if kind in ("duplicate", "repeat") and self.rng.random() < (0.5 if kind != "repeat" else 1):
             visit = 1 + sum(r.setup.picket == f"P{picket + 1}" for r in self.readings)
             first = self.readings[picket]
-            spoilt = replace(
+            faulty = replace(
                 first, setup=replace(first.setup, visit=visit, uid=10 * picket + visit)
             )
             if kind == "repeat":
                 factor = self.rng.choice([0.6, 0.7, 1.4, 1.6])
-                spoilt = self.read(
+                faulty = self.read(
                     picket, visit, self.volts[self.recipe.component][picket] * factor
                 )
-            self.readings.append(spoilt)
+            self.readings.append(faulty)
         else:
-            spoilt = self.readings[picket] = self.spoilt(kind, picket)
-        self.faults[spoilt.setup.uid] = kind
+            faulty = self.readings[picket] = self.with_fault(kind, picket)
+        self.faults[faulty.setup.uid] = kind
 
-    def spoilt(self, kind, picket):
+    def with_fault(self, kind, picket):
         rng, reading, times = self.rng, self.readings[picket], self.times
         signal = self.volts[self.recipe.component][picket]
         volts, errors = reading.voltage_v.copy(), reading.error_v
@@ -245,8 +245,8 @@ class PlantedDay:
                 at = self.points[picket] + (moved.real, moved.imag)
                 return replace(reading, position=Position(*at.tolist()))
             case "duplicate":
-                sound = [r for r in self.readings[:picket] if r.setup.uid not in self.faults]
-                source = sound[-1] if sound else self.readings[picket + 1]
+                faultless = [r for r in self.readings[:picket] if r.setup.uid not in self.faults]
+                source = faultless[-1] if faultless else self.readings[picket + 1]
                 volts, errors = source.voltage_v, source.error_v
         return replace(reading, voltage_v=volts, error_v=errors)
 

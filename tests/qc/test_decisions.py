@@ -15,7 +15,7 @@ RECIPE = Recipe(shape=(5, 6), per_decade=8, fault_share=0)
 
 
 @pytest.fixture
-def night(tmp_path):
+def day_with_spike(tmp_path):
     planted = PlantedDay(RECIPE)
     volts = planted.readings[14].voltage_v.copy()
     volts[6] *= -4
@@ -30,40 +30,40 @@ def readings_of(result):
     return [checked.reading for checked in checked_readings(result)]
 
 
-def reopened(judged):
-    return run_qc(merge_and_restack(judged.day.files[:1]))
+def reopened(result):
+    return run_qc(merge_and_restack(result.day.files[:1]))
 
 
-def test_flagging_a_gate_clears_a_spike_and_can_be_undone(night):
-    judged, uid = night
-    assert judged.verdict(judged.curve(uid)).grade == "review"
-    judged = reopened(decide(judged, decisions.flag_gates(judged.curve(uid), [6], why="a truck")))
-    assert judged.verdict(judged.curve(uid)).grade == "accept"
-    exported = next(reading for reading in readings_of(judged) if reading.setup.uid == uid)
+def test_flagging_a_gate_clears_a_spike_and_can_be_undone(day_with_spike):
+    result, uid = day_with_spike
+    assert result.verdict(result.curve(uid)).grade == "review"
+    result = reopened(decide(result, decisions.flag_gates(result.curve(uid), [6], why="a truck")))
+    assert result.verdict(result.curve(uid)).grade == "accept"
+    exported = next(reading for reading in readings_of(result) if reading.setup.uid == uid)
     assert np.flatnonzero(exported.masked).tolist() == [6]
-    (note,) = decisions.decided(judged.day)
-    assert (decisions.describe(note, judged.day), note.text) == (
+    (note,) = decisions.decided(result.day)
+    assert (decisions.describe(note, result.day), note.text) == (
         "P15/1 z: gate 7 flagged",
         "a truck",
     )
-    judged = decide(judged, decisions.undo(note))
-    assert judged.verdict(judged.curve(uid)).grade == "review"
-    assert decisions.decided(reopened(judged).day) == []
+    result = decide(result, decisions.undo(note))
+    assert result.verdict(result.curve(uid)).grade == "review"
+    assert decisions.decided(reopened(result).day) == []
 
 
-def test_an_override_keeps_the_rules_reasons(night):
-    judged, uid = night
-    judged = decide(judged, decisions.override(judged.curve(uid), Grade.ACCEPT, "it is real"))
-    for state in (judged, reopened(judged)):
+def test_an_override_keeps_the_rules_reasons(day_with_spike):
+    result, uid = day_with_spike
+    result = decide(result, decisions.override(result.curve(uid), Grade.ACCEPT, "it is real"))
+    for state in (result, reopened(result)):
         verdict = state.verdict(state.curve(uid))
         assert (verdict.grade, verdict.automatic) == ("accept", "review")
         assert (verdict.override.text, verdict.reasons[0].rule) == ("it is real", "spike")
 
 
-def test_subtracting_the_residual_is_recorded_and_reversible(night):
-    judged, _uid = night
-    measured = np.array([reading.voltage_v for reading in readings_of(judged)])
-    corrected = reopened(decide(judged, decisions.subtract(judged.day, ["residual"])))
+def test_subtracting_the_residual_is_recorded_and_reversible(day_with_spike):
+    result, _uid = day_with_spike
+    measured = np.array([reading.voltage_v for reading in readings_of(result)])
+    corrected = reopened(decide(result, decisions.subtract(result.day, ["residual"])))
     assert checked_readings(corrected)[0].subtracted == ("residual",)
     left = np.array([reading.voltage_v for reading in readings_of(corrected)])
     assert np.abs(left[:, 0]).max() < 0.1 * np.abs(measured[:, 0]).max()

@@ -48,7 +48,7 @@ def write_stacked(path, readings):
 
 
 @pytest.fixture
-def judged(tmp_path):
+def qc_of(tmp_path):
     def judge(readings, *logs, survey=None):
         write_stacked(tmp_path / "receiver.fks", readings)
         for number, records in enumerate(logs):
@@ -58,39 +58,39 @@ def judged(tmp_path):
     return judge
 
 
-def said(result):
+def reasons_of(result):
     verdict = result.verdict(result.curves[0])
     return {reason.rule: reason for reason in (*verdict.reasons, *verdict.remarks)}
 
 
-def test_a_reading_is_normalised_by_the_mean_current_of_its_interval(judged):
+def test_a_reading_is_normalised_by_the_mean_current_of_its_interval(qc_of):
     log = steady(Source.LOG, EVEN, range(0, 270, 10))
     log += steady(Source.LOG, (10,) * 8, range(270, 600, 10))
-    result = judged([stacked(300)], log)
+    result = qc_of([stacked(300)], log)
     assert result.day.readings[0].setup.current_a == pytest.approx((90 * 72 + 30 * 80) / 120)
-    assert "15:09:40–15:11:40 UTC" in said(result)["current"].text
+    assert "15:09:40–15:11:40 UTC" in reasons_of(result)["current"].text
     assert "up to 2 min before it was saved" in summarise(result).body[0]
 
 
-def test_a_low_ray_is_found_unless_the_survey_makes_it_low(judged):
+def test_a_low_ray_is_found_unless_the_survey_makes_it_low(qc_of):
     log = steady(Source.METER, THIRD_LOW)
-    balance = said(judged([stacked(300)], log, survey=CED))["balance"]
+    balance = reasons_of(qc_of([stacked(300)], log, survey=CED))["balance"]
     assert (balance.grade, balance.value) == ("remeasure", pytest.approx(0.2))
     planned = CED + "[[ced.ray]]\nnumber = 3\ncurrent_a = 8\n"
-    assert "balance" not in said(judged([], survey=planned))
+    assert "balance" not in reasons_of(qc_of([], survey=planned))
 
 
-def test_each_quantity_comes_from_its_best_source_and_counts_once(judged):
+def test_each_quantity_comes_from_its_best_source_and_counts_once(qc_of):
     flags = steady(Source.STATUS_LOG, (), range(0, 270, 10))
     flags += steady(Source.STATUS_LOG, (), range(270, 600, 10), stabilised=False)
     ammeters = [current_record(Source.AMMETERS, START_S, 3600, THIRD_LOW)]
     meter = steady(Source.METER, EVEN)
-    result = judged([stacked(300), stacked(900, uid=2)], flags, meter, meter, ammeters)
+    result = qc_of([stacked(300), stacked(900, uid=2)], flags, meter, meter, ammeters)
     assert result.day.log.duration_s.sum() == pytest.approx(3600)
     assert [r.setup.current_a for r in result.day.readings] == pytest.approx([72, 78])
-    assert said(result)["stabilisation"].value == pytest.approx(0.25)
-    assert said(result)["stabilisation"].grade == "review"
-    assert "balance" not in said(result)
+    assert reasons_of(result)["stabilisation"].value == pytest.approx(0.25)
+    assert reasons_of(result)["stabilisation"].grade == "review"
+    assert "balance" not in reasons_of(result)
     assert result.verdict(result.curves[1]).reasons[0].rule == "balance"
     (figure,) = balance_plots(result.day.log, 0.02)
     third = figure.axes[0].lines[2].get_ydata()
@@ -98,20 +98,20 @@ def test_each_quantity_comes_from_its_best_source_and_counts_once(judged):
     assert figure.axes[0].get_ylim()[0] < -20
 
 
-def test_ammeters_give_the_shares_of_a_logged_total_until_the_next_values(judged):
+def test_ammeters_give_the_shares_of_a_logged_total_until_the_next_values(qc_of):
     ammeters = [
         current_record(Source.AMMETERS, START_S, 3600, EVEN),
         current_record(Source.AMMETERS, START_S + 100, 3600, THIRD_LOW),
     ]
-    result = judged([stacked(300)], ammeters, steady(Source.TOTAL_LOG, (70.2,)))
+    result = qc_of([stacked(300)], ammeters, steady(Source.TOTAL_LOG, (70.2,)))
     assert result.day.matches[1].currents_a == pytest.approx(0.9 * np.array(THIRD_LOW))
 
 
-def test_the_driver_outranks_the_other_sources(judged):
+def test_the_driver_outranks_the_other_sources(qc_of):
     others = steady(Source.METER, THIRD_LOW) + steady(Source.STATUS_LOG, (), stabilised=False)
-    result = judged([stacked(300, current_a=75)], map(record, range(600)), others)
+    result = qc_of([stacked(300, current_a=75)], map(record, range(600)), others)
     assert result.day.readings[0].setup.current_a == pytest.approx(80)
-    assert not {"balance", "stabilisation"} & set(said(result))
+    assert not {"balance", "stabilisation"} & set(reasons_of(result))
 
 
 def test_a_flag_alone_leaves_out_blocks_and_keeps_the_declared_current(tmp_path):
@@ -121,7 +121,7 @@ def test_a_flag_alone_leaves_out_blocks_and_keeps_the_declared_current(tmp_path)
     write_readings(write_log(tmp_path / "day.fks", flags), {"uid": 1})
     result = run_qc(merge_and_restack([tmp_path]))
     assert (result.day.readings[0].blocks, result.day.readings[0].setup.current_a) == (7, 80)
-    assert "no current" in said(result)["transmitter"].text
+    assert "no current" in reasons_of(result)["transmitter"].text
 
 
 def test_a_meter_without_gps_is_reported_and_costs_no_blocks(tmp_path):
@@ -131,9 +131,9 @@ def test_a_meter_without_gps_is_reported_and_costs_no_blocks(tmp_path):
     assert "laptop's clock" in day.warnings[0]
 
 
-def test_a_reading_with_the_output_off_is_to_be_remeasured(judged):
-    result = judged([stacked(300)], steady(Source.LOG, (0.01,) * 8, running=False))
-    assert said(result)["stabilisation"].grade == "remeasure"
+def test_a_reading_with_the_output_off_is_to_be_remeasured(qc_of):
+    result = qc_of([stacked(300)], steady(Source.LOG, (0.01,) * 8, running=False))
+    assert reasons_of(result)["stabilisation"].grade == "remeasure"
     assert result.day.readings[0].setup.current_a == 80
 
 
@@ -141,8 +141,8 @@ def test_a_reading_with_the_output_off_is_to_be_remeasured(judged):
     ("kind", "stated_a", "taken_a"),
     [("tsikl", 86, 72), ("tsikl", 87, 87), ("usf", 1, 1), ("usf", 720, 72), ("csv", None, 72)],
 )
-def test_a_current_that_may_include_gain_is_reported_and_kept(judged, kind, stated_a, taken_a):
-    result = judged([stacked(300, stated_a, kind)], steady(Source.LOG, EVEN))
+def test_a_current_that_may_include_gain_is_reported_and_kept(qc_of, kind, stated_a, taken_a):
+    result = qc_of([stacked(300, stated_a, kind)], steady(Source.LOG, EVEN))
     assert result.day.readings[0].setup.current_a == pytest.approx(taken_a)
     assert any("not rescaled" in text for text in result.warnings) == (taken_a != 72)
 
@@ -165,25 +165,25 @@ def test_an_interval_follows_from_what_the_readings_time_means():
     ]
 
 
-def test_the_survey_states_the_stacking_time(judged):
+def test_the_survey_states_the_stacking_time(qc_of):
     survey = CED + "[stacking]\nduration_s = 45\n"
-    result = judged([stacked(300)], steady(Source.LOG, EVEN), survey=survey)
+    result = qc_of([stacked(300)], steady(Source.LOG, EVEN), survey=survey)
     assert result.day.matches[1].interval.duration_s == 45
 
 
-def test_a_date_is_enough_only_while_that_days_currents_are_steady(judged):
+def test_a_date_is_enough_only_while_that_days_currents_are_steady(qc_of):
     readings = [stacked(None, comment="Site 15.06.25"), stacked(None, uid=2, comment="16.06.2025")]
-    result = judged(readings, steady(Source.LOG, THIRD_LOW))
+    result = qc_of(readings, steady(Source.LOG, THIRD_LOW))
     assert [r.setup.current_a for r in result.day.readings] == pytest.approx([78, 80])
-    assert said(result)["balance"].grade == "review"
-    result = judged([], steady(Source.LOG, EVEN, range(600, 900, 10)))
+    assert reasons_of(result)["balance"].grade == "review"
+    result = qc_of([], steady(Source.LOG, EVEN, range(600, 900, 10)))
     assert not result.day.matches
     assert "no time of day: 2" in result.warnings[0]
 
 
-def test_readings_without_a_time_are_told_why_they_were_not_matched(judged):
+def test_readings_without_a_time_get_a_warning_with_the_cause(qc_of):
     readings = [stacked(None), stacked(None, kind="usf", uid=2, clock="2025-06-15T18:00:00")]
-    unzoned, untimed = judged(readings, steady(Source.LOG, EVEN)).warnings
+    unzoned, untimed = qc_of(readings, steady(Source.LOG, EVEN)).warnings
     assert "--utc-offset" in unzoned
     assert "no time of day: 1" in untimed
 

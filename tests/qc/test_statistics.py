@@ -33,11 +33,11 @@ def allow_nan():
         yield
 
 
-def gate_matrix(volts, errors, visits=1, xy=None):
+def gate_matrix(volts, errors, visits=1, xy=None, times=TIMES):
     """Consecutive rows are visits to one picket."""
-    curves, unmasked = [], np.zeros(len(TIMES), bool)
+    curves, unmasked = [], np.zeros(len(times), bool)
     for row, pair in enumerate(zip(volts, np.broadcast_to(errors, np.shape(volts)), strict=True)):
-        setup = Setup(f"P{row // visits}", "z", Gates(TIMES), uid=row + 1)
+        setup = Setup(f"P{row // visits}", "z", Gates(times), uid=row + 1)
         at = None if xy is None else tuple(xy[row])
         reading = Reading(setup, *pair, unmasked, Position())
         curves.append(NormalisedReading(reading, at, 1.0, unmasked, 3.0))
@@ -148,10 +148,11 @@ def test_the_usual_noise_and_one_noisy_reading_are_recovered(rng):
     assert noise.ratios == pytest.approx([5, *[1] * 20], rel=0.05)
 
 
-def test_only_a_spike_counts_as_a_jump():
-    volts = np.array([DECAY, DECAY])
-    volts[1, 6] *= 5
-    jumps = np.nan_to_num(DayNoise(gate_matrix(volts, WHITE)).jumps)
+def test_only_a_spike_counts_as_a_jump_on_fine_gates():
+    times = np.geomspace(1e-3, 0.1, 31)
+    volts = np.tile(times**-1.5, (2, 1))
+    volts[1, 6] *= 2
+    jumps = np.nan_to_num(DayNoise(gate_matrix(volts, 1e-3, times=times)).jumps)
     assert jumps[0].max() < 0.1
     assert jumps[1].max() > 1
     assert jumps[1].argmax() == 6

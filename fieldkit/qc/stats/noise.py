@@ -136,8 +136,8 @@ class DayNoise:
     def jumps(self) -> FloatArray:
         """The jump at each gate divided by the largest acceptable one, so over 1 is a spike.
 
-        With coarse gates only large spikes exceed 1: at 6.5 gates per decade, a doubled gate scores
-        about 0.5.
+        This is insensitive on coarse gates. At 6.5 gates per decade, a gate five times too high
+        still scores below 1, and the highest score may fall on the gate before it.
         """
         allowed = np.fmax(MIN_JUMP, CURVATURE_MARGIN * self._curvature) * self._amplitudes
         scores = self._min_jumps / np.hypot(JUMP_SIGMAS * self.errors_v, allowed)

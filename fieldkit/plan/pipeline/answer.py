@@ -193,7 +193,7 @@ def _coating_body(study: PipelineStudy) -> list[str | Table]:
     ]
     rows = []
     for coating, count, signal in zip(COATINGS_OHM_M2, counts, study.coatings_v, strict=True):
-        share = f"{100 * study.spoilt_gates(signal).mean():.0f} %"
+        share = f"{100 * study.contaminated_gates(signal).mean():.0f} %"
         rows.append(
             [
                 significant(coating) if coating else _("bare"),

@@ -101,7 +101,8 @@ class ReliefStudy:
     @property
     def elevation_range_m(self) -> tuple[float, float]:
         """The lowest and highest ground in the survey area."""
-        x, y = np.linspace(*room_of(self.survey), 80).T
+        south_west, north_east = room_of(self.survey)
+        x, y = np.linspace(south_west, north_east, 80).T
         elevations = self.terrain.elevations(np.stack(np.meshgrid(x, y), axis=-1))
         return elevations.min(), elevations.max()
 

@@ -1,1 +1,1 @@
-"""Other programs' files into sessions, and sessions out to other programs."""
+"""Importing other programs' files into sessions, and exporting sessions."""

@@ -1,4 +1,4 @@
-"""A file's sounding as a session's reading, and back."""
+"""Converting a file's sounding to a session's reading, and back."""
 
 import hashlib
 from dataclasses import asdict
@@ -14,7 +14,7 @@ from planning import Gates
 
 
 def as_reading(sounding: Sounding, position: Position, salt: str = "") -> Reading:
-    """Its uid comes from its numbers, so two laptops that import one file agree when merged."""
+    """The uid is a hash of the data, so a file imported on two laptops is merged as one."""
     s = sounding
     component = s.component or "z"
     identity = repr((s.name, component, s.channel, s.noise, s.visit, salt)).encode()
@@ -47,7 +47,7 @@ def as_reading(sounding: Sounding, position: Position, salt: str = "") -> Readin
 
 
 def as_sounding(reading: Reading) -> Sounding:
-    """Without the gates that have no value."""
+    """Gates that have no value are left out."""
     setup, valued = reading.setup, np.isfinite(reading.voltage_v)
     gates, details = setup.gates, setup.details
     windows = gates.opens_s != gates.closes_s

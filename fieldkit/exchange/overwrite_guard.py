@@ -1,4 +1,4 @@
-"""Keeping outputs off the files that a day was made from."""
+"""Preventing an output from overwriting the files that it was made from."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -14,9 +14,9 @@ from fieldkit.survey.schema import Survey
 def spare_originals(
     outputs: Collection[Path], sessions: Sequence[Path], survey: Survey | None
 ) -> None:
-    """Refuse to write over a session, the survey's files, or any file that a session took in.
+    """Refuse to overwrite a session, a file of the survey, or a file that was imported.
 
-    Those last are known by their bytes, wherever they now lie.
+    Imported files are recognised by their contents, so they may have been moved or renamed.
     """
     for path in outputs:
         refuse_overwrite(path, survey.paths if survey else ())
@@ -25,8 +25,8 @@ def spare_originals(
         with Session(file) as session:
             logs = LogImporter(session)
             for path, data in present.items():
-                if session.has_file(digest_of(data)) or logs.has_taken(data):
-                    message = _("this file was imported, and is never written over")
+                if session.has_file(digest_of(data)) or logs.has_imported(data):
+                    message = _("this file was imported, so it will not be overwritten")
                     raise InputError(message, place=path)
 
 

@@ -1,4 +1,4 @@
-"""The pulse that a sounding's file describes, as the models take it."""
+"""Converting the pulse described in a sounding's file to a `Pulse`."""
 
 from contextlib import suppress
 
@@ -7,7 +7,7 @@ from planning import ModelError, Pulse
 
 
 def pulse_of(array: LoopConfiguration, last_gate_s: float) -> Pulse | None:
-    """The fullest description that makes sense; None where the file has none."""
+    """The pulse from the most detailed valid description in the file; None if there is none."""
     half_period_s = 0.5 / array.frequency_hz if array.frequency_hz else None
     with suppress(ModelError):
         if array.waveform:
@@ -28,7 +28,10 @@ def from_nodes(nodes: Pairs, repeat_s: float | None = None) -> Pulse:
 
 
 def _from_waveform(nodes: Pairs, half_period_s: float | None, last_gate_s: float) -> Pulse:
-    """Makers count frequency in pulses or in pairs, so a drawn pair of pulses is trusted first."""
+    """Manufacturers state the frequency of either pulses or pairs of pulses.
+
+    So if the waveform shows a pair, the period is taken from the waveform.
+    """
     first, last = nodes[: len(nodes) // 2], nodes[len(nodes) // 2 :]
     if len(first) == len(last) and all(
         abs(a[1] + b[1]) < 1e-3 for a, b in zip(first, last, strict=True)

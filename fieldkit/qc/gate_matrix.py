@@ -14,13 +14,16 @@ from fieldkit.session.resample import common_times, resampled
 from planning.arrays import BoolArray, FloatArray
 
 MAX_BANDS = 14
-MODEL_SHAPE_DOUBT = 0.03
-"""The share of the modelled signal that may be wrong at one picket alone."""
+MODEL_SHAPE_ERROR = 0.03
+"""The relative error of the modelled signal that is independent from picket to picket."""
 GPS_ERROR_M = 3.0
 
 
 class GateMatrix:
-    """`values_v` are as measured, on the day's scale; NaN stands where a reading has none."""
+    """The readings of one component and channel, resampled to common gates.
+
+    `values_v` are normalised, with nothing subtracted. NaN marks a missing value.
+    """
 
     def __init__(self, curves: Sequence[NormalisedReading]) -> None:
         self.curves = tuple(curves)
@@ -35,7 +38,7 @@ class GateMatrix:
         return len(self.curves)
 
     def gathered(self, rows: Iterable[FloatArray]) -> FloatArray:
-        """An array per curve, on its own gates, as one matrix on the common ones."""
+        """One array for each reading, on its own gates, as a matrix on the common gates."""
         return np.array([self.on_gates(*pair) for pair in zip(self.curves, rows, strict=True)])
 
     def on_gates(self, curve: NormalisedReading, values: FloatArray) -> FloatArray:
@@ -47,20 +50,20 @@ class GateMatrix:
 
     @cached_property
     def modelled_v(self) -> FloatArray:
-        """All that the survey predicts besides geology."""
+        """The sum of the modelled signals: all that the survey predicts apart from geology."""
         totals = (sum(c.modelled_v.values(), np.zeros(len(c.times_s))) for c in self.curves)
         return np.nan_to_num(self.gathered(totals))
 
     @cached_property
     def model_errors_v(self) -> FloatArray:
-        """Of `modelled_v`. Beside the ring it is so steep that a GPS error matters."""
+        """The error of `modelled_v`. Near the CED's ring it is so steep that GPS error matters."""
         moved = GPS_ERROR_M * self.slopes(self.modelled_v)
-        return np.hypot(MODEL_SHAPE_DOUBT * self.modelled_v, moved)
+        return np.hypot(MODEL_SHAPE_ERROR * self.modelled_v, moved)
 
     def slopes(self, values: FloatArray) -> FloatArray:
-        """By how much (readings, gates) change in a metre, as the four nearest pickets show."""
+        """The change per metre of (readings, gates), estimated from the four nearest pickets."""
         found = np.zeros_like(values)
-        firsts = np.array([rows[0] for rows in self.pickets.values() if self.placed[rows[0]]])
+        firsts = self._first_rows
         if len(firsts) > 4 and self.spacing_m > 0:
             distances, near = KDTree(self.xy[firsts]).query(self.xy[self.placed], [2, 3, 4, 5])
             steps = np.abs(values[firsts[near]] - values[self.placed, None])
@@ -78,24 +81,28 @@ class GateMatrix:
     @cached_property
     def spacing_m(self) -> float:
         """The usual distance from a picket to the next; NaN where there is none."""
-        firsts = [rows[0] for rows in self.pickets.values() if self.placed[rows[0]]]
-        return spacing_of(self.xy[firsts])
+        return spacing_of(self.xy[self._first_rows])
+
+    @cached_property
+    def _first_rows(self) -> NDArray[np.intp]:
+        """The first row of each picket that has a position."""
+        return np.array([rows[0] for rows in self.pickets.values() if self.placed[rows[0]]], int)
 
     @cached_property
     def level_v(self) -> FloatArray:
-        """Per gate, the size of the day's stronger readings."""
-        sizes = np.hypot(self.values_v, np.nan_to_num(self.errors_v))
-        level = quantile(np.where(sizes > 0, sizes, np.nan), 0.75)
+        """The typical strong amplitude at each gate: the upper quartile of the readings."""
+        amplitudes = np.hypot(self.values_v, np.nan_to_num(self.errors_v))
+        level = quantile(np.where(amplitudes > 0, amplitudes, np.nan), 0.75)
         return np.where(level > 0, level, 1.0)
 
     @cached_property
     def bands(self) -> NDArray[np.intp]:
-        """The band of each gate. Neighbouring gates say much the same, and average out noise."""
+        """The band of each gate. Adjacent gates are similar, so averaging them reduces noise."""
         gates = len(self.times_s)
         return np.arange(gates) // -(-gates // MAX_BANDS)
 
     def banded(self, values: FloatArray) -> FloatArray:
-        """The mean of (..., gates) over each band, as a share of the day's level."""
+        """The mean of (..., gates) over each band, relative to `level_v`."""
         starts = np.flatnonzero(np.diff(self.bands, prepend=-1))
         return np.add.reduceat(values / self.level_v, starts, axis=-1) / np.bincount(self.bands)
 
@@ -111,6 +118,7 @@ def gate_matrices(curves: Sequence[NormalisedReading]) -> dict[tuple[str, str], 
 
 
 def spacing_of(xy: FloatArray) -> float:
+    """The median distance from a point to its nearest neighbour; NaN for a single point."""
     points = np.unique(xy, axis=0)
     if len(points) < 2:
         return np.nan

@@ -4,18 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fieldkit.qc.gate_matrix import GateMatrix, spacing_of
 from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.result import QcResult
 from fieldkit.qc.stats.robust import median
 from fieldkit.session.resample import GateValues, time_slices
 from planning.arrays import FloatArray
-
-if TYPE_CHECKING:
-    from fieldkit.qc.result import QcResult
 
 DISTANCE_POWER = 2
 """Compensation multiplies by the distance from the CED's centre to this power."""
@@ -46,49 +43,51 @@ class ProfileData:
     errors_v: FloatArray
 
 
-def components(control: "QcResult") -> list[str]:
-    return list(dict.fromkeys(component for component, _channel in control.sheets))
+def components(result: QcResult) -> list[str]:
+    return list(dict.fromkeys(component for component, _channel in result.sheets))
 
 
-def gate_times(control: "QcResult", component: str) -> FloatArray:
-    return main_sheet(control, component).times_s
+def gate_times(result: QcResult, component: str) -> FloatArray:
+    return main_sheet(result, component).times_s
 
 
-def main_sheet(control: "QcResult", component: str) -> GateMatrix:
-    """Of a component recorded on several channels, the one with the most usable gates."""
-    sheets = (sheet for kind, sheet in control.sheets.items() if kind[0] == component)
-    return max(sheets, key=lambda sheet: sum(curve.usable.sum() for curve in sheet.curves))
+def main_sheet(result: QcResult, component: str) -> GateMatrix:
+    """The matrix of a component. Of several channels, the one with most usable gates is taken."""
+    matrices = (matrix for kind, matrix in result.sheets.items() if kind[0] == component)
+    return max(matrices, key=lambda matrix: sum(curve.usable.sum() for curve in matrix.curves))
 
 
-def best_curves(control: "QcResult", component: str) -> list[NormalisedReading]:
+def best_curves(result: QcResult, component: str) -> list[NormalisedReading]:
     """For each picket that has a position, the latest reading of its best grade."""
-    sheet = main_sheet(control, component)
-    placed = ([sheet.curves[r] for r in rows if sheet.placed[r]] for rows in sheet.pickets.values())
+    matrix = main_sheet(result, component)
+    placed = (
+        [matrix.curves[r] for r in rows if matrix.placed[r]] for rows in matrix.pickets.values()
+    )
     return [
-        min(curves, key=lambda curve: (control.verdict(curve).grade.rank, -curve.visit))
+        min(curves, key=lambda curve: (result.verdict(curve).grade.rank, -curve.visit))
         for curves in placed
         if curves
     ]
 
 
-def time_slice(
-    control: "QcResult", component: str, gate: int, compensate: bool = False
-) -> TimeSlice:
-    curves = best_curves(control, component)
-    times = gate_times(control, component)
+def time_slice(result: QcResult, component: str, gate: int, compensate: bool = False) -> TimeSlice:
+    curves = best_curves(result, component)
+    times = gate_times(result, component)
     xy = places_of(curves)
     values, errors = (matrix[:, gate] for matrix in on_gates(curves, times))
-    if compensate and control.day.centre and curves:
-        distances = np.hypot(*(xy - control.day.centre).T)
+    if compensate and result.day.centre and curves:
+        distances = np.hypot(*(xy - result.day.centre).T)
         factors = (distances / (np.median(distances) or 1.0)) ** DISTANCE_POWER
         values, errors = values * factors, errors * factors
-    return TimeSlice(float(times[gate]), tuple(curves), xy, values, errors, _knee(values, errors))
+    return TimeSlice(
+        float(times[gate]), tuple(curves), xy, values, errors, _slice_threshold(values, errors)
+    )
 
 
-def profiles(control: "QcResult", component: str) -> list[ProfileData]:
-    """The lines that the pickets' names spell out (P3-12), or else the rows of the map."""
-    curves = best_curves(control, component)
-    times = gate_times(control, component)
+def profiles(result: QcResult, component: str) -> list[ProfileData]:
+    """Profiles from the picket names (P3-12 is on P3), or else from the rows on the map."""
+    curves = best_curves(result, component)
+    times = gate_times(result, component)
     found = []
     for name, members in _by_name(curves) or [("", row) for row in _by_row(curves)]:
         along = _along(places_of(members))
@@ -104,10 +103,10 @@ def profiles(control: "QcResult", component: str) -> list[ProfileData]:
 
 
 def knee_v(curves: Sequence[NormalisedReading]) -> float:
-    """Where an asinh axis for these decays turns from logarithmic to linear: at their noise."""
+    """The voltage below which an asinh axis for these decays is linear: about their noise."""
     errors = np.array([error for curve in curves for error in curve.errors_v[curve.valid]])
-    sizes = np.abs([value for curve in curves for value in curve.values_v[curve.valid]])
-    for levels in (3 * errors[errors > 0], sizes[sizes > 0]):
+    amplitudes = np.abs([value for curve in curves for value in curve.values_v[curve.valid]])
+    for levels in (3 * errors[errors > 0], amplitudes[amplitudes > 0]):
         if len(levels):
             return float(np.quantile(levels, 0.1))
     return 1e-9
@@ -125,9 +124,9 @@ def on_gates(
     return time_slices(decays, times_s)
 
 
-def _knee(values: FloatArray, errors: FloatArray) -> float:
-    knee = np.fmax(3 * median(errors), 0.05 * np.fmax.reduce(np.abs(values), initial=0.0))
-    return float(knee) or 1e-9
+def _slice_threshold(values: FloatArray, errors: FloatArray) -> float:
+    threshold = np.fmax(3 * median(errors), 0.05 * np.fmax.reduce(np.abs(values), initial=0.0))
+    return float(threshold) or 1e-9
 
 
 def _by_name(curves: Sequence[NormalisedReading]) -> list[tuple[str, list[NormalisedReading]]]:
@@ -140,7 +139,7 @@ def _by_name(curves: Sequence[NormalisedReading]) -> list[tuple[str, list[Normal
 
 
 def _is_line(xy: FloatArray) -> bool:
-    """A line, even a crooked one, is about as long as its steps put end to end."""
+    """Whether the points form a line: its length is about their number times their spacing."""
     if len(xy) < MIN_ON_PROFILE:
         return False
     return bool((len(xy) - 1) * spacing_of(xy) < 1.4 * np.ptp(_along(xy)))
@@ -153,7 +152,7 @@ def _along(xy: FloatArray) -> FloatArray:
 
 
 def _by_row(curves: Sequence[NormalisedReading]) -> list[list[NormalisedReading]]:
-    """Strips along the direction in which one picket most often follows another."""
+    """Group the pickets into rows along the usual direction from one picket to the next."""
     xy = places_of(curves)
     if not (spacing := spacing_of(xy)) > 0:
         return []

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from fieldkit.answer import Answer
 from fieldkit.errors import InputError
-from fieldkit.i18n import _
-from fieldkit.session.connection import damaged, input_error
+from fieldkit.i18n import _, ngettext
+from fieldkit.session.connection import damage_message, input_error
 from fieldkit.session.schema import TABLES
 from fieldkit.session.store import Session
 
@@ -31,15 +31,15 @@ class Backup:
 
     def told(self) -> str:
         return _(
-            "The backup is written and verified: {path}. Readings: {readings}, blocks: {blocks}.",
+            "The backup is written and verified: {path}. It holds {readings} and {blocks}.",
             path=self.path,
-            readings=self.readings,
-            blocks=self.blocks,
+            readings=ngettext("{count} reading", "{count} readings", self.readings),
+            blocks=ngettext("{count} block", "{count} blocks", self.blocks),
         )
 
 
-def backup_answer(done: Backup) -> Answer:
-    return Answer(_("Backup"), [done.told()], {**vars(done), "path": str(done.path)})
+def backup_answer(backup: Backup) -> Answer:
+    return Answer(_("Backup"), [backup.told()], {**vars(backup), "path": str(backup.path)})
 
 
 def sticks() -> list[Path]:
@@ -59,11 +59,12 @@ def sticks() -> list[Path]:
 
 
 def only_stick(otherwise: Path | None = None) -> Path:
+    """The one mounted stick or, if there is not exactly one, `otherwise`."""
     found = sticks()
     if otherwise and len(found) != 1:
         return otherwise
     if not found:
-        raise InputError(_("No USB stick is found. Plug one in, or name a folder."))
+        raise InputError(_("No USB stick was found. Plug one in, or name a folder."))
     if len(found) > 1:
         names = ", ".join(map(str, found))
         raise InputError(_("There are several sticks: {names}. Name one.", names=names))
@@ -71,7 +72,7 @@ def only_stick(otherwise: Path | None = None) -> Path:
 
 
 def back_up(session: Session, folder: Path) -> Backup:
-    """Snapshot, check, copy, read back, and only then give the copy its name.
+    """Copy the session into `folder`. The copy gets its name only after it is verified.
 
     An earlier backup is replaced only if the new one holds every row of it.
     """
@@ -79,18 +80,21 @@ def back_up(session: Session, folder: Path) -> Backup:
         raise InputError(_("there is no such folder; is the stick plugged in?"), place=folder)
     if folder.samefile(session.path.absolute().parent):
         raise InputError(_("this is the session's own folder; choose a stick"), place=folder)
-    with _scratch(session.path, folder) as scratch:
+    with _scratch_folder(session.path, folder) as scratch:
         snapshot = Path(scratch) / "snapshot.fks"
         session.snapshot(snapshot)
         with closing(sqlite3.connect(snapshot)) as db:
-            readings, blocks = _checked(db, session.path)
+            readings, blocks = _check_and_count(db, session.path)
             target = _free_name(db, folder / session.path.name)
         digest = _copy(snapshot, target)
         return Backup(target, snapshot.stat().st_size, digest, readings, blocks)
 
 
-def _scratch(path: Path, stick: Path) -> tempfile.TemporaryDirectory[str]:
-    """A slow stick must not hold the session's lock, so it serves only when this disk is full."""
+def _scratch_folder(path: Path, stick: Path) -> tempfile.TemporaryDirectory[str]:
+    """A folder for the snapshot, on the stick only if the local disk is full.
+
+    Recording waits while the snapshot is written, and a stick is slow.
+    """
     with suppress(OSError):
         size_bytes = path.stat().st_size if path.exists() else 0
         if shutil.disk_usage(tempfile.gettempdir()).free > 2 * size_bytes:
@@ -106,10 +110,10 @@ def _unwritable(error: OSError, place: Path) -> InputError:
     return InputError(message, place=place)
 
 
-def _checked(db: sqlite3.Connection, origin: Path) -> tuple[int, int]:
+def _check_and_count(db: sqlite3.Connection, origin: Path) -> tuple[int, int]:
     try:
         if db.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
-            raise InputError(damaged(), place=origin)
+            raise InputError(damage_message(), place=origin)
         query = "SELECT (SELECT count(*) FROM readings), (SELECT count(*) FROM blocks)"
         readings, blocks = db.execute(query).fetchone()
     except sqlite3.Error as error:
@@ -118,7 +122,7 @@ def _checked(db: sqlite3.Connection, origin: Path) -> tuple[int, int]:
 
 
 def _free_name(snapshot: sqlite3.Connection, wanted: Path) -> Path:
-    """Two laptops may both bring a day.fks to one stick."""
+    """A name that overwrites no other session: two laptops may each have a day.fks."""
     stem, number, path = re.sub(r"\.fks$", "", wanted.name), 1, wanted
     while path.exists() and not _holds_all_of(snapshot, path):
         number += 1
@@ -140,28 +144,33 @@ def _holds_all_of(snapshot: sqlite3.Connection, path: Path) -> bool:
 
 
 def _copy(snapshot: Path, target: Path) -> str:
-    part = target.with_name(target.name + ".part")
+    partial = target.with_name(target.name + ".part")
     try:
-        with snapshot.open("rb") as source, part.open("wb") as copy:
+        with snapshot.open("rb") as source, partial.open("wb") as copy:
             shutil.copyfileobj(source, copy)
             copy.flush()
             os.fsync(copy.fileno())
             if hasattr(os, "posix_fadvise"):  # so that the check reads the stick, not the cache
                 os.posix_fadvise(copy.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        if (digest := _digest(part)) != _digest(snapshot):
-            raise InputError(_("the copy does not read back; use another stick"), place=target)
-        part.replace(target)
+        if (digest := _digest(partial)) != _digest(snapshot):
+            raise InputError(
+                _("the copy differs from the original; use another stick"), place=target
+            )
+        partial.replace(target)
         _flush_folder(target.parent)
     except OSError as error:
         raise _unwritable(error, target) from error
     finally:
         with suppress(OSError):
-            part.unlink()
+            partial.unlink()
     return digest
 
 
 def _flush_folder(folder: Path) -> None:
-    """The stick may be pulled at once. Windows cannot open a folder, and writes through."""
+    """Flush the folder entry, since the stick may be pulled out at once.
+
+    Windows cannot open a folder, but it does not cache writes to a stick either.
+    """
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

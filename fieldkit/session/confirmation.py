@@ -9,7 +9,7 @@ UNCONFIRMED, CONFIRMED = "unconfirmed", "confirmed"
 
 
 def unconfirmed(notes: Iterable[Note]) -> dict[int, Note]:
-    """The unanswered question about each reading that is not discarded, by uid."""
+    """The open UNCONFIRMED note of each reading that is not discarded, by uid."""
     notes = list(notes)
     found: dict[int, Note] = {}
     for note in in_force(notes):

@@ -1,4 +1,4 @@
-"""Opening a session file safely: one writer, a reader that changes nothing, plain refusals."""
+"""Opening a session file. There is one writer at a time, and readers never change the file."""
 
 import shutil
 import sqlite3
@@ -17,9 +17,9 @@ WAIT_FOR_OTHERS_S = 20.0
 def open_for_writing(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
     if not path.parent.is_dir():
         raise InputError(_("its folder does not exist"), place=path)
-    _claim(path, cleanup)
+    _lock_for_writing(path, cleanup)
     connection = _connect(path, "rwc", cleanup)
-    found = _format(connection, path)
+    found = _format_version(connection, path)
     # Crews copy the one file to a stick, which would leave a write-ahead log behind.
     connection.execute("PRAGMA journal_mode = DELETE")
     connection.execute("PRAGMA synchronous = EXTRA")
@@ -29,43 +29,43 @@ def open_for_writing(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
 
 
 def open_for_reading(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
-    """A file that needs a rollback or a migration first gets them on a temporary copy."""
+    """If the file needs a rollback or a migration, that is done on a temporary copy."""
     if not path.is_file():
         raise InputError(_("there is no such session file"), place=path)
     connection = _connect(path, "ro", cleanup)
     try:
-        if _format(connection, path) == SESSION_FORMAT:
+        if _format_version(connection, path) == SESSION_FORMAT:
             return connection
     except sqlite3.OperationalError:
-        if not _beside(path, "-journal").exists():
+        if not _with_ending(path, "-journal").exists():
             raise
     copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "copy.fks"
     shutil.copyfile(path, copy)
     with suppress(FileNotFoundError):
-        shutil.copyfile(_beside(path, "-journal"), _beside(copy, "-journal"))
+        shutil.copyfile(_with_ending(path, "-journal"), _with_ending(copy, "-journal"))
     connection = _connect(copy, "rw", cleanup)
-    migrate(connection, _format(connection, path))
+    migrate(connection, _format_version(connection, path))
     connection.execute("PRAGMA query_only = ON")
     return connection
 
 
 def input_error(error: sqlite3.Error | OSError, path: Path) -> InputError:
-    """What a failure of the store means to the operator."""
+    """A database or disk error as a message for the operator."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     if code == sqlite3.SQLITE_FULL:
         message = _("the disk is full; free some space")
     elif code == sqlite3.SQLITE_NOTADB:
         message = _("this is not a session file; if it once was, try `fieldkit salvage`")
     elif code == sqlite3.SQLITE_CORRUPT:
-        message = damaged()
+        message = damage_message()
     elif code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-        message = _("another program holds this file; close it")
+        message = _("another program has locked this file; close that program")
     else:
         message = _("the file cannot be read or written ({cause})", cause=error)
     return InputError(message, place=path)
 
 
-def damaged() -> str:
+def damage_message() -> str:
     return _("the file is damaged; `fieldkit salvage` copies out what can still be read")
 
 
@@ -85,26 +85,29 @@ def _connect(path: Path, mode: str, cleanup: ExitStack) -> sqlite3.Connection:
     return connection
 
 
-def _format(connection: sqlite3.Connection, path: Path) -> int:
+def _format_version(connection: sqlite3.Connection, path: Path) -> int:
     """The file's format version; 0 for an empty one."""
 
-    def first(query: str) -> int:
+    def query_number(query: str) -> int:
         return int(connection.execute(query).fetchone()[0])
 
-    if not first("SELECT count(*) FROM sqlite_master"):
+    if not query_number("SELECT count(*) FROM sqlite_master"):
         return 0
-    refuse_foreign(first("PRAGMA application_id"), found := first("PRAGMA user_version"), path)
+    check_format(
+        query_number("PRAGMA application_id"), found := query_number("PRAGMA user_version"), path
+    )
     return found
 
 
-def refuse_foreign(application_id: int, found: int, path: Path) -> None:
-    """Another program's database, or a session of a format to come."""
+def check_format(application_id: int, found: int, path: Path) -> None:
+    """Raise if this is another program's database, or a session in a newer format."""
     if application_id != APPLICATION_ID:
         raise InputError(_("this is another program's database, not a session file"), place=path)
     if found > SESSION_FORMAT:
         raise InputError(
             _(
-                "it has format {found}, from a newer fieldkit; this one reads up to {known}",
+                "the file has format {found}, from a newer fieldkit; this version reads "
+                "formats up to {known}",
                 found=found,
                 known=SESSION_FORMAT,
             ),
@@ -112,9 +115,9 @@ def refuse_foreign(application_id: int, found: int, path: Path) -> None:
         )
 
 
-def _claim(path: Path, cleanup: ExitStack) -> None:
-    """Be the only writer. The system drops the lock with the process, so none is ever stale."""
-    marker = _beside(path.resolve(), "-lock")
+def _lock_for_writing(path: Path, cleanup: ExitStack) -> None:
+    """Take the write lock. The system releases it when the process ends, so it is never stale."""
+    marker = _with_ending(path.resolve(), "-lock")
     lock = sqlite3.connect(marker, timeout=0, isolation_level=None, check_same_thread=False)
     try:
         lock.execute("PRAGMA journal_mode = OFF")
@@ -136,5 +139,5 @@ def _release(unlock: Callable[[], None], marker: Path) -> None:
         marker.unlink()
 
 
-def _beside(path: Path, ending: str) -> Path:
+def _with_ending(path: Path, ending: str) -> Path:
     return path.with_name(path.name + ending)

@@ -1,4 +1,4 @@
-"""Which session files a command line means."""
+"""Finding the session files that a list of files, folders and patterns names."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,8 +11,8 @@ NOTES_FILE = "control-notes.fks"
 
 
 def session_files(given: Iterable[Path | str]) -> list[Path]:
-    """Each file once, followed by the notes that control has left beside them."""
-    found = [file for path in given for file in _meant_by(Path(path))]
+    """Each session file once, followed by the files of QC notes in the same folders."""
+    found = [file for path in given for file in _expand(Path(path))]
     if not found:
         raise InputError(_("name at least one session file"))
     found.sort(key=lambda file: file.name == NOTES_FILE)
@@ -23,7 +23,7 @@ def session_files(given: Iterable[Path | str]) -> list[Path]:
     return list(unique.values())
 
 
-def _meant_by(path: Path) -> list[Path]:
+def _expand(path: Path) -> list[Path]:
     if path.is_dir():
         if not (files := sorted(f for f in path.iterdir() if _is_session(f))):
             raise InputError(_("there is no session file (*.fks) in this folder"), place=path)
@@ -37,5 +37,5 @@ def _meant_by(path: Path) -> list[Path]:
 
 
 def _is_session(file: Path) -> bool:
-    # macOS leaves a "._" twin of every file on a stick.
+    # macOS writes a "._" metadata file beside every file on a USB stick.
     return file.suffix.lower() == ".fks" and file.is_file() and not file.name.startswith("._")

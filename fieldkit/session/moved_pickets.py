@@ -23,9 +23,10 @@ class PicketMove:
 
 
 def moves_in(notes: Iterable[Note], planned: Mapping[str, Point]) -> list[PicketMove]:
-    """The moves in force, oldest first, of pickets that are still planned where they were then.
+    """The moves that have not been undone, oldest first.
 
-    Another survey may use the same name for another place, and the move does not apply to it.
+    A move applies only if its picket is still planned where it was when the move was made, because
+    another survey may use the same name for another place.
     """
     moves = []
     for note in in_force(notes):

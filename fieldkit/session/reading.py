@@ -1,4 +1,4 @@
-"""A reading: one decay at one picket, as recording, import, control and export all see it."""
+"""A reading, which is one decay at one picket, and the types that it is made of."""
 
 import secrets
 from collections.abc import Iterable
@@ -22,12 +22,12 @@ SATURATED_SHARE = 0.2
 
 
 def new_uid() -> int:
-    """Random, so that laptops that never meet do not collide."""
+    """A random identifier, so that laptops need not agree on their numbering."""
     return secrets.randbits(62) + 1
 
 
 class Status(StrEnum):
-    """What the operator made of a reading. An imported one is kept from the start."""
+    """Whether the operator kept or discarded a reading. Imported readings start as kept."""
 
     OPEN = "open"
     KEPT = "kept"
@@ -36,11 +36,11 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Setup:
-    """All that is settled when a reading begins.
+    """The settings and identity of a reading, which are fixed when it begins.
 
-    `component` is z, phi, r or line. `visit` counts the visits to a picket as this file knows
-    them. `current_a` is the current declared, not the one logged. `details` holds whatever else
-    the instrument or the imported file told, as JSON values.
+    `component` is z, phi, r or line. `visit` numbers the visits to a picket within one file.
+    `current_a` is the declared current, not the logged one. `survey` and `original` are the digests
+    of the stored survey and of the imported file.
     """
 
     picket: str
@@ -63,7 +63,7 @@ class Setup:
 
     @property
     def channel(self) -> str:
-        """Tells apart the decays of one visit in an imported file, such as two moments."""
+        """Distinguishes the decays of one visit in an imported file, such as two moments."""
         return self.details.get("channel", "")
 
 
@@ -93,6 +93,11 @@ class Position:
             return None
         return self.longitude_deg, self.latitude_deg
 
+    @property
+    def solar_offset_s(self) -> float:
+        """How far local solar time is ahead of UTC; 0 if the longitude is unknown."""
+        return 240 * (self.longitude_deg or 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
@@ -116,7 +121,7 @@ class Blocks:
         return stack(self.decays_v())
 
     def saturated_gates(self) -> NDArray[np.bool_]:
-        """Gates that saturate as a rule; a lightning strike's one block is merely rejected."""
+        """The gates that saturate repeatedly. One block hit by lightning does not count."""
         return self.saturated.sum(axis=0) > SATURATED_SHARE * len(self)
 
 
@@ -152,25 +157,25 @@ def stack_as_recorded(setup: Setup, blocks: Blocks) -> Reading:
 
 
 def label_of(reading: Reading) -> str:
-    """The picket, the visit and the component, as in P12/2 z."""
+    """A name made of the picket, the visit and the component, such as "P12/2 z"."""
     setup = reading.setup
     return f"{setup.picket}/{setup.visit} {setup.component} {setup.channel}".rstrip()
 
 
 def date_of(reading: Reading) -> str:
-    """The day of a reading by the sun, so that midnight in Greenwich cuts no shift in two."""
+    """The date by local solar time, so that midnight UTC does not split a working day."""
     time_s = reading.setup.time_s
     if time_s is None or not 1e5 < time_s < 1e10:
         return reading.setup.details.get("clock", "")[:10]
-    local_s = time_s + 240 * (reading.position.longitude_deg or 0.0)
+    local_s = time_s + reading.position.solar_offset_s
     return datetime.fromtimestamp(local_s, UTC).date().isoformat()
 
 
 def kind_of(setup: Setup) -> tuple[str, str, bool, str]:
-    """What two readings share when one repeats the other."""
+    """A key that is equal for a reading and its repeats."""
     return setup.picket, setup.component, setup.is_noise, setup.channel
 
 
 def stated_crs(setups: Iterable[Setup]) -> str | None:
-    """The CRS that imports into a session without a survey have settled on."""
+    """The CRS that was chosen when files were imported into a session without a survey."""
     return next((setup.details["crs"] for setup in setups if "crs" in setup.details), None)

@@ -1,4 +1,4 @@
-"""What a session holds beside its readings: notes, events and the transmitter's log."""
+"""What a session holds besides its readings: notes, events and the current log."""
 
 import time
 from collections.abc import Iterable, Mapping
@@ -13,10 +13,11 @@ from fieldkit.session.reading import Status, new_uid
 
 @dataclass(frozen=True)
 class Note:
-    """Who said or decided what, when and why. A later note takes it back by naming it in `undoes`.
+    """A remark or decision, with its author, time and reason.
 
-    `kind` is "note", "undo", a reading's `Status`, or one of control's decisions, whose values are
-    in `data`. `gps_time` is false when `time_s` is only the laptop's clock.
+    `kind` is "note", "undo", a reading's `Status`, or a QC decision, whose values are in `data`. A
+    later note cancels this one by giving its uid in `undoes`. `gps_time` is false when `time_s` is
+    from the laptop's clock.
     """
 
     kind: str = "note"
@@ -31,7 +32,7 @@ class Note:
 
 
 def in_force(notes: Iterable[Note]) -> list[Note]:
-    """The notes, in the order written, that no note in force takes back."""
+    """The notes that have not been undone, in the order written. An undo can itself be undone."""
     undone: set[int | None] = set()
     kept = []
     for note in reversed(list(notes)):
@@ -42,7 +43,7 @@ def in_force(notes: Iterable[Note]) -> list[Note]:
 
 
 def statuses(notes: Iterable[Note]) -> dict[int | None, Status]:
-    """The operator's last word on each reading that has one."""
+    """The latest status that was given to each reading, by uid."""
     return {note.reading: Status(note.kind) for note in in_force(notes) if note.kind in set(Status)}
 
 

@@ -11,12 +11,15 @@ from fieldkit.session.records import CurrentLog
 from fieldkit.stacking import stack
 
 COVERED_SHARE = 0.5
-"""A block has a transmitter record when the log spans this much of it."""
+"""A block counts as logged if the current log covers at least this share of it."""
 
 
 @dataclass(frozen=True, eq=False)
 class BlockCounts:
-    """What became of a reading's blocks. `currents_a` is per ray, over the blocks that count."""
+    """How many blocks a reading has, and how many of them had each problem.
+
+    `currents_a` and `targets_a` are means for each ray, over the blocks that were stacked.
+    """
 
     blocks: int
     unsynced: int
@@ -30,23 +33,23 @@ class BlockCounts:
 
 
 def restacked(setup: Setup, blocks: Blocks, log: CurrentLog | None) -> tuple[Reading, BlockCounts]:
-    """The stack of the sound blocks, each scaled to their mean current.
+    """The stack of the good blocks, each scaled to their mean current.
 
-    When none is sound all are stacked, so that there is still a curve to look at. `log` must be
-    a combined one.
+    If no block is good, all are stacked, so that there is still a curve to look at. `log` must come
+    from `combined`.
     """
     during = LogMeans(None if setup.is_noise else log, blocks.start_s, blocks.duration_s)
     logged = during.covered_s >= COVERED_SHARE * blocks.duration_s
     unsynced = ~blocks.synced | (during.unsynced_s > 0)
     idle = (during.idle_s > 0) & ~unsynced
     unstable = (during.unstable_s > 0) & ~unsynced & ~idle
-    sound = ~(unsynced | idle | unstable)
-    counted = sound if sound.any() else ~sound
+    good = ~(unsynced | idle | unstable)
+    used = good if good.any() else ~good
     decays = blocks.decays_v()
 
     total = currents = targets = None
     measured = during.total_known_s >= COVERED_SHARE * blocks.duration_s
-    if (known := counted & measured & (during.idle_s == 0)).any():
+    if (known := used & measured & (during.idle_s == 0)).any():
         total = float(during.total_a[known].mean())
         decays[known] *= (total / during.total_a[known])[:, None]
         setup = replace(setup, current_a=total)
@@ -56,14 +59,14 @@ def restacked(setup: Setup, blocks: Blocks, log: CurrentLog | None) -> tuple[Rea
     if setup.time_s is None or blocks.synced[0]:
         setup = replace(setup, time_s=float(blocks.start_s[0]))
 
-    stacked = stack(decays[counted])
-    saturated = blocks.saturated[counted].mean(axis=0) > SATURATED_SHARE
-    tally = BlockCounts(
+    stacked = stack(decays[used])
+    saturated = blocks.saturated[used].mean(axis=0) > SATURATED_SHARE
+    counts = BlockCounts(
         len(blocks),
         int(unsynced.sum()),
         int(idle.sum()),
         int(unstable.sum()),
-        int((counted & ~logged).sum()),
+        int((used & ~logged).sum()),
         tuple((np.flatnonzero(during.unstable_rays[unstable].any(axis=0)) + 1).tolist()),
         currents,
         targets,
@@ -75,6 +78,6 @@ def restacked(setup: Setup, blocks: Blocks, log: CurrentLog | None) -> tuple[Rea
         stacked.error_v,
         saturated,
         status=Status.OPEN,
-        blocks=int(counted.sum()),
+        blocks=int(used.sum()),
     )
-    return reading, tally
+    return reading, counts

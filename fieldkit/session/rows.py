@@ -1,4 +1,7 @@
-"""The session's types as table rows and back. Arrays are blobs: SQLite turns NaN into NULL."""
+"""Converting the session's types to table rows and back.
+
+Arrays are stored as blobs, because SQLite would turn NaN into NULL.
+"""
 
 import json
 import math
@@ -127,7 +130,7 @@ def transmitter_from(row: Row) -> TransmitterRecord:
 
 
 def current_log_from(rows: Sequence[Row]) -> CurrentLog:
-    """Where records differ in their number of rays, the missing ones carry nothing."""
+    """Records with fewer rays than the others are padded with zeros."""
     columns = list(zip(*rows, strict=True)) or [()] * 10
     start_s, duration_s, synced, running, blobs = columns[2:7]
     rays = np.zeros((len(rows), 4, max(map(len, blobs), default=0) // 32))

@@ -15,9 +15,9 @@ from pathlib import Path
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.errors import InputError
-from fieldkit.i18n import N_, _
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.session import rows
-from fieldkit.session.connection import input_error, refuse_foreign
+from fieldkit.session.connection import check_format, input_error
 from fieldkit.session.reading import Position
 from fieldkit.session.records import Event, Note
 from fieldkit.session.schema import TABLES
@@ -39,7 +39,11 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Salvage:
-    """`lost` counts the rows known to be missing; those past a cut end cannot be counted."""
+    """The result of a salvage, with counts of rows by table.
+
+    `lost` cannot include the rows beyond the end of a truncated file. `orphans` counts the blocks
+    whose setup is lost.
+    """
 
     into: Path
     saved: Counter[str]
@@ -57,38 +61,42 @@ def salvage(path: Path, into: Path, progress: Progress = no_progress) -> Salvage
         with tempfile.TemporaryDirectory() as scratch:
             copy = _rolled_back(path, Path(scratch))
             with closing(sqlite3.connect(Path(scratch) / "rows")) as found:
-                cut_short = _gather(copy, found, path, progress)
+                cut_short = _collect_rows(copy, found, path, progress)
                 return _store(found, path, into, cut_short)
     except (sqlite3.Error, OSError) as error:
         raise input_error(error, path) from error
 
 
-def salvage_answer(done: Salvage) -> Answer:
+def salvage_answer(result: Salvage) -> Answer:
     counts = [
-        (_(title), str(done.saved[table]), str(done.lost[table]))
+        (_(title), str(result.saved[table]), str(result.lost[table]))
         for table, title in _TITLES.items()
-        if done.saved[table] or done.lost[table]
+        if result.saved[table] or result.lost[table]
     ]
     warnings = []
-    if done.cut_short:
-        warnings.append(_("The file is cut short: whatever was recorded last is lost, uncounted."))
-    if done.orphans:
+    if result.cut_short:
         warnings.append(
-            _(
-                "Blocks whose reading's settings are lost: {count}. They are kept, and count "
-                "again when controlled together with an earlier backup.",
-                count=done.orphans,
+            _("The file is cut short. The last data recorded are lost and cannot be counted.")
+        )
+    if result.orphans:
+        warnings.append(
+            ngettext(
+                "{count} block has lost the settings of its reading. It is kept, and will be used "
+                "again if QC is run on this file together with an earlier backup.",
+                "{count} blocks have lost the settings of their readings. They are kept, and will "
+                "be used again if QC is run on this file together with an earlier backup.",
+                result.orphans,
             )
         )
-    if not done.saved["surveys"]:
+    if not result.saved["surveys"]:
         warnings.append(_("No survey was saved. Give it to `fieldkit qc` with --survey."))
-    data = {**vars(done), "into": str(done.into)}
-    table = Table("", (_("What"), _("Saved"), _("Known to be lost")), counts)
-    return Answer(_("Salvaged into {path}", path=done.into), [table], data, warnings)
+    data = {**vars(result), "into": str(result.into)}
+    table = Table("", (_("Data"), _("Saved"), _("Known to be lost")), counts)
+    return Answer(_("Salvaged into {path}", path=result.into), [table], data, warnings)
 
 
 def _rolled_back(path: Path, scratch: Path) -> Path:
-    """A copy, on which SQLite undoes a half-done write if its journal came along."""
+    """A copy of the file, with any unfinished write rolled back if its journal is present."""
     copy = scratch / "copy.fks"
     shutil.copyfile(path, copy)
     with suppress(FileNotFoundError, sqlite3.Error):
@@ -98,17 +106,17 @@ def _rolled_back(path: Path, scratch: Path) -> Path:
     return copy
 
 
-def _gather(copy: Path, found: sqlite3.Connection, path: Path, progress: Progress) -> bool:
-    """Put every sound row into `found`, by table and row id. True if the file is cut short."""
+def _collect_rows(copy: Path, found: sqlite3.Connection, path: Path, progress: Progress) -> bool:
+    """Put every valid row into `found`, by table and row id. True if the file is truncated."""
     if not copy.stat().st_size:
         raise InputError(_("nothing of a session is left in this file"), place=path)
     with copy.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         stated_pages = 0
         if data[:16] == b"SQLite format 3\0" and len(data) >= 100:
-            refuse_foreign(int.from_bytes(data[68:72]), int.from_bytes(data[60:64]), path)
+            check_format(int.from_bytes(data[68:72]), int.from_bytes(data[60:64]), path)
             stated_pages = int.from_bytes(data[28:32])
         pages = Pages(data)
-        for name, (kinds, _is_sound) in _SHAPES.items():
+        for name, (kinds, _is_valid) in _ROW_TYPES.items():
             found.execute(f"CREATE TABLE {name} ({','.join(f'c{n}' for n in range(len(kinds)))})")
         for number in range(1, pages.count + 1):
             progress(_("Reading the pages"), number / pages.count)
@@ -148,11 +156,11 @@ def _store(found: sqlite3.Connection, path: Path, into: Path, cut_short: bool) -
 
 
 def _table_of(row: rows.Row) -> str | None:
-    """Rows are told apart by their shape and content, since the tables' roots may be gone."""
-    for table, (kinds, is_sound) in _SHAPES.items():
+    """The table that a row belongs to, judged by its content: the B-tree roots may be lost."""
+    for table, (kinds, is_valid) in _ROW_TYPES.items():
         if len(row) == len(kinds) and all(map(isinstance, row, kinds)):
             with suppress(*rows.UNREADABLE):
-                if is_sound(*row):
+                if is_valid(*row):
                     return table
     return None
 
@@ -169,7 +177,7 @@ def _is_stack(_uid: int, voltage: bytes, error: bytes, masked: bytes) -> bool:
 
 
 _Number = int | float
-_SHAPES: dict[str, tuple[tuple, Callable[..., object]]] = {
+_ROW_TYPES: dict[str, tuple[tuple, Callable[..., object]]] = {
     "blocks": ((int, int, _Number, _Number, int, int, bytes, bytes), _is_block),
     "transmitter": (
         (int, int, _Number, _Number, int, int, bytes, bytes, _Number | None, str),

@@ -45,7 +45,7 @@ SESSION_FORMAT = len(MIGRATIONS)
 
 
 def migrate(connection: sqlite3.Connection, found: int) -> None:
-    """Bring a file up to today's format, wholly or not at all."""
+    """Upgrade a file to the current format, in one transaction."""
     with connection:
         connection.execute("BEGIN IMMEDIATE")
         for step in MIGRATIONS[found:]:

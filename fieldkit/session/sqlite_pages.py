@@ -1,4 +1,4 @@
-"""The rows of an SQLite file read page by page, without its trees, which damage breaks first.
+"""Reading the rows of a damaged SQLite file page by page, without relying on its B-trees.
 
 Follows https://www.sqlite.org/fileformat2.html. SQLite's own recovery is not part of Python's
 sqlite3 module.
@@ -19,11 +19,13 @@ _CONSTANTS = {0: None, 8: 0, 9: 1}
 
 
 class Pages:
+    """`count` includes a last page that is cut short; `whole` does not."""
+
     def __init__(self, data: bytes | mmap) -> None:
         self._data = data
         stated = int.from_bytes(data[16:18])
-        is_believable = stated in (2**power for power in range(9, 16))
-        self._size = stated if data[:6] == b"SQLite" and is_believable else _USUAL_PAGE
+        is_valid = stated in (2**power for power in range(9, 16))
+        self._size = stated if data[:6] == b"SQLite" and is_valid else _USUAL_PAGE
         self.count = -(-len(data) // self._size)
         self.whole = len(data) // self._size
 
@@ -45,47 +47,47 @@ class Pages:
     def _page(self, number: int) -> bytes:
         return self._data[(number - 1) * self._size : number * self._size] if number else b""
 
-    def _cell(self, page: bytes, at: int) -> tuple[int, Row]:
-        size, at = _varint(page, at)
-        rowid, at = _varint(page, at)
+    def _cell(self, page: bytes, offset: int) -> tuple[int, Row]:
+        size, offset = _varint(page, offset)
+        rowid, offset = _varint(page, offset)
         if size > len(self._data):
             raise ValueError
         local = self._local_bytes(size)
-        payload = bytearray(page[at : at + local])
-        following = int.from_bytes(page[at + local : at + local + 4])
+        payload = bytearray(page[offset : offset + local])
+        following = int.from_bytes(page[offset + local : offset + local + 4])
         while len(payload) < size:
             overflow = self._page(following)
             payload += overflow[4 : 4 + size - len(payload)]
             following = int.from_bytes(overflow[:4])
-            # A chain ends exactly where its row does; a page of zeros ends nothing.
+            # The chain must end exactly where the row does, and a page of zeros is damage.
             if not any(overflow) or (len(payload) == size) != (following == 0):
                 raise ValueError
         return rowid, _values(bytes(payload))
 
     def _local_bytes(self, size: int) -> int:
         """How much of a row stays on its leaf; the rest is in a chain of overflow pages."""
-        most, least = self._size - 35, (self._size - 12) * 32 // 255 - 23
-        if size <= most:
+        max_local, min_local = self._size - 35, (self._size - 12) * 32 // 255 - 23
+        if size <= max_local:
             return size
-        local = least + (size - least) % (self._size - 4)
-        return local if local <= most else least
+        local = min_local + (size - min_local) % (self._size - 4)
+        return local if local <= max_local else min_local
 
 
-def _varint(data: bytes, at: int) -> tuple[int, int]:
+def _varint(data: bytes, offset: int) -> tuple[int, int]:
     value = 0
-    for offset in range(8):
-        value = value << 7 | data[at + offset] & 0x7F
-        if data[at + offset] < 0x80:
-            return value, at + offset + 1
-    return value << 8 | data[at + 8], at + 9
+    for index in range(8):
+        value = value << 7 | data[offset + index] & 0x7F
+        if data[offset + index] < 0x80:
+            return value, offset + index + 1
+    return value << 8 | data[offset + 8], offset + 9
 
 
 def _values(record: bytes) -> Row:
-    header_end, at = _varint(record, 0)
+    header_end, offset = _varint(record, 0)
     body = header_end
     values: list[object] = []
-    while at < header_end:
-        kind, at = _varint(record, at)
+    while offset < header_end:
+        kind, offset = _varint(record, offset)
         if kind in _CONSTANTS:
             values.append(_CONSTANTS[kind])
             continue

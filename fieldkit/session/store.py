@@ -1,4 +1,4 @@
-"""A session file: everything that is added is on disk when the call returns."""
+"""Reading and writing a session file. Whatever is added is on disk when the call returns."""
 
 import hashlib
 import json
@@ -15,7 +15,12 @@ from devices.messages import Block, TransmitterRecord
 from fieldkit import __version__
 from fieldkit.errors import InputError
 from fieldkit.session import rows
-from fieldkit.session.connection import damaged, input_error, open_for_reading, open_for_writing
+from fieldkit.session.connection import (
+    damage_message,
+    input_error,
+    open_for_reading,
+    open_for_writing,
+)
 from fieldkit.session.currents.sources import WITHDRAWN
 from fieldkit.session.reading import (
     Blocks,
@@ -33,19 +38,19 @@ if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
 
 PAGE_ROWS = 1000
-"""Long reads go in pages, so that a reader never holds up the laptop that is recording."""
+"""Long tables are read in pages, so that a reader never blocks the recording."""
 
 
 class Session:
-    """Safe to share between threads. Adding the same thing twice adds it once."""
+    """An open session file. Threads may share it, and adding the same thing twice adds it once."""
 
     def __init__(self, path: Path | str, *, write: bool = False) -> None:
         """Open to read, which never changes the file, or to write, which creates it if need be."""
         self.path = Path(path)
         self.write_failure = ""
-        """Why the latest attempt to add something failed, if it did."""
+        """The error message of the latest write; empty if it succeeded."""
         self._lock = threading.RLock()
-        with ExitStack() as cleanup, self._guarded():
+        with ExitStack() as cleanup, self._locked():
             self._db = (open_for_writing if write else open_for_reading)(self.path, cleanup)
             if write:
                 self._add("programs", (__version__,))
@@ -74,28 +79,28 @@ class Session:
 
     def add_survey(self, survey: "Survey") -> str:
         """Make this the session's survey, with the files it names. Returns `Setup.survey`."""
-        source = survey.document
+        document = survey.document
         if survey.relief:
-            with suppress(InputError):  # a grid left in the office must not stop the recording
-                source.read(survey.relief.file)
+            with suppress(InputError):  # a missing elevation grid must not stop the recording
+                document.read(survey.relief.file)
         with self.transaction():
             files = json.dumps(
-                {n: self.add_file(n, data) for n, data in sorted(source.files.items())}
+                {n: self.add_file(n, data) for n, data in sorted(document.files.items())}
             )
-            digest = digest_of((source.text + files).encode())
+            digest = digest_of((document.text + files).encode())
             if self.survey_digest() != digest:
-                name = Path(source.name).name
-                self._add("surveys", (digest, name, source.text, files, survey.frame.operation))
+                name = Path(document.name).name
+                self._add("surveys", (digest, name, document.text, files, survey.frame.operation))
         return digest
 
     def add_file(self, name: str, data: bytes) -> str:
-        """Keep a file's bytes. Returns their digest, which is `Setup.original`."""
+        """Store a file's bytes. Returns their digest, which is `Setup.original`."""
         if not self.has_file(digest := digest_of(data)):
             self._add("files", (digest, name, zlib.compress(data, 3)))
         return digest
 
     def begin_reading(self, setup: Setup) -> bool:
-        """Make room for the blocks whose `run_id` is `setup.uid`. False if it is there already."""
+        """Store the setup for the blocks whose `run_id` is its uid. False if already stored."""
         return self._add("readings", (setup.uid, rows.to_json(setup)))
 
     def add_block(self, block: Block) -> bool:
@@ -113,7 +118,7 @@ class Session:
         return True
 
     def add_position(self, position: Position, reading: int | None = None) -> None:
-        """A point of the day's track, or a reading's position, of which the last one counts."""
+        """Add a point of the GPS track, or a reading's position, which supersedes earlier ones."""
         self._add("positions", (new_uid(), reading, rows.to_json(position)))
 
     def add_transmitter_record(self, record: TransmitterRecord) -> bool:
@@ -165,7 +170,7 @@ class Session:
             )
 
     def setups(self) -> list[Setup]:
-        """Of every reading, in the order begun."""
+        """The setups of all the readings, in the order in which they began."""
         with self._decoding():
             return [rows.setup_from(text) for _uid, text in self.raw_rows("readings")]
 
@@ -251,7 +256,7 @@ class Session:
         return [version for (version,) in self.raw_rows("programs")]
 
     def raw_rows(self, table: str) -> Iterator[rows.Row]:
-        """All of one of `TABLES`, in the order added."""
+        """All the rows of one of `TABLES`, in the order added."""
         query = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
         last = 0
         while page := self._all(query, last):
@@ -259,8 +264,8 @@ class Session:
             yield from (row[1:] for row in page)
 
     def snapshot(self, path: Path) -> None:
-        """Write a consistent copy. Writers wait meanwhile, and instruments hold their data."""
-        with self._guarded(), closing(sqlite3.connect(path)) as copy:
+        """Write a consistent copy. Meanwhile writers wait, and the instruments buffer data."""
+        with self._locked(), closing(sqlite3.connect(path)) as copy:
             copy.execute("PRAGMA synchronous = OFF")
             self._db.backup(copy)
 
@@ -272,11 +277,11 @@ class Session:
             return self._db.execute(statement, row).rowcount > 0
 
     def _all(self, query: str, *values: object) -> list[Any]:
-        with self._guarded():
+        with self._locked():
             return self._db.execute(query, values).fetchall()
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _locked(self) -> Iterator[None]:
         with self._lock:
             try:
                 yield
@@ -288,7 +293,7 @@ class Session:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with self._guarded():
+            with self._locked():
                 yield
         except InputError as error:
             if isinstance(error.__cause__, sqlite3.Error | OSError):
@@ -301,7 +306,7 @@ class Session:
         try:
             yield
         except rows.UNREADABLE as error:
-            raise InputError(damaged(), place=self.path) from error
+            raise InputError(damage_message(), place=self.path) from error
 
 
 def digest_of(data: bytes) -> str:

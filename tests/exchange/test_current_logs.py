@@ -121,7 +121,7 @@ def test_a_log_stored_in_parts_is_never_written_over(session, tmp_path):
     for rows in (10, 20):
         (log := tmp_path / "log.csv").write_text(ray_log(rows))
         LogImporter(session).take(log.read_bytes(), "log.csv", growing=True)
-    with pytest.raises(InputError, match="never written over"):
+    with pytest.raises(InputError, match="will not be overwritten"):
         spare_originals([log], [session.path], None)
 
 
@@ -129,7 +129,7 @@ def test_a_log_taken_with_another_clock_replaces_its_records(session):
     data = ray_log(4000).encode()
     LogImporter(session).take(data[:50_000], "log.csv", growing=True)
     for hours in (1, 0):
-        LogImporter(session, choices=ImportOptions(utc_offset_h=hours)).take(data, "log.csv")
+        LogImporter(session, options=ImportOptions(utc_offset_h=hours)).take(data, "log.csv")
         expected = START_S - 3600 * hours + np.arange(4000)
         assert session.current_log().start_s.tolist() == expected.tolist()
 

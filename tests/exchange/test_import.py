@@ -66,7 +66,7 @@ def test_a_copy_under_another_picket_or_visit_is_left_for_control(fieldkit, save
 def test_visits_count_on_across_files(fieldkit, saved, day):
     fieldkit("import", saved("a.csv", samples.READINGS), "--into", day)
     other = saved("b.csv", samples.READINGS.replace("0.00125", "0.00127"))
-    assert "next free" in fieldkit("import", other, "--into", day).out
+    assert "replaced by free ones" in fieldkit("import", other, "--into", day).out
     assert [r.setup.visit for r in kept(day) if r.setup.picket == "П1"] == [1, 2, 3]
 
 

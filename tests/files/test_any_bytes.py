@@ -59,7 +59,7 @@ def results(read, files):
 def test_damaged_measurements_are_stored_or_refused(name, tmp_path):
     sample = getattr(samples, name, samples.tsikl())
     with Session(tmp_path / "a.fks", write=True) as session, session.transaction():
-        importer = Importer(session, choices=ImportOptions(utc_offset_h=3))
+        importer = Importer(session, options=ImportOptions(utc_offset_h=3))
         for file in results(parse, damaged(sample, 1)):
             for s in file.content.soundings if isinstance(file.content, Soundings) else ():
                 assert np.isfinite(s.voltage_v).all()

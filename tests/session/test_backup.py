@@ -37,7 +37,7 @@ def test_a_copy_that_does_not_read_back_leaves_the_earlier_one(
         record(session, "B")
     monkeypatch.setattr(backup.shutil, "copyfileobj", lambda a, b: b.write(a.read()[:-1] + b"?"))
     refused = fieldkit("backup", day, "--to", stick)
-    assert refused.code == 2 and "does not read back" in refused.err
+    assert refused.code == 2 and "differs from the original" in refused.err
     assert [path.read_bytes() for path in stick.iterdir()] == [earlier]
 
 

@@ -1,4 +1,4 @@
-"""The readings that a session holds, so that none is added twice and visits count on."""
+"""An index of a session's readings, to detect duplicates and to number visits."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ class DuplicateIndex:
         return [setup for group in self._at.values() for setup in group.values()]
 
     def like(self, setup: Setup) -> list[Setup]:
-        """Of the same picket and component, in any channel: some formats drop the channel."""
+        """The setups of this picket and component. Channels are ignored: some formats drop them."""
         return [s for s in self._at[setup.picket].values() if kind_of(s)[:3] == kind_of(setup)[:3]]
 
     def of_file(self, name: str) -> list[Setup]:
@@ -33,10 +33,11 @@ class DuplicateIndex:
     def in_force(self, setup: Setup) -> bool:
         return self._status.get(setup.uid) != Status.DISCARDED
 
-    def twin(self, sounding: Sounding, among: Iterable[Setup]) -> Setup | None:
-        """The stored reading with the same numbers, whichever format carried them.
+    def find_copy(self, sounding: Sounding, among: Iterable[Setup]) -> Setup | None:
+        """The stored reading with the same numbers, even if it came in another format.
 
-        A copy that its file counts as another visit is no twin: control must see it.
+        A copy that its file numbers as another visit is imported all the same, so that QC can
+        report it.
         """
         for setup in among:
             if sounding.visit in (None, setup.visit, setup.details.get("stated_visit")):
@@ -46,7 +47,7 @@ class DuplicateIndex:
         return None
 
     def free_visit(self, setup: Setup, wanted: int | None) -> int:
-        """The wanted number if no like reading has it, else the next at this picket."""
+        """The `wanted` visit number if it is free, or else the next one at this picket."""
         others = [other for other in self._at[setup.picket].values() if self.in_force(other)]
         if wanted is not None and not any(
             other.visit == wanted and kind_of(other) == kind_of(setup) for other in others
@@ -66,7 +67,7 @@ class DuplicateIndex:
 
 
 def _same_numbers(first: Sounding, second: Sounding) -> bool:
-    """On all gates, or on the usable ones: some formats drop the rest."""
+    """Whether they agree on all gates, or on the usable ones: some formats drop the rest."""
     a, b = (np.array([s.times_s, s.voltage_v]) for s in (first, second))
     return any(
         ours.size and ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=0)

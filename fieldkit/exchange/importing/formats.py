@@ -1,4 +1,4 @@
-"""The formats that `fieldkit import` knows, told by their content."""
+"""The formats that `fieldkit import` reads. They are recognised by their content."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ Content = Soundings | Currents | Pairs
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """What the user says where a file is silent or ambiguous."""
+    """The user's choices for whatever a file leaves unstated or ambiguous."""
 
     encoding: str | None = None
     errors: str | None = None  # "absolute" or "percent"
@@ -46,7 +46,7 @@ class Parsed:
 
 
 class UnknownFormatError(InputError):
-    """A file of no kind that holds measurements; in a folder it is passed over."""
+    """The file is in no known format. In an imported folder, such a file is skipped."""
 
 
 FORMATS = (
@@ -85,25 +85,25 @@ FORMATS = (
 )
 
 
-def parse(data: bytes, name: str, choices: ImportOptions | None = None) -> Parsed:
-    choices = choices or ImportOptions()
+def parse(data: bytes, name: str, options: ImportOptions | None = None) -> Parsed:
+    options = options or ImportOptions()
     require_size(len(data), TEXT_LIMIT_BYTES, name)
     if data.startswith(temfast.BINARY_START):
         message = _("this is TEM-FAST's binary file; export it as text from the maker's program")
         raise InputError(message, place=name)
     try:
-        text = decode(data, name, choices.encoding).text
+        text = decode(data, name, options.encoding).text
     except InputError as error:
-        if choices.encoding and b"\x00" not in data:
+        if options.encoding and b"\x00" not in data:
             raise
         raise UnknownFormatError(error.message, place=name) from None
     if not text.strip():
         raise UnknownFormatError(_("the file is empty"), place=name)
     for kind in FORMATS:
         if kind.recognises(text):
-            return Parsed(name, data, kind, kind.read(data, name, choices))
+            return Parsed(name, data, kind, kind.read(data, name, options))
     message = _(
-        "this is none of: USF, Tsikl, TEM-FAST text, CSV headed picket, time_s, voltage_v, "
-        "a current log, a pulse file"
+        "the format is not recognised; expected USF, Tsikl, TEM-FAST text, a CSV file with the "
+        "columns picket, time_s and voltage_v, a current log or a pulse file"
     )
     raise UnknownFormatError(message, place=name)

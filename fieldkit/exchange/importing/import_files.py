@@ -1,4 +1,4 @@
-"""`fieldkit import`: files and folders into a session, with an account of each."""
+"""`fieldkit import`: importing files and folders into a session, with a summary."""
 
 import os
 import re
@@ -18,7 +18,7 @@ from fieldkit.exchange.importing.formats import (
 from fieldkit.exchange.importing.importer import Imported, Importer
 from fieldkit.files.text import read_bytes
 from fieldkit.files.wildcards import is_pattern, matches
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
 
@@ -31,45 +31,45 @@ class ImportSummary:
     session: Path
     imported: list[Imported] = field(default_factory=list)
     refused: list[InputError] = field(default_factory=list)
-    passed_over: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
 
 
 def import_files(
     paths: Sequence[Path],
     into: Path,
     survey: Survey | None = None,
-    choices: ImportOptions | None = None,
+    options: ImportOptions | None = None,
     progress: Progress = no_progress,
 ) -> ImportSummary:
-    """One bad file does not stop the rest, and no session is made unless one is good."""
-    account = ImportSummary(into)
-    files = _parsed(paths, choices, account, progress)
+    """A bad file does not stop the others. No session is created unless some file is good."""
+    summary = ImportSummary(into)
+    files = _parse_all(paths, options, summary, progress)
     if not files:
-        if not account.refused:
-            message = _("there is no file of measurements in it")
-            account.refused.append(InputError(message, place=", ".join(map(str, paths))))
-        return account
+        if not summary.refused:
+            message = _("no file of measurements was found")
+            summary.refused.append(InputError(message, place=", ".join(map(str, paths))))
+        return summary
     has_log = any(file.format.key == "currents" for file in files)
-    if choices and choices.clock_error_h is not None and not has_log:
+    if options and options.clock_error_h is not None and not has_log:
         message = _("this option applies to current logs, and none of the files is one")
         raise InputError(message, place="--clock-error")
     files.sort(key=lambda file: file.format.key != "pulse")
     with Session(into, write=True) as session, session.transaction():
-        importer = Importer(session, survey, choices)
-        importer.foresee(files)
+        importer = Importer(session, survey, options)
+        importer.register_pickets(files)
         for done, file in enumerate(files):
             progress(_("Storing"), (done + 1) / len(files))
             try:
-                account.imported.append(importer.take(file))
+                summary.imported.append(importer.take(file))
             except InputError as error:
                 if error.place == str(into):
                     raise
-                account.refused.append(error)
-    return account
+                summary.refused.append(error)
+    return summary
 
 
 def files_under(folder: Path) -> list[Path]:
-    """In the order that people count, without hidden files, drafts and sessions."""
+    """The files in natural order (2 before 10), without hidden, temporary and session files."""
     found: list[Path] = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
@@ -80,8 +80,8 @@ def files_under(folder: Path) -> list[Path]:
     return sorted(found, key=lambda p: re.sub(r"\d+", lambda m: m[0].zfill(20), str(p).casefold()))
 
 
-def answer_of(account: ImportSummary) -> Answer:
-    done = account.imported
+def answer_of(summary: ImportSummary) -> Answer:
+    done = summary.imported
     titles = {kind.key: _(kind.title) for kind in FORMATS}
     counts = {
         "readings": sum(len(file.readings) for file in done),
@@ -97,55 +97,54 @@ def answer_of(account: ImportSummary) -> Answer:
     body: list[str | Table] = [Table("", columns, rows)] if 0 < len(rows) <= LISTED_FILES else []
     body += [f"{Path(f.name).name}: {f.contents}" for f in done if f.contents][:LISTED_FILES]
     body += _assumptions(done)
-    if account.passed_over:
-        names = _some([Path(name).name for name in account.passed_over])
-        body.append(_("Passed over, as no measurements: {names}", names=names))
+    if summary.skipped:
+        names = _short_list([Path(name).name for name in summary.skipped])
+        body.append(_("Skipped, because they hold no measurements: {names}", names=names))
     if counts["replaced"]:
-        body.append(_("Earlier readings of these files, now discarded: {replaced}.", **counts))
-    body.append(
-        _(
-            "Readings added: {readings}. Transmitter records added: {records}. "
-            "Already there: {known}. Files refused: {refused}.",
-            refused=len(account.refused),
-            **counts,
+        body.append(
+            ngettext(
+                "{count} earlier reading from these files was replaced, and is now discarded.",
+                "{count} earlier readings from these files were replaced, and are now discarded.",
+                counts["replaced"],
+            )
         )
-    )
+    body.append(_totals(counts, len(summary.refused)))
     data = {
-        "session": str(account.session),
+        "session": str(summary.session),
         **counts,
-        "files": [_facts(file) for file in done],
-        "refused": [{"place": e.place, "message": e.message} for e in account.refused],
-        "passed_over": account.passed_over,
+        "files": [_file_json(file) for file in done],
+        "refused": [{"place": e.place, "message": e.message} for e in summary.refused],
+        "passed_over": summary.skipped,
     }
     warnings = [f"{Path(f.name).name}: {text}" for f in done for text in f.warnings]
-    return Answer(_("Import into {session}", session=account.session), body, data, warnings)
+    return Answer(_("Import into {session}", session=summary.session), body, data, warnings)
 
 
-def _parsed(
-    paths: Sequence[Path], choices: ImportOptions | None, account: ImportSummary, progress: Progress
+def _parse_all(
+    paths: Sequence[Path], options: ImportOptions | None, summary: ImportSummary, progress: Progress
 ) -> list[Parsed]:
-    sources = [source for path in paths for source in _meant_by(path)]
+    sources = [source for path in paths for source in _expand(path)]
     files = []
     for done, (path, in_folder) in enumerate(sources):
         progress(_("Reading files"), (done + 1) / len(sources))
         try:
             if in_folder and path.exists() and not path.is_file():
                 raise UnknownFormatError("")
-            files.append(parse(read_bytes(path), str(path), choices))
+            files.append(parse(read_bytes(path), str(path), options))
         except InputError as error:
             if in_folder and isinstance(error, UnknownFormatError):
-                account.passed_over.append(str(path))
+                summary.skipped.append(str(path))
             else:
-                account.refused.append(error)
+                summary.refused.append(error)
     return files
 
 
-def _meant_by(path: Path) -> list[tuple[Path, bool]]:
-    """Files, and whether each merely lies in a folder."""
+def _expand(path: Path) -> list[tuple[Path, bool]]:
+    """The files that a path names, each with whether it was found by searching a folder."""
     if path.is_dir():
         return [(file, True) for file in files_under(path)]
     if is_pattern(path):
-        return [source for match in matches(path) for source in _meant_by(match)] or [(path, False)]
+        return [source for match in matches(path) for source in _expand(match)] or [(path, False)]
     return [(path, False)]
 
 
@@ -153,26 +152,54 @@ def _is_ignored(name: str) -> bool:
     return name.startswith((".", "~")) or bool(re.search(r"\.fks(-lock|-journal)?$", name.lower()))
 
 
+def _totals(counts: dict[str, int], refused: int) -> str:
+    readings, records, known = counts["readings"], counts["records"], counts["known"]
+    sentences = []
+    if readings or not records:
+        sentences.append(
+            ngettext("{count} reading was added.", "{count} readings were added.", readings)
+        )
+    if records:
+        sentences.append(
+            ngettext(
+                "{count} transmitter record was added.",
+                "{count} transmitter records were added.",
+                records,
+            )
+        )
+    if known:
+        sentences.append(
+            ngettext(
+                "{count} was already in the session.", "{count} were already in the session.", known
+            )
+        )
+    if refused:
+        sentences.append(
+            ngettext("{count} file was refused.", "{count} files were refused.", refused)
+        )
+    return " ".join(sentences)
+
+
 def _assumptions(done: list[Imported]) -> Iterator[str]:
-    """Each sentence once, under the files that it is true of."""
+    """Each assumption once, listed under the files to which it applies."""
     files_of: dict[str, list[str]] = {}
     for file in done:
         for sentence in file.assumed:
             files_of.setdefault(sentence, []).append(Path(file.name).name)
     grouped: dict[str, list[str]] = {}
     for sentence, names in files_of.items():
-        grouped.setdefault(_some(names), []).append(f"- {sentence}")
+        grouped.setdefault(_short_list(names), []).append(f"- {sentence}")
     for listed, sentences in grouped.items():
         yield "\n".join([_("Assumed for {names}:", names=listed), *sentences])
 
 
-def _some(names: list[str]) -> str:
+def _short_list(names: list[str]) -> str:
     if len(names) <= 3:
         return ", ".join(names)
     return _("{names} and {count} more", names=", ".join(names[:2]), count=len(names) - 2)
 
 
-def _facts(file: Imported) -> dict[str, object]:
+def _file_json(file: Imported) -> dict[str, object]:
     return {
         "file": file.name,
         "format": file.format,

@@ -23,7 +23,7 @@ from fieldkit.survey.schema import Survey
 
 @dataclass(frozen=True)
 class Imported:
-    """What became of one file. `known` counts what the session already had.
+    """The result of importing one file. `known` counts what the session already had.
 
     `contents` and `warnings` describe a current log.
     """
@@ -40,84 +40,98 @@ class Imported:
 
 
 class Importer:
-    """Reads what the session holds once: make another after anything else has added readings."""
+    """Adds files to a session.
+
+    It reads the session's contents only once, so make a new one if readings are added in any other
+    way.
+    """
 
     def __init__(
-        self, session: Session, survey: Survey | None = None, choices: ImportOptions | None = None
+        self, session: Session, survey: Survey | None = None, options: ImportOptions | None = None
     ) -> None:
-        choices = choices or ImportOptions()
+        options = options or ImportOptions()
         self._session = session
         self._survey = survey or session.survey()
         self._survey_digest = session.add_survey(self._survey) if self._survey else None
-        self._choices = choices
-        self._chosen = {key: value for key, value in asdict(choices).items() if value is not None}
-        self._chosen.pop("clock_error_h", None)  # It changes no reading, so it must replace none.
+        self._options = options
+        self._given_options = {
+            key: value for key, value in asdict(options).items() if value is not None
+        }
+        self._given_options.pop(
+            "clock_error_h", None
+        )  # It changes no reading, so it must replace none.
         self._imports = {event.data["digest"]: event.data for event in session.events("import")}
         pulses = session.events("pulse")
         self._pulse = from_nodes(pulses[-1].data["nodes"]) if pulses else None
-        self._ledger = DuplicateIndex(session)
-        setups = self._ledger.setups()
-        self._tying = MetadataResolver(self._survey, choices, stated_crs(setups))
-        self._tying.foresee((s.picket, s.details.get("profile", "")) for s in setups)
+        self._index = DuplicateIndex(session)
+        setups = self._index.setups()
+        self._metadata = MetadataResolver(self._survey, options, stated_crs(setups))
+        self._metadata.register_pickets((s.picket, s.details.get("profile", "")) for s in setups)
 
-    def foresee(self, files: Iterable[Parsed]) -> None:
-        """Look at a whole batch first, so that no picket's name depends on the files' order."""
+    def register_pickets(self, files: Iterable[Parsed]) -> None:
+        """Note the pickets of all the files first, so that names do not depend on file order."""
         for file in files:
             if isinstance(file.content, Soundings):
-                self._tying.foresee((s.name, s.profile) for s in file.content.soundings)
+                self._metadata.register_pickets((s.name, s.profile) for s in file.content.soundings)
 
     def changes(self, file: Parsed, content: Soundings) -> tuple[list[Sounding], list[Setup]]:
         """Compare a watched file with the readings stored from files of its name.
 
-        Returns its new soundings, and the readings in force that it no longer holds.
+        Returns its new soundings, and the readings, not yet discarded, that it no longer holds.
         """
-        ledger = self._ledger
-        saved_before = ledger.of_file(PurePath(file.name).name)
-        twins = [ledger.twin(sounding, saved_before) for sounding in content.soundings]
-        unseen = [s for s, twin in zip(content.soundings, twins, strict=True) if twin is None]
-        held = {twin.uid for twin in twins if twin}
+        index = self._index
+        saved_before = index.of_file(PurePath(file.name).name)
+        copies = [index.find_copy(sounding, saved_before) for sounding in content.soundings]
+        new = [
+            s for s, find_copy in zip(content.soundings, copies, strict=True) if find_copy is None
+        ]
+        held = {find_copy.uid for find_copy in copies if find_copy}
         held |= {s.uid for s in saved_before if s.details.get("first_uid") in held}
-        return unseen, [s for s in saved_before if s.uid not in held and ledger.in_force(s)]
+        return new, [s for s in saved_before if s.uid not in held and index.in_force(s)]
 
-    def take(self, file: Parsed, site: FieldContext | None = None) -> Imported:
+    def take(self, file: Parsed, context: FieldContext | None = None) -> Imported:
         """Store all of a file or nothing.
 
-        Readings give way to those of the same bytes read with other choices and, when a folder
-        is watched and so `site` is given, to those of the same file saved again.
+        Its readings replace those imported from the same bytes with other options. For a watched
+        folder, which passes `context`, they also replace those of an earlier version of the file.
         """
         digest = digest_of(file.data)
         earlier = self._imports.get(digest)
-        is_retimed = isinstance(file.content, Currents) and self._choices.clock_error_h is not None
-        if earlier is not None and self._chosen in ({}, earlier["choices"]) and not is_retimed:
+        is_retimed = isinstance(file.content, Currents) and self._options.clock_error_h is not None
+        if (
+            earlier is not None
+            and self._given_options in ({}, earlier["choices"])
+            and not is_retimed
+        ):
             return Imported(file.name, file.format.key, known=earlier["count"])
         try:
             with self._session.transaction():
                 if isinstance(file.content, Soundings):
-                    done = self._store_soundings(file, file.content, digest, site)
+                    imported = self._store_soundings(file, file.content, digest, context)
                 elif isinstance(file.content, Currents):
-                    done = self._store_log(file)
+                    imported = self._store_log(file)
                 else:
-                    done = self._store_pulse(file, file.content)
+                    imported = self._store_pulse(file, file.content)
                 if not isinstance(file.content, Currents):  # A log stores its own bytes.
                     self._session.add_file(PurePath(file.name).name, file.data)
-                self._record(done, digest)
+                self._record(imported, digest)
         except InputError as error:
             raise InputError(error.message, place=error.place or file.name) from None
-        return done
+        return imported
 
-    def _record(self, done: Imported, digest: str) -> None:
+    def _record(self, imported: Imported, digest: str) -> None:
         self._imports[digest] = {
             "digest": digest,
-            "name": PurePath(done.name).name,
-            "format": done.format,
-            "count": max(1, len(done.readings) + done.records + done.known),
-            "choices": self._chosen,
-            "assumed": done.assumed,
+            "name": PurePath(imported.name).name,
+            "format": imported.format,
+            "count": max(1, len(imported.readings) + imported.records + imported.known),
+            "choices": self._given_options,
+            "assumed": imported.assumed,
         }
         self._session.add_event(Event("import", self._imports[digest]))
 
     def _store_log(self, file: Parsed) -> Imported:
-        log = LogImporter(self._session, self._survey, self._choices).take(file.data, file.name)
+        log = LogImporter(self._session, self._survey, self._options).take(file.data, file.name)
         return Imported(
             file.name,
             file.format.key,
@@ -131,28 +145,28 @@ class Importer:
     def _store_pulse(self, file: Parsed, nodes: Pairs) -> Imported:
         self._pulse = from_nodes(nodes)
         self._session.add_event(Event("pulse", {"nodes": nodes}))
-        note = _("This pulse goes with the readings imported from now on that describe none.")
+        note = _("This pulse will apply to readings imported later that describe none.")
         return Imported(file.name, file.format.key, assumed=(note,))
 
     def _store_soundings(
-        self, file: Parsed, content: Soundings, digest: str, site: FieldContext | None
+        self, file: Parsed, content: Soundings, digest: str, context: FieldContext | None
     ) -> Imported:
-        ledger, assumed = self._ledger, list(content.assumed)
-        redone = [setup for setup in ledger.setups() if setup.original == digest]
-        unseen, gone = self.changes(file, content) if site else (list(content.soundings), [])
-        self.foresee([file])
+        index, assumed = self._index, list(content.assumed)
+        reimported = [setup for setup in index.setups() if setup.original == digest]
+        new, removed = self.changes(file, content) if context else (list(content.soundings), [])
+        self.register_pickets([file])
         fresh = {}
-        for sounding, position in self._tying.tied(unseen, file.format, site, assumed):
-            reading = self._reading(sounding, position, file, digest, site)
-            if not ledger.twin(
-                sounding, [s for s in ledger.like(reading.setup) if s not in redone]
+        for sounding, position in self._metadata.resolve(new, file.format, context, assumed):
+            reading = self._reading(sounding, position, file, digest, context)
+            if not index.find_copy(
+                sounding, [s for s in index.like(reading.setup) if s not in reimported]
             ):
                 fresh[reading.setup.uid] = sounding, reading
         kinds = {kind_of(reading.setup) for _sounding, reading in fresh.values()}
-        rewritten = [s for s in gone if kind_of(s) in kinds]
-        outdated = [setup for setup in (*redone, *rewritten) if ledger.in_force(setup)]
+        rewritten = [s for s in removed if kind_of(s) in kinds]
+        outdated = [setup for setup in (*reimported, *rewritten) if index.in_force(setup)]
         for setup in outdated:
-            ledger.mark(setup, Status.DISCARDED, _("Replaced when its file was read again"))
+            index.mark(setup, Status.DISCARDED, _("Replaced when its file was read again"))
         added = self._add_numbered(fresh.values(), assumed)
         return Imported(
             file.name,
@@ -169,20 +183,22 @@ class Importer:
         position: Position,
         file: Parsed,
         digest: str,
-        site: FieldContext | None,
+        context: FieldContext | None,
     ) -> Reading:
         reading = as_reading(
-            sounding, position, repr(self._chosen) if digest in self._imports else ""
+            sounding, position, repr(self._given_options) if digest in self._imports else ""
         )
         details: SetupDetails = {"file": PurePath(file.name).name, "format": file.format.key}
-        if self._survey is None and position.degrees and self._tying.frame.crs:
-            details["crs"] = self._tying.frame.crs
+        if self._survey is None and position.degrees and self._metadata.frame.crs:
+            details["crs"] = self._metadata.frame.crs
         setup = replace(
             reading.setup,
             pulse=reading.setup.pulse or self._pulse,
             survey=self._survey_digest,
             original=digest,
-            details=reading.setup.details | details | (site.details if site else SetupDetails()),
+            details=reading.setup.details
+            | details
+            | (context.details if context else SetupDetails()),
         )
         return replace(reading, setup=setup)
 
@@ -194,10 +210,10 @@ class Importer:
         for sounding, reading in fresh:
             setup = reading.setup
             together = (sounding.name, sounding.part_of or setup.uid)
-            visit = self._ledger.free_visit(setup, visits.get(together, sounding.visit))
+            visit = self._index.free_visit(setup, visits.get(together, sounding.visit))
             visits[together] = visit
             if sounding.visit not in (None, visit):
-                assumed.append(_("Reading numbers that were in use gave way to the next free."))
+                assumed.append(_("Reading numbers already in use were replaced by free ones."))
             added.append(replace(reading, setup=replace(setup, visit=visit)))
-            self._ledger.add(added[-1])
+            self._index.add(added[-1])
         return tuple(added)

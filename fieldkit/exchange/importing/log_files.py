@@ -14,7 +14,7 @@ HEAD_BYTES = 16_384
 
 
 def is_log_file(path: Path) -> bool:
-    """Judged by the first complete lines, so that the file need not be finished."""
+    """Whether this is a current log. Only its first lines are read, so it may be unfinished."""
     try:
         with path.open("rb") as stream:
             head = stream.read(HEAD_BYTES)

@@ -26,7 +26,7 @@ PART = "log_part"
 PART_BYTES = 16_384
 """A growing file's bytes are stored in parts of at least this size; its records, at once."""
 CONTEXT_LINES = 130
-"""Earlier lines are read again for the usual time step, and to complete a record of many lines."""
+"""This many earlier lines are reread, to find the time step and finish a multi-line record."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class ImportedLog:
 
 
 @dataclass(frozen=True)
-class _Progress:
+class _ReadState:
     """How much of a file has been read. Stored in `PART` events, so the names never change.
 
     `size`, `digest` and `lines` describe the file from its start. `clock` holds the UTC offset
@@ -58,20 +58,24 @@ class _Progress:
     boot_id: int
     full_output: float
 
-    def begins(self, data: bytes) -> bool:
+    def is_start_of(self, data: bytes) -> bool:
         return self.size <= len(data) and digest_of(data[: self.size]) == self.digest
 
 
 class LogImporter:
-    """A file that continues one taken before, under any name, is read from where that ended."""
+    """Adds current logs to a session.
+
+    A file that continues one imported before, under any name, is read from where that one ended.
+    """
 
     def __init__(
-        self, session: Session, survey: Survey | None = None, choices: ImportOptions | None = None
+        self, session: Session, survey: Survey | None = None, options: ImportOptions | None = None
     ) -> None:
-        self._session, self._survey, self._choices = session, survey, choices or ImportOptions()
+        self._session, self._survey, self._options = session, survey, options or ImportOptions()
         self._revision = len(session.events(WITHDRAWN))
         self._stored = {
-            event.data["log"]: _Progress(**event.data["progress"]) for event in session.events(PART)
+            event.data["log"]: _ReadState(**event.data["progress"])
+            for event in session.events(PART)
         }
         self._read = dict(self._stored)
 
@@ -80,7 +84,7 @@ class LogImporter:
         data = _complete_lines(data) if growing else data
         if not data.strip():
             return ImportedLog()
-        decoded = decode(data, name, self._choices.encoding)
+        decoded = decode(data, name, self._options.encoding)
         key, before = self._earlier(data)
         clock = self._clock(before)
         continues = growing and before is not None and clock == before.clock
@@ -100,7 +104,7 @@ class LogImporter:
             records = (replace(record, boot_id=boot_id) for record in records_of(log, running))
             added = tuple(filter(self._session.add_transmitter_record, records))
             lines = decoded.text.count("\n")
-            now = _Progress(len(data), digest_of(data), lines, clock, boot_id, full)
+            now = _ReadState(len(data), digest_of(data), lines, clock, boot_id, full)
             key = key or now.digest
             stored = self._store_part(key, data, name, now, may_wait=continues)
         self._revision, self._read[key], self._stored[key] = revision, now, stored
@@ -110,26 +114,26 @@ class LogImporter:
         known = len(log.times_s) - len(added)
         return ImportedLog(added, known, log.assumed, contents_of(log, running), warnings)
 
-    def has_taken(self, data: bytes) -> bool:
+    def has_imported(self, data: bytes) -> bool:
         """Whether this file is a log in the session, perhaps grown since."""
         return self._earlier(data)[1] is not None
 
-    def _earlier(self, data: bytes) -> tuple[str, _Progress | None]:
+    def _earlier(self, data: bytes) -> tuple[str, _ReadState | None]:
         """The log that this file repeats or continues, named by the digest of its first part."""
-        found = ((key, read) for key, read in self._read.items() if read.begins(data))
+        found = ((key, read) for key, read in self._read.items() if read.is_start_of(data))
         return max(found, key=lambda pair: pair[1].size, default=("", None))
 
-    def _clock(self, before: _Progress | None) -> list[float | None]:
+    def _clock(self, before: _ReadState | None) -> list[float | None]:
         """A log keeps the clock that it was read with, unless the user names another."""
-        chosen = [self._choices.utc_offset_h, self._choices.clock_error_h]
+        chosen = [self._options.utc_offset_h, self._options.clock_error_h]
         return before.clock if before and chosen == [None, None] else chosen
 
-    def _withdraw(self, before: _Progress | None, data: bytes, log: Currents) -> bool:
+    def _withdraw(self, before: _ReadState | None, data: bytes, log: Currents) -> bool:
         """Withdraw the records that this file gave under another clock, if there are any."""
         boot_id, clock = (before.boot_id, before.clock) if before else self._imported_whole(data)
         if boot_id is None or clock == self._clock(before):
             return False
-        old = read_log_rows(decode(data, "", self._choices.encoding), "", *clock, growing=True)
+        old = read_log_rows(decode(data, "", self._options.encoding), "", *clock, growing=True)
         if old is None or old.times_s[0] == log.times_s[0]:
             return False
         first_s, last_s = old.times_s[[0, -1]].tolist()
@@ -147,8 +151,8 @@ class LogImporter:
         return None, []
 
     def _store_part(
-        self, key: str, data: bytes, name: str, now: _Progress, *, may_wait: bool
-    ) -> _Progress:
+        self, key: str, data: bytes, name: str, now: _ReadState, *, may_wait: bool
+    ) -> _ReadState:
         """Keep the bytes added since the last part. Returns how much of the file is now kept."""
         stored = self._stored.get(key)
         start = stored.size if stored else 0

@@ -28,45 +28,48 @@ class FieldContext:
 
 
 class MetadataResolver:
-    """Without a survey, `frame` is the CRS of the first file that has one, or its UTM zone."""
+    """Fills in the picket, position, component, current, coil area and time of soundings.
 
-    def __init__(self, survey: Survey | None, choices: ImportOptions, crs: str | None) -> None:
-        self._survey, self._choices = survey, choices
+    Without a survey, `frame` is the CRS of the first file that has one, or its UTM zone.
+    """
+
+    def __init__(self, survey: Survey | None, options: ImportOptions, crs: str | None) -> None:
+        self._survey, self._options = survey, options
         self._pickets = PicketMatcher(planned_places(survey))
         self._profiles: dict[str, set[str]] = defaultdict(set)
         self.frame = survey.frame if survey else Frame(crs)
 
-    def foresee(self, named: Iterable[tuple[str, str]]) -> None:
-        """Learn (picket, profile) pairs, to know which picket numbers start again."""
+    def register_pickets(self, named: Iterable[tuple[str, str]]) -> None:
+        """Note (picket, profile) pairs, to detect picket numbers that recur on other profiles."""
         for picket, profile in named:
             if profile:
                 self._profiles[picket].add(profile)
 
-    def tied(
+    def resolve(
         self,
         soundings: Sequence[Sounding],
         kind: Format,
-        site: FieldContext | None,
+        context: FieldContext | None,
         assumed: list[str],
     ) -> list[tuple[Sounding, Position]]:
-        if site is None or len({(s.name, s.profile) for s in soundings}) > 1:
-            site = FieldContext()  # Several pickets cannot all be where the operator stands.
-        if site.position:
-            positions = [site.position] * len(soundings)
+        if context is None or len({(s.name, s.profile) for s in soundings}) > 1:
+            context = FieldContext()  # Several pickets cannot all be where the operator stands.
+        if context.position:
+            positions = [context.position] * len(soundings)
         else:
             positions = self._positions(soundings, assumed)
         names = [
-            self._picket(sounding, position, kind, site)
+            self._picket(sounding, position, kind, context)
             for sounding, position in zip(soundings, positions, strict=True)
         ]
-        if site.picket is None:
+        if context.picket is None:
             assumed += self._naming_notes([sounding.name for sounding in soundings], names)
         named = [
-            replace(s, name=name, component=s.component or site.component)
+            replace(s, name=name, component=s.component or context.component)
             for s, name in zip(soundings, names, strict=True)
         ]
         return [
-            (self._timed(self._completed(s, kind, site, assumed), site, assumed), at)
+            (self._timed(self._completed(s, kind, context, assumed), context, assumed), at)
             for s, at in zip(named, positions, strict=True)
         ]
 
@@ -75,13 +78,13 @@ class MetadataResolver:
         if self._survey is None and located and located.xy:
             self.frame = Frame(self.frame.crs or located.crs or utm_crs(*located.xy))
             assumed.append(_("Without a survey, positions are in {crs}.", crs=self.frame.crs))
-        return positions_of(soundings, self.frame, self._pickets, self._choices.axes, assumed)
+        return positions_of(soundings, self.frame, self._pickets, self._options.axes, assumed)
 
     def _picket(
-        self, sounding: Sounding, position: Position, kind: Format, site: FieldContext
+        self, sounding: Sounding, position: Position, kind: Format, context: FieldContext
     ) -> str:
         own, profile = sounding.name, sounding.profile
-        name = site.picket or self._pickets.named(own, profile)
+        name = context.picket or self._pickets.named(own, profile)
         if name is None and not kind.names_are_final:
             name = self._pickets.near(position.at)
         if name is None and kind.counts_by_profile and profile and len(self._profiles[own]) > 1:
@@ -97,38 +100,40 @@ class MetadataResolver:
         return notes
 
     def _completed(
-        self, s: Sounding, kind: Format, site: FieldContext, assumed: list[str]
+        self, s: Sounding, kind: Format, context: FieldContext, assumed: list[str]
     ) -> Sounding:
-        source = self._choices.source
-        is_ours = s.name in self._pickets.at or (site.picket and self._survey and self._survey.ced)
-        if source is None and not kind.can_name_ced and is_ours:
+        source = self._options.source
+        at_survey_picket = s.name in self._pickets.at or (
+            context.picket and self._survey and self._survey.ced
+        )
+        if source is None and not kind.can_name_ced and at_survey_picket:
             source = "survey"
         if s.array and source == "survey":
             s = replace(s, array=None)
-            assumed.append(_("The source is the survey's, not the file's loop (see --source)."))
+            assumed.append(_("The survey's source was used, not the file's loop (see --source)."))
         survey = None if s.array else self._survey
         if s.component is None:
-            s = replace(s, component=self._choices.component or _usual_component(s.name, survey))
-            if self._choices.component is None and s.array is None:
+            s = replace(s, component=self._options.component or _usual_component(s.name, survey))
+            if self._options.component is None and s.array is None:
                 note = _("The component was taken as {name} (see --component).", name=s.component)
                 assumed.append(note)
         if s.current_a is None and survey and survey.ced and not s.noise:
             s = replace(s, current_a=survey.ced.current_a)
-            assumed.append(_("The file gives no current: the survey's was taken."))
+            assumed.append(_("The file gives no current, so the survey's was used."))
         if s.area_m2 is None and survey and s.component != "line":
             s = replace(s, area_m2=survey.sensor.area_m2)
-            assumed.append(_("The file gives no coil area: the survey's was taken."))
+            assumed.append(_("The file gives no coil area, so the survey's was used."))
         return s
 
-    def _timed(self, s: Sounding, site: FieldContext, assumed: list[str]) -> Sounding:
-        if site.time_s:
-            return replace(s, taken_at=datetime.fromtimestamp(site.time_s, UTC))
+    def _timed(self, s: Sounding, context: FieldContext, assumed: list[str]) -> Sounding:
+        if context.time_s:
+            return replace(s, taken_at=datetime.fromtimestamp(context.time_s, UTC))
         if s.taken_at is None or s.taken_at.tzinfo:
             return s
-        if self._choices.utc_offset_h is None:
-            assumed.append(_("The instrument's clock was not taken for UTC (see --utc-offset)."))
+        if self._options.utc_offset_h is None:
+            assumed.append(_("The instrument's clock has no time zone (see --utc-offset)."))
             return s
-        zone = timezone(timedelta(hours=self._choices.utc_offset_h))
+        zone = timezone(timedelta(hours=self._options.utc_offset_h))
         return replace(s, taken_at=s.taken_at.replace(tzinfo=zone))
 
 

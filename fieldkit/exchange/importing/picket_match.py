@@ -1,4 +1,4 @@
-"""Tying a file's soundings to the survey: which picket each one is, and where it lies."""
+"""Matching a file's soundings to the survey's pickets, and finding their positions."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from fieldkit.survey.crs import Frame
 from planning.geometry import Point
 
 SAME_PICKET_M = 25.0
-KEPT_BY_PODBOR = 12
+PODBOR_NAME_LENGTH = 12
 
 _LOOK_ALIKES = str.maketrans("авекмнорстух", "abekmhopctyx")
 
@@ -27,11 +27,21 @@ class PicketMatcher:
     at: dict[str, Point]
 
     def named(self, name: str, profile: str = "") -> str | None:
-        """Also in another case or alphabet, cut to Podbor's length, or as bare numbers."""
+        """The survey's name for a picket, or None.
+
+        The name may be in another case or alphabet, cut to the length that Podbor keeps, or given
+        as bare numbers.
+        """
         bare = re.fullmatch(r"(пк|pk)?\W*\d{1,9}", name.casefold())
         numbers = _numbers(name) if bare else ()
         keys = [_numbers(profile) + numbers] if numbers and _numbers(profile) else []
-        for key in (*keys, name, _plain(f"{profile}-{name}"), _plain(name), numbers):
+        for key in (
+            *keys,
+            name,
+            _normalised_name(f"{profile}-{name}"),
+            _normalised_name(name),
+            numbers,
+        ):
             if len(found := self._by_key.get(key, ())) == 1:
                 return next(iter(found))
         return name if name in self.at else None
@@ -46,7 +56,12 @@ class PicketMatcher:
     def _by_key(self) -> dict[object, set[str]]:
         found: dict[object, set[str]] = {}
         for name in self.at:
-            for key in (name, _plain(name), _plain(name[:KEPT_BY_PODBOR]), _numbers(name)):
+            for key in (
+                name,
+                _normalised_name(name),
+                _normalised_name(name[:PODBOR_NAME_LENGTH]),
+                _numbers(name),
+            ):
                 if key:
                     found.setdefault(key, set()).add(name)
         return found
@@ -63,20 +78,20 @@ def positions_of(
     axes: str | None,
     assumed: list[str],
 ) -> list[Position]:
-    """In the frame's metres where that is possible. Refused if the whole file lies elsewhere."""
-    turned = [replace(s, xy=s.xy[::-1]) if s.xy else s for s in soundings]
+    """The positions, in the frame's metres where possible. Raises if all are far from the survey."""
+    swapped_axes = [replace(s, xy=s.xy[::-1]) if s.xy else s for s in soundings]
     if axes == "northing-first":
-        soundings = turned
+        soundings = swapped_axes
     elif axes is None and _is_swapped(soundings, frame, pickets):
-        soundings = turned
+        soundings = swapped_axes
         assumed.append(
             _(
                 "Easting and northing fit the survey only when swapped, and were swapped "
                 "(--axes easting-first keeps them)."
             )
         )
-    theirs = {s.crs: Frame(s.crs, s.xy) for s in soundings if s.crs and s.xy}
-    positions = [_position(s, frame, theirs.get(s.crs or "")) for s in soundings]
+    file_frames = {s.crs: Frame(s.crs, s.xy) for s in soundings if s.crs and s.xy}
+    positions = [_position(s, frame, file_frames.get(s.crs or "")) for s in soundings]
     doubts = [frame.doubt(position.at) for position in positions if position.at]
     if doubts and all(doubts):
         raise InputError(str(doubts[0]))
@@ -86,11 +101,11 @@ def positions_of(
     return positions
 
 
-def _position(sounding: Sounding, frame: Frame, theirs: Frame | None) -> Position:
+def _position(sounding: Sounding, frame: Frame, file_frame: Frame | None) -> Position:
     position = Position(elevation_m=sounding.elevation_m)
     if (xy := sounding.xy) is None:
         return position
-    degrees = xy if sounding.degrees else theirs.to_degrees(*xy) if theirs else None
+    degrees = xy if sounding.degrees else file_frame.to_degrees(*xy) if file_frame else None
     if degrees:
         position = replace(position, longitude_deg=degrees[0], latitude_deg=degrees[1])
         if sounding.degrees and not frame.has_degrees:
@@ -101,7 +116,10 @@ def _position(sounding: Sounding, frame: Frame, theirs: Frame | None) -> Positio
 
 
 def _is_swapped(soundings: Sequence[Sounding], frame: Frame, pickets: PicketMatcher) -> bool:
-    """Russian practice calls the northing X. The pickets tell, or failing them the source."""
+    """Whether easting and northing are swapped, as happens because Russian X is the northing.
+
+    The test is the distance to the planned pickets or, failing that, to the source.
+    """
     placed = [(s, s.xy) for s in soundings if s.xy]
     if not placed:
         return False
@@ -118,7 +136,7 @@ def _is_swapped(soundings: Sequence[Sounding], frame: Frame, pickets: PicketMatc
     return all(frame.doubt(xy) and not frame.doubt(xy[::-1]) for _sounding, xy in placed)
 
 
-def _plain(name: str) -> str:
+def _normalised_name(name: str) -> str:
     return "~" + "".join(name.casefold().split()).translate(_LOOK_ALIKES)
 
 

@@ -1,4 +1,4 @@
-"""An imported log as transmitter records, and in words."""
+"""Converting an imported log to transmitter records, and describing it to the user."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -19,7 +19,7 @@ from planning.arrays import BoolArray
 OFF_SHARE = 0.05
 """Below this share of the log's full current or power, the output is off."""
 OFF_SHARE_OF_PLAN = 0.01
-"""The same of the survey's current, for a log in which the output has not yet been on."""
+"""The output is also off below this share of the survey's current, in case it was never on."""
 GAP_STEPS = 3.0
 OTHER_TOTAL_SHARE = 0.2
 
@@ -37,10 +37,10 @@ def full_output(log: Currents) -> float:
 
 def running_rows(log: Currents, full: float, survey: Survey | None) -> BoolArray:
     """A row that gives neither current nor power counts as running."""
-    least = OFF_SHARE * full
+    threshold = OFF_SHARE * full
     if log.currents_a.size and (planned_a := planned_currents(survey)) is not None:
-        least = max(least, OFF_SHARE_OF_PLAN * planned_a.sum())
-    return ~(_output(log) <= least)
+        threshold = max(threshold, OFF_SHARE_OF_PLAN * planned_a.sum())
+    return ~(_output(log) <= threshold)
 
 
 def records_of(log: Currents, running: BoolArray) -> Iterator[TransmitterRecord]:
@@ -66,25 +66,25 @@ def records_of(log: Currents, running: BoolArray) -> Iterator[TransmitterRecord]
 
 
 def contents_of(log: Currents, running: BoolArray) -> str:
-    rays, held = log.currents_a.shape[1], []
+    rays, contents = log.currents_a.shape[1], []
     if rays > 1:
-        held.append(_("the currents of {count} rays", count=rays))
+        contents.append(_("the currents of {count} rays", count=rays))
     if rays and running.any():
         total = amperes(float(np.median(_output(log)[running])))
-        held.append(_("a total current of {current}", current=total))
+        contents.append(_("a total current of {current}", current=total))
     elif rays:
-        held.append(_("zero current throughout"))
+        contents.append(_("zero current throughout"))
     if np.isfinite(log.voltages_v).any():
-        held.append(_("ray voltages"))
+        contents.append(_("ray voltages"))
     if log.unstable is not None:
-        held.append(_("a stabilisation flag"))
+        contents.append(_("a stabilisation flag"))
     if np.isfinite(log.supply).any():
-        held.append(_("supply values"))
+        contents.append(_("supply values"))
     text = _(
         "The log runs from {first} to {last} UTC and holds {contents}.",
         first=_moment(log.times_s[0]),
         last=_moment(log.times_s[-1]),
-        contents=", ".join(held),
+        contents=", ".join(contents),
     )
     if rays:
         return text
@@ -92,7 +92,7 @@ def contents_of(log: Currents, running: BoolArray) -> str:
 
 
 def faults_in(log: Currents, running: BoolArray, survey: Survey | None) -> Iterator[str]:
-    """What the crew should hear at once, without waiting for QC."""
+    """Warnings that the crew needs at once, without waiting for QC."""
     if not running.any():
         return
     times_s, currents_a = log.times_s[running], log.currents_a[running]
@@ -125,8 +125,8 @@ def _imbalances(
     targets_a: NDArray[np.float64],
     limit: float,
 ) -> Iterator[str]:
-    offs = currents_a / np.where(targets_a > 0, targets_a, np.nan) - 1
-    for ray, column in enumerate(offs.T, 1):
+    deviations = currents_a / np.where(targets_a > 0, targets_a, np.nan) - 1
+    for ray, column in enumerate(deviations.T, 1):
         if (beyond := np.abs(column) > limit).any():
             yield _(
                 "The rays were unbalanced: ray {ray} was off by {share:+.1%} (limit {limit:.1%}) "

@@ -1,4 +1,4 @@
-"""Noticing the files that a receiver's own program saves, once each is whole."""
+"""Watching a folder for the files that a receiver's own program saves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,17 +13,18 @@ from fieldkit.i18n import _
 POLL_S = 0.25
 SETTLE_S = 0.5
 """A file is read once it has not changed for this long."""
-UNENDED_SETTLE_S = 1.25
-"""The same for a file that stops in mid-line, where a number may be cut."""
-PATIENCE_S = 5.0
-"""A file that is locked or makes no sense is reported after this long, and watched on."""
+MID_LINE_SETTLE_S = 1.25
+"""The wait for a file that ends in mid-line, where a number may be incomplete."""
+REPORT_AFTER_S = 5.0
+"""A locked or unreadable file is reported after this long, and is still watched."""
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """`seen_s` is when this version began to appear, on the clock given to `poll`.
+    """A complete file. `seen_s` is when this version first appeared, on the clock of `poll`.
 
-    `was_there` marks a file from before the watch began: today's GPS knows nothing of it.
+    `was_there` marks a file saved before watching began, to which the current GPS position does not
+    apply.
     """
 
     file: Parsed
@@ -38,38 +39,38 @@ class _Watched:
     changed_s: float
     was_there: bool
     done: bool = False
-    told: bool = False
+    reported: bool = False
     data: bytes | None = None
 
 
 class FolderWatch:
-    """Polls rather than subscribes, since shared folders and USB sticks send no events."""
+    """Polls the folder, because shared folders and USB sticks send no change events."""
 
     def __init__(
         self,
         folder: Path,
-        choices: ImportOptions | None = None,
+        options: ImportOptions | None = None,
         follow_log: Callable[[Path], bool] = lambda _path: False,
     ) -> None:
         """`follow_log` is offered each changed file, and returns True if it reads it instead."""
         if not folder.is_dir():
             raise InputError(_("there is no such folder to watch"), place=folder)
-        self.folder, self._choices = folder, choices
+        self.folder, self._options = folder, options
         self._follow_log = follow_log
         self._at_start = self._stamps()
         self._files: dict[Path, _Watched] = {}
-        self._folder_told = False
+        self._folder_reported = False
 
     def poll(self, now_s: float) -> list[Arrival | InputError]:
-        """Call every `POLL_S` with a monotonic time. Each trouble is returned once, not raised."""
+        """Call every `POLL_S` with a monotonic time. Each error is returned once, not raised."""
         try:
             stamps = self._stamps()
         except InputError as error:
-            told, self._folder_told = self._folder_told, True
-            return [] if told else [error]
-        self._folder_told = False
-        news = (self._look(path, stamp, now_s) for path, stamp in stamps.items())
-        return [item for item in news if item is not None]
+            reported, self._folder_reported = self._folder_reported, True
+            return [] if reported else [error]
+        self._folder_reported = False
+        results = (self._check(path, stamp, now_s) for path, stamp in stamps.items())
+        return [item for item in results if item is not None]
 
     def _stamps(self) -> dict[Path, tuple[int, int, int]]:
         if not self.folder.is_dir():
@@ -86,12 +87,12 @@ class FolderWatch:
                 continue  # Renamed or removed between the listing and now.
         return stamps
 
-    def _look(
+    def _check(
         self, path: Path, stamp: tuple[int, int, int], now_s: float
     ) -> Arrival | InputError | None:
         watched = self._files.get(path)
         if watched is None or watched.stamp != stamp:
-            seen_s = watched.seen_s if watched and not (watched.done or watched.told) else now_s
+            seen_s = watched.seen_s if watched and not (watched.done or watched.reported) else now_s
             self._files[path] = _Watched(stamp, seen_s, now_s, self._at_start.get(path) == stamp)
             self._files[path].done = self._follow_log(path)
             return None
@@ -101,9 +102,9 @@ class FolderWatch:
         try:
             return self._read(path, watched, quiet_s)
         except InputError as error:
-            if quiet_s < PATIENCE_S or watched.told:
+            if quiet_s < REPORT_AFTER_S or watched.reported:
                 return None
-            watched.told = True
+            watched.reported = True
             watched.done, watched.data = watched.data is not None, None
             return None if watched.was_there and isinstance(error, UnknownFormatError) else error
 
@@ -114,11 +115,11 @@ class FolderWatch:
         if data != before:
             watched.changed_s += quiet_s - SETTLE_S if before is not None else 0.0
             return None
-        if not data.rstrip(b"\x00\x1a").endswith((b"\n", b"\r")) and quiet_s < UNENDED_SETTLE_S:
+        if not data.rstrip(b"\x00\x1a").endswith((b"\n", b"\r")) and quiet_s < MID_LINE_SETTLE_S:
             return None
         if self._follow_log(path):  # it may have been locked when it changed
             watched.done, watched.data = True, None
             return None
-        file = parse(data, str(path), self._choices)
+        file = parse(data, str(path), self._options)
         watched.done, watched.data = True, None
         return Arrival(file, watched.seen_s, watched.was_there)

@@ -22,9 +22,9 @@ def planned_currents(survey: Survey | None) -> FloatArray | None:
 
 
 def inferred_targets(currents_a: FloatArray, planned_a: FloatArray | None) -> FloatArray:
-    """Targets for (records, rays) of currents from a source that knows none.
+    """Estimate the target currents, as (records, rays), where the log states none.
 
-    They have the survey's proportions, or else are equal, at the level of the median ray.
+    They have the survey's proportions, or else are equal, and are scaled to the median ray.
     """
     if planned_a is None or len(planned_a) != currents_a.shape[1] or not planned_a.any():
         planned_a = np.ones(currents_a.shape[1])
@@ -89,14 +89,14 @@ def _rows_at(times_s: FloatArray, rows: Rows, starts_s: FloatArray, ends_s: Floa
 
 
 def _best(rows: Rows, has_quantity: NDArray[np.bool_], otherwise: Rows | int = -1) -> Rows:
-    """From (sources, moments) of rows, the first at each moment that has the quantity."""
+    """For each moment, the first of `rows` (sources, moments) that has the quantity."""
     usable = (rows >= 0) & has_quantity[rows]
     first = rows[usable.argmax(axis=0), np.arange(rows.shape[1])]
     return np.where(usable.any(axis=0), first, otherwise)
 
 
 def _targets(log: CurrentLog, planned_a: FloatArray | None) -> FloatArray:
-    """Only the transmitter's driver knows the currents that were asked for."""
+    """The target currents. Only the driver's records state them; the others are inferred."""
     targets_a = log.targets_a.copy()
     inferred = (log.source != CurrentSource.DRIVER) & (log.rays > 0)
     for count in np.unique(log.rays[inferred]):

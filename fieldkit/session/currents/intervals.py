@@ -1,4 +1,4 @@
-"""When a reading that came already stacked was taken. Its file gives one time at most."""
+"""Estimating when an imported reading was taken, since its file gives one time at most."""
 
 import re
 from bisect import bisect_left, bisect_right
@@ -14,7 +14,7 @@ from fieldkit.session.reading import Reading, Setup
 from fieldkit.survey.recording import Stacking
 from fieldkit.survey.schema import Survey
 
-SHORTEST_S = 0.1
+MIN_INTERVAL_S = 0.1
 """Times closer than this belong to one measurement, such as the channels of one file."""
 
 
@@ -29,7 +29,7 @@ class Basis(StrEnum):
 
 @dataclass(frozen=True)
 class Interval:
-    """In UTC seconds since 1970."""
+    """The time during which a reading was taken, in UTC seconds since 1970."""
 
     start_s: float
     end_s: float
@@ -56,7 +56,7 @@ def stacking_time_s(survey: Survey | None) -> float:
 
 
 def intervals_of(setups: Iterable[Setup], stacking_s: float) -> dict[int, Interval]:
-    """By uid, for those of one session's readings that have a time."""
+    """The interval of each reading that has a time, by uid. `setups` are of one session."""
     timed = [(s, s.time_s) for s in setups if s.time_s is not None and 1e5 < s.time_s < 1e10]
     times_of = defaultdict(list)
     for setup, time_s in sorted(timed, key=lambda pair: pair[1]):
@@ -65,28 +65,28 @@ def intervals_of(setups: Iterable[Setup], stacking_s: float) -> dict[int, Interv
 
 
 def date_start_s(reading: Reading) -> float | None:
-    """When the date in a Tsikl file begins, by the sun at its position or else in UTC."""
+    """The start of the date in a Tsikl file: local solar midnight, or UTC without a position."""
     details = reading.setup.details
-    dates = re.findall(r"\b\d\d?\.\d\d?\.\d{2,4}\b", str(details.get("comment", "")))
+    dates = re.findall(r"\b\d\d?\.\d\d?\.\d{2,4}\b", details.get("comment", ""))
     date = parse_moment(dates[-1]) if dates and details.get("format") == "tsikl" else None
     if date is None:
         return None
-    return date.replace(tzinfo=UTC).timestamp() - 240 * (reading.position.longitude_deg or 0.0)
+    return date.replace(tzinfo=UTC).timestamp() - reading.position.solar_offset_s
 
 
 def _interval(setup: Setup, time_s: float, times_s: list[float], stacking_s: float) -> Interval:
     """`times_s` are those of all the receiver's readings, in order."""
     basis = _basis(setup)
     if basis == Basis.CLOCK:
-        following = times_s[bisect_right(times_s, time_s + SHORTEST_S) :][:1]
+        following = times_s[bisect_right(times_s, time_s + MIN_INTERVAL_S) :][:1]
         return Interval(time_s, min([time_s + stacking_s, *following]), basis)
     arrival_s = setup.details.get("since_s")
     if basis == Basis.TRACK and arrival_s:
         start_s = arrival_s
     else:
-        previous = times_s[: bisect_left(times_s, time_s - SHORTEST_S)][-1:]
+        previous = times_s[: bisect_left(times_s, time_s - MIN_INTERVAL_S)][-1:]
         start_s = max(time_s - stacking_s, arrival_s or 0.0, *previous)
-    return Interval(min(start_s, time_s - SHORTEST_S), time_s, basis)
+    return Interval(min(start_s, time_s - MIN_INTERVAL_S), time_s, basis)
 
 
 def _basis(setup: Setup) -> Basis:

@@ -5,8 +5,8 @@ import numpy as np
 from fieldkit.session.records import CurrentLog
 from planning.arrays import FloatArray
 
-TOUCHING_S = 1e-3
-"""A shorter overlap is the rounding of time stamps."""
+MIN_OVERLAP_S = 1e-3
+"""A shorter overlap is only due to the rounding of time stamps."""
 
 
 class LogMeans:
@@ -19,12 +19,12 @@ class LogMeans:
     def __init__(self, log: CurrentLog | None, start_s: FloatArray, duration_s: FloatArray) -> None:
         spans = np.stack([start_s, start_s + duration_s])
         sums = np.zeros((len(start_s), 7)) if log is None else _integrals(log, spans)
-        times = np.where(sums[:, :6] > TOUCHING_S, sums[:, :6], 0.0).T
+        times = np.where(sums[:, :6] > MIN_OVERLAP_S, sums[:, :6], 0.0).T
         self.covered_s, self.idle_s, self.unsynced_s, self.unstable_s = times[:4]
         self.total_known_s, self.rays_known_s = times[4:]
         self.total_a = sums[:, 6] / np.where(self.total_known_s, self.total_known_s, np.inf)
         unstable_s, *by_ray = np.split(sums[:, 7:], 3, axis=1)
-        self.unstable_rays = unstable_s > TOUCHING_S
+        self.unstable_rays = unstable_s > MIN_OVERLAP_S
         known_s = np.where(self.rays_known_s, self.rays_known_s, np.inf)[:, None]
         self.currents_a, self.targets_a = (integral / known_s for integral in by_ray)
 

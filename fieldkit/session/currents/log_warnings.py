@@ -1,11 +1,11 @@
-"""What the user must know about the day's match of readings to the current log."""
+"""Warnings about readings that could not be matched to the current log, or only doubtfully."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.session.currents.intervals import Interval
 from fieldkit.session.currents.match_stacked import LogMatch, uses_logged_source
 from fieldkit.session.currents.sources import IMPORTED, CurrentSource, source_name
@@ -18,7 +18,7 @@ HOUR_S = 3600.0
 ZONE_SHIFTS_H = (np.arange(-14.0, 15), np.arange(-14, 14.1, 0.25))
 """Whole hours are tried before the rarer zones."""
 MIN_MISSED = 3
-"""A log that covers some readings is doubted when it misses this many, and a quarter of all."""
+"""A log's clock is questioned if the log misses this many readings, and a quarter of all."""
 
 
 def log_warnings(
@@ -31,9 +31,9 @@ def log_warnings(
     """`log` holds the records as stored, before their sources are combined."""
     if log is None:
         return
-    fed = [r for r in readings if uses_logged_source(r.setup, survey)]
+    relevant = [r for r in readings if uses_logged_source(r.setup, survey)]
     times_s = np.array(
-        [_middle_s(r, intervals[r.setup.uid]) for r in fed if r.setup.uid in intervals]
+        [_middle_s(r, intervals[r.setup.uid]) for r in relevant if r.setup.uid in intervals]
     )
     for source in CurrentSource:
         if len(times_s) and (log.source == source).any():
@@ -43,30 +43,37 @@ def log_warnings(
             "Some ray currents were timed by the laptop's clock, without GPS. If that clock was "
             "wrong, they are matched to the wrong readings."
         )
-    untimed = [r for r in fed if r.setup.uid not in intervals and r.setup.uid not in matches]
+    untimed = [r for r in relevant if r.setup.uid not in intervals and r.setup.uid not in matches]
     if unzoned := sum("clock" in r.setup.details for r in untimed):
-        yield _(
-            "Readings not matched to the current log because their clock names no time zone: "
-            "{count}. Import their files again with --utc-offset.",
-            count=unzoned,
+        yield ngettext(
+            "{count} reading was not matched to the current log because its clock names no time"
+            " zone. Import its file again with --utc-offset.",
+            "{count} readings were not matched to the current log because their clock names no "
+            "time zone. Import their files again with --utc-offset.",
+            unzoned,
         )
     if len(untimed) > unzoned:
-        yield _(
-            "Readings not matched to the current log because they have no time of day: {count}. "
-            "A Tsikl file is timed only in a watched folder, with GPS; its date is enough only if "
-            "the log has steady currents for that day.",
-            count=len(untimed) - unzoned,
+        yield ngettext(
+            "{count} reading was not matched to the current log because it has no time of day. "
+            "A Tsikl file is timed only in a watched folder, with GPS; its date is enough only "
+            "if the log has steady currents for that day.",
+            "{count} readings were not matched to the current log because they have no time of "
+            "day. A Tsikl file is timed only in a watched folder, with GPS; its date is enough "
+            "only if the log has steady currents for that day.",
+            len(untimed) - unzoned,
         )
-    if kept := sum(m.total_a is not None and not m.rescaled for m in matches.values()):
-        yield _(
-            "Readings whose file states a current more than a fifth from the log's: {count}. "
-            "That current may include turns and gain, so they were not rescaled.",
-            count=kept,
+    if unscaled := sum(m.total_a is not None and not m.rescaled for m in matches.values()):
+        yield ngettext(
+            "{count} reading was not rescaled: the current in its file differs from the log's "
+            "by more than a fifth, and may include turns and gain.",
+            "{count} readings were not rescaled: the current in their files differs from the "
+            "log's by more than a fifth, and may include turns and gain.",
+            unscaled,
         )
 
 
 def _middle_s(reading: Reading, interval: Interval) -> float:
-    """A reading in blocks has only its start here."""
+    """The middle of the interval, or the start for a reading recorded in blocks."""
     return interval.start_s if reading.blocks else (interval.start_s + interval.end_s) / 2
 
 
@@ -85,14 +92,11 @@ def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: FloatArray) 
     misses_all = missed == len(times_s)
     if source not in IMPORTED:
         if misses_all and (log.source == source).all():
-            yield (
-                _missed_all(source, starts_s[0], ends_s[-1], times_s)
-                + " "
-                + _(
-                    "Check the clock and time zone that gave the readings their times "
-                    "(--utc-offset of `fieldkit import`)."
-                )
+            advice = _(
+                "Check the clock and time zone that gave the readings their times "
+                "(--utc-offset of `fieldkit import`)."
             )
+            yield f"{_missed_all(source, starts_s[0], ends_s[-1], times_s)} {advice}"
         return
     if not misses_all and missed < max(MIN_MISSED, len(times_s) / 4):
         return
@@ -101,9 +105,9 @@ def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: FloatArray) 
     best_h = max(shifts_h, key=lambda h: (covered(h), h.is_integer(), -abs(h - centred_h)))
     fitted = covered(best_h)
     if misses_all:
-        found = _missed_all(source, starts_s[0], ends_s[-1], times_s)
+        problem = _missed_all(source, starts_s[0], ends_s[-1], times_s)
     elif fitted == len(times_s):
-        found = _(
+        problem = _(
             "The current log misses {missed} of {count} readings. Unless it is incomplete, its "
             "time zone is wrong, and the other readings were given the wrong currents.",
             missed=missed,
@@ -113,18 +117,15 @@ def _clock_warning(log: CurrentLog, source: CurrentSource, times_s: FloatArray) 
         return
     if fitted:
         others = [h for h in ZONE_SHIFTS_H[0] if h != best_h and covered(h) == fitted]
-        yield f"{found} {_zone_remedy(best_h, others, fitted, len(times_s))}"
+        advice = _zone_advice(best_h, others, fitted, len(times_s))
     else:
-        yield (
-            found
-            + " "
-            + _(
-                "No time zone fits: the log is of another day, or its clock is off by about "
-                "{hours:+.1f} h. In that case import it again into the same session, "
-                "adding --clock-error with the exact number of hours.",
-                hours=centred_h,
-            )
+        advice = _(
+            "No time zone fits: the log is of another day, or its clock is off by about "
+            "{hours:+.1f} h. In that case import it again into the same session, "
+            "adding --clock-error with the exact number of hours.",
+            hours=centred_h,
         )
+    yield f"{problem} {advice}"
 
 
 def _missed_all(source: CurrentSource, first_s: float, last_s: float, times_s: FloatArray) -> str:
@@ -137,7 +138,7 @@ def _missed_all(source: CurrentSource, first_s: float, last_s: float, times_s: F
     )
 
 
-def _zone_remedy(shift_h: float, others_h: Sequence[float], fitted: int, count: int) -> str:
+def _zone_advice(shift_h: float, others_h: Sequence[float], fitted: int, count: int) -> str:
     text = _(
         "If its clock is {hours:+g} h from UTC, the log covers {fitted} of {count}. Import it "
         "again into the same session, adding --clock-error {hours:g} (or --utc-offset {hours:g}, "
@@ -149,11 +150,8 @@ def _zone_remedy(shift_h: float, others_h: Sequence[float], fitted: int, count: 
     if not others_h:
         return text
     hours = ", ".join(f"{h:+g}" for h in others_h)
-    return (
-        text
-        + " "
-        + _("These offsets fit as well, so check the log's clock: {hours} h.", hours=hours)
-    )
+    others = _("These offsets fit as well, so check the log's clock: {hours} h.", hours=hours)
+    return f"{text} {others}"
 
 
 def _span(first_s: float, last_s: float) -> str:

@@ -43,7 +43,7 @@ class LogMatch:
 
     @property
     def stated_difference(self) -> float:
-        """Between the file's current and the log's, as a share of the log's."""
+        """The difference between the file's current and the log's, relative to the log's."""
         return abs(self.stated_a / self.total_a - 1) if self.stated_a and self.total_a else 0.0
 
 
@@ -59,7 +59,7 @@ def matched(
     log: CurrentLog | None,
     survey: Survey | None,
 ) -> tuple[list[Reading], dict[int, LogMatch]]:
-    """The readings with the current that flowed, and by uid the match of each stacked one."""
+    """The readings with their logged currents, and the match of each stacked reading by uid."""
     found, matches = [], {}
     for reading in readings:
         setup = reading.setup
@@ -68,7 +68,7 @@ def matched(
             matches[setup.uid] = _match(setup, interval, log)
         elif log is not None and (day := _steady_day(reading, log, survey)):
             # The reading was taken at some time when the output was on, so pauses do not count.
-            match = _match(setup, day, log, least_share=0.0)
+            match = _match(setup, day, log, min_share=0.0)
             matches[setup.uid] = replace(match, logged_share=1.0, idle_share=0.0)
         if setup.uid in matches and matches[setup.uid].rescaled:
             setup = replace(setup, current_a=matches[setup.uid].total_a)
@@ -97,9 +97,9 @@ def _steady_day(reading: Reading, log: CurrentLog, survey: Survey | None) -> Int
 
 
 def _match(
-    setup: Setup, interval: Interval, log: CurrentLog, least_share: float = COVERED_SHARE
+    setup: Setup, interval: Interval, log: CurrentLog, min_share: float = COVERED_SHARE
 ) -> LogMatch:
-    """The total current is taken only if it is known for `least_share` of the time."""
+    """The total current is taken only if it is known for `min_share` of the time."""
     means = LogMeans(log, np.array([interval.start_s]), np.array([interval.duration_s]))
     covered_s = float(means.covered_s[0])
     match = LogMatch(
@@ -113,7 +113,7 @@ def _match(
     if means.rays_known_s[0]:
         match = replace(match, currents_a=means.currents_a[0], targets_a=means.targets_a[0])
     known_s = means.total_known_s[0]
-    if not known_s or known_s < least_share * (interval.duration_s - means.idle_s[0]):
+    if not known_s or known_s < min_share * (interval.duration_s - means.idle_s[0]):
         return match
     match = replace(match, total_a=float(means.total_a[0]), source=_main_source(log, interval))
     keeps_own = match.stated_difference > STATED_CURRENT_SHARE and _may_be_scaled(setup)

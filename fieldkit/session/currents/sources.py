@@ -15,7 +15,7 @@ _UNKNOWN_PHASES = (math.nan,) * 3
 
 
 class CurrentSource(StrEnum):
-    """In order of preference, where several give the same quantity for the same time."""
+    """Where a record came from. If several sources overlap, the first listed is preferred."""
 
     DRIVER = "driver"
     METER = "meter"

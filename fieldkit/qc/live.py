@@ -56,16 +56,18 @@ def evaluate_live(
         and not other.setup.is_noise
     ]
     nearest = set(sorted(comparable, key=distance_m, reverse=True)[-MAX_EARLIER:])
-    log, tallies = combined(log, survey), {}
+    log, block_counts = combined(log, survey), {}
     if blocks:
-        stack, tallies[reading.setup.uid] = restacked(reading.setup, blocks, log)
+        stack, block_counts[reading.setup.uid] = restacked(reading.setup, blocks, log)
         # It keeps its declared current, like the earlier live readings that it is compared with.
         reading = replace(stack, setup=reading.setup, position=reading.position, status=Status.KEPT)
     setups = [other.setup for other in (*earlier, reading) if other.status != Status.DISCARDED]
     intervals = intervals_of(setups, stacking_time_s(survey))
     compared = (*(other for other in comparable if other in nearest), reading)
     readings, matches = matched(compared, intervals, log, survey)
-    day = MergedSessions(tuple(readings), survey, tallies=tallies, log=log, matches=matches)
+    day = MergedSessions(
+        tuple(readings), survey, block_counts=block_counts, log=log, matches=matches
+    )
     result = run_qc(day, modelled=Modelled())
     verdict = result.verdict(result.curves[-1])
     # In the field the log may lag behind the reading, so a gap in it is only a remark.

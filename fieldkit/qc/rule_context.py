@@ -60,7 +60,7 @@ class RuleContext:
 
     @property
     def block_counts(self) -> BlockCounts | None:
-        return self.day.tallies.get(self.curve.uid)
+        return self.day.block_counts.get(self.curve.uid)
 
     def significant_deviation(self, *faults: str) -> Deviation | None:
         """The deviation from the neighbours or the repeat, if significant and one of `faults`."""

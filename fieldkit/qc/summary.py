@@ -90,7 +90,7 @@ def headline(result: QcResult) -> list[str]:
         )
     if matches := [match for match in day.matches.values() if match.logged_share]:
         found.append(_matching_sentence(matches, stacking_time_s(day.survey)))
-    if lost := sum(t.unsynced + t.idle + t.unstable for t in day.tallies.values()):
+    if lost := sum(t.unsynced + t.idle + t.unstable for t in day.block_counts.values()):
         found.append(
             ngettext(
                 "{count} block was recorded without GPS sync or a stable current.",
@@ -212,7 +212,7 @@ def _shortened(table: Table) -> list[str | Table]:
 
 def _reading_data(result: QcResult, curve: NormalisedReading) -> dict[str, Any]:
     verdict, setup = result.verdict(curve), curve.reading.setup
-    counts = result.day.tallies.get(curve.uid)
+    counts = result.day.block_counts.get(curve.uid)
     easting, northing = curve.at or (None, None)
     found = {
         "picket": curve.picket,

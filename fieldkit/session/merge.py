@@ -50,7 +50,7 @@ class MergedSessions:
     `survey` is the one by which the whole set is processed, and positions are in its `frame`.
     The survey under which a reading was taken is its own `Reading.survey`.
 
-    Restacking fills in the combined current `log` and two mappings by uid: `tallies` for the
+    Restacking fills in the combined current `log` and two mappings by uid: `block_counts` for the
     readings recorded in blocks, and `matches` for those that came already stacked.
     """
 
@@ -64,7 +64,7 @@ class MergedSessions:
     discarded: int = 0
     warnings: tuple[str, ...] = ()
     log: CurrentLog | None = None
-    tallies: Mapping[int, BlockCounts] = field(default_factory=dict)
+    block_counts: Mapping[int, BlockCounts] = field(default_factory=dict)
     matches: Mapping[int, LogMatch] = field(default_factory=dict)
 
     @property
@@ -89,7 +89,7 @@ class MergedSessions:
 
     def logged(self, uid: int) -> BlockCounts | LogMatch | None:
         """What the current log says about a reading, whether it came in blocks or stacked."""
-        return self.tallies.get(uid) or self.matches.get(uid)
+        return self.block_counts.get(uid) or self.matches.get(uid)
 
     def logged_on(self, reading: Reading) -> bool:
         """Whether the current log has any record within a working day of the reading."""
@@ -212,7 +212,7 @@ def _apply_current_log(
     intervals = _intervals(readings, joined, survey)
     readings, matches = matched(readings, intervals, log, survey)
     warnings = (*merged.warnings, *log_warnings(readings, intervals, matches, records, survey))
-    merged = replace(merged, log=log, tallies=block_counts, matches=matches, warnings=warnings)
+    merged = replace(merged, log=log, block_counts=block_counts, matches=matches, warnings=warnings)
     return merged, readings
 
 

@@ -178,14 +178,14 @@ def test_a_date_is_enough_only_while_that_days_currents_are_steady(qc_of):
     assert reasons_of(result)["balance"].grade == "review"
     result = qc_of([], steady(Source.LOG, EVEN, range(600, 900, 10)))
     assert not result.day.matches
-    assert "no time of day: 2" in result.warnings[0]
+    assert result.warnings[0].startswith("2 readings") and "no time of day" in result.warnings[0]
 
 
 def test_readings_without_a_time_get_a_warning_with_the_cause(qc_of):
     readings = [stacked(None), stacked(None, kind="usf", uid=2, clock="2025-06-15T18:00:00")]
     unzoned, untimed = qc_of(readings, steady(Source.LOG, EVEN)).warnings
     assert "--utc-offset" in unzoned
-    assert "no time of day: 1" in untimed
+    assert untimed.startswith("1 reading ") and "no time of day" in untimed
 
 
 @pytest.mark.parametrize(("heading", "hours"), [("time", 3), ("time_utc", -5.5), ("time", 1)])

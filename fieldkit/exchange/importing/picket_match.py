@@ -78,7 +78,7 @@ def positions_of(
     axes: str | None,
     assumed: list[str],
 ) -> list[Position]:
-    """The positions, in the frame's metres where possible. Raises if all are far from the survey."""
+    """Positions in the frame's metres where possible. Raises if all are far from the survey."""
     swapped_axes = [replace(s, xy=s.xy[::-1]) if s.xy else s for s in soundings]
     if axes == "northing-first":
         soundings = swapped_axes

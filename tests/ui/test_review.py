@@ -46,7 +46,7 @@ async def test_flags_and_overrides_last_and_are_taken_back(day_file):
         await screen.until("P3-4/1 z *")
         await screen.until_no_dialog()
         await screen.press("down", "x")
-        await screen.until("gates flagged")
+        await screen.until(" flagged")
 
     workspace = ReviewWorkspace(run_qc_on_files([day_file], None, no_progress))
     state = workspace.state

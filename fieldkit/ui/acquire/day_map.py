@@ -10,6 +10,7 @@ from fieldkit import units
 from fieldkit.acquire.snapshots import RouteView, StationView, Task
 from fieldkit.i18n import _
 from fieldkit.session.reading import Reading
+from fieldkit.session.resample import GateValues, time_slices
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.plots.axes import LegendEntry
 from fieldkit.ui.plots.canvas import Canvas
@@ -50,20 +51,17 @@ class MapPickets:
         }
         times_s = next(iter(found.values())).times_s if found else np.empty(0)
         voltage_v, error_v = np.full((2, len(tasks), len(times_s)), np.nan)
-        for row, reading in found.items():
-            voltage_v[row], error_v[row] = interpolate_reading(reading, times_s)
+        rows, decays = list(found), [gate_values(each) for each in found.values()]
+        voltage_v[rows], error_v[rows] = time_slices(decays, times_s)
         with np.errstate(divide="ignore", invalid="ignore"):
-            clear = (np.abs(voltage_v) / error_v > MIN_SIGNAL_TO_NOISE).sum(axis=0) >= len(
-                found
-            ) / 4
+            is_strong = np.abs(voltage_v) / error_v > MIN_SIGNAL_TO_NOISE
+        clear = is_strong.sum(axis=0) >= len(found) / 4
         gate = int(np.flatnonzero(clear)[-1]) if clear.any() else len(times_s) // 3
         return cls(tasks, np.array([t.at for t in tasks]).reshape(-1, 2), times_s, voltage_v, gate)
 
 
-def interpolate_reading(reading: Reading, times_s: FloatArray) -> list[FloatArray]:
-    """The reading's voltage and error at `times_s`; NaN outside its gates."""
-    series = (np.where(reading.masked, np.nan, reading.voltage_v), reading.error_v)
-    return [np.interp(times_s, reading.times_s, each, np.nan, np.nan) for each in series]
+def gate_values(reading: Reading) -> GateValues:
+    return GateValues(reading.times_s, reading.voltage_v, reading.error_v, ~reading.masked)
 
 
 class DayMap:

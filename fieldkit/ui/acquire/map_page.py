@@ -11,7 +11,8 @@ from fieldkit.acquire.snapshots import RouteView, Task
 from fieldkit.acquire.station import Station
 from fieldkit.i18n import N_, _
 from fieldkit.session.reading import Reading
-from fieldkit.ui.acquire.day_map import DayMap, interpolate_reading
+from fieldkit.session.resample import time_slices
+from fieldkit.ui.acquire.day_map import DayMap, gate_values
 from fieldkit.ui.acquire.receiver import ReceiverPage
 from fieldkit.ui.keys import Key, arrows, key, steps
 from fieldkit.ui.page import Page
@@ -94,10 +95,8 @@ class MapPage(Page):
 def _describe(task: Task, route: RouteView, time_s: float | None) -> list[Span]:
     reading, state = route.readings.get(task.key), route.spoilt.get(task.key) or task.why
     if reading is not None and time_s is not None:
-        value, error = (
-            units.volts(each[0]) for each in interpolate_reading(reading, np.array([time_s]))
-        )
-        state = f"{value} ± {error}"
+        voltage_v, error_v = time_slices([gate_values(reading)], np.array([time_s]))
+        state = f"{units.volts(voltage_v.item())} ± {units.volts(error_v.item())}"
     return joined([[(f" {task.picket} ", Colour.TEXT.highlight)], [task.component], [state]])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldkit import units
 from fieldkit.answer import Progress
+from fieldkit.forward.causes import target_bodies
 from fieldkit.forward.noise import noise_v
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
@@ -60,8 +61,8 @@ class PlanningMap:
     def initial_view(self, survey: Survey) -> MapView:
         """A view of an early gate, with the cursor on the picket nearest to the target."""
         cursor = 0
-        if survey.targets and survey.pickets:
-            cursor = int(np.linalg.norm(self.points - survey.targets[0].centre, axis=1).argmin())
+        if (targets := target_bodies(survey)) and survey.pickets:
+            cursor = int(np.linalg.norm(self.points - targets[0].centre, axis=1).argmin())
         component = survey.sensor.components[0]
         return MapView(component, len(self.times_s) // 10, cursor, moving=not survey.pickets)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from pkgutil import resolve_name
 
-from fieldkit.answer import Answer, Progress
+from fieldkit.answer import Answer, Progress, WarningMessage
+from fieldkit.forward.causes import CAUSES, Cause
 from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
 from planning.arrays import FloatArray
@@ -16,18 +17,22 @@ class LayerResult:
     """`values` has the shape (pickets, gates), or (pickets,) for the depth."""
 
     values: FloatArray
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[WarningMessage, ...] = ()
 
 
 @dataclass(frozen=True)
 class MapLayer:
-    """`missing_text` is shown in place of the layer when `is_available` is false."""
+    """A layer of the map. `table` is what the survey file lacks if `is_available` is false."""
 
     name: str
     title: str
     work: Callable[[Survey, str, Progress], LayerResult]
     is_available: Callable[[Survey], object] = lambda survey: True
-    missing_text: str = ""
+    table: str = ""
+
+    @property
+    def label(self) -> str:
+        return _(self.title).capitalize()
 
 
 def _contribution(name: str, survey: Survey, component: str, progress: Progress) -> LayerResult:
@@ -53,39 +58,17 @@ def _depth(survey: Survey, component: str, progress: Progress) -> LayerResult:
     return LayerResult(depths_m, tuple(caveats))
 
 
+def _cause_layer(cause: Cause) -> MapLayer:
+    return MapLayer(
+        cause.name, cause.title, partial(_contribution, cause.name), cause.is_in, cause.table
+    )
+
+
 RESIDUAL = MapLayer("residual", N_("Residual"), _residual)
-DEPTH = MapLayer(
-    "depth",
-    N_("Depth"),
-    _depth,
-    lambda survey: survey.pickets,
-    N_("The survey file has no pickets."),
-)
-LAYERS = (
-    RESIDUAL,
-    MapLayer(
-        "relief",
-        N_("Relief"),
-        partial(_contribution, "relief"),
-        lambda survey: survey.relief,
-        N_("The survey file has no [relief]."),
-    ),
-    MapLayer(
-        "pipeline",
-        N_("Pipeline"),
-        partial(_contribution, "pipeline"),
-        lambda survey: survey.pipelines,
-        N_("The survey file has no [[pipeline]]."),
-    ),
-    MapLayer(
-        "target",
-        N_("Target"),
-        partial(_contribution, "target"),
-        lambda survey: survey.targets,
-        N_("The survey file has no [[target]]."),
-    ),
-    DEPTH,
-)
+DEPTH = MapLayer("depth", N_("Depth"), _depth, lambda survey: survey.pickets, "[[picket]]")
+# The digit keys follow this order, in which the relief comes first.
+_CAUSES = sorted((each for each in CAUSES if each.table), key=lambda each: each.name != "relief")
+LAYERS = (RESIDUAL, *map(_cause_layer, _CAUSES), DEPTH)
 
 PLACE = N_("Place: find the best position for the CED and move it there")
 QUESTIONS = {
@@ -102,7 +85,7 @@ QUESTIONS = {
     ): "fieldkit.plan.pipeline.answer:pipeline_answer",
     PLACE: "fieldkit.plan.place.answer:place_answer",
 }
-"""Each is imported only when asked."""
+"""Each analysis's title and function. The function is imported when it is chosen."""
 
 
 def answer(question: str, survey: Survey, progress: Progress) -> Answer:

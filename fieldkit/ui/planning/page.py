@@ -125,7 +125,7 @@ class PlanningPage(Page):
         mark = "…" if self._slow.pending(self._job_name(layer)) else " "
         colour = Colour.TEXT if is_available else Colour.FAINT
         style = Colour.ACCENT.highlight if layer is self.view.layer else colour
-        return [(f" {LAYERS.index(layer) + 1} {_(layer.title)}{mark}", style)]
+        return [(f" {LAYERS.index(layer) + 1} {layer.label}{mark}", style)]
 
     def _describe_source(self) -> list[Span]:
         ced = self.design.survey.ced
@@ -145,7 +145,7 @@ class PlanningPage(Page):
     def _remarks(self) -> list[Span]:
         layer, outcome = self.view.layer, self.outcome(self.view.layer)
         if not layer.is_available(self.design.survey):
-            return [(_(layer.missing_text), Colour.WARNING)]
+            return [(_("The survey file has no {table}.", table=layer.table), Colour.WARNING)]
         if isinstance(outcome, JobFailure):
             return [(outcome.text, Colour.BAD.bold)]
         found: list[list[Span]] = []
@@ -164,7 +164,7 @@ class PlanningPage(Page):
 
     def _show_map(self) -> None:
         view, result = self.view, self._result(self.view.layer)
-        title = f"{_(view.layer.title)} {view.component}"
+        title = f"{view.layer.label} {view.component}"
         if view.layer is not DEPTH:
             title += f", {units.seconds(self._chart.times_s[view.gate])}"
         self._map.set_title(title)
@@ -238,7 +238,7 @@ class PlanningPage(Page):
 
     def _read_caveats(self) -> None:
         if (result := self._result(self.view.layer)) and result.caveats:
-            self.app.show_answer(Answer(_(self.view.layer.title), [], warnings=result.caveats))
+            self.app.show_answer(Answer(self.view.layer.label, [], warnings=result.caveats))
 
     def _ced_keys(self) -> list[Key]:
         design = self.design

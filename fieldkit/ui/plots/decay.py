@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldkit import units
+from fieldkit.forward.causes import CAUSES
 from fieldkit.i18n import N_, _
 from fieldkit.ui.plots.axes import (
     Axis,
@@ -24,14 +25,11 @@ from planning.arrays import BoolArray, FloatArray
 
 MAX_DECADES = 8
 CONTRIBUTIONS = {
-    "source": (N_("source"), Colour.RESIDUAL, "s"),
     "residual": (N_("residual"), Colour.RESIDUAL, "r"),
-    "relief": (N_("relief"), Colour.RELIEF, "h"),
-    "pipeline": (N_("pipeline"), Colour.PIPELINE, "%"),
-    "target": (N_("target"), Colour.TARGET, "T"),
+    **{cause.name: (cause.title, Colour[cause.colour], cause.symbol) for cause in CAUSES},
     "doubt": (N_("tolerances"), Colour.NEGATIVE, "~"),
 }
-"""The name, ink and plain glyph of each part of a modelled signal."""
+"""The title, colour and plain character of each contribution to a modelled signal."""
 
 
 @dataclass(frozen=True, eq=False)

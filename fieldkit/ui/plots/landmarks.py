@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldkit import units
+from fieldkit.forward.causes import target_bodies
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import source_of
@@ -44,7 +45,7 @@ class Landmarks:
         if survey.ced or survey.wires:
             paths = (np.array(wire.path) for wire in wires_of(source_of(survey)))
             self._wires = [Trace(path, Colour.TEXT, ":") for path in paths]
-        boxes = [each.centre + _BOX * each.size_m[:2] for each in survey.targets]
+        boxes = [each.centre + _BOX * each.size_m[:2] for each in target_bodies(survey)]
         outlines = (np.array([*area.path, area.path[0]]) for area in survey.keep_outs)
         self._kinds = [
             (_("keep out"), [Trace(each, Colour.WARNING, "x", dashed=True) for each in outlines]),

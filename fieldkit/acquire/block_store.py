@@ -1,7 +1,9 @@
-"""A reading outlives a receiver's run: it goes on after a restart, a pause or "stack more".
+"""Storing receivers' blocks under the readings that they belong to.
 
-A reading's uid has its low bits clear, and a run's id is that uid plus the number of its first
-block. So any block finds its reading and its place with no state that a crash could lose.
+One reading may take several runs of the receiver: it continues after a restart, a pause or "stack
+more". A reading's uid has its low bits clear, and a run's id is that uid plus the number of its
+first block. A block therefore identifies its reading and its sequence number, with no state that a
+crash could lose.
 """
 
 import secrets
@@ -43,12 +45,12 @@ class BlockStore:
         self._known.add(setup.uid)
 
     def store(self, block: Block) -> bool:
-        """On disk when this returns. False for a block of a reading that another file began."""
+        """Write a block to disk. Returns False if another session file began its reading."""
         uid = reading_of(block.run_id)
         sequence = block.run_id - uid + block.sequence
         accepted = self._closed.get(uid)
-        # Out of reach, a receiver stacks on while its coil is carried away. Such blocks are kept,
-        # but beside the reading that the operator has already accepted.
+        # Without a link, a receiver keeps stacking while its coil is carried away. Such blocks are
+        # stored apart from the reading that the operator has already accepted.
         owner = uid + 1 if accepted is not None and sequence >= accepted else uid
         if self._session.add_block(replace(block, run_id=owner, sequence=sequence)):
             self._counts[owner] = self._counts.get(owner, 0) + 1
@@ -58,7 +60,7 @@ class BlockStore:
         return self._counts.get(setup.uid, 0)
 
     def next_run_id(self, setup: Setup) -> int:
-        """Past the last block, not at their count: after a gap, that place is already taken."""
+        """The id for a new run. It follows the last block, since blocks may be missing."""
         stored = self._session.blocks(setup).sequence
         return setup.uid + (int(stored[-1]) + 1 if len(stored) else 0)
 
@@ -70,7 +72,7 @@ class BlockStore:
             self._left_open.append(setup)
 
     def adopt(self, slot: int, serial: str, run_id: int) -> Setup | None:
-        """The open reading that this receiver is stacking, or else last stacked in this slot."""
+        """Take the open reading that this receiver is stacking, or last stacked in this slot."""
         with self._lock:
             own = [s for s in self._left_open if s.uid == reading_of(run_id)] or [
                 s for s in self._left_open if (s.details["slot"], s.receiver) == (slot, serial)
@@ -80,7 +82,7 @@ class BlockStore:
         return own[-1] if own else None
 
     def abandon(self, key: tuple[str, str]) -> list[Setup]:
-        """The open readings of a task that no receiver came back for."""
+        """Remove and return the open readings of a task that no receiver has resumed."""
         with self._lock:
             found = [s for s in self._left_open if (s.picket, s.component) == key]
             self._left_open = [s for s in self._left_open if s not in found]

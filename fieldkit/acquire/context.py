@@ -1,4 +1,4 @@
-"""What the posts of one laptop share."""
+"""State shared by one laptop's instrument controllers."""
 
 import time
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from fieldkit.acquire.route import Route
 from fieldkit.session.reading import Position
 from fieldkit.survey.schema import Survey
 
-HEAD_START_S = 1.5
+OPENING_S = 1.5
 
 
 @dataclass
@@ -24,16 +24,16 @@ class StationContext:
     survey_digest: str
     journal: Journal
     route: Route
-    runs: BlockStore
+    block_store: BlockStore
     currents: RayCurrents
     logs: WatchedLogs
     gps: GpsController | None = None
     transmitter: TransmitterController | None = None
-    opening_until: float = field(default_factory=lambda: time.monotonic() + HEAD_START_S)
+    opening_until: float = field(default_factory=lambda: time.monotonic() + OPENING_S)
 
     @property
     def is_opening(self) -> bool:
-        """While it is, nothing slow is loaded unasked: that would hold up the first screen."""
+        """True while the first screen is being drawn. Slow imports and models wait for it."""
         return time.monotonic() < self.opening_until
 
     @property
@@ -43,6 +43,8 @@ class StationContext:
 
     @property
     def transmitter_status(self) -> TransmitterStatus | None:
-        """The transmitter's state, if this laptop hears it."""
-        post = self.transmitter
-        return post.link.status if post and post.link.state is LinkState.UP else None
+        """The transmitter's status, if this laptop has a working link to it."""
+        controller = self.transmitter
+        return (
+            controller.link.status if controller and controller.link.state is LinkState.UP else None
+        )

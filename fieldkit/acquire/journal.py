@@ -1,4 +1,4 @@
-"""The day as it happens: GPS time, messages to the operator, events and notes."""
+"""The station's GPS clock, its messages to the operator, and its stored events and notes."""
 
 import itertools
 import math
@@ -18,11 +18,11 @@ from fieldkit.session.records import Event, Note
 from fieldkit.session.store import Session
 
 MESSAGES_SHOWN = 100
-_OUTRANKS_S = 5.0
+_INSTRUMENT_TIME_VALID_S = 5.0
 
 
 class Journal:
-    """Shared by all posts of a station, and safe from any thread."""
+    """Shared by all controllers of a station. Any thread may call it."""
 
     def __init__(self, session: Session, operator: str = "") -> None:
         self.session = session
@@ -32,14 +32,14 @@ class Journal:
         self._under_way: list[str] = []
         self._message_lock = threading.Lock()
         self._gps_time: tuple[float, float] | None = None
-        self._instrument_heard_at = -math.inf
+        self._instrument_time_at = -math.inf
 
     def set_time(self, gps_time_s: float, *, instrument: bool = True) -> None:
-        """An instrument's time stamps the data, so it outranks that of a separate GPS."""
+        """Set the clock. An instrument's time stamps the data, so it overrides a separate GPS."""
         now = time.monotonic()
         if instrument:
-            self._instrument_heard_at = now
-        if instrument or now - self._instrument_heard_at > _OUTRANKS_S:
+            self._instrument_time_at = now
+        if instrument or now - self._instrument_time_at > _INSTRUMENT_TIME_VALID_S:
             self._gps_time = gps_time_s, now
 
     def now(self) -> tuple[float, bool]:
@@ -49,7 +49,7 @@ class Journal:
         return heard[0] + time.monotonic() - heard[1], True
 
     def notify(self, message: object, level: Level = Level.INFO, *, says_off: bool = False) -> None:
-        """Show a text, notice or refusal. It is shown even when the disk cannot keep it."""
+        """Show and store a text, notice or error. It is shown even if it cannot be stored."""
         self.display(text := translate(message), level, says_off=says_off)
         self.try_log("message", level=level, text=text)
 
@@ -58,7 +58,7 @@ class Journal:
         self.notify(notice_text(notice, instrument), Level.INFO if notice.good_news else level)
 
     def display(self, text: str, level: Level = Level.INFO, *, says_off: bool = False) -> None:
-        """Confirm on the screen what the file already holds."""
+        """Show a message without storing it, because the session file already holds the fact."""
         with self._message_lock:
             latest = Message(next(self._numbers), self.now()[0], level, text, says_off)
             self.messages = (*self.messages[1 - MESSAGES_SHOWN :], latest)
@@ -80,7 +80,7 @@ class Journal:
         self.session.add_event(Event(kind, data, *self.now()))
 
     def try_log(self, kind: str, /, **data: Any) -> None:
-        """Log what must go ahead on a full disk too."""
+        """Log an event, ignoring a failure to write: the action must go ahead on a full disk."""
         # A model may outlast the session by a moment, since it cannot be interrupted.
         with suppress(InputError, sqlite3.ProgrammingError):
             self.log(kind, **data)

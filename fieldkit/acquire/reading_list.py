@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 from fieldkit.acquire.journal import Journal
-from fieldkit.qc.verdicts import Grade, Verdict
+from fieldkit.qc.verdicts import Grade, Reason, Verdict
 from fieldkit.session.confirmation import unconfirmed
 from fieldkit.session.reading import Setup, Status
 from fieldkit.session.records import statuses
 from fieldkit.session.store import Session
 
 VERDICT_EVENT = "verdict"
+NO_SIGNAL = "no_signal"
+"""The name of the rule for a reading of pure noise."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class ReadingSummary:
     grade: Grade | None
     reasons: tuple[str, ...]
     is_unconfirmed: bool
+
+
+def no_signal_in(verdict: Verdict) -> Reason | None:
+    return next((reason for reason in verdict.reasons if reason.rule == NO_SIGNAL), None)
 
 
 def log_verdict(journal: Journal, setup: Setup, verdict: Verdict, current_a: float | None) -> None:

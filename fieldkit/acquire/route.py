@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from fieldkit.acquire.snapshots import RouteView, Task
+from fieldkit.acquire.snapshots import RouteView, Task, TaskKey
 from fieldkit.session.moved_pickets import moved_places, moves_in
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import statuses
@@ -15,10 +15,8 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import planned_places
 from planning.geometry import Point
 
-Key = tuple[str, str]
-
 _DETOUR = 2.5
-"""A crew keeps to its profile unless another picket is this many times nearer."""
+"""The next task stays on the profile unless another picket is this many times nearer."""
 
 
 def planned_tasks(survey: Survey) -> list[Task]:
@@ -32,10 +30,10 @@ def planned_tasks(survey: Survey) -> list[Task]:
 
 
 class Route:
-    """Shared by the receivers of one laptop, so that no two take the same task.
+    """The task list shared by the receivers of one laptop, so that no two take the same task.
 
-    With a `listed` mark, the tasks are tomorrow's list: they are walked in their order, and only
-    readings accepted under that mark count as done.
+    If `listed` is the id of a task list, the tasks are walked in their order, and only readings
+    accepted under that id count as done.
     """
 
     def __init__(self, survey: Survey, tasks: Iterable[Task], listed: str | None = None) -> None:
@@ -47,11 +45,11 @@ class Route:
         self.planned = planned_places(survey)
         self.moved: Mapping[str, Point] = {}
         self._claims: dict[int, Task | None] = {}
-        self._visits: Counter[Key] = Counter()
+        self._visits: Counter[TaskKey] = Counter()
         self._lock = threading.RLock()
 
     def recall(self, session: Session) -> list[Setup]:
-        """Take up what a file holds. Returns the latest kept setup of each task, for `show`."""
+        """Restore progress from a session file. Returns each task's latest kept setup."""
         setups = session.setups()
         for setup in setups:
             if not setup.is_noise:
@@ -61,7 +59,7 @@ class Route:
         self.view = replace(self.view, done=self._done(session, kept))
         return list({_key(setup): setup for setup in kept}.values())
 
-    def reconsider(self, session: Session, key: Key) -> None:
+    def reconsider(self, session: Session, key: TaskKey) -> None:
         """After a reading of this task was discarded, fall back on the one before, if any."""
         kept = _kept(session, [setup for setup in session.setups() if _key(setup) == key])
         reading = session.reading(kept[-1], Status.KEPT) if kept else None
@@ -75,7 +73,7 @@ class Route:
             )
 
     def show(self, readings: Iterable[Reading]) -> None:
-        """Put earlier readings on the map, under any taken since."""
+        """Add earlier readings to the map, except at tasks that were measured since."""
         earlier = {_key(reading.setup): reading for reading in readings}
         with self._lock:
             self.view = replace(self.view, readings={**earlier, **self.view.readings})
@@ -106,7 +104,7 @@ class Route:
         nearest = min(coils, key=lambda task: _distance(task, at), default=None)
         return self.task(nearest.picket) if nearest and _distance(nearest, at) <= within_m else None
 
-    def mark_spoilt(self, reasons: Mapping[Key, str]) -> None:
+    def mark_spoilt(self, reasons: Mapping[TaskKey, str]) -> None:
         with self._lock:
             self.view = replace(self.view, spoilt=reasons)
 
@@ -149,7 +147,7 @@ class Route:
             return self.claim(number, self._following(free, last) if free else None)
 
     def step(self, number: int, task: Task | None, steps: int) -> Task | None:
-        """Claim a task so many places on in the list, done or not."""
+        """Claim the task that is `steps` further on in the list, whether done or not."""
         if not (tasks := self.view.tasks):
             return task
         index = self._index.get(task.key) if task else None
@@ -161,7 +159,7 @@ class Route:
             near = [t for t in self._free(number, task) if _distance(t, at) <= within_m]
         return min(near, key=lambda t: _distance(t, at), default=None)
 
-    def _done(self, session: Session, kept: list[Setup]) -> frozenset[Key]:
+    def _done(self, session: Session, kept: list[Setup]) -> frozenset[TaskKey]:
         marks = {
             note.reading: note.data.get("list")
             for note in session.notes()
@@ -192,13 +190,13 @@ class Route:
         return next(task for task in free if task.picket == along.picket)
 
     def _unplanned(self, number: int) -> Task:
-        """A survey without pickets has them numbered as they come."""
+        """The next task of a survey without pickets, which are then numbered from 1."""
         taken = self.view.done | {task.key for task in self.claimed(but=number)}
         tasks = (Task(str(n), c) for n in range(1, len(taken) + 2) for c in self._components)
         return next(task for task in tasks if task.key not in taken)
 
 
-def _key(setup: Setup) -> Key:
+def _key(setup: Setup) -> TaskKey:
     return setup.picket, setup.component
 
 

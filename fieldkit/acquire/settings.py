@@ -1,4 +1,4 @@
-"""From the survey to the instruments' settings.
+"""The instruments' settings, derived from the survey.
 
 Laptops share nothing but the survey file, so every default here depends on that file alone.
 """
@@ -31,7 +31,7 @@ _VOLTAGE_MARGIN = 1.2
 
 @dataclass(frozen=True)
 class AcquisitionSettings:
-    """What a receiver measures, and the total current that it takes to be flowing."""
+    """The gates and pulse of a receiver, and the total current that is assumed to flow."""
 
     gates: Gates
     timing: PulseTiming
@@ -40,17 +40,17 @@ class AcquisitionSettings:
 
     @classmethod
     def of(cls, survey: Survey, live: TransmitterSettings | None = None) -> "AcquisitionSettings":
-        """As the survey says, or as the transmitter on this laptop is set."""
+        """The survey's settings, or the `live` ones of a transmitter linked to this laptop."""
         timing = live.pulse if live else pulse_timing(survey)
         current_a = live.current_a if live else declared_current_a(survey)
-        programme = cls(
+        acquisition = cls(
             _within_pause(survey, timing), timing, pulse_with(survey, timing), current_a
         )
         try:
-            programme.settings("z")
+            acquisition.settings("z")
         except DeviceError as error:
             raise survey.input_error(f"[gates]: {translate(error)}") from None
-        return programme
+        return acquisition
 
     @classmethod
     def of_reading(cls, setup: Setup) -> "AcquisitionSettings":
@@ -103,7 +103,7 @@ def suggested_pulse(on_s: float, off_s: float, mains_hz: float) -> PulseTiming:
 
 
 def pulse_advice(timing: PulseTiming, mains_hz: float) -> str:
-    """Empty if the pulse cancels the mains."""
+    """Advice on a pause that would cancel mains noise; empty if this one does."""
     if abs(math.remainder(timing.step_s * mains_hz, 1)) < 1e-3:
         return ""
     return _(

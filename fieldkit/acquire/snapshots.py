@@ -1,4 +1,4 @@
-"""What a screen may know of a station: immutable snapshots, with texts already translated."""
+"""Immutable snapshots of a station for the screens, with texts already translated."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,9 +19,12 @@ from fieldkit.session.reading import Reading
 from planning.arrays import FloatArray
 from planning.geometry import Point
 
+TaskKey = tuple[str, str]
+"""A picket's name and a component."""
+
 
 class Level(StrEnum):
-    """An alarm deserves the bell."""
+    """The severity of a message. An alarm rings the terminal bell."""
 
     INFO = "info"
     WARNING = "warning"
@@ -30,9 +33,10 @@ class Level(StrEnum):
 
 @dataclass(frozen=True)
 class Message:
-    """`number` counts up, so that a screen knows which it has shown.
+    """A message to the operator. `number` counts up, so a screen knows which it has shown.
 
-    One that `says_off` about the transmitter is current only while the output is confirmed off.
+    A message that `says_off` reports that the transmitter is off. It is shown only while the
+    transmitter confirms that.
     """
 
     number: int
@@ -44,7 +48,7 @@ class Message:
 
 @dataclass(frozen=True)
 class LinkView:
-    """`synced` is None while unknown; `problem` says what is wrong now and what to do."""
+    """The state of a port. `synced` is None if unknown; `problem` gives a fault and advice."""
 
     port: str
     state: LinkState
@@ -83,18 +87,22 @@ class Task:
     why: str = ""
 
     @property
-    def key(self) -> tuple[str, str]:
+    def key(self) -> TaskKey:
         return self.picket, self.component
 
 
 @dataclass(frozen=True, eq=False)
 class RouteView:
-    """The day's work. `done`, `readings` (the latest kept) and `spoilt` (why) go by `Task.key`."""
+    """The day's tasks and progress.
+
+    `readings` holds each task's latest kept reading. `spoilt` gives the reason why the
+    predicted interference makes a task unusable.
+    """
 
     tasks: tuple[Task, ...] = ()
-    done: frozenset[tuple[str, str]] = frozenset()
-    readings: Mapping[tuple[str, str], Reading] = field(default_factory=dict)
-    spoilt: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    done: frozenset[TaskKey] = frozenset()
+    readings: Mapping[TaskKey, Reading] = field(default_factory=dict)
+    spoilt: Mapping[TaskKey, str] = field(default_factory=dict)
 
     @property
     def remaining(self) -> list[Task]:
@@ -128,10 +136,11 @@ class Guidance:
 
 @dataclass(frozen=True, eq=False)
 class PredictionView:
-    """Volts per gate that the plan expects where the sensor stands.
+    """Volts per gate that the plan predicts at the sensor.
 
     `parts` has those of "residual", "relief", "pipeline" and "target" that the survey describes
-    ("source" for a line, or without a CED). `doubt_v` is what cannot be corrected afterwards.
+    ("source" for a line, or without a CED). `doubt_v` is the uncertainty that cannot be corrected
+    afterwards.
     """
 
     times_s: FloatArray
@@ -143,7 +152,7 @@ class PredictionView:
 
 @dataclass(frozen=True, eq=False)
 class StackAdvice:
-    """What the stack has reached so far, and whether going on is worth the time."""
+    """The usable gates and depth of the stack so far, and whether to stack longer."""
 
     usable: NDArray[np.bool_]
     window_s: tuple[float, float] | None
@@ -154,9 +163,9 @@ class StackAdvice:
 
 @dataclass(frozen=True)
 class LiveResult:
-    """Planning lags behind recording, so its results name the task and reading they are for."""
+    """A prediction and advice. They arrive late, so they name their task and reading uid."""
 
-    key: tuple[str, str]
+    key: TaskKey
     reading: int | None
     prediction: PredictionView | None
     outlook: StackAdvice | None
@@ -173,9 +182,11 @@ class Phase(StrEnum):
 
 @dataclass(frozen=True)
 class ReceiverView:
-    """`reading` is the growing stack, of blocks that are on disk; `noise` the last noise record.
+    """The state of a receiver or a watched folder.
 
-    `status` is one sentence on what is happening. A `question` waits for confirm or dismiss.
+    `reading` is the growing stack, made of blocks that are on disk, and `noise` is the last noise
+    record. `status` is one sentence on what is happening. A `question` waits for the controller's
+    `confirm` or `dismiss`.
     """
 
     number: int
@@ -199,7 +210,7 @@ class ReceiverView:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The whole run of the transmitter, thinned to a few hundred rows of (rows, rays)."""
+    """The rays' deviations and resistances over the day, thinned to a few hundred rows."""
 
     times_s: FloatArray
     deviations: FloatArray
@@ -208,7 +219,10 @@ class History:
 
 @dataclass(frozen=True)
 class Imbalance:
-    """How many remaining pickets the present currents would spoil, and how many after `trim`."""
+    """How many remaining pickets the imbalance would make unusable, now and after `trim`.
+
+    The field names are stored in the session's "trim" events.
+    """
 
     remaining: int
     spoilt: int
@@ -269,7 +283,7 @@ class DiskView:
 
 @dataclass(frozen=True)
 class StationView:
-    """A part that has not changed is the same object as in the view before."""
+    """The whole station. An unchanged part is the same object as in the previous view."""
 
     changes: int
     disk: DiskView

@@ -1,7 +1,4 @@
-"""One laptop: its session file, and any of a transmitter, five receivers, a GPS and a folder.
-
-A current meter can supply the ray currents.
-"""
+"""One laptop: its session file, its instruments and a watched folder."""
 
 import math
 import shutil
@@ -50,7 +47,7 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class Ports:
-    """What is attached from the start. More can be attached later."""
+    """The ports and folder that are attached at the start. More can be attached later."""
 
     transmitter: str | None = None
     receivers: tuple[str, ...] = ()
@@ -82,7 +79,7 @@ NO_PORTS = Ports()
 
 
 class Station:
-    """Works with no screen at all: a screen only polls `view` and calls actions."""
+    """Records without any screen. A screen only polls `view` and calls the actions."""
 
     def __init__(
         self,
@@ -100,7 +97,7 @@ class Station:
         self.meter: MeterController | None = None
         self._laptop_time = laptop_time
         self.backup_folder: Path | None = None
-        self._foresight: LivePredictor | None = None
+        self._predictor: LivePredictor | None = None
         self._attach_lock = threading.RLock()
         self._view_lock = threading.Lock()
         ports.check(survey)
@@ -133,23 +130,23 @@ class Station:
             )
             self._disk = DiskView(self.session.path)
             self._view = StationView(0, self._disk, route.view)
-            self._chores = Worker("chores", self.journal, self._look_at_disk, every_s=2.0)
-            self._chores.submit(self._show_earlier, kept)
-            self._chores.open()
-            cleanup.callback(self._chores.close)
+            self._background = Worker("background", self.journal, self._check_disk, every_s=2.0)
+            self._background.submit(self._show_earlier, kept)
+            self._background.open()
+            cleanup.callback(self._background.close)
             for part in (self.currents, self.ammeters, self.logs):
                 part.open()
                 cleanup.callback(part.close)
             cleanup.callback(self._detach_all)
             if planning:
-                planner = Worker("planning", self.journal, self._look_ahead, every_s=0.3)
+                planner = Worker("planning", self.journal, self._update_predictions, every_s=0.3)
                 planner.open()
                 cleanup.callback(planner.close, _PLANNER_WAIT_S)
             self._attach_all(ports)
             self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
-        """Leaves the instruments as they are: distant crews may be measuring with this current."""
+        """Close the ports. The transmitter is left running: distant crews may be measuring."""
         self._cleanup.close()
 
     def __enter__(self) -> Self:
@@ -167,11 +164,11 @@ class Station:
         return self._context.is_opening
 
     def hold_models(self, for_s: float) -> None:
-        """Load nothing slow for this long from now, while a screen is being put up."""
+        """Put off slow imports and models for this long, while a screen is being drawn."""
         self._context.opening_until = time.monotonic() + for_s
 
     def adopt(self, built: Survey) -> None:
-        """Go on with this survey, which differs from the present one only in its electrodes."""
+        """Continue with this survey, which differs from the present one only in its electrodes."""
         self._context.survey_digest = self.session.add_survey(built)
         self._context.survey = built
 
@@ -185,31 +182,37 @@ class Station:
 
     def attach_receiver(self, port: str) -> ReceiverController:
         with self._attach_lock:
-            self._check(receivers=(*(post.link.port for post in self.receivers), port))
-            free = set(range(1, MAX_RECEIVERS + 1)) - {post.number for post in self.receivers}
+            self._check(receivers=(*(controller.link.port for controller in self.receivers), port))
+            free = set(range(1, MAX_RECEIVERS + 1)) - {
+                controller.number for controller in self.receivers
+            }
             timing = AcquisitionSettings.of(self.survey).timing
-            post = ReceiverController(port, min(free), self._context)
+            controller = ReceiverController(port, min(free), self._context)
             if not self.receivers:
                 self._warn(pulse_advice(timing, self.survey.noise.mains_hz))
-            post.open()
-            self.receivers = tuple(sorted((*self.receivers, post), key=lambda post: post.number))
-        return post
+            controller.open()
+            self.receivers = tuple(
+                sorted((*self.receivers, controller), key=lambda controller: controller.number)
+            )
+        return controller
 
     def attach_transmitter(self, port: str) -> TransmitterController:
         with self._attach_lock:
             self._check(transmitter=port)
-            post = TransmitterController(port, self.survey, self.journal, self.currents)
+            controller = TransmitterController(port, self.survey, self.journal, self.currents)
             if self.transmitter:
                 self.detach(self.transmitter.link.port)
-            post.open()
-            self._context.transmitter = post
-        return post
+            controller.open()
+            self._context.transmitter = controller
+        return controller
 
     def attach_gps(self, port: str) -> GpsController:
         with self._attach_lock:
             self._check(gps=port)
             frame = self.survey.frame
-            post = GpsController(port, frame, self.journal, self._take_position, self._laptop_time)
+            controller = GpsController(
+                port, frame, self.journal, self._take_position, self._laptop_time
+            )
             if self.gps:
                 self.detach(self.gps.link.port)
             if not frame.has_degrees:
@@ -219,9 +222,9 @@ class Station:
                         "and cannot lead you to the pickets."
                     )
                 )
-            post.open()
-            self._context.gps = post
-        return post
+            controller.open()
+            self._context.gps = controller
+        return controller
 
     def attach_meter(self, port: str) -> MeterController:
         with self._attach_lock:
@@ -237,15 +240,18 @@ class Station:
         from fieldkit.acquire.controllers.folder_watch import FolderController
 
         with self._attach_lock:
-            post = FolderController(Path(folder), self._context)
+            controller = FolderController(Path(folder), self._context)
             if self.watched:
                 self.detach(self.watched.port)
-            post.open()
-            self.watched = post
-        return post
+            controller.open()
+            self.watched = controller
+        return controller
 
     def detach(self, port: str) -> None:
-        """Refused while it would take away the stop key. An open reading waits in the file."""
+        """Close a port or folder. An open reading stays in the file.
+
+        This is refused for a transmitter that may be live, since the stop key would stop working.
+        """
         with self._attach_lock:
             if (transmitter := self.transmitter) and transmitter.link.port == port:
                 view = transmitter.view()
@@ -263,10 +269,10 @@ class Station:
                 self.watched = None
                 watched.close()
                 self.logs.forget()
-            for post in self.receivers:
-                if post.link.port == port:
-                    self.receivers = tuple(p for p in self.receivers if p is not post)
-                    post.close()
+            for controller in self.receivers:
+                if controller.link.port == port:
+                    self.receivers = tuple(p for p in self.receivers if p is not controller)
+                    controller.close()
 
     def stop_transmitter(self) -> None:
         if transmitter := self.transmitter:
@@ -275,10 +281,10 @@ class Station:
             self.journal.notify(_("No transmitter is connected to this laptop."), Level.WARNING)
 
     def note(self, text: str) -> None:
-        self._chores.submit(self.journal.note, text)
+        self._background.submit(self.journal.note, text)
 
     def backup(self, folder: Path | str | None = None) -> None:
-        self._chores.submit(self._back_up, Path(folder) if folder else None)
+        self._background.submit(self._back_up, Path(folder) if folder else None)
 
     def neighbours(self, task: Task, count: int = 3) -> list[Reading]:
         """The nearest kept readings of the same component at other pickets."""
@@ -292,16 +298,19 @@ class Station:
         return [reading for _distance, reading in sorted(placed, key=lambda pair: pair[0])[:count]]
 
     def view(self) -> StationView:
-        """Never waits for a port, the disk or a model. The same object while nothing changes."""
+        """A snapshot that never waits for a port, the disk or a model.
+
+        The same object is returned while nothing changes.
+        """
         with self._view_lock:
-            old, site = self._view, self._context
-            transmitter, gps, watched = site.transmitter, site.gps, self.watched
+            old, context = self._view, self._context
+            transmitter, gps, watched = context.transmitter, context.gps, self.watched
             before = {view.number: view for view in old.receivers}
             receivers = tuple(_same(before.get(p.number), p.view()) for p in self.receivers)
             new = StationView(
                 old.changes,
                 _same(old.disk, self._disk),
-                site.route.view,
+                context.route.view,
                 _same(old.receivers, receivers),
                 _same(old.watched, watched.view()) if watched else None,
                 _same(old.transmitter, transmitter.view()) if transmitter else None,
@@ -343,39 +352,46 @@ class Station:
                 "[meter] has no effect until the meter is connected, with F9 or --meter PORT. "
                 "Another laptop may read it instead."
             )
-            self._chores.submit(self.journal.notify, unused)
+            self._background.submit(self.journal.notify, unused)
 
     def _detach_all(self) -> None:
         with self._attach_lock:
-            for post in (self.transmitter, *self.receivers, self.watched, self.meter, self.gps):
-                if post:
-                    post.close()
+            for controller in (
+                self.transmitter,
+                *self.receivers,
+                self.watched,
+                self.meter,
+                self.gps,
+            ):
+                if controller:
+                    controller.close()
 
     def _check(self, **changes: Any) -> None:
         transmitter, gps, meter = (
-            post.link.port if post else None for post in (self.transmitter, self.gps, self.meter)
+            controller.link.port if controller else None
+            for controller in (self.transmitter, self.gps, self.meter)
         )
-        receivers = tuple(post.link.port for post in self.receivers)
+        receivers = tuple(controller.link.port for controller in self.receivers)
         replace(Ports(transmitter, receivers, gps, meter=meter), **changes).check(self.survey)
 
     def _warn(self, text: str) -> None:
         if text:
-            self._chores.submit(self.journal.notify, text, Level.WARNING)
+            self._background.submit(self.journal.notify, text, Level.WARNING)
 
     def _take_position(self, position: Position) -> None:
-        for post in self.receivers:
-            post.take_position(position)
+        for controller in self.receivers:
+            controller.take_position(position)
 
-    def _look_ahead(self) -> None:
+    def _update_predictions(self) -> None:
         if self.is_opening:
             return
-        if self._foresight is None or self._foresight.survey is not self.survey:
+        if self._predictor is None or self._predictor.survey is not self.survey:
             from fieldkit.acquire.live.predictor import (
                 LivePredictor,  # it loads numba, which is slow
             )
 
-            self._foresight = LivePredictor(self._context)
-        self._foresight.look([*self.receivers, *filter(None, [self.watched])])
+            self._predictor = LivePredictor(self._context)
+        self._predictor.look([*self.receivers, *filter(None, [self.watched])])
 
     def _show_earlier(self, kept: list[Setup]) -> None:
         readings = (self.session.reading(setup, Status.KEPT) for setup in kept)
@@ -387,7 +403,7 @@ class Station:
         self.backup_folder = done.path.parent
         self.journal.notify(done.told())
 
-    def _look_at_disk(self) -> None:
+    def _check_disk(self) -> None:
         path, problem = self.session.path, self.session.write_failure
         try:
             free_mb = int(float(f"{shutil.disk_usage(path).free / 2**20:.2g}"))

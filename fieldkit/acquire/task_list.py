@@ -1,4 +1,4 @@
-"""Tomorrow's list, or any list of pickets, as the day's tasks in the file's order."""
+"""Reading a list of pickets, such as QC's list for tomorrow, as the day's tasks."""
 
 import re
 from pathlib import Path
@@ -24,7 +24,7 @@ _DESCRIPTION = re.compile(r"(?P<components>(?:(?:z|phi|r|line) ?)+): (?P<why>.*)
 
 
 def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
-    """The tasks, and a mark that is the same however the list was saved."""
+    """The tasks in the file's order, and a list id that does not depend on the file's format."""
     data, name = read_bytes(path, PLACES_LIMIT_BYTES), str(path)
     places = in_metres(read_places(data, name), name, survey.frame)
     pickets = pickets_in(places, name, survey.frame)

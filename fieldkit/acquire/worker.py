@@ -1,4 +1,4 @@
-"""A thread that does a post's work in order, so that whoever asks never waits."""
+"""A thread that runs jobs in order, so that the caller never waits."""
 
 import threading
 from collections.abc import Callable
@@ -14,24 +14,27 @@ from fieldkit.i18n import translate
 
 
 class Worker:
-    """`tend` runs around every job, on `wake`, and `every_s`. Failures reach the screen."""
+    """Runs submitted jobs, and shows any failure to the operator.
+
+    `poll` is called before and after every job, on `wake`, and every `every_s` seconds.
+    """
 
     def __init__(
         self,
         name: str,
         journal: Journal,
-        tend: Callable[[], None] = lambda: None,
+        poll: Callable[[], None] = lambda: None,
         every_s: float | None = None,
     ) -> None:
         self._every_s = every_s
         self._journal = journal
-        self._poll = tend
+        self._poll = poll
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._count_lock = threading.Lock()
         self._unfinished = 0
         self._closing = False
         self._woken = False
-        self._trouble = ""
+        self._last_failure = ""
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
 
     @property
@@ -52,7 +55,7 @@ class Worker:
             self._jobs.put(None)
 
     def close(self, wait_s: float | None = None) -> None:
-        """Finish the jobs already asked for."""
+        """Finish the jobs already submitted, waiting at most `wait_s`."""
         self._closing = True
         self._jobs.put(None)
         if self._thread.is_alive():
@@ -82,12 +85,12 @@ class Worker:
         try:
             self._poll()
         except Exception as error:
-            # A lasting failure is told once, not at every look.
-            if translate(error) != self._trouble:
-                self._trouble = translate(error)
+            # A lasting failure is reported once, not at every poll.
+            if translate(error) != self._last_failure:
+                self._last_failure = translate(error)
                 self._report(error)
         else:
-            self._trouble = ""
+            self._last_failure = ""
 
     def _report(self, error: Exception) -> None:
         if is_user_error(error):

@@ -1,4 +1,4 @@
-"""What a newcomer may break in the demo, to see how the program answers."""
+"""The faults that a user can cause in the simulators, to see how the program responds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from fieldkit.i18n import N_
 
 @dataclass(frozen=True)
 class Instruments:
-    """A replay has no transmitter."""
+    """The simulators. There is no transmitter when a sounding is replayed."""
 
     receiver: SimulatedReceiver
     gps: SimulatedGps | ReplayedGps
@@ -21,7 +21,7 @@ class Instruments:
 
 @dataclass(frozen=True)
 class Fault:
-    """`switch` turns it on or off. One that does not last is over as soon as it is caused."""
+    """`switch` turns the fault on or off. A momentary fault has `lasts` false."""
 
     name: str
     label: str

@@ -1,4 +1,4 @@
-"""The demo with no screen. Asking for it counts as asking for its simulated transmitter."""
+"""The demo without a screen. It arms and starts the simulated transmitter itself."""
 
 import time
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def require_count(count: int) -> None:
 
 
 def record_pickets(demo: Demo, count: int, progress: Progress = no_progress) -> Answer:
-    """Record so many more pickets. A replay has one, and repeats it."""
+    """Record `count` more pickets. A replay has only one picket, and repeats it."""
     station = demo.station
     if transmitter := station.transmitter:
         _await(demo, lambda view: view.transmitter and view.transmitter.link.state is LinkState.UP)
@@ -41,15 +41,15 @@ def record_pickets(demo: Demo, count: int, progress: Progress = no_progress) -> 
         _await(demo, lambda _view: not demo.walking, progress, len(readings) / count)
         latest = station.view().receivers[0].previous
         if latest is None or latest in readings:
-            raise InputError(_last_trouble(station.view()), place=station.session.path)
+            raise InputError(_last_problem(station.view()), place=station.session.path)
         readings.append(latest)
     if transmitter:
         transmitter.stop()
-        _await(demo, lambda view: _log_is_in(demo))
+        _await(demo, lambda view: _is_log_complete(demo))
     return _answer(demo, readings)
 
 
-def _log_is_in(demo: Demo) -> bool:
+def _is_log_complete(demo: Demo) -> bool:
     status = demo.station.transmitter.link.status if demo.station.transmitter else None
     return bool(status and status.output is Output.OFF and not status.waiting)
 
@@ -65,12 +65,12 @@ def _await(
         view = demo.station.view()
         progress(view.busy.rstrip(".") or _("Recording pickets"), max(share, 1e-3))
         if demo.station.session.write_failure or time.monotonic() > deadline:
-            raise InputError(demo.station.session.write_failure or _last_trouble(view))
+            raise InputError(demo.station.session.write_failure or _last_problem(view))
 
 
-def _last_trouble(view: StationView) -> str:
-    troubles = [message.text for message in view.messages if message.level is not Level.INFO]
-    return troubles[-1] if troubles else _("The simulated instruments do not answer.")
+def _last_problem(view: StationView) -> str:
+    problems = [message.text for message in view.messages if message.level is not Level.INFO]
+    return problems[-1] if problems else _("The simulated instruments do not answer.")
 
 
 def _answer(demo: Demo, readings: list[Reading]) -> Answer:

@@ -19,7 +19,7 @@ from fieldkit.survey.schema import Survey
 NAME = "Demo (simulated)"
 _LATE_NOISE_SHARE = 0.3
 _MIN_NOISE_SHARE = 1e-5
-"""Of the peak: well above the rounding of a block's 32-bit values."""
+"""The least noise as a share of the peak; well above the rounding of 32-bit values."""
 _LOG_LIMIT_BYTES = 16 * 2**20
 
 
@@ -69,14 +69,14 @@ class Replay:
 
     @property
     def white_v(self) -> float:
-        """Noise that shows in the last gates of one pulse pair, and stacks away."""
+        """A noise level that shows in the last gates of one pulse pair and vanishes in a stack."""
         at_1_ms = np.abs(self.sounding.voltage_v) * np.sqrt(self.sounding.times_s / 1e-3)
         late = float(np.median(at_1_ms[-max(1, len(at_1_ms) // 4) :]))
         return max(_LATE_NOISE_SHARE * late, _MIN_NOISE_SHARE * float(at_1_ms.max()), 1e-12)
 
 
 def _survey_text(sounding: Sounding, longitude_deg: float, latitude_deg: float) -> str:
-    """The file's loop around the place; any way from there counts as being at the picket."""
+    """A survey with the file's loop around this place, where any GPS fix is at the picket."""
     from fieldkit.exchange.importing.picket_match import utm_crs
 
     crs = utm_crs(longitude_deg, latitude_deg)

@@ -27,7 +27,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of
 from planning.arrays import FloatArray
 
-_NOWHERE = (55.0, 83.0)
+_DEFAULT_POSITION = (55.0, 83.0)
 """Where the GPS stands in a survey that is not tied to the globe."""
 
 
@@ -46,10 +46,10 @@ class Standalone:
         self._tasks = [self._route.advance(index, None) for index in range(receivers)]
         if not self._route.view.tasks:
             raise survey.input_error(_("there is no picket or line for a simulated receiver"))
-        self._world = SignalModel(survey)
+        self._model = SignalModel(survey)
         self._caused: list[Fault] = []
-        # Now, and not while a driver waits for its first trial.
-        self._world.signal_v(
+        # Compute the model now, so that a driver's first trial does not time out.
+        self._model.signal_v(
             self._route.view.tasks[0], AcquisitionSettings.of(survey).settings("z")
         )
         with ExitStack() as cleanup:
@@ -70,14 +70,14 @@ class Standalone:
             _("In two other terminals, as the transmitter's laptop and the receivers':"),
             f"{acquire} transmitter.fks --transmitter {self.transmitter.port}",
             f"{acquire} receiver.fks {' '.join(f'--receiver {port}' for port in ports)}{gps}",
-            self._whereabouts(),
+            self._positions_text(),
             _("Enter walks on to the next picket, help lists the faults, and Ctrl+C ends."),
         ]
         data = {"transmitter": self.transmitter.port, "receivers": ports, "gps": self.gps.port}
         return Answer(_("Simulated instruments"), body, data)
 
     def obey(self, line: str) -> str:
-        """Carry out a typed line, and say what came of it."""
+        """Carry out a typed command, and return the reply."""
         word, _space, rest = line.strip().partition(" ")
         word, rest = word.lower(), rest.strip()
         if word in ("", "next"):
@@ -87,10 +87,10 @@ class Standalone:
         if word == "on":
             self.transmitter.switch_on(transmitter_settings(self.survey))
             return _("The simulated transmitter is started from its own panel.")
-        if word == "mend":
+        if word in ("clear", "mend"):
             while self._caused:
                 self._caused.pop().switch(False)
-            return _("All faults are mended.")
+            return _("All faults are cleared.")
         numbers = {str(number): each for number, each in enumerate(self.receivers, 1)}
         faults = faults_of(
             Instruments(numbers.get(rest, self.receivers[0]), self.gps, self.transmitter)
@@ -126,7 +126,7 @@ class Standalone:
             for index in range(len(self._tasks))
         ]
         self.gps = cleanup.enter_context(
-            SimulatedGps(self.clock, _NOWHERE, seed=seed, listen=next(outlets))
+            SimulatedGps(self.clock, _DEFAULT_POSITION, seed=seed, listen=next(outlets))
         )
         self._carry_gps()
 
@@ -135,17 +135,17 @@ class Standalone:
         # A coil gives nothing on a line's input, nor a line on a coil's.
         fits = (settings.component == "line") == (task.ends is not None)
         sensor = replace(task, component=settings.component) if fits else Task("", "z")
-        return self._world.signal_v(sensor, settings, self.transmitter.currents_a())
+        return self._model.signal_v(sensor, settings, self.transmitter.currents_a())
 
     def _walk_on(self) -> str:
-        """In the order that a station would choose."""
+        """Move each receiver to its next picket, in the order that a station would choose."""
         route = self._route
         for index, task in enumerate(self._tasks):
             if task:
                 route.view = replace(route.view, done=route.view.done | {task.key})
             self._tasks[index] = route.advance(index, task) or task
         self._carry_gps()
-        return self._whereabouts()
+        return self._positions_text()
 
     def _go(self, picket: str) -> str:
         task = self._route.task(picket)
@@ -153,14 +153,14 @@ class Standalone:
             raise InputError(_("The survey has no picket {name!r}.", name=picket))
         self._tasks[0] = self._route.claim(0, task)
         self._carry_gps()
-        return self._whereabouts()
+        return self._positions_text()
 
     def _carry_gps(self) -> None:
         if (task := self._tasks[0]) and task.at and self.survey.frame.has_degrees:
             longitude, latitude = self.survey.frame.to_degrees(*task.at)
             self.gps.walk_to(latitude, longitude, math.inf)
 
-    def _whereabouts(self) -> str:
+    def _positions_text(self) -> str:
         return " ".join(
             _("Receiver {number} stands at {picket}.", number=number, picket=task.picket)
             for number, task in enumerate(self._tasks, 1)
@@ -192,7 +192,7 @@ def _help(faults: Sequence[Fault]) -> str:
         ("go NAME", _("The first receiver and the GPS go to this picket")),
         ("on", _("Start the transmitter from its own panel")),
         *((fault.name, _(fault.label)) for fault in faults),
-        ("mend", _("Mend all faults")),
+        ("clear", _("Clear all faults")),
     ]
     lines = [f"{word:<12}{meaning}" for word, meaning in rows]
     return "\n".join([*lines, _("Add a receiver's number to a fault, as in: cable 2")])

@@ -1,4 +1,4 @@
-"""A station whose ports lead to simulators, and a crew that carries the sensor about."""
+"""A station connected to simulators, with a simulated crew that walks the pickets."""
 
 import math
 import tempfile
@@ -32,13 +32,13 @@ from planning.arrays import FloatArray
 BY_HAND_SPEED = 6.0
 WALKING_SPEED = 50.0
 """How many times faster than real time the instruments run."""
-_STROLL_S = 0.2
+_WALK_S = 0.2
 _LOG_EVERY_S = 3.0
 _MODELS_S = 600.0
 
 
 class Demo:
-    """The transmitter stays off until the operator arms and starts it, here too."""
+    """As with real instruments, the transmitter is off until the operator arms and starts it."""
 
     def __init__(
         self,
@@ -60,9 +60,9 @@ class Demo:
             self.remarks.append(
                 _("The log has no fix that can be trusted; planned places are stored.")
             )
-        self._world = SignalModel(survey, coarse=True)
+        self._model = SignalModel(survey, coarse=True)
         self._modelled: object = None
-        self._told_to_start = False
+        self._asked_to_start = False
         self._pickets_left = math.inf
         with ExitStack() as cleanup:
             into = into or Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "demo.fks"
@@ -93,7 +93,7 @@ class Demo:
 
     def walk(self, on: bool = True, pickets: float = math.inf) -> None:
         """Start and accept picket after picket, answering yes to all but a lack of sync."""
-        self._pickets_left, self._told_to_start, self.walking = pickets, False, on
+        self._pickets_left, self._asked_to_start, self.walking = pickets, False, on
         self.clock.speed = WALKING_SPEED if on else BY_HAND_SPEED
 
     def cause(self, name: str) -> None:
@@ -137,7 +137,7 @@ class Demo:
         if transmitter := self.instruments.transmitter:
             self.station.attach_transmitter(transmitter.port)
         self.station.attach_gps(self.instruments.gps.port)
-        self._post = self.station.attach_receiver(self.instruments.receiver.port)
+        self._receiver = self.station.attach_receiver(self.instruments.receiver.port)
         for remark in self.remarks:
             self.station.journal.notify(remark)
 
@@ -148,36 +148,41 @@ class Demo:
         task = Task(self._task.picket, settings.component, self._task.at)
         if settings.component == "line":
             return np.zeros(len(settings.opens_s))
-        return self._world.signal_v(task, settings, self.instruments.transmitter.currents_a())
+        return self._model.signal_v(task, settings, self.instruments.transmitter.currents_a())
 
     def _poll(self) -> None:
         view = self.station.view()
-        receiver = next((r for r in view.receivers if r.link.port == self._post.link.port), None)
+        receiver = next(
+            (r for r in view.receivers if r.link.port == self._receiver.link.port), None
+        )
         if receiver is None:
             return
         if receiver.task and receiver.task.at and receiver.task.at != self._task.at:
             self._carry_to(receiver.task)
         self._run_models(view)
-        if self.walking and self._post.idle and receiver.link.state is LinkState.UP:
+        if self.walking and self._receiver.idle and receiver.link.state is LinkState.UP:
             self._press_keys(self.station.view())
 
     def _run_models(self, view: StationView) -> None:
-        """Ahead of the first trial. A simulator that waits for them must not count as lost."""
+        """Compute the signal model before the first trial needs it.
+
+        The receiver's time-outs are raised meanwhile, since its simulator may wait for the model.
+        """
         seen = view.transmitter
         if seen is None or (settings := seen.settings) is None or settings.pulse == self._modelled:
             return
         if seen.output in (None, Output.OFF) and self.station.is_opening:
             return
-        link, self._modelled = self._post.link, settings.pulse
+        link, self._modelled = self._receiver.link, settings.pulse
         link.silence_s = link.answer_s = _MODELS_S
         try:
             with self.station.journal.doing(
-                _("Modelling the demo's ground; the first run compiles.")
+                _("Computing the demo's signals. The first run takes longer.")
             ):
                 asked = AcquisitionSettings.of(self.station.survey, settings).settings("z")
-                self._world.signal_v(self._task, asked)
+                self._model.signal_v(self._task, asked)
         finally:
-            self._crew.submit(time.sleep, _STROLL_S)
+            self._crew.submit(time.sleep, _WALK_S)
             self._crew.submit(delattr, link, "silence_s")
             self._crew.submit(delattr, link, "answer_s")
 
@@ -185,28 +190,28 @@ class Demo:
         gps, before, self._task = self.instruments.gps, self._task.at, task
         if isinstance(gps, SimulatedGps) and task.at and before:
             longitude, latitude = self.station.survey.frame.to_degrees(*task.at)
-            speed_m_s = math.dist(before, task.at) / (_STROLL_S * self.clock.speed)
+            speed_m_s = math.dist(before, task.at) / (_WALK_S * self.clock.speed)
             gps.walk_to(latitude, longitude, speed_m_s)
 
     def _press_keys(self, view: StationView) -> None:
-        receiver = next(r for r in view.receivers if r.number == self._post.number)
+        receiver = next(r for r in view.receivers if r.number == self._receiver.number)
         if receiver.phase is Phase.STACKED and receiver.reading:
-            self._post.accept()
+            self._receiver.accept()
             self._pickets_left -= 1
         elif receiver.phase is Phase.STACKED:
-            self._post.discard()
+            self._receiver.discard()
         elif receiver.phase is not Phase.READY:
             return
         elif receiver.task is None or self._pickets_left <= 0:
             self.walk(False)
         elif view.transmitter and view.transmitter.output is not Output.RUNNING:
-            if not self._told_to_start:
-                self._told_to_start = True
+            if not self._asked_to_start:
+                self._asked_to_start = True
                 self.station.journal.notify(
                     _("The crew waits for you to arm and start the transmitter.")
                 )
         elif receiver.link.synced and self._has_arrived(view, receiver):
-            (self._post.confirm if receiver.question else self._post.start)()
+            (self._receiver.confirm if receiver.question else self._receiver.start)()
 
     def _has_arrived(self, view: StationView, receiver: ReceiverView) -> bool:
         if receiver.task and receiver.task.at not in (None, self._task.at):
@@ -222,7 +227,7 @@ class Demo:
 
 
 def _earlier_demo(path: Path, survey: Survey) -> tuple[float, tuple[float, float] | None]:
-    """When and where an earlier run into this file ended. Real data is never joined."""
+    """When and where an earlier demo in this file ended. A file of real data is refused."""
     if not path.exists():
         return 0.0, None
     with Session(path) as session:

@@ -70,22 +70,22 @@ class Rig(ExitStack):
         return self.enter_context(simulator), self.attach(simulator)
 
     def attach(self, simulator):
-        post = self.station.attach_receiver(simulator.port)
-        self.until(lambda: post.view().link.state == "up")
-        return post
+        controller = self.station.attach_receiver(simulator.port)
+        self.until(lambda: controller.view().link.state == "up")
+        return controller
 
     def transmitter(self, **options):
         simulator = self.enter_context(SimulatedTransmitter(self.clock, **options))
-        post = self.station.attach_transmitter(simulator.port)
-        self.until(lambda: post.view().link.state == "up")
-        return simulator, post
+        controller = self.station.attach_transmitter(simulator.port)
+        self.until(lambda: controller.view().link.state == "up")
+        return simulator, controller
 
     def running_transmitter(self, **options):
-        simulator, post = self.transmitter(**options)
-        post.arm()
-        post.start()
+        simulator, controller = self.transmitter(**options)
+        controller.arm()
+        controller.start()
         self.until(lambda: self.station.view().currents.deviations)
-        return simulator, post
+        return simulator, controller
 
     def gps(self, at):
         simulator = self.enter_context(SimulatedGps(self.clock, (55, 52)))
@@ -101,22 +101,22 @@ class Rig(ExitStack):
     def until(self, condition):
         assert self.station.wait(lambda _view: condition(), PATIENCE_S), self.said()
 
-    def do(self, post, action, *arguments):
-        getattr(post, action)(*arguments)
-        self.until(lambda: post.idle)
-        return post.view()
+    def do(self, controller, action, *arguments):
+        getattr(controller, action)(*arguments)
+        self.until(lambda: controller.idle)
+        return controller.view()
 
-    def stacked(self, post):
-        self.until(lambda: post.idle and post.view().phase == "stacked")
-        return post.view()
+    def stacked(self, controller):
+        self.until(lambda: controller.idle and controller.view().phase == "stacked")
+        return controller.view()
 
-    def blocks(self, post, count):
-        self.until(lambda: post.view().reading and post.view().reading.blocks >= count)
+    def blocks(self, controller, count):
+        self.until(lambda: controller.view().reading and controller.view().reading.blocks >= count)
 
-    def record(self, post):
-        post.start()
-        self.stacked(post)
-        return self.do(post, "accept").previous
+    def record(self, controller):
+        controller.start()
+        self.stacked(controller)
+        return self.do(controller, "accept").previous
 
     def said(self):
         return "\n".join(message.text for message in self.station.view().messages)
@@ -131,4 +131,4 @@ class Rig(ExitStack):
     def __exit__(self, *exception):
         said = self.said()
         super().__exit__(*exception)
-        assert "error of its own" not in said
+        assert "internal error" not in said

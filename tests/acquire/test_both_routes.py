@@ -22,36 +22,38 @@ QUESTION = "No signal: is the transmitter on?"
 class Live:
     def __init__(self, rig):
         self._rig, self._scale = rig, 1.0
-        self.post = rig.receiver(lambda settings, _time_s: self._scale * decay_v(settings))[1]
+        self.controller = rig.receiver(lambda settings, _time_s: self._scale * decay_v(settings))[1]
 
     def measure(self, scale=1.0):
         """Returns the view with the verdict, before Accept."""
         self._scale = scale
-        if self._rig.do(self.post, "start").question:
-            self.post.confirm()
-        self._rig.until(lambda: self.post.view().verdict)
-        return self.post.view()
+        if self._rig.do(self.controller, "start").question:
+            self.controller.confirm()
+        self._rig.until(lambda: self.controller.view().verdict)
+        return self.controller.view()
 
     def accept(self):
-        self._rig.do(self.post, "accept")
+        self._rig.do(self.controller, "accept")
 
 
 class Watched:
     def __init__(self, rig):
         self._rig, self._folder, self._saved = rig, rig.path.with_suffix(".saved"), 0
         self._folder.mkdir()
-        self.post = rig.station.watch(self._folder)
+        self.controller = rig.station.watch(self._folder)
 
     def measure(self, scale=1.0):
         self._saved += 1
         noise = np.random.default_rng(self._saved).normal(size=len(TIMES_S))
         volts = scale * 1e-4 * (TIMES_S / 1e-3) ** -1.0 + 1e-7 * noise * (TIMES_S / 1e-3) ** -0.5
-        name, before = str(self._saved), self.post.view().reading
+        name, before = str(self._saved), self.controller.view().reading
         used = np.ones(len(volts), bool)
         sounding = Sounding(name, TIMES_S, volts, np.nan * volts, used, current_a=80, area_m2=1e4)
         (self._folder / f"{self._saved}.txt").write_bytes(write_tsikl(sounding, "Site"))
-        self._rig.until(lambda: (view := self.post.view()).reading is not before and view.verdict)
-        return self.post.view()
+        self._rig.until(
+            lambda: (view := self.controller.view()).reading is not before and view.verdict
+        )
+        return self.controller.view()
 
     def accept(self):
         """A file is kept at once."""
@@ -86,7 +88,7 @@ def test_noise_where_the_plan_predicts_a_signal_is_named(tmp_path, route):
         crew = route(rig)
         crew.measure(0)
         rig.hear(f"{QUESTION} The plan predicts a signal here.")
-        rig.until(lambda: crew.post.view().verdict == "remeasure")
+        rig.until(lambda: crew.controller.view().verdict == "remeasure")
 
 
 def test_a_quiet_picket_raises_no_alarm(tmp_path, route):
@@ -101,8 +103,8 @@ def test_a_moved_picket_is_followed_and_satisfies_qc(tmp_path, route):
         crew.measure(3)
         crew.accept()
         rig.go(gps, (1090, 100))
-        assert not rig.do(crew.post, "choose", "A").guidance.arrived
-        assert rig.do(crew.post, "move_picket_here", "A", "a fence").guidance.arrived
+        assert not rig.do(crew.controller, "choose", "A").guidance.arrived
+        assert rig.do(crew.controller, "move_picket_here", "A", "a fence").guidance.arrived
         assert crew.measure().verdict == "accept"
         crew.accept()
         rig.reopen()
@@ -122,12 +124,12 @@ def test_a_move_in_one_file_holds_for_a_reading_in_another(tmp_path, route):
     with Rig(tmp_path / "1") as first:
         first.gps((1090, 100))
         crew = route(first)
-        first.do(crew.post, "choose", "A")
+        first.do(crew.controller, "choose", "A")
         assert "from the planned picket" in " ".join(crew.measure().reasons)
         crew.accept()
     with Rig(tmp_path / "2") as second:
         second.gps((1090, 100))
-        second.do(route(second).post, "move_picket_here", "A", "a swamp")
+        second.do(route(second).controller, "move_picket_here", "A", "a swamp")
 
     def rules(paths, survey=None):
         judged = run_qc(merge_and_restack(paths, survey))
@@ -144,15 +146,15 @@ def test_moving_the_picket_corrects_the_verdict_on_the_screen(tmp_path, route):
     with Rig(tmp_path) as rig:
         rig.gps((1090, 100))
         crew = route(rig)
-        rig.do(crew.post, "choose", "A")
+        rig.do(crew.controller, "choose", "A")
         assert crew.measure().verdict == "remeasure"
-        crew.post.move_picket_here("A", "a swamp")
-        rig.until(lambda: crew.post.view().verdict == "accept")
+        crew.controller.move_picket_here("A", "a swamp")
+        rig.until(lambda: crew.controller.view().verdict == "accept")
 
 
 def test_a_picket_is_not_moved_without_a_position(tmp_path, route):
     with Rig(tmp_path) as rig:
-        rig.do(route(rig).post, "move_picket_here", "A", "a swamp")
+        rig.do(route(rig).controller, "move_picket_here", "A", "a swamp")
         assert "without a GPS position" in rig.said() and not rig.station.session.notes()
 
 
@@ -160,7 +162,7 @@ def test_a_discard_is_logged(tmp_path, route):
     with Rig(tmp_path) as rig:
         crew = route(rig)
         crew.measure()
-        rig.do(crew.post, "discard")
+        rig.do(crew.controller, "discard")
         logged = [event.data["text"] for event in rig.station.session.events("message")]
         assert "The reading at A z is discarded." in logged
         assert reading_summaries(rig.station.session)[0].status == "discarded"
@@ -168,16 +170,16 @@ def test_a_discard_is_logged(tmp_path, route):
 
 def test_a_noise_record_is_logged(tmp_path):
     with Rig(tmp_path) as rig:
-        Live(rig).post.record_noise()
+        Live(rig).controller.record_noise()
         rig.hear("The noise record at A z is kept.")
 
 
 def test_recording_an_unplanned_name_on_a_planned_picket_asks_first(tmp_path):
     with Rig(tmp_path) as rig:
         rig.gps((1000, 100))
-        post = Live(rig).post
-        post.choose("AA")
-        assert "standing at A, and AA is not in the plan" in rig.do(post, "start").question
+        controller = Live(rig).controller
+        controller.choose("AA")
+        assert "standing at A, and AA is not in the plan" in rig.do(controller, "start").question
 
 
 def test_a_watched_noise_record_is_logged(tmp_path):

@@ -119,16 +119,16 @@ def test_a_typed_time_is_on_the_nearest_day_and_never_in_the_future():
 
 def test_the_predictions_use_typed_currents_while_they_are_fresh(tmp_path):
     with Rig(tmp_path, planning=True) as rig:
-        _, post = rig.receiver()
-        rig.until(lambda: post.view().prediction)
-        balanced_v = post.view().prediction.parts["residual"][-1]
+        _, controller = rig.receiver()
+        rig.until(lambda: controller.view().prediction)
+        balanced_v = controller.view().prediction.parts["residual"][-1]
         rig.station.journal.now = lambda: (NOON_S, True)
         rig.station.ammeters.enter(NOON_S, RAY_3_LOW)
-        rig.until(lambda: post.view().prediction.measured_currents and seen(rig).imbalance)
-        assert abs(post.view().prediction.parts["residual"][-1]) > 10 * abs(balanced_v)
+        rig.until(lambda: controller.view().prediction.measured_currents and seen(rig).imbalance)
+        assert abs(controller.view().prediction.parts["residual"][-1]) > 10 * abs(balanced_v)
         assert seen(rig).imbalance.spoilt and seen(rig).imbalance.trim is None
         rig.station.journal.now = lambda: (NOON_S + 3601, True)
-        rig.until(lambda: not post.view().prediction.measured_currents)
+        rig.until(lambda: not controller.view().prediction.measured_currents)
 
 
 def test_a_log_that_never_settles_is_read_and_its_imbalance_said(rig):

@@ -46,23 +46,23 @@ def test_after_kill_9_recording_resumes_and_no_picket_is_recorded_twice(tmp_path
 
 def test_a_reading_left_open_long_ago_waits_for_the_operator(tmp_path):
     with Rig(tmp_path, ENDLESS) as rig:
-        simulator, post = rig.receiver()
-        post.start()
-        rig.blocks(post, 3)
+        simulator, controller = rig.receiver()
+        controller.start()
+        rig.blocks(controller, 3)
         rig.reopen()
         simulator.reboot()
         rig.clock.speed, later_s = 1e4, rig.clock.now() + 3600
         rig.until(lambda: rig.clock.now() > later_s)
         rig.clock.speed = 40
-        post = rig.attach(simulator)
-        assert "broken off" in rig.stacked(post).status
-        assert rig.do(post, "accept").task.picket == "B"
+        controller = rig.attach(simulator)
+        assert "interrupted" in rig.stacked(controller).status
+        assert rig.do(controller, "accept").task.picket == "B"
 
 
 def test_a_reopened_file_knows_what_is_done(tmp_path):
     with Rig(tmp_path) as rig:
-        simulator, post = rig.receiver()
-        rig.record(post)
+        simulator, controller = rig.receiver()
+        rig.record(controller)
         rig.reopen()
         assert rig.attach(simulator).view().task.picket == "B"
         rig.until(lambda: ("A", "z") in rig.station.view().route.readings)
@@ -73,13 +73,13 @@ def test_a_gap_in_the_blocks_is_made_up_and_costs_no_later_block(tmp_path, monke
     store = BlockStore.store
     monkeypatch.setattr(BlockStore, "store", lambda runs, b: b.sequence == 2 or store(runs, b))
     with Rig(tmp_path) as rig:
-        simulator, post = rig.receiver()
-        post.start()
-        setup = rig.stacked(post).reading.setup
+        simulator, controller = rig.receiver()
+        controller.start()
+        setup = rig.stacked(controller).reading.setup
         assert rig.station.session.blocks(setup).sequence.tolist() == [0, 1, *range(3, 11)]
         monkeypatch.undo()
         rig.reopen()
-        post = rig.attach(simulator)
-        rig.stacked(post)
-        rig.do(post, "start")
-        assert rig.stacked(post).reading.blocks == 20 == simulator.acknowledged - 1
+        controller = rig.attach(simulator)
+        rig.stacked(controller)
+        rig.do(controller, "start")
+        assert rig.stacked(controller).reading.blocks == 20 == simulator.acknowledged - 1

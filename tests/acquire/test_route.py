@@ -31,14 +31,14 @@ def test_tomorrows_list_is_walked_in_its_order_even_in_a_file_that_has_its_picke
     with Rig(tmp_path) as rig:
         rig.record(rig.receiver()[1])
     with Rig(tmp_path, tomorrow=path) as rig:
-        simulator, post = rig.receiver()
-        assert post.view().task.why == "Too noisy"
-        assert [rig.record(post).setup.component for _ in "12"] == ["z", "phi"]
+        simulator, controller = rig.receiver()
+        assert controller.view().task.why == "Too noisy"
+        assert [rig.record(controller).setup.component for _ in "12"] == ["z", "phi"]
         rig.reopen()
-        post = rig.attach(simulator)
-        assert rig.record(post).position.at == (1100.5, 200)
-        assert rig.record(post).setup.visit == 2
-        assert post.view().task is None
+        controller = rig.attach(simulator)
+        assert rig.record(controller).position.at == (1100.5, 200)
+        assert rig.record(controller).setup.visit == 2
+        assert controller.view().task is None
 
 
 def test_a_list_saved_by_a_russian_spreadsheet_is_the_same(tmp_path):

@@ -13,17 +13,17 @@ from tests.acquire.rig import ENDLESS, SURVEY, Rig
 
 def test_it_starts_only_when_armed_and_is_logged(tmp_path):
     with Rig(tmp_path) as rig:
-        simulator, post = rig.transmitter(current_errors=[0.008] + [0] * 7)
-        post.start()
+        simulator, controller = rig.transmitter(current_errors=[0.008] + [0] * 7)
+        controller.start()
         rig.hear("not armed")
         assert not any(simulator.currents_a())
-        post.arm()
-        post.start()
+        controller.arm()
+        controller.start()
         rig.until(
             lambda: rig.station.view().currents.history and rig.station.view().currents.deviations
         )
         view = rig.station.view().currents
-        assert post.view().may_be_live
+        assert controller.view().may_be_live
         assert view.deviations[0] == pytest.approx(0.008, abs=0.003)
         assert view.resistances_ohm[1] == pytest.approx(21.5, rel=0.06)
         rig.station.stop_transmitter()
@@ -35,12 +35,12 @@ def test_it_starts_only_when_armed_and_is_logged(tmp_path):
 
 def test_stop_cancels_what_was_asked_before_it(tmp_path):
     with Rig(tmp_path) as rig:
-        simulator, post = rig.transmitter()
+        simulator, controller = rig.transmitter()
         for _ in range(5):
-            post.arm()
-            post.start()
-            post.stop()
-        post.note("last")
+            controller.arm()
+            controller.start()
+            controller.stop()
+        controller.note("last")
         rig.until(lambda: rig.station.session.notes() and "is stopped" in rig.said())
         rig.station.close()
         assert not any(simulator.currents_a())
@@ -48,10 +48,10 @@ def test_stop_cancels_what_was_asked_before_it(tmp_path):
 
 def test_settings_are_refused_by_name(tmp_path):
     with Rig(tmp_path) as rig:
-        simulator, post = rig.transmitter()
+        simulator, controller = rig.transmitter()
         with pytest.raises(DeviceError, match=r"current_a.*200"):
-            post.configure(200, 500, 0.05, 0.05)
-        post.configure(40, 500, 0.05, 0.055)
+            controller.configure(200, 500, 0.05, 0.05)
+        controller.configure(40, 500, 0.05, 0.055)
         rig.hear("With off_s = 0.07")
         assert "not the survey's" in rig.said() and not any(simulator.currents_a())
 
@@ -64,15 +64,15 @@ def test_the_voltage_range_suits_the_worst_electrode(worst_ohm, range_v):
 
 def test_a_pulse_set_by_hand_replaces_one_that_cannot_be_sent(tmp_path):
     with Rig(tmp_path, survey=SURVEY.replace("on_s = 0.05", "on_s = 40")) as rig:
-        _, post = rig.transmitter()
-        post.configure(40, 500, 0.05, 0.05)
+        _, controller = rig.transmitter()
+        controller.configure(40, 500, 0.05, 0.05)
         rig.hear("not the survey's")
         assert "[pulse]" not in rig.said()
 
 
 def test_alarms_ring_and_nothing_restarts_it(tmp_path):
     with Rig(tmp_path, ENDLESS, speed=10) as rig:
-        (simulator, post), (_, receiver) = rig.running_transmitter(), rig.receiver()
+        (simulator, controller), (_, receiver) = rig.running_transmitter(), rig.receiver()
         receiver.start()
         rig.blocks(receiver, 2)
         simulator.lose_stabilisation(3)
@@ -82,25 +82,25 @@ def test_alarms_ring_and_nothing_restarts_it(tmp_path):
         rig.hear("Insulation fault")
         assert rig.station.view().messages[-1].level == "alarm"
         simulator.mend()
-        rig.until(lambda: not post.view().alarms)
+        rig.until(lambda: not controller.view().alarms)
         rig.do(receiver, "discard")
         rig.do(receiver, "start")
         assert "Arm and start it" in rig.said()
         rig.reopen()
-        post = rig.station.attach_transmitter(simulator.port)
-        rig.until(lambda: post.view().output == "off")
+        controller = rig.station.attach_transmitter(simulator.port)
+        rig.until(lambda: controller.view().output == "off")
 
 
 def test_closing_leaves_it_running_and_no_sync_is_asked_about(tmp_path):
     with Rig(tmp_path) as rig:
-        simulator, post = rig.transmitter()
+        simulator, controller = rig.transmitter()
         simulator.lose_sync()
-        rig.until(lambda: post.view().link.synced is False)
-        post.arm()
-        rig.until(lambda: post.view().question)
-        post.confirm()
-        post.start()
-        rig.until(lambda: post.view().output == "running")
+        rig.until(lambda: controller.view().link.synced is False)
+        controller.arm()
+        rig.until(lambda: controller.view().question)
+        controller.confirm()
+        controller.start()
+        rig.until(lambda: controller.view().output == "running")
         assert [note.kind for note in rig.station.session.notes()] == ["sync_override"]
         rig.station.close()
         assert any(simulator.currents_a())

@@ -32,13 +32,15 @@ class Crew(Rig):
         self.folder = folder / "saved"
         self.folder.mkdir()
         self.antenna = self.gps(at)
-        self.post = self.station.watch(self.folder)
+        self.controller = self.station.watch(self.folder)
 
     def save(self, name, data):
-        before = self.post.view().reading
+        before = self.controller.view().reading
         (self.folder / name).write_bytes(data)
-        self.until(lambda: self.post.view().reading is not before and self.post.view().verdict)
-        return self.post.view().reading
+        self.until(
+            lambda: self.controller.view().reading is not before and self.controller.view().verdict
+        )
+        return self.controller.view().reading
 
     def stand_at(self, at):
         """Long enough for three points of the track."""
@@ -50,19 +52,22 @@ class Crew(Rig):
         return [row[:2] for row in self.stored() if row[3] == "kept"]
 
     def rules(self):
-        night = run_qc(merge_and_restack([self.path]), modelled=Modelled())
-        return [[reason.rule for reason in night.verdict(c).reasons] for c in night.curves]
+        result = run_qc(merge_and_restack([self.path]), modelled=Modelled())
+        return [[reason.rule for reason in result.verdict(c).reasons] for c in result.curves]
 
 
 def test_a_bad_reading_stays_the_task_until_it_is_measured_again(tmp_path):
     with Crew(tmp_path, AT["P1-1"], TWO_COMPONENTS) as crew:
         crew.save("1.txt", tsikl("1", "1", volts=np.zeros(16)))
-        assert crew.post.view().verdict == "remeasure" and crew.post.task.key == ("P1-1", "z")
+        assert crew.controller.view().verdict == "remeasure" and crew.controller.task.key == (
+            "P1-1",
+            "z",
+        )
         crew.save("2.txt", tsikl("1", "1"))
-        assert crew.post.task.key == ("P1-1", "phi")
+        assert crew.controller.task.key == ("P1-1", "phi")
         phi = crew.save("3.txt", tsikl("1", "1", 0.5)).setup
         assert crew.kept() == [("P1-1", "z"), ("P1-1", "z"), ("P1-1", "phi")]
-        assert phi.details["since_s"] < phi.time_s and not crew.post.questions
+        assert phi.details["since_s"] < phi.time_s and not crew.controller.questions
         assert "3.txt is kept as P1-1 phi." in crew.said()
         assert "renamed" not in crew.said() and "--component" not in crew.said()
 
@@ -75,12 +80,12 @@ def test_a_wrong_header_is_unconfirmed_until_answered_even_after_a_restart(tmp_p
         reading = crew.save("a.txt", tsikl("1", "2", 1.1))
         assert "unconfirmed" in crew.rules()[0]
         crew.reopen()
-        post = crew.station.watch(crew.folder)
-        (question,) = post.questions
+        controller = crew.station.watch(crew.folder)
+        (question,) = controller.questions
         answer = question.alternatives[0]
         assert (answer.picket, answer.on_the_spot) == ("P2-2", True)
-        crew.do(post, "move", question.reading, answer.picket, answer.component, True)
-        assert not post.questions and "unconfirmed" not in crew.rules()[0]
+        crew.do(controller, "move", question.reading, answer.picket, answer.component, True)
+        assert not controller.questions and "unconfirmed" not in crew.rules()[0]
         assert crew.station.view().route.done == {("P2-2", "z")}
         assert crew.stored()[1:] == [("P1-2", "z", 1, "discarded"), ("P2-2", "z", 1, "kept")]
         (exported,), _survey = read_sessions([crew.path])
@@ -91,10 +96,10 @@ def test_a_wrong_header_is_unconfirmed_until_answered_even_after_a_restart(tmp_p
 def test_an_unplanned_picket_keeps_its_name_and_is_asked_about_once(tmp_path):
     with Crew(tmp_path, (1255, 300), TWO_COMPONENTS) as crew:
         reading = crew.save("a.txt", tsikl("9", "9"))
-        assert "not in the plan" in crew.post.questions[0].text
-        crew.do(crew.post, "confirm", reading.setup.uid)
+        assert "not in the plan" in crew.controller.questions[0].text
+        crew.do(crew.controller, "confirm", reading.setup.uid)
         crew.save("b_phi.txt", tsikl("9", "9", 0.5))
-        assert crew.kept() == [("9-9", "z"), ("9-9", "phi")] and not crew.post.questions
+        assert crew.kept() == [("9-9", "z"), ("9-9", "phi")] and not crew.controller.questions
         assert reading.position.at == pytest.approx((1255, 300), abs=6)
 
 
@@ -121,18 +126,20 @@ def test_a_wrong_date_is_asked_about_once(tmp_path):
     with Crew(tmp_path, AT["P1-1"]) as crew:
         reading = crew.save("a.txt", tsikl("1", "1", day=day))
         assert (reading.position.at, reading.setup.time_s) == (None, None)
-        assert "2013-11-10" in crew.post.questions[0].text
-        assert crew.do(crew.post, "move", reading.setup.uid, "P1-1", "z", True).reading.setup.time_s
+        assert "2013-11-10" in crew.controller.questions[0].text
+        assert crew.do(
+            crew.controller, "move", reading.setup.uid, "P1-1", "z", True
+        ).reading.setup.time_s
         crew.go(crew.antenna, AT["P1-2"])
         assert crew.save("b.txt", tsikl("1", "2", 0.9, day)).setup.time_s
-        assert not crew.post.questions
+        assert not crew.controller.questions
 
 
 def test_a_file_saved_again_follows_its_move_and_keeps_its_position_and_time(tmp_path):
     with Crew(tmp_path, AT["P1-1"], TWO_COMPONENTS) as crew:
         first = crew.save("a.txt", tsikl("1", "1"))
-        crew.do(crew.post, "move", first.setup.uid, "p1-1", "phi")
-        assert crew.post.task.key == ("P1-1", "z")
+        crew.do(crew.controller, "move", first.setup.uid, "p1-1", "phi")
+        assert crew.controller.task.key == ("P1-1", "z")
         crew.go(crew.antenna, AT["P1-2"])
         again = crew.save("a.txt", tsikl("1", "1", 1.1))
         assert crew.kept() == [("P1-1", "phi")]
@@ -143,9 +150,9 @@ def test_moving_a_file_restores_the_reading_that_it_had_replaced(tmp_path):
     with Crew(tmp_path, AT["P1-1"], TWO_COMPONENTS) as crew:
         crew.save("last.txt", tsikl("1", "1"))
         crew.save("last.txt", tsikl("1", "1", 0.5))
-        (question,) = crew.post.questions
+        (question,) = crew.controller.questions
         assert question.alternatives[0].component == "phi"
-        crew.do(crew.post, "move", question.reading, "P1-1", "phi", True)
+        crew.do(crew.controller, "move", question.reading, "P1-1", "phi", True)
         assert crew.kept() == [("P1-1", "z"), ("P1-1", "phi")]
         assert crew.station.view().route.done == set(crew.kept())
 
@@ -155,17 +162,17 @@ def test_pure_noise_saved_without_a_position_is_recognised(tmp_path):
         crew.save("1.txt", tsikl("1", "1"))
         noise_v = np.random.default_rng(1).normal(0, 2e-9, 16)
         assert crew.save("2.txt", tsikl("1", "2", volts=noise_v)).position.at is None
-        assert crew.post.view().reasons[0].startswith("No signal: is the transmitter on?")
+        assert crew.controller.view().reasons[0].startswith("No signal: is the transmitter on?")
 
 
 def test_moving_an_old_file_leaves_the_unmeasured_task(tmp_path):
     with Crew(tmp_path, AT["P1-1"], TWO_COMPONENTS) as crew:
         crew.save("1.txt", tsikl("1", "1"))
         old = crew.save("2_z.txt", tsikl("1", "2", 0.9))
-        assert old.position.at is None and crew.post.task.key == ("P1-1", "phi")
-        crew.do(crew.post, "move", old.setup.uid, "P2-2", "z")
-        crew.until(lambda: crew.post.view().verdict)
-        assert ("P2-2", "z") in crew.kept() and crew.post.task.key == ("P1-1", "phi")
+        assert old.position.at is None and crew.controller.task.key == ("P1-1", "phi")
+        crew.do(crew.controller, "move", old.setup.uid, "P2-2", "z")
+        crew.until(lambda: crew.controller.view().verdict)
+        assert ("P2-2", "z") in crew.kept() and crew.controller.task.key == ("P1-1", "phi")
 
 
 def test_an_unreadable_file_is_reported_as_not_kept(tmp_path, monkeypatch):

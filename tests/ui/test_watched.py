@@ -10,9 +10,9 @@ async def test_a_question_waits_for_an_answer_and_one_key_moves_the_file(tmp_pat
             await screen.until("Where does [b]a_z.txt belong?")
             await screen.press("enter")
             await screen.until("U Unconfirmed")
-            assert crew.kept() == [("P1-2", "z")] and crew.post.questions
+            assert crew.kept() == [("P1-2", "z")] and crew.controller.questions
 
-            await screen.until(lambda: crew.post.view().verdict)
+            await screen.until(lambda: crew.controller.view().verdict)
             await screen.until(" unconfirmed ")
             assert " accept " not in screen.text
             await screen.press("q")
@@ -23,7 +23,7 @@ async def test_a_question_waits_for_an_answer_and_one_key_moves_the_file(tmp_pat
             await screen.until("3  P2-2 z, measured where and when")
             await screen.press("3")
             await screen.until("is kept as P2-2 z")
-            assert not crew.post.questions
+            assert not crew.controller.questions
 
             await screen.press("m")
             await screen.until("the same picket")

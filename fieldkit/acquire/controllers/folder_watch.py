@@ -1,4 +1,4 @@
-"""A folder in which the receiver's own program saves its files, as one more receiver."""
+"""The controller of a folder in which the receiver's own program saves its files."""
 
 import time
 from collections import deque
@@ -8,9 +8,8 @@ from pathlib import Path
 from devices.link import LinkState
 from fieldkit.acquire.context import StationContext
 from fieldkit.acquire.controllers.gps import guidance
-from fieldkit.acquire.controllers.picket import LONGEST_NAME, PicketController
-from fieldkit.acquire.route import Key
-from fieldkit.acquire.snapshots import Level, LinkView, Phase, ReceiverView, Task
+from fieldkit.acquire.controllers.picket import PicketController, picket_name
+from fieldkit.acquire.snapshots import Level, LinkView, Phase, ReceiverView, Task, TaskKey
 from fieldkit.acquire.watched.assignment import SaveTiming
 from fieldkit.acquire.watched.file_store import SavedFile, WatchedFileStore
 from fieldkit.acquire.watched.headers import header_text
@@ -20,7 +19,7 @@ from fieldkit.acquire.watched.stays import RecentPositions, Stay
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.watch import POLL_S, Arrival, FolderWatch
 from fieldkit.files.sounding import Soundings
-from fieldkit.i18n import _, translate
+from fieldkit.i18n import _, ngettext, translate
 from fieldkit.qc.verdicts import Grade, Verdict
 from fieldkit.session.reading import Reading, Status
 
@@ -33,23 +32,23 @@ _MAX_AT_ONE_PICKET = 4
 
 
 class FolderController(PicketController):
-    """A saved file is kept at once. `questions` are about the readings still unconfirmed."""
+    """Stores each saved file at once. `questions` are about the unconfirmed readings."""
 
     poll_every_s = POLL_S
 
-    def __init__(self, folder: Path, site: StationContext) -> None:
-        self._watch = FolderWatch(folder, follow_log=site.logs.follow)
-        super().__init__(0, site)
-        self.questions: tuple[FileQuestion, ...] = open_questions(site.journal.session.notes())
-        self._filing = WatchedFileStore(site)
+    def __init__(self, folder: Path, context: StationContext) -> None:
+        self._watch = FolderWatch(folder, follow_log=context.logs.follow)
+        super().__init__(0, context)
+        self.questions: tuple[FileQuestion, ...] = open_questions(context.journal.session.notes())
+        self._files = WatchedFileStore(context)
         self._positions = RecentPositions()
         self._waiting: deque[tuple[Arrival, Stay]] = deque()
         self._recent: deque[tuple[float, str]] = deque(maxlen=1000)
         self._retry_at = 0.0
         self._last_saved_s = 0.0
-        self._to_repeat: Key | None = None
+        self._to_repeat: TaskKey | None = None
         self._just_measured: Reading | None = None
-        self._told: set[str] = set()
+        self._reported: set[str] = set()
         self._earlier: Reading | None = None
         self._problem = ""
         self._shown: tuple[Task | None, Reading | None] = None, None
@@ -88,7 +87,7 @@ class FolderController(PicketController):
             noise=self._noise,
             is_unconfirmed=reading is not None and self._is_unconfirmed(reading),
         )
-        return self._with_verdict(self._with_foresight(view))
+        return self._with_verdict(self._with_prediction(view))
 
     def in_hand(self) -> tuple[Task | None, Reading | None]:
         return self._shown if self._previous else (None, None)
@@ -104,7 +103,11 @@ class FolderController(PicketController):
             else _("Waiting for the receiver's program to save a file.")
         )
         if count := len(self.questions):
-            text += " " + _("Unconfirmed files: {count} (press U).", count=count)
+            text += " " + ngettext(
+                "{count} file is unconfirmed (press U).",
+                "{count} files are unconfirmed (press U).",
+                count,
+            )
         return text
 
     def _poll(self) -> None:
@@ -156,31 +159,34 @@ class FolderController(PicketController):
             stay = replace(stay, since_s=max(stay.since_s, self._last_saved_s))
         in_batch = self._is_in_batch(arrival)
         saving = SavedFile(None if in_batch else stay, self.task, self._chosen, self._to_repeat)
-        filed = self._filing.store(arrival.file, saving)
-        done = filed.imported
+        stored = self._files.store(arrival.file, saving)
+        done = stored.imported
         for text in done.assumed:
-            self._say_once(text)
+            self._report_once(text)
         if done.known and not (done.readings or done.records or arrival.was_there):
             message = _("{file} holds nothing new, so nothing is added.", file=Path(done.name).name)
             self._context.journal.notify(message)
         if not done.readings:
             return
-        if filed.timing is SaveTiming.PRESENT:
+        if stored.timing is SaveTiming.PRESENT:
             self._last_saved_s = stay.until_s or 0.0
         self._reload_questions()
         for reading in done.readings:
-            self._show(reading, done.replaced, advance=filed.timing is SaveTiming.PRESENT)
-        self._context.journal.notify(f"{_kept_as(done.readings[-1])} {filed.remark}".strip())
+            self._show(reading, done.replaced, advance=stored.timing is SaveTiming.PRESENT)
+        self._context.journal.notify(f"{_kept_as(done.readings[-1])} {stored.remark}".strip())
 
-    def _say_once(self, assumption: str) -> None:
-        if assumption not in self._told:
-            self._told.add(assumption)
+    def _report_once(self, assumption: str) -> None:
+        if assumption not in self._reported:
+            self._reported.add(assumption)
             if " --" in assumption or "(--" in assumption:
                 assumption += " " + _("That is an option of fieldkit import.")
             self._context.journal.notify(assumption)
 
     def _show(self, reading: Reading, replaced: tuple[int, ...], *, advance: bool) -> None:
-        """Without `advance` the task stays, unless this very reading has fulfilled it."""
+        """Show a stored reading and ask for its verdict.
+
+        The task moves on if `advance` is set, or if this reading completes it.
+        """
         if reading.setup.is_noise:
             self._keep_noise(reading)
             return
@@ -193,7 +199,7 @@ class FolderController(PicketController):
         self._shown = own, reading
         if advance:
             self._just_measured = reading
-        self._ask_verdict(reading, replaced)
+        self._request_verdict(reading, replaced)
         if advance or (self.task and self.task.key == own.key):
             self._to_repeat = None
             self._keep(reading, own)
@@ -219,11 +225,11 @@ class FolderController(PicketController):
         self.questions = open_questions(self._context.journal.session.notes())
 
     def _discard(self) -> None:
-        self._take_back()
+        self._discard_last()
         self._reload_questions()
 
     def _confirm(self, uid: int) -> None:
-        setup = self._filing.confirm(uid).setup
+        setup = self._files.confirm(uid).setup
         self._reload_questions()
         message = _(
             "{picket} {component} is confirmed.", picket=setup.picket, component=setup.component
@@ -231,8 +237,7 @@ class FolderController(PicketController):
         self._context.journal.notify(message)
 
     def _move(self, uid: int, picket: str, component: str | None, on_the_spot: bool) -> None:
-        if not 0 < len(name := " ".join(picket.split())) <= LONGEST_NAME:
-            raise InputError(_("A picket's name has 1 to {most} characters.", most=LONGEST_NAME))
+        name = picket_name(picket)
         route, session = self._context.route, self._context.journal.session
         old = readings_of_file(session, uid)
         was = old[0].setup.picket, old[0].setup.component
@@ -240,7 +245,7 @@ class FolderController(PicketController):
         if to == was and not on_the_spot:
             self._confirm(uid)
             return
-        moved = self._filing.move(old, to, on_the_spot)
+        moved = self._files.move(old, to, on_the_spot)
         for key in {(r.setup.picket, r.setup.component) for r in old}:
             route.reconsider(session, key)
         uids = tuple(reading.setup.uid for reading in old)

@@ -1,4 +1,4 @@
-"""Where the laptop is: the present fix, the mean at a picket, and the way to the next."""
+"""The GPS controller, averaging of fixes, and guidance to the next picket."""
 
 import math
 from collections import deque
@@ -23,7 +23,7 @@ _RECENT_FIXES = 120
 
 
 class GpsController:
-    """Keeps the day's track. `on_position` hears every valid fix."""
+    """Stores the day's track, and passes every valid fix to `on_position`."""
 
     def __init__(
         self,
@@ -128,7 +128,7 @@ def averaged(mean: Position, fix: Position) -> Position:
 
 
 def apart_m(one: Position, other: Position) -> float:
-    """Between two nearby fixes. It goes by degrees, which a survey without a CRS has too."""
+    """The distance between nearby fixes. It uses degrees, so it also works without a CRS."""
     latitude = one.latitude_deg or 0.0
     east = math.remainder((one.longitude_deg or 0.0) - (other.longitude_deg or 0.0), 360)
     north = latitude - (other.latitude_deg or 0.0)
@@ -136,12 +136,12 @@ def apart_m(one: Position, other: Position) -> float:
 
 
 def planned_position(task: Task) -> Position:
-    """For a sensor that has no GPS beside it."""
+    """The position stored for a sensor that has no GPS beside it."""
     return Position(*task.at, quality="planned") if task.at else Position()
 
 
 def guidance(survey: Survey, task: Task | None, here: Point | None) -> Guidance:
-    """In whole metres and degrees, so that a screen need not redraw for less."""
+    """The way to a task, in whole metres and degrees so that the screen is seldom redrawn."""
     if task is None:
         return Guidance()
     coil_deg = _coil_azimuth(survey, task, here)

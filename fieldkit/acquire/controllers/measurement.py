@@ -27,7 +27,7 @@ NO_CURRENT = N_("Paused until the transmitter reports that it is running.")
 AT_TARGET = N_("The target error is reached. Accept, or repeat.")
 AT_LIMIT = N_("The time limit is reached. Accept, repeat, or start to stack more.")
 BY_HAND = N_("Stacking ended. Accept, repeat, or start to stack more.")
-BROKEN_OFF = N_("This reading was broken off. Accept, repeat, or start to stack more.")
+INTERRUPTED = N_("This reading was interrupted. Accept, repeat, or start to stack more.")
 MOVED = N_("Stacking ended: the GPS has left the picket. Accept, or go back and repeat.")
 NEW_SOURCE = N_(
     "Stacking ended: the transmitter's current or pulse has changed. Accept, or repeat."
@@ -35,30 +35,32 @@ NEW_SOURCE = N_(
 
 
 class Measurement:
-    """`poll` compares what the receiver does with what it should do, and mends the difference.
+    """`poll` compares what the receiver is doing with what it should do, and corrects it.
 
-    So a dropout, a restart of the receiver and a restart of the program need no cases of their
-    own. The stack is always read back from the file: what is shown is on disk.
+    A dropout, a restart of the receiver and a restart of the program are therefore all handled
+    alike. The stack is always read back from the file, so what is shown is on disk.
     """
 
-    def __init__(self, site: StationContext, receiver: Receiver, setup: Setup, task: Task) -> None:
+    def __init__(
+        self, context: StationContext, receiver: Receiver, setup: Setup, task: Task
+    ) -> None:
         self.setup, self.task = setup, task
-        self.programme = AcquisitionSettings.of_reading(setup)
-        self.settings = self.programme.settings(
+        self.acquisition = AcquisitionSettings.of_reading(setup)
+        self.settings = self.acquisition.settings(
             setup.component, int(setup.gain or 1), setup.is_noise
         )
         self.reading: Reading | None = None
-        self.position = site.journal.session.position(setup)
+        self.position = context.journal.session.position(setup)
         self.phase = Phase.STACKING
         self.ending = ""
         self.obstacle = ""
         self.without_sync = setup.sync_overridden
-        self._context, self._receiver = site, receiver
-        rule = site.survey.stacking
+        self._context, self._receiver = context, receiver
+        rule = context.survey.stacking
         limit_s = rule.noise_s if setup.is_noise else rule.time_limit_s
-        self._limit = self.most_blocks = limit_in_blocks(limit_s, self.settings.block_s)
+        self._limit = self.max_blocks = limit_in_blocks(limit_s, self.settings.block_s)
         self._to_the_limit = setup.is_noise
-        self._needed = self.most_blocks
+        self._needed = self.max_blocks
         self._saved_fixes = self.position.fixes
         self._strayed_fixes = 0
         self._restack_at = 0.0
@@ -73,7 +75,7 @@ class Measurement:
         return 1.0 if self.phase is Phase.STACKED else min(1.0, self.blocks / self._needed)
 
     def take_position(self, fix: Position) -> None:
-        """A fix far from the rest is a glitch or a walk, and stays out of the mean."""
+        """Average a fix into the position, unless it is far from the mean so far."""
         if self.position.fixes and apart_m(self.position, fix) > self._context.survey.sensor.near_m:
             self._strayed_fixes += 1
             return
@@ -85,37 +87,39 @@ class Measurement:
         self.ending = self.ending or why
 
     def stack_more(self) -> None:
-        """Go on to the time limit, or from there for as long again."""
-        if self.blocks >= self.most_blocks:
-            self.most_blocks = min(self.blocks + self._limit, MAX_BLOCKS)
+        """Continue to the time limit or, if that is reached, for as long again."""
+        if self.blocks >= self.max_blocks:
+            self.max_blocks = min(self.blocks + self._limit, MAX_BLOCKS)
         self._to_the_limit = self._to_the_limit or self.blocks >= self._needed
-        self._needed = self.most_blocks
+        self._needed = self.max_blocks
         self._active_s = None
         self.ending, self.phase = "", Phase.STACKING
 
     def poll(self) -> None:
-        if self.phase is Phase.STACKED and self.blocks == self._context.runs.blocks(self.setup):
+        if self.phase is Phase.STACKED and self.blocks == self._context.block_store.blocks(
+            self.setup
+        ):
             return
         status = self._receiver.status if self._receiver.state is LinkState.UP else None
         self.restack(at_once=status is None or not status.running)
         if self.blocks >= self._needed:
-            self.end(AT_LIMIT if self.blocks >= self.most_blocks else AT_TARGET)
+            self.end(AT_LIMIT if self.blocks >= self.max_blocks else AT_TARGET)
         if status is None:
             self._pause(NO_LINK)
         else:
-            self._steer(status)
+            self._control_receiver(status)
         if self.position.fixes >= self._saved_fixes + min(self._saved_fixes, _SAVE_POSITION_EVERY):
             self.save_position()
 
     def restack(self, at_once: bool = True) -> None:
         due = at_once or time.monotonic() >= self._restack_at
-        if not due or self.blocks == self._context.runs.blocks(self.setup):
+        if not due or self.blocks == self._context.block_store.blocks(self.setup):
             return
         began = time.thread_time()
         if reading := self._context.journal.session.reading(self.setup, Status.OPEN):
             target = self._context.survey.stacking.target_error
-            found = forecast(reading, target, self.most_blocks)
-            self._needed = self.most_blocks if self._to_the_limit else found
+            found = forecast(reading, target, self.max_blocks)
+            self._needed = self.max_blocks if self._to_the_limit else found
             self.reading = replace(reading, position=self.position)
         self._restack_at = time.monotonic() + (time.thread_time() - began) / _RESTACK_CPU_SHARE
 
@@ -125,7 +129,7 @@ class Measurement:
             self._context.journal.session.add_position(position, self.setup.uid)
             self._saved_fixes = position.fixes
 
-    def _steer(self, status: ReceiverStatus) -> None:
+    def _control_receiver(self, status: ReceiverStatus) -> None:
         is_ours = reading_of(status.run_id) == self.setup.uid
         if why := self._why_it_must_end(status, is_ours):
             self.end(why)
@@ -138,33 +142,33 @@ class Measurement:
         elif status.running or status.waiting:
             self.phase, self.obstacle = Phase.STACKING, ""
             self._active_s = status.time_s
-        elif self.blocks < self._context.runs.blocks(self.setup):
+        elif self.blocks < self._context.block_store.blocks(self.setup):
             return
         elif self.ending:
             self.save_position()
             self.phase, self.obstacle = Phase.STACKED, ""
         else:
-            run_id = self._context.runs.next_run_id(self.setup)
-            self._receiver.start(run_id, self.settings, self.most_blocks - self.blocks)
+            run_id = self._context.block_store.next_run_id(self.setup)
+            self._receiver.start(run_id, self.settings, self.max_blocks - self.blocks)
             self.phase, self.obstacle, self._active_s = Phase.STACKING, "", status.time_s
 
     def _why_it_must_end(self, status: ReceiverStatus, is_ours: bool) -> str:
         source = self._context.transmitter_status
         if source and source.output is Output.RUNNING and source.settings:
             now = source.settings.pulse, source.settings.current_a
-            if not self.setup.is_noise and now != (self.programme.timing, self.setup.current_a):
+            if not self.setup.is_noise and now != (self.acquisition.timing, self.setup.current_a):
                 return NEW_SOURCE
         if self._strayed_fixes >= _STRAYED_FIXES:
             return MOVED
         identity = self._receiver.identity
         if identity and identity.serial != self.setup.receiver:
-            return BROKEN_OFF
+            return INTERRUPTED
         # Without sync, a restarted receiver's clock means nothing.
         if (is_ours and (status.running or status.waiting)) or not (
             status.synced and self._active_s
         ):
             return ""
-        return BROKEN_OFF if abs(status.time_s - self._active_s) > RESUME_WITHIN_S else ""
+        return INTERRUPTED if abs(status.time_s - self._active_s) > RESUME_WITHIN_S else ""
 
     def _obstacle(self, status: ReceiverStatus) -> str:
         if self.setup.is_noise:
@@ -180,6 +184,6 @@ class Measurement:
         self.phase, self.obstacle = Phase.PAUSED, obstacle
 
     def _last_block_s(self) -> float | None:
-        if not self._context.runs.blocks(self.setup):
+        if not self._context.block_store.blocks(self.setup):
             return self.setup.time_s
         return float(self._context.journal.session.blocks(self.setup).start_s[-1])

@@ -59,7 +59,7 @@ class MeterController:
         self._records = MeterRecords(survey, self.link.silence_s)
         self._journal, self._currents = journal, currents
         self._declared_a = survey.ced.current_a
-        self._said: dict[str, str] = {}
+        self._reported: dict[str, str] = {}
 
     def open(self) -> None:
         self.link.open()
@@ -80,7 +80,7 @@ class MeterController:
         if record is None:
             return
         self._warn_once("clock", "" if record.synced else _laptop_clock_warning())
-        if record.running and "scale" not in self._said:
+        if record.running and "scale" not in self._reported:
             self._warn_once("scale", self._scale_warning(record))
         try:
             self._currents.add(record)
@@ -88,9 +88,9 @@ class MeterController:
             self._warn_once("disk", str(error))
 
     def _warn_once(self, subject: str, text: str) -> None:
-        if text and text != self._said.get(subject):
+        if text and text != self._reported.get(subject):
             self._journal.notify(text, Level.WARNING)
-        self._said[subject] = text
+        self._reported[subject] = text
 
     def _scale_warning(self, record: TransmitterRecord) -> str:
         total_a = sum(record.currents_a)

@@ -1,4 +1,4 @@
-"""What a live receiver and a watched folder have in common: the task and the verdict."""
+"""The base of the receiver and watched-folder controllers: the current task and verdicts."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from fieldkit.acquire.context import StationContext
-from fieldkit.acquire.live.verdicts import VerdictWorker, no_signal_in
+from fieldkit.acquire.live.verdicts import VerdictWorker
+from fieldkit.acquire.reading_list import no_signal_in
 from fieldkit.acquire.snapshots import Level, LiveResult, PredictionView, ReceiverView, Task
 from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
@@ -18,22 +19,32 @@ from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.units import metres
 from planning.geometry import Point
 
-LONGEST_NAME = 80
+MAX_NAME_LENGTH = 80
+
+
+def picket_name(typed: str) -> str:
+    """A typed name with its spaces tidied. An empty or overlong one is refused."""
+    name = " ".join(typed.split())
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise InputError(_("A picket's name has 1 to {most} characters.", most=MAX_NAME_LENGTH))
+    return name
 
 
 class PicketController(ABC):
     poll_every_s = 0.5
 
-    def __init__(self, number: int, site: StationContext) -> None:
+    def __init__(self, number: int, context: StationContext) -> None:
         self.number = number
         self._task: Task | None = None
         self.foreseen: LiveResult | None = None
-        self._context = site
-        self._worker = Worker(f"post {number}", site.journal, self._poll, self.poll_every_s)
-        self._judging = VerdictWorker(
-            site, self._prediction_for, partial(self._worker.submit, self._take_verdict)
+        self._context = context
+        self._worker = Worker(
+            f"controller {number}", context.journal, self._poll, self.poll_every_s
         )
-        self._judged: tuple[Reading, Verdict] | None = None
+        self._verdicts = VerdictWorker(
+            context, self._prediction_for, partial(self._worker.submit, self._take_verdict)
+        )
+        self._verdict: tuple[Reading, Verdict] | None = None
         self._previous: Reading | None = None
         self._noise: Reading | None = None
         self._chosen = False
@@ -46,16 +57,17 @@ class PicketController(ABC):
 
     @task.setter
     def task(self, task: Task | None) -> None:
+        """The current task, at its picket's present place if that has been moved."""
         self._task = task
 
     def open(self) -> None:
         self.task = self._context.route.advance(self.number, None)
-        self._judging.open()
+        self._verdicts.open()
         self._worker.open()
 
     def close(self) -> None:
         self._worker.close()
-        self._judging.close()
+        self._verdicts.close()
         self._context.route.release(self.number)
 
     @property
@@ -64,7 +76,7 @@ class PicketController(ABC):
         return self._worker.idle
 
     def choose(self, picket: str, component: str | None = None) -> None:
-        """Any name will do, also one that the plan lacks."""
+        """Make this picket the task. It need not be in the plan."""
         self._worker.submit(self._choose, picket, component)
 
     def skip(self, step: int = 1) -> None:
@@ -79,24 +91,24 @@ class PicketController(ABC):
 
         Choosing a planned picket from one that is done only means that the crew walks on.
         """
-        site, here = self._context, self._context.position
+        context, here = self._context, self._context.position
         if here is None or here.at is None:
             return None
-        named = site.route.task(" ".join(picket.split()))
-        other = site.route.picket_at(here.at, site.survey.sensor.near_m)
+        named = context.route.task(" ".join(picket.split()))
+        other = context.route.picket_at(here.at, context.survey.sensor.near_m)
         if other is None or other.picket == named.picket or named.ends:
             return None
-        return None if named.at and other.key in site.route.view.done else other
+        return None if named.at and other.key in context.route.view.done else other
 
     def note(self, text: str) -> None:
-        """On the reading in hand, or else on the last one kept."""
+        """Attach a note to the open reading, or else to the last one kept."""
         self._worker.submit(lambda: self._context.journal.note(text, reading=self._noted_reading()))
 
     @abstractmethod
     def in_hand(self) -> tuple[Task | None, Reading | None]:
         """The reading on the screen, and the task that it is or will be for."""
 
-    def _with_foresight(self, view: ReceiverView) -> ReceiverView:
+    def _with_prediction(self, view: ReceiverView) -> ReceiverView:
         (task, reading), foreseen = self.in_hand(), self.foreseen
         if foreseen is None or task is None or foreseen.key != task.key:
             return view
@@ -105,19 +117,19 @@ class PicketController(ABC):
         return replace(view, prediction=foreseen.prediction, outlook=outlook)
 
     def _with_verdict(self, view: ReceiverView) -> ReceiverView:
-        judged = self._judged
-        if judged is None or judged[0] is not view.reading:
+        evaluated = self._verdict
+        if evaluated is None or evaluated[0] is not view.reading:
             return view
-        reasons = tuple(reason.text for reason in judged[1].reasons)
-        return replace(view, verdict=judged[1].grade, reasons=reasons)
+        reasons = tuple(reason.text for reason in evaluated[1].reasons)
+        return replace(view, verdict=evaluated[1].grade, reasons=reasons)
 
-    def _ask_verdict(self, reading: Reading, replaced: Collection[int] = ()) -> None:
+    def _request_verdict(self, reading: Reading, replaced: Collection[int] = ()) -> None:
         """Judge a reading in the background, among those kept so far except the `replaced` uids.
 
         Call it before `_keep`, so that a repeat is compared with the earlier visit.
         """
         kept = self._context.route.view.readings.values()
-        self._judging.submit(reading, [other for other in kept if other.setup.uid not in replaced])
+        self._verdicts.submit(reading, [other for other in kept if other.setup.uid not in replaced])
 
     def _prediction_for(self, reading: Reading) -> PredictionView | None:
         foreseen = self.foreseen
@@ -125,12 +137,12 @@ class PicketController(ABC):
 
     def _take_verdict(self, reading: Reading, verdict: Verdict) -> None:
         self._verdict_arrived(reading, verdict)
-        self._judged = reading, verdict
+        self._verdict = reading, verdict
 
     def _verdict_arrived(self, reading: Reading, verdict: Verdict) -> None:
-        """Runs on the post's own thread, so an override may change the task.
+        """Report a verdict. It runs on the controller's thread, so it may change the task.
 
-        A reading is judged again when its prediction comes late or its picket is moved.
+        A reading gets a new verdict when its prediction comes late or its picket is moved.
         """
         name, journal = f"{reading.setup.picket} {reading.setup.component}", self._context.journal
         if reason := no_signal_in(verdict):
@@ -150,22 +162,20 @@ class PicketController(ABC):
 
     def _choose(self, picket: str, component: str | None) -> None:
         self._require_idle()
-        if not 0 < len(name := " ".join(picket.split())) <= LONGEST_NAME:
-            raise InputError(_("A picket's name has 1 to {most} characters.", most=LONGEST_NAME))
-        route = self._context.route
+        name, route = picket_name(picket), self._context.route
         self.task, self._chosen = route.claim(self.number, route.task(name, component)), True
 
     def _move_picket_here(self, picket: str, why: str) -> None:
-        site, task = self._context, self._context.route.task(picket)
-        here = site.gps.standing() if site.gps else None
+        context, task = self._context, self._context.route.task(picket)
+        here = context.gps.standing() if context.gps else None
         if task.at is None or task.ends:
             raise InputError(_("Only a planned picket can be moved."))
         if here is None or here.at is None:
             raise InputError(_("A picket cannot be moved without a GPS position."))
-        planned = site.route.planned.get(task.picket)
-        site.journal.note(why, PICKET_MOVED, picket=task.picket, planned=planned, at=here.at)
-        site.route.move({task.picket: here.at})
-        site.journal.notify(
+        planned = context.route.planned.get(task.picket)
+        context.journal.note(why, PICKET_MOVED, picket=task.picket, planned=planned, at=here.at)
+        context.route.move({task.picket: here.at})
+        context.journal.notify(
             _(
                 "{picket} is moved by {distance}: {why}",
                 picket=task.picket,
@@ -173,14 +183,17 @@ class PicketController(ABC):
                 why=why,
             )
         )
-        self._judging.reconsider(task.picket)
+        self._verdicts.reconsider(task.picket)
 
     def _skip(self, step: int) -> None:
         self._require_idle()
         self.task, self._chosen = self._context.route.step(self.number, self.task, step), True
 
     def _nearby(self, here: Point | None) -> Task | None:
-        """The task, or the undone one at this place if the task is elsewhere and was not chosen."""
+        """The task to record at this position.
+
+        It changes to an undone picket here, unless the operator chose the task by hand.
+        """
         task, route, near_m = self.task, self._context.route, self._context.survey.sensor.near_m
         if self._chosen or here is None or task is None or task.at is None:
             return task
@@ -202,18 +215,18 @@ class PicketController(ABC):
         self._previous, self._chosen = reading, False
         self.task = self._context.route.advance(self.number, task)
 
-    def _take_back(self) -> None:
+    def _discard_last(self) -> None:
         """Discard the last reading kept, and go back to its task."""
         if self._previous is None:
             raise InputError(_("There is nothing to discard."))
-        setup, site = self._previous.setup, self._context
-        site.journal.note("", Status.DISCARDED, setup.uid)
-        site.route.reconsider(site.journal.session, (setup.picket, setup.component))
+        setup, context = self._previous.setup, self._context
+        context.journal.note("", Status.DISCARDED, setup.uid)
+        context.route.reconsider(context.journal.session, (setup.picket, setup.component))
         self._previous = None
         self._choose(setup.picket, setup.component)
-        self._tell_discarded(setup)
+        self._report_discarded(setup)
 
-    def _tell_discarded(self, setup: Setup) -> None:
+    def _report_discarded(self, setup: Setup) -> None:
         name = f"{setup.picket} {setup.component}"
         self._context.journal.notify(
             _("The noise record at {picket} is discarded.", picket=name)

@@ -1,4 +1,4 @@
-"""All that comes before the first block: objections, self-test, trial, and the stored setup."""
+"""The steps before the first block: checks, self-test, trial, and storing the setup."""
 
 import math
 from collections.abc import Iterator
@@ -25,17 +25,20 @@ SELF_TEST_EVERY_S = 3600.0
 
 
 class Preflight:
-    """Objections go by name, with their words. The names agreed to are stored with the reading."""
+    """Checks return objections: a text by name, which the operator may override.
 
-    def __init__(self, site: StationContext, receiver: Receiver, number: int) -> None:
+    The names of the overridden objections are stored with the reading.
+    """
+
+    def __init__(self, context: StationContext, receiver: Receiver, number: int) -> None:
         self.phase = Phase.READY
         self.cancelled = False
-        self._context, self._link, self._number = site, receiver, number
+        self._context, self._link, self._number = context, receiver, number
         self._tested: tuple[int, float] | None = None
-        self._agreed_to_spoilt = False
+        self._agreed_to_contaminated = False
 
     def objections(self, task: Task, noise: bool, agreed: frozenset[str]) -> dict[str, str]:
-        """Those not yet agreed to. Without any other, a self-test that is due is run."""
+        """The objections not yet `agreed` to. If there are none, a due self-test is run."""
         status, source = self._status(), self._context.transmitter_status
         if task.component not in COMPONENTS:
             raise InputError(
@@ -53,13 +56,13 @@ class Preflight:
         return {name: text for name, text in found.items() if name not in agreed}
 
     def begin(self, task: Task, noise: bool, agreed: frozenset[str]) -> Measurement | None:
-        """None if it was cancelled during the trial."""
+        """Run the trial and begin the reading. Returns None if that was cancelled."""
         with self._showing(Phase.TRIAL):
             setup = self._begin(task, noise, agreed)
             return Measurement(self._context, self._link, setup, task) if setup else None
 
     def self_test(self) -> dict[str, str]:
-        """The objection, if it fails."""
+        """Run the receiver's self-test, and return an objection if it fails."""
         status = self._status()
         with self._showing(Phase.TESTING):
             result = self._link.self_test()
@@ -77,7 +80,10 @@ class Preflight:
         return {"self_test": message}
 
     def has_gps(self, task: Task | None, here: Position) -> bool:
-        """The laptop's GPS is not beside a line's middle, nor at each of several pickets."""
+        """Whether the laptop's GPS position is that of this task's sensor.
+
+        It never is for a line. With receivers at several pickets, it is only for the one nearby.
+        """
         if task is None or task.ends:
             return False
         if all(
@@ -101,11 +107,11 @@ class Preflight:
         return status
 
     def _objections(self, task: Task, status: ReceiverStatus) -> dict[str, str]:
-        site, here, found = self._context, self._context.position, {}
+        context, here, found = self._context, self._context.position, {}
         if not status.synced:
             found["sync"] = sync_objection()
         if here and self.has_gps(task, here):
-            way = guidance(site.survey, task, here.at)
+            way = guidance(context.survey, task, here.at)
             if way.distance_m is not None and not way.arrived:
                 found["far"] = _(
                     "You are {distance} from {picket}.",
@@ -113,20 +119,20 @@ class Preflight:
                     picket=task.picket,
                 )
             elif task.at is None and here.at:
-                other = site.route.picket_at(here.at, site.survey.sensor.near_m)
+                other = context.route.picket_at(here.at, context.survey.sensor.near_m)
                 if other is not None:
                     found["far"] = _(
                         "You are standing at {here}, and {picket} is not in the plan.",
                         here=other.picket,
                         picket=task.picket,
                     )
-        if task.key in site.route.view.done:
+        if task.key in context.route.view.done:
             found["repeat"] = _(
-                "{picket} is already recorded; this will be a control repeat.", picket=task.picket
+                "{picket} is already recorded; this will be a repeat reading.", picket=task.picket
             )
-        route = site.route.view
-        # Where most pickets are spoilt the crew is asked once, and afterwards only told.
-        is_ordinary = self._agreed_to_spoilt and 2 * len(route.spoilt) > len(route.tasks)
+        route = context.route.view
+        # If most pickets are contaminated, the crew is asked only once.
+        is_ordinary = self._agreed_to_contaminated and 2 * len(route.spoilt) > len(route.tasks)
         if (why := route.spoilt.get(task.key)) and not is_ordinary:
             found["spoilt"] = why
         return found
@@ -136,39 +142,41 @@ class Preflight:
         return boot_id != status.boot_id or abs(status.time_s - tested_s) > SELF_TEST_EVERY_S
 
     def _begin(self, task: Task, noise: bool, agreed: frozenset[str]) -> Setup | None:
-        site, source = self._context, self._context.transmitter_status
+        context, source = self._context, self._context.transmitter_status
         running = source.settings if source and source.output is Output.RUNNING else None
-        programme = AcquisitionSettings.of(site.survey, running)
-        trial = self._link.trial(programme.settings(task.component))
+        acquisition = AcquisitionSettings.of(context.survey, running)
+        trial = self._link.trial(acquisition.settings(task.component))
         if self.cancelled:
             return None
         if trial.peak_v >= FULL_SCALE_V:
             message = _("The signal saturates the receiver even at the lowest gain.")
-            site.journal.notify(message, Level.WARNING)
-        setup = self._setup(task, programme, trial.gain, noise, agreed)
-        here = site.position
+            context.journal.notify(message, Level.WARNING)
+        setup = self._setup(task, acquisition, trial.gain, noise, agreed)
+        here = context.position
         position = here if here and self.has_gps(task, here) else planned_position(task)
-        with site.journal.session.transaction():
-            for stale in [] if noise else site.runs.abandon(task.key):
-                site.journal.note(_("Broken off and measured again."), Status.DISCARDED, stale.uid)
-            site.runs.begin(setup)
-            site.journal.session.add_position(position, setup.uid)
-        self._agreed_to_spoilt |= "spoilt" in agreed
+        with context.journal.session.transaction():
+            for stale in [] if noise else context.block_store.abandon(task.key):
+                context.journal.note(
+                    _("Interrupted and measured again."), Status.DISCARDED, stale.uid
+                )
+            context.block_store.begin(setup)
+            context.journal.session.add_position(position, setup.uid)
+        self._agreed_to_contaminated |= "spoilt" in agreed
         return setup
 
     def _setup(
         self,
         task: Task,
-        programme: AcquisitionSettings,
+        acquisition: AcquisitionSettings,
         gain: int,
         noise: bool,
         agreed: frozenset[str],
     ) -> Setup:
-        site, identity = self._context, self._link.identity
+        context, identity = self._context, self._link.identity
         assert identity is not None
         status = self._status()
-        time_s, gps_time = (status.time_s, True) if status.synced else site.journal.now()
-        timing = programme.timing
+        time_s, gps_time = (status.time_s, True) if status.synced else context.journal.now()
+        timing = acquisition.timing
         details = SetupDetails(
             slot=self._number, gps_time=gps_time, on_s=timing.on_s, off_s=timing.off_s
         )
@@ -176,19 +184,19 @@ class Preflight:
         return Setup(
             task.picket,
             task.component,
-            programme.gates,
+            acquisition.gates,
             uid=new_reading_uid(),
-            visit=1 if noise else site.route.new_visit(task),
-            pulse=programme.pulse,
-            current_a=programme.current_a,
-            sensor_area_m2=None if task.component == "line" else site.survey.sensor.area_m2,
+            visit=1 if noise else context.route.new_visit(task),
+            pulse=acquisition.pulse,
+            current_a=acquisition.current_a,
+            sensor_area_m2=None if task.component == "line" else context.survey.sensor.area_m2,
             is_noise=noise,
             time_s=time_s,
             receiver=identity.serial,
             gain=gain,
             sync_overridden="sync" in agreed,
             simulated=identity.simulated,
-            survey=site.survey_digest,
+            survey=context.survey_digest,
             details=details | without_empty(optional),
         )
 

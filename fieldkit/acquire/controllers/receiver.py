@@ -1,4 +1,4 @@
-"""A receiver and its operator: start, accept, repeat, and the questions in between."""
+"""The controller of one receiver: start, accept, repeat, and the questions before a start."""
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -12,15 +12,15 @@ from fieldkit.acquire.controllers.gps import guidance
 from fieldkit.acquire.controllers.measurement import NO_SYNC, Measurement
 from fieldkit.acquire.controllers.picket import PicketController
 from fieldkit.acquire.controllers.preflight import Preflight, sync_objection
-from fieldkit.acquire.live.verdicts import no_signal_in
+from fieldkit.acquire.reading_list import no_signal_in
 from fieldkit.acquire.snapshots import Level, LinkView, Phase, ReceiverView, Task
 from fieldkit.errors import InputError
-from fieldkit.i18n import N_, _
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.session.reading import Position, Reading, Status
 
 _DRAIN_S = 10.0
 
-_DOING = {
+_PHASE_TEXTS = {
     Phase.READY: N_("Ready. Set the sensor and start."),
     Phase.TESTING: N_("Self-test and calibration."),
     Phase.TRIAL: N_("Trial measurement, to pick the gain."),
@@ -36,22 +36,22 @@ class _Question:
 
 
 class ReceiverController(PicketController):
-    """Every action returns at once, and what goes wrong comes as a message."""
+    """Every action returns at once. Failures are reported as messages."""
 
-    def __init__(self, port: str, number: int, site: StationContext) -> None:
+    def __init__(self, port: str, number: int, context: StationContext) -> None:
         self._name = _("Receiver {number}", number=number)
         self.link = Receiver(
             port,
             self._take_block,
             on_status=self._take_status,
-            on_notice=partial(site.journal.notify_link, self._name, Level.ALARM),
+            on_notice=partial(context.journal.notify_link, self._name, Level.ALARM),
         )
-        super().__init__(number, site)
+        super().__init__(number, context)
         self.measurement: Measurement | None = None
-        self._asked_about: Reading | None = None
-        self._preparation = Preflight(site, self.link, number)
+        self._last_evaluated: Reading | None = None
+        self._preflight = Preflight(context, self.link, number)
         self._question: _Question | None = None
-        self._met = False
+        self._has_connected = False
         self._foreign_run = 0
 
     def open(self) -> None:
@@ -59,23 +59,23 @@ class ReceiverController(PicketController):
         self.link.open()
 
     def close(self) -> None:
-        """A run is left going: it ends at its time limit, and the next start takes it up."""
+        """The receiver is left running until its time limit; the next session resumes it."""
         super().close()
         self.link.close()
         if self.measurement:
             with suppress(InputError):
                 self.measurement.save_position()
-            self._context.runs.leave_open(self.measurement.setup)
+            self._context.block_store.leave_open(self.measurement.setup)
 
     def start(self) -> None:
         """Record the task, or stack more onto a finished stack."""
-        self._worker.submit(self._start_as_seen, self.measurement)
+        self._worker.submit(self._start_if_unchanged, self.measurement)
 
     def record_noise(self) -> None:
         self._worker.submit(self._start, True)
 
     def stop(self) -> None:
-        self._preparation.cancelled = True
+        self._preflight.cancelled = True
         self._worker.submit(self._finish)
 
     def accept(self) -> None:
@@ -85,7 +85,7 @@ class ReceiverController(PicketController):
         self._worker.submit(self._discard)
 
     def repeat(self) -> None:
-        """Discard the stack and measure anew; with none, measure the last picket once more."""
+        """Discard the stack and start again. With no stack, measure the last picket again."""
         self._worker.submit(self._repeat)
 
     def self_test(self) -> None:
@@ -100,7 +100,7 @@ class ReceiverController(PicketController):
     def take_position(self, fix: Position) -> None:
         measurement = self.measurement
         if measurement and (
-            measurement.position.fixes or self._preparation.has_gps(measurement.task, fix)
+            measurement.position.fixes or self._preflight.has_gps(measurement.task, fix)
         ):
             measurement.take_position(fix)
 
@@ -113,12 +113,12 @@ class ReceiverController(PicketController):
     def view(self) -> ReceiverView:
         status, measurement, question = self.link.status, self.measurement, self._question
         task, here = self.in_hand()[0], self._context.position
-        phase = measurement.phase if measurement else self._preparation.phase
+        phase = measurement.phase if measurement else self._preflight.phase
         view = ReceiverView(
             self.number,
             LinkView.of(self.link, self._name, status.synced if status else None),
             phase,
-            self._doing(measurement, phase),
+            self._status_text(measurement, phase),
             " ".join(question.objections.values()) if question else "",
             task,
             guidance(self._context.survey, task, here.at if here else None),
@@ -127,16 +127,21 @@ class ReceiverController(PicketController):
             battery_v=round(status.battery_v, 1) if status else None,
         )
         if measurement is None:
-            return self._with_foresight(view)
+            return self._with_prediction(view)
         view = replace(view, reading=measurement.reading, progress=measurement.progress)
-        return self._with_foresight(self._with_verdict(view) if phase is Phase.STACKED else view)
+        return self._with_prediction(self._with_verdict(view) if phase is Phase.STACKED else view)
 
-    def _doing(self, measurement: Measurement | None, phase: Phase) -> str:
-        judged = self._judged if phase is Phase.STACKED else None
-        if measurement and judged and judged[0] is measurement.reading and no_signal_in(judged[1]):
+    def _status_text(self, measurement: Measurement | None, phase: Phase) -> str:
+        evaluated = self._verdict if phase is Phase.STACKED else None
+        if (
+            measurement
+            and evaluated
+            and evaluated[0] is measurement.reading
+            and no_signal_in(evaluated[1])
+        ):
             return _("No signal: is the transmitter on?")
         if measurement and phase in (Phase.PAUSED, Phase.STACKED):
-            return _(measurement.obstacle or measurement.ending or _DOING[Phase.STACKING])
+            return _(measurement.obstacle or measurement.ending or _PHASE_TEXTS[Phase.STACKING])
         if measurement and measurement.setup.is_noise:
             return _("Recording noise.")
         if phase is Phase.READY and self.link.state is not LinkState.UP:
@@ -145,10 +150,10 @@ class ReceiverController(PicketController):
             return _("All pickets are done. Choose one to record it again.")
         if phase is Phase.READY and self.task and self.task.key in self._context.route.view.spoilt:
             return self._context.route.view.spoilt[self.task.key]
-        return _(_DOING[phase])
+        return _(_PHASE_TEXTS[phase])
 
     def _take_block(self, block: Block) -> None:
-        if not self._context.runs.store(block) and block.run_id != self._foreign_run:
+        if not self._context.block_store.store(block) and block.run_id != self._foreign_run:
             self._foreign_run = block.run_id
             message = _(
                 "The receiver held blocks of a reading that another session file began. They are "
@@ -160,14 +165,14 @@ class ReceiverController(PicketController):
     def _take_status(self, status: ReceiverStatus) -> None:
         if status.synced:
             self._context.journal.set_time(status.time_s)
-        if self.measurement or not self._met:
+        if self.measurement or not self._has_connected:
             self._worker.wake()
 
     def _poll(self) -> None:
         status, identity = self.link.status, self.link.identity
         is_up = self.link.state is LinkState.UP
-        if not self._met and is_up and status and identity:
-            self._meet(identity, status)
+        if not self._has_connected and is_up and status and identity:
+            self._on_first_connection(identity, status)
         if measurement := self.measurement:
             measurement.poll()
             if measurement.obstacle != NO_SYNC and self._question:
@@ -175,37 +180,41 @@ class ReceiverController(PicketController):
             if measurement.setup.is_noise and measurement.phase is Phase.STACKED:
                 self._close(measurement, Status.KEPT if measurement.blocks else Status.DISCARDED)
             elif measurement.phase is Phase.STACKED:
-                self._judge_once(measurement.reading)
+                self._evaluate_once(measurement.reading)
         elif is_up and status and status.running:
             self.link.stop()
 
-    def _judge_once(self, reading: Reading | None) -> None:
-        if reading is not None and reading is not self._asked_about:
-            self._asked_about = reading
-            self._ask_verdict(reading)
+    def _evaluate_once(self, reading: Reading | None) -> None:
+        if reading is not None and reading is not self._last_evaluated:
+            self._last_evaluated = reading
+            self._request_verdict(reading)
 
-    def _meet(self, identity: Identity, status: ReceiverStatus) -> None:
-        site, self._met = self._context, True
-        site.journal.try_log("receiver", slot=self.number, port=self.link.port, **asdict(identity))
-        if setup := site.runs.adopt(self.number, identity.serial, status.run_id):
-            task = site.route.task(setup.picket, setup.component)
-            self.task = site.route.claim(self.number, task)
-            self.measurement = Measurement(site, self.link, setup, task)
-            site.journal.notify(
-                _(
-                    "The open reading at {picket} is taken up again. Blocks on disk: {count}.",
+    def _on_first_connection(self, identity: Identity, status: ReceiverStatus) -> None:
+        """On the first connection, log the receiver and resume any reading left open."""
+        context, self._has_connected = self._context, True
+        context.journal.try_log(
+            "receiver", slot=self.number, port=self.link.port, **asdict(identity)
+        )
+        if setup := context.block_store.adopt(self.number, identity.serial, status.run_id):
+            task = context.route.task(setup.picket, setup.component)
+            self.task = context.route.claim(self.number, task)
+            self.measurement = Measurement(context, self.link, setup, task)
+            context.journal.notify(
+                ngettext(
+                    "The open reading at {picket} is resumed, with {count} block on disk.",
+                    "The open reading at {picket} is resumed, with {count} blocks on disk.",
+                    context.block_store.blocks(setup),
                     picket=setup.picket,
-                    count=site.runs.blocks(setup),
                 )
             )
 
-    def _start_as_seen(self, seen: Measurement | None) -> None:
-        """A key pressed before a reading appeared, or pressed twice, does not mean "stack more"."""
+    def _start_if_unchanged(self, seen: Measurement | None) -> None:
+        """Start, unless a reading has begun since the key was pressed, as on a double press."""
         if self.measurement in (None, seen):
             self._start()
 
     def _start(self, noise: bool = False, agreed: frozenset[str] = frozenset()) -> None:
-        self._question, self._preparation.cancelled = None, False
+        self._question, self._preflight.cancelled = None, False
         if measurement := self.measurement:
             if noise:
                 self._require_idle()
@@ -215,17 +224,17 @@ class ReceiverController(PicketController):
                 measurement.stack_more()
             return
         task = self._task_here()
-        if objections := self._preparation.objections(task, noise, agreed):
+        if objections := self._preflight.objections(task, noise, agreed):
             self._question = _Question(objections, agreed, noise)
         else:
-            self.measurement = self._preparation.begin(task, noise, agreed)
+            self.measurement = self._preflight.begin(task, noise, agreed)
 
     def _task_here(self) -> Task:
-        """A crew that stands on another undone picket means that one."""
+        """The task to record, which may be another undone picket at the GPS position."""
         here = self._context.position
         task = (
             self._nearby(here.at)
-            if here and self._preparation.has_gps(self.task, here)
+            if here and self._preflight.has_gps(self.task, here)
             else self.task
         )
         if task is None:
@@ -244,7 +253,7 @@ class ReceiverController(PicketController):
 
     def _test_on_request(self) -> None:
         self._require_idle()
-        if not self._preparation.self_test():
+        if not self._preflight.self_test():
             self._context.journal.notify(_("The receiver has passed its self-test."))
 
     def _finish(self) -> None:
@@ -259,7 +268,7 @@ class ReceiverController(PicketController):
 
     def _accept(self) -> None:
         measurement = self.measurement
-        if measurement is None or not self._context.runs.blocks(measurement.setup):
+        if measurement is None or not self._context.block_store.blocks(measurement.setup):
             raise InputError(_("There is nothing to accept yet."))
         self._finish()
         self._close(measurement, Status.KEPT)
@@ -268,7 +277,7 @@ class ReceiverController(PicketController):
         if measurement := self.measurement:
             self._close(measurement, Status.DISCARDED)
         else:
-            self._take_back()
+            self._discard_last()
 
     def _repeat(self) -> None:
         if measurement := self.measurement:
@@ -283,28 +292,29 @@ class ReceiverController(PicketController):
             self._start()
 
     def _close(self, measurement: Measurement, status: Status) -> None:
-        setup, reading, site = measurement.setup, measurement.reading, self._context
+        setup, reading, context = measurement.setup, measurement.reading, self._context
         blocks = measurement.blocks if status is Status.KEPT else None
-        with site.journal.session.transaction():
+        with context.journal.session.transaction():
             measurement.save_position()
-            site.journal.note("", status, setup.uid, blocks=blocks, list=site.route.listed)
-        site.runs.close(setup, blocks)
+            context.journal.note("", status, setup.uid, blocks=blocks, list=context.route.listed)
+        context.block_store.close(setup, blocks)
         if status is Status.DISCARDED:
-            self._tell_discarded(setup)
+            self._report_discarded(setup)
         elif reading:
             reading = replace(reading, status=status, position=measurement.position)
             if setup.is_noise:
                 self._keep_noise(reading)
             else:
-                self._judge_once(measurement.reading)
-                self._keep(reading, site.route.placed(measurement.task))
-                kept = _(
-                    "{picket} {component} is kept. Blocks: {count}.",
+                self._evaluate_once(measurement.reading)
+                self._keep(reading, context.route.placed(measurement.task))
+                kept = ngettext(
+                    "{picket} {component} is kept, with {count} block.",
+                    "{picket} {component} is kept, with {count} blocks.",
+                    reading.blocks,
                     picket=setup.picket,
                     component=setup.component,
-                    count=reading.blocks,
                 )
-                site.journal.display(kept)
+                context.journal.display(kept)
         self.measurement = self._question = None
 
     def _noted_reading(self) -> int | None:

@@ -1,4 +1,4 @@
-"""The transmitter and its operator. Nothing here but `start` switches the output on."""
+"""The transmitter's controller. Only `start` switches the output on."""
 
 import threading
 from collections.abc import Callable
@@ -35,7 +35,7 @@ _ALARMS = {
 
 
 class TransmitterController:
-    """Every action returns at once, and what goes wrong comes as a message."""
+    """Every action returns at once. Failures are reported as messages."""
 
     def __init__(self, port: str, survey: Survey, journal: Journal, currents: RayCurrents) -> None:
         self.link = Transmitter(
@@ -49,16 +49,16 @@ class TransmitterController:
         self._worker = Worker("transmitter", journal)
         self._stopping: list[threading.Thread] = []
         self._cancellations = self._question_asked_at = 0
-        self._heard: TransmitterStatus | None = None
-        self._alarms_told: set[str] = set()
+        self._last_status: TransmitterStatus | None = None
+        self._alarms_reported: set[str] = set()
         self._offer: Imbalance | None = None
         self._question = ""
         self._settings: TransmitterSettings | None = None
-        self._unset = ""
+        self._settings_problem = ""
         try:
             self._settings = transmitter_settings(survey)
         except InputError as error:
-            self._unset = _(
+            self._settings_problem = _(
                 "{cause} Set the transmitter by hand.", cause=str(error).rstrip(".") + "."
             )
 
@@ -68,7 +68,7 @@ class TransmitterController:
         self.link.open()
 
     def close(self) -> None:
-        """Waits for a stop that was asked; otherwise the output stays as it is."""
+        """Wait for a requested stop to finish. Otherwise the output stays as it is."""
         self.cancel()
         for thread in self._stopping:
             thread.join()
@@ -96,7 +96,7 @@ class TransmitterController:
         self._ask(self._start)
 
     def stop(self) -> None:
-        """Goes ahead of everything, and cancels what was asked before it."""
+        """Send the stop on a thread of its own, and cancel all queued commands."""
         self._begin_stop(_("The transmitter is stopped."))
 
     def disarm(self) -> None:
@@ -141,19 +141,19 @@ class TransmitterController:
         return TransmitterView(
             link,
             output,
-            self._doing(status, output),
+            self._status_text(status, output),
             self._question,
             self._settings,
             status.alarms,
             status.latest,
         )
 
-    def _doing(self, status: TransmitterStatus, output: Output | None) -> str:
+    def _status_text(self, status: TransmitterStatus, output: Output | None) -> str:
         if output is None:
             return _("No link: the rays may be live. Only the hardware stop works now.")
         if alarms := _alarm_texts(status):
             return " ".join(alarms)
-        return _(_OUTPUT[output]) if self._settings else self._unset
+        return _(_OUTPUT[output]) if self._settings else self._settings_problem
 
     def _ask(self, *steps: Callable[[], None]) -> None:
         """Queue steps that a stop cancels. No step may write to disk before its command."""
@@ -173,13 +173,13 @@ class TransmitterController:
     def _configure(self) -> None:
         settings, status = self._settings, self.link.status
         if settings is None:
-            raise InputError(self._unset)
+            raise InputError(self._settings_problem)
         # Sending the same settings again would clear the trim.
         if status and status.settings == settings:
             return
         self.link.configure(settings)
         self._journal.try_log("transmitter_settings", **asdict(settings))
-        if not self._is_surveys(settings.pulse):
+        if not self._is_survey_pulse(settings.pulse):
             message = _(
                 "This pulse is not the survey's. Receivers on other laptops will not match."
             )
@@ -187,7 +187,7 @@ class TransmitterController:
             if advice := pulse_advice(settings.pulse, self._survey.noise.mains_hz):
                 self._journal.notify(advice, Level.WARNING)
 
-    def _is_surveys(self, pulse: PulseTiming) -> bool:
+    def _is_survey_pulse(self, pulse: PulseTiming) -> bool:
         try:
             return pulse == pulse_timing(self._survey)
         except InputError:  # the survey asks for one that the transmitter cannot send
@@ -218,7 +218,7 @@ class TransmitterController:
         self._journal.try_log("transmitter_started", operator=self._journal.operator)
 
     def _stop(self, confirmation: str) -> None:
-        self._heard = None
+        self._last_status = None
         try:
             self.link.stop()
         except DeviceError as error:
@@ -233,7 +233,8 @@ class TransmitterController:
             raise InputError(_("There is no trim that would help now."))
         self._offer = offer
         self._question = _(
-            "Trim the rays by {changes} %? Pickets spoilt: {before} now, {after} after it.",
+            "Trim the rays by {changes} %? The number of unusable pickets would go from {before} "
+            "to {after}.",
             changes=" ".join(f"{100 * (factor - 1):+.1f}" for factor in offer.trim),
             before=offer.spoilt,
             after=offer.spoilt_after_trim,
@@ -252,15 +253,15 @@ class TransmitterController:
         self._journal.notify(text, level, says_off=notice.template == LATE_STOP)
 
     def _take_status(self, status: TransmitterStatus) -> None:
-        before, self._heard = self._heard, status
+        before, self._last_status = self._last_status, status
         if status.synced:
             self._journal.set_time(status.time_s)
         if status.settings and status.output is Output.RUNNING:
             self._settings = status.settings
         alarms = set(_alarm_texts(status))
-        for text in sorted(alarms - self._alarms_told):
+        for text in sorted(alarms - self._alarms_reported):
             self._journal.notify(text, Level.ALARM)
-        self._alarms_told = alarms
+        self._alarms_reported = alarms
         if before is None or before.output is not Output.RUNNING:
             return
         if status.output is Output.OFF and not alarms and not self._stop_under_way():

@@ -109,7 +109,7 @@ class Ammeters:
         self.entries = tuple(stored)
 
     def _remind(self) -> None:
-        """When the last values expire, and as often again, unless another source has the rays."""
+        """Remind the operator each time the values expire, unless another source has the rays."""
         seen = self._currents.view()
         if seen.latest is None or seen.source is CurrentSource.DRIVER or not self.entries:
             return

@@ -1,4 +1,4 @@
-"""Messages about ray imbalance and loss of stabilisation, given once for each occurrence."""
+"""Alarms about imbalance, broken wires and lost stabilisation, once for each occurrence."""
 
 import math
 import statistics
@@ -12,7 +12,7 @@ from fieldkit.i18n import _
 from fieldkit.session.currents.sources import CurrentSource, source_name, source_of
 
 CLEARS_AT = 0.7
-"""A ray counts as balanced again below this fraction of the limit, so ripple rings no bell."""
+"""A ray is balanced again below this fraction of the limit, so ripple repeats no alarm."""
 MAX_RAYS_NAMED = 4
 NO_CURRENT_SHARE = 0.05
 """A ray carries no current below this share of the current that it should carry."""
@@ -28,7 +28,7 @@ class BalanceAlarms:
         self._broken: dict[CurrentSource, str] = {}
 
     def check(self, record: TransmitterRecord) -> None:
-        """For a record of the present. The transmitter link reports its own stabilisation."""
+        """Check an up-to-date record. A linked transmitter reports stabilisation itself."""
         source = source_of(record.boot_id)
         if source is not CurrentSource.DRIVER:
             self._check_stabilisation(record, source)
@@ -40,7 +40,7 @@ class BalanceAlarms:
             self._check_balance(record, source)
 
     def summarise(self, records: Sequence[TransmitterRecord], name: str) -> None:
-        """For the earlier rows of a log: the worst imbalance and any loss of stabilisation."""
+        """Report the worst imbalance and any loss of stabilisation in a log's earlier rows."""
         found = [
             (abs(error), record.start_s, ray, error)
             for record in records

@@ -54,9 +54,10 @@ def _merged(one: FloatArray, other: FloatArray) -> FloatArray:
 
 
 def deviations_of(record: TransmitterRecord) -> tuple[float, ...]:
-    """From an equal share of the total asked for, so that a trim that evens the rays shows.
+    """Each ray's relative deviation from an equal share of the requested total current.
 
-    Only the transmitter link knows what was asked for. Other sources give the median ray instead.
+    An equal share is used so that the effect of a trim is visible. Only a linked transmitter knows
+    the requested current; for other sources the reference is the median ray.
     """
     shares_a = record.targets_a
     if source_of(record.boot_id) is CurrentSource.DRIVER:

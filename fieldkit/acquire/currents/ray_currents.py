@@ -70,7 +70,7 @@ class RayCurrents:
         self.add_if_new(record)
 
     def add_if_new(self, record: TransmitterRecord) -> bool:
-        """The same, returning False if the session already has a record with that number."""
+        """Like `add`, but returns False if the session already has a record with that number."""
         is_new = self._journal.session.add_transmitter_record(record)
         if is_new:
             shown = self._remember(record)
@@ -98,7 +98,7 @@ class RayCurrents:
         self._worker.submit(self._reload, sources)
 
     def is_fresh(self, record: TransmitterRecord) -> bool:
-        """Whether a record describes the present."""
+        """Whether a record is up to date."""
         is_typed = source_of(record.boot_id) is CurrentSource.AMMETERS
         grace_s = 0.0 if is_typed else max(FRESH_FOR_S, record.duration_s)
         age_s = self._journal.now()[0] - record.start_s
@@ -149,7 +149,7 @@ class RayCurrents:
         )
 
     def _shown(self) -> tuple[TransmitterRecord | None, bool]:
-        """The record of the best source that is up to date, or else the newest, and if it is."""
+        """The best source's up-to-date record, or else the newest, and whether it is up to date."""
         if status := self._link_status():
             return status.latest, status.output is Output.RUNNING
         for source in _PREFERRED:
@@ -176,7 +176,7 @@ class RayCurrents:
             return history.view if history else None
 
     def _remember(self, record: TransmitterRecord) -> TransmitterRecord:
-        """Returns the record as it is shown: with the survey's proportions, as QC judges it."""
+        """Add a record to the history. Returns it with the target currents that QC would use."""
         source, limit_s = source_of(record.boot_id), self._journal.now()[0] + CLOCK_TOLERANCE_S
         if source is not CurrentSource.DRIVER and self._planned_a is not None:
             targets_a = inferred_targets(np.array([record.currents_a]), self._planned_a)[0]

@@ -34,7 +34,7 @@ class _Log:
     file: "LogFile"
     ahead_s: float | None = None
     clock_problem: str = ""
-    told: set[str] = field(default_factory=set)
+    reported: set[str] = field(default_factory=set)
 
 
 class WatchedLogs:
@@ -94,7 +94,7 @@ class WatchedLogs:
             try:
                 self._read(log)
             except InputError as error:
-                self._tell_once(log, translate(error), Level.WARNING)
+                self._report_once(log, translate(error), Level.WARNING)
         problems = (log.clock_problem for log in self._logs.values())
         self._currents.log_problem = next(filter(None, problems), "")
 
@@ -107,11 +107,11 @@ class WatchedLogs:
         name, done = log.file.path.name, log.file.import_added()
         if done is None:
             return
-        self._tell_once(log, _("Reading the current log {file}.", file=name))
+        self._report_once(log, _("Reading the current log {file}.", file=name))
         for text in done.assumed:
-            self._tell_once(log, f"{name}: {text}")
+            self._report_once(log, f"{name}: {text}")
         for text in done.warnings:
-            self._tell_once(log, f"{name}: {text}", Level.WARNING)
+            self._report_once(log, f"{name}: {text}", Level.WARNING)
         if not done.records:
             return
         if done.contents and self.offset_h is not None:
@@ -138,9 +138,9 @@ class WatchedLogs:
             )
             self._journal.notify(log.clock_problem, Level.ALARM)
 
-    def _tell_once(self, log: _Log, text: str, level: Level = Level.INFO) -> None:
-        if text not in log.told and len(log.told) < _MAX_REMARKS:
-            log.told.add(text)
+    def _report_once(self, log: _Log, text: str, level: Level = Level.INFO) -> None:
+        if text not in log.reported and len(log.reported) < _MAX_REMARKS:
+            log.reported.add(text)
             self._journal.notify(text, level)
 
 

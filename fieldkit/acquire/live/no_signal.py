@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fieldkit.acquire.live.verdicts import NO_SIGNAL
+from fieldkit.acquire.reading_list import NO_SIGNAL
 from fieldkit.acquire.snapshots import PredictionView
 from fieldkit.i18n import _
 from fieldkit.qc.gate_matrix import spacing_of
@@ -21,7 +21,7 @@ from planning.arrays import FloatArray
 SIGNAL_GATES = 3
 """A signal is this many consecutive gates of one sign above the noise."""
 MIN_GATES = 8
-"""A shorter curve does not show its own noise."""
+"""The noise cannot be estimated from fewer gates."""
 EXPECTED_MARGIN = 3.0
 """An expected signal counts where it is this many times the least detectable one."""
 NEIGHBOURS = 4

@@ -8,23 +8,17 @@ from fieldkit.acquire.context import StationContext
 from fieldkit.acquire.reading_list import log_verdict
 from fieldkit.acquire.snapshots import PredictionView
 from fieldkit.acquire.worker import Worker
-from fieldkit.qc.verdicts import Reason, Verdict
+from fieldkit.qc.verdicts import Verdict
 from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 
-NO_SIGNAL = "no_signal"
-"""The name of the rule for a reading of pure noise."""
-_LOOK_EVERY_S = 0.5
+_POLL_S = 0.5
 _LOG_SPAN_S = 12 * 3600.0
 """The current log is read this far around a reading, to cover the day's earlier ones too."""
 
 
-def no_signal_in(verdict: Verdict) -> Reason | None:
-    return next((reason for reason in verdict.reasons if reason.rule == NO_SIGNAL), None)
-
-
 @dataclass(frozen=True)
-class _Judged:
+class _Evaluated:
     reading: Reading
     earlier: list[Reading]
     verdict: Verdict
@@ -33,17 +27,17 @@ class _Judged:
 
 
 class VerdictWorker:
-    """`deliver` gets each verdict on this thread. It is also stored in the session's events."""
+    """Evaluates readings, stores each verdict as an event, and passes it to `deliver`."""
 
     def __init__(
         self,
-        site: StationContext,
+        context: StationContext,
         prediction_for: Callable[[Reading], PredictionView | None],
         deliver: Callable[[Reading, Verdict], None],
     ) -> None:
-        self._context, self._prediction_for, self._deliver = site, prediction_for, deliver
-        self._worker = Worker("verdicts", site.journal, self._poll, _LOOK_EVERY_S)
-        self._latest: _Judged | None = None
+        self._context, self._prediction_for, self._deliver = context, prediction_for, deliver
+        self._worker = Worker("verdicts", context.journal, self._poll, _POLL_S)
+        self._latest: _Evaluated | None = None
         self._without_signal: set[int] = set()
         self._closing = False
 
@@ -51,12 +45,12 @@ class VerdictWorker:
         self._worker.open()
 
     def close(self) -> None:
-        """Readings that still wait get no verdict in the field."""
+        """Stop. Readings that are still queued get no verdict until the day's QC."""
         self._closing = True
         self._worker.close()
 
     def submit(self, reading: Reading, earlier: list[Reading]) -> None:
-        self._worker.submit(self._judge, reading, earlier)
+        self._worker.submit(self._evaluate, reading, earlier)
 
     def reconsider(self, picket: str) -> None:
         """Judge the latest reading again if it is at this picket, which has been moved."""
@@ -64,7 +58,7 @@ class VerdictWorker:
 
     def _reconsider(self, picket: str) -> None:
         if (latest := self._latest) and latest.reading.setup.picket == picket:
-            self._judge(latest.reading, latest.earlier)
+            self._evaluate(latest.reading, latest.earlier)
 
     def _poll(self) -> None:
         """Import the rules ahead of the first reading, and take up a prediction that came late."""
@@ -74,9 +68,9 @@ class VerdictWorker:
         if latest and not latest.had_prediction and self._prediction_for(latest.reading):
             self._latest = checked = self._with_signal_check(latest)
             if checked.verdict.grade is not latest.verdict.grade:
-                self._give(checked)
+                self._publish(checked)
 
-    def _judge(self, reading: Reading, earlier: list[Reading]) -> None:
+    def _evaluate(self, reading: Reading, earlier: list[Reading]) -> None:
         if self._closing:
             return
         from fieldkit.qc.live import evaluate_live
@@ -85,22 +79,26 @@ class VerdictWorker:
         blocks = session.blocks(reading.setup) if reading.blocks else None
         log = session.current_log((time_s - _LOG_SPAN_S, time_s + _LOG_SPAN_S)) if time_s else None
         verdict = evaluate_live(reading, earlier, self._survey_as_walked(), log, blocks)
-        self._give(self._with_signal_check(_Judged(reading, earlier, verdict, verdict.current_a)))
+        self._publish(
+            self._with_signal_check(_Evaluated(reading, earlier, verdict, verdict.current_a))
+        )
 
-    def _give(self, judged: _Judged) -> None:
-        self._latest = judged
-        log_verdict(self._context.journal, judged.reading.setup, judged.verdict, judged.current_a)
-        self._deliver(judged.reading, judged.verdict)
+    def _publish(self, evaluated: _Evaluated) -> None:
+        self._latest = evaluated
+        log_verdict(
+            self._context.journal, evaluated.reading.setup, evaluated.verdict, evaluated.current_a
+        )
+        self._deliver(evaluated.reading, evaluated.verdict)
 
-    def _with_signal_check(self, judged: _Judged) -> _Judged:
-        """Earlier readings that had no signal are not used as neighbours."""
+    def _with_signal_check(self, evaluated: _Evaluated) -> _Evaluated:
+        """Add the no-signal rule. Earlier readings without signal are not used as neighbours."""
         from fieldkit.acquire.live.no_signal import missing_signal
 
-        reading, verdict = judged.reading, judged.verdict
+        reading, verdict = evaluated.reading, evaluated.verdict
         prediction = self._prediction_for(reading)
         reason = missing_signal(
             reading,
-            [other for other in judged.earlier if other.setup.uid not in self._without_signal],
+            [other for other in evaluated.earlier if other.setup.uid not in self._without_signal],
             prediction,
             self._survey_as_walked(),
             transmitting=self._context.currents.flowing is not None,
@@ -108,10 +106,10 @@ class VerdictWorker:
         if reason is not None:
             self._without_signal.add(reading.setup.uid)
             verdict = Verdict.of([reason, *verdict.reasons, *verdict.remarks])
-        return replace(judged, verdict=verdict, had_prediction=prediction is not None)
+        return replace(evaluated, verdict=verdict, had_prediction=prediction is not None)
 
     def _survey_as_walked(self) -> Survey:
-        """With the pickets where guidance leads: moved ones, and those of tomorrow's list."""
+        """The survey with its pickets at their moved or listed places."""
         survey, route = self._context.survey, self._context.route
         places = {task.picket: task.at for task in route.view.tasks if task.at and not task.ends}
         places |= route.moved

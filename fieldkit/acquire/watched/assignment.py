@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from fieldkit.acquire.route import Key
+from fieldkit.acquire.snapshots import TaskKey
 
 
 class SaveTiming(Enum):
@@ -34,17 +34,17 @@ class Evidence:
 
     header: str | None = None  # the picket that the file names
     label: str | None = None  # the component that the file names
-    task: Key | None = None
+    task: TaskKey | None = None
     task_chosen: bool = False  # by the operator, rather than proposed by the program
     near: Sequence[str] | None = None  # pickets at the GPS position, nearest first; None: no fix
     in_batch: bool = False
     other_day: bool = False
     stayed: bool = False  # the GPS track has a stay at the header's picket on the file's date
-    replaces: Key | None = None  # the reading of an earlier version of this file
-    to_repeat: Key | None = None  # the reading that was just judged "remeasure"
+    replaces: TaskKey | None = None  # the reading of an earlier version of this file
+    to_repeat: TaskKey | None = None  # the reading that was just judged "remeasure"
     pickets: Collection[str] = ()  # those that are planned or were measured at a known position
-    tasks: Sequence[Key] = ()
-    done: Collection[Key] = ()
+    tasks: Sequence[TaskKey] = ()
+    done: Collection[TaskKey] = ()
     usual_components: Sequence[str] = ("z",)
 
     def components(self, picket: str | None) -> list[str]:
@@ -76,7 +76,7 @@ def assign(e: Evidence) -> Assignment:
     return Assignment(picket, component, timing, doubt or component_doubt)
 
 
-def _saved_again(e: Evidence, first: Key) -> Assignment:
+def _saved_again(e: Evidence, first: TaskKey) -> Assignment:
     picket = first[0]
     is_there = not e.in_batch and (e.near is None or picket in e.near)
     if is_there and first == e.to_repeat:
@@ -136,10 +136,8 @@ def _component(
     asked = e.task[1] if e.task and e.task[0] == picket and not e.in_batch else None
     if e.label:
         insisted = e.task_chosen or e.task == e.to_repeat
-        return e.label, Disagreement.OTHER_TASK if insisted and asked not in (
-            None,
-            e.label,
-        ) else None
+        conflicts = insisted and asked not in (None, e.label)
+        return e.label, Disagreement.OTHER_TASK if conflicts else None
     if asked:
         return asked, None
     components, remaining = e.components(picket), e.remaining(picket)

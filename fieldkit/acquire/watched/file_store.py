@@ -8,8 +8,8 @@ from datetime import date, timedelta
 from pathlib import PurePath
 
 from fieldkit.acquire.context import StationContext
-from fieldkit.acquire.route import Key, planned_tasks
-from fieldkit.acquire.snapshots import Task
+from fieldkit.acquire.route import planned_tasks
+from fieldkit.acquire.snapshots import Task, TaskKey
 from fieldkit.acquire.watched import move_reading
 from fieldkit.acquire.watched.assignment import Assignment, Evidence, SaveTiming, assign
 from fieldkit.acquire.watched.headers import FileHeader, header_text, read_header
@@ -34,7 +34,7 @@ class SavedFile:
     stay: Stay | None
     task: Task | None = None
     task_chosen: bool = False
-    to_repeat: Key | None = None
+    to_repeat: TaskKey | None = None
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class StoredFile:
 
 
 class WatchedFileStore:
-    def __init__(self, site: StationContext) -> None:
-        self._context = site
-        self._journal, self._session = site.journal, site.journal.session
+    def __init__(self, context: StationContext) -> None:
+        self._context = context
+        self._journal, self._session = context.journal, context.journal.session
 
     def store(self, file: Parsed, saving: SavedFile) -> StoredFile:
         """Store a file at once, together with the question about it if there is one."""
@@ -74,11 +74,11 @@ class WatchedFileStore:
         details |= {"header": header.text, **move_reading.timing_details(stay, timed_by)}
         if header.day:
             details["day"] = header.day.isoformat()
-        on_site = FieldContext(
+        field_context = FieldContext(
             assignment.picket, stay.position, stay.until_s, assignment.component, details
         )
         with self._session.transaction():
-            done = importer.take(file, on_site)
+            done = importer.take(file, field_context)
             if question:
                 for uid in (reading.setup.uid for reading in done.readings):
                     self._journal.note(question.text, UNCONFIRMED, uid, **question.data)
@@ -93,7 +93,7 @@ class WatchedFileStore:
                 self._journal.note("", CONFIRMED, reading.setup.uid)
         return readings[0]
 
-    def move(self, readings: list[Reading], to: Key, on_the_spot: bool) -> list[Reading]:
+    def move(self, readings: list[Reading], to: TaskKey, on_the_spot: bool) -> list[Reading]:
         """With `on_the_spot`, they get the position and time at which their file was saved."""
         setup = readings[0].setup
         saved = move_reading.where_saved(setup)
@@ -226,15 +226,15 @@ class WatchedFileStore:
             if (
                 assignment.picket
                 or setup.picket not in evidence.pickets
-                or _is_open(evidence, setup)
+                or _is_component_unknown(evidence, setup)
             ):
                 stored = setup.picket, setup.component
                 text, data = question_for(evidence, assignment, stored, name, day)
                 self._journal.note(text, UNCONFIRMED, setup.uid, original=setup.original, **data)
 
 
-def _is_open(evidence: Evidence, setup: Setup) -> bool:
-    """Whether the component is in doubt, for a file that its own coordinates put at a picket."""
+def _is_component_unknown(evidence: Evidence, setup: Setup) -> bool:
+    """Whether the component is unknown, for a file placed at a picket by its own coordinates."""
     return not evidence.label and len(evidence.components(setup.picket)) > 1
 
 

@@ -31,7 +31,7 @@ def header_text(sounding: Sounding) -> str:
 def read_header(
     file: Parsed, soundings: Sequence[Sounding], pickets: PicketMatcher, components: Collection[str]
 ) -> FileHeader:
-    """Of a file whose new `soundings` all belong to one picket."""
+    """The header of a file whose new `soundings` all belong to one picket."""
     first, stem = soundings[0], PurePath(file.name).stem
     picket = pickets.named(first.name, first.profile)
     if picket is None and not _is_placeholder(first, stem, pickets):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.route import Key
+from fieldkit.acquire.snapshots import TaskKey
 from fieldkit.acquire.watched.stays import Stay
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.duplicates import DuplicateIndex
@@ -15,7 +15,7 @@ from fieldkit.session.store import Session
 
 
 def timing_details(stay: Stay, timed_by: str) -> SetupDetails:
-    """What `Setup.details` says of a watched reading's time: by "saved" or by "track"."""
+    """The entries of `Setup.details` on a reading's time. `timed_by` is "saved" or "track"."""
     return without_empty({"since_s": stay.since_s, "timed_by": timed_by} if stay.until_s else {})
 
 
@@ -26,7 +26,10 @@ def saving_details(stay: Stay | None, replaced: Sequence[Setup]) -> SetupDetails
 
 
 def inherited_details(earlier: Setup) -> SetupDetails:
-    """The same for a new version of the same measurement, whose move must not restore the old."""
+    """The saving details that a new version of a file takes over from the earlier one.
+
+    It does not list that version as replaced, so moving it does not restore the old one.
+    """
     return without_empty({key: earlier.details.get(key) for key in ("saved", "replaces")})
 
 
@@ -39,8 +42,8 @@ def where_saved(setup: Setup) -> Stay | None:
 
 def readings_of_file(session: Session, uid: int) -> list[Reading]:
     """The reading with this uid, then the others that its file holds for the same picket."""
-    ledger = DuplicateIndex(session)
-    setups = [setup for setup in ledger.setups() if ledger.in_force(setup)]
+    index = DuplicateIndex(session)
+    setups = [setup for setup in index.setups() if index.in_force(setup)]
     first = next((setup for setup in setups if setup.uid == uid and setup.original), None)
     if first is None:
         raise InputError(_("This reading is discarded, or did not come from a file."))
@@ -55,7 +58,7 @@ def retimed(reading: Reading, stay: Stay, timed_by: str) -> Reading:
     return replace(reading, setup=setup, position=stay.position or Position())
 
 
-def store_moved(journal: Journal, readings: list[Reading], to: Key) -> list[Reading]:
+def store_moved(journal: Journal, readings: list[Reading], to: TaskKey) -> list[Reading]:
     """Store a file's readings at another picket. Those of the first one's component change it.
 
     A reading that the file had replaced at the old picket comes back into force.
@@ -65,23 +68,23 @@ def store_moved(journal: Journal, readings: list[Reading], to: Key) -> list[Read
     with session.transaction():
         for reading in readings:
             journal.note(why, Status.DISCARDED, reading.setup.uid)
-        ledger = DuplicateIndex(session)
+        index = DuplicateIndex(session)
         visits: dict[tuple[str, int], int] = {}
         for reading in readings:
             old = reading.setup
             component = to[1] if old.component == readings[0].setup.component else old.component
             details = without_keys(old.details, "replaces")
             new = replace(old, uid=new_uid(), picket=to[0], component=component)
-            visit = visits.setdefault((component, old.visit), ledger.free_visit(new, None))
+            visit = visits.setdefault((component, old.visit), index.free_visit(new, None))
             new = replace(new, visit=visit, details={"first_uid": old.uid, **details})
             moved.append(replace(reading, setup=new))
-            ledger.add(moved[-1])
-            _restore_replaced(journal, ledger, old)
+            index.add(moved[-1])
+            _restore_replaced(journal, index, old)
     return moved
 
 
-def _restore_replaced(journal: Journal, ledger: DuplicateIndex, moved: Setup) -> None:
-    for setup in ledger.like(moved):
+def _restore_replaced(journal: Journal, index: DuplicateIndex, moved: Setup) -> None:
+    for setup in index.like(moved):
         if setup.uid in moved.details.get("replaces", ()) and kind_of(setup) == kind_of(moved):
             why = _("The file that had replaced it was moved")
             kept = [

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from fieldkit.acquire.route import Key
+from fieldkit.acquire.snapshots import TaskKey
 from fieldkit.acquire.watched.assignment import Assignment, Disagreement, Evidence, SaveTiming
 from fieldkit.i18n import N_, _
 from fieldkit.session.confirmation import unconfirmed
@@ -49,7 +49,7 @@ class FileQuestion:
 
 
 def question_for(
-    evidence: Evidence, assignment: Assignment, stored: Key, file: str, day: str
+    evidence: Evidence, assignment: Assignment, stored: TaskKey, file: str, day: str
 ) -> tuple[str, dict[str, Any]]:
     """The text and data of the note that marks a reading as unconfirmed."""
     assert assignment.doubt is not None
@@ -77,9 +77,9 @@ def open_questions(notes: Iterable[Note]) -> tuple[FileQuestion, ...]:
     return tuple(found.values())
 
 
-def _alternatives(e: Evidence, assignment: Assignment, stored: Key) -> list[AnswerOption]:
+def _alternatives(e: Evidence, assignment: Assignment, stored: TaskKey) -> list[AnswerOption]:
     """The pickets that the GPS, the task and the header suggest, then the other components."""
-    keys: list[Key] = []
+    keys: list[TaskKey] = []
     if not e.in_batch and assignment.doubt is not Disagreement.COMPONENT:
         for picket in filter(None, (*(e.near or ())[:1], e.task and e.task[0], e.header)):
             if e.task and e.task[0] == picket:

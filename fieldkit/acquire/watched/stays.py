@@ -12,7 +12,7 @@ from fieldkit.acquire.controllers.gps import STANDING_M, apart_m, averaged
 from fieldkit.session.reading import Position
 from planning.geometry import Point
 
-_REMEMBERED = 480
+_MAX_POSITIONS = 480
 _SAME_MOMENT_S = 5.0
 _LONGEST_GAP_S = 1800.0
 """Two points of the track that are farther apart in time belong to different stays."""
@@ -31,7 +31,7 @@ class RecentPositions:
     """The last minutes of GPS positions, since a file is read a moment after it was saved."""
 
     def __init__(self) -> None:
-        self._stays: deque[tuple[float, Stay]] = deque(maxlen=_REMEMBERED)
+        self._stays: deque[tuple[float, Stay]] = deque(maxlen=_MAX_POSITIONS)
         self._arrival: Stay = Stay()
 
     def add(self, monotonic_s: float, here: Position, gps_time_s: float | None) -> None:

@@ -13,6 +13,7 @@ from devices.link import Link, LinkState
 from devices.messages import Alarm, Output, TransmitterRecord
 from devices.nmea import Quality
 from devices.settings import TransmitterSettings
+from fieldkit.answer import WarningMessage
 from fieldkit.i18n import translate
 from fieldkit.session.currents.sources import CurrentSource
 from fieldkit.session.reading import Reading
@@ -147,7 +148,7 @@ class PredictionView:
     parts: Mapping[str, FloatArray]
     doubt_v: FloatArray
     measured_currents: bool = False
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[WarningMessage, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

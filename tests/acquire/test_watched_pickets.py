@@ -5,7 +5,6 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from fieldkit.exchange.exporting.export_data import read_sessions
 from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.qc.predicted import Modelled
@@ -88,7 +87,7 @@ def test_a_wrong_header_is_unconfirmed_until_answered_even_after_a_restart(tmp_p
         assert not controller.questions and "unconfirmed" not in crew.rules()[0]
         assert crew.station.view().route.done == {("P2-2", "z")}
         assert crew.stored()[1:] == [("P1-2", "z", 1, "discarded"), ("P2-2", "z", 1, "kept")]
-        (exported,), _survey = read_sessions([crew.path])
+        (exported,) = merge_and_restack([crew.path]).in_stored_order
         assert exported.position.at == pytest.approx(AT["P2-2"], abs=6) and exported.setup.time_s
         assert exported.voltage_v == pytest.approx(reading.voltage_v)
 

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fieldkit.acquire.reading_list import NO_SIGNAL
 from fieldkit.acquire.snapshots import PredictionView
+from fieldkit.forward.causes import TARGETS
 from fieldkit.i18n import _
 from fieldkit.qc.gate_matrix import spacing_of
 from fieldkit.qc.normalise import kind_of
@@ -58,7 +59,7 @@ def missing_signal(
     ]
     if prediction is not None and len(prediction.times_s) == len(values_v):
         total_v = sum(prediction.parts.values(), np.zeros(len(values_v)))
-        certain_v = total_v - prediction.parts.get("target", 0.0)
+        certain_v = total_v - sum(prediction.parts.get(name, 0.0) for name in TARGETS)
         least_v = np.minimum(np.abs(total_v), np.abs(certain_v)) - prediction.doubt_v
         expected.append((least_v, Grade.REMEASURE, _("The plan predicts a signal here.")))
         if not transmitting:

@@ -1,4 +1,4 @@
-"""A timed record of a port's bytes, alone or while relaying between two ports."""
+"""Recording a port's bytes with time stamps, optionally while relaying between two ports."""
 
 import json
 import threading
@@ -17,10 +17,10 @@ FORMAT = "fieldkit capture 1"
 
 
 class Capture:
-    """Writes JSON Lines as the bytes arrive, so an interrupted capture keeps what it has.
+    """Writes JSON Lines as the bytes arrive, so that an interrupted capture loses nothing.
 
-    Bytes from `port` are marked "port", those from `relay` "relay". Nothing is sent but what
-    is relayed.
+    Bytes from `port` are marked "port", and those from `relay` "relay". Only relayed bytes are ever
+    sent.
     """
 
     def __init__(self, port: str, path: Path, relay: str | None = None) -> None:
@@ -32,22 +32,24 @@ class Capture:
         self._path = path
         self._failure: DeviceError | None = None
         self._ended = threading.Event()
-        self._writing = threading.Lock()
-        self._began = time.monotonic()
+        self._write_lock = threading.Lock()
+        self._started_at = time.monotonic()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             # Ports first: a port that will not open must not leave an empty file behind.
-            lines = {}
+            connections = {}
             for side, address in self._addresses.items():
-                lines[side] = Connection(address.device, address.baud or self._baud)
-                stack.callback(lines[side].close)
+                connections[side] = Connection(address.device, address.baud or self._baud)
+                stack.callback(connections[side].close)
             file = self._create()
             stack.callback(self._close, file)
-            self._began = time.monotonic()
-            self._write(file, self._heading())
-            for side in lines:
-                thread = threading.Thread(target=self._copy, args=(side, lines, file), daemon=True)
+            self._started_at = time.monotonic()
+            self._write(file, self._header())
+            for side in connections:
+                thread = threading.Thread(
+                    target=self._copy, args=(side, connections, file), daemon=True
+                )
                 thread.start()
                 stack.callback(thread.join)
             stack.callback(self._ended.set)
@@ -58,12 +60,12 @@ class Capture:
         self._stack.close()
 
     def wait(self, seconds: float) -> None:
-        """Let it run for a while; raises as soon as a port or the disk has failed."""
+        """Wait while the capture runs. Raise `DeviceError` as soon as a port or the disk fails."""
         self._ended.wait(seconds)
         if self._failure:
             raise self._failure
 
-    def _heading(self) -> dict[str, object]:
+    def _header(self) -> dict[str, object]:
         return {
             "format": FORMAT,
             "laptop_time": datetime.now(UTC).isoformat(),
@@ -85,7 +87,7 @@ class Capture:
 
     def _write(self, file: TextIO, entry: dict[str, object]) -> None:
         try:
-            with self._writing:
+            with self._write_lock:
                 file.write(json.dumps(entry) + "\n")
         except OSError as error:
             raise self._unwritable(error) from error
@@ -101,17 +103,17 @@ class Capture:
             "{path} cannot be written: {cause}", path=self._path, cause=error.strerror
         )
 
-    def _copy(self, side: str, lines: dict[str, Connection], file: TextIO) -> None:
+    def _copy(self, side: str, connections: dict[str, Connection], file: TextIO) -> None:
         in_use = side
         try:
             while not self._ended.is_set():
                 in_use = side
-                if data := lines[side].read():
-                    time_s = round(time.monotonic() - self._began, 6)
+                if data := connections[side].read():
+                    time_s = round(time.monotonic() - self._started_at, 6)
                     self._write(file, {"time_s": time_s, "from": side, "hex": data.hex()})
                     self.sizes[side] += len(data)
-                    for in_use in lines.keys() - {side}:
-                        lines[in_use].write(data)
+                    for in_use in connections.keys() - {side}:
+                        connections[in_use].write(data)
         except DeviceError as error:
             self._failure = error
         except PORT_ERRORS:

@@ -1,4 +1,4 @@
-"""The seam between the drivers and a wire protocol.
+"""The interface between the drivers and a wire protocol.
 
 Another package supplies a protocol by naming a `CodecFactory` in the entry point group
 `fieldkit.codecs`. The operator chooses it with the port: `COM3,codec=NAME`.
@@ -27,13 +27,16 @@ class Packet:
 
 
 class Codec(Protocol):
-    """Translates one connection. It never touches a port, and is called by one thread at a time."""
+    """Converts between packets and bytes for one connection.
+
+    It never accesses a port, and is called by one thread at a time.
+    """
 
     baud: int
     """The line's speed, unless the operator gives another."""
 
     damaged: int
-    """How many frames `decode` has thrown away."""
+    """How many frames `decode` has discarded."""
 
     def encode(self, packet: Packet) -> bytes:
         """The bytes to send; none if the instrument has no such message."""
@@ -46,6 +49,7 @@ CodecFactory: TypeAlias = Callable[[Kind], Codec]
 
 
 def find_codec(name: str) -> CodecFactory:
+    """Load the codec with this name, or raise a `DeviceError`."""
     if name == OWN_CODEC:
         from devices.wire import WireCodec
 

@@ -1,11 +1,11 @@
-"""What a device has to tell the operator, kept as template and values so it can be translated."""
+"""Notices and errors for the operator, kept as a template and values so they can be translated."""
 
 
 class Notice:
     """A sentence for the operator; `str()` gives it in English."""
 
     good_news = False
-    """True when it tells that a problem is over."""
+    """True if it reports that a problem has ended."""
 
     def __init__(self, template: str, /, **values: object) -> None:
         self.template = template

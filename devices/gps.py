@@ -15,7 +15,7 @@ _YEAR_S = 365.25 * DAY_S
 
 
 class Gps(Link):
-    """`fix` is the present one: it turns invalid when fixes or the link stop coming."""
+    """`fix` is the current fix. It becomes invalid when fixes stop arriving or the link is lost."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class Gps(Link):
         """The laptop's clock minus GPS time, from the least delayed of the last few fixes."""
         return min(tuple(self._clock_errors_s), default=None)
 
-    def _begin(self) -> int:
+    def _prepare_connection(self) -> int:
         self._decoder = NmeaDecoder(self._laptop_time)
         self._fix_at = time.monotonic()
         return _BAUDS[self._baud_index % len(_BAUDS)]
@@ -53,44 +53,44 @@ class Gps(Link):
     def _receive(self, data: bytes) -> bool:
         sentences = self._decoder.sentences
         fixes = self._decoder.decode(data)
-        heard = self._decoder.sentences > sentences
-        if heard:
+        understood = self._decoder.sentences > sentences
+        if understood:
             self._understood = True
-            self._come_up()
+            self._mark_connected()
         for fix in fixes:
-            self._take(fix)
+            self._handle_fix(fix)
         if self.state is LinkState.UP and time.monotonic() - self._fix_at > _FIX_LASTS_S:
-            self._take(Fix())
-        return heard
+            self._handle_fix(Fix())
+        return understood
 
-    def _end(self) -> None:
+    def _on_disconnect(self) -> None:
         if not self._understood:
             self._baud_index += 1
         if self.fix.valid:
             self.fix = Fix()
-            self._later(self._on_fix, self.fix)
+            self._queue_callback(self._on_fix, self.fix)
 
-    def _take(self, fix: Fix) -> None:
+    def _handle_fix(self, fix: Fix) -> None:
         if fix.time_s is not None:
             self._clock_errors_s.append(self._laptop_time() - fix.time_s)
-        before, problem = self._fix_problem, self._judge(fix)
+        before, problem = self._fix_problem, self._problem_with(fix)
         self.fix, self._fix_at, self._fix_problem = fix, time.monotonic(), problem
         if problem and not (before and before.template == problem.template):
-            self._tell(problem)
+            self._notify(problem)
         elif before and not problem:
-            self._tell_good(Notice("GPS position and time are good again."))
-        self._later(self._on_fix, fix)
+            self._notify_recovery(Notice("GPS position and time are good again."))
+        self._queue_callback(self._on_fix, fix)
 
-    def _judge(self, fix: Fix) -> Notice | None:
+    def _problem_with(self, fix: Fix) -> Notice | None:
         if not fix.valid:
             return Notice("GPS has no position. Give its antenna a clear view of the sky.")
         if fix.time_s is None:
-            return Notice("GPS gives no believable date. Only its position is used.")
+            return Notice("GPS gives no valid date. Only its position is used.")
         if (error_s := self.clock_error_s) and abs(error_s) > CLOCK_TOLERANCE_S:
             return Notice(
                 "The laptop's clock differs from GPS time by {error}. Measurements carry "
                 "GPS time and are not affected. Set the clock when convenient.",
-                error=_span(error_s),
+                error=_format_duration(error_s),
             )
         return None
 
@@ -102,12 +102,12 @@ class Gps(Link):
                 port=self._device,
             )
         return Notice(
-            "Bytes come from {port}, but no NMEA. Check the port, and that the GPS is set to NMEA.",
+            "The data from {port} is not NMEA. Check the port, and that the GPS is set to NMEA.",
             port=self._device,
         )
 
 
-def _span(seconds: float) -> Notice:
+def _format_duration(seconds: float) -> Notice:
     if abs(seconds) >= 2 * _YEAR_S:
         return Notice("{years:+.1f} years", years=seconds / _YEAR_S)
     if abs(seconds) >= 2 * DAY_S:

@@ -1,7 +1,7 @@
-"""The conversation that transmitter and receiver share: greeting, commands, acknowledged records.
+"""The protocol that the transmitter and receiver drivers share: handshake, commands and records.
 
-An instrument offers only its oldest unacknowledged record, again and again, until the host
-acknowledges it. Order and resending after a dropout therefore need no state on the laptop.
+An instrument sends only its oldest unacknowledged record, and repeats it until the host
+acknowledges it. Ordering and resending after a dropout therefore need no state on the laptop.
 """
 
 import itertools
@@ -27,8 +27,8 @@ AnswerT = TypeVar("AnswerT")
 
 REPEAT_S = 0.4
 _STATUS_WAIT_S = 3.0
-# Joining a stream in mid-frame costs one frame, which is no news.
-_FIRST_DAMAGE_TOLD = 3
+# Joining a stream in mid-frame damages one frame, which is not worth reporting.
+_FIRST_DAMAGE_REPORTED = 3
 
 _REFUSALS = {
     m.Reason.UNSUPPORTED: Notice("it does not know this command"),
@@ -42,7 +42,7 @@ _REFUSALS = {
 
 @dataclass
 class Request:
-    """A command on its way. It is `settled` once a status has followed the answer."""
+    """A command in progress. It is `settled` once a status has followed the answer."""
 
     packet: Packet
     answer: m.Answer | None = None
@@ -51,6 +51,8 @@ class Request:
 
 
 class Instrument(Link, Generic[StatusT, RecordT]):
+    """The base class of the transmitter and receiver drivers."""
+
     kind: ClassVar[m.Kind]
     answer_s = 5.0
     """How long a command is repeated before it counts as unanswered."""
@@ -74,11 +76,11 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         self._codec = self._new_codec(self.kind)
         self._codec_lock = threading.Lock()
         self._damaged_before = 0
-        self._damage_to_tell = _FIRST_DAMAGE_TOLD
-        # A random start keeps a restarted program's numbers apart from those the instrument knows.
+        self._next_damage_report = _FIRST_DAMAGE_REPORTED
+        # A random start keeps a restarted program from reusing its earlier command numbers.
         self._numbers = itertools.count(secrets.randbits(30) + 1)
         self._requests: dict[int, Request] = {}
-        self._greeted = False
+        self._identified = False
         self._storing_old_boot = False
         self._hello_at = -REPEAT_S
         self._stored: m.Acknowledge | None = None
@@ -107,7 +109,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             if request.answer:
                 self._wait(lambda: request.settled or request.abandoned, _STATUS_WAIT_S)
         finally:
-            self._forget(request)
+            self._unregister(request)
         if isinstance(request.answer, expected):
             return request.answer
         if isinstance(request.answer, m.Refused):
@@ -127,7 +129,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             self._requests[request.packet.number] = request
         return request
 
-    def _forget(self, request: Request) -> None:
+    def _unregister(self, request: Request) -> None:
         with self._changed:
             self._requests.pop(request.packet.number, None)
 
@@ -138,7 +140,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             self._changed.notify_all()
 
     def _send(self, packet: Packet) -> int:
-        """The size in bytes. A failure is left for the reader to find and report."""
+        """Send a packet and return its size in bytes. The reading thread reports any failure."""
         with self._codec_lock:
             data = self._codec.encode(packet)
         if data and (connection := self._connection):
@@ -146,14 +148,14 @@ class Instrument(Link, Generic[StatusT, RecordT]):
                 connection.write(data)
         return len(data)
 
-    def _begin(self) -> int:
+    def _prepare_connection(self) -> int:
         with self._codec_lock:
             self._damaged_before += self._codec.damaged
             self._codec = self._new_codec(self.kind)
-        self._greeted, self._hello_at = False, -REPEAT_S
+        self._identified, self._hello_at = False, -REPEAT_S
         return self._codec.baud
 
-    def _end(self) -> None:
+    def _on_disconnect(self) -> None:
         self._abandon_requests()
 
     def _receive(self, data: bytes) -> bool:
@@ -161,16 +163,16 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             packets = self._codec.decode(data)
         for packet in packets:
             self._dispatch(packet)
-        if self._greeted and self.damaged_frames >= self._damage_to_tell:
-            self._tell_damage()
-        if not self._greeted and time.monotonic() - self._hello_at >= REPEAT_S:
+        if self._identified and self.damaged_frames >= self._next_damage_report:
+            self._report_damage()
+        if not self._identified and time.monotonic() - self._hello_at >= REPEAT_S:
             self._hello_at = time.monotonic()
             self._send(Packet(m.Hello(), next(self._numbers)))
-        return self._greeted and bool(packets)
+        return self._identified and bool(packets)
 
-    def _tell_damage(self) -> None:
-        self._damage_to_tell = 4 * self.damaged_frames
-        self._tell(
+    def _report_damage(self) -> None:
+        self._next_damage_report = 4 * self.damaged_frames
+        self._notify(
             Notice(
                 "Frames from {port} arrive damaged ({count} so far) and are sent again. Check the "
                 "plugs, and keep the cable away from the current wires.",
@@ -182,18 +184,18 @@ class Instrument(Link, Generic[StatusT, RecordT]):
     def _dispatch(self, packet: Packet) -> None:
         message = packet.message
         if isinstance(message, m.Identity):
-            self._meet(message)
+            self._handle_identity(message)
         elif isinstance(message, m.Answer):
             with self._changed:
                 if request := self._requests.get(packet.number):
                     request.answer = message
                     self._changed.notify_all()
-        elif self._greeted and isinstance(message, m.Status):
-            self._take_status(cast(StatusT, message))
-        elif self._greeted and isinstance(message, m.Record):
-            self._later(self._store, message)
+        elif self._identified and isinstance(message, m.Status):
+            self._handle_status(cast(StatusT, message))
+        elif self._identified and isinstance(message, m.Record):
+            self._queue_callback(self._store, message)
 
-    def _meet(self, identity: m.Identity) -> None:
+    def _handle_identity(self, identity: m.Identity) -> None:
         if identity.kind != self.kind:
             raise WrongDevice(
                 "The instrument on {port} is a {model}. The ports of the transmitter and a "
@@ -201,13 +203,13 @@ class Instrument(Link, Generic[StatusT, RecordT]):
                 port=self._device,
                 model=identity.model,
             )
-        before, self.identity, self._greeted = self.identity, identity, True
+        before, self.identity, self._identified = self.identity, identity, True
         if before is None or (before.serial, before.boot_id) == (identity.serial, identity.boot_id):
             return
         if before.serial == identity.serial:
-            self._tell(self._restarted())
+            self._notify(self._restarted())
         else:
-            self._tell(
+            self._notify(
                 Notice(
                     "The instrument on {port} is now number {serial}; before, it was {before}.",
                     port=self._device,
@@ -218,7 +220,7 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         # The new state is withheld until the old boot's records are stored, so that whoever
         # starts the next run knows where the last one ended.
         self.status, self._storing_old_boot = None, True
-        self._later(self._end_old_boot)
+        self._queue_callback(self._end_old_boot)
 
     def _end_old_boot(self) -> None:
         self._stored, self._storing_old_boot = None, False
@@ -229,9 +231,9 @@ class Instrument(Link, Generic[StatusT, RecordT]):
     def _restarted(self) -> Notice:
         """What a restart of this instrument means for the operator."""
 
-    def _take_status(self, status: StatusT) -> None:
+    def _handle_status(self, status: StatusT) -> None:
         if self.identity and status.boot_id != self.identity.boot_id:
-            self._greeted = False
+            self._identified = False
             self._abandon_requests()
             return
         if self._storing_old_boot:
@@ -241,8 +243,8 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             for request in self._requests.values():
                 request.settled = request.answer is not None
             self._changed.notify_all()
-        self._come_up()
-        self._later(self._on_status, status)
+        self._mark_connected()
+        self._queue_callback(self._on_status, status)
 
     def _store(self, record: RecordT) -> None:
         receipt = m.acknowledgement(record)
@@ -257,7 +259,9 @@ class Instrument(Link, Generic[StatusT, RecordT]):
         self._send(Packet(receipt))
         if self._store_problem:
             self._store_problem = None
-            self._tell_good(Notice("Data from {port} is being saved again.", port=self._device))
+            self._notify_recovery(
+                Notice("Data from {port} is being saved again.", port=self._device)
+            )
 
     def _cannot_store(self, error: Exception) -> None:
         problem = Notice(
@@ -267,5 +271,5 @@ class Instrument(Link, Generic[StatusT, RecordT]):
             cause=error.with_traceback(None),
         )
         if self._store_problem is None:
-            self._tell(problem)
+            self._notify(problem)
         self._store_problem = problem

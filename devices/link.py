@@ -1,7 +1,7 @@
-"""A port kept open: one thread reads and reconnects, another runs the application's callbacks.
+"""A port that is kept open: one thread reads and reconnects, and another runs the callbacks.
 
-They are apart so that a slow disk or screen never delays the answer to a stop command. Every
-deadline is on the monotonic clock, which does not jump with the laptop's.
+The threads are separate so that a slow disk or screen never delays the answer to a stop command.
+Every deadline uses the monotonic clock, which does not jump when the laptop's clock is set.
 """
 
 import logging
@@ -30,10 +30,10 @@ class LinkState(StrEnum):
 
 
 class Link(ABC):
-    """What the instruments' and the GPS drivers share."""
+    """The base class of all drivers: it opens the port, reconnects and reports problems."""
 
     silence_s = 4.0
-    """A Bluetooth link out of range raises no error, so this long without a message is a loss."""
+    """A Bluetooth link out of range raises no error, so this long a silence counts as a loss."""
     character_format = USUAL_FORMAT
 
     def __init__(self, port: str, on_notice: Callable[[Notice], None] | None) -> None:
@@ -47,9 +47,13 @@ class Link(ABC):
         self._connection: Connection | None = None
         self._changed = threading.Condition()
         self._closing = threading.Event()
-        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._reader = threading.Thread(target=self._keep_open, name=f"read {port}", daemon=True)
-        self._caller = threading.Thread(target=self._call_back, name=f"store {port}", daemon=True)
+        self._callbacks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._read_thread = threading.Thread(
+            target=self._keep_open, name=f"read {port}", daemon=True
+        )
+        self._callback_thread = threading.Thread(
+            target=self._run_callbacks, name=f"store {port}", daemon=True
+        )
 
     @property
     def problem(self) -> Notice | None:
@@ -59,19 +63,22 @@ class Link(ABC):
     def open(self) -> Self:
         """Start connecting, and return at once. A link is opened only once."""
         self._set_state(LinkState.CONNECTING)
-        self._caller.start()
-        self._reader.start()
+        self._callback_thread.start()
+        self._read_thread.start()
         return self
 
     def close(self) -> None:
-        """Finish the callbacks that are due and let go of the port. The device is left as it is."""
-        self._calls.put(None)
-        if self._caller.is_alive() and threading.current_thread() is not self._caller:
-            self._caller.join()
+        """Run the pending callbacks and close the port. The device's state is not changed."""
+        self._callbacks.put(None)
+        if (
+            self._callback_thread.is_alive()
+            and threading.current_thread() is not self._callback_thread
+        ):
+            self._callback_thread.join()
         self._closing.set()
-        if self._reader.is_alive():
+        if self._read_thread.is_alive():
             # A Bluetooth port can hang in open(); the thread is then left to end by itself.
-            self._reader.join(_CLOSE_WAIT_S)
+            self._read_thread.join(_CLOSE_WAIT_S)
         self._set_state(LinkState.CLOSED)
 
     def __enter__(self) -> Self:
@@ -84,20 +91,19 @@ class Link(ABC):
         return self._wait(lambda: self.state is LinkState.UP, timeout_s)
 
     @abstractmethod
-    def _begin(self) -> int:
-        """Prepare for a new connection and give its baud rate."""
+    def _prepare_connection(self) -> int:
+        """Reset the state for a new connection, and return its default baud rate."""
 
     @abstractmethod
     def _receive(self, data: bytes) -> bool:
-        """Handle bytes, or a quiet moment if there are none. True if the device was understood."""
+        """Handle received bytes, which may be none. Return True if a message was understood."""
 
-    def _end(self) -> None:  # noqa: B027
-        """The connection is gone."""
+    def _on_disconnect(self) -> None:  # noqa: B027
+        """Called after the connection has closed."""
 
     def _not_understood(self) -> Notice:
         return Notice(
-            "Bytes come from {port} but make no sense. Check the port, the baud rate and the "
-            "codec.",
+            "The data from {port} cannot be decoded. Check the port, the baud rate and the codec.",
             port=self._device,
         )
 
@@ -110,27 +116,27 @@ class Link(ABC):
             self.state = state
             self._changed.notify_all()
 
-    def _come_up(self) -> None:
+    def _mark_connected(self) -> None:
         if self.state is LinkState.UP or self._closing.is_set():
             return
         if self._link_problem:
             self._link_problem = None
-            self._tell_good(Notice("The link on {port} works again.", port=self._device))
+            self._notify_recovery(Notice("The link on {port} works again.", port=self._device))
         self._set_state(LinkState.UP)
 
-    def _later(self, callback: Callable[..., None] | None, *arguments: object) -> None:
+    def _queue_callback(self, callback: Callable[..., None] | None, *arguments: object) -> None:
         if callback:
-            self._calls.put(partial(callback, *arguments))
+            self._callbacks.put(partial(callback, *arguments))
 
-    def _tell(self, notice: Notice) -> None:
-        self._later(self._on_notice, notice)
+    def _notify(self, notice: Notice) -> None:
+        self._queue_callback(self._on_notice, notice)
 
-    def _tell_good(self, notice: Notice) -> None:
+    def _notify_recovery(self, notice: Notice) -> None:
         notice.good_news = True
-        self._tell(notice)
+        self._notify(notice)
 
-    def _call_back(self) -> None:
-        while call := self._calls.get():
+    def _run_callbacks(self) -> None:
+        while call := self._callbacks.get():
             try:
                 call()
             except Exception:
@@ -144,12 +150,12 @@ class Link(ABC):
             except Exception as error:
                 if self.state is LinkState.UP:
                     pause_s = _FIRST_RETRY_S
-                self._go_down(error)
+                self._mark_lost(error)
             self._closing.wait(pause_s)
             pause_s = min(2 * pause_s, _LAST_RETRY_S)
 
     def _connect_and_read(self) -> None:
-        usual_baud = self._begin()
+        usual_baud = self._prepare_connection()
         baud = self._address.baud or usual_baud
         self._follow_adapter()
         connection = self._connection = Connection(self._device, baud, self.character_format)
@@ -158,7 +164,7 @@ class Link(ABC):
         finally:
             self._connection = None
             connection.close()
-            self._end()
+            self._on_disconnect()
 
     def _follow_adapter(self) -> None:
         """A USB adapter may come back under another name; its serial number stays."""
@@ -175,11 +181,11 @@ class Link(ABC):
             self._device = next(moved, self._device)
 
     def _read(self, connection: Connection) -> None:
-        heard_at, any_bytes, data = time.monotonic(), False, b""
+        understood_at, any_bytes, data = time.monotonic(), False, b""
         while not self._closing.is_set():
             if self._receive(data):
-                heard_at, any_bytes = time.monotonic(), False
-            elif time.monotonic() - heard_at > self.silence_s:
+                understood_at, any_bytes = time.monotonic(), False
+            elif time.monotonic() - understood_at > self.silence_s:
                 raise _Silence(self._not_understood() if any_bytes else self._silent())
             data = connection.read()
             any_bytes = any_bytes or bool(data)
@@ -191,20 +197,20 @@ class Link(ABC):
             port=self._device,
         )
 
-    def _go_down(self, error: Exception) -> None:
+    def _mark_lost(self, error: Exception) -> None:
         was_up = self.state is LinkState.UP
         if self._closing.is_set():
             return
         # While a lost link is retried, the first cause says more than the failures to reopen.
         if self.state is not LinkState.LOST or isinstance(error, PortBusy | WrongDevice):
-            problem = self._explain(error, was_up)
+            problem = self._notice_for(error, was_up)
             if str(problem) != str(self._link_problem):
                 self._link_problem = problem
-                self._tell(problem)
+                self._notify(problem)
         if was_up:
             self._set_state(LinkState.LOST)
 
-    def _explain(self, error: Exception, was_up: bool) -> Notice:
+    def _notice_for(self, error: Exception, was_up: bool) -> Notice:
         if isinstance(error, _Silence):
             return error.notice
         if isinstance(error, DeviceError):

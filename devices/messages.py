@@ -1,7 +1,7 @@
-"""Everything a host and an instrument say to each other, whatever bytes carry it.
+"""The messages between the host (the laptop) and an instrument, independent of their encoding.
 
-Times are POSIX seconds, UTC, from the instrument's GPS, and `synced` says whether it had one.
-They stand still through a leap second, so they never run backwards.
+Times are POSIX seconds in UTC from the instrument's GPS, and `synced` says whether it had GPS time.
+Time stands still during a leap second, so it never runs backwards.
 """
 
 from dataclasses import dataclass
@@ -118,6 +118,8 @@ class Arm:
 
 @dataclass(frozen=True)
 class Start:
+    """Switch the output on. `token` must be that of the preceding `Arm`."""
+
     token: int
 
 
@@ -147,7 +149,11 @@ class Identity:
 
 @dataclass(frozen=True)
 class SelfTestResult:
-    """`calibration` is measured over true reference voltage; blocks are already corrected by it."""
+    """The result of `SelfTest`.
+
+    `calibration` is the measured reference voltage divided by the true one. Blocks are already
+    corrected by it.
+    """
 
     passed: bool
     calibration: float
@@ -166,7 +172,7 @@ class TrialResult:
         return gain_for(self.peak_v)
 
 
-# Sent unasked.
+# Sent by an instrument without a request.
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ class MeterSettings:
 
 
 class Meter(Link):
-    """`clock` gives POSIX time and whether it comes from GPS."""
+    """The base class of the meter drivers. `clock` gives POSIX time and whether it is from GPS."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Meter(Link):
         self._reported_at = -math.inf
 
     def _deliver(self, values: Sequence[float]) -> bool:
-        """Hand on a sample. False if one of its values is not a finite number."""
+        """Pass a sample to the callback. Return False if one of its values is not finite."""
         for channel, value in enumerate(values, 1):
             if not math.isfinite(value):
                 self._failure = Notice(
@@ -62,8 +62,8 @@ class Meter(Link):
                 )
                 return False
         self._report_lost_samples()
-        self._come_up()
-        self._later(self._on_sample, Sample(*self._clock(), tuple(values)))
+        self._mark_connected()
+        self._queue_callback(self._on_sample, Sample(*self._clock(), tuple(values)))
         return True
 
     def _report_lost_samples(self) -> None:
@@ -73,14 +73,14 @@ class Meter(Link):
         is_due = now - self._reported_at > _REPORT_FAILURES_EVERY_S
         if failure and is_due and self.state is LinkState.UP:
             self._reported_at = now
-            self._tell(Notice("Some samples of the meter are lost. {cause}", cause=failure))
+            self._notify(Notice("Some samples of the meter are lost. {cause}", cause=failure))
 
     def _silent(self) -> Notice:
         return self._failure or super()._silent()
 
     def _not_understood(self) -> Notice:
         return self._failure or Notice(
-            "Bytes come from {port}, but no currents. Check the port, and protocol, baud and "
+            "The data from {port} contains no currents. Check the port, and protocol, baud and "
             "parity in [meter].",
             port=self._device,
         )

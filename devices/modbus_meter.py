@@ -94,7 +94,7 @@ class ModbusMeter(Meter):
         self._sent = self._received = b""
         self._deadline = self._resume_at = 0.0
 
-    def _begin(self) -> int:
+    def _prepare_connection(self) -> int:
         self._index, self._sent, self._failure = 0, b"", None
         return self._settings.baud
 
@@ -122,7 +122,7 @@ class ModbusMeter(Meter):
         reply = self._reply()
         if reply is None and time.monotonic() < self._deadline:
             return False
-        if failure := self._judge(request, reply):
+        if failure := self._problem_with(request, reply):
             # A reply does not name its registers. One that comes late must not be taken for the
             # answer to the next request, so whatever arrives for a while is discarded.
             self._resume_at = time.monotonic() + self._timeout_s
@@ -145,20 +145,20 @@ class ModbusMeter(Meter):
         except ModbusException:
             return None
 
-    def _judge(self, request: ModbusPDU, reply: ModbusPDU | None) -> Notice | None:
+    def _problem_with(self, request: ModbusPDU, reply: ModbusPDU | None) -> Notice | None:
         """What is wrong with the reply, or with its absence."""
-        place = {"port": self._device, "address": request.dev_id}
+        values = {"port": self._device, "address": request.dev_id}
         if reply is None and not self._received.removeprefix(self._sent):
             return Notice(
                 "The meter at address {address} on {port} does not answer. Check its power and "
                 "cable, and address, baud and parity in [meter].",
-                **place,
+                **values,
             )
         if reply is None:
             return Notice(
                 "The reply of the meter at address {address} on {port} is incomplete or fails its "
                 "CRC. Check the cable, and baud and parity in [meter].",
-                **place,
+                **values,
             )
         if reply.isError():
             return Notice(
@@ -167,13 +167,13 @@ class ModbusMeter(Meter):
                 first=request.address,
                 last=request.address + request.count - 1,
                 code=reply.exception_code,
-                **place,
+                **values,
             )
         expected = request.dev_id, request.function_code, request.count
         if (reply.dev_id, reply.function_code, len(reply.registers)) != expected:
             return Notice(
                 "The reply on {port} does not match the request to address {address}. Check that "
                 "no other device polls the meter.",
-                **place,
+                **values,
             )
         return None

@@ -1,4 +1,4 @@
-"""NMEA 0183 bytes to fixes. Nothing doubtful passes as a position or a date."""
+"""Decoding NMEA 0183 bytes into fixes. A doubtful position or date is never reported as valid."""
 
 import re
 import time
@@ -80,7 +80,7 @@ class NmeaDecoder:
     """Joins the GGA, RMC, GLL and ZDA sentences of each epoch into one `Fix`.
 
     `sentences` counts those with a good checksum, `unchecked` those that came without one.
-    `laptop_time` serves only to recognise a date that is whole GPS week rollovers old.
+    `laptop_time` serves only to recognise a date that is wrong by GPS week rollovers.
     """
 
     def __init__(self, laptop_time: Callable[[], float] = time.time) -> None:
@@ -98,7 +98,7 @@ class NmeaDecoder:
         for match in _SENTENCE.finditer(buffer):
             end = match.end()
             if match[1]:
-                fixes += self._take(match[0].decode("ascii"))
+                fixes += self._handle_sentence(match[0].decode("ascii"))
             else:
                 self.unchecked += 1
         self._buffer = buffer[end:][-2 * _LONGEST_SENTENCE :]
@@ -113,7 +113,7 @@ class NmeaDecoder:
             return []
         return [self._fix()]
 
-    def _take(self, line: str) -> list[Fix]:
+    def _handle_sentence(self, line: str) -> list[Fix]:
         try:
             sentence = pynmea2.parse(line, check=True)
         except (pynmea2.ParseError, IndexError):
@@ -133,7 +133,7 @@ class NmeaDecoder:
         return fixes
 
     def _quality(self) -> Quality:
-        """The most exact word on the epoch, unless any of its sentences denies the fix."""
+        """The fix quality, from GGA if present; `NONE` if any of the sentences reports no fix."""
         qualities = []
         if gga := self._epoch.get("GGA"):
             qualities.append(_GGA_QUALITY.get(gga["gps_qual"], Quality.NONE))
@@ -147,9 +147,9 @@ class NmeaDecoder:
 
     def _fix(self) -> Fix:
         gga, quality = self._epoch.get("GGA"), self._quality()
-        place = gga or self._epoch.get("RMC") or self._epoch["GLL"]
-        latitude = _degrees(place["lat"], place["lat_dir"], ("N", "S"))
-        longitude = _degrees(place["lon"], place["lon_dir"], ("E", "W"))
+        position = gga or self._epoch.get("RMC") or self._epoch["GLL"]
+        latitude = _degrees(position["lat"], position["lat_dir"], ("N", "S"))
+        longitude = _degrees(position["lon"], position["lon_dir"], ("E", "W"))
         if quality is Quality.NONE or latitude is None or longitude is None:
             return Fix()
         if abs(latitude) >= 90 or abs(longitude) > 180 or latitude == longitude == 0:
@@ -189,7 +189,7 @@ class NmeaDecoder:
 
 
 def _second_of_day(text: str) -> float | None:
-    """A leap second is squeezed into the day's last millisecond, which keeps the order."""
+    """A leap second is mapped into the day's last millisecond, which keeps the order."""
     match = _TIME.fullmatch(text)
     if not match:
         return None

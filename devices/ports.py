@@ -109,7 +109,7 @@ class Connection:
 
     def __init__(self, device: str, baud: int, character: CharacterFormat = USUAL_FORMAT) -> None:
         self._is_socket = device.lower().startswith("socket://")
-        self._writing = threading.Lock()
+        self._write_lock = threading.Lock()
         try:
             self._port = serial.serial_for_url(
                 device,
@@ -122,7 +122,7 @@ class Connection:
                 exclusive=True,
             )
         except (*PORT_ERRORS, ValueError) as error:
-            raise _explain(device, error) from error
+            raise _open_error(device, error) from error
 
     def read(self) -> bytes:
         """Whatever has arrived, waiting at most `READ_TIMEOUT_S` for the first byte."""
@@ -142,7 +142,7 @@ class Connection:
             self._port.timeout = READ_TIMEOUT_S
 
     def write(self, data: bytes) -> None:
-        with self._writing:
+        with self._write_lock:
             self._port.write(data)
 
     def close(self) -> None:
@@ -153,11 +153,11 @@ class Connection:
             self._close()
 
     def _close(self) -> None:
-        with self._writing, suppress(*PORT_ERRORS):
+        with self._write_lock, suppress(*PORT_ERRORS):
             self._port.close()
 
 
-def _explain(device: str, error: Exception) -> DeviceError:
+def _open_error(device: str, error: Exception) -> DeviceError:
     code = getattr(error, "errno", None)
     # Windows answers "access denied" for a port that is open elsewhere.
     if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
@@ -168,7 +168,8 @@ def _explain(device: str, error: Exception) -> DeviceError:
         )
     if code == errno.EACCES:
         return DeviceError(
-            "You may not open port {port}. On Linux, add your user to the group dialout.",
+            "You have no permission to open port {port}. On Linux, add your user to the group "
+            "dialout.",
             port=device,
         )
     return DeviceError(

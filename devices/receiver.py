@@ -38,7 +38,7 @@ class Receiver(Instrument[m.ReceiverStatus, m.Block]):
         return self._command(m.Trial(settings), m.TrialResult, 6 * settings.pulse.step_s)
 
     def start(self, run_id: int, settings: ReceiverSettings, max_blocks: int = 0) -> None:
-        """Begin a run that outlives the link and the program. `run_id` is new and above 0."""
+        """Begin a run that continues without the link or program. `run_id` is new and above 0."""
         self._command(m.StartRun(run_id, max_blocks, settings), m.Done)
 
     def stop(self) -> None:

@@ -67,7 +67,7 @@ class PulseTiming:
 
 @dataclass(frozen=True)
 class TransmitterSettings:
-    """The total current, the voltage range named by its top, and the pulse."""
+    """The total current, the voltage range (identified by its upper limit), and the pulse."""
 
     current_a: float
     voltage_range_v: int
@@ -83,7 +83,7 @@ class TransmitterSettings:
 
 
 def check_trim(factors: tuple[float, ...]) -> None:
-    """Refuse anything but one factor on its share of the current for each ray."""
+    """Raise a `DeviceError` unless there is one factor for each ray, within `TRIM`."""
     _check_choice(Notice("The number of rays"), len(factors), (RAYS,))
     for number, factor in enumerate(factors, 1):
         _check_range(Notice("The trim of ray {number}", number=number), factor, TRIM)
@@ -108,13 +108,13 @@ class ReceiverSettings:
         _check_choice(Notice("The component"), self.component, COMPONENTS)
         _check_choice(Notice("The gain"), self.gain, GAINS)
         self._check_gates()
-        fewest = pulses_per_block(self.pulse, len(self.opens_s), about_s=0)
-        if self.pulses_per_block % 4 or not fewest <= self.pulses_per_block <= MAX_PULSES:
+        min_pulses = pulses_per_block(self.pulse, len(self.opens_s), about_s=0)
+        if self.pulses_per_block % 4 or not min_pulses <= self.pulses_per_block <= MAX_PULSES:
             raise DeviceError(
                 "A block of {pulses} pulses is not possible. With these gates the link carries "
                 "blocks of {low} to {high} pulses, in multiples of 4.",
                 pulses=self.pulses_per_block,
-                low=fewest,
+                low=min_pulses,
                 high=MAX_PULSES,
             )
 
@@ -134,7 +134,7 @@ class ReceiverSettings:
         for number, (earlier, later) in enumerate(pairwise(self.opens_s), 2):
             if later < earlier:
                 raise DeviceError(
-                    "Gate {number} opens before the one ahead of it; list gates in order of time.",
+                    "Gate {number} opens before the previous gate; list gates in order of time.",
                     number=number,
                 )
 
@@ -152,8 +152,8 @@ def pulses_per_block(pulse: PulseTiming, gates: int, about_s: float = 1.0) -> in
     """The multiple of 4 pulses that lasts at least `about_s` and whose blocks fit the link."""
     # Per gate: four float32, a saturation bit and room for escaped bytes.
     shortest_s = line_time_s(16.5 * gates + 64) / _LINE_SHARE
-    quartets = math.ceil(max(about_s, shortest_s) / (4 * pulse.step_s) - 1e-9)
-    return min(4 * quartets, MAX_PULSES)
+    groups_of_four = math.ceil(max(about_s, shortest_s) / (4 * pulse.step_s) - 1e-9)
+    return min(4 * groups_of_four, MAX_PULSES)
 
 
 def gain_for(peak_v: float) -> int:

@@ -48,7 +48,7 @@ class TextMeter(Meter):
         self._unfinished = b""
         self._in_first_line = True
 
-    def _begin(self) -> int:
+    def _prepare_connection(self) -> int:
         self._unfinished, self._in_first_line, self._failure = b"", True, None
         return self._settings.baud
 
@@ -60,10 +60,10 @@ class TextMeter(Meter):
         if len(rest) > _LONGEST_LINE:
             rest, self._in_first_line = b"", True
         self._unfinished = rest
-        understood = [self._take(line) for line in lines]
+        understood = [self._handle_line(line) for line in lines]
         return any(understood)
 
-    def _take(self, line: bytes) -> bool:
+    def _handle_line(self, line: bytes) -> bool:
         try:
             text = line.decode()
         except UnicodeDecodeError:

@@ -20,8 +20,8 @@ LATE_STOP = "The transmitter has now confirmed the stop."
 class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
     """Log records are acknowledged like a receiver's blocks.
 
-    The output stays as it is when the link or the program goes, because distant crews are
-    measuring with it. Only `start` switches it on.
+    The output is left as it is when the link is lost or the program ends, because distant crews
+    are measuring with it. Only `start` switches it on.
     """
 
     kind = m.Kind.TRANSMITTER
@@ -101,10 +101,11 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
         with self._changed:
             self._token = None
             self._abandon_requests()
-            # An overdue stop may have been obeyed unheard, and a repeat is not obeyed again.
+            # An overdue stop may have been carried out with its answer lost, and the instrument
+            # does not carry out a repeated command again. So a new command is needed.
             if self._stop_overdue or not (self._stop and self.stop_pending):
                 if self._stop:
-                    self._forget(self._stop)
+                    self._unregister(self._stop)
                 self._stop = self._register(m.Stop())
             request = self._stop
         self._send_stop(request)
@@ -121,15 +122,15 @@ class Transmitter(Instrument[m.TransmitterStatus, m.TransmitterRecord]):
         due = time.monotonic() - self._stop_sent_at >= REPEAT_S / 2
         if self._stop and self.stop_pending and due:
             self._send_stop(self._stop)
-        heard = super()._receive(data)
+        understood = super()._receive(data)
         if self._stop_overdue and not self.stop_pending:
             self._stop_overdue = False
-            self._tell_good(Notice(LATE_STOP))
-        return heard
+            self._notify_recovery(Notice(LATE_STOP))
+        return understood
 
-    def _end(self) -> None:
+    def _on_disconnect(self) -> None:
         self._token = None
-        super()._end()
+        super()._on_disconnect()
 
     def _unconfirmed(self) -> Notice:
         return Notice(

@@ -1,1 +1,1 @@
-"""Simulated instruments that speak bytes on loopback or a pseudo-terminal, so the drivers run."""
+"""Simulated instruments that the real drivers reach on a loopback socket or a pseudo-terminal."""

@@ -15,7 +15,7 @@ class Clock:
         self, speed: float = 1.0, start_s: float | None = None, leap_at_s: float | None = None
     ) -> None:
         self.leap_at_s = leap_at_s
-        # One tuple, so that other threads see a change of speed whole.
+        # One tuple, so that other threads see a change of speed atomically.
         self._anchor = (time.monotonic(), time.time() if start_s is None else start_s, speed)
 
     @property
@@ -27,12 +27,12 @@ class Clock:
         self._anchor = (time.monotonic(), self.steady(), speed)
 
     def steady(self) -> float:
-        """Seconds that pass evenly, through a leap second too."""
+        """The simulated time in seconds, which also advances during a leap second."""
         real_s, steady_s, speed = self._anchor
         return steady_s + (time.monotonic() - real_s) * speed
 
     def stamp(self, steady_s: float) -> float:
-        """The POSIX time of a moment; it stands still through the leap second."""
+        """Convert a `steady` time to POSIX time, which stands still during the leap second."""
         if self.leap_at_s is None:
             return steady_s
         return min(steady_s, max(steady_s - 1, self.leap_at_s - _LAST_MOMENT_S))
@@ -41,5 +41,5 @@ class Clock:
         return self.stamp(self.steady())
 
     def wait_s(self, steady_s: float) -> float:
-        """The real time left until a moment."""
+        """The real seconds that remain until a `steady` time."""
         return max(0.0, (steady_s - self.steady()) / self.speed)

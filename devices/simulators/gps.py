@@ -26,7 +26,7 @@ _TIMED_SENTENCE = re.compile(rb"\$[A-Z]{2}(?:GGA|RMC|ZDA),(\d{6})")
 
 
 class SimulatedGps(Simulator):
-    """Stands or walks where it is told, or follows a callable, and sends GGA and RMC."""
+    """Sends GGA and RMC for a fixed position, a walk, or the position that a callable gives."""
 
     def __init__(
         self,
@@ -77,15 +77,15 @@ class SimulatedGps(Simulator):
         with self._changing():
             self._has_fix = not lost
 
-    def _hear(self, data: bytes) -> None:
-        """A GPS receiver only talks."""
+    def _receive(self, data: bytes) -> None:
+        """A GPS receiver ignores its input."""
 
     def _advance(self) -> float:
         epoch, now = math.floor(self.clock.steady() / self._every_s), time.monotonic()
         if epoch > self._epoch and now >= self._quiet_until:
             self._epoch, self._quiet_until = epoch, now + _SHORTEST_REAL_S
             for sentence in self._sentences(epoch * self._every_s):
-                self._say(sentence.render(newline=True).encode("ascii"))
+                self._send(sentence.render(newline=True).encode("ascii"))
         return max(self.clock.wait_s((self._epoch + 1) * self._every_s), self._quiet_until - now)
 
     def _sentences(self, steady_s: float) -> tuple[pynmea2.GGA, pynmea2.RMC]:
@@ -112,7 +112,7 @@ def _angle(degrees: float, digits: int, hemispheres: str) -> tuple[str, str]:
 
 
 class ReplayedGps(Simulator):
-    """Sends a log's bytes unchanged, a second of it per second, while a driver is connected."""
+    """Sends a log's bytes unchanged, in simulated real time, while a driver is connected."""
 
     def __init__(
         self, clock: Clock, log: bytes, repeat: bool = False, *, seed: int = 0, listen: Listen = 0
@@ -127,8 +127,8 @@ class ReplayedGps(Simulator):
     def finished(self) -> bool:
         return not self._repeat and self._sent >= len(self._seconds)
 
-    def _hear(self, data: bytes) -> None:
-        """A GPS receiver only talks."""
+    def _receive(self, data: bytes) -> None:
+        """A GPS receiver ignores its input."""
 
     def _advance(self) -> float:
         now = time.monotonic()
@@ -137,7 +137,7 @@ class ReplayedGps(Simulator):
         elif self._due == math.inf:
             self._due = now + _OPENING_S
         elif now >= self._due:
-            self._say(self._seconds[self._sent % len(self._seconds)])
+            self._send(self._seconds[self._sent % len(self._seconds)])
             self._sent += 1
             self._due = now + max(1 / self.clock.speed, _SHORTEST_REAL_S)
         return self._due - now

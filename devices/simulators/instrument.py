@@ -49,7 +49,7 @@ class SimulatedInstrument(Simulator):
             self._sync_lost_at = self.clock.steady() if lost else None
 
     @abstractmethod
-    def _work(self) -> float:
+    def _simulate(self) -> float:
         """Measure up to the present, and give the real seconds until there is more to do."""
 
     @abstractmethod
@@ -61,14 +61,14 @@ class SimulatedInstrument(Simulator):
 
     def _before_change(self) -> None:
         """Finish what was measured under the old conditions."""
-        self._work()
+        self._simulate()
 
     def _boot(self) -> None:
         # Not seeded: two runs of one simulator must not look like one boot to a session file.
         self._boot_id = secrets.randbits(32)
         self._outbox: deque[m.Record] = deque()
         self._answers: dict[int, m.Answer | None] = {}
-        self._greeted = False
+        self._hello_received = False
         self._status_due = self._record_due = 0.0
 
     @property
@@ -82,20 +82,22 @@ class SimulatedInstrument(Simulator):
             yield
             self._status_due = 0.0
 
-    def _hear(self, data: bytes) -> None:
+    def _receive(self, data: bytes) -> None:
         for packet in self._codec.decode(data):
             message = packet.message
             if isinstance(message, m.Acknowledge):
                 self._release(message)
             elif isinstance(message, m.Hello):
-                self._greeted, self._record_due = True, 0.0
+                self._hello_received, self._record_due = True, 0.0
                 identity = m.Identity(self.kind, self.model, self.serial, self._boot_id, True)
                 self._answer(packet.number, identity)
             # A command meant for the time before a restart must not be obeyed after it.
-            elif isinstance(message, m.Command) and (self._greeted or isinstance(message, m.Stop)):
-                self._obey_once(message, packet.number)
+            elif isinstance(message, m.Command) and (
+                self._hello_received or isinstance(message, m.Stop)
+            ):
+                self._execute_once(message, packet.number)
 
-    def _obey_once(self, command: m.Command, number: int) -> None:
+    def _execute_once(self, command: m.Command, number: int) -> None:
         if number not in self._answers:
             self._before_change()
             self._answers[number] = self._obey(command, number)
@@ -106,7 +108,7 @@ class SimulatedInstrument(Simulator):
         self._answers[number] = answer
         while len(self._answers) > _REMEMBERED_ANSWERS:
             del self._answers[next(iter(self._answers))]
-        self._say(self._codec.encode(Packet(answer, number)))
+        self._send(self._codec.encode(Packet(answer, number)))
         self._status_due = 0.0
 
     def _release(self, receipt: m.Acknowledge) -> None:
@@ -119,15 +121,15 @@ class SimulatedInstrument(Simulator):
         """A record has left the outbox."""
 
     def _advance(self) -> float:
-        wait_s = self._work()
+        wait_s = self._simulate()
         now = time.monotonic()
         if now >= self._status_due:
-            self._say(self._codec.encode(Packet(self._status())))
+            self._send(self._codec.encode(Packet(self._status())))
             self._status_due = now + _HEARTBEAT_S
-        if self._outbox and self._greeted:
+        if self._outbox and self._hello_received:
             if now >= self._record_due:
                 frame = self._codec.encode(Packet(self._outbox[0]))
-                self._say(frame)
+                self._send(frame)
                 self._record_due = now + _RESEND_S + line_time_s(len(frame))
             wait_s = min(wait_s, self._record_due - now)
         return min(wait_s, self._status_due - now)

@@ -1,4 +1,4 @@
-"""What a receiver's channel adds to the signal, gated pulse by pulse."""
+"""The noise, offset and mains interference that a simulated receiver adds to the signal."""
 
 from dataclasses import dataclass
 
@@ -41,7 +41,7 @@ def gate_centres_s(settings: ReceiverSettings) -> FloatArray:
 
 
 class Channel:
-    """Makes the rows of blocks. The same seed gives the same noise."""
+    """Generates the four rows of each block. The same seed gives the same noise."""
 
     def __init__(self, noise: Noise, seed: int | tuple[int, ...] = 0) -> None:
         self.noise = noise
@@ -73,8 +73,8 @@ class Channel:
 
         times = start_s + turn_offs.mean(axis=1, keepdims=True) + middles
         rows = _ROW_SIGNS * np.asarray(signal_v) + noise.offset_v + noise.drift_v_s * times
-        fall = np.sqrt(1e-3 / gate_centres_s(settings))
-        pulse_sigma = np.sqrt(2) * noise.white_v * fall
+        time_factor = np.sqrt(1e-3 / gate_centres_s(settings))
+        pulse_sigma = np.sqrt(2) * noise.white_v * time_factor
         peaks = np.abs(rows).max(axis=0) + 3 * pulse_sigma
         rows += pulse_sigma / np.sqrt(pulses / 4) * self._random.standard_normal(rows.shape)
         if noise.mains_v:
@@ -83,7 +83,7 @@ class Channel:
             peaks += amplitudes
         if self._random.random() < noise.spike_share or self.strike_next:
             self.strike_next = False
-            spike = noise.spike_v * fall * self._random.standard_normal(len(fall))
+            spike = noise.spike_v * time_factor * self._random.standard_normal(len(time_factor))
             rows[self._random.integers(4)] += spike / (pulses / 4)
             peaks += np.abs(spike)
         return rows, peaks
@@ -98,8 +98,10 @@ class Channel:
         wander moves the phase from pulse to pulse, and is neglected within one pause.
         """
         noise = self.noise
-        swing = 2 * np.pi / _WANDER_PERIOD_S
-        cycles = noise.mains_hz * turn_offs + noise.wander_hz / swing * np.sin(swing * turn_offs)
+        wander_rad_s = 2 * np.pi / _WANDER_PERIOD_S
+        cycles = noise.mains_hz * turn_offs + noise.wander_hz / wander_rad_s * np.sin(
+            wander_rad_s * turn_offs
+        )
         per_row = np.exp(2j * np.pi * cycles[..., None] * _HARMONICS).mean(axis=1)
         hertz = noise.mains_hz * _HARMONICS[:, None]
         amplitudes = noise.mains_v * _HARMONIC_SHARES[:, None] * np.sinc(hertz * widths)

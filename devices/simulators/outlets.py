@@ -1,4 +1,4 @@
-"""The far end of a simulator's cable: a loopback socket or a pseudo-terminal."""
+"""The simulator's end of a connection: a loopback socket or a pseudo-terminal."""
 
 import os
 import socket
@@ -15,7 +15,7 @@ _LOOPBACK = "127.0.0.1"
 
 
 class Outlet(Protocol):
-    """Never blocks. `line` is the descriptor that carries bytes, if there is one now."""
+    """A non-blocking endpoint. `line` is its file descriptor while it is connected."""
 
     port: str
 
@@ -33,7 +33,7 @@ def open_outlet(listen: Listen) -> Outlet:
 
 
 class _Socket:
-    """Like a serial port it serves one program; a second one is hung up on."""
+    """Like a serial port it serves one program; a second connection is closed."""
 
     def __init__(self, number: int) -> None:
         try:
@@ -62,16 +62,16 @@ class _Socket:
             try:
                 if data := self._client.recv(65_536):
                     return data
-                self._hang_up()
+                self._disconnect()
             except BlockingIOError:
                 pass
             except OSError:
-                self._hang_up()
+                self._disconnect()
         with suppress(OSError):
-            self._admit(self._server.accept()[0])
+            self._accept(self._server.accept()[0])
         return b""
 
-    def _admit(self, client: socket.socket) -> None:
+    def _accept(self, client: socket.socket) -> None:
         if self._client or not self._plugged:
             client.close()
             return
@@ -85,20 +85,20 @@ class _Socket:
         except BlockingIOError:
             return 0
         except OSError:
-            return len(data)  # Reading, which still gets the client's last bytes, hangs up.
+            return len(data)  # `read` gets the client's last bytes, and then disconnects.
 
     def plug(self, plugged: bool) -> None:
         self._plugged = plugged
         if not plugged:
-            self._hang_up()
+            self._disconnect()
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         if self._client:
             self._client.close()
         self._client = None
 
     def close(self) -> None:
-        self._hang_up()
+        self._disconnect()
         self._server.close()
 
 

@@ -24,13 +24,13 @@ _SELF_TEST_S = 2.0
 _BATTERY_V = 12.6
 # Seconds that the gates slip per second without GPS.
 _OSCILLATOR_ERROR = 1e-7
-# A clock too fast for the computer must not keep the simulator from hearing commands.
+# A clock too fast for the computer must not keep the simulator from receiving commands.
 _BLOCKS_AT_ONCE = 16
 
 
 @dataclass
 class _Run:
-    order: m.StartRun
+    command: m.StartRun
     began_s: float
     next_s: float
     blocks: int = 0
@@ -38,7 +38,7 @@ class _Run:
 
 
 @dataclass(frozen=True)
-class _Chore:
+class _SlowCommand:
     """A command that takes time."""
 
     number: int
@@ -83,7 +83,7 @@ class SimulatedReceiver(SimulatedInstrument):
     def _boot(self) -> None:
         super()._boot()
         self._measuring: _Run | None = None
-        self._chore: _Chore | None = None
+        self._slow_command: _SlowCommand | None = None
 
     @property
     def running(self) -> bool:
@@ -96,7 +96,7 @@ class SimulatedReceiver(SimulatedInstrument):
             time_s=self.clock.now(),
             synced=self._synced,
             running=self.running,
-            run_id=run.order.run_id if run else 0,
+            run_id=run.command.run_id if run else 0,
             blocks=run.blocks if run else 0,
             waiting=self.waiting,
             battery_v=_BATTERY_V,
@@ -106,14 +106,14 @@ class SimulatedReceiver(SimulatedInstrument):
         if isinstance(command, m.Stop):
             if self._measuring:
                 self._measuring.running = False
-            self._end_chore(m.Refused(m.Reason.BUSY))
+            self._finish_slow_command(m.Refused(m.Reason.BUSY))
             return m.Done()
         if not isinstance(command, m.SelfTest | m.Trial | m.StartRun):
             return m.Refused(m.Reason.UNSUPPORTED)
         if self.running:
             return m.Refused(m.Reason.BUSY)
-        # Whoever asked for the chore under way has given up, or was killed.
-        self._end_chore(m.Refused(m.Reason.BUSY))
+        # The program that sent the unfinished command has given up or has been killed.
+        self._finish_slow_command(m.Refused(m.Reason.BUSY))
         now = self.clock.steady()
         if isinstance(command, m.StartRun):
             first_s = _next_positive_pulse(command.settings, now)
@@ -123,49 +123,53 @@ class SimulatedReceiver(SimulatedInstrument):
             return m.Done()
         if isinstance(command, m.Trial):
             settings = command.settings
-            peak_v = Channel(self.noise, self._seed).peak_v(settings, self._sense(settings, now))
-            self._chore = _Chore(number, now + 4 * settings.pulse.step_s, m.TrialResult(peak_v))
+            peak_v = Channel(self.noise, self._seed).peak_v(
+                settings, self._signal_at(settings, now)
+            )
+            self._slow_command = _SlowCommand(
+                number, now + 4 * settings.pulse.step_s, m.TrialResult(peak_v)
+            )
         else:
             calibration = 0.62 if self._faulty else 1.0004
             result = m.SelfTestResult(
                 not self._faulty, calibration, self.noise.offset_v, _BATTERY_V
             )
-            self._chore = _Chore(number, now + _SELF_TEST_S, result)
+            self._slow_command = _SlowCommand(number, now + _SELF_TEST_S, result)
         return None
 
-    def _end_chore(self, answer: m.Answer) -> None:
-        if self._chore:
-            self._answer(self._chore.number, answer)
-        self._chore = None
+    def _finish_slow_command(self, answer: m.Answer) -> None:
+        if self._slow_command:
+            self._answer(self._slow_command.number, answer)
+        self._slow_command = None
 
-    def _work(self) -> float:
+    def _simulate(self) -> float:
         now = self.clock.steady()
-        if self._chore:
-            if now < self._chore.done_s:
-                return self.clock.wait_s(self._chore.done_s)
-            self._end_chore(self._chore.answer)
+        if self._slow_command:
+            if now < self._slow_command.done_s:
+                return self.clock.wait_s(self._slow_command.done_s)
+            self._finish_slow_command(self._slow_command.answer)
         run = self._measuring
         if run is None:
             return math.inf
-        block_s = run.order.settings.block_s
+        block_s = run.command.settings.block_s
         for _ in range(_BLOCKS_AT_ONCE):
             if not run.running or run.next_s + block_s > now:
                 break
             if len(self._outbox) >= MEMORY_BLOCKS:
-                run.next_s = _next_positive_pulse(run.order.settings, now)
+                run.next_s = _next_positive_pulse(run.command.settings, now)
             else:
                 self._measure(run)
         return self.clock.wait_s(run.next_s + block_s) if run.running else math.inf
 
     def _measure(self, run: _Run) -> None:
-        settings = run.order.settings
+        settings = run.command.settings
         self._channel.noise = self.noise
         volts, saturated = self._channel.measure(
-            settings, self._sense(settings, run.next_s), run.next_s - run.began_s
+            settings, self._signal_at(settings, run.next_s), run.next_s - run.began_s
         )
         self._outbox.append(
             m.Block(
-                run_id=run.order.run_id,
+                run_id=run.command.run_id,
                 sequence=run.blocks,
                 start_s=self.clock.stamp(run.next_s),
                 duration_s=settings.block_s,
@@ -177,10 +181,10 @@ class SimulatedReceiver(SimulatedInstrument):
         )
         run.blocks += 1
         run.next_s += settings.block_s
-        if run.blocks == run.order.max_blocks:
+        if run.blocks == run.command.max_blocks:
             run.running, self._status_due = False, 0.0
 
-    def _sense(self, settings: ReceiverSettings, steady_s: float) -> FloatArray:
+    def _signal_at(self, settings: ReceiverSettings, steady_s: float) -> FloatArray:
         if settings.noise:
             return np.zeros(len(settings.opens_s))
         signal = np.asarray(self._signal(settings, self.clock.stamp(steady_s)), dtype=float)

@@ -1,4 +1,4 @@
-"""A simulator's thread, and the faults of its cable."""
+"""The base class of the simulators: their thread, and simulated faults of the connection."""
 
 import random
 import select
@@ -14,7 +14,7 @@ from devices.simulators.clock import Clock
 from devices.simulators.outlets import Listen, open_outlet
 
 # The longest sleep; a change of the clock's speed is noticed within it.
-_NAP_S = 0.5
+_MAX_SLEEP_S = 0.5
 # A real line does not hold bytes back for a listener who comes later.
 _STALE_S = 1.0
 
@@ -26,10 +26,10 @@ class Simulator(ABC):
         self.clock = clock
         self._outlet = open_outlet(listen)
         self.port = self._outlet.port
-        self._chance = random.Random(seed)
+        self._random = random.Random(seed)
         self._lock = threading.RLock()
-        self._bell, self._bell_push = socket.socketpair()
-        self._bell_push.setblocking(False)
+        self._wakeup_reader, self._wakeup_writer = socket.socketpair()
+        self._wakeup_writer.setblocking(False)
         self._thread = threading.Thread(target=self._run, name=f"simulate {self.port}", daemon=True)
         self._closed = False
         self._plugged = True
@@ -48,8 +48,8 @@ class Simulator(ABC):
         if self._thread.is_alive():
             self._thread.join()
         self._outlet.close()
-        self._bell.close()
-        self._bell_push.close()
+        self._wakeup_reader.close()
+        self._wakeup_writer.close()
 
     def __enter__(self) -> Self:
         return self.open()
@@ -63,7 +63,7 @@ class Simulator(ABC):
             self._plugged = not unplugged
 
     def silence(self, silent: bool = True) -> None:
-        """Walk out of Bluetooth range: nothing passes either way, and nothing fails."""
+        """Simulate being out of Bluetooth range: no bytes pass, but the port gives no error."""
         with self._changing():
             self._silent = silent
 
@@ -73,21 +73,21 @@ class Simulator(ABC):
             self._garbled_share = share
 
     @abstractmethod
-    def _hear(self, data: bytes) -> None:
+    def _receive(self, data: bytes) -> None:
         """Take bytes from the host."""
 
     @abstractmethod
     def _advance(self) -> float:
-        """Do what is due, and give the real seconds until more will be."""
+        """Do what is due, and return the real seconds until more is due."""
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
         with self._lock:
             yield
         with suppress(OSError):
-            self._bell_push.send(b"!")
+            self._wakeup_writer.send(b"!")
 
-    def _say(self, frame: bytes) -> None:
+    def _send(self, frame: bytes) -> None:
         if self._silent:
             return
         if not self._unsent:
@@ -95,25 +95,25 @@ class Simulator(ABC):
         self._unsent += self._garble(frame)
 
     def _garble(self, frame: bytes) -> bytes:
-        if not frame or self._chance.random() >= self._garbled_share:
+        if not frame or self._random.random() >= self._garbled_share:
             return frame
-        at = self._chance.randrange(len(frame))
-        flipped = bytes([frame[at] ^ 1 << self._chance.randrange(8)])
-        return self._chance.choice([frame[:at] + flipped + frame[at + 1 :], frame[:at], 2 * frame])
+        at = self._random.randrange(len(frame))
+        flipped = bytes([frame[at] ^ 1 << self._random.randrange(8)])
+        return self._random.choice([frame[:at] + flipped + frame[at + 1 :], frame[:at], 2 * frame])
 
     def _run(self) -> None:
         while not self._closed:
             with self._lock:
                 self._outlet.plug(self._plugged)
                 if (data := self._outlet.read()) and not self._silent:
-                    self._hear(self._garble(data))
-                wait_s = min(self._advance(), _NAP_S)
+                    self._receive(self._garble(data))
+                wait_s = min(self._advance(), _MAX_SLEEP_S)
                 self._flush()
             line = self._outlet.line
             writing = [line] if self._unsent and line is not None else []
-            bell = self._bell.fileno()
-            if bell in select.select([bell, *self._outlet.watched()], writing, [], wait_s)[0]:
-                self._bell.recv(4096)
+            wakeup = self._wakeup_reader.fileno()
+            if wakeup in select.select([wakeup, *self._outlet.watched()], writing, [], wait_s)[0]:
+                self._wakeup_reader.recv(4096)
 
     def _flush(self) -> None:
         if not self._unsent:

@@ -33,7 +33,7 @@ _RECORDS_AT_ONCE = 64
 
 
 class SimulatedTransmitter(SimulatedInstrument):
-    """Eight current sources. `current_errors` are the shares by which each misses its target.
+    """Eight current sources. `current_errors` are their relative errors.
 
     A ray whose electrode needs more than the top of the voltage range loses stabilisation.
     The arming time is real time, because it is the operator's.
@@ -62,7 +62,7 @@ class SimulatedTransmitter(SimulatedInstrument):
         self._current_errors = tuple(current_errors)
         self._log_every_s = log_every_s
         self._ripple = random.Random(seed)
-        self._sagging: dict[int, float] = {}
+        self._unstable_shares: dict[int, float] = {}
         self._tripped: set[m.Alarm] = set()
         self._loaded_s = 0.0
 
@@ -80,7 +80,7 @@ class SimulatedTransmitter(SimulatedInstrument):
     def lose_stabilisation(self, ray: int, share: float = 0.8) -> None:
         """Ray number `ray`, counted from 1, carries only this share of its current."""
         with self._fault():
-            self._sagging[ray] = share
+            self._unstable_shares[ray] = share
 
     def raise_alarm(self, alarm: m.Alarm) -> None:
         """Any alarm but that of stabilisation switches the output off."""
@@ -93,7 +93,7 @@ class SimulatedTransmitter(SimulatedInstrument):
     def mend(self) -> None:
         """Remove the causes of all alarms. An output that went off stays off."""
         with self._fault():
-            self._sagging.clear()
+            self._unstable_shares.clear()
             self._tripped.clear()
 
     def _boot(self) -> None:
@@ -152,7 +152,7 @@ class SimulatedTransmitter(SimulatedInstrument):
             latest=self._latest,
         )
 
-    def _work(self) -> float:
+    def _simulate(self) -> float:
         if self._output is m.Output.ARMED and time.monotonic() > self._armed_until:
             self._output, self._status_due = m.Output.OFF, 0.0
         for _ in range(_RECORDS_AT_ONCE):
@@ -213,7 +213,7 @@ class SimulatedTransmitter(SimulatedInstrument):
             return _ZEROS
         pairs = zip(self._targets_a(), self._current_errors, strict=True)
         return tuple(
-            target * (1 + error) * self._sagging.get(ray, 1.0)
+            target * (1 + error) * self._unstable_shares.get(ray, 1.0)
             for ray, (target, error) in enumerate(pairs, 1)
         )
 
@@ -229,7 +229,11 @@ class SimulatedTransmitter(SimulatedInstrument):
         if self._output is not m.Output.RUNNING:
             return ()
         pairs = enumerate(zip(self._wanted_a(), self._possible_a(), strict=True), 1)
-        return tuple(ray for ray, (wanted, most) in pairs if wanted > most or ray in self._sagging)
+        return tuple(
+            ray
+            for ray, (wanted, possible) in pairs
+            if wanted > possible or ray in self._unstable_shares
+        )
 
     def _alarms(self) -> tuple[m.Alarm, ...]:
         unstable = (m.Alarm.STABILISATION,) if self._unstable_rays() else ()

@@ -18,12 +18,12 @@ from tests.devices.bench import PATIENCE_S, decay, gated, until
 class CableEnd(Simulator):
     """Two of these, each the other's `far` end, are a null-modem cable."""
 
-    def _hear(self, data):
+    def _receive(self, data):
         self.far.arrived.append(data)
 
     def _advance(self):
         while self.arrived:
-            self._say(self.arrived.pop(0))
+            self._send(self.arrived.pop(0))
         return 0.005
 
 

@@ -15,21 +15,21 @@ class PlainTextReceiver(Simulator):
 
     unfinished = b""
 
-    def _hear(self, data):
+    def _receive(self, data):
         *lines, self.unfinished = (self.unfinished + data).split(b"\n")
         for word, *values in map(bytes.split, lines):
             if word == b"*IDN?":
-                self._say(b"ID Imagined-9 0042\n")
+                self._send(b"ID Imagined-9 0042\n")
                 continue
-            self._say(b"OK %s\n" % word)
+            self._send(b"OK %s\n" % word)
             if word == b"GO":
                 gates, blocks = map(int, values)
                 millivolts = b" ".join(b"%d" % (800 >> gate) for gate in range(gates))
                 for number in range(blocks):
-                    self._say(b"MV %d %s\n" % (number, millivolts))
+                    self._send(b"MV %d %s\n" % (number, millivolts))
 
     def _advance(self):
-        self._say(b"IDLE\n")
+        self._send(b"IDLE\n")
         return 0.1
 
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from devices.gps import Gps, _span
+from devices.gps import Gps, _format_duration
 from devices.link import LinkState
 from devices.nmea import NmeaDecoder
 from devices.simulators.clock import Clock
@@ -91,4 +91,4 @@ def test_a_receiver_without_checksums_is_explained():
     [(-42, "-42 s"), (10_800, "+3.0 h"), (3e5, "+3 days"), (5.4e8, "+17.1 years")],
 )
 def test_a_clock_error_is_told_in_a_readable_unit(error_s, told):
-    assert str(_span(error_s)) == told
+    assert str(_format_duration(error_s)) == told

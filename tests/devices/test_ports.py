@@ -37,7 +37,7 @@ def test_a_missing_port_is_waited_for(tmp_path):
 def test_a_gps_on_a_receivers_port_is_not_understood():
     with SimulatedGps(Clock(20), (55, 83)) as simulator, Receiver(simulator.port, print) as driver:
         driver.silence_s = 0.5
-        until(lambda: "make no sense" in str(driver.problem))
+        until(lambda: "cannot be decoded" in str(driver.problem))
 
 
 def test_a_port_that_hangs_in_open_holds_nothing_up(monkeypatch):

@@ -151,7 +151,7 @@ def test_an_unconfirmed_stop_is_reported_and_sent_when_the_link_returns(rig):
 def test_a_second_stop_is_obeyed_though_the_first_was_obeyed_unheard(rig, monkeypatch):
     switch_on(rig.driver)
     rig.driver.silence_s, rig.driver.stop_s = 10 * PATIENCE_S, 0.1
-    monkeypatch.setattr(rig.simulator, "_say", lambda frame: None)
+    monkeypatch.setattr(rig.simulator, "_send", lambda frame: None)
     for _ in range(2):
         rig.simulator.switch_on(FEED)
         with pytest.raises(DeviceError, match="hardware stop"):

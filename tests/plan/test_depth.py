@@ -116,11 +116,11 @@ def test_a_careless_ced_or_a_pipeline_is_named_as_the_limit(depth):
     assert depth(text() + pipe, "--json").json["limit"] == "pipeline"
 
 
-def test_a_bare_file_is_probed_by_the_standard_block(depth, tmp_path):
+def test_a_bare_file_uses_the_standard_block(depth, tmp_path):
     bare = "[[layer]]\nresistivity_ohm_m = 40\n[ced]\nradius_m = 500\ncurrent_a = 80\n"
     done = depth(bare + "[gates]\ntimes_s = [0.002, 0.004, 0.008]", "--plot", tmp_path / "d.png")
     words = " ".join(done.out.split())
-    assert "standard block of 500 × 500 × 125 m" in words and "radial ones of 100 m" in words
+    assert "standard block of 500 × 500 × 125 m" in words and "radial lines of 100 m" in words
     assert (tmp_path / "d.png").stat().st_size > 20_000
 
 
@@ -162,4 +162,4 @@ def test_a_depth_below_a_layer_that_hides_the_block_is_marked(fieldkit, tmp_path
     path.write_text(hidden + "[noise]\ncoil_v = 1e-6", encoding="utf-8")
     depths = fieldkit("plan", "depth", path, "--json").json["depths"]
     assert depths["magnetic_m"] > 430 and "magnetic" in depths["gaps"]
-    assert "* It is missed" in fieldkit("plan", "depth", path).out
+    assert "* Not detectable at some shallower depth" in fieldkit("plan", "depth", path).out

@@ -51,31 +51,32 @@ def sloping(tmp_path, slope, top_m=100):
 
 
 def test_every_top_is_announced_before_it_is_solved_under_the_relief(tmp_path):
-    solver, said = ScaledSolver(target=30.0), []
-    answer = depth_answer(sloping(tmp_path, 0.01), solver=solver, say=said.append)
+    solver, notices = ScaledSolver(target=30.0), []
+    answer = depth_answer(sloping(tmp_path, 0.01), solver=solver, say=notices.append)
     (kind, first), *rest = solver.events
-    assert kind == "announce" and len(first) == 3 and said[0].startswith("Tops to solve in 3-D")
+    assert kind == "announce" and len(first) == 3 and notices[0].startswith("Solving in 3-D")
     assert rest[:4] == [("relief", 100), *(("target", top) for top in first)]
     more = [top for _kind, top in rest[5::2]]
     assert more and rest[4:] == [e for t in more for e in (("announce", [t]), ("target", t))]
-    assert len(said) == 1 + len(more) and "still seen" in said[1]
+    assert len(notices) == 1 + len(more) and "still detectable" in notices[1]
 
     tops, found = answer.data["tops_tried_m"], answer.data["depths"]["magnetic_m"]
     assert tops == pytest.approx(first + more) and tops[-2] < found < tops[-1]
-    assert any("solved under the relief" in str(item) for item in answer.body)
+    assert any("the relief were solved together" in str(item) for item in answer.body)
     assert not is_out_of_range(answer.warnings)
     assert "other offsets are only a rough guide" in answer.warnings[-1]
 
 
 def test_the_floor_takes_the_solvers_relief_and_no_top_is_sought_in_the_air(tmp_path):
-    valley, said = sloping(tmp_path, -0.2), []
-    answer = depth_answer(valley, solver=ScaledSolver(relief=1e9), say=said.append)
+    valley, notices = sloping(tmp_path, -0.2), []
+    answer = depth_answer(valley, solver=ScaledSolver(relief=1e9), say=notices.append)
     assert np.isnan(answer.data["depths"]["magnetic_m"]) and answer.data["limit"] == "relief"
-    assert "seen at none of the tops that were solved" in answer.body[0]
+    assert "not detectable at any of the depths that were solved" in answer.body[0]
     assert (
-        answer.data["tops_tried_m"][:2] == pytest.approx([100, 180]) and "seen at none" in said[1]
+        answer.data["tops_tried_m"][:2] == pytest.approx([100, 180])
+        and "not detectable at any" in notices[1]
     )
-    assert "buried from a top of 180 m" in answer.warnings[0]
+    assert "buried when its top is at 180 m" in answer.warnings[0]
 
 
 def test_a_top_beside_the_targets_own_is_not_solved_too(tmp_path):

@@ -133,9 +133,9 @@ def test_what_is_under_the_floor_is_not_told_as_signal(fieldkit, monkeypatch, tm
 
     path = survey(tmp_path, 0.01 * X, RELIEF + LINE)
     relief, response = run(floor=2.0)
-    assert "At 1 of them it may fade sooner" in relief and f"9 V {MISSING}" in response
+    assert "At 1 picket it may fade earlier" in relief and f"9 V {MISSING}" in response
     relief, response = run(floor=0.5)
-    assert "may fade sooner" not in relief and "9 V 1 V" in response
+    assert "may fade earlier" not in relief and "9 V 1 V" in response
 
 
 def test_a_start_that_emg3d_gives_up_on_still_converges():

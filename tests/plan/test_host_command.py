@@ -28,9 +28,9 @@ def volts(wire, at, area, pulse=STEP):
     return -area * dbdt(EARTH, wire, [at], GATES, pulse).z[0]
 
 
-def tsikl(folder, picket="T7", pulse=STEP, spoil=1.0):
+def tsikl(folder, picket="T7", pulse=STEP, factor=1.0):
     """A 100 m loop with 10 A, and a coil of 20 × 20 m in its centre."""
-    millivolts = 1e3 * volts(rectangle((100, 100), 10), (0, 0), 400, pulse) * spoil
+    millivolts = 1e3 * volts(rectangle((100, 100), 10), (0, 0), 400, pulse) * factor
     rows = "\n".join(f"{1e3 * t:.6g} {v:.6g}" for t, v in zip(GATES.times, millivolts, strict=True))
     path = folder / f"{picket}.txt"
     path.write_text(
@@ -102,10 +102,10 @@ def test_magnetic_data_of_a_ced_is_refused_with_the_reason(fieldkit, survey, tmp
 
 def test_saturated_gates_are_left_out_and_a_poor_fit_is_explained(fieldkit, tmp_path):
     clipped = np.append([0.01, 0.05], np.ones(11))
-    answer = fieldkit("plan", "host", tsikl(tmp_path, spoil=clipped), "--json").json
+    answer = fieldkit("plan", "host", tsikl(tmp_path, factor=clipped), "--json").json
     assert len(answer["decays"][0]["left_out_s"]) == 3 and answer["misfit"] < 0.1
     reversed_late = np.append(np.ones(9), -np.ones(4))
-    poor = fieldkit("plan", "host", tsikl(tmp_path, spoil=reversed_late), "--layers", 1, "--json")
+    poor = fieldkit("plan", "host", tsikl(tmp_path, factor=reversed_late), "--layers", 1, "--json")
     assert "try --polarization" in poor.json["warnings"][0]
 
 

@@ -56,10 +56,10 @@ def test_standing_as_far_off_as_advised_clears_the_pickets(fieldkit, tmp_path):
     off = answer["stand_off"]
     assert all(picket["spoilt"] for picket in answer["pickets"].values())
     assert off["azimuth_deg"] == 270 and off["distance_m"] == pytest.approx(800 + off["shift_m"])
-    for share, spoilt in ((0.85, True), (1.1, False)):
+    for share, contaminated in ((0.85, True), (1.1, False)):
         moved = survey(tmp_path, x=-share * off["shift_m"])
         pickets = fieldkit("plan", "pipeline", moved, "--json").json["pickets"]
-        assert any(picket["spoilt"] for picket in pickets.values()) == spoilt
+        assert any(picket["spoilt"] for picket in pickets.values()) == contaminated
 
 
 def test_the_range_over_coatings_holds_a_known_one(fieldkit, tmp_path):
@@ -91,7 +91,7 @@ def test_a_trace_from_a_kmz_is_named_drawn_and_continued(fieldkit, tmp_path):
     path = survey(tmp_path, 'file = "pipes.kmz"')
     done = fieldkit("plan", "pipeline", path, "--plot", tmp_path / "p.png")
     words = " ".join(done.out.split())
-    assert "Pipeline Gas $x_{[b] is continued" in words and "stands 800 m from" in words
+    assert "Pipeline Gas $x_{[b] is continued" in words and "is 800 m from" in words
     assert "No coating is given" in words and (tmp_path / "p.png").stat().st_size > 20_000
 
 

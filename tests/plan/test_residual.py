@@ -125,19 +125,19 @@ def test_the_trim_never_takes_a_ray_over_the_transmitters_limit():
     assert residual.current_trim(survey).ced.currents_a.max() == pytest.approx(20)
 
 
-def test_measured_imbalance_spoils_pickets_and_is_trimmed_away():
+def test_measured_imbalance_contaminates_pickets_and_is_trimmed_away():
     uneven = [10, 10, 9, 10, 10, 10, 10, 10]
     assert not residual.spoilt_by(SURVEY, [9.5] * 8).any()
     assert residual.spoilt_by(SURVEY, uneven).sum() > 10
     assert residual.current_trim(SURVEY, uneven).factors == pytest.approx(1, abs=1e-6)
 
 
-def test_a_trim_spoils_no_picket():
+def test_a_trim_contaminates_no_picket():
     survey = built(Ray(5, (0, -470)))
     assert not residual.spoilt_by(survey, residual.current_trim(survey).ced.currents_a).any()
 
 
-def test_the_answer_names_defects_and_remedies_and_draws_them(fieldkit, tmp_path):
+def test_the_answer_names_defects_and_corrections_and_draws_them(fieldkit, tmp_path):
     faults = "[[ced.ray]]\nnumber = 3\nvia = [[250, 60]]\n[[ced.ray]]\nnumber = 5\nend = [0, -470]"
     (tmp_path / "s.toml").write_text(TEXT + faults, encoding="utf-8")
     outcome = fieldkit("plan", "residual", tmp_path / "s.toml", "--plot", tmp_path / "r.png")

@@ -85,7 +85,7 @@ def _draw_decays(study: HostStudy, axes: "Axes") -> None:
         )
         axes.plot(times, np.abs(predicted), color=colour)
         axes.plot(curve.unused_s, np.abs(curve.unused_v), "x", ms=4, color="0.6")
-    axes.set(yscale="log", ylabel=_("Amplitude (hollow: negative)"))
+    axes.set(yscale="log", ylabel=_("Amplitude (open markers are negative)"))
     axes.set_title(_("Measured and fitted decays (crosses: not fitted)"))
     axes.yaxis.set_major_formatter(lambda value, _position: volts(value))
     time_axis(axes)

@@ -14,7 +14,8 @@ def corrections_body(study: CorrectionStudy) -> list[str | Table]:
         number, gain = study.straightening
         body.append(
             _(
-                "Straightening ray {number} would weaken the signal of the defects {gain}.",
+                "Straightening ray {number} would weaken the signal of the defects by a factor of "
+                "{gain}.",
                 number=number,
                 gain=_factor(gain),
             )
@@ -68,7 +69,7 @@ def _verdict(study: CorrectionStudy) -> str:
 
 
 def _factor(gain: float) -> str:
-    return f"×{significant(gain, 2)}" if gain <= 100 else "> ×100"
+    return significant(gain, 2) if gain <= 100 else "> 100"
 
 
 def _moves(study: CorrectionStudy) -> str | Table:
@@ -87,7 +88,7 @@ def _moves(study: CorrectionStudy) -> str | Table:
     if not rows:
         return _("Moving a single electrode would not help much.")
     return Table(
-        _("Move one electrode, best first; the gain is how much weaker the defects get"),
+        _("Move one electrode, best first; the defects' signal is divided by the gain"),
         [_("Electrode"), _("Move by"), _("Azimuth"), _("To"), _("Gain"), _("Contaminated pickets")],
         rows,
     )
@@ -109,9 +110,10 @@ def _trim(study: CorrectionStudy) -> list[str | Table]:
             rows,
         ),
         ngettext(
-            "These currents weaken the signal of the defects {gain} and leave {count} picket "
-            "contaminated.",
-            "These currents weaken the signal of the defects {gain} and leave {count} pickets "
+            "These currents weaken the signal of the defects by a factor of {gain} and leave "
+            "{count} picket contaminated.",
+            "These currents weaken the signal of the defects by a factor of {gain} and leave "
+            "{count} pickets "
             "contaminated.",
             study.contaminated_after_trim,
             gain=_factor(trim.gain),

@@ -33,7 +33,7 @@ _MAP_NODES = 120
 
 
 @dataclass(frozen=True, eq=False)
-class IdealCed:
+class RayCountOption:
     """A CED without defects and with any number of rays. Curves are maxima over the pickets."""
 
     rays: int
@@ -88,7 +88,7 @@ class ResidualStudy:
     defects: list[tuple[Defect, int]]
     zones: list[Zone]
     zones_with_tolerances: list[Zone]
-    alternatives: list[IdealCed]
+    alternatives: list[RayCountOption]
     corrections: CorrectionStudy | None
 
     @property
@@ -165,7 +165,7 @@ def study_residual(survey: Survey, progress: Progress = no_progress) -> Residual
         progress(task, 0.6 + 0.1 * done)
         other = coil.levels(replace(with_equal_rays(ced), rays=rays), points)
         curves = np.abs(other.signal), other.spread(*tolerances(survey)), other.floor
-        alternatives.append(IdealCed(rays, *(curve.max(axis=0) for curve in curves)))
+        alternatives.append(RayCountOption(rays, *(curve.max(axis=0) for curve in curves)))
     inputs = survey, ced, names, points, receivers.gates.times, clean_gate, noise
     corrections = study_corrections(survey) if defects else None
     return ResidualStudy(

@@ -47,9 +47,8 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         self._plain_filters = [NoColor(), PlainGlyphs()] if plain else []
         for theme in THEMES.values():
             self.register_theme(theme.textual_theme())
-        self.theme = (
-            PLAIN if plain else SUN if recall(THEME_PREFERENCE) == SUN.name else NIGHT
-        ).name
+        preferred = SUN if recall(THEME_PREFERENCE) == SUN.name else NIGHT
+        self.theme = (PLAIN if plain else preferred).name
 
     def get_line_filters(self) -> list[LineFilter]:
         """Skip Textual's conversion of ANSI colours, which only the plain theme uses."""

@@ -86,12 +86,10 @@ class Page(Screen[None]):
         for page in workspace.pages:
             caption = f" {page.TAB.upper()}" if len(workspace.pages) > 1 else ""
             name = f" {_(page.NAME)} "
-            here = page is self
-            left += (
-                [(caption + name, Colour.ACCENT.highlight)]
-                if here
-                else [(caption, Colour.ACCENT.bold), name]
-            )
+            if page is self:
+                left.append((caption + name, Colour.ACCENT.highlight))
+            else:
+                left += [(caption, Colour.ACCENT.bold), name]
         right = workspace.corner()
         return [*left, " " * max(width - length(left) - length(right), 1), *right]
 

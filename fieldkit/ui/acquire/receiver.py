@@ -25,7 +25,7 @@ from fieldkit.ui.keys import Key, digits, key, steps
 from fieldkit.ui.page import Page
 from fieldkit.ui.pickers import Picker
 from fieldkit.ui.theme import Colour
-from fieldkit.ui.widgets import Label, Plot, Span, joined
+from fieldkit.ui.widgets import Label, Plot, Span
 
 AnyReceiver = ReceiverController | FolderController
 
@@ -105,21 +105,14 @@ class ReceiverPage(Page):
         self._assessment.set_text(*stack.assessment(receiver))
         overlays = self._overlays(receiver)
         self._decay.set_title(stack.title(receiver), stack.subtitle(receiver))
-        subjects = (
-            receiver.reading,
-            receiver.noise,
-            receiver.prediction,
-            receiver.outlook,
-            overlays,
-        )
-        self._decay.show(partial(stack.draw_stack, receiver=receiver, overlays=overlays), *subjects)
+        draw = partial(stack.draw_stack, receiver=receiver, overlays=overlays)
+        subjects = receiver.reading, receiver.noise, receiver.prediction, receiver.outlook
+        self._decay.show(draw, *subjects, overlays)
 
     def _overlays(self, receiver: ReceiverView) -> tuple[Reading, ...]:
         """The readings to overlay, which are all of the plotted component."""
-        task, shown_uid = (
-            stack.shown_task(receiver),
-            receiver.reading.setup.uid if receiver.reading else None,
-        )
+        task = stack.shown_task(receiver)
+        shown_uid = receiver.reading.setup.uid if receiver.reading else None
         match OVERLAYS[self._overlay]:
             case "previous":
                 kept = (*self._station.view().route.readings.values(), receiver.previous)
@@ -136,20 +129,12 @@ class ReceiverPage(Page):
         return ()
 
     def _receiver_tabs(self) -> list[Span]:
-        def tab(index: int, receiver: ReceiverView) -> list[Span]:
-            state = {Phase.READY: "", Phase.STACKED: " ✓"}.get(
-                receiver.phase, f" {receiver.progress:.0%}"
-            )
-            text = f" {index + 1}: {receiver.task.picket if receiver.task else '–'}{state} "
-            return [(text, Colour.ACCENT.highlight if index == self._chosen else Colour.TEXT)]
-
-        return joined(
-            (
-                tab(index, receiver)
-                for index, (_controller, receiver) in enumerate(self._controllers())
-            ),
-            "",
-        )
+        tabs: list[Span] = []
+        for index, (_controller, view) in enumerate(self._controllers()):
+            state = {Phase.READY: "", Phase.STACKED: " ✓"}.get(view.phase, f" {view.progress:.0%}")
+            text = f" {index + 1}: {view.task.picket if view.task else '–'}{state} "
+            tabs.append((text, Colour.ACCENT.highlight if index == self._chosen else Colour.TEXT))
+        return tabs
 
     def keys(self) -> list[Key]:
         shown = self.shown()
@@ -227,20 +212,11 @@ class ReceiverPage(Page):
         ]
 
     def _accept_or_start_all(self) -> None:
-        controllers = list(
-            zip(self._station.receivers, self._station.view().receivers, strict=False)
-        )
-        stacked = [
-            controller.accept
-            for controller, receiver in controllers
-            if receiver.phase is Phase.STACKED
-        ]
-        for act in stacked or [
-            controller.start
-            for controller, receiver in controllers
-            if receiver.phase is Phase.READY
-        ]:
-            act()
+        pairs = list(zip(self._station.receivers, self._station.view().receivers, strict=False))
+        accepts = [each.accept for each, view in pairs if view.phase is Phase.STACKED]
+        starts = [each.start for each, view in pairs if view.phase is Phase.READY]
+        for action in accepts or starts:
+            action()
 
     def _next_overlay(self) -> None:
         self._overlay = (self._overlay + 1) % len(OVERLAYS)

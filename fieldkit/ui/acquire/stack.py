@@ -85,7 +85,7 @@ def subtitle(receiver: ReceiverView) -> str:
     if receiver.battery_v is not None:
         found.append(_("battery {voltage}", voltage=units.volts(receiver.battery_v)))
     if receiver.prediction and is_out_of_range(receiver.prediction.caveats):
-        found.append(_("model out of range: F6"))
+        found.insert(0, _("model out of range: F6"))  # first, since a narrow plot cuts off the end
     return " · ".join(found)
 
 

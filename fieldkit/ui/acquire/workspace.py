@@ -139,12 +139,8 @@ class AcquisitionWorkspace(Workspace):
         return [*found, (view.busy, Colour.FAINT)] if view.busy else found
 
     def transmitter_state(self) -> TransmitterState | None:
-        transmitter = self.station.view().transmitter
-        return (
-            TransmitterState(transmitter.link.port, transmitter.may_be_live)
-            if transmitter
-            else None
-        )
+        view = self.station.view().transmitter
+        return TransmitterState(view.link.port, view.may_be_live) if view else None
 
     def intercept(self, app: WorkspaceApp, name: str, pressed_at: float) -> bool:
         sequence = self.transmitter.start_sequence
@@ -195,10 +191,8 @@ class AcquisitionWorkspace(Workspace):
         most_severe = max(reversed(new_messages), key=_severity)
         if _severity(most_severe) < self._held_severity and time.monotonic() < self._held_until:
             return
-        self._held_severity, self._held_until = (
-            _severity(most_severe),
-            time.monotonic() + MIN_MESSAGE_DURATION_S,
-        )
+        self._held_severity = _severity(most_severe)
+        self._held_until = time.monotonic() + MIN_MESSAGE_DURATION_S
         self._last_message = new_messages[-1].number
         text = "" if most_severe.text == self._headline() else most_severe.text
         app.show_message(

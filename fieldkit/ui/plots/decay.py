@@ -157,10 +157,8 @@ def _draw_gates(frame: PlotFrame, measured: MeasuredGates, cursor_s: float | Non
     columns = frame.columns(measured.times_s)
     rows = frame.rows(np.maximum(amplitudes, frame.y.low))
     errors = np.where(np.isfinite(measured.errors), measured.errors, np.nan)
-    tops, bottoms = (
-        frame.rows(amplitudes + errors),
-        frame.rows(np.maximum(amplitudes - errors, frame.y.low)),
-    )
+    tops = frame.rows(amplitudes + errors)
+    bottoms = frame.rows(np.maximum(amplitudes - errors, frame.y.low))
     bars = np.column_stack([tops, bottoms, np.full(len(rows), np.nan)])
     area.line(np.repeat(columns, 3), bars.ravel(), Colour.FAINT, "|")
     negative, left_out = measured.values < 0, measured.left_out

@@ -188,11 +188,9 @@ class SlicePage(Page):
         self._compensated, self._zoom = False, 1.0
         self._slice = lru_cache(maxsize=1)(slices.time_slice)
         self._profiles = lru_cache(maxsize=1)(slices.profiles)
-        self._headline, self._map, self._profile = (
-            Label(classes="line"),
-            Plot(classes="wider"),
-            Plot(classes="narrower"),
-        )
+        self._headline = Label(classes="line")
+        self._map = Plot(classes="wider")
+        self._profile = Plot(classes="narrower")
 
     def body(self) -> ComposeResult:
         yield self._headline

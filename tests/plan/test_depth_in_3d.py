@@ -52,7 +52,7 @@ def sloping(tmp_path, slope, top_m=100):
 
 def test_every_top_is_announced_before_it_is_solved_under_the_relief(tmp_path):
     solver, notices = ScaledSolver(target=30.0), []
-    answer = depth_answer(sloping(tmp_path, 0.01), solver=solver, say=notices.append)
+    answer = depth_answer(sloping(tmp_path, 0.01), solver=solver, notify=notices.append)
     (kind, first), *rest = solver.events
     assert kind == "announce" and len(first) == 3 and notices[0].startswith("Solving in 3-D")
     assert rest[:4] == [("relief", 100), *(("target", top) for top in first)]
@@ -69,7 +69,7 @@ def test_every_top_is_announced_before_it_is_solved_under_the_relief(tmp_path):
 
 def test_the_floor_takes_the_solvers_relief_and_no_top_is_sought_in_the_air(tmp_path):
     valley, notices = sloping(tmp_path, -0.2), []
-    answer = depth_answer(valley, solver=ScaledSolver(relief=1e9), say=notices.append)
+    answer = depth_answer(valley, solver=ScaledSolver(relief=1e9), notify=notices.append)
     assert np.isnan(answer.data["depths"]["magnetic_m"]) and answer.data["limit"] == "relief"
     assert "not detectable at any of the depths that were solved" in answer.body[0]
     assert (

@@ -166,7 +166,7 @@ def test_shape_and_relief_narrow_the_quick_range(fieldkit, tmp_path, change, slo
         ([(900, 10)], None),
         ([(900, "inf")], None),
         ([(900, 0.2)], "100 times"),
-        ([(900, 2), (1100, 2)], "as if the other"),
+        ([(900, 2), (1100, 2)], "interaction"),
     ],
 )
 def test_the_quick_target_says_when_it_is_out_of_range(fieldkit, tmp_path, targets, words):

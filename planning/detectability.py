@@ -85,14 +85,14 @@ def usable_window(
     start = runs.min(axis=-1).argmax(axis=-1)[..., None]
     weakest = start + np.take_along_axis(runs.argmin(axis=-1), start, -1)
     margin = np.take_along_axis(margins, weakest, -1)[..., 0]
-    ruling = np.broadcast_to(floor.ruling, margins.shape)
+    dominant = np.broadcast_to(floor.ruling, margins.shape)
     usable, gates = margins >= 1, np.arange(count)
     first = np.where(~usable & (gates < start), gates, -1).max(axis=-1) + 1
     last = np.where(~usable & (gates > start), gates, count).min(axis=-1) - 1
     return Window(
         usable,
         margin,
-        np.take_along_axis(ruling, weakest, -1)[..., 0],
+        np.take_along_axis(dominant, weakest, -1)[..., 0],
         np.where(margin >= 1, first, -1),
         np.where(margin >= 1, last, -1),
     )

@@ -6,8 +6,18 @@ import math
 class Caveat:
     """A warning about the limits of a result. ``str()`` gives it in English.
 
-    ``out_of_range`` is true if a quick model was used outside its range of validity, so that
-    the result should be checked with the 3-D solver.
+    Parameters
+    ----------
+    template : str
+        The English text, with fields in braces as for `str.format`.
+    **values
+        The value of each field.
+
+    Attributes
+    ----------
+    out_of_range : bool
+        True if a quick model was used outside its range of validity, so that the result should be
+        checked with the 3-D solver.
     """
 
     out_of_range = False
@@ -36,7 +46,15 @@ class OutOfRange(Caveat):
 
 
 class ModelError(ValueError):
-    """An input that is invalid for a model. ``str()`` gives the reason in English."""
+    """An input that is invalid for a model. ``str()`` gives the reason in English.
+
+    Parameters
+    ----------
+    template : str
+        The English text, with fields in braces as for `str.format`.
+    **values
+        The value of each field.
+    """
 
     def __init__(self, template: str, /, **values: object) -> None:
         super().__init__(template)

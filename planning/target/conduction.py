@@ -86,7 +86,7 @@ def _eddy(offsets: FloatArray, waves: FloatArray, volumes: FloatArray) -> FloatA
 
 
 def factors(size_m: FloatArray, images: list[tuple[float, float]]) -> tuple[FloatArray, FloatArray]:
-    """N of a box at rest along each axis, and dN/d(sμσ) in m².
+    """N of a box at direct current along each axis, and dN/d(sμσ) in m².
 
     ``images`` are the gaps to level boundaries, each with its reflection coefficient.
     """

@@ -14,8 +14,9 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, earth_of, pulse_of
 from planning import Earth, Gates
 from planning.arrays import FloatArray
+from planning.geometry import box_of
 from planning.relief.quick import ReliefModel
-from planning.relief.terrain import Terrain, box_of
+from planning.relief.terrain import Terrain
 from planning.residual import ResidualModel
 
 SLOPE_STEP = 0.01

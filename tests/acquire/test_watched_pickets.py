@@ -175,7 +175,7 @@ def test_moving_an_old_file_leaves_the_unmeasured_task(tmp_path):
 
 
 def test_an_unreadable_file_is_reported_as_not_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr("fieldkit.exchange.importing.watch.PATIENCE_S", 0.5)
+    monkeypatch.setattr("fieldkit.exchange.importing.watch.REPORT_AFTER_S", 0.5)
     with Crew(tmp_path, AT["P1-1"]) as crew:
         lines = tsikl("1", "1").splitlines()
         (crew.folder / "bad.txt").write_bytes(b"\n".join([*lines[:-1], b"2 abc\n"]))

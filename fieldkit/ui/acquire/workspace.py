@@ -312,7 +312,7 @@ class AcquisitionWorkspace(Workspace):
             text = _("The transmitter's state is not confirmed: the wires may be live.")
             choices = [stop, Choice(_("Leave anyway"), leave)]
         if count := len(self.station.watched.questions if self.station.watched else ()):
-            text += " " + ngettext(
+            text += "\n" + ngettext(
                 "{count} file is still unconfirmed. To answer now, stay and press U on F2.",
                 "{count} files are still unconfirmed. To answer now, stay and press U on F2.",
                 count,

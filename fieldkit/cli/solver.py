@@ -51,4 +51,4 @@ def chosen_solver(solver: Solver, quality: MeshQuality | None) -> "FullSolver | 
         return None
     from fieldkit.forward.solver3d import FullSolver
 
-    return FullSolver(fine=quality == MeshQuality.FINE, say=interject)
+    return FullSolver(fine=quality == MeshQuality.FINE, notify=interject)

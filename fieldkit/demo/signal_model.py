@@ -1,4 +1,4 @@
-"""The ground under the simulated instruments: a survey's own models, taken as the truth."""
+"""The signal that the simulated instruments record, computed by the survey's forward model."""
 
 import threading
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from planning.arrays import FloatArray
 from planning.kernels import prefer_numpy_kernels
 
 CURRENT_ERRORS = (-0.002, 0.003, -0.008, 0.0, 0.002, -0.001, 0.006, -0.003)
-"""The shares by which the demo's channels miss their currents: small, and worth a trim."""
+"""The relative errors of the demo's ray currents: small, but enough to make a trim useful."""
 
 
 def demo_survey() -> Survey:
@@ -44,11 +44,12 @@ def field_noise(survey: Survey, white_v: float | None = None) -> Noise:
 
 
 class SignalModel:
-    """The first call for given gates and pulse runs the models; later ones are a dot product."""
+    """Solves the model once for each set of gates and pulse; later calls only sum the rays."""
 
     def __init__(self, survey: Survey, coarse: bool = False) -> None:
         self.survey = survey
-        # Chosen once, before a model loads numba: compiling would outlast all the coarse work.
+        # Choose the kernels once, before a model loads numba: compiling would take longer than
+        # all the work on coarse meshes.
         with prefer_numpy_kernels(small=coarse):
             self._kernels = copy_context()
         self._lock = threading.Lock()

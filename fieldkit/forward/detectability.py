@@ -1,4 +1,4 @@
-"""What a signal must stand out from in this survey, and the survey's rule for seeing it."""
+"""The detection floor of a survey, and its rule for when a signal is detectable."""
 
 from dataclasses import replace
 
@@ -23,36 +23,36 @@ from planning.detectability import (
 )
 
 LIMITS = (*CAUSES, "change")
-"""What may limit a depth: a part of the floor or, on a line, that the sheet changes too little."""
+"""What can limit a depth: a part of the floor or, on a line, too small a change of voltage."""
 LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"), N_("weak change"))
 
 
 def judged_stations(survey: Survey) -> Receivers:
-    """The survey's own stations, with numbered stand-ins if it has no pickets yet."""
+    """The survey's receivers, with numbered substitute points if it has no pickets yet."""
     if not survey.pickets and not survey.ced:
         raise survey.input_error(_("there are no pickets; add [[picket]] or [[grid]]"))
-    stations = replace(Receivers.of(survey), points=judged_points(survey))
-    return replace(stations, names=stations.labels)
+    receivers = replace(Receivers.of(survey), points=judged_points(survey))
+    return replace(receivers, names=receivers.labels)
 
 
 def disturbances(
     survey: Survey,
-    stations: Receivers,
+    receivers: Receivers,
     progress: Progress = no_progress,
     models: Models | None = None,
 ) -> Prediction:
-    """The signals of relief and pipelines, which `floor_of` takes its shares of."""
-    return predict(survey, stations, only=INTERFERENCE, models=models, progress=progress)
+    """The predicted interference, such as relief and pipelines, as `floor_of` takes it."""
+    return predict(survey, receivers, only=INTERFERENCE, models=models, progress=progress)
 
 
-def floor_of(disturbed: Prediction, component: str) -> DetectionFloor:
-    """In the coil's volts, shaped (points, gates)."""
-    survey, stations, residual = disturbed.survey, disturbed.receivers, np.zeros(1)
+def floor_of(interference: Prediction, component: str) -> DetectionFloor:
+    """The noise and the uncorrectable interference in the coil's volts, shaped (points, gates)."""
+    survey, receivers, residual = interference.survey, interference.receivers, np.zeros(1)
     if survey.ced:
-        coil = coil_of(survey, component, stations.gates, stations.pulse)
-        residual = spread_v(survey, stations.points, coil)
+        coil = coil_of(survey, component, receivers.gates, receivers.pulse)
+        residual = spread_v(survey, receivers.points, coil)
     return DetectionFloor(
-        noise_v(survey, stations.gates), residual, **uncorrected_v(disturbed, component)
+        noise_v(survey, receivers.gates), residual, **uncorrected_v(interference, component)
     )
 
 
@@ -70,7 +70,7 @@ def window_of(survey: Survey, signal_v: ArrayLike, floor: DetectionFloor) -> Win
 def reach_of(
     survey: Survey, depths_m: FloatArray, signals_v: FloatArray, floor: DetectionFloor
 ) -> DepthOfInvestigation:
-    """By the same rule, how deep signals shaped (depths, receivers, gates) are seen."""
+    """The depth of investigation by the same rule, from signals (depths, receivers, gates)."""
     return DepthOfInvestigation.of(
         depths_m, [window_of(survey, signal, floor) for signal in signals_v]
     )

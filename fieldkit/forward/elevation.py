@@ -9,7 +9,7 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.grids import Grid, read_grid
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.survey.crs import Frame
 from fieldkit.survey.document import SurveyDocument
 from fieldkit.survey.schema import Survey
@@ -20,29 +20,31 @@ from planning.relief.terrain import Terrain, box_of
 from planning.sources import wires_of
 
 MAX_NODES = 4_000_000
-_KEPT_AROUND_M = 10_000.0
+_MARGIN_M = 10_000.0
 _TIE_POINTS = 17
 
 
 def terrain_of(survey: Survey) -> Terrain:
-    """The ground under the survey; refused if the grid does not cover it."""
+    """The terrain under the survey. Raises `InputError` if the grid does not cover it."""
     if survey.relief is None:
         raise survey.input_error(_('there is no elevation grid; add [relief] with file = "..."'))
     names, places = places_of(survey)
-    tiles = box_of(places) / _KEPT_AROUND_M
-    window = _KEPT_AROUND_M * np.concatenate([np.floor(tiles[0]) - 1, np.ceil(tiles[1]) + 1])
-    grid, terrain = _loaded(survey.document, survey.relief.file, survey.frame, tuple(window))
+    tiles = box_of(places) / _MARGIN_M
+    window = _MARGIN_M * np.concatenate([np.floor(tiles[0]) - 1, np.ceil(tiles[1]) + 1])
+    grid, terrain = _load_terrain(survey.document, survey.relief.file, survey.frame, tuple(window))
     outside = np.ones(len(places), bool) if terrain is None else ~terrain.covers(places)
     if terrain is None or outside.any():
-        raise InputError(_uncovered(survey, grid, names, places, outside), place=survey.relief.file)
-    if (blank := ~terrain.knows(places)).mean() > 0.5:
+        raise InputError(
+            _coverage_message(survey, grid, names, places, outside), place=survey.relief.file
+        )
+    if (missing := ~terrain.knows(places)).mean() > 0.5:
         raise InputError(
             _(
                 "the grid does not cover the survey: it has no elevation at {count} of its {all} "
                 "electrodes and pickets, such as {name}",
-                count=blank.sum(),
+                count=missing.sum(),
                 all=len(places),
-                name=names[blank.argmax()],
+                name=names[missing.argmax()],
             ),
             place=survey.relief.file,
         )
@@ -65,7 +67,7 @@ def source_places(survey: Survey) -> tuple[list[str], FloatArray]:
 
 
 def places_of(survey: Survey) -> tuple[list[str], FloatArray]:
-    """Everything that stands on the ground."""
+    """The names and positions of all electrodes, pickets and ends of lines."""
     names, electrodes = source_places(survey)
     names += [_("picket {name}", name=picket.name) for picket in survey.pickets]
     names += [_("line {name}", name=line.name) for line in survey.lines for _end in "MN"]
@@ -73,30 +75,33 @@ def places_of(survey: Survey) -> tuple[list[str], FloatArray]:
 
 
 def room_of(survey: Survey, *points: FloatArray) -> FloatArray:
-    """The box around the survey and any more points."""
+    """The bounding box of the survey and of any further points."""
     return box_of(vertices_of(wires_of(source_of(survey))), places_of(survey)[1], *points)
 
 
 def hole_warnings(survey: Survey, terrain: Terrain) -> list[str]:
+    """A warning if any electrodes or pickets lie where the grid has no elevation."""
     names, places = places_of(survey)
-    blank = ~terrain.knows(places)
-    if not blank.any():
+    missing = ~terrain.knows(places)
+    if not missing.any():
         return []
     return [
-        _(
-            "The elevation grid has holes, which were bridged from their edges. Electrodes and "
-            "pickets in them: {count}, such as {name}.",
-            count=blank.sum(),
-            name=names[blank.argmax()],
+        ngettext(
+            "The elevation grid has holes, which were filled by interpolation. {count} electrode "
+            "or picket lies in them: {name}.",
+            "The elevation grid has holes, which were filled by interpolation. {count} electrodes "
+            "or pickets lie in them, such as {name}.",
+            missing.sum(),
+            name=names[missing.argmax()],
         )
     ]
 
 
-def _uncovered(
+def _coverage_message(
     survey: Survey, grid: Grid, names: list[str], places: FloatArray, outside: np.ndarray
 ) -> str:
     first = int(outside.argmax())
-    x, y = _into(grid, survey.frame)[0](places[first])
+    x, y = _conversions(grid, survey.frame)[0](places[first])
     return _(
         "the grid does not cover the survey: {name} is at [{x:.8g}, {y:.8g}], but the grid spans "
         "{west:.8g} to {east:.8g} east and {south:.8g} to {north:.8g} north (electrodes and "
@@ -116,8 +121,8 @@ def _uncovered(
 Conversion = Callable[[FloatArray], FloatArray]
 
 
-def _into(grid: Grid, frame: Frame) -> tuple[Conversion, Conversion]:
-    """From the survey's coordinates into the grid's, and back."""
+def _conversions(grid: Grid, frame: Frame) -> tuple[Conversion, Conversion]:
+    """Two conversions: from the survey's coordinates to the grid's, and back."""
     if grid.degrees:
         middle = [grid.x.mean(), 0]  # longitudes may run from 0 to 360
 
@@ -126,34 +131,34 @@ def _into(grid: Grid, frame: Frame) -> tuple[Conversion, Conversion]:
 
         return to_degrees, frame.project
     if grid.crs and frame.has_degrees and grid.crs != frame.crs:
-        theirs = Frame(grid.crs, (float(grid.x.mean()), float(grid.y.mean())))
+        grid_frame = Frame(grid.crs, (float(grid.x.mean()), float(grid.y.mean())))
         return (
-            lambda points: theirs.project(frame.unproject(points)),
-            lambda points: frame.project(theirs.unproject(points)),
+            lambda points: grid_frame.project(frame.unproject(points)),
+            lambda points: frame.project(grid_frame.unproject(points)),
         )
     return np.asarray, np.asarray
 
 
 @lru_cache(maxsize=2)
-def _loaded(
-    source: SurveyDocument, file: str, frame: Frame, window: tuple[float, ...]
+def _load_terrain(
+    document: SurveyDocument, file: str, frame: Frame, window: tuple[float, ...]
 ) -> tuple[Grid, Terrain | None]:
     """The file's axes, and its terrain inside the window if it has any there."""
-    grid = read_grid(source.read(file), file)
+    grid = read_grid(document.read(file), file)
     axes = replace(grid, z=np.empty((0, 0)))
-    forth, back = _into(grid, frame)
+    to_grid, to_survey = _conversions(grid, frame)
     try:
-        part = _cropped(grid, box_of(forth(_mesh(*_ties(np.reshape(window, (2, 2)))))))
+        part = _crop(grid, box_of(to_grid(_mesh(*_tie_axes(np.reshape(window, (2, 2)))))))
         if min(part.z.shape) < 2 or not np.isfinite(part.z).any():
             return axes, None
         terrain = Terrain(part.x, part.y, part.z)
-        return axes, terrain if forth is np.asarray else _redrawn(terrain, forth, back)
+        return axes, terrain if to_grid is np.asarray else _resample(terrain, to_grid, to_survey)
     except InputError as error:
         raise InputError(error.message, place=file) from None
 
 
-def _cropped(grid: Grid, box: FloatArray) -> Grid:
-    """The part around the box, thinned if it is finer than any model could use."""
+def _crop(grid: Grid, box: FloatArray) -> Grid:
+    """The part of the grid around the box, decimated if it has more than `MAX_NODES` nodes."""
     columns, rows = (
         slice(max(np.searchsorted(axis, low) - 2, 0), np.searchsorted(axis, high) + 2)
         if low <= axis[-1] and axis[0] <= high
@@ -165,27 +170,31 @@ def _cropped(grid: Grid, box: FloatArray) -> Grid:
     return Grid(grid.x[columns][::step], grid.y[rows][::step], z[::step, ::step])
 
 
-def _redrawn(theirs: Terrain, forth: Conversion, back: Conversion) -> Terrain:
-    """The same ground on a square grid in the survey's coordinates."""
+def _resample(original: Terrain, to_grid: Conversion, to_survey: Conversion) -> Terrain:
+    """The same terrain resampled on a square grid in the survey's coordinates."""
     from scipy.interpolate import RectBivariateSpline
 
-    outline = back(
-        _mesh(*_ties(np.array([[theirs.x[0], theirs.y[0]], [theirs.x[-1], theirs.y[-1]]])))
+    outline = to_survey(
+        _mesh(
+            *_tie_axes(np.array([[original.x[0], original.y[0]], [original.x[-1], original.y[-1]]]))
+        )
     )
     box = box_of(outline)
     sides = np.ptp(box, axis=0)
     step = max(
-        min(sides / [len(theirs.x) - 1, len(theirs.y) - 1]), math.sqrt(sides.prod() / MAX_NODES)
+        min(sides / [len(original.x) - 1, len(original.y) - 1]), math.sqrt(sides.prod() / MAX_NODES)
     )
     x, y = (np.linspace(low, high, round((high - low) / step) + 1) for low, high in box.T)
-    # The projection is smooth, so a few exact points and a spline serve for millions.
-    ties = _ties(box)
-    exact = forth(_mesh(*ties))
-    there = np.stack([RectBivariateSpline(*ties, exact[..., i])(x, y).T for i in range(2)], axis=-1)
-    return Terrain(x, y, np.where(theirs.knows(there), theirs.elevations(there), np.nan))
+    # The projection is smooth, so it is computed at a few tie points and interpolated between them.
+    ties = _tie_axes(box)
+    exact = to_grid(_mesh(*ties))
+    in_grid = np.stack(
+        [RectBivariateSpline(*ties, exact[..., i])(x, y).T for i in range(2)], axis=-1
+    )
+    return Terrain(x, y, np.where(original.knows(in_grid), original.elevations(in_grid), np.nan))
 
 
-def _ties(box: FloatArray) -> FloatArray:
+def _tie_axes(box: FloatArray) -> FloatArray:
     return np.linspace(box[0], box[1], _TIE_POINTS).T
 
 

@@ -1,19 +1,19 @@
 """The noise that planning expects, until some has been measured."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of
 from planning import Gates
+from planning.arrays import FloatArray
 
 REFERENCE_S = 1e-3
 PULSE_PER_GATE = 5
-"""A pulse this many times the latest gate acts as an endless one, to 1 % on a half-space."""
+"""A pulse this many times longer than the latest gate acts as a step, to 1 % on a half-space."""
 
 
 def pair_s(survey: Survey) -> float:
-    """How long a positive and a negative pulse take; without `[pulse]`, what the gates need."""
+    """The duration of a positive and a negative pulse; without `[pulse]`, what the gates need."""
     if survey.pulse:
         return 2 * (survey.pulse.on_s + survey.pulse.off_s)
     return 2 * (PULSE_PER_GATE + 1) * max(gates_of(survey).closes_s)
@@ -25,10 +25,11 @@ def noise_v(
     *,
     line: bool = False,
     stacking_s: float | None = None,
-) -> NDArray[np.float64]:
+) -> FloatArray:
     """The standard error at each gate after stacking, by default for the survey's time limit.
 
-    It falls as t^−1/2 from the level at 1 ms, and with the root of the number of pulse pairs.
+    It falls as t^−1/2 from the level at 1 ms, and with the square root of the number of pulse
+    pairs.
     """
     level = survey.noise.line_v if line else survey.noise.coil_v
     stacked = survey.stacking.time_limit_s if stacking_s is None else stacking_s

@@ -1,4 +1,4 @@
-"""The residual TE field in the survey's coil, as arrays, quick enough for live screens.
+"""The residual TE field in the survey's coil, fast enough for the live screens.
 
 The CED is the survey's as built, and `points` are by default its pickets.
 """
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from planning.corrections import LayoutCorrection, Move, Trim
 
 _MIN_FITTED, _MAX_FITTED = 30, 400
-_coil_over = lru_cache(maxsize=16)(ResidualModel.over)
+_cached_model = lru_cache(maxsize=16)(ResidualModel.over)
 
 
 def coil_of(
@@ -30,14 +30,14 @@ def coil_of(
     gates: Gates | None = None,
     pulse: Pulse | None = None,
 ) -> ResidualModel:
-    """The survey's coil over its section, by default along its first component."""
+    """The model of the survey's coil over its layers, by default along its first component."""
     timing = gates or gates_of(survey), pulse or pulse_of(survey)
     axis = component or survey.sensor.components[0]
-    return _coil_over(earth_of(survey), *timing, axis, survey.sensor.area_m2)
+    return _cached_model(earth_of(survey), *timing, axis, survey.sensor.area_m2)
 
 
 def tolerances(survey: Survey) -> tuple[float, float]:
-    """The standard errors of a ray's current (a share) and of an electrode's place (metres)."""
+    """The standard errors of a ray's current (relative) and of an electrode's position (m)."""
     return survey.tolerance.current_share, survey.tolerance.position_m
 
 
@@ -50,15 +50,16 @@ def wanted_gate(survey: Survey) -> int:
 def spread_v(survey: Survey, points: FloatArray, coil: ResidualModel) -> FloatArray:
     """The standard deviation that the tolerances give the residual, shaped (points, gates).
 
-    This is the part that no modelling can take out.
+    Modelling cannot remove this part.
     """
     return coil.levels(ced_of(survey), points).spread(*tolerances(survey))
 
 
 def clean_gates(survey: Survey, points: FloatArray | None = None) -> NDArray[np.intp]:
-    """Per point, the first gate from which the residual as built stays under the noise.
+    """For each point, the first gate from which the residual stays under the noise.
 
-    A point is spoilt if this is after `wanted_gate`; it is the number of gates if none is clean.
+    It is the number of gates if none is clean. A point counts as contaminated if its first clean
+    gate is later than `wanted_gate`.
     """
     signal = coil_of(survey).signal(ced_of(survey), _points(survey, points))
     return first_clean_gates(signal, noise_v(survey))
@@ -72,20 +73,20 @@ def keep_out_zone(survey: Survey) -> Zone:
 def spoilt_by(
     survey: Survey, currents_a: ArrayLike, points: FloatArray | None = None
 ) -> NDArray[np.bool_]:
-    """The points at which the imbalance of measured currents matters.
+    """Which points are contaminated by the imbalance of these measured currents.
 
-    There, at `wanted_gate` or later, it adds more than the root sum of the noise, the planned
-    residual and the spread from the electrodes' positions. Currents that cancel the planned
-    residual, as a trim does, spoil nothing.
+    At such a point, at `wanted_gate` or later, the imbalance adds more than the root sum of squares
+    of the noise, the planned residual and the spread from the electrodes' positions. Currents that
+    cancel the planned residual, as a trim does, contaminate nothing.
     """
     ced, coil, points = ced_of(survey), coil_of(survey), _points(survey, points)
     measured = ced.with_currents(np.abs(np.asarray(currents_a, float)))
     planned = ced.with_currents(ced.currents_a * measured.currents_a.sum() / ced.currents_a.sum())
     levels = coil.levels(planned, points)
-    hidden = np.hypot(noise_v(survey), levels.expected(0, survey.tolerance.position_m))
+    tolerated = np.hypot(noise_v(survey), levels.expected(0, survey.tolerance.position_m))
     signal = coil.signal(measured, points)
     worsened = np.minimum(np.abs(signal - levels.signal), np.abs(signal))
-    return first_clean_gates(worsened, hidden) > wanted_gate(survey)
+    return first_clean_gates(worsened, tolerated) > wanted_gate(survey)
 
 
 def electrode_moves(survey: Survey) -> "list[Move]":
@@ -93,15 +94,15 @@ def electrode_moves(survey: Survey) -> "list[Move]":
     from planning.corrections import best_moves
 
     ced = ced_of(survey)
-    return best_moves(coil_of(survey), ced, *_what_matters(survey, ced))
+    return best_moves(coil_of(survey), ced, *_fit_points(survey, ced))
 
 
 def ray_to_straighten(survey: Survey) -> "tuple[int, LayoutCorrection] | None":
-    """The number of the bent ray that it pays most to straighten, and what that gains."""
+    """The number of the bent ray whose straightening helps most, and the improvement."""
     from planning.corrections import best_straightening
 
     ced = ced_of(survey)
-    return best_straightening(coil_of(survey), ced, *_what_matters(survey, ced))
+    return best_straightening(coil_of(survey), ced, *_fit_points(survey, ced))
 
 
 def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
@@ -115,18 +116,20 @@ def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
     if currents_a is not None:
         ced = ced.with_currents(np.abs(np.asarray(currents_a, float)))
     if ced.currents_a.sum() <= 0:
-        raise survey.input_error(_("the rays carry no current in all, so there is nothing to trim"))
+        raise survey.input_error(
+            _("the total current of the rays is zero, so there is nothing to trim")
+        )
     share = ced.currents_a.mean()
-    least, most = share * (1 - limits.trim_share), share * (1 + limits.trim_share)
+    low, high = share * (1 - limits.trim_share), share * (1 + limits.trim_share)
     lowest, highest = (a / ced.rays for a in (limits.least_current_a, limits.most_current_a))
-    # A source that the transmitter cannot feed at all is only warned of, so it is still trimmed.
+    # A current outside the transmitter's range causes only a warning, so it is still trimmed.
     if lowest <= share <= highest:
-        least, most = max(least, lowest), min(most, highest)
-    return best_trim(coil_of(survey), ced, *_what_matters(survey, ced), least, most)
+        low, high = max(low, lowest), min(high, highest)
+    return best_trim(coil_of(survey), ced, *_fit_points(survey, ced), low, high)
 
 
 def judged_points(survey: Survey) -> FloatArray:
-    """The pickets; before there are any, rings at two to four radii stand in for them."""
+    """The pickets or, if there are none yet, points on rings at two to four radii."""
     return points_of(survey) if survey.pickets else _rings(ced_of(survey))
 
 
@@ -139,11 +142,11 @@ def _points(survey: Survey, points: FloatArray | None) -> FloatArray:
     return points_of(survey) if points is None else np.asarray(points, float).reshape(-1, 2)
 
 
-def _what_matters(survey: Survey, ced: Ced) -> tuple[FloatArray, FloatArray]:
-    """Points, and the level at each that stays however well the defects are cancelled."""
+def _fit_points(survey: Survey, ced: Ced) -> tuple[FloatArray, FloatArray]:
+    """The points that a correction is fitted to, and the level that it cannot remove at each."""
     points = points_of(survey)
     if len(points) < _MIN_FITTED:
-        # A remedy fitted to a handful of pickets would help them and spoil the land between.
+        # A correction fitted to a few pickets would improve them but worsen the area between them.
         points = np.concatenate([points, _rings(ced)])
     points = points[np.unique(np.linspace(0, len(points) - 1, _MAX_FITTED).astype(int))]
     even = coil_of(survey).levels(with_equal_rays(ced), points)

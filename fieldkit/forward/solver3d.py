@@ -1,4 +1,4 @@
-"""Targets and relief by the 3-D solver, in the place of the quick models."""
+"""Targets and relief by the 3-D solver, in place of the quick models."""
 
 import math
 import os
@@ -30,13 +30,15 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 class FullSolver:
-    """`say` is told what a run will cost before it starts."""
+    """Runs the 3-D solver. Before a run starts, its estimated cost is passed to `notify`."""
 
-    def __init__(self, fine: bool = False, say: Callable[[str], None] = lambda text: None) -> None:
+    def __init__(
+        self, fine: bool = False, notify: Callable[[str], None] = lambda text: None
+    ) -> None:
         if not (find_spec("emg3d") and find_spec("psutil")):
             raise InputError(_('--solver 3d needs emg3d: run pip install "ced-fieldkit[3d]"'))
-        self._quality, self._say = FINE if fine else DRAFT, say
-        self._kept = DiskFieldCache(state_dir() / "3d")
+        self._quality, self._notify = FINE if fine else DRAFT, notify
+        self._cache = DiskFieldCache(state_dir() / "3d")
         self._announced = False
         self._latest: tuple[Survey, Receivers, dict[str, Contribution]] | None = None
 
@@ -45,78 +47,83 @@ class FullSolver:
         """The models of relief and targets for a `ForwardModel`. One run gives both parts."""
         return {name: partial(_SolverCause, self, name) for name in ("relief", "target")}
 
-    def announce(self, surveys: Sequence[Survey], stations: Receivers) -> None:
-        """Say what all these surveys will take, or refuse them. Later runs start unannounced."""
-        jobs = [self._job(survey, stations) for survey in surveys]
+    def announce(self, surveys: Sequence[Survey], receivers: Receivers) -> None:
+        """Report the time and memory that these surveys need, or raise if memory is too short.
+
+        After this call, runs start without an estimate of their own.
+        """
+        jobs = [self._job(survey, receivers) for survey in surveys]
         if not jobs:
             return
         workers = min(map(_workers, surveys, jobs))
-        left, total = [job.unsolved(self._kept) for job in jobs], sum(job.solves for job in jobs)
+        left, total = [job.unsolved(self._cache) for job in jobs], sum(job.solves for job in jobs)
         largest = max(jobs, key=lambda job: job.mesh.cells)
         expected = sum(count * job.solve_s for count, job in zip(left, jobs, strict=True)) / workers
-        self._say(
+        self._notify(
             _(
                 "3-D solver: a mesh of {mesh} cells; frequencies to solve: {left} of {total}. "
                 "Expect about {time} and {memory} GB of memory (cores in use: {workers}).",
                 mesh=" × ".join(map(str, largest.mesh.shape)),
                 left=sum(left),
                 total=total,
-                time=_roughly(expected + 5 * len(jobs)),
+                time=_rounded_duration(expected + 5 * len(jobs)),
                 memory=significant(largest.memory_bytes(workers) / _GIGABYTE, 2),
                 workers=workers,
             )
         )
         if sum(left) and not self._announced:
-            self._say(
+            self._notify(
                 _(
-                    "The first run ever takes a minute more, to compile emg3d. Finished "
+                    "The very first run takes a minute longer, to compile emg3d. Finished "
                     "frequencies are kept in {folder}, so an interrupted run resumes.",
-                    folder=self._kept.folder,
+                    folder=self._cache.folder,
                 )
             )
         self._announced = True
 
     def part(
-        self, name: str, survey: Survey, stations: Receivers, progress: Progress
+        self, name: str, survey: Survey, receivers: Receivers, progress: Progress
     ) -> Contribution:
         """The signal of "relief" or "target". The latest run is kept for the other of the two."""
-        if not (self._latest and self._latest[0] is survey and self._latest[1] is stations):
-            self._latest = survey, stations, self._solve(survey, stations, progress)
+        if not (self._latest and self._latest[0] is survey and self._latest[1] is receivers):
+            self._latest = survey, receivers, self._solve(survey, receivers, progress)
         return self._latest[2][name]
 
     def _solve(
-        self, survey: Survey, stations: Receivers, progress: Progress
+        self, survey: Survey, receivers: Receivers, progress: Progress
     ) -> dict[str, Contribution]:
         if not self._announced:
-            self.announce([survey], stations)
-        job = self._job(survey, stations)
-        watch = _Watch(progress, job.solves, job.unsolved(self._kept))
-        signals = job.run(self._kept, _workers(survey, job), watch.solved)
-        self._kept.prune()
-        if self._kept.failure:
-            self._say(_("Finished frequencies were not kept: {cause}", cause=self._kept.failure))
+            self.announce([survey], receivers)
+        job = self._job(survey, receivers)
+        tracker = _SolveProgress(progress, job.solves, job.unsolved(self._cache))
+        signals = job.run(self._cache, _workers(survey, job), tracker.solved)
+        self._cache.prune()
+        if self._cache.failure:
+            self._notify(
+                _("Finished frequencies were not kept: {cause}", cause=self._cache.failure)
+            )
         holes = hole_warnings(survey, job.scene.terrain) if job.scene.terrain else []
         return {
             name: Contribution(
-                one.dbdt,
-                one.volts,
-                [*one.caveats, *holes * (name == "relief")],
-                one.floor,
-                one.line_floor,
+                signal.dbdt,
+                signal.volts,
+                [*signal.caveats, *holes * (name == "relief")],
+                signal.floor,
+                signal.line_floor,
             )
-            for name, one in signals.items()
+            for name, signal in signals.items()
         }
 
-    def _job(self, survey: Survey, stations: Receivers) -> Job:
+    def _job(self, survey: Survey, receivers: Receivers) -> Job:
         scene = Scene(
             earth_of(survey),
             source_of(survey),
-            stations.points,
-            stations.gates,
-            stations.pulse,
+            receivers.points,
+            receivers.gates,
+            receivers.pulse,
             blocks_of(survey),
             terrain_of(survey) if survey.relief else None,
-            stations.lines,
+            receivers.lines,
         )
         return Job(scene, self._quality)
 
@@ -137,26 +144,29 @@ class _SolverCause:
         return partial(self.solver.part, self.name, survey)
 
 
-class _Watch:
-    """Progress, with the time left at the pace so far."""
+class _SolveProgress:
+    """Reports progress, with the remaining time estimated from the rate so far."""
 
     def __init__(self, progress: Progress, total: int, left: int) -> None:
         self._progress, self._total, self._left = progress, total, left
-        self._since: tuple[float, int] | None = None
+        self._first_solve: tuple[float, int] | None = None
         progress(_("3-D solver"), 1 - left / total)
 
     def solved(self) -> None:
         self._left = max(0, self._left - 1)
-        # The pace is counted from the first solve's end, which leaves out compiling.
-        started, left_then = self._since = self._since or (time.monotonic(), self._left)
+        # The rate is measured from the end of the first solve, to leave out the compilation.
+        started, left_then = self._first_solve = self._first_solve or (time.monotonic(), self._left)
         task = _("3-D solver")
         if self._left and left_then - self._left >= MAX_WORKERS:
-            pace = (time.monotonic() - started) / (left_then - self._left)
-            task = _("3-D solver, about {time} left", time=_roughly(pace * self._left))
+            seconds_per_solve = (time.monotonic() - started) / (left_then - self._left)
+            task = _(
+                "3-D solver, about {time} left",
+                time=_rounded_duration(seconds_per_solve * self._left),
+            )
         self._progress(task, 1 - self._left / self._total)
 
 
-def _roughly(duration_s: float) -> str:
+def _rounded_duration(duration_s: float) -> str:
     step = 10 if duration_s < 120 else 60
     return seconds(step * math.ceil(duration_s / step))
 
@@ -181,7 +191,7 @@ def _workers(survey: Survey, job: Job) -> int:
 
 
 def free_bytes() -> float:
-    """Of the machine's memory, or of the container's if that is less."""
+    """The machine's free memory, or the container's limit if that is less."""
     import psutil
 
     free = float(psutil.virtual_memory().available)

@@ -14,9 +14,10 @@ MAX_BYTES = 4 * 2**30
 
 
 class DiskFieldCache:
-    """A file a field. A damaged one counts as missing, and one that cannot be written is lost.
+    """Stores each solved field in a file of its own.
 
-    `failure` then says why, and the run goes on.
+    A damaged file counts as missing. If a file cannot be written, the run continues and `failure`
+    holds the error.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -45,7 +46,7 @@ class DiskFieldCache:
             self.failure = error
 
     def prune(self) -> None:
-        """Delete the fields that were used longest ago, down to `MAX_BYTES`."""
+        """Delete the least recently used fields until the rest fit in `MAX_BYTES`."""
         with suppress(OSError):
             files = {path: path.stat() for path in self.folder.glob("*.npy")}
             total = 0

@@ -25,13 +25,16 @@ from planning.engine import COMPONENTS, off_wires
 if TYPE_CHECKING:
     from fieldkit.forward.solver3d import FullSolver
 
-Window = tuple[float, float, float]
+_GateWindow = tuple[float, float, float]
 ROWS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Modelled:
-    """`parts` holds, by uid and part, volts as the reading's own coil and current give them."""
+    """The predicted signal of every reading.
+
+    `parts` holds the volts by uid and then by cause, for the reading's own coil and currents.
+    """
 
     parts: dict[int, dict[str, FloatArray]] = field(default_factory=dict)
     warnings: list[WarningMessage] = field(default_factory=list)
@@ -40,19 +43,23 @@ class Modelled:
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    """Coil readings that share a pulse, on all their gates. `currents_a` is (readings, rays)."""
+    """Coil readings with the same pulse, modelled together on the union of their gates.
+
+    `currents_a` is shaped (readings, rays).
+    """
 
     readings: list[Reading]
-    stations: Receivers
+    receivers: Receivers
     currents_a: FloatArray
 
 
 def modelled_for(
     day: MergedSessions, progress: Progress, solver: "FullSolver | None" = None
 ) -> Modelled:
-    """A model that refuses costs a warning, never the night's verdicts.
+    """Predict the source's own field and the interference at every coil reading.
 
-    Only a `solver` that cannot start on the relief is an error, and that is known at once.
+    A cause that cannot be modelled gives a warning, and QC goes on without it. The only error is a
+    `solver` that cannot start on the relief, which is raised before any long work.
     """
     survey = day.survey
     batches = list(_batches(day, survey)) if survey and survey.ced and survey.layers else []
@@ -60,7 +67,7 @@ def modelled_for(
     if solver and not found.relief_in_3d:
         found.warnings.append(
             _(
-                "The 3-D solver was not run. Control uses it only for the relief under coil "
+                "The 3-D solver was not run. QC uses it only for the relief under coil "
                 "readings, which needs a survey with [relief], [ced] and [[layer]]."
             )
         )
@@ -68,12 +75,12 @@ def modelled_for(
         return found
     models: Models = {}
     if solver and survey.relief:
-        from fieldkit.qc.full_relief import FullRelief
+        from fieldkit.qc.full_relief import Relief3d
 
-        relief = FullRelief(solver, survey, [batch.stations for batch in batches])
+        relief = Relief3d(solver, survey, [batch.receivers for batch in batches])
         models = {"relief": lambda setup: relief}
     for batch in batches:
-        setup = ModelSetup(survey, batch.stations, per_ray=True)
+        setup = ModelSetup(survey, batch.receivers, per_ray=True)
         model = ForwardModel(
             setup, only=("source", *INTERFERENCE), models=models, skip_failures=True
         )
@@ -86,14 +93,14 @@ def modelled_for(
 
 
 def is_of_the_ced(reading: Reading) -> bool:
-    """A coil reading, and not an ordinary sounding with a loop of its own."""
+    """Whether it is a coil reading of the CED's field, rather than a sounding with a loop."""
     return reading.setup.component in COMPONENTS and not LoopConfiguration.stored_in(
         reading.setup.details
     )
 
 
 def ray_currents(day: MergedSessions, reading: Reading, as_built: FloatArray) -> FloatArray:
-    """Those logged, or else the survey's, brought to the reading's total."""
+    """The logged ray currents, or else the survey's, scaled to the reading's total current."""
     logged = day.logged(reading.setup.uid)
     currents = as_built
     if logged and logged.currents_a is not None and len(logged.currents_a) == len(as_built):
@@ -106,20 +113,23 @@ def _batches(day: MergedSessions, survey: Survey) -> Iterator[_Batch]:
     ced, groups = ced_of(survey), defaultdict(list)
     placed = [(r, at) for r in day.readings if is_of_the_ced(r) and (at := day.place_of(r))]
     points = np.array([at for _reading, at in placed]).reshape(-1, 2)
-    fit = off_wires(ced, points) & (np.hypot(*(points - ced.centre).T) < NEAR_M)
+    can_model = off_wires(ced, points) & (np.hypot(*(points - ced.centre).T) < NEAR_M)
     pulse = pulse_of(survey)
-    for row in np.flatnonzero(fit):
+    for row in np.flatnonzero(can_model):
         groups[placed[row][0].setup.pulse or pulse].append(row)
     for pulse, rows in groups.items():
-        for some, stations in _sharing_gates([placed[row][0] for row in rows], pulse, points[rows]):
+        for some, receivers in _sharing_gates(
+            [placed[row][0] for row in rows], pulse, points[rows]
+        ):
             yield _Batch(
-                some, stations, np.array([ray_currents(day, r, ced.currents_a) for r in some])
+                some, receivers, np.array([ray_currents(day, r, ced.currents_a) for r in some])
             )
 
 
 def _sharing_gates(
     readings: list[Reading], pulse: Pulse, points: FloatArray
 ) -> Iterator[tuple[list[Reading], Receivers]]:
+    """Split the readings until each group has few enough rows and distinct gates."""
     sets = {reading.setup.gates for reading in readings}
     windows = sorted({window for gates in sets for window in _windows(gates)})
     if len(readings) > 1 and (
@@ -135,7 +145,7 @@ def _sharing_gates(
         yield readings, Receivers(points, gates, pulse, names=names, horizontal=horizontal)
 
 
-def _windows(gates: Gates) -> Iterator[Window]:
+def _windows(gates: Gates) -> Iterator[_GateWindow]:
     return zip(gates.times_s, gates.opens_s, gates.closes_s, strict=True)
 
 
@@ -143,7 +153,7 @@ def _in_volts(
     batch: _Batch, prediction: Prediction, cause: str
 ) -> Iterator[tuple[int, FloatArray]]:
     """Each reading's uid, and the volts that the cause gives in its coil at its own gates."""
-    columns = {window: column for column, window in enumerate(_windows(batch.stations.gates))}
+    columns = {window: column for column, window in enumerate(_windows(batch.receivers.gates))}
     components = {reading.setup.component for reading in batch.readings}
     dbdt = {component: prediction.dbdt(cause, component) for component in components}
     for index, reading in enumerate(batch.readings):

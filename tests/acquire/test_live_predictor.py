@@ -87,7 +87,7 @@ def test_a_spoilt_picket_is_asked_about(tmp_path):
         _, post = rig.receiver()
         rig.until(lambda: rig.station.view().route.spoilt)
         post.choose("C")
-        assert "C as spoilt: a pipeline" in rig.do(post, "start").question
+        assert "C as contaminated: a pipeline" in rig.do(post, "start").question
         post.confirm()
         assert rig.stacked(post).reading.setup.details["overrides"] == ["spoilt"]
 

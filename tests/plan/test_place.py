@@ -7,7 +7,7 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.plan.place.answer import place_answer
 from fieldkit.plan.place.constraints import SiteConstraints
-from fieldkit.plan.place.score import CoarseScorer, rate
+from fieldkit.plan.place.score import CoarseScorer, score_site
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.presets import preset_text
 from fieldkit.survey.to_model import ced_of
@@ -93,8 +93,8 @@ def test_a_keep_out_file_the_wire_and_the_transmitter_are_respected(fieldkit, tm
     ids=["lake", "island", "stream", "between rays", "margin"],
 )
 def test_no_ray_may_enter_a_keep_out_area(area, barred):
-    land = SiteConstraints(parse_survey(TEXT + "within_m = 3000\n[[keep_out]]\n" + area))
-    assert land.bar_to(Ced((2000, 0), 400, 100)) == ("keep_out" if barred else "")
+    constraints = SiteConstraints(parse_survey(TEXT + "within_m = 3000\n[[keep_out]]\n" + area))
+    assert constraints.violation_of(Ced((2000, 0), 400, 100)) == ("keep_out" if barred else "")
 
 
 def test_the_coarse_score_is_close_to_the_full_one_and_feels_relief(tmp_path):
@@ -106,9 +106,9 @@ def test_the_coarse_score_is_close_to_the_full_one_and_feels_relief(tmp_path):
     survey = parse_survey(TEXT + exact + '[relief]\nfile = "hill.asc"', folder=tmp_path)
     ced = replace(ced_of(survey), centre=(700, 0), azimuth_deg=10)
     (coarse,) = CoarseScorer(survey, [ced], np.array([[-1200, -1200], [1200, 1200]])).scores([ced])
-    rating = rate(survey, ced)
+    rating = score_site(survey, ced)
     assert coarse == pytest.approx(rating.score, rel=0.2)
-    assert rating.without["relief"] > 1.5 * rating.score
+    assert rating.score_without["relief"] > 1.5 * rating.score
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_the_coarse_score_is_close_to_the_full_one_and_feels_relief(tmp_path):
     [
         (f"[[keep_out]]\npath = {square(0, 0, 9000)}", "because a wire would enter"),
         ("[transmitter]\nwire_m = 800", "radius of 100 m at most"),
-        ("[transmitter]\nelectrode_ohm = 9000", "least current"),
+        ("[transmitter]\nelectrode_ohm = 9000", "minimum current"),
     ],
 )
 def test_it_says_why_nothing_fits(more, words):
@@ -135,4 +135,4 @@ def test_it_counts_the_pickets_that_see_the_target_as_plan_depth_does(fieldkit, 
     pickets = fieldkit("plan", "depth", tmp_path / "s.toml", "--json").json["pickets"]
     survey = load_survey(tmp_path / "s.toml")
     seeing = sum(picket["window_s"] is not None for picket in pickets.values())
-    assert rate(survey, ced_of(survey)).seen == pytest.approx(seeing, abs=1)
+    assert score_site(survey, ced_of(survey)).detecting == pytest.approx(seeing, abs=1)

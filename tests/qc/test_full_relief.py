@@ -1,6 +1,7 @@
 """Control with the 3-D solver's relief, on the smallest mesh."""
 
 import csv
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_one_solve_serves_every_pulse_the_export_and_the_next_night(
     night, out = written(tmp_path / "later.fks", planned, later), tmp_path / "out.csv"
     second = fieldkit("export", night, "--qc", "--solver=3d", "--format=csv", "--out", out)
     assert "to solve: 0 of" in second.err and sorted((tmp_path / "3d").iterdir()) == solved
-    assert "survey: 1, such as P2." in " ".join(second.out.split())
+    assert re.search("1 reading has no 3-D relief.*survey: P2", " ".join(second.out.split()))
     relief_v = taken_off(out)
     assert relief_v.pop("P2") == [0]
     # The solver asked directly, with the corners of the plan and its margin.

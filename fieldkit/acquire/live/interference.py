@@ -1,4 +1,4 @@
-"""Which pickets the plan marks as spoilt, and which the present currents would spoil."""
+"""Which pickets are contaminated according to the plan, or by the present ray currents."""
 
 from dataclasses import replace
 
@@ -9,9 +9,7 @@ from devices.messages import TransmitterRecord
 from devices.settings import TRIM
 from fieldkit.acquire.snapshots import Imbalance, Task
 from fieldkit.errors import InputError
-from fieldkit.forward.detectability import floor_of
-from fieldkit.forward.model import predict
-from fieldkit.forward.pipelines import coil_volts, pipe_currents
+from fieldkit.forward.detectability import disturbances, floor_of
 from fieldkit.forward.quick import validity_of
 from fieldkit.forward.residual import clean_gates, current_trim, spoilt_by, wanted_gate
 from fieldkit.forward.types import Receivers
@@ -32,21 +30,21 @@ _POINTS_AT_ONCE = 1000
 def contaminated_in_plan(
     survey: Survey, tasks: list[Task]
 ) -> tuple[dict[tuple[str, str], str], list[Exception]]:
-    """The spoilt tasks with their reasons, and the failures of causes that cannot be modelled."""
+    """A warning for each contaminated task, by its key, and the errors of models that failed."""
     found, failures = {}, list[Exception]()
     coils = [task for task in tasks if task.at and not task.ends]
     for first in range(0, len(coils), _POINTS_AT_ONCE):
-        some = coils[first : first + _POINTS_AT_ONCE]
-        points, causes = np.array([task.at for task in some]), dict[int, str]()
+        batch = coils[first : first + _POINTS_AT_ONCE]
+        points, causes = np.array([task.at for task in batch]), dict[int, str]()
         try:
             causes |= _by_residual(survey, points)
-            causes |= _by_ground(survey, points)
+            causes |= _by_interference(survey, points)
         except (InputError, ModelError) as error:
             failures.append(error)
         for index, cause in causes.items():
-            task = some[index]
+            task = batch[index]
             found[task.key] = _(
-                "The plan marks {picket} as spoilt: {cause}.", picket=task.picket, cause=cause
+                "The plan marks {picket} as contaminated: {cause}.", picket=task.picket, cause=cause
             )
     return found, failures
 
@@ -66,49 +64,49 @@ def _by_residual(survey: Survey, points: FloatArray) -> dict[int, str]:
     }
 
 
-def _by_ground(survey: Survey, points: FloatArray) -> dict[int, str]:
-    """Pipelines by the rule of `plan pipeline`; relief likewise, in the gates wanted clean."""
+def _by_interference(survey: Survey, points: FloatArray) -> dict[int, str]:
+    """Pipelines by the rule of `plan pipeline`; relief by the same rule from `wanted_gate` on."""
     if not (survey.pipelines or survey.relief):
         return {}
-    component, found = survey.sensor.components[0], dict[int, str]()
+    component, gates, found = survey.sensor.components[0], gates_of(survey), dict[int, str]()
 
-    def outweighing(uncorrected_v: ArrayLike, floor: DetectionFloor) -> list[int]:
+    def exceeding(uncorrected_v: ArrayLike, floor: DetectionFloor) -> list[int]:
         excess = margin_of(uncorrected_v, floor, 1.0, survey.depth.gates)
         return np.flatnonzero(excess >= 1).tolist()
 
-    relief = predict(
-        survey, Receivers(points, gates_of(survey), pulse_of(survey)), only=("relief",)
-    )
-    floor = floor_of(relief, component)
+    receivers = Receivers(points, gates, pulse_of(survey), horizontal=component != "z")
+    floor = floor_of(disturbances(survey, receivers), component)
+    without_pipes = replace(floor, pipeline=0.0)
     if survey.relief:
-        is_wanted = np.arange(len(gates_of(survey))) >= wanted_gate(survey)
-        spoilt = outweighing(np.where(is_wanted, floor.relief, 0.0), replace(floor, relief=0.0))
-        holds = validity_of(survey, points, gates_of(survey)).holds[:, is_wanted]
-        sure = _("relief outweighs the noise")
-        rough = _("relief outweighs the noise, by a quick model that is out of its range here")
-        found |= {index: sure if holds[index].all() else rough for index in spoilt}
+        is_wanted = np.arange(len(gates)) >= wanted_gate(survey)
+        relief_v = np.where(is_wanted, floor.relief, 0.0)
+        is_valid = validity_of(survey, points, gates).holds[:, is_wanted].all(axis=1)
+        certain = _("the relief signal exceeds the noise")
+        rough = _("the relief signal exceeds the noise, by a model that is out of its range here")
+        for index in exceeding(relief_v, replace(without_pipes, relief=0.0)):
+            found[index] = certain if is_valid[index] else rough
     if survey.pipelines:
-        pipes_v = coil_volts(survey, pipe_currents(survey), points, component)
-        spoilt = outweighing(survey.tolerance.pipeline_share * pipes_v, floor)
-        found |= dict.fromkeys(spoilt, _("a pipeline outweighs the noise"))
+        reason = _("a pipeline's signal exceeds the noise")
+        found |= dict.fromkeys(exceeding(floor.pipeline, without_pipes), reason)
     return found
 
 
 def imbalance(
     survey: Survey, record: TransmitterRecord, trim: tuple[float, ...] | None, remaining: list[Task]
 ) -> Imbalance:
-    """`trim` is the one in force, or None without a transmitter link, when no other is offered.
+    """Count the remaining pickets that these currents contaminate, and propose a better trim.
 
-    A ray out of stabilisation would not follow a new trim either.
+    `trim` is the trim in force, or None without a link to the transmitter. No trim is proposed
+    without a link, or while a ray is out of stabilisation and so would not follow it.
     """
     points = np.array(list({task.at for task in remaining if task.at and not task.ends}))
     currents_a = np.array(record.currents_a)
 
-    def spoilt(amperes: FloatArray) -> int:
+    def count_contaminated(amperes: FloatArray) -> int:
         batches = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE) if len(points) else []
-        return sum(int(spoilt_by(survey, amperes, some).sum()) for some in batches)
+        return sum(int(spoilt_by(survey, amperes, batch).sum()) for batch in batches)
 
-    found = Imbalance(len(points), spoilt(currents_a))
+    found = Imbalance(len(points), count_contaminated(currents_a))
     if trim is None or record.unstable_rays or not (currents_a > 0).all():
         return found
     best = current_trim(survey, currents_a)
@@ -117,7 +115,7 @@ def imbalance(
     is_possible = TRIM[0] <= factors.min() and factors.max() <= TRIM[1]
     if not is_possible or best.gain < WORTHWHILE_GAIN or np.abs(changes - 1).max() < SMALLEST_TRIM:
         return found
-    after = spoilt(best.ced.currents_a)
+    after = count_contaminated(best.ced.currents_a)
     if after > found.spoilt:
         return found
     return Imbalance(found.remaining, found.spoilt, tuple(factors.tolist()), after)

@@ -1,4 +1,4 @@
-"""Planning beside the recording. It only reads the posts and leaves them its results."""
+"""Predictions during acquisition. It reads the controllers and hands them its results."""
 
 import math
 from dataclasses import dataclass, replace
@@ -25,14 +25,18 @@ from planning import Gates, ModelError, Pulse
 from planning.arrays import FloatArray
 from planning.detectability import DetectionFloor
 
-MOVED_M = 1.0
-CURRENTS_CHANGED = 0.003
-"""Smaller changes are GPS scatter and ripple, and not worth a battery's charge."""
+MIN_MOVE_M = 1.0
+MIN_CURRENT_CHANGE = 0.003
+"""Smaller changes are GPS scatter and ripple. They are not recomputed, to save the battery."""
+_MAX_WARNINGS = 20
 
 
 @dataclass(frozen=True)
 class _Sensor:
-    """All that a prediction depends on. `scale` is for a coil or current unlike the survey's."""
+    """Everything that a prediction depends on.
+
+    `scale` accounts for a coil area or a total current that differs from the survey's.
+    """
 
     task: Task
     gates: Gates
@@ -40,81 +44,83 @@ class _Sensor:
     scale: float
     currents_a: tuple[float, ...] | None
 
-    def is_like(self, other: "_Sensor") -> bool:
-        def rest(sensor: "_Sensor") -> object:
+    def matches(self, other: "_Sensor") -> bool:
+        def identity(sensor: "_Sensor") -> object:
             return sensor.task.key, sensor.gates, sensor.pulse, sensor.scale
 
         moved_m = math.dist(self.task.at or (0, 0), other.task.at or (0, 0))
-        is_same = rest(self) == rest(other) and moved_m < MOVED_M
-        return is_same and _alike(self.currents_a, other.currents_a)
+        is_same = identity(self) == identity(other) and moved_m < MIN_MOVE_M
+        return is_same and _currents_match(self.currents_a, other.currents_a)
 
 
 class LivePredictor:
-    def __init__(self, site: StationContext) -> None:
-        self._context, self.survey = site, site.survey
+    """Keeps each receiver's prediction and advice, and the rays' imbalance, up to date."""
+
+    def __init__(self, context: StationContext) -> None:
+        self._context, self.survey = context, context.survey
         self._has_model = bool(self.survey.layers and (self.survey.ced or self.survey.wires))
         self._models = lru_cache(maxsize=3)(self._new_models)
-        self._programme = lru_cache(maxsize=1)(partial(AcquisitionSettings.of, self.survey))
+        self._settings = lru_cache(maxsize=1)(partial(AcquisitionSettings.of, self.survey))
         self._predicted: dict[int, tuple[_Sensor, PredictionView | None, KnownSignal]] = {}
-        self._judged: dict[int, Reading | None] = {}
-        self._balanced: tuple[tuple[float, ...] | None, object] = None, None
-        self._marked = not self._has_model
-        self._told: set[str] = set()
+        self._advised_readings: dict[int, Reading | None] = {}
+        self._imbalance_inputs: tuple[tuple[float, ...] | None, object] = None, None
+        self._plan_checked = not self._has_model
+        self._warned: set[str] = set()
 
-    def look(self, posts: list[PicketController]) -> None:
-        """Bring up to date whatever has changed since the last look."""
-        if not self._marked and posts:
-            self._marked = True
-            with self._context.journal.doing(_("Checking the plan; the first run compiles.")):
-                self._mark_spoilt()
-        for post in posts:
-            self._foresee(post)
+    def look(self, controllers: list[PicketController]) -> None:
+        """Recompute whatever has changed since the last call."""
+        if not self._plan_checked and controllers:
+            self._plan_checked = True
+            with self._context.journal.doing(_("Checking the plan. The first run takes longer.")):
+                self._mark_contaminated()
+        for controller in controllers:
+            self._update_receiver(controller)
         if self._has_model and self.survey.ced:
-            self._weigh_imbalance()
+            self._update_imbalance()
 
-    def _mark_spoilt(self) -> None:
+    def _mark_contaminated(self) -> None:
         route = self._context.route
         marks, failures = contaminated_in_plan(self.survey, list(route.view.tasks))
         route.mark_spoilt(marks)
         for error in failures:
-            self._tell_once(_("The plan cannot be checked: {cause}", cause=translate(error)))
+            self._warn_once(_("The plan cannot be checked: {cause}", cause=translate(error)))
 
-    def _foresee(self, post: PicketController) -> None:
-        task, reading = post.in_hand()
+    def _update_receiver(self, controller: PicketController) -> None:
+        task, reading = controller.in_hand()
         sensor = self._sensor(task, reading) if task else None
-        known = self._predicted.get(post.number)
-        is_new = sensor is not None and not (known and sensor.is_like(known[0]))
+        cached = self._predicted.get(controller.number)
+        is_new = sensor is not None and not (cached and sensor.matches(cached[0]))
         if sensor and is_new:
-            known = self._predicted[post.number] = sensor, *self._predict(sensor)
-        prediction, background = known[1:] if sensor and known else (None, KnownSignal())
-        old = post.foreseen
+            cached = self._predicted[controller.number] = sensor, *self._predict(sensor)
+        prediction, known_signal = cached[1:] if sensor and cached else (None, KnownSignal())
+        old = controller.foreseen
         if task and (
             is_new
             or old is None
             or old.key != task.key
-            or reading is not self._judged.get(post.number)
+            or reading is not self._advised_readings.get(controller.number)
         ):
-            self._judged[post.number] = reading
+            self._advised_readings[controller.number] = reading
             has_errors = (
                 reading is not None
                 and not reading.setup.is_noise
                 and np.isfinite(reading.error_v).any()
             )
-            found = (
-                stack_advice(self.survey, reading, background) if reading and has_errors else None
+            advice = (
+                stack_advice(self.survey, reading, known_signal) if reading and has_errors else None
             )
-            post.foreseen = LiveResult(
-                task.key, reading.setup.uid if reading else None, prediction, found
+            controller.foreseen = LiveResult(
+                task.key, reading.setup.uid if reading else None, prediction, advice
             )
 
     def _sensor(self, task: Task, reading: Reading | None) -> _Sensor | None:
-        """Where the sensor really stands once it is measuring; at its picket before."""
-        survey, source = self.survey, self._context.transmitter_status
+        """The sensor at its GPS position once it is measuring, and at its picket before that."""
+        survey, status = self.survey, self._context.transmitter_status
         if not self._has_model or task.component not in ("z", "phi", "r", "line"):
             return None
         if reading is None:
-            programme = self._programme(source.settings if source else None)
-            gates, pulse, area_m2, current_a = programme.gates, programme.pulse, None, None
+            settings = self._settings(status.settings if status else None)
+            gates, pulse, area_m2, current_a = settings.gates, settings.pulse, None, None
         elif "array" in (setup := reading.setup).details or setup.is_noise:
             return None  # an ordinary loop sounding has a source of its own
         else:
@@ -131,43 +137,42 @@ class LivePredictor:
         return _Sensor(task, gates, pulse, scale, currents_a)
 
     def _currents_a(self) -> tuple[float, ...] | None:
+        """The measured ray currents, if they fit the survey's CED."""
         record, ced = self._context.currents.flowing, self.survey.ced
-        is_ours = (
-            record and ced and len(record.currents_a) == ced.rays and sum(record.currents_a) > 0
-        )
-        return record.currents_a if record and is_ours else None
+        fits = record and ced and len(record.currents_a) == ced.rays and sum(record.currents_a) > 0
+        return record.currents_a if record and fits else None
 
     def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[ForwardModel, DepthScan | None]:
-        probe = DepthScan(self.survey, gates, pulse) if self.survey.ced else None
-        return sensor_model(self.survey, gates, pulse), probe
+        depth_scan = DepthScan(self.survey, gates, pulse) if self.survey.ced else None
+        return sensor_model(self.survey, gates, pulse), depth_scan
 
     def _predict(self, sensor: _Sensor) -> tuple[PredictionView | None, KnownSignal]:
         try:
-            model, probe = self._models(sensor.gates, sensor.pulse)
+            model, depth_scan = self._models(sensor.gates, sensor.pulse)
             prediction = predict_task(model, sensor.task).with_currents(sensor.currents_a)
         except (InputError, ModelError) as error:
-            self._tell_once(_("There is no prediction: {cause}", cause=translate(error)))
+            self._warn_once(_("There is no prediction: {cause}", cause=translate(error)))
             return None, KnownSignal()
         for caveat in model.unsolved.values():
-            self._tell_once(caveat)
+            self._warn_once(caveat)
         parts = {
             name: sensor.scale * v for name, v in volts_by_cause(prediction, sensor.task).items()
         }
-        background = self._background(sensor, parts, probe)
-        doubt_v = np.broadcast_to(background.floor.total, len(sensor.gates))
+        known_signal = self._known_signal(sensor, parts, depth_scan)
+        doubt_v = np.broadcast_to(known_signal.floor.total, len(sensor.gates))
         is_measured = sensor.currents_a is not None
         return PredictionView(
             sensor.gates.times, parts, doubt_v, is_measured, tuple(prediction.caveats)
-        ), background
+        ), known_signal
 
-    def _background(
-        self, sensor: _Sensor, parts: dict[str, FloatArray], probe: DepthScan | None
+    def _known_signal(
+        self, sensor: _Sensor, parts: dict[str, FloatArray], depth_scan: DepthScan | None
     ) -> KnownSignal:
         survey, task, tolerance = self.survey, sensor.task, self.survey.tolerance
         shares = uncorrected_shares(survey).items()
         floor = DetectionFloor(0.0, **{name: s * parts.get(name, 0.0) for name, s in shares})
         known_v = sum(parts.get(name, 0.0) for name in ("residual", *INTERFERENCE))
-        if probe is None or "residual" not in parts:
+        if depth_scan is None or "residual" not in parts:
             return KnownSignal(known_v, floor)
         ced, point, scale = ced_of(survey), np.array([task.at]), sensor.scale
         if sensor.currents_a:
@@ -175,12 +180,14 @@ class LivePredictor:
         levels = coil_of(survey, task.component, sensor.gates, sensor.pulse).levels(ced, point)
         share = 0.0 if sensor.currents_a else tolerance.current_share
         floor = replace(floor, residual=scale * levels.spread(share, tolerance.position_m)[0])
-        signals_v = scale * probe.signals_v(point, task.component)
+        signals_v = scale * depth_scan.signals_v(point, task.component)
         return KnownSignal(
-            known_v, floor, lambda over: float(probe.reach(signals_v, over).depth_m[0])
+            known_v,
+            floor,
+            lambda detection_floor: float(depth_scan.reach(signals_v, detection_floor).depth_m[0]),
         )
 
-    def _weigh_imbalance(self) -> None:
+    def _update_imbalance(self) -> None:
         currents, status, route = (
             self._context.currents,
             self._context.transmitter_status,
@@ -193,19 +200,21 @@ class LivePredictor:
         if not currents.has_settled(record):
             return
         trim = status.trim if status else None
-        rest = route.done, trim, record.unstable_rays
-        is_known = rest == self._balanced[1] and _alike(currents_a, self._balanced[0])
+        other_inputs = route.done, trim, record.unstable_rays
+        is_known = other_inputs == self._imbalance_inputs[1] and _currents_match(
+            currents_a, self._imbalance_inputs[0]
+        )
         if not (currents.imbalance and is_known):
-            self._balanced = currents_a, rest
+            self._imbalance_inputs = currents_a, other_inputs
             currents.imbalance = imbalance(self.survey, record, trim, route.remaining)
 
-    def _tell_once(self, text: str) -> None:
-        if text not in self._told and len(self._told) < 20:
-            self._told.add(text)
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
+            self._warned.add(text)
             self._context.journal.notify(text, Level.WARNING)
 
 
-def _alike(one_a: tuple[float, ...] | None, other_a: tuple[float, ...] | None) -> bool:
+def _currents_match(one_a: tuple[float, ...] | None, other_a: tuple[float, ...] | None) -> bool:
     if one_a is None or other_a is None:
         return one_a is other_a
-    return np.allclose(one_a, other_a, rtol=CURRENTS_CHANGED, atol=0)
+    return np.allclose(one_a, other_a, rtol=MIN_CURRENT_CHANGE, atol=0)

@@ -1,1 +1,1 @@
-"""Where the CED should stand: what the land allows, the score, the search and its answer."""
+"""Where to place the CED: the constraints, the score, the search, its answer and its plot."""

@@ -1,4 +1,4 @@
-"""Which CEDs can be laid out and fed at all."""
+"""Which CEDs can be laid out on the site and driven by the transmitter."""
 
 import math
 from collections import Counter
@@ -19,33 +19,36 @@ from planning.arrays import FloatArray
 from planning.pipeline.traces import as_spots, nearest_on
 from planning.wires import distances_to
 
-BARS = {
+VIOLATIONS = {
     "target": N_("the ring would cover or touch a target"),
     "keep_out": N_("a wire would enter a keep-out area"),
-    "relief": N_("the elevation grid does not reach there"),
+    "relief": N_("the elevation grid does not cover it"),
     "picket": N_("a wire would run over a picket"),
 }
 _PICKET_CLEARANCE_M = 1.0
-_TURNS = 6
+_ROTATIONS = 6
 
 
 class SiteConstraints:
     """The square in which centres are tried, and the limits on a CED there.
 
-    `barred` counts the reasons for which places were turned down.
+    `violations` counts the rejected places by their key in `VIOLATIONS`.
     """
 
     def __init__(self, survey: Survey) -> None:
         self._survey, self._start = survey, ced_of(survey).as_designed()
         self._centres = np.array([target.centre for target in target_bodies(survey)])
-        self._halves = np.array([target.size_m[:2] for target in target_bodies(survey)]) / 2
-        low, high = (self._centres - self._halves).min(0), (self._centres + self._halves).max(0)
+        self._half_sizes = np.array([target.size_m[:2] for target in target_bodies(survey)]) / 2
+        low, high = (
+            (self._centres - self._half_sizes).min(0),
+            (self._centres + self._half_sizes).max(0),
+        )
         self.middle = (low + high) / 2
-        self.currents_a = _fed_radii(survey, self._start)
+        self.currents_a = _currents_by_radius(survey, self._start)
         self.radii_m = sorted(self.currents_a)
-        beyond = max(3 * self._start.radius_m, 2 * self.radii_m[-1])
-        self.within_m = survey.place.within_m or float((high - low).max() / 2 + beyond)
-        self.barred: Counter[str] = Counter()
+        margin_m = max(3 * self._start.radius_m, 2 * self.radii_m[-1])
+        self.within_m = survey.place.within_m or float((high - low).max() / 2 + margin_m)
+        self.violations: Counter[str] = Counter()
         self._receivers = np.concatenate([points_of(survey), lines_of(survey).reshape(-1, 2)])
         self._terrain = terrain_of(survey) if survey.relief else None
         self._keep_outs = _KeepOuts(survey, self.middle, self.within_m + self.radii_m[-1])
@@ -53,10 +56,10 @@ class SiteConstraints:
     def ced_at(
         self, centre: FloatArray, radius_m: float, azimuth_deg: float | None = None
     ) -> Ced | None:
-        """A CED that may stand there, turned no more than it must be; None if none may.
+        """An allowed CED at this centre, rotated as little as needed, or None if there is none.
 
-        Unless told otherwise it has the targets midway between two rays, where even rays leave
-        no vertical field.
+        Without `azimuth_deg`, the targets lie midway between two rays, where equal rays give no
+        vertical field.
         """
         x, y = np.round(centre).tolist()
         if np.abs(centre - self.middle).max() > self.within_m * (1 + 1e-9):
@@ -65,41 +68,43 @@ class SiteConstraints:
         if azimuth_deg is None:
             azimuth_deg = math.degrees(math.atan2(*(self.middle - centre))) + sector / 2
         ced = Ced((x, y), radius_m, self.currents_a[radius_m], self._start.rays)
-        for turn in sorted(range(1 - _TURNS // 2, 1 + _TURNS // 2), key=abs):
-            turned = round((azimuth_deg + sector * turn / _TURNS) % sector, 1)
+        for turn in sorted(range(1 - _ROTATIONS // 2, 1 + _ROTATIONS // 2), key=abs):
+            turned = round((azimuth_deg + sector * turn / _ROTATIONS) % sector, 1)
             ced = replace(ced, azimuth_deg=turned)
-            if not (bar := self.bar_to(ced)):
+            if not (violation := self.violation_of(ced)):
                 return ced
-            if bar == "target":
+            if violation == "target":
                 break
-            if bar == "picket":  # turning does not free a picket at the very centre
+            if violation == "picket":  # turning does not free a picket at the very centre
                 ced = replace(ced, centre=(ced.centre[0] + 2, ced.centre[1] + 1))
-        self.barred[bar] += 1
+        self.violations[violation] += 1
         return None
 
     def clear_of_targets(self, centre: FloatArray, radius_m: float) -> FloatArray:
-        """The centre, pushed away from the nearest target until the ring may stand there."""
-        nearest = np.clip(centre, self._centres - self._halves, self._centres + self._halves)
+        """The centre, moved away from the nearest target until the ring is clear of it."""
+        nearest = np.clip(
+            centre, self._centres - self._half_sizes, self._centres + self._half_sizes
+        )
         away = min(centre - nearest, key=lambda offset: np.hypot(*offset))
-        distance, least = np.hypot(*away), RING_CLEARANCE * radius_m + 1
-        return centre + away * (least / distance - 1) if 0 < distance < least else centre
+        distance, minimum = np.hypot(*away), RING_CLEARANCE * radius_m + 1
+        return centre + away * (minimum / distance - 1) if 0 < distance < minimum else centre
 
-    def beside_targets(self, way: FloatArray, radius_m: float) -> FloatArray:
-        """The nearest centre for a ring, about in this direction from the targets' middle."""
-        corners = np.abs(self._centres - self.middle) + self._halves
-        edge = (corners.max(axis=0) / np.maximum(np.abs(way), 1e-9)).min()
-        nearly = self.middle + way * (edge + radius_m)
+    def beside_targets(self, direction: FloatArray, radius_m: float) -> FloatArray:
+        """The nearest allowed centre in about this direction from the middle of the targets."""
+        corners = np.abs(self._centres - self.middle) + self._half_sizes
+        edge = (corners.max(axis=0) / np.maximum(np.abs(direction), 1e-9)).min()
+        nearly = self.middle + direction * (edge + radius_m)
         return self.clear_of_targets(nearly, radius_m)
 
     def allows(self, ced: Ced) -> bool:
-        """Whether any CED, such as the survey's own, is within the same limits as those tried."""
-        fed = min(highest_currents(self._survey, load_of(self._survey, ced)).values())
-        wired = self.radii_m[0] <= ced.radius_m <= self.radii_m[-1]
+        """Whether a CED, such as the survey's own, meets the same limits as the candidates."""
+        drivable = min(highest_currents(self._survey, load_of(self._survey, ced)).values())
+        has_wire = self.radii_m[0] <= ced.radius_m <= self.radii_m[-1]
         near = np.abs(ced.centre - self.middle).max() <= self.within_m
-        return bool(wired and near and ced.current_a <= fed) and not self.bar_to(ced)
+        return bool(has_wire and near and ced.current_a <= drivable) and not self.violation_of(ced)
 
-    def bar_to(self, ced: Ced) -> str:
-        """The key in `BARS` of what forbids this CED, or nothing."""
+    def violation_of(self, ced: Ced) -> str:
+        """The key in `VIOLATIONS` of the rule that this CED breaks, or an empty string."""
         if self.gap_to_target(ced) < (RING_CLEARANCE - 1) * ced.radius_m:
             return "target"
         if self._terrain and not self._terrain.covers(np.vstack([ced.centre, ced.ends])).all():
@@ -111,13 +116,16 @@ class SiteConstraints:
         )
 
     def gap_to_target(self, ced: Ced) -> float:
-        """From the ring to the nearest target's outline; negative if it covers any of it."""
-        outside = np.maximum(np.abs(self._centres - ced.centre) - self._halves, 0)
+        """The distance from the ring to the nearest target; negative if the two overlap."""
+        outside = np.maximum(np.abs(self._centres - ced.centre) - self._half_sizes, 0)
         return float(np.hypot(*outside.T).min()) - ced.radius_m
 
 
-def _fed_radii(survey: Survey, start: Ced) -> dict[float, float]:
-    """The radii that the wire allows, each with as much of the survey's current as can be fed."""
+def _currents_by_radius(survey: Survey, start: Ced) -> dict[float, float]:
+    """The radii that the wire allows, each with the current that can be driven at it.
+
+    The current is never more than the survey's.
+    """
     limits = survey.transmitter
     longest = math.inf if limits.wire_m is None else limits.wire_m / start.rays
     top = min(longest, start.radius_m * (1.5 if limits.wire_m is None else 3), 20_000)
@@ -127,26 +135,26 @@ def _fed_radii(survey: Survey, start: Ced) -> dict[float, float]:
     if not radii:
         raise survey.input_error(
             _(
-                "the wire at hand allows a radius of {radius} at most; lower [place] radii_m or "
+                "the available wire allows a radius of {radius} at most; lower [place] radii_m or "
                 "raise [transmitter] wire_m",
                 radius=metres(longest),
             )
         )
-    fed = {}
+    drivable = {}
     for radius in radii:
         load = load_of(survey, replace(start, radius_m=radius))
         highest = math.floor(100 * min(highest_currents(survey, load).values())) / 100
         if highest >= min(limits.least_current_a, start.current_a) and highest > 0:
-            fed[radius] = min(start.current_a, highest)
-    if not fed:
+            drivable[radius] = min(start.current_a, highest)
+    if not drivable:
         raise survey.input_error(
-            _("the transmitter cannot drive its least current at any radius; see plan budget")
+            _("the transmitter cannot drive its minimum current at any radius; see plan budget")
         )
-    return fed
+    return drivable
 
 
 class _KeepOuts:
-    """The keep-out areas that come within `reach_m` of a place, as their edges."""
+    """The edges of the keep-out areas that come within `reach_m` of a point."""
 
     def __init__(self, survey: Survey, middle: FloatArray, reach_m: float) -> None:
         near = [
@@ -155,8 +163,8 @@ class _KeepOuts:
             if np.abs(np.clip(middle, np.min(area.path, 0), np.max(area.path, 0)) - middle).max()
             <= reach_m + area.margin_m
         ]
-        bare = tuple(area.model_copy(update={"margin_m": 0.0}) for area in near)
-        self._survey = survey.model_copy(update={"keep_outs": bare})
+        without_margins = tuple(area.model_copy(update={"margin_m": 0.0}) for area in near)
+        self._survey = survey.model_copy(update={"keep_outs": without_margins})
         rings = [(as_spots(ring), a.margin_m) for a in near for ring in (a.path, *a.holes)]
         self._starts = np.concatenate([[], *(ring for ring, _margin in rings)])
         self._stops = np.concatenate([[], *(np.roll(ring, -1) for ring, _margin in rings)])
@@ -170,10 +178,10 @@ class _KeepOuts:
         a, b = self._starts - centre, self._stops - centre
         close = np.abs(nearest_on(a, b, 0)) <= ced.radius_m + self._margins
         a, b, ends = a[close], b[close], as_spots(ced.ends)[:, None] - centre
-        astride = (a / ends).imag * (b / ends).imag <= 0
-        parted = ((b - a).conj() * -a).imag * ((b - a).conj() * (ends - a)).imag < 0
+        crosses_ray = (a / ends).imag * (b / ends).imag <= 0
+        crosses_edge = ((b - a).conj() * -a).imag * ((b - a).conj() * (ends - a)).imag < 0
         gaps = np.minimum(np.abs(nearest_on(0, ends, a) - a), np.abs(nearest_on(a, b, ends) - ends))
         gaps = np.minimum(gaps, np.abs(nearest_on(a, b, 0)))
-        if (astride & parted).any() or (gaps <= self._margins[close]).any():
+        if (crosses_ray & crosses_edge).any() or (gaps <= self._margins[close]).any():
             return True
         return bool(kept_out(self._survey, np.array([ced.centre]))[0])

@@ -1,8 +1,9 @@
-"""How well a CED shows the targets over the pickets.
+"""The score of a CED: how well it detects the targets at the pickets.
 
-A picket's margin is the target's signal over what the survey's `[depth]` rule asks of it, so 1
-is just seen. The score is exp(mean ln(1 + margin)) − 1: it follows the margin where that is
-small, and a few brilliant pickets cannot make up for many blind ones.
+A picket's margin is the targets' signal divided by the detection threshold of the survey's
+`[depth]` rule, so a margin of 1 is just detectable. The score is exp(mean ln(1 + margin)) − 1. It
+is close to the mean margin when margins are small, and a few very good pickets cannot make up for
+many that detect nothing.
 """
 
 from collections.abc import Sequence
@@ -29,36 +30,36 @@ _PICKETS_SEARCHED, _PICKETS_RANKED = 64, 1000
 
 @dataclass(frozen=True, eq=False)
 class SiteScore:
-    """A CED by the full quick models. Counts are of the `judged` pickets.
+    """The score of one CED, with counts out of the `picket_count` pickets that were scored.
 
-    `limits` counts those outside the ring by what limits them, and `without` is the score if
-    one disturbance were gone.
+    `limits` counts the pickets outside the ring by the part of the floor that limits them.
+    `score_without` gives the score if one kind of interference were absent.
     """
 
     ced: Ced
     score: float
-    judged: int
-    seen: int
+    picket_count: int
+    detecting: int
     in_ring: int
     limits: dict[str, int]
-    without: dict[str, float]
+    score_without: dict[str, float]
     caveats: list[WarningMessage]
 
 
 class CoarseScorer:
-    """Scores for a search: coarse models, built once for all `ceds`, at a spread of pickets."""
+    """Fast scores for a search, from coarse models that are built once for all `ceds`."""
 
     def __init__(self, survey: Survey, ceds: Sequence[Ced], corners: FloatArray) -> None:
-        receivers = _stations(survey, _PICKETS_SEARCHED)
+        receivers = _sample_pickets(survey, _PICKETS_SEARCHED)
         setup = ModelSetup(survey, receivers, corners, ceds, coarse=True)
         self._relief = ForwardModel(setup, only="relief")
         self._others = ForwardModel(setup, only={*TARGETS, *INTERFERENCE} - {"relief"})
 
     def scores(self, ceds: Sequence[Ced]) -> list[float]:
-        """For one CED, or more roughly for several of different radii about one centre.
+        """The score of one CED, or rougher scores of several with the same centre.
 
-        Relief costs most, so it is solved for the middle one and scaled to the others as the
-        field far from a CED is: by current times area.
+        Relief takes longest, so it is solved only for the middle radius. It is scaled to the others
+        by current times area, like the field far from a CED.
         """
         middle, scores = ceds[len(ceds) // 2], []
         relief = self._relief.with_ced(middle).predict().parts
@@ -67,21 +68,21 @@ class CoarseScorer:
             scaled = {name: replace(part, dbdt=scale * part.dbdt) for name, part in relief.items()}
             others = self._others.with_ced(ced).predict()
             prediction = replace(others, parts={**others.parts, **scaled})
-            scores.append(_score(prediction.survey, *_against_floor(prediction, ced)))
+            scores.append(_score(prediction.survey, *_signal_and_floor(prediction, ced)))
         return scores
 
 
-def rate(survey: Survey, ced: Ced) -> SiteScore:
+def score_site(survey: Survey, ced: Ced) -> SiteScore:
     """Score one CED with the quick models at their normal resolution."""
-    stations = _stations(survey, _PICKETS_RANKED)
-    prediction = predict(with_ced(survey, ced), stations, only=(*TARGETS, *INTERFERENCE))
-    signal, floor = _against_floor(prediction, ced)
-    outside = _outside_ring(ced, stations.points)
-    # Pickets are counted as in `plan depth`, with the even rays' field taken as corrected.
+    receivers = _sample_pickets(survey, _PICKETS_RANKED)
+    prediction = predict(with_ced(survey, ced), receivers, only=(*TARGETS, *INTERFERENCE))
+    signal, floor = _signal_and_floor(prediction, ced)
+    outside = _outside_ring(ced, receivers.points)
+    # Pickets are counted as in `plan depth`, with the field of equal rays taken as corrected.
     spread = np.array([floor_of(prediction, c).residual for c in survey.sensor.components])
     window = window_of(survey, signal, replace(floor, residual=spread))
     limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0][outside]
-    disturbances = ["residual", *(name for name in prediction.parts if name in INTERFERENCE)]
+    removable = ["residual", *(name for name in prediction.parts if name in INTERFERENCE)]
     return SiteScore(
         ced,
         _score(survey, signal, floor),
@@ -89,15 +90,15 @@ def rate(survey: Survey, ced: Ced) -> SiteScore:
         int(window.seen.any(axis=0).sum()),
         int((~outside).sum()),
         {cause: int((limits == index).sum()) for index, cause in enumerate(CAUSES)},
-        {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in disturbances},
+        {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in removable},
         prediction.caveats,
     )
 
 
-def _against_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, DetectionFloor]:
+def _signal_and_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, DetectionFloor]:
     """The target's volts and their floor, shaped (components, pickets, gates).
 
-    The residual of even rays counts in full, since a good place should need no correction for it.
+    The residual of equal rays counts in full, since a good place should need no correction for it.
     """
     survey, points = prediction.survey, prediction.receivers.points
     components = survey.sensor.components
@@ -120,14 +121,14 @@ def _score(survey: Survey, signal: FloatArray, floor: DetectionFloor) -> float:
     return float(np.expm1(np.log1p(margins).mean()))
 
 
-def _stations(survey: Survey, most: int) -> Receivers:
-    """At most so many pickets, each the farthest from those taken before it."""
+def _sample_pickets(survey: Survey, limit: int) -> Receivers:
+    """At most `limit` pickets, each the farthest from those chosen before it."""
     points = points_of(survey)
     chosen = list(range(len(points)))
-    if len(points) > most:
-        # The picket nearest the middle goes first, and keeps the spread free of a favoured side.
+    if len(points) > limit:
+        # Start with the picket nearest the middle, so that no side is favoured.
         chosen, gaps = [], -np.hypot(*(points - points.mean(axis=0)).T)
-        for _turn in range(most):
+        for _turn in range(limit):
             chosen.append(int(gaps.argmax()))
             away = np.hypot(*(points - points[chosen[-1]]).T)
             gaps = np.minimum(gaps, away) if len(chosen) > 1 else away

@@ -16,7 +16,7 @@ from fieldkit.i18n import ngettext
 from fieldkit.survey.schema import Survey
 from planning import Gates
 from planning.arrays import FloatArray
-from planning.relief.terrain import box_of
+from planning.geometry import box_of
 
 # Both are shares of the longer side of the planned survey.
 MARGIN = 0.05

@@ -75,7 +75,7 @@ def test_the_depth_tells_of_the_targets_own_layer_and_of_lines_not_shown(fieldki
     exact = "[tolerance]\ncurrent_share = 0\nposition_m = 0\n"
     path = one_gate(survey(tmp_path, more=deep + lines + exact, at=(900, 150)))
     shown = " ".join(fieldkit("plan", "depth", path).out.split())
-    assert float(re.search(r"down to a top at (\d+) m", shown)[1]) < 250
+    assert float(re.search(r"detectable to a depth of (\d+) m", shown)[1]) < 250
     assert "conducts 50 times better" in shown and "shows 10 of 12 rows" in shown
 
 
@@ -85,7 +85,7 @@ def test_the_depth_tells_when_only_a_wider_ced_would_reach_steep_ground(fieldkit
         survey(tmp_path, ridge, RELIEF + TARGET.format(east=-900, rho=15), at=(-900, 150))
     )
     (told,) = (w for w in fieldkit("plan", "depth", path, "--json").json["warnings"] if OPTION in w)
-    assert told.startswith("Radius") and "then out of its range" in told
+    assert told.startswith("Radius") and "relief model is out of its range" in told
 
 
 def test_the_search_names_a_row_on_steep_ground_that_is_not_the_best(fieldkit, tmp_path):

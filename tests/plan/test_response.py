@@ -74,7 +74,7 @@ def test_a_picket_on_a_ray_is_refused_with_file_and_name(fieldkit, tmp_path, que
 
 def test_a_source_too_strong_to_feed_is_only_warned_of(fieldkit, tmp_path):
     path = written(tmp_path, SMALL.replace("= 80", "= 400"))
-    assert "not 400 A" in fieldkit("plan", "response", path, "--json").json["warnings"][0]
+    assert "400 A, is outside" in fieldkit("plan", "response", path, "--json").json["warnings"][0]
 
 
 def test_a_coil_reads_minus_its_area_times_the_rate():

@@ -80,11 +80,11 @@ def _by_interference(survey: Survey, points: FloatArray) -> dict[int, str]:
     if survey.relief:
         is_wanted = np.arange(len(gates)) >= wanted_gate(survey)
         relief_v = np.where(is_wanted, floor.relief, 0.0)
-        is_valid = validity_of(survey, points, gates).holds[:, is_wanted].all(axis=1)
+        is_valid = validity_of(survey, points, gates).holds[:, is_wanted]
         certain = _("the relief signal exceeds the noise")
         rough = _("the relief signal exceeds the noise, by a model that is out of its range here")
         for index in exceeding(relief_v, replace(without_pipes, relief=0.0)):
-            found[index] = certain if is_valid[index] else rough
+            found[index] = certain if is_valid[index].all() else rough
     if survey.pipelines:
         reason = _("a pipeline's signal exceeds the noise")
         found |= dict.fromkeys(exceeding(floor.pipeline, without_pipes), reason)

@@ -21,7 +21,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, metres, significant
 from planning import Wire
 from planning.messages import OutOfRange
-from planning.wires import distances_to
+from planning.geometry import distances_to
 
 _NOTICEABLE = 1.05  # interference is named if the score would be this much higher without it
 
@@ -46,7 +46,7 @@ def place_answer(
             radii=", ".join(map(metres, search.constraints.radii_m)),
         ),
         _table(entries),
-        *(f"{label}. {' '.join(_reasons(survey, search.land, r))}" for label, r in entries),
+        *(f"{label}. {' '.join(_reasons(survey, search.constraints, r))}" for label, r in entries),
     ]
     if out is not None:
         edit.set_ced(best.ced)
@@ -101,7 +101,7 @@ def _reasons(survey: Survey, constraints: SiteConstraints, site: SiteScore) -> l
         azimuth = round(math.degrees(math.atan2(*(ced.centre - constraints.middle)))) % 360
         sentences.append(
             _(
-                "It stands at azimuth {azimuth}° from the target, with its ring {gap} away from it.",
+                "It stands at azimuth {azimuth}° from the target, with its ring {gap} from it.",
                 azimuth=azimuth,
                 gap=metres(round(gap)),
             )

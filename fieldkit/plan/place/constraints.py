@@ -16,8 +16,8 @@ from fieldkit.survey.to_model import ced_of, lines_of, points_of
 from fieldkit.units import metres
 from planning import Ced
 from planning.arrays import FloatArray
-from planning.pipeline.traces import as_spots, nearest_on
-from planning.wires import distances_to
+from planning.geometry import as_complex, nearest_on
+from planning.geometry import distances_to
 
 VIOLATIONS = {
     "target": N_("the ring would cover or touch a target"),
@@ -165,7 +165,7 @@ class _KeepOuts:
         ]
         without_margins = tuple(area.model_copy(update={"margin_m": 0.0}) for area in near)
         self._survey = survey.model_copy(update={"keep_outs": without_margins})
-        rings = [(as_spots(ring), a.margin_m) for a in near for ring in (a.path, *a.holes)]
+        rings = [(as_complex(ring), a.margin_m) for a in near for ring in (a.path, *a.holes)]
         self._starts = np.concatenate([[], *(ring for ring, _margin in rings)])
         self._stops = np.concatenate([[], *(np.roll(ring, -1) for ring, _margin in rings)])
         self._margins = np.concatenate([[], *(np.full(len(ring), m) for ring, m in rings)])
@@ -177,7 +177,7 @@ class _KeepOuts:
         centre = complex(*ced.centre)
         a, b = self._starts - centre, self._stops - centre
         close = np.abs(nearest_on(a, b, 0)) <= ced.radius_m + self._margins
-        a, b, ends = a[close], b[close], as_spots(ced.ends)[:, None] - centre
+        a, b, ends = a[close], b[close], as_complex(ced.ends)[:, None] - centre
         crosses_ray = (a / ends).imag * (b / ends).imag <= 0
         crosses_edge = ((b - a).conj() * -a).imag * ((b - a).conj() * (ends - a)).imag < 0
         gaps = np.minimum(np.abs(nearest_on(0, ends, a) - a), np.abs(nearest_on(a, b, ends) - ends))

@@ -15,8 +15,7 @@ from fieldkit.survey.document import SurveyDocument
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import lines_of, points_of, source_of
 from planning.arrays import FloatArray
-from planning.geometry import vertices_of
-from planning.geometry import box_of
+from planning.geometry import box_of, vertices_of
 from planning.relief.terrain import Terrain
 from planning.sources import wires_of
 

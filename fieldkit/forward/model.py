@@ -43,10 +43,6 @@ class Prediction:
     failures: tuple[str, ...] = ()
 
     @property
-    def stations(self) -> Receivers:
-        return self.receivers
-
-    @property
     def caveats(self) -> list[WarningMessage]:
         return [
             *(caveat for part in self.parts.values() for caveat in part.caveats),

@@ -6,18 +6,16 @@ a `CauseModel` is built for the ground, solved for a source, and evaluated at re
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from fieldkit.answer import Progress, Table, WarningMessage
+from fieldkit.answer import Progress, WarningMessage
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of, lines_of, points_of, pulse_of
 from planning import Ced, Gates, Pulse
 from planning.arrays import FloatArray
-
-Report = tuple[list[str | Table], dict[str, Any]]
 
 MAX_VALUES = 5_000_000
 """The limit on pickets times gates in one prediction."""

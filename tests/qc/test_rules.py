@@ -133,7 +133,7 @@ def test_a_picket_on_a_pipeline_is_dominated_by_it_and_a_far_one_is_not():
     text += 'profile_step_m = 200\npicket_step_m = 200\n[[picket]]\nname = "on"\nat = [1300, 930]\n'
     survey = parse_survey(text)
     found = predict(survey)
-    volts, gates = found.volts(), found.stations.gates
+    volts, gates = found.volts(), found.receivers.gates
     errors = 1e-3 * np.abs(found.volts("target")).max(axis=0)
     noisy = volts + errors * np.random.default_rng(0).normal(size=volts.shape)
     readings = [

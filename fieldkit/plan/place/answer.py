@@ -20,8 +20,8 @@ from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, metres, significant
 from planning import Wire
-from planning.messages import OutOfRange
 from planning.geometry import distances_to
+from planning.messages import OutOfRange
 
 _NOTICEABLE = 1.05  # interference is named if the score would be this much higher without it
 

@@ -16,8 +16,7 @@ from fieldkit.survey.to_model import ced_of, lines_of, points_of
 from fieldkit.units import metres
 from planning import Ced
 from planning.arrays import FloatArray
-from planning.geometry import as_complex, nearest_on
-from planning.geometry import distances_to
+from planning.geometry import as_complex, distances_to, nearest_on
 
 VIOLATIONS = {
     "target": N_("the ring would cover or touch a target"),

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 from planning.geometry import Point, as_points
-from planning.geometry import vertices_of as vertices_of
 from planning.hankel import HankelGrid
 from planning.laplace import TimeTransform
 from planning.sources import MAX_RAYS, Ced, IdealCed, Source, Wire, currents_of, wires_of

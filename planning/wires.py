@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from planning import kernels
 from planning.arrays import FloatArray
 from planning.geometry import Point, segments_of
-from planning.geometry import distances_to as distances_to
 from planning.hankel import HankelGrid, as_columns, from_columns
 from planning.sources import Wire
 

@@ -21,7 +21,6 @@ HEADING_M = 200.0  # an end's direction is measured over this length, to average
 SMOOTHING_M = 100.0  # the longest stretch over which a trace is averaged
 MAX_BENDS = 120
 REPORTED_DEVIATION_M = 15.0
-as_spots = as_complex
 
 
 @dataclass(frozen=True, eq=False)

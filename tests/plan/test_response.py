@@ -52,7 +52,7 @@ def test_a_new_survey_can_be_fed_and_is_never_written_over(fieldkit, tmp_path, p
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset_shows_its_target(preset):
     survey = parse_survey(preset_text(preset))
-    assert score_site(survey, ced_of(survey)).seen >= 5
+    assert score_site(survey, ced_of(survey)).detecting >= 5
 
 
 def test_an_unknown_preset_lists_the_known_ones(fieldkit, tmp_path):

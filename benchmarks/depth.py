@@ -15,7 +15,7 @@ from planning.thin_sheet import ThinSheet, ThinSheetModel
 
 
 def timings() -> None:
-    print("| The whole command | Ours | Target |\n|---|---|---|")
+    print("| The whole command | fieldkit |\n|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for index, name in enumerate([next(iter(PRESETS)), *PRESETS]):
             path = Path(folder, f"{name}.toml")
@@ -24,12 +24,12 @@ def timings() -> None:
             command = [sys.executable, "-m", "fieldkit", "plan", "depth", str(path)]
             subprocess.run(command, check=True, capture_output=True)
             if index:  # the first run may have to compile
-                print(f"| {name} | {time.perf_counter() - started:.1f} s | 5 s |")
+                print(f"| {name} | {time.perf_counter() - started:.1f} s |")
 
 
 def screen() -> None:
     """20 Ω·m to 2000 m on an insulator, 40,000 Ω·m² at 1500 m, and 20 S at the base; 50 A."""
-    earth = ThinSheet(0, 4e4).put_into(Earth.of([20, math.inf], [2000]), 1500)
+    earth = ThinSheet(0, 4e4).inserted_into(Earth.of([20, math.inf], [2000]), 1500)
     gates = Gates(np.geomspace(0.05, 0.3, 60))
     model = ThinSheetModel(earth, [ThinSheet(20)], earth.tops_m[-1:], gates, Pulse.step())
     print("\n| The conductor multiplies the voltage by | At 1 µV | At 0.5 µV | Published |")

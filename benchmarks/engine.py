@@ -106,21 +106,19 @@ def main() -> None:
             "The job, after warm-up",
             f"{1e3 * job:.1f} ms (×{warm / job:.0f})",
             f"{warm:.1f} s",
-            "×300",
         ),
-        ("Median difference, in one ray's fields", f"{difference:.0e}", "", ""),
-        ("10,000 pickets", f"{many:.2f} s, {memory:.0f} MB", "", "1 s, 500 MB"),
-        ("40,000 pickets", f"{more:.2f} s", "", "linear"),
-        ("New ray currents", f"{1e3 * again:.2f} ms", "", "5 ms"),
+        ("Median difference, in one ray's fields", f"{difference:.0e}", ""),
+        ("10,000 pickets", f"{many:.2f} s, {memory:.0f} MB", ""),
+        ("40,000 pickets", f"{more:.2f} s", ""),
+        ("New ray currents", f"{1e3 * again:.2f} ms", ""),
         (
             "The whole command",
             f"{command:.2f} s (×{script / command:.0f})",
             f"{script:.1f} s",
-            "×10",
         ),
-        ("The first run, compiling every kernel", f"{first:.1f} s", "", "15 s"),
+        ("The first run, compiling every kernel", f"{first:.1f} s", ""),
     ]
-    print("| What | Ours | empymod | Target |\n|---|---|---|---|")
+    print("| What | fieldkit | empymod |\n|---|---|---|")
     for row in rows:
         print(f"| {' | '.join(row)} |")
 

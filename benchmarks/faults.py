@@ -12,13 +12,13 @@ KILLS = 200
 
 
 def row(what: str, audit: Audit) -> bool:
-    print(f"| {what} | {audit.acknowledged} | {audit.lost} | {audit.twice} | 0, 0 |", flush=True)
+    print(f"| {what} | {audit.acknowledged} | {audit.lost} | {audit.twice} |", flush=True)
     return audit.lost == audit.twice == 0
 
 
 def main() -> None:
-    print("| Fault | Blocks and log records acknowledged | Lost | Recorded twice | Target |")
-    print("|---|---|---|---|---|")
+    print("| Fault | Blocks and log records acknowledged | Lost | Recorded twice |")
+    print("|---|---|---|---|")
     passed = []
     for mishap in MISHAPS:
         with tempfile.TemporaryDirectory() as folder:

@@ -91,7 +91,13 @@ def peer() -> str:
 
 
 def main() -> None:
-    cases.titles("Draft, 400 pickets, 1 to 56 ms", "It says", "It takes", "Again", "emg3d plainly")
+    cases.titles(
+        "Draft, 400 pickets, 1 to 56 ms",
+        "Estimated beforehand",
+        "Measured",
+        "Second run, cached",
+        "emg3d with its defaults",
+    )
     with tempfile.TemporaryDirectory() as name:
         folder, hill = Path(name), cases.hill(0.4).terrain
         (folder / "hill.grd").write_bytes(write_surfer(Grid(hill.x, hill.y, hill.z)))

@@ -16,15 +16,15 @@ from benchmarks import ground_cases as cases
 from benchmarks.ground_cases import CED, HOST, errors, heading, quick, row, shares, solved
 from fieldkit.units import volts
 from planning import Earth, Gates, Wire
-from planning.full.job import Job
-from planning.full.scene import DRAFT, FINE, Quality, Scene
+from planning.full.job import SolverJob
+from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
 from planning.target.block import Block
 
-COARSE = Quality(0.6, 1.8, DRAFT.per_decade)
+COARSE = MeshQuality(0.6, 1.8, DRAFT.per_decade)
 
 
-def shape_of(scene: Scene, quality: Quality) -> str:
-    return " × ".join(map(str, Job(scene, quality).mesh.shape))
+def shape_of(scene: Scene, quality: MeshQuality) -> str:
+    return " × ".join(map(str, SolverJob(scene, quality).mesh.shape))
 
 
 def meshes() -> None:

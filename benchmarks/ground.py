@@ -63,15 +63,14 @@ def main() -> None:
         deep, outcrop = (load_survey(folder / f"{top}.toml") for top in (200, 0))
         predict(deep, only=("target",))  # loads or compiles the kernels
         rows = [
-            ("Relief, reading a 512 × 512 grid too", timed(lambda: relief_answer(deep)), "10 s"),
-            ("One block at 200 m", timed(lambda: predict(deep, only=("target",))), "2 s"),
+            ("Relief, reading a 512 × 512 grid too", timed(lambda: relief_answer(deep))),
+            ("One block at 200 m", timed(lambda: predict(deep, only=("target",)))),
             (
                 "The same block at the surface",
                 timed(lambda: predict(outcrop, only=("target",))),
-                "2 s",
             ),
         ]
-    print("| What | Ours | Target |\n|---|---|---|")
+    print("| What | fieldkit |\n|---|---|")
     for row in rows:
         print("| " + " | ".join(row) + " |")
 

@@ -16,8 +16,8 @@ from fieldkit.paths import state_dir
 from fieldkit.units import seconds
 from planning import Ced, Earth, Gates
 from planning.arrays import FloatArray
-from planning.full.job import Job, Signal
-from planning.full.scene import Quality, Scene
+from planning.full.job import SolverJob, SolverSignal
+from planning.full.scene import MeshQuality, Scene
 from planning.geometry import pairs_of
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
@@ -99,21 +99,21 @@ def incline(rise: float, earth: Earth = TWO_LAYERS) -> Scene:
     return replace(AROUND_CED, earth=earth, terrain=terrain)
 
 
-def solved(scene: Scene, quality: Quality) -> Signal:
+def solved(scene: Scene, quality: MeshQuality) -> SolverSignal:
     """Of the blocks if there are any, or else of the relief."""
-    signals = Job(scene, quality).run(
+    signals = SolverJob(scene, quality).run(
         DiskFieldCache(state_dir() / "3d"), min(os.cpu_count() or 1, 4)
     )
     return signals["target" if scene.blocks else "relief"]
 
 
-def quick(scene: Scene) -> Signal:
+def quick(scene: Scene) -> SolverSignal:
     if scene.blocks:
         model = TargetModel(scene.earth, scene.blocks, scene.gates)
     else:
         model = ReliefModel(scene.earth, scene.terrain, scene.box, scene.gates)
     currents = model.excite(scene.source)
-    return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
+    return SolverSignal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 
 
 def peaks(true: FloatArray) -> FloatArray:

@@ -27,13 +27,13 @@ def main() -> None:
     ranged = time.perf_counter()
     by_empymod(fit.earth, decay)
     peer = time.perf_counter() - ranged
-    print(f"| {len(gates)} windows, a train of pulses | Ours | empymod, one curve | Target |")
-    print("|---|---|---|---|")
+    print(f"| {len(gates)} windows, a train of pulses | fieldkit | empymod, one curve |")
+    print("|---|---|---|")
     print(
         f"| Four layers, to a misfit of {fit.best.misfit:.2f} | "
-        f"{fitted - started:.2f} s | {peer:.2f} s | 2 s |"
+        f"{fitted - started:.2f} s | {peer:.2f} s |"
     )
-    print(f"| With the equivalent ranges | {ranged - started:.2f} s | | |")
+    print(f"| With the equivalent ranges | {ranged - started:.2f} s | |")
 
 
 if __name__ == "__main__":

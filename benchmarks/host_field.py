@@ -2,7 +2,7 @@
 
     python -m benchmarks.host_field FILE_OR_FOLDER...
 
-Without arguments it looks for the two public sets of docs/host.md beside the project.
+Without arguments it looks for the two public sets of the manual beside the project.
 """
 
 import sys

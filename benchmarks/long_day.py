@@ -50,8 +50,8 @@ TOUR = (
 )
 
 
-def row(what: str, ours: str, peer: str = "", target: str = "") -> None:
-    print(f"| {what} | {ours} | {peer} | {target} |", flush=True)
+def row(what: str, ours: str, peer: str = "") -> None:
+    print(f"| {what} | {ours} | {peer} |", flush=True)
 
 
 def write_survey(folder: Path) -> Path:
@@ -152,16 +152,14 @@ def measure_keys(day: Day, screen: Terminal) -> None:
     row(
         f"Key to redrawn screen while stacking and modelling ({share:.0%} of a core)",
         f"median {median:.0f} ms, 95% {most:.0f} ms, worst {worst:.0f} ms",
-        target="100 ms",
     )
     medians = zip(tours[0], np.median(delays_ms, axis=0), strict=True)
     row("The median of each key", ", ".join(f"{key} {ms:.0f} ms" for key, ms in medians))
     tour(screen, TOUR[:2])
-    row("Stop key to current off, likewise", f"{1e3 * day.stop(screen):.0f} ms", target="100 ms")
+    row("Stop key to current off, likewise", f"{1e3 * day.stop(screen):.0f} ms")
     row(
         "Highest memory ever, planning included",
         f"{screen.peak_memory_mb():.0f} MB",
-        target="400 MB",
     )
 
 
@@ -184,11 +182,11 @@ def first_screen_s(words: str, *command: object) -> float:
 
 def measure_starts() -> None:
     ours, peer = quickest_s(FIELDKIT, "--help"), quickest_s(sys.executable, "-c", "import typer")
-    row("`fieldkit --help`", f"{ours:.2f} s", f"importing typer {peer:.2f} s", "0.3 s")
+    row("`fieldkit --help`", f"{ours:.2f} s", f"importing typer {peer:.2f} s")
     bare = f"a bare Textual app {first_screen_s('Bare', sys.executable, '-c', BARE_TEXTUAL):.2f} s"
     for words in ((), ("demo",)):
         took_s = first_screen_s("Help", FIELDKIT, *words)
-        row(f"First screen of `{' '.join(('fieldkit', *words))}`", f"{took_s:.2f} s", bare, "2 s")
+        row(f"First screen of `{' '.join(('fieldkit', *words))}`", f"{took_s:.2f} s", bare)
 
 
 def measure_day(day: Day, hours: float) -> None:
@@ -202,20 +200,20 @@ def measure_day(day: Day, hours: float) -> None:
         with Terminal(sys.executable, "-c", BARE_TEXTUAL) as bare:
             bare.shows("Bare")
             peer = f"a bare Textual app {bare.core_share(IDLE_S / 3):.1%}"
-        row("Idle screen, seven links up", f"{screen.core_share(IDLE_S):.1%}", peer, "5% of a core")
+        row("Idle screen, seven links up", f"{screen.core_share(IDLE_S):.1%}", peer)
         quarters = np.array_split(day.work(screen, hours), 4)
         peaks = ", ".join(f"{quarter.max():.0f}" for quarter in quarters)
-        row(f"Memory in each quarter of {hours:g} h", f"{peaks} MB", target="flat, 400 MB")
+        row(f"Memory in each quarter of {hours:g} h", f"{peaks} MB")
         answer_questions(screen)
         row("Five receivers stacking in real time", f"{screen.core_share(IDLE_S):.1%} of a core")
         measure_keys(day, screen)
     row("Recorded", day.stored())
     took_s = first_screen_s("Help", *day.command)
-    row("First screen of `fieldkit acquire` on that file", f"{took_s:.2f} s", target="2 s")
+    row("First screen of `fieldkit acquire` on that file", f"{took_s:.2f} s")
 
 
 def main() -> None:
-    print("| What | Ours | Peer | Target |\n|---|---|---|---|")
+    print("| What | fieldkit | Peer |\n|---|---|---|")
     measure_starts()
     with tempfile.TemporaryDirectory() as folder, Day(Path(folder)) as day:
         measure_day(day, float(sys.argv[1]) if sys.argv[1:] else 12)

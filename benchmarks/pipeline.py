@@ -59,10 +59,10 @@ def timings() -> None:
         path.write_text(SURVEY.format(rho=20), encoding="utf-8")
         command = [sys.executable, "-m", "fieldkit", "plan", "pipeline", str(path)]
         subprocess.run(command, check=True, capture_output=True)
-    print("| 20 km of bent pipe, 400 pickets, 30 gates | Ours | Target |\n|---|---|---|")
-    print(f"| The signal in three components | {modelled - started:.2f} s | 3 s |")
-    print(f"| With five coatings and the stand-off | {answered - modelled:.2f} s | 3 s |")
-    print(f"| The whole command, from its start | {time.perf_counter() - answered:.2f} s | |")
+    print("| 20 km of bent pipe, 400 pickets, 30 gates | fieldkit |\n|---|---|")
+    print(f"| The signal in three components | {modelled - started:.2f} s |")
+    print(f"| With five coatings and the stand-off | {answered - modelled:.2f} s |")
+    print(f"| The whole command, from its start | {time.perf_counter() - answered:.2f} s |")
 
 
 def errors() -> None:

@@ -58,8 +58,8 @@ def main() -> None:
         start = time.perf_counter()
         tried = place_answer(survey, Path(folder) / "best.toml").data["tried"]
         took = time.perf_counter() - start
-    print("| What | Ours | Peer | Target |\n|---|---|---|---|")
-    print(f"| {tried} places, with a pipeline and relief | {took:.1f} s | none | 500 in 60 s |")
+    print("| What | fieldkit | Peer |\n|---|---|---|")
+    print(f"| {tried} places, with a pipeline and relief | {took:.1f} s | none |")
 
 
 if __name__ == "__main__":

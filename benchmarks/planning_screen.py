@@ -51,14 +51,14 @@ def main() -> None:
             peer = delays_ms(screen, ["\x1b[C", "\x1b[D"], 0.3)
             screen.press("m")
             time.sleep(0.5)
-            print(f"| What, at {COLUMNS}×{ROWS} | Ours | Peer | Target |\n|---|---|---|---|")
+            print(f"| What, at {COLUMNS}×{ROWS} | fieldkit | Peer |\n|---|---|---|")
             for what, keys, pause_s in (
                 ("Move the CED, keys in quick succession", ["\x1b[A", "\x1b[B"], 0.15),
                 ("Move the CED while the slow models run", ["\x1b[A", "\x1b[B"], 0.6),
                 ("Turn the CED, likewise", ["x"], 0.6),
             ):
                 ours = delays_ms(screen, keys, pause_s)
-                print(f"| {what} | {ours} | moving the cursor: {peer} | 200 ms |")
+                print(f"| {what} | {ours} | moving the cursor: {peer} |")
 
 
 if __name__ == "__main__":

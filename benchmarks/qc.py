@@ -71,8 +71,7 @@ def measure(folder: Path) -> None:
 
 
 def main() -> None:
-    print("| What | Ours | Reading and stacking alone | Target |\n|---|---|---|---|")
-    small_s = 0.0
+    print("| What | fieldkit | Reading and stacking alone |\n|---|---|---|")
     for shape in ((20, 20), (50, 80)):
         with tempfile.TemporaryDirectory() as folder:
             write_day(Path(folder), shape)
@@ -80,12 +79,10 @@ def main() -> None:
             output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
         ours, fit, peer, megabytes, accepted = map(float, output.split())
         count = shape[0] * shape[1]
-        target = f"{12 * small_s:.0f} s (12 times), 1 GB" if small_s else "10 s"
         what = f"Verdicts, {count} readings of {BLOCKS} blocks and {GATES} gates"
         cost = f"{ours:.1f} s, {megabytes:.0f} MB"
-        print(f"| {what} ({accepted:.0f} accepted) | {cost} | {peer:.1f} s | {target} |")
-        print(f"| The source's fit on top of that | {fit:.1f} s | | |")
-        small_s = ours
+        print(f"| {what} ({accepted:.0f} accepted) | {cost} | {peer:.1f} s |")
+        print(f"| The search for source faults, in addition | {fit:.1f} s | |")
 
 
 if __name__ == "__main__":

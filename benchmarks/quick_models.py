@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks import ground_cases as cases
 from benchmarks.ground_cases import errors, heading, quick, row, shares, solved
-from planning.full.scene import DRAFT, FINE, Quality, Scene
-from planning.relief.validity import Validity
+from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
+from planning.relief.validity import ReliefValidity
 from planning.target.validity import caveats_of, under_relief
 
 CONTRASTS = (2, 10, 100, 1 / 2, 1 / 10, 1 / 100)
@@ -25,7 +25,7 @@ def warns(scene: Scene) -> str:
     said = list(caveats_of(scene.earth, scene.blocks))
     if scene.terrain is not None:
         centres = np.array([block.centre for block in scene.blocks])
-        validity = Validity.of(scene.earth, scene.terrain, scene.source, centres, scene.gates)
+        validity = ReliefValidity.of(scene.earth, scene.terrain, scene.source, centres, scene.gates)
         said += under_relief(scene.blocks, validity.heights_m)
     return "yes" if said else "no"
 
@@ -36,7 +36,7 @@ def worst(scene: Scene, part: str = "dbdt") -> str:
     return f"{100 * error:.0f} %" + " *" * (warns(scene) == "yes")
 
 
-def contrast(quality: Quality) -> None:
+def contrast(quality: MeshQuality) -> None:
     heading(cases.OVER_BLOCK, "Block's conductivity over the host's", "Warns")
     for ratio in (*CONTRASTS[:3], 1000, *CONTRASTS[3:]):
         scene = cases.block(ratio)
@@ -44,14 +44,14 @@ def contrast(quality: Quality) -> None:
         row(cases.contrast_of(ratio), warns(scene), *found)
 
 
-def shapes(quality: Quality) -> None:
+def shapes(quality: MeshQuality) -> None:
     ratios = (3, 10, 1 / 100)
     cases.titles("Block", *(f"Contrast {cases.contrast_of(ratio)}" for ratio in ratios))
     for label, changes in cases.SHAPES.items():
         row(label, *(worst(cases.block(ratio, **changes)) for ratio in ratios))
 
 
-def lines(quality: Quality) -> None:
+def lines(quality: MeshQuality) -> None:
     cases.titles("On lines, at a contrast of", *map(cases.contrast_of, CONTRASTS))
     sheet = list(cases.SHAPES.values())[-1]
     for label, changes in (("The block", {}), ("The sheet", sheet)):
@@ -59,7 +59,7 @@ def lines(quality: Quality) -> None:
         row(label, *(worst(scene, "volts") for scene in scenes))
 
 
-def company(quality: Quality) -> None:
+def company(quality: MeshQuality) -> None:
     cases.titles("A block of contrast 10", "Error")
     for gap_m in (150, 75, 30):
         row(f"Cut in two, with {gap_m} m between the halves", worst(cases.pair(gap_m)))
@@ -67,7 +67,7 @@ def company(quality: Quality) -> None:
         row(f"Beside the hill of slope {steepest:g}", worst(cases.under_hill(steepest, 10)))
 
 
-def relief_rows(scenes: dict[str, Scene], quality: Quality) -> None:
+def relief_rows(scenes: dict[str, Scene], quality: MeshQuality) -> None:
     """A star marks a gate with a warning for any picket.
 
     The last two columns are the worst error with no warning, and the worst that is left when each
@@ -76,7 +76,7 @@ def relief_rows(scenes: dict[str, Scene], quality: Quality) -> None:
     heading(cases.AROUND_CED, "Ground", after=("Unmarked", "Rescaled"))
     for label, scene in scenes.items():
         ours, true = quick(scene).dbdt, solved(scene, quality).dbdt
-        holds = Validity.of(
+        holds = ReliefValidity.of(
             scene.earth, scene.terrain, scene.source, scene.points, scene.gates
         ).holds
         stars = np.where(holds.all(axis=0), "", " *")
@@ -89,13 +89,13 @@ def relief_rows(scenes: dict[str, Scene], quality: Quality) -> None:
         row(label, *marked, unmarked if holds.any() else "–", rescaled)
 
 
-def slope(quality: Quality) -> None:
+def slope(quality: MeshQuality) -> None:
     hills = {steepest: cases.hill(steepest) for steepest in (0.05, 0.1, 0.2, 0.4, 0.8)}
     labelled = {f"Hill, {k:g}, {hill.terrain.z.max():.0f} m": hill for k, hill in hills.items()}
     relief_rows(labelled, quality)
 
 
-def landforms(quality: Quality) -> None:
+def landforms(quality: MeshQuality) -> None:
     scenes = {f"Hollow, {k:g}": cases.hill(-k) for k in (0.1, 0.2, 0.4)}
     scenes |= {f"Plane, {k:g}": cases.incline(k) for k in (0.025, 0.05, 0.1, 0.2)}
     scenes |= {f"Hill on a half-space, {k:g}": cases.hill(k, cases.HOST) for k in (0.2, 0.4)}

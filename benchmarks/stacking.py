@@ -27,13 +27,13 @@ def spiked_error(sigmas: float) -> tuple[float, float]:
 
 
 def main() -> None:
-    print("| What | Ours | Plain mean | Target |\n|---|---|---|---|")
+    print("| What | fieldkit | Plain mean |\n|---|---|---|")
     for blocks in (3, 8, 30, 200):
         ours, plain = coverage(blocks)
-        print(f"| Truth within two errors, {blocks} blocks | {ours:.1%} | {plain:.1%} | 93–97% |")
+        print(f"| Truth within two errors, {blocks} blocks | {ours:.1%} | {plain:.1%} |")
     for sigmas in (0, 3, 4, 10, 1000):
         ours, plain = spiked_error(sigmas)
-        print(f"| Error with 5% of blocks spiked by {sigmas} σ | {ours:.2f} | {plain:.2f} | 1.2 |")
+        print(f"| Error with 5% of blocks spiked by {sigmas} σ | {ours:.2f} | {plain:.2f} |")
 
 
 if __name__ == "__main__":

@@ -36,11 +36,11 @@ def main(first: int = 2000, days: int = 100) -> None:
         commonest = ", ".join(f"`{rule}` {count}" for rule, count in rules[fault].most_common(3))
         share = found[fault] / max(planted[fault], 1)
         print(f"| {fault} | {planted[fault]} | {share:.1%} | {commonest} |")
-    print(f"| all (target 95%) | {planted.total()} | {found.total() / planted.total():.1%} | |")
+    print(f"| All faults | {planted.total()} | {found.total() / planted.total():.1%} | |")
     by_rule = ", ".join(f"`{rule}` {count}" for rule, count in alarms.most_common())
     rate = false_alarms / faultless
-    print(f"| none: false alarms (target 3%) | {faultless} | {rate:.2%} | {by_rule} |")
-    print(f"\nDays that meet both targets on their own: {good_days} of {days}.")
+    print(f"| Sound readings (false alarms) | {faultless} | {rate:.2%} | {by_rule} |")
+    print(f"\nDays with 95 % found and at most 3 % false alarms: {good_days} of {days}.")
 
 
 if __name__ == "__main__":

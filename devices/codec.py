@@ -5,25 +5,18 @@ Another package supplies a protocol by naming a `CodecFactory` in the entry poin
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import Protocol, TypeAlias
 
 from devices.errors import DeviceError
-from devices.messages import Kind, Message
+from devices.messages import Kind
+from devices.packet import Packet
+from devices.wire import WireCodec
 
 __all__ = ["Codec", "CodecFactory", "Packet"]
 
 ENTRY_POINT_GROUP = "fieldkit.codecs"
 OWN_CODEC = "fieldkit"
-
-
-@dataclass(frozen=True)
-class Packet:
-    """A command, its repeats and its answer share one `number`; every other message has 0."""
-
-    message: Message
-    number: int = 0
 
 
 class Codec(Protocol):
@@ -51,8 +44,6 @@ CodecFactory: TypeAlias = Callable[[Kind], Codec]
 def find_codec(name: str) -> CodecFactory:
     """Load the codec with this name, or raise a `DeviceError`."""
     if name == OWN_CODEC:
-        from devices.wire import WireCodec
-
         return lambda kind: WireCodec()
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name not in installed.names:

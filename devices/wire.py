@@ -1,4 +1,6 @@
-"""fieldkit's own wire protocol, as docs/link-protocol.md defines it. No vendor speaks it.
+"""fieldkit's own wire protocol, as docs/reference/link-protocol.md defines it.
+
+No vendor uses it.
 
 A frame is a header, a message's fields in the order of its dataclass, and a CRC-32, escaped and
 delimited as in SLIP (RFC 1055). Delimiters, unlike a length field, let the reader recover at the
@@ -16,8 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devices import messages as m
-from devices.codec import Packet
 from devices.errors import DeviceError
+from devices.packet import Packet
 from devices.settings import (
     BAUD,
     COMPONENTS,

@@ -32,7 +32,7 @@ class Load:
         """The power in watts while the current flows."""
         return float(self.volts @ self.currents_a)
 
-    def most_even_current(self, max_v: float, max_w: float) -> tuple[float, float]:
+    def max_balanced_current(self, max_v: float, max_w: float) -> tuple[float, float]:
         """The highest total currents in A, with equal rays, that the voltage and power allow."""
         rays = len(self.currents_a)
         unit = Load(np.full(rays, 1 / rays), self.wires_ohm, self.electrodes_ohm, self.centre_ohm)

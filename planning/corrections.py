@@ -52,7 +52,7 @@ class Move(LayoutCorrection):
 
 
 @dataclass(frozen=True)
-class Trim(LayoutCorrection):
+class CurrentTrim(LayoutCorrection):
     """An adjustment of the rays' currents. ``ced.currents_a`` are the currents to set."""
 
     @property
@@ -123,7 +123,7 @@ def best_trim(
     scale: FloatArray,
     min_a: float,
     max_a: float,
-) -> Trim:
+) -> CurrentTrim:
     """The rays' currents that minimise the defects' signal and keep the same total.
 
     Each lies between ``min_a`` and ``max_a`` amperes. The currents are left equal unless their mean
@@ -145,7 +145,7 @@ def best_trim(
         limits = (min_a - share, max_a - share)
         currents += lsq_linear(r, q.T @ goal, limits, method="bvls", tol=1e-14).x
     before, after = (_rms(rays @ amperes - wanted) for amperes in (ced.currents_a, currents))
-    return Trim(ced.with_currents(currents), before, after)
+    return CurrentTrim(ced.with_currents(currents), before, after)
 
 
 def _rms(values: FloatArray) -> float:

@@ -37,7 +37,7 @@ class DetectionFloor:
         return np.sqrt((self.parts**2).sum(axis=0))
 
     @cached_property
-    def ruling(self) -> NDArray[np.intp]:
+    def dominant(self) -> NDArray[np.intp]:
         """The index in `CAUSES` of the largest contribution."""
         return self.parts.argmax(axis=0)
 
@@ -67,7 +67,7 @@ class Window:
     last: NDArray[np.intp]
 
     @property
-    def seen(self) -> BoolArray:
+    def detectable(self) -> BoolArray:
         return self.margin >= 1
 
 
@@ -85,7 +85,7 @@ def usable_window(
     start = runs.min(axis=-1).argmax(axis=-1)[..., None]
     weakest = start + np.take_along_axis(runs.argmin(axis=-1), start, -1)
     margin = np.take_along_axis(margins, weakest, -1)[..., 0]
-    dominant = np.broadcast_to(floor.ruling, margins.shape)
+    dominant = np.broadcast_to(floor.dominant, margins.shape)
     usable, gates = margins >= 1, np.arange(count)
     first = np.where(~usable & (gates < start), gates, -1).max(axis=-1) + 1
     last = np.where(~usable & (gates > start), gates, count).min(axis=-1) - 1
@@ -133,7 +133,7 @@ class DepthOfInvestigation:
     def of(cls, depths_m: FloatArray, windows: Sequence[Window]) -> "DepthOfInvestigation":
         """Build it from one `Window` of all the receivers for each trial depth."""
         margins = np.array([window.margin for window in windows])
-        depth = deepest(depths_m, margins)
+        depth = deepest_detectable(depths_m, margins)
         last_detected = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
         depth_index = np.where(np.isnan(depth), margins.argmax(axis=0), last_detected)
         limit = np.take_along_axis(np.array([w.limit for w in windows]), depth_index[None], 0)[0]
@@ -158,10 +158,12 @@ class DepthOfInvestigation:
         rank = min(count, self.margins.shape[1])
         margins = np.sort(self.margins, axis=1)[:, [-rank]]
         limit = np.bincount(self.limit[self.best_first[:rank]]).argmax(axis=0, keepdims=True)
-        return DepthOfInvestigation(self.depths_m, margins, deepest(self.depths_m, margins), limit)
+        return DepthOfInvestigation(
+            self.depths_m, margins, deepest_detectable(self.depths_m, margins), limit
+        )
 
 
-def deepest(depths_m: FloatArray, margins: FloatArray) -> FloatArray:
+def deepest_detectable(depths_m: FloatArray, margins: FloatArray) -> FloatArray:
     """The greatest depth in metres at which margins shaped (depths, ...) reach 1; otherwise NaN.
 
     Between trial depths, the logarithm of the margin is interpolated linearly in the logarithm of

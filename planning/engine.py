@@ -151,13 +151,15 @@ class Field:
         if name not in COMPONENTS:
             raise ModelError("There is no component {name}; use x, y, z, r or phi", name=name)
         if isinstance(self._source, Ced | IdealCed):
-            return polar(name, x, y, self._points - self._source.centre)
+            return horizontal_component(name, x, y, self._points - self._source.centre)
         if name in ("r", "phi"):
             raise ModelError("Only a CED has the components r and phi; use x, y or z")
-        return polar(name, x, y, self._points)
+        return horizontal_component(name, x, y, self._points)
 
 
-def polar(name: str, x: FloatArray, y: FloatArray, offsets: FloatArray) -> FloatArray:
+def horizontal_component(
+    name: str, x: FloatArray, y: FloatArray, offsets: FloatArray
+) -> FloatArray:
     """The component x, y, r or phi of a horizontal field.
 
     ``x``, ``y`` and the result are shaped (..., points, gates). ``offsets`` are the points'

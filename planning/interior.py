@@ -52,7 +52,7 @@ def line_wires(lines: ArrayLike) -> list[Wire]:
     return [Wire(pair) for pair in ends.reshape(-1, 2, 2)]
 
 
-def with_rest(transform: TimeTransform) -> ComplexArray:
+def with_dc(transform: TimeTransform) -> ComplexArray:
     """The transform's samples followed by s = 0, because a voltage needs the static field too."""
     return np.append(transform.s, 0)
 

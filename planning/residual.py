@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from planning.arrays import FloatArray
 from planning.detectability import first_lasting
 from planning.earth import Earth
-from planning.engine import DIGITS, PRECISION, polar, rate_kernel
+from planning.engine import DIGITS, PRECISION, horizontal_component, rate_kernel
 from planning.geometry import WIRE_GAP_M, Point, unit_vectors
 from planning.hankel import HankelGrid
 from planning.laplace import time_transform
@@ -44,7 +44,7 @@ class Defect:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class ResidualLevels:
     """A CED's residual, its numerical floor and its sensitivities, in volts; each (points, gates).
 
     ``per_share`` is the standard deviation caused by independent relative errors of 1 in the rays'
@@ -93,7 +93,7 @@ class ResidualModel:
         if self.component == "z":
             return self.kernel.vertical(wires, points, WIRE_GAP_M)
         x, y = self.kernel.horizontal(wires, points, WIRE_GAP_M)
-        return polar(self.component, x, y, points - centre)
+        return horizontal_component(self.component, x, y, points - centre)
 
     def signal(self, ced: Ced, points: FloatArray) -> FloatArray:
         """The residual of the CED as built, in volts, shaped (points, gates)."""
@@ -105,7 +105,7 @@ class ResidualModel:
             ]
         )
 
-    def levels(self, ced: Ced, points: FloatArray) -> Levels:
+    def levels(self, ced: Ced, points: FloatArray) -> ResidualLevels:
         """The residual, its numerical floor, and its sensitivity to current and position errors."""
         wires, currents, parts = ced.wires, ced.currents_a[:, None, None], []
         for batch in self._batches(ced, points):
@@ -115,12 +115,12 @@ class ResidualModel:
             floor = PRECISION * np.abs(rays).sum(axis=0)
             per_metre = np.sqrt(np.square(shifts).sum(axis=(0, 1)))
             parts.append((rays.sum(axis=0), floor, np.linalg.norm(rays, axis=0), per_metre))
-        return Levels(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        return ResidualLevels(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def monte_carlo(
         self, ced: Ced, points: FloatArray, current_share: float, position_m: float, trials: int
     ) -> FloatArray:
-        """`Levels.spread` without linearisation, from ``trials`` seeded random layouts."""
+        """`ResidualLevels.spread` without linearisation, from ``trials`` seeded random layouts."""
         random = np.random.default_rng(0)
         signals = np.zeros((trials, len(points), self.kernel.reflected.shape[1]))
         for wire in ced.wires:
@@ -219,7 +219,7 @@ def first_clean_gates(level: FloatArray, noise: FloatArray) -> NDArray[np.intp]:
     return first_lasting(np.abs(level) <= noise)
 
 
-def allowed_errors(levels: Levels, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+def allowed_errors(levels: ResidualLevels, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The standard errors of current (relative) and position (m) whose effect is within the noise.
 
     Each is shaped (points, gates), applies from that gate onward, and is allowed half of the noise

@@ -26,7 +26,7 @@ class ThinSheet:
     conductance_s: float = 0.0
     resistance_ohm_m2: float = 0.0
 
-    def put_into(self, earth: Earth, depth_m: float) -> Earth:
+    def inserted_into(self, earth: Earth, depth_m: float) -> Earth:
         """The earth with the sheet inserted at a depth, which must not be inside an insulator."""
         rho = THIN_M / self.conductance_s if self.conductance_s else self.resistance_ohm_m2 / THIN_M
         index = int(np.searchsorted(earth.tops_m, depth_m)) - 1
@@ -59,7 +59,7 @@ class ThinSheetModel:
         background, changes = impedances(earth, grid, s), []
         for sheet in sheets:
             for depth in depths_m:
-                change = impedances(sheet.put_into(earth, depth), grid, s) - background
+                change = impedances(sheet.inserted_into(earth, depth), grid, s) - background
                 # The sheet's effect decays as exp(−2κλz); the rest is rounding error.
                 change[:, grid.wavenumbers * depth * min(1, earth.anisotropies.min()) > 20] = 0
                 changes.append(transform.value(change[..., :-1], change[..., -1]))

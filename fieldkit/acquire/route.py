@@ -104,9 +104,9 @@ class Route:
         nearest = min(coils, key=lambda task: _distance(task, at), default=None)
         return self.task(nearest.picket) if nearest and _distance(nearest, at) <= within_m else None
 
-    def mark_spoilt(self, reasons: Mapping[TaskKey, str]) -> None:
+    def mark_contaminated(self, reasons: Mapping[TaskKey, str]) -> None:
         with self._lock:
-            self.view = replace(self.view, spoilt=reasons)
+            self.view = replace(self.view, contaminated=reasons)
 
     def new_visit(self, task: Task) -> int:
         with self._lock:

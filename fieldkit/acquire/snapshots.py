@@ -96,14 +96,14 @@ class Task:
 class RouteView:
     """The day's tasks and progress.
 
-    `readings` holds each task's latest kept reading. `spoilt` gives the reason why the
+    `readings` holds each task's latest kept reading. `contaminated` gives the reason why the
     predicted interference makes a task unusable.
     """
 
     tasks: tuple[Task, ...] = ()
     done: frozenset[TaskKey] = frozenset()
     readings: Mapping[TaskKey, Reading] = field(default_factory=dict)
-    spoilt: Mapping[TaskKey, str] = field(default_factory=dict)
+    contaminated: Mapping[TaskKey, str] = field(default_factory=dict)
 
     @property
     def remaining(self) -> list[Task]:
@@ -169,7 +169,7 @@ class LiveResult:
     key: TaskKey
     reading: int | None
     prediction: PredictionView | None
-    outlook: StackAdvice | None
+    stack_advice: StackAdvice | None
 
 
 class Phase(StrEnum):
@@ -203,7 +203,7 @@ class ReceiverView:
     progress: float = 0.0
     battery_v: float | None = None
     prediction: PredictionView | None = None
-    outlook: StackAdvice | None = None
+    stack_advice: StackAdvice | None = None
     verdict: str = ""
     reasons: tuple[str, ...] = ()
     is_unconfirmed: bool = False

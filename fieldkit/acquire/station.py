@@ -391,7 +391,7 @@ class Station:
             )
 
             self._predictor = LivePredictor(self._context)
-        self._predictor.look([*self.receivers, *filter(None, [self.watched])])
+        self._predictor.refresh([*self.receivers, *filter(None, [self.watched])])
 
     def _show_earlier(self, kept: list[Setup]) -> None:
         readings = (self.session.reading(setup, Status.KEPT) for setup in kept)
@@ -401,7 +401,7 @@ class Station:
         with self.journal.doing(_("Writing the backup.")):
             done = back_up(self.session, folder or only_stick(otherwise=self.backup_folder))
         self.backup_folder = done.path.parent
-        self.journal.notify(done.told())
+        self.journal.notify(done.message())
 
     def _check_disk(self) -> None:
         path, problem = self.session.path, self.session.write_failure

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from fieldkit import __version__
-from fieldkit.cli.output import complain
+from fieldkit.cli.output import print_error
 from fieldkit.errors import is_user_error
 from fieldkit.i18n import choose_language, translate
 
@@ -150,11 +150,11 @@ def main(arguments: list[str] | None = None) -> None:
         raise
     except Exception as error:
         if is_user_error(error):
-            complain(translate(error))
+            print_error(translate(error))
             sys.exit(BAD_INPUT)
         from fieldkit import crash
 
         if (log := crash.record(error)) is None:
             raise
-        complain(f"{type(error).__name__}: {error}\n{crash.advice(log)}")
+        print_error(f"{type(error).__name__}: {error}\n{crash.advice(log)}")
         sys.exit(CRASHED)

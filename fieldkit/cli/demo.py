@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.cli.output import JsonOption, show, show_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
@@ -52,6 +52,6 @@ def command(
     count = (1 if replay else DEFAULT_PICKETS) if pickets is None else pickets
     require_count(count)
     with Demo(into, replay=replay, gps_log=gps_log, planning=False) as demo:
-        with progress_shown() as progress:
+        with show_progress() as progress:
             answer = record_pickets(demo, count, progress)
         show(answer, as_json=as_json)

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from fieldkit.answer import Answer, Table
-from fieldkit.cli.output import JsonOption, complain, progress_shown, show
+from fieldkit.cli.output import JsonOption, print_error, show, show_progress
 from fieldkit.errors import InputError, is_user_error
 from fieldkit.i18n import _, ngettext, translate
 
@@ -78,7 +78,7 @@ def simulate(
     _require_range("--listen", listen, 0, 65_535 - receivers - 1)
     duration_s = _duration_s(seconds)
     loaded = load_survey(survey) if survey else demo_survey()
-    with progress_shown() as progress:
+    with show_progress() as progress:
         progress(_("Modelling the ground"), 0)
         simulators = Standalone(loaded, receivers, speed, seed, "pty" if pty else listen)
     with simulators, suppress(KeyboardInterrupt):
@@ -103,11 +103,11 @@ def _read_commands(obey: Callable[[str], str]) -> None:
     ):
         for line in typed:
             try:
-                complain(obey(line.decode(os.device_encoding(0) or "utf-8", "replace")))
+                print_error(obey(line.decode(os.device_encoding(0) or "utf-8", "replace")))
             except Exception as error:
                 if not is_user_error(error):
                     raise
-                complain(translate(error))
+                print_error(translate(error))
 
 
 @group.command()
@@ -130,11 +130,11 @@ def capture(
 
     deadline = time.monotonic() + _duration_s(seconds)
     with Capture(port, into, relay) as recorder, suppress(KeyboardInterrupt):
-        complain(_("Capturing into {path}. Ctrl+C ends it.", path=into))
+        print_error(_("Capturing into {path}. Ctrl+C ends it.", path=into))
         while (left_s := deadline - time.monotonic()) > 0:
             recorder.wait(min(left_s, _REPORT_EVERY_S))
             if left_s > _REPORT_EVERY_S:
-                complain(
+                print_error(
                     ngettext("{count} byte so far", "{count} bytes so far", recorder.sizes.total())
                 )
     sizes = {side: recorder.sizes[side] for side in ("port", "relay")}

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from fieldkit.cli.import_ import Component
-from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.cli.output import JsonOption, show, show_progress
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -50,7 +50,7 @@ def command(
         raise InputError(_("--solver 3d models the relief for QC; add --qc"))
     relief_solver = chosen_solver(solver, quality)
     given = load_survey(survey) if survey else None
-    with progress_shown() as progress:
+    with show_progress() as progress:
         if qc:
             from fieldkit.qc.export import checked_readings
             from fieldkit.qc.result import run_qc

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from fieldkit.cli.output import JsonOption, complain, progress_shown, show
+from fieldkit.cli.output import JsonOption, print_error, show, show_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
@@ -59,19 +59,19 @@ def command(
     current log in CSV. If any file is refused, the rest are imported and the exit code is 2.
     """
     from fieldkit.exchange.importing.formats import ImportOptions
-    from fieldkit.exchange.importing.import_files import answer_of, import_files
+    from fieldkit.exchange.importing.import_files import import_answer, import_files
     from fieldkit.survey.load import load_survey
 
     _require_range("--utc-offset", utc_offset, -12, 14)
     _require_range("--clock-error", clock_error, -MAX_CLOCK_ERROR_H, MAX_CLOCK_ERROR_H)
     options = ImportOptions(encoding, errors, component, axes, source, utc_offset, clock_error)
     loaded = load_survey(survey) if survey else None
-    with progress_shown() as progress:
+    with show_progress() as progress:
         summary = import_files(files, into, loaded, options, progress)
     if summary.imported or as_json:
-        show(answer_of(summary), as_json=as_json)
+        show(import_answer(summary), as_json=as_json)
     for error in summary.refused:
-        complain(str(error))
+        print_error(str(error))
     if summary.refused:
         raise typer.Exit(2)
 

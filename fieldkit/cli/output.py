@@ -34,7 +34,7 @@ def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> 
         data = {**answer.data, "warnings": warnings} if warnings else answer.data
         print(to_json(as_json_value(data), ensure_ascii=True).decode())
         for warning in warnings:
-            complain(_("Warning: {text}", text=warning))
+            print_error(_("Warning: {text}", text=warning))
     else:
         _print_text(answer)
     if plot is not None:
@@ -45,19 +45,19 @@ def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> 
         save_plot(answer.draw, plot)
 
 
-def complain(text: str) -> None:
+def print_error(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def interject(text: str) -> None:
+def print_during_progress(text: str) -> None:
     """Print a message during long work, erasing the progress bar first."""
     if sys.stderr.isatty():
         print(f"\r{'':<{_BAR_COLUMNS}}\r", end="", file=sys.stderr)
-    complain(text)
+    print_error(text)
 
 
 @contextmanager
-def progress_shown() -> Iterator[Progress]:
+def show_progress() -> Iterator[Progress]:
     """Show the progress of slow work: a bar on a terminal, otherwise an occasional line."""
     on_terminal = sys.stderr.isatty()
     due = time.monotonic() + QUIET_S
@@ -73,7 +73,7 @@ def progress_shown() -> Iterator[Progress]:
             width = len(line)
             due = time.monotonic() + 0.1
         elif time.monotonic() >= due:
-            complain(f"{task}: {share:.0%}")
+            print_error(f"{task}: {share:.0%}")
             due = time.monotonic() + 2.0
 
     try:

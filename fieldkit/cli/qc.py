@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fieldkit.answer import Progress
-from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.cli.output import JsonOption, show, show_progress
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -56,7 +56,7 @@ def command(
     from fieldkit.survey.load import load_survey
 
     solver3d = chosen_solver(solver, quality)
-    with progress_shown() as progress:
+    with show_progress() as progress:
         day = merge_and_restack(sessions, load_survey(survey) if survey else None, progress)
         for path in tomorrow or ():
             require_list_name(day, path)
@@ -72,7 +72,7 @@ def command(
 
         run(result)
         result = run_qc(merge_and_restack(sessions, day.survey), modelled=result.modelled)
-    with progress_shown() as progress:
+    with show_progress() as progress:
         progress(_("Looking for faults of the source"), 0.0)
         answer = summarise(result)
         if into:

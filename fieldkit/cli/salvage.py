@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, progress_shown, show
+from fieldkit.cli.output import JsonOption, show, show_progress
 
 
 def command(
@@ -20,6 +20,6 @@ def command(
     """Recover what can still be read from a damaged session file."""
     from fieldkit.session.salvage import salvage, salvage_answer
 
-    with progress_shown() as progress:
+    with show_progress() as progress:
         done = salvage(day, into or day.parent / f"{day.stem}-salvaged.fks", progress)
     show(salvage_answer(done), as_json=as_json)

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldkit.cli.output import interject
+from fieldkit.cli.output import print_during_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 
 class Solver(StrEnum):
@@ -18,7 +18,7 @@ class Solver(StrEnum):
     FULL = "3d"
 
 
-class MeshQuality(StrEnum):
+class QualityChoice(StrEnum):
     DRAFT = "draft"
     FINE = "fine"
 
@@ -38,17 +38,17 @@ ReliefSolverOption = Annotated[
     ),
 ]
 QualityOption = Annotated[
-    MeshQuality | None,
+    QualityChoice | None,
     typer.Option(case_sensitive=False, help="The 3-D solver's mesh. Default: draft."),
 ]
 
 
-def chosen_solver(solver: Solver, quality: MeshQuality | None) -> "FullSolver | None":
+def chosen_solver(solver: Solver, quality: QualityChoice | None) -> "Solver3d | None":
     """The 3-D solver that the options ask for, or None for the quick models."""
     if solver == Solver.QUICK:
         if quality is not None:
             raise InputError(_("--quality sets the 3-D solver's mesh; add --solver 3d"))
         return None
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
-    return FullSolver(fine=quality == MeshQuality.FINE, notify=interject)
+    return Solver3d(fine=quality == QualityChoice.FINE, notify=print_during_progress)

@@ -102,7 +102,7 @@ class Demo:
             self.caused |= {name}
         self._crew.submit(fault.switch, True)
 
-    def mend(self) -> None:
+    def clear_faults(self) -> None:
         caused, self.caused = self.caused, frozenset()
         for fault in self.faults:
             if fault.name in caused:

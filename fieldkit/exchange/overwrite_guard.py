@@ -11,7 +11,7 @@ from fieldkit.session.store import Session, digest_of
 from fieldkit.survey.schema import Survey
 
 
-def spare_originals(
+def refuse_overwriting_inputs(
     outputs: Collection[Path], sessions: Sequence[Path], survey: Survey | None
 ) -> None:
     """Refuse to overwrite a session, a file of the survey, or a file that was imported.

@@ -55,7 +55,7 @@ _IDENTIFYING_KEYS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Currents:
+class CurrentTable:
     """A log's records in order of time. Currents and voltages are shaped (records, rays).
 
     A log of the total current alone has one column, and a log without currents has none.
@@ -77,7 +77,7 @@ def is_current_log(text: str) -> bool:
 
 def read_current_log(
     data: bytes, name: str, encoding: str | None = None, utc_offset_h: float | None = None
-) -> Currents:
+) -> CurrentTable:
     log = read_log_rows(decode(data, name, encoding), name, utc_offset_h, None)
     assert log is not None  # Only a growing file may have no record yet.
     return log
@@ -91,7 +91,7 @@ def read_log_rows(
     *,
     skipped_lines: int = 0,
     growing: bool = False,
-) -> Currents | None:
+) -> CurrentTable | None:
     """The records after `skipped_lines`.
 
     A `growing` file may have no complete record yet. Nobody can correct it while it is written,
@@ -148,7 +148,7 @@ def _header(text: str, name: str) -> Header:
     return header
 
 
-def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> Currents:
+def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> CurrentTable:
     moments_s, first_rows, records = np.unique(times_s, return_index=True, return_inverse=True)
     rays = [n for n in _NUMBERS if f"i{n}" in table] if "i1" in table else []
     if rays:
@@ -164,7 +164,9 @@ def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> Currents:
     if unstable is not None:
         unstable = np.bincount(records, unstable) > 0
     supply = read_supply(table)[first_rows]
-    return Currents(moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed))
+    return CurrentTable(
+        moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed)
+    )
 
 
 def _complete_records(

@@ -9,7 +9,7 @@ from fieldkit.answer import Progress, no_progress
 from fieldkit.forward.causes import INTERFERENCE, uncorrected_shares
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.residual import coil_of, judged_points, spread_v
+from fieldkit.forward.residual import assessed_points, residual_model, spread_v
 from fieldkit.forward.types import Models, Receivers
 from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
@@ -27,15 +27,15 @@ LIMITS = (*CAUSES, "change")
 LIMIT_TITLES = (N_("noise"), N_("residual TE"), N_("relief"), N_("pipeline"), N_("weak change"))
 
 
-def judged_stations(survey: Survey) -> Receivers:
+def assessed_receivers(survey: Survey) -> Receivers:
     """The survey's receivers, with numbered substitute points if it has no pickets yet."""
     if not survey.pickets and not survey.ced:
         raise survey.input_error(_("there are no pickets; add [[picket]] or [[grid]]"))
-    receivers = replace(Receivers.of(survey), points=judged_points(survey))
+    receivers = replace(Receivers.of(survey), points=assessed_points(survey))
     return replace(receivers, names=receivers.labels)
 
 
-def disturbances(
+def predict_interference(
     survey: Survey,
     receivers: Receivers,
     progress: Progress = no_progress,
@@ -49,7 +49,7 @@ def floor_of(interference: Prediction, component: str) -> DetectionFloor:
     """The noise and the uncorrectable interference in the coil's volts, shaped (points, gates)."""
     survey, receivers, residual = interference.survey, interference.receivers, np.zeros(1)
     if survey.ced:
-        coil = coil_of(survey, component, receivers.gates, receivers.pulse)
+        coil = residual_model(survey, component, receivers.gates, receivers.pulse)
         residual = spread_v(survey, receivers.points, coil)
     return DetectionFloor(
         noise_v(survey, receivers.gates), residual, **uncorrected_v(interference, component)
@@ -67,7 +67,7 @@ def window_of(survey: Survey, signal_v: ArrayLike, floor: DetectionFloor) -> Win
     return usable_window(signal_v, floor, survey.depth.ratio, survey.depth.gates)
 
 
-def reach_of(
+def depth_of_investigation(
     survey: Survey, depths_m: FloatArray, signals_v: FloatArray, floor: DetectionFloor
 ) -> DepthOfInvestigation:
     """The depth of investigation by the same rule, from signals (depths, receivers, gates)."""

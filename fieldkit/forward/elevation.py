@@ -37,7 +37,7 @@ def terrain_of(survey: Survey) -> Terrain:
         raise InputError(
             _coverage_message(survey, grid, names, places, outside), place=survey.relief.file
         )
-    if (missing := ~terrain.knows(places)).mean() > 0.5:
+    if (missing := ~terrain.has_elevation(places)).mean() > 0.5:
         raise InputError(
             _(
                 "the grid does not cover the survey: it has no elevation at {count} of its {all} "
@@ -74,7 +74,7 @@ def places_of(survey: Survey) -> tuple[list[str], FloatArray]:
     return names, np.concatenate([electrodes, points_of(survey), lines_of(survey).reshape(-1, 2)])
 
 
-def room_of(survey: Survey, *points: FloatArray) -> FloatArray:
+def survey_box(survey: Survey, *points: FloatArray) -> FloatArray:
     """The bounding box of the survey and of any further points."""
     return box_of(vertices_of(wires_of(source_of(survey))), places_of(survey)[1], *points)
 
@@ -82,7 +82,7 @@ def room_of(survey: Survey, *points: FloatArray) -> FloatArray:
 def hole_warnings(survey: Survey, terrain: Terrain) -> list[str]:
     """A warning if any electrodes or pickets lie where the grid has no elevation."""
     names, places = places_of(survey)
-    missing = ~terrain.knows(places)
+    missing = ~terrain.has_elevation(places)
     if not missing.any():
         return []
     return [
@@ -191,7 +191,9 @@ def _resample(original: Terrain, to_grid: Conversion, to_survey: Conversion) -> 
     in_grid = np.stack(
         [RectBivariateSpline(*ties, exact[..., i])(x, y).T for i in range(2)], axis=-1
     )
-    return Terrain(x, y, np.where(original.knows(in_grid), original.elevations(in_grid), np.nan))
+    return Terrain(
+        x, y, np.where(original.has_elevation(in_grid), original.elevations(in_grid), np.nan)
+    )
 
 
 def _tie_axes(box: FloatArray) -> FloatArray:

@@ -183,12 +183,12 @@ def project_component(
     survey: Survey, points: FloatArray, dbdt: FloatArray, component: str
 ) -> FloatArray:
     """One component of an (xyz, points, gates) array. r and phi refer to the CED's centre."""
-    from planning.engine import polar
+    from planning.engine import horizontal_component
 
     if component in ("x", "y", "z"):
         return dbdt["xyz".index(component)]
     centre = survey.ced.centre if survey.ced else survey.wires[0].path[0]
-    return polar(component, dbdt[0], dbdt[1], points - centre)
+    return horizontal_component(component, dbdt[0], dbdt[1], points - centre)
 
 
 @contextmanager

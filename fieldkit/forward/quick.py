@@ -3,7 +3,7 @@
 import numpy as np
 
 from fieldkit.answer import WarningMessage
-from fieldkit.forward.elevation import hole_warnings, room_of, source_places, terrain_of
+from fieldkit.forward.elevation import hole_warnings, source_places, survey_box, terrain_of
 from fieldkit.forward.types import CurrentsSolution, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
@@ -13,7 +13,7 @@ from planning import Caveat, Gates
 from planning.arrays import FloatArray
 from planning.messages import OutOfRange
 from planning.relief.quick import ReliefModel
-from planning.relief.validity import MAX_TILT, STEEPEST, Validity
+from planning.relief.validity import MAX_SLOPE, MAX_TILT, ReliefValidity
 from planning.target.block import Block
 from planning.target.quick import TargetModel
 from planning.target.validity import under_relief
@@ -38,7 +38,7 @@ class ReliefCause:
 
     def __init__(self, setup: ModelSetup) -> None:
         survey, timing = setup.survey, (setup.receivers.gates, setup.receivers.pulse)
-        box = room_of(survey, setup.receivers.positions, setup.area)
+        box = survey_box(survey, setup.receivers.positions, setup.area)
         self._coarse = setup.coarse
         self._model = ReliefModel(earth_of(survey), terrain_of(survey), box, *timing, setup.coarse)
 
@@ -86,12 +86,12 @@ def level_ground_warnings(survey: Survey) -> list[Caveat]:
     return list(under_relief(blocks_of(survey), heights_m))
 
 
-def validity_of(survey: Survey, points: FloatArray, gates: Gates) -> Validity:
+def validity_of(survey: Survey, points: FloatArray, gates: Gates) -> ReliefValidity:
     """At which of these points and gates the quick relief model is valid."""
-    return Validity.of(earth_of(survey), terrain_of(survey), source_of(survey), points, gates)
+    return ReliefValidity.of(earth_of(survey), terrain_of(survey), source_of(survey), points, gates)
 
 
-def _range_warnings(validity: Validity, gates: Gates) -> list[Caveat]:
+def _range_warnings(validity: ReliefValidity, gates: Gates) -> list[Caveat]:
     """The reasons why the quick relief model is outside its range, if it is."""
     found: list[Caveat] = []
     total = len(validity.slopes)
@@ -104,7 +104,7 @@ def _range_warnings(validity: Validity, gates: Gates) -> list[Caveat]:
                 count=validity.steep.sum(),
                 all=total,
                 slope=validity.slopes.max(),
-                limit=STEEPEST,
+                limit=MAX_SLOPE,
             )
         )
     if validity.tilted:

@@ -18,13 +18,13 @@ from planning.arrays import FloatArray
 from planning.residual import ResidualModel, Zone, first_clean_gates, with_equal_rays, zones
 
 if TYPE_CHECKING:
-    from planning.corrections import LayoutCorrection, Move, Trim
+    from planning.corrections import CurrentTrim, LayoutCorrection, Move
 
 _MIN_FITTED, _MAX_FITTED = 30, 400
 _cached_model = lru_cache(maxsize=16)(ResidualModel.over)
 
 
-def coil_of(
+def residual_model(
     survey: Survey,
     component: str | None = None,
     gates: Gates | None = None,
@@ -61,16 +61,16 @@ def clean_gates(survey: Survey, points: FloatArray | None = None) -> NDArray[np.
     It is the number of gates if none is clean. A point counts as contaminated if its first clean
     gate is later than `wanted_gate`.
     """
-    signal = coil_of(survey).signal(ced_of(survey), _points(survey, points))
+    signal = residual_model(survey).signal(ced_of(survey), _points(survey, points))
     return first_clean_gates(signal, noise_v(survey))
 
 
 def keep_out_zone(survey: Survey) -> Zone:
     """Where the residual as built is not yet under the noise at `wanted_gate`."""
-    return zones(coil_of(survey), ced_of(survey), noise_v(survey))[wanted_gate(survey)]
+    return zones(residual_model(survey), ced_of(survey), noise_v(survey))[wanted_gate(survey)]
 
 
-def spoilt_by(
+def contaminated_by(
     survey: Survey, currents_a: ArrayLike, points: FloatArray | None = None
 ) -> NDArray[np.bool_]:
     """Which points are contaminated by the imbalance of these measured currents.
@@ -79,7 +79,7 @@ def spoilt_by(
     of the noise, the planned residual and the spread from the electrodes' positions. Currents that
     cancel the planned residual, as a trim does, contaminate nothing.
     """
-    ced, coil, points = ced_of(survey), coil_of(survey), _points(survey, points)
+    ced, coil, points = ced_of(survey), residual_model(survey), _points(survey, points)
     measured = ced.with_currents(np.abs(np.asarray(currents_a, float)))
     planned = ced.with_currents(ced.currents_a * measured.currents_a.sum() / ced.currents_a.sum())
     levels = coil.levels(planned, points)
@@ -94,7 +94,7 @@ def electrode_moves(survey: Survey) -> "list[Move]":
     from planning.corrections import best_moves
 
     ced = ced_of(survey)
-    return best_moves(coil_of(survey), ced, *_fit_points(survey, ced))
+    return best_moves(residual_model(survey), ced, *_fit_points(survey, ced))
 
 
 def ray_to_straighten(survey: Survey) -> "tuple[int, LayoutCorrection] | None":
@@ -102,10 +102,10 @@ def ray_to_straighten(survey: Survey) -> "tuple[int, LayoutCorrection] | None":
     from planning.corrections import best_straightening
 
     ced = ced_of(survey)
-    return best_straightening(coil_of(survey), ced, *_fit_points(survey, ced))
+    return best_straightening(residual_model(survey), ced, *_fit_points(survey, ced))
 
 
-def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
+def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "CurrentTrim":
     """The currents that best cancel the layout's errors, within the transmitter's limits.
 
     The gain is counted from `currents_a`, by default those in the survey, whose total is kept.
@@ -125,10 +125,10 @@ def current_trim(survey: Survey, currents_a: ArrayLike | None = None) -> "Trim":
     # A current outside the transmitter's range causes only a warning, so it is still trimmed.
     if lowest <= share <= highest:
         low, high = max(low, lowest), min(high, highest)
-    return best_trim(coil_of(survey), ced, *_fit_points(survey, ced), low, high)
+    return best_trim(residual_model(survey), ced, *_fit_points(survey, ced), low, high)
 
 
-def judged_points(survey: Survey) -> FloatArray:
+def assessed_points(survey: Survey) -> FloatArray:
     """The pickets or, if there are none yet, points on rings at two to four radii."""
     return points_of(survey) if survey.pickets else _rings(ced_of(survey))
 
@@ -149,5 +149,5 @@ def _fit_points(survey: Survey, ced: Ced) -> tuple[FloatArray, FloatArray]:
         # A correction fitted to a few pickets would improve them but worsen the area between them.
         points = np.concatenate([points, _rings(ced)])
     points = points[np.unique(np.linspace(0, len(points) - 1, _MAX_FITTED).astype(int))]
-    even = coil_of(survey).levels(with_equal_rays(ced), points)
+    even = residual_model(survey).levels(with_equal_rays(ced), points)
     return points, np.hypot(noise_v(survey), even.expected(*tolerances(survey)))

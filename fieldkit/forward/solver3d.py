@@ -21,7 +21,7 @@ from fieldkit.paths import state_dir
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import earth_of, source_of
 from fieldkit.units import seconds, significant
-from planning.full.job import Job
+from planning.full.job import SolverJob
 from planning.full.scene import DRAFT, FINE, Scene
 
 MAX_WORKERS = 4
@@ -29,7 +29,7 @@ _GIGABYTE = 2**30
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-class FullSolver:
+class Solver3d:
     """Runs the 3-D solver. Before a run starts, its estimated cost is passed to `notify`."""
 
     def __init__(
@@ -114,7 +114,7 @@ class FullSolver:
             for name, signal in signals.items()
         }
 
-    def _job(self, survey: Survey, receivers: Receivers) -> Job:
+    def _job(self, survey: Survey, receivers: Receivers) -> SolverJob:
         scene = Scene(
             earth_of(survey),
             source_of(survey),
@@ -125,7 +125,7 @@ class FullSolver:
             terrain_of(survey) if survey.relief else None,
             receivers.lines,
         )
-        return Job(scene, self._quality)
+        return SolverJob(scene, self._quality)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ class _SolverCause:
     cached on disk, and later receivers that give the same mesh reuse them.
     """
 
-    solver: FullSolver
+    solver: Solver3d
     name: str
     setup: ModelSetup
 
@@ -171,7 +171,7 @@ def _rounded_duration(duration_s: float) -> str:
     return seconds(step * math.ceil(duration_s / step))
 
 
-def _workers(survey: Survey, job: Job) -> int:
+def _workers(survey: Survey, job: SolverJob) -> int:
     """As many threads as there are cores and memory for."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     free = free_bytes()

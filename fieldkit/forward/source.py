@@ -7,7 +7,7 @@ import numpy as np
 
 import planning
 from fieldkit.answer import Progress
-from fieldkit.forward.residual import coil_of
+from fieldkit.forward.residual import residual_model
 from fieldkit.forward.types import Contribution, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
@@ -86,7 +86,7 @@ class TabulatedCedCause(SourceCause):
 
     def solve(self, survey: Survey) -> Solution:
         ced, planned = ced_of(survey), self._setup.receivers
-        kernel = coil_of(survey, gates=planned.gates, pulse=planned.pulse).kernel
+        kernel = residual_model(survey, gates=planned.gates, pulse=planned.pulse).kernel
 
         def evaluate(receivers: Receivers, progress: Progress) -> Contribution:
             points = receivers.points

@@ -32,7 +32,7 @@ def max_voltage(survey: Survey) -> float:
 def highest_currents(survey: Survey, load: Load) -> dict[str, float]:
     """The highest total current, with equal rays, that each of the transmitter's limits allows."""
     limits = survey.transmitter
-    by_voltage, by_power = load.most_even_current(max_voltage(survey), limits.most_power_w)
+    by_voltage, by_power = load.max_balanced_current(max_voltage(survey), limits.most_power_w)
     return {"voltage": by_voltage, "power": by_power, "current": limits.most_current_a}
 
 

@@ -115,9 +115,9 @@ def findings_of(result: Evaluation) -> list[Finding]:
 
 def usable_pairs(result: Evaluation) -> Iterator[tuple[Pair, NormalisedReading, NormalisedReading]]:
     """The pairs of repeats in which neither reading must be remeasured."""
-    for component in result.judged.values():
+    for component in result.components.values():
         for pair in component.pairs:
-            first, second = (component.sheet.curves[row] for row in pair.rows)
+            first, second = (component.matrix.curves[row] for row in pair.rows)
             if all(result.verdict(c).grade != Grade.REMEASURE for c in (first, second)):
                 yield pair, first, second
 
@@ -154,9 +154,9 @@ def _drift(
     groups = sorted(filter(None, members), key=lambda group: (-members[group], group))
     links = [
         (group_of(first), group_of(second), math.log(pair.ratio))
-        for component in result.judged.values()
+        for component in result.components.values()
         for pair in component.pairs
-        for first, second in [[component.sheet.curves[row] for row in pair.rows]]
+        for first, second in [[component.matrix.curves[row] for row in pair.rows]]
         if 0.5 < pair.ratio < 2 and "" != group_of(first) != group_of(second) != ""
     ]
     limit = result.day.limits.drift_share

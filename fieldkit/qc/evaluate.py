@@ -36,7 +36,7 @@ ANOMALY_QUANTILE = 0.97
 class ComponentResult:
     """The results for one component and channel, by row. `pairs` excludes duplicates."""
 
-    sheet: GateMatrix
+    matrix: GateMatrix
     noise: DayNoise
     verdicts: list[Verdict]
     deviations: dict[int, Deviation]
@@ -49,7 +49,7 @@ class Evaluation:
 
     day: MergedSessions
     curves: tuple[NormalisedReading, ...]
-    judged: Mapping[tuple[str, str], ComponentResult]
+    components: Mapping[tuple[str, str], ComponentResult]
 
     def verdict(self, curve: NormalisedReading) -> Verdict:
         return self._verdicts[curve.uid]
@@ -58,8 +58,8 @@ class Evaluation:
     def _rows(self) -> dict[int, tuple[ComponentResult, int]]:
         return {
             curve.uid: (component, row)
-            for component in self.judged.values()
-            for row, curve in enumerate(component.sheet.curves)
+            for component in self.components.values()
+            for row, curve in enumerate(component.matrix.curves)
         }
 
     @cached_property

@@ -28,8 +28,8 @@ class GateMatrix:
     def __init__(self, curves: Sequence[NormalisedReading]) -> None:
         self.curves = tuple(curves)
         self.times_s = common_times(curve.reading.setup.gates.times_s for curve in curves)
-        self.values_v = self.gathered(curve.measured_v for curve in curves)
-        errors = self.gathered(curve.errors_v for curve in curves)
+        self.values_v = self.to_matrix(curve.measured_v for curve in curves)
+        errors = self.to_matrix(curve.errors_v for curve in curves)
         self.errors_v = np.where(errors > 0, errors, np.nan)
         self.xy = np.array([curve.at or (np.nan, np.nan) for curve in curves], float)
         self.placed: BoolArray = np.isfinite(self.xy).all(axis=1)
@@ -37,7 +37,7 @@ class GateMatrix:
     def __len__(self) -> int:
         return len(self.curves)
 
-    def gathered(self, rows: Iterable[FloatArray]) -> FloatArray:
+    def to_matrix(self, rows: Iterable[FloatArray]) -> FloatArray:
         """One array for each reading, on its own gates, as a matrix on the common gates."""
         return np.array([self.on_gates(*pair) for pair in zip(self.curves, rows, strict=True)])
 
@@ -52,7 +52,7 @@ class GateMatrix:
     def modelled_v(self) -> FloatArray:
         """The sum of the modelled signals: all that the survey predicts apart from geology."""
         totals = (sum(c.modelled_v.values(), np.zeros(len(c.times_s))) for c in self.curves)
-        return np.nan_to_num(self.gathered(totals))
+        return np.nan_to_num(self.to_matrix(totals))
 
     @cached_property
     def model_errors_v(self) -> FloatArray:

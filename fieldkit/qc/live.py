@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from fieldkit.qc.normalise import kind_of
-from fieldkit.qc.predicted import Modelled
+from fieldkit.qc.predicted import PredictedSignals
 from fieldkit.qc.result import run_qc
 from fieldkit.qc.verdicts import Verdict
 from fieldkit.session.currents.combine import combined
@@ -68,7 +68,7 @@ def evaluate_live(
     day = MergedSessions(
         tuple(readings), survey, block_counts=block_counts, log=log, matches=matches
     )
-    result = run_qc(day, modelled=Modelled())
+    result = run_qc(day, modelled=PredictedSignals())
     verdict = result.verdict(result.curves[-1])
     # In the field the log may lag behind the reading, so a gap in it is only a remark.
     found = Verdict.of(

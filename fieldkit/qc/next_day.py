@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.overwrite_guard import spare_originals
+from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.files.places import Places, Shape, write_gpx
 from fieldkit.files.table import write_table
 from fieldkit.files.text import write_bytes
@@ -78,7 +78,7 @@ def require_list_name(day: MergedSessions, path: Path) -> None:
     if path.suffix.lower() == ".gpx" and not day.frame.has_degrees:
         message = _("GPX needs degrees: set crs or origin in the survey file, or write .csv")
         raise InputError(message, place=path)
-    spare_originals([path], day.files, day.survey)
+    refuse_overwriting_inputs([path], day.files, day.survey)
 
 
 def write_list(result: QcResult, path: Path) -> None:
@@ -102,7 +102,7 @@ def write_list(result: QcResult, path: Path) -> None:
 
 def _to_remeasure(result: QcResult) -> Iterator[PlannedVisit]:
     """Pickets with no accepted reading, because it is unusable or two visits disagree."""
-    for matrix in result.sheets.values():
+    for matrix in result.matrices.values():
         for name, rows in matrix.pickets.items():
             verdicts = [(result.verdict(matrix.curves[row]), matrix.curves[row]) for row in rows]
             verdict, curve = min(verdicts[::-1], key=lambda pair: pair[0].grade.rank)
@@ -150,7 +150,7 @@ def _infill(result: QcResult) -> Iterator[PlannedVisit]:
     known = {c.picket: c.at for c in result.curves if c.at} | day.planned
     names = (name for number in count(1) if (name := f"IN{number}") not in known)
     steps = [
-        step for component in result.judged.values() for step in _steep_steps(result, component)
+        step for component in result.components.values() for step in _steep_steps(result, component)
     ]
     taken, max_added = list(known.values()), math.ceil(INFILL_SHARE * len(known))
     for share, first, second in sorted(steps, key=lambda step: -step[0]):
@@ -178,7 +178,7 @@ def _steep_steps(
 
     Each pair comes with that difference, as a share of the anomaly's peak.
     """
-    matrix = component.sheet
+    matrix = component.matrix
     accepted = set(_accepted(result, matrix.curves))
     rows = list({c.picket: row for row, c in enumerate(matrix.curves) if c in accepted}.values())
     if len(rows) < 4 or matrix.curves[0].component == "line":

@@ -23,14 +23,14 @@ from planning.arrays import FloatArray
 from planning.engine import COMPONENTS, off_wires
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 _GateWindow = tuple[float, float, float]
 ROWS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Modelled:
+class PredictedSignals:
     """The predicted signal of every reading.
 
     `parts` holds the volts by uid and then by cause, for the reading's own coil and currents.
@@ -53,9 +53,9 @@ class _Batch:
     currents_a: FloatArray
 
 
-def modelled_for(
-    day: MergedSessions, progress: Progress, solver: "FullSolver | None" = None
-) -> Modelled:
+def predict_readings(
+    day: MergedSessions, progress: Progress, solver: "Solver3d | None" = None
+) -> PredictedSignals:
     """Predict the source's own field and the interference at every coil reading.
 
     A cause that cannot be modelled gives a warning, and QC goes on without it. The only error is a
@@ -63,7 +63,7 @@ def modelled_for(
     """
     survey = day.survey
     batches = list(_batches(day, survey)) if survey and survey.ced and survey.layers else []
-    found = Modelled(relief_in_3d=bool(solver and survey and survey.relief and batches))
+    found = PredictedSignals(relief_in_3d=bool(solver and survey and survey.relief and batches))
     if solver and not found.relief_in_3d:
         found.warnings.append(
             _(
@@ -75,7 +75,7 @@ def modelled_for(
         return found
     models: Models = {}
     if solver and survey.relief:
-        from fieldkit.qc.full_relief import Relief3d
+        from fieldkit.qc.relief3d import Relief3d
 
         relief = Relief3d(solver, survey, [batch.receivers for batch in batches])
         models = {"relief": lambda setup: relief}
@@ -101,7 +101,7 @@ def is_of_the_ced(reading: Reading) -> bool:
 
 def ray_currents(day: MergedSessions, reading: Reading, as_built: FloatArray) -> FloatArray:
     """The logged ray currents, or else the survey's, scaled to the reading's total current."""
-    logged = day.logged(reading.setup.uid)
+    logged = day.log_summary(reading.setup.uid)
     currents = as_built
     if logged and logged.currents_a is not None and len(logged.currents_a) == len(as_built):
         currents = logged.currents_a

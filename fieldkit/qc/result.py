@@ -15,7 +15,7 @@ from fieldkit.qc.checks import findings_of
 from fieldkit.qc.evaluate import Evaluation, evaluate
 from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices
 from fieldkit.qc.normalise import NormalisedReading, normalise_readings
-from fieldkit.qc.predicted import Modelled, modelled_for
+from fieldkit.qc.predicted import PredictedSignals, predict_readings
 from fieldkit.qc.source_faults.fit import SourceFit, fit_source
 from fieldkit.qc.verdicts import Finding
 from fieldkit.session.grade import Grade
@@ -26,18 +26,18 @@ from fieldkit.session.store import Session
 from planning.arrays import FloatArray
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 
 @dataclass(frozen=True, eq=False)
 class QcResult(Evaluation):
     """The verdicts, with the modelled signals, the survey-wide checks and the source fit."""
 
-    modelled: Modelled
+    modelled: PredictedSignals
 
     @property
-    def sheets(self) -> dict[tuple[str, str], GateMatrix]:
-        return {kind: component.sheet for kind, component in self.judged.items()}
+    def matrices(self) -> dict[tuple[str, str], GateMatrix]:
+        return {kind: component.matrix for kind, component in self.components.items()}
 
     @property
     def subtractable(self) -> frozenset[str]:
@@ -67,7 +67,7 @@ class QcResult(Evaluation):
 
     def curve(self, uid: int) -> NormalisedReading:
         component, row = self._rows[uid]
-        return component.sheet.curves[row]
+        return component.matrix.curves[row]
 
     def by_verdict(self) -> list[NormalisedReading]:
         """The readings, worst verdict first."""
@@ -79,7 +79,7 @@ class QcResult(Evaluation):
 
     def repeats(self, curve: NormalisedReading) -> list[NormalisedReading]:
         """The other readings of the same picket, component and channel."""
-        matrix = self.judged[curve.kind].sheet
+        matrix = self.components[curve.kind].matrix
         same = (matrix.curves[row] for row in matrix.pickets[curve.picket])
         return [other for other in same if other.uid != curve.uid]
 
@@ -89,7 +89,7 @@ class QcResult(Evaluation):
             return []
         accepted = {
             other.picket: (math.dist(other.at, curve.at), other)
-            for other in self.judged[curve.kind].sheet.curves
+            for other in self.components[curve.kind].matrix.curves
             if other.at and self.verdict(other).grade == Grade.ACCEPT
         }
         accepted.pop(curve.picket, None)
@@ -101,7 +101,7 @@ class QcResult(Evaluation):
         if row not in component.deviations:
             return None
         expected = resampled(
-            component.sheet.times_s, component.deviations[row].expected_v, curve.times_s
+            component.matrix.times_s, component.deviations[row].expected_v, curve.times_s
         )
         return expected - np.nan_to_num(curve.measured_v - curve.values_v)
 
@@ -109,11 +109,11 @@ class QcResult(Evaluation):
 def run_qc(
     day: MergedSessions,
     progress: Progress = no_progress,
-    modelled: Modelled | None = None,
-    solver: "FullSolver | None" = None,
+    modelled: PredictedSignals | None = None,
+    solver: "Solver3d | None" = None,
 ) -> QcResult:
     """Give every reading a verdict. Pass `modelled` to reuse signals that are already computed."""
-    modelled = modelled or modelled_for(day, progress, solver)
+    modelled = modelled or predict_readings(day, progress, solver)
     curves = normalise_readings(
         day, modelled.parts, decisions.flagged_gates(day), decisions.subtracted(day)
     )

@@ -11,7 +11,7 @@ from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.verdicts import Reason
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.restack import BlockCounts
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from planning.arrays import FloatArray
 
 
@@ -55,7 +55,7 @@ class RuleContext:
         return self.matrix.curves[self.row]
 
     @property
-    def limits(self) -> Thresholds:
+    def limits(self) -> QcConfig:
         return self.day.limits
 
     @property

@@ -44,22 +44,22 @@ class ProfileData:
 
 
 def components(result: QcResult) -> list[str]:
-    return list(dict.fromkeys(component for component, _channel in result.sheets))
+    return list(dict.fromkeys(component for component, _channel in result.matrices))
 
 
 def gate_times(result: QcResult, component: str) -> FloatArray:
-    return main_sheet(result, component).times_s
+    return main_matrix(result, component).times_s
 
 
-def main_sheet(result: QcResult, component: str) -> GateMatrix:
+def main_matrix(result: QcResult, component: str) -> GateMatrix:
     """The matrix of a component. Of several channels, the one with most usable gates is taken."""
-    matrices = (matrix for kind, matrix in result.sheets.items() if kind[0] == component)
+    matrices = (matrix for kind, matrix in result.matrices.items() if kind[0] == component)
     return max(matrices, key=lambda matrix: sum(curve.usable.sum() for curve in matrix.curves))
 
 
 def best_curves(result: QcResult, component: str) -> list[NormalisedReading]:
     """For each picket that has a position, the latest reading of its best grade."""
-    matrix = main_sheet(result, component)
+    matrix = main_matrix(result, component)
     placed = (
         [matrix.curves[r] for r in rows if matrix.placed[r]] for rows in matrix.pickets.values()
     )
@@ -102,7 +102,7 @@ def profiles(result: QcResult, component: str) -> list[ProfileData]:
     return found
 
 
-def knee_v(curves: Sequence[NormalisedReading]) -> float:
+def linear_threshold_v(curves: Sequence[NormalisedReading]) -> float:
     """The voltage below which an asinh axis for these decays is linear: about their noise."""
     errors = np.array([error for curve in curves for error in curve.errors_v[curve.valid]])
     amplitudes = np.abs([value for curve in curves for value in curve.values_v[curve.valid]])

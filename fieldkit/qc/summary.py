@@ -230,7 +230,7 @@ def _reading_data(result: QcResult, curve: NormalisedReading) -> dict[str, Any]:
         found["channel"] = curve.channel
     if counts:
         found |= {"blocks": counts.blocks, "blocks_stacked": curve.reading.blocks}
-    if (logged := result.day.logged(curve.uid)) and logged.total_a:
+    if (logged := result.day.log_summary(curve.uid)) and logged.total_a:
         found["logged_current_a"] = logged.total_a
     if logged and logged.currents_a is not None:
         found["ray_currents_a"] = logged.currents_a.tolist()

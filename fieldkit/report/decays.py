@@ -11,7 +11,7 @@ from fieldkit.plotting.scales import (
 )
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
-from fieldkit.qc.slices import knee_v
+from fieldkit.qc.slices import linear_threshold_v
 from fieldkit.report.verdict_styles import GRADE_MARKS
 
 MAX_REPEATS = 3
@@ -38,7 +38,9 @@ def reading_plot(result: QcResult, curve: NormalisedReading) -> Figure:
     axes.plot(curve.times_s[~curve.valid], curve.values_v[~curve.valid], "x", color=colour)
 
     shown = [curve, *repeats, *neighbours]
-    signed_voltage_axis(axes, knee_v(shown), np.concatenate([other.values_v for other in shown]))
+    signed_voltage_axis(
+        axes, linear_threshold_v(shown), np.concatenate([other.values_v for other in shown])
+    )
     time_axis(axes)
     axes.set(xlabel="", xlim=(curve.times_s.min() / 1.3, curve.times_s.max() * 1.3))
     axes.set_xticks([], minor=True)

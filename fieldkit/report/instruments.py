@@ -81,7 +81,7 @@ def noise_plot(result: QcResult, component: ComponentResult) -> Figure:
     """The errors against time, and the noise of each reading in the order taken."""
     figure = new_figure(3.4)
     gates, readings = figure.subplots(1, 2)
-    matrix, noise = component.sheet, component.noise
+    matrix, noise = component.matrix, component.noise
     low, middle, high = (quantile(noise.stated_v, share) for share in (0.1, 0.5, 0.9))
     gates.fill_between(
         matrix.times_s, low, high, color="0.8", label=_("errors, 10th to 90th percentile")
@@ -98,7 +98,7 @@ def noise_plot(result: QcResult, component: ComponentResult) -> Figure:
 
     order = np.argsort([curve.reading.setup.time_s or 0 for curve in matrix.curves], kind="stable")
     grades = np.array([result.verdict(matrix.curves[row]).grade for row in order])
-    ratios = np.clip(noise.fair_ratios[order], 1e-3, 1e6)
+    ratios = np.clip(noise.adjusted_ratios[order], 1e-3, 1e6)
     for grade, marks in GRADE_MARKS.items():
         places = np.flatnonzero(grades == grade)
         readings.plot(places + 1, ratios[places], linestyle="", markersize=5, **marks)
@@ -119,9 +119,9 @@ def noise_plot(result: QcResult, component: ComponentResult) -> Figure:
 def repeats_table(result: QcResult) -> StyledTable:
     """Each pair of repeated readings, marked by whether the two agree."""
     rows, styles = [], []
-    for component in result.judged.values():
+    for component in result.components.values():
         for pair in component.pairs:
-            first, second = (component.sheet.curves[row] for row in pair.rows)
+            first, second = (component.matrix.curves[row] for row in pair.rows)
             receivers = dict.fromkeys(c.reading.setup.receiver or MISSING for c in (first, second))
             rows.append(
                 [

@@ -16,7 +16,7 @@ from fieldkit.plotting.scales import (
     signed_voltage_axis,
 )
 from fieldkit.qc.result import QcResult
-from fieldkit.qc.slices import ProfileData, knee_v
+from fieldkit.qc.slices import ProfileData, linear_threshold_v
 from fieldkit.report.verdict_styles import is_usable
 from fieldkit.survey.tables import LayerConfig
 from fieldkit.units import seconds
@@ -37,7 +37,7 @@ def profile_plots(
             label = seconds(profile.times_s[gate]) if axes is panels[0] else None
             axes.plot(profile.distances_m[usable], column[usable], ".-", color=colour, label=label)
             axes.plot(profile.distances_m[~usable], column[~usable], "x", color=colour)
-        signed_voltage_axis(axes, knee_v(profile.curves), values)
+        signed_voltage_axis(axes, linear_threshold_v(profile.curves), values)
         _label_profile(axes, profile)
     figure.legend(loc="outside upper center", ncols=len(gates), frameon=False)
     return figure

@@ -20,7 +20,7 @@ from fieldkit.documents.blocks import (
 )
 from fieldkit.documents.render import render_document
 from fieldkit.errors import InputError
-from fieldkit.exchange.overwrite_guard import spare_originals
+from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.files.text import write_bytes
 from fieldkit.i18n import N_, _
 from fieldkit.qc import slices, summary
@@ -42,7 +42,7 @@ MIN_USABLE_SHARE = 0.08
 def require_report_name(day: MergedSessions, path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(_("the report's name must end in .html"), place=path)
-    spare_originals([path], day.files, day.survey)
+    refuse_overwriting_inputs([path], day.files, day.survey)
 
 
 def write_report(result: QcResult, path: Path, progress: Progress = no_progress) -> None:
@@ -145,7 +145,7 @@ def _ray_balance(result: QcResult) -> Iterator[Block]:
 
 
 def _noise(result: QcResult) -> Iterator[Block]:
-    for component in result.judged.values():
+    for component in result.components.values():
         if (component.noise.stated_v > 0).any():
             yield Image.of(instruments.noise_plot(result, component), _("Noise"))
 
@@ -212,8 +212,8 @@ def _mapped_components(result: QcResult) -> list[str]:
 
 def _plotted_gates(result: QcResult, component: str, count: int) -> list[int]:
     """Up to `count` gates, spread over the times at which some pickets still have a signal."""
-    matrix = slices.main_sheet(result, component)
-    usable_counts = result.judged[matrix.curves[0].kind].noise.usable.sum(axis=0)
+    matrix = slices.main_matrix(result, component)
+    usable_counts = result.components[matrix.curves[0].kind].noise.usable.sum(axis=0)
     needed = max(MIN_USABLE_SHARE * len(matrix), min(2, len(matrix)))
     gates = np.flatnonzero(usable_counts >= needed)
     if not len(gates):

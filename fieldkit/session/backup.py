@@ -29,7 +29,7 @@ class Backup:
     readings: int
     blocks: int
 
-    def told(self) -> str:
+    def message(self) -> str:
         return _(
             "The backup is written and verified: {path}. It holds {readings} and {blocks}.",
             path=self.path,
@@ -39,7 +39,7 @@ class Backup:
 
 
 def backup_answer(backup: Backup) -> Answer:
-    return Answer(_("Backup"), [backup.told()], {**vars(backup), "path": str(backup.path)})
+    return Answer(_("Backup"), [backup.message()], {**vars(backup), "path": str(backup.path)})
 
 
 def sticks() -> list[Path]:

@@ -36,7 +36,7 @@ from fieldkit.session.restack import BlockCounts, restacked
 from fieldkit.session.store import Session
 from fieldkit.survey.crs import Frame, local_crs
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from fieldkit.survey.to_model import planned_places
 from planning.geometry import Point
 
@@ -87,11 +87,11 @@ class MergedSessions:
     def label_of(self, uid: int | None) -> str:
         return next((label_of(r) for r in self.readings if r.setup.uid == uid), "")
 
-    def logged(self, uid: int) -> BlockCounts | LogMatch | None:
+    def log_summary(self, uid: int) -> BlockCounts | LogMatch | None:
         """What the current log says about a reading, whether it came in blocks or stacked."""
         return self.block_counts.get(uid) or self.matches.get(uid)
 
-    def logged_on(self, reading: Reading) -> bool:
+    def has_log_near(self, reading: Reading) -> bool:
         """Whether the current log has any record within a working day of the reading."""
         if self.log is None or (time_s := reading.setup.time_s) is None:
             return False
@@ -100,8 +100,8 @@ class MergedSessions:
         return bool(last > first)
 
     @cached_property
-    def limits(self) -> Thresholds:
-        return self.survey.qc if self.survey else Thresholds()
+    def limits(self) -> QcConfig:
+        return self.survey.qc if self.survey else QcConfig()
 
     @cached_property
     def moves(self) -> list[PicketMove]:

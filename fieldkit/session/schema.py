@@ -1,4 +1,4 @@
-"""The session file's tables and its format version. docs/session-format.md describes them."""
+"""The session file's tables and format version; see docs/reference/session-format.md."""
 
 import sqlite3
 

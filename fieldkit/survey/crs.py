@@ -80,7 +80,7 @@ class Frame:
         azimuth = Geod(ellps="WGS84").inv(*self.to_degrees(*at), *self.to_degrees(*ahead))[0]
         return float(azimuth % 360)
 
-    def doubt(self, point: tuple[float, float]) -> str | None:
+    def position_problem(self, point: tuple[float, float]) -> str | None:
         """Why a point in metres cannot belong to this survey, or None if it can."""
         if self.anchor is None or math.dist(point, self.anchor) <= NEAR_M:
             return None
@@ -97,7 +97,7 @@ class Frame:
             limit=NEAR_M / 1e3,
         )
 
-    def degrees_doubt(self, degrees: ArrayLike) -> str | None:
+    def swapped_degrees_problem(self, degrees: ArrayLike) -> str | None:
         """A message if a (longitude, latitude) fits this survey only when swapped, or None."""
         if self.anchor is None:
             return None
@@ -106,7 +106,7 @@ class Frame:
             return _("longitude and latitude are swapped in {point}", point=point)
         return None
 
-    def anchor_doubt(self) -> str | None:
+    def anchor_problem(self) -> str | None:
         """Why the survey cannot lie where its CRS is used, or None if it can."""
         if self.crs is None or self._system is None or self.anchor is None:
             return None

@@ -17,7 +17,7 @@ from fieldkit.survey.errors import place_of, to_input_error
 from fieldkit.survey.lenient_toml import lower_keys, strict_toml
 from fieldkit.survey.resolve_files import resolve_files
 from fieldkit.survey.schema import SURVEY_FORMAT, Survey
-from fieldkit.survey.tables import Origin
+from fieldkit.survey.tables import OriginConfig
 from fieldkit.survey.values import as_number, in_degrees
 
 MAX_SURVEY_BYTES = 8 * 2**20
@@ -96,7 +96,7 @@ def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
     crs = raw["crs"] if isinstance(raw.get("crs"), str) else None
     if crs is None and "origin" in raw:
         with suppress(ValidationError):
-            origin = Origin.model_validate(raw["origin"])
+            origin = OriginConfig.model_validate(raw["origin"])
             crs = local_crs(origin.longitude, origin.latitude)
     if isinstance(raw.get("crs_operation"), str):
         operation = raw["crs_operation"]
@@ -110,7 +110,7 @@ def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
             easting, northing = map(as_number, point)
             anchor = easting, northing
     frame = Frame(crs, anchor, operation if crs else None)
-    if problem := frame.anchor_doubt():
+    if problem := frame.anchor_problem():
         raise InputError(problem)
     return frame
 

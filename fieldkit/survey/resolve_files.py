@@ -13,7 +13,7 @@ from fieldkit.i18n import _
 from fieldkit.survey.crs import Frame
 from fieldkit.survey.errors import place_of
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import MAX_PICKETS, KeepOut, Picket, Pipeline
+from fieldkit.survey.tables import MAX_PICKETS, KeepOutConfig, PicketConfig, PipelineConfig
 
 if TYPE_CHECKING:
     from fieldkit.files.places import Places, Shape
@@ -58,7 +58,11 @@ def in_metres(places: "Places", name: str, frame: Frame) -> "Places":
     shapes = (*places.points, *places.paths, *places.areas)
     file_frame = Frame(places.crs, _points(shapes[0].xy)[0] if shapes else None)
     try:
-        if places.degrees and shapes and (problem := frame.degrees_doubt(shapes[0].xy[0])):
+        if (
+            places.degrees
+            and shapes
+            and (problem := frame.swapped_degrees_problem(shapes[0].xy[0]))
+        ):
             raise InputError(problem)
         points, paths, areas = moved(places.points), moved(places.paths), moved(places.areas)
     except InputError as error:
@@ -68,21 +72,21 @@ def in_metres(places: "Places", name: str, frame: Frame) -> "Places":
             (_nearest(s.xy, frame.anchor) for s in (*points, *paths, *areas)),
             key=lambda point: math.dist(point, frame.anchor or point),
         )
-        if problem := frame.doubt(nearest):
+        if problem := frame.position_problem(nearest):
             raise InputError(problem, place=name)
     return replace(places, points=points, paths=paths, areas=areas, degrees=False, crs=None)
 
 
-def pickets_in(places: "Places", name: str, frame: Frame) -> list[Picket]:
+def pickets_in(places: "Places", name: str, frame: Frame) -> list[PicketConfig]:
     """Pickets from points that are already in metres. Unnamed points are numbered."""
     if not places.points:
         raise InputError(_("the file has no points"), place=name)
     pickets = [
-        Picket.model_construct(name=shape.name or str(number), at=_points(shape.xy)[0])
+        PicketConfig.model_construct(name=shape.name or str(number), at=_points(shape.xy)[0])
         for number, shape in enumerate(places.points, 1)
     ]
     for picket in pickets:
-        if problem := frame.doubt(picket.at):
+        if problem := frame.position_problem(picket.at):
             raise InputError(problem, place=f"{name}, {picket.name}")
     return pickets
 
@@ -93,7 +97,7 @@ def _places(survey: Survey, file: str) -> "Places":
     return in_metres(read_places(survey.document.read(file), file), file, survey.frame)
 
 
-def _pipelines(survey: Survey, entry: Pipeline) -> list[Pipeline]:
+def _pipelines(survey: Survey, entry: PipelineConfig) -> list[PipelineConfig]:
     if entry.file is None:
         return [entry]
     if not (traces := _places(survey, entry.file).traces):
@@ -104,7 +108,7 @@ def _pipelines(survey: Survey, entry: Pipeline) -> list[Pipeline]:
     ]
 
 
-def _keep_outs(survey: Survey, entry: KeepOut) -> list[KeepOut]:
+def _keep_outs(survey: Survey, entry: KeepOutConfig) -> list[KeepOutConfig]:
     if entry.file is None:
         return [entry]
     if not (outlines := _places(survey, entry.file).outlines):
@@ -123,7 +127,7 @@ def _keep_outs(survey: Survey, entry: KeepOut) -> list[KeepOut]:
 
 def _check_typed_points(survey: Survey) -> None:
     for location, point in _typed_points(survey):
-        if problem := survey.frame.doubt(point):
+        if problem := survey.frame.position_problem(point):
             raise InputError(problem, place=place_of(location, survey.document))
 
 

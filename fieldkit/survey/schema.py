@@ -27,16 +27,16 @@ from fieldkit.survey.tables import (
     CedConfig,
     GatesConfig,
     GridConfig,
-    KeepOut,
+    KeepOutConfig,
     LayerConfig,
     LineConfig,
-    Origin,
-    Picket,
-    PicketFile,
-    Pipeline,
+    OriginConfig,
+    PicketConfig,
+    PicketFileConfig,
+    PipelineConfig,
     PulseConfig,
-    Relief,
-    Target,
+    ReliefConfig,
+    TargetConfig,
     WireConfig,
 )
 from fieldkit.survey.values import ConfigTable, Name, tables, whole
@@ -51,7 +51,7 @@ class Survey(ConfigTable):
     name: Name | None = None
     crs: str | None = None
     crs_operation: str | None = None
-    origin: Origin | None = None
+    origin: OriginConfig | None = None
 
     layers: Annotated[tuple[LayerConfig, ...], tables(50)] = Field((), alias="layer")
     ced: CedConfig | None = None
@@ -59,15 +59,17 @@ class Survey(ConfigTable):
     pulse: PulseConfig | None = None
     gates: GatesConfig = Field(default_factory=GatesConfig)
 
-    pickets: Annotated[tuple[Picket, ...], tables(MAX_PICKETS)] = Field((), alias="picket")
+    pickets: Annotated[tuple[PicketConfig, ...], tables(MAX_PICKETS)] = Field((), alias="picket")
     grids: Annotated[tuple[GridConfig, ...], tables(100)] = Field((), alias="grid")
-    picket_files: Annotated[tuple[PicketFile, ...], tables(100)] = Field((), alias="picket_file")
+    picket_files: Annotated[tuple[PicketFileConfig, ...], tables(100)] = Field(
+        (), alias="picket_file"
+    )
     lines: Annotated[tuple[LineConfig, ...], tables(10_000)] = Field((), alias="line")
 
-    pipelines: Annotated[tuple[Pipeline, ...], tables(100)] = Field((), alias="pipeline")
-    relief: Relief | None = None
-    targets: Annotated[tuple[Target, ...], tables(100)] = Field((), alias="target")
-    keep_outs: Annotated[tuple[KeepOut, ...], tables(10_000)] = Field((), alias="keep_out")
+    pipelines: Annotated[tuple[PipelineConfig, ...], tables(100)] = Field((), alias="pipeline")
+    relief: ReliefConfig | None = None
+    targets: Annotated[tuple[TargetConfig, ...], tables(100)] = Field((), alias="target")
+    keep_outs: Annotated[tuple[KeepOutConfig, ...], tables(10_000)] = Field((), alias="keep_out")
 
     sensor: SensorConfig = Field(default_factory=SensorConfig)
     stacking: StackingConfig = Field(default_factory=StackingConfig)

@@ -115,7 +115,7 @@ class GatesConfig(ConfigTable):
         return self.times_s[-1] if self.times_s else self.last_s
 
 
-class Picket(ConfigTable):
+class PicketConfig(ConfigTable):
     name: Name
     at: Coordinates
 
@@ -131,7 +131,7 @@ class GridConfig(ConfigTable):
     azimuth_deg: Azimuth = 0.0
     prefix: Name = "P"
 
-    def laid_out(self) -> list[Picket]:
+    def laid_out(self) -> list[PicketConfig]:
         """The pickets, with names like P2-5 (profile 2, picket 5). Profiles count from the left."""
         east, north = (f(math.radians(self.azimuth_deg)) for f in (math.sin, math.cos))
         found = []
@@ -142,11 +142,11 @@ class GridConfig(ConfigTable):
                 x = self.centre[0] + ahead * east + right * north
                 y = self.centre[1] + ahead * north - right * east
                 name = f"{self.prefix}{profile + 1}-{picket + 1}"
-                found.append(Picket.model_construct(name=name, at=(round(x, 3), round(y, 3))))
+                found.append(PicketConfig.model_construct(name=name, at=(round(x, 3), round(y, 3))))
         return found
 
 
-class PicketFile(ConfigTable):
+class PicketFileConfig(ConfigTable):
     file: str
 
 
@@ -166,7 +166,7 @@ class LineConfig(ConfigTable):
         return self
 
 
-class Pipeline(ConfigTable):
+class PipelineConfig(ConfigTable):
     """A pipeline. Loading the survey fills `path`, with one pipeline for each line in `file`."""
 
     name: Name | None = None
@@ -191,11 +191,11 @@ class Pipeline(ConfigTable):
         return "coating_ohm_m2" in self.model_fields_set
 
 
-class Relief(ConfigTable):
+class ReliefConfig(ConfigTable):
     file: str
 
 
-class Target(ConfigTable):
+class TargetConfig(ConfigTable):
     name: Name | None = None
     centre: Coordinates
     size_m: Annotated[tuple[Length, Length, Length], listing(3, 3)]
@@ -203,7 +203,7 @@ class Target(ConfigTable):
     resistivity_ohm_m: Resistivity
 
 
-class KeepOut(ConfigTable):
+class KeepOutConfig(ConfigTable):
     """An area where no wire may lie. Loading the survey fills `path` with its outline."""
 
     name: Name | None = None
@@ -219,7 +219,7 @@ class KeepOut(ConfigTable):
         return self
 
 
-class Origin(ConfigTable):
+class OriginConfig(ConfigTable):
     """Where (0, 0) of local metres is on the globe."""
 
     latitude: Annotated[float, between(-89, 89)]

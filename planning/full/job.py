@@ -21,10 +21,10 @@ from planning.full.model_reduction import EdgeField, SourceTerm, reduced
 from planning.full.multigrid import FieldCache, Multigrid, Problem
 from planning.full.primary import BlockEdges, level_sampler
 from planning.full.primary_tables import PrimaryTables, VerticalGrid
-from planning.full.scene import DRAFT, DcLimitEarth, Quality, Scene, samples_for
+from planning.full.scene import DRAFT, DcLimitEarth, MeshQuality, Scene, samples_for
 from planning.full.secondary_sources import secondary_sources
-from planning.full.terrain_transform import TerrainTransform, draped_sampler
-from planning.interior import Interior, real_wires, with_rest
+from planning.full.terrain_transform import TerrainTransform, terrain_sampler
+from planning.interior import Interior, real_wires, with_dc
 from planning.laplace import time_transform
 from planning.messages import Caveat
 from planning.relief.validity import diffusion_depths
@@ -41,7 +41,7 @@ _SECONDS_PER_CELL = 6e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class SolverSignal:
     """dB/dt in T/s shaped (xyz, pickets, gates), and line voltages shaped (lines, gates).
 
     ``floor`` and ``line_floor`` are their numerical errors, if they are sampled on the mesh.
@@ -54,10 +54,10 @@ class Signal:
     line_floor: FloatArray | float = 0.0
 
 
-class Job:
+class SolverJob:
     """The mesh and Laplace samples for a scene. Building it is quick; `run` does the solving."""
 
-    def __init__(self, scene: Scene, quality: Quality = DRAFT) -> None:
+    def __init__(self, scene: Scene, quality: MeshQuality = DRAFT) -> None:
         validity.require_grounding(scene)
         near_dc = scene.near_dc * np.array([1, 2])
         if scene.earth.polarizable:
@@ -109,7 +109,7 @@ class Job:
 
     def run(
         self, cache: FieldCache, workers: int = 1, on_solved: Callable[[], None] = lambda: None
-    ) -> dict[str, Signal]:
+    ) -> dict[str, SolverSignal]:
         """Solve on ``workers`` threads, calling ``on_solved`` after each solve.
 
         The result has the key "relief" if the scene has terrain, and "target" if it has blocks.
@@ -154,7 +154,7 @@ class Job:
     def _terrain_transform(self) -> TerrainTransform:
         return TerrainTransform(self.scene.earth, self._ground)
 
-    def _relief(self, multigrid: Multigrid) -> tuple[EdgeField, Signal]:
+    def _relief(self, multigrid: Multigrid) -> tuple[EdgeField, SolverSignal]:
         scene, z, heights = self.scene, self.mesh.nodes[2], self._ground.nodes_m
         blur_m = _BLUR * source_cell(scene, self.quality)
         first_m = min(blur_m, diffusion_depths(scene.earth, scene.gates).min() / 2)
@@ -174,7 +174,7 @@ class Job:
         fields = self._fields(multigrid, "relief", self._host, source_term)
         return self._on_mesh(self._host, fields, source_term, transform_flux)
 
-    def _target(self, multigrid: Multigrid, relief: EdgeField | None) -> Signal:
+    def _target(self, multigrid: Multigrid, relief: EdgeField | None) -> SolverSignal:
         scene, host = self.scene, self._host
         medium = Medium.of(scene.earth, self.mesh, self._ground.columns_m, scene.blocks)
         parts = [BlockEdges(self.mesh, scene.blocks, k) for k in range(len(scene.blocks))]
@@ -193,7 +193,7 @@ class Job:
 
         # Over level ground the engine carries the blocks' currents exactly to any picket.
         secondary = reduced(medium, fields, self._s, source_term)
-        total, s = primary + secondary.on(edges), with_rest(self._transform)
+        total, s = primary + secondary.on(edges), with_dc(self._transform)
         interior = interior_for(scene.earth, s, shallowest)
         moments = [
             self._with_dc(part.moments(total[own], medium, host, self._s))
@@ -201,7 +201,7 @@ class Job:
         ]
         bodies = [Body.of(interior, *part.plan()) for part in parts]
         currents = BlockCurrents(scene.earth, self._transform, bodies, moments)
-        return Signal(currents.dbdt(scene.points), currents.voltage(scene.lines))
+        return SolverSignal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 
     def _unperturbed(self, part: BlockEdges, shallowest_m: float) -> ComplexArray:
         """The engine's field on a block's edges."""
@@ -212,7 +212,7 @@ class Job:
             return part.field(level_sampler(interior, wires, blur_m))
         interior = interior_for(earth, self._s, min(widths.min() for widths in self.mesh.widths))
         return part.field(
-            draped_sampler(self._terrain_transform, interior, wires, blur_m, part.block)
+            terrain_sampler(self._terrain_transform, interior, wires, blur_m, part.block)
         )
 
     def _fields(
@@ -233,7 +233,7 @@ class Job:
         fields: list[FloatArray],
         source_term: SourceTerm,
         transform_flux: ComplexArray | float = 0.0,
-    ) -> tuple[EdgeField, Signal]:
+    ) -> tuple[EdgeField, SolverSignal]:
         """The secondary field and its signal, including the B added by the terrain transform."""
         left_out = range(_OMIT_EVERY // 2, len(self._samples), _OMIT_EVERY)
         fewer = [field for k, field in enumerate(fields) if k not in left_out]
@@ -243,7 +243,7 @@ class Job:
         field = reduced(medium, fields, self._s, source_term)
         dbdt, volts = self._received(field, transform_flux)
         floors = _floor(dbdt - rough_dbdt), _floor(volts - rough_volts)
-        return field, Signal(dbdt, volts, (), *floors)
+        return field, SolverSignal(dbdt, volts, (), *floors)
 
     def _received(
         self, field: EdgeField, transform_flux: ComplexArray | float
@@ -256,7 +256,7 @@ class Job:
         return dbdt, self._transform.value(volts[:, :-1], volts[:, -1])
 
     def _with_dc(self, spectrum: ComplexArray) -> ComplexArray:
-        """The spectrum at the samples of `with_rest`, extrapolated linearly to s = 0."""
+        """The spectrum at the samples of `with_dc`, extrapolated linearly to s = 0."""
         wanted = spectrum[..., : -len(self._samples)]
         return np.concatenate(
             [wanted[..., :-2], 2 * wanted[..., -2:-1] - wanted[..., -1:]], axis=-1

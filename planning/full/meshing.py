@@ -8,7 +8,7 @@ from planning.arrays import FloatArray
 from planning.earth import MU0
 from planning.full.medium import bounds_of
 from planning.full.mesh import MeshZone, TensorMesh, graded_axis
-from planning.full.scene import Quality, Scene
+from planning.full.scene import MeshQuality, Scene
 from planning.geometry import box_of, pairs_of, vertices_of
 from planning.interior import electrodes_of, layers_at, real_wires
 from planning.layers import longest_scale
@@ -16,7 +16,7 @@ from planning.relief.validity import diffusion_depths
 from planning.target.block import Block
 
 
-def mesh_for(scene: Scene, quality: Quality) -> TensorMesh:
+def mesh_for(scene: Scene, quality: MeshQuality) -> TensorMesh:
     """Without relief, the mesh extends only a few block sizes, over which their field decays."""
     zones: list[list[MeshZone]] = [[], [], []]
     fixed: list[list[float]] = [[], [], [0.0] * (scene.terrain is None)]
@@ -47,7 +47,7 @@ def skin_depths(scene: Scene, block: Block) -> FloatArray:
     return np.sqrt(2 * scene.gates.times * min(block.resistivity_ohm_m, *host) / MU0)
 
 
-def survey_cell(scene: Scene, quality: Quality) -> float:
+def survey_cell(scene: Scene, quality: MeshQuality) -> float:
     """The width of the cells under the receivers, if there is relief."""
     sides = np.ptp(scene.box, axis=0)
     widest = max(math.sqrt(sides.prod()) / 16, sides.max() / 24)
@@ -55,13 +55,13 @@ def survey_cell(scene: Scene, quality: Quality) -> float:
     return float(np.clip(wanted, widest / 1.5, widest)) / quality.density
 
 
-def source_cell(scene: Scene, quality: Quality) -> float:
+def source_cell(scene: Scene, quality: MeshQuality) -> float:
     """The width in metres of the cells under the source, if there is relief."""
     cell, size = survey_cell(scene, quality), np.ptp(_source_box(scene), axis=0).max()
     return float(np.clip(size / 8 / quality.density, cell / 16, cell))
 
 
-def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> list[MeshZone]:
+def _block_zones(scene: Scene, block: Block, axis: int, quality: MeshQuality) -> list[MeshZone]:
     """Fine zones at the faces, where charges and early currents gather, and near electrodes.
 
     Along a thin body the field varies over a fraction of its depth.
@@ -83,7 +83,7 @@ def _block_zones(scene: Scene, block: Block, axis: int, quality: Quality) -> lis
     ]
 
 
-def _relief_zones(scene: Scene, quality: Quality) -> list[list[MeshZone]]:
+def _relief_zones(scene: Scene, quality: MeshQuality) -> list[list[MeshZone]]:
     """Zones for relief. Cells grow slowly downward, because that growth dominates the error."""
     box, source, slow_growth_m = scene.box, _source_box(scene), 2 * _diffusion_length_m(scene)
     cell, near = survey_cell(scene, quality), source_cell(scene, quality)

@@ -18,7 +18,7 @@ from planning.timing import STEP, Gates, Pulse
 
 
 @dataclass(frozen=True)
-class Quality:
+class MeshQuality:
     """The accuracy of a 3-D solution.
 
     ``density`` divides every cell's size, ``growth`` is the ratio of neighbouring cells' sizes, and
@@ -35,8 +35,8 @@ class Quality:
         return math.exp(-(math.pi**2) * self.per_decade / math.log(10))
 
 
-DRAFT = Quality(1.0, 1.5, 2.5)
-FINE = Quality(1.6, 1.3, 3.0)
+DRAFT = MeshQuality(1.0, 1.5, 2.5)
+FINE = MeshQuality(1.6, 1.3, 3.0)
 
 
 class DcLimitEarth(Earth):

@@ -80,7 +80,7 @@ class TerrainTransform:
         )
 
 
-def draped_sampler(
+def terrain_sampler(
     transform: TerrainTransform,
     interior: Interior,
     wires: Sequence[Wire],

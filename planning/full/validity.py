@@ -10,7 +10,7 @@ from planning.detectability import first_lasting
 from planning.full.ground import Ground
 from planning.full.medium import cells_of
 from planning.full.meshing import skin_depths, survey_cell
-from planning.full.scene import FINE, Quality, Scene
+from planning.full.scene import FINE, MeshQuality, Scene
 from planning.geometry import wire_nodes
 from planning.interior import electrodes_of, real_wires
 from planning.messages import Caveat, ModelError
@@ -40,7 +40,7 @@ def require_grounding(scene: Scene) -> None:
         )
 
 
-def of_relief(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat]:
+def of_relief(scene: Scene, ground: Ground, quality: MeshQuality) -> Iterator[Caveat]:
     yield from _too_early(scene, quality, _narrower_than_cells(scene, quality))
     wires = real_wires(scene.source)
     positions = wire_nodes(wires, sum(wire.length_m for wire in wires) / 500)[0]
@@ -54,7 +54,7 @@ def of_relief(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat
         )
 
 
-def of_blocks(scene: Scene, ground: Ground, quality: Quality) -> Iterator[Caveat]:
+def of_blocks(scene: Scene, ground: Ground, quality: MeshQuality) -> Iterator[Caveat]:
     mesh, early = ground.mesh, _narrower_than_cells(scene, quality)
     for number, block in enumerate(scene.blocks, 1):
         inside = zip(mesh.widths, cells_of(mesh, block), strict=True)
@@ -110,13 +110,13 @@ def _cover(block: Block, name: str, heights_m: FloatArray) -> Iterator[Caveat]:
         )
 
 
-def _narrower_than_cells(scene: Scene, quality: Quality) -> NDArray[np.bool_]:
+def _narrower_than_cells(scene: Scene, quality: MeshQuality) -> NDArray[np.bool_]:
     """Whether the diffusion depth at each gate is too small for the cells under the receivers."""
     cell_m = 0.0 if scene.terrain is None else survey_cell(scene, quality)
     return diffusion_depths(scene.earth, scene.gates) < _CELLS_ACROSS_FIELD * cell_m
 
 
-def _too_early(scene: Scene, quality: Quality, early: NDArray[np.bool_]) -> Iterator[Caveat]:
+def _too_early(scene: Scene, quality: MeshQuality, early: NDArray[np.bool_]) -> Iterator[Caveat]:
     if not early.any():
         return
     time = 1e3 * scene.gates.times[early].max()

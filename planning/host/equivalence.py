@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from planning.arrays import FloatArray
 from planning.host.fit import HostFit
-from planning.host.misfit import PRIOR_WEIGHT, Model
+from planning.host.misfit import PRIOR_WEIGHT, TrialModel
 from planning.host.section import log_measure
 
 CONFIDENCE = 0.95
@@ -32,7 +32,7 @@ class Equivalents:
     """``models`` with a χ² of at most ``chi2``, and the range of each of `Layering.measures`."""
 
     chi2: float
-    models: tuple[Model, ...]
+    models: tuple[TrialModel, ...]
     spans: dict[str, Span]
 
 
@@ -47,7 +47,7 @@ def equivalents_of(fit: HostFit) -> Equivalents:
     free = max(1, len(best.vector) - len(fit.held))
     error_scale = max(1.0, best.chi2 / max(1, len(fit.misfit.volts) - free))
     max_chi2 = best.chi2 + error_scale * float(chdtri(free, 1 - CONFIDENCE))
-    models = [best, *(m for m in fit.rivals if m.layering == layering and m.chi2 <= max_chi2)]
+    models = [best, *(m for m in fit.alternatives if m.layering == layering and m.chi2 <= max_chi2)]
     measures, open_ends = layering.measures(), {}
     for name, rows in measures.items():
         if rows.tobytes() not in open_ends:
@@ -63,15 +63,15 @@ def equivalents_of(fit: HostFit) -> Equivalents:
 
 
 def _extend_range(
-    fit: HostFit, name: str, rows: FloatArray, sign: int, max_chi2: float, models: list[Model]
+    fit: HostFit, name: str, rows: FloatArray, sign: int, max_chi2: float, models: list[TrialModel]
 ) -> bool:
     """Add models with ever more extreme values of a quantity; True if the data set no limit."""
     layering, allowed = fit.best.layering, math.sqrt(max_chi2 - fit.best.chi2)
 
-    def position(model: Model) -> float:
+    def position(model: TrialModel) -> float:
         return sign * log_measure(rows, model.vector)[0]
 
-    def excess(model: Model) -> float:
+    def excess(model: TrialModel) -> float:
         return math.sqrt(max(model.chi2 - fit.best.chi2, 0)) / allowed
 
     low, high = layering.bounds
@@ -102,7 +102,9 @@ def _extend_range(
     return outside is None and excess(inside) < 0.7
 
 
-def _tradeoff_direction(fit: HostFit, model: Model, rows: FloatArray) -> tuple[FloatArray, float]:
+def _tradeoff_direction(
+    fit: HostFit, model: TrialModel, rows: FloatArray
+) -> tuple[FloatArray, float]:
     """The best-fitting change of the parameters per unit of a quantity, and its standard error."""
     free = np.array([name not in fit.held for name in model.layering.names])
     jacobian = model.jacobian * free

@@ -11,7 +11,7 @@ import numpy as np
 from planning.arrays import FloatArray
 from planning.earth import Earth
 from planning.host.decay import Decay
-from planning.host.misfit import Misfit, Model
+from planning.host.misfit import Misfit, TrialModel
 from planning.host.section import LIMITS, Layering
 from planning.messages import ModelError, require_within
 
@@ -25,7 +25,7 @@ _FIXABLE = re.compile(r"(rho|h|depth|m|tau|c)([1-9]\d?)")
 class HostFit:
     """The result of `fit_host`.
 
-    ``best`` is the chosen model, ``rivals`` are the results from other starting models, and
+    ``best`` is the chosen model, ``alternatives`` are the results from other starting models, and
     ``tried`` holds the best model for each number of layers. ``held`` gives the logarithms of the
     fixed parameters.
     """
@@ -33,9 +33,9 @@ class HostFit:
     decays: tuple[Decay, ...]
     misfit: Misfit
     held: Mapping[str, float]
-    best: Model
-    rivals: tuple[Model, ...]
-    tried: tuple[Model, ...]
+    best: TrialModel
+    alternatives: tuple[TrialModel, ...]
+    tried: tuple[TrialModel, ...]
 
     @property
     def earth(self) -> Earth:
@@ -88,7 +88,7 @@ def fit_host(
             gates=len(misfit.volts),
             layers=layers or 1,
         )
-    by_layer_count: list[list[Model]] = []
+    by_layer_count: list[list[TrialModel]] = []
     max_layers, chosen = layers or min(MAX_CHOSEN, degrees_of_freedom // 2), 0
     for count in range(1, max_layers + 1):
         progress((count - 1) / max_layers)
@@ -114,7 +114,7 @@ def fit_host(
     )
 
 
-def _is_justified(more: Model, fewer: Model) -> bool:
+def _is_justified(more: TrialModel, fewer: TrialModel) -> bool:
     """Whether the data justify the model with more layers.
 
     While the simpler model's RMS misfit is above 1, this is Schwarz's (Bayesian) information
@@ -134,7 +134,7 @@ def _minimise_from(
     starts: list[tuple[Layering, FloatArray]],
     held: Mapping[str, float],
     thorough: bool,
-) -> list[Model]:
+) -> list[TrialModel]:
     """Minimise briefly from every start, then fully from the best; return the models best first."""
     rough = sorted(
         (misfit.minimise(*s, held, _FIRST_EVALUATIONS) for s in starts), key=lambda m: m.chi2
@@ -145,7 +145,7 @@ def _minimise_from(
 
 
 def _starts(
-    misfit: Misfit, fewer: Model | None, polarizable: bool
+    misfit: Misfit, fewer: TrialModel | None, polarizable: bool
 ) -> Iterator[tuple[Layering, FloatArray]]:
     """Starting models with one more layer than ``fewer``: its layers split in two, and new ones."""
     if fewer is None:

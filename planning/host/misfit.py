@@ -19,7 +19,7 @@ _BOUND_SLACK = 0.02  # a bound may be exceeded slightly, so that its penalty has
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class TrialModel:
     """A trial model, with the residuals of `Misfit` and their Jacobian, shaped (data, parameters).
 
     ``misfit`` is the root mean square of (predicted − measured)/σ.
@@ -63,11 +63,11 @@ class Misfit:
         values = [self.typical_ohm_m] * layering.layers + [thickness] * (layering.layers - 1)
         return np.log(values + [0.2, 1e-3, 0.5] * len(layering.polarizable))
 
-    def model(self, layering: Layering, vector: FloatArray) -> Model:
+    def model(self, layering: Layering, vector: FloatArray) -> TrialModel:
         volts, jacobian = self.forward(layering, vector)
         linear_range = 3 * self.errors
         scales = np.hypot(self.volts, linear_range) / self.errors
-        return Model(
+        return TrialModel(
             layering,
             vector,
             scales * (np.arcsinh(volts / linear_range) - np.arcsinh(self.volts / linear_range)),
@@ -82,7 +82,7 @@ class Misfit:
         held: Mapping[str, float],
         max_evaluations: int,
         tolerance: float = 1e-3,
-    ) -> Model:
+    ) -> TrialModel:
         """The best model found from ``start``; ``held`` gives the logarithms of fixed quantities.
 
         The search ends early when a step reduces χ² by less than the fraction ``tolerance``.
@@ -112,7 +112,7 @@ class _Objective:
         pairs = zip(names, np.clip(start, self._low, self._high), strict=True)
         self._start = np.array([held.get(name, value) for name, value in pairs])
         self._sums = [(measures[name], value) for name, value in held.items() if name not in names]
-        self._cache: dict[bytes, tuple[Model, FloatArray, FloatArray]] = {}
+        self._cache: dict[bytes, tuple[TrialModel, FloatArray, FloatArray]] = {}
         self.free = np.array([name not in held for name in names])
 
     def values(self, step: FloatArray) -> FloatArray:
@@ -121,7 +121,7 @@ class _Objective:
     def jacobian(self, step: FloatArray) -> FloatArray:
         return self.at(step)[2]
 
-    def at(self, step: FloatArray) -> tuple[Model, FloatArray, FloatArray]:
+    def at(self, step: FloatArray) -> tuple[TrialModel, FloatArray, FloatArray]:
         if (key := step.tobytes()) not in self._cache:
             vector = self._start.copy()
             vector[self.free] += step

@@ -116,7 +116,7 @@ class PipeNetwork:
         return self.mesh.caveats
 
     @property
-    def as_laid(self) -> tuple[Pipe, ...]:
+    def with_ends_decided(self) -> tuple[Pipe, ...]:
         """The pipes with ``continued`` set as it was decided here, for use with other sources."""
         spans = (self.mesh.along_m[self.mesh.owners == index] for index in range(len(self.pipes)))
         return tuple(

@@ -18,7 +18,7 @@ from planning.arrays import ComplexArray, FloatArray
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import MU0, Earth
 from planning.geometry import as_points, box_of, vertices_of, wire_nodes
-from planning.interior import Interior, blur, line_wires, real_wires, with_rest
+from planning.interior import Interior, blur, line_wires, real_wires, with_dc
 from planning.laplace import time_transform
 from planning.layers import longest_scale
 from planning.messages import ModelError
@@ -74,7 +74,7 @@ class ReliefModel:
         self.elevations = [terrain.elevations(one.points, one.spacing_m) for one in self.lattices]
 
         farthest = 4 * (sides.max() + 2 * MARGIN * self.lattices[-1].spacing_m)
-        self.interior = Interior(earth, with_rest(self.transform), self.spacing_m / 100, farthest)
+        self.interior = Interior(earth, with_dc(self.transform), self.spacing_m / 100, farthest)
         self.grid = self.interior.grid
         self.filter = blur(self.grid.wavenumbers, _BLUR * self.spacing_m)[:, None]
         self.transmission = self.interior.transmission(_SURFACE)[:, 0]

@@ -76,7 +76,7 @@ class Terrain:
         index = (points - [self.x[0], self.y[0]]) / self._steps
         return ((index >= -0.5) & (index <= np.array(self.z.shape[::-1]) - 0.5)).all(axis=-1)
 
-    def knows(self, points: FloatArray) -> NDArray[np.bool_]:
+    def has_elevation(self, points: FloatArray) -> NDArray[np.bool_]:
         """Which points have an elevation at their nearest node."""
         index = np.rint((points - [self.x[0], self.y[0]]) / self._steps)
         index = np.clip(index, 0, np.array(self.z.shape[::-1]) - 1).astype(int)

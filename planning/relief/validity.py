@@ -13,7 +13,7 @@ from planning.relief.terrain import Terrain, datum_of
 from planning.sources import Source
 from planning.timing import Gates
 
-STEEPEST = 0.2
+MAX_SLOPE = 0.2
 MAX_TILT = 0.05  # of the whole source: on a long slope the error grows with time
 MAX_HEIGHT_PER_DIFFUSION_DEPTH = 0.2
 MAX_HEIGHT_PER_TOP_LAYER = 1 / 3
@@ -26,7 +26,7 @@ def diffusion_depths(earth: Earth, gates: Gates) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Validity:
+class ReliefValidity:
     """Measures of the ground under the source and between it and each receiver.
 
     ``slopes`` is the RMS slope and ``heights_m`` the greatest height above or below the source's
@@ -43,7 +43,7 @@ class Validity:
     @classmethod
     def of(
         cls, earth: Earth, terrain: Terrain, source: Source, points: FloatArray, gates: Gates
-    ) -> "Validity":
+    ) -> "ReliefValidity":
         """Measure the terrain for receivers at ``points``, shaped (receivers, 2) in metres."""
         wires, datum = real_wires(source), datum_of(source)
         size = float(np.ptp(box_of(vertices_of(wires)), axis=0).max())
@@ -64,7 +64,7 @@ class Validity:
 
     @property
     def steep(self) -> NDArray[np.bool_]:
-        return self.slopes > STEEPEST
+        return self.slopes > MAX_SLOPE
 
     @property
     def tilted(self) -> bool:

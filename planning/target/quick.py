@@ -13,7 +13,7 @@ from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import Earth
 from planning.geometry import as_points, gauss_rule, vertices_of
 from planning.hankel import HankelGrid
-from planning.interior import ElectricTables, Interior, line_wires, real_wires, with_rest
+from planning.interior import ElectricTables, Interior, line_wires, real_wires, with_dc
 from planning.laplace import TimeTransform, time_transform
 from planning.sources import Source, Wire
 from planning.target.block import Block
@@ -91,7 +91,7 @@ class BlockCurrents:
         volts = np.zeros((len(wires), len(self.transform.s) + 1), complex)
         for body, moments in zip(self.bodies, self.moments, strict=True) if wires else ():
             tables = body.electric(
-                interior_for(self.earth, with_rest(self.transform), body.depths_m.min())
+                interior_for(self.earth, with_dc(self.transform), body.depths_m.min())
             )
             for total, wire in zip(volts, wires, strict=True):
                 total += np.einsum("acds,acds->s", moments, tables.field([wire], body.cells[:, :2]))
@@ -122,7 +122,7 @@ class TargetModel:
         for block in blocks:
             cells = _cells(block, coarse)
             depths, heights = _depths(block, earth, cells[0, 2:].max(), coarse)
-            interior = interior_for(earth, with_rest(self._transform), depths[0])
+            interior = interior_for(earth, with_dc(self._transform), depths[0])
             conduction = Conduction(block, earth, interior.s, depths, heights)
             body = Body.of(interior, cells, depths)
             self._blocks.append((body, body.electric(interior, self._halvings), conduction))

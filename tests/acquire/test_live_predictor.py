@@ -47,7 +47,7 @@ def test_the_prediction_is_for_the_real_place_and_the_measured_currents(tmp_path
     with Rig(tmp_path, ENDLESS + TIGHT, planning=True, speed=10) as rig:
         _, (_, post) = rig.gps((1010, 115)), rig.receiver()
         post.start()
-        rig.until(lambda: post.view().outlook and post.view().outlook.depth_m)
+        rig.until(lambda: post.view().stack_advice and post.view().stack_advice.depth_m)
         view = post.view()
         here, picket = (planned_v(rig.survey, at) for at in ((1010, 115), (1000, 100)))
         miss = np.abs(view.prediction.parts["residual"] - here).max()
@@ -85,7 +85,7 @@ def test_a_spoilt_picket_is_asked_about(tmp_path):
     pipe = "[[pipeline]]\npath = [[-2000, 520], [4000, 520]]\ncoating_ohm_m2 = 0\n"
     with Rig(tmp_path, BRISK + TIGHT + pipe, planning=True) as rig:
         _, post = rig.receiver()
-        rig.until(lambda: rig.station.view().route.spoilt)
+        rig.until(lambda: rig.station.view().route.contaminated)
         post.choose("C")
         assert "C as contaminated: a pipeline" in rig.do(post, "start").question
         post.confirm()

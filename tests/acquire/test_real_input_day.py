@@ -194,7 +194,9 @@ def test_a_day_of_watched_files_with_gps_and_a_meter(day, fieldkit, tmp_path):
         assert reading.voltage_v == pytest.approx(curve.voltage_v[curve.usable], rel=1e-6, abs=0)
         assert math.dist(reading.position.at, at) < 8 and reading.position.fixes
         expected_a = rays_at(reading.setup.picket)
-        assert merged.logged(reading.setup.uid).currents_a == pytest.approx(expected_a, rel=1e-3)
+        assert merged.log_summary(reading.setup.uid).currents_a == pytest.approx(
+            expected_a, rel=1e-3
+        )
         assert reading.setup.current_a == pytest.approx(expected_a.sum(), rel=1e-3)
 
     report = tmp_path / "night.html"

@@ -7,7 +7,7 @@ import pytest
 
 from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
-from fieldkit.qc.predicted import Modelled
+from fieldkit.qc.predicted import PredictedSignals
 from fieldkit.qc.result import run_qc
 from fieldkit.session.merge import merge_and_restack
 from tests.acquire.rig import SURVEY, Rig
@@ -51,7 +51,7 @@ class Crew(Rig):
         return [row[:2] for row in self.stored() if row[3] == "kept"]
 
     def rules(self):
-        result = run_qc(merge_and_restack([self.path]), modelled=Modelled())
+        result = run_qc(merge_and_restack([self.path]), modelled=PredictedSignals())
         return [[reason.rule for reason in result.verdict(c).reasons] for c in result.curves]
 
 

@@ -57,7 +57,7 @@ def test_the_crew_waits_for_the_operator_and_walks_through_faults():
         for name, words in (("ray", "ray 3"), ("cable", "is lost"), ("gps", "no position")):
             demo.cause(name)
             assert said(words)
-        demo.mend()
+        demo.clear_faults()
         done = len(station.view().route.done)
         assert station.wait(lambda view: len(view.route.done) > done + 1, 120)
         kept = [r.setup.picket for r in station.session.readings() if r.status == "kept"]
@@ -110,5 +110,5 @@ def test_a_lost_link_names_its_instrument():
         assert view.transmitter.link.problem.startswith("Transmitter: ")
         assert view.receivers[0].link.problem.startswith("Receiver 1: ")
         assert station.wait(lambda v: any("Transmitter: " in m.text for m in v.messages), 60)
-        demo.mend()
+        demo.clear_faults()
         assert station.wait(lambda view: view.transmitter.output, 60)

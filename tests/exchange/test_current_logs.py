@@ -6,7 +6,7 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.formats import ImportOptions, parse
 from fieldkit.exchange.importing.log_import import PART, LogImporter
-from fieldkit.exchange.overwrite_guard import spare_originals
+from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.session.store import Session
 
 START_S = 1_722_416_400  # 2024-07-31 09:00 UTC
@@ -122,7 +122,7 @@ def test_a_log_stored_in_parts_is_never_written_over(session, tmp_path):
         (log := tmp_path / "log.csv").write_text(ray_log(rows))
         LogImporter(session).take(log.read_bytes(), "log.csv", growing=True)
     with pytest.raises(InputError, match="will not be overwritten"):
-        spare_originals([log], [session.path], None)
+        refuse_overwriting_inputs([log], [session.path], None)
 
 
 def test_a_log_taken_with_another_clock_replaces_its_records(session):

@@ -88,7 +88,7 @@ def seeing(content):
     """How many pickets see the target in the ordinary, fine prediction."""
     survey = parse_survey(content, "s.toml")
     predicted = predict(survey)
-    return window_of(survey, predicted.volts("target"), floor_of(predicted, "z")).seen.sum()
+    return window_of(survey, predicted.volts("target"), floor_of(predicted, "z")).detectable.sum()
 
 
 def test_the_depth_is_where_the_predicted_target_is_lost_also_with_more_current(depth):

@@ -9,11 +9,11 @@ from fieldkit.forward import solver3d, solver_cache
 from fieldkit.units import MISSING
 from planning import Ced, Earth, Gates, Layer
 from planning.full import multigrid
-from planning.full.job import Job, Signal
+from planning.full.job import SolverJob, SolverSignal
 from planning.full.medium import Medium
 from planning.full.mesh import MeshZone, TensorMesh, graded_axis
 from planning.full.model_reduction import SourceTerm
-from planning.full.scene import Quality, Scene
+from planning.full.scene import MeshQuality, Scene
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
@@ -31,7 +31,7 @@ from tests.plan.test_ground import (
 )
 from tests.planning.test_target import miss
 
-TINY = Quality(0.3, 3.0, 2.0)
+TINY = MeshQuality(0.3, 3.0, 2.0)
 BLOCK = Block((900, 0), (300, 300, 100), 150, 10)
 LOWERED = text().replace("0.001", "0.004").replace("0.05", "0.01")
 SCENE = Scene(
@@ -95,7 +95,7 @@ def test_a_target_inside_the_insulating_base_is_not_handed_to_the_solver(depth, 
 def test_a_weak_block_in_a_hard_section_agrees_with_first_order():
     earth = Earth([Layer(20, 200, 1.03, chargeability=0.1), Layer(20.5, 200), Layer(np.inf)])
     scene = replace(SCENE, earth=earth, blocks=[replace(BLOCK, resistivity_ohm_m=19.5)])
-    signal = Job(scene, Quality(0.6, 1.8, 2.0)).run({})["target"]
+    signal = SolverJob(scene, MeshQuality(0.6, 1.8, 2.0)).run({})["target"]
     quick = TargetModel(earth, scene.blocks, scene.gates).excite(scene.source)
     assert miss(signal.dbdt, quick.dbdt(scene.points)) < 0.08
     assert miss(signal.volts, quick.voltage(scene.lines)) < 0.1
@@ -105,7 +105,7 @@ def test_gentle_relief_and_a_block_together_agree_with_first_order():
     scene = replace(
         SCENE, blocks=[BLOCK], terrain=Terrain(AXIS, AXIS, 0.01 * X), lines=SCENE.lines[:0]
     )
-    signals = Job(scene, TINY).run({}, workers=2)
+    signals = SolverJob(scene, TINY).run({}, workers=2)
     relief = ReliefModel(scene.earth, scene.terrain, scene.box, scene.gates).excite(scene.source)
     target = TargetModel(scene.earth, scene.blocks, scene.gates).excite(scene.source)
     assert miss(signals["relief"].dbdt, relief.dbdt(scene.points)) < 0.1
@@ -126,8 +126,10 @@ def test_relief_on_a_line_alone(fieldkit, tmp_path):
 def test_what_is_under_the_floor_is_not_told_as_signal(fieldkit, monkeypatch, tmp_path):
     def run(floor):
         dbdt, volts = np.ones((3, 1, 4)) * [9, 9, 9, 1], np.ones((1, 4)) * [9, 9, 9, 1]
-        signal = Signal(dbdt, volts, (), np.full_like(dbdt, floor), np.full_like(volts, floor))
-        monkeypatch.setattr(Job, "run", lambda *given: {"relief": signal})
+        signal = SolverSignal(
+            dbdt, volts, (), np.full_like(dbdt, floor), np.full_like(volts, floor)
+        )
+        monkeypatch.setattr(SolverJob, "run", lambda *given: {"relief": signal})
         outs = (fieldkit("plan", name, path, "--solver=3d").out for name in ("relief", "response"))
         return [" ".join(out.split()) for out in outs]
 

@@ -51,7 +51,7 @@ def test_kaustinen_has_millivolts_before_10_us_that_are_gone_by_30(fieldkit, tmp
 
 @pytest.mark.parametrize("component", ["x", "y", "z", "phi"])
 def test_even_rays_and_defects_add_up_to_the_engines_signal(component):
-    ced, coil = replace(CED, built=FAULTY), residual.coil_of(SURVEY, component)
+    ced, coil = replace(CED, built=FAULTY), residual.residual_model(SURVEY, component)
     defects = list(coil.defects(ced, POINTS))
     total = coil.signal(with_equal_rays(ced), POINTS) + sum(defect.signal for defect in defects)
     field = planning.dbdt(earth_of(SURVEY), ced, POINTS, gates_of(SURVEY))
@@ -70,13 +70,13 @@ def test_even_rays_and_defects_add_up_to_the_engines_signal(component):
 
 @pytest.mark.parametrize("errors", [(0.01, 0), (0, 3), (0.02, 5)])
 def test_the_spread_agrees_with_monte_carlo(errors):
-    ced, coil, points = replace(CED, built=FAULTY), residual.coil_of(SURVEY), POINTS[::7]
+    ced, coil, points = replace(CED, built=FAULTY), residual.residual_model(SURVEY), POINTS[::7]
     tried = coil.monte_carlo(ced, points, *errors, trials=1500)
     np.testing.assert_allclose(coil.levels(ced, points).spread(*errors), tried, rtol=0.07)
 
 
 def test_the_allowed_errors_bring_the_spread_just_to_the_noise():
-    levels, noise = residual.coil_of(SURVEY).levels(CED, POINTS), noise_v(SURVEY)
+    levels, noise = residual.residual_model(SURVEY).levels(CED, POINTS), noise_v(SURVEY)
     share, position = (allowed[:, 3].min() for allowed in allowed_errors(levels, noise))
     assert 0.8 < (levels.spread(share, position) / noise)[:, 3:].max() <= 1 + 1e-9
 
@@ -127,14 +127,14 @@ def test_the_trim_never_takes_a_ray_over_the_transmitters_limit():
 
 def test_measured_imbalance_contaminates_pickets_and_is_trimmed_away():
     uneven = [10, 10, 9, 10, 10, 10, 10, 10]
-    assert not residual.spoilt_by(SURVEY, [9.5] * 8).any()
-    assert residual.spoilt_by(SURVEY, uneven).sum() > 10
+    assert not residual.contaminated_by(SURVEY, [9.5] * 8).any()
+    assert residual.contaminated_by(SURVEY, uneven).sum() > 10
     assert residual.current_trim(SURVEY, uneven).factors == pytest.approx(1, abs=1e-6)
 
 
 def test_a_trim_contaminates_no_picket():
     survey = built(Ray(5, (0, -470)))
-    assert not residual.spoilt_by(survey, residual.current_trim(survey).ced.currents_a).any()
+    assert not residual.contaminated_by(survey, residual.current_trim(survey).ced.currents_a).any()
 
 
 def test_the_answer_names_defects_and_corrections_and_draws_them(fieldkit, tmp_path):

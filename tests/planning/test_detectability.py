@@ -8,7 +8,7 @@ from planning.detectability import (
     CAUSES,
     DepthOfInvestigation,
     DetectionFloor,
-    deepest,
+    deepest_detectable,
     margin_of,
     usable_window,
 )
@@ -19,7 +19,7 @@ def test_a_window_needs_three_gates_in_a_row_of_either_sign():
     signal = np.array([[20, 20, 1, -16, -30, 18, 15, 2], [20, 20, 1, 20, 20, 1, 20, 20]])
     floor = DetectionFloor(noise=3.0, pipeline=4.0)
     window = usable_window(signal, floor)
-    assert window.seen.tolist() == [True, False]
+    assert window.detectable.tolist() == [True, False]
     assert (window.first.tolist(), window.last.tolist()) == ([3, -1], [6, -1])
     assert window.margin == pytest.approx([16 / 15, 1 / 15])
     assert margin_of(signal, floor) == pytest.approx(window.margin)
@@ -27,8 +27,8 @@ def test_a_window_needs_three_gates_in_a_row_of_either_sign():
 
 
 def test_a_gate_without_a_floor_is_not_usable_and_fewer_gates_than_a_run_all_count():
-    assert not usable_window([9, 9, 9], DetectionFloor([1, math.nan, 1])).seen
-    assert usable_window([9, 9], DetectionFloor(1.0)).seen
+    assert not usable_window([9, 9, 9], DetectionFloor([1, math.nan, 1])).detectable
+    assert usable_window([9, 9], DetectionFloor(1.0)).detectable
 
 
 def test_the_depth_of_a_signal_that_falls_as_a_power():
@@ -40,7 +40,7 @@ def test_the_depth_of_a_signal_that_falls_as_a_power():
     assert reach.depth_m == pytest.approx([math.nan, 200, 300, 1000], nan_ok=True)
     assert reach.from_several(3).depth_m == pytest.approx([200])
     assert not reach.has_gap.any()
-    assert deepest(depths[:4], np.array([2, 0.5, 1, 0.1])) == pytest.approx(depths[2])
+    assert deepest_detectable(depths[:4], np.array([2, 0.5, 1, 0.1])) == pytest.approx(depths[2])
 
 
 @pytest.mark.parametrize("sheet", [ThinSheet(20), ThinSheet(0, 4e4)])

@@ -9,7 +9,7 @@ from planning.laplace import time_transform
 from planning.layers import te_excess, tm_impedance
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
-from planning.relief.validity import Validity
+from planning.relief.validity import ReliefValidity
 from tests.planning.test_target import miss
 
 AXIS = np.linspace(-3000, 3000, 121)
@@ -109,7 +109,11 @@ def test_holes_are_bridged_and_a_slope_goes_on_past_the_grid():
     terrain = ground(np.where(np.hypot(X - 800, Y) < 120, np.nan, z))
     assert terrain.elevations([800, 0]) == pytest.approx(z[60, 76], abs=0.1)
     assert terrain.elevations([9000, 5000]) == pytest.approx(180, abs=0.1)
-    assert terrain.knows(np.array([[800, 0], [0, 0], [3100, 0]])).tolist() == [False, True, False]
+    assert terrain.has_elevation(np.array([[800, 0], [0, 0], [3100, 0]])).tolist() == [
+        False,
+        True,
+        False,
+    ]
 
 
 def test_the_plane_under_the_rays():
@@ -120,7 +124,7 @@ def test_the_plane_under_the_rays():
 
 def test_where_first_order_fails():
     def validity(z, earth=Earth.of([20])):  # noqa: B008
-        return Validity.of(earth, ground(z), CED, POINTS, Gates([1e-5, 0.02]))
+        return ReliefValidity.of(earth, ground(z), CED, POINTS, Gates([1e-5, 0.02]))
 
     assert validity(0.001 * X).holds.all()
     assert validity(0.5 * X).steep.all()

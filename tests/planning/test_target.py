@@ -6,7 +6,7 @@ import pytest
 
 import planning
 from planning import Ced, Earth, Gates, IdealCed, Layer, ModelError, Pulse, Wire
-from planning.engine import polar
+from planning.engine import horizontal_component
 from planning.interior import Interior
 from planning.target.block import Block
 from planning.target.conduction import factors
@@ -83,7 +83,7 @@ def test_bz_changes_sign_on_the_radius_through_a_body_and_bphi_peaks_over_it():
     x, y, z = signal([BLOCK], points)
     assert (z[:4] > 0).all() and (z[5:] < 0).all()
     assert np.abs(z[4]).max() < 1e-6 * np.abs(z).max()
-    phi = polar("phi", x, y, points)
+    phi = horizontal_component("phi", x, y, points)
     assert (phi > 0).all() and (phi.argmax(axis=0) == 4).all()
 
 

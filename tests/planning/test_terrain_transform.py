@@ -11,18 +11,18 @@ from planning import Ced, Earth, Gates, Layer, ModelError, Wire
 from planning.earth import MU0
 from planning.full import validity
 from planning.full.ground import Ground
-from planning.full.job import Job
+from planning.full.job import SolverJob
 from planning.full.meshing import mesh_for
 from planning.full.primary import BlockEdges
 from planning.full.primary_tables import PrimaryTables, VerticalGrid
-from planning.full.scene import DRAFT, FINE, Quality, Scene
-from planning.full.terrain_transform import TerrainTransform, draped_sampler
+from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
+from planning.full.terrain_transform import TerrainTransform, terrain_sampler
 from planning.interior import Interior
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
 from tests.planning.test_target import miss
 
-TINY = Quality(0.35, 2.0, 2.0)
+TINY = MeshQuality(0.35, 2.0, 2.0)
 AXIS = np.linspace(-3000, 3000, 121)
 X, Y = np.meshgrid(AXIS, AXIS)
 HOLLOW = Terrain(AXIS, AXIS, -120 * np.exp(-((X - 550) ** 2 + (Y - 200) ** 2) / (2 * 250**2)))
@@ -67,7 +67,7 @@ def test_the_draped_static_field_has_no_curl_in_a_block():
         BlockEdges(mesh, [block], 0),
     )
     field = np.full(mesh.edges, np.nan)
-    field[part.edges] = part.field(draped_sampler(drape, interior, BENT, 0, block))[:, 0].real
+    field[part.edges] = part.field(terrain_sampler(drape, interior, BENT, 0, block))[:, 0].real
     assert np.nanmax(np.abs(mesh.curl @ field)) < 3e-3 * np.nanmax(np.abs(field)) / 100
 
 
@@ -83,7 +83,7 @@ def test_a_steep_half_space_is_a_level_one_turned():
     volts = planning.voltage(earth, longer, lines * stretch, gates)
     volts -= planning.voltage(earth, scene.source, lines, gates)
 
-    signal = Job(scene, Quality(0.45, 1.7, 2.0)).run({})["relief"]
+    signal = SolverJob(scene, MeshQuality(0.45, 1.7, 2.0)).run({})["relief"]
     assert miss(signal.dbdt, np.subtract(turned, [level.x, level.y, level.z])) < 0.15
     assert miss(signal.volts, volts) < 0.1
     assert 0 < signal.floor.max() < 0.2 * np.abs(signal.dbdt).max()
@@ -92,20 +92,22 @@ def test_a_steep_half_space_is_a_level_one_turned():
 
 def test_a_cut_cover_that_carries_no_current_does_not_matter_however_resistive():
     signals = [
-        Job(replace(SCENE, earth=Earth.of([cover, 20], [30])), TINY).run({})["relief"].dbdt
+        SolverJob(replace(SCENE, earth=Earth.of([cover, 20], [30])), TINY).run({})["relief"].dbdt
         for cover in (1000, 5000)
     ]
     assert miss(*signals) < 0.1
 
 
 def test_level_ground_gives_nothing():
-    signal = Job(replace(SCENE, terrain=Terrain(AXIS, AXIS, 0 * X)), TINY).run({})["relief"]
+    signal = SolverJob(replace(SCENE, terrain=Terrain(AXIS, AXIS, 0 * X)), TINY).run({})["relief"]
     assert np.abs(signal.dbdt).max() < 1e-20
 
 
 def test_an_electrode_on_a_bare_insulator_is_refused():
     with pytest.raises(ModelError, match=r"electrode at \[353.55339, 353.55339\] stands 65 m"):
-        Job(replace(SCENE, earth=Earth.of([20, np.inf], [50]), source=Ced((0, 0), 500, 80, 2, 45)))
+        SolverJob(
+            replace(SCENE, earth=Earth.of([20, np.inf], [50]), source=Ced((0, 0), 500, 80, 2, 45))
+        )
 
 
 def said(of, scene, quality=DRAFT):

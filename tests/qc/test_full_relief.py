@@ -14,7 +14,7 @@ from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.survey.load import load_survey
 from planning import Gates, Pulse
-from planning.full.scene import Quality
+from planning.full.scene import MeshQuality
 from tests.plan.test_ground import RELIEF, TARGET, X, survey
 from tests.qc.recorded import write_day
 
@@ -49,7 +49,7 @@ def taken_off(path):
 def test_one_solve_serves_every_pulse_the_export_and_the_next_night(
     fieldkit, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(solver3d, "DRAFT", Quality(0.1, 4.0, 1.0))
+    monkeypatch.setattr(solver3d, "DRAFT", MeshQuality(0.1, 4.0, 1.0))
     monkeypatch.setenv("FIELDKIT_HOME", str(tmp_path))
     planned = load_survey(
         survey(tmp_path, 0.01 * X, PLAN + RELIEF + TARGET.format(east=900, rho=1))
@@ -76,7 +76,7 @@ def test_one_solve_serves_every_pulse_the_export_and_the_next_night(
         np.array([later["P4"][0], (-570, -570), (970, 970)], float), GATES, later["P4"][2]
     )
     bare = planned.model_copy(update={"targets": ()})
-    direct = predict(bare, stations, only=["relief"], models=solver3d.FullSolver().models)
+    direct = predict(bare, stations, only=["relief"], models=solver3d.Solver3d().models)
     assert relief_v["P4"] == pytest.approx(direct.volts()[0, :1], rel=1e-3)
     assert sorted((tmp_path / "3d").iterdir()) == solved
 

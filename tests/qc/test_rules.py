@@ -223,7 +223,7 @@ def test_the_modelled_residual_has_an_error_that_covers_a_gps_error():
         for r in planted.day.readings
     ]
     here, there = (
-        run_qc(replace(planted.day, readings=tuple(readings))).sheets["z", ""]
+        run_qc(replace(planted.day, readings=tuple(readings))).matrices["z", ""]
         for readings in (planted.day.readings, moved)
     )
     change = np.abs(here.modelled_v - there.modelled_v)[:, 0]

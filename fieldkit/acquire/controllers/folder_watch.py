@@ -89,7 +89,7 @@ class FolderController(PicketController):
         )
         return self._with_verdict(self._with_prediction(view))
 
-    def in_hand(self) -> tuple[Task | None, Reading | None]:
+    def current_reading(self) -> tuple[Task | None, Reading | None]:
         return self._shown if self._previous else (None, None)
 
     def _is_unconfirmed(self, reading: Reading) -> bool:

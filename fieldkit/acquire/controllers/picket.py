@@ -36,7 +36,7 @@ class PicketController(ABC):
     def __init__(self, number: int, context: StationContext) -> None:
         self.number = number
         self._task: Task | None = None
-        self.foreseen: LiveResult | None = None
+        self.live_result: LiveResult | None = None
         self._context = context
         self._worker = Worker(
             f"controller {number}", context.journal, self._poll, self.poll_every_s
@@ -105,16 +105,16 @@ class PicketController(ABC):
         self._worker.submit(lambda: self._context.journal.note(text, reading=self._noted_reading()))
 
     @abstractmethod
-    def in_hand(self) -> tuple[Task | None, Reading | None]:
+    def current_reading(self) -> tuple[Task | None, Reading | None]:
         """The reading on the screen, and the task that it is or will be for."""
 
     def _with_prediction(self, view: ReceiverView) -> ReceiverView:
-        (task, reading), foreseen = self.in_hand(), self.foreseen
-        if foreseen is None or task is None or foreseen.key != task.key:
+        (task, reading), live_result = self.current_reading(), self.live_result
+        if live_result is None or task is None or live_result.key != task.key:
             return view
-        is_current = view.reading and reading and foreseen.reading == view.reading.setup.uid
-        outlook = foreseen.outlook if is_current else None
-        return replace(view, prediction=foreseen.prediction, outlook=outlook)
+        is_current = view.reading and reading and live_result.reading == view.reading.setup.uid
+        stack_advice = live_result.stack_advice if is_current else None
+        return replace(view, prediction=live_result.prediction, stack_advice=stack_advice)
 
     def _with_verdict(self, view: ReceiverView) -> ReceiverView:
         evaluated = self._verdict
@@ -132,8 +132,12 @@ class PicketController(ABC):
         self._verdicts.submit(reading, [other for other in kept if other.setup.uid not in replaced])
 
     def _prediction_for(self, reading: Reading) -> PredictionView | None:
-        foreseen = self.foreseen
-        return foreseen.prediction if foreseen and foreseen.reading == reading.setup.uid else None
+        live_result = self.live_result
+        return (
+            live_result.prediction
+            if live_result and live_result.reading == reading.setup.uid
+            else None
+        )
 
     def _take_verdict(self, reading: Reading, verdict: Verdict) -> None:
         self._verdict_arrived(reading, verdict)

@@ -132,8 +132,10 @@ class Preflight:
             )
         route = context.route.view
         # If most pickets are contaminated, the crew is asked only once.
-        is_ordinary = self._agreed_to_contaminated and 2 * len(route.spoilt) > len(route.tasks)
-        if (why := route.spoilt.get(task.key)) and not is_ordinary:
+        is_ordinary = self._agreed_to_contaminated and 2 * len(route.contaminated) > len(
+            route.tasks
+        )
+        if (why := route.contaminated.get(task.key)) and not is_ordinary:
             found["spoilt"] = why
         return found
 

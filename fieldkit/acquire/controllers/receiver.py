@@ -104,7 +104,7 @@ class ReceiverController(PicketController):
         ):
             measurement.take_position(fix)
 
-    def in_hand(self) -> tuple[Task | None, Reading | None]:
+    def current_reading(self) -> tuple[Task | None, Reading | None]:
         measurement = self.measurement
         if measurement is None:
             return self.task, None
@@ -112,7 +112,7 @@ class ReceiverController(PicketController):
 
     def view(self) -> ReceiverView:
         status, measurement, question = self.link.status, self.measurement, self._question
-        task, here = self.in_hand()[0], self._context.position
+        task, here = self.current_reading()[0], self._context.position
         phase = measurement.phase if measurement else self._preflight.phase
         view = ReceiverView(
             self.number,
@@ -148,8 +148,12 @@ class ReceiverController(PicketController):
             return _("Waiting for the receiver.")
         if phase is Phase.READY and self.task is None:
             return _("All pickets are done. Choose one to record it again.")
-        if phase is Phase.READY and self.task and self.task.key in self._context.route.view.spoilt:
-            return self._context.route.view.spoilt[self.task.key]
+        if (
+            phase is Phase.READY
+            and self.task
+            and self.task.key in self._context.route.view.contaminated
+        ):
+            return self._context.route.view.contaminated[self.task.key]
         return _(_PHASE_TEXTS[phase])
 
     def _take_block(self, block: Block) -> None:

@@ -53,9 +53,11 @@ def stack_advice(survey: Survey, reading: Reading, known: KnownSignal) -> StackA
     if deeper_m >= (1 + WORTHWHILE_DEPTH) * depth_m:
         more = metres(round(deeper_m - depth_m))
         advice = _("Another {time} would reach {more} deeper.", time=time, more=more)
-    elif math.isnan(depth_m) and (longer.seen > window.seen or not math.isnan(deeper_m)):
+    elif math.isnan(depth_m) and (
+        longer.detectable > window.detectable or not math.isnan(deeper_m)
+    ):
         advice = _("Another {time} may lift a signal out of the noise.", time=time)
-    elif math.isnan(depth_m) and window.seen and (gained := longer.last - window.last) > 0:
+    elif math.isnan(depth_m) and window.detectable and (gained := longer.last - window.last) > 0:
         advice = ngettext(
             "Another {time} would add {count} usable gate.",
             "Another {time} would add {count} usable gates.",
@@ -65,7 +67,7 @@ def stack_advice(survey: Survey, reading: Reading, known: KnownSignal) -> StackA
     first_s, last_s = reading.times_s[[window.first, window.last]].tolist()
     return StackAdvice(
         window.usable,
-        (first_s, last_s) if window.seen else None,
+        (first_s, last_s) if window.detectable else None,
         None if math.isnan(depth_m) else depth_m,
         bool(advice),
         advice or _reason_to_stop(now, int(window.last)),

@@ -9,9 +9,9 @@ from devices.messages import TransmitterRecord
 from devices.settings import TRIM
 from fieldkit.acquire.snapshots import Imbalance, Task
 from fieldkit.errors import InputError
-from fieldkit.forward.detectability import disturbances, floor_of
+from fieldkit.forward.detectability import floor_of, predict_interference
 from fieldkit.forward.quick import validity_of
-from fieldkit.forward.residual import clean_gates, current_trim, spoilt_by, wanted_gate
+from fieldkit.forward.residual import clean_gates, contaminated_by, current_trim, wanted_gate
 from fieldkit.forward.types import Receivers
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
@@ -75,7 +75,7 @@ def _by_interference(survey: Survey, points: FloatArray) -> dict[int, str]:
         return np.flatnonzero(excess >= 1).tolist()
 
     receivers = Receivers(points, gates, pulse_of(survey), horizontal=component != "z")
-    floor = floor_of(disturbances(survey, receivers), component)
+    floor = floor_of(predict_interference(survey, receivers), component)
     without_pipes = replace(floor, pipeline=0.0)
     if survey.relief:
         is_wanted = np.arange(len(gates)) >= wanted_gate(survey)
@@ -104,7 +104,7 @@ def imbalance(
 
     def count_contaminated(amperes: FloatArray) -> int:
         batches = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE) if len(points) else []
-        return sum(int(spoilt_by(survey, amperes, batch).sum()) for batch in batches)
+        return sum(int(contaminated_by(survey, amperes, batch).sum()) for batch in batches)
 
     found = Imbalance(len(points), count_contaminated(currents_a))
     if trim is None or record.unstable_rays or not (currents_a > 0).all():

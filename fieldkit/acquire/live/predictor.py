@@ -16,7 +16,7 @@ from fieldkit.acquire.snapshots import Level, LiveResult, PredictionView, Task
 from fieldkit.errors import InputError
 from fieldkit.forward.causes import INTERFERENCE, uncorrected_shares
 from fieldkit.forward.model import ForwardModel
-from fieldkit.forward.residual import coil_of
+from fieldkit.forward.residual import residual_model
 from fieldkit.i18n import _, translate
 from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.session.reading import Reading
@@ -67,7 +67,7 @@ class LivePredictor:
         self._plan_checked = not self._has_model
         self._warned: set[str] = set()
 
-    def look(self, controllers: list[PicketController]) -> None:
+    def refresh(self, controllers: list[PicketController]) -> None:
         """Recompute whatever has changed since the last call."""
         if not self._plan_checked and controllers:
             self._plan_checked = True
@@ -81,19 +81,19 @@ class LivePredictor:
     def _mark_contaminated(self) -> None:
         route = self._context.route
         marks, failures = contaminated_in_plan(self.survey, list(route.view.tasks))
-        route.mark_spoilt(marks)
+        route.mark_contaminated(marks)
         for error in failures:
             self._warn_once(_("The plan cannot be checked: {cause}", cause=translate(error)))
 
     def _update_receiver(self, controller: PicketController) -> None:
-        task, reading = controller.in_hand()
+        task, reading = controller.current_reading()
         sensor = self._sensor(task, reading) if task else None
         cached = self._predicted.get(controller.number)
         is_new = sensor is not None and not (cached and sensor.matches(cached[0]))
         if sensor and is_new:
             cached = self._predicted[controller.number] = sensor, *self._predict(sensor)
         prediction, known_signal = cached[1:] if sensor and cached else (None, KnownSignal())
-        old = controller.foreseen
+        old = controller.live_result
         if task and (
             is_new
             or old is None
@@ -109,7 +109,7 @@ class LivePredictor:
             advice = (
                 stack_advice(self.survey, reading, known_signal) if reading and has_errors else None
             )
-            controller.foreseen = LiveResult(
+            controller.live_result = LiveResult(
                 task.key, reading.setup.uid if reading else None, prediction, advice
             )
 
@@ -126,7 +126,11 @@ class LivePredictor:
         else:
             gates, pulse = setup.gates, setup.pulse or pulse_of(survey)
             area_m2, current_a = setup.sensor_area_m2, setup.current_a
-            if (at := reading.position.at) and not task.ends and not survey.frame.doubt(at):
+            if (
+                (at := reading.position.at)
+                and not task.ends
+                and not survey.frame.position_problem(at)
+            ):
                 task = replace(task, at=at)
         if task.at is None or (task.component == "line") != bool(task.ends):
             return None
@@ -177,7 +181,9 @@ class LivePredictor:
         ced, point, scale = ced_of(survey), np.array([task.at]), sensor.scale
         if sensor.currents_a:
             scale *= sum(sensor.currents_a) / ced.currents_a.sum()
-        levels = coil_of(survey, task.component, sensor.gates, sensor.pulse).levels(ced, point)
+        levels = residual_model(survey, task.component, sensor.gates, sensor.pulse).levels(
+            ced, point
+        )
         share = 0.0 if sensor.currents_a else tolerance.current_share
         floor = replace(floor, residual=scale * levels.spread(share, tolerance.position_m)[0])
         signals_v = scale * depth_scan.signals_v(point, task.component)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldkit.acquire.snapshots import Task
 from fieldkit.forward.causes import stored_name
-from fieldkit.forward.elevation import room_of
+from fieldkit.forward.elevation import survey_box
 from fieldkit.forward.model import ForwardModel, Prediction
 from fieldkit.forward.source import TabulatedCedCause
 from fieldkit.forward.types import ModelSetup, Receivers
@@ -21,7 +21,7 @@ _MARGIN_M = 200.0
 def sensor_model(survey: Survey, gates: Gates, pulse: Pulse, coarse: bool = False) -> ForwardModel:
     """A model that takes milliseconds for each new position, once it has been solved."""
     no_receivers = Receivers(np.empty((0, 2)), gates, pulse)
-    area = room_of(survey) + _MARGIN_M * np.array([[-1], [1]])
+    area = survey_box(survey) + _MARGIN_M * np.array([[-1], [1]])
     setup = ModelSetup(survey, no_receivers, area, coarse=coarse, per_ray=True)
     models = {"source": TabulatedCedCause} if survey.ced else None
     return ForwardModel(setup, models=models, skip_failures=True)

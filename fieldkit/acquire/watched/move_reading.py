@@ -43,7 +43,7 @@ def where_saved(setup: Setup) -> Stay | None:
 def readings_of_file(session: Session, uid: int) -> list[Reading]:
     """The reading with this uid, then the others that its file holds for the same picket."""
     index = DuplicateIndex(session)
-    setups = [setup for setup in index.setups() if index.in_force(setup)]
+    setups = [setup for setup in index.setups() if index.is_active(setup)]
     first = next((setup for setup in setups if setup.uid == uid and setup.original), None)
     if first is None:
         raise InputError(_("This reading is discarded, or did not come from a file."))
@@ -84,7 +84,7 @@ def store_moved(journal: Journal, readings: list[Reading], to: TaskKey) -> list[
 
 
 def _restore_replaced(journal: Journal, index: DuplicateIndex, moved: Setup) -> None:
-    for setup in index.like(moved):
+    for setup in index.same_component(moved):
         if setup.uid in moved.details.get("replaces", ()) and kind_of(setup) == kind_of(moved):
             why = _("The file that had replaced it was moved")
             kept = [

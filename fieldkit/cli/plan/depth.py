@@ -2,9 +2,9 @@ from fieldkit.cli.output import (
     JsonOption,
     PlotOption,
     SurveyArgument,
-    interject,
-    progress_shown,
+    print_during_progress,
     show,
+    show_progress,
 )
 from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
@@ -21,6 +21,6 @@ def command(
     from fieldkit.survey.load import load_survey
 
     full = chosen_solver(solver, quality)
-    with progress_shown() as progress:
-        answer = depth_answer(load_survey(survey), progress, full, interject)
+    with show_progress() as progress:
+        answer = depth_answer(load_survey(survey), progress, full, print_during_progress)
     show(answer, as_json=as_json, plot=plot)

@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from fieldkit.cli.import_ import Errors, Source
-from fieldkit.cli.output import JsonOption, PlotOption, progress_shown, show
+from fieldkit.cli.output import JsonOption, PlotOption, show, show_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
@@ -84,7 +84,7 @@ def command(
     found = curves_of(loaded.readings, options)
     # The import's remarks on the clock and on delays that it did not apply do not hold here.
     found.notes += [n for n in loaded.assumed if not re.search("TIME_DELAY|--utc-offset", n)]
-    with progress_shown() as progress:
+    with show_progress() as progress:
         if each:
             answer = each_answer(found, options, progress)
         else:

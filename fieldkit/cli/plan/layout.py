@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
 
 
 def command(
@@ -40,7 +40,7 @@ def command(
     from fieldkit.plan.layout.answer import layout_answer
     from fieldkit.survey.load import load_survey
 
-    with progress_shown() as progress:
+    with show_progress() as progress:
         answer = layout_answer(
             load_survey(survey),
             grid=grid or step is not None,

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
 
 OutOption = Annotated[
     Path | None, typer.Option(metavar="BEST.toml", help="Write the survey with the best CED.")
@@ -20,6 +20,6 @@ def command(
     from fieldkit.plan.place.answer import place_answer
     from fieldkit.survey.load import load_survey
 
-    with progress_shown() as progress:
+    with show_progress() as progress:
         answer = place_answer(load_survey(survey), out, progress)
     show(answer, as_json=as_json, plot=plot)

@@ -1,4 +1,4 @@
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
 from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 
@@ -13,6 +13,6 @@ def command(
     from fieldkit.plan.relief.answer import relief_answer
     from fieldkit.survey.load import load_survey
 
-    with progress_shown() as progress:
+    with show_progress() as progress:
         answer = relief_answer(load_survey(survey), progress, chosen_solver(solver, quality))
     show(answer, as_json=as_json, plot=plot)

@@ -1,4 +1,4 @@
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
 
 
 def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOption = None) -> None:
@@ -6,6 +6,6 @@ def command(survey: SurveyArgument, as_json: JsonOption = False, plot: PlotOptio
     from fieldkit.plan.residual.answer import residual_answer
     from fieldkit.survey.load import load_survey
 
-    with progress_shown() as progress:
+    with show_progress() as progress:
         answer = residual_answer(load_survey(survey), progress)
     show(answer, as_json=as_json, plot=plot)

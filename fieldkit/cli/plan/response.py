@@ -1,4 +1,4 @@
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, progress_shown, show
+from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
 from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 
@@ -14,6 +14,6 @@ def command(
     from fieldkit.survey.load import load_survey
 
     full = chosen_solver(solver, quality)
-    with progress_shown() as progress:
+    with show_progress() as progress:
         answer = response_answer(load_survey(survey), progress, full.models if full else None)
     show(answer, as_json=as_json, plot=plot)

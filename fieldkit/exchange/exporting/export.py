@@ -18,7 +18,7 @@ from fieldkit.exchange.exporting.export_data import (
     export_data,
 )
 from fieldkit.exchange.exporting.surfer import left_off_the_map, write_grids, write_lists
-from fieldkit.exchange.overwrite_guard import spare_originals
+from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.files.places import Places, Shape, write_gpx, write_kml
 from fieldkit.files.readings import write_readings
 from fieldkit.files.text import safe_name, write_bytes
@@ -43,7 +43,7 @@ def export(
     if not (data.rows if kind == "usf" else data.signals):
         raise InputError(_("there are no readings to export"), place=data.title)
     output = WRITERS[kind](data, options)
-    spare_originals(output.files, merged.files, merged.survey)
+    refuse_overwriting_inputs(output.files, merged.files, merged.survey)
     for done, (path, content) in enumerate(output.files.items(), 1):
         progress(_("Writing files"), done / len(output.files))
         write_bytes(path, content)

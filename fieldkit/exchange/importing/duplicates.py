@@ -23,14 +23,14 @@ class DuplicateIndex:
     def setups(self) -> list[Setup]:
         return [setup for group in self._at.values() for setup in group.values()]
 
-    def like(self, setup: Setup) -> list[Setup]:
+    def same_component(self, setup: Setup) -> list[Setup]:
         """The setups of this picket and component. Channels are ignored: some formats drop them."""
         return [s for s in self._at[setup.picket].values() if kind_of(s)[:3] == kind_of(setup)[:3]]
 
     def of_file(self, name: str) -> list[Setup]:
         return [setup for setup in self.setups() if setup.details.get("file") == name]
 
-    def in_force(self, setup: Setup) -> bool:
+    def is_active(self, setup: Setup) -> bool:
         return self._status.get(setup.uid) != Status.DISCARDED
 
     def find_copy(self, sounding: Sounding, among: Iterable[Setup]) -> Setup | None:
@@ -48,7 +48,7 @@ class DuplicateIndex:
 
     def free_visit(self, setup: Setup, wanted: int | None) -> int:
         """The `wanted` visit number if it is free, or else the next one at this picket."""
-        others = [other for other in self._at[setup.picket].values() if self.in_force(other)]
+        others = [other for other in self._at[setup.picket].values() if self.is_active(other)]
         if wanted is not None and not any(
             other.visit == wanted and kind_of(other) == kind_of(setup) for other in others
         ):
@@ -57,7 +57,7 @@ class DuplicateIndex:
 
     def add(self, reading: Reading) -> None:
         setup = reading.setup
-        if not self._session.add_reading(reading) and not self.in_force(setup):
+        if not self._session.add_reading(reading) and not self.is_active(setup):
             self.mark(setup, Status.KEPT, "")
         self._at[setup.picket][setup.uid] = setup
 

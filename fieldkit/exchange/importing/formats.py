@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from fieldkit.errors import InputError
 from fieldkit.files import currents, readings, temfast, tsikl, usf
-from fieldkit.files.currents import Currents
+from fieldkit.files.currents import CurrentTable
 from fieldkit.files.sounding import Pairs, Soundings
 from fieldkit.files.text import TEXT_LIMIT_BYTES, decode, require_size
 from fieldkit.i18n import N_, _
 
-Content = Soundings | Currents | Pairs
+Content = Soundings | CurrentTable | Pairs
 
 
 @dataclass(frozen=True)

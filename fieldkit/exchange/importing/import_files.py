@@ -80,7 +80,7 @@ def files_under(folder: Path) -> list[Path]:
     return sorted(found, key=lambda p: re.sub(r"\d+", lambda m: m[0].zfill(20), str(p).casefold()))
 
 
-def answer_of(summary: ImportSummary) -> Answer:
+def import_answer(summary: ImportSummary) -> Answer:
     done = summary.imported
     titles = {kind.key: _(kind.title) for kind in FORMATS}
     counts = {

@@ -11,7 +11,7 @@ from fieldkit.exchange.importing.formats import ImportOptions, Parsed
 from fieldkit.exchange.importing.log_import import LogImporter
 from fieldkit.exchange.importing.metadata import FieldContext, MetadataResolver
 from fieldkit.exchange.pulses import from_nodes
-from fieldkit.files.currents import Currents
+from fieldkit.files.currents import CurrentTable
 from fieldkit.files.sounding import Pairs, Sounding, Soundings
 from fieldkit.i18n import _
 from fieldkit.session.details import SetupDetails
@@ -87,7 +87,7 @@ class Importer:
         ]
         held = {find_copy.uid for find_copy in copies if find_copy}
         held |= {s.uid for s in saved_before if s.details.get("first_uid") in held}
-        return new, [s for s in saved_before if s.uid not in held and index.in_force(s)]
+        return new, [s for s in saved_before if s.uid not in held and index.is_active(s)]
 
     def take(self, file: Parsed, context: FieldContext | None = None) -> Imported:
         """Store all of a file or nothing.
@@ -97,7 +97,9 @@ class Importer:
         """
         digest = digest_of(file.data)
         earlier = self._imports.get(digest)
-        is_retimed = isinstance(file.content, Currents) and self._options.clock_error_h is not None
+        is_retimed = (
+            isinstance(file.content, CurrentTable) and self._options.clock_error_h is not None
+        )
         if (
             earlier is not None
             and self._given_options in ({}, earlier["choices"])
@@ -108,11 +110,11 @@ class Importer:
             with self._session.transaction():
                 if isinstance(file.content, Soundings):
                     imported = self._store_soundings(file, file.content, digest, context)
-                elif isinstance(file.content, Currents):
+                elif isinstance(file.content, CurrentTable):
                     imported = self._store_log(file)
                 else:
                     imported = self._store_pulse(file, file.content)
-                if not isinstance(file.content, Currents):  # A log stores its own bytes.
+                if not isinstance(file.content, CurrentTable):  # A log stores its own bytes.
                     self._session.add_file(PurePath(file.name).name, file.data)
                 self._record(imported, digest)
         except InputError as error:
@@ -159,12 +161,12 @@ class Importer:
         for sounding, position in self._metadata.resolve(new, file.format, context, assumed):
             reading = self._reading(sounding, position, file, digest, context)
             if not index.find_copy(
-                sounding, [s for s in index.like(reading.setup) if s not in reimported]
+                sounding, [s for s in index.same_component(reading.setup) if s not in reimported]
             ):
                 fresh[reading.setup.uid] = sounding, reading
         kinds = {kind_of(reading.setup) for _sounding, reading in fresh.values()}
         rewritten = [s for s in removed if kind_of(s) in kinds]
-        outdated = [setup for setup in (*reimported, *rewritten) if index.in_force(setup)]
+        outdated = [setup for setup in (*reimported, *rewritten) if index.is_active(setup)]
         for setup in outdated:
             index.mark(setup, Status.DISCARDED, _("Replaced when its file was read again"))
         added = self._add_numbered(fresh.values(), assumed)

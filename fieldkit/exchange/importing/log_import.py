@@ -14,7 +14,7 @@ from fieldkit.exchange.importing.transmitter_log import (
     running_rows,
     source_for,
 )
-from fieldkit.files.currents import Currents, read_log_rows
+from fieldkit.files.currents import CurrentTable, read_log_rows
 from fieldkit.files.text import decode
 from fieldkit.session.currents.sources import BOOT_IDS, REVISION_STEP, WITHDRAWN, CurrentSource
 from fieldkit.session.records import Event
@@ -128,7 +128,7 @@ class LogImporter:
         chosen = [self._options.utc_offset_h, self._options.clock_error_h]
         return before.clock if before and chosen == [None, None] else chosen
 
-    def _withdraw(self, before: _ReadState | None, data: bytes, log: Currents) -> bool:
+    def _withdraw(self, before: _ReadState | None, data: bytes, log: CurrentTable) -> bool:
         """Withdraw the records that this file gave under another clock, if there are any."""
         boot_id, clock = (before.boot_id, before.clock) if before else self._imported_whole(data)
         if boot_id is None or clock == self._clock(before):

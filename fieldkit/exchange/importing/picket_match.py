@@ -92,7 +92,7 @@ def positions_of(
         )
     file_frames = {s.crs: Frame(s.crs, s.xy) for s in soundings if s.crs and s.xy}
     positions = [_position(s, frame, file_frames.get(s.crs or "")) for s in soundings]
-    doubts = [frame.doubt(position.at) for position in positions if position.at]
+    doubts = [frame.position_problem(position.at) for position in positions if position.at]
     if doubts and all(doubts):
         raise InputError(str(doubts[0]))
     assumed += [_("Check this position: {doubt}.", doubt=doubt) for doubt in doubts if doubt][:3]
@@ -124,7 +124,7 @@ def _is_swapped(soundings: Sequence[Sounding], frame: Frame, pickets: PicketMatc
     if not placed:
         return False
     if placed[0][0].degrees:
-        return frame.has_degrees and frame.degrees_doubt(placed[0][1]) is not None
+        return frame.has_degrees and frame.swapped_degrees_problem(placed[0][1]) is not None
     pairs = [
         (xy, pickets.at[name]) for s, xy in placed if (name := pickets.named(s.name, s.profile))
     ]
@@ -133,7 +133,10 @@ def _is_swapped(soundings: Sequence[Sounding], frame: Frame, pickets: PicketMatc
         swapped = statistics.median(math.dist(xy[::-1], at) for xy, at in pairs)
         if as_given > SAME_PICKET_M and swapped < min(as_given / 4, 4 * SAME_PICKET_M):
             return True
-    return all(frame.doubt(xy) and not frame.doubt(xy[::-1]) for _sounding, xy in placed)
+    return all(
+        frame.position_problem(xy) and not frame.position_problem(xy[::-1])
+        for _sounding, xy in placed
+    )
 
 
 def _normalised_name(name: str) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.messages import TransmitterRecord
-from fieldkit.files.currents import Currents
+from fieldkit.files.currents import CurrentTable
 from fieldkit.i18n import _
 from fieldkit.session.currents.combine import inferred_targets, planned_currents
 from fieldkit.session.currents.sources import CurrentSource, current_record
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from fieldkit.units import amperes
 from planning.arrays import BoolArray
 
@@ -24,18 +24,18 @@ GAP_STEPS = 3.0
 OTHER_TOTAL_SHARE = 0.2
 
 
-def source_for(log: Currents) -> CurrentSource:
+def source_for(log: CurrentTable) -> CurrentSource:
     by_columns = {0: CurrentSource.STATUS_LOG, 1: CurrentSource.TOTAL_LOG}
     return by_columns.get(log.currents_a.shape[1], CurrentSource.LOG)
 
 
-def full_output(log: Currents) -> float:
+def full_output(log: CurrentTable) -> float:
     """The total current, or without currents the power, when the output is on; 0 if unknown."""
     output = _output(log)
     return 0.0 if np.isnan(output).all() else float(np.nanpercentile(output, 99))
 
 
-def running_rows(log: Currents, full: float, survey: Survey | None) -> BoolArray:
+def running_rows(log: CurrentTable, full: float, survey: Survey | None) -> BoolArray:
     """A row that gives neither current nor power counts as running."""
     threshold = OFF_SHARE * full
     if log.currents_a.size and (planned_a := planned_currents(survey)) is not None:
@@ -43,7 +43,7 @@ def running_rows(log: Currents, full: float, survey: Survey | None) -> BoolArray
     return ~(_output(log) <= threshold)
 
 
-def records_of(log: Currents, running: BoolArray) -> Iterator[TransmitterRecord]:
+def records_of(log: CurrentTable, running: BoolArray) -> Iterator[TransmitterRecord]:
     """Each row holds until the next, but not across a gap in the log."""
     steps_s = np.diff(log.times_s)
     usual_s = float(np.median(steps_s)) if len(steps_s) else 1.0
@@ -65,7 +65,7 @@ def records_of(log: Currents, running: BoolArray) -> Iterator[TransmitterRecord]
         )
 
 
-def contents_of(log: Currents, running: BoolArray) -> str:
+def contents_of(log: CurrentTable, running: BoolArray) -> str:
     rays, contents = log.currents_a.shape[1], []
     if rays > 1:
         contents.append(_("the currents of {count} rays", count=rays))
@@ -91,14 +91,14 @@ def contents_of(log: Currents, running: BoolArray) -> str:
     return text + " " + _("It has no output current, so it cannot show the ray balance.")
 
 
-def faults_in(log: Currents, running: BoolArray, survey: Survey | None) -> Iterator[str]:
+def faults_in(log: CurrentTable, running: BoolArray, survey: Survey | None) -> Iterator[str]:
     """Warnings that the crew needs at once, without waiting for QC."""
     if not running.any():
         return
     times_s, currents_a = log.times_s[running], log.currents_a[running]
     planned_a, rays = planned_currents(survey), currents_a.shape[1]
     if rays > 1:
-        limit = (survey.qc if survey else Thresholds()).ray_imbalance
+        limit = (survey.qc if survey else QcConfig()).ray_imbalance
         yield from _imbalances(times_s, currents_a, inferred_targets(currents_a, planned_a), limit)
     if log.unstable is not None and (lost := log.unstable[running]).any():
         yield _("Stabilisation was lost {when}.", when=_when(times_s, lost))
@@ -148,7 +148,7 @@ def _when(times_s: NDArray[np.float64], chosen: BoolArray) -> str:
     )
 
 
-def _output(log: Currents) -> NDArray[np.float64]:
+def _output(log: CurrentTable) -> NDArray[np.float64]:
     if log.currents_a.size:
         return log.currents_a.sum(axis=1)
     powers_w = log.supply[:, 2]

@@ -23,7 +23,7 @@ from planning.detectability import DepthOfInvestigation, Window
 from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 GAP_MARK = "*"
 _ROWS = 10
@@ -40,7 +40,7 @@ _UNDETECTED_IN_3D = N_(
 def depth_answer(
     survey: Survey,
     progress: Progress = no_progress,
-    solver: "FullSolver | None" = None,
+    solver: "Solver3d | None" = None,
     notify: Callable[[str], None] = lambda text: None,
 ) -> Answer:
     study = DepthStudy(survey, progress, solver, notify)
@@ -171,7 +171,7 @@ def _body_text(study: DepthStudy) -> str:
     coil_scan, given = study.coil_scan, study.survey.depth.block_resistivity_ohm_m
     detecting = {
         "top": metres(coil_scan.top_m),
-        "seen": study.window.seen.sum(),
+        "seen": study.window.detectable.sum(),
         "all": len(study.expected_v),
     }
     if not coil_scan.standard:
@@ -327,7 +327,7 @@ def _upgrade_table(study: DepthStudy) -> Table:
 
 def _window_data(study: DepthStudy, window: Window, index: int) -> dict[str, Any]:
     ends = [window.first[index], window.last[index]]
-    span = study.receivers.gates.times[ends] if window.seen[index] else None
+    span = study.receivers.gates.times[ends] if window.detectable[index] else None
     return {"usable": window.usable[index], "window_s": span}
 
 

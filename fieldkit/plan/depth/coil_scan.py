@@ -10,15 +10,15 @@ import numpy as np
 
 from fieldkit.answer import Progress, WarningMessage, no_progress
 from fieldkit.forward.causes import TARGET_ATTRIBUTES, TARGETS, has_targets, target_bodies
-from fieldkit.forward.detectability import disturbances, floor_of, reach_of
+from fieldkit.forward.detectability import depth_of_investigation, floor_of, predict_interference
 from fieldkit.forward.model import ForwardModel
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.quick import blocks_of
-from fieldkit.forward.residual import coil_of, spread_v
+from fieldkit.forward.residual import residual_model, spread_v
 from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import Target
+from fieldkit.survey.tables import TargetConfig
 from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
 from planning import Ced, Gates, Pulse
 from planning.arrays import FloatArray
@@ -105,7 +105,7 @@ class DepthScan:
         return self._signals(points, component, slice(-1, None))[0]
 
     def reach(self, signals_v: FloatArray, floor: DetectionFloor) -> DepthOfInvestigation:
-        return reach_of(self.survey, self.tops_m, signals_v, floor)
+        return depth_of_investigation(self.survey, self.tops_m, signals_v, floor)
 
     def against_offset(self, component: str) -> DepthOfInvestigation:
         """With the block at each of `OFFSETS` and pickets around it, in noise and residual TE."""
@@ -216,11 +216,11 @@ class DepthScan:
         turns = np.exp(2j * np.pi * (np.arange(7) + 0.3) / 7)
         points = self.ced.centre + np.outer(offsets_m, turns).reshape(-1, 1).view(float)
         spread = spread_v(
-            self.survey, points, coil_of(self.survey, component, self.gates, self.pulse)
+            self.survey, points, residual_model(self.survey, component, self.gates, self.pulse)
         )
         return np.sqrt(np.square(spread).reshape(len(offsets_m), len(turns), -1).mean(axis=1))
 
-    def _standard_block(self) -> Target:
+    def _standard_block(self) -> TargetConfig:
         given, radius = self.survey.depth, self.ced.radius_m
         # Off the rays' directions and those midway between them, so that no symmetry helps.
         bearing = math.radians(self.ced.azimuth_deg + 90 + 90 / self.ced.rays)
@@ -228,7 +228,7 @@ class DepthScan:
         size = given.block_size_m or (radius, radius, radius / 4)
         top = min(radius / 5, conducting_depth(self._earth) / 4)
         resistivity = given.block_resistivity_ohm_m or 1.0
-        return Target.model_construct(
+        return TargetConfig.model_construct(
             centre=tuple(centre.tolist()), size_m=size, top_m=top, resistivity_ohm_m=resistivity
         )
 
@@ -247,7 +247,7 @@ def picket_depths(
     """Each picket's depth of investigation, or NaN, and the quick models' caveats."""
     receivers = Receivers.of(survey)
     scan = DepthScan(survey, progress=progress)
-    interference = disturbances(survey, receivers, progress)
+    interference = predict_interference(survey, receivers, progress)
     floor = floor_of(interference, component)
     depths_m = np.concatenate(
         [

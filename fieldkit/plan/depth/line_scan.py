@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.forward.causes import uncorrected_shares
-from fieldkit.forward.detectability import reach_of, window_of
+from fieldkit.forward.detectability import depth_of_investigation, window_of
 from fieldkit.forward.model import Prediction
 from fieldkit.forward.noise import noise_v
 from fieldkit.i18n import N_, _
@@ -20,7 +20,7 @@ from planning.detectability import (
     DepthOfInvestigation,
     DetectionFloor,
     Window,
-    deepest,
+    deepest_detectable,
     margin_of,
 )
 from planning.engine import voltage_per_ampere
@@ -99,8 +99,8 @@ class LineDepthScan:
                 np.maximum(np.abs(changed), without_sheet),
                 change_margin * rule.ratio * signals.floor.total,
             )
-            doi = reach_of(self.survey, self.depths_m, effective, signals.floor)
-            noise_free_depth = deepest(
+            doi = depth_of_investigation(self.survey, self.depths_m, effective, signals.floor)
+            noise_free_depth = deepest_detectable(
                 self.depths_m, margin_of(change_margin, DetectionFloor(1.0), 1.0, rule.gates)
             )
             too_small = np.isnan(noise_free_depth) | (noise_free_depth < 1.02 * doi.depth_m)

@@ -51,7 +51,7 @@ def _draw_window(study: DepthStudy, axes: "Axes") -> None:
     axes.plot(
         times, study.survey.depth.ratio * floor.total[picket], "k--", label=_("detection threshold")
     )
-    if study.window.seen[picket]:
+    if study.window.detectable[picket]:
         ends = times[[study.window.first[picket], study.window.last[picket]]]
         axes.axvspan(*ends, color="tab:green", alpha=0.15, label=_("usable"))
     title = _("The best picket, {name}", name=study.receivers.names[picket])

@@ -11,7 +11,7 @@ from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.detectability import floor_of, window_of
 from fieldkit.forward.elevation import terrain_of
 from fieldkit.forward.model import Prediction, errors_with_filename, predict
-from fieldkit.forward.solver3d import FullSolver
+from fieldkit.forward.solver3d import Solver3d
 from fieldkit.forward.types import Receivers
 from fieldkit.i18n import _
 from fieldkit.plan.depth.coil_scan import DepthScan
@@ -30,7 +30,7 @@ class DepthScan3d:
 
     coil_scan: DepthScan
     receivers: Receivers
-    solver: FullSolver
+    solver: Solver3d
     progress: Progress
     notify: Callable[[str], None]
 
@@ -131,5 +131,5 @@ def buried_from_m(coil_scan: DepthScan) -> float:
 
 
 def _is_detected(signal: Prediction, floor: DetectionFloor) -> bool:
-    seen = window_of(signal.survey, signal.volts(TARGETS), floor).seen
+    seen = window_of(signal.survey, signal.volts(TARGETS), floor).detectable
     return bool(seen.sum() >= min(signal.survey.depth.pickets, len(seen)))

@@ -10,10 +10,10 @@ from fieldkit.answer import Progress, WarningMessage, no_progress
 from fieldkit.errors import InputError
 from fieldkit.forward.causes import TARGETS, has_targets
 from fieldkit.forward.detectability import (
-    disturbances,
+    assessed_receivers,
+    depth_of_investigation,
     floor_of,
-    judged_stations,
-    reach_of,
+    predict_interference,
     window_of,
 )
 from fieldkit.forward.model import Prediction
@@ -26,11 +26,11 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, with_ced
 from planning import Ced, ModelError
 from planning.arrays import FloatArray
-from planning.detectability import DepthOfInvestigation, DetectionFloor, deepest
+from planning.detectability import DepthOfInvestigation, DetectionFloor, deepest_detectable
 from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 _MAX_COIL_M2 = 500_000.0
 _RADIUS_FACTOR = 1.5
@@ -81,11 +81,11 @@ class DepthStudy:
         self,
         survey: Survey,
         progress: Progress = no_progress,
-        solver: "FullSolver | None" = None,
+        solver: "Solver3d | None" = None,
         notify: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.survey, self.ced, self.component = survey, ced_of(survey), survey.sensor.components[0]
-        self.receivers: Receivers = judged_stations(survey)
+        self.receivers: Receivers = assessed_receivers(survey)
         self.offsets_m = OFFSETS * self.ced.radius_m
         self.coil_scan = DepthScan(survey, progress=progress, models={})
         has_room = len(survey.layers) + 2 <= MAX_LAYERS
@@ -93,7 +93,7 @@ class DepthStudy:
         self.uses_solver = bool(solver and (has_targets(survey) or survey.relief))
         # With a target the quick models come first, to find the tops that are worth solving.
         models = solver.models if solver and not has_targets(survey) else None
-        self.interference = disturbances(survey, self.receivers, progress, models)
+        self.interference = predict_interference(survey, self.receivers, progress, models)
 
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
@@ -101,7 +101,9 @@ class DepthStudy:
         self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
         if solver and has_targets(survey):
             self._solve_in_3d(solver, progress, notify)
-        self.by_picket = reach_of(survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor)
+        self.by_picket = depth_of_investigation(
+            survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor
+        )
         self.window = window_of(survey, self.expected_v, self.signals.coil_floor)
         self.by_offset = self.coil_scan.against_offset(self.component)
         self.radial = self._radial_signals(self.ced) if survey.lines else self.signals.lines
@@ -124,7 +126,9 @@ class DepthStudy:
         signals = np.array([found.volts(TARGETS, component) for found in self.solved.values()])
         if not self.solved:
             signals = self.coil_scan.signals_v(self.receivers.points, component)
-        doi = reach_of(self.survey, self.tops_m, signals, floor_of(self.interference, component))
+        doi = depth_of_investigation(
+            self.survey, self.tops_m, signals, floor_of(self.interference, component)
+        )
         return doi.from_several(self.survey.depth.pickets)
 
     def electric_at_pickets(self) -> dict[str, FloatArray]:
@@ -136,11 +140,11 @@ class DepthStudy:
         for name, doi in self.line_scan.sheet_depths(self.radial).items():
             logs = np.log(np.maximum(doi.margins, 1e-6))
             margins = np.exp([np.interp(at, known, row, right=-np.inf) for row in logs])
-            found[name] = deepest(doi.depths_m, margins)
+            found[name] = deepest_detectable(doi.depths_m, margins)
         return found
 
     def _solve_in_3d(
-        self, solver: "FullSolver", progress: Progress, notify: Callable[[str], None]
+        self, solver: "Solver3d", progress: Progress, notify: Callable[[str], None]
     ) -> None:
         from fieldkit.plan.depth.scan3d import DepthScan3d, buried_from_m
 
@@ -173,7 +177,7 @@ class DepthStudy:
         if self.uses_solver:
             return None
         try:
-            interference = disturbances(with_ced(self.survey, ced), self.receivers)
+            interference = predict_interference(with_ced(self.survey, ced), self.receivers)
             return self._signals_of(self.coil_scan.with_ced(ced), interference)
         except (InputError, ModelError):
             return None
@@ -190,7 +194,7 @@ class DepthStudy:
             residual = np.multiply(floor.residual, upgrade.residual)
             return replace(floor, noise=np.multiply(floor.noise, noise), residual=residual)
 
-        doi = reach_of(
+        doi = depth_of_investigation(
             self.survey, self.tops_m, signals.coil_v, scaled(signals.coil_floor, upgrade.coil_noise)
         )
         depths = {"magnetic": doi.from_several(self.survey.depth.pickets)}

@@ -10,7 +10,7 @@ from fieldkit.forward.causes import target_bodies
 from fieldkit.forward.residual import keep_out_zone
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import GridConfig, KeepOut, Picket
+from fieldkit.survey.tables import GridConfig, KeepOutConfig, PicketConfig
 from fieldkit.survey.to_model import ced_of
 from planning import Wire
 from planning.arrays import BoolArray, FloatArray
@@ -18,15 +18,15 @@ from planning.geometry import distances_to
 
 DEFAULT_NODES = 200
 MAX_NODES = 10_000
-REACH_RADII = 5.0
-RING_CLEARANCE = 1.1
+MAX_OFFSET_RADII = 5.0
+MIN_OFFSET_RADII = 1.1
 
 
 @dataclass(frozen=True)
 class PicketGrid:
     """`left_out` counts the nodes dropped for "residual", "far" and "keep_out"."""
 
-    pickets: list[Picket]
+    pickets: list[PicketConfig]
     step_m: float
     left_out: dict[str, int]
 
@@ -54,9 +54,9 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
     points = np.array([node.at for node in nodes])
     radii = np.hypot(*(points - ced.centre).T) / ced.radius_m
     reasons = {
-        "far": radii > REACH_RADII,
-        "residual": (radii < RING_CLEARANCE) | keep_out_zone(survey).contains(points),
-        "keep_out": kept_out(survey, points),
+        "far": radii > MAX_OFFSET_RADII,
+        "residual": (radii < MIN_OFFSET_RADII) | keep_out_zone(survey).contains(points),
+        "keep_out": in_keep_out(survey, points),
     }
     free, left_out = np.ones(len(nodes), bool), {}
     for reason, excluded in reasons.items():
@@ -73,7 +73,7 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
     return PicketGrid([n for n, kept in zip(nodes, free, strict=True) if kept], step_m, left_out)
 
 
-def kept_out(survey: Survey, points: FloatArray) -> BoolArray:
+def in_keep_out(survey: Survey, points: FloatArray) -> BoolArray:
     excluded = np.zeros(len(points), bool)
     for area in survey.keep_outs:
         excluded |= _within(area, points)
@@ -90,7 +90,7 @@ def _area(survey: Survey) -> tuple[FloatArray, FloatArray]:
         half_size = np.array([east, north]) / 2 + margin
         corners += [target.centre - half_size, target.centre + half_size]
     if not corners:
-        corners = [np.add(ced.centre, side * REACH_RADII * ced.radius_m) for side in (-1, 1)]
+        corners = [np.add(ced.centre, side * MAX_OFFSET_RADII * ced.radius_m) for side in (-1, 1)]
     return np.min(corners, axis=0), np.max(corners, axis=0)
 
 
@@ -100,7 +100,7 @@ def _round_step(step_m: float) -> float:
     return min(steps, key=lambda step: abs(math.log(step / step_m)))
 
 
-def _within(area: KeepOut, points: FloatArray) -> BoolArray:
+def _within(area: KeepOutConfig, points: FloatArray) -> BoolArray:
     from matplotlib.path import Path
 
     inside = Path(area.path).contains_points(points)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from fieldkit.plotting.figures import literal
 from fieldkit.plotting.maps import draw_layout, marker_size
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.tables import Picket
+from fieldkit.survey.tables import PicketConfig
 from fieldkit.survey.to_model import ced_of, points_of
 from planning.geometry import Point
 
@@ -32,7 +32,7 @@ def draw_stakes(survey: Survey, figure: "Figure") -> None:
     draw_layout(axes, survey)
 
 
-def _labelled_pickets(survey: Survey) -> list[Picket]:
+def _labelled_pickets(survey: Survey) -> list[PicketConfig]:
     """All pickets if there are few, otherwise the first picket of some of the profiles."""
     if len(survey.pickets) <= MAX_NAMED_PICKETS:
         return list(survey.pickets)

@@ -9,7 +9,7 @@ import numpy as np
 from fieldkit.answer import Progress, no_progress
 from fieldkit.i18n import _
 from fieldkit.plan.layout.built import Electrodes, as_built, planned_electrodes
-from fieldkit.plan.layout.grid import PicketGrid, kept_out, picket_grid
+from fieldkit.plan.layout.grid import PicketGrid, in_keep_out, picket_grid
 from fieldkit.plan.layout.stakes import Stake, stakes_of
 from fieldkit.plan.residual.corrections import CorrectionStudy, study_corrections
 from fieldkit.survey.schema import Survey
@@ -55,7 +55,7 @@ class LayoutStudy:
     @property
     def names_in_keep_out(self) -> list[str]:
         points = np.array([(stake.easting_m, stake.northing_m) for stake in self.stakes])
-        return [self.stakes[i].name for i in np.flatnonzero(kept_out(self.survey, points))]
+        return [self.stakes[i].name for i in np.flatnonzero(in_keep_out(self.survey, points))]
 
 
 def study_layout(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.forward.causes import TARGETS, has_targets
-from fieldkit.forward.detectability import floor_of, judged_stations, window_of
+from fieldkit.forward.detectability import assessed_receivers, floor_of, window_of
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.pipelines import coil_volts, network_of, pipe_currents
 from fieldkit.i18n import _
@@ -16,7 +16,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import earth_of, source_of
 from planning import ModelError, Wire
 from planning.arrays import BoolArray, FloatArray
-from planning.detectability import DetectionFloor, deepest, margin_of
+from planning.detectability import DetectionFloor, deepest_detectable, margin_of
 from planning.pipeline.network import PipeNetwork
 from planning.sources import wires_of
 
@@ -53,7 +53,7 @@ class PipelineStudy:
     def __init__(self, survey: Survey, progress: Progress = no_progress) -> None:
         self.survey, self.component = survey, survey.sensor.components[0]
         self.network, self.currents = network_of(survey), pipe_currents(survey)
-        self.receivers = judged_stations(survey)
+        self.receivers = assessed_receivers(survey)
         self.wires = wires_of(source_of(survey))
         self.centre = np.array(survey.ced.centre if survey.ced else self.wires[0].path[0])
         self.others: Prediction = predict(
@@ -91,7 +91,7 @@ class PipelineStudy:
         if not has_targets(self.survey):
             return None
         floor = replace(self.floor, pipeline=self.survey.tolerance.pipeline_share * signal_v)
-        return int(window_of(self.survey, self.others.volts(TARGETS), floor).seen.sum())
+        return int(window_of(self.survey, self.others.volts(TARGETS), floor).detectable.sum())
 
     def _signal_by_coating(self, progress: Progress) -> FloatArray:
         """Vary only the unknown coatings, or all of them if the survey gives every one."""
@@ -120,7 +120,7 @@ class PipelineStudy:
         try:
             network = PipeNetwork(
                 earth_of(self.survey),
-                self.network.as_laid,
+                self.network.with_ends_decided,
                 sources,
                 *timing,
                 finest_m=size / 5,
@@ -137,7 +137,7 @@ class PipelineStudy:
         curve = np.append(shifts[0] / 4, shifts), np.append(excess.max(), worst)
         needed = distance = np.inf
         if worst[-1] < 1:
-            needed = float(deepest(*curve))
+            needed = float(deepest_detectable(*curve))
             distance = float(network.clearances(self.centre + needed * heading).min())
         azimuth = float(np.degrees(np.arctan2(*heading)) % 360)
         return StandOff(azimuth, np.append(0, shifts), curve[1], needed, distance)

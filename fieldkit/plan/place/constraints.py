@@ -9,7 +9,7 @@ import numpy as np
 from fieldkit.forward.causes import target_bodies
 from fieldkit.forward.elevation import terrain_of
 from fieldkit.i18n import N_, _
-from fieldkit.plan.layout.grid import RING_CLEARANCE, kept_out
+from fieldkit.plan.layout.grid import MIN_OFFSET_RADII, in_keep_out
 from fieldkit.plan.transmitter_limits import highest_currents, load_of
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, lines_of, points_of
@@ -85,7 +85,7 @@ class SiteConstraints:
             centre, self._centres - self._half_sizes, self._centres + self._half_sizes
         )
         away = min(centre - nearest, key=lambda offset: np.hypot(*offset))
-        distance, minimum = np.hypot(*away), RING_CLEARANCE * radius_m + 1
+        distance, minimum = np.hypot(*away), MIN_OFFSET_RADII * radius_m + 1
         return centre + away * (minimum / distance - 1) if 0 < distance < minimum else centre
 
     def beside_targets(self, direction: FloatArray, radius_m: float) -> FloatArray:
@@ -104,7 +104,7 @@ class SiteConstraints:
 
     def violation_of(self, ced: Ced) -> str:
         """The key in `VIOLATIONS` of the rule that this CED breaks, or an empty string."""
-        if self.gap_to_target(ced) < (RING_CLEARANCE - 1) * ced.radius_m:
+        if self.gap_to_target(ced) < (MIN_OFFSET_RADII - 1) * ced.radius_m:
             return "target"
         if self._terrain and not self._terrain.covers(np.vstack([ced.centre, ced.ends])).all():
             return "relief"
@@ -183,4 +183,4 @@ class _KeepOuts:
         gaps = np.minimum(gaps, np.abs(nearest_on(a, b, 0)))
         if (crosses_ray & crosses_edge).any() or (gaps <= self._margins[close]).any():
             return True
-        return bool(kept_out(self._survey, np.array([ced.centre]))[0])
+        return bool(in_keep_out(self._survey, np.array([ced.centre]))[0])

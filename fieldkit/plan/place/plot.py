@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldkit.i18n import _
 from fieldkit.plan.place.search import PlaceSearch
-from fieldkit.plotting.common import draw_layout
+from fieldkit.plotting.maps import draw_layout
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import points_of
 

@@ -16,9 +16,9 @@ from fieldkit.forward.causes import INTERFERENCE, TARGETS
 from fieldkit.forward.detectability import floor_of, uncorrected_v, window_of
 from fieldkit.forward.model import ForwardModel, Prediction, predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.residual import coil_of, tolerances
+from fieldkit.forward.residual import residual_model, tolerances
 from fieldkit.forward.types import ModelSetup, Receivers
-from fieldkit.plan.layout.grid import RING_CLEARANCE
+from fieldkit.plan.layout.grid import MIN_OFFSET_RADII
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of, points_of, pulse_of, with_ced
 from planning import Ced
@@ -87,7 +87,7 @@ def score_site(survey: Survey, ced: Ced) -> SiteScore:
         ced,
         _score(survey, signal, floor),
         len(outside),
-        int(window.seen.any(axis=0).sum()),
+        int(window.detectable.any(axis=0).sum()),
         int((~outside).sum()),
         {cause: int((limits == index).sum()) for index, cause in enumerate(CAUSES)},
         {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in removable},
@@ -103,7 +103,8 @@ def _signal_and_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, Det
     survey, points = prediction.survey, prediction.receivers.points
     components = survey.sensor.components
     residual = [
-        coil_of(survey, c).levels(ced, points).expected(*tolerances(survey)) for c in components
+        residual_model(survey, c).levels(ced, points).expected(*tolerances(survey))
+        for c in components
     ]
     uncorrected = [uncorrected_v(prediction, c) for c in components]
     interference = {name: np.array([one[name] for one in uncorrected]) for name in INTERFERENCE}
@@ -113,7 +114,7 @@ def _signal_and_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, Det
 
 
 def _outside_ring(ced: Ced, points: FloatArray) -> np.ndarray:
-    return np.hypot(*(points - ced.centre).T) >= RING_CLEARANCE * ced.radius_m
+    return np.hypot(*(points - ced.centre).T) >= MIN_OFFSET_RADII * ced.radius_m
 
 
 def _score(survey: Survey, signal: FloatArray, floor: DetectionFloor) -> float:

@@ -15,13 +15,13 @@ from fieldkit.survey.schema import Survey
 from fieldkit.units import metres, seconds, volts
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 _ROWS = 12
 
 
 def relief_answer(
-    survey: Survey, progress: Progress = no_progress, solver: "FullSolver | None" = None
+    survey: Survey, progress: Progress = no_progress, solver: "Solver3d | None" = None
 ) -> Answer:
     study = study_relief(survey, progress, solver)
     body: list[str | Table] = [_terrain_text(study), _plane_text(study), _electrode_table(study)]

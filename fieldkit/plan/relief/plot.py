@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.forward.elevation import room_of
+from fieldkit.forward.elevation import survey_box
 from fieldkit.i18n import _
 from fieldkit.plan.relief.study import ReliefStudy
 from fieldkit.plotting.decays import decay_plot
@@ -44,11 +44,13 @@ def draw_relief(study: ReliefStudy, figure: "Figure") -> None:
 
 
 def _draw_terrain(study: ReliefStudy, axes: "Axes") -> None:
-    box = room_of(study.survey)
+    box = survey_box(study.survey)
     half = 0.55 * np.ptp(box, axis=0).max()
     x, y = (np.linspace(middle - half, middle + half, 240) for middle in box.mean(axis=0))
     nodes = np.stack(np.meshgrid(x, y), axis=-1)
-    elevations = np.where(study.terrain.knows(nodes), study.terrain.elevations(nodes), np.nan)
+    elevations = np.where(
+        study.terrain.has_elevation(nodes), study.terrain.elevations(nodes), np.nan
+    )
     contours = axes.contourf(x, y, elevations.round(3), 16, cmap="YlOrBr", alpha=0.8)
     axes.figure.colorbar(contours, ax=axes, format="%g")
     points, invalid = (

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.forward.causes import without_targets
-from fieldkit.forward.elevation import room_of, source_places, terrain_of
+from fieldkit.forward.elevation import source_places, survey_box, terrain_of
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.quick import validity_of
@@ -22,7 +22,7 @@ from planning.detectability import first_lasting
 from planning.relief.terrain import Plane, Terrain
 
 if TYPE_CHECKING:
-    from fieldkit.forward.solver3d import FullSolver
+    from fieldkit.forward.solver3d import Solver3d
 
 _MIN_SLOPE = 5e-4  # a plane with a smaller slope counts as level
 
@@ -101,14 +101,14 @@ class ReliefStudy:
     @property
     def elevation_range_m(self) -> tuple[float, float]:
         """The lowest and highest ground in the survey area."""
-        south_west, north_east = room_of(self.survey)
+        south_west, north_east = survey_box(self.survey)
         x, y = np.linspace(south_west, north_east, 80).T
         elevations = self.terrain.elevations(np.stack(np.meshgrid(x, y), axis=-1))
         return elevations.min(), elevations.max()
 
 
 def study_relief(
-    survey: Survey, progress: Progress = no_progress, solver: "FullSolver | None" = None
+    survey: Survey, progress: Progress = no_progress, solver: "Solver3d | None" = None
 ) -> ReliefStudy:
     terrain = terrain_of(survey)
     require_receivers(survey)

@@ -111,7 +111,7 @@ def _summary(study: ResidualStudy) -> list[str]:
 
 def _decay_table(study: ResidualStudy) -> Table:
     floor = study.levels.floor.max(axis=0)
-    curves = {_("Ideal CED"): study.ideal}
+    curves = {_("Equal rays"): study.ideal}
     if study.defects:
         curves |= {
             _("Defects"): study.levels.signal - study.ideal,
@@ -241,7 +241,7 @@ def _ray_table(study: ResidualStudy) -> Table:
     spread = _("Tolerances at {time}", time=_gate_time(study, study.clean_gate))
     columns = [_("Rays"), _("Peak"), _("Below the noise from"), spread, _("Wire")]
     return Table(
-        _("Ideal CEDs with different numbers of rays and the same total current"), columns, rows
+        _("CEDs with different numbers of equal rays and the same total current"), columns, rows
     )
 
 

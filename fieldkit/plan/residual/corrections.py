@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import (
-    coil_of,
+    assessed_points,
     current_trim,
     electrode_moves,
-    judged_points,
     ray_to_straighten,
+    residual_model,
     tolerances,
     wanted_gate,
 )
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, gates_of
 from planning import Ced
-from planning.corrections import Move, Trim
+from planning.corrections import CurrentTrim, Move
 from planning.residual import first_clean_gates, with_equal_rays
 
 WORTHWHILE_GAIN = 1.1
@@ -35,7 +35,7 @@ class CorrectionStudy:
     pickets: int
     contaminated: int
     moves: list[tuple[Move, int]]
-    trim: Trim
+    trim: CurrentTrim
     contaminated_after_trim: int
     straightening: tuple[int, float] | None
 
@@ -45,7 +45,7 @@ def study_corrections(survey: Survey) -> CorrectionStudy:
     return CorrectionStudy(
         ced,
         clean_from_s=gates_of(survey).times_s[wanted_gate(survey)],
-        pickets=len(judged_points(survey)),
+        pickets=len(assessed_points(survey)),
         contaminated=_count_contaminated(survey, ced),
         moves=[(move, _count_contaminated(survey, move.ced)) for move in electrode_moves(survey)],
         trim=trim,
@@ -56,7 +56,7 @@ def study_corrections(survey: Survey) -> CorrectionStudy:
 
 def _count_contaminated(survey: Survey, ced: Ced) -> int:
     """Count the pickets at which the defects add more than errors within the tolerances would."""
-    coil, points = coil_of(survey), judged_points(survey)
+    coil, points = residual_model(survey), assessed_points(survey)
     ideal = coil.levels(with_equal_rays(ced), points)
     share, position = tolerances(survey)
     # With one standard deviation, a third of all layouts within the tolerances would fail.

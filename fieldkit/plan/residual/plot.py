@@ -38,14 +38,14 @@ def draw_residual(study: ResidualStudy, figure: "Figure") -> None:
     }
     floor = np.max([other.floor for other in study.alternatives], axis=0)
     decay_plot(
-        rays, study.times, curves, study.noise, _("Ideal CED: maximum over the pickets"), floor
+        rays, study.times, curves, study.noise, _("Equal rays: maximum over the pickets"), floor
     )
 
 
 def _draw_maps(study: ResidualStudy, panels: "list[Axes]") -> None:
     """Map the ideal CED at an early gate, then each kind of defect, the spread and the total."""
     maps, time = study.maps(), seconds(study.times[study.clean_gate])
-    signals = {_("Ideal CED at {time}", time=seconds(study.times[maps.early_gate])): maps.ideal}
+    signals = {_("Equal rays at {time}", time=seconds(study.times[maps.early_gate])): maps.ideal}
     for kind, signal in maps.by_kind.items():
         signals[_("Defects of {kind} at {time}", kind=_(DEFECT_TITLES[kind]), time=time)] = signal
     spread = maps.levels.spread(*tolerances(study.survey))
@@ -89,7 +89,7 @@ def _draw_clean_gates(study: ResidualStudy, axes: "Axes") -> None:
 
 def _draw_decay(study: ResidualStudy, axes: "Axes") -> None:
     picket = study.worst_picket
-    curves = {_("Ideal CED"): study.ideal[picket]}
+    curves = {_("Equal rays"): study.ideal[picket]}
     curves |= {_(DEFECT_TITLES[kind]): signal[picket] for kind, signal in study.by_kind.items()}
     if study.by_kind:
         curves[_("As built")] = study.levels.signal[picket]

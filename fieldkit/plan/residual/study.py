@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress, no_progress
-from fieldkit.forward.detectability import judged_stations
+from fieldkit.forward.detectability import assessed_receivers
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.residual import coil_of, tolerances, wanted_gate
+from fieldkit.forward.residual import residual_model, tolerances, wanted_gate
 from fieldkit.i18n import _
 from fieldkit.plan.residual.corrections import CorrectionStudy, study_corrections
 from fieldkit.survey.schema import Survey
@@ -19,7 +19,7 @@ from planning.arrays import FloatArray
 from planning.engine import checked_pickets
 from planning.residual import (
     Defect,
-    Levels,
+    ResidualLevels,
     Zone,
     allowed_errors,
     first_clean_gates,
@@ -62,7 +62,7 @@ class ResidualMaps:
     early_gate: int
     ideal: FloatArray
     by_kind: dict[str, FloatArray]
-    levels: Levels
+    levels: ResidualLevels
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class ResidualStudy:
     times: FloatArray
     clean_gate: int
     noise: FloatArray
-    levels: Levels
+    levels: ResidualLevels
     ideal: FloatArray
     by_kind: dict[str, FloatArray]
     defects: list[tuple[Defect, int]]
@@ -118,7 +118,9 @@ class ResidualStudy:
     def monte_carlo(self) -> MonteCarloCheck:
         picket = int(self.spread[:, self.clean_gate].argmax())
         at = self.points[[picket]]
-        trials = coil_of(self.survey).monte_carlo(self.ced, at, *tolerances(self.survey), TRIALS)
+        trials = residual_model(self.survey).monte_carlo(
+            self.ced, at, *tolerances(self.survey), TRIALS
+        )
         return MonteCarloCheck(
             picket, self.spread[picket, self.clean_gate], trials[0, self.clean_gate]
         )
@@ -131,7 +133,7 @@ class ResidualStudy:
         points = nodes.reshape(-1, 2)
         strong = np.flatnonzero(np.abs(self.ideal).max(axis=0) > 100 * self.noise)
         early = min(self.clean_gate, int(strong[-1]) if len(strong) else 0)
-        coil = coil_of(survey, gates=gates_of(survey).take([early, self.clean_gate]))
+        coil = residual_model(survey, gates=gates_of(survey).take([early, self.clean_gate]))
         by_kind: dict[str, FloatArray] = {}
         for defect in coil.defects(ced, points):
             by_kind[defect.kind] = by_kind.get(defect.kind, 0) + defect.signal
@@ -144,12 +146,12 @@ class ResidualStudy:
 
 
 def study_residual(survey: Survey, progress: Progress = no_progress) -> ResidualStudy:
-    ced, receivers = ced_of(survey), judged_stations(survey)
+    ced, receivers = ced_of(survey), assessed_receivers(survey)
     names, points = list(receivers.names), receivers.points
     checked_pickets(ced, {picket.name: picket.at for picket in survey.pickets})
     task, noise, clean_gate = _("The residual TE field"), noise_v(survey), wanted_gate(survey)
     progress(task, 0.0)
-    coil = coil_of(survey)
+    coil = residual_model(survey)
     levels, ideal = coil.levels(ced, points), coil.signal(with_equal_rays(ced), points)
     progress(task, 0.2)
     by_kind: dict[str, FloatArray] = {}

@@ -50,7 +50,7 @@ def transmitter_record(context: RuleContext) -> Reason | None:
     counts, limit = context.block_counts, context.limits.lost_block_share
     match, has_log = (
         context.day.matches.get(context.curve.uid),
-        context.day.logged_on(context.curve.reading),
+        context.day.has_log_near(context.curve.reading),
     )
     if match and (has_log or match.logged_share):
         return _stacked_record(match, limit)
@@ -75,7 +75,7 @@ def transmitter_record(context: RuleContext) -> Reason | None:
 
 def balance(context: RuleContext) -> Reason | None:
     """Compare the rays with their target currents, which a trim or the survey may make unequal."""
-    logged = context.day.logged(context.curve.uid)
+    logged = context.day.log_summary(context.curve.uid)
     if not logged or logged.currents_a is None or logged.targets_a is None:
         return None
     active = logged.targets_a > 0

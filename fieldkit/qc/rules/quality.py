@@ -22,7 +22,7 @@ def dead(context: RuleContext) -> Reason | None:
     if len(values) > 1 and not np.ptp(values):
         text = _("Every gate reads {value}: the coil is not connected.", value=volts(values[0]))
         return Reason("dead", Grade.REMEASURE, text, 0.0, limit)
-    if not (ratio := float(context.noise.fair_ratios[context.row])) < limit:
+    if not (ratio := float(context.noise.adjusted_ratios[context.row])) < limit:
         return None
     if context.noise.usable[context.row].sum() >= context.limits.fewest_gates:
         return None  # it has a signal, so the comparison rules will test it
@@ -37,7 +37,7 @@ def dead(context: RuleContext) -> Reason | None:
 
 def noise(context: RuleContext) -> Reason | None:
     stated, limit = (
-        float(context.noise.fair_ratios[context.row]),
+        float(context.noise.adjusted_ratios[context.row]),
         context.noise.limit(context.limits),
     )
     if stated > limit:
@@ -68,7 +68,7 @@ def noise(context: RuleContext) -> Reason | None:
 def weak_signal(context: RuleContext) -> Reason | None:
     """Noise that hides a signal which the neighbours predict and the usual noise would not hide."""
     limits, noise = context.limits, context.noise
-    if not context.deviation or not noise.fair_ratios[context.row] > np.sqrt(
+    if not context.deviation or not noise.adjusted_ratios[context.row] > np.sqrt(
         context.noise.limit(context.limits)
     ):
         return None

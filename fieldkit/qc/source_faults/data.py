@@ -107,7 +107,7 @@ def component_data(
     result: Evaluation, survey: Survey, component: ComponentResult
 ) -> ComponentData | None:
     """Prepare one reading per picket, or return None if too few are usable."""
-    matrix = component.sheet
+    matrix = component.matrix
     accepted = {
         c.picket: row for row, c in enumerate(matrix.curves) if _is_usable(c, result.verdict(c))
     }

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from planning.arrays import FloatArray
-from planning.engine import polar
+from planning.engine import horizontal_component
 
 DEPTHS = (1.2, 2.4, 5.0, 10.0, 25.0)
 """The depths of the dipoles in picket spacings, from the finest detail to a whole map. Empirical.
@@ -90,5 +90,5 @@ def dipole_fields(xy: FloatArray, nodes: FloatArray, depth: float, component: st
 
     x, y, z = (potential(*-step) - potential(*step) for step in 1e-3 * np.eye(3))
     if component in ("r", "phi"):
-        return polar(component, x[..., None], y[..., None], xy)[..., 0]
+        return horizontal_component(component, x[..., None], y[..., None], xy)[..., 0]
     return {"x": x, "y": y, "z": z}[component]

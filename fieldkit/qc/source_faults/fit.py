@@ -87,7 +87,9 @@ def fit_source(result: Evaluation) -> SourceFit:
         return SourceFit(obstacle=_("The fit needs a survey file with [ced] and [[layer]]."))
     try:
         datasets = [
-            found for c in result.judged.values() if (found := component_data(result, survey, c))
+            found
+            for c in result.components.values()
+            if (found := component_data(result, survey, c))
         ]
     except Exception as error:
         if not is_user_error(error):

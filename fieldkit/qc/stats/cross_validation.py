@@ -11,7 +11,7 @@ from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.stats.deviation import Deviation, Reference, find_deviations
 from fieldkit.qc.stats.kriging import MIN_NEIGHBOURS, Kriging, KrigingEstimate, Rows
 from fieldkit.qc.stats.noise import DayNoise
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from planning.arrays import BoolArray, FloatArray
 
 OUTLIER_SIGMAS = 1.5
@@ -48,7 +48,7 @@ def cross_validate(
     locations: Rows,
     distrusted: BoolArray,
     confirmed: BoolArray,
-    limits: Thresholds,
+    limits: QcConfig,
 ) -> dict[int, Deviation]:
     """The deviation of each reading from its neighbours, by row; empty if they are too few.
 
@@ -67,7 +67,7 @@ def cross_validate(
 
 class _CrossValidation:
     def __init__(
-        self, matrix: GateMatrix, noise: DayNoise, rows: Rows, locations: Rows, limits: Thresholds
+        self, matrix: GateMatrix, noise: DayNoise, rows: Rows, locations: Rows, limits: QcConfig
     ) -> None:
         self._sheet, self._noise, self._rows, self._limits = matrix, noise, rows, limits
         self._modelled_v = _scaled_model(matrix, noise)[rows]

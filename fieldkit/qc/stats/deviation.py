@@ -19,7 +19,7 @@ from fieldkit.qc.stats.fault_likelihood import FaultLikelihood, LogLikelihoods, 
 from fieldkit.qc.stats.kriging import Rows
 from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.stats.robust import running_median
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from planning.arrays import FloatArray
 
 DELAYS = np.array([0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 2, 3, 5, 8, 13, 20])
@@ -90,7 +90,7 @@ class Deviation:
 
 
 def find_deviations(
-    matrix: GateMatrix, noise: DayNoise, reference: Reference, limits: Thresholds
+    matrix: GateMatrix, noise: DayNoise, reference: Reference, limits: QcConfig
 ) -> list[Deviation]:
     """Compare each of the reference's rows with its expected values."""
     rows = reference.rows

@@ -17,7 +17,7 @@ import numpy as np
 
 from fieldkit.qc.gate_matrix import GateMatrix
 from fieldkit.qc.stats.robust import median, quantile, running_median, scatter
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from planning.arrays import BoolArray, FloatArray
 
 MIN_FOR_USUAL = 4
@@ -114,7 +114,7 @@ class DayNoise:
         return self._relative(np.fmax.reduce([median(third, axis=1) for third in thirds]))
 
     @cached_property
-    def fair_ratios(self) -> FloatArray:
+    def adjusted_ratios(self) -> FloatArray:
         """`ratios`, moved towards 1 as far as the current, coil or stack length explains them."""
         curves = self._matrix.curves
         scales = np.array([abs(curve.scale) for curve in curves])
@@ -125,10 +125,10 @@ class DayNoise:
 
     @cached_property
     def spread(self) -> float:
-        """The robust standard deviation of the logarithm of `fair_ratios`."""
-        return float(np.fmax(scatter(np.log(self.fair_ratios)), MIN_SPREAD))
+        """The robust standard deviation of the logarithm of `adjusted_ratios`."""
+        return float(np.fmax(scatter(np.log(self.adjusted_ratios)), MIN_SPREAD))
 
-    def limit(self, limits: Thresholds) -> float:
+    def limit(self, limits: QcConfig) -> float:
         """The highest acceptable ratio: the survey's, or more if the day's noise varies widely."""
         return max(limits.noise_factor, math.exp(NOISE_SPREADS * self.spread))
 

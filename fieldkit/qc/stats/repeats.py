@@ -25,7 +25,7 @@ from fieldkit.qc.stats.deviation import Deviation, Reference, find_deviations, l
 from fieldkit.qc.stats.kriging import MODEL_SCALE_ERROR, Rows
 from fieldkit.qc.stats.noise import CLEAR_SIGMAS, DayNoise
 from fieldkit.qc.stats.robust import median
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from planning.arrays import FloatArray
 
 MAX_PARTNERS = 5
@@ -64,7 +64,7 @@ class Pair:
     confirm: bool
 
 
-def pairs_of(matrix: GateMatrix, noise: DayNoise, limits: Thresholds) -> list[Pair]:
+def pairs_of(matrix: GateMatrix, noise: DayNoise, limits: QcConfig) -> list[Pair]:
     """Compare the visits to each picket with one another."""
     row_pairs = [
         (earlier, later)
@@ -115,7 +115,7 @@ def pairs_of(matrix: GateMatrix, noise: DayNoise, limits: Thresholds) -> list[Pa
 
 
 def _level_change(
-    values: FloatArray, variances: FloatArray, setup_error: FloatArray, limits: Thresholds
+    values: FloatArray, variances: FloatArray, setup_error: FloatArray, limits: QcConfig
 ) -> FloatArray:
     """The constant relative difference between the visits, or 0 if it is not significant.
 
@@ -132,7 +132,7 @@ def _level_change(
 
 
 def against_repeat(
-    matrix: GateMatrix, noise: DayNoise, row: int, repeat: int, limits: Thresholds
+    matrix: GateMatrix, noise: DayNoise, row: int, repeat: int, limits: QcConfig
 ) -> Deviation:
     """The deviation of a reading when its repeat is the reference."""
     volts = matrix.values_v[[repeat]] + matrix.modelled_v[row] - matrix.modelled_v[repeat]

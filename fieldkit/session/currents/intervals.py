@@ -11,8 +11,8 @@ from enum import StrEnum
 from fieldkit.files.numbers import parse_moment
 from fieldkit.i18n import _
 from fieldkit.session.reading import Reading, Setup
-from fieldkit.survey.recording import Stacking
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.settings import StackingConfig
 
 MIN_INTERVAL_S = 0.1
 """Times closer than this belong to one measurement, such as the channels of one file."""
@@ -51,7 +51,7 @@ class Interval:
 
 
 def stacking_time_s(survey: Survey | None) -> float:
-    stacking = survey.stacking if survey else Stacking()
+    stacking = survey.stacking if survey else StackingConfig()
     return stacking.duration_s or stacking.time_limit_s
 
 

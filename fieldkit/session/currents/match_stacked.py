@@ -13,7 +13,7 @@ from fieldkit.session.reading import Reading, Setup
 from fieldkit.session.records import CurrentLog
 from fieldkit.session.restack import COVERED_SHARE
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.thresholds import Thresholds
+from fieldkit.survey.settings import QcConfig
 from planning.arrays import FloatArray
 
 DAY_S = 86_400.0
@@ -90,7 +90,7 @@ def _steady_day(reading: Reading, log: CurrentLog, survey: Survey | None) -> Int
         return None
     # The extreme records are left out, since they are those of switching on and off.
     low_a, high_a = np.percentile(log.currents_a[rows], [1, 99], axis=0)
-    if (high_a - low_a > (survey.qc if survey else Thresholds()).ray_imbalance * high_a).any():
+    if (high_a - low_a > (survey.qc if survey else QcConfig()).ray_imbalance * high_a).any():
         return None
     end_s = log.start_s[rows[-1]] + log.duration_s[rows[-1]]
     return Interval(float(log.start_s[rows[0]]), float(end_s), Basis.DATE)

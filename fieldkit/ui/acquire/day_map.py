@@ -120,7 +120,9 @@ class DayMap:
         canvas: Canvas,
     ) -> None:
         done = np.array([task.key in route.done for task in pickets.tasks], bool)
-        contaminated = np.array([task.key in route.spoilt for task in pickets.tasks], bool) & ~done
+        contaminated = (
+            np.array([task.key in route.contaminated for task in pickets.tasks], bool) & ~done
+        )
         kinds = (
             (~done & ~contaminated, "·", Colour.FAINT, _("to do")),
             (contaminated, "×", Colour.WARNING, _("contaminated")),

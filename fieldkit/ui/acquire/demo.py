@@ -95,5 +95,5 @@ class DemoWorkspace(AcquisitionWorkspace):
             )
             for each in demo.faults
         ]
-        repair = Choice(_("Clear all faults"), demo.mend, harmless=True)
+        repair = Choice(_("Clear all faults"), demo.clear_faults, harmless=True)
         app.open(Menu(_("Faults"), "", [repair, *faults], first=0))

@@ -93,7 +93,7 @@ class MapPage(Page):
 
 
 def _describe(task: Task, route: RouteView, time_s: float | None) -> list[Span]:
-    reading, state = route.readings.get(task.key), route.spoilt.get(task.key) or task.why
+    reading, state = route.readings.get(task.key), route.contaminated.get(task.key) or task.why
     if reading is not None and time_s is not None:
         voltage_v, error_v = time_slices([gate_values(reading)], np.array([time_s]))
         state = f"{units.volts(voltage_v.item())} ± {units.volts(error_v.item())}"

@@ -106,7 +106,7 @@ class ReceiverPage(Page):
         overlays = self._overlays(receiver)
         self._decay.set_title(stack.title(receiver), stack.subtitle(receiver))
         draw = partial(stack.draw_stack, receiver=receiver, overlays=overlays)
-        subjects = receiver.reading, receiver.noise, receiver.prediction, receiver.outlook
+        subjects = receiver.reading, receiver.noise, receiver.prediction, receiver.stack_advice
         self._decay.show(draw, *subjects, overlays)
 
     def _overlays(self, receiver: ReceiverView) -> tuple[Reading, ...]:

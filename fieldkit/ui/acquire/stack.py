@@ -60,7 +60,7 @@ def _directions(guidance: Guidance) -> list[list[Span]]:
 
 def progress_line(receiver: ReceiverView, view: StationView) -> list[Span]:
     if receiver.phase is Phase.READY:
-        is_contaminated = receiver.task is not None and receiver.task.key in view.route.spoilt
+        is_contaminated = receiver.task is not None and receiver.task.key in view.route.contaminated
         return [(receiver.status, Colour.WARNING.bold if is_contaminated else Colour.TEXT)]
     colour = Colour.WARNING if receiver.phase is Phase.PAUSED else Colour.ACCENT
     if receiver.verdict:
@@ -91,7 +91,7 @@ def subtitle(receiver: ReceiverView) -> str:
 
 def assessment(receiver: ReceiverView) -> list[Span]:
     """The verdict, the usable time range, the depth of investigation and the stacking advice."""
-    advice = receiver.outlook
+    advice = receiver.stack_advice
     parts: list[list[Span]] = []
     if receiver.is_unconfirmed:
         label = _("unconfirmed")

@@ -124,11 +124,11 @@ class PlanningMap:
 
 def residual_raster(survey: Survey, view: MapView, map_area: Map, progress: Progress) -> Colouring:
     """The residual at one gate, computed on a grid that covers the whole map."""
-    from fieldkit.forward.residual import coil_of
+    from fieldkit.forward.residual import residual_model
 
     pixels = map_area.pixels()
     if pixels.size / 2 > RASTER_POINTS:
         pixels = pixels[0, :, :: int(np.ceil(pixels[0].size / 2 / RASTER_POINTS))]
     points = pixels.reshape(-1, 2)
-    coil = coil_of(survey, view.component, gates_of(survey).take([view.gate]))
+    coil = residual_model(survey, view.component, gates_of(survey).take([view.gate]))
     return Colouring(points, coil.signal(ced_of(survey), points)[:, 0], np.inf)

@@ -43,12 +43,12 @@ def _contribution(name: str, survey: Survey, component: str, progress: Progress)
 
 
 def _residual(survey: Survey, component: str, progress: Progress) -> LayerResult:
-    from fieldkit.forward.residual import coil_of
+    from fieldkit.forward.residual import residual_model
     from fieldkit.survey.to_model import ced_of, points_of
 
     if survey.ced is None or not survey.pickets:
         return _contribution("source", survey, component, progress)
-    return LayerResult(coil_of(survey, component).signal(ced_of(survey), points_of(survey)))
+    return LayerResult(residual_model(survey, component).signal(ced_of(survey), points_of(survey)))
 
 
 def _depth(survey: Survey, component: str, progress: Progress) -> LayerResult:

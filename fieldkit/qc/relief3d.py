@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from fieldkit.answer import Progress
 from fieldkit.forward.causes import without_targets
-from fieldkit.forward.elevation import room_of, terrain_of
+from fieldkit.forward.elevation import survey_box, terrain_of
 from fieldkit.forward.model import errors_with_filename
-from fieldkit.forward.solver3d import FullSolver
+from fieldkit.forward.solver3d import Solver3d
 from fieldkit.forward.types import Contribution, Receivers, Solution
 from fieldkit.i18n import ngettext
 from fieldkit.survey.schema import Survey
@@ -33,7 +33,7 @@ class Relief3d:
     padded with the corners and the outermost gates of all the batches.
     """
 
-    def __init__(self, solver: FullSolver, survey: Survey, batches: Sequence[Receivers]) -> None:
+    def __init__(self, solver: Solver3d, survey: Survey, batches: Sequence[Receivers]) -> None:
         # QC does not subtract the targets, and they would only enlarge the mesh.
         self._solver, self._survey = solver, without_targets(survey)
         self._planned = {picket.name for picket in survey.pickets}
@@ -72,7 +72,7 @@ class Relief3d:
         return np.asarray((near | unplanned) & terrain_of(self._survey).covers(batch.points))
 
     def _plan_with_margin(self, share: float) -> FloatArray:
-        box = room_of(self._survey)
+        box = survey_box(self._survey)
         return box + share * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
 
 

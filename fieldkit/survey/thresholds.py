@@ -1,5 +1,0 @@
-"""Former import path of `QcConfig`."""
-
-from fieldkit.survey.settings import QcConfig
-
-Thresholds = QcConfig

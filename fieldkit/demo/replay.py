@@ -12,7 +12,7 @@ from fieldkit.errors import InputError
 from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.files.text import read_bytes
 from fieldkit.i18n import _
-from fieldkit.survey.crs import Frame
+from fieldkit.survey.crs import Frame, utm_crs
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
 
@@ -77,8 +77,6 @@ class Replay:
 
 def _survey_text(sounding: Sounding, longitude_deg: float, latitude_deg: float) -> str:
     """A survey with the file's loop around this place, where any GPS fix is at the picket."""
-    from fieldkit.exchange.importing.picket_match import utm_crs
-
     crs = utm_crs(longitude_deg, latitude_deg)
     x, y = (round(value) for value in Frame(crs).from_degrees(longitude_deg, latitude_deg))
     lines = [

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 NEAR_M = 50_000.0
 """No picket or electrode is farther than this from its source."""
 _ZONE_PREFIX_M = 1e6
+# The EPSG code of a Gauss-Krüger zone is one of these plus the zone's number.
+_PULKOVO_ZONES, _GSK_2011_ZONES = 28400, 20900
 
 
 @dataclass(frozen=True)
@@ -119,13 +121,10 @@ class Frame:
 
     def _in_area(self, point: tuple[float, float]) -> bool:
         longitude, latitude = self._unprojected(*point)
-        area = self._system.area_of_use
-        if area is None or not math.isfinite(longitude + latitude):
-            return math.isfinite(longitude + latitude)
-        margin = 2.0  # degrees: crews keep one zone for a survey that crosses its edge
-        width = (area.east - area.west) % 360 or 360
-        across = (longitude - area.west + margin) % 360 <= width + 2 * margin
-        return across and area.south - margin <= latitude <= area.north + margin
+        # The margin is there because crews keep one zone for a survey that crosses its edge.
+        return math.isfinite(longitude + latitude) and _covers(
+            self._system, longitude, latitude, margin_deg=2.0
+        )
 
     def _from_another_zone(self, point: tuple[float, float]) -> bool:
         """Zones share a projection and differ by a multiple of 3° and the easting's prefix."""
@@ -192,3 +191,40 @@ class Frame:
 def local_crs(longitude: float, latitude: float) -> str:
     """A CRS whose (0, 0) is at the given place, with grid north true there."""
     return f"+proj=tmerc +lat_0={latitude!r} +lon_0={longitude!r} +datum=WGS84 +units=m"
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A projected CRS: its code for the survey's `crs`, and its name."""
+
+    crs: str
+    name: str
+
+
+def proposed_zones(longitude: float, latitude: float) -> list[Zone]:
+    """The UTM zone of a place, then its Gauss-Krüger zones where Pulkovo 1942 or GSK-2011 apply."""
+    from pyproj import CRS
+
+    codes = [utm_crs(longitude, latitude)]
+    number = int(longitude % 360 // 6) + 1
+    if 4 <= number <= 32:
+        codes += [f"EPSG:{first + number}" for first in (_PULKOVO_ZONES, _GSK_2011_ZONES)]
+    systems = {code: CRS(code) for code in codes}
+    return [
+        Zone(code, system.name)
+        for code, system in systems.items()
+        if code == codes[0] or _covers(system, longitude, latitude, margin_deg=0.0)
+    ]
+
+
+def utm_crs(longitude: float, latitude: float) -> str:
+    return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60}"
+
+
+def _covers(system: "CRS", longitude: float, latitude: float, margin_deg: float) -> bool:
+    """Whether a place is in the system's area of use, or the system states none."""
+    if (area := system.area_of_use) is None:
+        return True
+    width = (area.east - area.west) % 360 or 360
+    across = (longitude - area.west + margin_deg) % 360 <= width + 2 * margin_deg
+    return across and area.south - margin_deg <= latitude <= area.north + margin_deg

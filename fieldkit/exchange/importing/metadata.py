@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone
 
 from fieldkit.exchange.importing.formats import Format, ImportOptions
-from fieldkit.exchange.importing.picket_match import PicketMatcher, positions_of, utm_crs
+from fieldkit.exchange.importing.picket_match import PicketMatcher, positions_of
 from fieldkit.files.sounding import Sounding
 from fieldkit.i18n import _
 from fieldkit.session.details import SetupDetails
 from fieldkit.session.reading import Position
-from fieldkit.survey.crs import Frame
+from fieldkit.survey.crs import Frame, utm_crs
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import planned_places
 

@@ -67,10 +67,6 @@ class PicketMatcher:
         return found
 
 
-def utm_crs(longitude: float, latitude: float) -> str:
-    return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60}"
-
-
 def positions_of(
     soundings: Sequence[Sounding],
     frame: Frame,

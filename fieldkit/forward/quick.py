@@ -72,8 +72,8 @@ class ReliefCause:
 def blocks_of(survey: Survey) -> list[Block]:
     """The survey's [[target]] tables as blocks. One without a name is named by its number."""
     return [
-        Block(t.centre, t.size_m, t.top_m, t.resistivity_ohm_m, t.name or str(number))
-        for number, t in enumerate(survey.targets, 1)
+        Block(**dict(target) | {"name": target.name or str(number)})
+        for number, target in enumerate(survey.targets, 1)
     ]
 
 

@@ -1,7 +1,7 @@
 """The survey file's tables that describe the earth, the source, the receivers and the site."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -195,11 +195,19 @@ class ReliefConfig(ConfigTable):
     file: str
 
 
-class TargetConfig(ConfigTable):
+class BodyConfig(ConfigTable):
+    """The geometry of a target or a halo, as `planning.target.body.Body` defines it."""
+
     name: Name | None = None
     centre: Coordinates
     size_m: Annotated[tuple[Length, Length, Length], listing(3, 3)]
     top_m: Annotated[float, between(0, 1e5)]
+    shape: Literal["block", "cylinder"] = "block"
+    azimuth_deg: Azimuth = 0.0
+    dip_deg: Annotated[float, between(10, 170)] = 90.0
+
+
+class TargetConfig(BodyConfig):
     resistivity_ohm_m: Resistivity
 
 

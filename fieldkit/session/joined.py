@@ -1,5 +1,6 @@
 """Several session files read as one. Whatever two files both hold is returned once."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -33,8 +34,22 @@ class JoinedSessions:
             for setup in session.setups():
                 setups.setdefault(setup.uid, setup)
                 self._sessions_with.setdefault(setup.uid, []).append(session)
-        self.setups = [s for s in setups.values() if self._statuses.get(s.uid) != Status.DISCARDED]
-        self.discarded = len(setups) - len(self.setups)
+        self._hold(setups.values())
+        self._log_sessions = sessions
+
+    def _hold(self, setups: Iterable[Setup]) -> None:
+        self.all_setups = list(setups)
+        self.setups = [s for s in self.all_setups if self._statuses.get(s.uid) != Status.DISCARDED]
+        self.discarded = len(self.all_setups) - len(self.setups)
+
+    def subset(self, setups: Iterable[Setup], log_sessions: Sequence[Session]) -> "JoinedSessions":
+        """Only these readings, and only the current records of `log_sessions`."""
+        subset, uids = copy.copy(self), {setup.uid for setup in setups}
+        others = self._sessions_with.keys() - uids
+        subset._hold(setup for setup in self.all_setups if setup.uid in uids)
+        subset.notes = [note for note in self.notes if note.reading not in others]
+        subset._log_sessions = log_sessions
+        return subset
 
     def session_of(self, setup: Setup) -> Session:
         """The first session that holds this reading."""
@@ -50,7 +65,7 @@ class JoinedSessions:
 
     def current_log(self) -> CurrentLog | None:
         """The current records of all the files as stored, so they may overlap."""
-        return _concatenated([session.current_log() for session in self.sessions])
+        return _concatenated([session.current_log() for session in self._log_sessions])
 
     def blocks(self, setup: Setup) -> Blocks | None:
         """A reading's blocks from all the files: a backup and its original may each hold some."""

@@ -1,12 +1,12 @@
-"""Merging session files into one set of readings, for QC, export and the fit of soundings.
+"""Merging session files into one set of readings for each CED position.
 
-`merge` gives the readings as recorded. `merge_and_restack` goes on to apply the currents that
-were logged. Neither changes the files.
+`merge_positions` gives the readings as recorded. `restack_positions` goes on to apply the currents
+that were logged. Neither changes the files.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
+from fieldkit.session.ced_groups import UNKNOWN_CED, ced_groups
 from fieldkit.session.currents.combine import combined
 from fieldkit.session.currents.intervals import Interval, intervals_of, stacking_time_s
 from fieldkit.session.currents.log_warnings import log_warnings
@@ -45,9 +46,10 @@ WORKING_DAY_S = 8 * 3600.0
 
 @dataclass(frozen=True, eq=False)
 class MergedSessions:
-    """All that a set of session files holds, without duplicates or discarded readings.
+    """All that session files hold for one CED position, without duplicates or discarded readings.
 
-    `survey` is the one by which the whole set is processed, and positions are in its `frame`.
+    `ced` is the position's label. `survey` is the one by which all its readings are processed, and
+    their coordinates are in its `frame`.
     The survey under which a reading was taken is its own `Reading.survey`.
 
     Restacking fills in the combined current `log` and two mappings by uid: `block_counts` for the
@@ -66,6 +68,7 @@ class MergedSessions:
     log: CurrentLog | None = None
     block_counts: Mapping[int, BlockCounts] = field(default_factory=dict)
     matches: Mapping[int, LogMatch] = field(default_factory=dict)
+    ced: str = UNKNOWN_CED
 
     @property
     def simulated(self) -> bool:
@@ -113,39 +116,47 @@ class MergedSessions:
         return planned_places(self.survey) | moved_places(self.moves)
 
 
+def merge_positions(
+    paths: Iterable[Path | str],
+    survey: Survey | None = None,
+    progress: Progress = no_progress,
+    ced: str | None = None,
+) -> list[MergedSessions]:
+    """The readings of each CED position in these files, folders and patterns, as recorded.
+
+    The positions are oldest first, and the readings in the order stored. `survey` replaces the
+    stored survey of the position that it describes, and `ced` selects one position by its label.
+    """
+    with open_joined(paths) as joined:
+        return [_as_recorded(*each, progress) for each in _by_position(joined, survey, ced)]
+
+
+def restack_positions(
+    paths: Iterable[Path | str],
+    survey: Survey | None = None,
+    progress: Progress = no_progress,
+    ced: str | None = None,
+) -> list[MergedSessions]:
+    """Like `merge_positions`, but scaled to the logged currents and in picket order, for QC.
+
+    This is the one step between the stored data and the verdicts that changes a reading.
+    """
+    with open_joined(paths) as joined:
+        return [_for_qc(*each, progress) for each in _by_position(joined, survey, ced)]
+
+
 def merge(
     paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
 ) -> MergedSessions:
-    """The readings in these files, folders and patterns as recorded, in the order stored.
-
-    `survey`, if given, is used in place of the stored one.
-    """
-    with open_joined(paths) as joined:
-        merged = _without_readings(joined, survey)
-        readings = []
-        for done, setup in enumerate(joined.setups):
-            progress(_("Reading files"), done / len(joined.setups))
-            blocks = joined.blocks(setup)
-            reading = stack_as_recorded(setup, blocks) if blocks else joined.imported_reading(setup)
-            if reading:
-                readings.append(joined.completed(reading))
-    return _with_readings(merged, readings, _survey_frame(merged.survey, readings))
+    """`merge_positions` for files that hold one CED position."""
+    return _only_position(merge_positions(paths, survey, progress))
 
 
 def merge_and_restack(
     paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
 ) -> MergedSessions:
-    """The readings as QC takes them: scaled to the logged currents, and in picket order.
-
-    This is the one step between the stored data and the verdicts that changes a reading.
-    """
-    with open_joined(paths) as joined:
-        merged, readings = _apply_current_log(_without_readings(joined, survey), joined, progress)
-    frame = _survey_frame(merged.survey, readings)
-    if not (frame.has_degrees or frame.anchor):
-        frame = _local_frame(readings)
-    merged = _with_readings(merged, readings, frame)
-    return replace(merged, readings=tuple(sorted(merged.readings, key=_picket_order)))
+    """`restack_positions` for files that hold one CED position."""
+    return _only_position(restack_positions(paths, survey, progress))
 
 
 def write_merged(merged: MergedSessions, path: Path) -> None:
@@ -163,36 +174,51 @@ def write_merged(merged: MergedSessions, path: Path) -> None:
             output.add_survey(merged.survey)
 
 
-def _without_readings(joined: JoinedSessions, survey: Survey | None) -> MergedSessions:
-    survey, warnings = (survey, ()) if survey else _choose_survey(joined)
-    return MergedSessions(
-        (),
-        survey,
-        notes=tuple(joined.notes),
-        files=tuple(session.path for session in joined.sessions),
-        discarded=joined.discarded,
-        warnings=warnings,
-    )
+def _only_position(positions: Sequence[MergedSessions]) -> MergedSessions:
+    if len(positions) > 1:
+        labels = ", ".join(position.ced for position in positions)
+        raise InputError(_("the files hold several CED positions: {labels}", labels=labels))
+    return positions[0]
 
 
-def _choose_survey(joined: JoinedSessions) -> tuple[Survey | None, tuple[str, ...]]:
-    """The latest survey of the file that was recorded last, with a warning if others differ."""
+def _by_position(
+    joined: JoinedSessions, survey: Survey | None, ced: str | None
+) -> Iterator[tuple[MergedSessions, JoinedSessions]]:
+    """For each position, the merge without its readings yet, and the raw data."""
+    for group in ced_groups(joined, survey, ced):
+        own = joined.subset(group.setups, group.log_sessions)
+        merged = MergedSessions(
+            (),
+            group.survey,
+            notes=tuple(own.notes),
+            files=tuple(session.path for session in joined.sessions),
+            discarded=own.discarded,
+            warnings=tuple(group.warnings),
+            ced=group.label,
+        )
+        yield merged, own
 
-    def last_reading_s(session: Session) -> float:
-        return max((setup.time_s or 0.0 for setup in session.setups()), default=-1.0)
 
-    stored = [(survey, s) for s in joined.sessions if (survey := joined.survey(s))]
-    if len(stored) < 2:
-        return stored[0][0] if stored else None, ()
-    chosen, session = max(stored, key=lambda pair: (last_reading_s(pair[1]), pair[0].document.text))
-    if all(survey.document.text == chosen.document.text for survey, _session in stored):
-        return chosen, ()
-    warning = _(
-        "The files hold different surveys; the one in {file} was used. "
-        "Choose another with --survey.",
-        file=session.path.name,
-    )
-    return chosen, (warning,)
+def _as_recorded(
+    merged: MergedSessions, joined: JoinedSessions, progress: Progress
+) -> MergedSessions:
+    readings = []
+    for done, setup in enumerate(joined.setups):
+        progress(_("Reading files"), done / len(joined.setups))
+        blocks = joined.blocks(setup)
+        reading = stack_as_recorded(setup, blocks) if blocks else joined.imported_reading(setup)
+        if reading:
+            readings.append(joined.completed(reading))
+    return _with_readings(merged, readings, _survey_frame(merged.survey, readings))
+
+
+def _for_qc(merged: MergedSessions, joined: JoinedSessions, progress: Progress) -> MergedSessions:
+    merged, readings = _apply_current_log(merged, joined, progress)
+    frame = _survey_frame(merged.survey, readings)
+    if not (frame.has_degrees or frame.anchor):
+        frame = _local_frame(readings)
+    merged = _with_readings(merged, readings, frame)
+    return replace(merged, readings=tuple(sorted(merged.readings, key=_picket_order)))
 
 
 def _apply_current_log(

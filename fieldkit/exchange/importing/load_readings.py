@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from fieldkit.exchange.importing.formats import ImportOptions
 from fieldkit.exchange.importing.import_files import import_files
-from fieldkit.session.merge import merge
+from fieldkit.session.merge import merge_positions
 from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 
@@ -47,5 +47,6 @@ def _readings_with_surveys(
     """Each session is merged alone, so that its positions stay in its own survey's CRS."""
     return [
         (r, r.survey if r.survey and (r.survey.ced or r.survey.wires) else default)
-        for r in merge([path]).readings
+        for position in merge_positions([path])
+        for r in position.readings
     ]

@@ -171,7 +171,9 @@ def _quiet_times(gates: Gates, changes: FloatArray) -> FloatArray:
 
 def _mean_exponential(z: ComplexArray) -> ComplexArray:
     """The mean of e^(zx) over 0 ≤ x ≤ 1."""
-    return np.divide(np.expm1(z), z, out=np.ones_like(z), where=z != 0)
+    mean, wide = np.ones_like(z), z != 0
+    mean[wide] = np.expm1(z[wide]) / z[wide]
+    return mean
 
 
 def _after_changes(
@@ -215,11 +217,13 @@ def _during_changes(
     These weights have poles at s = 0, which a contour made for far later times would magnify,
     so each two decades of delay get their own.
     """
+    if not overlapping.any():
+        return
     gate, index = np.nonzero(overlapping)
     start, end, change = changes[index].T
     delays = _delays(np.stack([opens, closes])[:, None, gate], np.stack([start, end]))
     longest = delays[1, 0]
-    groups = np.floor(np.log10(longest / longest.min(initial=np.inf)) / 2)
+    groups = np.floor(np.log10(longest / longest.min()) / 2)
     for group in sorted(set(groups.tolist())):  # np.unique would load numpy.ma
         in_group = groups == group
         spans = delays[..., in_group]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -143,7 +144,7 @@ class Ced:
                 currents[ray.number - 1] = ray.current_a
         return currents
 
-    @property
+    @cached_property
     def wires(self) -> tuple[Wire, ...]:
         """One `Wire` for each ray as built, running from the centre outward."""
         ends, currents = self.ends.tolist(), self.currents_a.tolist()

@@ -7,7 +7,7 @@ import cmath
 import math
 
 import numpy as np
-from numba import njit
+from numba import njit, uint64
 from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray, FloatArray
@@ -15,11 +15,15 @@ from planning.kernels import GAUSS, LAGRANGE_SCALES, MAX_NODES, PANEL, STENCIL
 
 # Layers below this many skin depths contribute less than the rounding error.
 MAX_SKIN_DEPTHS = 19.0
+EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
+# 2π in two parts, of which the first has few enough digits that its multiples are exact.
+TWO_PI_HIGH, TWO_PI_LOW = 6.28125, 0.001935307179586477
 
 
 def te_excess(lam: FloatArray, squares: ComplexArray, h: FloatArray) -> ComplexArray:
     out = np.empty((len(lam), len(squares)), complex)
-    _te_recursion(lam, squares, h, np.empty(len(h), complex), out)
+    scratch = np.empty((2, len(h), len(lam))), np.empty((3, len(lam))), np.empty(len(h), np.int64)
+    _te_recursion(lam, squares, h, *scratch, out)
     return out
 
 
@@ -45,7 +49,7 @@ def integrate(
     table: FloatArray,
     out: FloatArray,
 ) -> bool:
-    scratch = np.zeros(len(table)), np.empty(STENCIL)
+    scratch = np.zeros(len(table) + 3), np.empty(STENCIL)
     return _integrate(
         segments, owners, points, radius, origin, spacing, table, GAUSS, *scratch, out
     )
@@ -56,9 +60,8 @@ def fast_sqrt(z: complex) -> complex:
     """The principal square root, without the standard library's slow overflow checks."""
     big = math.sqrt(0.5 * (math.sqrt(z.real * z.real + z.imag * z.imag) + abs(z.real)))
     small = 0.5 * z.imag / big
-    if z.real >= 0:
-        return complex(big, small)
-    return complex(abs(small), math.copysign(big, z.imag))
+    right = z.real >= 0
+    return complex(big if right else abs(small), small if right else math.copysign(big, z.imag))
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
@@ -68,26 +71,70 @@ def fast_divide(a: complex, b: complex) -> complex:
     return a * complex(b.real * scale, -b.imag * scale)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+def fast_exp(z: complex) -> complex:
+    """e^z for Re z ≤ 0, to about 1e-15, by arithmetic alone so that a loop of it is vectorised.
+
+    The phase is reduced to ±π, the Taylor series gives e^(z/128) − 1, and seven doublings follow.
+    """
+    turns = np.rint(z.imag / (2 * math.pi))
+    phase = (z.imag - turns * TWO_PI_HIGH) - turns * TWO_PI_LOW
+    small = complex(max(z.real, -2.5 * MAX_SKIN_DEPTHS) * 2.0**-7, phase * 2.0**-7)
+    w = 0j
+    for term in EXP_SERIES:
+        w = complex(w.real + term, w.imag) * small
+    for _ in range(4):
+        w = w * complex(w.real + 2, w.imag)
+    w += 1
+    for _ in range(3):
+        w = w * w
+    return w
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 def _te_recursion(
-    lam: FloatArray, squares: ComplexArray, h: FloatArray, u: ComplexArray, out: ComplexArray
+    lam: FloatArray,
+    squares: ComplexArray,
+    h: FloatArray,
+    u: FloatArray,
+    work: FloatArray,
+    reached: NDArray[np.int64],
+    out: ComplexArray,
 ) -> None:
-    for i in range(len(lam)):
-        for j in range(len(squares)):
-            deepest, depth = -1, 0.0
-            while depth < MAX_SKIN_DEPTHS and deepest < len(h) - 1:
-                deepest += 1
-                u[deepest] = fast_sqrt(lam[i] * lam[i] + squares[j, deepest])
-                depth += u[deepest].real * h[deepest]
-            excess = fast_divide(squares[j, deepest], u[deepest] + lam[i])
-            for k in range(deepest - 1, -1, -1):
-                own = fast_divide(squares[j, k], u[k] + lam[i])
-                decay, phase = math.exp(-2 * h[k] * u[k].real), -2 * h[k] * u[k].imag
-                reflected = (own - excess) * complex(
-                    decay * math.cos(phase), decay * math.sin(phase)
-                )
-                excess = own - fast_divide(2 * u[k] * reflected, u[k] + lam[i] + excess + reflected)
-            out[i, j] = excess
+    """The loops over λ are innermost and keep real and imaginary parts apart, to be vectorised.
+
+    Only the first ``reached[k]`` wavenumbers reach layer k.
+    """
+    depth, real, imag = work[0], work[1], work[2]
+    for j in range(len(squares)):
+        count = len(lam)
+        for i in range(count):
+            depth[i] = 0.0
+        for k in range(len(h)):
+            reached[k], square, thickness = count, squares[j, k], h[k]
+            u_real, u_imag = u[0, k], u[1, k]
+            for i in range(count):
+                root = fast_sqrt(complex(lam[i] * lam[i] + square.real, square.imag))
+                u_real[i], u_imag[i] = root.real, root.imag
+                depth[i] += root.real * thickness
+            while count and not depth[count - 1] < MAX_SKIN_DEPTHS:
+                count -= 1
+        count = 0
+        for k in range(len(h) - 1, -1, -1):
+            square, path, u_real, u_imag = squares[j, k], -2 * h[k], u[0, k], u[1, k]
+            for i in range(count):
+                root, below = complex(u_real[i], u_imag[i]), complex(real[i], imag[i])
+                total = complex(root.real + lam[i], root.imag)
+                own = fast_divide(square, total)
+                reflected = (own - below) * fast_exp(complex(path * root.real, path * root.imag))
+                excess = own - fast_divide((root + root) * reflected, total + below + reflected)
+                real[i], imag[i] = excess.real, excess.imag
+            for i in range(count, reached[k]):
+                own = fast_divide(square, complex(u_real[i] + lam[i], u_imag[i]))
+                real[i], imag[i] = own.real, own.imag
+            count = reached[k]
+        for i in range(count):
+            out[i, j] = complex(real[i], imag[i])
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -115,17 +162,23 @@ def _tm_recursion(
             out[i, j] = fast_divide(1 + 0j, below)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+def fast_asinh(x: float) -> float:
+    """To an absolute error of about 1e-16, and twice as fast as the standard library's."""
+    return math.copysign(math.log(abs(x) + math.sqrt(x * x + 1)), x)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
 def spread_rows(
-    weight: float, position: float, stencil: FloatArray, row_weights: FloatArray
+    weight: float, position: float, stencil: FloatArray, row_weights: FloatArray, first: int
 ) -> None:
-    """Add ``weight`` times the Lagrange weights for ``position`` to ``row_weights``."""
+    """Add ``weight`` times the Lagrange weights for ``position`` to the rows from ``first`` on."""
     for j in range(STENCIL):
         stencil[j] = weight * LAGRANGE_SCALES[j]
         weight *= position - j
     weight = 1.0
     for j in range(STENCIL - 1, -1, -1):
-        row_weights[j] += stencil[j] * weight
+        row_weights[uint64(first + j)] += stencil[j] * weight
         weight *= position - j
 
 
@@ -143,7 +196,7 @@ def _read_rows(
         first = int(positions[i]) - (STENCIL // 2 - 1)
         for j in range(STENCIL):
             row_weights[j] = 0.0
-        spread_rows(1.0, positions[i] - first, stencil, row_weights)
+        spread_rows(1.0, positions[i] - first, stencil, row_weights, 0)
         total = out[i]
         for j in range(STENCIL):
             row_weight, values = row_weights[j], table[first + j]
@@ -167,7 +220,7 @@ def _integrate(
     out: FloatArray,
 ) -> bool:
     """The nodes' weights are first summed per table row, so that each row is read only once."""
-    across = len(out) == 1
+    across, last = len(out) == 1, len(table) - 1
     for i in range(len(segments)):
         dx, dy = segments[i, 2] - segments[i, 0], segments[i, 3] - segments[i, 1]
         length = math.sqrt(dx * dx + dy * dy)
@@ -177,35 +230,42 @@ def _integrate(
             side, behind = tx * y - ty * x, -(tx * x + ty * y)
             square = side * side + radius * radius
             scale = max(math.sqrt(square), 1e-3 * max(behind, -behind - length))
-            start = math.asinh(behind / scale)
-            span = math.asinh((behind + length) / scale) - start
+            start = fast_asinh(behind / scale)
+            span = fast_asinh((behind + length) / scale) - start
             if not span < 100:
                 return False
             panels = int(span / PANEL) + 1
             width = span / panels
             count = min(MAX_NODES, int(4.5 + 5.5 * width))
             low, high = len(row_weights), 0
-            for node in range(panels * count):
-                panel, k = divmod(node, count)
-                exp_w = math.exp(start + width * (panel + gauss[count, 0, k]))
-                along = 0.5 * scale * (exp_w - 1 / exp_w)
-                r2 = along * along + square
-                weight = 0.5 * scale * (exp_w + 1 / exp_w) * width * gauss[count, 1, k]
-                if across:
-                    weight *= side / math.sqrt(r2)
-                position = (0.5 * math.log(r2) - origin) / spacing
-                first = int(position) - (STENCIL // 2 - 1)
-                if first < 0 or first + STENCIL > len(row_weights):
-                    return False
-                spread_rows(weight, position - first, stencil, row_weights[first : first + STENCIL])
-                low, high = min(low, first), max(high, first + STENCIL)
+            for panel in range(panels):
+                for k in range(count):
+                    exp_w = math.exp(start + width * (panel + gauss[count, 0, k]))
+                    along = 0.5 * scale * (exp_w - 1 / exp_w)
+                    r2 = along * along + square
+                    weight = 0.5 * scale * (exp_w + 1 / exp_w) * width * gauss[count, 1, k]
+                    if across:
+                        weight *= side / math.sqrt(r2)
+                    position = (0.5 * math.log(r2) - origin) / spacing
+                    first = int(position) - (STENCIL // 2 - 1)
+                    if first < 0 or first + STENCIL > len(table):
+                        return False
+                    spread_rows(weight, position - first, stencil, row_weights, first)
+                    low, high = min(low, first), max(high, first + STENCIL)
             for axis in range(len(out)):
-                total = out[axis, owners[i], p]
-                factor = 1.0 if across else (ty if axis else tx)
-                for row in range(low, high):
-                    row_weight, values = factor * row_weights[row], table[row]
-                    for column in range(len(total)):
-                        total[column] += row_weight * values[column]
+                factor, owner = 1.0 if across else (ty if axis else tx), owners[i]
+                for row in range(low, high, 4):
+                    # Four rows at once; those past the table's end have no weight.
+                    b, c, d = min(row + 1, last), min(row + 2, last), min(row + 3, last)
+                    wa, wb = factor * row_weights[row], factor * row_weights[row + 1]
+                    wc, wd = factor * row_weights[row + 2], factor * row_weights[row + 3]
+                    for n in range(table.shape[1]):
+                        out[axis, owner, p, n] += (
+                            wa * table[row, n]
+                            + wb * table[b, n]
+                            + wc * table[c, n]
+                            + wd * table[d, n]
+                        )
             for row in range(low, high):
                 row_weights[row] = 0.0
     return True

@@ -8,7 +8,7 @@ import pytest
 import planning
 from planning import Ced, Earth, Gates, Layer, Pulse, Ray, kernels
 from planning.hankel import HankelGrid
-from planning.kernels import plain
+from planning.kernels import compiled, plain
 
 
 def test_plain_and_compiled_kernels_agree(monkeypatch):
@@ -21,9 +21,9 @@ def test_plain_and_compiled_kernels_agree(monkeypatch):
         field = planning.dbdt(earth, ced, points, *timing)
         return field.x, field.y, field.z, planning.voltage(earth, ced, lines, *timing)
 
-    compiled = fields()
+    by_numba = fields()
     monkeypatch.setattr(kernels, "chosen", lambda: plain)
-    for ours, theirs in zip(fields(), compiled, strict=True):
+    for ours, theirs in zip(fields(), by_numba, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
@@ -44,3 +44,15 @@ def test_the_hankel_filter_on_known_pairs():
     assert grid.interpolate(grid.j1(lam**3), r) == pytest.approx(-3 / r**4, 1e-6)
     with pytest.raises(ValueError, match="outside"):
         grid.interpolate(grid.distances, [1e3])
+
+
+def test_the_compiled_te_recursion_is_exact_on_extreme_layers():
+    random = np.random.default_rng(3)
+    lam = np.geomspace(1e-9, 1e3, 60)
+    for layers in (1, 2, 6, 20):
+        s = 10 ** random.uniform(-2, 7, 30) * np.exp(1j * random.uniform(0, 2.9, 30))
+        squares = 4e-7 * np.pi * s[:, None] * 10 ** random.uniform(-5, 0.5, layers)
+        h = np.append(10 ** random.uniform(0, 3.5, layers - 1), np.inf)
+        for order in (lam, lam[::-1].copy()):
+            expected = plain.te_excess(order, squares, h)
+            np.testing.assert_allclose(compiled.te_excess(order, squares, h), expected, rtol=1e-10)

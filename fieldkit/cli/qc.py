@@ -15,6 +15,10 @@ from fieldkit.i18n import _
 if TYPE_CHECKING:
     from fieldkit.qc.result import QcResult
 
+CedOption = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="Only the CED position with this label.")
+]
+
 
 def command(
     sessions: Annotated[
@@ -47,56 +51,69 @@ def command(
     as_json: JsonOption = False,
     solver: ReliefSolverOption = Solver.QUICK,
     quality: QualityOption = None,
+    ced: CedOption = None,
 ) -> None:
     """Run quality control on readings, and list tomorrow's work."""
     from fieldkit.qc.next_day import require_list_name, write_list
     from fieldkit.qc.result import run_qc
-    from fieldkit.qc.summary import summarise
-    from fieldkit.session.merge import merge_and_restack, write_merged
+    from fieldkit.qc.season.summary import summarise_positions
+    from fieldkit.session.merge import restack_positions, write_merged
     from fieldkit.survey.load import load_survey
 
     solver3d = chosen_solver(solver, quality)
+    given = load_survey(survey) if survey else None
     with show_progress() as progress:
-        day = merge_and_restack(sessions, load_survey(survey) if survey else None, progress)
-        for path in tomorrow or ():
-            require_list_name(day, path)
-        if report:
-            from fieldkit.report.page import require_report_name, write_report
+        days = restack_positions(sessions, given, progress, ced)
+        for day in days:
+            for path in tomorrow or ():
+                require_list_name(day, path)
+            if report:
+                from fieldkit.report.page import require_report_name, write_report
 
-            require_report_name(day, report)
-        result = run_qc(day, progress, solver=solver3d)
+                require_report_name(day, report)
+        results = [run_qc(day, progress, solver=solver3d) for day in days]
         if subtract is not None:
-            result = _with_subtraction(result, subtract, progress)
+            results = _with_subtraction(results, subtract, progress)
     if screen:
         from fieldkit.ui.review import run
 
-        run(result)
-        result = run_qc(merge_and_restack(sessions, day.survey), modelled=result.modelled)
+        run(results[0])
+        days = restack_positions(sessions, given, ced=ced)
+        results = [run_qc(d, modelled=r.modelled) for d, r in zip(days, results, strict=True)]
     with show_progress() as progress:
         progress(_("Looking for faults of the source"), 0.0)
-        answer = summarise(result)
+        answer = summarise_positions(results)
         if into:
-            write_merged(result.day, into)
+            for result in results:
+                write_merged(result.day, into)
         for path in tomorrow or ():
-            write_list(result, path)
+            write_list(results[0], path)
         if report:
-            write_report(result, report, progress)
+            write_report(results[0], report, progress)
     if written := [str(path) for path in (report, *(tomorrow or ()), into) if path]:
         line = _("Written: {files}", files=", ".join(written))
         answer = replace(answer, body=[*answer.body, line])
     show(answer, as_json=as_json)
 
 
-def _with_subtraction(before: "QcResult", words: str, progress: Progress) -> "QcResult":
+def _with_subtraction(
+    results: list["QcResult"], words: str, progress: Progress
+) -> list["QcResult"]:
+    """Nothing is stored unless the signals can be subtracted at every position."""
     from fieldkit.qc import decisions
     from fieldkit.qc.result import decide
 
     parts = set(words.lower().replace(",", " ").split()) - {"none"}
-    note = decisions.subtract(before.day, parts, f"--subtract {words}")
-    if unavailable := parts - before.subtractable:
-        message = _(
-            "the survey gives no model of {parts} for these readings",
-            parts=decisions.named_parts(unavailable),
-        )
-        raise InputError(message, place="--subtract")
-    return before if parts == before.subtracted else decide(before, note, progress)
+    notes = [decisions.subtract(result.day, parts, f"--subtract {words}") for result in results]
+    for result in results:
+        if unavailable := parts - result.subtractable:
+            message = _(
+                "the survey gives no model of {parts} for these readings",
+                parts=decisions.named_parts(unavailable),
+            )
+            place = f"--subtract, {result.day.ced}" if len(results) > 1 else "--subtract"
+            raise InputError(message, place=place)
+    return [
+        result if parts == result.subtracted else decide(result, note, progress)
+        for result, note in zip(results, notes, strict=True)
+    ]

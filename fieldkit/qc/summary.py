@@ -215,6 +215,7 @@ def _reading_data(result: QcResult, curve: NormalisedReading) -> dict[str, Any]:
     counts = result.day.block_counts.get(curve.uid)
     easting, northing = curve.at or (None, None)
     found = {
+        "ced": result.day.ced,
         "picket": curve.picket,
         "reading": curve.visit,
         "component": curve.component,

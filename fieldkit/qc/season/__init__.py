@@ -1,0 +1,1 @@
+"""QC of a whole season: several CED positions, and the progress day by day."""

@@ -8,8 +8,8 @@ from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.snapshots import Task
 from fieldkit.errors import InputError
 from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places
-from fieldkit.files.table import Column, find_header, read_rows
-from fieldkit.files.text import decode, read_bytes, shown
+from fieldkit.files.table import Column, decode_table, find_header, read_rows
+from fieldkit.files.text import read_bytes, shown
 from fieldkit.i18n import _
 from fieldkit.session.store import digest_of
 from fieldkit.survey.resolve_files import in_metres, pickets_in
@@ -28,7 +28,11 @@ def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
     data, name = read_bytes(path, PLACES_LIMIT_BYTES), str(path)
     places = in_metres(read_places(data, name), name, survey.frame)
     pickets = pickets_in(places, name, survey.frame)
-    columns = _columns(data, name, len(pickets)) if path.suffix.lower() in (".csv", ".txt") else {}
+    columns = (
+        _columns(data, name, len(pickets))
+        if path.suffix.lower() in (".csv", ".txt", ".xlsx")
+        else {}
+    )
     lines = {task.picket: task for task in planned_tasks(survey) if task.ends}
     coils = {picket.name for picket in survey.pickets}
     tasks: dict[tuple[str, str], Task] = {}
@@ -54,7 +58,7 @@ def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
 
 
 def _columns(data: bytes, name: str, count: int) -> dict[str, list[str]]:
-    text = decode(data, name).text
+    text = decode_table(data, name).text
     if (header := find_header(text, _COLUMNS)) is None:
         return {}
     table = read_rows(text, name, header)

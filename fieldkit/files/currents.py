@@ -3,7 +3,8 @@
 The currents may have a column for each ray, a row for each ray, or one column for their total.
 """
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
 from datetime import timedelta, timezone
 
 import numpy as np
@@ -11,15 +12,25 @@ from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_moment
-from fieldkit.files.table import AMPERES, VOLTS, Column, Header, TextTable, find_header, read_rows
-from fieldkit.files.text import Decoded, at_line, decode, shown
+from fieldkit.files.table import (
+    AMPERES,
+    VOLTS,
+    Column,
+    Header,
+    TextTable,
+    decode_table,
+    find_header,
+    is_blank,
+    read_rows,
+)
+from fieldkit.files.text import Decoded, at_line, shown
 from fieldkit.files.transmitter_status import (
     STATUS_COLUMNS,
     identify_supply_phases,
     read_stabilisation,
     read_supply,
 )
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from planning.arrays import FloatArray
 
 RAY_LIMIT = 64
@@ -28,6 +39,7 @@ MAX_BAD_LINES = 10
 _RAY_CURRENT = "current #,ray # current,current ray #,i #,ray #,ch #,channel #,ток #,ток луча #,"
 _RAY_CURRENT += "луч #,канал #"
 _RAY_VOLTAGE = "voltage #,ray # voltage,u #,v #,напряжение #,напряжение луча #"
+_CLOCK_OR_NUMBER = re.compile(r"\d[-:./]?\d")
 _NUMBERS = range(1, RAY_LIMIT + 1)
 _COLUMNS = (
     Column(
@@ -75,10 +87,14 @@ def is_current_log(text: str) -> bool:
     return bool(found & {"time", "date"}) and bool(found & _IDENTIFYING_KEYS)
 
 
+def decode_log(data: bytes, name: str, encoding: str | None = None) -> Decoded:
+    return decode_table(data, name, encoding, is_current_log)
+
+
 def read_current_log(
     data: bytes, name: str, encoding: str | None = None, utc_offset_h: float | None = None
 ) -> CurrentTable:
-    log = read_log_rows(decode(data, name, encoding), name, utc_offset_h, None)
+    log = read_log_rows(decode_log(data, name, encoding), name, utc_offset_h, None)
     assert log is not None  # Only a growing file may have no record yet.
     return log
 
@@ -100,8 +116,12 @@ def read_log_rows(
     header = _header(decoded.text, name)
     lines = decoded.text.split("\n")
     skipped_lines = max(skipped_lines, header.line)
-    lines[:skipped_lines] = [""] * skipped_lines  # Messages still give the right line numbers.
-    if growing and not any(map(str.strip, lines)):
+    # Skipped lines are emptied, so that messages still give the right line numbers. The first row
+    # stays if it has no time, because it may give the units.
+    first = next((n for n in range(header.line, len(lines)) if lines[n].strip()), len(lines))
+    kept = header.line if _CLOCK_OR_NUMBER.search("".join(lines[first : first + 1])) else first + 1
+    lines[kept:skipped_lines] = [""] * (skipped_lines - kept)
+    if growing and not any(map(str.strip, lines[max(kept, skipped_lines) :])):
         return None
     errors: list[InputError] = []
     while True:
@@ -109,10 +129,15 @@ def read_log_rows(
         assumed = [*decoded.assumed, *left_out, *_unused_columns(header)]
         try:
             table = read_rows("\n".join(lines), name, header)
+            assumed += table.notes
+            table = _rows_with_time(table, assumed)
             times_s = _times(table, utc_offset_h, assumed) - 3600 * (clock_error_h or 0.0)
             if growing and "ray" in table and "i1" not in table:
                 table, times_s = _complete_records(table, times_s, skipped_lines > header.line)
-            return _log(table, times_s, assumed) if table.rows else None
+            log = _log(table, times_s, assumed) if table.rows else None
+            if log is None and not growing:
+                raise InputError(_("the log has no row with a time and every current"), place=name)
+            return log
         except InputError as error:
             errors.append(error)
             bad = _line_of(error, name, lines) if growing else None
@@ -148,25 +173,80 @@ def _header(text: str, name: str) -> Header:
     return header
 
 
-def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> CurrentTable:
+def _rows_with_time(table: TextTable, assumed: list[str]) -> TextTable:
+    blank = [is_blank(cell) for cell in table.texts("time" if "time" in table else "date")]
+    if not any(blank):
+        return table
+    assumed.append(
+        ngettext(
+            "{count} row has no time and was left out, at line {line}.",
+            "{count} rows have no time and were left out, the first at line {line}.",
+            sum(blank),
+            line=table.lines[blank.index(True)],
+        )
+    )
+    return table.selected([row for row, is_missing in enumerate(blank) if not is_missing])
+
+
+def _log(table: TextTable, times_s: FloatArray, assumed: list[str]) -> CurrentTable | None:
+    """None if every record lacks a current."""
     moments_s, first_rows, records = np.unique(times_s, return_index=True, return_inverse=True)
-    rays = [n for n in _NUMBERS if f"i{n}" in table] if "i1" in table else []
-    if rays:
-        currents = np.column_stack([table.numbers(f"i{n}") for n in rays])[first_rows]
-        voltages = np.column_stack([table.numbers(f"u{n}", required=False) for n in rays])
-        voltages = voltages[first_rows]
+    if "i1" in table:
+        currents, voltages = (values[first_rows] for values in _ray_columns(table))
     else:
         currents = _without_ray_columns(table, first_rows, records)
         voltages = np.full_like(currents, np.nan)
+    complete = np.isfinite(currents).all(axis=1)
+    if not complete.any():
+        return None
+    repeated = len(times_s) - len(moments_s) if "i1" in table or "ray" not in table else 0
+    assumed += _left_out_notes([table.lines[row] for row in first_rows[~complete]], repeated)
     if currents.shape[1] == 1:
         assumed.append(_("The log gives only the total current, so the rays cannot be compared."))
     unstable = read_stabilisation(table, assumed)
     if unstable is not None:
-        unstable = np.bincount(records, unstable) > 0
-    supply = read_supply(table)[first_rows]
+        # A loss of stabilisation in an incomplete record is given to the complete one before it.
+        unstable = np.bincount(np.maximum(np.cumsum(complete) - 1, 0)[records], unstable) > 0
     return CurrentTable(
-        moments_s, np.abs(currents), np.abs(voltages), supply, unstable, tuple(assumed)
+        moments_s[complete],
+        np.abs(currents[complete]),
+        np.abs(voltages[complete]),
+        read_supply(table)[first_rows[complete]],
+        unstable,
+        tuple(assumed),
     )
+
+
+def _ray_columns(table: TextTable) -> tuple[FloatArray, FloatArray]:
+    """Currents and voltages by row and ray, with NaN for gaps."""
+    rays = [n for n in _NUMBERS if f"i{n}" in table]
+    currents, voltages = (
+        np.column_stack([table.numbers(f"{symbol}{n}", required=False) for n in rays])
+        for symbol in "iu"
+    )
+    return currents, voltages
+
+
+def _left_out_notes(incomplete_lines: list[int], repeated: int) -> list[str]:
+    notes = []
+    if incomplete_lines:
+        notes.append(
+            ngettext(
+                "{count} record lacks a current and was left out, at line {line}.",
+                "{count} records lack a current and were left out, the first at line {line}.",
+                len(incomplete_lines),
+                line=min(incomplete_lines),
+            )
+        )
+    if repeated:
+        notes.append(
+            ngettext(
+                "{count} row repeats the time of an earlier row and was left out.",
+                "{count} rows repeat the time of an earlier row and were left out.",
+                repeated,
+            )
+        )
+    return notes
 
 
 def _complete_records(
@@ -178,8 +258,7 @@ def _complete_records(
     if is_last.all() or is_last.sum() < table.numbers("ray").max():
         kept &= ~is_last
     rows = np.flatnonzero(kept)
-    lines = [table.lines[row] for row in rows]
-    return replace(table, rows=[table.rows[row] for row in rows], lines=lines), times_s[rows]
+    return table.selected(rows.tolist()), times_s[rows]
 
 
 def _times(table: TextTable, utc_offset_h: float | None, assumed: list[str]) -> FloatArray:
@@ -209,7 +288,7 @@ def _without_ray_columns(
     """
     if "current" not in table:
         return np.empty((len(first_rows), 0))
-    values = table.numbers("current")
+    values = table.numbers("current", required=False)
     if "ray" not in table:
         return values[first_rows, None]
     rays = table.numbers("ray")
@@ -218,7 +297,7 @@ def _without_ray_columns(
         raise table.input_error(int(odd[0]), "ray", expected)
     currents = np.full((len(first_rows), int(rays.max())), np.nan)
     currents[records, rays.astype(int) - 1] = values
-    for record, ray in np.argwhere(np.isnan(currents))[:1]:
+    for ray in np.flatnonzero(np.isnan(currents).all(axis=0))[:1]:
         message = _("there is no current for ray {number}", number=ray + 1)
-        raise InputError(message, place=at_line(table.name, table.lines[first_rows[record]]))
+        raise InputError(message, place=at_line(table.name, table.lines[0]))
     return currents

@@ -24,13 +24,14 @@ from fieldkit.files.table import (
     VOLTS,
     Column,
     TextTable,
+    decode_table,
     find_header,
     read_rows,
     require_columns,
     simplified,
     write_table,
 )
-from fieldkit.files.text import decode, shown
+from fieldkit.files.text import shown
 from fieldkit.i18n import _
 from planning.arrays import FloatArray
 
@@ -42,6 +43,10 @@ HEADINGS = (
 
 _T = TypeVar("_T")
 _SQUARE_METRES = dict.fromkeys(("m2", "м2", "sq m", "кв м"), 1.0)
+_DIVISORS = ("/a", "/а", "/amp", "/m2", "/м2", "/am2", "/ам2", "/a/m2", "/а/м2", "/m2/a", "/м2/а")
+_VOLTAGE_UNITS = {**VOLTS, **{unit + per: VOLTS[unit] for unit in VOLTS for per in _DIVISORS}}
+_VOLTAGE = "voltage,emf,signal,u,напряжение,эдс,сигнал"
+_VOLTAGE_PER_AMPERE = "e/i,u/i,v/i,emf/i,эдс/i,е/i,эдс/ток"
 _ERROR = "error,err,std,sigma,uncertainty,ошибка,погрешность,ско"
 _COLUMNS = (
     NAME,
@@ -50,8 +55,8 @@ _COLUMNS = (
     Column("reading", "reading,visit,repeat,замер,номер замера,№ замера,измерение,дубль,повтор"),
     Column("component", "component,comp,компонента,компонент,составляющая"),
     Column("time_s", "time,gate time,delay,t,время,задержка,время задержки", SECONDS),
-    Column("voltage_v", "voltage,emf,signal,u,напряжение,эдс,сигнал", VOLTS),
-    Column("error_v", _ERROR, VOLTS),
+    Column("voltage_v", f"{_VOLTAGE},{_VOLTAGE_PER_AMPERE}", _VOLTAGE_UNITS),
+    Column("error_v", _ERROR, _VOLTAGE_UNITS),
     Column("error_percent", _ERROR.replace(",", "%,") + "%,error percent,error pct"),
     Column("current_a", "current,i,ток,сила тока", AMPERES),
     Column(
@@ -79,7 +84,7 @@ def is_readings(text: str) -> bool:
 
 
 def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundings:
-    decoded = decode(data, name, encoding)
+    decoded = decode_table(data, name, encoding, is_readings)
     header = find_header(decoded.text, _COLUMNS)
     if header is None:
         message = _("no header was found; expected {expected}", expected=",".join(HEADINGS[:10]))
@@ -88,7 +93,7 @@ def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundi
     if any(column.key in header.columns for column in POSITION):
         require_columns(header, name, position_keys(header.columns))
     table = read_rows(decoded.text, name, header)
-    assumed = [*decoded.assumed, *_assumed_units(table)]
+    assumed = [*decoded.assumed, *table.notes, *_assumed_units(table)]
     if unknown := header.unknown():
         assumed.append(
             _("These columns were not used: {columns}.", columns=", ".join(map(shown, unknown)))
@@ -123,6 +128,12 @@ def write_readings(
 def _assumed_units(table: TextTable) -> Iterator[str]:
     for key, unit in (("time_s", _("s")), ("voltage_v", _("V")), ("error_v", _("V"))):
         if key in table and table.columns[key].scale is None:
+            if key == "error_v" and any(_divided_by(table, "voltage_v")):
+                message = _(
+                    "column {column} needs a unit, because the voltages are normalised",
+                    column=shown(table.columns[key].heading),
+                )
+                raise InputError(message, place=table.name)
             heading = shown(table.columns[key].heading)
             yield _(
                 "Column {column} gives no unit, so {unit} was assumed.", column=heading, unit=unit
@@ -148,12 +159,22 @@ def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
         current_a, area_m2, elevation_m = (
             _single(table, k, numbers[k], rows) for k in _PER_READING_KEYS
         )
+        if current_a is None and _divided_by(table, "voltage_v")[0]:
+            current_a = 1.0
+            assumed.append(_("The file gives no current: voltages are for 1 A."))
+        if area_m2 is None and _divided_by(table, "voltage_v")[1]:
+            area_m2 = 1.0
+            assumed.append(_("The file gives no coil area: voltages are for a coil of 1 m²."))
+        voltage_v, error_v = (
+            numbers[key][rows] * _to_volts(table, key, current_a, area_m2, first)
+            for key in ("voltage_v", "error_v")
+        )
         placed = positions.xy[rows][np.isfinite(positions.xy[rows]).all(axis=1)]
         yield Sounding(
             names[first],
             numbers["time_s"][rows],
-            numbers["voltage_v"][rows],
-            numbers["error_v"][rows],
+            voltage_v,
+            error_v,
             usable[rows],
             numbers["open_s"][rows],
             numbers["close_s"][rows],
@@ -169,6 +190,28 @@ def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
             profile=profiles[first],
             simulated=simulated[first],
         )
+
+
+def _divided_by(table: TextTable, key: str) -> tuple[bool, bool]:
+    """Whether a column of voltages is per ampere, and whether it is per m² of the coil."""
+    found = table.columns.get(key, table.columns["voltage_v"])  # Errors in % follow the voltage.
+    divisor = found.unit.partition("/")[2]
+    named = simplified(found.heading).startswith(tuple(_VOLTAGE_PER_AMPERE.split(",")))
+    return named or "a" in divisor or "а" in divisor, "2" in divisor
+
+
+def _to_volts(
+    table: TextTable, key: str, current_a: float | None, area_m2: float | None, row: int
+) -> float:
+    """The factor that turns a reading's normalised values into volts as measured."""
+    factor = 1.0
+    divisors = {"current_a": current_a, "sensor_area_m2": area_m2}
+    for (column, value), divided in zip(divisors.items(), _divided_by(table, key), strict=True):
+        if divided and not value:
+            culprit = column if column in table else key
+            raise table.input_error(row, culprit, _("a current and a coil area above zero"))
+        factor *= value if divided and value else 1.0
+    return factor
 
 
 def _numbers(table: TextTable) -> dict[str, FloatArray]:

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import islice
 
@@ -13,8 +13,10 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import ambiguous_mark, parse_number, unambiguous_marks
+from fieldkit.files.skipped_rows import SkippedRows
 from fieldkit.files.sounding import LARGEST
-from fieldkit.files.text import at_line, shown
+from fieldkit.files.text import Decoded, at_line, decode, one_line, shown
+from fieldkit.files.workbook import is_workbook, read_workbook
 from fieldkit.i18n import _
 from planning.arrays import FloatArray
 
@@ -26,11 +28,13 @@ SECONDS = {"s": 1.0, "sec": 1.0, "с": 1.0, "сек": 1.0, "ms": 1e-3, "мс": 1
 SECONDS |= {"us": 1e-6, "μs": 1e-6, "мкс": 1e-6}
 VOLTS = {"v": 1.0, "в": 1.0, "mv": 1e-3, "мв": 1e-3, "uv": 1e-6, "μv": 1e-6, "мкв": 1e-6}
 VOLTS |= {"nv": 1e-9, "нв": 1e-9}
-AMPERES = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3}
+AMPERES = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3, "ka": 1e3, "ка": 1e3}
+AMPERES |= dict.fromkeys(("amp", "amps", "amperes", "ампер"), 1.0)
 
 _TOP_CHARACTERS = 20_000
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _NO_VALUE = frozenset(("", "-", "–", "—", "nan", "na", "n/a", "#n/a", "#н/д", "null", "none"))
+_NO_VALUE |= {"--", "---", "н/д"}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _PUNCTUATION = re.compile(r"[^\w№%/]|_")
 _ONLY_DIGITS = re.compile(r"[-+.\deE]*", re.ASCII)
@@ -52,6 +56,8 @@ class MatchedColumn:
     position: int
     heading: str
     scale: float | None = None
+    unit: str = ""  # as `Column.units` spells it
+    units: Mapping[str, float] = field(default_factory=dict)  # all that the column may have
 
 
 @dataclass(frozen=True)
@@ -61,9 +67,16 @@ class TextTable:
     columns: dict[str, MatchedColumn]
     rows: list[list[str]]
     lines: list[int]
+    notes: tuple[str, ...] = ()  # on the rows that were skipped
 
     def __contains__(self, key: str) -> bool:
         return key in self.columns
+
+    def selected(self, rows: Sequence[int]) -> "TextTable":
+        """The table with only these rows."""
+        return replace(
+            self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows]
+        )
 
     def texts(self, key: str) -> list[str]:
         """A column's cells; all empty if the table lacks it."""
@@ -99,8 +112,10 @@ class TextTable:
 
     def _number(self, key: str, row: int, required: bool) -> float:
         cell = self.rows[row][self.columns[key].position].removeprefix("'")
-        if not required and cell.lower() in _NO_VALUE:
+        if not required and is_blank(cell):
             return math.nan
+        if key.endswith("_percent"):
+            cell = cell.removesuffix("%").strip()
         if mark := ambiguous_mark(cell):
             cell = self._disambiguate(cell, mark, key, row)
         value = parse_number(cell)
@@ -144,6 +159,18 @@ class Header:
         return [cell for position, cell in enumerate(self.cells) if cell and position not in read]
 
 
+def decode_table(
+    data: bytes, name: str, encoding: str | None = None, fits: Callable[[str], bool] | None = None
+) -> Decoded:
+    """Decode a text file or a workbook. Of several sheets, the first that `fits` is preferred."""
+    return read_workbook(data, name, fits) if is_workbook(data) else decode(data, name, encoding)
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty or holds a mark for a missing value, such as NaN or a dash."""
+    return cell.lower() in _NO_VALUE
+
+
 def simplified(heading: str) -> str:
     """A heading without its case, spaces and punctuation: "Время, мс" is "времямс"."""
     plain = heading.casefold().replace("ё", "е").replace("²", "2")
@@ -166,12 +193,19 @@ def find_header(text: str, columns: tuple[Column, ...]) -> Header | None:
 
 
 def read_rows(text: str, name: str, header: Header) -> TextTable:
-    """Read the rows under a header, skipping empty rows, comments, totals and repeated headers."""
+    """Read the rows under a header. The table's notes count the rows that hold no data."""
     width = len(header.cells)
     _refuse_duplicate_columns(header, name)
-    rows, lines = [], []
+    rows: list[list[str]] = []
+    lines, columns = [], header.columns
+    first_key = next((key for key, found in columns.items() if found.position == 0), "picket")
+    skipped = SkippedRows(header.line, header.cells, first_key in ("picket", "profile"))
     for line, cells in _split(text, header.separator, name):
-        if line <= header.line or cells == header.cells or _is_comment(cells):
+        if skipped.skips(line, cells, rows):
+            continue
+        if not rows and (with_units := _with_units(columns, cells, at_line(name, line))):
+            columns = with_units
+            skipped.add_units(line, cells)
             continue
         if any(cells[width:]):
             message = _(
@@ -185,7 +219,7 @@ def read_rows(text: str, name: str, header: Header) -> TextTable:
         lines.append(line)
     if not rows:
         raise InputError(_("the table has a header and no rows"), place=name)
-    return TextTable(name, header.separator, header.columns, rows, lines)
+    return TextTable(name, header.separator, columns, rows, lines, skipped.notes())
 
 
 def require_columns(header: Header, name: str, keys: Iterable[str]) -> None:
@@ -225,8 +259,9 @@ def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> by
 def _csv_cell(cell: object) -> object:
     if isinstance(cell, float):
         return f"{cell:.15g}" if math.isfinite(cell) else ""
-    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
-        return "'" + cell
+    if isinstance(cell, str):
+        text = cell if cell.isprintable() else one_line(cell)
+        return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
     return cell
 
 
@@ -264,10 +299,41 @@ def _split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str
         raise InputError(message, place=at_line(name, line)) from None
 
 
-def _is_comment(cells: list[str]) -> bool:
-    if cells[0].casefold().rstrip(":") in ("total", "sum", "итого", "всего"):
-        return True
-    return cells[0].startswith(("#", "//")) and all(parse_number(c) is None for c in cells[1:])
+def _with_units(
+    columns: dict[str, MatchedColumn], cells: list[str], place: str
+) -> dict[str, MatchedColumn] | None:
+    """The columns with the units that this row gives them; None if it is not a row of units."""
+    stated = {
+        key: cell
+        for key, found in columns.items()
+        for cell in cells[found.position : found.position + 1]
+        if not is_blank(cell) and cell != found.heading
+    }
+    units = {
+        key: next((u for u in columns[key].units if simplified(u) == simplified(cell)), "")
+        for key, cell in stated.items()
+    }
+    if not any(units.values()) or any(parse_number(cell) is not None for cell in stated.values()):
+        return None
+    updated = dict(columns)
+    for key, unit in units.items():
+        found = columns[key]
+        differs = found.unit and (found.scale, "/" in found.unit) != (
+            found.units.get(unit),
+            "/" in unit,
+        )
+        if found.units and (not unit or differs):
+            message = _(
+                "column {column} cannot have the unit {unit}",
+                column=shown(found.heading),
+                unit=shown(stated[key]),
+            )
+            raise InputError(message, place=place)
+        if unit:
+            updated[key] = replace(found, scale=found.units[unit], unit=unit)
+        elif simplified(stated[key]) == "utc":
+            updated[key] = replace(found, heading=f"{found.heading} UTC")
+    return updated
 
 
 def _match(cells: list[str], columns: tuple[Column, ...]) -> dict[str, MatchedColumn]:
@@ -278,17 +344,21 @@ def _match(cells: list[str], columns: tuple[Column, ...]) -> dict[str, MatchedCo
         if (spelling := spellings.get(simplified(cell)))
     ]
     named.sort(key=lambda pair: (pair[0][1], pair[1]), reverse=True)  # The best is stored last.
-    return {key: MatchedColumn(at, cells[at], scale) for (key, _rank, scale), at in named}
+    return {
+        column.key: MatchedColumn(at, cells[at], column.units.get(unit), unit, column.units)
+        for (column, _rank, unit), at in named
+    }
 
 
 @cache
-def _spellings(columns: tuple[Column, ...]) -> dict[str, tuple[str, int, float | None]]:
-    """Each accepted heading: its column, its rank and, where it names a unit, that unit in SI."""
-    found: dict[str, tuple[str, int, float | None]] = {}
+def _spellings(columns: tuple[Column, ...]) -> dict[str, tuple[Column, tuple[bool, int], str]]:
+    """Each accepted heading: its column, its rank and its unit. Ratios such as V/A rank last."""
+    found: dict[str, tuple[Column, tuple[bool, int], str]] = {}
     for column in columns:
         for rank, heading in enumerate(column.headings.split(",")):
-            for ending, scale in (("", None), *column.units.items()):
-                found.setdefault(simplified(heading + ending), (column.key, rank, scale))
+            for unit in ("", *column.units):
+                spelling = simplified(heading + unit)
+                found.setdefault(spelling, (column, ("/" in spelling, rank), unit))
     return found
 
 

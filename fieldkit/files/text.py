@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fieldkit.errors import InputError
+from fieldkit.files.signatures import wrong_binary_format
 from fieldkit.i18n import _
 
 MEGABYTE = 2**20
@@ -27,6 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LETTERS_BY_FREQUENCY = "оеаинтсрвлкмдпуяыьгзбчйхжшюцщэфъё"
+# Control characters other than tab and line feed, and marks that reverse the direction of text.
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -37,12 +40,13 @@ class Decoded:
     text: str
     encoding: str
     guessed: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def assumed(self) -> tuple[str, ...]:
         if not self.guessed:
-            return ()
-        return (_("The text was read as {encoding}.", encoding=self.encoding),)
+            return self.notes
+        return (_("The text was read as {encoding}.", encoding=self.encoding), *self.notes)
 
 
 def read_bytes(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> bytes:
@@ -110,7 +114,12 @@ def refuse_overwrite(path: Path, inputs: Iterable[Path]) -> None:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
     """Decode by the byte-order mark, or else by `encoding`, as UTF-8, or by a guessed code page."""
+    if message := wrong_binary_format(data):
+        raise InputError(message, place=name)
+    binary = InputError(_("this is a binary file, where text was expected"), place=name)
     chosen = _marked_encoding(data) or encoding
+    if chosen is None and b"\x00" in data.rstrip(b"\x00\x1a"):
+        raise binary
     guessed = chosen is None and not _is_utf8(data, name)
     chosen = chosen or (_code_page(data) if guessed else "utf-8")
     try:
@@ -121,10 +130,12 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
         )
         raise InputError(message, place=name) from None
     except ValueError:
+        if chosen != encoding and not data.startswith(tuple(mark for mark, _name in _MARKS)):
+            raise binary from None
         raise InputError(_("this is not {encoding} text", encoding=chosen), place=name) from None
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z.
     if "\x00" in text:
-        raise InputError(_("this is a binary file, where text was expected"), place=name)
+        raise binary
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Decoded(unicodedata.normalize("NFC", text), chosen, guessed)
 
@@ -140,6 +151,16 @@ def shown(value: object, width: int = 40) -> str:
     text = "".join(c if c.isprintable() else " " for c in text[: width + 1])
     text = text if len(text) <= width else f"{text[:width]}…"
     return f'"{text}"' if isinstance(value, str) else text
+
+
+def without_controls(text: str) -> str:
+    """Replace control characters by spaces. Tabs and line feeds are kept."""
+    return _CONTROLS.sub(" ", text)
+
+
+def one_line(text: str) -> str:
+    """A name or note on one line, without control characters or repeated spaces."""
+    return " ".join(without_controls(text).split())
 
 
 def safe_name(name: str) -> str:

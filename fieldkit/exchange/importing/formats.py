@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from fieldkit.errors import InputError
 from fieldkit.files import currents, readings, temfast, tsikl, usf
 from fieldkit.files.currents import CurrentTable
+from fieldkit.files.signatures import wrong_text_format
 from fieldkit.files.sounding import Pairs, Soundings
-from fieldkit.files.text import TEXT_LIMIT_BYTES, decode, require_size
+from fieldkit.files.table import decode_table
+from fieldkit.files.text import TEXT_LIMIT_BYTES, require_size
+from fieldkit.files.workbook import is_workbook
 from fieldkit.i18n import N_, _
 
 Content = Soundings | CurrentTable | Pairs
@@ -35,6 +38,7 @@ class Format:
     names_are_final: bool = False  # else a picket that the survey lacks is looked for by position
     counts_by_profile: bool = False  # picket numbers may start again on every profile
     can_name_ced: bool = True  # else the file describes a loop whatever the source was
+    is_table: bool = False  # it may also come as a workbook
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ FORMATS = (
         readings.is_readings,
         lambda d, n, c: readings.read_readings(d, n, c.encoding),
         names_are_final=True,
+        is_table=True,
         counts_by_profile=True,
     ),
     Format(
@@ -70,6 +75,7 @@ FORMATS = (
         N_("current log"),
         currents.is_current_log,
         lambda d, n, c: currents.read_current_log(d, n, c.encoding, c.utc_offset_h),
+        is_table=True,
     ),
     Format(
         "tsikl",
@@ -85,6 +91,10 @@ FORMATS = (
 )
 
 
+def _is_known_table(text: str) -> bool:
+    return any(kind.is_table and kind.recognises(text) for kind in FORMATS)
+
+
 def parse(data: bytes, name: str, options: ImportOptions | None = None) -> Parsed:
     options = options or ImportOptions()
     require_size(len(data), TEXT_LIMIT_BYTES, name)
@@ -92,17 +102,17 @@ def parse(data: bytes, name: str, options: ImportOptions | None = None) -> Parse
         message = _("this is TEM-FAST's binary file; export it as text from the maker's program")
         raise InputError(message, place=name)
     try:
-        text = decode(data, name, options.encoding).text
+        text = decode_table(data, name, options.encoding, _is_known_table).text
     except InputError as error:
-        if options.encoding and b"\x00" not in data:
+        if is_workbook(data) or (options.encoding and b"\x00" not in data):
             raise
         raise UnknownFormatError(error.message, place=name) from None
     if not text.strip():
         raise UnknownFormatError(_("the file is empty"), place=name)
     for kind in FORMATS:
-        if kind.recognises(text):
+        if (kind.is_table or not is_workbook(data)) and kind.recognises(text):
             return Parsed(name, data, kind, kind.read(data, name, options))
-    message = _(
+    message = wrong_text_format(text) or _(
         "the format is not recognised; expected USF, Tsikl, TEM-FAST text, a CSV file with the "
         "columns picket, time_s and voltage_v, a current log or a pulse file"
     )

@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from fieldkit.errors import InputError
-from fieldkit.exchange.importing.formats import FORMATS, ImportOptions
+from fieldkit.exchange.importing.formats import FORMATS, ImportOptions, parse
 from fieldkit.exchange.importing.log_import import ImportedLog, LogImporter
+from fieldkit.files.archive import is_zip
 from fieldkit.files.text import decode, read_bytes
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
@@ -18,6 +19,8 @@ def is_log_file(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
             head = stream.read(HEAD_BYTES)
+        if is_zip(head):
+            return parse(read_bytes(path), str(path)).format.key == "currents"
         end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
         end += end % 2 * (head[end : end + 1] == b"\x00")  # finish a line end in UTF-16
         text = decode(head[:end], str(path)).text

@@ -14,8 +14,8 @@ from fieldkit.exchange.importing.transmitter_log import (
     running_rows,
     source_for,
 )
-from fieldkit.files.currents import CurrentTable, read_log_rows
-from fieldkit.files.text import decode
+from fieldkit.files.currents import CurrentTable, decode_log, read_log_rows
+from fieldkit.files.workbook import is_workbook
 from fieldkit.session.currents.sources import BOOT_IDS, REVISION_STEP, WITHDRAWN, CurrentSource
 from fieldkit.session.records import Event
 from fieldkit.session.store import Session, digest_of
@@ -81,10 +81,10 @@ class LogImporter:
 
     def take(self, data: bytes, name: str, *, growing: bool = False) -> ImportedLog:
         """`data` is the whole file. While it is `growing`, an unfinished last line is left."""
-        data = _complete_lines(data) if growing else data
+        data = _complete_lines(data) if growing and not is_workbook(data) else data
         if not data.strip():
             return ImportedLog()
-        decoded = decode(data, name, self._options.encoding)
+        decoded = decode_log(data, name, self._options.encoding)
         key, before = self._earlier(data)
         clock = self._clock(before)
         continues = growing and before is not None and clock == before.clock
@@ -133,7 +133,7 @@ class LogImporter:
         boot_id, clock = (before.boot_id, before.clock) if before else self._imported_whole(data)
         if boot_id is None or clock == self._clock(before):
             return False
-        old = read_log_rows(decode(data, "", self._options.encoding), "", *clock, growing=True)
+        old = read_log_rows(decode_log(data, "", self._options.encoding), "", *clock, growing=True)
         if old is None or old.times_s[0] == log.times_s[0]:
             return False
         first_s, last_s = old.times_s[[0, -1]].tolist()

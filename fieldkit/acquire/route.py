@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from fieldkit.acquire.snapshots import RouteView, Task, TaskKey
+from fieldkit.session.ced_groups import taken_elsewhere
 from fieldkit.session.moved_pickets import moved_places, moves_in
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import statuses
@@ -44,13 +45,17 @@ class Route:
         self._known = {task.key: task for task in (*planned_tasks(survey), *self.view.tasks)}
         self.planned = planned_places(survey)
         self.moved: Mapping[str, Point] = {}
+        self.elsewhere: frozenset[int] = frozenset()
+        """The uids of the session's readings that were taken under another CED position."""
+        self._survey = survey
         self._claims: dict[int, Task | None] = {}
         self._visits: Counter[TaskKey] = Counter()
         self._lock = threading.RLock()
 
     def recall(self, session: Session) -> list[Setup]:
         """Restore progress from a session file. Returns each task's latest kept setup."""
-        setups = session.setups()
+        self.elsewhere = taken_elsewhere(session, self._survey)
+        setups = self._setups_here(session)
         for setup in setups:
             if not setup.is_noise:
                 self._visits[_key(setup)] = max(self._visits[_key(setup)], setup.visit)
@@ -61,7 +66,7 @@ class Route:
 
     def reconsider(self, session: Session, key: TaskKey) -> None:
         """After a reading of this task was discarded, fall back on the one before, if any."""
-        kept = _kept(session, [setup for setup in session.setups() if _key(setup) == key])
+        kept = _kept(session, [setup for setup in self._setups_here(session) if _key(setup) == key])
         reading = session.reading(kept[-1], Status.KEPT) if kept else None
         done = self._done(session, kept)
         with self._lock:
@@ -158,6 +163,9 @@ class Route:
         with self._lock:
             near = [t for t in self._free(number, task) if _distance(t, at) <= within_m]
         return min(near, key=lambda t: _distance(t, at), default=None)
+
+    def _setups_here(self, session: Session) -> list[Setup]:
+        return [setup for setup in session.setups() if setup.uid not in self.elsewhere]
 
     def _done(self, session: Session, kept: list[Setup]) -> frozenset[TaskKey]:
         marks = {

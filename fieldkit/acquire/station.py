@@ -30,6 +30,7 @@ from fieldkit.acquire.worker import Worker
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.session.backup import back_up, only_stick
+from fieldkit.session.ced_groups import moved_ced_message
 from fieldkit.session.reading import Position, Reading, Setup, Status
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
@@ -125,6 +126,8 @@ class Station:
                 self.logs,
             )
             self.journal.log("opened", operator=self.journal.operator, list=mark)
+            if route.elsewhere:
+                self.journal.notify(moved_ced_message(len(route.elsewhere), survey), Level.WARNING)
             cleanup.enter_context(
                 crash.catch_thread_errors(lambda text: self.journal.notify(text, Level.ALARM))
             )

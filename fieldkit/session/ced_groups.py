@@ -223,3 +223,35 @@ def _choose_survey(
             file=session.path.name,
         )
     )
+
+
+def taken_elsewhere(session: Session, survey: Survey | None = None) -> frozenset[int]:
+    """The uids of a file's readings taken under another CED position than that of `survey`.
+
+    Without `survey`, the file's latest is used. A damaged survey counts as the same position.
+    """
+    setups = session.setups()
+    digests = {setup.survey for setup in setups if setup.survey}
+    if survey is None and (digests := digests - {session.survey_digest() or ""}):
+        survey = session.survey()
+    if survey is None or not has_source(survey):
+        return frozenset()
+    others = set()
+    for digest in digests:
+        with suppress(InputError):
+            stored = session.survey(digest)
+            if stored and has_source(stored) and not same_position(survey, stored):
+                others.add(digest)
+    return frozenset(setup.uid for setup in setups if setup.survey in others)
+
+
+def moved_ced_message(count: int, survey: Survey) -> str:
+    """What to tell the user when `count` readings of a file were `taken_elsewhere`."""
+    return ngettext(
+        "The CED is now at {label}. {count} earlier reading belongs to another CED position, and "
+        "its picket does not count as done here.",
+        "The CED is now at {label}. {count} earlier readings belong to another CED position, and "
+        "their pickets do not count as done here.",
+        count,
+        label=position_label(survey),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldkit.exchange.conversion import as_sounding
 from fieldkit.files.sounding import Sounding
+from fieldkit.session.ced_groups import taken_elsewhere
 from fieldkit.session.reading import Reading, Setup, Status, kind_of
 from fieldkit.session.records import Note, statuses
 from fieldkit.session.store import Session
@@ -16,6 +17,8 @@ class DuplicateIndex:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._status = statuses(session.notes())
+        self.elsewhere = taken_elsewhere(session)
+        """The uids of the readings taken under another CED position than the session's latest."""
         self._at: dict[str, dict[int, Setup]] = defaultdict(dict)
         for setup in session.setups():
             self._at[setup.picket][setup.uid] = setup
@@ -47,8 +50,11 @@ class DuplicateIndex:
         return None
 
     def free_visit(self, setup: Setup, wanted: int | None) -> int:
-        """The `wanted` visit number if it is free, or else the next one at this picket."""
-        others = [other for other in self._at[setup.picket].values() if self.is_active(other)]
+        """The `wanted` visit number if it is free, or else the next one at this picket and CED."""
+        here = (
+            other for other in self._at[setup.picket].values() if other.uid not in self.elsewhere
+        )
+        others = list(filter(self.is_active, here))
         if wanted is not None and not any(
             other.visit == wanted and kind_of(other) == kind_of(setup) for other in others
         ):

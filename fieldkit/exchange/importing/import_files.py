@@ -32,6 +32,7 @@ class ImportSummary:
     imported: list[Imported] = field(default_factory=list)
     refused: list[InputError] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    moved_ced_warning: str | None = None
 
 
 def import_files(
@@ -57,6 +58,7 @@ def import_files(
     with Session(into, write=True) as session, session.transaction():
         importer = Importer(session, survey, options)
         importer.register_pickets(files)
+        summary.moved_ced_warning = importer.moved_ced_warning()
         for done, file in enumerate(files):
             progress(_("Storing"), (done + 1) / len(files))
             try:
@@ -117,6 +119,7 @@ def import_answer(summary: ImportSummary) -> Answer:
         "passed_over": summary.skipped,
     }
     warnings = [f"{Path(f.name).name}: {text}" for f in done for text in f.warnings]
+    warnings += filter(None, [summary.moved_ced_warning])
     return Answer(_("Import into {session}", session=summary.session), body, data, warnings)
 
 

@@ -14,6 +14,7 @@ from fieldkit.exchange.pulses import from_nodes
 from fieldkit.files.currents import CurrentTable
 from fieldkit.files.sounding import Pairs, Sounding, Soundings
 from fieldkit.i18n import _
+from fieldkit.session.ced_groups import moved_ced_message
 from fieldkit.session.details import SetupDetails
 from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, stated_crs
 from fieldkit.session.records import Event
@@ -68,6 +69,12 @@ class Importer:
         self._metadata = MetadataResolver(self._survey, options, stated_crs(setups))
         self._metadata.register_pickets((s.picket, s.details.get("profile", "")) for s in setups)
 
+    def moved_ced_warning(self) -> str | None:
+        """A message if the session holds readings of another CED position."""
+        if self._survey and (count := len(self._index.elsewhere)):
+            return moved_ced_message(count, self._survey)
+        return None
+
     def register_pickets(self, files: Iterable[Parsed]) -> None:
         """Note the pickets of all the files first, so that names do not depend on file order."""
         for file in files:
@@ -87,6 +94,7 @@ class Importer:
         ]
         held = {find_copy.uid for find_copy in copies if find_copy}
         held |= {s.uid for s in saved_before if s.details.get("first_uid") in held}
+        held |= index.elsewhere  # The same file name may be used again after the CED has moved.
         return new, [s for s in saved_before if s.uid not in held and index.is_active(s)]
 
     def take(self, file: Parsed, context: FieldContext | None = None) -> Imported:

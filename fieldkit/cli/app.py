@@ -14,6 +14,7 @@ import typer
 from fieldkit import __version__
 from fieldkit.cli.output import print_error
 from fieldkit.errors import is_user_error
+from fieldkit.files.text import recording_inputs
 from fieldkit.i18n import choose_language, translate
 
 CRASHED = 1
@@ -143,7 +144,8 @@ def main(arguments: list[str] | None = None) -> None:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
         if not {"plan", "demo", "acquire"}.isdisjoint(words):
             _speed_up_imports()
-        build()(words, prog_name="fieldkit")
+        with recording_inputs():
+            build()(words, prog_name="fieldkit")
     except SystemExit as end:
         if arguments is None and any(thread.daemon for thread in threading.enumerate()):
             _exit_immediately(int(end.code or 0))

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from fieldkit.cli.import_ import Component
-from fieldkit.cli.output import JsonOption, show, show_progress
+from fieldkit.cli.output import ForceOption, JsonOption, show, show_progress
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -36,6 +36,7 @@ def command(
     time: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For surfer and xyz: only this gate.")
     ] = None,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     solver: ReliefSolverOption = Solver.QUICK,
     quality: QualityOption = None,

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, show
+from fieldkit.cli.output import ForceOption, JsonOption, show
 
 
 def command(
@@ -11,6 +11,7 @@ def command(
     preset: Annotated[
         str, typer.Option(metavar="NAME", help="kargat, kaustinen or shadki.")
     ] = "kargat",
+    _force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented survey file from a preset."""

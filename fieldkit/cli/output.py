@@ -20,6 +20,24 @@ PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE.png", help="Save a plot as PNG, SVG or PDF.")
 ]
 
+
+def _apply_force(context: typer.Context, force: bool) -> bool:
+    from fieldkit.files.outputs import forcing
+
+    context.with_resource(forcing(force))
+    return force
+
+
+ForceOption = Annotated[
+    bool,
+    typer.Option(
+        "--force",
+        callback=_apply_force,
+        help="Let an output replace an input or a file of another kind, but never a session.",
+    ),
+]
+"""Declaring `_force: ForceOption = False` is enough: it applies to all that the command writes."""
+
 QUIET_S = 0.7
 """Work that ends sooner shows no progress."""
 _BAR_COLUMNS = 79

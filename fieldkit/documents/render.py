@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 def render_document(template: str, title: str, **values: object) -> bytes:
     """The page as UTF-8. Templates hold no words of their own: pass all text in, translated."""
     page = _environment().get_template(template)
-    html = page.render(title=title, language=chosen_language(), **values)
+    html = page.render(template=template, title=title, language=chosen_language(), **values)
     return html.encode(errors="replace")  # a file name may contain bytes of an unknown encoding
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from fieldkit.errors import InputError
 from fieldkit.exchange.importing.log_import import LogImporter
-from fieldkit.files.text import read_bytes, refuse_overwrite
+from fieldkit.files.outputs import check_output, refuse_unless_forced
+from fieldkit.files.text import TEXT_LIMIT_BYTES
 from fieldkit.i18n import _
 from fieldkit.session.store import Session, digest_of
 from fieldkit.survey.schema import Survey
@@ -16,22 +16,26 @@ def refuse_overwriting_inputs(
 ) -> None:
     """Refuse to overwrite a session, a file of the survey, or a file that was imported.
 
-    Imported files are recognised by their contents, so they may have been moved or renamed.
+    Imported files are recognised by their contents, so they may have been moved or renamed. The
+    files of a stored survey are recognised by their names, so they may have been edited.
     """
+    names = {Path(name).name for name in survey.document.files} if survey else ()
     for path in outputs:
-        refuse_overwrite(path, survey.paths if survey else ())
+        check_output(path, survey.paths if survey else ())
+        if survey and not survey.paths and path.name in names:
+            check_output(path, [path])
     present = {path: data for path in outputs if (data := _contents(path)) is not None}
     for file in sessions if present else ():
         with Session(file) as session:
             logs = LogImporter(session)
             for path, data in present.items():
                 if session.has_file(digest_of(data)) or logs.has_imported(data):
-                    message = _("this file was imported, so it will not be overwritten")
-                    raise InputError(message, place=path)
+                    refuse_unless_forced(_("this file was imported"), path)
 
 
 def _contents(path: Path) -> bytes | None:
     try:
-        return read_bytes(path) if path.is_file() else None
-    except InputError:
-        return None  # Too large or locked, so it was not imported either.
+        importable = path.is_file() and path.stat().st_size <= TEXT_LIMIT_BYTES
+        return path.read_bytes() if importable else None
+    except (OSError, ValueError):
+        return None

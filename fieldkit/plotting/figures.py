@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import write_bytes
+from fieldkit.files.outputs import write_output
 from fieldkit.i18n import _
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def save_plot(draw: "Callable[[Figure], None]", path: Path) -> None:
         raise InputError(_("the name of a plot must end in .png, .svg or .pdf"), place=path)
     figure = new_figure(8, 12, dpi=110)
     draw(figure)
-    write_bytes(path, figure_bytes(figure, file_format))
+    write_output(path, figure_bytes(figure, file_format))
 
 
 def literal(text: str) -> str:

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from fieldkit.errors import InputError
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
+from fieldkit.files.outputs import write_output
 from fieldkit.files.places import Places, Shape, write_gpx
 from fieldkit.files.table import write_table
-from fieldkit.files.text import write_bytes
 from fieldkit.i18n import N_, _
 from fieldkit.qc.checks import checked_pickets, unvisited
 from fieldkit.qc.evaluate import ComponentResult
@@ -91,13 +91,13 @@ def write_list(result: QcResult, path: Path) -> None:
             (s.name, round(x, 2), round(y, 2), s.kind, " ".join(s.components), s.why)
             for s, (x, y) in visits
         ]
-        write_bytes(path, write_table(headings, rows))
+        write_output(path, write_table(headings, rows))
         return
     marks = (
         Shape(s.name, result.day.frame.unproject([at]), note=f"{' '.join(s.components)}: {s.why}")
         for s, at in visits
     )
-    write_bytes(path, write_gpx(Places(tuple(marks)), _("Tomorrow's list")))
+    write_output(path, write_gpx(Places(tuple(marks)), _("Tomorrow's list")))
 
 
 def _to_remeasure(result: QcResult) -> Iterator[PlannedVisit]:

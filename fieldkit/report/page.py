@@ -21,7 +21,7 @@ from fieldkit.documents.blocks import (
 from fieldkit.documents.render import render_document
 from fieldkit.errors import InputError
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
-from fieldkit.files.text import write_bytes
+from fieldkit.files.outputs import write_output
 from fieldkit.i18n import N_, _
 from fieldkit.qc import slices, summary
 from fieldkit.qc.next_day import KINDS, plan_next_day
@@ -58,7 +58,7 @@ def write_report(result: QcResult, path: Path, progress: Progress = no_progress)
     names = ", ".join(file.name for file in result.day.files)
     subtitle = _("Made by fieldkit {version} from {files}.", version=__version__, files=names)
     title = summary.title_of(result.day)
-    write_bytes(path, render_document("report.html", title, subtitle=subtitle, sections=sections))
+    write_output(path, render_document("report.html", title, subtitle=subtitle, sections=sections))
 
 
 def _summary(result: QcResult) -> Iterator[Block]:

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, MutableMapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
@@ -12,9 +13,8 @@ from typing import Any
 import tomlkit
 from tomlkit.items import AoT, InlineTable, Null, Table
 
-from fieldkit.errors import InputError
-from fieldkit.files.text import read_bytes, refuse_overwrite, write_bytes
-from fieldkit.i18n import _
+from fieldkit.files.outputs import check_output, forcing
+from fieldkit.files.text import read_bytes, write_bytes
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
 from planning import Ced, Earth, Layer
@@ -95,12 +95,6 @@ class SurveyEdit:
     def set_layers(self, earth: Earth) -> None:
         self.set_rows("layer", [_layer_row(layer) for layer in earth.layers])
 
-    def refuse_own_file(self, path: Path) -> None:
-        """Refuse to write over the survey being read, a file that it names, or a session."""
-        if path.exists() and any(own.exists() and path.samefile(own) for own in self._survey.paths):
-            raise InputError(_("the survey is read from this file; give another name"), place=path)
-        refuse_overwrite(path, ())
-
     def save(self, path: Path, *, in_place: bool = False) -> Survey:
         """Write the file, if it reads back as a survey, and return that survey.
 
@@ -108,8 +102,8 @@ class SurveyEdit:
         copied to a `.bak` file beside it.
         """
         source = self._survey.document
-        if not in_place:
-            self.refuse_own_file(path)
+        with forcing() if in_place else nullcontext():
+            check_output(path, self._survey.paths, self.text.encode())
         document = tomlkit.parse(self.text)
         files = dict(source.files)
         if source.folder is not None:

@@ -121,7 +121,7 @@ def test_a_log_stored_in_parts_is_never_written_over(session, tmp_path):
     for rows in (10, 20):
         (log := tmp_path / "log.csv").write_text(ray_log(rows))
         LogImporter(session).take(log.read_bytes(), "log.csv", growing=True)
-    with pytest.raises(InputError, match="will not be overwritten"):
+    with pytest.raises(InputError, match="was imported"):
         refuse_overwriting_inputs([log], [session.path], None)
 
 

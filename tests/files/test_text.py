@@ -4,7 +4,8 @@ import pytest
 
 from fieldkit.errors import InputError
 from fieldkit.files.numbers import parse_degrees, parse_moment, parse_number
-from fieldkit.files.text import decode, read_bytes, refuse_overwrite, safe_name, write_bytes
+from fieldkit.files.outputs import check_output
+from fieldkit.files.text import decode, read_bytes, safe_name, write_bytes
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1251", "cp866"]
 
@@ -104,8 +105,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_an_input_is_recognised_under_another_path(tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "a.toml").touch()
-    with pytest.raises(InputError, match="never written over"):
-        refuse_overwrite(tmp_path / "in" / ".." / "a.toml", [tmp_path / "a.toml"])
+    with pytest.raises(InputError, match="is an input"):
+        check_output(tmp_path / "in" / ".." / "a.toml", [tmp_path / "a.toml"])
 
 
 def test_names_stay_inside_their_folder_on_every_system():

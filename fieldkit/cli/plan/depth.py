@@ -1,4 +1,5 @@
 from fieldkit.cli.output import (
+    ForceOption,
     JsonOption,
     PlotOption,
     SurveyArgument,
@@ -11,6 +12,7 @@ from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solv
 
 def command(
     survey: SurveyArgument,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
     solver: SolverOption = Solver.QUICK,

@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from fieldkit.cli.import_ import Errors, Source
-from fieldkit.cli.output import JsonOption, PlotOption, show, show_progress
+from fieldkit.cli.output import ForceOption, JsonOption, PlotOption, show, show_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
@@ -61,13 +61,14 @@ def command(
     write: Annotated[
         bool, Option("--write", help="Put the layers into SURVEY itself, keeping a .bak.")
     ] = False,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
     """Fit a layered model to loop or grounded-line soundings."""
     from fieldkit.exchange.importing.formats import ImportOptions
     from fieldkit.exchange.importing.load_readings import load_readings
-    from fieldkit.files.text import refuse_overwrite
+    from fieldkit.files.outputs import check_output
     from fieldkit.plan.host.answer import each_answer, host_answer, written
     from fieldkit.plan.host.options import HostFitOptions
     from fieldkit.plan.host.soundings import curves_of
@@ -78,7 +79,7 @@ def command(
     names = tuple(sounding or ())
     options = HostFitOptions(layers, fixed, polarization, first, last, floor, ramp, rays, names)
     if out:
-        refuse_overwrite(out, files)
+        check_output(out, files)
     survey = load_survey(survey_file) if survey_file else None
     loaded = load_readings(data, survey, ImportOptions(encoding, errors, source=source))
     found = curves_of(loaded.readings, options)

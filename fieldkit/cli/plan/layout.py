@@ -3,7 +3,14 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
+from fieldkit.cli.output import (
+    ForceOption,
+    JsonOption,
+    PlotOption,
+    SurveyArgument,
+    show,
+    show_progress,
+)
 
 
 def command(
@@ -33,6 +40,7 @@ def command(
         str | None,
         typer.Option(metavar="NAME", help="The --as-built file's encoding. Default: detected."),
     ] = None,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:

@@ -3,7 +3,14 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
+from fieldkit.cli.output import (
+    ForceOption,
+    JsonOption,
+    PlotOption,
+    SurveyArgument,
+    show,
+    show_progress,
+)
 
 OutOption = Annotated[
     Path | None, typer.Option(metavar="BEST.toml", help="Write the survey with the best CED.")
@@ -13,6 +20,7 @@ OutOption = Annotated[
 def command(
     survey: SurveyArgument,
     out: OutOption = None,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:

@@ -1,9 +1,17 @@
-from fieldkit.cli.output import JsonOption, PlotOption, SurveyArgument, show, show_progress
+from fieldkit.cli.output import (
+    ForceOption,
+    JsonOption,
+    PlotOption,
+    SurveyArgument,
+    show,
+    show_progress,
+)
 from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 
 def command(
     survey: SurveyArgument,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
     solver: SolverOption = Solver.QUICK,

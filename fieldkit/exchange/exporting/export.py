@@ -19,9 +19,10 @@ from fieldkit.exchange.exporting.export_data import (
 )
 from fieldkit.exchange.exporting.surfer import left_off_the_map, write_grids, write_lists
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
+from fieldkit.files.outputs import stale_files_warning, write_outputs
 from fieldkit.files.places import Places, Shape, write_gpx, write_kml
 from fieldkit.files.readings import write_readings
-from fieldkit.files.text import safe_name, write_bytes
+from fieldkit.files.text import safe_name
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf import write_usf
 from fieldkit.i18n import _, ngettext
@@ -37,16 +38,16 @@ def export(
 ) -> Answer:
     """Write the readings in the format `kind`, as QC left them if `checked` is given.
 
-    Nothing is written if any output would replace a session, a survey's file or an imported file.
+    Nothing is written if any of the files is refused.
     """
     data = export_data(merged, checked, options.component)
     if not (data.rows if kind == "usf" else data.signals):
         raise InputError(_("there are no readings to export"), place=data.title)
     output = WRITERS[kind](data, options)
     refuse_overwriting_inputs(output.files, merged.files, merged.survey)
-    for done, (path, content) in enumerate(output.files.items(), 1):
-        progress(_("Writing files"), done / len(output.files))
-        write_bytes(path, content)
+    write_outputs(output.files, progress)
+    if options.out.is_dir():
+        output.warnings += stale_files_warning(options.out, output.files)
     exported = ngettext(
         "{count} reading was exported.", "{count} readings were exported.", output.readings
     )

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from fieldkit.errors import InputError
+from fieldkit.files.outputs import check_output, write_outputs
 from fieldkit.files.places import write_gpx, write_kml
-from fieldkit.files.text import refuse_overwrite, write_bytes
 from fieldkit.i18n import _
 from fieldkit.plan.layout.built import Electrodes, as_built
 from fieldkit.plan.layout.sheet import sheet_html
@@ -33,11 +33,10 @@ def save_layout(
         contents[path] = _STAKE_FORMATS[path.suffix.lower()](study.survey)
     paths = [out, *contents] if out else list(contents)
     for path in paths:
-        refuse_overwrite(path, inputs)
+        check_output(path, inputs, contents.get(path))
     if out:
         _edited(study).save(out)
-    for path, data in contents.items():
-        write_bytes(path, data)
+    write_outputs(contents)
     return paths
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
+from fieldkit.files.outputs import check_output
 from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.model import errors_with_filename
 from fieldkit.i18n import _, ngettext
@@ -32,7 +33,7 @@ def place_answer(
     """Search, and write the best place to `out` as a survey file."""
     edit = SurveyEdit(survey)
     if out is not None:
-        edit.refuse_own_file(out)
+        check_output(out, survey.paths)
     with errors_with_filename(survey):
         search = search_place(survey, progress)
     best, entries = search.ranked[0], _entries(search)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from fieldkit.answer import Answer
 from fieldkit.errors import InputError
-from fieldkit.files.text import shown, write_bytes
+from fieldkit.files.outputs import refuse_unless_forced, write_output
+from fieldkit.files.text import shown
 from fieldkit.i18n import N_, _
 
 PRESETS = {
@@ -29,11 +30,11 @@ def preset_text(name: str) -> str:
 
 
 def write_preset(name: str, path: Path) -> Answer:
-    """Write a new survey file; an existing one is never replaced."""
+    """Write a new survey file; an existing file is replaced only when forced."""
     text = preset_text(name)
     if path.exists():
-        raise InputError(_("the file exists already; give another name"), place=path)
-    write_bytes(path, text.encode())
+        refuse_unless_forced(_("the file exists already"), path)
+    write_output(path, text.encode())
     typed = str(path) if re.fullmatch(r"[\w./\\:-]+", str(path)) else f'"{path}"'
     return Answer(
         _(PRESETS[name.lower()]),

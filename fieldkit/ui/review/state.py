@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table
+from fieldkit.files.outputs import OverwriteError, forcing
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
 from fieldkit.qc.next_day import write_list
@@ -154,28 +155,37 @@ class ReviewState:
         app.wait_for(_("Summary"), lambda progress: summarise(self.result), app.show_answer)
 
     def _write(self, app: DialogApp) -> None:
-        def write(path: Path, progress: Progress) -> Path:
-            if path.suffix.lower() == ".html":
-                from fieldkit.report.page import write_report
+        def write(path: Path, force: bool, progress: Progress) -> OverwriteError | None:
+            from fieldkit.report.page import write_report
 
-                write_report(self.result, path, progress=progress)
-            else:
-                write_list(self.result, path)
-            return path
+            try:
+                with forcing(force):
+                    if path.suffix.lower() == ".html":
+                        write_report(self.result, path, progress=progress)
+                    else:
+                        write_list(self.result, path)
+            except OverwriteError as refusal:
+                return refusal
+            return None
 
         def accept(path: Path) -> None:
-            if not path.exists():
-                start_writing(path)
-                return
-            choices = [Choice(_("No")), Choice(_("Yes"), partial(start_writing, path))]
-            app.open(Menu(_("Replace this file?"), str(path), choices))
+            if path.exists():
+                confirm(path, str(path), force=False)
+            else:
+                start_writing(path, force=False)
 
-        def start_writing(path: Path) -> None:
-            app.wait_for(
-                _("Writing"),
-                partial(write, path),
-                lambda path: app.show_message(_("Saved as {file}.", file=path)),
-            )
+        def confirm(path: Path, text: str, *, force: bool) -> None:
+            choices = [Choice(_("No")), Choice(_("Yes"), partial(start_writing, path, force=force))]
+            app.open(Menu(_("Replace this file?"), text, choices))
+
+        def start_writing(path: Path, *, force: bool) -> None:
+            def finish(refusal: OverwriteError | None) -> None:
+                if refusal:
+                    confirm(path, f"{path}: {refusal.reason}", force=True)
+                else:
+                    app.show_message(_("Saved as {file}.", file=path))
+
+            app.wait_for(_("Writing"), partial(write, path, force), finish)
 
         def ask_where(heading: str, name: str) -> None:
             start = Path(self.result.day.files[0]).parent

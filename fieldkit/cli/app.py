@@ -14,7 +14,7 @@ import typer
 from fieldkit import __version__
 from fieldkit.cli.output import print_error
 from fieldkit.errors import is_user_error
-from fieldkit.files.text import recording_inputs
+from fieldkit.files.inputs import recording_inputs
 from fieldkit.i18n import choose_language, translate
 
 CRASHED = 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fieldkit.answer import Progress
-from fieldkit.cli.output import JsonOption, show, show_progress
+from fieldkit.cli.output import ForceOption, JsonOption, show, show_progress
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -48,6 +48,7 @@ def command(
         ),
     ] = None,
     screen: Annotated[bool, typer.Option("--screen", help="Open the review screen first.")] = False,
+    _force: ForceOption = False,
     as_json: JsonOption = False,
     solver: ReliefSolverOption = Solver.QUICK,
     quality: QualityOption = None,

@@ -1,7 +1,7 @@
 """Preventing an output from overwriting the files that it was made from."""
 
 from collections.abc import Collection, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from fieldkit.exchange.importing.log_import import LogImporter
 from fieldkit.files.outputs import check_output, refuse_unless_forced
@@ -19,16 +19,17 @@ def refuse_overwriting_inputs(
     Imported files are recognised by their contents, so they may have been moved or renamed. The
     files of a stored survey are recognised by their names, so they may have been edited.
     """
-    names = {Path(name).name for name in survey.document.files} if survey else ()
     for path in outputs:
         check_output(path, survey.paths if survey else ())
-        if survey and not survey.paths and path.name in names:
-            check_output(path, [path])
     present = {path: data for path in outputs if (data := _contents(path)) is not None}
     for file in sessions if present else ():
         with Session(file) as session:
             logs = LogImporter(session)
+            stored = session.survey()
+            names = {PureWindowsPath(name).name for name in stored.document.files} if stored else ()
             for path, data in present.items():
+                if path.name in names:
+                    check_output(path, inputs=[path])
                 if session.has_file(digest_of(data)) or logs.has_imported(data):
                     refuse_unless_forced(_("this file was imported"), path)
 

@@ -13,8 +13,9 @@ from pathlib import Path
 
 from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
+from fieldkit.files.atomic import staged_write
+from fieldkit.files.inputs import inputs_read
 from fieldkit.files.output_kinds import HEAD_BYTES, kind_of
-from fieldkit.files.text import inputs_read, staged_write
 from fieldkit.i18n import _, ngettext
 
 _SQLITE_START = b"SQLite format 3"

@@ -2,24 +2,21 @@
 
 import codecs
 import math
-import os
 import re
 import unicodedata
-import uuid
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from fieldkit.errors import InputError
+from fieldkit.files.atomic import staged_write
+from fieldkit.files.inputs import record_input
 from fieldkit.files.signatures import wrong_binary_format
 from fieldkit.i18n import _
 
 MEGABYTE = 2**20
 TEXT_LIMIT_BYTES = 64 * MEGABYTE
 
-_SQLITE_START = b"SQLite format 3"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,6 +60,7 @@ def read_bytes(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> bytes:
         message = _("the file cannot be read: {cause}", cause=_cause(error))
         raise InputError(message, place=path) from None
     require_size(len(data), limit_bytes, str(path))
+    record_input(path)
     return data
 
 
@@ -77,39 +75,9 @@ def require_size(size_bytes: int, limit_bytes: int, name: str) -> None:
 
 
 def write_bytes(path: str | Path, data: bytes) -> None:
-    """Write a whole file or, on any failure, leave the old one as it was."""
-    path = Path(path)
-    temporary = path.parent / f".{uuid.uuid4().hex}.part"
-    try:
-        if path.is_dir():
-            raise InputError(_("this is a folder; give a file"), place=path)
-        if path.exists() and not path.is_file():
-            path.write_bytes(data)  # A device or a pipe must not be replaced by a file.
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("xb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        temporary.replace(path)
-    except (OSError, ValueError) as error:
-        message = _("the file cannot be written: {cause}", cause=_cause(error))
-        raise InputError(message, place=path) from None
-    finally:
-        with suppress(OSError, ValueError):
-            temporary.unlink()
-
-
-def refuse_overwrite(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse to write over one of a command's inputs, or over any session."""
-    with suppress(OSError):
-        if not path.is_file():
-            return
-        with path.open("rb") as stream:
-            is_session = stream.read(len(_SQLITE_START)) == _SQLITE_START
-        if is_session or any(other.exists() and path.samefile(other) for other in inputs):
-            message = _("an input file or a session is never written over; give another name")
-            raise InputError(message, place=path)
+    """Replace any file in one step. Outputs are written by `fieldkit.files.outputs` instead."""
+    with staged_write(Path(path), data) as rename:
+        rename()
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:

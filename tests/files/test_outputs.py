@@ -44,7 +44,12 @@ def test_outputs_are_written_only_through_the_protection():
         for path in (PROJECT / "fieldkit").rglob("*.py")
         if "write_bytes(" in path.read_text(encoding="utf-8")
     }
-    assert users <= {"files/text.py", "forward/solver_cache.py", "survey/edit.py"}
+    assert users <= {
+        "files/atomic.py",
+        "files/text.py",
+        "forward/solver_cache.py",
+        "survey/edit.py",
+    }
 
 
 @pytest.fixture

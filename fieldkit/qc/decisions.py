@@ -1,19 +1,27 @@
 """Decisions made during review. Each is stored as a note, which a later note can undo."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.paths import login_name
 from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.session.corrections.correction import CORRECTED, describe_correction
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note, in_force
 
-GATES, VERDICT, CORRECTION = "gates", "verdict", "correction"
-PARTS = {"residual": N_("residual TE"), "relief": N_("relief"), "pipeline": N_("pipelines")}
-"""The modelled signals that are not geology."""
+GATES, VERDICT, SUBTRACTION = "gates", "verdict", "correction"
+PARTS = {
+    "residual": N_("residual TE"),
+    "relief": N_("relief"),
+    "pipeline": N_("pipelines"),
+    "dip": N_("regional dip"),
+}
+"""The modelled signals that can be subtracted."""
 
 
 def flag_gates(
@@ -27,15 +35,20 @@ def override(curve: NormalisedReading, grade: Grade, why: str = "") -> Note:
     return Note(VERDICT, why, login_name(), curve.uid, {"grade": Grade(grade).value})
 
 
-def subtract(day: MergedSessions, parts: Iterable[str], why: str = "") -> Note:
-    """A note that sets which modelled signals are subtracted from this source's readings."""
+def subtract(
+    day: MergedSessions, parts: Iterable[str], why: str = "", dip: Sequence[float] | None = None
+) -> Note:
+    """A note that sets which modelled signals are subtracted from this source's readings.
+
+    `dip` holds the fitted slopes to the east and north, if "dip" is among the parts.
+    """
     chosen = set(parts)
     for unknown in sorted(chosen - set(PARTS)):
         raise InputError(
             _("{value} is not one of: {words}", value=repr(unknown), words=", ".join(PARTS))
         )
     data = {"parts": [part for part in PARTS if part in chosen], "source": _source(day)}
-    return Note(CORRECTION, why, login_name(), data=data)
+    return Note(SUBTRACTION, why, login_name(), data={**data, "dip": list(dip)} if dip else data)
 
 
 def undo(note: Note, why: str = "") -> Note:
@@ -45,11 +58,13 @@ def undo(note: Note, why: str = "") -> Note:
 def decided(day: MergedSessions) -> list[Note]:
     """The decisions in force on this day, oldest first. One folder may hold other days' too."""
     uids = {reading.setup.uid for reading in day.readings}
+    corrections = {note.uid for note in day.corrections}
     return [
         note
         for note in in_force(day.notes)
-        if (note.kind in (GATES, VERDICT) and note.reading in uids)
-        or (note.kind == CORRECTION and note.data["source"] == _source(day))
+        if note.uid in corrections
+        or (note.kind in (GATES, VERDICT) and note.reading in uids)
+        or (note.kind == SUBTRACTION and note.data["source"] == _source(day))
     ]
 
 
@@ -67,8 +82,17 @@ def overrides(day: MergedSessions) -> dict[int | None, Note]:
 
 
 def subtracted(day: MergedSessions) -> frozenset[str]:
-    corrections = [note for note in decided(day) if note.kind == CORRECTION]
-    return frozenset(corrections[-1].data["parts"] if corrections else ())
+    return frozenset(_subtraction(day).get("parts", ()))
+
+
+def subtracted_dip(day: MergedSessions) -> Sequence[float] | None:
+    """The slopes to the east and north of the dip that is subtracted."""
+    return _subtraction(day).get("dip")
+
+
+def _subtraction(day: MergedSessions) -> Mapping[str, Any]:
+    notes = [note for note in decided(day) if note.kind == SUBTRACTION]
+    return notes[-1].data if notes else {}
 
 
 def named_parts(parts: Iterable[str]) -> str:
@@ -77,8 +101,16 @@ def named_parts(parts: Iterable[str]) -> str:
 
 def describe(note: Note, day: MergedSessions) -> str:
     """A decision in words, without its author and reason."""
-    if note.kind == CORRECTION:
+    if note.kind == CORRECTED:
+        return describe_correction(note)
+    if note.kind == SUBTRACTION:
         parts = named_parts(note.data["parts"])
+        if dip := note.data.get("dip"):
+            parts += " " + _(
+                "({dip_deg:.1f}° towards azimuth {azimuth_deg:.0f}°)",
+                dip_deg=math.degrees(math.atan(math.hypot(*dip))),
+                azimuth_deg=math.degrees(math.atan2(*dip)) % 360,
+            )
         return _("Subtracted: {parts}", parts=parts) if parts else _("Nothing is subtracted")
     reading = day.label_of(note.reading)
     if note.kind == VERDICT:

@@ -34,11 +34,14 @@ class PredictedSignals:
     """The predicted signal of every reading.
 
     `parts` holds the volts by uid and then by cause, for the reading's own coil and currents.
+    `solver` and `corrections` are those under which the signals were computed.
     """
 
     parts: dict[int, dict[str, FloatArray]] = field(default_factory=dict)
     warnings: list[WarningMessage] = field(default_factory=list)
     relief_in_3d: bool = False
+    solver: "Solver3d | None" = None
+    corrections: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,8 @@ def predict_readings(
     """
     survey = day.survey
     batches = list(_batches(day, survey)) if survey and survey.ced and survey.layers else []
-    found = PredictedSignals(relief_in_3d=bool(solver and survey and survey.relief and batches))
+    in_3d = bool(solver and survey and survey.relief and batches)
+    found = PredictedSignals(relief_in_3d=in_3d, solver=solver, corrections=model_corrections(day))
     if solver and not found.relief_in_3d:
         found.warnings.append(
             _(
@@ -99,14 +103,9 @@ def is_of_the_ced(reading: Reading) -> bool:
     )
 
 
-def ray_currents(day: MergedSessions, reading: Reading, as_built: FloatArray) -> FloatArray:
-    """The logged ray currents, or else the survey's, scaled to the reading's total current."""
-    logged = day.log_summary(reading.setup.uid)
-    currents = as_built
-    if logged and logged.currents_a is not None and len(logged.currents_a) == len(as_built):
-        currents = logged.currents_a
-    total = currents.sum()
-    return currents * (reading.setup.current_a or total) / total if total else currents
+def model_corrections(day: MergedSessions) -> tuple[int, ...]:
+    """The uids of the corrections that change the predicted signals. A reversed sign does not."""
+    return tuple(note.uid for note in day.corrections if set(note.data["changes"]) != {"flip"})
 
 
 def _batches(day: MergedSessions, survey: Survey) -> Iterator[_Batch]:
@@ -121,9 +120,7 @@ def _batches(day: MergedSessions, survey: Survey) -> Iterator[_Batch]:
         for some, receivers in _sharing_gates(
             [placed[row][0] for row in rows], pulse, points[rows]
         ):
-            yield _Batch(
-                some, receivers, np.array([ray_currents(day, r, ced.currents_a) for r in some])
-            )
+            yield _Batch(some, receivers, np.array([day.ray_currents(r) for r in some]))
 
 
 def _sharing_gates(

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,20 +10,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.answer import Progress, WarningMessage, no_progress
+from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
 from fieldkit.qc.checks import findings_of
+from fieldkit.qc.corrections.dip import with_dip
 from fieldkit.qc.evaluate import Evaluation, evaluate
 from fieldkit.qc.gate_matrix import GateMatrix, gate_matrices
 from fieldkit.qc.normalise import NormalisedReading, normalise_readings
-from fieldkit.qc.predicted import PredictedSignals, predict_readings
+from fieldkit.qc.predicted import PredictedSignals, model_corrections, predict_readings
 from fieldkit.qc.source_faults.fit import SourceFit, fit_source
 from fieldkit.qc.verdicts import Finding
+from fieldkit.session.corrections.storage import store_note
 from fieldkit.session.grade import Grade
-from fieldkit.session.merge import MergedSessions
+from fieldkit.session.merge import MergedSessions, with_corrections
 from fieldkit.session.records import Note
 from fieldkit.session.resample import resampled
-from fieldkit.session.store import Session
 from planning.arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -42,7 +45,8 @@ class QcResult(Evaluation):
     @property
     def subtractable(self) -> frozenset[str]:
         """The modelled signals that are available for subtraction."""
-        return frozenset(part for curve in self.curves for part in curve.modelled_v)
+        parts = frozenset(part for curve in self.curves for part in curve.modelled_v)
+        return parts | {"dip"} if "residual" in parts else parts
 
     @property
     def subtracted(self) -> frozenset[str]:
@@ -112,11 +116,18 @@ def run_qc(
     modelled: PredictedSignals | None = None,
     solver: "Solver3d | None" = None,
 ) -> QcResult:
-    """Give every reading a verdict. Pass `modelled` to reuse signals that are already computed."""
+    """Give every reading a verdict.
+
+    Pass `modelled` to reuse signals that are already computed. They are computed again if a
+    correction has outdated them.
+    """
+    if modelled and modelled.corrections != model_corrections(day):
+        modelled, solver = None, modelled.solver
     modelled = modelled or predict_readings(day, progress, solver)
     curves = normalise_readings(
         day, modelled.parts, decisions.flagged_gates(day), decisions.subtracted(day)
     )
+    curves = with_dip(day, curves, decisions.subtracted_dip(day))
     by_picket = defaultdict(list)
     for curve in curves:
         by_picket[curve.picket].append(curve)
@@ -129,12 +140,21 @@ def run_qc(
 
 
 def decide(before: QcResult, note: Note, progress: Progress = no_progress) -> QcResult:
-    """Store a decision beside the day's files, and return the updated result."""
-    with Session(path := before.day.notes_file, write=True) as notes:
-        notes.add_note(note)
-    files = tuple(dict.fromkeys((*before.day.files, path)))
-    day = replace(before.day, notes=(*before.day.notes, note), files=files)
-    changes = (decisions.flagged_gates, decisions.subtracted)
+    """Store a decision or a correction beside the day's files, and return the updated result."""
+    day = store_note(before.day, note)
+    if day.corrections != before.day.corrections:
+        return run_qc(with_corrections(day), progress, before.modelled)
+    changes = (decisions.flagged_gates, decisions.subtracted, decisions.subtracted_dip)
     if all(state(day) == state(before.day) for state in changes):
         return replace(before, day=day)
     return run_qc(day, progress, before.modelled)
+
+
+def subtraction(result: QcResult, parts: Collection[str], why: str = "") -> Note:
+    """The note that subtracts these signals. A dip is fitted now, unless already subtracted."""
+    dip = decisions.subtracted_dip(result.day) if "dip" in parts else None
+    if "dip" in parts and dip is None:
+        if obstacle := result.source_fit.obstacle:
+            raise InputError(_("No dip could be fitted. {cause}", cause=obstacle))
+        dip = next(e.values for e in result.source_fit.estimates if e.candidate.kind == "dip")
+    return decisions.subtract(result.day, parts, why, dip)

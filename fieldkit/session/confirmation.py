@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from fieldkit.session.corrections.correction import CORRECTED
 from fieldkit.session.reading import Status
 from fieldkit.session.records import Note, in_force, statuses
 
@@ -17,5 +18,8 @@ def unconfirmed(notes: Iterable[Note]) -> dict[int, Note]:
             found[note.reading] = note
         elif note.reading is not None and note.kind == CONFIRMED:
             found.pop(note.reading, None)
+        elif note.kind == CORRECTED and {"picket", "component"} & set(note.data["changes"]):
+            for uid in note.data["readings"]:
+                found.pop(uid, None)
     status = statuses(notes)
     return {uid: note for uid, note in found.items() if status.get(uid) != Status.DISCARDED}

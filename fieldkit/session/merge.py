@@ -17,6 +17,9 @@ from fieldkit.answer import Progress, no_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.session.ced_groups import UNKNOWN_CED, ced_groups
+from fieldkit.session.corrections.apply import apply_corrections
+from fieldkit.session.corrections.correction import corrections_of
+from fieldkit.session.corrections.survey_conflicts import survey_conflicts
 from fieldkit.session.currents.combine import combined
 from fieldkit.session.currents.intervals import Interval, intervals_of, stacking_time_s
 from fieldkit.session.currents.log_warnings import log_warnings
@@ -38,7 +41,8 @@ from fieldkit.session.store import Session
 from fieldkit.survey.crs import Frame, local_crs
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.settings import QcConfig
-from fieldkit.survey.to_model import planned_places
+from fieldkit.survey.to_model import ced_of, planned_places
+from planning.arrays import FloatArray
 from planning.geometry import Point
 
 WORKING_DAY_S = 8 * 3600.0
@@ -53,7 +57,8 @@ class MergedSessions:
     The survey under which a reading was taken is its own `Reading.survey`.
 
     Restacking fills in the combined current `log` and two mappings by uid: `block_counts` for the
-    readings recorded in blocks, and `matches` for those that came already stacked.
+    readings recorded in blocks, and `matches` for those that came already stacked. It also
+    applies the corrections, and keeps the readings as they were before in `uncorrected`.
     """
 
     readings: tuple[Reading, ...]
@@ -69,15 +74,21 @@ class MergedSessions:
     block_counts: Mapping[int, BlockCounts] = field(default_factory=dict)
     matches: Mapping[int, LogMatch] = field(default_factory=dict)
     ced: str = UNKNOWN_CED
+    uncorrected: tuple[Reading, ...] = ()
 
     @property
     def simulated(self) -> bool:
         return any(reading.setup.simulated for reading in self.readings)
 
     @property
-    def notes_file(self) -> Path:
-        """The file in which QC decisions are stored."""
-        return self.files[0].with_name(NOTES_FILE)
+    def notes_files(self) -> list[Path]:
+        """The files in which QC decisions and corrections are stored: one in each folder."""
+        return list({f.parent.resolve(): f.with_name(NOTES_FILE) for f in self.files}.values())
+
+    @cached_property
+    def corrections(self) -> list[Note]:
+        """The corrections in force on these readings, oldest first."""
+        return corrections_of(self.notes, self.readings)
 
     @property
     def centre(self) -> Point | None:
@@ -93,6 +104,24 @@ class MergedSessions:
     def log_summary(self, uid: int) -> BlockCounts | LogMatch | None:
         """What the current log says about a reading, whether it came in blocks or stacked."""
         return self.block_counts.get(uid) or self.matches.get(uid)
+
+    def logged_rays_a(self, reading: Reading) -> FloatArray | None:
+        logged = self.log_summary(reading.setup.uid)
+        return logged.currents_a if logged else None
+
+    def ray_currents(self, reading: Reading) -> FloatArray | None:
+        """The ray currents as corrected, as logged or as built, scaled to the reading's total."""
+        if (currents := self._as_built_a) is None:
+            return None
+        for known in (self.logged_rays_a(reading), reading.ray_currents_a):
+            if known is not None and len(known) == len(currents):
+                currents = known
+        total = currents.sum()
+        return currents * (reading.setup.current_a or total) / total if total else currents
+
+    @cached_property
+    def _as_built_a(self) -> FloatArray | None:
+        return ced_of(self.survey).currents_a if self.survey and self.survey.ced else None
 
     def has_log_near(self, reading: Reading) -> bool:
         """Whether the current log has any record within a working day of the reading."""
@@ -128,7 +157,8 @@ def merge_positions(
     stored survey of the position that it describes, and `ced` selects one position by its label.
     """
     with open_joined(paths) as joined:
-        return [_as_recorded(*each, progress) for each in _by_position(joined, survey, ced)]
+        days = [_as_recorded(*each, progress) for each in _by_position(joined, survey, ced)]
+    return [_with_survey_conflicts(day, survey) for day in days]
 
 
 def restack_positions(
@@ -137,12 +167,13 @@ def restack_positions(
     progress: Progress = no_progress,
     ced: str | None = None,
 ) -> list[MergedSessions]:
-    """Like `merge_positions`, but scaled to the logged currents and in picket order, for QC.
+    """Like `merge_positions`, but scaled to the logged currents, corrected and sorted, for QC.
 
     This is the one step between the stored data and the verdicts that changes a reading.
     """
     with open_joined(paths) as joined:
-        return [_for_qc(*each, progress) for each in _by_position(joined, survey, ced)]
+        days = [_for_qc(*each, progress) for each in _by_position(joined, survey, ced)]
+    return [_with_survey_conflicts(day, survey) for day in days]
 
 
 def merge(
@@ -157,6 +188,19 @@ def merge_and_restack(
 ) -> MergedSessions:
     """`restack_positions` for files that hold one CED position."""
     return _only_position(restack_positions(paths, survey, progress))
+
+
+def with_corrections(merged: MergedSessions) -> MergedSessions:
+    """Apply the corrections in `merged.notes` to the uncorrected readings, and sort by picket."""
+    uncorrected = merged.uncorrected or (*merged.readings, *merged.noise_records)
+    readings, failures = apply_corrections(uncorrected, merged.notes, merged.ray_currents)
+    merged = _with_readings(merged, readings, merged.frame)
+    return replace(
+        merged,
+        readings=tuple(sorted(merged.readings, key=_picket_order)),
+        uncorrected=uncorrected,
+        warnings=tuple(dict.fromkeys((*merged.warnings, *failures))),
+    )
 
 
 def write_merged(merged: MergedSessions, path: Path) -> None:
@@ -217,8 +261,14 @@ def _for_qc(merged: MergedSessions, joined: JoinedSessions, progress: Progress) 
     frame = _survey_frame(merged.survey, readings)
     if not (frame.has_degrees or frame.anchor):
         frame = _local_frame(readings)
-    merged = _with_readings(merged, readings, frame)
-    return replace(merged, readings=tuple(sorted(merged.readings, key=_picket_order)))
+    return with_corrections(replace(merged, frame=frame, uncorrected=tuple(readings)))
+
+
+def _with_survey_conflicts(merged: MergedSessions, given: Survey | None) -> MergedSessions:
+    if given is None or merged.survey is not given:
+        return merged
+    found = survey_conflicts(given, merged.readings, lambda r: merged.logged_rays_a(r) is not None)
+    return replace(merged, warnings=(*merged.warnings, *found))
 
 
 def _apply_current_log(

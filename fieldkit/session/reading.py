@@ -131,7 +131,8 @@ class Reading:
 
     `masked` marks gates not to be trusted: saturated, or so marked in an imported file.
     `blocks` is 0 for a reading that came already stacked. `survey` is the survey stored with the
-    reading; it is filled in when sessions are merged.
+    reading; it is filled in when sessions are merged. `ray_currents_a` is set only if the currents
+    of some rays, the `corrected_rays`, have been corrected.
     """
 
     setup: Setup
@@ -142,6 +143,8 @@ class Reading:
     status: Status = Status.KEPT
     blocks: int = 0
     survey: "Survey | None" = None
+    ray_currents_a: NDArray[np.float64] | None = None
+    corrected_rays: frozenset[int] = frozenset()
 
     @property
     def times_s(self) -> NDArray[np.float64]:

@@ -74,11 +74,15 @@ def transmitter_record(context: RuleContext) -> Reason | None:
 
 
 def balance(context: RuleContext) -> Reason | None:
-    """Compare the rays with their target currents, which a trim or the survey may make unequal."""
+    """Compare the rays with their target currents, which a trim or the survey may make unequal.
+
+    A ray whose current has been corrected is left out, since the correction replaces its log.
+    """
     logged = context.day.log_summary(context.curve.uid)
     if not logged or logged.currents_a is None or logged.targets_a is None:
         return None
-    active = logged.targets_a > 0
+    numbers = np.arange(len(logged.targets_a)) + 1
+    active = (logged.targets_a > 0) & ~np.isin(numbers, list(context.curve.reading.corrected_rays))
     if active.sum() < 2:
         return None
     shares = logged.currents_a[active] / logged.targets_a[active]
@@ -88,7 +92,7 @@ def balance(context: RuleContext) -> Reason | None:
         return None
     text = _(
         "The rays were unbalanced: ray {ray} was off by {share:+.1%} (limit {limit:.1%}).",
-        ray=np.flatnonzero(active)[worst] + 1,
+        ray=numbers[active][worst],
         share=deviations[worst],
         limit=limit,
     )

@@ -8,7 +8,6 @@ import numpy as np
 
 from fieldkit.forward.model import project_component
 from fieldkit.qc.normalise import NormalisedReading
-from fieldkit.qc.predicted import ray_currents
 from fieldkit.session.merge import MergedSessions
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, earth_of, pulse_of
@@ -57,11 +56,10 @@ class Sensitivities:
         self._component = curves[0].component
         self._pulse = curves[0].reading.setup.pulse or pulse_of(survey)
         self._points = np.array([curve.at for curve in curves])
-        as_built = self._ced.currents_a
         areas = [
             c.scale * (c.reading.setup.sensor_area_m2 or survey.sensor.area_m2) for c in curves
         ]
-        self._moments = np.array([ray_currents(day, c.reading, as_built) for c in curves]).T * areas
+        self._moments = np.array([day.ray_currents(c.reading) for c in curves]).T * areas
 
     def rays(self, factor: float) -> FloatArray:
         """The signal of each ray, (rays, readings, gates). Their sum is the residual TE field."""
@@ -76,8 +74,16 @@ class Sensitivities:
         for ray, (east, north) in enumerate(ced.ends - ced.centre, 1):
             rotation = np.array([[east, north], [north, -east]]) / math.hypot(east, north)
             shifts[ray] = np.tensordot(rotation, shifts[ray], 1)
-        scales = self._moments.sum(axis=0) / ced.currents_a.sum()
-        return np.concatenate([currents, *shifts, list(self._dips(factor))]) * scales[:, None]
+        return np.concatenate([currents, *shifts, list(self._dips(factor))]) * self._scales
+
+    def dip(self, slopes: Sequence[float]) -> FloatArray:
+        """The signal of a dip with these slopes to the east and north, (readings, gates)."""
+        return np.tensordot(slopes, list(self._dips(1.0)), 1) * self._scales
+
+    @property
+    def _scales(self) -> FloatArray:
+        """What converts dB/dt under the survey's current to each reading's normalised volts."""
+        return self._moments.sum(axis=0)[:, None] / self._ced.currents_a.sum()
 
     def _dips(self, factor: float) -> Iterator[FloatArray]:
         """The signal per unit of dip, modelled as sloping ground over level layers."""

@@ -129,7 +129,9 @@ def _check_values(correction: Correction) -> None:
             raise InputError(message, place=name)
     name = c.picket
     if name is not None and not (name.isprintable() and 0 < len(name.strip()) <= MAX_NAME_LENGTH):
-        message = _("a picket's name must be one line of 1 to {limit} characters", limit=MAX_NAME_LENGTH)
+        message = _(
+            "a picket's name must be one line of 1 to {limit} characters", limit=MAX_NAME_LENGTH
+        )
         raise InputError(message)
     if c.component not in (None, *COMPONENTS):
         words = ", ".join(COMPONENTS)

@@ -8,6 +8,7 @@ import typer
 
 from fieldkit.cli.import_ import Component
 from fieldkit.cli.output import ForceOption, JsonOption, show, show_progress
+from fieldkit.cli.qc import CedOption
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -40,27 +41,30 @@ def command(
     as_json: JsonOption = False,
     solver: ReliefSolverOption = Solver.QUICK,
     quality: QualityOption = None,
+    ced: CedOption = None,
 ) -> None:
     """Write a session's readings for other programs."""
     from fieldkit.exchange.exporting.export import export
-    from fieldkit.exchange.exporting.export_data import ExportOptions
-    from fieldkit.session.merge import merge, merge_and_restack
+    from fieldkit.exchange.exporting.export_data import CheckedReading, ExportOptions
+    from fieldkit.session.ced_groups import labelled_warnings
+    from fieldkit.session.merge import MergedSessions, merge_positions
     from fieldkit.survey.load import load_survey
 
     if solver == Solver.FULL and not qc:
         raise InputError(_("--solver 3d models the relief for QC; add --qc"))
     relief_solver = chosen_solver(solver, quality)
     given = load_survey(survey) if survey else None
+    positions: list[tuple[MergedSessions, list[CheckedReading] | None]]
     with show_progress() as progress:
         if qc:
             from fieldkit.qc.export import checked_readings
-            from fieldkit.qc.result import run_qc
+            from fieldkit.qc.season.results import run_qc_by_position
 
-            merged = merge_and_restack(sessions, given, progress)
-            result = run_qc(merged, progress, solver=relief_solver)
-            checked, warnings = checked_readings(result), result.warnings
+            results = run_qc_by_position(sessions, given, progress, relief_solver, ced)
+            positions = [(result.day, checked_readings(result)) for result in results]
+            warnings = labelled_warnings({r.day.ced: r.warnings for r in results})
         else:
-            merged = merge(sessions, given, progress)
-            checked, warnings = None, list(merged.warnings)
-        answer = export(merged, kind, ExportOptions(out, time, component), checked, progress)
+            positions = [(m, None) for m in merge_positions(sessions, given, progress, ced)]
+            warnings = labelled_warnings({m.ced: m.warnings for m, _checked in positions})
+        answer = export(positions, kind, ExportOptions(out, time, component), progress)
     show(replace(answer, warnings=[*warnings, *answer.warnings]), as_json=as_json)

@@ -67,6 +67,7 @@ _COLUMNS = (
     Column("usable", "usable,mask,годно"),
     Column("simulated", "simulated"),
     Column("channel", "channel"),
+    Column("ced", "ced"),
     Column("open_s", "open", SECONDS),
     Column("close_s", "close", SECONDS),
     Column("elevation_m", "elevation,altitude,высота,отметка", METRES),
@@ -93,6 +94,13 @@ def read_readings(data: bytes, name: str, encoding: str | None = None) -> Soundi
     if any(column.key in header.columns for column in POSITION):
         require_columns(header, name, position_keys(header.columns))
     table = read_rows(decoded.text, name, header)
+    if len(labels := sorted(set(table.texts("ced")) - {""})) > 1:
+        message = _(
+            "the file holds readings of several CED positions ({labels}); export each with --ced, "
+            "and import it with its own survey",
+            labels=shown(", ".join(labels)),
+        )
+        raise InputError(message, place=name)
     assumed = [*decoded.assumed, *table.notes, *_assumed_units(table)]
     if unknown := header.unknown():
         assumed.append(

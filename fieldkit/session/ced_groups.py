@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from fieldkit.answer import WarningMessage, warning_text
 from fieldkit.errors import InputError
 from fieldkit.i18n import _, ngettext
 from fieldkit.session.joined import JoinedSessions
@@ -16,6 +17,8 @@ from fieldkit.survey.schema import Survey
 
 UNKNOWN_CED = "unknown"
 """The label of the readings whose files describe no source."""
+_MARGIN_S = 3600.0
+"""A reading's time stamp is within this long of the whole interval in which it was taken."""
 
 
 @dataclass(eq=False)
@@ -51,6 +54,7 @@ def ced_groups(
     _give_labels(groups)
     for group in groups:
         group.log_sessions = [s for s in stored if _may_log(group, stored[s], given, groups)]
+    _drop_logs_of_other_times(groups)
     _warn_of_unused_logs(groups, joined.sessions)
     is_only_group = len(groups) == 1
     if only is not None:
@@ -147,6 +151,30 @@ def _may_log(
     if not sources or group.first is None or (given and len(groups) == 1):
         return True
     return any(map(group.is_described_by, sources))
+
+
+def _drop_logs_of_other_times(groups: Sequence[CedGroup]) -> None:
+    """A log that several positions may share belongs to those whose readings it overlaps in time.
+
+    If it overlaps none, they all keep it, so that its clock is questioned.
+    """
+    for session in {session for group in groups for session in group.log_sessions}:
+        sharing = [group for group in groups if session in group.log_sessions]
+        if len(sharing) < 2:
+            continue
+        spans = {group: _time_span_s(group) for group in sharing}
+        apart = [g for g, span in spans.items() if span and not len(session.current_log(span))]
+        if len(apart) < len(sharing):
+            for group in apart:
+                group.log_sessions.remove(session)
+
+
+def _time_span_s(group: CedGroup) -> tuple[float, float] | None:
+    """From a little before the first reading to a little after the last, if all have a time."""
+    times_s = [setup.time_s for setup in group.setups if setup.time_s is not None]
+    if len(times_s) < len(group.setups):
+        return None
+    return min(times_s) - _MARGIN_S, max(times_s) + _MARGIN_S
 
 
 def _warn_of_unused_logs(groups: Sequence[CedGroup], sessions: Sequence[Session]) -> None:
@@ -255,3 +283,12 @@ def moved_ced_message(count: int, survey: Survey) -> str:
         count,
         label=position_label(survey),
     )
+
+
+def labelled_warnings(by_label: Mapping[str, Sequence[WarningMessage]]) -> list[WarningMessage]:
+    """The warnings of all the CED positions. If there are several, each begins with its label."""
+    return [
+        f"{label}: {warning_text(warning)}" if len(by_label) > 1 else warning
+        for label, warnings in by_label.items()
+        for warning in warnings
+    ]

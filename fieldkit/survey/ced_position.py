@@ -1,6 +1,8 @@
 """Whether two surveys describe the same position of the source, and the label of a position."""
 
 import math
+import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from planning.geometry import Point
 
 SAME_POSITION_SHARE = 0.05
 """A source that differs by less than this share of its size is the same source, better measured."""
+_LABEL = re.compile(r"E(-?\d{1,9})_N(-?\d{1,9})(?:_R(\d{1,9})_A(\d{1,3})(?:_\d+)?)?")
 
 
 def has_source(survey: Survey | None) -> bool:
@@ -29,8 +32,7 @@ def same_position(first: Survey, second: Survey) -> bool:
             other = first.frame.project(second.frame.unproject(other))
         except InputError:
             return False  # The second source is far outside the CRS of the first.
-    size_m = first.ced.radius_m if first.ced else math.hypot(*np.ptp(own, axis=0)) / 2
-    return bool(np.hypot(*(own - other).T).max() <= SAME_POSITION_SHARE * size_m)
+    return bool(np.hypot(*(own - other).T).max() <= _tolerance_m(first))
 
 
 def position_label(survey: Survey, with_shape: bool = False) -> str:
@@ -43,6 +45,36 @@ def position_label(survey: Survey, with_shape: bool = False) -> str:
     if with_shape and (ced := survey.ced):
         label += f"_R{round(ced.radius_m)}_A{round(ced.azimuth_deg) % 360}"
     return label
+
+
+def matching_label(survey: Survey, labels: Iterable[str]) -> str | None:
+    """The one of these labels that names the survey's position, if any does.
+
+    A label that also gives the radius and azimuth is preferred, provided that they agree.
+    """
+    if not has_source(survey):
+        return None
+    found = []
+    for label in labels:
+        if not (parts := _LABEL.fullmatch(label)):
+            continue
+        east, north, radius, azimuth = parts.groups()
+        # A label's coordinates are rounded to the metre.
+        fits = math.dist((int(east), int(north)), _centre(survey)) <= _tolerance_m(survey) + 1
+        if radius and (ced := survey.ced):
+            turn_deg = abs((int(azimuth) - ced.azimuth_deg + 180) % 360 - 180)
+            shift_m = math.hypot(int(radius) - ced.radius_m, ced.radius_m * math.radians(turn_deg))
+            fits = fits and shift_m <= _tolerance_m(survey)
+        if fits:
+            found.append((radius is None, label))
+    return min(found)[1] if found else None
+
+
+def _tolerance_m(survey: Survey) -> float:
+    size_m = (
+        survey.ced.radius_m if survey.ced else math.hypot(*np.ptp(_outline(survey), axis=0)) / 2
+    )
+    return SAME_POSITION_SHARE * size_m
 
 
 def _layout(survey: Survey) -> tuple[int, int]:

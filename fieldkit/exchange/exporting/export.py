@@ -9,6 +9,7 @@ import numpy as np
 
 from fieldkit.answer import Answer, Progress, as_json_value, no_progress
 from fieldkit.errors import InputError
+from fieldkit.exchange.exporting.by_position import in_one_file, in_separate_files
 from fieldkit.exchange.exporting.export_data import (
     CheckedReading,
     ExportData,
@@ -26,25 +27,33 @@ from fieldkit.files.text import safe_name
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.files.usf import write_usf
 from fieldkit.i18n import _, ngettext
+from fieldkit.session.ced_groups import labelled_warnings
 from fieldkit.session.merge import MergedSessions
+
+LABELLED_FORMATS = ("csv", "geojson", "kml", "gpx")
+"""The formats in which one file holds the readings of several CED positions."""
 
 
 def export(
-    merged: MergedSessions,
+    positions: Sequence[tuple[MergedSessions, Sequence[CheckedReading] | None]],
     kind: str,
     options: ExportOptions,
-    checked: Sequence[CheckedReading] | None = None,
     progress: Progress = no_progress,
 ) -> Answer:
-    """Write the readings in the format `kind`, as QC left them if `checked` is given.
+    """Write each CED position's readings or, if given, the checked ones in the format `kind`.
 
     Nothing is written if any of the files is refused.
     """
-    data = export_data(merged, checked, options.component)
-    if not (data.rows if kind == "usf" else data.signals):
-        raise InputError(_("there are no readings to export"), place=data.title)
-    output = WRITERS[kind](data, options)
-    refuse_overwriting_inputs(output.files, merged.files, merged.survey)
+    parts = [export_data(merged, checked, options.component) for merged, checked in positions]
+    if not (filled := [data for data in parts if (data.rows if kind == "usf" else data.signals)]):
+        raise InputError(_("there are no readings to export"), place=parts[0].title)
+    if len(parts) == 1:
+        output = WRITERS[kind](parts[0], options)
+    else:
+        write = in_one_file if kind in LABELLED_FORMATS else in_separate_files
+        output = write(WRITERS[kind], filled, options)
+    for merged, _checked in positions:
+        refuse_overwriting_inputs(output.files, merged.files, merged.survey)
     write_outputs(output.files, progress)
     if options.out.is_dir():
         output.warnings += stale_files_warning(options.out, output.files)
@@ -55,25 +64,29 @@ def export(
         "{count} file was written.", "{count} files were written.", len(output.files)
     )
     body = [f"{exported} {written}", *output.notes]
-    if any(row.sounding.simulated for row in data.rows):
+    if any(row.sounding.simulated for data in parts for row in data.rows):
         body.append(_("These readings are simulated, not field data."))
     facts = {"format": kind, "readings": output.readings, "files": list(map(str, output.files))}
-    warnings = [*data.warnings, *output.warnings]
+    if len(parts) > 1:
+        facts["positions"] = [data.ced for data in filled]
+    warnings = [*labelled_warnings({data.ced: data.warnings for data in parts}), *output.warnings]
     return Answer(_("Export to {path}", path=options.out), body, facts, warnings)
 
 
 def _csv(data: ExportData, options: ExportOptions) -> ExportFiles:
-    def qc_columns(row: ExportRow) -> dict[str, Sequence[object]]:
-        if row.qc is None:
-            return {}
+    def added_columns(row: ExportRow) -> dict[str, Sequence[object]]:
         gates = len(row.sounding.times_s)
+        labels: dict[str, Sequence[object]] = {k: [v] * gates for k, v in row.labels().items()}
+        if row.qc is None:
+            return labels
         return {
             "normalised_v_a_m2": row.sounding.normalised().tolist(),
             **{key: [text] * gates for key, text in row.qc.columns().items()},
+            **labels,
         }
 
     content = write_readings(
-        [row.sounding for row in data.signals], [qc_columns(row) for row in data.signals]
+        [row.sounding for row in data.signals], [added_columns(row) for row in data.signals]
     )
     return ExportFiles({options.out: content}, len(data.signals))
 
@@ -107,6 +120,7 @@ def _geojson(data: ExportData, options: ExportOptions) -> ExportFiles:
     for row in data.signals:
         s, at = row.sounding, row.degrees if in_degrees else row.sounding.xy
         properties = {
+            **row.labels(),
             "picket": s.name,
             "reading": s.visit,
             "component": s.component,
@@ -136,7 +150,8 @@ def _waypoints(
         visits: dict[str, list[ExportRow]] = {}
         for row in data.signals:
             if row.degrees:
-                visits.setdefault(row.sounding.name, []).append(row)
+                name = row.sounding.name + (f" [{row.ced}]" if row.ced else "")
+                visits.setdefault(name, []).append(row)
         if not visits:
             message = _("no reading has a place on the globe; give a --survey with crs or origin")
             raise InputError(message, place=data.title)

@@ -33,11 +33,18 @@ class CheckedReading:
 
 @dataclass(frozen=True)
 class ExportRow:
-    """One reading to export. `degrees` is (longitude, latitude)."""
+    """One reading to export. `degrees` is (longitude, latitude).
+
+    `ced` is the label of its CED position, and is set only in a file that holds several.
+    """
 
     sounding: Sounding
     degrees: Point | None = None
     qc: CheckedReading | None = None
+    ced: str | None = None
+
+    def labels(self) -> dict[str, str]:
+        return {"ced": self.ced} if self.ced else {}
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class ExportData:
     rows: Sequence[ExportRow]
     crs: str | None
     warnings: Sequence[str]
+    ced: str
 
     @property
     def signals(self) -> list[ExportRow]:
@@ -101,4 +109,4 @@ def export_data(
         at_planned,
     )
     title = (merged.survey and merged.survey.name) or merged.files[0].stem
-    return ExportData(title, rows, frame.crs, [warning] if at_planned else [])
+    return ExportData(title, rows, frame.crs, [warning] if at_planned else [], merged.ced)

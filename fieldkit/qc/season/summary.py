@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fieldkit.answer import Answer, Table, WarningMessage, warning_text
+from fieldkit.answer import Answer, Table
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.summary import summarise, title_of
+from fieldkit.session.ced_groups import labelled_warnings
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.units import MISSING, metres
@@ -22,7 +23,8 @@ def summarise_positions(results: Sequence[QcResult]) -> Answer:
         body += [f"— {position_title(result.day)} —", *answers[result.day.ced].body]
     data = _joined_data({ced: answer.data for ced, answer in answers.items()})
     data["positions"] = [_position_data(r, answers[r.day.ced].data) for r in results]
-    return Answer(season_title(results), body, data, labelled_warnings(results))
+    warnings = labelled_warnings({ced: answer.warnings for ced, answer in answers.items()})
+    return Answer(season_title(results), body, data, warnings)
 
 
 def season_title(results: Sequence[QcResult]) -> str:
@@ -45,14 +47,6 @@ def positions_table(results: Sequence[QcResult]) -> Table:
         rows.append([result.day.ced, (survey and survey.name) or MISSING, radius, *counts])
     columns = [_("CED"), _("Survey"), _("Radius"), *(grade.word.capitalize() for grade in Grade)]
     return Table(_("CED positions"), columns, rows)
-
-
-def labelled_warnings(results: Sequence[QcResult]) -> list[WarningMessage]:
-    return [
-        f"{result.day.ced}: {warning_text(warning)}" if len(results) > 1 else warning
-        for result in results
-        for warning in result.warnings
-    ]
 
 
 def _position_data(result: QcResult, data: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def peer() -> str:
     scene = cases.block(10)
     mesh = mesh_for(scene, DRAFT)
     grid = emg3d.TensorMesh(mesh.widths, [axis[0] for axis in mesh.nodes])
-    sigma = Medium.of(scene.earth, mesh, blocks=scene.blocks).horizontal
+    sigma = Medium.of(scene.earth, mesh, blocks=scene.blocks).sigma[0]
     model = emg3d.Model(grid, sigma, mapping="Conductivity")
 
     def solve(frequency: float) -> None:

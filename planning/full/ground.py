@@ -48,9 +48,10 @@ class Ground:
         return self.between_nodes(self.nodes_m[..., None], points)[0, :, 0]
 
     def over(self, block: Block) -> FloatArray:
-        """The heights on an even lattice over a block."""
-        x, y = np.linspace(block.bounds[:2, 0], block.bounds[:2, 1], 15).T
-        return self.heights(pairs_of(x, y))
+        """The heights on an even lattice over a block's top."""
+        unit = pairs_of(*np.linspace([-1, -1], [1, 1], 15).T)
+        points = block.from_unit(np.insert(unit, 2, -1, axis=1))
+        return self.heights(points[block.contains(points), :2])
 
     def between_nodes(self, values: FloatArray, points: FloatArray) -> FloatArray:
         """Interpolate values shaped (x, y, n); with their x and y slopes, (3, points, n)."""

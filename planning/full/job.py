@@ -21,6 +21,7 @@ from planning.full.model_reduction import EdgeField, SourceTerm, reduced
 from planning.full.multigrid import FieldCache, Multigrid, Problem
 from planning.full.primary import BlockEdges, level_sampler
 from planning.full.primary_tables import PrimaryTables, VerticalGrid
+from planning.full.rotation import RotatedScene, aligned
 from planning.full.scene import DRAFT, DcLimitEarth, MeshQuality, Scene, samples_for
 from planning.full.secondary_sources import secondary_sources
 from planning.full.terrain_transform import TerrainTransform, terrain_sampler
@@ -59,6 +60,7 @@ class SolverJob:
 
     def __init__(self, scene: Scene, quality: MeshQuality = DRAFT) -> None:
         validity.require_grounding(scene)
+        scene = aligned(scene)
         near_dc = scene.near_dc * np.array([1, 2])
         if scene.earth.polarizable:
             scene = replace(scene, earth=DcLimitEarth(scene.earth, near_dc[-1]))
@@ -127,8 +129,15 @@ class SolverJob:
                     *validity.of_floor(scene, one.dbdt, one.floor),
                     *validity.of_line_floor(scene, one.volts, one.line_floor),
                 )
-                signals[name] = replace(one, caveats=caveats)
+                signals[name] = self._on_map(replace(one, caveats=caveats))
         return signals
+
+    def _on_map(self, signal: SolverSignal) -> SolverSignal:
+        """The signal with its x and y along the map's axes instead of the mesh's."""
+        if not isinstance(self.scene, RotatedScene):
+            return signal
+        floor = None if signal.floor is None else self.scene.errors_to_map(signal.floor)
+        return replace(signal, dbdt=self.scene.to_map(signal.dbdt), floor=floor)
 
     def _add(self, kind: str, tolerance: float) -> None:
         """Add a problem, named by a hash of everything that its fields depend on."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth
+from planning.full.cut_cells import mixed_conductivities
 from planning.full.mesh import TensorMesh
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
@@ -20,15 +21,14 @@ _NOT_POLARIZABLE = -1
 
 @dataclass(frozen=True, eq=False)
 class Medium:
-    """Horizontal and vertical conductivities at direct current in S/m, shaped like the cells.
+    """Conductivities along x, y and z at direct current in S/m, shaped (3, *cells).
 
     ``kinds`` is the index of the layer whose polarization each cell has, or −1 for none.
     """
 
     earth: Earth
     mesh: TensorMesh
-    horizontal: FloatArray
-    vertical: FloatArray
+    sigma: FloatArray
     kinds: NDArray[np.intp]
 
     @classmethod
@@ -53,16 +53,20 @@ class Medium:
         kinds = np.where(
             filled > 0, kinds_of(earth)[layers_at(earth, -(top + low) / 2)], _NOT_POLARIZABLE
         )
+        values = np.maximum([horizontal, horizontal, vertical], air)
         for block in blocks:
-            inside = cells_of(mesh, block)
-            horizontal[inside] = vertical[inside] = filled[inside] / block.resistivity_ohm_m
-            kinds[inside] = _NOT_POLARIZABLE
-        return cls(earth, mesh, np.maximum(horizontal, air), np.maximum(vertical, air), kinds)
+            cells = cells_of(mesh, block)
+            own, share = np.maximum(filled[cells] / block.resistivity_ohm_m, air), np.array(1.0)
+            if not block.fills_bounds:
+                nodes = nodes_of(mesh, cells)
+                own, share = mixed_conductivities(block, nodes, own, values[:, *cells])
+            values[:, *cells] = own
+            kinds[cells] = np.where(share > 0.5, _NOT_POLARIZABLE, kinds[cells])
+        return cls(earth, mesh, values, kinds)
 
-    def at(self, s: float) -> tuple[FloatArray, FloatArray]:
-        """Both conductivities at a real Laplace variable, where polarization too is real."""
-        factors = self.dispersion(np.array([s]))[self.kinds, 0].real
-        return self.horizontal * factors, self.vertical * factors
+    def at(self, s: float) -> FloatArray:
+        """The conductivities at a real Laplace variable, where polarization too is real."""
+        return self.sigma * self.dispersion(np.array([s]))[self.kinds, 0].real
 
     def dispersion(self, s: ComplexArray) -> ComplexArray:
         """σ(s)/σ(0) of each kind, shaped (layers + 1, samples)."""
@@ -73,9 +77,7 @@ class Medium:
     def masses(self) -> dict[int, FloatArray]:
         """∫ σ dV of each edge, by kind."""
         return {
-            int(kind): self.mesh.edge_sums(
-                *(v * (self.kinds == kind) for v in (self.horizontal, self.vertical))
-            )
+            int(kind): self.mesh.edge_sums(self.sigma * (self.kinds == kind))
             for kind in np.unique(self.kinds)
         }
 
@@ -101,9 +103,14 @@ def bounds_of(block: Block) -> FloatArray:
 
 
 def cells_of(mesh: TensorMesh, block: Block) -> tuple[slice, ...]:
-    """The cells whose middles lie in the block."""
+    """The cells whose middles lie in the block's bounding box."""
     pairs = zip(mesh.middles, bounds_of(block), strict=True)
     return tuple(slice(*np.searchsorted(middles, ends)) for middles, ends in pairs)
+
+
+def nodes_of(mesh: TensorMesh, cells: tuple[slice, ...]) -> list[FloatArray]:
+    """The nodes of a box of cells along each axis."""
+    return [n[c.start : c.stop + 1] for n, c in zip(mesh.nodes, cells, strict=True)]
 
 
 def _depth_integral(

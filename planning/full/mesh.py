@@ -157,9 +157,8 @@ class TensorMesh:
     def face_volumes(self) -> FloatArray:
         return np.concatenate([_shared(self.volumes, [axis]) for axis in range(3)])
 
-    def edge_sums(self, horizontal: FloatArray, vertical: FloatArray) -> FloatArray:
-        """Each edge's share of ∫ value dV, for a value per cell along and across the layers."""
-        values = (horizontal, horizontal, vertical)
+    def edge_sums(self, values: FloatArray) -> FloatArray:
+        """Each edge's share of ∫ value dV, for values along x, y and z shaped (3, *cells)."""
         others = ([1, 2], [0, 2], [0, 1])
         return np.concatenate(
             [_shared(v * self.volumes, axes) for v, axes in zip(values, others, strict=True)]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planning.arrays import FloatArray
+from planning.arrays import BoolArray, FloatArray
 from planning.earth import MU0
 from planning.full.medium import bounds_of
 from planning.full.mesh import MeshZone, TensorMesh, graded_axis
@@ -47,6 +47,20 @@ def skin_depths(scene: Scene, block: Block) -> FloatArray:
     return np.sqrt(2 * scene.gates.times * min(block.resistivity_ohm_m, *host) / MU0)
 
 
+def cuts_cells(block: Block) -> BoolArray:
+    """For each axis, whether the block has a face that is oblique to it."""
+    normals = np.linalg.inv(block.jacobian)[:2]
+    leaning = np.abs(normals) > 1e-9 * np.abs(normals).max(axis=1, keepdims=True)
+    if block.shape == "cylinder":
+        return leaning[0] | leaning[1]
+    return leaning[leaning.sum(axis=1) > 1].any(axis=0)
+
+
+def thickness_m(block: Block) -> float:
+    """The least distance between opposite sides, not counting the top and the base."""
+    return min(block.size_m[0] * math.sin(math.radians(block.dip_deg)), block.size_m[1])
+
+
 def survey_cell(scene: Scene, quality: MeshQuality) -> float:
     """The width of the cells under the receivers, if there is relief."""
     sides = np.ptp(scene.box, axis=0)
@@ -66,10 +80,13 @@ def _block_zones(scene: Scene, block: Block, axis: int, quality: MeshQuality) ->
 
     Along a thin body the field varies over a fraction of its depth.
     """
-    side, (low, high) = block.size_m[axis], bounds_of(block)[axis]
+    low, high = bounds_of(block)[axis]
+    side = high - low
     face = min(side / 12, min(block.size_m) / 6, skin_depths(scene, block).min() / 4)
     face = max(min(face, block.top_m / 2 or face), side / 80)
     inside = float(np.clip((block.top_m + block.size_m[2] / 2) / 3, side / 40, side / 6))
+    if cuts_cells(block)[axis]:
+        inside = min(inside, max(min(thickness_m(block) / 4, side / 16), side / 56))
     intervals = [(low, high, inside), (low, low, face), (high, high, face)]
     electrodes = np.pad(electrodes_of(real_wires(scene.source))[0], [(0, 0), (0, 1)])
     for electrode in electrodes:

@@ -103,8 +103,7 @@ def _solved(
     grid = emg3d.TensorMesh(mesh.widths, [axis[0] for axis in mesh.nodes])
     x, y, z = np.ix_(*mesh.widths)
     min_sigma = _MIN_INDUCTION / (s * MU0 * np.minimum(np.minimum(x, y), z) ** 2)
-    horizontal, vertical = (np.maximum(sigma, min_sigma) for sigma in medium.at(s))
-    model = emg3d.Model(grid, horizontal, property_z=vertical, mapping="Conductivity")
+    model = emg3d.Model(grid, *np.maximum(medium.at(s), min_sigma), mapping="Conductivity")
     # To emg3d a negative frequency is a real Laplace variable.
     driving, field = (emg3d.Field(grid, values, frequency=-s) for values in (source, start))
     for cycles in _ATTEMPTS:

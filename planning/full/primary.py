@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray, FloatArray
 from planning.full.ground import Ground
-from planning.full.medium import Medium, cells_of
+from planning.full.medium import Medium, cells_of, nodes_of
 from planning.full.mesh import TWO_NODES, TensorMesh
 from planning.geometry import pairs_of
 from planning.interior import Interior, electrodes_of
@@ -31,16 +31,16 @@ def level_sampler(interior: Interior, wires: Sequence[Wire], blur_m: float) -> S
 
 
 class BlockEdges:
-    """The edges of one block's cells. ``edges`` lists those along x, then y, then z."""
+    """The edges in one block's bounding box. ``edges`` lists those along x, then y, then z."""
 
     def __init__(self, mesh: TensorMesh, blocks: Sequence[Block], which: int) -> None:
         self.mesh, self.block, self.cells = mesh, blocks[which], cells_of(mesh, blocks[which])
-        # Where blocks overlap, the cells are the later one's.
+        # Where the boxes overlap, the cells and all their currents are the later one's.
         own = np.ones(mesh.shape, bool)
         for later in blocks[which + 1 :]:
             own[cells_of(mesh, later)] = False
         self._volumes = (mesh.volumes * own)[self.cells]
-        self._nodes = [n[c.start : c.stop + 1] for n, c in zip(mesh.nodes, self.cells, strict=True)]
+        self._nodes = nodes_of(mesh, self.cells)
         spans = [
             [np.arange(c.start, c.stop + (other != axis)) for other, c in enumerate(self.cells)]
             for axis in range(3)
@@ -73,8 +73,7 @@ class BlockEdges:
         for axis, other in itertools.permutations(range(3), 2):
             means[axis] = (np.delete(means[axis], 0, other) + np.delete(means[axis], -1, other)) / 2
         own, around = (
-            np.stack([one.horizontal[cells], one.horizontal[cells], one.vertical[cells]])[..., None]
-            * one.dispersion(s)[one.kinds[cells]]
+            one.sigma[:, *cells, None] * one.dispersion(s)[one.kinds[cells]]
             for one in (medium, host)
         )
         moments = (own - around) * self._volumes[..., None] * means

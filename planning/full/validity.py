@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from planning.arrays import FloatArray
 from planning.detectability import first_lasting
 from planning.full.ground import Ground
-from planning.full.medium import cells_of
-from planning.full.meshing import skin_depths, survey_cell
+from planning.full.medium import cells_of, nodes_of
+from planning.full.meshing import cuts_cells, skin_depths, survey_cell
 from planning.full.scene import FINE, MeshQuality, Scene
 from planning.geometry import wire_nodes
 from planning.interior import electrodes_of, real_wires
@@ -19,6 +19,7 @@ from planning.target.block import Block
 from planning.thin_sheet import conducting_depth
 
 _CELLS_ACROSS_FIELD = 2.5
+_CELLS_ACROSS_BODY = 2.0
 _MAX_SMOOTHED = 0.15  # of the heights under the wires
 _UNEVEN_COVER = 0.2  # of a block's top
 
@@ -57,9 +58,11 @@ def of_relief(scene: Scene, ground: Ground, quality: MeshQuality) -> Iterator[Ca
 def of_blocks(scene: Scene, ground: Ground, quality: MeshQuality) -> Iterator[Caveat]:
     mesh, early = ground.mesh, _narrower_than_cells(scene, quality)
     for number, block in enumerate(scene.blocks, 1):
-        inside = zip(mesh.widths, cells_of(mesh, block), strict=True)
-        early |= skin_depths(scene, block) < max(widths[cells][0] for widths, cells in inside)
-        yield from _cover(block, block.name or str(number), ground.over(block))
+        name, inside = block.name or str(number), nodes_of(mesh, cells_of(mesh, block))
+        widths = [np.diff(nodes) for nodes in inside]
+        early |= skin_depths(scene, block) < max(along[0] for along in widths)
+        yield from _cover(block, name, ground.over(block))
+        yield from _too_thin(block, name, np.array([along.max() for along in widths]))
     yield from _too_early(scene, quality, early)
 
 
@@ -107,6 +110,17 @@ def _cover(block: Block, name: str, heights_m: FloatArray) -> Iterator[Caveat]:
             "{share:.0%} of target {name} stands above the ground, and is left out.",
             name=name,
             share=exposed,
+        )
+
+
+def _too_thin(block: Block, name: str, cell_m: FloatArray) -> Iterator[Caveat]:
+    """A caveat if the cells that its faces cut are large beside the block's thickness."""
+    unit_steps = np.linalg.inv(block.jacobian)[:2] * cell_m * cuts_cells(block)
+    if np.linalg.norm(unit_steps, axis=1).max() > 2 / _CELLS_ACROSS_BODY:
+        yield Caveat(
+            "Target {name} lies obliquely in the 3-D mesh and is less than two cells thick, so "
+            "its signal is approximate.",
+            name=name,
         )
 
 

@@ -169,8 +169,8 @@ def test_a_wire_on_the_mesh_leaves_charge_only_at_its_ends():
 def test_a_cell_that_the_ground_cuts_conducts_in_part():
     axis = np.array([-20.0, -10, 0, 10, 20])
     medium = Medium.of(Earth.of([10, 100], [15]), TensorMesh((axis, axis, axis)), 2.5)
-    assert medium.horizontal[0, 0] == pytest.approx([0.055, 0.1, 0.025, 0], abs=1e-6)
-    assert medium.vertical[0, 0, 0] == pytest.approx(1 / 55)
+    assert medium.sigma[0, 0, 0] == pytest.approx([0.055, 0.1, 0.025, 0], abs=1e-6)
+    assert medium.sigma[2, 0, 0, 0] == pytest.approx(1 / 55)
 
 
 def test_a_job_that_cannot_fit_is_refused(fieldkit, monkeypatch, tmp_path):

@@ -23,6 +23,10 @@ def no_progress(task: str, share: float) -> None:
     """The callback for callers that do not show progress."""
 
 
+class CommandLine(str):
+    """A command for the user to copy. The terminal prints it without line breaks."""
+
+
 @dataclass(frozen=True)
 class Table:
     title: str

@@ -21,7 +21,18 @@ CRASHED = 1
 BAD_INPUT = 2
 
 # Each module of this package holds `command`, a function, or `group`, a Typer of its own.
-COMMANDS = ("demo", "new", "acquire", "devices", "import_", "qc", "export", "backup", "salvage")
+COMMANDS = (
+    "demo",
+    "new",
+    "acquire",
+    "devices",
+    "import_",
+    "qc",
+    "correct",
+    "export",
+    "backup",
+    "salvage",
+)
 PLAN_COMMANDS = (
     "response",
     "residual",

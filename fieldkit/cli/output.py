@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.answer import Answer, Progress, Table, as_json_value, warning_text
+from fieldkit.answer import Answer, CommandLine, Progress, Table, as_json_value, warning_text
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.ui.printable import printable
@@ -116,7 +116,7 @@ def _print_text(answer: Answer) -> None:
                 console.print(Text(printable(item.title), style="bold"))
             console.print(in_columns(item))
         else:
-            console.print(Text(printable(item)))
+            console.print(Text(printable(item)), soft_wrap=isinstance(item, CommandLine))
     for warning in map(warning_text, answer.warnings):
         console.print()
         console.print(Text(printable(_("Warning: {text}", text=warning)), style="yellow"))

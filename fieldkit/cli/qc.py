@@ -43,8 +43,8 @@ def command(
         str | None,
         typer.Option(
             metavar="PARTS",
-            help="Modelled signals to subtract: residual, relief or pipeline, separated by "
-            "commas, or none. The choice is stored for later runs.",
+            help="Modelled signals to subtract: residual, relief, pipeline or dip, separated "
+            "by commas, or none. The choice is stored for later runs.",
         ),
     ] = None,
     screen: Annotated[bool, typer.Option("--screen", help="Open the review screen first.")] = False,
@@ -102,10 +102,10 @@ def _with_subtraction(
 ) -> list["QcResult"]:
     """Nothing is stored unless the signals can be subtracted at every position."""
     from fieldkit.qc import decisions
-    from fieldkit.qc.result import decide
+    from fieldkit.qc.result import decide, subtraction
 
     parts = set(words.lower().replace(",", " ").split()) - {"none"}
-    notes = [decisions.subtract(result.day, parts, f"--subtract {words}") for result in results]
+    notes = [subtraction(result, parts, f"--subtract {words}") for result in results]
     for result in results:
         if unavailable := parts - result.subtractable:
             message = _(

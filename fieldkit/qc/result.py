@@ -156,5 +156,10 @@ def subtraction(result: QcResult, parts: Collection[str], why: str = "") -> Note
     if "dip" in parts and dip is None:
         if obstacle := result.source_fit.obstacle:
             raise InputError(_("No dip could be fitted. {cause}", cause=obstacle))
-        dip = next(e.values for e in result.source_fit.estimates if e.candidate.kind == "dip")
+        fitted = next(e for e in result.source_fit.estimates if e.candidate.kind == "dip")
+        if not fitted.size > 2 * fitted.error:
+            raise InputError(
+                _("The fitted dip is within twice its error, so it is not subtracted.")
+            )
+        dip = fitted.values
     return decisions.subtract(result.day, parts, why, dip)

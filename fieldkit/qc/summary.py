@@ -8,6 +8,8 @@ from typing import Any
 from fieldkit.answer import Answer, Table
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc import decisions
+from fieldkit.qc.corrections.command import correction_data
+from fieldkit.qc.corrections.proposals import correction_advice, proposed_commands
 from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
@@ -32,6 +34,7 @@ def summarise(result: QcResult) -> Answer:
     if result.findings:
         body.append(findings_table(result))
     body.append(" ".join(source_sentences(result.source_fit)))
+    body += correction_advice(result)
     body += _shortened(notes_table(result.day))
     body.append(tomorrow_sentence(visits))
     data = {
@@ -42,6 +45,8 @@ def summarise(result: QcResult) -> Answer:
         "survey": [asdict(finding) for finding in result.findings],
         "source": source_data(result.source_fit),
         "notes": [_note_data(result.day, note) for note in listed_notes(result.day)],
+        "corrections": [correction_data(result.day, note) for note in result.day.corrections],
+        "proposed_commands": proposed_commands(result),
         "tomorrow": [_visit_data(visit) for visit in visits],
     }
     if result.relief_in_3d:
@@ -100,6 +105,10 @@ def headline(result: QcResult) -> list[str]:
         )
     if result.relief_in_3d:
         found.append(_("The relief signal was computed with the 3-D solver."))
+    if count := len(day.corrections):
+        found.append(
+            ngettext("{count} correction is applied.", "{count} corrections are applied.", count)
+        )
     if result.subtracted:
         found.append(_("Subtracted: {parts}.", parts=decisions.named_parts(result.subtracted)))
     return [" ".join(found)]

@@ -6,10 +6,13 @@ import shlex
 import subprocess
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from fieldkit.answer import CommandLine
+from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
@@ -17,8 +20,12 @@ from fieldkit.qc.stats.deviation import Deviation
 from fieldkit.qc.verdicts import Reason
 from fieldkit.session.corrections.correction import Correction
 from fieldkit.session.find_files import session_files
+from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
+
+MAX_READING_COMMANDS = 10
+"""The most readings for which a command is printed. The review screen offers all corrections."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,33 +54,83 @@ def proposed_for_source(result: QcResult) -> list[ProposedCorrection]:
             correction = Correction(
                 ray=estimate.candidate.ray, ray_error=round(estimate.values[0], 4)
             )
-            found.append(ProposedCorrection(correction, result.day.readings, _("fitted by QC")))
+            found.append(ProposedCorrection(correction, result.day.readings, _("found by QC")))
     return found
 
 
-def source_commands(result: QcResult) -> list[str]:
-    """The command lines that correct the fitted faults of the source and subtract their signal."""
-    day, commands = result.day, []
-    files = [str(path) for path in _shortest_names(day)]
-    position = ["--ced", day.ced]
-    for proposed in proposed_for_source(result):
-        ray, error = proposed.correction.ray, proposed.correction.ray_error or 0.0
-        options = ["--ray", str(ray), "--ray-error", f"{100 * error:.2f}", "--why", proposed.why]
-        commands.append(["fieldkit", "correct", *files, *position, *options])
-    faults = result.source_fit.faults
-    dip = {"dip" for fault in faults if fault.certain and fault.estimate.candidate.kind == "dip"}
-    parts = result.subtracted | dip | {"residual"}
-    if (commands or dip) and parts != result.subtracted:
-        commands.append(["fieldkit", "qc", *files, "--subtract", ",".join(sorted(parts))])
+def correction_advice(result: QcResult) -> list[str]:
+    """The proposed commands, with a sentence to introduce them."""
+    if not (commands := proposed_commands(result)):
+        return []
+    text = _("If the field notes confirm these findings, the following commands correct them:")
+    return [text, CommandLine("\n".join(commands))]
+
+
+def proposed_commands(result: QcResult) -> list[str]:
+    """The command lines for the source's faults, the first readings' and the subtraction."""
+    day, for_source = result.day, proposed_for_source(result)
+    inputs = [*map(str, _shortest_names(day)), *_survey_option(day), "--ced", day.ced]
+    commands = [
+        ["correct", *inputs, *_options(proposed.correction), "--why", proposed.why]
+        for proposed in for_source
+    ]
+    doubted = (curve for curve in result.curves if result.verdict(curve).grade != Grade.ACCEPT)
+    found = ((curve, p) for curve in doubted if (p := proposed_for_reading(result, curve)))
+    for curve, proposed in islice(found, MAX_READING_COMMANDS):
+        options = [*_selection(day, curve), *_options(proposed.correction)]
+        commands.append(["correct", *inputs, *options, "--why", _("found by QC")])
+    kinds = {fault.estimate.candidate.kind for fault in result.source_fit.faults if fault.certain}
+    parts = result.subtracted | (kinds & {"dip"}) | {"residual"}
+    if kinds & {"dip", "current"} and parts != result.subtracted:
+        commands.append(["qc", *inputs, "--subtract", ",".join(sorted(parts))])
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return [join(command) for command in commands]
+    return [join(["fieldkit", *command]) for command in commands]
+
+
+def _selection(day: MergedSessions, curve: NormalisedReading) -> list[str]:
+    """The fewest options that select just this reading."""
+    options = ["--picket", curve.picket]
+    others = [r.setup for r in day.readings if r.setup.picket == curve.picket]
+    for field in ("visit", "component", "channel"):
+        if len({getattr(setup, field) for setup in others}) > 1:
+            options += [f"--{field}", str(getattr(curve, field))]
+    return options
+
+
+def _options(correction: Correction) -> list[str]:
+    values = {
+        "--rename": correction.picket,
+        "--area": correction.area_m2,
+        "--current": correction.current_a,
+        "--time-shift": correction.time_shift_s,
+        "--ray": correction.ray,
+        "--ray-error": correction.ray_error and 100 * correction.ray_error,
+    }
+    options = ["--flip"] if correction.flip else []
+    for option, value in values.items():
+        if value is not None:
+            options += [option, value if isinstance(value, str) else f"{value:g}"]
+    return options
+
+
+def _survey_option(day: MergedSessions) -> list[str]:
+    """The name of a survey that was read from its own file, and so was given with --survey."""
+    name = day.survey.document.name if day.survey else ""
+    return ["--survey", name] if name and Path(name).is_file() else []
 
 
 def _shortest_names(day: MergedSessions) -> Iterator[Path]:
     """The session files, with a folder in place of its files if all of them were read."""
     for folder in dict.fromkeys(file.parent for file in day.files):
         own = [file for file in day.files if file.parent == folder]
-        yield from [folder] if set(session_files([folder])) <= set(own) else own
+        yield from [folder] if _holds_only(folder, own) else own
+
+
+def _holds_only(folder: Path, files: Sequence[Path]) -> bool:
+    try:
+        return set(session_files([folder])) == set(files)
+    except InputError:  # The files have another extension, so the folder does not stand for them.
+        return False
 
 
 def _correction_for(

@@ -25,6 +25,7 @@ def as_reading(sounding: Sounding, position: Position, salt: str = "") -> Readin
         "profile": s.profile,
         "comment": s.comment,
         "stated_visit": s.visit,
+        "turn_off_s": s.turn_off_s,
         "sweeps": s.sweeps if s.sweeps > 1 else None,
         "clock": s.taken_at.isoformat() if s.taken_at and not zoned else None,
         "array": asdict(s.array) if s.array else None,
@@ -74,4 +75,5 @@ def as_sounding(reading: Reading) -> Sounding:
         noise=setup.is_noise,
         array=LoopConfiguration.stored_in(details),
         simulated=setup.simulated,
+        turn_off_s=details.get("turn_off_s", 0.0),
     )

@@ -18,6 +18,10 @@ def pulse_of(array: LoopConfiguration, last_gate_s: float) -> Pulse | None:
         on_s = array.on_s or (half_period_s or 0.0) / 2
         if half_period_s and half_period_s - on_s >= last_gate_s:
             return Pulse.trapezoids(on_s, half_period_s - on_s, array.rise_s or 0.0, ramp_s)
+    with suppress(ModelError):
+        if array.on_s:  # Without a frequency that suits the gates, it is a single pulse.
+            times_s = (-array.on_s, (array.rise_s or 0.0) - array.on_s, 0, ramp_s)
+            return Pulse(times_s, (0, 1, 1, 0))
     return Pulse((0, ramp_s), (1, 0)) if ramp_s > 0 else None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import shown
+from fieldkit.files.text import one_line, shown
 from fieldkit.i18n import _, ngettext
 from planning.arrays import FloatArray
 
@@ -24,6 +24,8 @@ COMPONENT_SPELLINGS: dict[str, str | None] = {
 }
 COMPONENT_SPELLINGS |= {**dict.fromkeys(("line", "mn", "er", "линия"), "line"), "": None}
 GATE_LIMIT = 2000
+EARLIEST_GATE_S = 1e-7
+LATEST_GATE_S = 1000.0
 LARGEST = 1e60
 """The largest number accepted: above any measurement, yet products of a few stay finite."""
 
@@ -89,6 +91,7 @@ class Sounding:
     array: LoopConfiguration | None = None
     comment: str = ""
     simulated: bool = False
+    turn_off_s: float = 0.0  # subtracted from the file's times, to match a Podbor pulse file
 
     def normalised(self) -> FloatArray:
         """Volts per ampere and per m² of coil, as far as those are known."""
@@ -123,6 +126,23 @@ def clean_gates(soundings: Iterable[Sounding], assumed: Iterable[str], name: str
     return Soundings(tuple(kept), tuple(notes))
 
 
+def time_unit_problem(times_s: FloatArray) -> str | None:
+    """The message for sorted gate times that no TEM receiver can record; None if they are possible.
+
+    One gate may be earlier than the limit, because some receivers record through time zero.
+    """
+    if not len(times_s) or (times_s[:2].max() >= EARLIEST_GATE_S and times_s[-1] <= LATEST_GATE_S):
+        return None
+    return _(
+        "the gates run from {first:g} to {last:g} s, outside the possible {least:g} to {most:g} s; "
+        "check the unit of time (µs in TEM-FAST files, ms in Tsikl files, s in USF)",
+        first=times_s[0],
+        last=times_s[-1],
+        least=EARLIEST_GATE_S,
+        most=LATEST_GATE_S,
+    )
+
+
 def _clean_sounding(sounding: Sounding, name: str) -> Sounding:
     valid = np.flatnonzero((sounding.times_s > 0) & (np.abs(sounding.voltage_v) < LARGEST))
     order = valid[np.argsort(sounding.times_s[valid])]
@@ -142,6 +162,8 @@ def _clean_sounding(sounding: Sounding, name: str) -> Sounding:
             time=twice[0],
         )
         raise InputError(message, place=name)
+    if problem := time_unit_problem(times_s):
+        raise InputError(f"{shown(sounding.name)}: {problem}", place=name)
     opens_s = closes_s = None
     if sounding.opens_s is not None and sounding.closes_s is not None:
         opens, closes = sounding.opens_s[order], sounding.closes_s[order]
@@ -149,7 +171,9 @@ def _clean_sounding(sounding: Sounding, name: str) -> Sounding:
             opens_s, closes_s = opens, closes
     return replace(
         sounding,
-        name=" ".join(sounding.name.split()),
+        name=one_line(sounding.name),
+        profile=one_line(sounding.profile),
+        comment=one_line(sounding.comment),
         times_s=times_s,
         voltage_v=sounding.voltage_v[order],
         error_v=sounding.error_v[order],

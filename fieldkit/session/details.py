@@ -25,6 +25,7 @@ class SetupDetails(TypedDict, total=False):
     sweeps: int  # how many of the file's sweeps were stacked, if more than one
     clock: str  # the file's time in ISO format, if it names no time zone
     array: Mapping[str, Any]  # the fields of a `LoopConfiguration`
+    turn_off_s: float  # subtracted from the file's gate times, to match a Podbor pulse file
     crs: str  # the CRS of the position, in a session without a survey
 
     # Readings from watched files only.

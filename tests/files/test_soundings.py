@@ -96,14 +96,14 @@ def test_a_current_log_by_columns_or_by_rows():
         (samples.PULSE, [(-0.1, 0), (-0.099, 1), (0, 1), (0.0005, 0)]),
         (
             "5\n0 0\n1 2\n9 2\n10 1.2\n11 0\n",
-            [(-9e-3, 0), (-8e-3, 1), (0, 1), (1e-3, 0.6), (2e-3, 0)],
+            [(-9e-3, 0), (-8e-3, 2), (0, 2), (1e-3, 1.2), (2e-3, 0)],
         ),
         ("4\n0 0\n0 1.25\n10 1\n10 0\n", [(-0.01, 0), (-0.01, 1.25), (0, 1), (0, 0)]),
         ("0\n", []),
     ],
 )
 def test_a_pulse_is_timed_from_the_start_of_its_turn_off(text, nodes):
-    assert_allclose(content(text), nodes, atol=1e-12)
+    assert_allclose(content(text).nodes, nodes, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_a_pulse_is_timed_from_the_start_of_its_turn_off(text, nodes):
         (samples.CURRENTS.replace("2024-07-31 10", "01/02/2024 10"), "line 5: column"),
         (samples.CURRENTS.replace("i2", "i5"), "no current for ray 2"),
         (samples.PULSE.replace("100.5 0", "100.5 1"), "line 5: a pulse must"),
-        (samples.PICKETS, "none of"),
+        (samples.PICKETS, "not recognised"),
     ],
     ids=range(16),
 )

@@ -7,13 +7,13 @@ from fieldkit.errors import InputError
 from fieldkit.files import currents, readings, temfast, tsikl, usf
 from fieldkit.files.currents import CurrentTable
 from fieldkit.files.signatures import wrong_text_format
-from fieldkit.files.sounding import Pairs, Soundings
+from fieldkit.files.sounding import Soundings
 from fieldkit.files.table import decode_table
 from fieldkit.files.text import TEXT_LIMIT_BYTES, require_size
 from fieldkit.files.workbook import is_workbook
 from fieldkit.i18n import N_, _
 
-Content = Soundings | CurrentTable | Pairs
+Content = Soundings | CurrentTable | tsikl.PulseFile
 
 
 @dataclass(frozen=True)

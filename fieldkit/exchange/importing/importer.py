@@ -10,9 +10,11 @@ from fieldkit.exchange.importing.duplicates import DuplicateIndex
 from fieldkit.exchange.importing.formats import ImportOptions, Parsed
 from fieldkit.exchange.importing.log_import import LogImporter
 from fieldkit.exchange.importing.metadata import FieldContext, MetadataResolver
+from fieldkit.exchange.importing.pulse_file import pulse_notes, timing_notes
 from fieldkit.exchange.pulses import from_nodes
 from fieldkit.files.currents import CurrentTable
-from fieldkit.files.sounding import Pairs, Sounding, Soundings
+from fieldkit.files.sounding import Sounding, Soundings
+from fieldkit.files.tsikl import PulseFile
 from fieldkit.i18n import _
 from fieldkit.session.ced_groups import moved_ced_message
 from fieldkit.session.details import SetupDetails
@@ -63,7 +65,10 @@ class Importer:
         )  # It changes no reading, so it must replace none.
         self._imports = {event.data["digest"]: event.data for event in session.events("import")}
         pulses = session.events("pulse")
-        self._pulse = from_nodes(pulses[-1].data["nodes"]) if pulses else None
+        self._pulse: PulseFile | None = None
+        if pulses:  # Earlier releases stored no `turn_off_s` and moved no gates.
+            stored = pulses[-1].data
+            self._pulse = PulseFile(stored["nodes"], stored.get("turn_off_s", 0.0))
         self._index = DuplicateIndex(session)
         setups = self._index.setups()
         self._metadata = MetadataResolver(self._survey, options, stated_crs(setups))
@@ -86,7 +91,7 @@ class Importer:
 
         Returns its new soundings, and the readings, not yet discarded, that it no longer holds.
         """
-        index = self._index
+        index, content = self._index, self._timed(file, content)
         saved_before = index.of_file(PurePath(file.name).name)
         copies = [index.find_copy(sounding, saved_before) for sounding in content.soundings]
         new = [
@@ -152,16 +157,24 @@ class Importer:
             warnings=log.warnings,
         )
 
-    def _store_pulse(self, file: Parsed, nodes: Pairs) -> Imported:
-        self._pulse = from_nodes(nodes)
-        self._session.add_event(Event("pulse", {"nodes": nodes}))
-        note = _("This pulse will apply to readings imported later that describe none.")
-        return Imported(file.name, file.format.key, assumed=(note,))
+    def _store_pulse(self, file: Parsed, pulse: PulseFile) -> Imported:
+        self._pulse = pulse
+        self._session.add_event(Event("pulse", asdict(pulse)))
+        return Imported(file.name, file.format.key, assumed=pulse_notes(pulse))
+
+    def _timed(self, file: Parsed, content: Soundings) -> Soundings:
+        """Only Tsikl files share the time axis of a pulse file."""
+        if self._pulse is None or file.format.key != "tsikl":
+            return content
+        return replace(content, soundings=tuple(map(self._pulse.timed, content.soundings)))
 
     def _store_soundings(
         self, file: Parsed, content: Soundings, digest: str, context: FieldContext | None
     ) -> Imported:
+        stated, content = content, self._timed(file, content)
         index, assumed = self._index, list(content.assumed)
+        if self._pulse:
+            assumed += timing_notes(self._pulse, stated, content, file.format.key == "tsikl")
         reimported = [setup for setup in index.setups() if setup.original == digest]
         new, removed = self.changes(file, content) if context else (list(content.soundings), [])
         self.register_pickets([file])
@@ -203,7 +216,7 @@ class Importer:
             details["crs"] = self._metadata.frame.crs
         setup = replace(
             reading.setup,
-            pulse=reading.setup.pulse or self._pulse,
+            pulse=reading.setup.pulse or (from_nodes(self._pulse.nodes) if self._pulse else None),
             survey=self._survey_digest,
             original=digest,
             details=reading.setup.details

@@ -9,13 +9,13 @@ from functools import cached_property
 
 from fieldkit.errors import InputError
 from fieldkit.files.sounding import Sounding
+from fieldkit.files.tsikl import NAME_LENGTH
 from fieldkit.i18n import _
 from fieldkit.session.reading import Position
 from fieldkit.survey.crs import Frame
 from planning.geometry import Point
 
 SAME_PICKET_M = 25.0
-PODBOR_NAME_LENGTH = 12
 
 _LOOK_ALIKES = str.maketrans("авекмнорстух", "abekmhopctyx")
 
@@ -59,7 +59,7 @@ class PicketMatcher:
             for key in (
                 name,
                 _normalised_name(name),
-                _normalised_name(name[:PODBOR_NAME_LENGTH]),
+                _normalised_name(name[:NAME_LENGTH]),
                 _numbers(name),
             ):
                 if key:

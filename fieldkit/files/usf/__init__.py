@@ -2,6 +2,6 @@
 
 from fieldkit.files.usf.blocks import is_usf
 from fieldkit.files.usf.read import read_usf
-from fieldkit.files.usf.write import write_usf
+from fieldkit.files.usf.write import write_pygimli_usf, write_usf
 
-__all__ = ["is_usf", "read_usf", "write_usf"]
+__all__ = ["is_usf", "read_usf", "write_pygimli_usf", "write_usf"]

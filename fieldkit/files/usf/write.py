@@ -5,7 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC
 from itertools import groupby
 
+import numpy as np
+
 from fieldkit.files.sounding import LoopConfiguration, Sounding
+from fieldkit.files.text import one_line
 
 DUMMY = "99999"
 
@@ -22,6 +25,45 @@ def write_usf(soundings: Sequence[Sounding], epsg: int | None = None) -> bytes:
         lines += ["", *_keys(_sounding_keys(sweeps, number))]
         for sweep_number, sweep in enumerate(sweeps, 1):
             lines += ["", *_keys(_sweep_keys(sweep, sweep_number)), "/END", *_table(sweep), "/END"]
+    return "\r\n".join([*lines, ""]).encode("utf-8")
+
+
+def write_pygimli_usf(soundings: Sequence[Sounding], epsg: int | None = None) -> bytes:
+    """USF for pyGIMLi's reader, which differs from the specification in these ways.
+
+    It copies every key up to the first that contains SWEEP onto all soundings, so the file's header
+    has such a key, and each decay is a sounding with all its own keys. It takes voltages per
+    ampere but not per m², and errors from ST_DEV. It knows no masks, dummy values or loop turns.
+    """
+    lines = ["//USF: Universal Sounding Format", f"//SOUNDINGS: {len(soundings)}"]
+    lines += [f"//EPSG: {epsg}"] if epsg else []
+    lines += ["//ERROR_UNITS: ABSOLUTE", f"//TOTAL_SWEEPS: {len(soundings)}", "//END"]
+    for number, sounding in enumerate(soundings, 1):
+        turns = sounding.array.turns if sounding.array else 1
+        current_a = (sounding.current_a or 0.0) * turns
+        columns = {"TIME": sounding.times_s, "VOLTAGE": sounding.voltage_v / (current_a or 1.0)}
+        if np.isfinite(sounding.error_v[sounding.usable]).any():
+            columns["ST_DEV"] = sounding.error_v / (current_a or 1.0)
+        rows = np.column_stack(list(columns.values()))[sounding.usable]
+        keys = _sounding_keys([sounding], number) | _sweep_keys(sounding, 1)
+        keys |= {
+            "SOUNDING_NAME": sounding.name,
+            "VOLTAGE_UNITS": "V/AMP" if current_a else "V",
+            "CURRENT": _listed([current_a or None]),
+            "POINTS": len(rows),
+            "LOOP_TURNS": None,
+            "INSTRUMENT": None,  # The reader divides a terraTEM's errors by 100.
+        }
+        if sounding.xy and sounding.elevation_m is None:
+            keys["LOCATION"] = _listed(sounding.xy)
+        lines.append("")
+        lines += [  # A space would become part of a name, and a second colon stops the reader.
+            f"/{key}:{one_line(str(value)).replace(':', '_')}"
+            for key, value in keys.items()
+            if value not in (None, "") and (value != DUMMY or key == "SOUNDING_NAME")
+        ]
+        lines += ["/END", ", ".join(columns)]
+        lines += [*(", ".join(f"{value:.12g}" for value in row) for row in rows), "/END"]
     return "\r\n".join([*lines, ""]).encode("utf-8")
 
 
@@ -114,4 +156,4 @@ def _listed(values: Iterable[float | None]) -> str:
 
 def _keys(keys: dict[str, object]) -> list[str]:
     stated = {key: value for key, value in keys.items() if value not in (None, "")}
-    return [f"/{key}: {' '.join(str(value).split())}" for key, value in stated.items()]
+    return [f"/{key}: {one_line(str(value))}" for key, value in stated.items()]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fieldkit.errors import InputError
+from fieldkit.files.sounding import time_unit_problem
 from fieldkit.i18n import _, ngettext
 from fieldkit.plan.host.arrays import ArrayGeometry, array_geometry
 from fieldkit.plan.host.options import UNSTATED_ERROR, HostFitOptions
@@ -112,6 +113,8 @@ def _curve(
     name: str, reading: Reading, geometry: ArrayGeometry, options: HostFitOptions, notes: list[str]
 ) -> FitData:
     array, given = geometry.array, reading.setup.gates
+    if problem := time_unit_problem(given.times):
+        raise InputError(problem)
     if (array.delay_s, array.shift_factor) != (0, 1):
         notes.append(_("The files' time delays and field shift factors were applied."))
     times, opens, closes = np.array([given.times_s, given.opens_s, given.closes_s]) + array.delay_s
@@ -155,9 +158,29 @@ def _errors(
 
 
 def _pulse(geometry: ArrayGeometry, options: HostFitOptions, notes: list[str]) -> Pulse:
-    if geometry.pulse is None and options.ramp_s is None:
-        notes.append(_("Where no pulse is described, an ideal turn-off was taken (see --ramp)."))
-    return geometry.pulse or Pulse((0, options.ramp_s or 0), (1, 0))
+    """The reading's pulse, with `--ramp` in place of a turn-off that takes no time."""
+    pulse, array, ramp_s = geometry.pulse or Pulse.step(), geometry.array, options.ramp_s
+    if array.on_s and pulse.shares[0]:
+        notes.append(_("The file's on-time was not used: a steady current was assumed."))
+    if array.frequency_hz and not pulse.repeat_s:
+        notes.append(
+            _("The file's frequency does not suit its pulse or gates, so one pulse was modelled.")
+        )
+    end = int(np.flatnonzero(np.diff(pulse.shares))[-1]) + 1
+    if pulse.times_s[end] > 0 or pulse.times_s[end - 1] < pulse.times_s[end]:
+        if ramp_s is not None:
+            notes.append(_("--ramp was not applied to readings that state their own turn-off."))
+        return pulse
+    if ramp_s is None:
+        notes.append(
+            _("Where no pulse is described, an ideal turn-off was taken (see --ramp).")
+            if geometry.pulse is None
+            else _("The pulse has no turn-off time, so an ideal turn-off was taken (see --ramp).")
+        )
+        return pulse
+    if pulse.repeat_s and ramp_s - pulse.times_s[0] > pulse.repeat_s:
+        raise InputError(_("--ramp is longer than the pause between its pulses"))
+    return Pulse((*pulse.times_s[:end], ramp_s), pulse.shares[: end + 1], pulse.repeat_s)
 
 
 def _first_s(geometry: ArrayGeometry, options: HostFitOptions, notes: list[str]) -> float:

@@ -13,7 +13,7 @@ from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chose
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
-Format = Literal["csv", "usf", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"]
+Format = Literal["csv", "usf", "pygimli", "tsikl", "surfer", "xyz", "geojson", "kml", "gpx"]
 
 
 def command(
@@ -37,6 +37,10 @@ def command(
     time: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For surfer and xyz: only this gate.")
     ] = None,
+    coil_side: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="For tsikl: the real side of the receiver coil."),
+    ] = None,
     _force: ForceOption = False,
     as_json: JsonOption = False,
     solver: ReliefSolverOption = Solver.QUICK,
@@ -52,6 +56,9 @@ def command(
 
     if solver == Solver.FULL and not qc:
         raise InputError(_("--solver 3d models the relief for QC; add --qc"))
+    if coil_side is not None and (kind != "tsikl" or not 0.01 <= coil_side <= 1000):
+        message = _("this takes a side from 0.01 to 1000 m, and applies only to --format tsikl")
+        raise InputError(message, place="--coil-side")
     relief_solver = chosen_solver(solver, quality)
     given = load_survey(survey) if survey else None
     positions: list[tuple[MergedSessions, list[CheckedReading] | None]]
@@ -66,5 +73,5 @@ def command(
         else:
             positions = [(m, None) for m in merge_positions(sessions, given, progress, ced)]
             warnings = labelled_warnings({m.ced: m.warnings for m, _checked in positions})
-        answer = export(positions, kind, ExportOptions(out, time, component), progress)
+        answer = export(positions, kind, ExportOptions(out, time, component, coil_side), progress)
     show(replace(answer, warnings=[*warnings, *answer.warnings]), as_json=as_json)

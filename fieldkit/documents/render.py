@@ -3,6 +3,7 @@
 from functools import cache
 from typing import TYPE_CHECKING
 
+from fieldkit.files.text import without_controls
 from fieldkit.i18n import chosen_language
 
 if TYPE_CHECKING:
@@ -13,7 +14,8 @@ def render_document(template: str, title: str, **values: object) -> bytes:
     """The page as UTF-8. Templates hold no words of their own: pass all text in, translated."""
     page = _environment().get_template(template)
     html = page.render(template=template, title=title, language=chosen_language(), **values)
-    return html.encode(errors="replace")  # a file name may contain bytes of an unknown encoding
+    # A file name may contain bytes of an unknown encoding.
+    return without_controls(html).encode(errors="replace")
 
 
 @cache

@@ -109,7 +109,7 @@ def test_a_growing_log_with_a_row_per_ray_waits_for_whole_records(session):
 def test_a_bad_line_in_a_growing_log_is_named_and_does_not_stop_it(session):
     importer = LogImporter(session)
     importer.take(ray_log(300).encode(), "log.csv", growing=True)
-    data = ray_log(310).replace(f"{clock(300)},10", f"{clock(300)},NaN").encode()
+    data = ray_log(310).replace(f"{clock(300)},10", f"{clock(300)},1O").encode()
     taken = importer.take(data, "log.csv", growing=True)
     assert len(taken.records) == 9
     assert any("line 302" in text for text in taken.assumed)

@@ -1,9 +1,7 @@
 """`fieldkit export`. Each format has a writer, which returns the contents of its files."""
 
 import json
-import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -18,14 +16,12 @@ from fieldkit.exchange.exporting.export_data import (
     ExportRow,
     export_data,
 )
+from fieldkit.exchange.exporting.sounding_files import pygimli_file, tsikl_files, usf_file
 from fieldkit.exchange.exporting.surfer import left_off_the_map, write_grids, write_lists
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.files.outputs import stale_files_warning, write_outputs
 from fieldkit.files.places import Places, Shape, write_gpx, write_kml
 from fieldkit.files.readings import write_readings
-from fieldkit.files.text import safe_name
-from fieldkit.files.tsikl import write_tsikl
-from fieldkit.files.usf import write_usf
 from fieldkit.i18n import _, ngettext
 from fieldkit.session.ced_groups import labelled_warnings
 from fieldkit.session.merge import MergedSessions
@@ -91,29 +87,6 @@ def _csv(data: ExportData, options: ExportOptions) -> ExportFiles:
     return ExportFiles({options.out: content}, len(data.signals))
 
 
-def _usf(data: ExportData, options: ExportOptions) -> ExportFiles:
-    code = re.fullmatch(r"epsg:(\d+)", (data.crs or "").lower())
-    content = write_usf([row.sounding for row in data.rows], int(code[1]) if code else None)
-    return ExportFiles({options.out: content}, len(data.rows))
-
-
-def _tsikl(data: ExportData, options: ExportOptions) -> ExportFiles:
-    soundings = [row.sounding for row in data.signals if row.sounding.usable.any()]
-    files: dict[Path, bytes] = {}
-    taken: set[str] = set()
-    for s in soundings:
-        name = safe_name("_".join(filter(None, (s.name, str(s.visit), s.component, s.channel))))
-        while name.casefold() in taken:
-            name += "_"
-        taken.add(name.casefold())
-        single_file = len(soundings) == 1 and options.names_a_file
-        files[options.out if single_file else options.out / f"{name}.txt"] = write_tsikl(
-            s, data.title
-        )
-    warning = _("Tsikl files have no place for errors, and leave out gates marked as unusable.")
-    return ExportFiles(files, len(soundings), [warning])
-
-
 def _geojson(data: ExportData, options: ExportOptions) -> ExportFiles:
     in_degrees = any(row.degrees for row in data.signals)
     features = []
@@ -176,8 +149,9 @@ def _described(row: ExportRow) -> str:
 
 WRITERS: dict[str, Callable[[ExportData, ExportOptions], ExportFiles]] = {
     "csv": _csv,
-    "usf": _usf,
-    "tsikl": _tsikl,
+    "usf": usf_file,
+    "pygimli": pygimli_file,
+    "tsikl": tsikl_files,
     "surfer": write_grids,
     "xyz": write_lists,
     "geojson": _geojson,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fieldkit.exchange.conversion import as_sounding
 from fieldkit.files.sounding import Sounding
+from fieldkit.files.text import one_line
 from fieldkit.i18n import ngettext
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
@@ -66,6 +67,7 @@ class ExportOptions:
     out: Path
     time_s: float | None = None
     component: str | None = None
+    coil_side_m: float | None = None
 
     @property
     def names_a_file(self) -> bool:
@@ -102,11 +104,14 @@ def export_data(
             at_planned += 1
             sounding = replace(sounding, xy=xy)
             degrees = degrees or (frame.to_degrees(*xy) if frame.has_degrees else None)
+        texts = (sounding.name, sounding.profile, sounding.channel)
+        name, profile, channel = map(one_line, texts)
+        sounding = replace(sounding, name=name, profile=profile, channel=channel)
         rows.append(ExportRow(sounding, degrees, qc))
     warning = ngettext(
         "{count} reading has no position and was placed at its planned picket.",
         "{count} readings have no position and were placed at their planned pickets.",
         at_planned,
     )
-    title = (merged.survey and merged.survey.name) or merged.files[0].stem
+    title = one_line((merged.survey and merged.survey.name) or merged.files[0].stem)
     return ExportData(title, rows, frame.crs, [warning] if at_planned else [], merged.ced)

@@ -13,6 +13,7 @@ import typer
 
 from fieldkit import __version__
 from fieldkit.cli.output import print_error
+from fieldkit.cli.standard_output import checked_standard_output
 from fieldkit.errors import is_user_error
 from fieldkit.files.inputs import recording_inputs
 from fieldkit.i18n import choose_language, translate
@@ -155,7 +156,7 @@ def main(arguments: list[str] | None = None) -> None:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
         if not {"plan", "demo", "acquire"}.isdisjoint(words):
             _speed_up_imports()
-        with recording_inputs():
+        with checked_standard_output(), recording_inputs():
             build()(words, prog_name="fieldkit")
     except SystemExit as end:
         if arguments is None and any(thread.daemon for thread in threading.enumerate()):

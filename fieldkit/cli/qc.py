@@ -55,9 +55,10 @@ def command(
     ced: CedOption = None,
 ) -> None:
     """Run quality control on readings, and list tomorrow's work."""
-    from fieldkit.qc.next_day import require_list_name, write_list
+    from fieldkit.qc.next_day import require_list_name
     from fieldkit.qc.result import run_qc
     from fieldkit.qc.season.summary import summarise_positions
+    from fieldkit.qc.season.tomorrow import write_list
     from fieldkit.session.merge import restack_positions, write_merged
     from fieldkit.survey.load import load_survey
 
@@ -78,7 +79,7 @@ def command(
     if screen:
         from fieldkit.ui.review import run
 
-        run(results[0])
+        run(results)
         days = restack_positions(sessions, given, ced=ced)
         results = [run_qc(d, modelled=r.modelled) for d, r in zip(days, results, strict=True)]
     with show_progress() as progress:
@@ -88,9 +89,9 @@ def command(
             for result in results:
                 write_merged(result.day, into)
         for path in tomorrow or ():
-            write_list(results[0], path)
+            write_list(results, path)
         if report:
-            write_report(results[0], report, progress)
+            write_report(results, report, progress)
     if written := [str(path) for path in (report, *(tomorrow or ()), into) if path]:
         line = _("Written: {files}", files=", ".join(written))
         answer = replace(answer, body=[*answer.body, line])

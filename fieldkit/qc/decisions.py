@@ -13,6 +13,7 @@ from fieldkit.session.corrections.correction import CORRECTED, describe_correcti
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.records import Note, in_force
+from fieldkit.survey.ced_position import has_source, matching_label, position_label
 
 GATES, VERDICT, SUBTRACTION = "gates", "verdict", "correction"
 PARTS = {
@@ -47,7 +48,12 @@ def subtract(
         raise InputError(
             _("{value} is not one of: {words}", value=repr(unknown), words=", ".join(PARTS))
         )
-    data = {"parts": [part for part in PARTS if part in chosen], "source": _source(day)}
+    data: dict[str, object] = {
+        "parts": [part for part in PARTS if part in chosen],
+        "source": _source(day),
+    }
+    if day.survey and has_source(day.survey):
+        data["ced"] = position_label(day.survey, with_shape=True)
     return Note(SUBTRACTION, why, login_name(), data={**data, "dip": list(dip)} if dip else data)
 
 
@@ -64,7 +70,7 @@ def decided(day: MergedSessions) -> list[Note]:
         for note in in_force(day.notes)
         if note.uid in corrections
         or (note.kind in (GATES, VERDICT) and note.reading in uids)
-        or (note.kind == SUBTRACTION and note.data["source"] == _source(day))
+        or (note.kind == SUBTRACTION and _is_of_position(note, day))
     ]
 
 
@@ -133,6 +139,13 @@ def describe(note: Note, day: MergedSessions) -> str:
         reading=reading,
         gates=gates,
     )
+
+
+def _is_of_position(note: Note, day: MergedSessions) -> bool:
+    """Whether a subtraction was chosen for this CED position. Older notes give only the centre."""
+    if "ced" in note.data and day.survey:
+        return matching_label(day.survey, [note.data["ced"]]) is not None
+    return bool(note.data["source"] == _source(day))
 
 
 def _source(day: MergedSessions) -> list[float]:

@@ -11,9 +11,6 @@ from scipy.spatial import KDTree
 
 from fieldkit.errors import InputError
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
-from fieldkit.files.outputs import write_output
-from fieldkit.files.places import Places, Shape, write_gpx
-from fieldkit.files.table import write_table
 from fieldkit.i18n import N_, _
 from fieldkit.qc.checks import checked_pickets, unvisited
 from fieldkit.qc.evaluate import ComponentResult
@@ -79,25 +76,6 @@ def require_list_name(day: MergedSessions, path: Path) -> None:
         message = _("GPX needs degrees: set crs or origin in the survey file, or write .csv")
         raise InputError(message, place=path)
     refuse_overwriting_inputs([path], day.files, day.survey)
-
-
-def write_list(result: QcResult, path: Path) -> None:
-    """Write tomorrow's list as CSV or GPX, according to the file's extension."""
-    require_list_name(result.day, path)
-    visits = [(visit, visit.at) for visit in plan_next_day(result) if visit.at]
-    if path.suffix.lower() == ".csv":
-        headings = ["picket", "easting_m", "northing_m", "kind", "components", "why"]
-        rows = [
-            (s.name, round(x, 2), round(y, 2), s.kind, " ".join(s.components), s.why)
-            for s, (x, y) in visits
-        ]
-        write_output(path, write_table(headings, rows))
-        return
-    marks = (
-        Shape(s.name, result.day.frame.unproject([at]), note=f"{' '.join(s.components)}: {s.why}")
-        for s, at in visits
-    )
-    write_output(path, write_gpx(Places(tuple(marks)), _("Tomorrow's list")))
 
 
 def _to_remeasure(result: QcResult) -> Iterator[PlannedVisit]:

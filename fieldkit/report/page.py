@@ -1,6 +1,7 @@
 """The sections of the QC report, in reading order."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -27,10 +28,12 @@ from fieldkit.qc import slices, summary
 from fieldkit.qc.next_day import KINDS, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
+from fieldkit.qc.season.summary import season_title
 from fieldkit.qc.source_faults.text import source_sentences, source_table
 from fieldkit.qc.verdicts import Grade
 from fieldkit.report import instruments, lines, maps
 from fieldkit.report.decays import reading_plot
+from fieldkit.report.season import season_section
 from fieldkit.session.merge import MergedSessions
 from fieldkit.units import MISSING
 
@@ -45,19 +48,23 @@ def require_report_name(day: MergedSessions, path: Path) -> None:
     refuse_overwriting_inputs([path], day.files, day.survey)
 
 
-def write_report(result: QcResult, path: Path, progress: Progress = no_progress) -> None:
-    require_report_name(result.day, path)
+def write_report(results: Sequence[QcResult], path: Path, progress: Progress = no_progress) -> None:
+    """Write one report for the CED positions. With several, each section names its position."""
+    for result in results:
+        require_report_name(result.day, path)
     sections = []
-    for number, (title, blocks_of) in enumerate(SECTIONS):
+    for number, (result, (title, blocks_of)) in enumerate(product(results, SECTIONS)):
         blocks = []
         for block in blocks_of(result):
-            progress(_("Drawing the report"), number / len(SECTIONS))
+            progress(_("Drawing the report"), number / len(SECTIONS) / len(results))
             blocks.append(block)
         if blocks:
-            sections.append(DocumentSection(_(title), blocks))
-    names = ", ".join(file.name for file in result.day.files)
+            label = f"{result.day.ced}: " if len(results) > 1 else ""
+            sections.append(DocumentSection(label + _(title), blocks))
+    sections.insert(0 if len(results) > 1 else 1, season_section(results))
+    names = ", ".join(file.name for file in results[0].day.files)
     subtitle = _("Made by fieldkit {version} from {files}.", version=__version__, files=names)
-    title = summary.title_of(result.day)
+    title = season_title(results)
     write_output(path, render_document("report.html", title, subtitle=subtitle, sections=sections))
 
 
@@ -103,7 +110,8 @@ def _slices(result: QcResult) -> Iterator[Block]:
         if result.day.centre:
             title += ", " + _("multiplied by the square of the distance from the centre")
             compensated.append(Image.of(maps.slice_maps(result, component, gates, True), title))
-    yield ImageToggle("compensate", _("Compensate for distance"), measured, compensated)
+    name = f"compensate-{result.day.ced}"
+    yield ImageToggle(name, _("Compensate for distance"), measured, compensated)
 
 
 def _profiles(result: QcResult) -> Iterator[Block]:

@@ -118,7 +118,7 @@ def test_the_report_is_one_file_in_which_names_stay_text(fieldkit, tmp_path):
 
 @pytest.mark.parametrize("seed", [1, 11])
 def test_the_report_of_an_odd_little_day(tmp_path, seed):
-    write_report(run_qc(odd_day(seed)), tmp_path / "odd.html")
+    write_report([run_qc(odd_day(seed))], tmp_path / "odd.html")
     assert "Summary" in (tmp_path / "odd.html").read_text("utf-8")
 
 

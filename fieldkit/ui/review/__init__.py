@@ -6,9 +6,9 @@ if TYPE_CHECKING:
     from fieldkit.qc.result import QcResult
 
 
-def run(result: "QcResult") -> None:
+def run(results: "list[QcResult]") -> None:
     """Run the QC screens until the user quits."""
     from fieldkit.ui import app
     from fieldkit.ui.review.pages import ReviewWorkspace
 
-    app.run(ReviewWorkspace(result))
+    app.run(ReviewWorkspace(results))

@@ -15,9 +15,9 @@ from fieldkit.i18n import N_, _
 from fieldkit.qc import slices
 from fieldkit.qc.decisions import named_parts
 from fieldkit.qc.normalise import NormalisedReading
-from fieldkit.qc.result import QcResult, run_qc
+from fieldkit.qc.result import QcResult
+from fieldkit.qc.season.results import run_qc_by_position
 from fieldkit.qc.verdicts import Grade
-from fieldkit.session.merge import merge_and_restack
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.grades import GRADE_COLOURS, GRADE_SYMBOLS
 from fieldkit.ui.keys import Key, arrows, key, steps
@@ -184,7 +184,7 @@ class SlicePage(Page):
     def __init__(self, state: ReviewState) -> None:
         super().__init__()
         self._state = state
-        self._landmarks = Landmarks(state.result.day.survey)
+        self._landmarks = {r.day.ced: Landmarks(r.day.survey) for r in state.results}
         self._compensated, self._zoom = False, 1.0
         self._slice = lru_cache(maxsize=1)(slices.time_slice)
         self._profiles = lru_cache(maxsize=1)(slices.profiles)
@@ -232,9 +232,10 @@ class SlicePage(Page):
             return
         result, at = self._state.result, self._state.reading.at
         doubtful = (Grade.REVIEW, Grade.REMEASURE)
-        map_area = self._landmarks.draw(
+        landmarks = self._landmarks[result.day.ced]
+        map_area = landmarks.draw(
             canvas,
-            self._landmarks.extent(shown.xy),
+            landmarks.extent(shown.xy),
             Colouring(shown.xy, shown.values_v, spacing_m(shown.xy)),
             [(GRADE_SYMBOLS[grade], Colour.TEXT, grade.word) for grade in doubtful],
             self._zoom,
@@ -295,11 +296,11 @@ class SlicePage(Page):
 
 
 class ReviewWorkspace(Workspace):
-    def __init__(self, result: QcResult) -> None:
-        if not result.curves:
-            files = ", ".join(map(str, result.day.files))
+    def __init__(self, results: Sequence[QcResult]) -> None:
+        if not (with_readings := [result for result in results if result.curves]):
+            files = ", ".join(map(str, results[0].day.files))
             raise InputError(_("there are no readings to review"), place=files)
-        self.state = ReviewState(result)
+        self.state = ReviewState(with_readings)
         super().__init__(ReadingsPage(self.state), SlicePage(self.state))
         self._counts = lru_cache(maxsize=1)(QcResult.counts)
 
@@ -319,6 +320,8 @@ class ReviewWorkspace(Workspace):
             ]
             for grade in reversed(Grade)
         ]
+        if len(self.state.results) > 1:
+            found.insert(0, [(_("CED {label}", label=result.day.ced), Colour.ACCENT.bold)])
         if result.subtracted:
             found.append(
                 [(_("Subtracted: {parts}", parts=named_parts(result.subtracted)), Colour.WARNING)]
@@ -326,5 +329,7 @@ class ReviewWorkspace(Workspace):
         return [" ", *joined(found)]
 
 
-def run_qc_on_files(paths: Sequence[Path], survey: Survey | None, progress: Progress) -> QcResult:
-    return run_qc(merge_and_restack(paths, survey, progress), progress)
+def run_qc_on_files(
+    paths: Sequence[Path], survey: Survey | None, progress: Progress
+) -> list[QcResult]:
+    return run_qc_by_position(paths, survey, progress)

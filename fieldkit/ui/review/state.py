@@ -1,6 +1,6 @@
 """The state of the QC screens: the selected reading and gate, and the user's decisions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,10 +10,10 @@ from fieldkit.answer import Answer, Progress, Table
 from fieldkit.files.outputs import OverwriteError, forcing
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
-from fieldkit.qc.next_day import write_list
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult, decide
-from fieldkit.qc.summary import summarise
+from fieldkit.qc.season.summary import position_title, summarise_positions
+from fieldkit.qc.season.tomorrow import write_list
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.records import Note
 from fieldkit.ui.dialog_app import DialogApp
@@ -25,9 +25,22 @@ from fieldkit.ui.pickers import FilePicker
 class ReviewState:
     """The list is sorted only on request, so a reading stays in place when its verdict changes."""
 
-    def __init__(self, result: QcResult) -> None:
-        self.result = result
-        self.order = [reading.uid for reading in result.by_verdict()]
+    def __init__(self, results: Sequence[QcResult]) -> None:
+        """`results` has one item for each CED position, and the screens show one at a time."""
+        self.results = list(results)
+        self.show_position(0)
+
+    @property
+    def result(self) -> QcResult:
+        return self.results[self._position]
+
+    @result.setter
+    def result(self, result: QcResult) -> None:
+        self.results[self._position] = result
+
+    def show_position(self, index: int) -> None:
+        self._position = index
+        self.order = [reading.uid for reading in self.result.by_verdict()]
         self.row = 0
         usable = self.reading.times_s[self.reading.usable]
         times_s = usable if len(usable) else self.reading.times_s
@@ -73,7 +86,21 @@ class ReviewState:
             ),
             ("h", self._history, "", _("List the decisions made, with their authors and reasons.")),
         ]
+        if len(self.results) > 1:
+            bindings.insert(
+                0, ("p", self._choose_position, _("CED"), _("Show another CED position."))
+            )
         return [key(name, partial(act, app), label, about) for name, act, label, about in bindings]
+
+    def _choose_position(self, app: DialogApp) -> None:
+        choices = [
+            Choice(
+                position_title(result.day) + " ✓" * (result is self.result),
+                partial(self.show_position, index),
+            )
+            for index, result in enumerate(self.results)
+        ]
+        app.open(Menu(_("CED positions"), "", choices))
 
     def _decide(self, app: DialogApp, note: Note, message: str = "") -> None:
         def accept(result: QcResult) -> None:
@@ -152,7 +179,9 @@ class ReviewState:
         app.show_answer(Answer(_("Decisions"), [table if rows else _("None so far.")]))
 
     def _summarise(self, app: DialogApp) -> None:
-        app.wait_for(_("Summary"), lambda progress: summarise(self.result), app.show_answer)
+        app.wait_for(
+            _("Summary"), lambda progress: summarise_positions(self.results), app.show_answer
+        )
 
     def _write(self, app: DialogApp) -> None:
         def write(path: Path, force: bool, progress: Progress) -> OverwriteError | None:
@@ -161,9 +190,9 @@ class ReviewState:
             try:
                 with forcing(force):
                     if path.suffix.lower() == ".html":
-                        write_report(self.result, path, progress=progress)
+                        write_report(self.results, path, progress=progress)
                     else:
-                        write_list(self.result, path)
+                        write_list(self.results, path)
             except OverwriteError as refusal:
                 return refusal
             return None

@@ -1,0 +1,43 @@
+"""Writing tomorrow's list to a file, for one CED position or several."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fieldkit.files.outputs import write_output
+from fieldkit.files.places import Places, Shape, write_gpx
+from fieldkit.files.table import write_table
+from fieldkit.i18n import _
+from fieldkit.qc.next_day import PlannedVisit, plan_next_day, require_list_name
+from fieldkit.qc.result import QcResult
+from fieldkit.session.merge import MergedSessions
+from planning.geometry import Point
+
+_Entry = tuple[MergedSessions, PlannedVisit, Point]
+
+
+def write_list(results: Sequence[QcResult], path: Path) -> None:
+    """Write CSV or GPX, by the file's extension. With several positions, each entry is labelled."""
+    entries: list[_Entry] = []
+    for result in results:
+        require_list_name(result.day, path)
+        entries += [(result.day, visit, visit.at) for visit in plan_next_day(result) if visit.at]
+    content_of = _table if path.suffix.lower() == ".csv" else _waypoints
+    write_output(path, content_of(entries, labelled=len(results) > 1))
+
+
+def _table(entries: Sequence[_Entry], labelled: bool) -> bytes:
+    headings = ["picket", "easting_m", "northing_m", "kind", "components", "why"]
+    rows = [
+        (v.name, round(x, 2), round(y, 2), v.kind, " ".join(v.components), v.why)
+        + (day.ced,) * labelled
+        for day, v, (x, y) in entries
+    ]
+    return write_table(headings + ["ced"] * labelled, rows)
+
+
+def _waypoints(entries: Sequence[_Entry], labelled: bool) -> bytes:
+    marks = []
+    for day, visit, at in entries:
+        note = f"[{day.ced}] " * labelled + f"{' '.join(visit.components)}: {visit.why}"
+        marks.append(Shape(visit.name, day.frame.unproject([at]), note=note))
+    return write_gpx(Places(tuple(marks)), _("Tomorrow's list"))

@@ -1,10 +1,13 @@
 """The list of a session's readings with the verdicts that they were given in the field."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 from fieldkit.acquire.journal import Journal
 from fieldkit.qc.verdicts import Grade, Reason, Verdict
 from fieldkit.session.confirmation import unconfirmed
+from fieldkit.session.corrections.apply import with_corrected_names
+from fieldkit.session.corrections.correction import Correction, corrections_in
 from fieldkit.session.reading import Setup, Status
 from fieldkit.session.records import statuses
 from fieldkit.session.store import Session
@@ -19,6 +22,7 @@ class ReadingSummary:
     """`grade` is None for a reading that has not been judged on this laptop.
 
     `current_a` is the logged current if one was known at the verdict, or else the declared one.
+    `corrections` describes those in force, and `setup` has the corrected picket and component.
     """
 
     setup: Setup
@@ -27,6 +31,7 @@ class ReadingSummary:
     grade: Grade | None
     reasons: tuple[str, ...]
     is_unconfirmed: bool
+    corrections: tuple[str, ...] = ()
 
 
 def no_signal_in(verdict: Verdict) -> Reason | None:
@@ -45,6 +50,11 @@ def reading_summaries(session: Session) -> list[ReadingSummary]:
     notes = session.notes()
     status, doubted = statuses(notes), unconfirmed(notes)
     verdicts = {event.data["reading"]: event.data for event in session.events(VERDICT_EVENT)}
+    corrections = defaultdict(list)
+    for note in corrections_in(notes):
+        description = Correction.stored_in(note).describe()
+        for uid in note.data["readings"]:
+            corrections[uid].append(description)
 
     def entry(setup: Setup) -> ReadingSummary:
         verdict = verdicts.get(setup.uid)
@@ -55,6 +65,7 @@ def reading_summaries(session: Session) -> list[ReadingSummary]:
             Grade(verdict["grade"]) if verdict else None,
             tuple(verdict["reasons"]) if verdict else (),
             setup.uid in doubted,
+            tuple(corrections[setup.uid]),
         )
 
-    return [entry(setup) for setup in reversed(session.setups())]
+    return [entry(setup) for setup in reversed(with_corrected_names(session.setups(), notes))]

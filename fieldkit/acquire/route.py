@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from fieldkit.acquire.snapshots import RouteView, Task, TaskKey
 from fieldkit.session.ced_groups import taken_elsewhere
+from fieldkit.session.corrections.apply import apply_corrections, with_corrected_names
 from fieldkit.session.moved_pickets import moved_places, moves_in
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import statuses
@@ -65,9 +66,9 @@ class Route:
         return list({_key(setup): setup for setup in kept}.values())
 
     def reconsider(self, session: Session, key: TaskKey) -> None:
-        """After a reading of this task was discarded, fall back on the one before, if any."""
+        """After a reading of this task was discarded or corrected, find its latest kept one."""
         kept = _kept(session, [setup for setup in self._setups_here(session) if _key(setup) == key])
-        reading = session.reading(kept[-1], Status.KEPT) if kept else None
+        reading = next(iter(kept_readings(session, kept[-1:])), None)
         done = self._done(session, kept)
         with self._lock:
             readings = {other: r for other, r in self.view.readings.items() if other != key}
@@ -165,7 +166,8 @@ class Route:
         return min(near, key=lambda t: _distance(t, at), default=None)
 
     def _setups_here(self, session: Session) -> list[Setup]:
-        return [setup for setup in session.setups() if setup.uid not in self.elsewhere]
+        setups = (setup for setup in session.setups() if setup.uid not in self.elsewhere)
+        return with_corrected_names(setups, session.notes())
 
     def _done(self, session: Session, kept: list[Setup]) -> frozenset[TaskKey]:
         marks = {
@@ -202,6 +204,12 @@ class Route:
         taken = self.view.done | {task.key for task in self.claimed(but=number)}
         tasks = (Task(str(n), c) for n in range(1, len(taken) + 2) for c in self._components)
         return next(task for task in tasks if task.key not in taken)
+
+
+def kept_readings(session: Session, setups: Iterable[Setup]) -> list[Reading]:
+    """The readings with their corrections, except those of a ray's current, which need a model."""
+    readings = list(filter(None, (session.reading(setup, Status.KEPT) for setup in setups)))
+    return apply_corrections(readings, session.notes(), lambda reading: None)[0]
 
 
 def _key(setup: Setup) -> TaskKey:

@@ -23,7 +23,7 @@ from fieldkit.acquire.currents.ammeters import Ammeters
 from fieldkit.acquire.currents.ray_currents import RayCurrents
 from fieldkit.acquire.currents.watched_logs import WatchedLogs, check_offset
 from fieldkit.acquire.journal import Journal
-from fieldkit.acquire.route import Route, planned_tasks
+from fieldkit.acquire.route import Route, kept_readings, planned_tasks
 from fieldkit.acquire.settings import AcquisitionSettings, pulse_advice
 from fieldkit.acquire.snapshots import DiskView, Level, StationView, Task
 from fieldkit.acquire.worker import Worker
@@ -31,7 +31,7 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.session.backup import back_up, only_stick
 from fieldkit.session.ced_groups import moved_ced_message
-from fieldkit.session.reading import Position, Reading, Setup, Status
+from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
 
@@ -289,6 +289,10 @@ class Station:
     def backup(self, folder: Path | str | None = None) -> None:
         self._background.submit(self._back_up, Path(folder) if folder else None)
 
+    def reconsider(self, key: tuple[str, str]) -> None:
+        """Update the task of this picket and component after a correction. It reads the disk."""
+        self._context.route.reconsider(self.session, key)
+
     def neighbours(self, task: Task, count: int = 3) -> list[Reading]:
         """The nearest kept readings of the same component at other pickets."""
         if (at := task.at) is None:
@@ -397,8 +401,7 @@ class Station:
         self._predictor.refresh([*self.receivers, *filter(None, [self.watched])])
 
     def _show_earlier(self, kept: list[Setup]) -> None:
-        readings = (self.session.reading(setup, Status.KEPT) for setup in kept)
-        self._context.route.show(filter(None, readings))
+        self._context.route.show(kept_readings(self.session, kept))
 
     def _back_up(self, folder: Path | None) -> None:
         with self.journal.doing(_("Writing the backup.")):

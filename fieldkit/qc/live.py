@@ -69,11 +69,14 @@ def evaluate_live(
         tuple(readings), survey, block_counts=block_counts, log=log, matches=matches
     )
     result = run_qc(day, modelled=PredictedSignals())
-    verdict = result.verdict(result.curves[-1])
-    # In the field the log may lag behind the reading, so a gap in it is only a remark.
-    found = Verdict.of(
+    found = field_verdict(result.verdict(result.curves[-1]))
+    current_a = (stack if blocks else readings[-1]).setup.current_a
+    return LiveVerdict(found.reasons, found.remarks, current_a=current_a)
+
+
+def field_verdict(verdict: Verdict) -> Verdict:
+    """In the field the log may lag behind the reading, so a gap in it is only a remark."""
+    return Verdict.of(
         replace(reason, grade=Grade.ACCEPT) if reason.rule == "transmitter" else reason
         for reason in (*verdict.reasons, *verdict.remarks)
     )
-    current_a = (stack if blocks else readings[-1]).setup.current_a
-    return LiveVerdict(found.reasons, found.remarks, current_a=current_a)

@@ -14,6 +14,7 @@ import numpy as np
 from fieldkit.answer import CommandLine
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
+from fieldkit.qc.corrections.command import checked_note
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.stats.deviation import Deviation
@@ -23,6 +24,7 @@ from fieldkit.session.find_files import session_files
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
+from fieldkit.session.records import Note
 
 MAX_READING_COMMANDS = 10
 """The most readings for which a command is printed. The review screen offers all corrections."""
@@ -35,6 +37,9 @@ class ProposedCorrection:
     correction: Correction
     readings: Sequence[Reading]
     why: str
+
+    def note(self, day: MergedSessions) -> Note:
+        return checked_note(day, self.correction, self.readings, self.why)
 
 
 def proposed_for_reading(result: QcResult, curve: NormalisedReading) -> ProposedCorrection | None:

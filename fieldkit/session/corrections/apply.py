@@ -1,14 +1,19 @@
 """Applying the corrections to stacked readings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
-from fieldkit.session.corrections.correction import Correction, correction_id, corrections_of
-from fieldkit.session.reading import Position, Reading, label_of
+from fieldkit.session.corrections.correction import (
+    Correction,
+    correction_id,
+    corrections_in,
+    corrections_of,
+)
+from fieldkit.session.reading import Position, Reading, Setup, label_of
 from fieldkit.session.records import Note
 from fieldkit.units import seconds
 from planning import Gates
@@ -41,13 +46,21 @@ def apply_corrections(
     return list(by_uid.values()), list(warnings.values())
 
 
+def with_corrected_names(setups: Iterable[Setup], notes: Sequence[Note]) -> list[Setup]:
+    """The setups with their corrected pickets and components."""
+    by_uid = {setup.uid: setup for setup in setups}
+    for note in corrections_in(notes):
+        correction = Correction.stored_in(note)
+        for uid in by_uid.keys() & note.data["readings"]:
+            by_uid[uid] = _renamed(by_uid[uid], correction)
+    return list(by_uid.values())
+
+
 def corrected(reading: Reading, correction: Correction, currents_of: RayCurrentsOf) -> Reading:
     """The volts stay as measured, except for their sign. QC normalises them by the new values."""
     setup = reading.setup
     setup = replace(
-        setup,
-        picket=correction.picket or setup.picket,
-        component=correction.component or setup.component,
+        _renamed(setup, correction),
         sensor_area_m2=correction.area_m2 or setup.sensor_area_m2,
         current_a=correction.current_a or setup.current_a,
         gates=_shifted_gates(reading, correction.time_shift_s),
@@ -62,6 +75,11 @@ def corrected(reading: Reading, correction: Correction, currents_of: RayCurrents
     if correction.ray is not None:
         reading = _with_ray_current(reading, correction, currents_of(reading))
     return reading
+
+
+def _renamed(setup: Setup, correction: Correction) -> Setup:
+    picket, component = correction.picket or setup.picket, correction.component or setup.component
+    return replace(setup, picket=picket, component=component)
 
 
 def _shifted_gates(reading: Reading, shift_s: float | None) -> Gates:

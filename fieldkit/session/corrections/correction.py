@@ -90,9 +90,14 @@ def correction_note(
     return Note(CORRECTED, why.strip(), login_name(), uids[0] if len(uids) == 1 else None, data)
 
 
+def corrections_in(notes: Iterable[Note]) -> list[Note]:
+    """The corrections that have not been undone, oldest first."""
+    return [note for note in in_force(notes) if note.kind == CORRECTED]
+
+
 def corrections_of(notes: Iterable[Note], readings: Iterable[Reading]) -> list[Note]:
     """The corrections in force on any of these readings, oldest first."""
-    if not (found := [note for note in in_force(notes) if note.kind == CORRECTED]):
+    if not (found := corrections_in(notes)):
         return []
     uids = {reading.setup.uid for reading in readings}
     return [note for note in found if not uids.isdisjoint(note.data["readings"])]

@@ -10,6 +10,7 @@ from fieldkit.acquire.reading_list import ReadingSummary, reading_summaries
 from fieldkit.acquire.station import Station
 from fieldkit.i18n import _
 from fieldkit.session.reading import Reading, Status
+from fieldkit.ui.acquire.correction_keys import CorrectionKeys
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.grades import GRADE_COLOURS
 from fieldkit.ui.keys import Key, key
@@ -47,7 +48,9 @@ class ReadingsTable(TableDialog):
         return [*super().keys(), key("g", self._show_gates, _("Gates"), ""), *self._row_keys()]
 
     def _row_keys(self) -> Sequence[Key]:
-        return self._actions(self.selected) if self.selected else ()
+        if (entry := self.selected) is None:
+            return ()
+        return [*self._actions(entry), *CorrectionKeys(self.app, self._station, entry).keys()]
 
     def _reload(self) -> None:
         if not self.closed:
@@ -89,6 +92,8 @@ def _reading_row(entry: ReadingSummary, now_s: float) -> Row:
         word, colour = _("unconfirmed"), Colour.WARNING
     elif entry.status is Status.OPEN:
         reasons.append(_("Not accepted yet."))
+    if entry.corrections:
+        reasons.append(_("Corrected: {changes}.", changes="; ".join(entry.corrections)))
     current = units.amperes(entry.current_a or math.nan)
     when, reason = _time_text(setup.time_s, now_s), " ".join(reasons)
     cells = when, setup.picket, setup.component, current, word or units.MISSING, reason

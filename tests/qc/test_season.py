@@ -29,8 +29,8 @@ from tests.ui.terminal import terminal
 
 DATA = Path(__file__).with_name("season")
 A, B = "E0_N0", "E2200_N-350"
-ORIGIN = "[origin]\nlatitude_deg = 55\nlongitude_deg = {}\n"
-AS_BUILT = "[[ced.ray]]\nnumber = 3\nelectrode = [560, 40]\n"
+ORIGIN = "[origin]\nlatitude = 55\nlongitude = {}\n"
+AS_BUILT = "[[ced.ray]]\nnumber = 3\nend = [560, 40]\n"
 
 
 def ced(east=0, radius=500, azimuth=0, more="", before=""):
@@ -86,15 +86,24 @@ def test_equal_coordinates_from_different_origins_are_different_positions():
     assert same_position(ced(before=ORIGIN.format(80)), ced(before=ORIGIN.format(80.00001)))
 
 
-def test_verdicts_are_those_of_each_position_alone(fieldkit, season):
-    alone = [fieldkit("qc", season / name, "--json").json for name in ("a.fks", "b.fks")]
-    assert "positions" not in alone[0]
-    for files in (["b.fks", "a.fks"], ["both.fks"]):
-        both = fieldkit("qc", *(season / name for name in files), "--json").json
-        assert both["readings"] == alone[0]["readings"] + alone[1]["readings"]
-        assert [position["ced"] for position in both["positions"]] == [A, B]
-        assert sum(both["counts"].values()) == 324
-        assert {visit["ced"] for visit in both["tomorrow"]} == {A, B}
+def test_verdicts_are_those_of_each_position_alone(season):
+    def verdicts(*names):
+        results = run_qc_by_position([season / name for name in names])
+        return [(r.day.ced, c.label, r.verdict(c).grade) for r in results for c in r.curves]
+
+    alone = verdicts("a.fks") + verdicts("b.fks")
+    assert len(alone) == 324
+    assert verdicts("b.fks", "a.fks") == verdicts("both.fks") == alone
+
+
+def test_json_labels_each_reading_and_lists_several_positions(fieldkit, small):
+    both, one = (fieldkit("qc", small, "--json", *more).json for more in ([], ["--ced", A]))
+    assert [reading["ced"] for reading in both["readings"]] == [A, "E900_N0"]
+    assert [position["centre"] for position in both["positions"]] == [[0, 0], [900, 0]]
+    assert {visit["ced"] for visit in both["tomorrow"]} == {A, "E900_N0"}
+    assert (sum(both["counts"].values()), sum(one["counts"].values())) == (2, 1)
+    assert both.keys() - one.keys() == {"positions"}
+    assert one["readings"] == both["readings"][:1]
 
 
 @pytest.mark.parametrize("kind", ["xyz", "surfer", "tsikl"])

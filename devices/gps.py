@@ -84,6 +84,12 @@ class Gps(Link):
     def _problem_with(self, fix: Fix) -> Notice | None:
         if not fix.valid:
             return Notice("GPS has no position. Give its antenna a clear view of the sky.")
+        if fix.unknown_datum:
+            return Notice(
+                "The GPS is set to the datum {datum} and gives no offset from WGS 84, so its "
+                "positions may be 100 m or more off. Set the GPS to WGS 84.",
+                datum=fix.unknown_datum,
+            )
         if fix.time_s is None:
             return Notice("GPS gives no valid date. Only its position is used.")
         if (error_s := self.clock_error_s) and abs(error_s) > CLOCK_TOLERANCE_S:

@@ -49,6 +49,11 @@ _MODE_QUALITY = {
     "R": Quality.RTK_FIXED,
     "F": Quality.RTK_FLOAT,
 }
+_BEST_MODE_FIRST = "RFDPA"
+_EPOCH_SENTENCES = ("GGA", "GNS", "RMC", "GLL", "ZDA")
+_FOOT_M = 0.3048
+# PZ-90, the datum of GLONASS, agrees with WGS 84 to about a metre.
+_WGS84_CODES = ("W84", "P90", "")
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class Fix:
     """One epoch in WGS 84. Without a valid position every other field is None.
 
     `time_s` (POSIX, UTC) is None also when the date cannot be trusted. Altitude is above sea level.
+    `unknown_datum` is the receiver's code for a datum that could not be converted to WGS 84.
     """
 
     quality: Quality = Quality.NONE
@@ -65,6 +71,7 @@ class Fix:
     altitude_m: float | None = None
     satellites: int | None = None
     hdop: float | None = None
+    unknown_datum: str | None = None
 
     @property
     def valid(self) -> bool:
@@ -76,8 +83,17 @@ class Fix:
 _Fields = dict[str, str]
 
 
+@dataclass(frozen=True)
+class _Datum:
+    """What a DTM sentence declares. The offsets are the reported position minus that on WGS 84."""
+
+    north_deg: float = 0.0
+    east_deg: float = 0.0
+    unknown: str | None = None
+
+
 class NmeaDecoder:
-    """Joins the GGA, RMC, GLL and ZDA sentences of each epoch into one `Fix`.
+    """Joins the GGA, GNS, RMC, GLL and ZDA sentences of each epoch into one `Fix`.
 
     `sentences` counts those with a good checksum, `unchecked` those that came without one.
     `laptop_time` serves only to recognise a date that is wrong by GPS week rollovers.
@@ -90,6 +106,7 @@ class NmeaDecoder:
         self._buffer = b""
         self._second: float | None = None
         self._epoch: dict[str, _Fields] = {}
+        self._declared_datum = self._epoch_datum = _Datum()
         self._reported = False
         self._last_time_s: float | None = None
 
@@ -119,24 +136,43 @@ class NmeaDecoder:
         except (pynmea2.ParseError, IndexError):
             return []
         self.sentences += 1
-        if not isinstance(sentence, pynmea2.GGA | pynmea2.RMC | pynmea2.GLL | pynmea2.ZDA):
+        kind = getattr(sentence, "sentence_type", None)
+        if kind == "DTM":
+            self._declared_datum = _datum(sentence.data)
+        if kind not in _EPOCH_SENTENCES:
             return []
         fields = dict.fromkeys(sentence.name_to_idx, "")
         fields.update(zip(sentence.name_to_idx, sentence.data, strict=False))
-        second, kind, fixes = _second_of_day(fields["timestamp"]), sentence.sentence_type, []
+        second, fixes = _second_of_day(fields["timestamp"]), []
+        if self._adds_nothing(kind, fields, second):
+            return []
         if second != self._second or (second is None and kind in self._epoch):
             fixes = self.flush()
             self._second, self._epoch, self._reported = second, {}, False
-        self._epoch[kind] = fields
+        self._epoch[kind], self._epoch_datum = fields, self._declared_datum
         if {"GGA", "RMC"} <= self._epoch.keys():
             fixes += self.flush()
         return fixes
 
+    def _adds_nothing(self, kind: str, fields: _Fields, second: float | None) -> bool:
+        """Whether this is an empty ZDA, or a GNS that would displace better sentences."""
+        if kind == "ZDA":
+            return second is None or not all(_number(fields[k]) for k in ("day", "month", "year"))
+        if kind != "GNS":
+            return False
+        if second is None:
+            return bool(self._epoch.keys() - {"GNS", "ZDA"})
+        # The combined solution comes first. One GNS for each satellite system may follow it.
+        return second == self._second and bool(self._epoch.get("GNS", {}).get("lat"))
+
     def _quality(self) -> Quality:
-        """The fix quality, from GGA if present; `NONE` if any of the sentences reports no fix."""
+        """The fix quality, from GGA or GNS if present; `NONE` if any of the sentences reports no fix."""
         qualities = []
         if gga := self._epoch.get("GGA"):
             qualities.append(_GGA_QUALITY.get(gga["gps_qual"], Quality.NONE))
+        elif gns := self._epoch.get("GNS"):  # It has one mode letter for each satellite system.
+            best = next((mode for mode in _BEST_MODE_FIRST if mode in gns["mode_indicator"]), "N")
+            qualities.append(_MODE_QUALITY.get(best, Quality.NONE))
         for kind, mode in (("RMC", "mode_indicator"), ("GLL", "faa_mode")):
             if fields := self._epoch.get(kind):
                 letter = fields[mode] if fields["status"] == "A" else "N"
@@ -146,8 +182,8 @@ class NmeaDecoder:
         return Quality.NONE if unconfirmed or Quality.NONE in qualities else qualities[0]
 
     def _fix(self) -> Fix:
-        gga, quality = self._epoch.get("GGA"), self._quality()
-        position = gga or self._epoch.get("RMC") or self._epoch["GLL"]
+        quality, datum = self._quality(), self._epoch_datum
+        position = next(self._epoch[kind] for kind in _EPOCH_SENTENCES if kind in self._epoch)
         latitude = _degrees(position["lat"], position["lat_dir"], ("N", "S"))
         longitude = _degrees(position["lon"], position["lon_dir"], ("E", "W"))
         if quality is Quality.NONE or latitude is None or longitude is None:
@@ -155,12 +191,19 @@ class NmeaDecoder:
         if abs(latitude) >= 90 or abs(longitude) > 180 or latitude == longitude == 0:
             return Fix()
         self._last_time_s = self._time()
-        altitude, count, hdop = (
-            _number(gga[name]) if gga else None
-            for name in ("altitude", "num_sats", "horizontal_dil")
+        altitude, count = (_number(position.get(key, "")) for key in ("altitude", "num_sats"))
+        if altitude is not None and position.get("altitude_units", "").upper() == "F":
+            altitude *= _FOOT_M
+        return Fix(
+            quality,
+            latitude - datum.north_deg,
+            longitude - datum.east_deg,
+            self._last_time_s,
+            altitude,
+            None if count is None else int(count),
+            _number(position.get("horizontal_dil") or position.get("hdop", "")),
+            datum.unknown,
         )
-        satellites = None if count is None else int(count)
-        return Fix(quality, latitude, longitude, self._last_time_s, altitude, satellites, hdop)
 
     def _time(self) -> float | None:
         if self._second is None:
@@ -181,11 +224,27 @@ class NmeaDecoder:
         return midnight + self._second
 
     def _time_after_last(self, second: float) -> float | None:
-        """GGA and GLL have no date: carry the last one over midnight, but not over a gap."""
+        """GGA, GNS and GLL have no date: carry the last one over midnight, but not over a gap."""
         if self._last_time_s is None:
             return None
         step_s = (second - self._last_time_s) % DAY_S
         return self._last_time_s + step_s if step_s < 3600 else None
+
+
+def _datum(data: list[str]) -> _Datum:
+    """Read a DTM sentence, whose offsets are in minutes of arc from its reference datum."""
+    code, _subdivision, north, north_sign, east, east_sign, _up, reference = (data + [""] * 8)[:8]
+    if code in _WGS84_CODES:
+        return _Datum()
+    north_min, east_min = _number(north), _number(east)
+    if north_min is None or east_min is None or reference not in _WGS84_CODES:
+        return _Datum(unknown=code)
+    if not 0 < max(abs(north_min), abs(east_min)) < 60:
+        return _Datum(unknown=code)
+    return _Datum(
+        (-abs(north_min) if north_sign == "S" else north_min) / 60,
+        (-abs(east_min) if east_sign == "W" else east_min) / 60,
+    )
 
 
 def _second_of_day(text: str) -> float | None:

@@ -143,3 +143,41 @@ def test_real_logs_agree_with_gpsd(public_data):
         ("ublox8-uniqid-monhw", posix("2024-03-24T20:42:27Z")),
         ("ublox8-uniqid-monhw", posix("2024-03-24T20:42:28Z")),
     }
+
+
+def gns(mode="AAN", talker="GN", place="5500.600,N,08300.300,E", hour="120000"):
+    return sentence(f"{talker}GNS,{hour},{place},{mode},09,1.1,140.5,0.0,,,V")
+
+
+def test_gns_gives_a_fix_alone_or_beside_rmc():
+    assert decode(gns() + gns("A", "GP", ",,,") + rmc()) == [GOOD]
+    (fix,) = decode(gns("NDA"))
+    assert (fix.quality, fix.latitude_deg, fix.time_s) == (Quality.DIFFERENTIAL, 55.01, None)
+    assert decode(gns("NEN")) == decode(gns("NN", place=",,,", hour="")) == [Fix()]
+
+
+@pytest.mark.parametrize("zda", [",,,,,", "120000,,,,,", "120000,00,00,0000,,"])
+def test_an_empty_zda_leaves_the_date_to_rmc(zda):
+    assert decode(gga() + sentence(f"GPZDA,{zda}") + rmc()) == [GOOD]
+
+
+def test_a_declared_datum_offset_is_removed_from_the_next_epoch_on():
+    datum = sentence("GPDTM,999,,0.0160,S,0.0950,E,0.0,W84")
+    before, after = decode(gga("115959") + datum + gga(place="5500.584,N,08300.395,E"))
+    for fix in (before, after):
+        assert (fix.latitude_deg, fix.longitude_deg) == pytest.approx((55.01, 83.005), abs=1e-9)
+        assert fix.unknown_datum is None
+
+
+@pytest.mark.parametrize(
+    ("datum", "unknown"),
+    [("W84,,0.0,N,0.0,E,0.0,W84", None), ("999,,,,,,,W84", "999"), ("SPK,,0,N,0,E,0,W84", "SPK")],
+)
+def test_a_datum_without_an_offset_is_named(datum, unknown):
+    (fix,) = decode(sentence(f"GPDTM,{datum}") + gga() + rmc())
+    assert (fix.latitude_deg, fix.unknown_datum) == (55.01, unknown)
+
+
+def test_an_altitude_in_feet_is_converted():
+    (fix,) = decode(sentence("GPGGA,120000,5500.6,N,08300.3,E,1,09,1.1,1000,f,0,M,,"))
+    assert fix.altitude_m == pytest.approx(304.8)

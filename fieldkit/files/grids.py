@@ -1,19 +1,24 @@
-"""Elevation grids: ESRI ASCII, Surfer's three forms and GeoTIFF."""
+"""Elevation grids: ESRI ASCII, Surfer's three forms, GeoTIFF and SRTM tiles, also zipped."""
 
+import re
 import struct
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fieldkit.errors import InputError
+from fieldkit.files.archive import Archive, is_zip
 from fieldkit.files.numbers import parse_number
+from fieldkit.files.sidecars import Sidecars, no_sidecars, sidecars_in
 from fieldkit.files.text import MEGABYTE, at_line, decode, require_size, shown
 from fieldkit.i18n import _
 from planning.arrays import FloatArray
 
 GRID_LIMIT_BYTES = 256 * MEGABYTE
 NODE_LIMIT = 30_000_000
+TILE_LIMIT = 100
 SURFER_BLANK = 1.70141e38
 
 # Beyond any real elevation. Such values mark missing data in files without a no-data value.
@@ -21,6 +26,8 @@ _LOWEST_M, _HIGHEST_M = -9998.0, 30_000.0
 _TIFF_STARTS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _ESRI_KEYS = {"ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter"}
 _ESRI_KEYS |= {"cellsize", "dx", "dy", "nodata_value"}
+_SRTM_NAME = re.compile(r"([NS])(\d\d)([EW])(\d{3})[^/\\]*$", re.IGNORECASE)
+_SRTM_SHAPES = ((1201, 1201), (3601, 3601), (3601, 1801))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +39,80 @@ class Grid:
     z: FloatArray
     degrees: bool = False
     crs: str | None = None  # only where the file names one
+    height_unit: str | None = None  # as the file spells it; `z` is not converted
 
 
 def read_grid(data: bytes, name: str) -> Grid:
+    return mosaic(list(read_tiles(data, name)), name)
+
+
+def read_tiles(data: bytes, name: str, sidecars: Sidecars = no_sidecars) -> Iterator[Grid]:
+    """The grid in a file, or those in a zip archive one at a time."""
     require_size(len(data), GRID_LIMIT_BYTES, name)
+    if not is_zip(data):
+        yield _read_tile(data, name, sidecars)
+        return
+    archive = Archive(data, name, GRID_LIMIT_BYTES)
+    members = archive.find(".hgt", ".tif", ".tiff", ".asc", ".grd")
+    if not 0 < len(members) <= TILE_LIMIT:
+        message = _(
+            "the archive must hold 1 to {limit} grids named .hgt, .tif, .asc or .grd",
+            limit=TILE_LIMIT,
+        )
+        raise InputError(message, place=name)
+    for member in members:
+        yield _read_tile(archive.read(member), f"{name}, {member}", sidecars_in(archive, member))
+
+
+def mosaic(tiles: Sequence[Grid], name: str) -> Grid:
+    """Tiles whose nodes lie on one lattice, as one grid with no data where there is no tile."""
+    first = tiles[0]
+    if len(tiles) == 1:
+        return first
+    step = np.array([first.x[1] - first.x[0], first.y[1] - first.y[0]])
+    corners = np.array([[(tile.x[end], tile.y[end]) for end in (0, -1)] for tile in tiles])
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    starts = np.rint((corners[:, 0] - low) / step).astype(int)
+    ends = starts + [tile.z.shape[::-1] for tile in tiles]
+    if np.abs((corners - low) / step - np.stack([starts, ends - 1], axis=1)).max() > 0.05:
+        raise InputError(_("the tiles differ in cell size, or their nodes do not line up"), place=name)
+    columns, rows = _shape(*ends.max(axis=0).tolist(), name)
+    z = np.full((rows, columns), np.nan)
+    for tile, (west, south), (east, north) in zip(tiles, starts, ends, strict=True):
+        np.copyto(z[south:north, west:east], tile.z, where=np.isfinite(tile.z))
+    x, y = np.linspace(low[0], high[0], columns), np.linspace(low[1], high[1], rows)
+    return replace(first, x=x, y=y, z=z)
+
+
+def _read_tile(data: bytes, name: str, sidecars: Sidecars) -> Grid:
     if data.startswith(_TIFF_STARTS):
-        return _read_geotiff(data, name)
+        grid = _read_geotiff(data, name)
+    elif name.lower().endswith(".hgt"):
+        return _read_srtm(data, name)
+    else:
+        grid = _read_esri_or_surfer(data, name)
+    if grid.crs or not (projection := sidecars(".prj")):
+        return grid
+    text = decode(projection, name).text.strip()
+    unit = re.search(r"^Zunits[ \t]+(?!NO\b)(\w+)", text, re.IGNORECASE | re.MULTILINE)
+    return replace(grid, crs=text or None, height_unit=unit[1] if unit else grid.height_unit)
+
+
+def _read_srtm(data: bytes, name: str) -> Grid:
+    """A tile of one degree by one. It has no header: its name gives the south-west corner."""
+    if not (corner := _SRTM_NAME.search(name)):
+        message = _("an SRTM tile is located by its name; restore it, as in N55E051.hgt")
+        raise InputError(message, place=name)
+    shape = next((s for s in _SRTM_SHAPES if 2 * s[0] * s[1] == len(data)), None)
+    if shape is None:
+        raise InputError(_("the SRTM tile is damaged or cut short"), place=name)
+    south = int(corner[2]) * (1 if corner[1] in "Nn" else -1)
+    west = int(corner[4]) * (1 if corner[3] in "Ee" else -1)
+    z = np.frombuffer(data, ">i2").reshape(shape).astype(np.float32)
+    return _grid((west, west + 1), (south + 1, south), z, name)
+
+
+def _read_esri_or_surfer(data: bytes, name: str) -> Grid:
     if data.startswith((b"DSBB", b"DSRB")):
         try:
             return (_read_surfer_6 if data.startswith(b"DSBB") else _read_surfer_7)(data, name)
@@ -49,7 +124,7 @@ def read_grid(data: bytes, name: str) -> Grid:
         return _read_surfer_text(lines, name)
     if first in _ESRI_KEYS:
         return _read_esri(lines, name)
-    raise InputError(_("this is not an ESRI ASCII, Surfer or GeoTIFF grid"), place=name)
+    raise InputError(_("this is not an ESRI ASCII, Surfer, GeoTIFF or SRTM grid"), place=name)
 
 
 def write_surfer(grid: Grid) -> bytes:
@@ -141,7 +216,7 @@ def _read_geotiff(data: bytes, name: str) -> Grid:
             memory.open(driver="GTiff") as image,
         ):
             columns, rows = _shape(image.width, image.height, name)
-            place, crs = image.transform, image.crs
+            place, crs, unit = image.transform, image.crs, image.units[0]
             if place.is_identity or place.b or place.d or image.count >= 3:
                 message = _("this TIFF is a colour image, or is not georeferenced with north up")
                 raise InputError(message, place=name)
@@ -151,8 +226,8 @@ def _read_geotiff(data: bytes, name: str) -> Grid:
         raise InputError(_("the GeoTIFF is damaged or cut short"), place=name) from None
     x = (place.c + place.a / 2, place.c + place.a * (columns - 0.5))
     y = (place.f + place.e / 2, place.f + place.e * (rows - 0.5))
-    grid = _grid(x, y, z, name)
-    return Grid(grid.x, grid.y, grid.z, crs.is_geographic, crs.to_wkt()) if crs else grid
+    grid = replace(_grid(x, y, z, name), height_unit=unit or None)
+    return replace(grid, degrees=crs.is_geographic, crs=crs.to_wkt()) if crs else grid
 
 
 def _shape(columns: float, rows: float, name: str) -> tuple[int, int]:

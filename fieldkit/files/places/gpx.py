@@ -9,15 +9,16 @@ from fieldkit.files.places.shapes import Places, Shape, collect_places, vertices
 
 
 def read_gpx(root: Element, name: str) -> Places:
-    def shape(owner: Element, marks: Iterable[Element]) -> Shape:
+    def shape(owner: Element, marks: Iterable[Element], track: int | None = None) -> Shape:
         label = child_text(owner, "name")
         pairs = [[parse_number(mark.get(axis, "")) for axis in ("lon", "lat")] for mark in marks]
-        return Shape(label, vertices(pairs, label, name, True), note=child_text(owner, "desc"))
+        xy = vertices(pairs, label, name, True)
+        return Shape(label, xy, note=child_text(owner, "desc"), track=track)
 
     routes = [shape(route, route.findall("rtept")) for route in root.findall("rte")]
     tracks = [
-        shape(track, segment.findall("trkpt"))
-        for track in root.findall("trk")
+        shape(track, segment.findall("trkpt"), number)
+        for number, track in enumerate(root.findall("trk"))
         for segment in track.findall("trkseg")
     ]
     marks = root.findall("wpt") or [m for m in root.findall("rte/rtept") if child_text(m, "name")]

@@ -1,52 +1,36 @@
-"""KML and its zipped form KMZ, as Google Earth and GIS programs write them."""
+"""KML, as Google Earth and GIS programs write it."""
 
 import html
-import io
 import re
-import zipfile
-import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from fieldkit.errors import InputError
 from fieldkit.files.places.markup import child_text, xml_text
 from fieldkit.files.places.shapes import Places, Shape, collect_places, vertices
-from fieldkit.files.text import require_size
-from fieldkit.i18n import _
+from fieldkit.files.text import listed
+from fieldkit.i18n import _, ngettext
 from planning.arrays import FloatArray
 
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError, ValueError)
-
-
-def unzip_kml(data: bytes, name: str, limit_bytes: int) -> bytes:
-    """The main document of a KMZ. Nothing past the limit is ever unpacked."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [m for m in archive.infolist() if m.filename.lower().endswith(".kml")]
-            if not members:
-                message = _("this archive holds no KML; a workbook must first be saved as CSV")
-                raise InputError(message, place=name)
-            main = min(members, key=lambda m: (m.filename != "doc.kml", m.filename.count("/")))
-            require_size(main.file_size, limit_bytes, name)
-            if main.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise zipfile.BadZipFile  # The other methods unpack without a bound.
-            with archive.open(main) as stream:
-                return stream.read(limit_bytes)
-    except _ZIP_ERRORS:
-        raise InputError(_("the archive is damaged, locked or not a KMZ"), place=name) from None
+_FOLDER_DEPTH = 8
 
 
 def read_kml(root: Element, name: str) -> Places:
-    points, paths, areas = [], [], []
-    for placemark in root.iter("placemark"):
-        label = child_text(placemark, "name")
+    points: list[Shape] = []
+    paths: list[Shape] = []
+    areas: list[Shape] = []
+    skipped = sum(1 for _overlay in root.iter("groundoverlay"))
+    for number, (placemark, folders) in enumerate(_placemarks(root)):
+        label, before = child_text(placemark, "name"), len(points) + len(paths) + len(areas)
         pending = list(placemark)
         for part in pending:
             if part.tag in ("multigeometry", "multitrack"):
                 pending.extend(part)
             elif part.tag == "point":
-                points.append(Shape(label, _coordinates(part, label, name)))
+                points.append(Shape(label, _coordinates(part, label, name), folders=folders))
             elif part.tag in ("linestring", "track"):
-                paths.append(Shape(label, _coordinates(part, label, name)))
+                track = number if part.tag == "track" else None
+                paths.append(Shape(label, _coordinates(part, label, name), track=track))
             elif part.tag == "linearring":
                 areas.append(Shape(label, _coordinates(part, label, name)))
             elif part.tag == "polygon":
@@ -54,7 +38,44 @@ def read_kml(root: Element, name: str) -> Places:
                 holes = tuple(_coordinates(ring, label, name) for ring in inner)
                 for ring in part.findall("outerboundaryis/linearring"):
                     areas.append(Shape(label, _coordinates(ring, label, name), holes))
-    return collect_places(points, paths, areas)
+        skipped += before == len(points) + len(paths) + len(areas)
+    places = collect_places(points, paths, areas, skipped=skipped)
+    if not (gaps := sum(not (mark.text or "").strip() for mark in root.iter("coord"))):
+        return places
+    note = ngettext(
+        "{count} track point without a position was skipped.",
+        "{count} track points without a position were skipped.",
+        gaps,
+    )
+    return replace(places, assumed=(*places.assumed, note))
+
+
+def links_in(root: Element) -> list[str]:
+    """The addresses of the other documents that this one shows as its layers."""
+    return [(href.text or "").strip() for href in root.iterfind(".//networklink/*/href")]
+
+
+def unread_links_note(links: Sequence[str]) -> tuple[str, ...]:
+    if not links:
+        return ()
+    note = _(
+        "Linked layers that were not read: {names}. Save their contents as KML files of their own.",
+        names=listed(links),
+    )
+    return (note,)
+
+
+def _placemarks(root: Element) -> Iterator[tuple[Element, tuple[str, ...]]]:
+    """The placemarks in the document's order, each with the names of the folders around it."""
+    pending: list[tuple[Element, tuple[str, ...]]] = [(root, ())]
+    while pending:
+        element, folders = pending.pop()
+        if element.tag == "placemark":
+            yield element, folders
+            continue
+        if element.tag in ("folder", "document") and (title := child_text(element, "name")):
+            folders = (*folders, title)[-_FOLDER_DEPTH:]
+        pending += [(child, folders) for child in reversed(element)]
 
 
 def write_kml(places: Places, title: str) -> bytes:
@@ -78,7 +99,7 @@ def write_kml(places: Places, title: str) -> bytes:
 
 def _coordinates(part: Element, label: str, name: str) -> FloatArray:
     if part.tag == "track":
-        pairs = [(mark.text or "").split() for mark in part.findall("coord")]
+        pairs = [pair for mark in part.findall("coord") if (pair := (mark.text or "").split())]
     else:
         text = re.sub(" ?, ?", ",", " ".join(child_text(part, "coordinates").split()))
         pairs = [vertex.split(",") for vertex in text.split()]

@@ -14,6 +14,8 @@ ELEMENT_LIMIT = 2_000_000
 
 _DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+_ROOT_TAG = re.compile(r"<((?:\w+:)?(?:kml|gpx|document|folder))\b[^<>]*>", re.IGNORECASE)
+_PREFIX = re.compile(r"[<\s]([A-Za-z_][\w.-]{0,40}):[A-Za-z_]", re.ASCII)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -30,7 +32,7 @@ def parse_xml(text: str, name: str) -> Element:
         message = _("the file has over {limit} XML elements", limit=ELEMENT_LIMIT)
         raise InputError(message, place=name)
     try:
-        root: Element = fromstring(_DECLARATION.sub(r"\1", text))
+        root: Element = _parse(_DECLARATION.sub(r"\1", text))
     except DefusedXmlException:
         raise InputError(_("XML that defines entities is not read"), place=name) from None
     except ParseError as error:
@@ -39,6 +41,20 @@ def parse_xml(text: str, name: str) -> Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
+
+
+def _parse(text: str) -> Element:
+    """Some programs use a prefix such as `xsi:` without declaring it. Declare it for them."""
+    try:
+        return fromstring(text)
+    except ParseError as error:
+        root_tag = _ROOT_TAG.search(text)
+        if "unbound prefix" not in str(error) or root_tag is None:
+            raise
+    used = set(_PREFIX.findall(text)) - {"xml", "xmlns"}
+    missing = used - set(re.findall(r"xmlns:([\w.-]+)", root_tag[0]))
+    declared = "".join(f' xmlns:{prefix}="urn:{prefix}"' for prefix in sorted(missing))
+    return fromstring(text[: root_tag.end(1)] + declared + text[root_tag.end(1) :])
 
 
 def child_text(element: Element, tag: str) -> str:

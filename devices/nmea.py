@@ -166,7 +166,7 @@ class NmeaDecoder:
         return second == self._second and bool(self._epoch.get("GNS", {}).get("lat"))
 
     def _quality(self) -> Quality:
-        """The fix quality, from GGA or GNS if present; `NONE` if any of the sentences reports no fix."""
+        """The fix quality, from GGA or GNS if present; `NONE` if any sentence reports no fix."""
         qualities = []
         if gga := self._epoch.get("GGA"):
             qualities.append(_GGA_QUALITY.get(gga["gps_qual"], Quality.NONE))

@@ -7,13 +7,13 @@ from devices.settings import COMPONENTS
 from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.snapshots import Task
 from fieldkit.errors import InputError
-from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places
+from fieldkit.files.places import PLACES_LIMIT_BYTES, load_places
 from fieldkit.files.table import Column, decode_table, find_header, read_rows
 from fieldkit.files.text import read_bytes, shown
 from fieldkit.i18n import _
 from fieldkit.session.store import digest_of
 from fieldkit.survey.ced_position import matching_label
-from fieldkit.survey.resolve_files import in_metres, pickets_in
+from fieldkit.survey.place_conversion import in_metres, pickets_in
 from fieldkit.survey.schema import Survey
 
 _COLUMNS = (
@@ -34,7 +34,7 @@ def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
     Entries labelled with another CED position than the survey's are left out.
     """
     data, name = read_bytes(path, PLACES_LIMIT_BYTES), str(path)
-    places = in_metres(read_places(data, name), name, survey.frame)
+    places = in_metres(load_places(path), name, survey.frame)
     pickets = pickets_in(places, name, survey.frame)
     columns = (
         _columns(data, name, len(pickets))

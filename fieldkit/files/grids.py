@@ -75,7 +75,9 @@ def mosaic(tiles: Sequence[Grid], name: str) -> Grid:
     starts = np.rint((corners[:, 0] - low) / step).astype(int)
     ends = starts + [tile.z.shape[::-1] for tile in tiles]
     if np.abs((corners - low) / step - np.stack([starts, ends - 1], axis=1)).max() > 0.05:
-        raise InputError(_("the tiles differ in cell size, or their nodes do not line up"), place=name)
+        raise InputError(
+            _("the tiles differ in cell size, or their nodes do not line up"), place=name
+        )
     columns, rows = _shape(*ends.max(axis=0).tolist(), name)
     z = np.full((rows, columns), np.nan)
     for tile, (west, south), (east, north) in zip(tiles, starts, ends, strict=True):

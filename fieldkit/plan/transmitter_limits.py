@@ -37,8 +37,8 @@ def highest_currents(survey: Survey, load: Load) -> dict[str, float]:
 
 
 def source_warnings(survey: Survey) -> list[str]:
-    """The reasons why the survey's source or timing would not work in the field."""
-    warnings = _ced_warnings(survey, ced_of(survey)) if survey.ced else []
+    """The reasons why the survey's source or timing would not work, after its own warnings."""
+    warnings = [*survey.warnings, *(_ced_warnings(survey, ced_of(survey)) if survey.ced else [])]
     total = sum(abs(wire.current_a) for wire in survey.wires)
     if total > survey.transmitter.most_current_a:
         warnings.append(_current_warning(survey, total))

@@ -237,7 +237,7 @@ def _by_position(
             notes=tuple(own.notes),
             files=tuple(session.path for session in joined.sessions),
             discarded=own.discarded,
-            warnings=tuple(group.warnings),
+            warnings=(*group.warnings, *(group.survey.warnings if group.survey else ())),
             ced=group.label,
         )
         yield merged, own

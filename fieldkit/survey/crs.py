@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fieldkit.errors import InputError
+from fieldkit.files.text import shown
 from fieldkit.i18n import _
 
 if TYPE_CHECKING:
@@ -44,26 +45,40 @@ class Frame:
         """The PROJ pipeline from WGS 84 (longitude, latitude) to the survey's coordinates."""
         if self.crs is None or self.pinned:
             return self.pinned
-        from pyproj.aoi import AreaOfInterest
-        from pyproj.transformer import TransformerGroup
+        return str(self._best_transformer.definition)
 
-        area: Any = None
-        if self.anchor and all(map(math.isfinite, where := self._unprojected(*self.anchor))):
-            area = AreaOfInterest(*where, *where)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # that a better shift would need a grid file
-            group = TransformerGroup(4326, self._system, always_xy=True, area_of_interest=area)
-        if not group.transformers:
-            raise InputError(_("no conversion from GPS coordinates to this CRS is known"))
-        return str(group.transformers[0].definition)
+    @cached_property
+    def lacks_datum_shift(self) -> bool:
+        """Whether degrees on WGS 84 are taken, for want of a shift, as degrees on another datum."""
+        if self.crs is None or _is_geocentric(self.system):
+            return False
+        if not lacks_datum_shift(self.system, self._best_transformer):
+            return False
+        if self.pinned is None or self.anchor is None:
+            return self.operation == self._best_transformer.definition
+        unshifted = transform(self._best_transformer, self.to_degrees(*self.anchor), "FORWARD")
+        return math.dist(unshifted, self.anchor) < 1.0
+
+    def scale(self) -> float:
+        """Metres of the CRS per metre of ground at the anchor, in the direction of most error."""
+        from pyproj import Proj
+
+        assert self.anchor is not None
+        step_m, angles = 100.0, np.radians(np.arange(0, 180, 15))
+        x, y = self.anchor[0] + step_m * np.sin(angles), self.anchor[1] + step_m * np.cos(angles)
+        projection, ellipsoid = Proj(self.system), self.system.get_geod()
+        assert ellipsoid is not None
+        start = projection(*(np.full_like(x, value) for value in self.anchor), inverse=True)
+        scales = step_m / ellipsoid.inv(*start, *projection(x, y, inverse=True))[2]
+        return float(scales[np.abs(scales - 1).argmax()])
 
     def project(self, degrees: ArrayLike) -> NDArray[np.float64]:
         """(..., 2) longitudes and latitudes on WGS 84 as eastings and northings."""
-        return self._convert(degrees, "FORWARD")
+        return transform(self._transformer, degrees, "FORWARD")
 
     def unproject(self, points: ArrayLike) -> NDArray[np.float64]:
         """(..., 2) eastings and northings as longitudes and latitudes on WGS 84."""
-        return self._convert(points, "INVERSE")
+        return transform(self._transformer, points, "INVERSE")
 
     def from_degrees(self, longitude: float, latitude: float) -> tuple[float, float]:
         easting, northing = self.project([longitude, latitude]).tolist()
@@ -110,20 +125,20 @@ class Frame:
 
     def anchor_problem(self) -> str | None:
         """Why the survey cannot lie where its CRS is used, or None if it can."""
-        if self.crs is None or self._system is None or self.anchor is None:
+        if self.crs is None or self.system is None or self.anchor is None:
             return None
         if self._in_area(self.anchor):
             return None
         where = f"[{self.anchor[0]:.10g}, {self.anchor[1]:.10g}]"
         if self._in_area(self.anchor[::-1]):
             return _("{point} has easting and northing swapped; easting goes first", point=where)
-        return _("{point} is outside {crs}; check the zone", point=where, crs=self._system.name)
+        return _("{point} is outside {crs}; check the zone", point=where, crs=self.system.name)
 
     def _in_area(self, point: tuple[float, float]) -> bool:
         longitude, latitude = self._unprojected(*point)
         # The margin is there because crews keep one zone for a survey that crosses its edge.
         return math.isfinite(longitude + latitude) and _covers(
-            self._system, longitude, latitude, margin_deg=2.0
+            self.system, longitude, latitude, margin_deg=2.0
         )
 
     def _from_another_zone(self, point: tuple[float, float]) -> bool:
@@ -141,23 +156,20 @@ class Frame:
         """Degrees on the CRS's own datum: within a few hundred metres of GPS's."""
         from pyproj import Proj
 
-        longitude, latitude = Proj(self._system)(easting, northing, inverse=True)
+        longitude, latitude = Proj(self.system)(easting, northing, inverse=True)
         return float(longitude), float(latitude)
 
     @cached_property
-    def _system(self) -> "CRS":
-        import pyproj
+    def _best_transformer(self) -> "Transformer":
+        return wgs84_transformer(self.system, self.anchor and self._unprojected(*self.anchor))
 
-        pyproj.network.set_network_enabled(False)
-        try:
-            system = pyproj.CRS.from_user_input(self.crs)
-        except pyproj.exceptions.CRSError:
-            raise InputError(
-                _("{crs} is not a known CRS; give an EPSG code, WKT or PROJ text", crs=self.crs)
-            ) from None
+    @cached_property
+    def system(self) -> "CRS":
+        system = parse_crs(self.crs or "")
         if not system.is_projected or system.axis_info[0].unit_conversion_factor != 1:
+            name = _brief(self.crs or "")
             raise InputError(
-                _("{crs} is not in metres; choose a UTM or Gauss-Krüger zone", crs=self.crs)
+                _("{crs} is not in metres; choose a UTM or Gauss-Krüger zone", crs=name)
             )
         return system
 
@@ -174,18 +186,69 @@ class Frame:
         except pyproj.exceptions.ProjError:
             raise InputError(_("crs_operation is not a PROJ pipeline")) from None
 
-    def _convert(self, points: ArrayLike, direction: Any) -> NDArray[np.float64]:
-        given = np.asarray(points, dtype=float)
-        flat = given.reshape(-1, 2)
-        converted = np.column_stack(
-            self._transformer.transform(
-                flat[:, 0].tolist(), flat[:, 1].tolist(), direction=direction
-            )
+
+def parse_crs(text: str) -> "CRS":
+    import pyproj
+
+    pyproj.network.set_network_enabled(False)
+    try:
+        return pyproj.CRS.from_user_input(text)
+    except pyproj.exceptions.CRSError:
+        message = _(
+            "{crs} is not a known CRS; give an EPSG code, WKT or PROJ text", crs=_brief(text)
         )
-        if len(bad := flat[~np.isfinite(converted).all(axis=1)]):
-            where = f"[{bad[0, 0]:.10g}, {bad[0, 1]:.10g}]"
-            raise InputError(_("{point} cannot be converted in the survey's CRS", point=where))
-        return converted.reshape(given.shape)
+        raise InputError(message) from None
+
+
+def wgs84_transformer(system: "CRS", place: tuple[float, float] | None) -> "Transformer":
+    """The best conversion from WGS 84 to the system at a (longitude, latitude)."""
+    from pyproj.aoi import AreaOfInterest
+    from pyproj.transformer import TransformerGroup
+
+    area = None
+    if place and abs(place[0]) <= 180 and abs(place[1]) <= 90:
+        # pyproj 3.7.0 finds no datum shift for an area of zero size.
+        west, south = min(place[0], 179.999), min(place[1], 89.999)
+        area = AreaOfInterest(west, south, west + 1e-4, south + 1e-4)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that a better shift would need a grid file
+        group = TransformerGroup(4326, system, always_xy=True, area_of_interest=area)
+    if not group.transformers:
+        raise InputError(_("no conversion from GPS coordinates to this CRS is known"))
+    return group.transformers[0]
+
+
+def lacks_datum_shift(system: "CRS", transformer: "Transformer") -> bool:
+    """PROJ calls an operation "ballpark" when it knows no datum shift and applies none."""
+    return "ballpark" in transformer.description.lower() and not _is_geocentric(system)
+
+
+def _is_geocentric(system: "CRS") -> bool:
+    """Datums on the ellipsoids of WGS 84, GRS 80, PZ-90 and GSK-2011 agree to a metre or two."""
+    return system.ellipsoid is not None and abs(system.ellipsoid.semi_major_metre - 6378137) <= 1
+
+
+def transform(transformer: "Transformer", points: ArrayLike, direction: Any) -> NDArray[np.float64]:
+    given = np.asarray(points, dtype=float)
+    flat = given.reshape(-1, 2)
+    converted = np.column_stack(
+        transformer.transform(flat[:, 0].tolist(), flat[:, 1].tolist(), direction=direction)
+    )
+    if len(bad := flat[~np.isfinite(converted).all(axis=1)]):
+        where = f"[{bad[0, 0]:.10g}, {bad[0, 1]:.10g}]"
+        raise InputError(_("{point} cannot be converted in the survey's CRS", point=where))
+    return converted.reshape(given.shape)
+
+
+def nearest_in_box(xy: NDArray[np.float64], to: tuple[float, float]) -> tuple[float, float]:
+    """The point of a shape's bounding box nearest to `to`: a long trace may have no vertex near."""
+    x, y = np.clip(to, xy.min(axis=0), xy.max(axis=0)).tolist()
+    return x, y
+
+
+def _brief(crs: str) -> str:
+    """The start of a CRS's definition, which in WKT may fill a screen."""
+    return crs if len(crs) <= 60 and crs.isprintable() else shown(crs, 60)
 
 
 def local_crs(longitude: float, latitude: float) -> str:

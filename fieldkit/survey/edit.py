@@ -212,14 +212,18 @@ def _relocate_files(node: Any, old: Path, new: Path) -> list[tuple[str, str]]:
         return []
     pairs = [pair for value in node.values() for pair in _relocate_files(value, old, new)]
     key = _key_as_written(node, "file")
-    if isinstance(name := node.get(key), str):
-        moved = name = str(name)
-        if old.resolve() != new.resolve() and not Path(name).is_absolute():
-            target = (old / name).resolve()
-            same_drive = target.drive == new.resolve().drive
-            moved = Path(
-                os.path.relpath(target, new.resolve()) if same_drive else target
-            ).as_posix()
-            node[key] = moved  # type: ignore[index]
-        pairs.append((name, moved))
+    if isinstance(value := node.get(key), str | list):
+        names = [str(name) for name in ([value] if isinstance(value, str) else value)]
+        moved = [_relocated(name, old, new) for name in names]
+        if moved != names:
+            node[key] = moved[0] if isinstance(value, str) else moved  # type: ignore[index]
+        pairs += zip(names, moved, strict=True)
     return pairs
+
+
+def _relocated(name: str, old: Path, new: Path) -> str:
+    if old.resolve() == new.resolve() or Path(name).is_absolute():
+        return name
+    target = (old / name).resolve()
+    same_drive = target.drive == new.resolve().drive
+    return Path(os.path.relpath(target, new.resolve()) if same_drive else target).as_posix()

@@ -12,6 +12,7 @@ from fieldkit.errors import InputError
 from fieldkit.files.text import at_line, decode, read_bytes, shown
 from fieldkit.i18n import _
 from fieldkit.survey.crs import Frame, local_crs
+from fieldkit.survey.crs_checks import datum_warnings, scale_warnings
 from fieldkit.survey.document import SurveyDocument
 from fieldkit.survey.errors import place_of, to_input_error
 from fieldkit.survey.lenient_toml import lower_keys, strict_toml
@@ -39,9 +40,11 @@ def parse_survey(
 ) -> Survey:
     """The survey in `text`, whose named files are in `files` or under `folder`.
 
-    `operation` is the datum shift that was chosen when the same text was first read.
+    `operation` is the datum shift that was chosen when the same text was first read. A survey
+    that has `files` and no `folder` is one stored in a session.
     """
-    document = SurveyDocument(name, strict_toml(text), folder, dict(files or {}))
+    stored = folder is None and files is not None
+    document = SurveyDocument(name, strict_toml(text), folder, dict(files or {}), stored)
     raw = _tables(document)
     if isinstance(version := raw.get("format"), int) and version > SURVEY_FORMAT:
         raise InputError(
@@ -61,7 +64,10 @@ def parse_survey(
         place = place_of(["crs"] if "crs" in raw else [], document)
         raise InputError(error.message, place=place) from None
     survey._document, survey._frame = document, frame
-    return resolve_files(survey)
+    warnings = [*scale_warnings(survey), *datum_warnings(frame)]
+    survey, notes = resolve_files(survey)
+    survey._warnings = (*warnings, *notes)
+    return survey
 
 
 def _tables(document: SurveyDocument) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
-from fieldkit.survey.crs import Frame
+from fieldkit.survey.crs import nearest_in_box
 from fieldkit.survey.errors import place_of
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import MAX_PICKETS, KeepOutConfig, PicketConfig, PipelineConfig
@@ -20,109 +21,132 @@ if TYPE_CHECKING:
 
 Points = tuple[tuple[float, float], ...]
 
+_TOUCHING_M = 20.0
 
-def resolve_files(survey: Survey) -> Survey:
+
+def resolve_files(survey: Survey) -> tuple[Survey, list[str]]:
+    """The survey with its grids and files expanded, and notes on how the files were read."""
     _check_typed_points(survey)
+    try:
+        return _resolved(survey, _MapFiles(survey, literal=False))
+    except InputError as error:
+        if not survey.document.stored:
+            raise
+        # The session may come from a release that followed no links and used no declared datum.
+        resolved, notes = _resolved(survey, _MapFiles(survey, literal=True))
+        note = _(
+            "The survey's files were read as when the session was recorded, and their positions "
+            "may be wrong. They would now be refused: {cause}",
+            cause=str(error),
+        )
+        return resolved, [note, *notes]
+
+
+def _resolved(survey: Survey, files: "_MapFiles") -> tuple[Survey, list[str]]:
     pickets = [*survey.pickets, *(picket for grid in survey.grids for picket in grid.laid_out())]
     for entry in survey.picket_files:
-        pickets += pickets_in(_places(survey, entry.file), entry.file, survey.frame)
+        pickets += files.pickets(entry.file)
     if len(pickets) > MAX_PICKETS:
         raise survey.input_error(_("there are more than {most} pickets", most=MAX_PICKETS))
     survey = survey.model_copy(
         update={
             "pickets": tuple(pickets),
-            "pipelines": tuple(p for entry in survey.pipelines for p in _pipelines(survey, entry)),
-            "keep_outs": tuple(k for entry in survey.keep_outs for k in _keep_outs(survey, entry)),
+            "pipelines": tuple(p for entry in survey.pipelines for p in files.pipelines(entry)),
+            "keep_outs": tuple(k for entry in survey.keep_outs for k in files.keep_outs(entry)),
         }
     )
     if name := survey.repeated_name():
         raise survey.input_error(_("the name {name} is used twice", name=name))
-    return survey
+    return survey, files.notes()
 
 
-def in_metres(places: "Places", name: str, frame: Frame) -> "Places":
-    """A file's places in the survey's coordinates; refused if none of them is near the survey."""
+class _MapFiles:
+    """Reads each file once, and keeps track of the shapes that no table of the survey uses."""
 
-    def convert(xy: NDArray[np.float64]) -> NDArray[np.float64]:
-        if places.degrees:
-            return frame.project(xy)
-        if places.crs and frame.has_degrees and places.crs != frame.crs:
-            return frame.project(file_frame.unproject(xy))
-        return xy
+    def __init__(self, survey: Survey, *, literal: bool) -> None:
+        self._survey, self._literal = survey, literal
+        self._places: dict[str, Places] = {}
+        self._used: set[Shape] = set()
+        self._notes: list[tuple[str, str]] = []
 
-    def moved(shapes: "tuple[Shape, ...]") -> "tuple[Shape, ...]":
-        return tuple(
-            replace(s, xy=convert(s.xy), holes=tuple(map(convert, s.holes))) for s in shapes
-        )
+    def pickets(self, file: str) -> list[PicketConfig]:
+        from fieldkit.survey.place_conversion import pickets_in
 
-    shapes = (*places.points, *places.paths, *places.areas)
-    file_frame = Frame(places.crs, _points(shapes[0].xy)[0] if shapes else None)
-    try:
-        if (
-            places.degrees
-            and shapes
-            and (problem := frame.swapped_degrees_problem(shapes[0].xy[0]))
-        ):
-            raise InputError(problem)
-        points, paths, areas = moved(places.points), moved(places.paths), moved(places.areas)
-    except InputError as error:
-        raise InputError(error.message, place=name) from None
-    if shapes and frame.anchor:
-        nearest = min(
-            (_nearest(s.xy, frame.anchor) for s in (*points, *paths, *areas)),
-            key=lambda point: math.dist(point, frame.anchor or point),
-        )
-        if problem := frame.position_problem(nearest):
-            raise InputError(problem, place=name)
-    return replace(places, points=points, paths=paths, areas=areas, degrees=False, crs=None)
+        places = self._read(file)
+        self._used.update(places.points)
+        pickets = pickets_in(places, file, self._survey.frame)
+        if len(pickets) > 1 and len({picket.at for picket in pickets}) == 1:
+            self._notes.append((file, _("All its pickets have the same position.")))
+        return pickets
 
+    def pipelines(self, entry: PipelineConfig) -> list[PipelineConfig]:
+        if entry.file is None:
+            return [entry]
+        places = self._read(entry.file)
+        if not (traces := places.traces):
+            raise InputError(_("the file has no line to use as a pipeline"), place=entry.file)
+        self._used.update(places.paths or places.points)
+        if any(math.dist(a.xy[-1], b.xy[0]) <= _TOUCHING_M for a, b in pairwise(traces)):
+            note = _(
+                "One path begins where another ends. They are modelled as separate pipelines; "
+                "if they are one, join them in the file."
+            )
+            self._notes.append((entry.file, note))
+        return [
+            entry.model_copy(update={"path": _points(trace.xy), "name": trace.name or entry.name})
+            for trace in traces
+        ]
 
-def pickets_in(places: "Places", name: str, frame: Frame) -> list[PicketConfig]:
-    """Pickets from points that are already in metres. Unnamed points are numbered."""
-    if not places.points:
-        raise InputError(_("the file has no points"), place=name)
-    pickets = [
-        PicketConfig.model_construct(name=shape.name or str(number), at=_points(shape.xy)[0])
-        for number, shape in enumerate(places.points, 1)
-    ]
-    for picket in pickets:
-        if problem := frame.position_problem(picket.at):
-            raise InputError(problem, place=f"{name}, {picket.name}")
-    return pickets
+    def keep_outs(self, entry: KeepOutConfig) -> list[KeepOutConfig]:
+        if entry.file is None:
+            return [entry]
+        places = self._read(entry.file)
+        if not (outlines := places.outlines):
+            message = _("the file has no outline to use as a keep-out area")
+            raise InputError(message, place=entry.file)
+        self._used.update(outlines if places.areas or places.paths else places.points)
+        return [
+            entry.model_copy(
+                update={
+                    "path": _points(area.xy),
+                    "holes": tuple(map(_points, area.holes)),
+                    "name": area.name or entry.name,
+                }
+            )
+            for area in outlines
+        ]
 
+    def notes(self) -> list[str]:
+        notes = [(file, note) for file, places in self._places.items() for note in places.assumed]
+        for file, places in self._places.items():
+            points, paths, areas = (
+                sum(shape not in self._used for shape in shapes)
+                for shapes in (places.points, places.paths, places.areas)
+            )
+            if points or paths or areas:
+                note = _(
+                    "Not used by the survey: points {points}, paths {paths}, areas {areas}.",
+                    points=points,
+                    paths=paths,
+                    areas=areas,
+                )
+                notes.append((file, note))
+        return [f"{file}: {note}" for file, note in dict.fromkeys(notes + self._notes)]
 
-def _places(survey: Survey, file: str) -> "Places":
-    from fieldkit.files.places import read_places
+    def _read(self, file: str) -> "Places":
+        from fieldkit.files.places import read_places
+        from fieldkit.survey.place_conversion import in_metres
 
-    return in_metres(read_places(survey.document.read(file), file), file, survey.frame)
-
-
-def _pipelines(survey: Survey, entry: PipelineConfig) -> list[PipelineConfig]:
-    if entry.file is None:
-        return [entry]
-    if not (traces := _places(survey, entry.file).traces):
-        raise InputError(_("the file has no line to use as a pipeline"), place=entry.file)
-    return [
-        entry.model_copy(update={"path": _points(trace.xy), "name": trace.name or entry.name})
-        for trace in traces
-    ]
-
-
-def _keep_outs(survey: Survey, entry: KeepOutConfig) -> list[KeepOutConfig]:
-    if entry.file is None:
-        return [entry]
-    if not (outlines := _places(survey, entry.file).outlines):
-        raise InputError(_("the file has no outline to use as a keep-out area"), place=entry.file)
-    return [
-        entry.model_copy(
-            update={
-                "path": _points(area.xy),
-                "holes": tuple(map(_points, area.holes)),
-                "name": area.name or entry.name,
-            }
-        )
-        for area in outlines
-    ]
+        if file not in self._places:
+            document, frame = self._survey.document, self._survey.frame
+            places = read_places(
+                document.read(file), file, None, document.sidecars(file), literal=self._literal
+            )
+            is_code = (places.crs or "").startswith("EPSG:")
+            if self._literal and (places.degrees or not is_code or not frame.has_degrees):
+                places = replace(places, crs=None)
+            self._places[file] = in_metres(places, file, frame)
+        return self._places[file]
 
 
 def _check_typed_points(survey: Survey) -> None:
@@ -148,14 +172,8 @@ def _typed_points(survey: Survey) -> Iterator[tuple[tuple[str | int, ...], tuple
         if pipeline.path and survey.frame.anchor:
             yield (
                 ("pipeline", index, "path"),
-                _nearest(np.array(pipeline.path), survey.frame.anchor),
+                nearest_in_box(np.array(pipeline.path), survey.frame.anchor),
             )
-
-
-def _nearest(xy: NDArray[np.float64], to: tuple[float, float]) -> tuple[float, float]:
-    """The point of a shape's bounding box nearest to `to`: a long trace may have no vertex near."""
-    x, y = np.clip(to, xy.min(axis=0), xy.max(axis=0)).tolist()
-    return x, y
 
 
 def _points(xy: NDArray[np.float64]) -> Points:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -83,6 +84,19 @@ class Survey(ConfigTable):
 
     _document: SurveyDocument = PrivateAttr(default_factory=SurveyDocument)
     _frame: Frame = PrivateAttr(default_factory=Frame)
+    _warnings: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the CRS, and what was assumed or skipped in the files that it names."""
+        return self._warnings
+
+    def read_relief(self) -> None:
+        """Add the elevation grids and their `.prj` files to `document.files`, if they exist."""
+        for file in self.relief.files if self.relief else ():
+            with suppress(InputError):
+                self.document.read(file)
+                self.document.sidecars(file)(".prj")
 
     @property
     def document(self) -> SurveyDocument:
@@ -101,7 +115,7 @@ class Survey(ConfigTable):
         """The survey file and the files that it names. Empty if the survey came from a session."""
         if (folder := self.document.folder) is None:
             return []
-        relief = [self.relief.file] if self.relief else []
+        relief = self.relief.files if self.relief else ()
         own = Path(self.document.name).name
         return [folder / name for name in (own, *self.document.files, *relief)]
 

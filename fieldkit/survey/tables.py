@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from fieldkit.i18n import _
 from fieldkit.survey.values import (
@@ -14,6 +14,7 @@ from fieldkit.survey.values import (
     Trace,
     between,
     listing,
+    one_of,
     tables,
     whole,
 )
@@ -191,8 +192,20 @@ class PipelineConfig(ConfigTable):
         return "coating_ohm_m2" in self.model_fields_set
 
 
+def _file_names(value: object) -> object:
+    names = value if isinstance(value, list | tuple) else [value]
+    if not (0 < len(names) <= 100 and all(isinstance(name, str) for name in names)):
+        raise ValueError(_("give a file's name in quotes, or a list of up to 100 names"))
+    return value
+
+
 class ReliefConfig(ConfigTable):
-    file: str
+    file: Annotated[str | tuple[str, ...], BeforeValidator(_file_names)]
+    height_unit: Annotated[str, one_of("m", "ft")] | None = None
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file,) if isinstance(self.file, str) else self.file
 
 
 class BodyConfig(ConfigTable):

@@ -117,11 +117,6 @@ def test_an_archive_is_refused_by_its_unpacked_size():
         read_places(data, "a.kmz")
 
 
-def test_a_workbook_is_told_to_be_saved_as_csv():
-    with pytest.raises(InputError, match="saved as CSV"):
-        read_places(samples.zipped("xl/workbook.xml", "<a/>"), "a.xlsx")
-
-
 @pytest.mark.parametrize("write", [write_gpx, write_kml])
 def test_written_maps_keep_names_as_text(write):
     name = 'П<1> & "2"'

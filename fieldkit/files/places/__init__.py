@@ -10,7 +10,7 @@ from fieldkit.files.places.geojson import read_geojson
 from fieldkit.files.places.gps_text import MAPSOURCE_START, OZI_START, read_mapsource, read_ozi
 from fieldkit.files.places.gpx import read_gpx, write_gpx
 from fieldkit.files.places.kml import links_in, read_kml, unread_links_note, write_kml
-from fieldkit.files.places.lists import read_list
+from fieldkit.files.places.lists import has_positions, read_list
 from fieldkit.files.places.markup import declared_encoding, parse_xml
 from fieldkit.files.places.shapes import Places, Shape
 from fieldkit.files.places.shp import SHAPEFILE_START, read_shapefile
@@ -58,7 +58,7 @@ def read_places(
     elif is_zip(data) and not is_workbook(data):
         places = read_archive(Archive(data, name, PLACES_LIMIT_BYTES), name, encoding, not literal)
     else:
-        decoded = decode_table(data, name, encoding or declared_encoding(data))
+        decoded = decode_table(data, name, encoding or declared_encoding(data), has_positions)
         places = _read_text(decoded.text, name, literal)
         places = replace(places, assumed=(*decoded.assumed, *places.assumed))
     if not places.shapes:

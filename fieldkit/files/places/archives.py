@@ -8,10 +8,10 @@ from fieldkit.errors import InputError
 from fieldkit.files.archive import Archive
 from fieldkit.files.places.kml import links_in, read_kml, unread_links_note
 from fieldkit.files.places.markup import declared_encoding, parse_xml
-from fieldkit.files.places.shapes import Places, combined
+from fieldkit.files.places.shapes import Places, combined, shown_names
 from fieldkit.files.places.shp import read_shapefile
 from fieldkit.files.sidecars import sidecars_in
-from fieldkit.files.text import decode, listed
+from fieldkit.files.text import decode
 from fieldkit.i18n import _
 
 LAYER_LIMIT = 1000
@@ -35,7 +35,7 @@ def read_archive(archive: Archive, name: str, encoding: str | None, follow_links
         raise InputError(_("this archive holds no KML or shapefile"), place=name)
     places = combined({_stem(member): layer for member, layer in layers.items()})
     if unread := [member for member in (*documents, *shapefiles) if member not in layers]:
-        note = _("Layers in the archive that were not read: {names}.", names=listed(unread))
+        note = _("Layers in the archive that were not read: {names}.", names=shown_names(unread))
         return replace(places, assumed=(*places.assumed, note))
     return places
 
@@ -44,7 +44,7 @@ def _linked_layers(
     archive: Archive, main: str, name: str, encoding: str | None, follow_links: bool
 ) -> dict[str, Places]:
     """The main document of a KMZ and the documents in the archive that its links lead to."""
-    members = {member.replace("\\", "/").casefold(): member for member in archive.find(".kml")}
+    members = {member.casefold(): member for member in archive.find(".kml")}
     layers, pending = {}, [main]
     for member in pending:
         place = name if member == main else f"{name}, {member}"

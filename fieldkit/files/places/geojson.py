@@ -41,7 +41,9 @@ def places_of_features(document: Any, name: str, name_keys: Sequence[str]) -> Pl
         label, profile = _first_text(properties, name_keys), _first_text(properties, _PROFILE_KEYS)
         rings = {"point": [[coordinates]], "linestring": [coordinates]}.get(kind, coordinates)
         outer, *holes = (vertices(ring, label, name, False) for ring in rings)
-        shapes[kind].append(Shape(label, outer, tuple(holes), folders=(profile,) if profile else ()))
+        shapes[kind].append(
+            Shape(label, outer, tuple(holes), folders=(profile,) if profile else ())
+        )
     return collect_places(shapes["point"], shapes["linestring"], shapes["polygon"], skipped=skipped)
 
 

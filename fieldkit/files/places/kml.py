@@ -7,8 +7,7 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from fieldkit.files.places.markup import child_text, xml_text
-from fieldkit.files.places.shapes import Places, Shape, collect_places, vertices
-from fieldkit.files.text import listed
+from fieldkit.files.places.shapes import Places, Shape, collect_places, shown_names, vertices
 from fieldkit.i18n import _, ngettext
 from planning.arrays import FloatArray
 
@@ -60,7 +59,7 @@ def unread_links_note(links: Sequence[str]) -> tuple[str, ...]:
         return ()
     note = _(
         "Linked layers that were not read: {names}. Save their contents as KML files of their own.",
-        names=listed(links),
+        names=shown_names(links),
     )
     return (note,)
 

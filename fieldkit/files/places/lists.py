@@ -9,6 +9,7 @@ from fieldkit.errors import InputError
 from fieldkit.files.numbers import hemisphere, parse_degrees, parse_number
 from fieldkit.files.places.shapes import Places, Shape, looks_like_degrees
 from fieldkit.files.places.utm import declared_utm
+from fieldkit.files.signatures import wrong_text_format
 from fieldkit.files.table import (
     METRES,
     Column,
@@ -65,7 +66,7 @@ class Positions:
 
 
 def read_list(text: str, name: str, *, literal: bool = False) -> Places:
-    """With `literal`, metre columns are used even if they look unused or hold rounded degrees."""
+    """With `literal`, metre columns are used as they stand, whatever else the rows suggest."""
     header = find_header(text, (NAME, PROFILE, _NOTE, *POSITION, *_ZONE))
     assumed: tuple[str, ...] = ()
     if header is None:
@@ -79,7 +80,9 @@ def read_list(text: str, name: str, *, literal: bool = False) -> Places:
     table = read_rows(text, name, header)
     keys = position_keys(table.columns) if literal else _filled_keys(table)
     positions = _positions(table, keys, required=True, rounded_degrees=not literal)
-    zones = [None] * len(table.rows) if positions.degrees else _zones(table, positions.xy)
+    zones = (
+        [None] * len(table.rows) if positions.degrees or literal else _zones(table, positions.xy)
+    )
     points = zip(_names(table), positions.xy, table.texts("note"), zones, strict=True)
     bare_x = _BARE_X.fullmatch(simplified(table.columns[keys[0]].heading))
     return Places(
@@ -88,6 +91,11 @@ def read_list(text: str, name: str, *, literal: bool = False) -> Places:
         assumed=(*assumed, *table.notes, *positions.assumed),
         axes_known=not (assumed or bare_x),
     )
+
+
+def has_positions(text: str) -> bool:
+    """Whether a table's header names coordinates, which tells the right sheet of a workbook."""
+    return find_header(text, POSITION) is not None
 
 
 def position_keys(columns: dict[str, MatchedColumn]) -> tuple[str, str]:
@@ -193,7 +201,7 @@ def _without_header(text: str, name: str) -> Header:
     header = first_row(text, lambda cells: coordinates_at(cells) == min(len(cells) - 2, 1))
     header = header or first_row(text, lambda cells: coordinates_at(cells) is not None)
     if header is None:
-        message = _(
+        message = wrong_text_format(text) or _(
             "no coordinates were found; expected GPX, KML, KMZ, GeoJSON, a shapefile, a file of "
             "OziExplorer or MapSource, or a table headed name, easting, northing or "
             "name, longitude, latitude"
@@ -202,7 +210,12 @@ def _without_header(text: str, name: str) -> Header:
     cells = read_rows(text, name, header).rows[0]
     at, first = coordinates_at(cells) or 0, cells[0]
     is_number = parse_number(first) is not None or _is_angle(first)
-    if at == 1 and is_number and not (first.isdigit() and len(first) < 6) and not first[0].isalpha():
+    if (
+        at == 1
+        and is_number
+        and not (first.isdigit() and len(first) < 6)
+        and not first[0].isalpha()
+    ):
         at = 0
     positions = {"easting_m": at, "northing_m": at + 1}
     if at:

@@ -7,7 +7,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, fromstring
 
 from fieldkit.errors import InputError
-from fieldkit.files.text import at_line
+from fieldkit.files.text import at_line, without_controls
 from fieldkit.i18n import _
 
 ELEMENT_LIMIT = 2_000_000
@@ -63,4 +63,4 @@ def child_text(element: Element, tag: str) -> str:
 
 def xml_text(text: str) -> str:
     """Text without the characters that no XML file may hold."""
-    return _NOT_IN_XML.sub(" ", text)
+    return _NOT_IN_XML.sub(" ", without_controls(text))

@@ -63,7 +63,9 @@ class Places:
 
     def mapped(self, change: Callable[[Shape], Shape]) -> "Places":
         """The same places with `change` applied to every shape."""
-        points, paths, areas = (tuple(map(change, s)) for s in (self.points, self.paths, self.areas))
+        points, paths, areas = (
+            tuple(map(change, s)) for s in (self.points, self.paths, self.areas)
+        )
         return replace(self, points=points, paths=paths, areas=areas)
 
 
@@ -108,6 +110,11 @@ def vertices(pairs: Iterable[Sequence[object]], label: str, name: str, degrees: 
         )
         raise InputError(message, place=name)
     return xy
+
+
+def shown_names(names: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    return ", ".join(shown(name, 80) for name in names[:5]) + (", …" if len(names) > 5 else "")
 
 
 def on_the_globe(xy: FloatArray) -> np.ndarray:

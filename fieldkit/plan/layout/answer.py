@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
-from fieldkit.files.places import PLACES_LIMIT_BYTES, read_places
-from fieldkit.files.text import read_bytes, shown
+from fieldkit.files.places import load_places
+from fieldkit.files.text import shown
 from fieldkit.forward.causes import has_targets
 from fieldkit.i18n import _, ngettext
 from fieldkit.plan.layout.built import Electrodes, electrodes_in
@@ -18,6 +18,7 @@ from fieldkit.plan.layout.save import save_layout
 from fieldkit.plan.layout.sheet import electrode_table, north_note
 from fieldkit.plan.layout.study import AsBuilt, LayoutStudy, study_layout
 from fieldkit.plan.residual.corrections_answer import corrections_body, corrections_data
+from fieldkit.survey.place_conversion import in_metres
 from fieldkit.survey.schema import Survey
 from fieldkit.units import metres
 
@@ -68,7 +69,7 @@ def _answer(
 
 def _read_built(survey: Survey, path: Path, encoding: str | None) -> tuple[Electrodes, list[str]]:
     """The electrodes in a file of points, and warnings about how it was read."""
-    places = read_places(read_bytes(path, PLACES_LIMIT_BYTES), str(path), encoding)
+    places = in_metres(load_places(path, encoding), str(path), survey.frame)
     measured, warnings = electrodes_in(places, str(path), survey), list(places.assumed)
     warnings += [
         _(
@@ -135,7 +136,7 @@ def _grid_text(grid: PicketGrid) -> str:
 
 
 def _warnings(study: LayoutStudy) -> list[str]:
-    warnings = []
+    warnings = list(study.original.warnings)
     if study.built and study.built.unmeasured:
         names = _electrode_names(study.built.unmeasured)
         warnings.append(_("Not measured, so left as in the survey file: {names}.", names=names))

@@ -12,7 +12,6 @@ from fieldkit.files.places import Places, Shape
 from fieldkit.files.text import shown
 from fieldkit.i18n import _
 from fieldkit.plan.layout.stakes import stakes_of
-from fieldkit.survey.resolve_files import in_metres
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of
 from fieldkit.units import metres
@@ -53,14 +52,11 @@ def electrodes_in(places: Places, name: str, survey: Survey) -> MeasuredElectrod
     """Match points by position, because a handheld GPS numbers them in the order walked.
 
     A name such as E3 decides between candidates, and allows a greater distance from the plan.
+    The places are in the survey's coordinates.
     """
     ced = ced_of(survey)
     receivers = {s.name: (s.easting_m, s.northing_m) for s in stakes_of(survey)[ced.rays + 1 :]}
-    waypoints = [
-        m
-        for m in in_metres(places, name, survey.frame).points
-        if not _is_receiver(m, receivers, ced)
-    ]
+    waypoints = [point for point in places.points if not _is_receiver(point, receivers, ced)]
     _refuse_swapped(waypoints, ced, name)
     candidates: dict[int, list[Shape]] = {}
     for waypoint in waypoints:

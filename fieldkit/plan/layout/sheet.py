@@ -56,7 +56,7 @@ def sheet_html(survey: Survey) -> bytes:
     return render_document(
         "stakeout.html",
         _("Stake-out sheet: {title}", title=survey.title),
-        notes=[crs_note, north_note(survey)],
+        notes=[crs_note, north_note(survey), *survey.warnings],
         electrodes=_with_field_columns(electrode_table(survey, stakes), electrodes),
         map_svg=svg_file[svg_file.index("<svg") :],
         pickets=_with_field_columns(picket_table, pickets),

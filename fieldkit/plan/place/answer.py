@@ -173,7 +173,7 @@ def _warnings(survey: Survey, search: PlaceSearch) -> list[WarningMessage]:
                 rows=", ".join(rough),
             )
         )
-    return [*warnings, *solver_commands(warnings)]
+    return [*survey.warnings, *warnings, *solver_commands(warnings)]
 
 
 def _data(site: SiteScore) -> dict[str, Any]:

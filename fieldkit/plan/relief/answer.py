@@ -32,7 +32,8 @@ def relief_answer(
     if survey.lines:
         body.append(_signal_table(study.lines, _("Relief signal on the lines"), _("Line")))
     title = _("Relief: {survey}", survey=survey.title)
-    return Answer(title, body, _data(study), study.prediction.caveats, partial(draw_relief, study))
+    warnings = [*survey.warnings, *study.prediction.caveats]
+    return Answer(title, body, _data(study), warnings, partial(draw_relief, study))
 
 
 def _terrain_text(study: ReliefStudy) -> str:

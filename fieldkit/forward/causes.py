@@ -4,12 +4,13 @@ To add a cause, write its model (see `types.CauseModel`) and add an entry to `CA
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fieldkit.i18n import N_
 
 if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
+    from fieldkit.survey.tables import BodyConfig
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Cause:
     attribute: str = ""
     """The attribute of `Survey` that holds that table. Without one it is in every survey."""
     is_target: bool = False
-    """Whether the survey looks for it. Its entries have `name`, `centre`, `size_m` and `top_m`."""
+    """Whether the survey looks for it. Its entries are `BodyConfig` tables."""
     tolerance: str = ""
     """For interference, the key in [tolerance] of the share that cannot be corrected."""
 
@@ -70,14 +71,24 @@ CAUSES = (
         attribute="targets",
         is_target=True,
     ),
+    Cause(
+        "halo",
+        N_("halo"),
+        "fieldkit.forward.halo:HaloCause",
+        colour="HALO",
+        symbol="O",
+        table="[[halo]]",
+        attribute="haloes",
+        is_target=True,
+    ),
 )
 TARGETS = tuple(cause.name for cause in CAUSES if cause.is_target)
 INTERFERENCE = tuple(cause.name for cause in CAUSES if cause.tolerance)
 TARGET_ATTRIBUTES = tuple(cause.attribute for cause in CAUSES if cause.is_target)
 
 
-def target_bodies(survey: "Survey") -> list[Any]:
-    """The survey's targets of every kind. Each has `name`, `centre`, `size_m` and `top_m`."""
+def target_bodies(survey: "Survey") -> list["BodyConfig"]:
+    """The survey's targets of every kind."""
     return [body for attribute in TARGET_ATTRIBUTES for body in getattr(survey, attribute)]
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from fieldkit.answer import Progress
 from fieldkit.errors import InputError
 from fieldkit.forward.elevation import hole_warnings, terrain_of
+from fieldkit.forward.halo import HaloCause, not_in_3d
 from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.solver_cache import DiskFieldCache
 from fieldkit.forward.types import Contribution, Models, ModelSetup, Receivers, Solution
@@ -45,13 +46,15 @@ class Solver3d:
     @property
     def models(self) -> Models:
         """The models of relief and targets for a `ForwardModel`. One run gives both parts."""
-        return {name: partial(_SolverCause, self, name) for name in ("relief", "target")}
+        solved = {name: partial(_SolverCause, self, name) for name in ("relief", "target")}
+        return {**solved, "halo": partial(HaloCause, remarks=[not_in_3d()])}
 
     def announce(self, surveys: Sequence[Survey], receivers: Receivers) -> None:
         """Report the time and memory that these surveys need, or raise if memory is too short.
 
         After this call, runs start without an estimate of their own.
         """
+        surveys = [survey for survey in surveys if survey.targets or survey.relief]
         jobs = [self._job(survey, receivers) for survey in surveys]
         if not jobs:
             return

@@ -9,10 +9,11 @@ from fieldkit.i18n import _
 from fieldkit.plotting.figures import literal
 from fieldkit.plotting.scales import SIGNED_COLOURS, symlog_scale
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import lines_of, source_of
+from fieldkit.survey.to_model import geometry_of, lines_of, source_of
 from fieldkit.units import volts
 from planning.arrays import FloatArray
 from planning.sources import wires_of
+from planning.target.body import Body
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 def draw_layout(axes: "Axes", survey: Survey, *, source: bool = True) -> None:
     """Draw the source, lines, pipelines, targets and keep-out areas, after plotting the data."""
-    from matplotlib.patches import Polygon, Rectangle
+    from matplotlib.patches import Polygon
 
     for wire in wires_of(source_of(survey)) if source else ():
         path = np.array(wire.path)
@@ -29,10 +30,9 @@ def draw_layout(axes: "Axes", survey: Survey, *, source: bool = True) -> None:
             axes.plot(*path[[0, -1]].T, "k.", markersize=4)
     for line in lines_of(survey):
         axes.plot(*line.T, color="tab:purple", marker="|")
-    for target in survey.targets:
-        width, height, _thickness = target.size_m
-        corner = target.centre[0] - width / 2, target.centre[1] - height / 2
-        axes.add_patch(Rectangle(corner, width, height, fill=False, color="green", lw=2, zorder=4))
+    for tables, colour in ((survey.targets, "green"), (survey.haloes, "darkorange")):
+        for table in tables:
+            draw_body(axes, geometry_of(table), colour)
     axes.autoscale_view()
     # Long traces and wide areas must not widen the view, so they are added without autoscaling.
     for pipeline in survey.pipelines:
@@ -40,6 +40,22 @@ def draw_layout(axes: "Axes", survey: Survey, *, source: bool = True) -> None:
     for area in survey.keep_outs:
         axes.add_artist(Polygon(area.path, fill=False, hatch="//", color="grey", linewidth=0.6))
     map_axes(axes)
+
+
+def draw_body(axes: "Axes", body: Body, colour: str) -> None:
+    """Outline a body's top. If it dips, add its base, dashed, and an arrow with the dip."""
+    from matplotlib.patches import Polygon
+
+    axes.add_patch(Polygon(body.outline(), fill=False, color=colour, lw=2, zorder=4))
+    if body.dip_deg == 90:
+        return
+    base = body.outline(body.bottom_m)
+    axes.add_patch(Polygon(base, fill=False, color=colour, lw=1, ls="--", zorder=4))
+    x, y = base.mean(axis=0)
+    arrow = {"arrowstyle": "->", "color": colour, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", (x, y), body.centre, arrowprops=arrow, zorder=4)
+    dip = f"{90 - abs(90 - body.dip_deg):.0f}°"
+    axes.annotate(dip, (x, y), (3, 3), textcoords="offset points", color=colour, zorder=4)
 
 
 def map_axes(axes: "Axes") -> None:

@@ -168,6 +168,8 @@ def _typed_points(survey: Survey) -> Iterator[tuple[tuple[str | int, ...], tuple
         yield ("grid", index, "centre"), grid.centre
     for index, target in enumerate(survey.targets):
         yield ("target", index, "centre"), target.centre
+    for index, halo in enumerate(survey.haloes):
+        yield ("halo", index, "centre"), halo.centre
     for index, pipeline in enumerate(survey.pipelines):
         if pipeline.path and survey.frame.anchor:
             yield (

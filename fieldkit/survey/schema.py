@@ -28,6 +28,7 @@ from fieldkit.survey.tables import (
     CedConfig,
     GatesConfig,
     GridConfig,
+    HaloConfig,
     KeepOutConfig,
     LayerConfig,
     LineConfig,
@@ -70,6 +71,7 @@ class Survey(ConfigTable):
     pipelines: Annotated[tuple[PipelineConfig, ...], tables(100)] = Field((), alias="pipeline")
     relief: ReliefConfig | None = None
     targets: Annotated[tuple[TargetConfig, ...], tables(100)] = Field((), alias="target")
+    haloes: Annotated[tuple[HaloConfig, ...], tables(100)] = Field((), alias="halo")
     keep_outs: Annotated[tuple[KeepOutConfig, ...], tables(10_000)] = Field((), alias="keep_out")
 
     sensor: SensorConfig = Field(default_factory=SensorConfig)

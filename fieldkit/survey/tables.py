@@ -224,6 +224,10 @@ class TargetConfig(BodyConfig):
     resistivity_ohm_m: Resistivity
 
 
+class HaloConfig(BodyConfig):
+    coefficient_m: Annotated[float, between(-1e9, 1e9)]
+
+
 class KeepOutConfig(ConfigTable):
     """An area where no wire may lie. Loading the survey fills `path` with its outline."""
 

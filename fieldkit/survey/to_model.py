@@ -10,6 +10,9 @@ from fieldkit.i18n import _
 from fieldkit.survey import tables
 from fieldkit.survey.schema import Survey
 from planning import Ced, Earth, Gates, Layer, Pulse, Ray, Wire
+from planning.halo.column import Halo
+from planning.target.block import Block
+from planning.target.body import Body
 
 
 def earth_of(survey: Survey) -> Earth:
@@ -69,6 +72,20 @@ def gates_of(survey: Survey) -> Gates:
             )
         )
     return gates.take(inside)
+
+
+def haloes_of(survey: Survey) -> list[Halo]:
+    """The survey's [[halo]] tables. One without a name is named by its number."""
+    return [
+        Halo(**dict(halo) | {"name": halo.name or str(number)})
+        for number, halo in enumerate(survey.haloes, 1)
+    ]
+
+
+def geometry_of(table: tables.BodyConfig) -> Body:
+    """The geometry of a [[target]] or a [[halo]]."""
+    kind = Halo if isinstance(table, tables.HaloConfig) else Block
+    return kind(**dict(table) | {"name": table.name or ""})
 
 
 def points_of(survey: Survey) -> NDArray[np.float64]:

@@ -35,6 +35,7 @@ class Colour(StrEnum):
     RELIEF = "$colour-relief"
     PIPELINE = "$colour-pipeline"
     TARGET = "$colour-target"
+    HALO = "$colour-halo"
 
     @property
     def bold(self) -> str:
@@ -91,7 +92,7 @@ NIGHT = ColourTheme(
     shading="#262e3a",
     colours=_palette(
         "#eef2f6 #93a1b3 #5fd0ff #5fe08a #ffd24a #ff6b6b "
-        "#ff6b5e #62aaff #ffd24a #5fe08a #e58cff #4fe3d8"
+        "#ff6b5e #62aaff #ffd24a #5fe08a #e58cff #4fe3d8 #ffa95e"
     ),
 )
 SUN = ColourTheme(
@@ -100,7 +101,7 @@ SUN = ColourTheme(
     shading="#dcdcdc",
     colours=_palette(
         "#000000 #3a3a3a #00308f #005a14 #703c00 #b00000 "
-        "#b00000 #0030c8 #703c00 #005a14 #80008f #005560"
+        "#b00000 #0030c8 #703c00 #005a14 #80008f #005560 #8a3000"
     ),
 )
 PLAIN = ColourTheme("plain")

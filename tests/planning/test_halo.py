@@ -48,7 +48,7 @@ def test_a_small_halo_in_an_anisotropic_polarizable_half_space_is_one_dipole():
 
 
 def test_lines_around_a_square_measure_the_change_of_its_flux():
-    corners = np.array([[0, 0], [10, 0], [10, 10], [0, 10]]) + [1195.0, 95]
+    corners = np.array([[1195, 95], [1205, 95], [1205, 105], [1195, 105]])
     magnetisation = HaloModel(EARTH, [COLUMN], GATES).excite(CED)
     volts = magnetisation.voltage(np.stack([corners, np.roll(corners, -1, axis=0)], axis=1))
     want = -100 * magnetisation.dbdt([[1200, 100]])[2, 0]

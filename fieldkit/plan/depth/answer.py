@@ -109,6 +109,10 @@ def _block_caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
         return found
     found = study.coil_scan.caveats(np.append(study.by_picket.depth_m, study.by_offset.depth_m))
     found += level_ground_warnings(study.survey)
+    if has_solver and study.survey.haloes:
+        from fieldkit.forward.halo import not_in_3d
+
+        found.append(not_in_3d())
     if study.coil_scan.standard and (has_solver or is_out_of_range(found)):
         found.append(_("The standard block always uses the quick model; add a [[target]] for 3-D."))
     return found

@@ -19,7 +19,7 @@ from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import TargetConfig
-from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
+from fieldkit.survey.to_model import ced_of, earth_of, gates_of, geometry_of, pulse_of, with_ced
 from planning import Ced, Gates, Pulse
 from planning.arrays import FloatArray
 from planning.detectability import DepthOfInvestigation, DetectionFloor, margin_of
@@ -193,7 +193,7 @@ class DepthScan:
         The CED is moved instead of the block, so that the block is solved only once.
         """
         block, design, rule = self.blocks[0], self.ced.as_designed(), self.survey.depth
-        place = complex(*block.centre)
+        place = complex(*geometry_of(block).centre_of_mass[:2])
         outward = np.exp(1j * np.angle(place - complex(*design.centre)))
         scale = max(*block.size_m[:2], 2 * top_m + block.size_m[2]) / 2
         points = (place + outward * scale * _AROUND)[:, None].view(float)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldkit.answer import Progress, WarningMessage, no_progress
 from fieldkit.errors import InputError
-from fieldkit.forward.causes import TARGETS, has_targets
+from fieldkit.forward.causes import TARGETS
 from fieldkit.forward.detectability import (
     assessed_receivers,
     depth_of_investigation,
@@ -90,16 +90,16 @@ class DepthStudy:
         self.coil_scan = DepthScan(survey, progress=progress, models={})
         has_room = len(survey.layers) + 2 <= MAX_LAYERS
         self.line_scan = LineDepthScan(survey, progress) if has_room else None
-        self.uses_solver = bool(solver and (has_targets(survey) or survey.relief))
+        self.uses_solver = bool(solver and (survey.targets or survey.relief))
         # With a target the quick models come first, to find the tops that are worth solving.
-        models = solver.models if solver and not has_targets(survey) else None
+        models = solver.models if solver and not survey.targets else None
         self.interference = predict_interference(survey, self.receivers, progress, models)
 
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
         self.signals = self._signals_of(self.coil_scan, self.interference)
         self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
-        if solver and has_targets(survey):
+        if solver and survey.targets:
             self._solve_in_3d(solver, progress, notify)
         self.by_picket = depth_of_investigation(
             survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor

@@ -11,7 +11,7 @@ from fieldkit.forward.residual import keep_out_zone
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import GridConfig, KeepOutConfig, PicketConfig
-from fieldkit.survey.to_model import ced_of
+from fieldkit.survey.to_model import ced_of, geometry_of
 from planning import Wire
 from planning.arrays import BoolArray, FloatArray
 from planning.geometry import distances_to
@@ -84,11 +84,9 @@ def _area(survey: Survey) -> tuple[FloatArray, FloatArray]:
     """The grid's corners. An anomaly is about as wide as its body is deep; allow twice that."""
     ced = ced_of(survey)
     corners = []
-    for target in target_bodies(survey):
-        east, north, height = target.size_m
-        margin = max(2 * (target.top_m + height / 2), max(east, north) / 2, ced.radius_m / 2)
-        half_size = np.array([east, north]) / 2 + margin
-        corners += [target.centre - half_size, target.centre + half_size]
+    for body in map(geometry_of, target_bodies(survey)):
+        margin = max(2 * body.centre_of_mass[2], max(body.size_m[:2]) / 2, ced.radius_m / 2)
+        corners += [body.bounds[:2, 0] - margin, body.bounds[:2, 1] + margin]
     if not corners:
         corners = [np.add(ced.centre, side * MAX_OFFSET_RADII * ced.radius_m) for side in (-1, 1)]
     return np.min(corners, axis=0), np.max(corners, axis=0)

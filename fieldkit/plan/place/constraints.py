@@ -12,11 +12,11 @@ from fieldkit.i18n import N_, _
 from fieldkit.plan.layout.grid import MIN_OFFSET_RADII, in_keep_out
 from fieldkit.plan.transmitter_limits import highest_currents, load_of
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import ced_of, lines_of, points_of
+from fieldkit.survey.to_model import ced_of, geometry_of, lines_of, points_of
 from fieldkit.units import metres
 from planning import Ced
 from planning.arrays import FloatArray
-from planning.geometry import as_complex, distances_to, nearest_on
+from planning.geometry import as_complex, box_of, distances_to, nearest_on
 
 VIOLATIONS = {
     "target": N_("the ring would cover or touch a target"),
@@ -36,12 +36,10 @@ class SiteConstraints:
 
     def __init__(self, survey: Survey) -> None:
         self._survey, self._start = survey, ced_of(survey).as_designed()
-        self._centres = np.array([target.centre for target in target_bodies(survey)])
-        self._half_sizes = np.array([target.size_m[:2] for target in target_bodies(survey)]) / 2
-        low, high = (
-            (self._centres - self._half_sizes).min(0),
-            (self._centres + self._half_sizes).max(0),
-        )
+        footprints = [geometry_of(table).footprint() for table in target_bodies(survey)]
+        self._footprints = [as_complex(footprint) for footprint in footprints]
+        low, high = box_of(*footprints)
+        self._half_size = (high - low) / 2
         self.middle = (low + high) / 2
         self.currents_a = _currents_by_radius(survey, self._start)
         self.radii_m = sorted(self.currents_a)
@@ -81,17 +79,13 @@ class SiteConstraints:
 
     def clear_of_targets(self, centre: FloatArray, radius_m: float) -> FloatArray:
         """The centre, moved away from the nearest target until the ring is clear of it."""
-        nearest = np.clip(
-            centre, self._centres - self._half_sizes, self._centres + self._half_sizes
-        )
-        away = min(centre - nearest, key=lambda offset: np.hypot(*offset))
+        away = self._offset_from_targets(centre)
         distance, minimum = np.hypot(*away), MIN_OFFSET_RADII * radius_m + 1
         return centre + away * (minimum / distance - 1) if 0 < distance < minimum else centre
 
     def beside_targets(self, direction: FloatArray, radius_m: float) -> FloatArray:
         """The nearest allowed centre in about this direction from the middle of the targets."""
-        corners = np.abs(self._centres - self.middle) + self._half_sizes
-        edge = (corners.max(axis=0) / np.maximum(np.abs(direction), 1e-9)).min()
+        edge = (self._half_size / np.maximum(np.abs(direction), 1e-9)).min()
         nearly = self.middle + direction * (edge + radius_m)
         return self.clear_of_targets(nearly, radius_m)
 
@@ -116,8 +110,19 @@ class SiteConstraints:
 
     def gap_to_target(self, ced: Ced) -> float:
         """The distance from the ring to the nearest target; negative if the two overlap."""
-        outside = np.maximum(np.abs(self._centres - ced.centre) - self._half_sizes, 0)
-        return float(np.hypot(*outside.T).min()) - ced.radius_m
+        return float(np.hypot(*self._offset_from_targets(np.array(ced.centre)))) - ced.radius_m
+
+    def _offset_from_targets(self, point: FloatArray) -> FloatArray:
+        """The vector to a point from the nearest ground above a target; zero above one."""
+        place, offsets = complex(*point), []
+        for starts in self._footprints:
+            stops = np.roll(starts, -1)
+            if ((place - starts) / (stops - starts)).imag.min() >= 0:
+                return np.zeros(2)
+            away = place - nearest_on(starts, stops, place)
+            offsets.append(away[np.abs(away).argmin()])
+        nearest = min(offsets, key=abs)
+        return np.array([nearest.real, nearest.imag])
 
 
 def _currents_by_radius(survey: Survey, start: Ced) -> dict[float, float]:

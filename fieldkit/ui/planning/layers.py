@@ -6,7 +6,7 @@ from functools import partial
 from pkgutil import resolve_name
 
 from fieldkit.answer import Answer, Progress, WarningMessage
-from fieldkit.forward.causes import CAUSES, Cause
+from fieldkit.forward.causes import CAUSES, TARGETS, Cause, has_targets
 from fieldkit.i18n import N_, _
 from fieldkit.survey.schema import Survey
 from planning.arrays import FloatArray
@@ -35,11 +35,13 @@ class MapLayer:
         return _(self.title).capitalize()
 
 
-def _contribution(name: str, survey: Survey, component: str, progress: Progress) -> LayerResult:
+def _contribution(
+    names: tuple[str, ...], survey: Survey, component: str, progress: Progress
+) -> LayerResult:
     from fieldkit.forward.model import predict
 
-    prediction = predict(survey, only=(name,), progress=progress)
-    return LayerResult(prediction.volts(name, component), tuple(prediction.caveats))
+    prediction = predict(survey, only=names, progress=progress)
+    return LayerResult(prediction.volts(names, component), tuple(prediction.caveats))
 
 
 def _residual(survey: Survey, component: str, progress: Progress) -> LayerResult:
@@ -47,7 +49,7 @@ def _residual(survey: Survey, component: str, progress: Progress) -> LayerResult
     from fieldkit.survey.to_model import ced_of, points_of
 
     if survey.ced is None or not survey.pickets:
-        return _contribution("source", survey, component, progress)
+        return _contribution(("source",), survey, component, progress)
     return LayerResult(residual_model(survey, component).signal(ced_of(survey), points_of(survey)))
 
 
@@ -60,15 +62,20 @@ def _depth(survey: Survey, component: str, progress: Progress) -> LayerResult:
 
 def _cause_layer(cause: Cause) -> MapLayer:
     return MapLayer(
-        cause.name, cause.title, partial(_contribution, cause.name), cause.is_in, cause.table
+        cause.name, cause.title, partial(_contribution, (cause.name,)), cause.is_in, cause.table
     )
 
 
 RESIDUAL = MapLayer("residual", N_("Residual"), _residual)
+TARGET = MapLayer(
+    "target", N_("target"), partial(_contribution, TARGETS), has_targets, "[[target]] / [[halo]]"
+)
 DEPTH = MapLayer("depth", N_("Depth"), _depth, lambda survey: survey.pickets, "[[picket]]")
 # The digit keys follow this order, in which the relief comes first.
-_CAUSES = sorted((each for each in CAUSES if each.table), key=lambda each: each.name != "relief")
-LAYERS = (RESIDUAL, *map(_cause_layer, _CAUSES), DEPTH)
+_CAUSES = sorted(
+    (each for each in CAUSES if each.tolerance), key=lambda each: each.name != "relief"
+)
+LAYERS = (RESIDUAL, *map(_cause_layer, _CAUSES), TARGET, DEPTH)
 
 PLACE = N_("Place: find the best position for the CED and move it there")
 QUESTIONS = {

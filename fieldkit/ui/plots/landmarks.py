@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldkit import units
-from fieldkit.forward.causes import target_bodies
+from fieldkit.forward.causes import CAUSES, Cause
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import source_of
+from fieldkit.survey.to_model import geometry_of, source_of
 from fieldkit.ui.plots.axes import Formatter, LegendEntry, above_legend, line_sample
 from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.map import Map, Trace, draw_colour_bar, signed_levels
@@ -20,7 +20,6 @@ from planning.sources import wires_of
 
 MAX_ZOOM = 32.0
 SCALE_COLUMNS = 16
-_BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class Landmarks:
         if survey.ced or survey.wires:
             paths = (np.array(wire.path) for wire in wires_of(source_of(survey)))
             self._wires = [Trace(path, Colour.TEXT, ":") for path in paths]
-        boxes = [each.centre + _BOX * each.size_m[:2] for each in target_bodies(survey)]
+        bodies = [(_(cause.title), _outlines(survey, cause)) for cause in CAUSES if cause.is_target]
         outlines = (np.array([*area.path, area.path[0]]) for area in survey.keep_outs)
         self._kinds = [
             (_("keep out"), [Trace(each, Colour.WARNING, "x", dashed=True) for each in outlines]),
@@ -53,13 +52,14 @@ class Landmarks:
                 _("pipeline"),
                 [Trace(np.array(p.path), Colour.PIPELINE, "%") for p in survey.pipelines],
             ),
-            (_("target"), [Trace(box, Colour.TARGET, "T") for box in boxes]),
+            *bodies,
             (
                 "MN",
                 [Trace(np.array([each.m, each.n]), Colour.ACCENT, "m") for each in survey.lines],
             ),
         ]
-        self._own = [*(wire.points for wire in self._wires), *boxes]
+        self._own = [wire.points for wire in self._wires]
+        self._own += [trace.points for _name, traces in bodies for trace in traces]
 
     def extent(self, points: FloatArray) -> FloatArray:
         """The bounding box of the points, source and targets. Pipelines may extend beyond it."""
@@ -100,6 +100,19 @@ class Landmarks:
             [*(trace for _name, traces in self._kinds for trace in traces), *self._wires]
         )
         return map_area
+
+
+def _outlines(survey: Survey, cause: Cause) -> list[Trace]:
+    """The top of each body, and the base of a dipping one as a dashed line."""
+    traces = []
+    for body in map(geometry_of, getattr(survey, cause.attribute)):
+        ends = [(body.top_m, cause.symbol, False), (body.bottom_m, cause.symbol.lower(), True)]
+        for depth_m, plain, dashed in ends[: 1 if body.dip_deg == 90 else 2]:
+            outline = body.outline(depth_m)
+            traces.append(
+                Trace(np.vstack([outline, outline[0]]), Colour[cause.colour], plain, dashed)
+            )
+    return traces
 
 
 def zoomed(zoom: float, step: int) -> float:

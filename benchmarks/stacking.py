@@ -26,6 +26,21 @@ def spiked_error(sigmas: float) -> tuple[float, float]:
     return float(ours / clean), float(decays.mean(axis=1).std() / clean)
 
 
+def quantised(sigma: float, spike: float = 0.0) -> tuple[str, str]:
+    """The RMS error in steps and the coverage, for 100 blocks rounded to whole steps."""
+    random = np.random.default_rng(0)
+    truth = random.uniform(0, 30, (TRIALS, GATES))
+    decays = np.round(truth[:, None] + sigma * random.normal(size=(TRIALS, 100, GATES)))
+    decays[:, :5] += spike
+
+    def figures(mean: np.ndarray, error: np.ndarray) -> str:
+        covered = np.mean(np.abs(mean - truth) <= 2 * error)
+        return f"{np.sqrt(np.mean((mean - truth) ** 2)):.3f}, {covered:.1%}"
+
+    mean, error = np.array([(s.voltage_v, s.error_v) for s in map(stack, decays)]).swapaxes(0, 1)
+    return figures(mean, error), figures(decays.mean(axis=1), decays.std(axis=1, ddof=1) / 10)
+
+
 def main() -> None:
     print("| What | fieldkit | Plain mean |\n|---|---|---|")
     for blocks in (3, 8, 30, 200):
@@ -34,6 +49,20 @@ def main() -> None:
     for sigmas in (0, 3, 4, 10, 1000):
         ours, plain = spiked_error(sigmas)
         print(f"| Error with 5% of blocks spiked by {sigmas} σ | {ours:.2f} | {plain:.2f} |")
+    for sigma, spike in (
+        (0, 0),
+        (0.1, 0),
+        (0.2, 0),
+        (0.3, 0),
+        (0.5, 0),
+        (1, 0),
+        (0, 50),
+        (0.3, 50),
+    ):
+        spikes = f", 5% of blocks spiked by {spike} steps" if spike else ""
+        print(
+            f"| Rounded, noise of {sigma} steps{spikes} |", " | ".join(quantised(sigma, spike)), "|"
+        )
 
 
 if __name__ == "__main__":

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fieldkit.quantisation import quantisation_steps, rounding_error
+
 REJECT_SIGMAS = 3.6
 CLIP_SIGMAS = 1.7
+KEPT_STEPS = 3.5
+"""Quantised values within this many steps of the centre are neither rejected nor clipped."""
 MIN_TO_REJECT = 5
 MAX_REJECTED_SHARE = 0.25
 """A block is left out entirely if more than this share of its gates is rejected."""
@@ -39,20 +43,27 @@ def stack(decays_v: NDArray[np.float64]) -> Stack:
     """The mean of (blocks, gates) decays without outliers and without values that are not finite.
 
     Errors are widened by Student's factor, so that two of them cover the truth 95 % of the time
-    for a short stack too.
+    for a short stack too. They include the rounding error of coarsely quantised values.
     """
     kept = np.isfinite(decays_v)
     decays_v = np.where(kept, decays_v, 0.0)
+    steps = quantisation_steps(decays_v, kept)
     if len(decays_v) >= MIN_TO_REJECT:
-        kept = _inliers(decays_v, kept)
+        kept = _inliers(decays_v, kept, steps)
     used = kept.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean, spread = _huber_mean(decays_v, kept)
+        mean, spread = _huber_mean(decays_v, kept, steps)
         error = spread / np.sqrt(used) * _student_factor(used - 1.0)
+    if steps.any():
+        offset = (decays_v - _median(decays_v, kept)) * kept
+        dithered = (offset > steps / 2).any(axis=0) & (offset < -steps / 2).any(axis=0)
+        error = np.hypot(error, rounding_error(steps, spread, dithered))
     return Stack(mean, error, used)
 
 
-def _inliers(decays: NDArray[np.float64], finite: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _inliers(
+    decays: NDArray[np.float64], finite: NDArray[np.bool_], steps: NDArray[np.float64]
+) -> NDArray[np.bool_]:
     """Which values are not outliers.
 
     A first pass uses the median absolute deviation. A second pass restores the values that are
@@ -60,7 +71,8 @@ def _inliers(decays: NDArray[np.float64], finite: NDArray[np.bool_]) -> NDArray[
     """
     threshold = REJECT_SIGMAS * _threshold_factor(len(decays))
     distance = np.abs(decays - _median(decays, finite))
-    kept = finite & (distance <= threshold * MAD_TO_SIGMA * _median(distance, finite))
+    limit = np.maximum(threshold * MAD_TO_SIGMA * _median(distance, finite), KEPT_STEPS * steps)
+    kept = finite & (distance <= limit)
     mean, spread = _mean_and_spread(decays, kept)
     kept |= finite & (np.abs(decays - mean) <= threshold * spread)
     unusable = (finite & ~kept).sum(axis=1) > max(2.0, MAX_REJECTED_SHARE * decays.shape[1])
@@ -68,7 +80,7 @@ def _inliers(decays: NDArray[np.float64], finite: NDArray[np.bool_]) -> NDArray[
 
 
 def _huber_mean(
-    decays: NDArray[np.float64], kept: NDArray[np.bool_]
+    decays: NDArray[np.float64], kept: NDArray[np.bool_], steps: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Huber's mean and its equivalent spread, which damp the spikes too small to reject.
 
@@ -76,7 +88,7 @@ def _huber_mean(
     """
     count = kept.sum(axis=0)
     mean, spread = _mean_and_spread(decays, kept)
-    limit = np.nan_to_num(CLIP_SIGMAS * _threshold_factor(len(decays)) * spread)
+    limit = np.fmax(CLIP_SIGMAS * _threshold_factor(len(decays)) * spread, KEPT_STEPS * steps)
     clipped = np.clip((decays - mean) * kept, -limit, limit)
     slope = (kept & (np.abs(decays - mean) <= limit)).sum(axis=0) / count
     spread = np.sqrt((clipped**2).sum(axis=0) / (count - 1)) / slope

@@ -132,7 +132,8 @@ def stack_sweeps(sweeps: list[SweepValues], scales: FloatArray) -> SweepValues:
     mean = stack(np.where(counted, values, np.nan))
     with np.errstate(invalid="ignore", divide="ignore"):
         summed = np.sqrt((np.where(counted, errors, 0.0) ** 2).sum(axis=0)) / counted.sum(axis=0)
-    few = (mean.used < MIN_FOR_SCATTER) | (mean.error_v == 0)
+    identical = (~counted | np.isclose(values, mean.voltage_v, rtol=1e-12, atol=0)).all(axis=0)
+    few = (mean.used < MIN_FOR_SCATTER) | (mean.error_v == 0) | identical
     return SweepValues(mean.voltage_v, np.where(few & (summed > 0), summed, mean.error_v), good)
 
 

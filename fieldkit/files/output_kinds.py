@@ -16,7 +16,7 @@ _NUMBERS = rb"[-+.\de ]+\r?\n"
 
 _KINDS = {
     "plot": rb"(?:\x89PNG|%PDF).*?Matplotlib|<\?xml.*?<g id=\"figure_1\"",
-    "stake-out sheet": rb'<!DOCTYPE html><html lang="\w+"><meta charset="utf-8"><title>.*?<svg'
+    "stake-out sheet": rb'<!DOCTYPE html><html lang="\w+"><meta charset="utf-8">\n<title>.*?<svg'
     rb'|<!doctype html>.{0,300}"generator" content="fieldkit stakeout',
     "report": rb'<!doctype html>\n<html lang="\w+"><head>.*?fieldkit \d'
     rb'|<!doctype html>.{0,300}"generator" content="fieldkit',
@@ -29,9 +29,10 @@ _KINDS = {
     "list in CSV": rb"picket,easting_m,northing_m,kind,components,why",
     "USF": rb"//USF: Universal Sounding Format\r\n.{0,200}//ERROR_UNITS: ABSOLUTE\r\n",
     "GeoJSON": rb'\{"type": "FeatureCollection", "name": .*?"picket": ',
+    "stakes in CSV": rb"name,kind,easting_m,northing_m,longitude,",
     "Surfer grid": rb"DSAA\r\n",
     "XYZ": rb"(?:-?\d+\.\d\d -?\d+\.\d\d \S+ \S+ \S+\r\n)+?(?:\Z|-?\d+\.\d\d )",
-    "Tsikl": _LINE * 4 + _NUMBERS * 3 + rb"\d+\r?\n",
+    "Tsikl": _LINE * 4 + _NUMBERS + _LINE + _NUMBERS + rb"\d+\r?\n",
     "survey": rb"(?:.*?\n)?[ \t]*\[\[?(?:ced|wire|loop|layer|grid|picket)\b",
 }
 

@@ -202,5 +202,5 @@ def test_no_output_replaces_a_file_that_the_day_was_made_from(fieldkit, saved, d
     assert fieldkit("import", *files, "--into", day, "--survey", survey).code == 0
     before = (out := tmp_path / name).read_bytes()
     for command in (("export", day, "--format", "csv", "--out"), ("qc", day, "--tomorrow")):
-        assert "was imported" in fieldkit(*command, out).err
+        assert "add --force" in fieldkit(*command, out).err
         assert out.read_bytes() == before

@@ -106,6 +106,13 @@ def test_the_stored_surveys_picket_list_is_kept_after_it_was_edited(folder, fiel
     assert "is an input" in fieldkit("qc", "day.fks", "--tomorrow", "list.csv").err
 
 
+def test_a_tsikl_folder_is_rewritten_under_another_title(folder, fieldkit):
+    export = ("export", "day.fks", "--format", "tsikl", "--out", "pickets")
+    assert fieldkit(*export).code == 0
+    Path("titled.toml").write_text('name = "Other"\n' + SURVEY)
+    assert fieldkit(*export, "--survey", "titled.toml").code == 0
+
+
 def test_a_folder_export_reports_stale_files(folder, fieldkit):
     export = ("export", "day.fks", "--format", "xyz", "--out", "maps")
     assert "stale" not in fieldkit(*export).out + fieldkit(*export).out

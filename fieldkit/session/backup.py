@@ -14,8 +14,7 @@ from pathlib import Path
 from fieldkit.answer import Answer
 from fieldkit.errors import InputError
 from fieldkit.i18n import _, ngettext
-from fieldkit.session.connection import damage_message, input_error
-from fieldkit.session.schema import TABLES
+from fieldkit.session.schema import COLUMNS, TABLES
 from fieldkit.session.store import Session
 
 _DRIVE_REMOVABLE = 2
@@ -83,8 +82,8 @@ def back_up(session: Session, folder: Path) -> Backup:
     with _scratch_folder(session.path, folder) as scratch:
         snapshot = Path(scratch) / "snapshot.fks"
         session.snapshot(snapshot)
+        readings, blocks = _check_and_count(snapshot, session.path)
         with closing(sqlite3.connect(snapshot)) as db:
-            readings, blocks = _check_and_count(db, session.path)
             target = _free_name(db, folder / session.path.name)
         digest = _copy(snapshot, target)
         return Backup(target, snapshot.stat().st_size, digest, readings, blocks)
@@ -110,15 +109,13 @@ def _unwritable(error: OSError, place: Path) -> InputError:
     return InputError(message, place=place)
 
 
-def _check_and_count(db: sqlite3.Connection, origin: Path) -> tuple[int, int]:
+def _check_and_count(snapshot: Path, origin: Path) -> tuple[int, int]:
     try:
-        if db.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
-            raise InputError(damage_message(), place=origin)
-        query = "SELECT (SELECT count(*) FROM readings), (SELECT count(*) FROM blocks)"
-        readings, blocks = db.execute(query).fetchone()
-    except sqlite3.Error as error:
-        raise input_error(error, origin) from error
-    return readings, blocks
+        with Session(snapshot) as copy:
+            copy.verify()
+            return len(list(copy.raw_rows("readings"))), sum(copy.block_counts().values())
+    except InputError as error:
+        raise InputError(error.message, place=origin) from error
 
 
 def _free_name(snapshot: sqlite3.Connection, wanted: Path) -> Path:
@@ -135,7 +132,8 @@ def _holds_all_of(snapshot: sqlite3.Connection, path: Path) -> bool:
     try:
         with Session(path) as earlier:
             for table in TABLES:
-                with closing(snapshot.execute(f"SELECT * FROM {table} ORDER BY rowid")) as rows:
+                query = f"SELECT {COLUMNS[table]} FROM {table} ORDER BY rowid"
+                with closing(snapshot.execute(query)) as rows:
                     if any(row != rows.fetchone() for row in earlier.raw_rows(table)):
                         return False
     except InputError:

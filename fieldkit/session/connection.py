@@ -29,12 +29,15 @@ def open_for_writing(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
 
 
 def open_for_reading(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
-    """If the file needs a rollback or a migration, that is done on a temporary copy."""
+    """Format 1 lacks only the checksums, so it is read in place.
+
+    A file that is empty, or needs a rollback, is read from a temporary copy.
+    """
     if not path.is_file():
         raise InputError(_("there is no such session file"), place=path)
     connection = _connect(path, "ro", cleanup)
     try:
-        if _format_version(connection, path) == SESSION_FORMAT:
+        if _format_version(connection, path):
             return connection
     except sqlite3.OperationalError:
         if not _with_ending(path, "-journal").exists():
@@ -44,7 +47,8 @@ def open_for_reading(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
     with suppress(FileNotFoundError):
         shutil.copyfile(_with_ending(path, "-journal"), _with_ending(copy, "-journal"))
     connection = _connect(copy, "rw", cleanup)
-    migrate(connection, _format_version(connection, path))
+    if not _format_version(connection, path):
+        migrate(connection, 0)
     connection.execute("PRAGMA query_only = ON")
     return connection
 
@@ -56,7 +60,8 @@ def input_error(error: sqlite3.Error | OSError, path: Path) -> InputError:
         message = _("the disk is full; free some space")
     elif code == sqlite3.SQLITE_NOTADB:
         message = _("this is not a session file; if it once was, try `fieldkit salvage`")
-    elif code == sqlite3.SQLITE_CORRUPT:
+    elif code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR) or "decode to UTF-8" in str(error):
+        # A damaged schema makes a valid query fail, for example with "no such column".
         message = damage_message()
     elif code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
         message = _("another program has locked this file; close that program")
@@ -96,6 +101,8 @@ def _format_version(connection: sqlite3.Connection, path: Path) -> int:
     check_format(
         query_number("PRAGMA application_id"), found := query_number("PRAGMA user_version"), path
     )
+    if found < 1:
+        raise InputError(damage_message(), place=path)
     return found
 
 

@@ -18,10 +18,11 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.session import rows
 from fieldkit.session.connection import check_format, input_error
+from fieldkit.session.integrity.checksum import row_checksum
+from fieldkit.session.integrity.sqlite_pages import Pages
 from fieldkit.session.reading import Position
 from fieldkit.session.records import Event, Note
-from fieldkit.session.schema import TABLES
-from fieldkit.session.sqlite_pages import Pages
+from fieldkit.session.schema import APPLICATION_ID, TABLES
 from fieldkit.session.store import Session, digest_of
 
 _TITLES = {
@@ -62,7 +63,7 @@ def salvage(path: Path, into: Path, progress: Progress = no_progress) -> Salvage
             copy = _rolled_back(path, Path(scratch))
             with closing(sqlite3.connect(Path(scratch) / "rows")) as found:
                 cut_short = _collect_rows(copy, found, path, progress)
-                return _store(found, path, into, cut_short)
+                return _store(found, path, into, cut_short, _row_counts(copy))
     except (sqlite3.Error, OSError) as error:
         raise input_error(error, path) from error
 
@@ -113,15 +114,19 @@ def _collect_rows(copy: Path, found: sqlite3.Connection, path: Path, progress: P
     with copy.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         stated_pages = 0
         if data[:16] == b"SQLite format 3\0" and len(data) >= 100:
-            check_format(int.from_bytes(data[68:72]), int.from_bytes(data[60:64]), path)
+            application_id = int.from_bytes(data[68:72])
+            if (application_id ^ APPLICATION_ID).bit_count() == 1:  # one damaged bit
+                application_id = APPLICATION_ID
+            check_format(application_id, int.from_bytes(data[60:64]), path)
             stated_pages = int.from_bytes(data[28:32])
         pages = Pages(data)
         for name, (kinds, _is_valid) in _ROW_TYPES.items():
             found.execute(f"CREATE TABLE {name} ({','.join(f'c{n}' for n in range(len(kinds)))})")
         for number in range(1, pages.count + 1):
             progress(_("Reading the pages"), number / pages.count)
-            for rowid, row in pages.rows(number):
-                if (table := _table_of(row)) and rowid < 2**62:
+            for rowid, stored in pages.rows(number):
+                if rowid < 2**62 and (identified := _identify(rowid, stored)):
+                    table, row = identified
                     columns = ",".join(f"c{n}" for n in range(len(row)))
                     values = ",".join("?" * len(row))
                     insert = f"INSERT OR IGNORE INTO {table} (rowid,{columns}) VALUES (?,{values})"
@@ -129,7 +134,20 @@ def _collect_rows(copy: Path, found: sqlite3.Connection, path: Path, progress: P
         return stated_pages > pages.whole
 
 
-def _store(found: sqlite3.Connection, path: Path, into: Path, cut_short: bool) -> Salvage:
+def _row_counts(copy: Path) -> Counter[str]:
+    """How many rows SQLite counts, so that a damaged last row is known to be lost."""
+    counts: Counter[str] = Counter()
+    with closing(sqlite3.connect(copy)) as db:
+        for table in TABLES:
+            with suppress(sqlite3.Error, UnicodeDecodeError):
+                query = f"SELECT min(count(*), max(rowid)) FROM {table} NOT INDEXED"
+                counts[table] = db.execute(query).fetchone()[0] or 0
+    return counts
+
+
+def _store(
+    found: sqlite3.Connection, path: Path, into: Path, cut_short: bool, stated: Counter[str]
+) -> Salvage:
     def read(table: str) -> Iterator[rows.Row]:
         return found.execute(f"SELECT * FROM {table} ORDER BY rowid")
 
@@ -149,19 +167,24 @@ def _store(found: sqlite3.Connection, path: Path, into: Path, cut_short: bool) -
             if table in _TITLES:
                 # Rows are numbered without gaps, so the last number tells how many there were.
                 last = found.execute(f"SELECT max(rowid) FROM {table}").fetchone()[0] or 0
-                saved[table], lost[table] = count, last - count
+                saved[table], lost[table] = count, max(last, stated[table]) - count
         orphans = sum(n for uid, n in session.block_counts().items() if uid not in gates)
         session.add_event(Event("salvage", {"from": path.name, "lost": lost, "cut": cut_short}))
     return Salvage(into, saved, lost, orphans, cut_short)
 
 
-def _table_of(row: rows.Row) -> str | None:
-    """The table that a row belongs to, judged by its content: the B-tree roots may be lost."""
+def _identify(rowid: int, stored: rows.Row) -> tuple[str, rows.Row] | None:
+    """An undamaged row's table, and its values without the checksum.
+
+    The table is judged by the content, since the B-tree roots may be lost. A row of format 1 has no
+    checksum, so it is accepted if it can be decoded.
+    """
     for table, (kinds, is_valid) in _ROW_TYPES.items():
+        row, checksum = stored[: len(kinds)], stored[len(kinds) :]
         if len(row) == len(kinds) and all(map(isinstance, row, kinds)):
             with suppress(*rows.UNREADABLE):
-                if is_valid(*row):
-                    return table
+                if checksum == (row_checksum(table, rowid, row),) if checksum else is_valid(*row):
+                    return table, row
     return None
 
 

@@ -1,6 +1,11 @@
 """The session file's tables and format version; see docs/reference/session-format.md."""
 
+import re
 import sqlite3
+from contextlib import closing
+from functools import cache
+
+from fieldkit.session.integrity.checksum import row_checksum
 
 APPLICATION_ID = 0x464B5331  # "FKS1"
 
@@ -26,17 +31,42 @@ _TABLES_1 = {
 
 TABLES = tuple(_TABLES_1)
 
+COLUMNS = {
+    name: ", ".join(re.findall(r"(\w+) (?:TEXT|BLOB|INTEGER|REAL)", columns))
+    for name, columns in _TABLES_1.items()
+}
+"""Each table's columns without the checksum, as a list for SQL."""
+
+FIRST_WITH_CHECKSUMS = 2
+
+
+def _trigger(table: str, change: str) -> str:
+    return (
+        f"CREATE TRIGGER {table}_no_{change.lower()} BEFORE {change} ON {table} "
+        "BEGIN SELECT RAISE(ABORT, 'a session is only appended to'); END"
+    )
+
+
+def _adding_checksums(table: str) -> tuple[str, ...]:
+    return (
+        f"ALTER TABLE {table} ADD COLUMN checksum INTEGER",
+        f"DROP TRIGGER IF EXISTS {table}_no_update",
+        f"UPDATE {table} SET checksum = row_checksum('{table}', rowid, {COLUMNS[table]})",
+        _trigger(table, "UPDATE"),
+    )
+
+
 MIGRATIONS: tuple[tuple[str, ...], ...] = (
     (
         f"PRAGMA application_id = {APPLICATION_ID}",
         *(f"CREATE TABLE {name} ({columns})" for name, columns in _TABLES_1.items()),
         "CREATE INDEX positions_by_reading ON positions (reading)",
-        *(
-            f"CREATE TRIGGER {name}_no_{change.lower()} BEFORE {change} ON {name} "
-            "BEGIN SELECT RAISE(ABORT, 'a session is only appended to'); END"
-            for name in _TABLES_1
-            for change in ("UPDATE", "DELETE")
-        ),
+        *(_trigger(name, change) for name in _TABLES_1 for change in ("UPDATE", "DELETE")),
+    ),
+    (
+        *(statement for name in _TABLES_1 for statement in _adding_checksums(name)),
+        # Every table has an index, so that a row that is lost from either one is noticed.
+        "CREATE INDEX surveys_by_digest ON surveys (digest)",
     ),
 )
 """Step n takes a file from format n to n + 1. A released step is never edited."""
@@ -44,11 +74,22 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
 SESSION_FORMAT = len(MIGRATIONS)
 
 
-def migrate(connection: sqlite3.Connection, found: int) -> None:
-    """Upgrade a file to the current format, in one transaction."""
+def migrate(connection: sqlite3.Connection, found: int, wanted: int = SESSION_FORMAT) -> None:
+    """Upgrade a file from one format to a later one, in one transaction."""
+    connection.create_function(
+        "row_checksum", -1, lambda table, rowid, *values: row_checksum(table, rowid, values)
+    )
     with connection:
         connection.execute("BEGIN IMMEDIATE")
-        for step in MIGRATIONS[found:]:
+        for step in MIGRATIONS[found:wanted]:
             for statement in step:
                 connection.execute(statement)
-        connection.execute(f"PRAGMA user_version = {SESSION_FORMAT}")
+        connection.execute(f"PRAGMA user_version = {wanted}")
+
+
+@cache
+def table_layouts(version: int) -> dict[str, list[tuple[object, ...]]]:
+    """What `PRAGMA table_info` gives for each table of an undamaged file of this format."""
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as empty:
+        migrate(empty, 0, version)
+        return {table: empty.execute(f"PRAGMA table_info({table})").fetchall() for table in TABLES}

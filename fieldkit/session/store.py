@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from devices.messages import Block, TransmitterRecord
 from fieldkit import __version__
 from fieldkit.errors import InputError
@@ -22,6 +24,7 @@ from fieldkit.session.connection import (
     open_for_writing,
 )
 from fieldkit.session.currents.sources import WITHDRAWN
+from fieldkit.session.integrity.checksum import row_checksum
 from fieldkit.session.reading import (
     Blocks,
     Position,
@@ -32,7 +35,7 @@ from fieldkit.session.reading import (
     stack_as_recorded,
 )
 from fieldkit.session.records import CurrentLog, Event, Note, statuses
-from fieldkit.session.schema import TABLES
+from fieldkit.session.schema import COLUMNS, FIRST_WITH_CHECKSUMS, TABLES, table_layouts
 
 if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
@@ -42,7 +45,10 @@ PAGE_ROWS = 1000
 
 
 class Session:
-    """An open session file. Threads may share it, and adding the same thing twice adds it once."""
+    """An open session file. Threads may share it, and adding the same thing twice adds it once.
+
+    Each table is checked for damage before it is first read.
+    """
 
     def __init__(self, path: Path | str, *, write: bool = False) -> None:
         """Open to read, which never changes the file, or to write, which creates it if need be."""
@@ -50,6 +56,7 @@ class Session:
         self.write_failure = ""
         """The error message of the latest write; empty if it succeeded."""
         self._lock = threading.RLock()
+        self._verified: set[str] = set()
         with ExitStack() as cleanup, self._locked():
             self._db = (open_for_writing if write else open_for_reading)(self.path, cleanup)
             if write:
@@ -140,33 +147,33 @@ class Session:
         """Add raw rows of one of `TABLES` from another file. Returns how many were new."""
         with self.transaction():
             if table == "surveys":
-                known = {digest for (digest,) in self._all("SELECT digest FROM surveys")}
+                known = {digest for (digest,) in self._select("surveys", columns="digest")}
                 found = [row for row in found if row[0] not in known]
             return sum(self._add(table, row) for row in found)
 
     def survey_digest(self) -> str | None:
         """The digest of the latest survey."""
-        found = self._all("SELECT digest FROM surveys ORDER BY rowid DESC LIMIT 1")
+        found = self._select("surveys", "ORDER BY rowid DESC LIMIT 1", columns="digest")
         return found[0][0] if found else None
 
     def survey(self, digest: str | None = None) -> "Survey | None":
         """The survey with this digest, or the latest."""
         from fieldkit.survey.load import parse_survey
 
-        query = "SELECT * FROM surveys WHERE digest = coalesce(?, digest) ORDER BY rowid DESC"
-        for _digest, name, text, files, operation in self._all(query + " LIMIT 1", digest):
+        query = "WHERE digest = coalesce(?, digest) ORDER BY rowid DESC LIMIT 1"
+        for _digest, name, text, files, operation in self._select("surveys", query, digest):
             with self._decoding():
                 stored = {file: self.file(key) for file, key in json.loads(files).items()}
             return parse_survey(text, f"{self.path}: {name}", files=stored, operation=operation)
         return None
 
     def has_file(self, digest: str) -> bool:
-        return bool(self._all("SELECT 1 FROM files WHERE digest = ?", digest))
+        return bool(self._select("files", "WHERE digest = ?", digest, columns="1"))
 
     def file(self, digest: str) -> bytes:
         with self._decoding():
             return zlib.decompress(
-                self._all("SELECT packed FROM files WHERE digest = ?", digest)[0][0]
+                self._select("files", "WHERE digest = ?", digest, columns="packed")[0][0]
             )
 
     def setups(self) -> list[Setup]:
@@ -175,21 +182,21 @@ class Session:
             return [rows.setup_from(text) for _uid, text in self.raw_rows("readings")]
 
     def blocks(self, setup: Setup) -> Blocks:
-        found = self._all("SELECT * FROM blocks WHERE reading = ? ORDER BY sequence", setup.uid)
+        found = self._select("blocks", "WHERE reading = ? ORDER BY sequence", setup.uid)
         with self._decoding():
             return rows.blocks_from(found, len(setup.gates))
 
     def block_counts(self) -> dict[int, int]:
-        return dict(self._all("SELECT reading, count(*) FROM blocks GROUP BY reading"))
+        return dict(self._select("blocks", "GROUP BY reading", columns="reading, count(*)"))
 
     def latest_time_s(self) -> float:
         """When the last block or transmitter record ends; 0 without any."""
-        query = "SELECT coalesce(max(start_s + duration_s), 0) FROM "
-        return float(max(self._all(query + table)[0][0] for table in ("blocks", "transmitter")))
+        end = "coalesce(max(start_s + duration_s), 0)"
+        return float(max(self._select(t, columns=end)[0][0] for t in ("blocks", "transmitter")))
 
     def position(self, setup: Setup) -> Position:
-        query = "SELECT position FROM positions WHERE reading = ? ORDER BY rowid DESC LIMIT 1"
-        found = self._all(query, setup.uid)
+        query = "WHERE reading = ? ORDER BY rowid DESC LIMIT 1"
+        found = self._select("positions", query, setup.uid, columns="position")
         with self._decoding():
             return Position(**json.loads(found[0][0])) if found else Position()
 
@@ -202,9 +209,7 @@ class Session:
     def reading(self, setup: Setup, status: Status | None = None) -> Reading | None:
         """The stack as imported, or of all stored blocks; None while there are none."""
         position = self.position(setup)
-        for _uid, voltage, error, masked in self._all(
-            "SELECT * FROM stacks WHERE reading = ?", setup.uid
-        ):
+        for _uid, voltage, error, masked in self._select("stacks", "WHERE reading = ?", setup.uid):
             with self._decoding():
                 arrays = rows.from_doubles(voltage), rows.from_doubles(error)
                 mask = rows.from_bits([masked], len(setup.gates))[0]
@@ -226,8 +231,12 @@ class Session:
 
     def current_log(self, between_s: tuple[float, float] | None = None) -> CurrentLog:
         """The records of every source in order of time, or those that touch `between_s`."""
-        query = "SELECT * FROM transmitter WHERE start_s + duration_s >= ? AND start_s <= ?"
-        found = self._all(query, *between_s) if between_s else self.raw_rows("transmitter")
+        query = "WHERE start_s + duration_s >= ? AND start_s <= ?"
+        found = (
+            self._select("transmitter", query, *between_s)
+            if between_s
+            else self.raw_rows("transmitter")
+        )
         with self._decoding():
             return rows.current_log_from(sorted(self._not_withdrawn(found), key=lambda r: r[2]))
 
@@ -257,11 +266,15 @@ class Session:
 
     def raw_rows(self, table: str) -> Iterator[rows.Row]:
         """All the rows of one of `TABLES`, in the order added."""
-        query = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
-        last = 0
-        while page := self._all(query, last):
-            last = page[-1][0]
-            yield from (row[1:] for row in page)
+        self.verify([table])
+        yield from (row[1:] for row in self._numbered_rows(table, COLUMNS[table]))
+
+    def verify(self, tables: Iterable[str] = TABLES) -> None:
+        """Raise if any of the tables is damaged. Each is checked once while the file is open."""
+        for table in tables:
+            if table not in self._verified and not self._is_intact(table):
+                raise InputError(damage_message(), place=self.path)
+            self._verified.add(table)
 
     def snapshot(self, path: Path) -> None:
         """Write a consistent copy. Meanwhile writers wait, and the instruments buffer data."""
@@ -269,12 +282,41 @@ class Session:
             copy.execute("PRAGMA synchronous = OFF")
             self._db.backup(copy)
 
+    def _is_intact(self, table: str) -> bool:
+        """Checksums find a changed row. SQLite's check finds one that a table or index has lost."""
+        ((version,),) = self._all("PRAGMA user_version")
+        if self._all(f"PRAGMA table_info({table})") != table_layouts(version)[table]:
+            return False
+        if self._all(f"PRAGMA integrity_check({table})") != [("ok",)]:
+            return False
+        return version < FIRST_WITH_CHECKSUMS or all(
+            row_checksum(table, row[0], row[1:-1]) == row[-1]
+            for row in self._numbered_rows(table, "*")
+        )
+
+    def _numbered_rows(self, table: str, columns: str) -> Iterator[rows.Row]:
+        query = f"SELECT rowid, {columns} FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT ?"
+        last = 0
+        while page := self._all(query, last, PAGE_ROWS):
+            last = page[-1][0]
+            yield from page
+
+    def _select(
+        self, table: str, clauses: str = "", *values: object, columns: str = ""
+    ) -> list[Any]:
+        self.verify([table])
+        return self._all(f"SELECT {columns or COLUMNS[table]} FROM {table} {clauses}", *values)
+
     def _add(self, table: str, row: rows.Row) -> bool:
         statement = (
-            f"INSERT INTO {table} VALUES ({','.join('?' * len(row))}) ON CONFLICT DO NOTHING"
+            f"INSERT INTO {table} (rowid, {COLUMNS[table]}, checksum) "
+            f"VALUES (?, {'?, ' * len(row)}?) ON CONFLICT DO NOTHING"
         )
+        row = tuple(value.item() if isinstance(value, np.generic) else value for value in row)
         with self._writing():
-            return self._db.execute(statement, row).rowcount > 0
+            ((rowid,),) = self._db.execute(f"SELECT coalesce(max(rowid), 0) + 1 FROM {table}")
+            checksum = row_checksum(table, rowid, row)
+            return self._db.execute(statement, (rowid, *row, checksum)).rowcount > 0
 
     def _all(self, query: str, *values: object) -> list[Any]:
         with self._locked():
@@ -289,6 +331,8 @@ class Session:
                 raise
             except (sqlite3.Error, OSError) as error:
                 raise input_error(error, self.path) from error
+            except UnicodeDecodeError as error:  # SQLite's message quotes a damaged schema
+                raise InputError(damage_message(), place=self.path) from error
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -162,7 +162,7 @@ def test_a_file_killed_in_mid_write_is_read_without_being_changed(path):
 import os, sqlite3, sys
 db = sqlite3.connect(sys.argv[1])
 db.execute("PRAGMA cache_size = 1")
-db.execute("INSERT INTO files VALUES ('a', 'b', zeroblob(1000000))")
+db.execute("INSERT INTO files VALUES ('a', 'b', zeroblob(1000000), 0)")
 os._exit(9)"""
     subprocess.run([sys.executable, "-c", dying, path], check=False)
     before = {file: file.read_bytes() for file in path.parent.iterdir()}

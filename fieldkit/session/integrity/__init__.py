@@ -1,0 +1,1 @@
+"""Finding damage in a session file, and reading the pages of a damaged one."""

@@ -102,11 +102,11 @@ class Station:
         self._attach_lock = threading.RLock()
         self._view_lock = threading.Lock()
         ports.check(survey)
-        tasks, mark = planned_tasks(survey), None
+        tasks, mark, warnings = planned_tasks(survey), None, list(survey.warnings)
         if tomorrow:
             from fieldkit.acquire.task_list import listed_tasks
 
-            tasks, mark = listed_tasks(tomorrow, survey)
+            tasks, mark = listed_tasks(tomorrow, survey, warnings)
         with ExitStack() as cleanup:
             self.session = cleanup.enter_context(Session(into, write=True))
             self.journal = Journal(self.session, operator)
@@ -135,6 +135,8 @@ class Station:
             self._view = StationView(0, self._disk, route.view)
             self._background = Worker("background", self.journal, self._check_disk, every_s=2.0)
             self._background.submit(self._show_earlier, kept)
+            for warning in warnings:
+                self._warn(warning)
             self._background.open()
             cleanup.callback(self._background.close)
             for part in (self.currents, self.ammeters, self.logs):

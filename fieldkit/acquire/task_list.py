@@ -28,13 +28,18 @@ _DESCRIPTION = re.compile(
 )
 
 
-def listed_tasks(path: Path, survey: Survey) -> tuple[list[Task], str]:
+def listed_tasks(
+    path: Path, survey: Survey, notes: list[str] | None = None
+) -> tuple[list[Task], str]:
     """The tasks in the file's order, and a list id that does not depend on the file's format.
 
-    Entries labelled with another CED position than the survey's are left out.
+    Entries labelled with another CED position than the survey's are left out. What was
+    assumed or skipped in reading the file is added to `notes`.
     """
     data, name = read_bytes(path, PLACES_LIMIT_BYTES), str(path)
     places = in_metres(load_places(path), name, survey.frame)
+    if notes is not None:
+        notes += [f"{path.name}: {note}" for note in places.assumed]
     pickets = pickets_in(places, name, survey.frame)
     columns = (
         _columns(data, name, len(pickets))

@@ -1,6 +1,5 @@
 """Converting from the coordinate system and units that a file declares to the survey's."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from fieldkit.survey.crs import (
 from planning.arrays import FloatArray
 
 if TYPE_CHECKING:
-    from pyproj import CRS
+    from pyproj import CRS, Transformer
 
 FOOT_M, US_FOOT_M = 0.3048, 1200 / 3937
 
@@ -67,6 +66,28 @@ def conversion_for(frame: Frame, crs: str | None, degrees: bool, near: FloatArra
     if frame.has_degrees and _same_datum(system, own := _horizontal(frame.system)):
         return _on_one_datum(system, own)
     return _through_wgs84(frame, system, near)
+
+
+def is_in_metres(crs: str) -> bool:
+    system = parse_crs(crs)
+    return bool(system.is_projected and system.axis_info[0].unit_conversion_factor == 1)
+
+
+def to_wgs84(crs: str, points: FloatArray) -> tuple[FloatArray, tuple[str, ...]]:
+    """(n, 2) points as longitudes and latitudes, and a note if no datum shift is known."""
+    system = _horizontal(parse_crs(crs))
+    if not (system.is_geographic or system.is_projected):
+        raise InputError(_("no conversion from GPS coordinates to this CRS is known"))
+    transformer, notes = _from_wgs84(system, _unprojected(system, points[0]))
+    return transform(transformer, points, "INVERSE"), notes
+
+
+def no_shift_note(crs_name: str) -> str:
+    return _(
+        "No datum shift from the file's CRS, {crs}, to WGS 84 is known here, so its positions may "
+        "be 100 m or more off.",
+        crs=crs_name,
+    )
 
 
 def height_scale(unit: str | None, crs: str | None) -> tuple[float, tuple[str, ...]]:
@@ -136,21 +157,24 @@ def _on_one_datum(system: "CRS", own: "CRS") -> CrsConversion:
 
 
 def _through_wgs84(frame: Frame, system: "CRS", near: FloatArray) -> CrsConversion:
-    from pyproj import Proj
-
-    if frame.has_degrees and frame.anchor:
-        place = frame.to_degrees(*frame.anchor)
-    else:
-        place = tuple(near) if system.is_geographic else Proj(system)(*near, inverse=True)
-    transformer = wgs84_transformer(system, (math.remainder(place[0] % 360, 360), place[1]))
-    note = _(
-        "No datum shift from the file's CRS, {crs}, to WGS 84 is known here, so its positions may "
-        "be 100 m or more off.",
-        crs=system.name,
-    )
+    anchor_deg = frame.to_degrees(*frame.anchor) if frame.has_degrees and frame.anchor else None
+    transformer, notes = _from_wgs84(system, anchor_deg or _unprojected(system, near))
     return CrsConversion(
         lambda xy: frame.project(transform(transformer, xy, "INVERSE")),
         lambda xy: transform(transformer, frame.unproject(xy), "FORWARD"),
         system.is_geographic,
-        (note,) if lacks_datum_shift(system, transformer) else (),
+        notes,
     )
+
+
+def _from_wgs84(system: "CRS", place: tuple[float, float]) -> tuple["Transformer", tuple[str, ...]]:
+    transformer = wgs84_transformer(system, place)
+    unknown = lacks_datum_shift(system, transformer)
+    return transformer, (no_shift_note(system.name),) if unknown else ()
+
+
+def _unprojected(system: "CRS", point: FloatArray) -> tuple[float, float]:
+    from pyproj import Proj
+
+    longitude, latitude = point if system.is_geographic else Proj(system)(*point, inverse=True)
+    return (float(longitude) + 180) % 360 - 180, float(latitude)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone
 
 from fieldkit.exchange.importing.formats import Format, ImportOptions
-from fieldkit.exchange.importing.picket_match import PicketMatcher, positions_of
+from fieldkit.exchange.importing.picket_match import PicketMatcher, in_metres_or_wgs84, positions_of
 from fieldkit.files.sounding import Sounding
 from fieldkit.i18n import _
 from fieldkit.session.details import SetupDetails
@@ -74,6 +74,7 @@ class MetadataResolver:
         ]
 
     def _positions(self, soundings: Sequence[Sounding], assumed: list[str]) -> list[Position]:
+        soundings = in_metres_or_wgs84(soundings, assumed)
         located = next((s for s in soundings if s.xy and (s.degrees or s.crs)), None)
         if self._survey is None and located and located.xy:
             self.frame = Frame(self.frame.crs or located.crs or utm_crs(*located.xy))

@@ -7,12 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from fieldkit.errors import InputError
 from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import NAME_LENGTH
 from fieldkit.i18n import _
 from fieldkit.session.reading import Position
 from fieldkit.survey.crs import Frame
+from fieldkit.survey.crs_checks import datum_warnings
+from fieldkit.survey.file_crs import is_in_metres, no_shift_note, to_wgs84
 from planning.geometry import Point
 
 SAME_PICKET_M = 25.0
@@ -67,6 +71,19 @@ class PicketMatcher:
         return found
 
 
+def in_metres_or_wgs84(soundings: Sequence[Sounding], assumed: list[str]) -> list[Sounding]:
+    """Convert positions declared in feet, or in degrees on another datum, to WGS 84 degrees."""
+    result = list(soundings)
+    for crs in dict.fromkeys(s.crs for s in soundings if s.crs and s.xy):
+        placed = [index for index, s in enumerate(soundings) if s.crs == crs and s.xy]
+        if not is_in_metres(crs):
+            degrees, notes = to_wgs84(crs, np.array([soundings[index].xy for index in placed]))
+            assumed += notes
+            for index, xy in zip(placed, degrees.tolist(), strict=True):
+                result[index] = replace(result[index], xy=tuple(xy), degrees=True, crs=None)
+    return result
+
+
 def positions_of(
     soundings: Sequence[Sounding],
     frame: Frame,
@@ -92,6 +109,11 @@ def positions_of(
     if doubts and all(doubts):
         raise InputError(str(doubts[0]))
     assumed += [_("Check this position: {doubt}.", doubt=doubt) for doubt in doubts if doubt][:3]
+    if any(position.degrees for position in positions):
+        assumed += datum_warnings(frame)
+    for crs, own in file_frames.items():
+        if crs != frame.crs and own.lacks_datum_shift:
+            assumed.append(no_shift_note(own.system.name))
     if any(position.degrees and not position.at for position in positions):
         assumed.append(_("The survey has no crs or origin, so positions stay in degrees."))
     return positions

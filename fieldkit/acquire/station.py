@@ -109,6 +109,7 @@ class Station:
             tasks, mark = listed_tasks(tomorrow, survey, warnings)
         with ExitStack() as cleanup:
             self.session = cleanup.enter_context(Session(into, write=True))
+            self.session.verify()
             self.journal = Journal(self.session, operator)
             route = Route(survey, tasks, mark)
             kept = route.recall(self.session)

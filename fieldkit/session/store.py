@@ -6,7 +6,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -87,9 +87,7 @@ class Session:
     def add_survey(self, survey: "Survey") -> str:
         """Make this the session's survey, with the files it names. Returns `Setup.survey`."""
         document = survey.document
-        if survey.relief:
-            with suppress(InputError):  # a missing elevation grid must not stop the recording
-                document.read(survey.relief.file)
+        survey.read_relief()
         with self.transaction():
             files = json.dumps(
                 {n: self.add_file(n, data) for n, data in sorted(document.files.items())}

@@ -56,4 +56,4 @@ def _reach_m(survey: Survey, anchor: tuple[float, float]) -> float:
 
 def _zones(frame: Frame, anchor: tuple[float, float]) -> str:
     zones = proposed_zones(*frame.to_degrees(*anchor))[:2]
-    return _(" or ").join(f"{zone.crs} ({zone.name})" for zone in zones)
+    return " / ".join(f"{zone.crs} ({zone.name})" for zone in zones)

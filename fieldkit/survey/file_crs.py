@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fieldkit.errors import InputError
 from fieldkit.files.text import shown
 from fieldkit.i18n import _
 from fieldkit.survey.crs import (

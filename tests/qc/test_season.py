@@ -11,7 +11,9 @@ import pytest
 from fieldkit.acquire.station import Station
 from fieldkit.acquire.task_list import listed_tasks
 from fieldkit.errors import InputError
+from fieldkit.exchange.importing.formats import parse
 from fieldkit.exchange.importing.import_files import import_files
+from fieldkit.exchange.importing.importer import Importer
 from fieldkit.qc import decisions
 from fieldkit.qc.result import decide
 from fieldkit.qc.season.daily import daily_progress
@@ -217,6 +219,17 @@ def test_reopening_with_the_ced_moved_starts_the_pickets_afresh(tmp_path):
             assert station.view().route.done == done
             told = any("CED is now at E900_N0" in m.text for m in station.journal.messages)
             assert told == (not done)
+
+
+def test_a_file_name_used_again_after_a_move_replaces_no_earlier_reading(tmp_path):
+    def saved(volts):
+        return parse(f"picket,time_s,voltage_v\nP1,0.01,{volts}\n".encode(), "P1.csv")
+
+    with Session(tmp_path / "day.fks", write=True) as session:
+        Importer(session, ced()).take(saved(1e-5))
+        for survey, replaced in ((ced(more=AS_BUILT), 1), (ced(900), 0)):
+            new, outdated = Importer(session, survey).changes(file := saved(-2e-5), file.content)
+            assert (len(new), len(outdated)) == (1, replaced)
 
 
 def test_accepted_readings_are_per_ampere_and_square_metre(season):

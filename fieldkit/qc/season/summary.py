@@ -44,9 +44,11 @@ def positions_table(results: Sequence[QcResult]) -> Table:
         survey = result.day.survey
         radius = metres(survey.ced.radius_m) if survey and survey.ced else MISSING
         counts = map(str, result.counts().values())
-        rows.append([result.day.ced, (survey and survey.name) or MISSING, radius, *counts])
+        fit, name = result.source_fit, (survey and survey.name) or MISSING
+        faults = MISSING if fit.obstacle else str(sum(fault.certain for fault in fit.faults))
+        rows.append([result.day.ced, name, radius, *counts, faults])
     columns = [_("CED"), _("Survey"), _("Radius"), *(grade.word.capitalize() for grade in Grade)]
-    return Table(_("CED positions"), columns, rows)
+    return Table(_("CED positions"), [*columns, _("Source faults")], rows)
 
 
 def _position_data(result: QcResult, data: Mapping[str, Any]) -> dict[str, Any]:

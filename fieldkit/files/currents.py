@@ -135,7 +135,7 @@ def read_log_rows(
             if growing and "ray" in table and "i1" not in table:
                 table, times_s = _complete_records(table, times_s, skipped_lines > header.line)
             log = _log(table, times_s, assumed) if table.rows else None
-            if log is None and not growing:
+            if log is None and (table.rows or not growing):
                 raise InputError(_("the log has no row with a time and every current"), place=name)
             return log
         except InputError as error:

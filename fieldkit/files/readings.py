@@ -161,6 +161,7 @@ def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
     visits = [None if math.isnan(visit) else int(visit) for visit in numbers["reading"].tolist()]
     if "" in names:
         raise table.input_error(names.index(""), "picket", _("a picket's name"))
+    assumed += _similar_names(names)
     keys = list(zip(names, visits, components, channels, profiles, strict=True))
     for rows in _grouped(keys, numbers["time_s"].tolist(), assumed):
         first = rows[0]
@@ -198,6 +199,16 @@ def _soundings(table: TextTable, assumed: list[str]) -> Iterator[Sounding]:
             profile=profiles[first],
             simulated=simulated[first],
         )
+
+
+def _similar_names(names: list[str]) -> list[str]:
+    """A note on the first two names that differ only in letter case."""
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            one, other = shown(other), shown(name)
+            return [_("{one} and {other} were read as different pickets.", one=one, other=other)]
+    return []
 
 
 def _divided_by(table: TextTable, key: str) -> tuple[bool, bool]:

@@ -88,8 +88,10 @@ def _is_value(cell: str) -> bool:
 def _holds_sums(cells: list[str], rows: list[list[str]]) -> bool:
     """Whether most of the row's non-zero numbers are the sums of their columns in `rows`."""
     width = len(rows[0]) if rows else 0
+    # Totals may be rounded, but a picket's coordinates may be close to those of the one above it.
+    tolerance = 1e-3 if len(rows) > 1 else 1e-12
     matches = [
-        math.isclose(value, sum(parse_number(row[at]) or 0.0 for row in rows), rel_tol=1e-3)
+        math.isclose(value, sum(parse_number(row[at]) or 0.0 for row in rows), rel_tol=tolerance)
         for at, value in enumerate(map(parse_number, cells[:width]))
         if value
     ]

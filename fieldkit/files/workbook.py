@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -135,7 +136,7 @@ def _cell_text(cell: Any) -> str:
             return f"{100 * value:.15g}%"
         digits = len(style) if set(style) == {"0"} and value % 1 == 0 else 1  # picket 007
         return f"{value:.15g}".zfill(digits)
-    return " ".join(str(value).split())
+    return unicodedata.normalize("NFC", " ".join(str(value).split()))
 
 
 def _fill_merged_cells(rows: list[list[str]], xml: bytes, name: str) -> None:

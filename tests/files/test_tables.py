@@ -119,6 +119,8 @@ def test_the_limit_of_an_archive_covers_all_that_is_read():
         ("P2,1,1\nTotal,1,5\nTotal,2,6", ["P2", "Total"], '"Total" at line 3 was read as a name'),
         ("P2,1,1\nP2,2,0.5\nSum,3,1.5", ["P2"], "1 row was skipped (totals), at line 4"),
         ("P1,1,1\nSum,,1\nP2,1,2\nИтого,,3", ["P1", "P2"], "2 rows were skipped (totals)"),
+        ("P2,1,1\nSum,1,1.0001", ["P2", "Sum"], '"Sum" at line 3 was read as a name'),
+        ("P2,1,1\np2,2,1", ["P2", "p2"], '"P2" and "p2" were read as different pickets'),
         ("# wet,\nP2,1,1", ["P2"], "1 row was skipped (comment), at line 2"),
         ("P2,1,1\npicket,time_ms,voltage_mv", ["P2"], "(repeated header), at line 3"),
     ],

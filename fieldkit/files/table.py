@@ -313,6 +313,8 @@ def _with_units(
         key: next((u for u in columns[key].units if simplified(u) == simplified(cell)), "")
         for key, cell in stated.items()
     }
+    if all(map(is_blank, cells)):  # dashes in place of units
+        return columns
     if not any(units.values()) or any(parse_number(cell) is not None for cell in stated.values()):
         return None
     updated = dict(columns)
@@ -331,7 +333,7 @@ def _with_units(
             raise InputError(message, place=place)
         if unit:
             updated[key] = replace(found, scale=found.units[unit], unit=unit)
-        elif simplified(stated[key]) == "utc":
+        elif simplified(stated[key]) == "utc" and "utc" not in found.heading.lower():
             updated[key] = replace(found, heading=f"{found.heading} UTC")
     return updated
 

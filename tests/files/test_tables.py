@@ -121,6 +121,7 @@ def test_the_limit_of_an_archive_covers_all_that_is_read():
         ("P1,1,1\nSum,,1\nP2,1,2\nИтого,,3", ["P1", "P2"], "2 rows were skipped (totals)"),
         ("P2,1,1\nSum,1,1.0001", ["P2", "Sum"], '"Sum" at line 3 was read as a name'),
         ("P2,1,1\np2,2,1", ["P2", "p2"], '"P2" and "p2" were read as different pickets'),
+        ("-,-,-\nP2,1,1", ["P2"], "1 row was skipped (units), at line 2"),
         ("# wet,\nP2,1,1", ["P2"], "1 row was skipped (comment), at line 2"),
         ("P2,1,1\npicket,time_ms,voltage_mv", ["P2"], "(repeated header), at line 3"),
     ],

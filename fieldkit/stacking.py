@@ -57,7 +57,7 @@ def stack(decays_v: NDArray[np.float64]) -> Stack:
     if steps.any():
         offset = (decays_v - _median(decays_v, kept)) * kept
         dithered = (offset > steps / 2).any(axis=0) & (offset < -steps / 2).any(axis=0)
-        error = np.hypot(error, rounding_error(steps, spread, dithered))
+        error = np.hypot(error, rounding_error(steps, spread, np.asarray(dithered)))
     return Stack(mean, error, used)
 
 

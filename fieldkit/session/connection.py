@@ -17,6 +17,8 @@ WAIT_FOR_OTHERS_S = 20.0
 def open_for_writing(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
     if not path.parent.is_dir():
         raise InputError(_("its folder does not exist"), place=path)
+    if path.is_file() and path.stat().st_size == 1:  # SQLite would take it for an empty file
+        raise InputError(_not_a_session_message(), place=path)
     _lock_for_writing(path, cleanup)
     connection = _connect(path, "rwc", cleanup)
     found = _format_version(connection, path)
@@ -59,7 +61,7 @@ def input_error(error: sqlite3.Error | OSError, path: Path) -> InputError:
     if code == sqlite3.SQLITE_FULL:
         message = _("the disk is full; free some space")
     elif code == sqlite3.SQLITE_NOTADB:
-        message = _("this is not a session file; if it once was, try `fieldkit salvage`")
+        message = _not_a_session_message()
     elif code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR) or "decode to UTF-8" in str(error):
         # A damaged schema makes a valid query fail, for example with "no such column".
         message = damage_message()
@@ -72,6 +74,10 @@ def input_error(error: sqlite3.Error | OSError, path: Path) -> InputError:
 
 def damage_message() -> str:
     return _("the file is damaged; `fieldkit salvage` copies out what can still be read")
+
+
+def _not_a_session_message() -> str:
+    return _("this is not a session file; if it once was, try `fieldkit salvage`")
 
 
 def _connect(path: Path, mode: str, cleanup: ExitStack) -> sqlite3.Connection:

@@ -22,7 +22,7 @@ from fieldkit.session.integrity.checksum import row_checksum
 from fieldkit.session.integrity.sqlite_pages import Pages
 from fieldkit.session.reading import Position
 from fieldkit.session.records import Event, Note
-from fieldkit.session.schema import APPLICATION_ID, TABLES
+from fieldkit.session.schema import APPLICATION_ID, SESSION_FORMAT, TABLES
 from fieldkit.session.store import Session, digest_of
 
 _TITLES = {
@@ -114,10 +114,7 @@ def _collect_rows(copy: Path, found: sqlite3.Connection, path: Path, progress: P
     with copy.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         stated_pages = 0
         if data[:16] == b"SQLite format 3\0" and len(data) >= 100:
-            application_id = int.from_bytes(data[68:72])
-            if (application_id ^ APPLICATION_ID).bit_count() == 1:  # one damaged bit
-                application_id = APPLICATION_ID
-            check_format(application_id, int.from_bytes(data[60:64]), path)
+            _check_header(data[:100], path)
             stated_pages = int.from_bytes(data[28:32])
         pages = Pages(data)
         for name, (kinds, _is_valid) in _ROW_TYPES.items():
@@ -132,6 +129,16 @@ def _collect_rows(copy: Path, found: sqlite3.Connection, path: Path, progress: P
                     insert = f"INSERT OR IGNORE INTO {table} (rowid,{columns}) VALUES (?,{values})"
                     found.execute(insert, (rowid, *row))
         return stated_pages > pages.whole
+
+
+def _check_header(header: bytes, path: Path) -> None:
+    """Refuse another program's file or a newer format, but not a header with a flipped bit."""
+    application_id, version = int.from_bytes(header[68:72]), int.from_bytes(header[60:64])
+    if (application_id ^ APPLICATION_ID).bit_count() == 1:
+        application_id = APPLICATION_ID
+    if (version ^ SESSION_FORMAT).bit_count() == 1 and version > SESSION_FORMAT + 4:
+        version = SESSION_FORMAT
+    check_format(application_id, version, path)
 
 
 def _row_counts(copy: Path) -> Counter[str]:

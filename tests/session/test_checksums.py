@@ -89,6 +89,13 @@ def test_salvage_keeps_no_changed_row_and_counts_the_lost_ones(day):
         assert +done.lost == {"blocks": 1} and done.saved["blocks"] == len(whole["blocks"]) - 1
 
 
+@pytest.mark.parametrize("place", [61, 70], ids=["format", "application id"])
+def test_salvage_passes_a_flipped_bit_in_the_header(day, place):
+    whole = tables_of(day)
+    next(flips(day, 1, [place]))
+    assert tables_of(salvage(day, day.with_name("new.fks")).into)["blocks"] == whole["blocks"]
+
+
 def test_qc_backup_and_acquire_report_damage(day, fieldkit, tmp_path):
     next(flips(day, 1, [day.read_bytes().index(tables_of(day)["blocks"][0][7])]))
     (survey := tmp_path / "survey.toml").write_text("[ced]\nradius_m = 500\ncurrent_a = 80\n")

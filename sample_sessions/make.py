@@ -17,6 +17,7 @@ from devices.settings import gain_for
 from devices.simulators.noise import Channel
 from fieldkit.acquire.settings import AcquisitionSettings
 from fieldkit.demo.signal_model import field_noise
+from fieldkit.forward.causes import TARGETS
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import Receivers
 from fieldkit.session.reading import Position, Setup, Status
@@ -96,7 +97,7 @@ class SimulatedDay:
         stood[[story.mishaps.get(name) == "off the stake" for name in names]] += (38, -20)
         timing, area = (self.programme.gates, self.programme.pulse), self.survey.sensor.area_m2
         rays = dbdt(earth_of(self.survey), self.ced, stood, *timing).per_ampere("z")
-        body = predict(self.survey, Receivers(stood, *timing), only=["target"]).volts()
+        body = predict(self.survey, Receivers(stood, *timing), only=TARGETS).volts()
         per_ampere = -area * rays + body / self.ced.current_a
         self.stood = dict(zip(names, stood, strict=True))
         self.per_ampere = dict(zip(names, per_ampere.swapaxes(0, 1), strict=True))

@@ -42,6 +42,8 @@ def _add_dipoles(
     out: FloatArray,
 ) -> None:
     """Real and imaginary parts lie on the last axis but one, so that the loops vectorise."""
+    samples = tables.shape[3]
+    field, flux = np.empty((2, samples)), np.empty((2, samples))
     for p in range(len(points)):
         for n in range(len(nodes)):
             x, y = points[p, 0] - nodes[n, 0], points[p, 1] - nodes[n, 1]
@@ -53,18 +55,22 @@ def _add_dipoles(
             w0, w1 = -f * (f - 1) * (f - 2) / 6, (f * f - 1) * (f - 2) / 2
             w2, w3 = -f * (f + 1) * (f - 2) / 2, f * (f * f - 1) / 6
             for part in range(tables.shape[1]):
-                a, b = tables[row - 1, part], tables[row, part]
-                c, d = tables[row + 1, part], tables[row + 2, part]
-                for k in range(tables.shape[3]):
-                    real = w0 * a[0, k] + w1 * b[0, k] + w2 * c[0, k] + w3 * d[0, k]
-                    imag = w0 * a[1, k] + w1 * b[1, k] + w2 * c[1, k] + w3 * d[1, k]
-                    flux_real = real * moments[n, 0, k] - imag * moments[n, 1, k]
-                    flux_imag = real * moments[n, 1, k] + imag * moments[n, 0, k]
+                for half in range(2):
+                    for k in range(samples):
+                        field[half, k] = (
+                            w0 * tables[row - 1, part, half, k]
+                            + w1 * tables[row, part, half, k]
+                            + w2 * tables[row + 1, part, half, k]
+                            + w3 * tables[row + 2, part, half, k]
+                        )
+                for k in range(samples):
+                    flux[0, k] = field[0, k] * moments[n, 0, k] - field[1, k] * moments[n, 1, k]
+                    flux[1, k] = field[0, k] * moments[n, 1, k] + field[1, k] * moments[n, 0, k]
+                for half in range(2):
                     if part == 0:
-                        out[p, 2, 0, k] += flux_real
-                        out[p, 2, 1, k] += flux_imag
+                        for k in range(samples):
+                            out[p, 2, half, k] += flux[half, k]
                     else:
-                        out[p, 0, 0, k] += x * flux_real
-                        out[p, 0, 1, k] += x * flux_imag
-                        out[p, 1, 0, k] += y * flux_real
-                        out[p, 1, 1, k] += y * flux_imag
+                        for k in range(samples):
+                            out[p, 0, half, k] += x * flux[half, k]
+                            out[p, 1, half, k] += y * flux[half, k]

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from planning.arrays import BoolArray, ComplexArray, FloatArray
 from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import MU0, Earth
-from planning.geometry import as_complex, as_points, nearest_on
+from planning.geometry import as_complex, as_points
 from planning.halo.column import (
     COARSE,
     STANDARD,
@@ -41,6 +41,7 @@ from planning.timing import STEP, Gates, Pulse
 from planning.wires import across_wires
 
 _FARTHEST_M = 3e5
+_ELECTRODES_AT_ONCE = 16
 _RIM_REACH = 8  # a rim's correction is negligible beyond this many smoothing widths
 _MAX_BLUR = 0.25  # of the diffusion depth; the error near the outline is then about 5 %
 _BIOT_SAVART = MU0 / (4 * math.pi)
@@ -94,9 +95,13 @@ class _HaloTables:
             count, rim = len(level.nodes), level.rim
             nodes = np.concatenate([level.nodes, rim.nodes]) if rim else level.nodes
             jz = np.zeros((len(nodes), self._samples), complex)
-            for electrode, current_a in zip(electrodes, currents_a, strict=True):
-                r = np.clip(np.hypot(*(nodes - electrode).T), self._interior.nearest_m, _FARTHEST_M)
-                jz += current_a * self._grid.interpolate(table, r)
+            for first in range(0, len(electrodes), _ELECTRODES_AT_ONCE):
+                batch = slice(first, first + _ELECTRODES_AT_ONCE)
+                r = np.abs(as_complex(nodes)[:, None] - as_complex(electrodes[batch]))
+                r = np.clip(r, self._interior.nearest_m, _FARTHEST_M)
+                jz += (currents_a[batch] @ self._grid.interpolate(table, r).view(float)).view(
+                    complex
+                )
             magnetisation = self.halo.coefficient_m * jz
             dipoles = level.volumes_m3[:, None] * magnetisation[:count]
             currents = rim.steps_m2.T[..., None] * magnetisation[count:] if rim else np.empty(0)
@@ -120,9 +125,10 @@ class _HaloTables:
         return flux
 
     def _near_rim(self, level: Level, points: FloatArray) -> BoolArray:
-        """Whether each point is near enough to the outline for the smoothing to matter."""
-        ring, places = as_complex(self.halo.outline(level.depth_m)), as_complex(points)[:, None]
-        gaps = np.abs(nearest_on(ring, np.roll(ring, 1), places) - places).min(axis=1)
+        """Whether each point may be near enough to the outline for the smoothing to matter."""
+        u, v, _w = np.abs(self.halo.to_unit(np.insert(points, 2, level.depth_m, axis=1))).T
+        outward = np.hypot(u, v) if self.halo.shape == "cylinder" else np.maximum(u, v)
+        gaps = np.abs(outward - 1) * min(self.halo.size_m[:2]) / 2
         return gaps < _RIM_REACH * (level.blur_m + level.depth_m)
 
     @cached_property

@@ -17,7 +17,7 @@ from tests.plan.test_ground import REFERENCE, assert_reference
 
 HALO = (REFERENCE / "halo-half-space.toml").read_text(encoding="utf-8")
 STRONG = HALO.replace("coefficient_m = 1.0", "coefficient_m = 1000")
-STRONG += "[pulse]\non_s = 0.5\noff_s = 0.5\n[place]\ncandidates = 12\n"
+STRONG += "[pulse]\non_s = 0.5\noff_s = 0.5\n[place]\ncandidates = 20\n"
 DIPPING = HALO.replace("top_m = 150", "top_m = 150\nazimuth_deg = 90\ndip_deg = 135")
 
 

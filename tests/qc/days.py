@@ -45,6 +45,24 @@ class Recipe:
     survey: str = "full"  # full, bare (no pickets, wrong layers), built (defects stated) or none
     fault_share: float = 0.12
     seed: int = 0
+    earlier: float = 1.0  # divides the gate times
+
+
+def wide_area(side, survey, seed=0, fault_share=0.0):
+    """A square of side × side pickets that reaches from the CED to where there is only noise.
+
+    The gates begin so early that the strong curves near the CED are flat at first.
+    """
+    return Recipe(
+        shape=(side, side),
+        step=3.6 / side,
+        clarity=100,
+        per_decade=20,
+        survey=survey,
+        fault_share=fault_share,
+        seed=seed,
+        earlier=5,
+    )
 
 
 def varied(seed):
@@ -73,6 +91,7 @@ def varied(seed):
 
 def survey_text(recipe, wrong=1.0, target=False):
     layers, radius, current, first, size, top, resistivity = SCALES[recipe.scale]
+    first /= recipe.earlier
     text = "".join(
         f"[[layer]]\nresistivity_ohm_m = {rho * wrong}\n" + (f"thickness_m = {h}\n" if h else "")
         for rho, h in layers

@@ -7,7 +7,7 @@ and put back if it fits. All the constants here are empirical.
 
 import numpy as np
 
-from fieldkit.qc.gate_matrix import GateMatrix
+from fieldkit.qc.gate_matrix import GPS_ERROR_M, GateMatrix
 from fieldkit.qc.stats.deviation import Deviation, Reference, find_deviations
 from fieldkit.qc.stats.kriging import MIN_NEIGHBOURS, Kriging, KrigingEstimate, Rows
 from fieldkit.qc.stats.noise import DayNoise
@@ -69,7 +69,7 @@ class _CrossValidation:
     def __init__(
         self, matrix: GateMatrix, noise: DayNoise, rows: Rows, locations: Rows, limits: QcConfig
     ) -> None:
-        self._sheet, self._noise, self._rows, self._limits = matrix, noise, rows, limits
+        self._matrix, self._noise, self._rows, self._limits = matrix, noise, rows, limits
         self._modelled_v = _scaled_model(matrix, noise)[rows]
         self._kriging = Kriging(
             matrix.xy[rows] / matrix.spacing_m,
@@ -120,7 +120,7 @@ class _CrossValidation:
 
     def _compare(self, trusted: BoolArray, *, local: bool) -> tuple[Rows, list[Deviation]]:
         """The neighbours of each reading, and its deviation from their prediction."""
-        matrix, rows = self._sheet, self._rows
+        matrix, rows = self._matrix, self._rows
         prediction = self._kriging.predict(trusted)
         residuals = np.nan_to_num(matrix.values_v[rows] - self._modelled_v)
         volts = self._modelled_v.copy()
@@ -142,12 +142,13 @@ class _CrossValidation:
     def _covariance(self, prediction: KrigingEstimate, local: bool) -> FloatArray:
         """The covariance of each prediction's errors, (readings, bands, bands).
 
-            C_ab = R_ab s_a s_b + f² v_a v_b + (noise variance + f² v_a² / 4) δ_ab
+            C_ab = R_ab s_a s_b + f² v_a v_b + p² ∇r_a · ∇r_b + (noise variance + f² v_a² / 4) δ_ab
 
         Here s is the kriging error with the edge term, v the prediction and f the survey's
         `error_floor`. R is the correlation between bands, taken mostly from the neighbours' curves.
         If `local`, R is averaged with the products of the neighbours' own standardised errors, so
-        that C grows where the neighbours are hard to predict.
+        that C grows where the neighbours are hard to predict. The error p of a picket's position
+        times the gradient of the residual r matters on a dense grid, where the map changes sign.
         """
         kriging, near = self._kriging, prediction.near
         bands = np.arange(prediction.value.shape[1])
@@ -175,9 +176,24 @@ class _CrossValidation:
         level = self._limits.error_floor * prediction.value
         covariance = correlation * spread[:, :, None] * spread[:, None, :]
         covariance += level[:, :, None] * level[:, None, :]
+        moved = (
+            GPS_ERROR_M / self._matrix.spacing_m * self._gradients(near[:, :AFFECTED_NEIGHBOURS])
+        )
+        covariance += moved.swapaxes(1, 2) @ moved
         covariance[:, bands, bands] += prediction.noise_variance + (level / 2) ** 2
         covariance[:, bands, bands] *= np.where(kriging.known[near].sum(axis=1) < 2, np.nan, 1)
         return covariance
+
+    def _gradients(self, near: Rows) -> FloatArray:
+        """The residual's change per spacing, (readings, 2, bands), from a plane through `near`.
+
+        The fit is damped, because a single profile does not determine the slope across it.
+        """
+        kriging = self._kriging
+        offsets = kriging.xy[near] - kriging.xy[near].mean(axis=1, keepdims=True)
+        residuals = np.nan_to_num(kriging.values - kriging.modelled)[near]
+        transposed = offsets.swapaxes(1, 2)
+        return np.linalg.solve(transposed @ offsets + np.eye(2), transposed @ residuals)
 
 
 def _scaled_model(matrix: GateMatrix, noise: DayNoise) -> FloatArray:

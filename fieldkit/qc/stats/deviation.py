@@ -20,7 +20,7 @@ from fieldkit.qc.stats.kriging import Rows
 from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.stats.robust import running_median
 from fieldkit.survey.settings import QcConfig
-from planning.arrays import FloatArray
+from planning.arrays import BoolArray, FloatArray
 
 DELAYS = np.array([0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 2, 3, 5, 8, 13, 20])
 """The time shifts tried, in units of the first gate's time. Those below 1 are also negated."""
@@ -74,8 +74,8 @@ class Deviation:
 
     `fault` is the likeliest key of `PRIORS`, and `sigmas` is 0 if no fault is significant. `gain`
     and `shift_s` are the best-fitting factor and time shift. `misfit` is the largest difference
-    beyond two standard errors, as a share of the local amplitude. `log_likelihood` is that of the
-    reading having no fault.
+    beyond two standard errors, as a share of the local amplitude, or for "clip" the share of the
+    peak that is cut off. `log_likelihood` is that of the reading having no fault.
     """
 
     fault: str
@@ -109,6 +109,8 @@ def find_deviations(
         for fault, factor in MISFIT_FACTORS.items()
     }
     significant["spike"] &= (noise.jumps[rows] > MIN_SPIKE_JUMP).any(axis=1)
+    clipped = _clipped_shares(matrix.values_v[rows], noise.errors_v[rows], reference.volts)
+    significant["clip"] &= clipped > MISFIT_FACTORS["clip"] * limits.misfit_share
     significant["polarity"] = gains < 0
     significant["gain"] = ~((gains > 1 / limits.gain_factor) & (gains < limits.gain_factor))
 
@@ -133,7 +135,8 @@ def find_deviations(
         "gain"
     )
     shifts = _shifted(matrix.times_s)[likelihoods.best_variant["shift"], 0] - matrix.times_s[0]
-    columns = faults, sigmas, gains, shifts, worst, correlation, likelihoods.no_fault
+    misfits = np.where(faults == "clip", clipped, worst)
+    columns = faults, sigmas, gains, shifts, misfits, correlation, likelihoods.no_fault
     listed = [column.tolist() for column in columns]
     return [Deviation(*row) for row in zip(*listed, reference.volts, strict=True)]
 
@@ -212,14 +215,38 @@ def _flat_tops(volts: FloatArray, errors: FloatArray) -> tuple[FloatArray, Float
     Each level gate after the second adds ln(`CHANCE_STEP` × level / noise) to the log-odds. At most
     three gates count, and each adds at most 2.
     """
+    top, noise, level, near_top = _top_gates(volts, errors)
+    flat = near_top.sum(axis=1, keepdims=True) >= 2
+    each = np.clip(np.log(CHANCE_STEP * top / noise), 0, 2)[:, 0]
+    odds = np.nan_to_num(each) * np.clip(level.sum(axis=1) - 2, 0, 3)
+    return np.where(flat, top, np.inf), np.where(flat[:, 0], odds, -np.inf)
+
+
+def _clipped_shares(volts: FloatArray, errors: FloatArray, expected: FloatArray) -> FloatArray:
+    """The share of the expected peak that the flat top of each curve cuts off.
+
+    A flat top alone is no sign of saturation: at early times the field outside the source is
+    nearly constant. The expected curve must be both higher and not flat over the same gates.
+    """
+    top, _noise, _level, near_top = _top_gates(volts, errors)
+    sizes = np.where(near_top, np.abs(expected), np.nan)
+    highest, lowest = np.fmax.reduce(sizes, axis=1), np.fmin.reduce(sizes, axis=1)
+    return 1 - np.fmax(top[:, 0], lowest) / highest
+
+
+def _top_gates(
+    volts: FloatArray, errors: FloatArray
+) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray]:
+    """The largest amplitude of each curve and its error, both (readings, 1), and two masks.
+
+    The first mask marks the gates that equal the largest within the noise. The second adds those
+    within `FLAT_SHARE` of it.
+    """
     sizes = np.nan_to_num(np.abs(volts))
     top = sizes.max(axis=1, keepdims=True)
     noise = np.take_along_axis(errors, sizes.argmax(axis=1)[:, None], 1)
     level = top - sizes < FLAT_SIGMAS * np.hypot(errors, noise)
-    flat = (level | (top - sizes < FLAT_SHARE * top)).sum(axis=1, keepdims=True) >= 2
-    each = np.clip(np.log(CHANCE_STEP * top / noise), 0, 2)[:, 0]
-    odds = np.nan_to_num(each) * np.clip(level.sum(axis=1) - 2, 0, 3)
-    return np.where(flat, top, np.inf), np.where(flat[:, 0], odds, -np.inf)
+    return top, noise, level, level | (top - sizes < FLAT_SHARE * top)
 
 
 def local_amplitude(banded: FloatArray) -> FloatArray:

@@ -48,6 +48,9 @@ WINDOW_SHARE, MIN_WINDOW = 0.9, 0.5
 fourth neighbour, and at least this many spacings. Empirical."""
 TUNING_PICKETS = 100
 """At most this many pickets are used to choose the parameters, to limit the time."""
+TUNING_SIGMAS = 3.0
+"""They are taken from the pickets whose envelope exceeds this many standard errors. Any parameters
+predict pure noise equally well, so a sample of such pickets would leave the choice to chance."""
 MISSING_ERROR = 1e4
 """The error given to a missing value, in amplitudes. It makes the weight negligible."""
 
@@ -125,12 +128,12 @@ class Kriging:
             return
         self._tuned_on = training
         near, envelope = self._neighbours_and_envelope(training)
-        rows = training[:: -(-len(training) // TUNING_PICKETS)]
-        squares = self._squared_distances(rows, near[rows])
-        kernels = {range_: poisson_kernel(squares, range_) for range_ in RANGES}
         bands = len(self._parameters)
         for group in np.array_split(np.arange(bands), -(-bands // 2)):
             band = group[0]
+            rows = _tuning_rows(training, (envelope / self.errors)[training, band])
+            squares = self._squared_distances(rows, near[rows])
+            kernels = {range_: poisson_kernel(squares, range_) for range_ in RANGES}
             tried = []
             for range_, nugget in product(RANGES, NUGGETS):
                 solved = self._solve(
@@ -213,6 +216,14 @@ class Kriging:
         weights = weights * known * size[:, -1:] / size[:, :-1]
         value = (weights * self._residuals[near, band]).sum(axis=1)
         return value, field * size[:, -1] ** 2, from_noise * size[:, -1] ** 2, weights
+
+
+def _tuning_rows(training: Rows, signal_to_noise: FloatArray) -> Rows:
+    """An even sample of the rows that have a signal, or the strongest rows if few have one."""
+    count = max(int((signal_to_noise > TUNING_SIGMAS).sum()), TUNING_PICKETS)
+    strongest = training[np.argsort(-signal_to_noise)[:count]]
+    places = np.linspace(0, len(strongest) - 1, min(len(strongest), TUNING_PICKETS))
+    return strongest[places.round().astype(int)]
 
 
 def poisson_kernel(squared_distances: FloatArray, range_: float) -> FloatArray:

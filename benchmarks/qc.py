@@ -1,4 +1,4 @@
-"""Verdicts for a recorded day, and for one ten times as large.
+"""Verdicts and the report for a recorded day, and for one ten times as large.
 
 The peer is the least that any QC must do: read every block and stack it.
 """
@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 
 from fieldkit.qc.result import run_qc
+from fieldkit.report.page import write_report
 from fieldkit.session.merge import merge_and_restack
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
@@ -21,6 +22,8 @@ from tests.qc.days import Recipe, signals, survey_text
 from tests.qc.recorded import START_S, add_reading, record, write_log
 
 BLOCKS, GATES, CREWS = 200, 60, 5
+REVERSED_EVERY = 23
+"""One coil in this many is upside down, so that the report has doubtful readings to show."""
 
 
 def write_day(folder: Path, shape: tuple[int, int]) -> None:
@@ -35,7 +38,8 @@ def write_day(folder: Path, shape: tuple[int, int]) -> None:
             session.add_survey(survey)
             for turn in range(rounds):
                 row = crew * rounds + turn
-                blocks = np.tile(volts["z"][row], (BLOCKS, 1))
+                sign = -1 if row % REVERSED_EVERY == REVERSED_EVERY // 2 else 1
+                blocks = np.tile(sign * volts["z"][row], (BLOCKS, 1))
                 place = f"P{row + 1}", START_S + turn * BLOCKS, blocks, points[row].tolist()
                 add_reading(session, row + 1, *place, noise_v=3e-7, gates=gates)
     write_log(folder / "transmitter.fks", map(record, range(rounds * BLOCKS)))
@@ -67,7 +71,10 @@ def measure(folder: Path) -> None:
     for path in folder.glob("*.fks"):
         with Session(path) as session:
             list(session.readings())
-    print(ours, fit, time.perf_counter() - start, megabytes, accepted)
+    peer, start = time.perf_counter() - start, time.perf_counter()
+    write_report([result], report := folder / "report.html")
+    drawing, file_mb = time.perf_counter() - start, report.stat().st_size / 1e6
+    print(ours, fit, peer, megabytes, accepted, drawing, file_mb)
 
 
 def main() -> None:
@@ -77,12 +84,13 @@ def main() -> None:
             write_day(Path(folder), shape)
             command = [sys.executable, "-m", "benchmarks.qc", folder]
             output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        ours, fit, peer, megabytes, accepted = map(float, output.split())
+        ours, fit, peer, megabytes, accepted, drawing, file_mb = map(float, output.split())
         count = shape[0] * shape[1]
         what = f"Verdicts, {count} readings of {BLOCKS} blocks and {GATES} gates"
         cost = f"{ours:.1f} s, {megabytes:.0f} MB"
         print(f"| {what} ({accepted:.0f} accepted) | {cost} | {peer:.1f} s |")
         print(f"| The search for source faults, in addition | {fit:.1f} s | |")
+        print(f"| The report, in addition | {drawing:.1f} s, a file of {file_mb:.1f} MB | |")
 
 
 if __name__ == "__main__":

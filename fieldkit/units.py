@@ -1,6 +1,7 @@
 """SI quantities as screens show them: 30 µs, 4.2 mV, 1.5 km."""
 
 import math
+from typing import Self
 
 from fieldkit.i18n import N_, _
 
@@ -34,6 +35,33 @@ def significant(value: float, digits: int = 3) -> str:
         return MISSING
     rounded = float(f"{value:.{digits}g}") + 0.0
     return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
+
+
+def distinct(**numbers: float) -> dict[str, float]:
+    """Values for one message, such as a misfit and its limit, that must not look equal.
+
+    Where a format such as `.0%` would round two different magnitudes to the same text, up to three
+    more digits are shown.
+    """
+    magnitudes = {abs(float(value)) for value in numbers.values()}
+    return {name: _DistinctNumber(value, magnitudes) for name, value in numbers.items()}
+
+
+class _DistinctNumber(float):
+    _magnitudes: set[float]
+
+    def __new__(cls, value: float, magnitudes: set[float]) -> Self:
+        number = super().__new__(cls, value)
+        number._magnitudes = magnitudes
+        return number
+
+    def __format__(self, spec: str) -> str:
+        sign, _dot, rest = spec.partition(".")
+        for extra in range(4 if rest else 0):
+            finer = f"{sign}.{int(rest[:-1]) + extra}{rest[-1]}"
+            if len({format(each, finer) for each in self._magnitudes}) == len(self._magnitudes):
+                return format(float(self), finer)
+        return format(float(self), spec)
 
 
 def _scaled(value: float, units: tuple[tuple[float, str], ...], digits: int = 3) -> str:

@@ -14,6 +14,7 @@ from fieldkit.qc.stats.robust import scatter
 from fieldkit.qc.verdicts import Finding
 from fieldkit.session.grade import Grade
 from fieldkit.session.reading import date_of
+from fieldkit.units import distinct
 
 MAX_NAMED = 12
 """The most picket names that one message lists."""
@@ -32,8 +33,7 @@ def repeat_share(result: Evaluation) -> Iterator[Finding]:
         "{limit:.1%} is required.",
         len(pickets),
         repeated=repeated,
-        share=share,
-        limit=limit,
+        **distinct(share=share, limit=limit),
     )
     yield Finding("repeat_share", share >= limit, text, share, limit)
 
@@ -50,8 +50,7 @@ def repeat_error(result: Evaluation) -> Iterator[Finding]:
         "{count} pairs of repeats with a clear signal show an error of {error:.1%} (limit"
         " {limit:.1%}).",
         len(errors),
-        error=error,
-        limit=limit,
+        **distinct(error=error, limit=limit),
     )
     yield Finding("repeat_error", error <= limit, text, error, limit)
 
@@ -67,21 +66,38 @@ def drift_between_receivers(result: Evaluation) -> Iterator[Finding]:
 def missing_pickets(result: Evaluation) -> Iterator[Finding]:
     if not result.day.planned:
         return
-    missing = list(unvisited(result))
-    if missing:
-        names = ", ".join(missing[:MAX_NAMED]) + (", …" if len(missing) > MAX_NAMED else "")
+    missing, read = unvisited(result), {curve.picket for curve in result.curves}
+    texts = []
+    if unread := [name for name in missing if name not in read]:
         text = ngettext(
             "{count} planned picket of {planned} has not been read: {names}.",
             "{count} planned pickets of {planned} have not been read: {names}.",
-            len(missing),
+            len(unread),
             planned=len(result.day.planned),
-            names=names,
+            names=_listed(unread),
         )
-    else:
-        text = _(
-            "Every planned picket has been read ({count} in total).", count=len(result.day.planned)
+        texts.append(text)
+    incomplete = defaultdict(list)
+    for name, components in missing.items():
+        if name in read:
+            incomplete[components].append(name)
+    for components, names in incomplete.items():
+        text = ngettext(
+            "{count} picket lacks only {components}: {names}.",
+            "{count} pickets lack only {components}: {names}.",
+            len(names),
+            components=", ".join(components),
+            names=_listed(names),
         )
+        texts.append(text)
+    text = " ".join(texts) or _(
+        "Every planned picket has been read ({count} in total).", count=len(result.day.planned)
+    )
     yield Finding("missing_pickets", not missing, text, len(missing), 0)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:MAX_NAMED]) + (", …" if len(names) > MAX_NAMED else "")
 
 
 def any_signal(result: Evaluation) -> Iterator[Finding]:
@@ -149,7 +165,11 @@ def unvisited(result: Evaluation) -> dict[str, tuple[str, ...]]:
 def _drift(
     result: Evaluation, check: str, group_of: Callable[[NormalisedReading], str]
 ) -> Iterator[Finding]:
-    """The gain of each group relative to the largest group, from the repeats that link them."""
+    """The gain of each group relative to the largest group, from the repeats that link them.
+
+    The check is inconclusive if the limit is within one standard error of the drift, or if a drift
+    beyond the limit is within two standard errors of zero.
+    """
     members = Counter(map(group_of, result.curves))
     groups = sorted(filter(None, members), key=lambda group: (-members[group], group))
     links = [
@@ -165,18 +185,20 @@ def _drift(
         names = {"group": group, "base": groups[0]}
         if not math.isfinite(error):
             text = _("No repeat links {group} with {base}, so their drift is unknown.", **names)
-            yield Finding(check, False, text, math.nan, limit)
+            yield Finding(check, False, text, math.nan, limit, inconclusive=True)
             continue
         drift = math.expm1(level)
+        passed = abs(drift) + error <= limit
+        failed = abs(drift) > max(limit + error, 2 * error)
         text = _(
-            "Drift of {group} relative to {base}: {drift:+.1%} ± {error:.1%} (allowed: "
-            "{limit:.0%}, or twice the error).",
-            drift=drift,
+            "Drift of {group} relative to {base}: {drift:+.1%} ± {error:.1%} (limit {limit:.1%}).",
             error=error,
-            limit=limit,
+            **distinct(drift=drift, limit=limit),
             **names,
         )
-        yield Finding(check, abs(drift) <= max(limit, 2 * error), text, drift, limit)
+        if inconclusive := not (passed or failed):
+            text += " " + _("More repeats between them are needed to decide.")
+        yield Finding(check, passed, text, drift, limit, inconclusive)
 
 
 def _levels(

@@ -1,6 +1,7 @@
 """Tomorrow's list: what to remeasure, what is missing, and where the grid is too coarse."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -12,6 +13,7 @@ from scipy.spatial import KDTree
 from fieldkit.errors import InputError
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.i18n import N_, _
+from fieldkit.plan.layout.grid import in_keep_out
 from fieldkit.qc.checks import checked_pickets, unvisited
 from fieldkit.qc.evaluate import ComponentResult
 from fieldkit.qc.normalise import NormalisedReading
@@ -20,6 +22,7 @@ from fieldkit.qc.route_order import walking_order
 from fieldkit.qc.slices import places_of
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
+from fieldkit.units import distinct
 from planning.arrays import FloatArray
 from planning.geometry import Point
 
@@ -50,18 +53,17 @@ class PlannedVisit:
 
 def plan_next_day(result: QcResult) -> list[PlannedVisit]:
     """The pickets to read, each listed once, in walking order from the CED's centre."""
-    visits: dict[str, PlannedVisit] = {}
+    by_picket = defaultdict(list)
     to_remeasure = list(_to_remeasure(result))
     for visit in (*to_remeasure, *_gaps(result), *_repeats(result, to_remeasure), *_infill(result)):
-        first = visits.setdefault(visit.name, visit)
-        both = tuple(dict.fromkeys((*first.components, *visit.components)))
-        visits[visit.name] = replace(first, components=both)
-    placed = [visit for visit in visits.values() if visit.at]
+        by_picket[visit.name].append(visit)
+    visits = [_combined(same) for same in by_picket.values()]
+    placed = [visit for visit in visits if visit.at]
     if placed:
         points = np.array([visit.at for visit in placed])
         start = np.array(result.day.centre or points.min(axis=0))
         placed = [placed[index] for index in walking_order(points, start)]
-    return [*placed, *(visit for visit in visits.values() if not visit.at)]
+    return [*placed, *(visit for visit in visits if not visit.at)]
 
 
 def length_m(visits: Sequence[PlannedVisit]) -> float:
@@ -78,6 +80,15 @@ def require_list_name(day: MergedSessions, path: Path) -> None:
     refuse_overwriting_inputs([path], day.files, day.survey)
 
 
+def _combined(visits: Sequence[PlannedVisit]) -> PlannedVisit:
+    """One visit to a picket, of the first one's kind, that gives the reason for each component."""
+    if len(visits) == 1:
+        return visits[0]
+    components = tuple(dict.fromkeys(name for visit in visits for name in visit.components))
+    reasons = dict.fromkeys(f"{', '.join(visit.components)}: {visit.why}" for visit in visits)
+    return replace(visits[0], components=components, why=" ".join(reasons))
+
+
 def _to_remeasure(result: QcResult) -> Iterator[PlannedVisit]:
     """Pickets with no accepted reading, because it is unusable or two visits disagree."""
     for matrix in result.matrices.values():
@@ -91,14 +102,18 @@ def _to_remeasure(result: QcResult) -> Iterator[PlannedVisit]:
                 why = (verdict.override and verdict.override.text) or why
                 yield PlannedVisit(name, at, "remeasure", why, (curve.component,))
             elif verdict.grade == Grade.REVIEW and conflicts:
-                yield PlannedVisit(name, at, "repeat", conflicts[0], (curve.component,))
+                why = f"{conflicts[0]} {_('Another reading should show which is right.')}"
+                yield PlannedVisit(name, at, "repeat", why, (curve.component,))
 
 
 def _gaps(result: QcResult) -> Iterator[PlannedVisit]:
+    read = {curve.picket for curve in result.curves}
     for name, components in unvisited(result).items():
-        yield PlannedVisit(
-            name, result.day.planned[name], "gap", _("Planned, not yet read."), components
-        )
+        if name in read:
+            why = _("The picket lacks only {components}.", components=", ".join(components))
+        else:
+            why = _("Planned, not yet read.")
+        yield PlannedVisit(name, result.day.planned[name], "gap", why, components)
 
 
 def _repeats(result: QcResult, to_remeasure: Sequence[PlannedVisit]) -> Iterator[PlannedVisit]:
@@ -132,10 +147,12 @@ def _infill(result: QcResult) -> Iterator[PlannedVisit]:
     ]
     taken, max_added = list(known.values()), math.ceil(INFILL_SHARE * len(known))
     for share, first, second in sorted(steps, key=lambda step: -step[0]):
+        if len(taken) - len(known) >= max_added:
+            break
         ends = places_of([first, second])
         middle = ends.mean(axis=0)
         crowded = np.hypot(*(taken - middle).T).min() < MIN_INFILL_GAP * math.dist(*ends)
-        if len(taken) - len(known) >= max_added or crowded or not _is_outside_ced(day, middle):
+        if crowded or not _is_allowed(day, middle):
             continue
         taken.append(at := (float(middle[0]), float(middle[1])))
         why = _(
@@ -143,8 +160,7 @@ def _infill(result: QcResult) -> Iterator[PlannedVisit]:
             "(limit {limit:.0%}).",
             first=first.picket,
             second=second.picket,
-            share=share,
-            limit=day.limits.infill_step,
+            **distinct(share=share, limit=day.limits.infill_step),
         )
         yield PlannedVisit(next(names), at, "infill", why, (first.component,))
 
@@ -193,6 +209,9 @@ def _accepted(result: QcResult, curves: Sequence[NormalisedReading]) -> list[Nor
     return [c for c in curves if c.at and result.verdict(c).grade == Grade.ACCEPT]
 
 
-def _is_outside_ced(day: MergedSessions, point: FloatArray) -> bool:
+def _is_allowed(day: MergedSessions, point: FloatArray) -> bool:
+    """Whether a new picket would be outside the CED and the keep-out areas."""
+    if day.survey and in_keep_out(day.survey, point[None])[0]:
+        return False
     ced = day.survey.ced if day.survey else None
     return ced is None or math.dist(point, ced.centre) > ced.radius_m

@@ -1,7 +1,8 @@
-"""Readings scaled to a common current and coil area, so that they can be compared."""
+"""Readings scaled to a common current and sensor size, so that they can be compared."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from fieldkit.qc.stats.robust import median
 from fieldkit.session.merge import MergedSessions
-from fieldkit.session.reading import Reading, label_of
+from fieldkit.session.reading import Reading, Setup, label_of
+from fieldkit.survey.schema import Survey
 from planning.arrays import BoolArray, FloatArray
 from planning.geometry import Point
 
@@ -20,8 +22,8 @@ Parts = Mapping[str, FloatArray]
 class NormalisedReading:
     """A reading with its position, its flagged gates and its modelled signals.
 
-    `scale` converts its volts to those of the day's median current and coil area. `modelled_v`
-    holds the predicted signals other than geology, on the same scale.
+    `scale` converts its volts to those of the day's median current and coil area, or length of a
+    grounded line. `modelled_v` holds the predicted signals other than geology, on the same scale.
     """
 
     reading: Reading
@@ -100,7 +102,7 @@ def normalise_readings(
     subtracted: frozenset[str],
 ) -> tuple[NormalisedReading, ...]:
     """Normalise the day's readings. `modelled`, in measured volts, and `flags` are keyed by uid."""
-    scales = _scales(day.readings)
+    scales = _scales(day)
     curves = []
     for reading in day.readings:
         uid = reading.setup.uid
@@ -118,14 +120,27 @@ def normalise_readings(
     return tuple(curves)
 
 
-def _scales(readings: Sequence[Reading]) -> dict[int, float]:
-    """The scale of each reading, by uid. A missing current or area is taken as the median."""
+def sensor_size(setup: Setup, survey: Survey | None) -> float | None:
+    """A coil's area, or a grounded line's length: as recorded, or else as the survey plans it."""
+    if setup.component != "line":
+        return setup.sensor_area_m2
+    planned = (
+        (line.m, line.n) for line in (survey.lines if survey else ()) if line.name == setup.picket
+    )
+    ends = setup.details.get("line") or next(planned, None)
+    return math.dist(*ends) if ends else None
+
+
+def _scales(day: MergedSessions) -> dict[int, float]:
+    """The scale of each reading, by uid. A missing current or size is taken as the median."""
     kinds = defaultdict(list)
-    for reading in readings:
+    for reading in day.readings:
         kinds[kind_of(reading)].append(reading.setup)
     scales: dict[int, float] = {}
     for setups in kinds.values():
-        stated = np.array([(s.current_a or np.nan, s.sensor_area_m2 or np.nan) for s in setups])
+        stated = np.array(
+            [(s.current_a or np.nan, sensor_size(s, day.survey) or np.nan) for s in setups]
+        )
         factors = np.nan_to_num(median(np.abs(stated)) / stated, nan=1.0).prod(axis=1)
         scales |= {s.uid: float(factor) for s, factor in zip(setups, factors, strict=True)}
     return scales

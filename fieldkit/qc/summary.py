@@ -13,8 +13,8 @@ from fieldkit.qc.corrections.proposals import correction_advice, proposed_comman
 from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
-from fieldkit.qc.source_faults.text import source_data, source_sentences
-from fieldkit.qc.verdicts import Reason, Verdict
+from fieldkit.qc.source_faults.text import source_alert, source_data, source_sentences, source_tasks
+from fieldkit.qc.verdicts import Finding, Reason, Verdict
 from fieldkit.session.currents.intervals import Basis, stacking_time_s
 from fieldkit.session.currents.match_stacked import LogMatch
 from fieldkit.session.grade import Grade
@@ -29,14 +29,17 @@ MAX_ROWS = 60
 
 def summarise(result: QcResult) -> Answer:
     visits = plan_next_day(result)
-    body: list[str | Table] = [*headline(result)]
+    alert = source_alert(result.source_fit)
+    body: list[str | Table] = [alert] if alert else []
+    body += headline(result)
     body += _shortened(not_accepted_table(result))
     if result.findings:
         body.append(findings_table(result))
-    body.append(" ".join(source_sentences(result.source_fit)))
+    if not alert:
+        body.append(" ".join(source_sentences(result.source_fit)))
     body += correction_advice(result)
     body += _shortened(notes_table(result.day))
-    body.append(tomorrow_sentence(visits))
+    body += tomorrow_sentences(result, visits)
     data = {
         "readings": [_reading_data(result, curve) for curve in result.curves],
         "counts": {grade.value: count for grade, count in result.counts().items()},
@@ -48,6 +51,7 @@ def summarise(result: QcResult) -> Answer:
         "corrections": [correction_data(result.day, note) for note in result.day.corrections],
         "proposed_commands": proposed_commands(result),
         "tomorrow": [_visit_data(visit) for visit in visits],
+        "source_tasks": source_tasks(result.source_fit),
     }
     if result.relief_in_3d:
         data["solver"] = "3d"
@@ -157,14 +161,16 @@ def is_unlogged(remark: Reason) -> bool:
 
 
 def not_accepted_table(result: QcResult) -> Table:
+    curves = [c for c in result.by_verdict() if result.verdict(c).grade != Grade.ACCEPT]
+    return verdict_table(result, curves, _("Readings to review or remeasure"))
+
+
+def verdict_table(result: QcResult, curves: Sequence[NormalisedReading], title: str) -> Table:
     rows = [
         [curve.label, verdict.grade.word, " ".join(explanation(verdict))]
-        for curve in result.by_verdict()
-        if (verdict := result.verdict(curve)).grade != Grade.ACCEPT
+        for curve, verdict in zip(curves, map(result.verdict, curves), strict=True)
     ]
-    return Table(
-        _("Readings to review or remeasure"), [_("Reading"), _("Verdict"), _("Reason")], rows
-    )
+    return Table(title, [_("Reading"), _("Verdict"), _("Reason")], rows)
 
 
 def explanation(verdict: Verdict) -> list[str]:
@@ -177,8 +183,14 @@ def explanation(verdict: Verdict) -> list[str]:
 
 
 def findings_table(result: QcResult) -> Table:
-    rows = [[_("passed") if f.passed else _("check"), f.text] for f in result.findings]
+    rows = [[_status(finding), finding.text] for finding in result.findings]
     return Table(_("The survey as a whole"), [_("Status"), _("Finding")], rows)
+
+
+def _status(finding: Finding) -> str:
+    if finding.inconclusive:
+        return _("inconclusive")
+    return _("passed") if finding.passed else _("check")
 
 
 def listed_notes(day: MergedSessions) -> list[Note]:
@@ -195,7 +207,14 @@ def notes_table(day: MergedSessions) -> Table:
     return Table(_("Notes and decisions"), [_("Time, UTC"), _("Author"), _("Note")], rows)
 
 
-def tomorrow_sentence(visits: Sequence[PlannedVisit]) -> str:
+def tomorrow_sentences(result: QcResult, visits: Sequence[PlannedVisit]) -> list[str]:
+    """The tasks at the source, which come first, and the size of the list of pickets."""
+    tasks = source_tasks(result.source_fit)
+    first = [_("First task for tomorrow: {tasks}", tasks=" ".join(tasks))] if tasks else []
+    return [*first, _route_sentence(visits)]
+
+
+def _route_sentence(visits: Sequence[PlannedVisit]) -> str:
     if not visits:
         return _("Tomorrow: nothing is left to read.")
     counts = ((name, sum(visit.kind == kind for visit in visits)) for kind, name in KINDS.items())

@@ -53,10 +53,14 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check of the whole survey."""
+    """The outcome of one check of the whole survey.
+
+    An `inconclusive` check has not passed, but the data do not show that it failed either.
+    """
 
     check: str
     passed: bool
     text: str
     value: float
     threshold: float
+    inconclusive: bool = False

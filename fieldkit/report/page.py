@@ -23,13 +23,13 @@ from fieldkit.documents.render import render_document
 from fieldkit.errors import InputError
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.files.outputs import write_output
-from fieldkit.i18n import N_, _
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.qc import slices, summary
 from fieldkit.qc.next_day import KINDS, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.season.summary import season_title
-from fieldkit.qc.source_faults.text import source_sentences, source_table
+from fieldkit.qc.source_faults.text import source_alert, source_sentences, source_table
 from fieldkit.qc.verdicts import Grade
 from fieldkit.report import instruments, lines, maps
 from fieldkit.report.decays import reading_plot
@@ -38,6 +38,9 @@ from fieldkit.session.merge import MergedSessions
 from fieldkit.units import MISSING
 
 PROFILES_PER_FIGURE = 6
+MAX_PROFILES, MAX_READING_PLOTS = 18, 40
+"""The most profiles of one component, and the most doubtful readings, that are plotted. Each plot
+adds about 0.1 MB to the report."""
 MIN_USABLE_SHARE = 0.08
 """A gate is worth plotting if at least this share of the readings has a signal in it."""
 
@@ -69,9 +72,12 @@ def write_report(results: Sequence[QcResult], path: Path, progress: Progress = n
 
 
 def _summary(result: QcResult) -> Iterator[Block]:
+    if alert := source_alert(result.source_fit):
+        yield Paragraph(alert, "warning")
     yield Totals([(count, grade.word, grade) for grade, count in result.counts().items()])
     yield from map(Paragraph, summary.headline(result))
-    yield Paragraph(" ".join(source_sentences(result.source_fit)))
+    if not alert:
+        yield Paragraph(" ".join(source_sentences(result.source_fit)))
     yield from (Paragraph(warning_text(warning), "warning") for warning in result.warnings)
     styles = ["accept" if finding.passed else "review" for finding in result.findings]
     yield StyledTable(summary.findings_table(result), styles)
@@ -79,7 +85,7 @@ def _summary(result: QcResult) -> Iterator[Block]:
 
 def _tomorrow(result: QcResult) -> Iterator[Block]:
     visits = plan_next_day(result)
-    yield Paragraph(summary.tomorrow_sentence(visits))
+    yield from map(Paragraph, summary.tomorrow_sentences(result, visits))
     if any(curve.at for curve in result.curves):
         yield Image.of(maps.verdict_map(result, visits), _("Verdicts and tomorrow's route"))
     rows = [
@@ -118,7 +124,7 @@ def _profiles(result: QcResult) -> Iterator[Block]:
     for component in _mapped_components(result):
         gates = _plotted_gates(result, component, 4)
         if groups := _profile_groups(result, component):
-            yield Subheading(_component_title(component))
+            yield from _profiles_heading(result, component)
         for group in groups:
             yield Image.of(lines.profile_plots(result, group, gates), _("Profiles"))
 
@@ -137,7 +143,7 @@ def _apparent_sections(result: QcResult) -> Iterator[Block]:
         values = slices.on_gates(usable, slices.gate_times(result, component))[0]
         peaks = np.fmax.reduce(np.abs(values), initial=1e-30)
         last_gate = _plotted_gates(result, component, 2)[-1]
-        yield Subheading(_component_title(component))
+        yield from _profiles_heading(result, component)
         for group in groups[component]:
             figure = lines.apparent_sections(result, group, last_gate, peaks)
             yield Image.of(figure, _("Apparent sections"))
@@ -169,8 +175,21 @@ def _doubtful(result: QcResult) -> Iterator[Block]:
         for curve in result.by_verdict()
         if (verdict := result.verdict(curve)).grade != Grade.ACCEPT or verdict.override
     ]
-    for first in range(0, len(curves), 2):
-        yield ImagePair([_reading_image(result, curve) for curve in curves[first : first + 2]])
+    plotted, others = curves[:MAX_READING_PLOTS], curves[MAX_READING_PLOTS:]
+    if others:
+        text = ngettext(
+            "Of {count} reading, the first {plotted} are plotted, worst verdict first. The table "
+            "lists the others, and the review screen (--screen) plots them all.",
+            "Of {count} readings, the first {plotted} are plotted, worst verdict first. The table "
+            "lists the others, and the review screen (--screen) plots them all.",
+            len(curves),
+            plotted=len(plotted),
+        )
+        yield Paragraph(text, "hint")
+    for first in range(0, len(plotted), 2):
+        yield ImagePair([_reading_image(result, curve) for curve in plotted[first : first + 2]])
+    if others:
+        yield summary.verdict_table(result, others, _("Readings that are not plotted"))
 
 
 def _reading_image(result: QcResult, curve: NormalisedReading) -> Image:
@@ -230,10 +249,26 @@ def _plotted_gates(result: QcResult, component: str, count: int) -> list[int]:
 
 
 def _profile_groups(result: QcResult, component: str) -> list[Sequence[slices.ProfileData]]:
-    """A component's profiles, in groups small enough to print on one page."""
+    """An even selection of a component's profiles, in groups small enough to print on one page."""
     profiles = slices.profiles(result, component)
+    places = np.linspace(0, len(profiles) - 1, min(len(profiles), MAX_PROFILES))
+    profiles = [profiles[round(place)] for place in places]
     starts = range(0, len(profiles), PROFILES_PER_FIGURE)
     return [profiles[start : start + PROFILES_PER_FIGURE] for start in starts]
+
+
+def _profiles_heading(result: QcResult, component: str) -> Iterator[Block]:
+    yield Subheading(_component_title(component))
+    if (count := len(slices.profiles(result, component))) > MAX_PROFILES:
+        text = ngettext(
+            "Of {count} profile, {plotted} are plotted, at even intervals. The time slices show "
+            "every picket, and the review screen (--screen) plots every profile.",
+            "Of {count} profiles, {plotted} are plotted, at even intervals. The time slices show "
+            "every picket, and the review screen (--screen) plots every profile.",
+            count,
+            plotted=MAX_PROFILES,
+        )
+        yield Paragraph(text, "hint")
 
 
 def _component_title(name: str) -> str:

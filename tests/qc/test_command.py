@@ -50,6 +50,8 @@ def test_the_oil_day_as_its_script_makes_it(fieldkit, tmp_path):
     expected = {"P2-9": "noise", "P3-2": "gain", "P4-4": "polarity", "P6-6": "stabilisation"}
     assert doubted(outcome) == expected
     assert [(f["kind"], f["ray"]) for f in outcome.json["source"]["faults"]] == [("current", 3)]
+    (task,) = outcome.json["source_tasks"]
+    assert task.startswith("Measure the current of ray 3 ")
 
 
 def test_a_csv_of_stacked_readings(fieldkit, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import Receivers
 from fieldkit.qc.result import run_qc
-from fieldkit.qc.source_faults.text import source_data, source_sentences
+from fieldkit.qc.source_faults.text import source_alert, source_data, source_sentences
 from fieldkit.survey.to_model import ced_of, earth_of, gates_of, pulse_of, with_ced
 from planning import Ray
 from planning.relief.quick import ReliefModel
@@ -41,6 +41,7 @@ def test_three_percent_in_one_ray_is_found():
     assert (fault["kind"], fault["ray"], fault["rivals"]) == ("current", 6, [])
     assert fault["share"] == pytest.approx(0.03, abs=2.5 * fault["error"])
     assert fault["error"] < 0.006
+    assert "ray 6" in source_alert(fit)
 
 
 def test_a_misplaced_electrode_is_found():
@@ -63,5 +64,7 @@ def test_a_regional_dip_is_found():
 
 def test_it_says_when_the_data_cannot_tell():
     profile = Recipe("ore", layout="profile", shape=(1, 20), per_decade=6, fault_share=0)
-    assert "could not reveal" in source_sentences(fitted(profile))[-1]
+    conclusion, detail = source_sentences(fitted(profile))
+    assert conclusion == "The check of the source is inconclusive."
+    assert "could not reveal" in detail
     assert "[ced]" in source_sentences(fitted(replace(profile, survey="none")))[0]

@@ -14,7 +14,7 @@ from fieldkit.qc.stats.deviation import MISFIT_FACTORS, Deviation
 from fieldkit.qc.verdicts import Reason
 from fieldkit.session.grade import Grade
 from fieldkit.session.resample import resampled
-from fieldkit.units import metres, seconds
+from fieldkit.units import distinct, metres, seconds
 
 REMEASURE_FACTOR = 1.6
 """A deviation this many times the survey's `sigmas` calls for remeasuring, not just review."""
@@ -58,9 +58,8 @@ def turned(context: RuleContext) -> Reason | None:
         "The coil seems turned by about {angle:.0f}°: it reads {gain:.2f} times {reference} "
         "(limit {limit:.2f}).",
         angle=angle,
-        gain=found.gain,
         reference=_reference(context, found),
-        limit=1 / context.limits.gain_factor,
+        **distinct(gain=found.gain, limit=1 / context.limits.gain_factor),
     )
     return Reason("turned", _grade(context, found), text, angle, limit)
 
@@ -73,10 +72,8 @@ def gain(context: RuleContext) -> Reason | None:
     text = _(
         "The reading is {gain:.2g} times {reference} (allowed: {low:.2g} to {high:.2g}). "
         "Check the gain, the coil's area, the current and the picket's name.",
-        gain=magnitude,
         reference=_reference(context, found),
-        low=1 / limit,
-        high=limit,
+        **distinct(gain=magnitude, low=1 / limit, high=limit),
     )
     return Reason(
         "gain", _grade(context, found), text, magnitude, limit if magnitude > 1 else 1 / limit
@@ -128,7 +125,10 @@ def neighbour_misfit(context: RuleContext) -> Reason | None:
 def repeat(context: RuleContext) -> Reason | None:
     if not (conflict := context.repeat):
         return None
-    numbers = {"other": conflict.other.label, "share": conflict.value, "limit": conflict.threshold}
+    numbers = {
+        "other": conflict.other.label,
+        **distinct(share=conflict.value, limit=conflict.threshold),
+    }
     if conflict.resolved:
         text = _(
             "Differs from its repeat {other} by {share:.0%} (limit {limit:.0%}), "
@@ -136,11 +136,7 @@ def repeat(context: RuleContext) -> Reason | None:
             **numbers,
         )
     else:
-        text = _(
-            "Differs from its repeat {other} by {share:.0%} (limit {limit:.0%}); the data do "
-            "not show which is right.",
-            **numbers,
-        )
+        text = _("Differs from its repeat {other} by {share:.0%} (limit {limit:.0%}).", **numbers)
     grade = Grade.REMEASURE if conflict.resolved else Grade.REVIEW
     return Reason("repeat", grade, text, conflict.value, conflict.threshold)
 
@@ -218,7 +214,7 @@ def _reference(context: RuleContext, found: Deviation) -> str:
 
 def _misfit(context: RuleContext, found: Deviation) -> dict[str, object]:
     limit = _misfit_limit(context, found)
-    return {"misfit": found.misfit, "reference": _reference(context, found), "limit": limit}
+    return {"reference": _reference(context, found), **distinct(misfit=found.misfit, limit=limit)}
 
 
 def _misfit_limit(context: RuleContext, found: Deviation) -> float:

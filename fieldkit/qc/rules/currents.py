@@ -10,7 +10,7 @@ from fieldkit.session.currents.intervals import Basis
 from fieldkit.session.currents.match_stacked import STATED_CURRENT_SHARE, LogMatch
 from fieldkit.session.currents.sources import source_name
 from fieldkit.session.grade import Grade
-from fieldkit.units import amperes
+from fieldkit.units import amperes, distinct
 
 NEGLIGIBLE_GAP = 0.05
 """Uneven time steps leave gaps of up to this share of an interval."""
@@ -22,7 +22,7 @@ def stabilisation(context: RuleContext) -> Reason | None:
     if not (counts := context.block_counts) or not (lost := counts.unstable + counts.idle):
         return None
     share, limit = lost / counts.blocks, context.limits.lost_block_share
-    numbers = {"count": lost, "blocks": counts.blocks, "share": share, "limit": limit}
+    numbers = {"count": lost, "blocks": counts.blocks, **distinct(share=share, limit=limit)}
     if counts.unstable >= counts.idle and not counts.unstable_rays:
         text = _(
             "The current was out of stabilisation in {count} of {blocks} blocks: "
@@ -65,8 +65,7 @@ def transmitter_record(context: RuleContext) -> Reason | None:
         "{share:.0%} (limit {limit:.0%}).",
         count=counts.unlogged,
         blocks=counts.blocks,
-        share=share,
-        limit=limit,
+        **distinct(share=share, limit=limit),
     )
     return Reason(
         "transmitter", Grade.REVIEW if share > limit else Grade.ACCEPT, text, share, limit
@@ -93,8 +92,7 @@ def balance(context: RuleContext) -> Reason | None:
     text = _(
         "The rays were unbalanced: ray {ray} was off by {share:+.1%} (limit {limit:.1%}).",
         ray=numbers[active][worst],
-        share=deviations[worst],
-        limit=limit,
+        **distinct(share=deviations[worst], limit=limit),
     )
     match = context.day.matches.get(context.curve.uid)
     text = _with_interval(text, match)
@@ -135,7 +133,7 @@ def _stacked_stabilisation(match: LogMatch, limit: float) -> Reason | None:
     """Nothing can be left out of a finished stack, so any loss calls for a review."""
     if not (share := match.idle_share + match.unstable_share):
         return None
-    numbers = {"share": share, "limit": limit}
+    numbers = distinct(share=share, limit=limit)
     if match.unstable_share >= match.idle_share:
         text = _(
             "The current was out of stabilisation for {share:.0%} of the reading "
@@ -157,8 +155,7 @@ def _stacked_record(match: LogMatch, limit: float) -> Reason | None:
     if share > NEGLIGIBLE_GAP:
         text = _(
             "There is no transmitter record for {share:.0%} of the reading (limit {limit:.0%}).",
-            share=share,
-            limit=limit,
+            **distinct(share=share, limit=limit),
         )
         grade = Grade.REVIEW if share > limit else Grade.ACCEPT
         return Reason("transmitter", grade, _with_interval(text, match), share, limit)

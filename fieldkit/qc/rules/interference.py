@@ -7,6 +7,7 @@ from fieldkit.qc.decisions import PARTS
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Reason
 from fieldkit.session.grade import Grade
+from fieldkit.units import distinct
 
 RESIDUAL_SHARE = 0.1
 """The share of the residual TE field assumed to remain after subtraction, because the background
@@ -57,7 +58,6 @@ def _dominated_by(context: RuleContext, part: str, left_after_subtraction: float
         cause=_(PARTS[part]),
         count=dominated.sum(),
         gates=has_signal.sum(),
-        share=share,
-        limit=limits.ruled_share,
+        **distinct(share=share, limit=limits.ruled_share),
     )
     return Reason(part, Grade.REVIEW, text, share, limits.ruled_share)

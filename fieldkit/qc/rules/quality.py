@@ -7,7 +7,7 @@ from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.robust import median
 from fieldkit.qc.verdicts import Reason
 from fieldkit.session.grade import Grade
-from fieldkit.units import seconds, volts
+from fieldkit.units import distinct, seconds, volts
 
 FLAT_GATES = 3
 """This many equal gates cannot be explained by the rounding of a smooth peak."""
@@ -29,8 +29,7 @@ def dead(context: RuleContext) -> Reason | None:
     text = _(
         "There is no signal, and the noise is only {ratio:.2g} of the day's usual level "
         "(minimum {limit:.2g}). Check the coil, its cable and the gain.",
-        ratio=ratio,
-        limit=limit,
+        **distinct(ratio=ratio, limit=limit),
     )
     return Reason("dead", Grade.REVIEW, text, ratio, limit)
 
@@ -44,15 +43,13 @@ def noise(context: RuleContext) -> Reason | None:
         ratio = stated
         text = _(
             "The noise is {ratio:.1f} times that of the day's other readings (limit {limit:.1f}).",
-            ratio=ratio,
-            limit=limit,
+            **distinct(ratio=ratio, limit=limit),
         )
     elif (ratio := float(context.noise.understated[context.row])) > limit:
         text = _(
             "The curve scatters {ratio:.1f} times more than its error bars allow (limit "
             "{limit:.1f}).",
-            ratio=ratio,
-            limit=limit,
+            **distinct(ratio=ratio, limit=limit),
         )
     else:
         return None

@@ -5,7 +5,7 @@ from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.verdicts import Reason
 from fieldkit.session.grade import Grade
 from fieldkit.session.reading import Status
-from fieldkit.units import seconds
+from fieldkit.units import distinct, seconds
 
 
 def saturation(context: RuleContext) -> Reason | None:
@@ -21,8 +21,7 @@ def saturation(context: RuleContext) -> Reason | None:
         count=saturated.sum(),
         gates=len(saturated),
         time=seconds(curve.times_s[saturated][-1]),
-        share=share,
-        limit=limit,
+        **distinct(share=share, limit=limit),
     )
     grade = Grade.REMEASURE if share > limit else Grade.REVIEW
     return Reason("saturation", grade, text, share, limit)
@@ -36,8 +35,7 @@ def sync(context: RuleContext) -> Reason | None:
         "GPS sync was lost in {count} of {blocks} blocks: {share:.0%} (limit {limit:.0%}).",
         count=counts.unsynced,
         blocks=counts.blocks,
-        share=share,
-        limit=limit,
+        **distinct(share=share, limit=limit),
     )
     return Reason("sync", grade_for_lost_blocks(context, counts.unsynced), text, share, limit)
 

@@ -27,9 +27,12 @@ def source_sentences(fit: SourceFit) -> list[str]:
         else:
             text = _("The readings show a fault in the source: {faults}.", faults=options)
         found.append(text)
-    if not found:
+    unresolved = _unresolved_rays(fit)
+    if not found and unresolved:
+        found.append(_("The check of the source is inconclusive."))
+    elif not found:
         found.append(_("The readings show no fault in the source."))
-    if unresolved := _unresolved_rays(fit):
+    if unresolved:
         found.append(
             ngettext(
                 "The readings could not reveal a current error of {share:.0%} in ray {rays}.",
@@ -47,6 +50,23 @@ def source_sentences(fit: SourceFit) -> list[str]:
             )
         )
     return found
+
+
+def source_alert(fit: SourceFit) -> str:
+    """The text that leads the summary if a fault is certain, and otherwise an empty string."""
+    if not any(fault.certain for fault in fit.faults):
+        return ""
+    consequence = _(
+        "Such a fault affects the accepted readings too, and can hide or imitate an anomaly."
+    )
+    return " ".join([*source_sentences(fit), consequence])
+
+
+def source_tasks(fit: SourceFit) -> list[str]:
+    """What to check before tomorrow's readings, for each certain fault and its alternatives."""
+    certain = (fault for fault in fit.faults if fault.certain)
+    estimates = (estimate for fault in certain for estimate in (fault.estimate, *fault.rivals))
+    return list(dict.fromkeys(map(_task, estimates)))
 
 
 def source_table(fit: SourceFit) -> Table:
@@ -140,6 +160,21 @@ def _phrase(estimate: Estimate) -> str:
         outward=first,
         clockwise=second,
     )
+
+
+def _task(estimate: Estimate) -> str:
+    kind, ray = estimate.candidate.kind, estimate.candidate.ray
+    if kind == "dip":
+        return _("Compare the fitted dip with what is known of the geology.")
+    if kind == "current":
+        return _(
+            "Measure the current of ray {ray} with an independent meter, and check its wire for "
+            "leakage.",
+            ray=ray,
+        )
+    if not ray:
+        return _("Check the position of the central electrode.")
+    return _("Check the position of the electrode of ray {ray}.", ray=ray)
 
 
 def _with_error(value: float, error: float) -> str:

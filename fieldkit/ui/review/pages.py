@@ -28,6 +28,7 @@ from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.landmarks import Colouring, Landmarks, zoomed
 from fieldkit.ui.plots.map import nearest_towards, spacing_m
 from fieldkit.ui.plots.profile import draw_profile
+from fieldkit.ui.review.reading_list import draw_reading_list
 from fieldkit.ui.review.state import ReviewState
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Plot, Span, joined
@@ -43,6 +44,7 @@ class ReadingsPage(Page):
             "The worst readings come first: × is remeasure, ? review and ✓ accept; * marks a "
             "verdict set by hand. The reasons are shown below the plot."
         ),
+        N_("The list gives each reading's time in UTC, its current and its main reason."),
         N_(
             "Flags, verdicts and subtractions are stored in control-notes.fks, beside the day's "
             "files, which are never changed. Each can be undone, even on a later day."
@@ -68,14 +70,7 @@ class ReadingsPage(Page):
         self._reasons.set_text(*_reasons(state.result, reading))
 
     def _draw_list(self, canvas: Canvas) -> None:
-        state = self._state
-        first = max(min(state.row - canvas.height // 2, len(state.order) - canvas.height), 0)
-        for row, uid in enumerate(state.order[first : first + canvas.height]):
-            reading = state.result.curve(uid)
-            verdict, here = state.result.verdict(reading), first + row == state.row
-            text = f" {reading.label}{' *' * bool(verdict.override)}".ljust(canvas.width)
-            canvas.write(2, row, text, Colour.ACCENT if here else Colour.TEXT, highlight=here)
-            canvas.write(0, row, GRADE_SYMBOLS[verdict.grade], GRADE_COLOURS[verdict.grade])
+        draw_reading_list(canvas, self._state.result, self._state.order, self._state.row)
 
     def _draw_decay(self, canvas: Canvas) -> None:
         result, reading, overlay = self._state.result, self._state.reading, OVERLAYS[self._overlay]

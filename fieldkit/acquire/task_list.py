@@ -8,6 +8,7 @@ from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.snapshots import Task
 from fieldkit.errors import InputError
 from fieldkit.files.places import PLACES_LIMIT_BYTES, load_places
+from fieldkit.files.places.lists import NAME, POSITION
 from fieldkit.files.table import Column, decode_table, find_header, read_rows
 from fieldkit.files.text import read_bytes, shown
 from fieldkit.i18n import _
@@ -17,6 +18,8 @@ from fieldkit.survey.place_conversion import in_metres, pickets_in
 from fieldkit.survey.schema import Survey
 
 _COLUMNS = (
+    NAME,
+    *POSITION,
     Column("components", "components,component,компоненты,компонента"),
     Column("why", "why,reason,причина"),
     Column("ced", "ced"),
@@ -94,4 +97,7 @@ def _columns(data: bytes, name: str, count: int) -> dict[str, list[str]]:
     if (header := find_header(text, _COLUMNS)) is None:
         return {}
     table = read_rows(text, name, header)
+    if "ced" in table and len(table.rows) != count:
+        message = _("the column ced cannot be matched to the pickets; remove rows that name none")
+        raise InputError(message, place=name)
     return {key: table.texts(key) for key in table.columns} if len(table.rows) == count else {}

@@ -202,6 +202,12 @@ def test_a_crew_loads_only_its_own_part_of_tomorrows_list(small, tmp_path, name)
         listed_tasks(path, ced(400, before=ORIGIN.format(80)))
 
 
+def test_a_list_with_a_row_of_units_keeps_its_labels(tmp_path):
+    path = tmp_path / "next.csv"
+    path.write_text(f"picket,easting,northing,ced\n,m,m,\nP1,2000,1,{A}\nP2,2000,2,{B}\n")
+    assert {task.picket for task in listed_tasks(path, ced())[0]} == {"P1"}
+
+
 def test_the_report_shows_each_day_and_each_position(small, tmp_path):
     results = run_qc_by_position([small])
     first, second = daily_progress(results)

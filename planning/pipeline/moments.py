@@ -96,12 +96,7 @@ def _integrate(
                 if first < 0 or first + STENCIL > len(table):
                     return False
                 for power in range(3):
-                    spread_rows(
-                        weight,
-                        position - first,
-                        stencil,
-                        row_weights[power, first : first + STENCIL],
-                    )
+                    spread_rows(weight, position - first, stencil, row_weights[power], first)
                     weight *= foot + along
                 low, high = min(low, first), max(high, first + STENCIL)
             for power in range(3):

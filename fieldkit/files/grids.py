@@ -78,7 +78,7 @@ def mosaic(tiles: Sequence[Grid], name: str) -> Grid:
         raise InputError(
             _("the tiles differ in cell size, or their nodes do not line up"), place=name
         )
-    columns, rows = _shape(*ends.max(axis=0).tolist(), name)
+    columns, rows = _shape(ends[:, 0].max(), ends[:, 1].max(), name)
     z = np.full((rows, columns), np.nan)
     for tile, (west, south), (east, north) in zip(tiles, starts, ends, strict=True):
         np.copyto(z[south:north, west:east], tile.z, where=np.isfinite(tile.z))
@@ -110,7 +110,7 @@ def _read_srtm(data: bytes, name: str) -> Grid:
         raise InputError(_("the SRTM tile is damaged or cut short"), place=name)
     south = int(corner[2]) * (1 if corner[1] in "Nn" else -1)
     west = int(corner[4]) * (1 if corner[3] in "Ee" else -1)
-    z = np.frombuffer(data, ">i2").reshape(shape).astype(np.float32)
+    z = np.frombuffer(data, ">i2").reshape(shape).astype(float)
     return _grid((west, west + 1), (south + 1, south), z, name)
 
 

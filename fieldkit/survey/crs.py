@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -52,7 +53,10 @@ class Frame:
         """Whether degrees on WGS 84 are taken, for want of a shift, as degrees on another datum."""
         if self.crs is None or _is_geocentric(self.system):
             return False
-        if not lacks_datum_shift(self.system, self._best_transformer):
+        try:
+            if not lacks_datum_shift(self.system, self._best_transformer):
+                return False
+        except InputError:  # PROJ has no operation, so only `pinned` can convert degrees.
             return False
         if self.pinned is None or self.anchor is None:
             return self.operation == self._best_transformer.definition
@@ -68,7 +72,7 @@ class Frame:
         x, y = self.anchor[0] + step_m * np.sin(angles), self.anchor[1] + step_m * np.cos(angles)
         projection, ellipsoid = Proj(self.system), self.system.get_geod()
         assert ellipsoid is not None
-        start = projection(*(np.full_like(x, value) for value in self.anchor), inverse=True)
+        start = [np.full_like(x, degrees) for degrees in self._unprojected(*self.anchor)]
         scales = step_m / ellipsoid.inv(*start, *projection(x, y, inverse=True))[2]
         return float(scales[np.abs(scales - 1).argmax()])
 
@@ -203,19 +207,19 @@ def parse_crs(text: str) -> "CRS":
 def wgs84_transformer(system: "CRS", place: tuple[float, float] | None) -> "Transformer":
     """The best conversion from WGS 84 to the system at a (longitude, latitude)."""
     from pyproj.aoi import AreaOfInterest
+    from pyproj.exceptions import ProjError
     from pyproj.transformer import TransformerGroup
 
-    area = None
+    area: Any = None
     if place and abs(place[0]) <= 180 and abs(place[1]) <= 90:
         # pyproj 3.7.0 finds no datum shift for an area of zero size.
         west, south = min(place[0], 179.999), min(place[1], 89.999)
         area = AreaOfInterest(west, south, west + 1e-4, south + 1e-4)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that a better shift would need a grid file
-        group = TransformerGroup(4326, system, always_xy=True, area_of_interest=area)
-    if not group.transformers:
-        raise InputError(_("no conversion from GPS coordinates to this CRS is known"))
-    return group.transformers[0]
+    # The warning is that a better shift would need a grid file. pyproj itself raises
+    # IndexError for some definitions that it cannot convert.
+    with warnings.catch_warnings(action="ignore"), suppress(IndexError, ProjError):
+        return TransformerGroup(4326, system, always_xy=True, area_of_interest=area).transformers[0]
+    raise InputError(_("no conversion from GPS coordinates to this CRS is known"))
 
 
 def lacks_datum_shift(system: "CRS", transformer: "Transformer") -> bool:

@@ -177,5 +177,6 @@ def _from_wgs84(system: "CRS", place: tuple[float, float]) -> tuple["Transformer
 def _unprojected(system: "CRS", point: FloatArray) -> tuple[float, float]:
     from pyproj import Proj
 
-    longitude, latitude = point if system.is_geographic else Proj(system)(*point, inverse=True)
+    x, y = point.tolist()
+    longitude, latitude = (x, y) if system.is_geographic else Proj(system)(x, y, inverse=True)
     return (float(longitude) + 180) % 360 - 180, float(latitude)

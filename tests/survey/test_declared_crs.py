@@ -12,7 +12,9 @@ from pyproj import CRS
 
 from fieldkit.cli import main
 from fieldkit.errors import InputError
+from fieldkit.exchange.importing.picket_match import PicketMatcher, in_metres_or_wgs84, positions_of
 from fieldkit.files.places import PLACES_LIMIT_BYTES
+from fieldkit.files.sounding import Sounding
 from fieldkit.session.merge import merge
 from fieldkit.session.store import Session
 from fieldkit.survey.crs import proposed_zones
@@ -247,3 +249,15 @@ def test_a_paused_track_is_one_pipeline_unless_the_gap_is_long(load, resumed, le
         survey = load(text, "pipeline")
         assert [len(pipeline.path) for pipeline in survey.pipelines] == lengths
         assert "gap" in survey.warnings[-1]
+
+
+def test_an_imported_position_on_another_datum_is_converted():
+    curve = np.ones(1)
+    sounding = Sounding("P1", curve, curve, curve, curve, xy=PULKOVO_DEGREES, crs="EPSG:4284")
+    frame = parse_survey(text_of(GAUSS_KRUGER)).frame
+    (at,) = positions_of(in_metres_or_wgs84([sounding], []), frame, PicketMatcher({}), None, [])
+    assert at.at == pytest.approx(PULKOVO_METRES, abs=0.01)
+
+
+def test_a_damaged_first_row_of_a_list_without_a_header_is_reported(load):
+    assert any("skipped" in w for w in load("P0,n/a,51.26000\nP1,55.73000,51.26000").warnings)

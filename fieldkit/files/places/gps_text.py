@@ -12,7 +12,7 @@ from fieldkit.files.table import ROW_LIMIT, simplified
 from fieldkit.files.text import at_line, shown
 from fieldkit.i18n import _
 
-OZI_START = re.compile(r"\s*OziExplorer (Waypoint|Track|Route)", re.IGNORECASE)
+OZI_START = re.compile(r"\s*OziExplorer\s+(Waypoint|Track|Route)", re.IGNORECASE)
 MAPSOURCE_START = re.compile(r"^Grid\t.*\n\s*Datum\t", re.IGNORECASE | re.MULTILINE)
 
 # Each datum's name as these programs begin it, and the EPSG code of degrees on it.
@@ -61,7 +61,8 @@ def read_ozi(text: str, name: str) -> Places:
         xy = vertices([pair(line, cells, at)], "".join(cells[at - 1 : at]), name, True)
         return Shape(cells[at - 1], xy, note="".join(cells[note_at : note_at + 1]))
 
-    points, paths = [], []
+    points: list[Shape] = []
+    paths: list[_Path] = []
     rows = [(line, cells) for line, cells in rows[2:] if len(cells) > 1]
     if kind.startswith("waypoint"):
         points = [waypoint(line, cells, 2, 10) for line, cells in rows]

@@ -113,5 +113,16 @@ def export_data(
         "{count} readings have no position and were placed at their planned pickets.",
         at_planned,
     )
+    warnings = [warning] if at_planned else []
+    if checked is None and merged.corrections:
+        warnings.append(
+            ngettext(
+                "The readings were exported as recorded, without {count} stored correction. "
+                "Add --qc to apply it.",
+                "The readings were exported as recorded, without {count} stored corrections. "
+                "Add --qc to apply them.",
+                len(merged.corrections),
+            )
+        )
     title = one_line((merged.survey and merged.survey.name) or merged.files[0].stem)
-    return ExportData(title, rows, frame.crs, [warning] if at_planned else [], merged.ced)
+    return ExportData(title, rows, frame.crs, warnings, merged.ced)

@@ -10,16 +10,23 @@ from fieldkit.answer import Answer, Progress, Table
 from fieldkit.files.outputs import OverwriteError, forcing
 from fieldkit.i18n import _
 from fieldkit.qc import decisions
+from fieldkit.qc.corrections.proposals import (
+    ProposedCorrection,
+    proposed_for_reading,
+    proposed_for_source,
+)
 from fieldkit.qc.normalise import NormalisedReading
-from fieldkit.qc.result import QcResult, decide
+from fieldkit.qc.result import QcResult, decide, subtraction
 from fieldkit.qc.season.summary import position_title, summarise_positions
 from fieldkit.qc.season.tomorrow import write_list
+from fieldkit.qc.source_faults.text import source_sentences
 from fieldkit.qc.verdicts import Grade
 from fieldkit.session.records import Note
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Form, Menu
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.pickers import FilePicker
+from fieldkit.ui.review.correction_dialogs import CorrectionDialogs
 
 
 class ReviewState:
@@ -75,6 +82,8 @@ class ReviewState:
             ("x", self._flag, _("Flag"), _("Flag this gate to exclude it, or restore it.")),
             ("l", self._flag_later, "", _("Flag this and all later gates, or restore them.")),
             ("v", self._override, _("Verdict"), _("Override the verdict, with a reason.")),
+            ("c", self._correct, _("Correct"), _("Correct this reading or a range of readings.")),
+            ("f", self._fix, "", _("Apply the correction that QC proposes.")),
             ("u", self._undo, _("Undo"), _("Undo the last decision.")),
             ("s", self._summarise, _("Summary"), _("Show the day's summary and tomorrow's work.")),
             ("w", self._write, _("Write"), _("Write the report or tomorrow's list.")),
@@ -104,8 +113,9 @@ class ReviewState:
 
     def _decide(self, app: DialogApp, note: Note, message: str = "") -> None:
         def accept(result: QcResult) -> None:
+            problems = [w for w in result.day.warnings if w not in self.result.day.warnings]
             self.result = result
-            app.show_message(message or decisions.describe(note, result.day))
+            app.show_message(" ".join(problems) or message or decisions.describe(note, result.day))
 
         work = partial(decide, self.result, note)
         app.wait_for(
@@ -139,6 +149,32 @@ class ReviewState:
             )
         app.open(Menu(_("Verdict on {reading}", reading=reading.label), "", choices))
 
+    def _correct(self, app: DialogApp) -> None:
+        store = partial(self._decide, app)
+        CorrectionDialogs(app, self.result.day, self.reading.reading, store).open()
+
+    def _fix(self, app: DialogApp) -> None:
+        """Correct this reading at once, or else offer to correct a ray's current in all."""
+        result = self.result
+
+        def offer(found: list[ProposedCorrection]) -> None:
+            notes = [proposed.note(result.day) for proposed in found]
+            choices = [
+                Choice(decisions.describe(note, result.day), partial(self._decide, app, note))
+                for note in notes
+            ]
+            if choices:
+                text = " ".join(source_sentences(result.source_fit))
+                app.open(Menu(_("Correct the source's current"), text, choices))
+            else:
+                app.show_message(_("QC has no correction to propose. Press C to enter one."))
+
+        if proposed := proposed_for_reading(result, self.reading):
+            self._decide(app, proposed.note(result.day))
+        else:
+            title = _("Looking for faults of the source")
+            app.wait_for(title, lambda progress: proposed_for_source(result), offer)
+
     def _undo(self, app: DialogApp) -> None:
         if notes := decisions.decided(self.result.day):
             self._undo_note(app, notes[-1])
@@ -151,15 +187,13 @@ class ReviewState:
 
     def _subtract(self, app: DialogApp) -> None:
         result = self.result
+
+        def toggle(part: str) -> None:
+            parts, store = result.subtracted ^ {part}, partial(self._decide, app)
+            app.wait_for(_("Subtract"), lambda progress: subtraction(result, parts), store)
+
         choices = [
-            Choice(
-                _(name) + " ✓" * (part in result.subtracted),
-                partial(
-                    self._decide,
-                    app,
-                    decisions.subtract(result.day, {part} ^ set(result.subtracted)),
-                ),
-            )
+            Choice(_(name) + " ✓" * (part in result.subtracted), partial(toggle, part))
             for part, name in decisions.PARTS.items()
             if part in result.subtractable
         ]

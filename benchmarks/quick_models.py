@@ -15,14 +15,14 @@ from benchmarks import ground_cases as cases
 from benchmarks.ground_cases import errors, heading, quick, row, shares, solved
 from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
 from planning.relief.validity import ReliefValidity
-from planning.target.validity import caveats_of, under_relief
+from planning.target.validity import first_order_caveats, under_relief
 
 CONTRASTS = (2, 10, 100, 1 / 2, 1 / 10, 1 / 100)
 LINES = np.array([[[x, y], [x + 100, y]] for x in range(750, 1251, 125) for y in (0.0, 200.0)])
 
 
 def warns(scene: Scene) -> str:
-    said = list(caveats_of(scene.earth, scene.blocks))
+    said = list(first_order_caveats(scene.earth, scene.blocks))
     if scene.terrain is not None:
         centres = np.array([block.centre for block in scene.blocks])
         validity = ReliefValidity.of(scene.earth, scene.terrain, scene.source, centres, scene.gates)

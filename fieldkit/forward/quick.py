@@ -15,22 +15,36 @@ from planning.messages import OutOfRange
 from planning.relief.quick import ReliefModel
 from planning.relief.validity import MAX_SLOPE, MAX_TILT, ReliefValidity
 from planning.target.block import Block
+from planning.target.first_order import FirstOrderModel
 from planning.target.quick import TargetModel
-from planning.target.validity import under_relief
+from planning.target.validity import MAX_ERROR, under_relief
 
 
 class TargetCause:
-    """The survey's [[target]] blocks under level ground."""
+    """The survey's [[target]] bodies under level ground. A search uses the first-order model."""
 
     def __init__(self, setup: ModelSetup) -> None:
-        survey, timing = setup.survey, (setup.receivers.gates, setup.receivers.pulse)
-        self._coarse = setup.coarse
-        self._model = TargetModel(earth_of(survey), blocks_of(survey), *timing, setup.coarse)
+        survey, receivers = setup.survey, setup.receivers
+        given = earth_of(survey), blocks_of(survey), receivers.gates, receivers.pulse
+        self._model = (
+            FirstOrderModel(*given)
+            if setup.coarse
+            else TargetModel(*given, keep_factors=len(setup.ceds) > 1)
+        )
 
     def solve(self, survey: Survey) -> Solution:
-        currents = self._model.excite(source_of(survey))
-        caveats = [*self._model.caveats, *([] if self._coarse else level_ground_warnings(survey))]
-        return CurrentsSolution(currents, _("Targets"), lambda receivers: caveats)
+        model, source = self._model, source_of(survey)
+        if isinstance(model, FirstOrderModel):
+            return CurrentsSolution(
+                model.excite(source), _("Targets"), lambda receivers: model.caveats
+            )
+        currents, fixed = model.excite(source), [*model.caveats, *level_ground_warnings(survey)]
+
+        def caveats(receivers: Receivers) -> list[WarningMessage]:
+            errors = currents.errors(receivers.points, receivers.lines)
+            return [*fixed, *_convergence_warnings(errors, receivers.gates)]
+
+        return CurrentsSolution(currents, _("Targets"), caveats)
 
 
 class ReliefCause:
@@ -89,6 +103,29 @@ def level_ground_warnings(survey: Survey) -> list[Caveat]:
 def validity_of(survey: Survey, points: FloatArray, gates: Gates) -> ReliefValidity:
     """At which of these points and gates the quick relief model is valid."""
     return ReliefValidity.of(earth_of(survey), terrain_of(survey), source_of(survey), points, gates)
+
+
+def _convergence_warnings(errors: FloatArray, gates: Gates) -> list[Caveat]:
+    """A caveat for the coils and one for the lines, if `TargetCurrents.errors` are too large."""
+    found: list[Caveat] = []
+    for on_lines, error in enumerate(errors):
+        if not (times := gates.times[error > MAX_ERROR]).size:
+            continue
+        values = {"first": seconds(times.min()), "last": seconds(times.max()), "error": error.max()}
+        found.append(
+            OutOfRange(
+                "From {first} to {last} the quick model does not resolve the current in the "
+                "targets, and their voltage on the lines may be wrong by {error:.0%} of its peak.",
+                **values,
+            )
+            if on_lines
+            else OutOfRange(
+                "From {first} to {last} the quick model does not resolve the current in the "
+                "targets, and their signal in the coils may be wrong by {error:.0%} of its peak.",
+                **values,
+            )
+        )
+    return found
 
 
 def _range_warnings(validity: ReliefValidity, gates: Gates) -> list[Caveat]:

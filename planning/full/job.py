@@ -29,7 +29,7 @@ from planning.interior import Interior, real_wires, with_dc
 from planning.laplace import time_transform
 from planning.messages import Caveat
 from planning.relief.validity import diffusion_depths
-from planning.target.quick import BlockCurrents, Body, interior_for
+from planning.target.currents import BlockCurrents, CellStack, interior_for
 
 # Increase this whenever a change makes cached fields invalid.
 _CACHE_VERSION = 3
@@ -208,7 +208,7 @@ class SolverJob:
             self._with_dc(part.moments(total[own], medium, host, self._s))
             for part, own in zip(parts, rows, strict=True)
         ]
-        bodies = [Body.of(interior, *part.plan()) for part in parts]
+        bodies = [CellStack.of(interior, *part.plan()) for part in parts]
         currents = BlockCurrents(scene.earth, self._transform, bodies, moments)
         return SolverSignal(currents.dbdt(scene.points), currents.voltage(scene.lines))
 

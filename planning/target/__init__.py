@@ -1,1 +1,1 @@
-"""The signal of buried blocks, by a corrected first-order (Born) approximation."""
+"""The signal of buried conductors and resistors."""

@@ -1,5 +1,8 @@
 """The reduction of the field inside a block, relative to the unperturbed field.
 
+A cylinder counts as the box of equal volume, and a dipping body as the tilted box with the same
+second moments.
+
 A uniform current density J in the block causes the mean field −N·J/σ in it. The depolarization
 factor N sums the effects of the charges on the faces, of their images in the surface and the layer
 boundaries, and of the block's own induction. Writing the Green's function as an integral of
@@ -16,6 +19,7 @@ from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 from planning.interior import conductivities, layers_at
 from planning.target.block import Block
+from planning.target.frame import Frame
 
 _STEP = 0.5  # of ln τ
 # A real current is not uniform: it concentrates at a conductor's edges and avoids an insulator.
@@ -44,30 +48,61 @@ class Conduction:
         own, level = 1 / block.resistivity_ohm_m, conductivities(earth, s)[layers]
         upright, mean = level / earth.anisotropies[layers, None] ** 2, shares @ level
         # Stretching depth by the anisotropy makes the host isotropic for charges.
-        size = np.array(block.size_m) * [1, 1, shares @ earth.anisotropies[layers]]
-        static, inductance_m2 = (x[:, None, None] for x in factors(size, _images(block, earth)))
-        around = np.array(np.broadcast_arrays(mean, mean, upright))
+        self._sides = np.array(block.size_m)
+        self._sides[:2] *= math.sqrt(block.volume_m3 / self._sides.prod())
+        self._shear, stretch = Frame.of(block).shear, shares @ earth.anisotropies[layers]
+        self._axes, static, inductance_m2 = _principal_factors(
+            self._sides * [1, 1, stretch], self._shear / stretch, _images(block, earth)
+        )
+        around = np.tensordot(self._axes**2, np.array(np.broadcast_arrays(mean, mean, upright)), 1)
         contrast, lag = own / around, s * MU0 * around * inductance_m2 / (1 - static)
         n = static - _UNEVEN * static * (1 - static) * (contrast - 1) / (contrast + 1)
         n += (1 - n) * lag / (1 + lag)
         self._excess = own - np.array([level, level, upright])
-        self._charged = self._excess / (1 + n * (contrast - 1))
+        self._reduction = 1 / (1 + n * (contrast - 1))
         self._induction = s * MU0 * mean, s * MU0 * own
 
     def moments(self, cells: FloatArray, field: ComplexArray) -> ComplexArray:
-        """In A·m, for the unperturbed ``field`` shaped (xyz, cells, depths, samples)."""
+        """In A·m, for the unperturbed ``field`` shaped (xyz, cells, depths, samples).
+
+        The cells and the components are in the body's frame.
+        """
         volumes = np.outer(cells[:, 2:].prod(axis=1), self._heights_m)
-        x, y, depth = self._block.bounds.mean(axis=1)
-        offsets = np.broadcast_arrays(cells[:, :1] - x, cells[:, 1:2] - y, depth - self._depths_m)
-        waves, (host, own) = math.pi / np.array(self._block.size_m), self._induction
-        currents = self._charged[:, None] * field
+        heights = self._block.centre_of_mass[2] - self._depths_m
+        offsets = np.array(np.broadcast_arrays(cells[:, :1], cells[:, 1:2], heights))
+        waves, (host, own), slant = math.pi / self._sides, self._induction, 1 + self._shear**2
+        inside, rest = np.zeros_like(field), field.copy()
         for plane in ([0, 1], [0, 2], [1, 2]):
-            eddy = _eddy(np.array(offsets)[plane], waves[plane], volumes)
-            square = waves[plane] @ waves[plane]
-            strength = np.tensordot(eddy * volumes, field[plane], 3)
-            gain = self._excess[plane] * (square + host) / (square + own) - self._charged[plane]
-            currents[plane] += eddy[..., None] * (gain * strength)[:, None]
-        return currents * volumes[..., None]
+            eddy = np.zeros_like(offsets)
+            eddy[plane] = _eddy(offsets[plane], waves[plane], volumes)
+            eddy[0] -= self._shear * eddy[2]
+            eddy /= math.sqrt(max(1.0, (eddy**2 * volumes).sum())) if self._shear else 1
+            square = (waves**2 * [slant, 1, 1 / slant])[plane].sum()
+            used = [0, 1, 2] if self._shear else plane
+            circling = eddy[used, ..., None] * np.tensordot(eddy[used] * volumes, field[used], 3)
+            inside[used] += circling * ((square + host) / (square + own))
+            rest[used] -= circling
+        if self._shear:
+            along_axes = self._reduction[:, None] * np.tensordot(self._axes, rest, 1)
+            inside += np.tensordot(self._axes.T, along_axes, 1)
+        else:
+            inside += self._reduction[:, None] * rest
+        return inside * (self._excess[:, None] * volumes[..., None])
+
+
+def _principal_factors(
+    size_m: FloatArray, shear: float, images: list[tuple[float, float]]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A body's principal axes as rows of (x, y, up), and `factors` along them, shaped (3, 1, 1)."""
+    axes, (static, inductance_m2) = np.eye(3), factors(size_m, images)
+    if shear:
+        edges = np.array([[size_m[0], -shear * size_m[2]], [0, size_m[2]]])
+        vectors, sides, _ = np.linalg.svd(edges)
+        axes[::2, ::2] = vectors.T
+        tilted, inductance_m2 = factors(np.insert(sides, 1, size_m[1]), [])
+        # The images multiply each factor's logarithm by as much as in the upright body.
+        static = tilted ** (axes**2 @ (np.log(static) / np.log(factors(size_m, [])[0])))
+    return axes, static[:, None, None], inductance_m2[:, None, None]
 
 
 def _eddy(offsets: FloatArray, waves: FloatArray, volumes: FloatArray) -> FloatArray:

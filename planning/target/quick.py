@@ -1,107 +1,43 @@
-"""The signal of blocks as the current that the unperturbed field drives in them."""
+"""The signal of bodies of any contrast, by the volume integral equation.
+
+The anomalous current J = Δσ·E in the bodies obeys J/Δσ − G·J = E₀, where G is the layered earth's
+Green's operator and E₀ the source's field. It is solved by Galerkin's method on polynomials
+(after Kruglyakov and Kuvshinov, 2018), at each sample of the inverse Laplace transform.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from planning.arrays import ComplexArray, FloatArray
-from planning.dipoles import dipole_tables, flux_of_cells
 from planning.earth import Earth
-from planning.geometry import as_points, gauss_rule, vertices_of
-from planning.hankel import HankelGrid
-from planning.interior import ElectricTables, Interior, line_wires, real_wires, with_dc
+from planning.geometry import as_points
+from planning.interior import line_wires, real_wires, with_dc
 from planning.laplace import TimeTransform, time_transform
-from planning.sources import Source, Wire
+from planning.sources import Source
 from planning.target.block import Block
-from planning.target.conduction import Conduction
-from planning.target.validity import caveats_of
+from planning.target.currents import BlockCurrents
+from planning.target.integral.basis import Basis
+from planning.target.integral.coupling import CellCurrents, SurfaceCoupling
+from planning.target.integral.groups import groups_of
+from planning.target.integral.system import System
 from planning.timing import STEP, Gates, Pulse
 
-FARTHEST_M = 3e5
-
-
-def interior_for(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
-    """An `Interior` for depths from ``shallowest_m`` down, with a resolution of 1/50 of that."""
-    return Interior(earth, s, shallowest_m / 50, FARTHEST_M)
-
-
-@dataclass(frozen=True, eq=False)
-class Body:
-    """Level ``cells`` at each of ``depths_m``, and the magnetic kernels of those depths."""
-
-    cells: FloatArray
-    depths_m: FloatArray
-    grid: HankelGrid
-    magnetic: ComplexArray
-
-    @classmethod
-    def of(cls, interior: Interior, cells: FloatArray, depths_m: FloatArray) -> "Body":
-        kernel = interior.transmission(depths_m)[..., :-1]
-        return cls(cells, depths_m, interior.grid, dipole_tables(interior.grid, kernel))
-
-    def electric(self, interior: Interior, halvings: int = 0) -> ElectricTables:
-        """Blurred where the field at a cell's middle, next to an electrode, would mislead."""
-        spread = 0.5 * (self.cells[:, 2:].max() / 2**halvings) ** 2 - self.depths_m**2
-        return interior.electric(self.depths_m, np.sqrt(np.maximum(spread, 0)))
-
-    def refined(self, wires: Sequence[Wire], halvings: int) -> "Body":
-        """With the cells quartered where they are large beside their distance from the source."""
-        cells, corners = self.cells, np.unique(vertices_of(wires), axis=0)
-        quarters = np.array(list(np.ndindex(2, 2)))[:, None] / 2 - 0.25
-        for _ in range(halvings):
-            gaps = np.linalg.norm(cells[:, None, :2] - corners, axis=-1).min(axis=1)
-            near = 3 * cells[:, 2:].max(axis=1) > np.hypot(gaps, self.depths_m[0])
-            middles, sides = cells[near, :2], cells[near, 2:]
-            parts = [np.hstack([middles + quarter * sides, sides / 2]) for quarter in quarters]
-            cells = np.concatenate([cells[~near], *parts])
-        return replace(self, cells=cells)
-
-
-@dataclass(frozen=True, eq=False)
-class BlockCurrents:
-    """The extra currents of bodies, as ``moments`` in A·m shaped (xyz, cells, depths, samples)."""
-
-    earth: Earth
-    transform: TimeTransform
-    bodies: Sequence[Body]
-    moments: Sequence[ComplexArray]
-
-    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
-        """dB/dt in T/s, shaped (3, pickets, gates), at pickets shaped (pickets, 2) in metres.
-
-        Without ``horizontal``, the x and y components are left at zero.
-        """
-        points = as_points("pickets", pickets)
-        flux = np.zeros((3, len(points), len(self.transform.s)), complex)
-        for body, moments in zip(self.bodies, self.moments, strict=True):
-            for i, depth in enumerate(body.depths_m):
-                tables, level = body.magnetic[:, :, i], moments[:2, :, i, :-1]
-                flux += flux_of_cells(
-                    body.grid, tables, body.cells, depth, level, points, horizontal
-                )
-        return self.transform.rate(flux)
-
-    def voltage(self, lines: ArrayLike) -> FloatArray:
-        """Volts shaped (lines, gates), on (M, N) lines shaped (lines, 2, 2) in metres."""
-        wires = line_wires(lines)
-        volts = np.zeros((len(wires), len(self.transform.s) + 1), complex)
-        for body, moments in zip(self.bodies, self.moments, strict=True) if wires else ():
-            tables = body.electric(
-                interior_for(self.earth, with_dc(self.transform), body.depths_m.min())
-            )
-            for total, wire in zip(volts, wires, strict=True):
-                total += np.einsum("acds,acds->s", moments, tables.field([wire], body.cells[:, :2]))
-        return self.transform.value(volts[:, :-1], volts[:, -1])
+UNKNOWNS = 1200
+"""The most unknowns for one body in one or two layers. More layers and bodies get somewhat more."""
+MAX_KEPT_BYTES = 600e6
+_CHECKED_PICKETS, _CHECKED_LINES = 32, 8
 
 
 class TargetModel:
-    """The part of the blocks' calculation that is the same for every source.
+    """The part of the bodies' calculation that is the same for every source.
 
-    ``coarse`` gives a faster, less accurate model for searches.
+    With ``keep_factors`` the equations are factorised once, as far as `MAX_KEPT_BYTES` allows,
+    and each further source takes a fraction of the time. ``refinement`` multiplies the
+    polynomials' degrees, for a test of convergence.
     """
 
     def __init__(
@@ -110,52 +46,129 @@ class TargetModel:
         blocks: Sequence[Block],
         gates: Gates,
         pulse: Pulse = STEP,
-        coarse: bool = False,
+        keep_factors: bool = False,
+        refinement: float = 1.0,
     ) -> None:
-        self._earth, self._transform = (
-            earth,
-            time_transform(gates, pulse, earth, 4 if coarse else 6),
-        )
-        self.caveats = tuple(caveats_of(earth, blocks))
-        self._halvings = 1 if coarse else 2
-        self._blocks: list[tuple[Body, ElectricTables, Conduction]] = []
-        for block in blocks:
-            cells = _cells(block, coarse)
-            depths, heights = _depths(block, earth, cells[0, 2:].max(), coarse)
-            interior = interior_for(earth, with_dc(self._transform), depths[0])
-            conduction = Conduction(block, earth, interior.s, depths, heights)
-            body = Body.of(interior, cells, depths)
-            self._blocks.append((body, body.electric(interior, self._halvings), conduction))
+        self._earth, self._transform = earth, time_transform(gates, pulse, earth, 6)
+        groups, caveats = groups_of(earth, blocks)
+        self.caveats, s = tuple(caveats), with_dc(self._transform)
+        self._groups: list[tuple[System, list[SurfaceCoupling]]] = []
+        free_bytes = MAX_KEPT_BYTES if keep_factors else 0
+        for group in groups:
+            bases = []
+            for block in group:
+                layers = max(2, len(block.levels(earth)) - 1)
+                most = UNKNOWNS * refinement**3 * math.sqrt(layers / 2) / len(group) ** 0.85
+                bases.append(Basis.of(block, earth, int(most), refinement))
+            system = System(bases, s)
+            if system.needed_bytes <= free_bytes:
+                system.keep_factors()
+                free_bytes -= system.needed_bytes
+            self._groups.append((system, [SurfaceCoupling(basis, s) for basis in bases]))
 
-    def excite(self, source: Source) -> BlockCurrents:
-        """The currents that a source drives in the blocks."""
-        wires, bodies, moments = real_wires(source), [], []
-        for even, tables, conduction in self._blocks:
-            body = even.refined(wires, self._halvings)
-            moments.append(conduction.moments(body.cells, tables.field(wires, body.cells[:, :2])))
-            bodies.append(body)
-        return BlockCurrents(self._earth, self._transform, bodies, moments)
-
-
-def _cells(block: Block, coarse: bool) -> FloatArray:
-    """Rows of (x, y, length in x, length in y), small beside the block's depth."""
-    most, per_depth, fewest = (36, 1.5, 4) if coarse else (400, 5, 8)
-    sides = np.array(block.size_m[:2])
-    step = min(block.top_m / per_depth, sides.max() / fewest)
-    step = max(step, math.sqrt(sides.prod() / most), sides.max() / (most / 3))
-    counts = np.ceil(sides / step - 1e-9).astype(int)
-    centres = block.bounds[:2, 0] + (np.array(list(np.ndindex(*counts))) + 0.5) * sides / counts
-    return np.column_stack([centres, np.broadcast_to(sides / counts, centres.shape)])
+    def excite(self, source: Source) -> "TargetCurrents":
+        """The currents that a source drives in the bodies."""
+        wires, bodies = real_wires(source), []
+        for system, couplings in self._groups:
+            fields = [coupling.field(wires) for coupling in couplings]
+            solutions = system.solve([field.coefficients for field in fields])
+            for coupling, field, both in zip(couplings, fields, solutions, strict=True):
+                bodies.append(
+                    _BodyCurrents(coupling, self._transform, both, coupling.remainders(field))
+                )
+        return TargetCurrents(bodies, len(self._transform.current))
 
 
-def _depths(
-    block: Block, earth: Earth, cell_m: float, coarse: bool
-) -> tuple[FloatArray, FloatArray]:
-    """Gauss nodes in each layer and the heights that they stand for, which grow with depth."""
-    edges, offset = [block.top_m], cell_m / 2
-    for top, bottom in pairwise(block.levels(earth) + offset):
-        count = math.ceil(math.log(bottom / top) / (1.2 if coarse else 0.6))
-        edges += list(np.geomspace(top, bottom, count + 1)[1:] - offset)
-    heights = np.diff(edges)
-    nodes = np.array(edges[:-1])[:, None] + heights[:, None] * gauss_rule(2)[0]
-    return nodes.ravel(), np.repeat(heights / 2, 2)
+@dataclass(frozen=True, eq=False)
+class _BodyCurrents:
+    """One body's current in two versions: the solution, and that with lower degrees.
+
+    The ``coefficients`` are from `System.solve`, and the ``remainders`` from `SurfaceCoupling`.
+    """
+
+    coupling: SurfaceCoupling
+    transform: TimeTransform
+    coefficients: ComplexArray
+    remainders: tuple[CellCurrents, CellCurrents]
+
+    def dbdt(self, points: FloatArray, horizontal: bool, version: int) -> FloatArray:
+        rates = np.zeros((3, len(points), len(self.transform.current)))
+        is_near = self.coupling.distances(points) < self.coupling.near_m
+        for near in set(is_near.tolist()):
+            cells = self.coupling.in_cells(self.coefficients[version], near)
+            currents = self._together(cells + self.remainders[version] if near else cells)
+            rates[:, is_near == near] = currents.dbdt(points[is_near == near], horizontal)
+        return rates
+
+    def voltages(self, lines: FloatArray, versions: int) -> FloatArray:
+        """Those of the first version or of both, by reciprocity."""
+        wires = line_wires(lines)
+        spectra = np.zeros((versions, len(wires), self.coefficients.shape[-1]), complex)
+        for number, wire in enumerate(wires):
+            field = self.coupling.field([wire]).coefficients
+            spectra[:, number] = (self.coefficients[:versions] * field).sum(axis=1)
+        volts = self.transform.value(spectra[..., :-1], spectra[..., -1])
+        near = [
+            n
+            for n, wire in enumerate(wires)
+            if self.coupling.distance_to([wire]) < self.coupling.near_m
+        ]
+        for version in range(versions):
+            volts[version, near] += self._together(self.remainders[version]).voltage(lines[near])
+        return volts
+
+    def _together(self, cells: CellCurrents) -> BlockCurrents:
+        stacks, moments = [stack for stack, _ in cells], [moment for _, moment in cells]
+        return BlockCurrents(self.coupling.basis.earth, self.transform, stacks, moments)
+
+
+class TargetCurrents:
+    """The currents that one source drives in the bodies."""
+
+    def __init__(self, bodies: Sequence[_BodyCurrents], gates: int) -> None:
+        self._bodies, self._gates = bodies, gates
+
+    def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
+        """dB/dt in T/s; see `BlockCurrents.dbdt`."""
+        return self._dbdt(as_points("pickets", pickets), horizontal, 0)
+
+    def voltage(self, lines: ArrayLike) -> FloatArray:
+        """Volts shaped (lines, gates), on (M, N) lines shaped (lines, 2, 2) in metres."""
+        return self._voltages(lines, 1)[0]
+
+    def errors(self, pickets: ArrayLike, lines: ArrayLike) -> FloatArray:
+        """Estimated errors in the coils and on the lines, shaped (2, gates).
+
+        An estimate is the largest change when the polynomials' degrees are lowered, as a fraction
+        of the peak at that gate or a later one. It is taken at the receivers nearest the bodies.
+        """
+        points, ends = as_points("pickets", pickets), np.reshape(lines, (-1, 2, 2)).astype(float)
+        points = points[self._nearest(points[:, None], _CHECKED_PICKETS)]
+        coils = [self._dbdt(points, True, version) for version in range(2)]
+        volts = self._voltages(ends[self._nearest(ends, _CHECKED_LINES)], 2)
+        return np.array([_relative_change(*coils), _relative_change(*volts)])
+
+    def _dbdt(self, points: FloatArray, horizontal: bool, version: int) -> FloatArray:
+        zero = np.zeros((3, len(points), self._gates))
+        return sum((body.dbdt(points, horizontal, version) for body in self._bodies), zero)
+
+    def _voltages(self, lines: ArrayLike, versions: int) -> FloatArray:
+        ends = np.reshape(lines, (-1, 2, 2))
+        zero = np.zeros((versions, len(ends), self._gates))
+        return sum((body.voltages(ends, versions) for body in self._bodies), zero)
+
+    def _nearest(self, receivers: FloatArray, count: int) -> NDArray[np.intp]:
+        """The indices of the receivers, shaped (receivers, points, 2), nearest to any body."""
+        distances = np.full(receivers.shape[:2], np.inf)
+        for body in self._bodies:
+            found = body.coupling.distances(receivers.reshape(-1, 2))
+            distances = np.minimum(distances, found.reshape(distances.shape))
+        return distances.min(axis=1).argsort(kind="stable")[:count]
+
+
+def _relative_change(signal: FloatArray, other: FloatArray) -> FloatArray:
+    size, change = (
+        np.abs(values).reshape(-1, signal.shape[-1]).max(axis=0, initial=0)
+        for values in (signal, other - signal)
+    )
+    return change / np.maximum(np.maximum.accumulate(size[::-1])[::-1], 1e-300)

@@ -1,4 +1,4 @@
-"""Where the quick target model is valid. The limits were measured with the 3-D solver."""
+"""Where the target models are valid. The limits were measured with the 3-D solver."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -10,6 +10,7 @@ from planning.earth import Earth
 from planning.messages import Caveat, OutOfRange
 from planning.target.block import Block
 
+MAX_ERROR = 0.1  # of the integral equation, as estimated from a solution with lower degrees
 MAX_CONTRAST = 10.0
 MAX_CONTRAST_IF_SLENDER = 5.0  # also for a shallow conductor; the current in both is not uniform
 MAX_SLENDER = 5.0  # longest side over shortest; a more compact resistor may have any contrast
@@ -20,8 +21,8 @@ MIN_SEPARATION = 0.3
 MIN_LOG_CONTRAST = 0.3  # below this, a block has too little charge to affect its neighbours
 
 
-def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
-    """Yield a caveat for each way in which the blocks exceed the quick model's limits."""
+def first_order_caveats(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
+    """Yield a caveat for each way in which the blocks exceed the first-order model's limits."""
     named = [(block.name or str(number), block) for number, block in enumerate(blocks, 1)]
     charged = []
     for name, block in named:
@@ -30,8 +31,8 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
         shallow = block.top_m < MIN_COVER * max(block.size_m)
         if contrasts.max() > MAX_CONTRAST * (1 + 1e-9):
             yield OutOfRange(
-                "Target {name} conducts {contrast:.0f} times better than its host, but the quick "
-                "model is valid only up to a contrast of {limit:g}.",
+                "Target {name} conducts {contrast:.0f} times better than its host, but the "
+                "first-order model of the search is valid only up to a contrast of {limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST,
@@ -39,8 +40,8 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
         elif (slender or shallow) and contrasts.max() > MAX_CONTRAST_IF_SLENDER * (1 + 1e-9):
             yield OutOfRange(
                 "Target {name} conducts {contrast:.0f} times better than its host, but for so "
-                "slender or shallow a body the quick model is valid only up to a contrast of "
-                "{limit:g}.",
+                "slender or shallow a body the first-order model of the search is valid only up "
+                "to a contrast of {limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST_IF_SLENDER,
@@ -48,7 +49,7 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
         if slender and contrasts.min() * MAX_CONTRAST < 1 - 1e-9:
             yield OutOfRange(
                 "Target {name} is slender and over {limit:g} times more resistive than its host, "
-                "which is outside the range of the quick model.",
+                "which is outside the range of the first-order model of the search.",
                 name=name,
                 limit=MAX_CONTRAST,
             )
@@ -57,8 +58,8 @@ def caveats_of(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:
     for (name, one), (other_name, other) in combinations(charged, 2):
         if one.gap_to(other) < MIN_SEPARATION * min(np.median(one.size_m), np.median(other.size_m)):
             yield OutOfRange(
-                "Targets {name} and {other} are close together, but the quick model ignores their "
-                "interaction.",
+                "Targets {name} and {other} are close together, but the first-order model of the "
+                "search ignores their interaction.",
                 name=name,
                 other=other_name,
             )

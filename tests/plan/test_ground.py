@@ -9,7 +9,11 @@ from fieldkit.forward.elevation import terrain_of
 from fieldkit.survey.load import load_survey
 
 REFERENCE = Path(__file__).parent.parent / "reference"
-CASES = sorted([*REFERENCE.glob("relief-*.toml"), *REFERENCE.glob("target-*.toml")])
+CASES = sorted(
+    case
+    for kind in ("relief", "target", "shape", "strong")
+    for case in REFERENCE.glob(f"{kind}-*.toml")
+)
 AXIS = np.linspace(-2000, 2000, 41)
 X, Y = np.meshgrid(AXIS, AXIS)
 SURVEY = """
@@ -133,17 +137,12 @@ def test_the_rocky_mountains_are_too_steep(fieldkit, tmp_path, public_data):
     assert not any(data["pickets"]["$north_{"]["first_order_holds"])
 
 
-def test_a_slender_insulator_is_out_of_range(fieldkit, tmp_path):
-    more = TARGET.format(east=900, rho="inf").replace("[200, 200, 50]", "[10, 200, 50]")
-    assert "is slender" in fieldkit("plan", "response", survey(tmp_path, more=more)).out
-
-
 @pytest.mark.parametrize(
     ("change", "slope", "words"),
     [
         (("", ""), 0.01, None),
-        (("[200, 200, 50]", "[20, 200, 50]"), 0.01, "so slender or shallow"),
-        (("top_m = 100", "top_m = 10"), 0.001, "so slender or shallow"),
+        (("[200, 200, 50]", "[20, 200, 50]"), 0.01, None),
+        (("top_m = 100", "top_m = 10"), 0.001, None),
         (("", ""), 0.03, "under level ground, but the relief between it and the source reaches 27"),
         (
             ("100\nresistivity_ohm_m = 2.5", "900\nresistivity_ohm_m = 50"),
@@ -152,7 +151,9 @@ def test_a_slender_insulator_is_out_of_range(fieldkit, tmp_path):
         ),
     ],
 )
-def test_shape_and_relief_narrow_the_quick_range(fieldkit, tmp_path, change, slope, words):
+def test_relief_narrows_the_quick_range_and_shape_does_not(
+    fieldkit, tmp_path, change, slope, words
+):
     path = survey(tmp_path, slope * X, RELIEF + TARGET.format(east=900, rho=2.5).replace(*change))
     path.write_text(path.read_text("utf-8").replace("0.002, 0.01, 0.05, 0.3", "0.01"), "utf-8")
     data = fieldkit("plan", "response", path, "--json").json
@@ -165,8 +166,9 @@ def test_shape_and_relief_narrow_the_quick_range(fieldkit, tmp_path, change, slo
     [
         ([(900, 10)], None),
         ([(900, "inf")], None),
-        ([(900, 0.2)], "100 times"),
-        ([(900, 2), (1100, 2)], "interaction"),
+        ([(900, 0.2)], None),
+        ([(900, 12), (1100, 12)], None),
+        ([(900, 12), (1000, 12)], "overlap"),
     ],
 )
 def test_the_quick_target_says_when_it_is_out_of_range(fieldkit, tmp_path, targets, words):

@@ -30,9 +30,9 @@ def one_gate(path):
 
 @pytest.mark.parametrize("command", ["budget", "pipeline"])
 def test_a_command_without_the_option_names_those_that_have_it(fieldkit, tmp_path, command):
-    path = one_gate(survey(tmp_path, more=STRONG + PIPE))
+    path = one_gate(survey(tmp_path, more=2 * STRONG.replace('name = "ore"', "") + PIPE))
     *_, caveat, line = fieldkit("plan", command, path, "--json").json["warnings"]
-    assert "conducts 20 times better" in caveat
+    assert "Targets 1 and 2 overlap" in caveat
     named = re.findall(r"plan \w+|qc", line)
     assert len(named) == 4
     for words in named:

@@ -7,7 +7,7 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.plan.place.answer import place_answer
 from fieldkit.plan.place.constraints import SiteConstraints
-from fieldkit.plan.place.score import CoarseScorer, score_site
+from fieldkit.plan.place.score import CoarseScorer, score_sites
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.presets import preset_text
 from fieldkit.survey.to_model import ced_of
@@ -106,7 +106,7 @@ def test_the_coarse_score_is_close_to_the_full_one_and_feels_relief(tmp_path):
     survey = parse_survey(TEXT + exact + '[relief]\nfile = "hill.asc"', folder=tmp_path)
     ced = replace(ced_of(survey), centre=(700, 0), azimuth_deg=10)
     (coarse,) = CoarseScorer(survey, [ced], np.array([[-1200, -1200], [1200, 1200]])).scores([ced])
-    rating = score_site(survey, ced)
+    rating = next(score_sites(survey, [ced]))
     assert coarse == pytest.approx(rating.score, rel=0.2)
     assert rating.score_without["relief"] > 1.5 * rating.score
 
@@ -135,4 +135,4 @@ def test_it_counts_the_pickets_that_see_the_target_as_plan_depth_does(fieldkit, 
     pickets = fieldkit("plan", "depth", tmp_path / "s.toml", "--json").json["pickets"]
     survey = load_survey(tmp_path / "s.toml")
     seeing = sum(picket["window_s"] is not None for picket in pickets.values())
-    assert score_site(survey, ced_of(survey)).detecting == pytest.approx(seeing, abs=1)
+    assert next(score_sites(survey, [ced_of(survey)])).detecting == pytest.approx(seeing, abs=1)

@@ -7,7 +7,7 @@ import pytest
 
 from fieldkit.forward.model import predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.plan.place.score import score_site
+from fieldkit.plan.place.score import score_sites
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.presets import PRESETS, preset_text
 from fieldkit.survey.to_model import ced_of, gates_of
@@ -52,7 +52,7 @@ def test_a_new_survey_can_be_fed_and_is_never_written_over(fieldkit, tmp_path, p
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset_shows_its_target(preset):
     survey = parse_survey(preset_text(preset))
-    assert score_site(survey, ced_of(survey)).detecting >= 5
+    assert next(score_sites(survey, [ced_of(survey)])).detecting >= 5
 
 
 def test_an_unknown_preset_lists_the_known_ones(fieldkit, tmp_path):

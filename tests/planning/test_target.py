@@ -10,6 +10,7 @@ from planning.engine import horizontal_component
 from planning.interior import Interior
 from planning.target.block import Block
 from planning.target.conduction import factors
+from planning.target.first_order import FirstOrderModel
 from planning.target.quick import TargetModel
 
 HOST = Earth.of([20])
@@ -21,8 +22,8 @@ LAYERED = Earth(
 )
 
 
-def signal(blocks, points, earth=HOST, source=CED, gates=GATES, **options):
-    return TargetModel(earth, blocks, gates, **options).excite(source).dbdt(points)
+def signal(blocks, points, earth=HOST, source=CED, gates=GATES, model=TargetModel):
+    return model(earth, blocks, gates).excite(source).dbdt(points)
 
 
 def miss(ours, theirs):
@@ -96,19 +97,16 @@ def test_a_resistor_gives_the_opposite_sign():
 
 def test_a_round_body_on_the_axis_gives_nothing():
     def disc(east):
-        middles = np.arange(-190.0, 200, 20)
-        return [
-            Block((east + x, 0), (20, 2 * np.sqrt(200**2 - x**2), 100), 200, 19.99) for x in middles
-        ]
+        return [Block((east, 0), (400, 400, 100), 200, 5, shape="cylinder")]
 
     points, ideal = [(700, 300), (300, 100)], IdealCed((0, 0), 500, 80)
     under, beside = (signal(disc(east), points, source=ideal) for east in (0, 800))
-    assert np.abs(under).max() < 0.01 * np.abs(beside).max()
+    assert np.abs(under).max() < 1e-4 * np.abs(beside).max()
 
 
 def test_a_line_and_a_source_may_change_places():
     one, other = [(600, -200), (700, 100)], [(1300, 0), (1200, 250)]
-    model = TargetModel(LAYERED, [replace(BLOCK, top_m=50)], GATES, coarse=True)
+    model = TargetModel(LAYERED, [replace(BLOCK, top_m=50)], GATES, keep_factors=True)
     there, back = (model.excite(Wire(a)).voltage([b]) for a, b in ((one, other), (other, one)))
     assert there == pytest.approx(back, rel=0.01)
 
@@ -120,11 +118,13 @@ def test_a_weak_outcrop_is_the_sum_of_its_quarters_even_for_coils_on_it():
     assert miss(signal([whole], points), signal(quarters, points)) < 0.02
 
 
-def test_the_coarse_setting_is_close_to_the_fine_one():
-    points, block = [(1050, 200), (900, -300), (1400, 100)], replace(BLOCK, top_m=60)
-    assert (
-        miss(signal([block], points, LAYERED, coarse=True), signal([block], points, LAYERED)) < 0.05
-    )
+@pytest.mark.parametrize(
+    "change", [{}, {"shape": "cylinder", "azimuth_deg": 70}, {"azimuth_deg": 35, "dip_deg": 50}]
+)
+def test_the_first_order_model_is_close_for_a_low_contrast(change):
+    points = [(1050, 200), (900, -300), (1400, 100)]
+    blocks = [replace(BLOCK, size_m=(200, 300, 100), **change)]
+    assert miss(signal(blocks, points, model=FirstOrderModel), signal(blocks, points)) < 0.05
 
 
 def test_depolarization_factors():

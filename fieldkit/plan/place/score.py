@@ -6,7 +6,7 @@ is close to the mean margin when margins are small, and a few very good pickets 
 many that detect nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,10 +72,21 @@ class CoarseScorer:
         return scores
 
 
-def score_site(survey: Survey, ced: Ced) -> SiteScore:
-    """Score one CED with the quick models at their normal resolution."""
+def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
+    """Score each CED with the quick models at their normal resolution.
+
+    The targets' equations are factorised once for all of them.
+    """
     receivers = _sample_pickets(survey, _PICKETS_RANKED)
-    prediction = predict(with_ced(survey, ced), receivers, only=(*TARGETS, *INTERFERENCE))
+    targets = ForwardModel(ModelSetup(survey, receivers, ceds=ceds), only=TARGETS)
+    for ced in ceds:
+        others = predict(with_ced(survey, ced), receivers, only=INTERFERENCE)
+        parts = {**others.parts, **targets.with_ced(ced).predict().parts}
+        yield _site_score(replace(others, parts=parts), ced)
+
+
+def _site_score(prediction: Prediction, ced: Ced) -> SiteScore:
+    survey, receivers = prediction.survey, prediction.receivers
     signal, floor = _signal_and_floor(prediction, ced)
     outside = _outside_ring(ced, receivers.points)
     # Pickets are counted as in `plan depth`, with the field of equal rays taken as corrected.

@@ -11,7 +11,7 @@ from fieldkit.answer import Progress
 from fieldkit.forward.causes import has_targets
 from fieldkit.i18n import _
 from fieldkit.plan.place.constraints import VIOLATIONS, SiteConstraints
-from fieldkit.plan.place.score import CoarseScorer, SiteScore, score_site
+from fieldkit.plan.place.score import CoarseScorer, SiteScore, score_sites
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of
 from planning import Ced
@@ -66,9 +66,10 @@ def search_place(survey: Survey, progress: Progress) -> PlaceSearch:
     )
 
     finalists, sites = _distinct(refined), []
-    for done, ced in enumerate([start, *finalists]):
+    scores_in_turn = score_sites(survey, [start, *finalists])
+    for done in range(len(finalists) + 1):
         progress(_("Checking the best places"), done / (len(finalists) + 1))
-        sites.append(score_site(survey, ced))
+        sites.append(next(scores_in_turn))
     allowed = {site.ced: site for site in sites[0 if constraints.allows(start) else 1 :]}
     ranked = _distinct({ced: site.score for ced, site in allowed.items()})
     tried = len(grid_scores | refined)

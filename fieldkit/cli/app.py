@@ -45,6 +45,7 @@ PLAN_COMMANDS = (
     "layout",
     "host",
 )
+INTERPRET_COMMANDS = ("map",)
 
 
 class Language(StrEnum):
@@ -117,6 +118,10 @@ def build() -> typer.Typer:
     for name in COMMANDS:
         _add(app, name.rstrip("_"), name)
     app.add_typer(plan, name="plan")
+    interpret = _group("Interpret the readings that QC accepts.", no_args_is_help=True)
+    for name in INTERPRET_COMMANDS:
+        _add(interpret, name, f"interpret.{name}")
+    app.add_typer(interpret, name="interpret")
     return app
 
 

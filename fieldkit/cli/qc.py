@@ -9,7 +9,6 @@ import typer
 from fieldkit.answer import Progress
 from fieldkit.cli.output import ForceOption, JsonOption, show, show_progress
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
-from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
 if TYPE_CHECKING:
@@ -103,18 +102,12 @@ def _with_subtraction(
 ) -> list["QcResult"]:
     """Nothing is stored unless the signals can be subtracted at every position."""
     from fieldkit.qc import decisions
-    from fieldkit.qc.result import decide, subtraction
+    from fieldkit.qc.result import decide, require_subtractable, subtraction
 
-    parts = set(words.lower().replace(",", " ").split()) - {"none"}
+    parts = decisions.parts_in(words)
     notes = [subtraction(result, parts, f"--subtract {words}") for result in results]
     for result in results:
-        if unavailable := parts - result.subtractable:
-            message = _(
-                "the survey gives no model of {parts} for these readings",
-                parts=decisions.named_parts(unavailable),
-            )
-            place = f"--subtract, {result.day.ced}" if len(results) > 1 else "--subtract"
-            raise InputError(message, place=place)
+        require_subtractable(result, parts, name_position=len(results) > 1)
     return [
         result if parts == result.subtracted else decide(result, note, progress)
         for result, note in zip(results, notes, strict=True)

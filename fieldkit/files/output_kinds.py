@@ -30,6 +30,7 @@ _KINDS = {
     "USF": rb"//USF: Universal Sounding Format\r\n.{0,200}//ERROR_UNITS: ABSOLUTE\r\n",
     "GeoJSON": rb'\{"type": "FeatureCollection", "name": .*?"picket": ',
     "stakes in CSV": rb"name,kind,easting_m,northing_m,longitude,",
+    "VTK volume": rb"# vtk DataFile Version 3.0\nfieldkit ",
     "Surfer grid": rb"DSAA\r\n",
     "XYZ": rb"(?:-?\d+\.\d\d -?\d+\.\d\d \S+ \S+ \S+\r\n)+?(?:\Z|-?\d+\.\d\d )",
     "Tsikl": _LINE * 4 + _NUMBERS + _LINE + _NUMBERS + rb"\d+\r?\n",

@@ -101,6 +101,11 @@ def _subtraction(day: MergedSessions) -> Mapping[str, Any]:
     return notes[-1].data if notes else {}
 
 
+def parts_in(words: str) -> set[str]:
+    """The names of the modelled signals in the value of `--subtract`."""
+    return set(words.lower().replace(",", " ").split()) - {"none"}
+
+
 def named_parts(parts: Iterable[str]) -> str:
     return ", ".join(_(name) for part, name in PARTS.items() if part in parts)
 

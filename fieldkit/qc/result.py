@@ -163,3 +163,13 @@ def subtraction(result: QcResult, parts: Collection[str], why: str = "") -> Note
             )
         dip = fitted.values
     return decisions.subtract(result.day, parts, why, dip)
+
+
+def require_subtractable(result: QcResult, parts: Collection[str], name_position: bool) -> None:
+    if unavailable := set(parts) - result.subtractable:
+        message = _(
+            "the survey gives no model of {parts} for these readings",
+            parts=decisions.named_parts(unavailable),
+        )
+        place = f"--subtract, {result.day.ced}" if name_position else "--subtract"
+        raise InputError(message, place=place)

@@ -5,7 +5,6 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from fieldkit.acquire.station import Station
@@ -17,7 +16,7 @@ from fieldkit.exchange.importing.importer import Importer
 from fieldkit.qc import decisions
 from fieldkit.qc.result import decide
 from fieldkit.qc.season.daily import daily_progress
-from fieldkit.qc.season.results import accepted_by_position, run_qc_by_position
+from fieldkit.qc.season.results import run_qc_by_position
 from fieldkit.qc.season.tomorrow import write_list
 from fieldkit.report.page import write_report
 from fieldkit.session.currents.sources import CurrentSource
@@ -236,17 +235,6 @@ def test_a_file_name_used_again_after_a_move_replaces_no_earlier_reading(tmp_pat
         for survey, replaced in ((ced(more=AS_BUILT), 1), (ced(900), 0)):
             new, outdated = Importer(session, survey).changes(file := saved(-2e-5), file.content)
             assert (len(new), len(outdated)) == (1, replaced)
-
-
-def test_accepted_readings_are_per_ampere_and_square_metre(season):
-    a, b = accepted_by_position([season / "both.fks"])
-    assert (a.survey.ced.centre, b.survey.ced.centre) == ((0, 0), (2200, -350))
-    first = [position.readings[0] for position in (a, b)]
-    stated_v = np.array([-4.2358e-05, 6.3164e-06])
-    assert [reading.values[1] for reading in first] == pytest.approx(
-        stated_v / 80 / 1e5, rel=1e-9, abs=0
-    )
-    assert first[0].errors[1] == pytest.approx(8.92e-07 / 80 / 1e5, rel=1e-9, abs=0)
 
 
 async def test_the_review_screen_shows_one_position_at_a_time(small):

@@ -1,0 +1,1 @@
+"""The subcommands of `fieldkit interpret`, one module for each."""

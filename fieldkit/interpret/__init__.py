@@ -1,0 +1,1 @@
+"""Interpretation of the readings that QC accepted, from any number of CED positions."""

@@ -13,11 +13,13 @@ from fieldkit.answer import Answer, Progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _
 from fieldkit.qc import slices
+from fieldkit.qc.corrections.proposals import proposed_for_reading
 from fieldkit.qc.decisions import named_parts
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.season.results import run_qc_by_position
 from fieldkit.qc.verdicts import Grade
+from fieldkit.session.corrections.correction import Correction, corrections_of
 from fieldkit.survey.schema import Survey
 from fieldkit.ui.grades import GRADE_COLOURS, GRADE_SYMBOLS
 from fieldkit.ui.keys import Key, arrows, key, steps
@@ -157,6 +159,13 @@ def _reasons(result: QcResult, reading: NormalisedReading) -> list[Span]:
             why=note.text,
         )
         lines.insert(0, [(text, "bold")])
+    if proposed := proposed_for_reading(result, reading):
+        offer = _("Press F to correct it: {changes}.", changes=proposed.correction.describe())
+        lines.insert(1, [(offer, Colour.ACCENT.bold)])
+    for correction in corrections_of(result.day.corrections, [reading.reading]):
+        lines.append(
+            [_("Corrected: {changes}.", changes=Correction.stored_in(correction).describe())]
+        )
     lines += [[(each.text, Colour.FAINT)] for each in verdict.remarks]
     return [
         (f" {verdict.grade.word} ", GRADE_COLOURS[verdict.grade].highlight),

@@ -122,7 +122,7 @@ def run_qc(
     correction has outdated them.
     """
     if modelled and modelled.corrections != model_corrections(day):
-        modelled, solver = None, modelled.solver
+        solver, modelled = modelled.solver, None
     modelled = modelled or predict_readings(day, progress, solver)
     curves = normalise_readings(
         day, modelled.parts, decisions.flagged_gates(day), decisions.subtracted(day)

@@ -121,7 +121,7 @@ def _check_values(correction: Correction) -> None:
     if int(c.ray is not None) != (c.ray_current_a is not None) + (c.ray_error is not None):
         raise InputError(_("give the ray's number with either its true current or its error"))
     percent = c.ray_error and 100 * c.ray_error
-    for name, value, low, high in (
+    for quantity, value, low, high in (
         (_("Coil area, m²"), c.area_m2, 1e-3, 500_000),
         (_("Current, A"), c.current_a, 1e-3, 1e4),
         (_("Time shift, s"), c.time_shift_s, -10, 10),
@@ -131,7 +131,7 @@ def _check_values(correction: Correction) -> None:
     ):
         if value is not None and not low <= value <= high:
             message = _("{value:g} is outside {low:g} to {high:g}", value=value, low=low, high=high)
-            raise InputError(message, place=name)
+            raise InputError(message, place=quantity)
     name = c.picket
     if name is not None and not (name.isprintable() and 0 < len(name.strip()) <= MAX_NAME_LENGTH):
         message = _(

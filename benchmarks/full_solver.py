@@ -8,6 +8,7 @@ The fine meshes make the first run take about an hour on two cores.
 import math
 import sys
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
@@ -15,7 +16,8 @@ import planning
 from benchmarks import ground_cases as cases
 from benchmarks.ground_cases import CED, HOST, errors, heading, quick, row, shares, solved
 from fieldkit.units import volts
-from planning import Earth, Gates, Wire
+from planning import Ced, Earth, Gates, Wire
+from planning.full import job
 from planning.full.job import SolverJob
 from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
 from planning.target.block import Block
@@ -83,7 +85,23 @@ def void() -> None:
         row(label, *map(volts, 1e4 * np.abs(dbdt).max(axis=0)))
 
 
-TABLES = {table.__name__: table for table in (meshes, tilted, layer, void)}
+def oblique() -> None:
+    """A vein at 35° to the mesh, against the same vein on a mesh rotated to follow it."""
+    points = np.array([[1050, 300], [1050, 100], [800, 250], [1300, -150], [950, 200], [1200, 400]])
+    lines = np.array([[[900, 50], [1100, 150.0]]])
+    for contrast in (10, 0.01):
+        vein = Block((1050, 100), (40, 300, 200), 100, 20 / contrast, azimuth_deg=35)
+        source, gates = Ced((0, 0), 500, 80), Gates([0.007, 0.014])
+        scene = Scene(Earth.of([20]), source, points, gates, blocks=[vein], lines=lines)
+        want = job.SolverJob(scene).run({})["target"]
+        with mock.patch.object(job, "aligned", lambda scene: scene):
+            got = job.SolverJob(scene).run({})["target"]
+        coils = np.abs(got.dbdt - want.dbdt).max(axis=(0, 1)) / np.abs(want.dbdt).max(axis=(0, 1))
+        line = np.abs(got.volts / want.volts - 1)
+        print(f"| {contrast:g} | {coils.max():.0%} | {line.max():.0%} |")
+
+
+TABLES = {table.__name__: table for table in (meshes, tilted, layer, oblique, void)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or TABLES:

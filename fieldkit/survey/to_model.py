@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,16 +77,18 @@ def gates_of(survey: Survey) -> Gates:
 
 def haloes_of(survey: Survey) -> list[Halo]:
     """The survey's [[halo]] tables. One without a name is named by its number."""
-    return [
-        Halo(**dict(halo) | {"name": halo.name or str(number)})
-        for number, halo in enumerate(survey.haloes, 1)
-    ]
+    return [Halo(**body_fields(halo, str(number))) for number, halo in enumerate(survey.haloes, 1)]
 
 
 def geometry_of(table: tables.BodyConfig) -> Body:
     """The geometry of a [[target]] or a [[halo]]."""
     kind = Halo if isinstance(table, tables.HaloConfig) else Block
-    return kind(**dict(table) | {"name": table.name or ""})
+    return kind(**body_fields(table, ""))
+
+
+def body_fields(table: tables.BodyConfig, default_name: str) -> dict[str, Any]:
+    """The arguments of the `Block` or `Halo` that a table describes."""
+    return dict(table) | {"name": table.name or default_name}
 
 
 def points_of(survey: Survey) -> NDArray[np.float64]:

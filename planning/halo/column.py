@@ -42,6 +42,7 @@ class Resolution:
     The rule has ``levels`` depths. The nodes of a level are ``spacing_per_depth`` times its depth
     apart, except near the surface. There they are ``spacing_per_diffusion`` times the first gate's
     diffusion depth apart, within the limits of ``across`` to three times as many per mean side.
+    Each side gets ``spare_nodes`` more than its spacing needs.
     """
 
     levels: int
@@ -49,10 +50,11 @@ class Resolution:
     spacing_per_depth: float
     spacing_per_diffusion: float
     digits: float
+    spare_nodes: int = 2
 
 
 STANDARD = Resolution(14, 20, 0.62, 0.35, 6)
-COARSE = Resolution(6, 4, 1.3, 1.3, 4)
+COARSE = Resolution(6, 4, 1.3, 1.3, 4, spare_nodes=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def levels_of(halo: Halo, bottom_m: float, finest: float, resolution: Resolution
         if wanted < finest:
             nodes, steps = _outline_rule(halo, max(wanted, finest / _RIM_REFINEMENT))
             rim = Rim(nodes + shift, steps * height, _blur_m(finest / _RIM_REFINEMENT, wanted))
-        nodes, areas = _section_rule(halo, max(wanted, finest))
+        nodes, areas = _section_rule(halo, max(wanted, finest), resolution.spare_nodes)
         levels.append(Level(depth, nodes + shift, areas * height, _blur_m(finest, wanted), rim))
     return levels
 
@@ -126,9 +128,9 @@ def _outline_rule(halo: Halo, spacing_m: float) -> tuple[FloatArray, FloatArray]
     return wire_nodes([Wire([*corners, corners[0]])], spacing_m)
 
 
-def _section_rule(halo: Halo, spacing_m: float) -> tuple[FloatArray, FloatArray]:
+def _section_rule(halo: Halo, spacing_m: float, spare: int) -> tuple[FloatArray, FloatArray]:
     """Gauss nodes on the halo's top that are at most about ``spacing_m`` apart, and their areas."""
-    across, along = (math.ceil(math.pi / 2 * side / spacing_m) + 2 for side in halo.size_m[:2])
+    across, along = (math.ceil(math.pi / 2 * side / spacing_m) + spare for side in halo.size_m[:2])
     (u, of_u), (v, of_v) = gauss_rule(across), gauss_rule(along)
     unit, weights = pairs_of(2 * u - 1, 2 * v - 1), np.outer(of_u, of_v)
     if halo.shape == "cylinder":

@@ -22,55 +22,59 @@ def flux_of_dipoles(
     Bz, the horizontal components are left at zero.
     """
 
-    def split(values: ComplexArray) -> FloatArray:
-        return np.stack([values.real, values.imag], axis=-2)
-
-    out = np.zeros((len(points), 3, 2, moments.shape[-1]))
+    out = np.zeros((3, len(points), 2 * moments.shape[-1]))
     positions = np.array(nodes, float, order="C"), np.array(points, float, order="C")
-    _add_dipoles(split(tables), grid.origin, grid.spacing, split(moments), *positions, out)
-    return (out[:, :, 0] + 1j * out[:, :, 1]).swapaxes(0, 1)
+    for part, table in enumerate(tables.swapaxes(0, 1)):
+        columns = _split(table), _split(moments)
+        _add_dipoles(grid.origin, grid.spacing, *columns, *positions, part == 1, out)
+    real, imaginary = np.split(out, 2, axis=-1)
+    return real + 1j * imaginary
+
+
+def _split(values: ComplexArray) -> FloatArray:
+    """Each row's real parts followed by its imaginary parts, so that the loops vectorise."""
+    return np.concatenate([values.real, values.imag], axis=-1)
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 def _add_dipoles(
-    tables: FloatArray,
     origin: float,
     spacing: float,
+    table: FloatArray,
     moments: FloatArray,
     nodes: FloatArray,
     points: FloatArray,
+    radial: bool,
     out: FloatArray,
 ) -> None:
-    """Real and imaginary parts lie on the last axis but one, so that the loops vectorise."""
-    samples = tables.shape[3]
-    field, flux = np.empty((2, samples)), np.empty((2, samples))
+    """Add Bz to ``out``, or Bx and By if the table is ``radial``."""
+    count = table.shape[1] // 2
+    field, positions = np.empty(2 * count), np.empty(len(nodes))
     for p in range(len(points)):
+        east, north = points[p, 0] - nodes[:, 0], points[p, 1] - nodes[:, 1]
         for n in range(len(nodes)):
-            x, y = points[p, 0] - nodes[n, 0], points[p, 1] - nodes[n, 1]
-            position = (0.5 * math.log(x * x + y * y + 1e-30) - origin) / spacing
-            position = min(max(position, 1.0), len(tables) - 3.0)
-            row = int(position)
-            f = position - row
+            position = (0.5 * math.log(east[n] ** 2 + north[n] ** 2 + 1e-30) - origin) / spacing
+            positions[n] = min(max(position, 1.0), len(table) - 3.0)
+        for n in range(len(nodes)):
+            row = int(positions[n])
+            f = positions[n] - row
             # Cubic interpolation is continuous from row to row.
             w0, w1 = -f * (f - 1) * (f - 2) / 6, (f * f - 1) * (f - 2) / 2
             w2, w3 = -f * (f + 1) * (f - 2) / 2, f * (f * f - 1) / 6
-            for part in range(tables.shape[1]):
-                for half in range(2):
-                    for k in range(samples):
-                        field[half, k] = (
-                            w0 * tables[row - 1, part, half, k]
-                            + w1 * tables[row, part, half, k]
-                            + w2 * tables[row + 1, part, half, k]
-                            + w3 * tables[row + 2, part, half, k]
-                        )
-                for k in range(samples):
-                    flux[0, k] = field[0, k] * moments[n, 0, k] - field[1, k] * moments[n, 1, k]
-                    flux[1, k] = field[0, k] * moments[n, 1, k] + field[1, k] * moments[n, 0, k]
-                for half in range(2):
-                    if part == 0:
-                        for k in range(samples):
-                            out[p, 2, half, k] += flux[half, k]
-                    else:
-                        for k in range(samples):
-                            out[p, 0, half, k] += x * flux[half, k]
-                            out[p, 1, half, k] += y * flux[half, k]
+            a, b, c, d = table[row - 1], table[row], table[row + 1], table[row + 2]
+            for k in range(2 * count):
+                field[k] = w0 * a[k] + w1 * b[k] + w2 * c[k] + w3 * d[k]
+            if radial:
+                _add_product(out[0, p], east[n], field, moments[n])
+                _add_product(out[1, p], north[n], field, moments[n])
+            else:
+                _add_product(out[2, p], 1.0, field, moments[n])
+
+
+@njit(inline="always", error_model="numpy", fastmath=True)
+def _add_product(total: FloatArray, factor: float, a: FloatArray, b: FloatArray) -> None:
+    count = np.uint64(len(total) // 2)
+    for k in range(count):
+        total[k] += factor * (a[k] * b[k] - a[count + k] * b[count + k])
+    for k in range(count):
+        total[count + k] += factor * (a[k] * b[count + k] + a[count + k] * b[k])

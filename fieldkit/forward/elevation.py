@@ -77,7 +77,7 @@ def survey_box(survey: Survey, *points: FloatArray) -> FloatArray:
     return box_of(vertices_of(wires_of(source_of(survey))), places_of(survey)[1], *points)
 
 
-def hole_warnings(survey: Survey, terrain: Terrain) -> list[str]:
+def grid_warnings(survey: Survey, terrain: Terrain) -> list[str]:
     """What was assumed about the grid, and whether electrodes or pickets lie in its holes."""
     notes = list(_loaded_grid(survey).notes) if survey.relief else []
     names, places = places_of(survey)

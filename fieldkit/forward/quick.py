@@ -3,7 +3,7 @@
 import numpy as np
 
 from fieldkit.answer import WarningMessage
-from fieldkit.forward.elevation import hole_warnings, source_places, survey_box, terrain_of
+from fieldkit.forward.elevation import grid_warnings, source_places, survey_box, terrain_of
 from fieldkit.forward.types import CurrentsSolution, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
@@ -60,7 +60,7 @@ class ReliefCause:
         currents = self._model.excite(source_of(survey))
         if self._coarse:
             return CurrentsSolution(currents, _("Relief"), lambda receivers: ())
-        holes, smoothing = hole_warnings(survey, self._model.terrain), self._smoothing(survey)
+        holes, smoothing = grid_warnings(survey, self._model.terrain), self._smoothing(survey)
 
         def caveats(receivers: Receivers) -> list[WarningMessage]:
             validity = validity_of(survey, receivers.positions, receivers.gates)

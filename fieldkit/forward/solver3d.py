@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fieldkit.answer import Progress
 from fieldkit.errors import InputError
-from fieldkit.forward.elevation import hole_warnings, terrain_of
+from fieldkit.forward.elevation import grid_warnings, terrain_of
 from fieldkit.forward.halo import HaloCause, not_in_3d
 from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.solver_cache import DiskFieldCache
@@ -105,7 +105,7 @@ class Solver3d:
             self._notify(
                 _("Finished frequencies were not kept: {cause}", cause=self._cache.failure)
             )
-        holes = hole_warnings(survey, job.scene.terrain) if job.scene.terrain else []
+        holes = grid_warnings(survey, job.scene.terrain) if job.scene.terrain else []
         return {
             name: Contribution(
                 signal.dbdt,

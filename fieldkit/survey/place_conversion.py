@@ -8,6 +8,7 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.files.places import Places, Shape
+from fieldkit.files.text import one_line
 from fieldkit.i18n import _, ngettext
 from fieldkit.survey.crs import Frame, nearest_in_box
 from fieldkit.survey.file_crs import CrsConversion, conversion_for
@@ -53,7 +54,7 @@ def _picket_names(points: Sequence[Shape]) -> list[str]:
     names = [shape.name or str(number) for number, shape in enumerate(points, 1)]
     for depth in range(max(len(shape.folders) for shape in points) + 1):
         qualified = [
-            "-".join([*shape.folders[::-1][:depth][::-1], name])
+            "-".join([*map(one_line, shape.folders[-depth:] if depth else ()), name])
             for shape, name in zip(points, names, strict=True)
         ]
         if len(set(qualified)) == len(qualified):

@@ -8,7 +8,7 @@ from pyproj import CRS, Transformer
 
 from fieldkit.errors import InputError
 from fieldkit.files.grids import Grid, read_grid, write_surfer
-from fieldkit.forward.elevation import hole_warnings, terrain_of
+from fieldkit.forward.elevation import grid_warnings, terrain_of
 from fieldkit.session.store import Session
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.load import load_survey
@@ -62,7 +62,7 @@ def test_a_grid_in_state_plane_feet_is_converted_with_a_note(tmp_path):
     write_tiff(tmp_path / "a.tif", sloping(in_feet, 300, 1000), "EPSG:2258")
     loaded = survey(tmp_path, 'file = "a.tif"', "EPSG:32613", centre)
     assert height_at_centre(loaded) == pytest.approx(304.8, abs=0.02)
-    assert "US survey foot" in hole_warnings(loaded, terrain_of(loaded))[0]
+    assert "US survey foot" in grid_warnings(loaded, terrain_of(loaded))[0]
 
 
 def test_degrees_on_pulkovo_declared_in_a_prj_survive_in_a_session(tmp_path):
@@ -95,4 +95,4 @@ def test_a_survey_across_two_tiles(tmp_path, files):
     loaded = survey(tmp_path, f"file = {files}", centre=centre)
     moved = SurveyEdit(loaded).save(tmp_path / "new" / "s.toml")
     assert height_at_centre(moved) == pytest.approx(1200 + 2 * 600, abs=0.01)
-    assert hole_warnings(moved, terrain_of(moved)) == []
+    assert grid_warnings(moved, terrain_of(moved)) == []

@@ -155,6 +155,7 @@ def test_a_file_whose_datum_has_no_shift_is_reported(load):
         "516328.5 6176060.6 P1",
         "Пикет;X;Y\nP1;6176060,6;516328,5",
         "No,UTM-Zone,UTM-Ch,UTM-East,UTM-North,Name\n1,39,U,516328.5,6176060.6,P1",
+        "Name,UTM Zone,UTM East,UTM North\nP1,39.0,516328.5,6176060.6",
         "Grid\tUTM\nDatum\tWGS 84\n\nWaypoint\tP1\t\tUser Waypoint\t39 U 516328.5 6176060.6",
         "Grid\tLat/Lon\nDatum\tWGS 84\n\nWaypoint\tP1\t\tUser Waypoint\tN55 43.800 E51 15.600",
         OZI.format("Route", "WGS 84") + "R,0,Day 1,,255\nW,0,1,1,P1,55.73,51.26",

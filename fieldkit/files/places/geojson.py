@@ -54,7 +54,8 @@ def _declared_crs(member: Any) -> str | None:
         return None if code[1] == "4326" else f"EPSG:{code[1]}"
     if isinstance(member, dict) and isinstance(member.get("properties"), dict):
         member = member["properties"].get("name")
-    return member if isinstance(member, str) and "CRS84" not in member.upper() else None
+    crs = member.strip() if isinstance(member, str) else ""
+    return crs if crs and "CRS84" not in crs.upper() else None
 
 
 def _first_text(properties: dict[str, Any], keys: Sequence[str]) -> str:

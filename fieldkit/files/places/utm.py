@@ -7,7 +7,7 @@ from fieldkit.errors import InputError
 from fieldkit.files.text import shown
 from fieldkit.i18n import _
 
-_ZONE = re.compile(r"(\d\d?) ?([C-X]?)")
+_ZONE = re.compile(r"(\d\d?)(?:[.,]0+)? ?([C-X]?)")
 _BAND_S_NORTHINGS_M = (3.54e6, 4.44e6)
 
 

@@ -72,8 +72,9 @@ class Frame:
         x, y = self.anchor[0] + step_m * np.sin(angles), self.anchor[1] + step_m * np.cos(angles)
         projection, ellipsoid = Proj(self.system), self.system.get_geod()
         assert ellipsoid is not None
-        start = [np.full_like(x, degrees) for degrees in self._unprojected(*self.anchor)]
-        scales = step_m / ellipsoid.inv(*start, *projection(x, y, inverse=True))[2]
+        lon_0, lat_0 = (np.full_like(x, degrees) for degrees in self._unprojected(*self.anchor))
+        lon, lat = projection(x, y, inverse=True)
+        scales = step_m / ellipsoid.inv(lon_0, lat_0, lon, lat)[2]
         return float(scales[np.abs(scales - 1).argmax()])
 
     def project(self, degrees: ArrayLike) -> NDArray[np.float64]:

@@ -15,6 +15,7 @@ from tomlkit.items import AoT, InlineTable, Null, Table
 
 from fieldkit.files.outputs import check_output, forcing
 from fieldkit.files.text import read_bytes, write_bytes
+from fieldkit.survey.errors import Location
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
 from planning import Ced, Earth, Layer
@@ -25,24 +26,57 @@ Row = Mapping[str, Any]
 # tomlkit drops a table together with its comments, so a table is marked and cut from the text.
 _REMOVED = "removed-table"
 _REMOVED_TABLE = re.compile(
-    rf"^[ \t]*\[\[.*?\]\][ \t]*(#.*\n)?\n?((?:[ \t]*(?:#.*)?\n)*)[ \t]*{_REMOVED} = true\n", re.M
+    rf"^[ \t]*\[.*?\][ \t]*(#.*\n)?\n?((?:[ \t]*(?:#.*)?\n)*)[ \t]*{_REMOVED} = true\n", re.M
 )
+_BEFORE_FIRST_KEY = re.compile(r"\A(?:(?:[ \t]*(?:#.*)?\n)*(?=[ \t]*\w))?")
 
 
-class SurveyEdit:
-    """A survey's text with changes. A table is named as in the file: "pulse", "ced.ray"."""
+class TomlEdit:
+    """TOML text with changes.
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
-        self._document = tomlkit.parse(survey.document.text.rstrip("\n") + "\n")
+    A table is named as in the file, such as "ced.ray", or by a location, such as ("layer", 2).
+    """
+
+    def __init__(self, text: str) -> None:
+        self._document = tomlkit.parse(text.rstrip("\n") + "\n")
 
     @property
     def text(self) -> str:
         return tomlkit.dumps(self._document)
 
-    def set_keys(self, table: str, row: Row) -> None:
-        """Change keys of a `[table]`, which is made if it is missing."""
-        _fill(self._table(table.split(".")), row)
+    def set_keys(self, table: str | Location, row: Row) -> None:
+        """Change keys of a table, which is made if it is missing. () is the top of the file."""
+        if not table:
+            self._add_top_keys(row)
+        _fill(self._table(table.split(".") if isinstance(table, str) else table), row)
+
+    def insert_row(self, table: str, index: int, row: Row) -> None:
+        """Add a row to the `[[table]]` list, before the row that now has this index."""
+        *parents, name = table.split(".")
+        parent = self._table(parents)
+        present = parent.get(_key_as_written(parent, name))
+        if not isinstance(present, list) or index >= len(present):
+            self.set_rows(table, [row], keep=True)
+            return
+        fresh = tomlkit.table() if isinstance(present, AoT) else tomlkit.inline_table()
+        _fill(fresh, row)
+        if isinstance(fresh, Table):
+            # The comments after the previous row describe the row that follows the new one.
+            fresh.value.body.extend(_pop_trailing_lines(present[index - 1]) if index else [])
+        present.insert(index, fresh)
+
+    def remove(self, location: Location) -> None:
+        """Remove a table or a row. The comments in and around it stay."""
+        table, parent, last = self._table(location), self._table(location[:-1]), location[-1]
+        if isinstance(table, Table) and not table.is_super_table():
+            _mark_removed(table)
+            self._cut_removed_tables()
+        elif isinstance(last, str):
+            del parent[_key_as_written(parent, last)]
+        elif isinstance(parent, list):
+            del parent[last]
+        else:
+            self.remove(location[:-1])
 
     def set_rows(self, table: str, rows: Sequence[Row], *, keep: bool = False) -> None:
         """Make the `[[table]]` list hold these rows, after its present ones if `keep`."""
@@ -52,7 +86,7 @@ class SurveyEdit:
         present = parent.get(key)
         if isinstance(present, AoT):
             _refill(present, rows, len(present) if keep else 0)
-            self._document = tomlkit.parse(_REMOVED_TABLE.sub(r"\1\2", self.text))
+            self._cut_removed_tables()
             return
         earlier = [] if present is None or not keep else present.unwrap()
         parent.pop(key, None)
@@ -67,6 +101,36 @@ class SurveyEdit:
             fresh = tomlkit.aot()
             _refill(fresh, rows, 0)
             parent[key] = fresh
+
+    def _cut_removed_tables(self) -> None:
+        self._document = tomlkit.parse(_REMOVED_TABLE.sub(r"\1\2", self.text))
+
+    def _add_top_keys(self, row: Row) -> None:
+        """tomlkit would put new keys between the first table and the comments that describe it."""
+        present = {key.lower() for key in self._document}
+        if new := {k: _toml_value(v) for k, v in row.items() if v is not None and k not in present}:
+            text = _BEFORE_FIRST_KEY.sub(lambda head: head[0] + tomlkit.dumps(new), self.text)
+            self._document = tomlkit.parse(text)
+
+    def _table(self, location: Location) -> MutableMapping[str, Any]:
+        table: Any = self._document
+        for step in location:
+            if isinstance(step, int):  # A single `[table]` is accepted as a list of one.
+                table = table[step] if isinstance(table, list) else table
+                continue
+            key = _key_as_written(table, step)
+            if key not in table:
+                table[key] = tomlkit.table()
+            table = table[key]
+        return table
+
+
+class SurveyEdit(TomlEdit):
+    """A survey's text with changes."""
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey.document.text)
+        self._survey = survey
 
     def set_ced(self, ced: Ced) -> None:
         """Write the design and the rays as built, to the centimetre."""
@@ -119,15 +183,6 @@ class SurveyEdit:
         write_bytes(path, text.encode())
         return saved
 
-    def _table(self, names: Sequence[str]) -> MutableMapping[str, Any]:
-        table: Any = self._document
-        for name in names:
-            key = _key_as_written(table, name)
-            if key not in table:
-                table[key] = tomlkit.table()
-            table = table[key]
-        return table
-
 
 def _key_as_written(table: Mapping[str, Any], key: str) -> str:
     """The key in the letter case that the file has it in."""
@@ -172,8 +227,12 @@ def _refill(tables: AoT, rows: Sequence[Row], first: int) -> None:
         )
         tables.append(table)
     for table in tables[first + len(rows) :]:
-        _fill(table, {key.lower(): None for key in table})
-        table[_REMOVED] = True
+        _mark_removed(table)
+
+
+def _mark_removed(table: Table) -> None:
+    _fill(table, {key.lower(): None for key in table})
+    table[_REMOVED] = True
 
 
 def _pop_trailing_lines(table: object) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -19,21 +19,24 @@ Location = Sequence[str | int]
 def to_input_error(error: ValidationError, document: SurveyDocument) -> InputError:
     """Report the first error. Unknown keys come first: a misspelt key also makes one missing."""
     first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    location = first["loc"]
-    match first["type"]:
+    return InputError(message_of(first), place=place_of(first["loc"], document))
+
+
+def message_of(error: Mapping[str, Any], model: type[BaseModel] = Survey) -> str:
+    """The message for one of the errors that validating `model` gave."""
+    match error["type"]:
         case "extra_forbidden":
-            message = _unknown_key(location)
+            return _unknown_key(error["loc"], model)
         case "missing":
-            message = _("this key is missing")
+            return _("this key is missing")
         case "value_error":
-            message = str(first["ctx"]["error"])
+            return str(error["ctx"]["error"])
         case "string_type":
-            message = _("{value} must be text in quotes", value=shown(first["input"]))
+            return _("{value} must be text in quotes", value=shown(error["input"]))
         case "model_type":
-            message = _("this must be one table, headed by its name in single square brackets")
+            return _("this must be one table, headed by its name in single square brackets")
         case _other:
-            message = _("{value} is not allowed here", value=shown(first["input"]))
-    return InputError(message, place=place_of(location, document))
+            return _("{value} is not allowed here", value=shown(error["input"]))
 
 
 def place_of(location: Location, document: SurveyDocument) -> str:
@@ -69,11 +72,10 @@ def _line_of(location: Location, text: str) -> int | None:
     return best
 
 
-def _unknown_key(location: Location) -> str:
-    model: Any = Survey
+def _unknown_key(location: Location, model: type[BaseModel]) -> str:
     for step in location[:-1]:
         if isinstance(step, str):
-            model = _table_class(_keys(model).get(step)) or model
+            model = table_class(_keys(model).get(step)) or model
     known = list(_keys(model))
     key = str(location[-1])
     close = [name for name in known if name.startswith(key + "_")]
@@ -86,7 +88,7 @@ def _keys(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _table_class(annotation: Any) -> type[BaseModel] | None:
+def table_class(annotation: Any) -> type[BaseModel] | None:
     if not get_args(annotation):
         return annotation if hasattr(annotation, "model_fields") else None
-    return next(filter(None, map(_table_class, get_args(annotation))), None)
+    return next(filter(None, map(table_class, get_args(annotation))), None)

@@ -45,7 +45,7 @@ def parse_survey(
     """
     stored = folder is None and files is not None
     document = SurveyDocument(name, strict_toml(text), folder, dict(files or {}), stored)
-    raw = _tables(document)
+    raw = read_tables(document)
     if isinstance(version := raw.get("format"), int) and version > SURVEY_FORMAT:
         raise InputError(
             _(
@@ -56,7 +56,9 @@ def parse_survey(
             place=name,
         )
     try:
-        frame = _frame(raw, operation)
+        frame = frame_of(raw, operation)
+        if problem := frame.anchor_problem():
+            raise InputError(problem)
         survey = Survey.model_validate(raw, context={"frame": frame}, by_name=False)
     except ValidationError as error:
         raise to_input_error(error, document) from None
@@ -70,7 +72,7 @@ def parse_survey(
     return survey
 
 
-def _tables(document: SurveyDocument) -> dict[str, Any]:
+def read_tables(document: SurveyDocument) -> dict[str, Any]:
     try:
         raw: dict[str, Any] = lower_keys(tomllib.loads(document.text))
     except tomllib.TOMLDecodeError as error:
@@ -94,7 +96,7 @@ def _tables(document: SurveyDocument) -> dict[str, Any]:
     return raw
 
 
-def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
+def frame_of(raw: dict[str, Any], operation: str | None) -> Frame:
     """The coordinate system, which is needed first because the tables may hold degrees.
 
     Malformed values are skipped here, and reported when the tables are validated.
@@ -115,10 +117,7 @@ def _frame(raw: dict[str, Any], operation: str | None) -> Frame:
         else:
             easting, northing = map(as_number, point)
             anchor = easting, northing
-    frame = Frame(crs, anchor, operation if crs else None)
-    if problem := frame.anchor_problem():
-        raise InputError(problem)
-    return frame
+    return Frame(crs, anchor, operation if crs else None)
 
 
 def _first_point(raw: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
@@ -20,6 +21,21 @@ class ConfigTable(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", validate_by_name=True, validate_by_alias=True, defer_build=True
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangeValidator(BeforeValidator):
+    """A validator of a number that keeps its limits, so that a form can show them."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class WordValidator(BeforeValidator):
+    """A validator of a word that keeps the allowed words, so that a form can offer them."""
+
+    words: tuple[str, ...]
 
 
 def as_number(value: object) -> float:
@@ -52,7 +68,7 @@ def between(low: float, high: float, *, or_infinite: bool = False) -> BeforeVali
             _("{value:g} is outside {low:g} to {high:g}", value=number, low=low, high=high)
         )
 
-    return BeforeValidator(check)
+    return RangeValidator(check, low=low, high=high)
 
 
 def whole(low: int, high: int) -> BeforeValidator:
@@ -69,7 +85,7 @@ def whole(low: int, high: int) -> BeforeValidator:
             )
         )
 
-    return BeforeValidator(check)
+    return RangeValidator(check, low=low, high=high)
 
 
 def one_of(*words: str) -> BeforeValidator:
@@ -80,7 +96,7 @@ def one_of(*words: str) -> BeforeValidator:
             _("{value} is not one of: {words}", value=shown(value), words=", ".join(words))
         )
 
-    return BeforeValidator(check)
+    return WordValidator(check, words=words)
 
 
 def listing(minimum: int, maximum: int) -> BeforeValidator:

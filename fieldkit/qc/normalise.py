@@ -120,7 +120,7 @@ def normalise_readings(
     return tuple(curves)
 
 
-def sensor_size(setup: Setup, survey: Survey | None) -> float | None:
+def _sensor_size(setup: Setup, survey: Survey | None) -> float | None:
     """A coil's area, or a grounded line's length: as recorded, or else as the survey plans it."""
     if setup.component != "line":
         return setup.sensor_area_m2
@@ -139,7 +139,7 @@ def _scales(day: MergedSessions) -> dict[int, float]:
     scales: dict[int, float] = {}
     for setups in kinds.values():
         stated = np.array(
-            [(s.current_a or np.nan, sensor_size(s, day.survey) or np.nan) for s in setups]
+            [(s.current_a or np.nan, _sensor_size(s, day.survey) or np.nan) for s in setups]
         )
         factors = np.nan_to_num(median(np.abs(stated)) / stated, nan=1.0).prod(axis=1)
         scales |= {s.uid: float(factor) for s, factor in zip(setups, factors, strict=True)}

@@ -8,6 +8,8 @@ import pytest
 from fieldkit.qc import summary
 from fieldkit.qc.next_day import plan_next_day
 from fieldkit.qc.result import run_qc
+from fieldkit.qc.source_faults.fit import Estimate, SourceFault, SourceFit
+from fieldkit.qc.source_faults.sensitivities import fault_candidates
 from fieldkit.qc.stats.kriging import TUNING_PICKETS, _tuning_rows
 from fieldkit.report import page
 from fieldkit.survey.load import parse_survey
@@ -115,6 +117,17 @@ def test_grounded_lines_are_normalised_by_their_length():
     result = run_qc(with_survey(planted, plan))
     assert result.counts()["accept"] == 36
     assert result.curves[7].scale == pytest.approx(4, rel=0.1)
+
+
+def test_a_source_fault_leads_the_summary_and_the_report_and_makes_a_task(monkeypatch):
+    ray_3 = next(c for c in fault_candidates(8) if (c.kind, c.ray) == ("current", 3))
+    fault = SourceFault(Estimate(ray_3, (0.03,), (0.002,)), sigmas=9, certain=True, rivals=())
+    monkeypatch.setattr("fieldkit.qc.result.fit_source", lambda _: SourceFit(faults=(fault,)))
+    result = run_qc(with_survey(PlantedDay(SMALL), ""))
+    body, first = summary.summarise(result).body, next(page._summary(result))
+    assert "the current of ray 3 is off by +3.0%" in body[0]
+    assert (first.text, first.style) == (body[0], "warning")
+    assert body[-2].startswith("First task for tomorrow: Measure the current of ray 3")
 
 
 def test_the_report_says_which_plots_it_leaves_out(monkeypatch):

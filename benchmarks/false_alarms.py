@@ -1,6 +1,7 @@
 """How many sound readings QC does not accept, as one area is read at more and more pickets.
 
-`python -m benchmarks.false_alarms [DAYS [SIDE ...]]`. A grid has SIDE × SIDE pickets.
+`python -m benchmarks.false_alarms [DAYS [SIDE ...]]`. A grid has SIDE × SIDE pickets, and each
+cell of the table is the worst of DAYS days.
 """
 
 import sys
@@ -17,7 +18,7 @@ def false_alarm_share(side: int, survey: str, seed: int) -> float:
     return 1 - result.counts()["accept"] / len(result.curves)
 
 
-def main(days: int = 2, *sides: int) -> None:
+def main(days: int = 1, *sides: int) -> None:
     print(f"| Pickets | {' | '.join(SURVEYS.values())} |\n|{'---|' * (len(SURVEYS) + 1)}")
     seeds = range(FIRST_SEED, FIRST_SEED + days)
     for side in sides or (20, 32, 45, 64):

@@ -110,7 +110,8 @@ def test_the_report_is_one_file_in_which_names_stay_text(fieldkit, tmp_path):
     assert fieldkit("qc", tmp_path, "--survey", tmp_path / "s.toml", "--report", report).code == 0
     page = report.read_text("utf-8")
     assert re.findall(r"<h2[^>]*>(.*?)<", page) == [
-        *("Summary", "Tomorrow", "Time slices", "Profiles", "Apparent sections", "Ray balance"),
+        *("Summary", "Progress day by day", "Tomorrow", "Time slices", "Profiles"),
+        *("Apparent sections", "Ray balance"),
         *("Noise", "Repeats", "Doubtful readings", "Notes and decisions"),
     ]
     assert name not in page

@@ -7,7 +7,7 @@ from fieldkit.forward.elevation import grid_warnings, source_places, survey_box,
 from fieldkit.forward.types import CurrentsSolution, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import earth_of, gates_of, source_of
+from fieldkit.survey.to_model import body_fields, earth_of, gates_of, source_of
 from fieldkit.units import metres, seconds
 from planning import Caveat, Gates
 from planning.arrays import FloatArray
@@ -86,8 +86,7 @@ class ReliefCause:
 def blocks_of(survey: Survey) -> list[Block]:
     """The survey's [[target]] tables as blocks. One without a name is named by its number."""
     return [
-        Block(**dict(target) | {"name": target.name or str(number)})
-        for number, target in enumerate(survey.targets, 1)
+        Block(**body_fields(target, str(number))) for number, target in enumerate(survey.targets, 1)
     ]
 
 

@@ -30,7 +30,7 @@ def mixed_conductivities(
         upper = 1 / np.mean(1 / (of_slices * inner + (1 - of_slices) * outer), axis=-1)
         lower = np.mean(1 / (of_rows / inner + (1 - of_rows) / outer), axis=-1)
         mixed[axis] = np.where(own > around, upper, lower)
-    return mixed, inside.mean(axis=(3, 4, 5), dtype=float)
+    return mixed, inside.mean(axis=(3, 4, 5))
 
 
 def _sampled(body: Body, nodes: list[FloatArray]) -> FloatArray:
@@ -43,7 +43,7 @@ def _sampled(body: Body, nodes: list[FloatArray]) -> FloatArray:
     widths = [np.repeat(np.diff(n), _SAMPLES) / _SAMPLES for n in nodes]
     shape = [len(n) - 1 for n in nodes]
     gradients = np.linalg.inv(body.jacobian)[:2]
-    inside = np.empty((*shape, _SAMPLES, _SAMPLES, _SAMPLES), np.float32)
+    inside = np.empty((*shape, _SAMPLES, _SAMPLES, _SAMPLES))
     for k, heights in enumerate(middles[2]):
         grid = np.broadcast_arrays(*np.ix_(middles[0].ravel(), middles[1].ravel(), -heights))
         u, v, _w = np.moveaxis(body.to_unit(np.stack(grid, axis=-1)), -1, 0)

@@ -41,7 +41,7 @@ def aligned(scene: Scene) -> Scene:
     axes = leading.directions
     wires = tuple(Wire(wire.path @ axes.T, wire.current_a) for wire in real_wires(scene.source))
     blocks = [
-        replace(b, centre=b.centre @ axes.T, azimuth_deg=b.azimuth_deg - leading.azimuth_deg)
+        replace(b, centre=tuple(b.centre @ axes.T), azimuth_deg=b.azimuth_deg - leading.azimuth_deg)
         for b in scene.blocks
     ]
     points, lines = scene.points @ axes.T, scene.lines @ axes.T

@@ -105,7 +105,7 @@ class _HaloTables:
             magnetisation = self.halo.coefficient_m * jz
             dipoles = level.volumes_m3[:, None] * magnetisation[:count]
             currents = rim.steps_m2.T[..., None] * magnetisation[count:] if rim else np.empty(0)
-            found.append(_Moments(dipoles, currents))
+            found.append(_Moments(np.asarray(dipoles, complex), np.asarray(currents, complex)))
         return found
 
     def flux(

@@ -30,9 +30,11 @@ def draw_layout(axes: "Axes", survey: Survey, *, source: bool = True) -> None:
             axes.plot(*path[[0, -1]].T, "k.", markersize=4)
     for line in lines_of(survey):
         axes.plot(*line.T, color="tab:purple", marker="|")
-    for tables, colour in ((survey.targets, "green"), (survey.haloes, "darkorange")):
-        for table in tables:
-            draw_body(axes, geometry_of(table), colour)
+    bodies = [(table, "green", _("planned target")) for table in survey.targets]
+    bodies += [(table, "darkorange", _("planned halo")) for table in survey.haloes]
+    for table, colour, label in bodies:
+        draw_body(axes, geometry_of(table), colour)
+        _label_body(axes, geometry_of(table), colour, label)
     axes.autoscale_view()
     # Long traces and wide areas must not widen the view, so they are added without autoscaling.
     for pipeline in survey.pipelines:
@@ -56,6 +58,23 @@ def draw_body(axes: "Axes", body: Body, colour: str) -> None:
     axes.annotate("", (x, y), body.centre, arrowprops=arrow, zorder=4)
     dip = f"{90 - abs(90 - body.dip_deg):.0f}°"
     axes.annotate(dip, (x, y), (3, 3), textcoords="offset points", color=colour, zorder=4)
+
+
+def _label_body(axes: "Axes", body: Body, colour: str, label: str) -> None:
+    """Write the label just inside the northern end of the body's top."""
+    outline = body.outline()
+    axes.annotate(
+        label,
+        (outline[:, 0].mean(), outline[:, 1].max()),
+        (0, -3),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize=7,
+        color=colour,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+        zorder=5,
+    ).set_in_layout(False)
 
 
 def map_axes(axes: "Axes") -> None:

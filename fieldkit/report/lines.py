@@ -1,6 +1,5 @@
 """Plots along the profiles: the signal at a few gates, and apparent sections."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fieldkit.i18n import _
+from fieldkit.interpret.maps.cube import apparent_depths
 from fieldkit.plotting.figures import literal, new_figure
 from fieldkit.plotting.scales import (
     SIGNED_COLOURS,
@@ -18,11 +18,9 @@ from fieldkit.plotting.scales import (
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.slices import ProfileData, linear_threshold_v
 from fieldkit.report.verdict_styles import is_usable
-from fieldkit.survey.tables import LayerConfig
 from fieldkit.units import seconds
 from planning.arrays import FloatArray
 
-DEPTH_FACTOR = 800.0
 MAX_LABELS = 6
 
 
@@ -74,21 +72,6 @@ def apparent_sections(
         cells, ax=panels, ticks=ticks, format="{x:g}", aspect=20 * len(profiles) ** 0.5, pad=0.02
     )
     return figure
-
-
-def apparent_depths(layers: Sequence[LayerConfig], times_s: FloatArray) -> FloatArray:
-    """Depths in metres by the rule of thumb z = 800 √(ρt).
-
-    ρ is the mean resistivity down to z: that depth divided by the conductance above it.
-    """
-    depths = np.geomspace(1e-2, 1e6, 800)
-    conductance, top = np.zeros(len(depths)), 0.0
-    for layer in layers:
-        thickness = layer.thickness_m or math.inf
-        conductance += np.clip(depths - top, 0, thickness) / layer.resistivity_ohm_m
-        top += thickness
-    reached_s = depths * conductance / DEPTH_FACTOR**2
-    return np.exp(np.interp(np.log(times_s), np.log(reached_s), np.log(depths)))
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from fieldkit.files.places import read_places
+from fieldkit.interpret.maps.cube import apparent_depths
 from fieldkit.qc.result import run_qc
-from fieldkit.report.lines import apparent_depths
 from fieldkit.report.page import write_report
 from fieldkit.session.merge import merge_and_restack
 from fieldkit.survey.load import parse_survey

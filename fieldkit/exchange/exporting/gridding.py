@@ -45,27 +45,48 @@ def picket_means(soundings: Sequence[Sounding]) -> PicketMeans:
 
 
 def gridded(xy: FloatArray, values: FloatArray) -> Grid | None:
-    """A grid of the values, or None if the pickets do not span an area.
+    """A grid of the values, or None if the pickets do not span an area."""
+    if len(xy) < 3 or not np.ptp(xy, axis=0).all():
+        return None
+    x, y = grid_axes(xy)
+    (z,) = interpolated(xy, values[:, None], x, y)
+    return Grid(x, y, z) if np.isfinite(z).any() else None
+
+
+def grid_axes(xy: FloatArray, spacing_m: float | None = None) -> tuple[FloatArray, FloatArray]:
+    """The x and y of nodes that cover the pickets. `spacing_m` is by default their own spacing."""
+    from scipy.spatial import KDTree
+
+    spacing_m = spacing_m or float(np.median(KDTree(xy).query(xy, k=2)[0][:, 1]))
+    step_m = max(spacing_m / NODES_PER_SPACING, np.ptp(xy, axis=0).max() / MAX_NODES)
+    x, y = (
+        np.linspace(low, high, max(2, round((high - low) / step_m) + 1))
+        for low, high in zip(xy.min(axis=0), xy.max(axis=0), strict=True)
+    )
+    return x, y
+
+
+def interpolated(xy: FloatArray, values: FloatArray, x: FloatArray, y: FloatArray) -> FloatArray:
+    """Values (pickets, gates) on the nodes as (gates, y, x), with NaN away from the pickets.
 
     The interpolation is linear, so it creates no extremes that were not measured.
     """
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
 
-    known = np.isfinite(values)
-    if known.sum() < 3:
-        return None
     corner = xy.min(axis=0)
-    try:
-        surface = LinearNDInterpolator(xy[known] - corner, values[known])
-    except QhullError:
-        return None
-    sides = np.linalg.norm(np.diff(surface.tri.points[surface.tri.simplices], axis=1), axis=-1)
-    spacing_m = np.median(sides.max(axis=1))  # between profiles, where those lie far apart
-    nearest_m = np.median(KDTree(xy).query(xy, k=2)[0][:, 1])
-    step_m = max(nearest_m / NODES_PER_SPACING, np.ptp(xy, axis=0).max() / MAX_NODES)
-    x, y = (np.linspace(0, size, max(2, round(size / step_m) + 1)) for size in np.ptp(xy, axis=0))
-    nodes = np.stack(np.meshgrid(x, y), axis=-1)
-    z = surface(nodes)
-    z[KDTree(surface.tri.points).query(nodes)[0] > REACH_SPACINGS * spacing_m] = np.nan
-    return Grid(x + corner[0], y + corner[1], z) if np.isfinite(z).any() else None
+    nodes = np.stack(np.meshgrid(x, y), axis=-1) - corner
+    result = np.full((values.shape[1], len(y), len(x)), np.nan)
+    finite = np.isfinite(values).T
+    for known in np.unique(finite[finite.sum(axis=1) >= 3], axis=0):
+        gates = (finite == known).all(axis=1)
+        try:
+            surface = LinearNDInterpolator(xy[known] - corner, values[known][:, gates])
+        except QhullError:
+            continue
+        sides = np.linalg.norm(np.diff(surface.tri.points[surface.tri.simplices], axis=1), axis=-1)
+        spacing_m = np.median(sides.max(axis=1))  # between profiles, where those lie far apart
+        z = surface(nodes)
+        z[KDTree(surface.tri.points).query(nodes)[0] > REACH_SPACINGS * spacing_m] = np.nan
+        result[gates] = np.moveaxis(z, -1, 0)
+    return result

@@ -1,0 +1,1 @@
+"""Contoured maps, maps joined from several CED positions, and the data cube."""

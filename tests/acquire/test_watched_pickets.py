@@ -9,6 +9,7 @@ from fieldkit.files.sounding import Sounding
 from fieldkit.files.tsikl import write_tsikl
 from fieldkit.qc.predicted import PredictedSignals
 from fieldkit.qc.result import run_qc
+from fieldkit.session.corrections.correction import Correction, correction_note
 from fieldkit.session.merge import merge_and_restack
 from tests.acquire.rig import SURVEY, Rig
 
@@ -181,3 +182,13 @@ def test_an_unreadable_file_is_reported_as_not_kept(tmp_path, monkeypatch):
         (crew.folder / "bad.txt").write_bytes(b"\n".join([*lines[:-1], b"2 abc\n"]))
         crew.hear("Nothing from this file is kept.")
         assert "bad.txt" in crew.said() and not crew.kept()
+
+
+def test_a_corrected_reading_is_not_moved_without_its_correction(tmp_path):
+    with Crew(tmp_path, AT["P1-1"]) as crew:
+        reading = crew.save("a.txt", tsikl("1", "1"))
+        note = correction_note(Correction(flip=True), [reading], "why", crew.station.survey.frame)
+        crew.station.session.add_note(note)
+        crew.do(crew.controller, "move", reading.setup.uid, "P1-2", "z")
+        assert crew.kept() == [("P1-1", "z")]
+        assert "lose its corrections" in crew.station.view().messages[-1].text

@@ -9,6 +9,7 @@ from fieldkit.acquire.watched.stays import Stay
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.duplicates import DuplicateIndex
 from fieldkit.i18n import _
+from fieldkit.session.corrections.correction import corrections_of
 from fieldkit.session.details import SetupDetails, without_empty, without_keys
 from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, new_uid
 from fieldkit.session.store import Session
@@ -64,6 +65,10 @@ def store_moved(journal: Journal, readings: list[Reading], to: TaskKey) -> list[
     A reading that the file had replaced at the old picket comes back into force.
     """
     session, moved = journal.session, []
+    if corrections_of(session.notes(), readings):
+        raise InputError(
+            _("Moving this reading would lose its corrections. Undo them first (J, then U).")
+        )
     why = _("Moved to {picket} {component}", picket=to[0], component=to[1])
     with session.transaction():
         for reading in readings:

@@ -170,7 +170,10 @@ class Link(ABC):
         """A USB adapter may come back under another name; its serial number stays."""
         if "://" in self._device:
             return
-        numbers = {port.device: port.serial_number for port in list_ports()}
+        try:
+            numbers = {port.device: port.serial_number for port in list_ports()}
+        except DeviceError:  # The port may still open under its present name.
+            return
         if self._adapter is None:
             number = numbers.get(self._device)
             # Adapters with several ports, and cheap clones, share one number.

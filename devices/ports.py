@@ -1,6 +1,7 @@
 """Serial ports and `socket://` addresses: naming, listing and opening them."""
 
 import errno
+import re
 import sys
 import threading
 from contextlib import suppress
@@ -23,6 +24,7 @@ else:
 
 READ_TIMEOUT_S = 0.2
 _WRITE_TIMEOUT_S = 3.0
+_WINDOWS_DEVICE_FAILURES = (21, 22, 31)  # not ready, unknown command, not functioning
 BAUD_LIMITS = (300, 4_000_000)
 
 
@@ -39,11 +41,20 @@ class PortInfo:
 
 def list_ports() -> list[PortInfo]:
     """The ports that the system knows. None is opened: opening a Bluetooth port can hang."""
+    try:
+        found = sorted(comports())
+    except Exception as error:  # pyserial passes on whatever the system's device drivers raise
+        raise DeviceError(
+            "The serial ports cannot be listed ({cause}). A port can still be given by its name.",
+            cause=str(error),
+        ) from error
     return [
         PortInfo(
-            port.device, "" if port.description == "n/a" else port.description, port.serial_number
+            port.device,
+            "" if port.description == "n/a" else port.description,
+            port.serial_number or None,
         )
-        for port in sorted(comports())
+        for port in found
     ]
 
 
@@ -159,6 +170,13 @@ class Connection:
 
 def _open_error(device: str, error: Exception) -> DeviceError:
     code = getattr(error, "errno", None)
+    # On Windows, pyserial gives the error's number only in its text.
+    number = re.search(r"PermissionError\(.*, (\d+)\)", str(error))
+    if number and int(number[1]) in _WINDOWS_DEVICE_FAILURES:
+        return DeviceError(
+            "The adapter on {port} has failed. Unplug it and plug it in again, or use another.",
+            port=device,
+        )
     # Windows answers "access denied" for a port that is open elsewhere.
     if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
         return PortBusy(

@@ -34,6 +34,7 @@ from fieldkit.session.ced_groups import moved_ced_message
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
 from fieldkit.survey.schema import Survey
+from fieldkit.windows import postpone_sleep
 
 if TYPE_CHECKING:
     from fieldkit.acquire.controllers.folder_watch import FolderController
@@ -134,7 +135,7 @@ class Station:
             )
             self._disk = DiskView(self.session.path)
             self._view = StationView(0, self._disk, route.view)
-            self._background = Worker("background", self.journal, self._check_disk, every_s=2.0)
+            self._background = Worker("background", self.journal, self._poll_laptop, every_s=2.0)
             self._background.submit(self._show_earlier, kept)
             for warning in warnings:
                 self._warn(warning)
@@ -411,6 +412,10 @@ class Station:
             done = back_up(self.session, folder or only_stick(otherwise=self.backup_folder))
         self.backup_folder = done.path.parent
         self.journal.notify(done.message())
+
+    def _poll_laptop(self) -> None:
+        postpone_sleep()
+        self._check_disk()
 
     def _check_disk(self) -> None:
         path, problem = self.session.path, self.session.write_failure

@@ -17,6 +17,7 @@ from fieldkit.cli.standard_output import checked_standard_output
 from fieldkit.errors import is_user_error
 from fieldkit.files.inputs import recording_inputs
 from fieldkit.i18n import choose_language, translate
+from fieldkit.windows import prepare_output
 
 CRASHED = 1
 BAD_INPUT = 2
@@ -154,9 +155,7 @@ def _exit_immediately(code: int) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
-        # A Windows pipe may lack Ω or µ; a question mark is better than a crash.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+        prepare_output(stream)
     try:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
         if not {"plan", "demo", "acquire"}.isdisjoint(words):

@@ -1,11 +1,9 @@
 """A verified copy of a session on a USB stick, also while it is being recorded."""
 
-import hashlib
 import os
 import re
 import shutil
 import sqlite3
-import sys
 import tempfile
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -16,6 +14,7 @@ from fieldkit.errors import InputError
 from fieldkit.i18n import _, ngettext
 from fieldkit.session.schema import COLUMNS, TABLES
 from fieldkit.session.store import Session
+from fieldkit.windows import digest_from_disk, kernel32
 
 _DRIVE_REMOVABLE = 2
 
@@ -43,12 +42,9 @@ def backup_answer(backup: Backup) -> Answer:
 
 def sticks() -> list[Path]:
     """The removable drives that are mounted."""
-    if sys.platform == "win32":
-        import ctypes
-
+    if system := kernel32():
         roots = (f"{letter}:\\" for letter in "DEFGHIJKLMNOPQRSTUVWXYZ")
-        kind = ctypes.windll.kernel32.GetDriveTypeW
-        found = [Path(root) for root in roots if kind(root) == _DRIVE_REMOVABLE]
+        found = [Path(root) for root in roots if system.GetDriveTypeW(root) == _DRIVE_REMOVABLE]
     else:
         places = ("media/*", "media/*/*", "run/media/*/*", "Volumes/*")
         found = [
@@ -148,9 +144,7 @@ def _copy(snapshot: Path, target: Path) -> str:
             shutil.copyfileobj(source, copy)
             copy.flush()
             os.fsync(copy.fileno())
-            if hasattr(os, "posix_fadvise"):  # so that the check reads the stick, not the cache
-                os.posix_fadvise(copy.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        if (digest := _digest(partial)) != _digest(snapshot):
+        if (digest := digest_from_disk(partial)) != digest_from_disk(snapshot):
             raise InputError(
                 _("the copy differs from the original; use another stick"), place=target
             )
@@ -175,8 +169,3 @@ def _flush_folder(folder: Path) -> None:
             os.fsync(handle)
         finally:
             os.close(handle)
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

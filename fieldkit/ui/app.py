@@ -22,6 +22,7 @@ from fieldkit.ui.printable import printable
 from fieldkit.ui.signals import ExitSignals, print_last_message
 from fieldkit.ui.textual_internals import mount_hidden
 from fieldkit.ui.theme import NIGHT, PLAIN, SUN, THEMES, Colour, PlainGlyphs, plain_wanted
+from fieldkit.windows import is_classic_console, without_quick_edit
 
 STOP_KEY = "f12"
 TICK_S = 0.2
@@ -44,7 +45,8 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         self._must_exit = False
         self._corner_shown: object = None
         self._shown: object = None
-        self._plain_filters = [NoColor(), PlainGlyphs()] if plain else []
+        self._is_plain = plain
+        self._glyph_filters: list[LineFilter] = [PlainGlyphs()] * (plain or is_classic_console())
         for theme in THEMES.values():
             self.register_theme(theme.textual_theme())
         preferred = SUN if recall(THEME_PREFERENCE) == SUN.name else NIGHT
@@ -52,7 +54,9 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
 
     def get_line_filters(self) -> list[LineFilter]:
         """Skip Textual's conversion of ANSI colours, which only the plain theme uses."""
-        return [*super().get_line_filters(), *self._plain_filters] if self._plain_filters else []
+        if self._is_plain:
+            return [*super().get_line_filters(), NoColor(), *self._glyph_filters]
+        return self._glyph_filters
 
     def on_mount(self) -> None:
         self._push(self.workspace.first_page())
@@ -136,7 +140,7 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         ]
         if tabs:
             found.append(key("tab", self._next_page, "", _("Go to the next screen.")))
-        if not self._plain_filters:
+        if not self._is_plain:
             hint = _("Switch between the colours for night and for sunlight.")
             found.append(key("f8", self._switch_theme, _("Sunlight"), hint))
         return found
@@ -224,7 +228,7 @@ def run(workspace: Workspace) -> None:
             lines.insert(0, _("fieldkit was ended by {signal}.", signal=signals.received.name))
         return "\n".join(filter(None, lines))
 
-    with ExitSignals(lambda: app.exit_soon(), last_message) as signals:
+    with ExitSignals(lambda: app.exit_soon(), last_message) as signals, without_quick_edit():
         try:
             for restarts_left in range(MAX_RESTARTS, -1, -1):
                 app.observe_transmitter()

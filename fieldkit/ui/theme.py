@@ -1,4 +1,4 @@
-"""The three themes: night, sunlight, and plain for consoles without colour or braille."""
+"""The three themes: night, sunlight, and plain, which has no colour or braille."""
 
 import os
 from collections.abc import Mapping
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache
 
-from rich.console import detect_legacy_windows
 from rich.segment import Segment
 from rich.style import Style
 from textual.color import Color
@@ -109,14 +108,7 @@ THEMES = {theme.name: theme for theme in (NIGHT, SUN, PLAIN)}
 
 
 def plain_wanted() -> bool:
-    asked = os.environ.get("FIELDKIT_PLAIN") or os.environ.get("NO_COLOR")
-    return bool(asked) or _old_windows_console()
-
-
-def _old_windows_console() -> bool:
-    """True in the classic Windows console, whose fonts have no braille characters."""
-    modern = any(name in os.environ for name in ("WT_SESSION", "TERM_PROGRAM", "ConEmuPID"))
-    return os.name == "nt" and (detect_legacy_windows() or not modern)
+    return bool(os.environ.get("FIELDKIT_PLAIN") or os.environ.get("NO_COLOR"))
 
 
 @cache
@@ -145,10 +137,20 @@ def cell_style(
     )
 
 
+def _nearest_to_braille(code: int) -> str:
+    """A dot at about the height of a braille character's dots, or a bar if they span the cell."""
+    rows = [row for row, bits in enumerate((0x09, 0x12, 0x24, 0xC0)) if code & bits]
+    if len(rows) == 4:
+        return "│"
+    return "˙··."[round(sum(rows) / len(rows))] if rows else " "
+
+
 class PlainGlyphs(LineFilter):
     """Replaces characters that old console fonts lack with ones from the WGL4 set."""
 
-    _PLAIN = str.maketrans("╭╮╰╯◆✓▁▂▃▅▆▇", "┌┐└┘♦√   ███")
+    _PLAIN = str.maketrans("╭╮╰╯◆✓▁▂▃▅▆▇", "┌┐└┘♦√   ███") | {
+        0x2800 + code: ord(_nearest_to_braille(code)) for code in range(256)
+    }
 
     def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
         return [each._replace(text=each.text.translate(self._PLAIN)) for each in segments]

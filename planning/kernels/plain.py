@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray, FloatArray
-from planning.kernels import GAUSS, LAGRANGE_SCALES, MAX_NODES, PANEL, STENCIL
+from planning.kernels import GAUSS, LAGRANGE_SCALES, MAX_NODES, PANEL, STENCIL, complex_tanh
 
 
 def te_excess(lam: FloatArray, squares: ComplexArray, h: FloatArray) -> ComplexArray:
@@ -29,7 +29,7 @@ def tm_impedance(
         if k == len(h) - 1:
             below = own
         else:
-            tanh = np.tanh(v * h[k])
+            tanh = complex_tanh(v * h[k])
             below = own * (below + own * tanh) / (own + below * tanh)
     return 1 / below
 

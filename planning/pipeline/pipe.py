@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from planning.earth import MU0
 from planning.geometry import Point, as_path
+from planning.kernels import complex_tanh
 from planning.messages import ModelError, require_positive, require_within
 
 
@@ -68,7 +69,7 @@ class Pipe:
         """
         radius = self.diameter_m / 2
         skin = self.wall_m * np.sqrt(s * MU0 * self.permeability * self.conductivity_s_m)
-        skin_factor = np.divide(skin, np.tanh(skin), out=np.ones_like(skin), where=skin != 0)
+        skin_factor = np.divide(skin, complex_tanh(skin), out=np.ones_like(skin), where=skin != 0)
         dc_resistance = 1 / (2 * math.pi * radius * self.wall_m * self.conductivity_s_m)
         return dc_resistance * skin_factor + s * MU0 / (2 * math.pi) * math.log(
             self.surface_radius_m / radius

@@ -78,3 +78,39 @@ def test_the_list_command(fieldkit, monkeypatch):
         "ports": [{"device": "COM7", "description": "USB [serial]", "serial_number": "A6008isP"}]
     }
     assert "USB [serial]" in fieldkit("devices", "list").out
+
+
+def test_an_adapter_without_a_serial_number_is_not_followed(monkeypatch):
+    plugged = [ListPortInfo(name, skip_link_detection=True) for name in ("COM3", "COM4")]
+    for port in plugged:
+        port.serial_number = ""
+    monkeypatch.setattr("devices.ports.comports", lambda: plugged)
+    driver, (third, fourth) = Gps("COM3"), plugged
+    for plugged[:] in ([third], [third, fourth], [fourth]):
+        driver._follow_adapter()
+    assert driver._device == "COM3"
+
+
+def test_a_named_port_is_opened_although_the_ports_cannot_be_listed(fieldkit, monkeypatch):
+    def fail():
+        raise AttributeError("no such function")
+
+    monkeypatch.setattr("devices.ports.comports", fail)
+    with Gps("COM99") as driver:
+        until(lambda: driver.problem)
+        assert "COM99 cannot be opened" in str(driver.problem)
+    outcome = fieldkit("devices", "list")
+    assert outcome.code == 2 and "cannot be listed" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("number", "expected"),
+    [(5, "in use"), (21, "has failed"), (22, "has failed"), (31, "has failed")],
+)
+def test_windows_errors_tell_a_failing_adapter_from_a_busy_port(number, expected, monkeypatch):
+    def fail(*_arguments, **_options):
+        raise OSError(f"could not open port 'COM3': PermissionError(13, 'Отказ', None, {number})")
+
+    monkeypatch.setattr("serial.serial_for_url", fail)
+    with pytest.raises(DeviceError, match=expected):
+        link.Connection("COM3", 9600)

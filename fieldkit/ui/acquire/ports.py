@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from devices.errors import DeviceError
 from devices.link import LinkState
 from devices.messages import Output
 from devices.ports import list_ports
 from fieldkit.acquire.controllers.meter import check_meter
-from fieldkit.acquire.snapshots import StationView
+from fieldkit.acquire.snapshots import Level, StationView
 from fieldkit.acquire.station import Station
 from fieldkit.answer import Answer
 from fieldkit.errors import InputError
@@ -108,7 +109,12 @@ def _pick_port(app: DialogApp, station: Station, attach: Callable[[str], object]
 
     def free_ports(_progress: object) -> dict[str, str]:
         taken = {link.port.split(",")[0] for link in status.links(station.view())}
-        return {each.device: each.description for each in list_ports() if each.device not in taken}
+        try:
+            found = list_ports()
+        except DeviceError as error:
+            station.journal.notify(error, Level.WARNING)
+            return {}
+        return {each.device: each.description for each in found if each.device not in taken}
 
     app.wait_for(_("Looking for ports"), free_ports, show)
 

@@ -22,6 +22,7 @@ from fieldkit.i18n import _, translate
 from fieldkit.plan.transmitter_limits import load_of
 from fieldkit.session.reading import Setup
 from fieldkit.survey.schema import Survey
+from fieldkit.survey.tables import PulseConfig
 from fieldkit.survey.to_model import ced_of, gates_of
 from planning import Gates, Pulse
 
@@ -85,9 +86,30 @@ def pulse_timing(survey: Survey) -> PulseTiming:
 
 def pulse_with(survey: Survey, timing: PulseTiming) -> Pulse:
     """The train that the transmitter sends at this timing, with the survey's edges."""
+    if survey.pulse and survey.pulse.times_s:
+        return _measured_pulse(survey.pulse, timing)
     rise_s, ramp_s = (survey.pulse.rise_s, survey.pulse.ramp_s) if survey.pulse else (0, 0)
     on_s, off_s = timing.on_s, timing.off_s
     return Pulse.trapezoids(on_s, off_s, min(rise_s, on_s), min(ramp_s, off_s))
+
+
+def _measured_pulse(pulse: PulseConfig, timing: PulseTiming) -> Pulse:
+    """The measured waveform at this timing.
+
+    The first half of the on-time moves with the turn-on, and the rest stays with the turn-off.
+    Samples that do not fit a shorter pulse or pause are left out.
+    """
+    shift_s, middle_s = pulse.on_s - timing.on_s, -timing.on_s / 2
+    early = [(time + shift_s, share) for time, share in pulse.corners if time < -pulse.on_s / 2]
+    late = [(time, share) for time, share in pulse.corners if time >= -pulse.on_s / 2]
+    corners = [corner for corner in early if corner[0] < middle_s]
+    corners += [corner for corner in late if middle_s <= corner[0] <= timing.off_s]
+    if not corners or corners[0][1]:
+        corners.insert(0, (-timing.on_s, 0.0))
+    if corners[-1][1]:
+        corners.append((timing.off_s, 0.0))
+    times, shares = zip(*corners, strict=True)
+    return Pulse(times, shares, timing.on_s + timing.off_s)
 
 
 def suggested_pulse(on_s: float, off_s: float, mains_hz: float) -> PulseTiming:

@@ -94,11 +94,13 @@ class PlaceConfig(ConfigTable):
     """`[place]`: where to search for a better position of the CED.
 
     The defaults follow from the survey's CED, its targets and the length of wire available.
+    A picket inside the ring is usable if it is at least `wire_clearance_m` from every wire.
     """
 
     radii_m: Annotated[tuple[Radius, ...], listing(1, 12)] | None = None
     within_m: Annotated[float, between(1, 100_000)] | None = None
     candidates: Annotated[int, whole(20, 20_000)] = 500
+    wire_clearance_m: Annotated[float, between(1, 100_000)] = 200.0
 
 
 class QcConfig(ConfigTable):

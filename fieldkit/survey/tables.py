@@ -21,11 +21,14 @@ from fieldkit.survey.values import (
 
 MAX_PICKETS = 100_000
 MAX_GATES = 2000
+MAX_PULSE_SAMPLES = 200
 
 Resistivity = Annotated[float, between(1e-6, 1e20, or_infinite=True)]
 Length = Annotated[float, between(1e-3, 1e6)]
 Current = Annotated[float, between(-1e4, 1e4)]
 GateTime = Annotated[float, between(1e-6, 10)]
+PulseTime = Annotated[float, between(-1000, 1000)]
+PulseShare = Annotated[float, between(-2, 2)]
 
 
 class LayerConfig(ConfigTable):
@@ -73,16 +76,63 @@ class WireConfig(ConfigTable):
 
 
 class PulseConfig(ConfigTable):
+    """A trapezoid or, with `times_s` and `shares`, a measured waveform.
+
+    A waveform that starts at a current other than zero describes only the turn-off.
+    """
+
     on_s: Annotated[float, between(1e-6, 1000)]
     off_s: Annotated[float, between(1e-6, 1000)]
     rise_s: Annotated[float, between(0, 1000)] = 0.0
     ramp_s: Annotated[float, between(0, 1000)] = 0.0
+    times_s: Annotated[tuple[PulseTime, ...], listing(2, MAX_PULSE_SAMPLES)] | None = None
+    shares: Annotated[tuple[PulseShare, ...], listing(2, MAX_PULSE_SAMPLES)] | None = None
 
     @model_validator(mode="after")
     def _edges_fit(self) -> Self:
         for edge, span in (("rise_s", "on_s"), ("ramp_s", "off_s")):
             _require_order(self, edge, span)
         return self
+
+    @model_validator(mode="after")
+    def _waveform_fits(self) -> Self:
+        times, shares = self.times_s or (), self.shares or ()
+        if len(times) != len(shares):
+            raise ValueError(_("times_s and shares must be lists of the same length"))
+        if not times:
+            return self
+        if self.ramp_s or (self.rise_s and not shares[0]):
+            key = "ramp_s" if self.ramp_s else "rise_s"
+            raise ValueError(_("times_s and shares replace {key}; remove it", key=key))
+        first = self.rise_s - self.on_s
+        if list(times) != sorted(times) or times[0] < first or times[-1] > self.off_s:
+            raise ValueError(
+                _(
+                    "times_s must be in order, from {first:g} to {last:g} s; time zero is the "
+                    "start of the turn-off",
+                    first=first,
+                    last=self.off_s,
+                )
+            )
+        if shares[-1] or max(shares) < 0.5:
+            raise ValueError(
+                _("shares are fractions of the full current; they must come near 1 and end at 0")
+            )
+        if times[0] >= 0 and not shares[0]:
+            raise ValueError(
+                _("the pulse must begin before time zero, which is the start of the turn-off")
+            )
+        return self
+
+    @property
+    def corners(self) -> list[tuple[float, float]]:
+        """The whole positive pulse as (time in seconds, fraction of the full current)."""
+        given = list(
+            zip(self.times_s or (0.0, self.ramp_s), self.shares or (1.0, 0.0), strict=True)
+        )
+        if level := given[0][1]:
+            return [(-self.on_s, 0.0), (self.rise_s - self.on_s, level), *given]
+        return given
 
 
 class GatesConfig(ConfigTable):
@@ -209,7 +259,10 @@ class ReliefConfig(ConfigTable):
 
 
 class BodyConfig(ConfigTable):
-    """The geometry of a target or a halo, as `planning.target.body.Body` defines it."""
+    """The geometry of a target or a halo, as `planning.target.body.Body` defines it.
+
+    `uncertainty_m` is how far from `centre` the body may really be; only `plan place` uses it.
+    """
 
     name: Name | None = None
     centre: Coordinates
@@ -218,6 +271,7 @@ class BodyConfig(ConfigTable):
     shape: Literal["block", "cylinder"] = "block"
     azimuth_deg: Azimuth = 0.0
     dip_deg: Annotated[float, between(10, 170)] = 90.0
+    uncertainty_m: Annotated[float, between(0, 1e5)] | None = None
 
 
 class TargetConfig(BodyConfig):

@@ -52,7 +52,10 @@ def with_ced(survey: Survey, ced: Ced) -> Survey:
 
 
 def pulse_of(survey: Survey) -> Pulse:
-    return Pulse.trapezoids(**survey.pulse.model_dump()) if survey.pulse else Pulse.step()
+    if survey.pulse is None:
+        return Pulse.step()
+    times, shares = zip(*survey.pulse.corners, strict=True)
+    return Pulse(times, shares, survey.pulse.on_s + survey.pulse.off_s)
 
 
 def gates_of(survey: Survey) -> Gates:
@@ -88,7 +91,8 @@ def geometry_of(table: tables.BodyConfig) -> Body:
 
 def body_fields(table: tables.BodyConfig, default_name: str) -> dict[str, Any]:
     """The arguments of the `Block` or `Halo` that a table describes."""
-    return dict(table) | {"name": table.name or default_name}
+    fields = {key: value for key, value in table if key != "uncertainty_m"}
+    return fields | {"name": table.name or default_name}
 
 
 def points_of(survey: Survey) -> NDArray[np.float64]:

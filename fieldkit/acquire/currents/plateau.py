@@ -7,6 +7,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,9 +56,21 @@ def samples_needed(pulse: PulseConfig) -> int:
 
 
 def rms_factor(pulse: PulseConfig) -> float:
-    """The RMS of a pulse train with linear edges, as a share of its plateau."""
-    squared_s = pulse.on_s - 2 * pulse.rise_s / 3 + pulse.ramp_s / 3
+    """The RMS of the pulse train, as a share of its plateau."""
+    squared_s = sum(
+        (end - start) * (a * a + a * b + b * b) / 3
+        for (start, a), (end, b) in pairwise(pulse.corners)
+    )
     return math.sqrt(squared_s / (pulse.on_s + pulse.off_s))
+
+
+def _edges_s(pulse: PulseConfig) -> float:
+    """The time for which the current is neither on the plateau nor off."""
+    return sum(
+        end - start
+        for (start, a), (end, b) in pairwise(pulse.corners)
+        if max(abs(a), abs(b)) > BAND and max(abs(a - 1), abs(b - 1)) > BAND
+    )
 
 
 def steady_levels(samples_a: FloatArray, least_a: float) -> PlateauLevels:
@@ -92,7 +105,7 @@ def pulse_levels(samples_a: FloatArray, pulse: PulseConfig, least_a: float) -> P
     in_pause = np.sum(magnitudes <= BAND * levels, axis=0)
     if np.all(on_plateau[live] >= 0.9 * count) and not in_pause[live].any():
         return PlateauLevels(PulseShape.NO_PAUSES, currents)
-    on_edges = count * (pulse.rise_s + pulse.ramp_s) / (pulse.on_s + pulse.off_s)
+    on_edges = count * _edges_s(pulse) / (pulse.on_s + pulse.off_s)
     between = count - on_plateau - in_pause - on_edges
     clear = (
         live

@@ -18,6 +18,7 @@ from fieldkit.survey.settings import (
     NoiseConfig,
     PlaceConfig,
     QcConfig,
+    ScheduleConfig,
     SensorConfig,
     StackingConfig,
     ToleranceConfig,
@@ -82,6 +83,7 @@ class Survey(ConfigTable):
     tolerance: ToleranceConfig = Field(default_factory=ToleranceConfig)
     depth: DepthConfig = Field(default_factory=DepthConfig)
     place: PlaceConfig = Field(default_factory=PlaceConfig)
+    schedule: ScheduleConfig = Field(default_factory=ScheduleConfig)
     qc: QcConfig = Field(default_factory=QcConfig)
 
     _document: SurveyDocument = PrivateAttr(default_factory=SurveyDocument)

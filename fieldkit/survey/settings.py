@@ -10,6 +10,8 @@ Volts = Annotated[float, between(0, 1e4)]
 Ohms = Annotated[float, between(0, 1e6)]
 Radius = Annotated[float, between(1, 20_000)]
 Factor = Annotated[float, between(1, 1e6)]
+Speed = Annotated[float, between(0.01, 200)]
+Minutes = Annotated[float, between(0, 10_000)]
 
 
 class SensorConfig(ConfigTable):
@@ -101,6 +103,25 @@ class PlaceConfig(ConfigTable):
     within_m: Annotated[float, between(1, 100_000)] | None = None
     candidates: Annotated[int, whole(20, 20_000)] = 500
     wire_clearance_m: Annotated[float, between(1, 100_000)] = 200.0
+
+
+class ScheduleConfig(ConfigTable):
+    """`[schedule]`: the rates of work from which the days in the field are estimated.
+
+    The same crews lay out the CED, take the readings and pick the CED up again.
+    """
+
+    crews: Annotated[int, whole(1, 100)] = 2
+    day_h: Annotated[float, between(1, 24)] = 8.0
+    wire_km_per_h: Speed = 1.0
+    electrode_min: Minutes = 60.0
+    transmitter_min: Minutes = 120.0
+    pick_up_share: Share = 0.5
+    travel_km_per_h: Speed = 3.0
+    picket_min: Minutes = 15.0
+    component_min: Minutes = 3.0
+    line_min: Minutes = 30.0
+    remeasure_share: Share = 0.1
 
 
 class QcConfig(ConfigTable):

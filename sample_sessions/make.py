@@ -1,12 +1,12 @@
 """Make the simulated days in this folder from their survey files: `python sample_sessions/make.py`.
 
 Signals come from the product's own models and noise from its simulated receiver, so these days
-show how control works and prove nothing about a real instrument.
+show how QC and interpretation work and prove nothing about a real instrument.
 """
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -20,16 +20,32 @@ from fieldkit.demo.signal_model import field_noise
 from fieldkit.forward.causes import TARGETS
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import Receivers
-from fieldkit.session.reading import Position, Setup, Status
+from fieldkit.session.reading import Position, Reading, Setup, Status
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
+from fieldkit.survey.tables import TargetConfig
 from fieldkit.survey.to_model import ced_of, earth_of, points_of
 from planning.engine import dbdt
 
 HERE = Path(__file__).parent
 BLOCKS = 16
 LOG_EVERY_S = 10.0
+
+VEIN = TargetConfig(
+    centre=(500980, 6100020),
+    size_m=(80, 450, 200),
+    top_m=80,
+    azimuth_deg=30,
+    dip_deg=60,
+    resistivity_ohm_m=2,
+)
+"""The body of the season. Its survey files leave it out, as if it were still to be found."""
+SEASON_DAYS = {
+    "west": datetime(2025, 8, 11, 2, tzinfo=UTC),
+    "south": datetime(2025, 8, 14, 2, tzinfo=UTC),
+}
+NOISE_AT_1_MS_V = 2e-6
 
 
 @dataclass(frozen=True)
@@ -232,6 +248,42 @@ class SimulatedDay:
         return Session(self.folder / name, write=True)
 
 
+def write_season_day(name: str, start: datetime, folder: Path) -> None:
+    """One CED position beside `VEIN`. Its readings are stored already stacked, to keep it small."""
+    survey = load_survey(HERE / "season" / f"{name}.toml")
+    random = np.random.default_rng(list(name.encode()))
+    planned = Receivers.of(survey)
+    stood = replace(planned, points=planned.points + random.normal(0, 1.5, planned.points.shape))
+    prediction = predict(survey.model_copy(update={"targets": (VEIN,)}), stood)
+    error_v = NOISE_AT_1_MS_V * (planned.gates.times / 1e-3) ** -0.5
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.fks").unlink(missing_ok=True)
+    with Session(folder / f"{name}.fks", write=True) as session, session.transaction():
+        digest = session.add_survey(survey)
+        for number, component in enumerate(survey.sensor.components):
+            for row, signal_v in enumerate(prediction.volts(component=component)):
+                setup = Setup(
+                    planned.names[row],
+                    component,
+                    planned.gates,
+                    int(random.integers(1, 2**62)),
+                    pulse=planned.pulse,
+                    current_a=survey.ced.current_a,
+                    sensor_area_m2=survey.sensor.area_m2,
+                    time_s=start.timestamp() + 420 * row + 150 * number,
+                    simulated=True,
+                    survey=digest,
+                )
+                voltage_v = signal_v * random.normal(1, 0.01) + random.normal(0, error_v)
+                at = stood.points[row].tolist()
+                position = Position(*at, *survey.frame.to_degrees(*at), quality="gps")
+                masked = np.zeros(len(error_v), bool)
+                session.add_reading(Reading(setup, voltage_v, error_v, masked, position))
+
+
 if __name__ == "__main__":
+    root = Path(sys.argv[1] if sys.argv[1:] else HERE)
     for story in STORIES:
-        SimulatedDay(story, Path(sys.argv[1] if sys.argv[1:] else HERE) / story.name).write()
+        SimulatedDay(story, root / story.name).write()
+    for name, start in SEASON_DAYS.items():
+        write_season_day(name, start, root / "season")

@@ -15,6 +15,8 @@ NODES_PER_SPACING = 4
 MAX_NODES = 300
 REACH_SPACINGS = 1.0
 """Nodes farther from every picket than this many picket spacings stay blank."""
+EDGE_SPACINGS = 0.1
+"""Nodes up to this many picket spacings outside the pickets' outline are filled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,14 @@ def interpolated(xy: FloatArray, values: FloatArray, x: FloatArray, y: FloatArra
         sides = np.linalg.norm(np.diff(surface.tri.points[surface.tri.simplices], axis=1), axis=-1)
         spacing_m = np.median(sides.max(axis=1))  # between profiles, where those lie far apart
         z = surface(nodes)
+        outside = np.isnan(z[..., 0])
+        z[outside] = surface(_moved_inwards(nodes[outside], surface.tri.points, spacing_m))
         z[KDTree(surface.tri.points).query(nodes)[0] > REACH_SPACINGS * spacing_m] = np.nan
         result[gates] = np.moveaxis(z, -1, 0)
     return result
+
+
+def _moved_inwards(nodes: FloatArray, xy: FloatArray, spacing_m: float) -> FloatArray:
+    """GPS errors leave the nodes along an outer profile just outside the pickets' outline."""
+    inwards = xy.mean(axis=0) - nodes
+    return nodes + inwards * EDGE_SPACINGS * spacing_m / np.hypot(*inwards.T)[:, None]

@@ -12,17 +12,21 @@ from fieldkit.files.sounding import LoopConfiguration
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc import decisions
 from fieldkit.qc.corrections.dip import with_dip
-from fieldkit.qc.normalise import NormalisedReading
+from fieldkit.qc.normalise import NormalisedReading, line_ends
 from fieldkit.qc.result import QcResult, require_subtractable, subtraction
+from fieldkit.qc.source_faults.text import source_alert
 from fieldkit.session.grade import Grade
-from fieldkit.session.reading import Setup
 from fieldkit.survey.ced_position import has_source
 from fieldkit.survey.crs import Frame
+from fieldkit.survey.reproject import reprojected_points, reprojected_survey
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import pulse_of
 from planning import Gates, Pulse
 from planning.arrays import FloatArray
-from planning.geometry import Point
+
+
+class NoReadingsError(InputError):
+    """No reading can be interpreted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,16 +81,19 @@ class SeasonReadings:
 
 
 def season_readings(
-    results: Sequence[QcResult], subtract: Collection[str] | None = None
+    results: Sequence[QcResult], subtract: Collection[str] | None = None, check_source: bool = False
 ) -> SeasonReadings:
     """Collect the accepted readings. The warnings say which readings are left out.
 
     `subtract` names the modelled signals to subtract, in place of the choice stored by QC.
+    `check_source` adds a warning if QC is certain of a fault of the source.
     """
     positions, frames = [], []
     warnings: list[WarningMessage] = []
     for result in results:
         curves, left_out = _usable(result, _with_subtraction(result, subtract, len(results)))
+        if check_source and curves and (alert := source_alert(result.source_fit)):
+            left_out.append(alert)
         prefix = f"{result.day.ced}: " if len(results) > 1 else ""
         warnings += [prefix + warning_text(each) for each in (*result.warnings, *left_out)]
         if curves and (survey := result.day.survey):
@@ -96,9 +103,30 @@ def season_readings(
             frames.append(result.day.frame)
     if not positions:
         causes = " ".join(map(warning_text, warnings))
-        raise InputError(_("There are no readings to interpret. {cause}", cause=causes).strip())
+        message = _("There are no readings to interpret. {cause}", cause=causes)
+        raise NoReadingsError(message.strip())
     simulated = any(result.day.simulated for result in results)
-    return SeasonReadings(positions, frames[0], simulated, warnings)
+    frame = next((each for each in frames if each.has_degrees), frames[0])
+    for index, position in enumerate(positions):
+        if frame.has_degrees and not frames[index].has_degrees:
+            message = _("{label} has no CRS, so that of the others is assumed.", label=position.ced)
+            warnings.append(message)
+        elif frames[index].crs != frame.crs and position.survey.frame.has_degrees:
+            positions[index] = _reprojected(position, frame)
+    return SeasonReadings(positions, frame, simulated, warnings)
+
+
+def _reprojected(position: PositionReadings, frame: Frame) -> PositionReadings:
+    own = position.survey.frame
+    groups = [
+        replace(
+            group,
+            xy=reprojected_points(group.xy, own, frame),
+            lines=None if group.lines is None else reprojected_points(group.lines, own, frame),
+        )
+        for group in position.groups
+    ]
+    return replace(position, survey=reprojected_survey(position.survey, frame), groups=groups)
 
 
 def _with_subtraction(
@@ -195,10 +223,3 @@ def _divisor(curve: NormalisedReading, survey: Survey) -> float:
     if curve.component == "line":
         return current_a
     return current_a * (setup.sensor_area_m2 or survey.sensor.area_m2)
-
-
-def line_ends(setup: Setup, survey: Survey | None) -> Sequence[Point] | None:
-    """A grounded line's electrodes M and N: as recorded, or else as the survey plans them."""
-    lines = survey.lines if survey else ()
-    planned = next(((line.m, line.n) for line in lines if line.name == setup.picket), None)
-    return setup.details.get("line") or planned

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -120,14 +120,18 @@ def normalise_readings(
     return tuple(curves)
 
 
+def line_ends(setup: Setup, survey: Survey | None) -> Sequence[Point] | None:
+    """A grounded line's electrodes M and N: as recorded, or else as the survey plans them."""
+    lines = survey.lines if survey else ()
+    planned = next(((line.m, line.n) for line in lines if line.name == setup.picket), None)
+    return setup.details.get("line") or planned
+
+
 def _sensor_size(setup: Setup, survey: Survey | None) -> float | None:
     """A coil's area, or a grounded line's length: as recorded, or else as the survey plans it."""
     if setup.component != "line":
         return setup.sensor_area_m2
-    planned = (
-        (line.m, line.n) for line in (survey.lines if survey else ()) if line.name == setup.picket
-    )
-    ends = setup.details.get("line") or next(planned, None)
+    ends = line_ends(setup, survey)
     return math.dist(*ends) if ends else None
 
 

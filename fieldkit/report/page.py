@@ -32,6 +32,7 @@ from fieldkit.qc.season.summary import season_title
 from fieldkit.qc.source_faults.text import source_alert, source_sentences, source_table
 from fieldkit.qc.verdicts import Grade
 from fieldkit.report import instruments, lines, maps
+from fieldkit.report.contours import contour_sections
 from fieldkit.report.decays import reading_plot
 from fieldkit.report.season import season_section
 from fieldkit.session.merge import MergedSessions
@@ -64,7 +65,10 @@ def write_report(results: Sequence[QcResult], path: Path, progress: Progress = n
         if blocks:
             label = f"{result.day.ced}: " if len(results) > 1 else ""
             sections.append(DocumentSection(label + _(title), blocks))
+    # With several positions the sections on the whole season come first.
     sections.insert(0 if len(results) > 1 else 1, season_section(results))
+    place = 1 if len(results) > 1 else 4
+    sections[place:place] = contour_sections(results)
     names = ", ".join(file.name for file in results[0].day.files)
     subtitle = _("Made by fieldkit {version} from {files}.", version=__version__, files=names)
     title = season_title(results)

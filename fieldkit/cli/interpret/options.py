@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fieldkit.answer import Progress
+from fieldkit.i18n import _
 
 if TYPE_CHECKING:
     from fieldkit.interpret.readings import SeasonReadings
@@ -41,4 +42,6 @@ def load_readings(
 
     given = load_survey(survey) if survey else None
     results = run_qc_by_position(sessions, given, progress, ced=ced)
-    return season_readings(results, None if subtract is None else parts_in(subtract))
+    progress(_("Looking for faults of the source"), 0.0)
+    parts = None if subtract is None else parts_in(subtract)
+    return season_readings(results, parts, check_source=True)

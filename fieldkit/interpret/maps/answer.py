@@ -56,9 +56,9 @@ def agreement_text(study: MapStudy) -> Iterator[str | Table]:
     pairs = [(name, each) for name, found in study.agreements.items() for each in found]
     if not pairs:
         return
-    columns = [_("Component"), "CED", _("Factor"), _("Same sign"), _("Correlation")]
+    columns = [_("Map"), _("Factor"), _("Same sign"), _("Correlation")]
     columns += [_("Difference"), _("Result")]
-    rows = [[name, each.ced, *_agreement_cells(each)] for name, each in pairs]
+    rows = [[f"{each.ced} {name}", *_agreement_cells(each)] for name, each in pairs]
     first = pairs[0][1].reference[0]
     yield Table(_("Agreement with the map of CED {label}", label=first), columns, rows)
     if not all(each.joined for _name, each in pairs):

@@ -127,5 +127,6 @@ def _map_panels(
     columns = min(count, 3 if aspect > 0.7 and count != 4 else 2)
     rows = math.ceil(count / columns)
     figure = new_figure(0.5 + rows * (0.55 + min(aspect * (9.6 / columns - 1.25), 6.0)))
+    figure.set_layout_engine("compressed")
     figure.suptitle(title, fontsize=10)
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

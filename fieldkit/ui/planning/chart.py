@@ -98,7 +98,7 @@ class PlanningMap:
         canvas: Canvas,
     ) -> None:
         colouring = None if result is None else self._colouring(view, result.values, raster)
-        map_area = Landmarks(survey).draw(
+        map_area = Landmarks(survey, over_data=False).draw(
             canvas, self.extent, colouring, (), view.zoom, view.focus(survey)
         )
         if not canvas.theme.plain or colouring is None:

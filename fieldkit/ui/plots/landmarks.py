@@ -35,7 +35,10 @@ class Colouring:
 
 
 class Landmarks:
-    def __init__(self, survey: Survey | None) -> None:
+    """Over measured data, targets are labelled as planned, so that they do not read as results."""
+
+    def __init__(self, survey: Survey | None, over_data: bool = True) -> None:
+        self._planned: list[Trace] = []
         self._kinds: list[tuple[str, list[Trace]]] = []
         self._wires: list[Trace] = []
         self._own: list[FloatArray] = []
@@ -45,6 +48,9 @@ class Landmarks:
             paths = (np.array(wire.path) for wire in wires_of(source_of(survey)))
             self._wires = [Trace(path, Colour.TEXT, ":") for path in paths]
         bodies = [(_(cause.title), _outlines(survey, cause)) for cause in CAUSES if cause.is_target]
+        if over_data:
+            self._planned = [t for _name, traces in bodies for t in traces if not t.dashed]
+            bodies = [(_("planned {body}", body=name), traces) for name, traces in bodies]
         outlines = (np.array([*area.path, area.path[0]]) for area in survey.keep_outs)
         self._kinds = [
             (_("keep out"), [Trace(each, Colour.WARNING, "x", dashed=True) for each in outlines]),
@@ -99,7 +105,20 @@ class Landmarks:
         map_area.trace(
             [*(trace for _name, traces in self._kinds for trace in traces), *self._wires]
         )
+        for trace in self._planned:
+            _label_as_planned(map_area, trace)
         return map_area
+
+
+def _label_as_planned(map_area: Map, outline: Trace) -> None:
+    """The label goes on the map, because a small map has no room for a whole legend."""
+    canvas, label = map_area.canvas, _("planned")
+    columns, rows = map_area.cells(outline.points)
+    if columns.max() < 0 or columns.min() > canvas.width or not rows.max() > 0:
+        return
+    middle = (columns.min() + columns.max() - len(label)) / 2
+    column = int(np.clip(middle, 0, max(canvas.width - len(label), 0)))
+    canvas.write(column, max(int(rows.min()) - 1, 0), label, outline.colour)
 
 
 def _outlines(survey: Survey, cause: Cause) -> list[Trace]:

@@ -20,7 +20,7 @@ from planning.target.sensitivity import CellMesh, CellSensitivity
 
 MODEL_ERROR = 0.1
 """The error of the linear model, as a share of the anomalous signal around each gate."""
-_BACKGROUND_ERROR = 0.03  # of the subtracted signals, independently at each datum
+_BACKGROUND_ERROR = 0.03  # of the subtracted and the nuisance signals, independently at each datum
 _BACKGROUND_SCALE_ERROR = 0.3  # of their amplitude and time scale, common to a CED position
 _TOLERANCE_FACTOR = 5.0  # a CED may be built this many times worse than its tolerances
 
@@ -61,12 +61,15 @@ def linear_system(
     for position, groups in zip(readings.positions, prepared, strict=True):
         survey, first_row, timing = position.survey, row, None
         for group, weighted in zip(position.groups, groups, strict=True):
-            if timing != (timing := (group.gates, group.pulse)):
+            if timing != (group.gates, group.pulse):
+                timing = group.gates, group.pulse
                 cells = CellSensitivity(earth_of(survey), source_of(survey), mesh, *timing)
             for index, used in enumerate(weighted.used):
                 progress(_("Computing the sensitivities"), row / max(len(data), 1))
                 weights = weighted.weights[index, used] / _current_a(survey)
-                sensitivity = _sensitivity(cells, survey, group, index).reshape(len(group.gates), -1)
+                sensitivity = _sensitivity(cells, survey, group, index).reshape(
+                    len(group.gates), -1
+                )
                 matrix[row : row + len(weights)] = weights.astype(np.float32) @ sensitivity
                 row += len(weights)
         nuisance = np.concatenate([group.nuisance for group in groups])
@@ -110,18 +113,18 @@ def _group_data(position: PositionReadings, group: ReadingGroup, windows: int) -
     def averaged(signal: FloatArray) -> FloatArray:
         return np.einsum("rwg,...rg->...rw", weights, np.nan_to_num(signal))
 
-    background = averaged(sum(np.abs(signal) for signal in signals.values()))
+    nuisance = _nuisance_signals(survey, group, signals)
+    background = averaged(np.linalg.norm([*signals.values(), *nuisance], axis=0))
     model_error = MODEL_ERROR * _envelope(averaged(anomalous))
     errors = np.sqrt(1 / totals + model_error**2 + (_BACKGROUND_ERROR * background) ** 2)
     weights /= errors[..., None]
-    nuisance = averaged(_nuisance_signals(survey, group, signals))[:, used].T
-    return _GroupData(weights, used, averaged(anomalous)[used], nuisance)
+    return _GroupData(weights, used, averaged(anomalous)[used], averaged(nuisance)[:, used].T)
 
 
 def _envelope(values: FloatArray) -> FloatArray:
     """The amplitude around each window, which stays above zero where the signal changes sign.
 
-    It is the root mean square of the reading's own neighbouring windows and of all readings.
+    It combines the window, its two neighbours and the median of all readings in that window.
     """
     squares = np.pad(values**2, [(0, 0), (1, 1)], mode="edge")
     own = (squares[:, :-2] * squares[:, 2:]) ** 0.5 / 2 + squares[:, 1:-1] / 2

@@ -1,0 +1,1 @@
+"""The survey editor: forms that are built from the survey's schema."""

@@ -1,0 +1,115 @@
+"""The editor's text for a table or key: its label, unit, allowed values and summary."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from fieldkit.errors import InputError
+from fieldkit.i18n import _
+from fieldkit.survey.editing.specs import KeySpec, TableSpec, ValueKind, table_specs
+from fieldkit.survey.editing.typed import value_text
+from fieldkit.ui.editor.labels import KEY_LABELS, TABLE_LABELS, UNITS, WORD_LABELS
+
+
+def ordered_tables() -> list[TableSpec]:
+    """The labelled tables in the labels' order, and then any others."""
+    specs = table_specs()
+    return [specs[name] for name in dict.fromkeys([*TABLE_LABELS, *specs]) if name in specs]
+
+
+def table_label(table: TableSpec) -> str:
+    return _(TABLE_LABELS[table.name]) if table.name in TABLE_LABELS else _in_words(table.name)
+
+
+def key_label(table: TableSpec, name: str) -> str:
+    label = KEY_LABELS.get(f"{table.name}.{name}") or KEY_LABELS.get(name)
+    return _(label) if label else _in_words(name.removesuffix(_unit_ending(name)) or name)
+
+
+def label_with_unit(table: TableSpec, key: KeySpec) -> str:
+    return ", ".join(filter(None, [key_label(table, key.name), _unit(key)]))
+
+
+def _in_words(name: str) -> str:
+    return re.sub(r"[_.]", " ", name).capitalize()
+
+
+def _unit_ending(name: str) -> str:
+    return next((ending for ending in UNITS if name.endswith(ending)), "")
+
+
+def _unit(key: KeySpec) -> str:
+    return _(UNITS.get(_unit_ending(key.name), ""))
+
+
+def choices_of(key: KeySpec) -> list[str]:
+    """The values that the arrow keys step through."""
+    words = [_("yes"), _("no")] if key.kind is ValueKind.YES_NO else list(key.words)
+    if key.name == "components":
+        return [*words, "z, phi", "z, r", "z, phi, r"]
+    return words
+
+
+def allowed_values(key: KeySpec) -> str:
+    """What may be typed for a key, in one or two sentences."""
+    sentences = []
+    if key.kind is ValueKind.POINT:
+        sentences.append(_("Easting and northing in metres, or degrees such as 55.2N 76.5E."))
+    elif key.kind is ValueKind.FILE:
+        sentences.append(_("Press F2 to pick the file from a list."))
+    elif words := key.words or choices_of(key):
+        explained = (f"{w} ({_(WORD_LABELS[w])})" if w in WORD_LABELS else w for w in words)
+        sentences.append(_("Choose with ← →: {words}.", words=", ".join(explained)))
+    elif key.limits:
+        low, high = (f"{limit:.7g}" for limit in key.limits)
+        sentences.append(_("From {low} to {high}.", low=low, high=high))
+    level = key.depth + (key.kind in (ValueKind.POINT, ValueKind.FILE)) if key.depth else 0
+    if level == 1:
+        sentences.append(_("Separate values with spaces."))
+    elif level == 2:
+        sentences.append(_("Separate entries with semicolons."))
+    elif level == 3:
+        sentences.append(_("Separate points with semicolons, and outlines with |."))
+    if default := value_text(key, key.default):
+        sentences.append(_("If empty: {value}.", value=default))
+    elif not key.required:
+        sentences.append(_("May be empty."))
+    return " ".join(sentences)
+
+
+def row_summary(table: TableSpec, row: Mapping[str, Any]) -> str:
+    """The row's values with their units. Points come last, because they are long."""
+    keys = sorted(table.keys, key=lambda key: key.kind is ValueKind.POINT)
+    texts = (f"{value_text(k, row[k.name])} {_unit(k)}" for k in keys if k.name in row)
+    return " · ".join(text.removesuffix(_("fraction")).strip() for text in texts)
+
+
+def with_labels(message: str, table: TableSpec | None = None) -> str:
+    """Replace the file's names of tables and keys in a message with the editor's labels."""
+    specs = table_specs()
+
+    def for_table(found: re.Match[str]) -> str:
+        return f"“{table_label(specs[found[1]])}”" if found[1] in specs else found[0]
+
+    def for_key(found: re.Match[str]) -> str:
+        is_key = found[0] in KEY_LABELS
+        return f"“{key_label(table or specs[''], found[0])}”" if is_key else found[0]
+
+    message = re.sub(r"\[\[?([a-z_.]+)\]\]?", for_table, message)
+    return re.sub(r"\b[a-z]+(?:_[a-z0-9]+)+\b(?!\.\w)", for_key, message)
+
+
+def survey_problem(error: InputError, survey_file: str) -> str:
+    """An error of the whole survey, with labels in place of the file's name, line and keys."""
+    if not error.place.startswith(survey_file):
+        return str(error)
+    steps = [step.partition(" ") for step in error.place.removeprefix(survey_file).split(", ")]
+    specs = table_specs()
+    place = [
+        f"{table_label(specs[name])} {number}".strip()
+        if name in specs
+        else key_label(specs[""], name)
+        for name, _space, number in steps
+        if name and (name in specs or name in KEY_LABELS)
+    ]
+    return ": ".join(filter(None, [", ".join(place), with_labels(error.message)]))

@@ -15,7 +15,7 @@ def command(
         str | None,
         typer.Option(
             metavar="POSITION",
-            help='Move the survey so that the CED\'s centre is here: degrees, such as "55.2N '
+            help="Move the survey so that the CED's centre is here: degrees, such as \"55.2N "
             '76.5E", or easting and northing in metres.',
         ),
     ] = None,

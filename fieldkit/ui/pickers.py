@@ -177,6 +177,14 @@ class FilePicker(Picker):
         accept(path)
 
 
+def port_picker(found: Mapping[str, str], accept: Callable[[str], object]) -> Picker:
+    """A dialog for choosing one of the ports that were found, or typing another."""
+    text = _("Choose a port, or type one such as COM3 or socket://127.0.0.1:5000.")
+    if not found:
+        text = _("No free port was found. Plug the cable in, or type the port's name.")
+    return Picker(_("Port"), text, found, accept)
+
+
 def survey_saver(survey: "Survey", accept: Callable[[Path], object]) -> FilePicker:
     """A dialog for saving a survey. It suggests an unused name, so Enter replaces nothing."""
     source = survey.document

@@ -10,8 +10,9 @@ from textual.app import ComposeResult
 
 from fieldkit import __version__
 from fieldkit.answer import Progress
+from fieldkit.errors import InputError
 from fieldkit.i18n import N_, _, choose_language, chosen_language
-from fieldkit.survey.presets import PRESETS, write_preset
+from fieldkit.survey.presets import PRESETS
 from fieldkit.ui import app
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.keys import Key, digits, key, steps
@@ -28,7 +29,8 @@ _MENU_ITEMS = (
     (N_("Plan"), N_("Place the CED and predict the signal at the pickets.")),
     (N_("Acquire"), N_("Record pickets, or run the transmitter.")),
     (N_("QC"), N_("Check the day's readings and write the report.")),
-    (N_("New survey"), N_("Write a commented survey file to start from.")),
+    (N_("New survey"), N_("Describe a survey, starting from an example.")),
+    (N_("Edit survey"), N_("Change a survey file in forms.")),
 )
 
 
@@ -45,7 +47,7 @@ class StartPage(Page):
     NAME = N_("Main menu")
     ABOUT = (
         N_(
-            "A survey is described by a text file (.toml) that you edit. Plan models the survey, "
+            "New survey and Edit survey write the survey file (.toml). Plan models the survey, "
             "Acquire records readings into a session file (.fks), and QC (quality control) checks "
             "the day's sessions."
         ),
@@ -97,7 +99,7 @@ class StartPage(Page):
 
     def _open_item(self, index: int) -> None:
         self._marked = index
-        (self._demo, self._plan, self._acquire, self._qc, self._new)[index]()
+        (self._demo, self._plan, self._acquire, self._qc, self._new, self._edit)[index]()
 
     def _open(self, opener: Opener, *, cancellable: bool = True) -> None:
         self.app.wait_for(
@@ -140,10 +142,14 @@ class StartPage(Page):
         )
 
     def _acquire(self) -> None:
-        name = time.strftime("%Y-%m-%d.fks")
-        self._pick_survey(
-            lambda path: self._open_acquire_menu(AcquisitionFiles(path, path.with_name(name)))
-        )
+        self._pick_survey(self._record)
+
+    def _record(self, survey: Path) -> None:
+        session = survey.with_name(time.strftime("%Y-%m-%d.fks"))
+        self._open_acquire_menu(AcquisitionFiles(survey, session))
+
+    def _edit(self) -> None:
+        self._pick_survey(lambda path: self._open(partial(_editor, path, None, self._record)))
 
     def _open_acquire_menu(self, files: AcquisitionFiles) -> None:
         def change(field: str, heading: str, suffixes: Sequence[str], new: str = "") -> None:
@@ -181,16 +187,15 @@ class StartPage(Page):
         self.app.open(Menu(_("Acquire"), text, choices))
 
     def _new(self) -> None:
-        def write(preset: str, path: Path) -> None:
-            write_preset(preset, path)
-            self.app.show_message(
-                _("Saved as {file}. Edit it in any text editor.", file=path), for_s=20
-            )
-            self._open(partial(_planning, path))
+        def edit(preset: str, path: Path) -> None:
+            if path.exists():
+                message = _("the file exists already; type another name, or use Edit survey")
+                raise InputError(message, place=path.name)
+            self._open(partial(_editor, path, preset, self._record))
 
         def ask_where(preset: str) -> None:
             self._pick(
-                _("Name the new survey file"), (".toml",), partial(write, preset), new="survey.toml"
+                _("Name the new survey file"), (".toml",), partial(edit, preset), new="survey.toml"
             )
 
         choices = [
@@ -215,6 +220,16 @@ def _planning(path: Path, progress: Progress) -> Callable[[], Workspace]:
     from fieldkit.ui.planning.page import PlanningWorkspace
 
     return partial(PlanningWorkspace, load_survey(path))
+
+
+def _editor(
+    path: Path, preset: str | None, record: Callable[[Path], object], progress: Progress
+) -> Callable[[], Workspace]:
+    from fieldkit.ui.editor.history import DraftHistory
+    from fieldkit.ui.editor.workspace import EditorWorkspace
+
+    history = DraftHistory.of_preset(preset, path) if preset else DraftHistory.of_file(path)
+    return partial(EditorWorkspace, history, record)
 
 
 def _acquisition(files: AcquisitionFiles, progress: Progress) -> Callable[[], Workspace]:

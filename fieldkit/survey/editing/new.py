@@ -59,6 +59,8 @@ def _placed(draft: Draft, at: str, crs: str | None) -> tuple[Draft, Answer]:
     if others := ", ".join(f"{zone.crs} ({zone.name})" for zone in zones[1:]):
         body.append(_("To use another system, add --crs: {zones}.", zones=others))
     if zones and not position.in_degrees:
-        warnings.append(_("The datum was assumed. A wrong one shifts GPS positions by about 100 m."))
+        warnings.append(
+            _("The datum was assumed. A wrong one shifts GPS positions by about 100 m.")
+        )
     data = {"crs": crs, "centre": [east, north]}
     return result.draft, Answer("", list(body), data, warnings=warnings)

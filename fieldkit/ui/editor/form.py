@@ -1,21 +1,18 @@
 """The form for one table of the survey, or for one row of a list."""
 
 import os
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
-from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.survey.editing.draft import Draft
-from fieldkit.survey.editing.specs import KeySpec, TableSpec, ValueKind
-from fieldkit.survey.editing.typed import TypedPosition, parse_value, value_text
+from fieldkit.survey.editing.specs import KeySpec, ValueKind
+from fieldkit.survey.editing.typed import TypedPosition, value_text
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import InputDialog, TextInput
 from fieldkit.ui.editor import wording
@@ -39,11 +36,6 @@ class TableForm(InputDialog):
     A form with points stands at the left, so that the map stays visible.
     """
 
-    DEFAULT_CSS = """
-    TableForm.beside-map { dock: left; offset-y: 1; }
-    TableForm .fields { text-wrap: nowrap; text-overflow: ellipsis; }
-    TableForm .advice { margin-top: 1; }
-    """
     app: DialogApp  # type: ignore[assignment]
 
     def __init__(
@@ -60,7 +52,6 @@ class TableForm(InputDialog):
         if any(each.kind is ValueKind.POINT for each in edit.keys):
             self.add_class("beside-map")
             self.styles.width = self._width = narrow_width
-        self.styles.padding = (0, 1)
 
     @property
     def _key(self) -> KeySpec:
@@ -161,7 +152,8 @@ class TableForm(InputDialog):
         self._problem.set_text((problem, Colour.BAD.bold))
         note = "" if problem else _(TABLE_NOTES.get(self.edit.table.name, ""))
         self._advice.set_text(
-            wording.allowed_values(self._key), (f" [{self._key.name}]", Colour.FAINT),
+            wording.allowed_values(self._key),
+            (f" [{self._key.name}]", Colour.FAINT),
             (f"\n{note}" * bool(note), Colour.FAINT),
         )
         self._hints.set_text(*key_bar(self.keys(), self._width - 4))

@@ -25,7 +25,6 @@ from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Plot, Span, content, joined
 
 
-
 class EditorPage(Page):
     NAME = N_("Edit survey")
     ABOUT = (
@@ -39,9 +38,6 @@ class EditorPage(Page):
             "it as a .bak file. U undoes changes one by one."
         ),
     )
-    DEFAULT_CSS = """
-    EditorPage #parts { text-wrap: nowrap; text-overflow: ellipsis; }
-    """
 
     def __init__(self, history: DraftHistory) -> None:
         super().__init__()

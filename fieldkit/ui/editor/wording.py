@@ -78,10 +78,17 @@ def allowed_values(key: KeySpec) -> str:
 
 
 def row_summary(table: TableSpec, row: Mapping[str, Any]) -> str:
-    """The row's values with their units. Points come last, because they are long."""
+    """The row's values, with labels and units for numbers. Points are long, so they come last."""
+
+    def described(key: KeySpec) -> str:
+        text = value_text(key, row[key.name])
+        if key.kind in (ValueKind.TEXT, ValueKind.FILE, ValueKind.WORD):
+            return text
+        unit = "" if key.name.endswith("_share") else _unit(key)
+        return f"{key_label(table, key.name)} {text} {unit}".strip()
+
     keys = sorted(table.keys, key=lambda key: key.kind is ValueKind.POINT)
-    texts = (f"{value_text(k, row[k.name])} {_unit(k)}" for k in keys if k.name in row)
-    return " · ".join(text.removesuffix(_("fraction")).strip() for text in texts)
+    return " · ".join(described(key) for key in keys if key.name in row)
 
 
 def with_labels(message: str, table: TableSpec | None = None) -> str:

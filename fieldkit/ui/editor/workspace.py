@@ -1,4 +1,4 @@
-"""The survey editor's workspace: the draft and its history, saving, and the screens it leads to."""
+"""The survey editor's workspace: saving, leaving, and the screens that it leads to."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,10 +6,6 @@ from pathlib import Path
 
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
-from fieldkit.survey.edit import SurveyEdit
-from fieldkit.survey.editing.draft import Draft
-from fieldkit.survey.editing.specs import table_specs
-from fieldkit.survey.presets import preset_text
 from fieldkit.ui.dialog_app import BannerLine
 from fieldkit.ui.dialogs import Choice, Menu
 from fieldkit.ui.editor.history import DraftHistory

@@ -17,15 +17,17 @@ def test_the_start_screen_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-async def test_a_new_survey_opens_in_planning_and_q_leads_back(tmp_path):
+async def test_a_survey_opens_in_the_editor_and_is_not_replaced_by_a_new_one(survey_file):
     async with terminal(start_workspace()) as screen:
-        await screen.press("5", "1", *"новый", "enter")
+        await screen.press("6", "enter")
+        await screen.until("Parts of the survey")
+        await screen.press("p")
         await screen.until("CED at")
-        assert (tmp_path / "новый.toml").exists()
-        await screen.press("q")
-        await screen.until("New survey")
-        await screen.until_no_dialog()
-        await screen.press("5", "1", *"новый", "enter")
+        for wanted in ("Parts of the survey", "New survey"):
+            await screen.press("q")
+            await screen.until(wanted)
+            await screen.until_no_dialog()
+        await screen.press("5", "1", *survey_file.stem, "enter")
         await screen.until("exists")
 
 

@@ -84,8 +84,7 @@ def moved(draft: Draft, position: TypedPosition, crs: str | None) -> MovedSurvey
             "does not belong to the new position.",
             file=value_text(key, value),
         )
-        for table, _index, key, value in _values_of_kind(draft, ValueKind.FILE)
-        if table.name != "pulse"
+        for _table, _index, key, value in _values_of_kind(draft, ValueKind.FILE)
     ]
     if not keeps_crs:
         if "origin" in draft.tables:

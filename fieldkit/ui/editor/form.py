@@ -114,7 +114,7 @@ class TableForm(InputDialog):
                 path = Path(os.path.relpath(path, folder))
             self._fill(path.as_posix())
 
-        kinds = {"relief": _GRID_FILES, "pulse": ()}.get(self.edit.table.name, _MAP_FILES)
+        kinds = _GRID_FILES if self.edit.table.name == "relief" else _MAP_FILES
         heading = wording.table_label(self.edit.table)
         self.app.open(
             FilePicker(heading, (*kinds, *_TABLE_FILES), accept, start=folder, harmless=True)

@@ -89,7 +89,7 @@ class EditorPage(Page):
     def _show_list(self) -> None:
         table = self._table
         if self._marked_row is None or table is None:
-            title, count, marked = _("Survey"), len(self._tables), self._marked_table
+            title, count, marked = _("Parts of the survey"), len(self._tables), self._marked_table
         else:
             title, count = wording.table_label(table), len(self._draft.rows(table)) + 1
             marked = self._marked_row = min(self._marked_row, count - 1)
@@ -123,12 +123,12 @@ class EditorPage(Page):
         found = [
             steps("up down", self._move, _("Move"), _("Select another item.")),
             steps("pageup pagedown", lambda s: self._move(10 * s), "", _("Move by ten lines.")),
-            key("enter", self._open, _("Edit"), _("Open the selected item.")),
+            key("enter", self._open, _("Open"), _("Open the selected item.")),
         ]
         if self._marked_row is not None:
             found += [
                 key("a", self._add, _("Add"), _("Add an entry after the selected one.")),
-                key("escape", self._close_rows, _("Survey"), _("Return to the list of parts.")),
+                key("escape", self._close_rows, _("Parts"), _("Return to the list of parts.")),
             ]
         if self._removable() is not None:
             hint = _("Remove the selected item from the survey.")

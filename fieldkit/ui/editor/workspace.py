@@ -54,7 +54,7 @@ class EditorWorkspace(Workspace):
             key(
                 "r",
                 saved_first(partial(self._record, self.history.draft.path)),
-                _("Acquire"),
+                _("Start recording"),
                 _("Start recording with this survey."),
             ),
         ]

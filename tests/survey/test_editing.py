@@ -1,10 +1,8 @@
-import json
 import math
 from pathlib import Path
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from fieldkit.errors import InputError
 from fieldkit.survey.crs import Frame
@@ -137,12 +135,9 @@ def test_only_gauss_kruger_metres_show_their_zone():
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_new_at_brings_the_pickets_and_lines_along(preset, tmp_path):
-    from fieldkit.cli.app import app
-
+def test_new_at_brings_the_pickets_and_lines_along(preset, tmp_path, fieldkit):
     path = tmp_path / "s.toml"
-    arguments = ["new", str(path), "--preset", preset, "--at", "55.2N 76.5E", "--json"]
-    data = json.loads(CliRunner().invoke(app, arguments).stdout)
+    data = fieldkit("new", path, "--preset", preset, "--at", "55.2N 76.5E", "--json").json
     survey, local = load_survey(path), Draft(path, preset_text(preset)).survey()
     assert data["crs"] == survey.crs == "EPSG:32643"
     assert survey.frame.to_degrees(*data["centre"]) == pytest.approx((76.5, 55.2), abs=1e-6)

@@ -56,7 +56,7 @@ async def test_enter_changes_nothing_and_leaving_asks(survey_file):
         await screen.until("Leave without saving")
         await screen.press("enter")
         await screen.until_no_dialog()
-        assert history.draft.survey().transmitter.channels == 9
+        assert history.draft.survey().schedule.crews == 9
         await screen.press("u")
         await screen.until(lambda: not history.changed)
     assert survey_file.read_bytes() == before

@@ -17,7 +17,7 @@ from fieldkit.i18n import _
 from fieldkit.ui.acquire import status
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Menu
-from fieldkit.ui.pickers import FilePicker, Picker
+from fieldkit.ui.pickers import FilePicker, port_picker
 from fieldkit.ui.preferences import recall
 
 PREFERENCE = "ports"
@@ -102,10 +102,7 @@ def _pick_port(app: DialogApp, station: Station, attach: Callable[[str], object]
         open_menu(app, station)
 
     def show(found: dict[str, str]) -> None:
-        text = _("Choose a port, or type one such as COM3 or socket://127.0.0.1:5000.")
-        if not found:
-            text = _("No free port was found. Plug the cable in, or type the port's name.")
-        app.open(Picker(_("Port"), text, found, accept))
+        app.open(port_picker(found, accept))
 
     def free_ports(_progress: object) -> dict[str, str]:
         taken = {link.port.split(",")[0] for link in status.links(station.view())}

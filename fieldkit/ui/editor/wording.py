@@ -110,7 +110,8 @@ def survey_problem(error: InputError, survey_file: str) -> str:
     """An error of the whole survey, with labels in place of the file's name, line and keys."""
     if not error.place.startswith(survey_file):
         return str(error)
-    steps = [step.partition(" ") for step in error.place.removeprefix(survey_file).split(", ")]
+    # The first two parts of the place are the file's name and the line's number.
+    steps = [step.partition(" ") for step in error.place.removeprefix(survey_file).split(", ")[2:]]
     specs = table_specs()
     place = [
         f"{table_label(specs[name])} {number}".strip()

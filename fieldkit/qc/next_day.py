@@ -51,11 +51,12 @@ class PlannedVisit:
     components: tuple[str, ...]
 
 
-def plan_next_day(result: QcResult) -> list[PlannedVisit]:
-    """The pickets to read, each listed once, in walking order from the CED's centre."""
+def plan_next_day(result: QcResult, added: Sequence[PlannedVisit] = ()) -> list[PlannedVisit]:
+    """QC's pickets and those `added`, each listed once, in walking order from the CED's centre."""
     by_picket = defaultdict(list)
     to_remeasure = list(_to_remeasure(result))
-    for visit in (*to_remeasure, *_gaps(result), *_repeats(result, to_remeasure), *_infill(result)):
+    repeats = _repeats(result, to_remeasure)
+    for visit in (*to_remeasure, *_gaps(result), *repeats, *_infill(result), *added):
         by_picket[visit.name].append(visit)
     visits = [_combined(same) for same in by_picket.values()]
     placed = [visit for visit in visits if visit.at]

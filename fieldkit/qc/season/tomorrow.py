@@ -1,6 +1,6 @@
 """Writing tomorrow's list to a file, for one CED position or several."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fieldkit.files.outputs import write_output
@@ -16,13 +16,23 @@ _Entry = tuple[MergedSessions, PlannedVisit, Point]
 
 
 def write_list(results: Sequence[QcResult], path: Path) -> None:
-    """Write CSV or GPX, by the file's extension. With several positions, each entry is labelled."""
+    write_output(path, list_bytes(results, path, {}))
+
+
+def list_bytes(
+    results: Sequence[QcResult], path: Path, added: Mapping[str, Sequence[PlannedVisit]]
+) -> bytes:
+    """CSV or GPX, by the file's extension. With several positions, each entry is labelled.
+
+    `added` holds visits besides QC's own, by the label of the CED position.
+    """
     entries: list[_Entry] = []
     for result in results:
         require_list_name(result.day, path)
-        entries += [(result.day, visit, visit.at) for visit in plan_next_day(result) if visit.at]
+        visits = plan_next_day(result, added.get(result.day.ced, ()))
+        entries += [(result.day, visit, visit.at) for visit in visits if visit.at]
     content_of = _table if path.suffix.lower() == ".csv" else _waypoints
-    write_output(path, content_of(entries, labelled=len(results) > 1))
+    return content_of(entries, labelled=len(results) > 1)
 
 
 def _table(entries: Sequence[_Entry], labelled: bool) -> bytes:

@@ -1,0 +1,1 @@
+"""Fitting bodies of a few parameters to the readings. Start at `study.py`."""

@@ -46,7 +46,7 @@ PLAN_COMMANDS = (
     "layout",
     "host",
 )
-INTERPRET_COMMANDS = ("map",)
+INTERPRET_COMMANDS = ("map", "fit")
 
 
 class Language(StrEnum):

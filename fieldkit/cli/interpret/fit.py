@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from fieldkit.cli.interpret.options import CedOption, SessionsArgument, SurveyOption
+from fieldkit.cli.interpret.options import SessionsArgument, SurveyOption
 from fieldkit.cli.output import ForceOption, JsonOption, PlotOption, show, show_progress
+from fieldkit.cli.qc import CedOption
 from fieldkit.i18n import _
 
 

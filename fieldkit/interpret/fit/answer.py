@@ -178,14 +178,14 @@ def _warnings(study: FitStudy) -> Iterator[WarningMessage]:
                 name=fitted.body.name,
                 distance=metres(float((offsets**2).sum(axis=1).min() ** 0.5)),
             )
-    background = study.background
-    if background and background.quality != "fixed":
-        if abs(background.value - 1) > NOTABLE_BACKGROUND:
-            yield _(
-                "The readings fit best with the layers' resistivities multiplied by {factor:.2f}. "
-                "Check the background model, or keep it with --fix background=1.",
-                factor=background.value,
-            )
+    factor = study.background.value if study.background else 1.0
+    is_far = abs(factor - 1) > NOTABLE_BACKGROUND
+    if study.background and study.background.quality != "fixed" and is_far:
+        yield _(
+            "The readings fit best with the layers' resistivities multiplied by {factor:.2f}. "
+            "Check the background model, or keep it with --fix background=1.",
+            factor=factor,
+        )
 
 
 def _json(study: FitStudy) -> dict[str, Any]:

@@ -24,7 +24,7 @@ MIN_GAP = 0.4
 
 @dataclass(frozen=True)
 class SuggestedPicket:
-    """`narrowing` is the mean share by which the ranges shrink with this picket and earlier ones."""
+    """`narrowing` is the mean share by which ranges shrink with this and earlier pickets."""
 
     name: str
     at: Point

@@ -17,7 +17,7 @@ from fieldkit.interpret.fit.search import BestModel
 from planning.arrays import FloatArray
 
 COVERAGE = 2.0
-"""A range reaches this many standard deviations each way, which is 95 % of a normal distribution."""
+"""A range reaches this many standard deviations each way, for a probability of 95 %."""
 CORRELATION_ALLOWANCE = 1.5
 """The factor on the data's errors that allows for correlation between a reading's gates."""
 MODEL_ERROR = 0.04

@@ -28,7 +28,7 @@ DETECTED_PICKETS, ABOVE_SYSTEMATIC = 3, 3.0
 """At this many pickets, a body's signal must exceed the noise, and exceed by this factor the errors
 that the subtracted signals and the earlier bodies leave."""
 FURTHER_SHARE, FURTHER_EXCESS_SHARE = 0.1, 0.3
-"""A further body must lower χ² by these shares of its value, and of its excess over that of noise."""
+"""A further body must lower χ² by these shares of χ², and of its excess over that of noise."""
 STARTS = ((0, 0), (0, 60), (0, 120), (1, 30), (2, 90))
 """The rank of a trial body, and the azimuth along which it is stretched to make a start."""
 EQUIVALENT_COST = 0.01

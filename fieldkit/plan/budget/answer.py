@@ -10,6 +10,8 @@ from fieldkit.answer import Answer, Progress, Table, no_progress
 from fieldkit.forward.noise import PULSE_PER_GATE, noise_v, pair_s
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.plan.budget.plot import draw_budget
+from fieldkit.plan.budget.schedule import estimate_schedule
+from fieldkit.plan.budget.schedule_answer import schedule_body, schedule_data, schedule_warnings
 from fieldkit.plan.budget.study import BudgetStudy, study_budget
 from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.plan.transmitter_limits import max_voltage, source_warnings
@@ -26,19 +28,27 @@ _LIMITS = {
 
 def budget_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     study = study_budget(survey, progress)
-    body: list[str | Table] = [
+    schedule = estimate_schedule(study)
+    body = [*budget_findings(study), *schedule_body(schedule)]
+    caveats = study.prediction.caveats if study.prediction else []
+    warnings = [*source_warnings(survey), *caveats, *solver_commands(caveats)]
+    warnings += schedule_warnings(schedule)
+    title = _("Budget: {survey}", survey=survey.title)
+    data = {**_data(study), "schedule": schedule_data(schedule)}
+    return Answer(title, body, data, warnings, partial(draw_budget, study))
+
+
+def budget_findings(study: BudgetStudy) -> list[str | Table]:
+    """The power, the pulse and the stacking."""
+    return [
         _ray_table(study),
         _power_text(study),
         _range_text(study),
         _limit_text(study),
         *_pulse_text(study),
         _stacking_table(study),
-        *([_stacking_text(study)] if survey.pickets else []),
+        *([_stacking_text(study)] if study.survey.pickets else []),
     ]
-    caveats = study.prediction.caveats if study.prediction else []
-    warnings = [*source_warnings(survey), *caveats, *solver_commands(caveats)]
-    title = _("Budget: {survey}", survey=survey.title)
-    return Answer(title, body, _data(study), warnings, partial(draw_budget, study))
 
 
 def _ray_table(study: BudgetStudy) -> Table:

@@ -72,14 +72,17 @@ class BudgetStudy:
         return np.minimum(self.needed_s, limit_s).sum(axis=1)
 
 
-def study_budget(survey: Survey, progress: Progress = no_progress) -> BudgetStudy:
+def study_budget(
+    survey: Survey, progress: Progress = no_progress, known: Prediction | None = None
+) -> BudgetStudy:
+    """`known` is a prediction at the survey's pickets, if the targets are already modelled."""
     with errors_with_filename(survey):
         ced = ced_of(survey)
         load = load_of(survey, ced)
     prediction = None
     needed_s = np.full((len(survey.pickets), len(survey.sensor.components)), np.inf)
     if has_targets(survey) and survey.pickets:
-        prediction = predict(survey, only=TARGETS, progress=progress)
+        prediction = known or predict(survey, only=TARGETS, progress=progress)
         needed_s = _stacking_times(survey, prediction)
     gates, mains_hz = gates_of(survey), survey.noise.mains_hz
     return BudgetStudy(

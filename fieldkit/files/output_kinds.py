@@ -18,6 +18,7 @@ _KINDS = {
     "plot": rb"(?:\x89PNG|%PDF).*?Matplotlib|<\?xml.*?<g id=\"figure_1\"",
     "stake-out sheet": rb'<!DOCTYPE html><html lang="\w+"><meta charset="utf-8">\n<title>.*?<svg'
     rb'|<!doctype html>.{0,300}"generator" content="fieldkit stakeout',
+    "survey design": rb'<!doctype html>.{0,300}"generator" content="fieldkit design',
     "report": rb'<!doctype html>\n<html lang="\w+"><head>.*?fieldkit \d'
     rb'|<!doctype html>.{0,300}"generator" content="fieldkit',
     "readings in GPX": _GPX + _VISIT,

@@ -49,6 +49,11 @@ class Prediction:
             *self.failures,
         ]
 
+    def only(self, causes: CauseNames) -> "Prediction":
+        """The same prediction without the other causes."""
+        parts = {name: part for name, part in self.parts.items() if _is_among(name, causes)}
+        return replace(self, parts=parts)
+
     def dbdt(self, causes: CauseNames = None, component: str = "z") -> FloatArray:
         """The sum of these causes in T/s along x, y, z, r or phi, shaped (points, gates).
 

@@ -42,24 +42,38 @@ def north_note(survey: Survey) -> str:
     )
 
 
-def sheet_html(survey: Survey) -> bytes:
-    """The sheet as one HTML file that opens offline."""
+def sheet_notes(survey: Survey) -> list[str]:
+    """What the sheet's coordinates and azimuths refer to."""
+    crs = [_("Coordinates: {crs}. Degrees: WGS 84.", crs=survey.crs)] if survey.crs else []
+    return [*crs, north_note(survey)]
+
+
+def sheet_tables(survey: Survey) -> tuple[Table, Table]:
+    """The table of the electrodes, and that of the pickets and the ends of the lines."""
     stakes = stakes_of(survey)
     electrodes = [stake for stake in stakes if stake.kind == "electrode"]
     pickets = stakes[len(electrodes) :]
     columns = [_("Picket"), _("Easting, m"), _("Northing, m")]
     picket_table = Table(_("Pickets"), columns, list(map(_name_and_position, pickets)))
-    crs_note = _("Coordinates: {crs}. Degrees: WGS 84.", crs=survey.crs) if survey.crs else ""
+    return (
+        _with_field_columns(electrode_table(survey, stakes), electrodes),
+        _with_field_columns(picket_table, pickets),
+    )
+
+
+def sheet_html(survey: Survey) -> bytes:
+    """The sheet as one HTML file that opens offline."""
+    electrodes, pickets = sheet_tables(survey)
     figure = new_figure(6, 7.3)
     draw_stakes(survey, figure)
     svg_file = figure_bytes(figure, "svg").decode()
     return render_document(
         "stakeout.html",
         _("Stake-out sheet: {title}", title=survey.title),
-        notes=[crs_note, north_note(survey), *survey.warnings],
-        electrodes=_with_field_columns(electrode_table(survey, stakes), electrodes),
+        notes=[*sheet_notes(survey), *survey.warnings],
+        electrodes=electrodes,
         map_svg=svg_file[svg_file.index("<svg") :],
-        pickets=_with_field_columns(picket_table, pickets),
+        pickets=pickets,
     )
 
 

@@ -29,7 +29,7 @@ _ROWS = 10
 
 def pipeline_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     study = PipelineStudy(survey, progress)
-    body: list[str | Table] = [*_summary(study), _stand_off_text(study), _current_table(study)]
+    body = pipeline_findings(study)
     if study.contaminated_gates(study.signal_v).any():
         body += [_picket_table(study), _gate_table(study)]
     body += _coating_body(study)
@@ -49,6 +49,11 @@ def pipeline_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         ],
         partial(draw_pipelines, study),
     )
+
+
+def pipeline_findings(study: PipelineStudy) -> list[str | Table]:
+    """The pickets that are contaminated, the distance needed and the currents in the pipes."""
+    return [*_summary(study), _stand_off_text(study), _current_table(study)]
 
 
 def _summary(study: PipelineStudy) -> list[str]:

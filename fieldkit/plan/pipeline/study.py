@@ -47,18 +47,21 @@ class PipelineStudy:
     """The pipelines' effect on a survey. Signals are coil voltages, shaped (pickets, gates).
 
     `others` predicts the other causes, and `floor` is the detection floor without the pipelines.
-    `coatings_v` has the signal for each of `COATINGS_OHM_M2`.
+    `coatings_v` has the signal for each of `COATINGS_OHM_M2`. `known` is a prediction at the
+    assessed receivers, if the other causes are already modelled.
     """
 
-    def __init__(self, survey: Survey, progress: Progress = no_progress) -> None:
+    def __init__(
+        self, survey: Survey, progress: Progress = no_progress, known: Prediction | None = None
+    ) -> None:
         self.survey, self.component = survey, survey.sensor.components[0]
         self.network, self.currents = network_of(survey), pipe_currents(survey)
         self.receivers = assessed_receivers(survey)
         self.wires = wires_of(source_of(survey))
         self.centre = np.array(survey.ced.centre if survey.ced else self.wires[0].path[0])
-        self.others: Prediction = predict(
-            survey, self.receivers, only=("relief", *TARGETS), progress=progress
-        )
+        causes = ("relief", *TARGETS)
+        known = known or predict(survey, self.receivers, only=causes, progress=progress)
+        self.others = known.only(causes)
         self.floor = floor_of(self.others, self.component)
         progress(_("The pipelines' field"), 0.3)
         self.signal_v = coil_volts(survey, self.currents, self.receivers.points, self.component)

@@ -24,6 +24,15 @@ def relief_answer(
     survey: Survey, progress: Progress = no_progress, solver: "Solver3d | None" = None
 ) -> Answer:
     study = study_relief(survey, progress, solver)
+    title = _("Relief: {survey}", survey=survey.title)
+    warnings = [*survey.warnings, *study.prediction.caveats]
+    return Answer(
+        title, relief_findings(study), _data(study), warnings, partial(draw_relief, study)
+    )
+
+
+def relief_findings(study: ReliefStudy) -> list[str | Table]:
+    survey = study.survey
     body: list[str | Table] = [_terrain_text(study), _plane_text(study), _electrode_table(study)]
     if survey.pickets:
         summary = [_summary(study.pickets), *_numerical_note(study.pickets), coil_note(survey)]
@@ -31,9 +40,7 @@ def relief_answer(
         body += [" ".join(summary), _signal_table(study.pickets, title, _("Picket"))]
     if survey.lines:
         body.append(_signal_table(study.lines, _("Relief signal on the lines"), _("Line")))
-    title = _("Relief: {survey}", survey=survey.title)
-    warnings = [*survey.warnings, *study.prediction.caveats]
-    return Answer(title, body, _data(study), warnings, partial(draw_relief, study))
+    return body
 
 
 def _terrain_text(study: ReliefStudy) -> str:

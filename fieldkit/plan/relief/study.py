@@ -108,13 +108,17 @@ class ReliefStudy:
 
 
 def study_relief(
-    survey: Survey, progress: Progress = no_progress, solver: "Solver3d | None" = None
+    survey: Survey,
+    progress: Progress = no_progress,
+    solver: "Solver3d | None" = None,
+    known: Prediction | None = None,
 ) -> ReliefStudy:
+    """`known` is a prediction of the relief alone, if it is already modelled."""
     terrain = terrain_of(survey)
     require_receivers(survey)
     no_targets = without_targets(survey)
     models = solver.models if solver else None
-    prediction = predict(no_targets, only=("relief",), models=models, progress=progress)
+    prediction = known or predict(no_targets, only=("relief",), models=models, progress=progress)
     plane = terrain.plane_under(source_of(survey))
     return ReliefStudy(survey, terrain, plane, prediction, *_signals(prediction), solver is None)
 

@@ -78,10 +78,28 @@ class ImageToggle:
     checked: Sequence[Image]
 
 
-Block = Paragraph | Subheading | Table | StyledTable | Image | ImagePair | Totals | ImageToggle
+@dataclass(frozen=True)
+class Signatures:
+    """A row of lines to sign on, each with its label underneath."""
+
+    labels: Sequence[str]
+
+
+Block = (
+    Paragraph
+    | Subheading
+    | Table
+    | StyledTable
+    | Image
+    | ImagePair
+    | Totals
+    | ImageToggle
+    | Signatures
+)
 
 
 @dataclass(frozen=True)
 class DocumentSection:
     title: str
     blocks: Sequence[Block]
+    style: str = ""

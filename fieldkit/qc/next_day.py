@@ -14,11 +14,11 @@ from fieldkit.errors import InputError
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.i18n import N_, _
 from fieldkit.plan.layout.grid import in_keep_out
+from fieldkit.plan.route_order import walking_order
 from fieldkit.qc.checks import checked_pickets, unvisited
 from fieldkit.qc.evaluate import ComponentResult
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
-from fieldkit.qc.route_order import walking_order
 from fieldkit.qc.slices import places_of
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions

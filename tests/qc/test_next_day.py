@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fieldkit.plan.route_order import walking_order
 from fieldkit.qc import slices
 from fieldkit.qc.next_day import plan_next_day
 from fieldkit.qc.result import run_qc
-from fieldkit.qc.route_order import walking_order
 from tests.qc.days import PlantedDay, Recipe
 
 FINE = Recipe(shape=(8, 9), step=0.12, per_decade=6, fault_share=0, scatter=0.005)

@@ -13,6 +13,7 @@ import typer
 
 from fieldkit import __version__
 from fieldkit.cli.output import print_error
+from fieldkit.cli.scipy_imports import serialise_scipy_imports
 from fieldkit.cli.standard_output import checked_standard_output
 from fieldkit.errors import is_user_error
 from fieldkit.files.inputs import recording_inputs
@@ -80,7 +81,7 @@ def _options(
     ] = None,
     plain: Annotated[
         bool,
-        typer.Option("--plain", help="No braille plots or colour, for the old Windows console."),
+        typer.Option("--plain", help="Draw the screens without braille characters or colour."),
     ] = False,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
@@ -156,6 +157,7 @@ def _exit_immediately(code: int) -> None:
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         prepare_output(stream)
+    serialise_scipy_imports()
     try:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
         if not {"plan", "demo", "acquire"}.isdisjoint(words):

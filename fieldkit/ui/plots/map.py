@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,7 +90,7 @@ def _shades_as_glyphs(canvas: Canvas) -> None:
 
 def prepare_maps() -> None:
     """Import SciPy in advance, since it would delay the first screen or the first key press."""
-    import_module("scipy.spatial")
+    from scipy.spatial import KDTree  # noqa: F401
 
 
 def spacing_m(points: FloatArray) -> float:

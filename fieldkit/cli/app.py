@@ -47,7 +47,7 @@ PLAN_COMMANDS = (
     "layout",
     "host",
 )
-INTERPRET_COMMANDS = ("map", "fit")
+INTERPRET_COMMANDS = ("map", "fit", "image")
 
 
 class Language(StrEnum):

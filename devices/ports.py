@@ -10,7 +10,6 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import serial
-from serial.tools.list_ports import comports
 
 from devices.errors import DeviceError
 
@@ -42,6 +41,9 @@ class PortInfo:
 def list_ports() -> list[PortInfo]:
     """The ports that the system knows. None is opened: opening a Bluetooth port can hang."""
     try:
+        # On Windows this import loads system functions, so it can fail as well.
+        from serial.tools.list_ports import comports
+
         found = sorted(comports())
     except Exception as error:  # pyserial passes on whatever the system's device drivers raise
         raise DeviceError(

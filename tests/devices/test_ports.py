@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -73,7 +75,7 @@ def test_a_usb_adapter_is_found_again_under_a_new_name(monkeypatch):
 def test_the_list_command(fieldkit, monkeypatch):
     found = ListPortInfo("COM7", skip_link_detection=True)
     found.description, found.serial_number = "USB [serial]", "A6008isP"
-    monkeypatch.setattr("devices.ports.comports", lambda: [found])
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [found])
     assert fieldkit("devices", "list", "--json").json == {
         "ports": [{"device": "COM7", "description": "USB [serial]", "serial_number": "A6008isP"}]
     }
@@ -84,18 +86,24 @@ def test_an_adapter_without_a_serial_number_is_not_followed(monkeypatch):
     plugged = [ListPortInfo(name, skip_link_detection=True) for name in ("COM3", "COM4")]
     for port in plugged:
         port.serial_number = ""
-    monkeypatch.setattr("devices.ports.comports", lambda: plugged)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: plugged)
     driver, (third, fourth) = Gps("COM3"), plugged
     for plugged[:] in ([third], [third, fourth], [fourth]):
         driver._follow_adapter()
     assert driver._device == "COM3"
 
 
+def test_the_demo_loads_although_the_module_that_lists_ports_does_not():
+    program = "import sys; sys.modules['serial.tools.list_ports'] = None\n"
+    program += "import fieldkit.demo.station"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
 def test_a_named_port_is_opened_although_the_ports_cannot_be_listed(fieldkit, monkeypatch):
     def fail():
         raise AttributeError("no such function")
 
-    monkeypatch.setattr("devices.ports.comports", fail)
+    monkeypatch.setattr("serial.tools.list_ports.comports", fail)
     with Gps("COM99") as driver:
         until(lambda: driver.problem)
         assert "COM99 cannot be opened" in str(driver.problem)

@@ -14,13 +14,17 @@ _LICENCE_FILE = re.compile(r"licen[cs]e|copying|notice", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Component:
-    """A bundled package. Its licence `files` are given relative to `folder`."""
+    """A bundled package. Its licence `files` are given relative to `folder`.
+
+    `libraries` are other projects' compiled libraries that the package includes.
+    """
 
     name: str
     version: str
     licence: str
     folder: Path
     files: list[Path]
+    libraries: tuple[str, ...] = ()
 
 
 def python_components(source: Path, version: str) -> Iterator[Component]:
@@ -46,7 +50,12 @@ def wheel_components(packages: Path) -> Iterator[Component]:
         ]
         stated = each.metadata.get("License-Expression") or each.metadata.get("License") or ""
         licence = stated if 0 < len(stated) < 60 and "\n" not in stated else "see its files"
-        yield Component(each.name, each.version, licence, packages, files)
+        libraries = tuple(
+            re.sub(r"-[0-9a-f]{32}$", "", file.stem)
+            for file in each.files or ()
+            if file.parent.suffix == ".libs" and file.suffix == ".dll"
+        )
+        yield Component(each.name, each.version, licence, packages, files, libraries)
 
 
 def write_licences(components: list[Component], target: Path) -> None:
@@ -64,4 +73,6 @@ def write_licences(components: list[Component], target: Path) -> None:
             line += " (the package has no licence file)"
             print(line, file=sys.stderr)
         lines.append(line + "\n")
+        if each.libraries:
+            lines.append(f"    Includes, under their own licences: {', '.join(each.libraries)}\n")
     (target / "CONTENTS.txt").write_text("".join(lines), "utf-8-sig", newline="\r\n")

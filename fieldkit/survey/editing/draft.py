@@ -55,6 +55,10 @@ class Draft:
         except InputError as error:
             return error
 
+    def load(self) -> None:
+        """Do the slow reading in advance. Raises an input error only if the text is not TOML."""
+        _tables, _outcome = self.tables, self.outcome
+
     def survey(self) -> Survey:
         if isinstance(self.outcome, InputError):
             raise self.outcome
@@ -62,22 +66,38 @@ class Draft:
 
     def rows(self, table: TableSpec) -> list[dict[str, Any]]:
         """The rows of a list. A single table is one row, or none if the file does not have it."""
+        found = self._value_at(table.path)
+        if not _is_table(table, found):
+            return []
+        return found if isinstance(found, list) else [found]
+
+    def _value_at(self, path: tuple[str, ...]) -> Any:
         found: Any = self.tables
-        for name in table.path:
+        for name in path:
             found = found.get(name) if isinstance(found, dict) else None
-        rows = found if isinstance(found, list) else [found]
-        return rows if all(isinstance(row, dict) for row in rows) else []
+        return found
 
     def values(self, table: TableSpec, index: int) -> dict[str, Any]:
         """A row's keys and values, without the tables inside it."""
         rows = self.rows(table)
-        inner = {
-            each.path[-1]
-            for each in table_specs().values()
-            if each.path and each.path[:-1] == table.path
+        inner = {each.path: each for each in table_specs().values()}
+        return {
+            key: value
+            for key, value in (rows[index] if index < len(rows) else {}).items()
+            if not ((child := inner.get((*table.path, key))) and _is_table(child, value))
         }
-        row = rows[index] if index < len(rows) else {}
-        return {key: value for key, value in row.items() if key not in inner}
+
+    def check_editable(self, table: TableSpec) -> None:
+        """Raise if the file uses the table's name for something else, as in `layer = 5`."""
+        for each in table_specs().values():
+            value = self._value_at(each.path)
+            is_parent = table.path[: len(each.path)] == each.path
+            if is_parent and value is not None and not _is_table(each, value):
+                message = _(
+                    "the file has this in a wrong form; clear its field in Name and "
+                    "coordinate system, or in CED"
+                )
+                raise InputError(message, place=each.name)
 
     def with_keys(self, table: TableSpec, index: int, row: Row) -> "Draft":
         edit = TomlEdit(self.text)
@@ -111,6 +131,11 @@ class Draft:
                 for each in reversed(error.errors())
             }
         return {}
+
+
+def _is_table(table: TableSpec, value: Any) -> bool:
+    rows = value if table.is_list and isinstance(value, list) else [value]
+    return all(isinstance(row, dict) for row in rows)
 
 
 def location_of(table: TableSpec, index: int) -> tuple[str | int, ...]:

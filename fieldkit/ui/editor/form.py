@@ -125,11 +125,9 @@ class TableForm(InputDialog):
         edit = self.edit
         edit.set_text(self._key.name, self._entry.value.strip())
         is_repeated, self._submitted = self._submitted == edit.typed, dict(edit.typed)
-        if edit.changed and edit.errors:
-            wrong = [index for index, each in enumerate(edit.keys) if each.name in edit.errors]
+        if edit.changed and (edit.errors or (edit.new_survey_problem() and not is_repeated)):
+            wrong = [list(edit.typed).index(name) for name in edit.wrong_keys()]
             self._select(self._marked if self._marked in wrong or not wrong else wrong[0])
-        elif edit.new_survey_problem() and not is_repeated:
-            self._show()
         else:
             self.close()
             self._accept(edit.draft)

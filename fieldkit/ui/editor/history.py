@@ -16,14 +16,13 @@ class DraftHistory:
         self.draft, self.is_new = draft, is_new
         self._saved = None if is_new else draft
         self._earlier: list[Draft] = []
-        # Loading may be slow, so it is done here and not on the UI's thread.
-        if isinstance(draft.outcome, InputError) and not draft.tables:
-            raise draft.outcome
 
     @classmethod
     def of_file(cls, path: Path) -> "DraftHistory":
         """The file may have wrong values, but it must be TOML."""
-        return cls(Draft.read(path), is_new=False)
+        draft = Draft.read(path)
+        draft.load()
+        return cls(draft, is_new=False)
 
     @classmethod
     def of_preset(cls, preset: str, path: Path) -> "DraftHistory":

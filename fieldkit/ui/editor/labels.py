@@ -38,7 +38,10 @@ TABLE_NOTES = {
         "Changing the coordinate system here does not convert any coordinates. "
         "To move the survey, use Position."
     ),
-    "layer": N_("Layers run from the top down. The last one has no thickness."),
+    "layer": N_(
+        "Layers run from the top down. The last one has no thickness, and its resistivity may "
+        "be inf (an insulator)."
+    ),
     "ced": N_("A new centre moves only the CED. To move the whole survey, use Position."),
     "gates": N_("Give either a list of times, or the first gate, last gate and gates per decade."),
     "pipeline": N_("Give either the points or a map file."),

@@ -1,5 +1,6 @@
 """The survey editor's screen: the list of tables or of one table's rows, beside the map."""
 
+import textwrap
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 
 from fieldkit.answer import Answer
-from fieldkit.i18n import N_, _, ngettext
+from fieldkit.i18n import N_, _, ngettext, translate
 from fieldkit.survey.editing.draft import Draft
 from fieldkit.survey.editing.specs import TableSpec
 from fieldkit.survey.schema import Survey
@@ -23,6 +24,7 @@ from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.landmarks import Landmarks
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, Plot, Span, content, joined
+from planning import ModelError
 
 
 class EditorPage(Page):
@@ -137,7 +139,7 @@ class EditorPage(Page):
             answer = Answer(survey.title, [], warnings=survey.warnings)
             label = ngettext("{count} warning", "{count} warnings", len(survey.warnings))
             hint = _("Read the warnings about the coordinate system and the files.")
-            found.append(key("w", partial(self.app.show_answer, answer), label, hint))
+            found.append(key("i", partial(self.app.show_answer, answer), label, hint))
         undo = _("Undo") * self._history.can_undo
         return [*found, key("u", self._history.undo, undo, _("Undo the last change."))]
 
@@ -200,7 +202,12 @@ class EditorPage(Page):
 def _draw_map(survey: Survey | None, canvas: Canvas) -> None:
     if survey is None:
         return
-    landmarks, points = Landmarks(survey), points_of(survey)
+    try:
+        landmarks, points = Landmarks(survey), points_of(survey)
+    except ModelError as error:
+        for row, line in enumerate(textwrap.wrap(translate(error), canvas.width)[: canvas.height]):
+            canvas.write(0, row, line, Colour.BAD)
+        return
     extent = landmarks.extent(np.concatenate([points, lines_of(survey).reshape(-1, 2)]))
     map_area = landmarks.draw(canvas, extent, None)
     map_area.mark(points, "·", Colour.TEXT)

@@ -1,11 +1,13 @@
 """The state of a form, apart from its widgets."""
 
+import os
 import re
 from typing import Any
 
 from fieldkit.errors import InputError
+from fieldkit.i18n import _
 from fieldkit.survey.editing.draft import Draft
-from fieldkit.survey.editing.specs import KeySpec, TableSpec
+from fieldkit.survey.editing.specs import KeySpec, TableSpec, ValueKind
 from fieldkit.survey.editing.typed import parse_value, value_text
 from fieldkit.ui.editor import wording
 
@@ -14,6 +16,7 @@ class RowEdit:
     """The typed text of a row's fields, and the draft and errors that result from it."""
 
     def __init__(self, base: Draft, table: TableSpec, index: int, *, is_new: bool) -> None:
+        base.check_editable(table)
         self.base, self.table, self._index, self._is_new = base, table, index, is_new
         self._values = {} if is_new else base.values(table, index)
         known = {each.name for each in table.keys}
@@ -53,9 +56,27 @@ class RowEdit:
     def _errors_of(self, row: dict[str, Any]) -> dict[str, str]:
         errors = self.base.row_errors(self.table, row)
         if message := errors.get(""):
-            named = (word for word in re.findall(r"\w+", message) if word in self.typed)
-            errors = {next(named, ""): message}
+            errors = {self._key_named_in(message): message}
+        for each in self.keys:
+            if each.kind is ValueKind.FILE and each.name in row and not errors:
+                errors = self._missing_files(each.name, row[each.name])
         return {name: wording.with_labels(text, self.table) for name, text in errors.items()}
+
+    def _missing_files(self, key: str, value: str | list[str]) -> dict[str, str]:
+        """Loading a survey does not open its elevation grids, so all files are looked for here."""
+        for name in [value] if isinstance(value, str) else value:
+            if not os.path.isfile(self.base.path.parent / name):  # noqa: PTH113 (never raises)
+                return {key: f"{name}: {_('there is no such file')}"}
+        return {}
+
+    def _key_named_in(self, message: str) -> str:
+        return next((word for word in re.findall(r"\w+", message) if word in self.typed), "")
+
+    def wrong_keys(self) -> list[str]:
+        """The keys that the row's errors are about or, without any, the survey's error."""
+        if self.errors or not isinstance(self.draft.outcome, InputError):
+            return [name for name in self.typed if name in self.errors]
+        return list(filter(None, [self._key_named_in(self.draft.outcome.message)]))
 
     def new_survey_problem(self) -> str:
         """An error between tables or in a named file, if the survey did not have it before."""

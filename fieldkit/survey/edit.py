@@ -55,6 +55,12 @@ class TomlEdit:
         *parents, name = table.split(".")
         parent = self._table(parents)
         present = parent.get(_key_as_written(parent, name))
+        if isinstance(present, Table | InlineTable):  # A single `[table]` becomes a list.
+            rows = [present.unwrap()]
+            rows.insert(index, dict(row))
+            self.remove((*parents, name))
+            self.set_rows(table, rows)
+            return
         if not isinstance(present, list) or index >= len(present):
             self.set_rows(table, [row], keep=True)
             return

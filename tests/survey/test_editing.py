@@ -171,5 +171,6 @@ def test_tables_are_edited_in_every_spelling(name):
     assert draft.with_keys(table, 0, {"x": 1}).rows(table) == [rows[0] | {"x": 1}, *rows[1:]]
     assert draft.without(table, 0).rows(table) == rows[1:]
     if table.is_list:
-        added = draft.with_new_row(table, 1, {"x": 1})
-        assert added.rows(table) == [rows[0], {"x": 1}, *rows[1:]]
+        for index in (0, 1):
+            added = draft.with_new_row(table, index, {"x": 1})
+            assert added.rows(table) == [*rows[:index], {"x": 1}, *rows[index:]]

@@ -106,6 +106,21 @@ def test_an_error_between_tables_is_given_with_the_forms_labels(survey_file):
     assert edit.new_survey_problem().startswith("“Gates”: the gate at 0.03 s")
 
 
+def test_a_missing_elevation_grid_is_reported_at_its_field(survey_file):
+    edit = RowEdit(DraftHistory.of_file(survey_file).draft, TABLES["relief"], 0, is_new=False)
+    edit.set_text("file", "hills.asc")
+    assert edit.errors == {"file": "hills.asc: there is no such file"}
+
+
+def test_what_another_screen_saved_is_taken_over_but_never_in_place_of_changes(survey_file):
+    history, text = DraftHistory.of_file(survey_file), survey_file.read_text()
+    for radius_m in (310, 320):
+        survey_file.write_text(text.replace("radius_m = 300", f"radius_m = {radius_m}"))
+        history.reload()
+        assert history.draft.survey().ced.radius_m == 310
+        history.change(history.draft.with_keys(TABLES[""], 0, {"name": "changed"}))
+
+
 def test_a_key_without_a_label_is_named_from_its_name():
     key = KeySpec("walking_distance_m", ValueKind.NUMBER)
     assert wording.label_with_unit(TABLES["ced"], key) == "Walking distance, m"

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fieldkit.errors import InputError
+from fieldkit.files.text import at_line
 from fieldkit.i18n import _
 from fieldkit.survey.editing.specs import KeySpec, TableSpec, ValueKind, table_specs
 from fieldkit.survey.editing.typed import value_text
@@ -110,8 +111,9 @@ def survey_problem(error: InputError, survey_file: str) -> str:
     """An error of the whole survey, with labels in place of the file's name, line and keys."""
     if not error.place.startswith(survey_file):
         return str(error)
-    # The first two parts of the place are the file's name and the line's number.
-    steps = [step.partition(" ") for step in error.place.removeprefix(survey_file).split(", ")[2:]]
+    line = re.search(r"\d+", error.place.removeprefix(survey_file))
+    keys = error.place.removeprefix(at_line(survey_file, int(line[0]) if line else 0))
+    steps = [step.partition(" ") for step in keys.removeprefix(survey_file).split(", ")]
     specs = table_specs()
     place = [
         f"{table_label(specs[name])} {number}".strip()

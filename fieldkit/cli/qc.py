@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldkit.answer import Progress
+from fieldkit.answer import Answer, Progress
 from fieldkit.cli.output import ForceOption, JsonOption, show, show_progress
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
+from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ def command(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write the QC report.")
     ] = None,
+    fit: Annotated[bool, typer.Option("--fit", help="Add fitted bodies to the report.")] = False,
+    image: Annotated[bool, typer.Option("--image", help="Add a 3-D image to the report.")] = False,
     tomorrow: Annotated[
         list[Path] | None,
         typer.Option(
@@ -61,6 +64,8 @@ def command(
     from fieldkit.session.merge import restack_positions, write_merged
     from fieldkit.survey.load import load_survey
 
+    if (fit or image) and not report:
+        raise InputError(_("--fit and --image add to the report, so they need --report"))
     solver3d = chosen_solver(solver, quality)
     given = load_survey(survey) if survey else None
     with show_progress() as progress:
@@ -75,10 +80,11 @@ def command(
         results = [run_qc(day, progress, solver=solver3d) for day in days]
         if subtract is not None:
             results = _with_subtraction(results, subtract, progress)
+    added_visits = {}
     if screen:
         from fieldkit.ui.review import run
 
-        run(results)
+        added_visits = run(results)
         days = restack_positions(sessions, given, ced=ced)
         results = [run_qc(d, modelled=r.modelled) for d, r in zip(days, results, strict=True)]
     with show_progress() as progress:
@@ -88,13 +94,26 @@ def command(
             for result in results:
                 write_merged(result.day, into)
         for path in tomorrow or ():
-            write_list(results, path)
+            write_list(results, path, added_visits)
         if report:
-            write_report(results, report, progress)
+            extras = _interpretations(results, progress, fit=fit, image=image)
+            write_report(results, report, progress, extras, added_visits)
+            failures = [each.warnings[0] for each in extras if not each.body]
+            answer = replace(answer, warnings=[*answer.warnings, *failures])
     if written := [str(path) for path in (report, *(tomorrow or ()), into) if path]:
         line = _("Written: {files}", files=", ".join(written))
         answer = replace(answer, body=[*answer.body, line])
     show(answer, as_json=as_json)
+
+
+def _interpretations(
+    results: list["QcResult"], progress: Progress, *, fit: bool, image: bool
+) -> list[Answer]:
+    from fieldkit.interpret.interpretation import Interpretation
+
+    answer_of = Interpretation(results).answer_or_warning
+    answers = [answer_of("fit", progress)] if fit else []
+    return answers + ([answer_of("image", progress)] if image else [])
 
 
 def _with_subtraction(

@@ -1,13 +1,14 @@
 """The sections of the QC report, in reading order."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from fieldkit import __version__
-from fieldkit.answer import Progress, Table, no_progress, warning_text
+from fieldkit.answer import Answer, Progress, Table, no_progress, warning_text
 from fieldkit.documents.blocks import (
     Block,
     DocumentSection,
@@ -25,7 +26,7 @@ from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
 from fieldkit.files.outputs import write_output
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.qc import slices, summary
-from fieldkit.qc.next_day import KINDS, plan_next_day
+from fieldkit.qc.next_day import KINDS, PlannedVisit, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.season.summary import season_title
@@ -34,6 +35,7 @@ from fieldkit.qc.verdicts import Grade
 from fieldkit.report import instruments, lines, maps
 from fieldkit.report.contours import contour_sections
 from fieldkit.report.decays import reading_plot
+from fieldkit.report.interpretation import answer_section
 from fieldkit.report.season import season_section
 from fieldkit.session.merge import MergedSessions
 from fieldkit.units import MISSING
@@ -52,15 +54,24 @@ def require_report_name(day: MergedSessions, path: Path) -> None:
     refuse_overwriting_inputs([path], day.files, day.survey)
 
 
-def write_report(results: Sequence[QcResult], path: Path, progress: Progress = no_progress) -> None:
-    """Write one report for the CED positions. With several, each section names its position."""
+def write_report(
+    results: Sequence[QcResult],
+    path: Path,
+    progress: Progress = no_progress,
+    interpretations: Sequence[Answer] = (),
+    added_visits: Mapping[str, Sequence[PlannedVisit]] | None = None,
+) -> None:
+    """Write one report for the CED positions. With several, each section names its position.
+
+    `interpretations` follow the contoured slices. `added_visits` join tomorrow's list.
+    """
     for result in results:
         require_report_name(result.day, path)
-    sections = []
-    for number, (result, (title, blocks_of)) in enumerate(product(results, SECTIONS)):
+    sections, contents = [], _contents(added_visits or {})
+    for number, (result, (title, blocks_of)) in enumerate(product(results, contents)):
         blocks = []
         for block in blocks_of(result):
-            progress(_("Drawing the report"), number / len(SECTIONS) / len(results))
+            progress(_("Drawing the report"), number / len(contents) / len(results))
             blocks.append(block)
         if blocks:
             label = f"{result.day.ced}: " if len(results) > 1 else ""
@@ -68,7 +79,7 @@ def write_report(results: Sequence[QcResult], path: Path, progress: Progress = n
     # With several positions the sections on the whole season come first.
     sections.insert(0 if len(results) > 1 else 1, season_section(results))
     place = 1 if len(results) > 1 else 4
-    sections[place:place] = contour_sections(results)
+    sections[place:place] = [*contour_sections(results), *map(answer_section, interpretations)]
     names = ", ".join(file.name for file in results[0].day.files)
     subtitle = _("Made by fieldkit {version} from {files}.", version=__version__, files=names)
     title = season_title(results)
@@ -87,8 +98,8 @@ def _summary(result: QcResult) -> Iterator[Block]:
     yield StyledTable(summary.findings_table(result), styles)
 
 
-def _tomorrow(result: QcResult) -> Iterator[Block]:
-    visits = plan_next_day(result)
+def _tomorrow(added: Mapping[str, Sequence[PlannedVisit]], result: QcResult) -> Iterator[Block]:
+    visits = plan_next_day(result, added.get(result.day.ced, ()))
     yield from map(Paragraph, summary.tomorrow_sentences(result, visits))
     if any(curve.at for curve in result.curves):
         yield Image.of(maps.verdict_map(result, visits), _("Verdicts and tomorrow's route"))
@@ -222,18 +233,22 @@ def _notes(result: QcResult) -> Iterator[Block]:
         yield Table(_("Remarks on accepted readings"), [_("Reading"), _("Note")], rows)
 
 
-SECTIONS: tuple[tuple[str, Callable[[QcResult], Iterator[Block]]], ...] = (
-    (N_("Summary"), _summary),
-    (N_("Tomorrow"), _tomorrow),
-    (N_("Time slices"), _slices),
-    (N_("Profiles"), _profiles),
-    (N_("Apparent sections"), _apparent_sections),
-    (N_("Ray balance"), _ray_balance),
-    (N_("Noise"), _noise),
-    (N_("Repeats"), _repeats),
-    (N_("Doubtful readings"), _doubtful),
-    (N_("Notes and decisions"), _notes),
-)
+def _contents(
+    added_visits: Mapping[str, Sequence[PlannedVisit]],
+) -> Sequence[tuple[str, Callable[[QcResult], Iterator[Block]]]]:
+    """The title of each section on one CED position, and the function that gives its blocks."""
+    return (
+        (N_("Summary"), _summary),
+        (N_("Tomorrow"), partial(_tomorrow, added_visits)),
+        (N_("Time slices"), _slices),
+        (N_("Profiles"), _profiles),
+        (N_("Apparent sections"), _apparent_sections),
+        (N_("Ray balance"), _ray_balance),
+        (N_("Noise"), _noise),
+        (N_("Repeats"), _repeats),
+        (N_("Doubtful readings"), _doubtful),
+        (N_("Notes and decisions"), _notes),
+    )
 
 
 def _mapped_components(result: QcResult) -> list[str]:

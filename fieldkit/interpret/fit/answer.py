@@ -117,7 +117,7 @@ def _summary(study: FitStudy) -> str:
     return f"{finding} {misfit}"
 
 
-def _kind_text(study: FitStudy, fitted: FittedBody) -> str:
+def kind_text(study: FitStudy, fitted: FittedBody) -> str:
     if not isinstance(fitted.body, Block):
         return _("halo")
     host_ohm_m = fitted.body.host_ohm_m(earth_of(study.readings.positions[-1].survey))
@@ -138,7 +138,7 @@ def _body_table(study: FitStudy, fitted: FittedBody) -> Table:
         span = "" if estimate.quality == "fixed" else f"{low} … {high}"
         rows.append([label, value, span, _(_QUALITIES[estimate.quality])])
     shape = _("block") if fitted.body.shape == "block" else _("cylinder")
-    title = f"{fitted.body.name}: {_kind_text(study, fitted)}, {shape}"
+    title = f"{fitted.body.name}: {kind_text(study, fitted)}, {shape}"
     return Table(title, [_("Parameter"), _("Best fit"), _("Range"), _("Determined")], rows)
 
 

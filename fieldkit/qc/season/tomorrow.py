@@ -15,8 +15,12 @@ from planning.geometry import Point
 _Entry = tuple[MergedSessions, PlannedVisit, Point]
 
 
-def write_list(results: Sequence[QcResult], path: Path) -> None:
-    write_output(path, list_bytes(results, path, {}))
+def write_list(
+    results: Sequence[QcResult],
+    path: Path,
+    added: Mapping[str, Sequence[PlannedVisit]] | None = None,
+) -> None:
+    write_output(path, list_bytes(results, path, added or {}))
 
 
 def list_bytes(

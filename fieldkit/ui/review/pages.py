@@ -30,6 +30,7 @@ from fieldkit.ui.plots.canvas import Canvas
 from fieldkit.ui.plots.landmarks import Colouring, Landmarks, zoomed
 from fieldkit.ui.plots.map import nearest_towards, spacing_m
 from fieldkit.ui.plots.profile import draw_profile
+from fieldkit.ui.review.interpretation_page import InterpretationPage
 from fieldkit.ui.review.reading_list import draw_reading_list
 from fieldkit.ui.review.state import ReviewState
 from fieldkit.ui.theme import Colour
@@ -305,11 +306,13 @@ class ReviewWorkspace(Workspace):
             files = ", ".join(map(str, results[0].day.files))
             raise InputError(_("there are no readings to review"), place=files)
         self.state = ReviewState(with_readings)
-        super().__init__(ReadingsPage(self.state), SlicePage(self.state))
+        super().__init__(
+            ReadingsPage(self.state), SlicePage(self.state), InterpretationPage(self.state)
+        )
         self._counts = lru_cache(maxsize=1)(QcResult.counts)
 
     def keys(self, app: WorkspaceApp) -> list[Key]:
-        return self.state.keys(app)
+        return self.state.keys(app, of_reading=not isinstance(app.page, InterpretationPage))
 
     def corner(self) -> list[Span]:
         return [(f"{_('SIMULATED')} " * self.state.result.day.simulated, Colour.WARNING.bold)]

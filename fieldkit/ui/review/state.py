@@ -9,12 +9,14 @@ import numpy as np
 from fieldkit.answer import Answer, Progress, Table
 from fieldkit.files.outputs import OverwriteError, forcing
 from fieldkit.i18n import _
+from fieldkit.interpret.interpretation import Interpretation, Inverse
 from fieldkit.qc import decisions
 from fieldkit.qc.corrections.proposals import (
     ProposedCorrection,
     proposed_for_reading,
     proposed_for_source,
 )
+from fieldkit.qc.next_day import PlannedVisit
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult, decide, subtraction
 from fieldkit.qc.season.summary import position_title, summarise_positions
@@ -35,6 +37,9 @@ class ReviewState:
     def __init__(self, results: Sequence[QcResult]) -> None:
         """`results` has one item for each CED position, and the screens show one at a time."""
         self.results = list(results)
+        self.interpretation = Interpretation(results)
+        self.added_visits: dict[str, list[PlannedVisit]] = {}
+        """The fit's suggested pickets that joined tomorrow's list, by CED position."""
         self.show_position(0)
 
     @property
@@ -44,6 +49,7 @@ class ReviewState:
     @result.setter
     def result(self, result: QcResult) -> None:
         self.results[self._position] = result
+        self.interpretation = Interpretation(self.results)
 
     def show_position(self, index: int) -> None:
         self._position = index
@@ -77,13 +83,18 @@ class ReviewState:
     def sort(self) -> None:
         self.order, self.row = [reading.uid for reading in self.result.by_verdict()], 0
 
-    def keys(self, app: DialogApp) -> list[Key]:
+    def keys(self, app: DialogApp, *, of_reading: bool) -> list[Key]:
+        """Without `of_reading`, the keys that change the selected reading are left out."""
         bindings: list[tuple[str, Callable[[DialogApp], None], str, str]] = [
             ("x", self._flag, _("Flag"), _("Flag this gate to exclude it, or restore it.")),
             ("l", self._flag_later, "", _("Flag this and all later gates, or restore them.")),
             ("v", self._override, _("Verdict"), _("Override the verdict, with a reason.")),
             ("c", self._correct, _("Correct"), _("Correct this reading or a range of readings.")),
             ("f", self._fix, "", _("Apply the correction that QC proposes.")),
+        ]
+        if not of_reading:
+            bindings.clear()
+        bindings += [
             ("u", self._undo, _("Undo"), _("Undo the last decision.")),
             ("s", self._summarise, _("Summary"), _("Show the day's summary and tomorrow's work.")),
             ("w", self._write, _("Write"), _("Write the report or tomorrow's list.")),
@@ -218,15 +229,19 @@ class ReviewState:
         )
 
     def _write(self, app: DialogApp) -> None:
+        inverses: list[Inverse] = []
+
         def write(path: Path, force: bool, progress: Progress) -> OverwriteError | None:
             from fieldkit.report.page import write_report
 
             try:
                 with forcing(force):
                     if path.suffix.lower() == ".html":
-                        write_report(self.results, path, progress=progress)
+                        answer_of = self.interpretation.answer_or_warning
+                        answers = [answer_of(inverse, progress) for inverse in inverses]
+                        write_report(self.results, path, progress, answers, self.added_visits)
                     else:
-                        write_list(self.results, path)
+                        write_list(self.results, path, self.added_visits)
             except OverwriteError as refusal:
                 return refusal
             return None
@@ -250,7 +265,8 @@ class ReviewState:
 
             app.wait_for(_("Writing"), partial(write, path, force), finish)
 
-        def ask_where(heading: str, name: str) -> None:
+        def ask_where(heading: str, name: str, *wanted: Inverse) -> None:
+            inverses.extend(wanted)
             start = Path(self.result.day.files[0]).parent
             app.open(FilePicker(heading, (Path(name).suffix,), accept, start=start, new=name))
 
@@ -260,4 +276,6 @@ class ReviewState:
             _("Tomorrow's list, as a table"): "tomorrow.csv",
         }
         choices = [Choice(label, partial(ask_where, label, name)) for label, name in kinds.items()]
+        label = _("The report, with the fit and the image")
+        choices.append(Choice(label, partial(ask_where, label, "report.html", "fit", "image")))
         app.open(Menu(_("Write"), "", choices))

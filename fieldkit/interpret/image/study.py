@@ -24,8 +24,9 @@ MIN_DEPTH_M, MAX_DEPTH_M = 10, 20_000
 _MAX_MATRIX_VALUES = 3.5e8  # of 4 bytes each
 _WANTED_DATA, _MIN_WINDOWS, _MAX_WINDOWS = 2400, 4, 8
 _MIN_PICKETS = 5
-_MIN_SIGNAL = 1.0  # in standard errors; see `ConductivityImage.sensitivity`
+_MIN_SIGNAL = 2.0  # in standard errors; see `ConductivityImage.sensitivity`
 _POOR_MISFIT = 2.0
+_MIN_WIDTHS_IN_DEPTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,8 @@ class ConductivityImage:
 
     `contrast` is Δσ/σ of the background. `weighted` is Δσ times the cell's sensitivity, scaled to
     a peak of 1. `sensitivity` is the signal, in standard errors, of doubling the conductivity in a
-    cube around the cell whose side is half its depth, or the cell's width if that is larger.
+    cube around the cell. The cube's side is half its depth, but at least the cell's width and at
+    most a fifth of the mesh's length.
     """
 
     readings: SeasonReadings
@@ -83,7 +85,9 @@ def compute_image(
     earth, per_level = earth_of(survey), len(mesh.points)
     hosts = np.repeat(1 / earth.resistivities_ohm_m[layers_at(earth, mesh.depths_m)], per_level)
     volumes_m3 = np.repeat(mesh.volumes_m3, per_level)
-    cubes_m3 = np.repeat(np.maximum(mesh.depths_m / 2, mesh.width_m) ** 3, per_level)
+    largest_m = max(np.ptp(mesh.x_edges), np.ptp(mesh.y_edges)) / 5
+    sides_m = np.maximum(np.minimum(mesh.depths_m / 2, largest_m), mesh.width_m)
+    cubes_m3 = np.repeat(sides_m**3, per_level)
     per_volume = np.sqrt(np.mean(column_norms(system) ** 2, axis=0)) / volumes_m3
     threshold = _MIN_SIGNAL / (hosts * cubes_m3)
     inversion = invert(system, per_volume + threshold, volumes_m3, progress)
@@ -131,6 +135,11 @@ def _warnings(image: ConductivityImage) -> Iterator[str]:
         )
     if np.isnan(image.weighted).all():
         yield _("The readings are too noisy to be sensitive to any cell, so the image is blank.")
+    if image.mesh.width_m > image.mesh.depth_edges[-1] / _MIN_WIDTHS_IN_DEPTH:
+        yield _(
+            "The cells are wide compared with the imaged depth, so depths are rough. Raise "
+            "--cells, or choose one CED position with --ced."
+        )
     if image.misfit > _POOR_MISFIT:
         yield _(
             "The image does not explain the readings. Check the background model, and look for "

@@ -1,4 +1,4 @@
-"""The review screen's page for interpretation: a contoured slice, the fitted bodies or the image."""
+"""The review page for interpretation: a contoured slice, the fitted bodies or the image."""
 
 from functools import partial
 from typing import Literal
@@ -40,7 +40,7 @@ class InterpretationPage(Page):
         self._state, self._jobs = state, JobQueue()
         self._view: Inverse | Literal["slices"] = "slices"
         self._map_number = self._level = 0
-        self._plot, self._text = Plot(classes="wider"), Label(classes="framed narrower")
+        self._plot, self._text = Plot(), Label(classes="framed")
 
     def body(self) -> ComposeResult:
         yield Horizontal(self._plot, self._text, classes="row")
@@ -152,8 +152,8 @@ class InterpretationPage(Page):
         else:
             state.added_visits = suggested_visits(fit)
             message = ngettext(
-                "{count} picket is added to tomorrow's list. Press W to write it before you leave.",
-                "{count} pickets are added to tomorrow's list. Press W to write it before you leave.",
+                "{count} picket is added to tomorrow's list. Press W to write the list.",
+                "{count} pickets are added to tomorrow's list. Press W to write the list.",
                 len(fit.pickets),
             )
         self.app.show_message(message)

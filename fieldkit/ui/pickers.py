@@ -4,22 +4,27 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.widgets import Input
 
 import fieldkit
+from fieldkit.answer import Progress
 from fieldkit.errors import InputError
+from fieldkit.files.outputs import OverwriteError, forcing
 from fieldkit.i18n import _
-from fieldkit.ui.dialogs import InputDialog, TextInput
+from fieldkit.ui.dialog_app import DialogApp
+from fieldkit.ui.dialogs import Choice, InputDialog, Menu, TextInput
 from fieldkit.ui.keys import Key, steps
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, ListBox
 
 if TYPE_CHECKING:
     from fieldkit.survey.schema import Survey
+
+T = TypeVar("T")
 
 
 class Picker(InputDialog):
@@ -183,6 +188,44 @@ def port_picker(found: Mapping[str, str], accept: Callable[[str], object]) -> Pi
     if not found:
         text = _("No free port was found. Plug the cable in, or type the port's name.")
     return Picker(_("Port"), text, found, accept)
+
+
+def write_after_asking(
+    app: DialogApp,
+    write: Callable[[Path, Progress], T],
+    then: Callable[[T], object],
+    path: Path,
+) -> None:
+    """Run `write` on a thread and pass its result to `then`. Ask before replacing a file.
+
+    A file that a command would replace only with `--force` needs a second confirmation.
+    """
+
+    def job(force: bool, progress: Progress) -> T | OverwriteError:
+        try:
+            with forcing(force):
+                return write(path, progress)
+        except OverwriteError as refusal:
+            return refusal
+
+    def finish(result: T | OverwriteError) -> None:
+        if isinstance(result, OverwriteError):
+            confirm(f"{path}: {result.reason}", force=True)
+        else:
+            app.show_message(_("Saved as {file}.", file=path))
+            then(result)
+
+    def start(*, force: bool) -> None:
+        app.wait_for(_("Writing"), partial(job, force), finish)
+
+    def confirm(text: str, *, force: bool) -> None:
+        choices = [Choice(_("No")), Choice(_("Yes"), partial(start, force=force))]
+        app.open(Menu(_("Replace this file?"), text, choices))
+
+    if path.exists():
+        confirm(str(path), force=False)
+    else:
+        start(force=False)
 
 
 def survey_saver(survey: "Survey", accept: Callable[[Path], object]) -> FilePicker:

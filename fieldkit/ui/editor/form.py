@@ -36,7 +36,7 @@ class TableForm(InputDialog):
     A form with points stands at the left, so that the map stays visible.
     """
 
-    app: DialogApp  # type: ignore[assignment]
+    app: DialogApp
 
     def __init__(
         self, heading: str, edit: RowEdit, accept: Callable[[Draft], object], narrow_width: int

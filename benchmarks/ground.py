@@ -1,17 +1,32 @@
-"""Relief and targets by the quick models: 400 pickets, 30 gates, all three components."""
+"""Relief and targets by the quick models: 400 pickets, 30 gates, all three components.
 
+    python -m benchmarks.ground [--no-peer]
+
+The targets' peer is the 3-D solver at draft quality on the same job, with an empty cache. Times
+are CPU seconds, so run it with one thread for linear algebra (OMP_NUM_THREADS=1).
+"""
+
+import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
+from benchmarks import ground_cases as cases
 from fieldkit.files.grids import Grid, write_surfer
-from fieldkit.forward.model import predict
+from fieldkit.forward.solver_cache import DiskFieldCache
 from fieldkit.plan.relief.answer import relief_answer
 from fieldkit.survey.load import load_survey
+from planning import Earth, Gates
+from planning.full.job import SolverJob
+from planning.full.scene import DRAFT, Scene
+from planning.geometry import pairs_of
+from planning.target.quick import TargetModel
 
 SURVEY = """
 [[layer]]
@@ -35,44 +50,65 @@ pickets = 20
 profile_step_m = 240
 picket_step_m = 240
 
-[[target]]
-centre = [1050, 0]
-size_m = [300, 300, 100]
-top_m = {top}
-resistivity_ohm_m = 5
-
 [relief]
 file = "ground.grd"
 """
 
 
-def timed(work: Callable[[], object]) -> str:
-    started = time.perf_counter()
+def timed(work: Callable[[], object]) -> float:
+    started = time.process_time()
     work()
-    return f"{time.perf_counter() - started:.2f} s"
+    return time.process_time() - started
+
+
+def target_jobs() -> dict[str, Scene]:
+    earth, axis = Earth.of([30, 100], [400]), 240 * (np.arange(20) - 9.5)
+    vein = {"size_m": (40, 400, 200), "top_m": 25, "azimuth_deg": 30, "dip_deg": 60}
+    scenes = {
+        "A block of 5 Ω·m at 200 m": cases.block(4, earth),
+        "The same block at the surface": cases.block(4, earth, top_m=0),
+        "A block of 0.3 Ω·m at 200 m": cases.block(20 / 0.3, earth),
+        "A dipping vein of 1 Ω·m at 25 m": cases.block(20, earth, **vein),
+    }
+    common = {
+        "points": pairs_of(axis + 30, axis + 70),
+        "gates": Gates(np.geomspace(1e-4, 0.08, 30)),
+    }
+    jobs = {label: replace(scene, **common) for label, scene in scenes.items()}
+    points = pairs_of(np.linspace(280, 780, 20), np.linspace(-500, 500, 20))
+    gates = Gates(np.geomspace(5e-6, 5e-4, 30))
+    return jobs | {
+        "Kaustinen": replace(cases.KAUSTINEN, points=points, gates=gates, lines=np.empty((0, 2, 2)))
+    }
+
+
+def quick_target(scene: Scene) -> None:
+    """The signal and its error estimate, as `plan response` computes them."""
+    currents = TargetModel(scene.earth, scene.blocks, scene.gates).excite(scene.source)
+    currents.dbdt(scene.points)
+    currents.errors(scene.points, scene.lines)
 
 
 def main() -> None:
     axis = 10.0 * (np.arange(512) - 255.5)
     rough = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(512, 512)), 12)
+    jobs = target_jobs()
+    quick_target(cases.block(2))  # loads or compiles the kernels
+    cases.titles("What", "fieldkit", "3-D solver", "Ratio")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "ground.grd").write_bytes(write_surfer(Grid(axis, axis, 5 * rough / rough.std())))
-        for top in (200, 0):
-            (folder / f"{top}.toml").write_text(SURVEY.format(top=top), encoding="utf-8")
-        deep, outcrop = (load_survey(folder / f"{top}.toml") for top in (200, 0))
-        predict(deep, only=("target",))  # loads or compiles the kernels
-        rows = [
-            ("Relief, reading a 512 × 512 grid too", timed(lambda: relief_answer(deep))),
-            ("One block at 200 m", timed(lambda: predict(deep, only=("target",)))),
-            (
-                "The same block at the surface",
-                timed(lambda: predict(outcrop, only=("target",))),
-            ),
-        ]
-    print("| What | fieldkit |\n|---|---|")
-    for row in rows:
-        print("| " + " | ".join(row) + " |")
+        (folder / "survey.toml").write_text(SURVEY, encoding="utf-8")
+        relief_s = timed(partial(relief_answer, load_survey(folder / "survey.toml")))
+        cases.row("Relief, reading a 512 × 512 grid too", f"{relief_s:.2f} s", "", "")
+        for label, scene in jobs.items():
+            ours, peer = timed(partial(quick_target, scene)), ["", ""]
+            if "--no-peer" not in sys.argv:
+                theirs = timed(
+                    partial(SolverJob(scene, DRAFT).run, DiskFieldCache(folder / "3d"), 1)
+                )
+                peer = [f"{theirs:.0f} s", f"{theirs / ours:.0f}"]
+            cases.row(label, f"{ours:.2f} s", *peer)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import numpy as np
 from fieldkit.forward.solver_cache import DiskFieldCache
 from fieldkit.paths import state_dir
 from fieldkit.units import seconds
-from planning import Ced, Earth, Gates
+from planning import Ced, Earth, Gates, Layer
 from planning.arrays import FloatArray
 from planning.full.job import SolverJob, SolverSignal
 from planning.full.scene import MeshQuality, Scene
@@ -55,6 +55,15 @@ VOID = Scene(
     blocks=[Block((61, 0), (2, 300, 2), 18, 1e4)],
 )
 
+KAUSTINEN = Scene(
+    Earth.of([500, 1e4], [100]),
+    Ced((0, 0), 200, 4.48),
+    pairs_of(np.linspace(280, 780, 9), np.linspace(-500, 500, 9)),
+    Gates([5e-6, 1e-5, 2e-5, 3e-5, 5e-5, 1e-4, 2e-4, 5e-4]),
+    blocks=[Block((430, 30), (300, 30, 190), 10, 15)],
+    lines=np.array([[[x, y], [x + 50, y]] for x in (250, 400, 600) for y in (30.0, 100.0)]),
+)
+
 SHAPES = {
     "Half in a layer of 60 Ω·m": {"earth": Earth.of([20, 60], [250])},
     "Its top at 20 m": {"top_m": 20},
@@ -80,6 +89,28 @@ def pair(gap_m: float) -> Scene:
         for way in (-1, 1)
     ]
     return replace(OVER_BLOCK, blocks=halves)
+
+
+def other_bodies() -> dict[str, Scene]:
+    vein = {"size_m": (80, 400, 200), "top_m": 100}
+    layers = [
+        Layer(30, 80, 1.5),
+        Layer(8, 120, 2, chargeability=0.2),
+        Layer(100, 200),
+        Layer(math.inf),
+    ]
+    touching = [Block((1050, 0), (300, 60, 150), 100, 1), Block((1230, 50), (60, 300, 100), 120, 1)]
+    return {
+        "A vein that dips at 45°, contrast 20": block(20, dip_deg=45, **vein),
+        "A vein that dips at 135°, contrast 1/100": block(0.01, dip_deg=135, **vein),
+        "An elliptic cylinder, contrast 20": block(
+            20, size_m=(200, 320, 250), top_m=100, shape="cylinder", azimuth_deg=70
+        ),
+        "An outcrop, contrast 10": block(10, top_m=0, centre=(1040, 20)),
+        "1 Ω·m across two anisotropic layers, one polarizable": block(20, Earth(layers), top_m=60),
+        "Half in an insulating base, contrast 10": block(10, Earth.of([20, math.inf], [250])),
+        "Two veins that touch in a T, contrast 20": replace(OVER_BLOCK, blocks=touching),
+    }
 
 
 def under_hill(steepest: float, contrast: float) -> Scene:

@@ -2,8 +2,8 @@
 
     python -m benchmarks.quick_models [TABLE ...] [--fine]
 
-The tables are contrast, shapes, lines, company, slope and landforms; each takes minutes the first
-time. `--fine` takes the fine mesh for contrast and slope.
+The tables are contrast, kaustinen, bodies, hills, slope and landforms; each takes minutes the first
+time. `--fine` takes the 3-D solver's fine mesh for all but hills and landforms.
 """
 
 import sys
@@ -13,58 +13,70 @@ import numpy as np
 
 from benchmarks import ground_cases as cases
 from benchmarks.ground_cases import errors, heading, quick, row, shares, solved
+from planning.arrays import FloatArray
 from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
 from planning.relief.validity import ReliefValidity
-from planning.target.validity import first_order_caveats, under_relief
+from planning.target.first_order import FirstOrderModel
+from planning.target.validity import under_relief
 
 CONTRASTS = (2, 10, 100, 1 / 2, 1 / 10, 1 / 100)
 LINES = np.array([[[x, y], [x + 100, y]] for x in range(750, 1251, 125) for y in (0.0, 200.0)])
 
 
-def warns(scene: Scene) -> str:
-    said = list(first_order_caveats(scene.earth, scene.blocks))
-    if scene.terrain is not None:
-        centres = np.array([block.centre for block in scene.blocks])
-        validity = ReliefValidity.of(scene.earth, scene.terrain, scene.source, centres, scene.gates)
-        said += under_relief(scene.blocks, validity.heights_m)
-    return "yes" if said else "no"
+def worst(ours: FloatArray, true: FloatArray) -> str:
+    return f"{100 * shares(ours, true).max():.0f} %"
 
 
-def worst(scene: Scene, part: str = "dbdt") -> str:
-    """At any gate; starred if the model warns."""
-    error = shares(*(getattr(one, part) for one in (quick(scene), solved(scene, DRAFT)))).max()
-    return f"{100 * error:.0f} %" + " *" * (warns(scene) == "yes")
+def target_rows(scenes: dict[str, Scene], quality: MeshQuality) -> None:
+    """The worst error at any gate, of the integral equation and of the searches' model."""
+    cases.titles("Body", "Coils", "Lines", "First order, coils")
+    for label, scene in scenes.items():
+        with_lines = replace(scene, lines=LINES)
+        ours, true = quick(with_lines), solved(with_lines, quality)
+        first = FirstOrderModel(scene.earth, scene.blocks, scene.gates).excite(scene.source)
+        pairs = (
+            (ours.dbdt, true.dbdt),
+            (ours.volts, true.volts),
+            (first.dbdt(scene.points), true.dbdt),
+        )
+        row(label, *(worst(*pair) for pair in pairs))
 
 
 def contrast(quality: MeshQuality) -> None:
-    heading(cases.OVER_BLOCK, "Block's conductivity over the host's", "Warns")
-    for ratio in (*CONTRASTS[:3], 1000, *CONTRASTS[3:]):
-        scene = cases.block(ratio)
-        found = errors(quick(scene).dbdt, solved(scene, quality).dbdt)
-        row(cases.contrast_of(ratio), warns(scene), *found)
+    ratios = (*CONTRASTS[:3], 1000, *CONTRASTS[3:])
+    target_rows({f"Contrast {cases.contrast_of(r)}": cases.block(r) for r in ratios}, quality)
 
 
-def shapes(quality: MeshQuality) -> None:
-    ratios = (3, 10, 1 / 100)
-    cases.titles("Block", *(f"Contrast {cases.contrast_of(ratio)}" for ratio in ratios))
-    for label, changes in cases.SHAPES.items():
-        row(label, *(worst(cases.block(ratio, **changes)) for ratio in ratios))
+def kaustinen(quality: MeshQuality) -> None:
+    ours, true = quick(cases.KAUSTINEN), solved(cases.KAUSTINEN, quality)
+    heading(cases.KAUSTINEN, "Kaustinen")
+    row("Coils", *errors(ours.dbdt, true.dbdt))
+    row("Lines", *errors(ours.volts, true.volts))
 
 
-def lines(quality: MeshQuality) -> None:
-    cases.titles("On lines, at a contrast of", *map(cases.contrast_of, CONTRASTS))
+def bodies(quality: MeshQuality) -> None:
+    scenes = {
+        f"{label}, contrast {cases.contrast_of(ratio)}": cases.block(ratio, **changes)
+        for label, changes in cases.SHAPES.items()
+        for ratio in (3, 10, 100, 1 / 100)
+    }
     sheet = list(cases.SHAPES.values())[-1]
-    for label, changes in (("The block", {}), ("The sheet", sheet)):
-        scenes = (replace(cases.block(ratio, **changes), lines=LINES) for ratio in CONTRASTS)
-        row(label, *(worst(scene, "volts") for scene in scenes))
+    scenes |= {
+        f"The sheet, contrast {cases.contrast_of(r)}": cases.block(r, **sheet)
+        for r in (2, 0.5, 0.1)
+    }
+    scenes |= {f"Cut in two, {gap_m} m apart": cases.pair(gap_m) for gap_m in (150, 75, 30)}
+    target_rows(scenes | cases.other_bodies(), quality)
 
 
-def company(quality: MeshQuality) -> None:
-    cases.titles("A block of contrast 10", "Error")
-    for gap_m in (150, 75, 30):
-        row(f"Cut in two, with {gap_m} m between the halves", worst(cases.pair(gap_m)))
+def hills(quality: MeshQuality) -> None:
+    cases.titles("A block of contrast 10 beside the hill of slope", "Coils", "Warns")
     for steepest in (0.1, 0.4):
-        row(f"Beside the hill of slope {steepest:g}", worst(cases.under_hill(steepest, 10)))
+        scene = cases.under_hill(steepest, 10)
+        centres = np.array([block.centre for block in scene.blocks])
+        validity = ReliefValidity.of(scene.earth, scene.terrain, scene.source, centres, scene.gates)
+        warns = "yes" if list(under_relief(scene.blocks, validity.heights_m)) else "no"
+        row(f"{steepest:g}", worst(quick(scene).dbdt, solved(scene, DRAFT).dbdt), warns)
 
 
 def relief_rows(scenes: dict[str, Scene], quality: MeshQuality) -> None:
@@ -102,7 +114,7 @@ def landforms(quality: MeshQuality) -> None:
     relief_rows(scenes, DRAFT)
 
 
-TABLES = {t.__name__: t for t in (contrast, shapes, lines, company, slope, landforms)}
+TABLES = {t.__name__: t for t in (contrast, kaustinen, bodies, hills, slope, landforms)}
 
 if __name__ == "__main__":
     for name in [word for word in sys.argv[1:] if word != "--fine"] or TABLES:

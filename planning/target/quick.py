@@ -28,6 +28,7 @@ from planning.timing import STEP, Gates, Pulse
 
 UNKNOWNS = 1200
 """The most unknowns for one body in one or two layers. More layers and bodies get somewhat more."""
+_SHARE_IF_DIPPING = 0.65  # its matrix takes longer to assemble
 MAX_KEPT_BYTES = 600e6
 _CHECKED_PICKETS, _CHECKED_LINES = 32, 8
 
@@ -59,6 +60,7 @@ class TargetModel:
             for block in group:
                 layers = max(2, len(block.levels(earth)) - 1)
                 most = UNKNOWNS * refinement**3 * math.sqrt(layers / 2) / len(group) ** 0.85
+                most *= 1 if block.dip_deg == 90 else _SHARE_IF_DIPPING
                 bases.append(Basis.of(block, earth, int(most), refinement))
             system = System(bases, s)
             if system.needed_bytes <= free_bytes:

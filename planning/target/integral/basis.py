@@ -23,8 +23,9 @@ from planning.target.integral.section import Section, SectionPolynomials
 from planning.target.integral.wavenumbers import Rule, own_rule
 
 _MAX_ACROSS = 18
-_STRONG = math.log(30)  # the contrast from which a body gets the highest degrees
+_STRONG = math.log(100)  # the contrast from which a body gets the highest degrees
 _FEWEST = 3  # a current that circles inside the body needs quadratic polynomials
+_LEAST_CONDUCTIVITY = 1e-5  # of the host's; the field inside a perfect insulator is not unique
 _LEAST_CONTRAST = 1e-7  # replaces a contrast of exactly zero, whose reciprocal is needed
 
 
@@ -51,7 +52,7 @@ class Basis:
 
         limits = [_MAX_ACROSS, _MAX_ACROSS, *[legendre.MAX_COUNT] * len(down_dip)]
         fewest = [_FEWEST, _FEWEST, *[_FEWEST - (len(down_dip) > 2)] * len(down_dip)]
-        factor = density * (2.2 + 2.3 * min(1.0, strength(earth, block) / _STRONG))
+        factor = density * (1.7 + 1.9 * min(1.0, strength(earth, block) / _STRONG))
         while True:
             counts = np.clip(np.round(2.4 + factor * roots), fewest, limits).astype(int)
             basis = cls(block, earth, tuple(counts.tolist()))
@@ -118,7 +119,7 @@ class Basis:
         for number, height in enumerate(np.diff(self.levels)):
             top, count = self.levels[number], self.counts[2 + number]
             travel = 2 * abs(self.frame.shear) * height / (top + height / 4)
-            x, weights = legendre.gauss(count + 2 + min(16, int(travel)))
+            x, weights = legendre.gauss(count + 1 + min(16, int(travel)))
             depths.append(top + height * x)
             heights.append(height * weights)
             rows.append(np.zeros((len(x), self.shape[2])))
@@ -129,7 +130,8 @@ class Basis:
         """The body's conductivity minus the host's for each unknown, shaped (unknowns, samples)."""
         level = conductivities(self.earth, s)[self.layers]
         host = np.array([level, level, level / self.earth.anisotropies[self.layers, None] ** 2])
-        excess = 1 / self.block.resistivity_ohm_m - host
+        floor = _LEAST_CONDUCTIVITY * np.abs(host).min(axis=(0, 2))[:, None]
+        excess = np.maximum(1 / self.block.resistivity_ohm_m, floor) - host
         least = _LEAST_CONTRAST * np.abs(host)
         excess = np.where(np.abs(excess) < least, least, excess)
         return np.repeat(excess, self.shape[1], axis=0).reshape(-1, len(s))

@@ -13,10 +13,11 @@ from planning.interior import ElectricTables, conductivities, layers_at
 from planning.sources import Wire
 from planning.target.currents import CellStack, field_in_frame, interior_for
 from planning.target.integral.basis import Basis
+from planning.target.integral.groups import strength
 
-_MAX_NODES = 16_000  # in a body, unless its degrees need more
+_MAX_NODES = 24_000  # in a body, unless its degrees need more
 # Gauss's rule integrates a field whose source is at least this many node spacings away.
-_CLEARANCE = 0.7
+_CLEARANCE = 0.8
 _POINTS_ON_SEGMENT = 33
 _NEGLIGIBLE = 0.02  # a remainder below this fraction of the static field is left out
 
@@ -89,8 +90,9 @@ class SurfaceCoupling:
         """The current of the part of a field that the basis misses, and that `Basis.lower` misses.
 
         That part matters in a body that is large beside its distance from the source. It varies
-        over distances much shorter than the body, so it drives the current that it would in a
-        half-space: Δσ·E times 2σ/(σ + σ_body). For a low contrast this is exact.
+        over distances much shorter than the body, so it is treated locally, by `_local_response`.
+        That is exact only for a low contrast. The second current, which serves to estimate the
+        error, is therefore reduced the more, the higher the contrast is.
         """
         basis, across = self.basis, self.basis.across(field.cells[:, :2])
         volumes = np.outer(field.cells[:, 2:].prod(axis=1), self._heights_m)[..., None]
@@ -104,19 +106,36 @@ class SurfaceCoupling:
         error = missed(field.coefficients[:, -1:], static)
         if (abs(error) ** 2 * volumes).sum() <= _NEGLIGIBLE**2 * (abs(static) ** 2 * volumes).sum():
             return [], []
-        layers = layers_at(basis.earth, self._depths_m)
-        level = conductivities(basis.earth, self._interior.s)[layers]
-        own, kappa = 1 / basis.block.resistivity_ohm_m, basis.earth.anisotropies[layers, None]
-        # The vertical component changes sign, because moments point up.
-        excess = np.array([own - level, own - level, level / kappa**2 - own])
-        gain = (excess * 2 / (1 + own * kappa / level))[:, None] * volumes
+        response = self._local_response()[:, None] * volumes
+        reliable = math.exp(-strength(basis.earth, basis.block) / 2)
         near = self._depths_m[0] < _CLEARANCE * field.cells[:, 2:].max()
         stack = replace(self._stack, cells=field.cells if near else _as_points(field.cells))
         first, second = (
-            [(stack, gain * missed(field.coefficients * kept, field.values))]
-            for kept in (True, basis.lower()[:, None])
+            [(stack, share * response * missed(field.coefficients * kept, field.values))]
+            for kept, share in ((True, 1.0), (basis.lower()[:, None], reliable))
         )
         return first, second
+
+    def _local_response(self) -> ComplexArray:
+        """J along (x, y, up) over E along (x, y, depth), shaped (3, depths, samples).
+
+        It is Δσ/(1 + N·Δσ/σ), with the depolarization factors N of an endless slab for a field of
+        the shortest wavelength that the polynomials resolve.
+        """
+        basis, layers = self.basis, layers_at(self.basis.earth, self._depths_m)
+        level = conductivities(basis.earth, self._interior.s)[layers]
+        kappa = basis.earth.anisotropies[layers, None]
+        wavenumber = min(np.divide(basis.counts[:2], basis.section.halves))
+        thickness = wavenumber * kappa * basis.block.size_m[2]
+        upright = np.maximum(-np.expm1(-thickness) / thickness, 0.5)
+        host, factors = (
+            np.array([level, level, level / kappa**2]),
+            [1 - upright, 1 - upright, upright],
+        )
+        excess = 1 / basis.block.resistivity_ohm_m - host
+        return (
+            excess / (1 + np.array(factors) * excess / host) * np.array([1, 1, -1])[:, None, None]
+        )
 
     def distance_to(self, wires: Sequence[Wire]) -> float:
         """Roughly the least distance in metres from the wires to the body."""

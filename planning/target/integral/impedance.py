@@ -199,7 +199,7 @@ def _mutual_rules(one: Basis, other: Basis) -> tuple[Rule, Rule]:
             [body.frame.middle(np.clip(z, *body.levels[[0, -1]])) for z in depths]
             for body in bodies
         ]
-        offsets = np.abs(np.subtract(*middles) @ axes.T).max(axis=0)
+        offsets = np.abs(np.subtract(middles[0], middles[1]) @ axes.T).max(axis=0)
         offsets += turns[0] @ halves[0] + turns[1] @ halves[1]
         bands = [turn @ (1 / half) for turn, half in zip(turns, halves, strict=True)]
         static = np.minimum(_BY_GAP / gap, _BY_SIDE * np.minimum(*bands))

@@ -8,6 +8,7 @@ small w; quadrature or a power series is used there.
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import spherical_jn
 
 from planning.arrays import ComplexArray, FloatArray
@@ -22,7 +23,7 @@ gauss = lru_cache(maxsize=256)(gauss_rule)
 
 def values(count: int, x: FloatArray) -> FloatArray:
     """Pn(x), shaped (len(x), count)."""
-    return np.polynomial.legendre.legvander(2 * x - 1, count - 1) * _norms(count)
+    return np.asarray(np.polynomial.legendre.legvander(2 * x - 1, count - 1), float) * _norms(count)
 
 
 def signs(count: int) -> FloatArray:
@@ -37,7 +38,7 @@ def restriction(count: int, start: float, end: float) -> FloatArray:
     return np.sqrt(end - start) * (values(count, x).T * weights) @ inside
 
 
-def moments(count: int, w: ComplexArray) -> ComplexArray:
+def moments(count: int, w: NDArray) -> ComplexArray:
     """∫ Pn(x) exp(−wx) dx for Re w ≥ 0, shaped (len(w), count)."""
     out = np.empty((len(w), count), complex)
     small = np.abs(w) < _SMALL_FOR_QUADRATURE
@@ -62,7 +63,7 @@ def products(rows: int, columns: int, phase: FloatArray) -> ComplexArray:
     return np.tensordot(single, triple, 1)
 
 
-def causal(rows: int, columns: int, w: ComplexArray, phase: FloatArray) -> ComplexArray:
+def causal(rows: int, columns: int, w: NDArray, phase: FloatArray) -> ComplexArray:
     """∫ Pm(x) exp(i·phase·x) ∫ exp(−w(x − y)) Pn(y) dy dx over y < x, shaped as `products`."""
     out = np.empty((len(w), rows, columns), complex)
     small = np.abs(w) < _SMALL_FOR_SERIES

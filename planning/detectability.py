@@ -110,7 +110,7 @@ def margin_of(
 
 @dataclass(frozen=True, eq=False)
 class DepthOfInvestigation:
-    """The greatest depth at which a body is detectable from each receiver.
+    """The depth down to which a body is detectable without a gap, from each receiver.
 
     Attributes
     ----------
@@ -119,7 +119,8 @@ class DepthOfInvestigation:
     margins : array, shape (depths, receivers)
         `Window.margin` at each trial depth.
     depth_m : array, shape (receivers,)
-        The depth of investigation in metres; NaN if the body is not detectable at any depth.
+        The depth of investigation in metres, which is the base of the shallowest interval in which
+        the body is detectable; NaN if there is none.
     limit : int array, shape (receivers,)
         The index in `CAUSES` of what limits the depth.
     """
@@ -133,7 +134,7 @@ class DepthOfInvestigation:
     def of(cls, depths_m: FloatArray, windows: Sequence[Window]) -> "DepthOfInvestigation":
         """Build it from one `Window` of all the receivers for each trial depth."""
         margins = np.array([window.margin for window in windows])
-        depth = deepest_detectable(depths_m, margins)
+        depth = first_detection_limit(depths_m, margins)
         last_detected = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
         depth_index = np.where(np.isnan(depth), margins.argmax(axis=0), last_detected)
         limit = np.take_along_axis(np.array([w.limit for w in windows]), depth_index[None], 0)[0]
@@ -144,11 +145,28 @@ class DepthOfInvestigation:
         """The receivers' indices in order of decreasing depth of investigation."""
         return np.lexsort((-self.margins.max(axis=0), -np.nan_to_num(self.depth_m)))
 
-    @property
+    @cached_property
+    def deepest_m(self) -> FloatArray:
+        """The greatest depth at which each receiver detects the body, even below a gap."""
+        return deepest_detectable(self.depths_m, self.margins)
+
+    @cached_property
     def has_gap(self) -> BoolArray:
-        """Whether, at each receiver, the body is undetectable at some depth above `depth_m`."""
-        missed = (self.margins < 1) & (self.depths_m[:, None] < self.depth_m)
+        """Whether, at each receiver, the body is undetectable at some depth above `deepest_m`."""
+        missed = (self.margins < 1) & (self.depths_m[:, None] < self.deepest_m)
         return np.asarray(missed.any(axis=0))
+
+    def intervals_m(self, receiver: int = 0) -> list[tuple[float, float]]:
+        """The top and base of each interval of depth in which a receiver detects the body."""
+        depths, margins = self.depths_m, self.margins[:, receiver]
+        changes = np.flatnonzero(np.diff(margins >= 1, prepend=False, append=False))
+        return [
+            (
+                float(first_detection_limit(depths[start::-1], margins[start::-1])),
+                float(first_detection_limit(depths[start:], margins[start:])),
+            )
+            for start in changes[::2]
+        ]
 
     def from_several(self, count: int) -> "DepthOfInvestigation":
         """The depth to which at least ``count`` receivers (or all, if fewer) detect the body.
@@ -159,7 +177,7 @@ class DepthOfInvestigation:
         margins = np.sort(self.margins, axis=1)[:, [-rank]]
         limit = np.bincount(self.limit[self.best_first[:rank]]).argmax(axis=0, keepdims=True)
         return DepthOfInvestigation(
-            self.depths_m, margins, deepest_detectable(self.depths_m, margins), limit
+            self.depths_m, margins, first_detection_limit(self.depths_m, margins), limit
         )
 
 
@@ -177,6 +195,13 @@ def deepest_detectable(depths_m: FloatArray, margins: FloatArray) -> FloatArray:
     share = high / np.where(high > low, high - low, np.inf)
     depth = depths_m[above] * (depths_m[below] / depths_m[above]) ** np.clip(share, 0, 1)
     return np.where(detected.any(axis=0), depth, np.nan)
+
+
+def first_detection_limit(depths_m: FloatArray, margins: FloatArray) -> FloatArray:
+    """Like `deepest_detectable`, but ignoring what lies below the first blind interval."""
+    detected = margins >= 1
+    lost = np.logical_or.accumulate(np.logical_or.accumulate(detected) & ~detected)
+    return deepest_detectable(depths_m, np.where(lost & detected, 0.0, margins))
 
 
 def _margins(signal: ArrayLike, floor: DetectionFloor, ratio: float) -> FloatArray:

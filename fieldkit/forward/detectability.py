@@ -67,6 +67,15 @@ def window_of(survey: Survey, signal_v: ArrayLike, floor: DetectionFloor) -> Win
     return usable_window(signal_v, floor, survey.depth.ratio, survey.depth.gates)
 
 
+def clearest_gate(signal_v: FloatArray, background_v: ArrayLike) -> int:
+    """The gate at which signals shaped (pickets, gates) stand out best over the whole map.
+
+    The logarithm keeps a few strong pickets from outweighing all the others.
+    """
+    ratios = np.nan_to_num(signal_v / np.asarray(background_v))
+    return int(np.log1p(np.square(ratios)).sum(axis=0).argmax())
+
+
 def depth_of_investigation(
     survey: Survey, depths_m: FloatArray, signals_v: FloatArray, floor: DetectionFloor
 ) -> DepthOfInvestigation:

@@ -93,14 +93,21 @@ def signed_map(
     noise_v: float,
     title: str,
     floor_v: ArrayLike = 0.0,
+    *,
+    linear: bool = False,
 ) -> None:
     """Map voltages over the survey's layout, red for positive and blue for negative.
 
     Points shaped (rows, columns, 2) are drawn as a raster, others as markers. Values below
-    `floor_v`, the numerical error, are drawn as zero.
+    `floor_v`, the numerical error, are drawn as zero. Unless `linear`, the colours are
+    logarithmic above the noise.
     """
+    from matplotlib.colors import Normalize
+
     values = np.where(np.abs(values_v) > np.asarray(floor_v), values_v, 0.0)
     scale = symlog_scale(values, noise_v)
+    if linear:
+        scale = Normalize(scale.vmin, scale.vmax)
     x, y = np.moveaxis(points, -1, 0)
     if points.ndim == 3:
         marks = axes.pcolormesh(x, y, values, norm=scale, cmap=SIGNED_COLOURS, rasterized=True)

@@ -10,22 +10,22 @@ from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
 from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.quick import level_ground_warnings
 from fieldkit.i18n import N_, _, ngettext
+from fieldkit.plan.depth.cells import GAP_MARK, depth_cell, intervals_text
 from fieldkit.plan.depth.coil_scan import STANDARD_CONTRAST
 from fieldkit.plan.depth.line_scan import SHEETS
 from fieldkit.plan.depth.plot import draw_depths
 from fieldkit.plan.depth.study import Depths, DepthStudy, Upgrade
 from fieldkit.plan.out_of_range import is_out_of_range
-from fieldkit.plan.tables import no_pickets_note, rough_metres, rows_left_out, time_range_cell
+from fieldkit.plan.tables import no_pickets_note, rows_left_out, time_range_cell
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
-from fieldkit.units import MISSING, amperes, metres, seconds, significant
+from fieldkit.units import amperes, metres, seconds, significant
 from planning.detectability import DepthOfInvestigation, Window
 from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
     from fieldkit.forward.solver3d import Solver3d
 
-GAP_MARK = "*"
 _ROWS = 10
 _UNDETECTED = N_(
     "Magnetic, component {component}: the body is not detectable at any depth. At best it gives "
@@ -55,8 +55,9 @@ def depth_answer(
     if any(cell.endswith(GAP_MARK) for cell in cells):
         body.append(
             _(
-                "* Not detectable at some shallower depth, because the contrast differs from "
-                "layer to layer and the signal may change sign with depth."
+                "* There is a blind interval, because the contrast differs from layer to layer or "
+                "the signal changes sign with depth. The depth shown is the base of the shallowest "
+                "interval in which the body is detectable."
             )
         )
     warnings = [*source_warnings(survey), *_caveats(study, solver is not None)]
@@ -146,15 +147,15 @@ def _magnetic_text(study: DepthStudy) -> list[str]:
             "Magnetic, component {component}: the body is detectable to a depth of {depth} (top "
             "of the body).",
             component=study.component,
-            depth=_depth_cell(doi),
+            depth=depth_cell(doi),
         )
     else:
         template = _UNDETECTED_IN_3D if study.solved else _UNDETECTED
         verdict = _(template, component=study.component, share=doi.margins.max())
     limit = _("The limiting factor is {limit}.", limit=_(LIMIT_TITLES[doi.limit[0]]))
-    text = [f"{verdict} {limit}", _body_text(study)]
+    text = [" ".join([verdict, *intervals_text(doi), limit]), _body_text(study)]
     for component in survey.sensor.components[1:]:
-        shown = _depth_cell(study.in_component(component))
+        shown = depth_cell(study.in_component(component))
         text.append(_("In component {component}: {depth}.", component=component, depth=shown))
     if not survey.pickets:
         text.append(no_pickets_note())
@@ -214,7 +215,7 @@ def _picket_table(study: DepthStudy) -> Table:
             [
                 study.receivers.names[i],
                 metres(study.picket_offsets_m[i]),
-                _depth_cell(study.by_picket, i),
+                depth_cell(study.by_picket, i),
                 _(LIMIT_TITLES[study.by_picket.limit[i]]),
                 time_range_cell(times, window.first[i], window.last[i]),
             ]
@@ -234,12 +235,14 @@ def _electric_body(study: DepthStudy) -> list[str | Table]:
             "detectable means that the sheet changes the voltage on some line by {share:g} %, in "
             "the same number of usable gates as above.",
             conductance=significant(rule.conductor_s),
-            conductor=_depth_cell(study.depths["conductor"]),
+            conductor=depth_cell(study.depths["conductor"]),
             resistance=significant(rule.resistor_ohm_m2),
-            resistor=_depth_cell(study.depths["resistor"]),
+            resistor=depth_cell(study.depths["resistor"]),
             share=100 * rule.change_share,
         )
     ]
+    for kind, title in SHEETS.items():
+        body += [f"{_(title)}. {text}" for text in intervals_text(study.depths[kind])]
     if any(np.isnan(study.depths[kind].depth_m[0]) for kind in ("conductor", "resistor")):
         body.append(_("A dash means that the sheet is not detectable at any depth."))
     if not study.survey.lines:
@@ -260,7 +263,7 @@ def _electric_body(study: DepthStudy) -> list[str | Table]:
                     name,
                     time_range_cell(times, window.first[line], window.last[line]),
                     _(SHEETS[kind]),
-                    _depth_cell(doi, line),
+                    depth_cell(doi, line),
                     _(LIMIT_TITLES[doi.limit[line]]),
                     significant(factors[sheet, -1, line], 2),
                 ]
@@ -295,9 +298,9 @@ def _offset_table(study: DepthStudy) -> Table:
         [
             [
                 metres(offset),
-                _depth_cell(study.by_offset, i),
+                depth_cell(study.by_offset, i),
                 _(LIMIT_TITLES[study.by_offset.limit[i]]),
-                *(_depth_cell(r, i) for k, r in sheet_depths.items() if k in SHEETS),
+                *(depth_cell(r, i) for k, r in sheet_depths.items() if k in SHEETS),
             ]
             for i, offset in enumerate(study.offsets_m)
             if offset > study.ced.radius_m
@@ -325,7 +328,7 @@ def _upgrade_table(study: DepthStudy) -> Table:
     return Table(
         _("Depth of investigation after each change to the survey"),
         ["", _("Magnetic"), *(_(SHEETS[kind]) for kind in study.depths if kind in SHEETS)],
-        [[text, *map(_depth_cell, depths.values())] for text, depths in choices],
+        [[text, *map(depth_cell, depths.values())] for text, depths in choices],
     )
 
 
@@ -336,13 +339,21 @@ def _window_data(study: DepthStudy, window: Window, index: int) -> dict[str, Any
 
 
 def _receiver_data(doi: DepthOfInvestigation, index: int) -> dict[str, Any]:
-    limit = LIMITS[doi.limit[index]]
-    return {"depth_m": doi.depth_m[index], "limit": limit, "gap": doi.has_gap[index]}
+    return {
+        "depth_m": doi.depth_m[index],
+        "limit": LIMITS[doi.limit[index]],
+        "gap": doi.has_gap[index],
+        "deepest_m": doi.deepest_m[index],
+    }
 
 
 def _depth_data(depths: Depths) -> dict[str, Any]:
     found = {f"{k}_m": depths[k].depth_m[0] if k in depths else None for k in ("magnetic", *SHEETS)}
-    return {**found, "gaps": [kind for kind, doi in depths.items() if doi.has_gap[0]]}
+    return {
+        **found,
+        "gaps": [kind for kind, doi in depths.items() if doi.has_gap[0]],
+        "intervals_m": {kind: doi.intervals_m() for kind, doi in depths.items()},
+    }
 
 
 def _line_data(study: DepthStudy) -> dict[str, Any]:
@@ -396,12 +407,3 @@ def _data(study: DepthStudy) -> dict[str, Any]:
             u.name: {"text": _upgrade_text(u), **_depth_data(d)} for u, d in study.upgrades
         },
     }
-
-
-def _depth_cell(doi: DepthOfInvestigation, receiver: int = 0) -> str:
-    """The depth to two digits, shown as a lower bound if it is the deepest that was tried."""
-    depth, bottom = doi.depth_m[receiver], doi.depths_m[-1]
-    if np.isnan(depth):
-        return MISSING
-    text = f"≥ {metres(bottom)}" if depth >= bottom else rough_metres(depth)
-    return text + (GAP_MARK if doi.has_gap[receiver] else "")

@@ -26,7 +26,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, with_ced
 from planning import Ced, ModelError
 from planning.arrays import FloatArray
-from planning.detectability import DepthOfInvestigation, DetectionFloor, deepest_detectable
+from planning.detectability import DepthOfInvestigation, DetectionFloor, first_detection_limit
 from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
@@ -101,6 +101,9 @@ class DepthStudy:
         self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
         if solver and survey.targets:
             self._solve_in_3d(solver, progress, notify)
+        elif self._is_blind_at_own_depth():
+            self.tops_m = np.union1d(self.tops_m, self.coil_scan.top_m)
+            self.signals = self._signals_of(self.coil_scan, self.interference)
         self.by_picket = depth_of_investigation(
             survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor
         )
@@ -125,7 +128,7 @@ class DepthStudy:
         """The magnetic depth of investigation in another component."""
         signals = np.array([found.volts(TARGETS, component) for found in self.solved.values()])
         if not self.solved:
-            signals = self.coil_scan.signals_v(self.receivers.points, component)
+            signals = self._coil_v(self.coil_scan, component)
         doi = depth_of_investigation(
             self.survey, self.tops_m, signals, floor_of(self.interference, component)
         )
@@ -140,8 +143,24 @@ class DepthStudy:
         for name, doi in self.line_scan.sheet_depths(self.radial).items():
             logs = np.log(np.maximum(doi.margins, 1e-6))
             margins = np.exp([np.interp(at, known, row, right=-np.inf) for row in logs])
-            found[name] = deepest_detectable(doi.depths_m, margins)
+            found[name] = first_detection_limit(doi.depths_m, margins)
         return found
+
+    def _is_blind_at_own_depth(self) -> bool:
+        """Whether the target is missed where it is, although the trial depths suggest otherwise."""
+        depth_m = self._depths(self.signals, _NO_CHANGE)["magnetic"].depth_m[0]
+        detected = window_of(self.survey, self.expected_v, self.signals.coil_floor).detectable
+        missed = detected.sum() < min(self.survey.depth.pickets, len(detected))
+        return bool(missed and self.tops_m[0] < self.coil_scan.top_m < depth_m)
+
+    def _coil_v(self, coil_scan: DepthScan, component: str) -> FloatArray:
+        """The quick model's signals at `tops_m`, which may include the target's own depth."""
+        points = self.receivers.points
+        signals = coil_scan.signals_v(points, component)
+        if self.solved or len(signals) == len(self.tops_m):
+            return signals
+        index = np.searchsorted(coil_scan.tops_m, coil_scan.top_m)
+        return np.insert(signals, index, coil_scan.expected_v(points, component), axis=0)
 
     def _solve_in_3d(
         self, solver: "Solver3d", progress: Progress, notify: Callable[[str], None]
@@ -164,7 +183,7 @@ class DepthStudy:
             lines = self.line_scan.signals(coil_scan.ced, self.receivers.lines, interference)
         else:
             lines = self._radial_signals(coil_scan.ced)
-        coil_v = coil_scan.signals_v(self.receivers.points, self.component)
+        coil_v = self._coil_v(coil_scan, self.component)
         return DepthSignals(
             coil_v, floor_of(interference, self.component), lines, interference.caveats
         )

@@ -12,10 +12,13 @@ from fieldkit.plotting.decays import decay_plot
 from fieldkit.plotting.figures import literal
 from fieldkit.plotting.maps import marker_size, signed_map
 from fieldkit.units import metres, seconds, significant
+from planning.geometry import as_complex, nearest_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MAX_WIDTHS = 10
 
 
 def draw_pipelines(study: PipelineStudy, figure: "Figure") -> None:
@@ -39,6 +42,26 @@ def _draw_map(study: PipelineStudy, axes: "Axes") -> None:
     for index in range(len(study.network.pipes)):
         path = study.currents.profile(index).points
         axes.add_artist(Line2D(*path.T, color="saddlebrown", linestyle="--", linewidth=1))
+    _extend_to_pipelines(study, axes)
+
+
+def _extend_to_pipelines(study: PipelineStudy, axes: "Axes") -> None:
+    """Widen the map to the nearest point of each pipeline, or name those that are too far."""
+    middle, width = complex(*axes.dataLim.get_points().mean(axis=0)), max(axes.dataLim.size)
+    far = []
+    for index, pipe in enumerate(study.network.pipes):
+        path = as_complex(study.currents.profile(index).points)
+        places = nearest_on(path[:-1], path[1:], middle)
+        nearest = places[np.abs(places - middle).argmin()]
+        if (distance := abs(nearest - middle)) > _MAX_WIDTHS * width:
+            far.append(f"{pipe.name} ({metres(distance)})")
+        else:
+            margin = 0.05 * width * np.array([[-1], [1]])
+            axes.update_datalim(margin + np.array([nearest.real, nearest.imag]))
+    axes.autoscale_view()
+    if far:
+        text = literal(_("Pipelines outside the map: {names}", names=", ".join(far)))
+        axes.text(0.02, 0.02, text, transform=axes.transAxes, color="saddlebrown")
 
 
 def _draw_current(study: PipelineStudy, axes: "Axes") -> None:

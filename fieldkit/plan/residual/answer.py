@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
 from fieldkit.forward.model import errors_with_filename
 from fieldkit.forward.residual import tolerances
 from fieldkit.i18n import _
+from fieldkit.plan.on_wires import on_wires_warnings
+from fieldkit.plan.out_of_range import solver_commands
+from fieldkit.plan.residual.accuracy_answer import accuracy_body, accuracy_data
 from fieldkit.plan.residual.corrections_answer import corrections_body, corrections_data
 from fieldkit.plan.residual.plot import DEFECT_TITLES, draw_residual
 from fieldkit.plan.residual.study import TRIALS, ResidualStudy, study_residual
@@ -27,7 +30,7 @@ from fieldkit.units import metres, seconds, significant, volts
 from planning.residual import ZONE_RADII, Defect, Zone, first_clean_gates
 
 _ROWS = 9
-_NAMES = 5
+_NAMES = 4
 _DEFECTS = 16
 
 
@@ -35,6 +38,7 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     with errors_with_filename(survey):
         study = study_residual(survey, progress)
     body: list[str | Table] = [
+        *(accuracy_body(survey, study.accuracy, len(study.names)) if study.accuracy else []),
         *_summary(study),
         _decay_table(study),
         *([_defect_table(study)] if study.defects else []),
@@ -44,7 +48,9 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         *(corrections_body(study.corrections) if study.corrections else []),
         _ray_table(study),
     ]
-    warnings = source_warnings(survey)
+    warnings: list[WarningMessage] = [*on_wires_warnings(study.on_wires), *source_warnings(survey)]
+    if study.accuracy:
+        warnings += [*study.accuracy.caveats, *solver_commands(study.accuracy.caveats)]
     start = survey.tolerance.clean_from_s
     if start is not None and start > max(gates_of(survey).closes_s):
         late = _(
@@ -52,7 +58,7 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
             time=seconds(start),
         )
         warnings.append(late)
-    if not survey.pickets:
+    if not study.survey.pickets:
         warnings.append(no_pickets_note())
     return Answer(
         _("Residual TE field: {survey}", survey=survey.title),
@@ -165,14 +171,18 @@ def _defect_table(study: ResidualStudy) -> Table:
 
 
 def _clean_table(study: ResidualStudy) -> Table:
-    first_clean, with_tolerances, rows = study.first_clean, study.first_clean_with_tolerances, []
-    for gate in np.unique(first_clean)[::-1]:
-        names = [study.names[index] for index in np.flatnonzero(first_clean == gate)]
+    first_clean, with_tolerances = study.first_clean, study.first_clean_with_tolerances
+    changes = np.union1d(first_clean, with_tolerances)
+    gates = {*changes[spaced_gates(len(changes), _ROWS)], first_clean.max(), changes[-1]}
+    rows = []
+    for gate in sorted({min(gate, len(study.times) - 1) for gate in gates} | {study.clean_gate}):
+        worst_first = np.argsort(-first_clean, kind="stable")[: (first_clean > gate).sum()]
+        names = [study.names[index] for index in worst_first]
+        counts = [str((firsts <= gate).sum()) for firsts in (first_clean, with_tolerances)]
         listed = ", ".join(names[:_NAMES]) + (", …" if len(names) > _NAMES else "")
-        latest = _gate_time(study, with_tolerances[first_clean == gate].max())
-        rows.append([_gate_time(study, gate), latest, str(len(names)), listed])
-    columns = [_("As built"), _("With tolerances"), _("Count"), _("Pickets")]
-    return Table(_("Pickets grouped by their first clean gate"), columns, rows)
+        rows.append([_gate_time(study, gate), *counts, listed])
+    columns = [_("From"), _("As built"), _("With tolerances"), _("Not clean as built")]
+    return Table(_("Number of clean pickets, out of {all}", all=len(study.names)), columns, rows)
 
 
 def _zone_radius(study: ResidualStudy, zone: Zone) -> str:
@@ -205,7 +215,12 @@ def _tolerance_body(study: ResidualStudy) -> list[str | Table]:
         ]
         for g in _gates(study)
     ]
+    stricter = _(
+        "The next table asks that the residual be below the noise. That is needed only to detect "
+        "a body whose signal is hardly above the noise."
+    )
     return [
+        stricter,
         Table(
             _("Accuracy needed to keep the residual below the noise at every picket"),
             [_("From"), _("Currents"), _("Electrodes")],
@@ -278,6 +293,8 @@ def _data(study: ResidualStudy) -> dict[str, Any]:
             for d, i in study.defects
         ],
         "zone": {"outline": zone.outline, "radius_m": [z.radii_m.max() for z in study.zones]},
+        **({"target": accuracy_data(study.accuracy)} if study.accuracy else {}),
+        **({"pickets_on_wires": study.on_wires} if study.on_wires else {}),
         "allowed": {"current_share": shares, "position_m": positions},
         "monte_carlo": {
             **asdict(study.monte_carlo),

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.answer import Progress, no_progress
+from fieldkit.forward.causes import has_targets
 from fieldkit.forward.detectability import assessed_receivers
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import residual_model, tolerances, wanted_gate
 from fieldkit.i18n import _
+from fieldkit.plan.on_wires import without_pickets_on_wires
+from fieldkit.plan.residual.accuracy import TargetAccuracy, target_accuracy
 from fieldkit.plan.residual.corrections import CorrectionStudy, study_corrections
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, gates_of
@@ -73,6 +76,8 @@ class ResidualStudy:
     the same CED without defects. Each of `defects` is paired with the picket that it affects most,
     and holds its signal there. `zones` has the contaminated zone of each gate. Names ending in
     `with_tolerances` include the spread from random errors as large as the tolerances.
+
+    `accuracy` is None without a target. The pickets named in `on_wires` are not in `survey`.
     """
 
     survey: Survey
@@ -90,6 +95,8 @@ class ResidualStudy:
     zones_with_tolerances: list[Zone]
     alternatives: list[RayCountOption]
     corrections: CorrectionStudy | None
+    accuracy: TargetAccuracy | None
+    on_wires: list[str]
 
     @property
     def spread(self) -> FloatArray:
@@ -146,7 +153,9 @@ class ResidualStudy:
 
 
 def study_residual(survey: Survey, progress: Progress = no_progress) -> ResidualStudy:
-    ced, receivers = ced_of(survey), assessed_receivers(survey)
+    ced = ced_of(survey)
+    survey, on_wires = without_pickets_on_wires(survey)
+    receivers = assessed_receivers(survey)
     names, points = list(receivers.names), receivers.points
     checked_pickets(ced, {picket.name: picket.at for picket in survey.pickets})
     task, noise, clean_gate = _("The residual TE field"), noise_v(survey), wanted_gate(survey)
@@ -170,6 +179,6 @@ def study_residual(survey: Survey, progress: Progress = no_progress) -> Residual
         alternatives.append(RayCountOption(rays, *(curve.max(axis=0) for curve in curves)))
     inputs = survey, ced, names, points, receivers.gates.times, clean_gate, noise
     corrections = study_corrections(survey) if defects else None
-    return ResidualStudy(
-        *inputs, levels, ideal, by_kind, defects, *zone_lists, alternatives, corrections
-    )
+    accuracy = target_accuracy(survey, receivers, levels, progress) if has_targets(survey) else None
+    results = levels, ideal, by_kind, defects, *zone_lists, alternatives
+    return ResidualStudy(*inputs, *results, corrections, accuracy, on_wires)

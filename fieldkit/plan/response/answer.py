@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.forward.model import Prediction
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.types import Models
 from fieldkit.i18n import _
+from fieldkit.plan.on_wires import on_wires_warnings
 from fieldkit.plan.response.plot import draw_response, labelled_decays
-from fieldkit.plan.response.study import ResponseStudy, study_response
+from fieldkit.plan.response.study import ResponseStudy, ResponseView, components_of, study_response
 from fieldkit.plan.tables import coil_note, rows_left_out, spaced_gates, voltage_cell
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
@@ -24,8 +26,10 @@ def response_answer(
     survey: Survey,
     progress: Progress = no_progress,
     models: Models | None = None,
+    view: ResponseView | None = None,
 ) -> Answer:
-    study = study_response(survey, progress, models)
+    study = study_response(survey, progress, models, view)
+    survey = study.survey
     body: list[str | Table] = []
     if survey.pickets:
         dash = _("A dash marks a value smaller than the numerical error.")
@@ -33,7 +37,11 @@ def response_answer(
     if survey.lines:
         body += [_line_table(study), *rows_left_out(len(survey.lines), _ROWS)]
     body.append(_("With --json you get every picket, line, gate and component."))
-    warnings = [*source_warnings(survey), *study.prediction.caveats]
+    warnings = [
+        *on_wires_warnings(study.on_wires),
+        *source_warnings(survey),
+        *study.prediction.caveats,
+    ]
     title = _("Predicted response: {survey}", survey=survey.title)
     return Answer(title, body, _data(study), warnings, partial(draw_response, study))
 
@@ -85,7 +93,7 @@ def _line_table(study: ResponseStudy) -> Table:
 
 def _data(study: ResponseStudy) -> dict[str, Any]:
     prediction, receivers = study.prediction, study.prediction.receivers
-    components = ("x", "y", "z", "r", "phi") if study.survey.ced else ("x", "y", "z")
+    components = components_of(study.survey)
     parts = {part: {c: prediction.dbdt(part, c) for c in components} for part in prediction.parts}
     pickets = {
         name: {part: {c: rows[i] for c, rows in axes.items()} for part, axes in parts.items()}
@@ -95,4 +103,24 @@ def _data(study: ResponseStudy) -> dict[str, Any]:
         name: {part: rows[i] for part, rows in study.line_parts_v.items()}
         for i, name in enumerate(receivers.line_names)
     }
-    return {"times_s": receivers.gates.times, "pickets": pickets, "lines": lines}
+    return {
+        "times_s": receivers.gates.times,
+        "pickets": pickets,
+        "lines": lines,
+        "floors": _floor_data(study.prediction),
+        **({"pickets_on_wires": study.on_wires} if study.on_wires else {}),
+    }
+
+
+def _floor_data(prediction: Prediction) -> dict[str, Any]:
+    """The levels of numerical error, in the units of the values."""
+    receivers = prediction.receivers
+    floors = (part.floor for part in prediction.parts.values() if part.floor is not None)
+    x, y, z = sum(floors, np.zeros((3, len(receivers.points), len(receivers.gates))))
+    horizontal = np.maximum(x, y)
+    return {
+        "pickets": {
+            name: {"z": z[i], "horizontal": horizontal[i]} for i, name in enumerate(receivers.names)
+        },
+        "lines": dict(zip(receivers.line_names, prediction.line_floor_v(), strict=True)),
+    }

@@ -14,10 +14,14 @@ from planning.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class LayerResult:
-    """`values` has the shape (pickets, gates), or (pickets,) for the depth."""
+    """`values` has the shape (pickets, gates), or (pickets,) for the depth.
+
+    `best_gate`, if given, is the gate to show until the user chooses one.
+    """
 
     values: FloatArray
     caveats: tuple[WarningMessage, ...] = ()
+    best_gate: int | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,16 @@ def _contribution(
     return LayerResult(prediction.volts(names, component), tuple(prediction.caveats))
 
 
+def _target(survey: Survey, component: str, progress: Progress) -> LayerResult:
+    from fieldkit.forward.detectability import clearest_gate, floor_of
+    from fieldkit.forward.model import predict
+
+    prediction = predict(survey, only=TARGETS, progress=progress)
+    values = prediction.volts(TARGETS, component)
+    gate = clearest_gate(values, floor_of(prediction, component).total) if len(values) else None
+    return LayerResult(values, tuple(prediction.caveats), gate)
+
+
 def _residual(survey: Survey, component: str, progress: Progress) -> LayerResult:
     from fieldkit.forward.residual import residual_model
     from fieldkit.survey.to_model import ced_of, points_of
@@ -67,9 +81,7 @@ def _cause_layer(cause: Cause) -> MapLayer:
 
 
 RESIDUAL = MapLayer("residual", N_("Residual"), _residual)
-TARGET = MapLayer(
-    "target", N_("target"), partial(_contribution, TARGETS), has_targets, "[[target]] / [[halo]]"
-)
+TARGET = MapLayer("target", N_("target"), _target, has_targets, "[[target]] / [[halo]]")
 DEPTH = MapLayer("depth", N_("Depth"), _depth, lambda survey: survey.pickets, "[[picket]]")
 # The digit keys follow this order, in which the relief comes first.
 _CAUSES = sorted(

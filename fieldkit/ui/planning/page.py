@@ -68,6 +68,7 @@ class PlanningPage(Page):
         self._quick, self._slow = JobQueue(), JobQueue(DEBOUNCE_S)
         self._raster_name: Hashable = None
         self._residual_shown = False
+        self._gate_chosen = False
         self._layers, self._source = Label(classes="line"), Label(classes="line")
         self._remark = Label(classes="lines")
         self._map, self._curves = Plot(classes="wider"), Plot(classes="narrower")
@@ -82,6 +83,7 @@ class PlanningPage(Page):
         return self._quick.progress, self._slow.progress, self._map.size
 
     def update(self) -> None:
+        self._open_at_best_gate()
         self._request_models()
         self._layers.set_text(*joined(map(self._layer_tab, LAYERS), " "))
         self._source.set_text(*self._describe_source())
@@ -90,6 +92,13 @@ class PlanningPage(Page):
             self._show_map()
             self._show_curves()
             self._remark.set_text(*self._remarks())
+
+    def _open_at_best_gate(self) -> None:
+        """Go once to the gate where the layer is clearest, unless the user has chosen a gate."""
+        result = self._result(self.view.layer)
+        if not self._gate_chosen and result and result.best_gate is not None:
+            self._gate_chosen = True
+            self._change_view(gate=result.best_gate)
 
     def _job_name(self, layer: MapLayer) -> Hashable:
         return layer.name, self.design.version, self.view.component
@@ -272,6 +281,7 @@ class PlanningPage(Page):
             self._change_view(cursor=nearest_towards(self._chart.points, self.view.cursor, arrow))
 
     def _step_gate(self, step: int) -> None:
+        self._gate_chosen = True
         self._change_view(gate=min(max(self.view.gate + step, 0), len(self._chart.times_s) - 1))
 
     def _edit(self) -> None:

@@ -49,8 +49,13 @@ def test_the_required_accuracy_just_detects_the_target():
     row = study_residual(survey).accuracy.required[1]
 
     def detecting(factor):
-        errors = {"current_share": factor * row.current_share, "position_m": factor * row.position_m}
-        changed = survey.model_copy(update={"tolerance": survey.tolerance.model_copy(update=errors)})
+        errors = {
+            "current_share": factor * row.current_share,
+            "position_m": factor * row.position_m,
+        }
+        changed = survey.model_copy(
+            update={"tolerance": survey.tolerance.model_copy(update=errors)}
+        )
         return study_residual(changed).accuracy.detecting
 
     assert detecting(1.001) < row.pickets <= detecting(0.999)

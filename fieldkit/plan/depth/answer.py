@@ -51,18 +51,26 @@ def depth_answer(
         *_electric_body(study),
     ]
     body += [_offset_table(study), _upgrade_table(study)]
-    cells = (cell for item in body if isinstance(item, Table) for row in item.rows for cell in row)
-    if any(cell.endswith(GAP_MARK) for cell in cells):
-        body.append(
-            _(
-                "* There is a blind interval, because the contrast differs from layer to layer or "
-                "the signal changes sign with depth. The depth shown is the base of the shallowest "
-                "interval in which the body is detectable."
-            )
-        )
-    warnings = [*source_warnings(survey), *_caveats(study, solver is not None)]
+    body += _gap_note(body)
+    warnings = [*source_warnings(survey), *depth_warnings(study, solver is not None)]
     title = _("Depth of investigation: {survey}", survey=survey.title)
     return Answer(title, body, _data(study), warnings, partial(draw_depths, study))
+
+
+def depth_findings(study: DepthStudy) -> list[str | Table]:
+    """The magnetic depth of investigation, and what each change to the survey would gain."""
+    body: list[str | Table] = [*_magnetic_text(study), *_solver_text(study), _upgrade_table(study)]
+    return [*body, *_gap_note(body)]
+
+
+def _gap_note(body: list[str | Table]) -> list[str]:
+    cells = (cell for item in body if isinstance(item, Table) for row in item.rows for cell in row)
+    note = _(
+        "* There is a blind interval, because the contrast differs from layer to layer or the "
+        "signal changes sign with depth. The depth shown is the base of the shallowest interval "
+        "in which the body is detectable."
+    )
+    return [note] if any(cell.endswith(GAP_MARK) for cell in cells) else []
 
 
 def _solver_text(study: DepthStudy) -> list[str]:
@@ -119,7 +127,7 @@ def _block_caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
     return found
 
 
-def _caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
+def depth_warnings(study: DepthStudy, has_solver: bool = False) -> list[WarningMessage]:
     found = [*study.interference.caveats, *_block_caveats(study, has_solver)]
     found += [
         _(

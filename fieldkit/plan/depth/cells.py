@@ -23,8 +23,13 @@ def intervals_text(doi: DepthOfInvestigation) -> list[str]:
     """A sentence that lists the detectable intervals of depth, if there is a gap."""
     if not doi.has_gap[0]:
         return []
-    listed = ", ".join(
-        _("{first} to {last}", first=rough_metres(top), last=rough_metres(base))
-        for top, base in doi.intervals_m()
-    )
-    return [_("It is detectable only at these depths: {intervals}.", intervals=listed)]
+    intervals = []
+    for top_m, base_m in doi.intervals_m():
+        top, base = rough_metres(top_m), rough_metres(base_m)
+        if top_m <= doi.depths_m[0]:
+            intervals.append(_("down to {depth}", depth=base))
+        elif top == base:
+            intervals.append(_("near {depth}", depth=top))
+        else:
+            intervals.append(_("from {top} to {base}", top=top, base=base))
+    return [_("It is detectable only {intervals}.", intervals=_(" and ").join(intervals))]

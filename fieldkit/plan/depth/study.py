@@ -75,6 +75,7 @@ class DepthStudy:
 
     A `solver` computes the survey's own relief and targets in 3-D; everything else uses the quick
     models. `notify` receives a message about the depths that are about to be solved.
+    `interference` is the survey's predicted relief and pipeline signal, if it is already known.
     """
 
     def __init__(
@@ -83,6 +84,7 @@ class DepthStudy:
         progress: Progress = no_progress,
         solver: "Solver3d | None" = None,
         notify: Callable[[str], None] = lambda text: None,
+        interference: Prediction | None = None,
     ) -> None:
         self.survey, self.ced, self.component = survey, ced_of(survey), survey.sensor.components[0]
         self.receivers: Receivers = assessed_receivers(survey)
@@ -93,7 +95,9 @@ class DepthStudy:
         self.uses_solver = bool(solver and (survey.targets or survey.relief))
         # With a target the quick models come first, to find the tops that are worth solving.
         models = solver.models if solver and not survey.targets else None
-        self.interference = predict_interference(survey, self.receivers, progress, models)
+        self.interference = interference or predict_interference(
+            survey, self.receivers, progress, models
+        )
 
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0

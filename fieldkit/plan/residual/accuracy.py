@@ -41,12 +41,14 @@ class TargetAccuracy:
 
     `detecting` is with the survey's tolerances, and `detecting_without_errors` with none.
     `required` starts with the number of pickets that the `[depth]` rule asks for. It is empty if
-    even a CED without errors does not detect the target at that many.
+    even a CED without errors does not detect the target at that many. `modelled` is false if
+    a cause of signal could not be modelled, which `caveats` then explains.
     """
 
     detecting: int
     detecting_without_errors: int
     required: list[RequiredAccuracy]
+    modelled: bool
     caveats: list[WarningMessage]
 
 
@@ -72,7 +74,9 @@ def target_accuracy(
         factor = min(float(factors[count - 1]), cap)
         required.append(RequiredAccuracy(count, factor * share, factor * position, factor == cap))
     detecting = int(window_of(survey, signal, floor).detectable.sum())
-    return TargetAccuracy(detecting, possible, required, prediction.caveats)
+    return TargetAccuracy(
+        detecting, possible, required, not prediction.failures, prediction.caveats
+    )
 
 
 def _allowed_factors(spare_variance: FloatArray, spread_v: FloatArray, run: int) -> FloatArray:

@@ -13,6 +13,8 @@ from fieldkit.units import metres, significant
 
 
 def accuracy_body(survey: Survey, accuracy: TargetAccuracy, pickets: int) -> list[str | Table]:
+    if not accuracy.modelled:
+        return []
     if not accuracy.required:
         return [
             _(

@@ -38,8 +38,7 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
     with errors_with_filename(survey):
         study = study_residual(survey, progress)
     body: list[str | Table] = [
-        *(accuracy_body(survey, study.accuracy, len(study.names)) if study.accuracy else []),
-        *_summary(study),
+        *residual_findings(study),
         _decay_table(study),
         *([_defect_table(study)] if study.defects else []),
         _clean_table(study),
@@ -67,6 +66,12 @@ def residual_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
         warnings,
         partial(draw_residual, study),
     )
+
+
+def residual_findings(study: ResidualStudy) -> list[str | Table]:
+    """The accuracy that the target needs, and the size of the residual."""
+    found, count = study.accuracy, len(study.names)
+    return [*(accuracy_body(study.survey, found, count) if found else []), *_summary(study)]
 
 
 def _gate_time(study: ResidualStudy, gate: int | np.intp) -> str:
@@ -277,6 +282,7 @@ def _data(study: ResidualStudy) -> dict[str, Any]:
         }
         for i, name in enumerate(study.names)
     }
+    accuracy = study.accuracy
     return {
         "times_s": study.times,
         "noise_v": study.noise,
@@ -293,7 +299,7 @@ def _data(study: ResidualStudy) -> dict[str, Any]:
             for d, i in study.defects
         ],
         "zone": {"outline": zone.outline, "radius_m": [z.radii_m.max() for z in study.zones]},
-        **({"target": accuracy_data(study.accuracy)} if study.accuracy else {}),
+        **({"target": accuracy_data(accuracy)} if accuracy and accuracy.modelled else {}),
         **({"pickets_on_wires": study.on_wires} if study.on_wires else {}),
         "allowed": {"current_share": shares, "position_m": positions},
         "monte_carlo": {

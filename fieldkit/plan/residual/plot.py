@@ -29,8 +29,8 @@ def draw_residual(study: ResidualStudy, figure: "Figure") -> None:
     figure.set_size_inches(17, 4.6 * rows)
     *maps, first_clean, decay, errors, rays = figure.subplots(rows, 3).ravel()
     _draw_maps(study, maps)
-    _draw_clean_gates(study, first_clean)
-    _draw_decay(study, decay)
+    draw_clean_gates(study, first_clean)
+    draw_picket_decay(study, decay)
     _draw_allowed(study, errors)
     curves = {
         ngettext("{count} ray", "{count} rays", other.rays): other.signal
@@ -58,7 +58,7 @@ def _draw_maps(study: ResidualStudy, panels: "list[Axes]") -> None:
         signed_map(axes, study.survey, maps.nodes, values, study.noise[gate], title, floor)
 
 
-def _draw_clean_gates(study: ResidualStudy, axes: "Axes") -> None:
+def draw_clean_gates(study: ResidualStudy, axes: "Axes") -> None:
     from matplotlib.colors import LogNorm
 
     first_clean, size = study.first_clean, marker_size(len(study.points)) / 3
@@ -87,7 +87,7 @@ def _draw_clean_gates(study: ResidualStudy, axes: "Axes") -> None:
     axes.set_title(_("First clean gate"))
 
 
-def _draw_decay(study: ResidualStudy, axes: "Axes") -> None:
+def draw_picket_decay(study: ResidualStudy, axes: "Axes") -> None:
     picket = study.worst_picket
     curves = {_("Equal rays"): study.ideal[picket]}
     curves |= {_(DEFECT_TITLES[kind]): signal[picket] for kind, signal in study.by_kind.items()}

@@ -39,7 +39,7 @@ def draw_response(study: ResponseStudy, figure: "Figure") -> None:
             name=receivers.names[picket],
             component=component,
         )
-        axes["decay"].axvline(times[study.example[1]], color="0.6", linestyle=":")
+        axes["decay"].axvline(times[study.example[1]], color="0.6", linewidth=0.8)
         curves, floor = labelled_decays(study, picket), prediction.floor_v()[picket]
         decay_plot(axes["decay"], times, curves, noise, title, floor)
     if survey.lines:

@@ -5,13 +5,18 @@ import numpy as np
 import pytest
 
 from fieldkit.errors import InputError
+from fieldkit.forward.model import ForwardModel
+from fieldkit.forward.types import ModelSetup, Receivers
+from fieldkit.plan.layout.grid import picket_grid
 from fieldkit.plan.place.answer import place_answer
 from fieldkit.plan.place.constraints import SiteConstraints
 from fieldkit.plan.place.score import CoarseScorer, score_sites
+from fieldkit.plan.place.uncertainty import shifted_signals_v
 from fieldkit.survey.load import load_survey, parse_survey
 from fieldkit.survey.presets import preset_text
 from fieldkit.survey.to_model import ced_of
 from planning import Ced
+from planning.geometry import distances_to
 
 TEXT = """# Licence area 7
 [[layer]]
@@ -136,3 +141,39 @@ def test_it_counts_the_pickets_that_see_the_target_as_plan_depth_does(fieldkit, 
     survey = load_survey(tmp_path / "s.toml")
     seeing = sum(picket["window_s"] is not None for picket in pickets.values())
     assert next(score_sites(survey, [ced_of(survey)])).detecting == pytest.approx(seeing, abs=1)
+
+
+def test_moving_the_ced_and_the_pickets_is_the_same_as_moving_the_target():
+    def model(text):
+        survey = parse_survey(text + '[sensor]\ncomponents = ["z", "phi"]')
+        return ForwardModel(ModelSetup(survey, Receivers.of(survey), coarse=True), only="target")
+
+    ced = Ced((900, 100), 400, 100)
+    moved = model(TEXT.replace("[0, 0]\nsize_m", "[-120, 70]\nsize_m")).with_ced(ced).predict()
+    signals = shifted_signals_v(model(TEXT), ced, np.array([[-120, 70]]))
+    for signal, component in zip(signals[:, 0], ("z", "phi"), strict=True):
+        expected = moved.volts("target", component)
+        assert signal == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("key", "radius_m", "violation"),
+    [("", 262.5, "uncertainty"), ("uncertainty_m = 0", 0, ""), ("uncertainty_m = 50", 50, "")],
+)
+def test_the_ring_keeps_clear_of_where_the_target_may_lie(key, radius_m, violation):
+    constraints = SiteConstraints(parse_survey(TEXT.replace("top_m", key + "\ntop_m")))
+    assert constraints.uncertainty_m == radius_m
+    assert constraints.violation_of(Ced((700, 0), 400, 100)) == violation
+
+
+@pytest.mark.parametrize(("clearance_m", "some_inside"), [(200, True), (900, False)])
+def test_a_large_ced_has_pickets_inside_its_ring(clearance_m, some_inside):
+    text = TEXT.replace("radius_m = 400", "radius_m = 1500").replace("2e-2", "1")
+    more = f"wire_clearance_m = {clearance_m}\n[tolerance]\nclean_from_s = 0.5"
+    survey = parse_survey(text.replace("[0, 0]\nsize_m", "[1900, 0]\nsize_m") + more)
+    points = np.array([picket.at for picket in picket_grid(survey).pickets])
+    assert (np.hypot(*points.T) < 1500).any() == some_inside
+    assert (
+        distances_to(ced_of(survey).wires, points[np.hypot(*points.T) < 1650]).min(initial=900)
+        >= clearance_m
+    )

@@ -11,6 +11,7 @@ from fieldkit.cli.output import (
     show,
     show_progress,
 )
+from fieldkit.cli.solver import QualityOption, Solver, SolverOption, chosen_solver
 
 OutOption = Annotated[
     Path | None, typer.Option(metavar="BEST.toml", help="Write the survey with the best CED.")
@@ -23,11 +24,14 @@ def command(
     _force: ForceOption = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
+    solver: SolverOption = Solver.QUICK,
+    quality: QualityOption = None,
 ) -> None:
     """Find the best centre, radius and rotation for the CED."""
     from fieldkit.plan.place.answer import place_answer
     from fieldkit.survey.load import load_survey
 
+    full = chosen_solver(solver, quality)
     with show_progress() as progress:
-        answer = place_answer(load_survey(survey), out, progress)
+        answer = place_answer(load_survey(survey), out, progress, full.models if full else None)
     show(answer, as_json=as_json, plot=plot)

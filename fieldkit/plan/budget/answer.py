@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, no_progress
+from fieldkit.forward.causes import TARGETS, has_targets
+from fieldkit.forward.model import predict
 from fieldkit.forward.noise import PULSE_PER_GATE, noise_v, pair_s
+from fieldkit.forward.types import Models
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.plan.budget.plot import draw_budget
 from fieldkit.plan.budget.schedule import estimate_schedule
@@ -26,15 +29,26 @@ _LIMITS = {
 }
 
 
-def budget_answer(survey: Survey, progress: Progress = no_progress) -> Answer:
-    study = study_budget(survey, progress)
+def budget_answer(
+    survey: Survey, progress: Progress = no_progress, models: Models | None = None
+) -> Answer:
+    """With the 3-D solver's `models`, the stacking times rest on its signal of the targets."""
+    solved = None
+    if models and has_targets(survey) and survey.pickets:
+        solved = predict(survey, only=TARGETS, models=models, progress=progress)
+    study = study_budget(survey, progress, solved)
     schedule = estimate_schedule(study)
     body = [*budget_findings(study), *schedule_body(schedule)]
     caveats = study.prediction.caveats if study.prediction else []
-    warnings = [*source_warnings(survey), *caveats, *solver_commands(caveats)]
+    warnings = [*source_warnings(survey), *caveats, *([] if models else solver_commands(caveats))]
+    if solved:
+        body.append(_("The target's signal was computed with the 3-D solver."))
+    elif models:
+        warnings.append(_("--solver 3d has no effect without a target and pickets."))
     warnings += schedule_warnings(schedule)
     title = _("Budget: {survey}", survey=survey.title)
     data = {**_data(study), "schedule": schedule_data(schedule)}
+    data |= {"solver": "3d"} if solved else {}
     return Answer(title, body, data, warnings, partial(draw_budget, study))
 
 

@@ -7,14 +7,15 @@ import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.forward.causes import target_bodies
-from fieldkit.forward.residual import keep_out_zone
+from fieldkit.forward.residual import clean_gates, keep_out_zone, wanted_gate
 from fieldkit.i18n import _
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import GridConfig, KeepOutConfig, PicketConfig
 from fieldkit.survey.to_model import ced_of, geometry_of
-from planning import Wire
+from planning import Ced, Wire
 from planning.arrays import BoolArray, FloatArray
 from planning.geometry import distances_to
+from planning.residual import Zone
 
 DEFAULT_NODES = 200
 MAX_NODES = 10_000
@@ -55,7 +56,8 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
     radii = np.hypot(*(points - ced.centre).T) / ced.radius_m
     reasons = {
         "far": radii > MAX_OFFSET_RADII,
-        "residual": (radii < MIN_OFFSET_RADII) | keep_out_zone(survey).contains(points),
+        "residual": ~clear_of_ced(survey, ced, points)
+        | in_contaminated_zone(survey, keep_out_zone(survey), points),
         "keep_out": in_keep_out(survey, points),
     }
     free, left_out = np.ones(len(nodes), bool), {}
@@ -71,6 +73,28 @@ def picket_grid(survey: Survey, step_m: float | None = None) -> PicketGrid:
         )
         raise survey.input_error(message)
     return PicketGrid([n for n, kept in zip(nodes, free, strict=True) if kept], step_m, left_out)
+
+
+def clear_of_ced(survey: Survey, ced: Ced, points: FloatArray) -> BoolArray:
+    """Which points are outside the ring, or far enough from the wires inside a large one."""
+    clear = np.hypot(*(points - ced.centre).T) >= MIN_OFFSET_RADII * ced.radius_m
+    if not clear.all():
+        gaps = distances_to(ced.wires, points[~clear]).min(axis=0)
+        clear[~clear] = gaps >= survey.place.wire_clearance_m
+    return np.asarray(clear)
+
+
+def in_contaminated_zone(survey: Survey, zone: Zone, points: FloatArray) -> BoolArray:
+    """Which points are in the zone, which is that of the gate from which they should be clean.
+
+    The zone always includes the ring. If it extends no farther, a point that is clear of the wires
+    is judged by its own residual.
+    """
+    ced, inside = ced_of(survey), zone.contains(points)
+    judged = inside & clear_of_ced(survey, ced, points)
+    if judged.any() and zone.radii_m.max() <= ced.radius_m * MIN_OFFSET_RADII:
+        inside[judged] = clean_gates(survey, points[judged]) > wanted_gate(survey)
+    return inside
 
 
 def in_keep_out(survey: Survey, points: FloatArray) -> BoolArray:

@@ -11,11 +11,12 @@ from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
 from fieldkit.files.outputs import check_output
 from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.model import errors_with_filename
+from fieldkit.forward.types import Models
 from fieldkit.i18n import _, ngettext
 from fieldkit.plan.out_of_range import is_out_of_range, solver_commands
 from fieldkit.plan.place.constraints import VIOLATIONS, SiteConstraints
 from fieldkit.plan.place.plot import draw_place
-from fieldkit.plan.place.score import SiteScore
+from fieldkit.plan.place.score import SiteScore, check_site
 from fieldkit.plan.place.search import PlaceSearch, search_place
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.schema import Survey
@@ -28,15 +29,22 @@ _NOTICEABLE = 1.05  # interference is named if the score would be this much high
 
 
 def place_answer(
-    survey: Survey, out: Path | None = None, progress: Progress = no_progress
+    survey: Survey,
+    out: Path | None = None,
+    progress: Progress = no_progress,
+    models: Models | None = None,
 ) -> Answer:
-    """Search, and write the best place to `out` as a survey file."""
+    """Search, and write the best place to `out` as a survey file.
+
+    With the 3-D solver's `models`, the best place is scored again with them.
+    """
     edit = SurveyEdit(survey)
     if out is not None:
         check_output(out, survey.paths)
     with errors_with_filename(survey):
         search = search_place(survey, progress)
-    best, entries = search.ranked[0], _entries(search)
+        best, entries = search.ranked[0], _entries(search)
+        checked = check_site(survey, best.ced, models, progress) if models else None
     body: list[str | Table] = [
         ngettext(
             "Tried {count} candidate, with radii of {radii}. The score is the target's signal "
@@ -46,7 +54,9 @@ def place_answer(
             search.tried,
             radii=", ".join(map(metres, search.constraints.radii_m)),
         ),
+        _uncertainty_text(search.constraints.uncertainty_m),
         _table(entries),
+        *([_check_text(best, checked)] if checked else []),
         *(f"{label}. {' '.join(_reasons(survey, search.constraints, r))}" for label, r in entries),
     ]
     if out is not None:
@@ -55,12 +65,38 @@ def place_answer(
         body.append(_("Wrote the survey with the best CED to {file}.", file=out))
     data = {
         "tried": search.tried,
+        "uncertainty_m": search.constraints.uncertainty_m,
+        **({"check_3d": _data(checked)} if checked else {}),
         "candidates": [_data(site) for site in search.ranked],
         "start": _data(search.start),
         "map": {"x": search.nodes[0, :, 0], "y": search.nodes[:, 0, 1], "score": search.score_map},
     }
     title = _("Where to place the CED: {survey}", survey=survey.title)
-    return Answer(title, body, data, _warnings(survey, search), partial(draw_place, survey, search))
+    warnings = _warnings(survey, search, checked)
+    return Answer(title, body, data, warnings, partial(draw_place, survey, search))
+
+
+def _uncertainty_text(radius_m: float) -> str:
+    if not radius_m:
+        return _("The target's position is taken as known.")
+    return _(
+        "The target may lie up to {radius} from its planned position; set this with uncertainty_m "
+        "in its table. The ring keeps clear of that area, and the score is averaged over it. The "
+        "pickets that detect the target are counted for the planned position.",
+        radius=metres(radius_m),
+    )
+
+
+def _check_text(quick: SiteScore, checked: SiteScore) -> str:
+    return _(
+        "Check of the best place with the 3-D solver, for the target's planned position: the score "
+        "is {score}, and the number of pickets that detect the target is {count}. The quick "
+        "models give {quick_score} and {quick_count}.",
+        score=significant(checked.score),
+        count=checked.detecting,
+        quick_score=significant(quick.score_as_planned),
+        quick_count=quick.detecting,
+    )
 
 
 def _entries(search: PlaceSearch) -> list[tuple[str, SiteScore]]:
@@ -146,9 +182,11 @@ def _reasons(survey: Survey, constraints: SiteConstraints, site: SiteScore) -> l
     return sentences
 
 
-def _warnings(survey: Survey, search: PlaceSearch) -> list[WarningMessage]:
+def _warnings(
+    survey: Survey, search: PlaceSearch, checked: SiteScore | None
+) -> list[WarningMessage]:
     best, constraints, warnings = search.ranked[0], search.constraints, list[WarningMessage]()
-    if best.detecting < min(survey.depth.pickets, best.picket_count):
+    if (checked or best).detecting < min(survey.depth.pickets, best.picket_count):
         warnings.append(
             _("Even at the best place, too few pickets detect the target; try plan depth.")
         )
@@ -173,7 +211,11 @@ def _warnings(survey: Survey, search: PlaceSearch) -> list[WarningMessage]:
                 rows=", ".join(rough),
             )
         )
-    return [*survey.warnings, *warnings, *solver_commands(warnings)]
+    return [
+        *survey.warnings,
+        *warnings,
+        *(checked.caveats if checked else solver_commands(warnings)),
+    ]
 
 
 def _data(site: SiteScore) -> dict[str, Any]:
@@ -184,6 +226,7 @@ def _data(site: SiteScore) -> dict[str, Any]:
         "azimuth_deg": ced.azimuth_deg,
         "current_a": ced.current_a,
         "score": site.score,
+        "score_as_planned": site.score_as_planned,
         "pickets_judged": site.picket_count,
         "pickets_seen": site.detecting,
         "pickets_in_ring": site.in_ring,

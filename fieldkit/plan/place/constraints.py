@@ -10,6 +10,7 @@ from fieldkit.forward.causes import target_bodies
 from fieldkit.forward.elevation import terrain_of
 from fieldkit.i18n import N_, _
 from fieldkit.plan.layout.grid import MIN_OFFSET_RADII, in_keep_out
+from fieldkit.plan.place.uncertainty import uncertainty_m
 from fieldkit.plan.transmitter_limits import highest_currents, load_of
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, geometry_of, lines_of, points_of
@@ -20,6 +21,7 @@ from planning.geometry import as_complex, box_of, distances_to, nearest_on
 
 VIOLATIONS = {
     "target": N_("the ring would cover or touch a target"),
+    "uncertainty": N_("the ring would reach ground where a target may lie"),
     "keep_out": N_("a wire would enter a keep-out area"),
     "relief": N_("the elevation grid does not cover it"),
     "picket": N_("a wire would run over a picket"),
@@ -41,9 +43,10 @@ class SiteConstraints:
         low, high = box_of(*footprints)
         self._half_size = (high - low) / 2
         self.middle = (low + high) / 2
+        self.uncertainty_m = uncertainty_m(survey)
         self.currents_a = _currents_by_radius(survey, self._start)
         self.radii_m = sorted(self.currents_a)
-        margin_m = max(3 * self._start.radius_m, 2 * self.radii_m[-1])
+        margin_m = max(3 * self._start.radius_m, 2 * self.radii_m[-1]) + self.uncertainty_m
         self.within_m = survey.place.within_m or float((high - low).max() / 2 + margin_m)
         self.violations: Counter[str] = Counter()
         self._receivers = np.concatenate([points_of(survey), lines_of(survey).reshape(-1, 2)])
@@ -70,7 +73,7 @@ class SiteConstraints:
             ced = replace(ced, azimuth_deg=turned)
             if not (violation := self.violation_of(ced)):
                 return ced
-            if violation == "target":
+            if violation in ("target", "uncertainty"):
                 break
             if violation == "picket":  # turning does not free a picket at the very centre
                 ced = replace(ced, centre=(ced.centre[0] + 2, ced.centre[1] + 1))
@@ -80,7 +83,7 @@ class SiteConstraints:
     def clear_of_targets(self, centre: FloatArray, radius_m: float) -> FloatArray:
         """The centre, moved away from the nearest target until the ring is clear of it."""
         away = self._offset_from_targets(centre)
-        distance, minimum = np.hypot(*away), MIN_OFFSET_RADII * radius_m + 1
+        distance, minimum = np.hypot(*away), MIN_OFFSET_RADII * radius_m + self.uncertainty_m + 1
         return centre + away * (minimum / distance - 1) if 0 < distance < minimum else centre
 
     def beside_targets(self, direction: FloatArray, radius_m: float) -> FloatArray:
@@ -98,8 +101,9 @@ class SiteConstraints:
 
     def violation_of(self, ced: Ced) -> str:
         """The key in `VIOLATIONS` of the rule that this CED breaks, or an empty string."""
-        if self.gap_to_target(ced) < (MIN_OFFSET_RADII - 1) * ced.radius_m:
-            return "target"
+        spare_m = self.gap_to_target(ced) - (MIN_OFFSET_RADII - 1) * ced.radius_m
+        if spare_m < self.uncertainty_m:
+            return "target" if spare_m < 0 else "uncertainty"
         if self._terrain and not self._terrain.covers(np.vstack([ced.centre, ced.ends])).all():
             return "relief"
         if self._keep_outs.touch(ced):

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fieldkit.forward.causes import target_bodies
 from fieldkit.i18n import _
 from fieldkit.plan.place.search import PlaceSearch
 from fieldkit.plotting.maps import draw_layout
@@ -33,5 +34,11 @@ def draw_place(survey: Survey, search: PlaceSearch, figure: "Figure") -> None:
             axes.plot(*np.transpose(wire.path), color=colour, marker=".", linewidth=1.5)
         frame = {"boxstyle": "circle", "facecolor": "white", "edgecolor": colour}
         axes.annotate(str(rank), site.ced.centre, (14, 14), textcoords="offset points", bbox=frame)
+    if radius_m := search.constraints.uncertainty_m:
+        turns = radius_m * np.exp(1j * np.linspace(0, 2 * np.pi, 73))
+        for body in target_bodies(survey):
+            x, y = body.centre[0] + turns.real, body.centre[1] + turns.imag
+            (circle,) = axes.plot(x, y, "g--")
+        axes.legend([circle], [_("Where the target's centre may lie")])
     draw_layout(axes, survey)
     axes.set_title(_("Black: the present CED. Green: the target. Blank: no CED is allowed there."))

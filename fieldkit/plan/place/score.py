@@ -3,7 +3,7 @@
 A picket's margin is the targets' signal divided by the detection threshold of the survey's
 `[depth]` rule, so a margin of 1 is just detectable. The score is exp(mean ln(1 + margin)) − 1. It
 is close to the mean margin when margins are small, and a few very good pickets cannot make up for
-many that detect nothing.
+many that detect nothing. The mean is over the pickets and over the targets' possible positions.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldkit.answer import WarningMessage
+from fieldkit.answer import Progress, WarningMessage
 from fieldkit.forward.causes import INTERFERENCE, TARGETS
 from fieldkit.forward.detectability import floor_of, uncorrected_v, window_of
 from fieldkit.forward.model import ForwardModel, Prediction, predict
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import residual_model, tolerances
-from fieldkit.forward.types import ModelSetup, Receivers
-from fieldkit.plan.layout.grid import MIN_OFFSET_RADII
+from fieldkit.forward.types import Models, ModelSetup, Receivers
+from fieldkit.plan.layout.grid import clear_of_ced
+from fieldkit.plan.place.uncertainty import shifted_signals_v, target_shifts, uncertainty_m
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of, points_of, pulse_of, with_ced
 from planning import Ced
@@ -26,18 +27,21 @@ from planning.arrays import FloatArray
 from planning.detectability import CAUSES, DetectionFloor, margin_of
 
 _PICKETS_SEARCHED, _PICKETS_RANKED = 64, 1000
+_PICKETS_PER_SHIFT = 32  # in the search, if the targets' position is uncertain
 
 
 @dataclass(frozen=True, eq=False)
 class SiteScore:
     """The score of one CED, with counts out of the `picket_count` pickets that were scored.
 
-    `limits` counts the pickets outside the ring by the part of the floor that limits them.
+    `limits` counts the usable pickets by the part of the floor that limits them. The counts and
+    `score_as_planned` are for the targets at their planned position.
     `score_without` gives the score if one kind of interference were absent.
     """
 
     ced: Ced
     score: float
+    score_as_planned: float
     picket_count: int
     detecting: int
     in_ring: int
@@ -50,25 +54,35 @@ class CoarseScorer:
     """Fast scores for a search, from coarse models that are built once for all `ceds`."""
 
     def __init__(self, survey: Survey, ceds: Sequence[Ced], corners: FloatArray) -> None:
-        receivers = _sample_pickets(survey, _PICKETS_SEARCHED)
-        setup = ModelSetup(survey, receivers, corners, ceds, coarse=True)
+        self._shifts = target_shifts(uncertainty_m(survey))
+        self._is_uncertain = len(self._shifts) > 1
+        count = _PICKETS_PER_SHIFT if self._is_uncertain else _PICKETS_SEARCHED
+        setup = ModelSetup(survey, _sample_pickets(survey, count), corners, ceds, coarse=True)
         self._relief = ForwardModel(setup, only="relief")
-        self._others = ForwardModel(setup, only={*TARGETS, *INTERFERENCE} - {"relief"})
+        self._targets = ForwardModel(setup, only=TARGETS)
+        self._others = ForwardModel(setup, only={*INTERFERENCE} - {"relief"})
 
     def scores(self, ceds: Sequence[Ced]) -> list[float]:
         """The score of one CED, or rougher scores of several with the same centre.
 
-        Relief takes longest, so it is solved only for the middle radius. It is scaled to the others
-        by current times area, like the field far from a CED.
+        Relief, and targets at several positions, take longest, so they are solved only for the
+        middle radius. They are scaled to the others by current times area, like the field far from
+        a CED.
         """
         middle, scores = ceds[len(ceds) // 2], []
         relief = self._relief.with_ced(middle).predict().parts
+        middle_v = shifted_signals_v(self._targets, middle, self._shifts)
         for ced in ceds:
             scale = ced.current_a * ced.radius_m**2 / (middle.current_a * middle.radius_m**2)
             scaled = {name: replace(part, dbdt=scale * part.dbdt) for name, part in relief.items()}
             others = self._others.with_ced(ced).predict()
-            prediction = replace(others, parts={**others.parts, **scaled})
-            scores.append(_score(prediction.survey, *_signal_and_floor(prediction, ced)))
+            interference = replace(others, parts={**others.parts, **scaled})
+            if self._is_uncertain or ced is middle:
+                signal = scale * middle_v
+            else:
+                signal = shifted_signals_v(self._targets, ced, self._shifts)
+            usable = clear_of_ced(others.survey, ced, others.receivers.points)[:, None]
+            scores.append(_score(others.survey, signal * usable, _floor(interference, ced)))
         return scores
 
 
@@ -79,53 +93,65 @@ def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
     """
     receivers = _sample_pickets(survey, _PICKETS_RANKED)
     targets = ForwardModel(ModelSetup(survey, receivers, ceds=ceds), only=TARGETS)
+    coarse = ForwardModel(ModelSetup(survey, receivers, ceds=ceds, coarse=True), only=TARGETS)
     for ced in ceds:
         others = predict(with_ced(survey, ced), receivers, only=INTERFERENCE)
         parts = {**others.parts, **targets.with_ced(ced).predict().parts}
-        yield _site_score(replace(others, parts=parts), ced)
+        yield _site_score(replace(others, parts=parts), ced, coarse)
 
 
-def _site_score(prediction: Prediction, ced: Ced) -> SiteScore:
-    survey, receivers = prediction.survey, prediction.receivers
-    signal, floor = _signal_and_floor(prediction, ced)
-    outside = _outside_ring(ced, receivers.points)
+def check_site(survey: Survey, ced: Ced, models: Models, progress: Progress) -> SiteScore:
+    """Score one CED with other models, such as the 3-D solver's, at the planned position only."""
+    receivers, causes = _sample_pickets(survey, _PICKETS_RANKED), {*TARGETS, *INTERFERENCE}
+    moved = with_ced(survey, ced)
+    prediction = predict(moved, receivers, only=causes, models=models, progress=progress)
+    return _site_score(prediction, ced, None)
+
+
+def _site_score(prediction: Prediction, ced: Ced, coarse: ForwardModel | None) -> SiteScore:
+    """`coarse` gives the factor by which the targets' uncertain position changes the score."""
+    survey, components = prediction.survey, prediction.survey.sensor.components
+    usable, floor = clear_of_ced(survey, ced, prediction.receivers.points), _floor(prediction, ced)
+    signal = np.array([[prediction.volts(TARGETS, c)] for c in components]) * usable[:, None]
+    score, factor = _score(survey, signal, floor), 1.0
+    if coarse and (radius_m := uncertainty_m(survey)):
+        shifts = np.vstack([(0, 0), target_shifts(radius_m)])
+        shifted = shifted_signals_v(coarse, ced, shifts) * usable[:, None]
+        if as_planned := _score(survey, shifted[:, :1], floor):
+            factor = _score(survey, shifted[:, 1:], floor) / as_planned
     # Pickets are counted as in `plan depth`, with the field of equal rays taken as corrected.
-    spread = np.array([floor_of(prediction, c).residual for c in survey.sensor.components])
+    spread = np.array([[floor_of(prediction, c).residual] for c in components])
     window = window_of(survey, signal, replace(floor, residual=spread))
-    limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0][outside]
+    limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0, 0, usable]
     removable = ["residual", *(name for name in prediction.parts if name in INTERFERENCE)]
+    without = {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in removable}
     return SiteScore(
         ced,
-        _score(survey, signal, floor),
-        len(outside),
+        factor * score,
+        score,
+        len(usable),
         int(window.detectable.any(axis=0).sum()),
-        int((~outside).sum()),
+        int((~usable).sum()),
         {cause: int((limits == index).sum()) for index, cause in enumerate(CAUSES)},
-        {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in removable},
+        {name: factor * value for name, value in without.items()},
         prediction.caveats,
     )
 
 
-def _signal_and_floor(prediction: Prediction, ced: Ced) -> tuple[FloatArray, DetectionFloor]:
-    """The target's volts and their floor, shaped (components, pickets, gates).
+def _floor(prediction: Prediction, ced: Ced) -> DetectionFloor:
+    """The floor in volts, shaped (components, 1, pickets, gates) to suit any shift of the targets.
 
     The residual of equal rays counts in full, since a good place should need no correction for it.
     """
     survey, points = prediction.survey, prediction.receivers.points
     components = survey.sensor.components
     residual = [
-        residual_model(survey, c).levels(ced, points).expected(*tolerances(survey))
+        [residual_model(survey, c).levels(ced, points).expected(*tolerances(survey))]
         for c in components
     ]
     uncorrected = [uncorrected_v(prediction, c) for c in components]
-    interference = {name: np.array([one[name] for one in uncorrected]) for name in INTERFERENCE}
-    signal = np.array([prediction.volts(TARGETS, c) for c in components])
-    floor = DetectionFloor(noise_v(survey), np.array(residual), **interference)
-    return signal * _outside_ring(ced, points)[:, None], floor
-
-
-def _outside_ring(ced: Ced, points: FloatArray) -> np.ndarray:
-    return np.hypot(*(points - ced.centre).T) >= MIN_OFFSET_RADII * ced.radius_m
+    interference = {name: np.array([[one[name]] for one in uncorrected]) for name in INTERFERENCE}
+    return DetectionFloor(noise_v(survey), np.array(residual), **interference)
 
 
 def _score(survey: Survey, signal: FloatArray, floor: DetectionFloor) -> float:

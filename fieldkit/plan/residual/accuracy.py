@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fieldkit.answer import Progress, WarningMessage
 from fieldkit.forward.causes import INTERFERENCE, TARGETS
 from fieldkit.forward.detectability import floor_of, window_of
-from fieldkit.forward.model import ForwardModel
+from fieldkit.forward.model import ForwardModel, Prediction
 from fieldkit.forward.residual import tolerances
 from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.survey.schema import Survey
@@ -53,12 +53,16 @@ class TargetAccuracy:
 
 
 def target_accuracy(
-    survey: Survey, receivers: Receivers, levels: ResidualLevels, progress: Progress
+    survey: Survey,
+    receivers: Receivers,
+    levels: ResidualLevels,
+    progress: Progress,
+    known: Prediction | None,
 ) -> TargetAccuracy:
     """Scale both tolerances together until the target is just detectable, as in `plan depth`."""
     setup = ModelSetup(survey, receivers)
     model = ForwardModel(setup, only={*TARGETS, *INTERFERENCE}, skip_failures=True)
-    prediction = model.predict(progress=progress)
+    prediction = known or model.predict(progress=progress)
     signal, floor = prediction.volts(TARGETS), floor_of(prediction, survey.sensor.components[0])
     share, position = tolerances(survey)
     if not (share and position):

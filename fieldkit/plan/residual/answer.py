@@ -203,7 +203,7 @@ def _zone_text(study: ResidualStudy) -> str:
         "as large as the tolerances it extends {with_tolerances}.",
         time=_gate_time(study, study.clean_gate),
         radius=_zone_radius(study, zone),
-        count=int(zone.contains(study.points).sum()),
+        count=int(study.in_zone.sum()),
         all=len(study.names),
         with_tolerances=_zone_radius(study, study.zones_with_tolerances[study.clean_gate]),
     )
@@ -267,7 +267,7 @@ def _ray_table(study: ResidualStudy) -> Table:
 
 def _data(study: ResidualStudy) -> dict[str, Any]:
     zone, (shares, positions) = study.zones[study.clean_gate], study.allowed_errors()
-    spread, first_clean, inside = study.spread, study.first_clean, zone.contains(study.points)
+    spread, first_clean, inside = study.spread, study.first_clean, study.in_zone
     with_tolerances = study.first_clean_with_tolerances
     pickets = {
         name: {

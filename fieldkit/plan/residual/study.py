@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from fieldkit.answer import Progress, no_progress
 from fieldkit.forward.causes import has_targets
 from fieldkit.forward.detectability import assessed_receivers
+from fieldkit.forward.model import Prediction
 from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import residual_model, tolerances, wanted_gate
 from fieldkit.i18n import _
+from fieldkit.plan.layout.grid import in_contaminated_zone
 from fieldkit.plan.on_wires import without_pickets_on_wires
 from fieldkit.plan.residual.accuracy import TargetAccuracy, target_accuracy
 from fieldkit.plan.residual.corrections import CorrectionStudy, study_corrections
@@ -111,6 +113,11 @@ class ResidualStudy:
     def first_clean_with_tolerances(self) -> NDArray[np.intp]:
         return first_clean_gates(self.levels.expected(*tolerances(self.survey)), self.noise)
 
+    @cached_property
+    def in_zone(self) -> NDArray[np.bool_]:
+        """Which pickets are in the contaminated zone of the clean gate."""
+        return in_contaminated_zone(self.survey, self.zones[self.clean_gate], self.points)
+
     @property
     def worst_picket(self) -> int:
         """The picket where the residual is largest relative to the noise."""
@@ -152,7 +159,10 @@ class ResidualStudy:
         return float(self.times[gate]) if gate < len(self.times) else float("nan")
 
 
-def study_residual(survey: Survey, progress: Progress = no_progress) -> ResidualStudy:
+def study_residual(
+    survey: Survey, progress: Progress = no_progress, known: Prediction | None = None
+) -> ResidualStudy:
+    """`known` is a prediction at the pickets off the wires, if the causes are already modelled."""
     ced = ced_of(survey)
     survey, on_wires = without_pickets_on_wires(survey)
     receivers = assessed_receivers(survey)
@@ -179,6 +189,8 @@ def study_residual(survey: Survey, progress: Progress = no_progress) -> Residual
         alternatives.append(RayCountOption(rays, *(curve.max(axis=0) for curve in curves)))
     inputs = survey, ced, names, points, receivers.gates.times, clean_gate, noise
     corrections = study_corrections(survey) if defects else None
-    accuracy = target_accuracy(survey, receivers, levels, progress) if has_targets(survey) else None
+    accuracy = None
+    if has_targets(survey):
+        accuracy = target_accuracy(survey, receivers, levels, progress, known)
     results = levels, ideal, by_kind, defects, *zone_lists, alternatives
     return ResidualStudy(*inputs, *results, corrections, accuracy, on_wires)

@@ -21,7 +21,8 @@ class RowEdit:
         self._values = {} if is_new else base.values(table, index)
         known = {each.name for each in table.keys}
         # A key that the schema does not know gets a field too, so that it can be cleared.
-        self.keys = [*table.keys, *(KeySpec(name) for name in self._values if name not in known)]
+        unknown = (KeySpec(name) for name in self._values if name not in known)
+        self.keys = [*sorted(table.keys, key=lambda each: each.name == "format"), *unknown]
         self._initial = {k.name: value_text(k, self._values.get(k.name)) for k in self.keys}
         self.typed = dict(self._initial)
         self.draft = base

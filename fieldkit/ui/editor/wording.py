@@ -6,7 +6,7 @@ from typing import Any
 
 from fieldkit.errors import InputError
 from fieldkit.files.text import at_line
-from fieldkit.i18n import _
+from fieldkit.i18n import _, chosen_language
 from fieldkit.survey.editing.specs import KeySpec, TableSpec, ValueKind, table_specs
 from fieldkit.survey.editing.typed import value_text
 from fieldkit.ui.editor.labels import KEY_LABELS, TABLE_LABELS, UNITS, WORD_LABELS
@@ -100,11 +100,13 @@ def with_labels(message: str, table: TableSpec | None = None) -> str:
         return f"“{table_label(specs[found[1]])}”" if found[1] in specs else found[0]
 
     def for_key(found: re.Match[str]) -> str:
-        is_key = found[0] in KEY_LABELS
+        # In English, a key such as `rays` may be an ordinary word of the message.
+        is_own = table and chosen_language() != "en" and found[0] in (k.name for k in table.keys)
+        is_key = is_own or ("_" in found[0] and found[0] in KEY_LABELS)
         return f"“{key_label(table or specs[''], found[0])}”" if is_key else found[0]
 
     message = re.sub(r"\[\[?([a-z_.]+)\]\]?", for_table, message)
-    return re.sub(r"\b[a-z]+(?:_[a-z0-9]+)+\b(?!\.\w)", for_key, message)
+    return re.sub(r"\b[a-z]+(?:_[a-z0-9]+)*\b(?!\.\w)", for_key, message)
 
 
 def survey_problem(error: InputError, survey_file: str) -> str:

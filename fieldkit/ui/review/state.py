@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table
-from fieldkit.files.outputs import OverwriteError, forcing
 from fieldkit.i18n import _
 from fieldkit.interpret.interpretation import Interpretation, Inverse
 from fieldkit.qc import decisions
@@ -27,7 +26,7 @@ from fieldkit.session.records import Note
 from fieldkit.ui.dialog_app import DialogApp
 from fieldkit.ui.dialogs import Choice, Form, Menu
 from fieldkit.ui.keys import Key, key
-from fieldkit.ui.pickers import FilePicker
+from fieldkit.ui.pickers import FilePicker, write_after_asking
 from fieldkit.ui.review.correction_dialogs import CorrectionDialogs
 
 
@@ -231,39 +230,17 @@ class ReviewState:
     def _write(self, app: DialogApp) -> None:
         inverses: list[Inverse] = []
 
-        def write(path: Path, force: bool, progress: Progress) -> OverwriteError | None:
+        def write(path: Path, progress: Progress) -> None:
             from fieldkit.report.page import write_report
 
-            try:
-                with forcing(force):
-                    if path.suffix.lower() == ".html":
-                        answer_of = self.interpretation.answer_or_warning
-                        answers = [answer_of(inverse, progress) for inverse in inverses]
-                        write_report(self.results, path, progress, answers, self.added_visits)
-                    else:
-                        write_list(self.results, path, self.added_visits)
-            except OverwriteError as refusal:
-                return refusal
-            return None
-
-        def accept(path: Path) -> None:
-            if path.exists():
-                confirm(path, str(path), force=False)
+            if path.suffix.lower() == ".html":
+                answer_of = self.interpretation.answer_or_warning
+                answers = [answer_of(inverse, progress) for inverse in inverses]
+                write_report(self.results, path, progress, answers, self.added_visits)
             else:
-                start_writing(path, force=False)
+                write_list(self.results, path, self.added_visits)
 
-        def confirm(path: Path, text: str, *, force: bool) -> None:
-            choices = [Choice(_("No")), Choice(_("Yes"), partial(start_writing, path, force=force))]
-            app.open(Menu(_("Replace this file?"), text, choices))
-
-        def start_writing(path: Path, *, force: bool) -> None:
-            def finish(refusal: OverwriteError | None) -> None:
-                if refusal:
-                    confirm(path, f"{path}: {refusal.reason}", force=True)
-                else:
-                    app.show_message(_("Saved as {file}.", file=path))
-
-            app.wait_for(_("Writing"), partial(write, path, force), finish)
+        accept = partial(write_after_asking, app, write, lambda result: None)
 
         def ask_where(heading: str, name: str, *wanted: Inverse) -> None:
             inverses.extend(wanted)

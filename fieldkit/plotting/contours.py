@@ -28,7 +28,7 @@ def signed_levels(values: FloatArray, noise: float) -> FloatArray:
     decade = 10.0 ** math.floor(math.log10(least))
     step = next(decade * round_step for round_step in (1, 2, 5, 10) if decade * round_step >= least)
     count = max(math.ceil(peak / step), MIN_STEPS_PER_SIGN)
-    return step * np.arange(-count, count + 1)
+    return np.asarray(step * np.arange(-count, count + 1), float)
 
 
 def positive_levels(values: FloatArray) -> FloatArray:
@@ -68,7 +68,8 @@ def contour_map(
 ) -> None:
     """Draw a grid with its pickets, and whatever part of the surveys' layout lies on it."""
     filled_contours(axes, grid.x, grid.y, grid.z, levels, label)
-    axes.scatter(*pickets_xy.T, marker_size(len(pickets_xy)) / 40, "0.15", linewidths=0)
+    east, north = pickets_xy.T
+    axes.scatter(east, north, s=marker_size(len(pickets_xy)) / 40, c="0.15", linewidths=0)
     for survey in surveys:
         draw_layout(axes, survey)
     margin_m = _MARGIN * max(np.ptp(grid.x), np.ptp(grid.y))

@@ -30,11 +30,13 @@ def draw_layout(axes: "Axes", survey: Survey, *, source: bool = True) -> None:
             axes.plot(*path[[0, -1]].T, "k.", markersize=4)
     for line in lines_of(survey):
         axes.plot(*line.T, color="tab:purple", marker="|")
-    bodies = [(table, "green", _("planned target")) for table in survey.targets]
-    bodies += [(table, "darkorange", _("planned halo")) for table in survey.haloes]
-    for table, colour, label in bodies:
-        draw_body(axes, geometry_of(table), colour)
-        _label_body(axes, geometry_of(table), colour, label)
+    for tables, colour, label in (
+        (survey.targets, "green", _("planned target")),
+        (survey.haloes, "darkorange", _("planned halo")),
+    ):
+        for body in map(geometry_of, tables):
+            draw_body(axes, body, colour)
+            _label_body(axes, body, colour, label)
     axes.autoscale_view()
     # Long traces and wide areas must not widen the view, so they are added without autoscaling.
     for pipeline in survey.pipelines:

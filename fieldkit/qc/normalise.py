@@ -120,7 +120,7 @@ def normalise_readings(
     return tuple(curves)
 
 
-def line_ends(setup: Setup, survey: Survey | None) -> Sequence[Point] | None:
+def line_ends(setup: Setup, survey: Survey | None) -> Sequence[Sequence[float]] | None:
     """A grounded line's electrodes M and N: as recorded, or else as the survey plans them."""
     lines = survey.lines if survey else ()
     planned = next(((line.m, line.n) for line in lines if line.name == setup.picket), None)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from fieldkit.documents.blocks import Block, DocumentSection, Image, Paragraph
+from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.interpret.maps.answer import agreement_text
 from fieldkit.interpret.maps.plot import time_slices_figure
@@ -19,6 +20,8 @@ def contour_sections(results: Sequence[QcResult]) -> list[DocumentSection]:
         study = map_season(season_readings(results))
     except NoReadingsError:
         return []
+    except InputError as error:  # The positions cannot be put in one CRS.
+        return [DocumentSection(_("Contoured slices"), [Paragraph(str(error), "warning")])]
     if not study.maps:
         return []
     hint = _(

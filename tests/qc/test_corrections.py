@@ -12,6 +12,7 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.forward.model import predict
 from fieldkit.forward.types import Receivers
+from fieldkit.interpret.readings import season_readings
 from fieldkit.qc.corrections.proposals import proposed_for_reading
 from fieldkit.qc.result import decide, run_qc, subtraction
 from fieldkit.session.grade import Grade
@@ -262,6 +263,11 @@ def test_a_fitted_dip_is_subtracted(tmp_path):
     with pytest.raises(InputError, match="within twice its error"):
         subtraction(qc("level.fks", 0), {"dip"})
     result = qc("dipping.fks", dip_v)
+    (group,) = season_readings([result], {"dip"}).positions[0].groups
+    (level,) = season_readings([result]).positions[0].groups
+    assert np.nanmax(np.abs(level.values - group.values)) == pytest.approx(
+        np.abs(dip_v).max() / AREA_M2 / survey.ced.current_a, rel=0.25, abs=0
+    )
     decide(result, subtraction(result, {"dip"}))
     result = run_qc(merge_and_restack([tmp_path / "dipping.fks"]))
     curves = [curve for curve in result.curves if curve.visit == 1]

@@ -44,6 +44,8 @@ def time_slices_figure(
     notes = [_("Voltage per ampere and per m² of coil")]
     if study.power:
         notes.append(_("multiplied by (distance / radius)^{power:g}", power=study.power))
+    if len(component_map.positions) > 1:
+        notes.append(_("blank where the signs disagree"))
     if parts := {part for position in component_map.positions for part in position.subtracted}:
         notes.append(_("subtracted: {parts}", parts=named_parts(parts)))
     title = f"{_title(study, component_map.title)}\n{'; '.join(notes)}"
@@ -128,5 +130,5 @@ def _map_panels(
     rows = math.ceil(count / columns)
     figure = new_figure(0.5 + rows * (0.55 + min(aspect * (9.6 / columns - 1.25), 6.0)))
     figure.set_layout_engine("compressed")
-    figure.suptitle(title, fontsize=10)
+    figure.suptitle(title, fontsize=10, wrap=True)
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

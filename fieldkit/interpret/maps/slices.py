@@ -65,7 +65,8 @@ class GriddedSlices:
 
 def picket_decays(groups: Sequence[ReadingGroup]) -> PicketDecays:
     """Average the repeats and channels of one component, on their common gates."""
-    gate_sets, rows = defaultdict(list), defaultdict(list)
+    gate_sets: dict[str, list[Sequence[float]]] = defaultdict(list)
+    rows = defaultdict(list)
     for group in groups:
         gate_sets[group.channel] += [group.gates.times_s] * len(group.pickets)
     for row, name in enumerate(name for group in groups for name in group.pickets):

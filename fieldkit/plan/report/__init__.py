@@ -1,0 +1,1 @@
+"""`plan report`: the whole design of a survey as one printable document."""

@@ -45,6 +45,7 @@ PLAN_COMMANDS = (
     "pipeline",
     "place",
     "layout",
+    "report",
     "host",
 )
 INTERPRET_COMMANDS = ("map", "fit", "image")

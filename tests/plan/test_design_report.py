@@ -103,7 +103,7 @@ def test_a_bare_survey_says_what_is_left_out_in_russian(tmp_path):
     answer = write_design_report(parse_survey(BARE), tmp_path / "design.html")
     text = sections(tmp_path / "design.html")
     assert answer.data["target"] is None and answer.data["schedule"]["measuring_days"] == 0
-    assert "Объект не задан" in text["Сводка"]
+    assert "Объект не задан" in text["Итоги"]
     assert "не задана система координат" in text["Карта"]
     for title in ("Ожидаемая аномалия", "Рельеф", "Трубопроводы"):
         assert "Не оценивалось" in text[title]

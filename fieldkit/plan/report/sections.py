@@ -73,7 +73,8 @@ def _map(study: DesignStudy) -> Iterator[Block]:
     if not study.survey.frame.has_degrees:
         yield _left_out(
             _(
-                "The survey has no coordinate system, so the map is not tied to a place on the globe."
+                "The survey has no coordinate system, so the map is not tied to a place on "
+                "the globe."
             )
         )
 
@@ -86,7 +87,8 @@ def _anomaly(study: DesignStudy) -> Iterator[Block]:
     if not has_targets(survey):
         yield _left_out(
             _(
-                "The survey has no target, so the plots show the signal that is expected without one."
+                "The survey has no target, so the plots show the signal that is expected "
+                "without one."
             )
         )
     caption = ""

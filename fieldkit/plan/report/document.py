@@ -62,7 +62,7 @@ def _render(study: DesignStudy, title: str, progress: Progress) -> bytes:
         progress(_("Drawing the report"), done / len(SECTIONS))
         sections.append(DocumentSection(_(heading), list(blocks_of(study)), style))
     source = Path(study.survey.document.name).name
-    subtitle = _("Made by fieldkit {version} from {files}.", version=__version__, files=source)
+    subtitle = _("Made by fieldkit {version} from {file}.", version=__version__, file=source)
     return render_document(_TEMPLATE, title, subtitle=subtitle, sections=sections)
 
 

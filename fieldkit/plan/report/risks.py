@@ -50,7 +50,7 @@ def model_caveats(study: DesignStudy) -> list[WarningMessage]:
 def _source_risks(study: DesignStudy) -> Iterator[str]:
     problems = [text for text in source_warnings(study.survey) if text not in study.survey.warnings]
     if problems:
-        yield _("The survey cannot be run as designed. {problem}", problem=problems[0])
+        yield _("The design must be corrected before the survey. {problem}", problem=problems[0])
 
 
 def _target_risks(study: DesignStudy) -> Iterator[str]:

@@ -49,7 +49,8 @@ class DesignStudy:
     """The studies of one survey. Those for which the survey has no input are None.
 
     `survey` is the `original` without the pickets `on_wires`, which cannot be modelled.
-    `detection` and `magnetic_depth` are for `component`, the one that detects the target best.
+    `detection` and `magnetic_depth` are for `component`, the first that detects the target or, if
+    none does, the one that comes closest.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class DesignStudy:
         self.detection = None
         if has_targets(survey):
             detections = map(self._detection, survey.sensor.components)
-            self.detection = max(detections, key=lambda found: found.margin)
+            self.detection = max(detections, key=lambda found: min(found.margin, 1.0))
         self.component = self.detection.component if self.detection else self.depth.component
         self.magnetic_depth = self.depth.depths["magnetic"]
         if self.component != self.depth.component:

@@ -36,8 +36,8 @@ def verdict_text(study: DesignStudy) -> str:
         )
     else:
         verdict = _(
-            "The target is expected to be detectable. With its top at {top}, it shows at {count} "
-            "of {all} pickets, and the ratio of its signal to the level needed is {ratio}.",
+            "The target is expected to be detectable. With its top at {top}, it stands out at "
+            "{count} of {all} pickets, and its signal is {ratio} times the level needed.",
             top=top,
             count=detection.pickets,
             all=len(study.receivers.points),
@@ -80,7 +80,10 @@ def _depth_text(study: DesignStudy) -> str:
         depth=depth_cell(doi).removesuffix(GAP_MARK),
         component=study.component,
     )
-    return " ".join([text, *intervals_text(doi)])
+    sentences = [text, *intervals_text(doi)]
+    if study.survey.haloes:
+        sentences.append(_("For a halo this is the top of the halo, not of the reservoir."))
+    return " ".join(sentences)
 
 
 def _position_text(study: DesignStudy) -> str:
@@ -160,7 +163,9 @@ def _gates_text(study: DesignStudy) -> str:
     if study.detection and study.detection.window_s:
         first, last = map(seconds, study.detection.window_s)
         usable = _(
-            "At the best picket the target shows from {first} to {last}.", first=first, last=last
+            "At the best picket the target stands out from {first} to {last}.",
+            first=first,
+            last=last,
         )
         return f"{text} {usable}"
     return text

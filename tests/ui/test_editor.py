@@ -2,6 +2,7 @@ import pytest
 
 from devices.simulators.clock import Clock
 from devices.simulators.gps import SimulatedGps
+from fieldkit.answer import Answer
 from fieldkit.i18n import choose_language
 from fieldkit.survey.editing.specs import KeySpec, ValueKind, table_specs
 from fieldkit.survey.load import load_survey
@@ -88,6 +89,24 @@ async def test_a_file_with_an_error_opens_and_is_saved_only_when_corrected(surve
         await screen.press("escape", *steps_to("ced"), "enter", "up", "backspace", "enter", "s")
         await screen.until("Saved as")
     assert load_survey(survey_file).ced.radius_m == 300
+
+
+async def test_the_design_report_replaces_a_file_only_after_asking(survey_file, monkeypatch):
+    def write_quickly(survey, path, progress):
+        path.write_text(f"radius {survey.ced.radius_m:g}")
+        return Answer("The summary", [])
+
+    monkeypatch.setattr("fieldkit.plan.report.document.write_design_report", write_quickly)
+    (report := survey_file.with_suffix(".html")).write_text("signed")
+    async with editor(survey_file) as screen:
+        await screen.press("w", "enter")
+        await screen.until("Replace this file?")
+        await screen.press("enter")
+        await screen.until_no_dialog()
+        assert report.read_text() == "signed"
+        await screen.press("w", "enter", "2")
+        await screen.until("The summary")
+    assert report.read_text() == "radius 300"
 
 
 def test_a_meter_is_described_field_by_field(survey_file):

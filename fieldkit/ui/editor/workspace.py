@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from fieldkit.answer import Answer, Progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.ui.dialog_app import BannerLine
@@ -13,6 +14,7 @@ from fieldkit.ui.editor.page import EditorPage
 from fieldkit.ui.editor.wording import survey_problem
 from fieldkit.ui.keys import Key, key
 from fieldkit.ui.page import Workspace, WorkspaceApp
+from fieldkit.ui.pickers import FilePicker, write_after_asking
 from fieldkit.ui.planning.page import PlanningWorkspace
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Span
@@ -57,6 +59,12 @@ class EditorWorkspace(Workspace):
                 _("Start recording"),
                 _("Start recording with this survey."),
             ),
+            key(
+                "w",
+                saved_first(partial(self._write_report, app)),
+                _("Report"),
+                _("Write the survey design as one printable document."),
+            ),
         ]
 
     def _require_valid(self) -> None:
@@ -83,6 +91,22 @@ class EditorWorkspace(Workspace):
 
     def _plan(self, app: WorkspaceApp) -> None:
         app.push_workspace(PlanningWorkspace(self.history.draft.survey()))
+
+    def _write_report(self, app: WorkspaceApp) -> None:
+        draft = self.history.draft
+
+        def write(path: Path, progress: Progress) -> Answer:
+            from fieldkit.plan.report.document import write_design_report
+
+            return write_design_report(draft.survey(), path, progress)
+
+        accept = partial(write_after_asking, app, write, app.show_answer)
+        name = f"{draft.path.stem}.html"
+        app.open(
+            FilePicker(
+                _("Name the design report"), (".html",), accept, start=draft.path.parent, new=name
+            )
+        )
 
     def ask_to_leave(self, app: WorkspaceApp, leave: Callable[[], None]) -> None:
         if not self.history.changed:

@@ -161,5 +161,6 @@ def test_a_depth_below_a_layer_that_hides_the_block_is_marked(fieldkit, tmp_path
     hidden = text.replace("= 40\n", layers + "[[layer]]\nresistivity_ohm_m = 40\n")
     path.write_text(hidden + "[noise]\ncoil_v = 1e-6", encoding="utf-8")
     depths = fieldkit("plan", "depth", path, "--json").json["depths"]
-    assert depths["magnetic_m"] > 430 and "magnetic" in depths["gaps"]
-    assert "* Not detectable at some shallower depth" in fieldkit("plan", "depth", path).out
+    assert depths["magnetic_m"] < 430 < depths["intervals_m"]["magnetic"][-1][1]
+    assert "magnetic" in depths["gaps"]
+    assert "* There is a blind interval" in fieldkit("plan", "depth", path).out

@@ -348,10 +348,10 @@ def _window_data(study: DepthStudy, window: Window, index: int) -> dict[str, Any
 
 def _receiver_data(doi: DepthOfInvestigation, index: int) -> dict[str, Any]:
     return {
-        "depth_m": doi.depth_m[index],
+        "depth_m": doi.deepest_m[index],
         "limit": LIMITS[doi.limit[index]],
         "gap": doi.has_gap[index],
-        "deepest_m": doi.deepest_m[index],
+        "gap_free_m": doi.depth_m[index],
     }
 
 

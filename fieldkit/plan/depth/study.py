@@ -26,7 +26,7 @@ from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, with_ced
 from planning import Ced, ModelError
 from planning.arrays import FloatArray
-from planning.detectability import DepthOfInvestigation, DetectionFloor, first_detection_limit
+from planning.detectability import DepthOfInvestigation, DetectionFloor, deepest_detectable
 from planning.earth import MAX_LAYERS
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ class DepthStudy:
         return doi.from_several(self.survey.depth.pickets)
 
     def electric_at_pickets(self) -> dict[str, FloatArray]:
-        """For each sheet, the depth of investigation of a radial line at each picket's offset."""
+        """For each sheet, the deepest detection on a radial line at each picket's offset."""
         if not (self.line_scan and self.radial):
             return {}
         at, known = np.log(np.maximum(self.picket_offsets_m, 1)), np.log(self.offsets_m)
@@ -147,7 +147,7 @@ class DepthStudy:
         for name, doi in self.line_scan.sheet_depths(self.radial).items():
             logs = np.log(np.maximum(doi.margins, 1e-6))
             margins = np.exp([np.interp(at, known, row, right=-np.inf) for row in logs])
-            found[name] = first_detection_limit(doi.depths_m, margins)
+            found[name] = deepest_detectable(doi.depths_m, margins)
         return found
 
     def _is_blind_at_own_depth(self) -> bool:

@@ -39,6 +39,7 @@ _QUALITIES = {
     "badly": N_("badly"),
     "fixed": N_("fixed by you"),
 }
+USEFUL_NARROWING = 0.03
 NOTABLE_BACKGROUND = 0.1
 """A fitted background that differs from the survey's by more than this share gets a warning."""
 
@@ -60,6 +61,13 @@ def answer_fit(study: FitStudy) -> Answer:
         )
     if study.pickets:
         body.append(_picket_table(study))
+        if study.pickets[-1].narrowing < USEFUL_NARROWING:
+            body.append(
+                _(
+                    "These pickets would change little. The ranges are set by model error and by "
+                    "the CED's position, so another position or a borehole would tell more."
+                )
+            )
     if study.readings.simulated:
         body.append(_("These readings are simulated. They are not field data."))
     body.append(_("The fit has been tested only on computed data, never on field CED data."))

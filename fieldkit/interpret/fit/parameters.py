@@ -58,6 +58,7 @@ class BodySpace:
         values = np.array(unknowns, float)
         values[:2] = self.centre + self.radius_m * values[:2]
         values[2:6] = self.radius_m * (np.exp(values[2:6]) - [_TOP_OFFSET, 0, 0, 0])
+        values[2] = round(values[2], 9)
         values[6:8] = np.degrees(values[6:8])
         if self.kind == "halo":
             values[8] = _SMALLEST_COEFFICIENT_M * math.sinh(min(max(values[8], -99), 99))

@@ -110,7 +110,8 @@ def body_estimates(best: BestModel, covariance: FloatArray, number: int) -> dict
     others = [_aligned(other.by_body[number], unknowns) for other in _same_kind(best, number)]
     reach = COVERAGE * np.sqrt(np.diag(own))
     reach[6] = min(reach[6], math.pi / 2)
-    ends = np.array([unknowns - reach, unknowns + reach, *others])
+    extreme = _extreme(space, unknowns, reach)
+    ends = np.array([unknowns - reach, unknowns + reach, extreme, *others])
     low, high = np.clip([ends.min(axis=0), ends.max(axis=0)], *space.bounds)
     values = np.array([space.decode(row) for row in (unknowns, low, high)])
     depth_m = space.body(unknowns).centre_of_mass[2]
@@ -128,7 +129,7 @@ def body_estimates(best: BestModel, covariance: FloatArray, number: int) -> dict
     middle = derived(space, unknowns)
     reach = COVERAGE * np.sqrt(np.diag(gradient @ own @ gradient.T))
     ends = np.array(
-        [middle - reach, middle + reach]
+        [middle - reach, middle + reach, np.r_[middle[:-1], derived(space, extreme)[-1]]]
         + [derived(m.spaces[number], m.by_body[number]) for m in _same_kind(best, number)]
     )
     rows = np.array([middle, ends.min(axis=0), ends.max(axis=0)])
@@ -137,6 +138,24 @@ def body_estimates(best: BestModel, covariance: FloatArray, number: int) -> dict
     return estimates | {
         name: Estimate(*rows[:, n].tolist(), _quality(spreads[n])) for n, name in enumerate(DERIVED)
     }
+
+
+def _extreme(space: BodySpace, unknowns: FloatArray, reach: FloatArray) -> FloatArray:
+    """The end of a range that is not symmetric in the logarithm.
+
+    A resistor's signal is nearly linear in its conductivity, so an insulator may fit as well. A
+    conductor's is nearly linear in its squared thickness, so a thin sheet of equal conductance may.
+    """
+    extreme, smallest = unknowns.copy(), 1e-9
+    if space.kind == "target" and unknowns[8] > 0:
+        extreme[8] -= math.log(max(1 - reach[8], smallest))
+    else:
+        thinnest = 3 + int(unknowns[3:6].argmin())
+        change = math.log(max(1 - 2 * reach[thinnest], smallest)) / 2
+        change = max(change, space.bounds[0, thinnest] - unknowns[thinnest])
+        extreme[thinnest] += change
+        extreme[8] += change if space.kind == "target" else -change * np.sign(unknowns[8])
+    return np.clip(extreme, *space.bounds)
 
 
 def background_estimate(model: TrialModel, covariance: FloatArray) -> Estimate:

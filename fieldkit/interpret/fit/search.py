@@ -31,6 +31,8 @@ FURTHER_SHARE, FURTHER_EXCESS_SHARE = 0.1, 0.3
 """A further body must lower χ² by these shares of χ², and of its excess over that of noise."""
 STARTS = ((0, 0), (0, 60), (0, 120), (1, 30), (2, 90))
 """The rank of a trial body, and the azimuth along which it is stretched to make a start."""
+OTHER_KIND_SHARE = 0.25
+"""The other kind of body is followed up if its best trial gains this share of the best gain."""
 EQUIVALENT_COST = 0.01
 """Models are equivalent if their costs differ by less than this share."""
 
@@ -85,10 +87,13 @@ def _best_start(
     report(0.0)
     by_kind = [starting_models(objective, model, kind, settings) for kind in kinds]
     by_kind.sort(key=lambda found: found[0][0])
-    if objective.cost(model) - by_kind[0][0][0] < _least_gain(objective, model, 1.0) / 4:
+    gain = objective.cost(model) - by_kind[0][0][0]
+    if gain < _least_gain(objective, model, 1.0) / 4:
         return None
     starts = [elongated(by_kind[0][rank][1], azimuth_deg) for rank, azimuth_deg in STARTS]
-    starts += [elongated(found[0][1], azimuth) for found in by_kind[1:] for azimuth in (30, 120)]
+    for cost, start in (found[0] for found in by_kind[1:]):
+        if objective.cost(model) - cost > OTHER_KIND_SHARE * gain:
+            starts += [elongated(start, azimuth_deg) for azimuth_deg in (30, 120)]
     trials = []
     for done, start in enumerate(starts):
         report(0.1 + 0.3 * done / len(starts))
@@ -115,7 +120,9 @@ def _local_minima(
             moved = minimise(search.corrected(trial, Accuracy.REDUCED), trial, 3, tolerance=0.02)
             if reduced.cost(moved) > reduced.cost(trial):
                 moved = trial.moved((moved.unknowns - trial.unknowns) / 2)
-            trial = min(trial, moved, key=reduced.cost)
+            before, trial = trial, min(trial, moved, key=reduced.cost)
+            if reduced.cost(trial) > 0.9 * reduced.cost(before):
+                break
         return trial
 
     def rank(trial: TrialModel) -> float:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from fieldkit.cli.interpret.options import SessionsArgument, SurveyOption
+from fieldkit.cli.interpret.options import SessionsArgument, SubtractOption, SurveyOption
 from fieldkit.cli.output import ForceOption, JsonOption, PlotOption, show, show_progress
 from fieldkit.cli.qc import CedOption
 from fieldkit.i18n import _
@@ -16,6 +16,7 @@ def command(
     sessions: SessionsArgument,
     survey: SurveyOption = None,
     ced: CedOption = None,
+    subtract: SubtractOption = None,
     bodies: Annotated[
         int, typer.Option(min=1, max=5, metavar="N", help="The most bodies to fit.")
     ] = 3,
@@ -66,20 +67,30 @@ def command(
     from fieldkit.interpret.fit.settings import FitSettings, parse_limits
     from fieldkit.interpret.fit.study import study_fit
     from fieldkit.interpret.readings import season_readings
+    from fieldkit.qc.decisions import parts_in
     from fieldkit.qc.season.results import run_qc_by_position
     from fieldkit.survey.load import load_survey
 
     settings = FitSettings(bodies, kind, shape, parse_limits(fix or (), bound or ()), pickets)
+    parts = None if subtract is None else parts_in(subtract)
     given = load_survey(survey) if survey else None
     with show_progress() as progress:
         results = run_qc_by_position(sessions, given, progress, ced=ced)
         check_names(results, out, tomorrow or ())
-        study = study_fit(season_readings(results), settings, progress)
+        progress(_("Looking for faults of the source"), 0.0)
+        study = study_fit(season_readings(results, parts, check_source=True), settings, progress)
     answer = answer_fit(study)
+    warnings = list(answer.warnings)
+    if parts is not None and "dip" not in parts:
+        warnings.append(
+            _(
+                "The fit always subtracts the residual field, relief and pipelines. --subtract "
+                "only decides whether a regional dip is subtracted too."
+            )
+        )
     if written := save_fit(study, results, out, tomorrow or ()):
         line = _("Written: {files}", files=", ".join(map(str, written)))
         answer = replace(answer, body=[*answer.body, line])
     if out and out not in written:
-        warning = _("There is no body to write, so {path} was not written.", path=out)
-        answer = replace(answer, warnings=[*answer.warnings, warning])
-    show(answer, as_json=as_json, plot=plot)
+        warnings.append(_("There is no body to write, so {path} was not written.", path=out))
+    show(replace(answer, warnings=warnings), as_json=as_json, plot=plot)

@@ -13,7 +13,9 @@ from fieldkit.interpret.fit.study import FitStudy
 from fieldkit.qc.next_day import PlannedVisit, require_list_name
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.season.tomorrow import list_bytes
+from fieldkit.survey.crs import Frame
 from fieldkit.survey.edit import SurveyEdit
+from fieldkit.survey.reproject import reprojected_points
 from fieldkit.survey.to_model import earth_of
 
 
@@ -32,21 +34,22 @@ def save_fit(
     study: FitStudy, results: Sequence[QcResult], out: Path | None, lists: Sequence[Path]
 ) -> list[Path]:
     """Write the files and return their paths. Without bodies, no survey is written."""
-    visits = suggested_visits(study)
+    visits = suggested_visits(study, results)
     contents = {path: list_bytes(results, path, visits) for path in lists}
     for path, data in contents.items():
         check_output(path, data=data)
     written = list(contents)
     if out and study.bodies:
-        survey_with_bodies(study).save(out)
+        survey_with_bodies(study, results).save(out)
         written.insert(0, out)
     write_outputs(contents)
     return written
 
 
-def survey_with_bodies(study: FitStudy) -> SurveyEdit:
-    """The latest position's survey, with the fitted bodies and background in place of its own."""
-    survey = study.data.blocks[-1].position.survey
+def survey_with_bodies(study: FitStudy, results: Sequence[QcResult]) -> SurveyEdit:
+    """The latest survey in the fit's CRS, with the fitted bodies and background as its own."""
+    converted = _converted_frames(study, results)
+    survey = [p.survey for p in study.readings.positions if p.ced not in converted][-1]
     edit = SurveyEdit(survey)
     for kind in PROPERTY:
         edit.set_rows(kind, [body_keys(fitted) for fitted in study.bodies if fitted.kind == kind])
@@ -55,11 +58,22 @@ def survey_with_bodies(study: FitStudy) -> SurveyEdit:
     return edit
 
 
-def suggested_visits(study: FitStudy) -> dict[str, list[PlannedVisit]]:
+def suggested_visits(study: FitStudy, results: Sequence[QcResult]) -> dict[str, list[PlannedVisit]]:
     """The suggested pickets as entries of tomorrow's list, by the label of the CED position."""
     visits: dict[str, list[PlannedVisit]] = {}
+    converted = _converted_frames(study, results)
     for picket in study.pickets:
+        east, north = picket.at
+        if frame := converted.get(picket.ced):
+            ((east, north),) = reprojected_points([picket.at], study.readings.frame, frame).tolist()
         why = _("Narrows the ranges of the fitted bodies.")
-        visit = PlannedVisit(picket.name, picket.at, "infill", why, picket.components)
+        visit = PlannedVisit(picket.name, (east, north), "infill", why, picket.components)
         visits.setdefault(picket.ced, []).append(visit)
     return visits
+
+
+def _converted_frames(study: FitStudy, results: Sequence[QcResult]) -> dict[str, Frame]:
+    """The own frames of the positions whose coordinates were converted for the fit, by label."""
+    days = {result.day.ced: result.day for result in results}
+    positions = study.readings.positions
+    return {p.ced: days[p.ced].frame for p in positions if p.survey is not days[p.ced].survey}

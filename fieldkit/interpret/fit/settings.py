@@ -45,6 +45,10 @@ class FitSettings:
     limits: Mapping[tuple[int, str], Range] = field(default_factory=dict)
     new_pickets: int = 5
 
+    def __post_init__(self) -> None:
+        for body in range(1, self.most_bodies + 1):
+            self.kinds_of(body)
+
     def limits_of(self, body: int) -> dict[str, Range]:
         """The limits of one body. Those given for its number replace those given for all."""
         return {
@@ -57,11 +61,10 @@ class FitSettings:
     def kinds_of(self, body: int) -> list[Kind]:
         """The kinds that a body may have. A limit on a resistivity or coefficient decides it."""
         implied = [kind for kind, name in PROPERTY.items() if name in self.limits_of(body)]
-        if self.kind and set(implied) - {self.kind}:
-            other = next(name for kind, name in PROPERTY.items() if kind != self.kind)
-            message = _("{name} does not apply to this kind of body", name=other)
-            raise InputError(message, place=f"--kind {self.kind}")
-        return [self.kind] if self.kind else implied or list(PROPERTY)
+        kinds = [self.kind] if self.kind else implied[:1] or list(PROPERTY)
+        if wrong := [PROPERTY[kind] for kind in implied if kind not in kinds]:
+            raise InputError(_("{name} does not apply to this kind of body", name=wrong[0]))
+        return kinds
 
 
 def parse_limits(fixed: Sequence[str], bounded: Sequence[str]) -> dict[tuple[int, str], Range]:

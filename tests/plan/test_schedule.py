@@ -1,6 +1,7 @@
 """The days in the field, against sums done by hand."""
 
 import math
+import re
 
 import pytest
 
@@ -61,6 +62,14 @@ def test_pickets_too_far_for_a_daily_trip_give_a_warning():
     answer = budget_answer(parse_survey(f"{CED}{PROFILE}[schedule]\ntravel_km_per_h = 0.2"))
     assert math.isfinite(answer.data["schedule"]["days"])
     assert any("more than half of each day" in warning for warning in answer.warnings)
+
+
+@pytest.mark.parametrize("minutes", range(0, 100, 20))
+def test_the_stages_add_up_to_the_total_as_printed(minutes):
+    body = budget_answer(parse_survey(f"{CED}{PROFILE}[schedule]\nelectrode_min = {minutes}")).body
+    text = next(item for item in body if str(item).startswith("Days in the field"))
+    total, *stages = map(float, re.findall(r"\d+\.\d", text))
+    assert len(stages) == 3 and sum(stages) == pytest.approx(total)
 
 
 def test_a_survey_needs_a_crew():

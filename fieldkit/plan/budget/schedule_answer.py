@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fieldkit.answer import Table
 from fieldkit.i18n import _, ngettext
 from fieldkit.plan.budget.schedule import FieldSchedule, repeated_share
@@ -11,17 +13,19 @@ from fieldkit.units import metres, seconds, significant
 
 def days_text(schedule: FieldSchedule) -> str:
     """The total and its stages, to follow the words "Days in the field"."""
-    rates = schedule.survey.schedule
+    rates, stages = schedule.survey.schedule, schedule.stage_days
+    # Rounding the running total makes the stages that are shown add up to the total.
+    ends = np.cumsum([*stages.values()]).round(1)
     return ngettext(
         "{days:.1f} with {count} crew working {hours:g} h a day: {laying_out:.1f} to lay out, "
         "{measuring:.1f} to measure and {picking_up:.1f} to pick up. Plan for {whole}.",
         "{days:.1f} with {count} crews working {hours:g} h a day: {laying_out:.1f} to lay out, "
         "{measuring:.1f} to measure and {picking_up:.1f} to pick up. Plan for {whole}.",
         rates.crews,
-        days=schedule.days,
+        days=ends[-1],
         hours=rates.day_h,
-        whole=math.ceil(round(schedule.days, 1)),
-        **schedule.stage_days,
+        whole=math.ceil(ends[-1]),
+        **dict(zip(stages, np.diff(ends, prepend=0), strict=True)),
     )
 
 

@@ -27,7 +27,7 @@ class Receivers:
     """Coils at `points` (n, 2) and grounded `lines` (n, 2, 2), with their gates and pulse.
 
     If `horizontal` is false, only the vertical field is wanted, and a model may save time by
-    leaving the x and y components at zero.
+    leaving the x and y components at zero. If `checked` is false, it may skip its caveats.
     """
 
     points: FloatArray
@@ -37,6 +37,7 @@ class Receivers:
     names: Sequence[str] = ()
     line_names: Sequence[str] = ()
     horizontal: bool = True
+    checked: bool = True
 
     @property
     def labels(self) -> Sequence[str]:
@@ -139,4 +140,4 @@ class CurrentsSolution:
             dbdt[:, batch] = self.currents.dbdt(receivers.points[batch], receivers.horizontal)
         if len(receivers.lines):
             line_v = self.currents.voltage(receivers.lines)
-        return Contribution(dbdt, line_v, self.caveats(receivers))
+        return Contribution(dbdt, line_v, self.caveats(receivers) if receivers.checked else ())

@@ -27,6 +27,7 @@ from planning.arrays import FloatArray
 from planning.detectability import CAUSES, DetectionFloor, margin_of
 
 _PICKETS_SEARCHED, _PICKETS_RANKED = 64, 1000
+_CACHED_CEDS = 40
 _PICKETS_PER_SHIFT = 32  # in the search, if the targets' position is uncertain
 
 
@@ -61,6 +62,7 @@ class CoarseScorer:
         self._relief = ForwardModel(setup, only="relief")
         self._targets = ForwardModel(setup, only=TARGETS)
         self._others = ForwardModel(setup, only={*INTERFERENCE} - {"relief"})
+        self._signals: dict[Ced, FloatArray] = {}
 
     def scores(self, ceds: Sequence[Ced]) -> list[float]:
         """The score of one CED, or rougher scores of several with the same centre.
@@ -71,7 +73,7 @@ class CoarseScorer:
         """
         middle, scores = ceds[len(ceds) // 2], []
         relief = self._relief.with_ced(middle).predict().parts
-        middle_v = shifted_signals_v(self._targets, middle, self._shifts)
+        middle_v = self._target_v(middle)
         for ced in ceds:
             scale = ced.current_a * ced.radius_m**2 / (middle.current_a * middle.radius_m**2)
             scaled = {name: replace(part, dbdt=scale * part.dbdt) for name, part in relief.items()}
@@ -80,10 +82,19 @@ class CoarseScorer:
             if self._is_uncertain or ced is middle:
                 signal = scale * middle_v
             else:
-                signal = shifted_signals_v(self._targets, ced, self._shifts)
+                signal = self._target_v(ced)
             usable = clear_of_ced(others.survey, ced, others.receivers.points)[:, None]
             scores.append(_score(others.survey, signal * usable, _floor(interference, ced)))
         return scores
+
+    def _target_v(self, ced: Ced) -> FloatArray:
+        """A ring that stands well clear of an uncertain target is solved at one rotation only."""
+        key = replace(ced, azimuth_deg=0.0) if self._is_uncertain else ced
+        if key not in self._signals:
+            if len(self._signals) >= _CACHED_CEDS:
+                del self._signals[next(iter(self._signals))]
+            self._signals[key] = shifted_signals_v(self._targets, ced, self._shifts)
+        return self._signals[key]
 
 
 def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
@@ -93,11 +104,12 @@ def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
     """
     receivers = _sample_pickets(survey, _PICKETS_RANKED)
     targets = ForwardModel(ModelSetup(survey, receivers, ceds=ceds), only=TARGETS)
-    coarse = ForwardModel(ModelSetup(survey, receivers, ceds=ceds, coarse=True), only=TARGETS)
+    shifts = target_shifts(uncertainty_m(survey))
     for ced in ceds:
         others = predict(with_ced(survey, ced), receivers, only=INTERFERENCE)
         parts = {**others.parts, **targets.with_ced(ced).predict().parts}
-        yield _site_score(replace(others, parts=parts), ced, coarse)
+        shifted_v = shifted_signals_v(targets, ced, shifts) if shifts.any() else None
+        yield _site_score(replace(others, parts=parts), ced, shifted_v)
 
 
 def check_site(survey: Survey, ced: Ced, models: Models, progress: Progress) -> SiteScore:
@@ -108,32 +120,26 @@ def check_site(survey: Survey, ced: Ced, models: Models, progress: Progress) -> 
     return _site_score(prediction, ced, None)
 
 
-def _site_score(prediction: Prediction, ced: Ced, coarse: ForwardModel | None) -> SiteScore:
-    """`coarse` gives the factor by which the targets' uncertain position changes the score."""
+def _site_score(prediction: Prediction, ced: Ced, shifted_v: FloatArray | None) -> SiteScore:
+    """`shifted_v` is the targets' signal at their possible positions, if these are uncertain."""
     survey, components = prediction.survey, prediction.survey.sensor.components
     usable, floor = clear_of_ced(survey, ced, prediction.receivers.points), _floor(prediction, ced)
     signal = np.array([[prediction.volts(TARGETS, c)] for c in components]) * usable[:, None]
-    score, factor = _score(survey, signal, floor), 1.0
-    if coarse and (radius_m := uncertainty_m(survey)):
-        shifts = np.vstack([(0, 0), target_shifts(radius_m)])
-        shifted = shifted_signals_v(coarse, ced, shifts) * usable[:, None]
-        if as_planned := _score(survey, shifted[:, :1], floor):
-            factor = _score(survey, shifted[:, 1:], floor) / as_planned
+    scored = signal if shifted_v is None else shifted_v * usable[:, None]
     # Pickets are counted as in `plan depth`, with the field of equal rays taken as corrected.
     spread = np.array([[floor_of(prediction, c).residual] for c in components])
     window = window_of(survey, signal, replace(floor, residual=spread))
     limits = np.take_along_axis(window.limit, window.margin.argmax(axis=0)[None], 0)[0, 0, usable]
     removable = ["residual", *(name for name in prediction.parts if name in INTERFERENCE)]
-    without = {name: _score(survey, signal, replace(floor, **{name: 0.0})) for name in removable}
     return SiteScore(
         ced,
-        factor * score,
-        score,
+        _score(survey, scored, floor),
+        _score(survey, signal, floor),
         len(usable),
         int(window.detectable.any(axis=0).sum()),
         int((~usable).sum()),
         {cause: int((limits == index).sum()) for index, cause in enumerate(CAUSES)},
-        {name: factor * value for name, value in without.items()},
+        {name: _score(survey, scored, replace(floor, **{name: 0.0})) for name in removable},
         prediction.caveats,
     )
 

@@ -20,6 +20,7 @@ from planning.arrays import FloatArray
 FINALISTS = 3
 _HALVINGS = 3
 _MAX_STEPS = 6
+_CANDIDATES_IF_UNCERTAIN = 200  # a score averaged over positions is smoother, so fewer are needed
 _MAX_REFINEMENT = 4  # if many nodes are ruled out, the grid gets up to this many times denser
 
 
@@ -104,6 +105,8 @@ def _candidate_grid(
 ) -> tuple[FloatArray, dict[tuple[int, ...], list[Ced]]]:
     """Nodes shaped (rows, columns, 2), dense enough to hold the wanted number of CEDs."""
     wanted = survey.place.candidates
+    if constraints.uncertainty_m and "candidates" not in survey.place.model_fields_set:
+        wanted = _CANDIDATES_IF_UNCERTAIN
     count = first = math.ceil(math.sqrt(wanted / len(constraints.radii_m))) + 1
     while True:
         constraints.violations.clear()
@@ -157,7 +160,7 @@ def _climb(
     for _step in range(_MAX_STEPS):
         best = max([ced, *_neighbours(constraints, ced, step_m / 2**halvings)], key=score)
         halvings, ced = halvings + (best == ced), best
-        if halvings > _HALVINGS:
+        if halvings > _HALVINGS or step_m / 2**halvings < constraints.uncertainty_m / 2:
             break
     sector = 360 / ced.rays
     for turn in np.arange(1, 6) / 6:

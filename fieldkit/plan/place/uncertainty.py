@@ -41,7 +41,9 @@ def shifted_signals_v(targets: ForwardModel, ced: Ced, shifts: FloatArray) -> Fl
     for shift in shifts:
         x, y = (ced.centre - shift).tolist()
         model = targets.with_ced(replace(ced, centre=(x, y)))
-        prediction = model.predict(replace(receivers, points=receivers.points - shift))
+        prediction = model.predict(
+            replace(receivers, points=receivers.points - shift, checked=False)
+        )
         signals.append([prediction.volts(TARGETS, c) for c in targets.survey.sensor.components])
     return np.array(signals).swapaxes(0, 1)
 

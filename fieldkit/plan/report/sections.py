@@ -69,7 +69,7 @@ def _map(study: DesignStudy) -> Iterator[Block]:
         "Where the survey has them, targets are green, haloes orange, receiver lines purple, "
         "pipelines brown and keep-out areas hatched."
     )
-    yield _image(partial(draw_stakes, study.original), _("Map"), 5.8, caption)
+    yield _image(partial(draw_stakes, study.original), _("Map"), 11.0, caption)
     if not study.survey.frame.has_degrees:
         yield _left_out(
             _(

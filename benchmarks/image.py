@@ -68,8 +68,9 @@ def false_alarms(days=10):
     for title, options in (
         ("1 % and 2 m", {}),
         ("4 % and 8 m, background 20 % wrong", {"build_error": 4, **WRONG}),
+        ("The same, one CED", {"build_error": 4, **WRONG, **ONE_CED}),
     ):
-        images = (compute_image(simulate([], seed=n, **options), cells=2000) for n in range(days))
+        images = (compute_image(simulate([], seed=n, **options), cells=1000) for n in range(days))
         print(f"| {title} | {days} | {sum(bool(image.anomalies) for image in images)} |")
 
 

@@ -20,7 +20,7 @@ from planning.target.sensitivity import CellMesh, CellSensitivity
 
 MODEL_ERROR = 0.1
 """The error of the linear model, as a share of the anomalous signal around each gate."""
-_BACKGROUND_ERROR = 0.03  # of the subtracted and the nuisance signals, independently at each datum
+_BACKGROUND_ERROR = 0.03  # of the subtracted signals; half as much of the nuisance signals
 _BACKGROUND_SCALE_ERROR = 0.3  # of their amplitude and time scale, common to a CED position
 _TOLERANCE_FACTOR = 5.0  # a CED may be built this many times worse than its tolerances
 
@@ -114,7 +114,7 @@ def _group_data(position: PositionReadings, group: ReadingGroup, windows: int) -
         return np.einsum("rwg,...rg->...rw", weights, np.nan_to_num(signal))
 
     nuisance = _nuisance_signals(survey, group, signals)
-    background = averaged(np.linalg.norm([*signals.values(), *nuisance], axis=0))
+    background = averaged(np.linalg.norm([*signals.values(), *nuisance / 2], axis=0))
     model_error = MODEL_ERROR * _envelope(averaged(anomalous))
     errors = np.sqrt(1 / totals + model_error**2 + (_BACKGROUND_ERROR * background) ** 2)
     weights /= errors[..., None]

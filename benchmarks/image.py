@@ -38,12 +38,12 @@ CASES = {
 
 def cost():
     readings = simulate([CONDUCTOR], points=grid(10, 10))
-    start, start_cpu = time.perf_counter(), time.process_time()
+    start = time.process_time()
     image = compute_image(readings, cells=20_000)
-    wall, cpu = time.perf_counter() - start, time.process_time() - start_cpu
+    cpu = time.process_time() - start
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print("| Readings | Cells | Wall time | CPU time | Peak memory |\n" + "|---" * 5 + "|")
-    print(f"| 400 | {image.mesh.size} | {wall:.1f} s | {cpu:.1f} s | {peak_gb:.2f} GB |\n")
+    print("| Readings | Cells | CPU time | Peak memory |\n" + "|---" * 4 + "|")
+    print(f"| 400 | {image.mesh.size} | {cpu:.1f} s | {peak_gb:.2f} GB |\n")
 
 
 def accuracy():

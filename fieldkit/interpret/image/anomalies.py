@@ -20,6 +20,7 @@ _WEAKEST = 0.2  # of the strongest anomaly's signal; the linear model's artefact
 class ImageAnomaly:
     """`kind` is "conductor" or "resistor". `strength` is its signal's norm in standard errors.
 
+    Nine tenths of its core, the cells near its peak, lie between `top_m` and `bottom_m`.
     `at_edge` says that its core touches a side or the base of the mesh, or a blank cell.
     """
 
@@ -61,6 +62,6 @@ def _describe(
     masses = (values * core).reshape(len(values), -1) * mesh.volumes_m3[:, None]
     x, y = np.average(mesh.points, axis=0, weights=masses.sum(axis=0)).tolist()
     depth_m = float(np.average(mesh.depths_m, weights=masses.sum(axis=1)))
-    levels = np.flatnonzero(masses.any(axis=1))
-    top_m, bottom_m = mesh.depth_edges[[levels[0], levels[-1] + 1]].tolist()
+    above = np.append(0, np.cumsum(masses.sum(axis=1))) / masses.sum()
+    top_m, bottom_m = np.interp([0.05, 0.95], above, mesh.depth_edges).tolist()
     return ImageAnomaly(kind, (x, y), depth_m, top_m, bottom_m, strength, bool(edge[core].any()))

@@ -32,8 +32,8 @@ def central_cell(image: ConductivityImage) -> tuple[int, int, int]:
 def draw_image(image: ConductivityImage, figure: "Figure") -> None:
     """Four depth slices, and two sections through the strongest anomaly."""
     mesh, (level, column, row) = image.mesh, central_cell(image)
-    upper, lower = figure.add_gridspec(2, 1)
-    slices, sections = upper.subgridspec(1, _SLICES), lower.subgridspec(1, 2)
+    rows = figure.add_gridspec(2, 1)
+    slices, sections = rows[0].subgridspec(1, _SLICES), rows[1].subgridspec(1, 2)
     levels = np.linspace(0, mesh.shape[0] - 1, _SLICES + 2)[1:-1].round().astype(int)
     levels[np.abs(levels - level).argmin()] = level
     x, y = mesh.points.reshape(*mesh.shape[1:], 2)[column, row]
@@ -69,7 +69,15 @@ def _draw_slice(axes: "Axes", image: ConductivityImage, level: int) -> None:
     for number, anomaly in enumerate(image.anomalies, 1):
         if anomaly.top_m < bottom_m and top_m < anomaly.bottom_m:
             box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
-            axes.annotate(str(number), anomaly.centre, (9, 9), textcoords="offset points", bbox=box)
+            line = {"arrowstyle": "-", "linewidth": 0.5}
+            axes.annotate(
+                str(number),
+                anomaly.centre,
+                (16, -20),
+                textcoords="offset points",
+                bbox=box,
+                arrowprops=line,
+            )
     axes.set_title(_("Depth {top:.0f}–{bottom:.0f} m", top=top_m, bottom=bottom_m))
 
 
@@ -77,4 +85,5 @@ def _draw_cells(axes: "Axes", x: FloatArray, y: FloatArray, values: FloatArray) 
     axes.set(facecolor="0.75", aspect="equal")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=3)
+    axes.tick_params(labelsize=7)
     return axes.pcolormesh(x, y, values, vmin=-1, vmax=1, cmap=SIGNED_COLOURS, rasterized=True)

@@ -141,5 +141,8 @@ def _draw_image(image: ConductivityImage, level: int, canvas: Canvas) -> None:
     colouring = Colouring(mesh.points, values, 0.72 * mesh.width_m, 1.0, "{:g}".format)
     area = Landmarks(image.readings.positions[-1].survey).draw(canvas, mesh.points, colouring)
     for number, anomaly in enumerate(image.anomalies[:9], 1):
-        if anomaly.top_m < mesh.depths_m[level] < anomaly.bottom_m:
+        if (
+            anomaly.top_m < mesh.depth_edges[level + 1]
+            and mesh.depth_edges[level] < anomaly.bottom_m
+        ):
             area.mark(anomaly.centre, str(number), Colour.ACCENT, highlight=True)

@@ -26,7 +26,7 @@ from planning import Earth, Gates
 from planning.full.job import SolverJob
 from planning.full.scene import DRAFT, Scene
 from planning.geometry import pairs_of
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 
 SURVEY = """
 [[layer]]

@@ -22,7 +22,7 @@ from planning.geometry import pairs_of
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 
 CED = Ced((0, 0), 500, 80)
 HOST, TWO_LAYERS = Earth.of([20]), Earth.of([20, 200], [300])

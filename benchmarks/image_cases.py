@@ -12,7 +12,7 @@ from fieldkit.survey.load import parse_survey
 from fieldkit.survey.to_model import ced_of, earth_of, with_ced
 from planning import Gates, Pulse, Ray
 from planning.geometry import pairs_of
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 
 GATES = Gates(np.geomspace(0.003, 0.05, 12))
 HALF_SPACE = "[[layer]]\nresistivity_ohm_m = 20\n"

@@ -16,7 +16,7 @@ from planning.relief.quick import ReliefModel
 from planning.relief.validity import MAX_SLOPE, MAX_TILT, ReliefValidity
 from planning.target.block import Block
 from planning.target.first_order import FirstOrderModel
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 from planning.target.validity import MAX_ERROR, under_relief
 
 

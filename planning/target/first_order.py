@@ -26,7 +26,7 @@ _HALVINGS = 1  # of the cells near an electrode
 class FirstOrderModel:
     """The current that the unperturbed field drives in each body, reduced by `Conduction`.
 
-    It has the interface of `quick.TargetModel`. The bodies do not affect each other.
+    It has the interface of `model.TargetModel`. The bodies do not affect each other.
     """
 
     def __init__(

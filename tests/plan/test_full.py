@@ -17,7 +17,7 @@ from planning.full.scene import MeshQuality, Scene
 from planning.relief.quick import ReliefModel
 from planning.relief.terrain import Terrain
 from planning.target.block import Block
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 from tests.plan.test_depth import text
 from tests.plan.test_ground import (
     AXIS,

@@ -13,7 +13,7 @@ from planning.target.integral import legendre
 from planning.target.integral.basis import Basis
 from planning.target.integral.groups import MAX_TOGETHER, groups_of
 from planning.target.integral.system import System
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 from planning.target.validity import MAX_ERROR
 from tests.planning.test_target import BLOCK, CED, HOST, miss
 

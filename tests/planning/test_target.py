@@ -11,7 +11,7 @@ from planning.interior import Interior
 from planning.target.block import Block
 from planning.target.conduction import factors
 from planning.target.first_order import FirstOrderModel
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 
 HOST = Earth.of([20])
 CED = Ced((0, 0), 500, 80)

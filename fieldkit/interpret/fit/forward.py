@@ -18,7 +18,7 @@ from planning.halo.model import HaloModel
 from planning.messages import Caveat
 from planning.target.block import Block
 from planning.target.first_order import FirstOrderModel
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 
 REDUCED_REFINEMENT = 0.5
 _Model = FirstOrderModel | TargetModel | HaloModel

@@ -1,5 +1,6 @@
 """Planning answers on surveys with a blind interval, pickets on wires, or a strong target."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +8,20 @@ import pytest
 from matplotlib.figure import Figure
 
 from fieldkit.answer import Table, no_progress
+from fieldkit.forward.causes import without_targets
+from fieldkit.forward.model import ForwardModel
+from fieldkit.forward.residual import residual_model
+from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.plan.depth.answer import depth_answer
 from fieldkit.plan.pipeline.answer import pipeline_answer
+from fieldkit.plan.residual.accuracy import target_accuracy
 from fieldkit.plan.residual.answer import residual_answer
-from fieldkit.plan.residual.study import study_residual
 from fieldkit.plan.response.answer import response_answer
 from fieldkit.plan.response.study import ResponseView
 from fieldkit.survey import presets
 from fieldkit.survey.load import load_survey
+from fieldkit.survey.settings import ToleranceConfig
+from fieldkit.survey.to_model import ced_of
 from fieldkit.ui.planning.layers import TARGET
 from planning.detectability import DepthOfInvestigation, first_detection_limit
 
@@ -42,28 +49,28 @@ def test_pickets_on_wires_are_listed_and_the_others_answered(fieldkit, question)
     assert data["pickets_on_wires"] == ["P2-3", "P3-2", "P3-3", "P3-4", "P4-3"]
     assert len(data["pickets"]) == 20
     assert "P3-3" in data["warnings"][0]
+    assert ("target" in data) == (question == "residual")
 
 
 def test_the_required_accuracy_just_detects_the_target():
     survey = load_survey(KAUSTINEN)
-    row = study_residual(survey).accuracy.required[1]
+    receivers = Receivers.of(survey)
+    signal = ForwardModel(ModelSetup(survey, receivers, coarse=True), only="target").predict()
+    levels = residual_model(survey).levels(ced_of(survey), receivers.points)
+    row = target_accuracy(survey, receivers, levels, no_progress, signal).required[1]
 
     def detecting(factor):
-        errors = {
-            "current_share": factor * row.current_share,
-            "position_m": factor * row.position_m,
-        }
-        changed = survey.model_copy(
-            update={"tolerance": survey.tolerance.model_copy(update=errors)}
+        errors = ToleranceConfig(
+            current_share=factor * row.current_share, position_m=factor * row.position_m
         )
-        return study_residual(changed).accuracy.detecting
+        changed = replace(signal, survey=survey.model_copy(update={"tolerance": errors}))
+        return target_accuracy(changed.survey, receivers, levels, no_progress, changed).detecting
 
     assert detecting(1.001) < row.pickets <= detecting(0.999)
 
 
 def test_the_table_of_clean_pickets_agrees_with_the_text():
-    body = residual_answer(load_survey(KAUSTINEN)).body
-    assert "to detect the target" in body[0]
+    body = residual_answer(without_targets(load_survey(KAUSTINEN))).body
     assert any("this holds at 12 of them" in item for item in body if isinstance(item, str))
     (table,) = (t for t in body if isinstance(t, Table) and "clean pickets" in t.title)
     assert ["30 µs", "81", "12", ""] in table.rows
@@ -96,8 +103,6 @@ def test_the_pipeline_map_reaches_a_pipeline_outside_the_survey(tmp_path):
     assert figure.axes[0].get_ylim()[0] < -3000
 
 
-def test_the_screen_opens_a_deep_target_at_a_late_gate():
-    survey = load_survey(KAUSTINEN.with_name("shadki.toml"))
-    result = TARGET.work(survey, "z", no_progress)
-    peaks = np.abs(result.values).max(axis=0)
-    assert result.best_gate >= peaks.argmax() > len(peaks) // 10
+def test_the_screen_opens_the_target_after_the_residual_has_decayed():
+    result = TARGET.work(load_survey(OVER_WIRES), "z", no_progress)
+    assert result.best_gate > result.values.shape[1] // 2

@@ -200,6 +200,16 @@ def _warnings(
                 length=metres(best.ced.rays * best.ced.radius_m),
             )
         )
+    if (
+        search.start.score > best.score
+        and constraints.violation_of(search.start.ced) == "uncertainty"
+    ):
+        warnings.append(
+            _(
+                "The present CED scores higher, and is ruled out only by the target's uncertain "
+                "position. If you know the position better, give a smaller uncertainty_m."
+            )
+        )
     if survey.ced and survey.ced.built:
         warnings.append(_("Every CED is scored as designed; the rays as built are ignored."))
     warnings += best.caveats

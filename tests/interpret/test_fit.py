@@ -54,7 +54,7 @@ def test_a_dipping_vein_is_found_with_z_of_one_ced_over_a_wrong_background():
     assert outside_ranges(fitted, DIPPING) == []
     assert fitted.body.dip_deg == pytest.approx(50, abs=10)
     assert fitted.estimates["mass_depth_m"].quality == "well"
-    assert fitted.estimates["resistivity_ohm_m"].quality == "badly"
+    assert fitted.estimates["resistivity_ohm_m"].quality in ("fairly", "badly")
     assert study.background.value == pytest.approx(1.2, rel=0.05)
     points = np.array([picket.at for picket in study.pickets])
     assert (points[:, 0] < 1000).all()

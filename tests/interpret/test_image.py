@@ -59,7 +59,7 @@ def test_the_command_finds_the_vein_and_writes_it_to_the_volume(fieldkit, season
     k, j, i = np.unravel_index(np.nanargmax(values), values.shape)
     assert numbers_after(b"X_COORDINATES", ">f8", nx)[i] == pytest.approx(1100, abs=150)
     assert numbers_after(b"Y_COORDINATES", ">f8", ny)[j] == pytest.approx(150, abs=150)
-    assert -325 < numbers_after(b"Z_COORDINATES", ">f8", nz)[k] < -125
+    assert -325 < numbers_after(b"Z_COORDINATES", ">f8", nz)[k : k + 2].mean() < -125
 
 
 def test_a_resistor_is_found_with_one_ced_and_deep_cells_are_blank():

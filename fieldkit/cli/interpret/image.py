@@ -6,7 +6,12 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.interpret.options import SessionsArgument, SurveyOption, load_readings
+from fieldkit.cli.interpret.options import (
+    SessionsArgument,
+    SubtractOption,
+    SurveyOption,
+    load_readings,
+)
 from fieldkit.cli.output import ForceOption, JsonOption, PlotOption, show, show_progress
 from fieldkit.cli.qc import CedOption
 from fieldkit.errors import InputError
@@ -28,6 +33,7 @@ def command(
     plot: PlotOption = None,
     survey: SurveyOption = None,
     ced: CedOption = None,
+    subtract: SubtractOption = None,
     _force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -35,6 +41,7 @@ def command(
     from fieldkit.files.outputs import check_output, write_output
     from fieldkit.interpret.image.answer import image_answer, image_vtk
     from fieldkit.interpret.image.study import check_options, compute_image
+    from fieldkit.qc.decisions import parts_in
 
     check_options(cells, depth)
     if out:
@@ -42,9 +49,15 @@ def command(
         if out.suffix.lower() != ".vtk":
             raise InputError(_("the name of a volume must end in .vtk"), place=out)
     with show_progress() as progress:
-        readings = load_readings(sessions, survey, ced, None, progress)
+        readings = load_readings(sessions, survey, ced, subtract, progress)
         image = compute_image(readings, progress, cells=cells, depth_m=depth)
     answer = image_answer(image)
+    if subtract is not None and parts_in(subtract) != {"dip"}:
+        warning = _(
+            "The image always subtracts the residual field, relief and pipelines. --subtract "
+            "only decides whether a regional dip is subtracted too."
+        )
+        answer = replace(answer, warnings=[*answer.warnings, warning])
     if out:
         write_output(out, image_vtk(image))
         answer = replace(answer, body=[*answer.body, _("Written: {files}", files=str(out))])

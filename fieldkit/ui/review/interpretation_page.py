@@ -62,7 +62,7 @@ class InterpretationPage(Page):
         if self._view == "image" and current.image:
             view = views.image_view(current.image, self._level)
         elif self._view == "fit" and current.fit:
-            is_listed = self._state.added_visits == suggested_visits(current.fit)
+            is_listed = self._state.added_visits == suggested_visits(current.fit, current.results)
             view = views.fit_view(current.fit, study, *self._slice(study), is_listed=is_listed)
         elif study:
             view = views.slice_view(study, *self._slice(study))
@@ -146,11 +146,11 @@ class InterpretationPage(Page):
         state, fit = self._state, self._state.interpretation.fit
         if not (fit and fit.pickets):
             message = _("The fit suggests no further pickets.")
-        elif state.added_visits == suggested_visits(fit):
+        elif state.added_visits == (visits := suggested_visits(fit, state.results)):
             state.added_visits = {}
             message = _("The suggested pickets are removed from tomorrow's list.")
         else:
-            state.added_visits = suggested_visits(fit)
+            state.added_visits = visits
             message = ngettext(
                 "{count} picket is added to tomorrow's list. Press W to write the list.",
                 "{count} pickets are added to tomorrow's list. Press W to write the list.",

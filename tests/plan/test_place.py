@@ -158,12 +158,12 @@ def test_moving_the_ced_and_the_pickets_is_the_same_as_moving_the_target():
 
 @pytest.mark.parametrize(
     ("key", "radius_m", "violation"),
-    [("", 262.5, "uncertainty"), ("uncertainty_m = 0", 0, ""), ("uncertainty_m = 50", 50, "")],
+    [("", 100, "uncertainty"), ("uncertainty_m = 0", 0, ""), ("uncertainty_m = 50", 50, "")],
 )
 def test_the_ring_keeps_clear_of_where_the_target_may_lie(key, radius_m, violation):
     constraints = SiteConstraints(parse_survey(TEXT.replace("top_m", key + "\ntop_m")))
     assert constraints.uncertainty_m == radius_m
-    assert constraints.violation_of(Ced((700, 0), 400, 100)) == violation
+    assert constraints.violation_of(Ced((660, 0), 400, 100)) == violation
 
 
 @pytest.mark.parametrize(("clearance_m", "some_inside"), [(200, True), (900, False)])

@@ -6,13 +6,14 @@ is close to the mean margin when margins are small, and a few very good pickets 
 many that detect nothing. The mean is over the pickets and over the targets' possible positions.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fieldkit.answer import Progress, WarningMessage
-from fieldkit.forward.causes import INTERFERENCE, TARGETS
+from fieldkit.forward.causes import INTERFERENCE, TARGETS, target_bodies
 from fieldkit.forward.detectability import floor_of, uncorrected_v, window_of
 from fieldkit.forward.model import ForwardModel, Prediction, predict
 from fieldkit.forward.noise import noise_v
@@ -100,7 +101,8 @@ class CoarseScorer:
 def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
     """Score each CED with the quick models at their normal resolution.
 
-    The targets' equations are factorised once for all of them.
+    The targets' equations are factorised once for all of them. A CED over a target is ruled out
+    wherever exactly the target lies, so it is scored for the planned position only.
     """
     receivers = _sample_pickets(survey, _PICKETS_RANKED)
     targets = ForwardModel(ModelSetup(survey, receivers, ceds=ceds), only=TARGETS)
@@ -108,7 +110,8 @@ def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
     for ced in ceds:
         others = predict(with_ced(survey, ced), receivers, only=INTERFERENCE)
         parts = {**others.parts, **targets.with_ced(ced).predict().parts}
-        shifted_v = shifted_signals_v(targets, ced, shifts) if shifts.any() else None
+        covers = any(math.dist(b.centre, ced.centre) < ced.radius_m for b in target_bodies(survey))
+        shifted_v = shifted_signals_v(targets, ced, shifts) if shifts.any() and not covers else None
         yield _site_score(replace(others, parts=parts), ced, shifted_v)
 
 

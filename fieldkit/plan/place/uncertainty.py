@@ -8,20 +8,20 @@ import numpy as np
 from fieldkit.forward.causes import TARGETS, target_bodies
 from fieldkit.forward.model import ForwardModel
 from fieldkit.survey.schema import Survey
-from fieldkit.survey.to_model import points_of
+from fieldkit.survey.to_model import ced_of, points_of
 from planning import Ced
 from planning.arrays import FloatArray
 
-_DEFAULT_SHARE = 0.25  # of the width of the area that the pickets cover
+_DEFAULT_SHARE = 0.25  # of the CED's radius, or of the width of the area that the pickets cover
 
 
 def uncertainty_m(survey: Survey) -> float:
     """The radius within which the targets may lie. They move together, by the largest value.
 
-    The default follows from the pickets, since they are laid out where a target is expected.
+    The default follows from the layout, whose size reflects the area in which a target is sought.
     """
     given = [body.uncertainty_m for body in target_bodies(survey)]
-    default = _DEFAULT_SHARE * _width_m(points_of(survey))
+    default = _DEFAULT_SHARE * min(ced_of(survey).radius_m, _width_m(points_of(survey)))
     return max(default if value is None else value for value in given)
 
 

@@ -15,6 +15,6 @@ def solver_commands(warnings: Sequence[WarningMessage]) -> list[str]:
     """A note that lists the commands with the 3-D solver, if the warnings need it and lack it."""
     note = _(
         "Only the quick models are used here. --solver 3d is an option of the commands fieldkit "
-        "plan response, plan relief, plan depth, plan place, plan budget and qc."
+        "plan response, plan relief, plan depth, plan place, plan budget, plan report and qc."
     )
     return [note] if is_out_of_range(warnings) and note not in warnings else []

@@ -14,6 +14,7 @@ def test_every_kind_of_block_is_rendered_with_its_text_escaped():
     examples = [
         (blocks.Paragraph(TEXT, TEXT), 2),
         (blocks.Subheading(TEXT), 1),
+        (blocks.Signatures([TEXT, TEXT]), 2),
         (table, 3),
         (blocks.StyledTable(table, [TEXT]), 4),
         (image, 4),

@@ -121,7 +121,8 @@ def test_every_value_is_corrected_listed_and_undone(fieldkit, day):
     (listed,) = fieldkit("correct", day, "--list", "--json").json["corrections"]
     assert (listed["id"], listed["why"]) == (stored.json["corrections"][0]["id"], "log")
     assert listed["author"] == result.day.corrections[0].author
-    assert fieldkit("correct", day, "--undo", listed["id"]).code == 0
+    undone = fieldkit("correct", day, "--undo", listed["id"])
+    assert (undone.code, "no longer applies" in undone.out) == (0, True)
     assert readings(day)["P2/1 z"].setup.sensor_area_m2 == 1e4
     assert fieldkit("correct", day, "--list", "--json").json["corrections"] == []
 

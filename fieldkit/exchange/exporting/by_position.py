@@ -32,7 +32,8 @@ def in_separate_files(
     write: Writer, positions: Sequence[ExportData], options: ExportOptions
 ) -> ExportFiles:
     """For the other formats. Each file's name has the label of its position."""
-    output = ExportFiles({}, 0, notes=[_("Each CED position has its own files, named by label.")])
+    note = _("Each CED position has its own files, with the position's label in their names.")
+    output = ExportFiles({}, 0, notes=[note])
     for data in positions:
         try:
             part = write(data, options)

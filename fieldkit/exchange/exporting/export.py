@@ -126,7 +126,7 @@ def _waypoints(
                 name = row.sounding.name + (f" [{row.ced}]" if row.ced else "")
                 visits.setdefault(name, []).append(row)
         if not visits:
-            message = _("no reading has a place on the globe; give a --survey with crs or origin")
+            message = _("no reading has a latitude and longitude; give --survey with crs or origin")
             raise InputError(message, place=data.title)
         points = tuple(
             Shape(name, np.array([group[-1].degrees]), note="; ".join(map(_described, group)))

@@ -33,6 +33,7 @@ class ImportSummary:
     refused: list[InputError] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     moved_ced_warning: str | None = None
+    unmoved_readings_warning: str | None = None
 
 
 def import_files(
@@ -67,6 +68,7 @@ def import_files(
                 if error.place == str(into):
                     raise
                 summary.refused.append(error)
+        summary.unmoved_readings_warning = importer.unmoved_readings_warning(files)
     return summary
 
 
@@ -119,7 +121,7 @@ def import_answer(summary: ImportSummary) -> Answer:
         "passed_over": summary.skipped,
     }
     warnings = [f"{Path(f.name).name}: {text}" for f in done for text in f.warnings]
-    warnings += filter(None, [summary.moved_ced_warning])
+    warnings += filter(None, [summary.moved_ced_warning, summary.unmoved_readings_warning])
     return Answer(_("Import into {session}", session=summary.session), body, data, warnings)
 
 

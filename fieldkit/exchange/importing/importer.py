@@ -15,7 +15,7 @@ from fieldkit.exchange.pulses import from_nodes
 from fieldkit.files.currents import CurrentTable
 from fieldkit.files.sounding import Sounding, Soundings
 from fieldkit.files.tsikl import PulseFile
-from fieldkit.i18n import _
+from fieldkit.i18n import _, ngettext
 from fieldkit.session.ced_groups import moved_ced_message
 from fieldkit.session.details import SetupDetails
 from fieldkit.session.reading import Position, Reading, Setup, Status, kind_of, stated_crs
@@ -79,6 +79,23 @@ class Importer:
         if self._survey and (count := len(self._index.elsewhere)):
             return moved_ced_message(count, self._survey)
         return None
+
+    def unmoved_readings_warning(self, files: Iterable[Parsed]) -> str | None:
+        """A message if these files were imported before, under another CED position."""
+        index, digests = self._index, {digest_of(file.data) for file in files}
+        count = sum(
+            setup.original in digests and setup.uid in index.elsewhere and index.is_active(setup)
+            for setup in index.setups()
+        )
+        if not count:
+            return None
+        return ngettext(
+            "{count} reading from these files was imported before under another CED position, and "
+            "keeps it. If that position is wrong, import into a new session file.",
+            "{count} readings from these files were imported before under another CED position, "
+            "and keep it. If that position is wrong, import into a new session file.",
+            count,
+        )
 
     def register_pickets(self, files: Iterable[Parsed]) -> None:
         """Note the pickets of all the files first, so that names do not depend on file order."""

@@ -81,7 +81,7 @@ def undo_correction(days: Sequence[MergedSessions], wanted: str, why: str) -> An
     stored = store_note(day, decisions.undo(note, why))
     return Answer(
         _("Correction {id} was undone", id=correction_id(note)),
-        [f"{describe_correction(note)}."],
+        [_("This correction no longer applies: {change}.", change=describe_correction(note))],
         {"undone": [correction_data(day, note)]},
         stored.warnings[len(day.warnings) :],
     )
@@ -98,7 +98,7 @@ def list_corrections(days: Sequence[MergedSessions]) -> Answer:
         rows = [[*row, day.ced] for row, (day, _note) in zip(rows, found, strict=True)]
         table = replace(table, columns=[*table.columns, _("CED")], rows=rows)
     data = {"corrections": [correction_data(day, note) for day, note in found]}
-    return Answer(_("Corrections"), [table if rows else _("None so far.")], data)
+    return Answer(_("Corrections"), [table if rows else _("No corrections are in force.")], data)
 
 
 def correction_data(day: MergedSessions, note: Note) -> dict[str, Any]:

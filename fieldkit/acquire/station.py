@@ -420,7 +420,8 @@ class Station:
     def _check_disk(self) -> None:
         path, problem = self.session.path, self.session.write_failure
         try:
-            free_mb = int(float(f"{shutil.disk_usage(path).free / 2**20:.2g}"))
+            folder = path.resolve(strict=True).parent  # Windows reports free space for a folder.
+            free_mb = int(float(f"{shutil.disk_usage(folder).free / 2**20:.2g}"))
         except OSError:
             free_mb = None
             problem = problem or _("The session file is gone from its folder. Make a backup now.")

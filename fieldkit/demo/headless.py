@@ -63,6 +63,8 @@ def _await(
     deadline = time.monotonic() + STALLED_S
     while not demo.station.wait(condition, 0.25):
         view = demo.station.view()
+        if view.busy:  # Compiling the models can take minutes on a slow laptop.
+            deadline = time.monotonic() + STALLED_S
         progress(view.busy.rstrip(".") or _("Recording pickets"), max(share, 1e-3))
         if demo.station.session.write_failure or time.monotonic() > deadline:
             raise InputError(demo.station.session.write_failure or _last_problem(view))

@@ -9,7 +9,7 @@ import numpy as np
 from devices.nmea import Fix, NmeaDecoder
 from devices.settings import FULL_SCALE_V
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import Sounding, Soundings
+from fieldkit.files.measurements.sounding import Sounding, Soundings
 from fieldkit.files.text import read_bytes
 from fieldkit.i18n import _
 from fieldkit.survey.crs import Frame, utm_crs

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from fieldkit.exchange.pulses import pulse_of
-from fieldkit.files.sounding import LoopConfiguration, Sounding
+from fieldkit.files.measurements.sounding import LoopConfiguration, Sounding
 from fieldkit.session.details import without_empty
 from fieldkit.session.reading import Position, Reading, Setup
 from planning import Gates

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from fieldkit.files.sounding import LoopConfiguration, Pairs
+from fieldkit.files.measurements.sounding import LoopConfiguration, Pairs
 from planning import ModelError, Pulse
 
 

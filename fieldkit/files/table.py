@@ -12,9 +12,9 @@ from itertools import islice
 import numpy as np
 
 from fieldkit.errors import InputError
+from fieldkit.files.measurements.sounding import LARGEST
 from fieldkit.files.numbers import ambiguous_mark, parse_number, unambiguous_marks
 from fieldkit.files.skipped_rows import SkippedRows
-from fieldkit.files.sounding import LARGEST
 from fieldkit.files.text import Decoded, at_line, decode, one_line, shown
 from fieldkit.files.workbook import is_workbook, read_workbook
 from fieldkit.i18n import _

@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldkit.answer import WarningMessage, warning_text
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import LoopConfiguration
+from fieldkit.files.measurements.sounding import LoopConfiguration
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc import decisions
 from fieldkit.qc.corrections.dip import with_dip

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.answer import Progress, WarningMessage
-from fieldkit.files.sounding import GATE_LIMIT, LoopConfiguration
+from fieldkit.files.measurements.sounding import GATE_LIMIT, LoopConfiguration
 from fieldkit.forward.causes import INTERFERENCE, stored_name
 from fieldkit.forward.model import ForwardModel, Prediction
 from fieldkit.forward.types import Models, ModelSetup, Receivers

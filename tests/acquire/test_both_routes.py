@@ -7,9 +7,9 @@ import pytest
 
 from devices.messages import TransmitterRecord
 from fieldkit.acquire.reading_list import reading_summaries
-from fieldkit.files.sounding import Sounding
-from fieldkit.files.tsikl import write_tsikl
-from fieldkit.files.usf.write import write_usf
+from fieldkit.files.measurements.sounding import Sounding
+from fieldkit.files.measurements.tsikl import write_tsikl
+from fieldkit.files.measurements.usf.write import write_usf
 from fieldkit.qc import summary
 from fieldkit.qc.result import run_qc
 from fieldkit.session.merge import merge_and_restack

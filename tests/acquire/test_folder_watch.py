@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fieldkit.files.sounding import Sounding
-from fieldkit.files.tsikl import write_tsikl
+from fieldkit.files.measurements.sounding import Sounding
+from fieldkit.files.measurements.tsikl import write_tsikl
 from tests.acquire.rig import Rig
 
 TIMES_S = np.geomspace(1e-3, 3e-2, 16)

@@ -17,8 +17,8 @@ import numpy as np
 import pytest
 
 from fieldkit.acquire.station import Ports, Station
-from fieldkit.files.tsikl import write_tsikl
-from fieldkit.files.usf import read_usf
+from fieldkit.files.measurements.tsikl import write_tsikl
+from fieldkit.files.measurements.usf import read_usf
 from fieldkit.session.merge import merge_and_restack
 from fieldkit.survey.load import parse_survey
 from tests.acquire.meters import ModbusServer, Printer, words

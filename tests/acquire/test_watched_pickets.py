@@ -5,8 +5,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from fieldkit.files.sounding import Sounding
-from fieldkit.files.tsikl import write_tsikl
+from fieldkit.files.measurements.sounding import Sounding
+from fieldkit.files.measurements.tsikl import write_tsikl
 from fieldkit.qc.predicted import PredictedSignals
 from fieldkit.qc.result import run_qc
 from fieldkit.session.corrections.correction import Correction, correction_note

@@ -5,7 +5,7 @@ from fieldkit.acquire.route import planned_tasks
 from fieldkit.acquire.settings import AcquisitionSettings
 from fieldkit.demo.signal_model import SignalModel, demo_survey
 from fieldkit.demo.station import Demo
-from fieldkit.files.usf import read_usf
+from fieldkit.files.measurements.usf import read_usf
 from fieldkit.forward.model import predict
 from fieldkit.forward.noise import noise_v
 from fieldkit.session.store import Session

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fieldkit.exchange.pulses import pulse_of
-from fieldkit.files.sounding import LoopConfiguration
+from fieldkit.files.measurements.sounding import LoopConfiguration
 from fieldkit.plan.host.arrays import array_geometry
 from fieldkit.plan.host.options import HostFitOptions
 from fieldkit.session.reading import Status

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fieldkit.files.tsikl import short_names
+from fieldkit.files.measurements.tsikl import short_names
 from fieldkit.session.merge import merge
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.records import Event

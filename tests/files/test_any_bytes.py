@@ -13,8 +13,8 @@ from fieldkit.errors import InputError
 from fieldkit.exchange.importing.formats import FORMATS, ImportOptions, parse
 from fieldkit.exchange.importing.importer import Importer
 from fieldkit.files.grids import read_grid
+from fieldkit.files.measurements.sounding import Soundings
 from fieldkit.files.places import read_places
-from fieldkit.files.sounding import Soundings
 from fieldkit.session.store import Session
 from tests.files import samples
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.formats import ImportOptions, parse
-from fieldkit.files.readings import write_readings
-from fieldkit.files.tsikl import write_tsikl
+from fieldkit.files.measurements.readings import write_readings
+from fieldkit.files.measurements.tsikl import write_tsikl
 from tests.files import samples
 
 

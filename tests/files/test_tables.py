@@ -13,7 +13,7 @@ from fieldkit.errors import InputError
 from fieldkit.exchange.importing.formats import parse
 from fieldkit.files import workbook
 from fieldkit.files.archive import Archive
-from fieldkit.files.currents import read_log_rows
+from fieldkit.files.measurements.currents import read_log_rows
 from fieldkit.files.text import decode
 from tests.files import samples
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import LoopConfiguration
-from fieldkit.files.usf import read_usf, write_usf
+from fieldkit.files.measurements.sounding import LoopConfiguration
+from fieldkit.files.measurements.usf import read_usf, write_usf
 from tests.files.samples import USF
 
 

@@ -13,8 +13,8 @@ from pyproj import CRS
 from fieldkit.cli import main
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.picket_match import PicketMatcher, in_metres_or_wgs84, positions_of
+from fieldkit.files.measurements.sounding import Sounding
 from fieldkit.files.places import PLACES_LIMIT_BYTES
-from fieldkit.files.sounding import Sounding
 from fieldkit.session.merge import merge
 from fieldkit.session.store import Session
 from fieldkit.survey.crs import proposed_zones

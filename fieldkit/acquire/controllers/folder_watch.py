@@ -18,7 +18,7 @@ from fieldkit.acquire.watched.questions import FileQuestion, open_questions
 from fieldkit.acquire.watched.stays import RecentPositions, Stay
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.watch import POLL_S, Arrival, FolderWatch
-from fieldkit.files.sounding import Soundings
+from fieldkit.files.measurements.sounding import Soundings
 from fieldkit.i18n import _, ngettext, translate
 from fieldkit.qc.verdicts import Grade, Verdict
 from fieldkit.session.reading import Reading, Status

@@ -19,7 +19,7 @@ from fieldkit.exchange.importing.formats import Parsed
 from fieldkit.exchange.importing.importer import Imported, Importer
 from fieldkit.exchange.importing.metadata import FieldContext
 from fieldkit.exchange.importing.picket_match import PicketMatcher
-from fieldkit.files.sounding import Sounding, Soundings
+from fieldkit.files.measurements.sounding import Sounding, Soundings
 from fieldkit.i18n import _
 from fieldkit.session.confirmation import CONFIRMED, UNCONFIRMED, unconfirmed
 from fieldkit.session.details import without_keys

@@ -8,8 +8,8 @@ from pathlib import PurePath
 
 from fieldkit.exchange.importing.formats import Parsed
 from fieldkit.exchange.importing.picket_match import PicketMatcher
+from fieldkit.files.measurements.sounding import COMPONENT_SPELLINGS, Sounding
 from fieldkit.files.numbers import parse_moment
-from fieldkit.files.sounding import COMPONENT_SPELLINGS, Sounding
 
 _DATE = re.compile(r"\b\d{1,4}[./-]\d\d?[./-]\d{2,4}\b")
 

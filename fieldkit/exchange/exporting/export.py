@@ -19,9 +19,9 @@ from fieldkit.exchange.exporting.export_data import (
 from fieldkit.exchange.exporting.sounding_files import pygimli_file, tsikl_files, usf_file
 from fieldkit.exchange.exporting.surfer import left_off_the_map, write_grids, write_lists
 from fieldkit.exchange.overwrite_guard import refuse_overwriting_inputs
+from fieldkit.files.measurements.readings import write_readings
 from fieldkit.files.outputs import stale_files_warning, write_outputs
 from fieldkit.files.places import Places, Shape, write_gpx, write_kml
-from fieldkit.files.readings import write_readings
 from fieldkit.i18n import _, ngettext
 from fieldkit.session.ced_groups import labelled_warnings
 from fieldkit.session.merge import MergedSessions

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fieldkit.exchange.conversion import as_sounding
-from fieldkit.files.sounding import Sounding
+from fieldkit.files.measurements.sounding import Sounding
 from fieldkit.files.text import one_line
 from fieldkit.i18n import ngettext
 from fieldkit.session.grade import Grade

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldkit.files.grids import Grid
-from fieldkit.files.sounding import Sounding
+from fieldkit.files.measurements.sounding import Sounding
 from fieldkit.session.resample import GateValues, common_times, time_slices
 from planning.arrays import FloatArray
 

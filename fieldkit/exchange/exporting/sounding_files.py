@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from fieldkit.exchange.exporting.export_data import ExportData, ExportFiles, ExportOptions
-from fieldkit.files.sounding import Sounding
+from fieldkit.files.measurements.sounding import Sounding
+from fieldkit.files.measurements.tsikl import COIL_SIDE_M, NAME_LENGTH, short_names, write_tsikl
+from fieldkit.files.measurements.usf import write_pygimli_usf, write_usf
 from fieldkit.files.text import safe_name
-from fieldkit.files.tsikl import COIL_SIDE_M, NAME_LENGTH, short_names, write_tsikl
-from fieldkit.files.usf import write_pygimli_usf, write_usf
 from fieldkit.i18n import _, ngettext
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fieldkit.exchange.conversion import as_sounding
-from fieldkit.files.sounding import Sounding
+from fieldkit.files.measurements.sounding import Sounding
 from fieldkit.session.ced_groups import taken_elsewhere
 from fieldkit.session.reading import Reading, Setup, Status, kind_of
 from fieldkit.session.records import Note, statuses

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fieldkit.errors import InputError
-from fieldkit.files import currents, readings, temfast, tsikl, usf
-from fieldkit.files.currents import CurrentTable
+from fieldkit.files.measurements import currents, readings, temfast, tsikl, usf
+from fieldkit.files.measurements.currents import CurrentTable
+from fieldkit.files.measurements.sounding import Soundings
 from fieldkit.files.signatures import wrong_text_format
-from fieldkit.files.sounding import Soundings
 from fieldkit.files.table import decode_table
 from fieldkit.files.text import TEXT_LIMIT_BYTES, require_size
 from fieldkit.files.workbook import is_workbook

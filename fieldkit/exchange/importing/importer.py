@@ -12,9 +12,9 @@ from fieldkit.exchange.importing.log_import import LogImporter
 from fieldkit.exchange.importing.metadata import FieldContext, MetadataResolver
 from fieldkit.exchange.importing.pulse_file import pulse_notes, timing_notes
 from fieldkit.exchange.pulses import from_nodes
-from fieldkit.files.currents import CurrentTable
-from fieldkit.files.sounding import Sounding, Soundings
-from fieldkit.files.tsikl import PulseFile
+from fieldkit.files.measurements.currents import CurrentTable
+from fieldkit.files.measurements.sounding import Sounding, Soundings
+from fieldkit.files.measurements.tsikl import PulseFile
 from fieldkit.i18n import _, ngettext
 from fieldkit.session.ced_groups import moved_ced_message
 from fieldkit.session.details import SetupDetails

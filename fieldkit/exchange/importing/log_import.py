@@ -14,7 +14,7 @@ from fieldkit.exchange.importing.transmitter_log import (
     running_rows,
     source_for,
 )
-from fieldkit.files.currents import CurrentTable, decode_log, read_log_rows
+from fieldkit.files.measurements.currents import CurrentTable, decode_log, read_log_rows
 from fieldkit.files.workbook import is_workbook
 from fieldkit.session.currents.sources import BOOT_IDS, REVISION_STEP, WITHDRAWN, CurrentSource
 from fieldkit.session.records import Event

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 from fieldkit.exchange.importing.formats import Format, ImportOptions
 from fieldkit.exchange.importing.picket_match import PicketMatcher, in_metres_or_wgs84, positions_of
-from fieldkit.files.sounding import Sounding
+from fieldkit.files.measurements.sounding import Sounding
 from fieldkit.i18n import _
 from fieldkit.session.details import SetupDetails
 from fieldkit.session.reading import Position

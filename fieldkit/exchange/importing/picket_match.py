@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import Sounding
-from fieldkit.files.tsikl import NAME_LENGTH
+from fieldkit.files.measurements.sounding import Sounding
+from fieldkit.files.measurements.tsikl import NAME_LENGTH
 from fieldkit.i18n import _
 from fieldkit.session.reading import Position
 from fieldkit.survey.crs import Frame

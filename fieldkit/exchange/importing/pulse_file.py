@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from fieldkit.exchange.pulses import pulse_of
-from fieldkit.files.sounding import Soundings
-from fieldkit.files.tsikl import MILLI, PulseFile
+from fieldkit.files.measurements.sounding import Soundings
+from fieldkit.files.measurements.tsikl import MILLI, PulseFile
 from fieldkit.i18n import _, ngettext
 
 

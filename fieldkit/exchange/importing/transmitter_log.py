@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.messages import TransmitterRecord
-from fieldkit.files.currents import CurrentTable
+from fieldkit.files.measurements.currents import CurrentTable
 from fieldkit.i18n import _
 from fieldkit.session.currents.combine import inferred_targets, planned_currents
 from fieldkit.session.currents.sources import CurrentSource, current_record

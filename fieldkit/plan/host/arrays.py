@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import LoopConfiguration
+from fieldkit.files.measurements.sounding import LoopConfiguration
 from fieldkit.i18n import _
 from fieldkit.plan.host.options import HostFitOptions
 from fieldkit.session.reading import Reading

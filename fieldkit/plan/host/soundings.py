@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fieldkit.errors import InputError
-from fieldkit.files.sounding import time_unit_problem
+from fieldkit.files.measurements.sounding import time_unit_problem
 from fieldkit.i18n import _, ngettext
 from fieldkit.plan.host.arrays import ArrayGeometry, array_geometry
 from fieldkit.plan.host.options import UNSTATED_ERROR, HostFitOptions

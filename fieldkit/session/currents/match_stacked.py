@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldkit.files.sounding import LoopConfiguration
+from fieldkit.files.measurements.sounding import LoopConfiguration
 from fieldkit.session.currents.intervals import Basis, Interval, date_start_s
 from fieldkit.session.currents.log_means import LogMeans
 from fieldkit.session.currents.sources import CurrentSource

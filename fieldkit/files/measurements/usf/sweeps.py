@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
+from fieldkit.files.measurements.usf.blocks import UsfSection
 from fieldkit.files.text import at_line, shown
-from fieldkit.files.usf.blocks import UsfSection
 from fieldkit.i18n import _
 from fieldkit.stacking import stack
 from planning.arrays import FloatArray

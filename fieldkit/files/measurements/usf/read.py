@@ -9,8 +9,7 @@ from pathlib import PurePath
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.numbers import parse_moment
-from fieldkit.files.sounding import (
+from fieldkit.files.measurements.sounding import (
     COMPONENT_SPELLINGS,
     COMPONENTS,
     LoopConfiguration,
@@ -19,9 +18,8 @@ from fieldkit.files.sounding import (
     Soundings,
     clean_gates,
 )
-from fieldkit.files.text import at_line, decode
-from fieldkit.files.usf.blocks import UsfSection, split_soundings
-from fieldkit.files.usf.sweeps import (
+from fieldkit.files.measurements.usf.blocks import UsfSection, split_soundings
+from fieldkit.files.measurements.usf.sweeps import (
     VoltageUnits,
     column,
     error_style,
@@ -29,6 +27,8 @@ from fieldkit.files.usf.sweeps import (
     stack_sweeps,
     units_of,
 )
+from fieldkit.files.numbers import parse_moment
+from fieldkit.files.text import at_line, decode
 from fieldkit.i18n import N_, _
 from planning.arrays import FloatArray
 

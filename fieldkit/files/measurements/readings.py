@@ -8,15 +8,15 @@ from typing import TypeVar
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.numbers import parse_moment
-from fieldkit.files.places.lists import NAME, POSITION, PROFILE, position_keys, read_positions
-from fieldkit.files.sounding import (
+from fieldkit.files.measurements.sounding import (
     COMPONENT_SPELLINGS,
     COMPONENTS,
     Sounding,
     Soundings,
     clean_gates,
 )
+from fieldkit.files.numbers import parse_moment
+from fieldkit.files.places.lists import NAME, POSITION, PROFILE, position_keys, read_positions
 from fieldkit.files.table import (
     AMPERES,
     METRES,

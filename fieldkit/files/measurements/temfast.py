@@ -9,8 +9,14 @@ from pathlib import PurePath
 import numpy as np
 
 from fieldkit.errors import InputError
+from fieldkit.files.measurements.sounding import (
+    LARGEST,
+    LoopConfiguration,
+    Sounding,
+    Soundings,
+    clean_gates,
+)
 from fieldkit.files.numbers import leading_numbers, parse_number
-from fieldkit.files.sounding import LARGEST, LoopConfiguration, Sounding, Soundings, clean_gates
 from fieldkit.files.text import at_line, decode, shown
 from fieldkit.i18n import _
 from planning.arrays import FloatArray

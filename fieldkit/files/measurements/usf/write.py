@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from fieldkit.files.sounding import LoopConfiguration, Sounding
+from fieldkit.files.measurements.sounding import LoopConfiguration, Sounding
 from fieldkit.files.text import one_line
 
 DUMMY = "99999"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fieldkit.errors import InputError
+from fieldkit.files.measurements.sounding import LARGEST
 from fieldkit.files.numbers import parse_number
-from fieldkit.files.sounding import LARGEST
 from fieldkit.files.text import at_line, shown
 from fieldkit.i18n import _
 

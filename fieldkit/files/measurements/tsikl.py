@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldkit.errors import InputError
-from fieldkit.files.numbers import leading_numbers, parse_moment, parse_number
-from fieldkit.files.sounding import (
+from fieldkit.files.measurements.sounding import (
     COMPONENTS,
     GATE_LIMIT,
     LARGEST,
@@ -26,6 +25,7 @@ from fieldkit.files.sounding import (
     Soundings,
     clean_gates,
 )
+from fieldkit.files.numbers import leading_numbers, parse_moment, parse_number
 from fieldkit.files.text import at_line, decode, one_line, shown
 from fieldkit.i18n import _, ngettext
 

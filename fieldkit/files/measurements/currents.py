@@ -11,6 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldkit.errors import InputError
+from fieldkit.files.measurements.transmitter_status import (
+    STATUS_COLUMNS,
+    identify_supply_phases,
+    read_stabilisation,
+    read_supply,
+)
 from fieldkit.files.numbers import parse_moment
 from fieldkit.files.table import (
     AMPERES,
@@ -24,12 +30,6 @@ from fieldkit.files.table import (
     read_rows,
 )
 from fieldkit.files.text import Decoded, at_line, shown
-from fieldkit.files.transmitter_status import (
-    STATUS_COLUMNS,
-    identify_supply_phases,
-    read_stabilisation,
-    read_supply,
-)
 from fieldkit.i18n import _, ngettext
 from planning.arrays import FloatArray
 

@@ -1,0 +1,1 @@
+"""The formats of measurements: stacked decays and current logs."""

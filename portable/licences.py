@@ -48,7 +48,8 @@ def wheel_components(packages: Path) -> Iterator[Component]:
             for file in each.files or ()
             if _LICENCE_FILE.search(str(file)) and file.suffix not in (".py", ".pyi")
         ]
-        stated = each.metadata.get("License-Expression") or each.metadata.get("License") or ""
+        metadata = each.metadata.json
+        stated = str(metadata.get("license_expression") or metadata.get("license") or "")
         licence = stated if 0 < len(stated) < 60 and "\n" not in stated else "see its files"
         libraries = tuple(
             re.sub(r"-[0-9a-f]{32}$", "", file.stem)

@@ -1,4 +1,4 @@
-"""Relief and targets by the quick (approximate) models, with checks of their validity."""
+"""Relief and targets without the 3-D solver, with checks of the models' validity."""
 
 import numpy as np
 
@@ -91,7 +91,7 @@ def blocks_of(survey: Survey) -> list[Block]:
 
 
 def level_ground_warnings(survey: Survey) -> list[Caveat]:
-    """A caveat for each target that is too shallow for the quick model to ignore the relief."""
+    """A caveat for each target that is too shallow for its model to ignore the relief."""
     if not (survey.relief and survey.targets):
         return []
     centres = np.array([target.centre for target in survey.targets], float)
@@ -113,14 +113,16 @@ def _convergence_warnings(errors: FloatArray, gates: Gates) -> list[Caveat]:
         values = {"first": seconds(times.min()), "last": seconds(times.max()), "error": error.max()}
         found.append(
             OutOfRange(
-                "From {first} to {last} the quick model does not resolve the current in the "
-                "targets, and their voltage on the lines may be wrong by {error:.0%} of its peak.",
+                "From {first} to {last} the integral equation does not resolve the current in "
+                "the targets, and their voltage on the lines may be wrong by {error:.0%} of its "
+                "peak.",
                 **values,
             )
             if on_lines
             else OutOfRange(
-                "From {first} to {last} the quick model does not resolve the current in the "
-                "targets, and their signal in the coils may be wrong by {error:.0%} of its peak.",
+                "From {first} to {last} the integral equation does not resolve the current in "
+                "the targets, and their signal in the coils may be wrong by {error:.0%} of its "
+                "peak.",
                 **values,
             )
         )

@@ -71,8 +71,8 @@ def under_relief(blocks: Sequence[Block], heights_m: FloatArray) -> Iterator[Cav
     for number, (block, height_m) in enumerate(zip(blocks, heights_m, strict=True), 1):
         if height_m > MAX_RELIEF * block.bounds[2].mean():
             yield OutOfRange(
-                "The quick model puts target {name} under level ground, but the relief between it "
-                "and the source reaches {height:.0f} m.",
+                "The default model puts target {name} under level ground, but the relief between "
+                "it and the source reaches {height:.0f} m.",
                 name=block.name or str(number),
                 height=height_m,
             )

@@ -76,7 +76,8 @@ def test_the_depth_tells_of_the_targets_own_layer_and_of_lines_not_shown(fieldki
     path = one_gate(survey(tmp_path, more=deep + lines + exact, at=(900, 150)))
     shown = " ".join(fieldkit("plan", "depth", path).out.split())
     assert float(re.search(r"detectable to a depth of (\d+) m", shown)[1]) < 250
-    assert "conducts 50 times better" in shown and "shows 10 of 12 rows" in shown
+    assert "beyond the first-order model's range" in shown
+    assert "solved exactly with its top at" in shown and "shows 10 of 12 rows" in shown
 
 
 def test_the_depth_tells_when_only_a_wider_ced_would_reach_steep_ground(fieldkit, tmp_path):

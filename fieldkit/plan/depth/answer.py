@@ -8,7 +8,6 @@ import numpy as np
 
 from fieldkit.answer import Answer, Progress, Table, WarningMessage, no_progress
 from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
-from fieldkit.forward.quick import level_ground_warnings
 from fieldkit.i18n import N_, _, ngettext
 from fieldkit.plan.depth.cells import GAP_MARK, depth_cell, intervals_text
 from fieldkit.plan.depth.coil_scan import STANDARD_CONTRAST
@@ -16,7 +15,7 @@ from fieldkit.plan.depth.line_scan import SHEETS
 from fieldkit.plan.depth.plot import draw_depths
 from fieldkit.plan.depth.study import Depths, DepthStudy, Upgrade
 from fieldkit.plan.out_of_range import is_out_of_range
-from fieldkit.plan.tables import no_pickets_note, rows_left_out, time_range_cell
+from fieldkit.plan.tables import no_pickets_note, rough_metres, rows_left_out, time_range_cell
 from fieldkit.plan.transmitter_limits import source_warnings
 from fieldkit.survey.schema import Survey
 from fieldkit.units import amperes, metres, seconds, significant
@@ -74,16 +73,15 @@ def _gap_note(body: list[str | Table]) -> list[str]:
 
 
 def _solver_text(study: DepthStudy) -> list[str]:
-    """Say which results come from the 3-D solver."""
+    """Say which model each magnetic result comes from."""
     if not study.solved:
-        return (
-            [_("The relief signal was computed with the 3-D solver.")] if study.uses_solver else []
-        )
+        relief = _("The relief signal was computed with the 3-D solver.")
+        return [_exact_text(study), *[relief] * study.uses_solver]
     text = [
         _(
             "The 3-D solver was run with the top of the target at {tops}. Magnetic depths are "
             "interpolated between these, and a dash means that the target is detectable at none "
-            "of them. The table by offset uses the quick model and level ground.",
+            "of them. The table by offset uses the first-order model and level ground.",
             tops=", ".join(map(metres, study.solved)),
         )
     ]
@@ -97,6 +95,19 @@ def _solver_text(study: DepthStudy) -> list[str]:
     return [" ".join(text)]
 
 
+def _exact_text(study: DepthStudy) -> str:
+    if study.coil_scan.standard:
+        return _(
+            "The standard block is computed with the approximate first-order model. Add a "
+            "[[target]] to have it solved exactly."
+        )
+    return _(
+        "The target was solved exactly with its top at {tops}. At other depths an approximate "
+        "model is scaled to these solutions. Depths by offset use the approximate model alone.",
+        tops=", ".join(map(rough_metres, sorted(study.exact.solved))),
+    )
+
+
 def _block_caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
     if study.solved:
         found = [caveat for one in study.solved.values() for caveat in one.caveats]
@@ -108,23 +119,26 @@ def _block_caveats(study: DepthStudy, has_solver: bool) -> list[WarningMessage]:
                     top=metres(study.buried_from_m),
                 )
             )
-        if is_out_of_range(study.coil_scan.caveats(study.by_offset.depth_m)):
-            found.append(
-                _(
-                    "The target is beyond the quick model's range, so the magnetic depths at "
-                    "other offsets are only a rough guide."
-                )
-            )
-        return found
-    found = study.coil_scan.caveats(np.append(study.by_picket.depth_m, study.by_offset.depth_m))
-    found += level_ground_warnings(study.survey)
+        return [*found, *_offset_caveats(study)]
+    if study.coil_scan.standard:
+        found = study.coil_scan.caveats(np.append(study.by_picket.depth_m, study.by_offset.depth_m))
+    else:
+        found = [*study.exact.caveats(), *_offset_caveats(study)]
     if has_solver and study.survey.haloes:
         from fieldkit.forward.halo import not_in_3d
 
         found.append(not_in_3d())
     if study.coil_scan.standard and (has_solver or is_out_of_range(found)):
-        found.append(_("The standard block always uses the quick model; add a [[target]] for 3-D."))
+        found.append(_("The standard block is never solved in 3-D; add a [[target]] for that."))
     return found
+
+
+def _offset_caveats(study: DepthStudy) -> list[str]:
+    text = _(
+        "The target is beyond the first-order model's range, so the magnetic depths at other "
+        "offsets are only a rough guide."
+    )
+    return [text] if is_out_of_range(study.coil_scan.caveats(study.by_offset.depth_m)) else []
 
 
 def depth_warnings(study: DepthStudy, has_solver: bool = False) -> list[WarningMessage]:
@@ -294,12 +308,11 @@ def _by_offset(study: DepthStudy) -> dict[str, DepthOfInvestigation]:
 
 def _offset_table(study: DepthStudy) -> Table:
     sheet_depths = _by_offset(study)
-    magnetic = _("Magnetic, quick model") if study.solved else _("Magnetic")
     return Table(
         _("Depth by offset of the body or a radial line, ignoring relief and pipelines"),
         [
             _("Offset"),
-            magnetic,
+            _("Magnetic, approximate"),
             _("Limited by"),
             *(_(SHEETS[k]) for k in sheet_depths if k in SHEETS),
         ],
@@ -395,6 +408,7 @@ def _data(study: DepthStudy) -> dict[str, Any]:
         "limit": LIMITS[study.depths["magnetic"].limit[0]],
         "tops_tried_m": study.tops_m,
         **({"solver": "3d"} if study.solved else {}),
+        "tops_solved_m": sorted(study.solved or study.exact.solved),
         "sheets_tried_m": study.line_scan.depths_m if study.line_scan else [],
         "pickets": {
             name: {

@@ -38,7 +38,8 @@ class DepthScan:
     """The signals of the survey's targets when moved together to each of the depths `tops_m`.
 
     If the survey has no target, a standard block is placed beside each picket in
-    turn. Signals are volts in the survey's coil.
+    turn. Signals are volts in the survey's coil. They come from the approximate models of a search;
+    `ExactDepthScan` corrects them.
     """
 
     def __init__(
@@ -113,7 +114,7 @@ class DepthScan:
         return self.reach(signals[:-1], floor)
 
     def caveats(self, depths_m: FloatArray) -> list[WarningMessage]:
-        """The quick model's caveats at the target's own depth and down to these depths.
+        """The first-order model's caveats at the target's own depth and down to these depths.
 
         The contrast changes from layer to layer; each caveat is given once, at its first depth.
         """
@@ -244,7 +245,7 @@ class DepthScan:
 def picket_depths(
     survey: Survey, component: str = "z", progress: Progress = no_progress
 ) -> tuple[FloatArray, list[WarningMessage]]:
-    """Each picket's depth of investigation, or NaN, and the quick models' caveats."""
+    """Each picket's approximate depth of investigation, or NaN, and the models' caveats."""
     receivers = Receivers.of(survey)
     scan = DepthScan(survey, progress=progress)
     interference = predict_interference(survey, receivers, progress)

@@ -59,9 +59,8 @@ def _draw_window(study: DepthStudy, axes: "Axes") -> None:
 
 
 def _draw_magnetic(study: DepthStudy, axes: "Axes") -> None:
-    label = _("body moved to this offset")
+    label = _("body moved to this offset") + "\n" + _("(approximate model, level ground)")
     if study.solved:
-        label += "\n" + _("(quick model, level ground)")
         lines = [axes.axhline(top, color="0.4", lw=1, ls=":") for top in study.solved]
         lines[0].set_label(_("depths solved in 3-D"))
     outside = study.offsets_m > study.ced.radius_m

@@ -37,7 +37,7 @@ class DepthScan3d:
     def run(self, guess_m: float, quick: Prediction) -> tuple[dict[float, Prediction], Prediction]:
         """Return the target's signal by depth, and the `quick` interference with 3-D relief.
 
-        It solves the target's own depth and up to two around the quick model's estimate, then adds
+        It solves the target's own depth and up to two around the first-order estimate, then adds
         depths until the target is detected at one and not detected at a deeper one.
         """
         own, tops = self.coil_scan.top_m, self._first_tops(guess_m)

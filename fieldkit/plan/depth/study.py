@@ -19,6 +19,7 @@ from fieldkit.forward.detectability import (
 from fieldkit.forward.model import Prediction
 from fieldkit.forward.types import Receivers
 from fieldkit.plan.depth.coil_scan import OFFSETS, DepthScan
+from fieldkit.plan.depth.exact_scan import ExactDepthScan, bracketing_tops, nearest_top
 from fieldkit.plan.depth.line_scan import LineDepthScan, LineSignals
 from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.plan.transmitter_limits import highest_currents, load_of
@@ -73,8 +74,9 @@ class DepthSignals:
 class DepthStudy:
     """The depth of investigation for the survey, for each picket, by offset and after upgrades.
 
-    A `solver` computes the survey's own relief and targets in 3-D; everything else uses the quick
-    models. `notify` receives a message about the depths that are about to be solved.
+    The first-order model scans all trial depths. The survey's targets are then solved exactly at
+    the depths that decide the answer (`exact`), or by the 3-D `solver` if one is given (`solved`).
+    `notify` receives a message about the depths that are about to be solved in 3-D.
     `interference` is the survey's predicted relief and pipeline signal, if it is already known.
     """
 
@@ -93,7 +95,7 @@ class DepthStudy:
         has_room = len(survey.layers) + 2 <= MAX_LAYERS
         self.line_scan = LineDepthScan(survey, progress) if has_room else None
         self.uses_solver = bool(solver and (survey.targets or survey.relief))
-        # With a target the quick models come first, to find the tops that are worth solving.
+        # With a target the first-order scan comes first, to find the tops that are worth solving.
         models = solver.models if solver and not survey.targets else None
         self.interference = interference or predict_interference(
             survey, self.receivers, progress, models
@@ -101,13 +103,15 @@ class DepthStudy:
 
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
-        self.signals = self._signals_of(self.coil_scan, self.interference)
+        self._progress = progress
+        self.exact = ExactDepthScan(self.coil_scan, self.receivers, progress)
+        self.signals = self._signals_of(self.ced, self.exact, self.interference)
         self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
+        upgrades = _upgrades(survey, self.ced)
         if solver and survey.targets:
             self._solve_in_3d(solver, progress, notify)
-        elif self._is_blind_at_own_depth():
-            self.tops_m = np.union1d(self.tops_m, self.coil_scan.top_m)
-            self.signals = self._signals_of(self.coil_scan, self.interference)
+        else:
+            self._solve_exactly([upgrade for upgrade in upgrades if not upgrade.ced])
         self.by_picket = depth_of_investigation(
             survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor
         )
@@ -118,7 +122,7 @@ class DepthStudy:
         self.depths = self._depths(self.signals, _NO_CHANGE)
         self.upgrades: list[tuple[Upgrade, Depths]] = []
         self.out_of_range_upgrades: list[Upgrade] = []
-        for upgrade in _upgrades(survey, self.ced):
+        for upgrade in upgrades:
             if signals := self._signals_with_ced(upgrade.ced) if upgrade.ced else self.signals:
                 self.upgrades.append((upgrade, self._depths(signals, upgrade)))
                 if is_out_of_range(signals.caveats) and not is_out_of_range(self.signals.caveats):
@@ -132,7 +136,7 @@ class DepthStudy:
         """The magnetic depth of investigation in another component."""
         signals = np.array([found.volts(TARGETS, component) for found in self.solved.values()])
         if not self.solved:
-            signals = self._coil_v(self.coil_scan, component)
+            signals = self.exact.signals_v(self.tops_m, component)
         doi = depth_of_investigation(
             self.survey, self.tops_m, signals, floor_of(self.interference, component)
         )
@@ -150,21 +154,46 @@ class DepthStudy:
             found[name] = deepest_detectable(doi.depths_m, margins)
         return found
 
-    def _is_blind_at_own_depth(self) -> bool:
-        """Whether the target is missed where it is, although the trial depths suggest otherwise."""
-        depth_m = self._depths(self.signals, _NO_CHANGE)["magnetic"].depth_m[0]
+    def _solve_exactly(self, upgrades: list[Upgrade]) -> None:
+        """Solve at the targets' own depth, around the answer, and near the greatest depth shown.
+
+        The standard block has no position of its own, and keeps the first-order model.
+        """
+        if self.coil_scan.standard:
+            self._add_own_depth_if_blind()
+        else:
+            self.exact.solve(self.coil_scan.top_m)
+            self.expected_v = self.exact.solved[self.coil_scan.top_m].volts(TARGETS)
+            self.exact.refine(lambda: bracketing_tops(self._magnetic(self.exact, self.signals)))
+            self._add_own_depth_if_blind()
+            self.exact.refine(lambda: self._needed_tops(upgrades))
+        coil_v = self.exact.signals_v(self.tops_m, self.component)
+        self.signals = replace(self.signals, coil_v=coil_v)
+
+    def _needed_tops(self, upgrades: list[Upgrade]) -> list[float]:
+        """The depths around the answer, and a deeper one if an upgrade or a picket reaches it."""
+        coil_v = self.exact.signals_v(self.tops_m, self.component)
+        signals = replace(self.signals, coil_v=coil_v, lines=None)
+        by_picket = depth_of_investigation(self.survey, self.tops_m, coil_v, signals.coil_floor)
+        upgraded = [self._depths(signals, upgrade)["magnetic"].depth_m for upgrade in upgrades]
+        deepest = nearest_top(self.tops_m, np.concatenate([by_picket.depth_m, *upgraded]))
+        return [
+            *bracketing_tops(by_picket.from_several(self.survey.depth.pickets)),
+            *(top for top in deepest if top > max(self.exact.solved)),
+        ]
+
+    def _magnetic(self, scan: ExactDepthScan, signals: DepthSignals) -> DepthOfInvestigation:
+        """The survey's magnetic depth with the depths that the scan has solved so far."""
+        coil_v = scan.signals_v(self.tops_m, self.component)
+        return self._depths(replace(signals, coil_v=coil_v, lines=None), _NO_CHANGE)["magnetic"]
+
+    def _add_own_depth_if_blind(self) -> None:
+        """Add the target's own depth if it is missed there but the trial depths do not show it."""
+        depth_m = self._magnetic(self.exact, self.signals).depth_m[0]
         detected = window_of(self.survey, self.expected_v, self.signals.coil_floor).detectable
         missed = detected.sum() < min(self.survey.depth.pickets, len(detected))
-        return bool(missed and self.tops_m[0] < self.coil_scan.top_m < depth_m)
-
-    def _coil_v(self, coil_scan: DepthScan, component: str) -> FloatArray:
-        """The quick model's signals at `tops_m`, which may include the target's own depth."""
-        points = self.receivers.points
-        signals = coil_scan.signals_v(points, component)
-        if self.solved or len(signals) == len(self.tops_m):
-            return signals
-        index = np.searchsorted(coil_scan.tops_m, coil_scan.top_m)
-        return np.insert(signals, index, coil_scan.expected_v(points, component), axis=0)
+        if missed and self.tops_m[0] < self.coil_scan.top_m < depth_m:
+            self.tops_m = np.union1d(self.tops_m, self.coil_scan.top_m)
 
     def _solve_in_3d(
         self, solver: "Solver3d", progress: Progress, notify: Callable[[str], None]
@@ -178,16 +207,18 @@ class DepthStudy:
         # Depths are interpolated logarithmically, so a depth of zero is not allowed.
         self.tops_m = np.maximum([*self.solved], 0.1)
         signals = np.array([found.volts(TARGETS) for found in self.solved.values()])
-        self.signals = replace(self._signals_of(self.coil_scan, self.interference), coil_v=signals)
+        self.signals = replace(
+            self._signals_of(self.ced, self.exact, self.interference), coil_v=signals
+        )
         self.expected_v = self.solved[self.coil_scan.top_m].volts(TARGETS)
 
-    def _signals_of(self, coil_scan: DepthScan, interference: Prediction) -> DepthSignals:
+    def _signals_of(self, ced: Ced, scan: ExactDepthScan, interference: Prediction) -> DepthSignals:
         lines: LineSignals | None
         if self.line_scan and self.survey.lines:
-            lines = self.line_scan.signals(coil_scan.ced, self.receivers.lines, interference)
+            lines = self.line_scan.signals(ced, self.receivers.lines, interference)
         else:
-            lines = self._radial_signals(coil_scan.ced)
-        coil_v = self._coil_v(coil_scan, self.component)
+            lines = self._radial_signals(ced)
+        coil_v = scan.signals_v(self.coil_scan.tops_m, self.component)
         return DepthSignals(
             coil_v, floor_of(interference, self.component), lines, interference.caveats
         )
@@ -195,13 +226,17 @@ class DepthStudy:
     def _signals_with_ced(self, ced: Ced) -> DepthSignals | None:
         """None if that CED cannot be modelled, for example outside the elevation grid.
 
-        Also None with the 3-D solver, whose results are not comparable with the quick model's.
+        Also None with the 3-D solver, whose results are not comparable with the default model's.
         """
         if self.uses_solver:
             return None
         try:
             interference = predict_interference(with_ced(self.survey, ced), self.receivers)
-            return self._signals_of(self.coil_scan.with_ced(ced), interference)
+            scan = ExactDepthScan(self.coil_scan.with_ced(ced), self.receivers, self._progress)
+            signals = self._signals_of(ced, scan, interference)
+            if not self.coil_scan.standard:
+                scan.refine(lambda: bracketing_tops(self._magnetic(scan, signals))[:1])
+            return replace(signals, coil_v=scan.signals_v(self.tops_m, self.component))
         except (InputError, ModelError):
             return None
 

@@ -126,8 +126,9 @@ def _model_limits(study: DesignStudy) -> Iterator[str]:
             _("Targets and relief are computed with the 3-D solver.")
             if study.uses_solver
             else _(
-                "Targets and relief are computed separately, with quick approximate models. A "
-                "warning below says if one of them is outside its valid range."
+                "Targets and relief are computed separately: targets by an integral equation "
+                "under level ground, and relief by a first-order approximation. A warning below "
+                "says if either model is outside its valid range."
             )
         )
     if study.survey.haloes:

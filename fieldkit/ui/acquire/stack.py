@@ -105,7 +105,7 @@ def assessment(receiver: ReceiverView) -> list[Span]:
         first, last = map(units.seconds, advice.window_s)
         parts.append([(_("Usable gates: {first} – {last}.", first=first, last=last), "bold")])
     if advice is not None and advice.depth_m is not None:
-        parts.append([(_("Depth {depth}.", depth=units.metres(advice.depth_m)), "bold")])
+        parts.append([(_("Depth about {depth}.", depth=units.metres(advice.depth_m)), "bold")])
     if advice is not None:
         parts.append([(advice.advice, Colour.ACCENT if advice.worth_more else Colour.TEXT)])
     return joined(parts, " ")

@@ -77,7 +77,7 @@ class PlanningMap:
             depths_m = result.values[np.isfinite(result.values)]
             return _(
                 "The target is detectable at {count} of {all} pickets, to a depth of {depth} at "
-                "most.",
+                "most (approximate model).",
                 count=depths_m.size,
                 all=len(result.values),
                 depth=units.metres(depths_m.max() if depths_m.size else np.nan),

@@ -190,7 +190,7 @@ class PlanningPage(Page):
         results = {layer.name: found for layer in LAYERS if (found := self._result(layer))}
         depth, reached = results.pop(DEPTH.name, None), ""
         if depth is not None and np.isfinite(depth_m := depth.values[view.cursor]):
-            reached = _("detectable to {depth}", depth=units.metres(depth_m))
+            reached = _("detectable to about {depth}", depth=units.metres(depth_m))
         self._curves.set_title(self.design.survey.pickets[view.cursor].name, reached)
         parts = {name: found.values[view.cursor] for name, found in results.items()}
         draw = partial(

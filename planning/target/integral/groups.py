@@ -40,7 +40,7 @@ def groups_of(earth: Earth, blocks: Sequence[Block]) -> tuple[list[list[Block]],
             apart.append((i, j))
     caveats: list[Caveat] = [
         OutOfRange(
-            "Targets {name} and {other} overlap. The quick model adds their separate signals, "
+            "Targets {name} and {other} overlap. The default model adds their separate signals, "
             "which counts the shared volume twice.",
             name=names[i],
             other=names[j],
@@ -49,7 +49,7 @@ def groups_of(earth: Earth, blocks: Sequence[Block]) -> tuple[list[list[Block]],
     ]
     caveats += [
         OutOfRange(
-            "Targets {name} and {other} are close together, but the quick model ignores their "
+            "Targets {name} and {other} are close together, but the default model ignores their "
             "interaction: it solves at most {most} bodies together, and none that overlap.",
             name=names[i],
             other=names[j],

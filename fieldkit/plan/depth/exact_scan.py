@@ -1,0 +1,125 @@
+"""Solves the targets exactly at the depths that decide the answer, and corrects the scan."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from fieldkit.answer import Progress, WarningMessage, no_progress
+from fieldkit.forward.causes import TARGETS
+from fieldkit.forward.model import Prediction, predict
+from fieldkit.forward.noise import noise_v
+from fieldkit.forward.types import Receivers
+from fieldkit.i18n import _
+from fieldkit.plan.depth.coil_scan import DepthScan
+from fieldkit.plan.out_of_range import is_out_of_range
+from fieldkit.units import metres
+from planning.arrays import FloatArray
+from planning.detectability import DepthOfInvestigation
+from planning.messages import OutOfRange
+
+MAX_SOLVED = 10
+_NEGLIGIBLE = 0.01  # of the noise; the ratio of two weaker signals is taken as one
+_SMOOTHED_GATES = 3  # so that a change of sign in either model does not distort their ratio
+
+
+class ExactDepthScan:
+    """A `DepthScan` of the survey's targets, with the exact models' signals at some depths.
+
+    The exact models are the integral equation and the halo model at its standard resolution. At
+    the other depths the scan's signal is multiplied by the ratio of the exact amplitude to its
+    own, which is interpolated between the solved depths for each picket and gate.
+    """
+
+    def __init__(
+        self, coil_scan: DepthScan, receivers: Receivers, progress: Progress = no_progress
+    ) -> None:
+        self._scan, self._progress = coil_scan, progress
+        self._receivers = replace(receivers, lines=receivers.lines[:0], line_names=())
+        self._approximate: dict[str, dict[float, FloatArray]] = {}
+        self.solved: dict[float, Prediction] = {}
+
+    def solve(self, top_m: float) -> None:
+        """Solve with the top at this depth, which is a trial depth or the targets' own."""
+        if top_m not in self.solved:
+            task = _("Solving the target with its top at {top}", top=metres(top_m))
+            self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
+            self.solved[top_m] = predict(self._scan.survey_at(top_m), self._receivers, only=TARGETS)
+
+    def refine(self, needed_tops: Callable[[], Sequence[float]]) -> None:
+        """Solve the first unsolved depth of `needed_tops` until there is none, up to a limit.
+
+        Each solution changes the signals, so the needed depths are found again after it.
+        """
+        while len(self.solved) < MAX_SOLVED:
+            if not (unsolved := [top for top in needed_tops() if top not in self.solved]):
+                return
+            self.solve(float(unsolved[0]))
+
+    def signals_v(self, tops_m: FloatArray, component: str) -> FloatArray:
+        """Signals shaped (tops, points, gates), for trial depths or the targets' own."""
+        approximate = self._approximate_v(component)
+        signals = np.array([approximate[top] for top in tops_m])
+        exact = {top: self.solved[top].volts(TARGETS, component) for top in sorted(self.solved)}
+        if not exact:
+            return signals
+        log_ratios = [
+            np.log(self._amplitude(volts) / self._amplitude(approximate[top]))
+            for top, volts in exact.items()
+        ]
+        weights = [np.interp(tops_m, [*exact], unit) for unit in np.eye(len(exact))]
+        signals *= np.exp(np.tensordot(weights, log_ratios, (0, 0)))
+        return np.array([exact.get(top, row) for top, row in zip(tops_m, signals, strict=True)])
+
+    def caveats(self) -> list[WarningMessage]:
+        """The caveats at the targets' own depth, and the other depths that are out of range."""
+        found = self.solved[self._scan.top_m].caveats
+        tops = [top for top in sorted(self.solved) if is_out_of_range(self.solved[top].caveats)]
+        if tops and not is_out_of_range(found):
+            found.append(
+                OutOfRange(
+                    "With its top at {tops}, the target is outside the range of its model at "
+                    "some gates, so the depths near there are less certain.",
+                    tops=", ".join(map(metres, tops)),
+                )
+            )
+        return found
+
+    def _approximate_v(self, component: str) -> dict[float, FloatArray]:
+        if component not in self._approximate:
+            scan, points = self._scan, self._receivers.points
+            by_top = dict(zip(scan.tops_m, scan.signals_v(points, component), strict=True))
+            self._approximate[component] = {
+                **by_top,
+                scan.top_m: scan.expected_v(points, component),
+            }
+        return self._approximate[component]
+
+    def _amplitude(self, volts: FloatArray) -> FloatArray:
+        """The geometric mean of |volts| over neighbouring gates, kept above a negligible level."""
+        least = _NEGLIGIBLE * noise_v(self._scan.survey, self._receivers.gates)
+        logs = np.log(np.maximum(np.hypot(volts, least), 1e-100))
+        return np.exp(uniform_filter1d(logs, _SMOOTHED_GATES, axis=-1, mode="nearest"))
+
+
+def bracketing_tops(doi: DepthOfInvestigation) -> list[float]:
+    """The trial depths on which the result for one receiver depends, the nearest to a limit first.
+
+    These are the depths on both sides of each limit of detection. If there is no limit, it is the
+    deepest one for a body that is always detected, and the best one for a body that never is.
+    """
+    margins = doi.margins[:, 0]
+    above = np.flatnonzero(np.diff(margins >= 1))
+    if not above.size:
+        return [doi.depths_m[-1 if margins[0] >= 1 else margins.argmax()]]
+    rows = np.union1d(above, above + 1)
+    distances = np.abs(np.log(np.maximum(margins[rows], 1e-100)))
+    return doi.depths_m[rows[distances.argsort()]].tolist()
+
+
+def nearest_top(tops_m: FloatArray, depths_m: FloatArray) -> list[float]:
+    """The trial depth nearest to the greatest of these depths; empty if they are all NaN."""
+    if np.isnan(depths_m).all():
+        return []
+    return [tops_m[np.abs(tops_m - np.nanmax(depths_m)).argmin()]]

@@ -32,6 +32,9 @@ picket_step_m = 125
 area_m2 = 10000
 [noise]
 coil_v = 1e-4
+[tolerance]
+current_share = 0
+position_m = 0
 """
 VEIN = """
 [[target]]
@@ -63,7 +66,7 @@ def test_a_strong_vein_is_lost_where_the_exact_model_loses_it():
         ([9, 3, 0.8, 0.1], [30, 20]),
         ([2, 0.1, 1.1, 0.7], [30, 40, 10, 20]),
         ([9, 5, 3, 2], [40]),
-        ([0.2, 0.5, 0.3, 0.1], [20]),
+        ([0.2, 0.5, 0.3, 0.1], [20, 10]),
     ],
 )
 def test_both_sides_of_each_limit_of_detection_are_solved(margins, tops):

@@ -106,13 +106,13 @@ class ExactDepthScan:
 def bracketing_tops(doi: DepthOfInvestigation) -> list[float]:
     """The trial depths on which the result for one receiver depends, the nearest to a limit first.
 
-    These are the depths on both sides of each limit of detection. If there is no limit, it is the
-    deepest one for a body that is always detected, and the best one for a body that never is.
+    These are the depths on both sides of each limit of detection. If there is no limit, they are the
+    deepest for a body that is always detected, or the best and shallowest for one that never is.
     """
     margins = doi.margins[:, 0]
     above = np.flatnonzero(np.diff(margins >= 1))
     if not above.size:
-        return [doi.depths_m[-1 if margins[0] >= 1 else margins.argmax()]]
+        return doi.depths_m[[-1] if margins[0] >= 1 else [margins.argmax(), 0]].tolist()
     rows = np.union1d(above, above + 1)
     distances = np.abs(np.log(np.maximum(margins[rows], 1e-100)))
     return doi.depths_m[rows[distances.argsort()]].tolist()

@@ -31,7 +31,7 @@ picket_step_m = 125
 [sensor]
 area_m2 = 10000
 [noise]
-coil_v = 1e-4
+coil_v = 2e-3
 [tolerance]
 current_share = 0
 position_m = 0

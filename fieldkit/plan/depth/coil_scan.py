@@ -17,6 +17,7 @@ from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.residual import residual_model, spread_v
 from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.i18n import _
+from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.tables import TargetConfig
 from fieldkit.survey.to_model import ced_of, earth_of, gates_of, geometry_of, pulse_of, with_ced
@@ -129,6 +130,10 @@ class DepthScan:
                 )
                 found.setdefault(key, caveat)
         return list(found.values())
+
+    def is_invalid_at(self, top_m: float) -> bool:
+        """Whether the first-order model was out of its range at this trial depth."""
+        return is_out_of_range(self._caveats[top_m])
 
     def _models_by_top(self) -> Iterator[tuple[float, ForwardModel]]:
         """The model at each of `tops_m`, and then at the target's own depth."""

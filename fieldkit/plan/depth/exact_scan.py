@@ -8,18 +8,19 @@ from scipy.ndimage import uniform_filter1d
 
 from fieldkit.answer import Progress, WarningMessage, no_progress
 from fieldkit.forward.causes import TARGETS
-from fieldkit.forward.model import Prediction, predict
+from fieldkit.forward.model import ForwardModel, Prediction
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.types import Receivers
+from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.i18n import _
 from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.plan.out_of_range import is_out_of_range
+from fieldkit.survey.to_model import earth_of
 from fieldkit.units import metres
 from planning.arrays import FloatArray
 from planning.detectability import DepthOfInvestigation
 from planning.messages import OutOfRange
 
-MAX_SOLVED = 10
+MAX_SOLVED = 12
 _NEGLIGIBLE = 0.01  # of the noise; the ratio of two weaker signals is taken as one
 _SMOOTHED_GATES = 3  # so that a change of sign in either model does not distort their ratio
 
@@ -39,13 +40,19 @@ class ExactDepthScan:
         self._receivers = replace(receivers, lines=receivers.lines[:0], line_names=())
         self._approximate: dict[str, dict[float, FloatArray]] = {}
         self.solved: dict[float, Prediction] = {}
+        self.others: list[ExactDepthScan] = []
+        """Scans of the same targets under other CEDs. They are solved with the same matrices."""
 
     def solve(self, top_m: float) -> None:
         """Solve with the top at this depth, which is a trial depth or the targets' own."""
-        if top_m not in self.solved:
-            task = _("Solving the target with its top at {top}", top=metres(top_m))
-            self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
-            self.solved[top_m] = predict(self._scan.survey_at(top_m), self._receivers, only=TARGETS)
+        task = _("Solving the target with its top at {top}", top=metres(top_m))
+        self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
+        scans = [self, *self.others]
+        ceds = [scan._scan.ced for scan in scans]
+        setup = ModelSetup(self._scan.survey_at(top_m), self._receivers, ceds=ceds)
+        model = ForwardModel(setup, only=TARGETS)
+        for scan, ced in zip(scans, ceds, strict=True):
+            scan.solved[top_m] = model.with_ced(ced).predict()
 
     def refine(self, needed_tops: Callable[[], Sequence[float]]) -> None:
         """Solve the first unsolved depth of `needed_tops` until there is none, up to a limit.
@@ -56,6 +63,17 @@ class ExactDepthScan:
             if not (unsolved := [top for top in needed_tops() if top not in self.solved]):
                 return
             self.solve(float(unsolved[0]))
+
+    def boundary_tops(self, deepest_m: float) -> list[float]:
+        """The trial depths on both sides of each layer boundary, for a body of high contrast.
+
+        The signal changes abruptly when the top of such a body leaves a layer, which the
+        first-order model does not predict. Boundaries below `deepest_m` are left out.
+        """
+        tops, boundaries = self._scan.tops_m, earth_of(self._scan.survey).tops_m[1:]
+        below = np.searchsorted(tops, boundaries[boundaries < deepest_m])
+        pairs = [tops[max(0, index - 1) : index + 1].tolist() for index in below]
+        return [top for pair in pairs if any(map(self._scan.is_invalid_at, pair)) for top in pair]
 
     def signals_v(self, tops_m: FloatArray, component: str) -> FloatArray:
         """Signals shaped (tops, points, gates), for trial depths or the targets' own."""
@@ -116,10 +134,3 @@ def bracketing_tops(doi: DepthOfInvestigation) -> list[float]:
     rows = np.union1d(above, above + 1)
     distances = np.abs(np.log(np.maximum(margins[rows], 1e-100)))
     return doi.depths_m[rows[distances.argsort()]].tolist()
-
-
-def nearest_top(tops_m: FloatArray, depths_m: FloatArray) -> list[float]:
-    """The trial depth nearest to the greatest of these depths; empty if they are all NaN."""
-    if np.isnan(depths_m).all():
-        return []
-    return [tops_m[np.abs(tops_m - np.nanmax(depths_m)).argmin()]]

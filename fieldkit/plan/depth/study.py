@@ -1,6 +1,7 @@
 """Computes a survey's depth of investigation, and how changes to the survey would increase it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,7 @@ from fieldkit.forward.detectability import (
 from fieldkit.forward.model import Prediction
 from fieldkit.forward.types import Receivers
 from fieldkit.plan.depth.coil_scan import OFFSETS, DepthScan
-from fieldkit.plan.depth.exact_scan import ExactDepthScan, bracketing_tops, nearest_top
+from fieldkit.plan.depth.exact_scan import ExactDepthScan, bracketing_tops
 from fieldkit.plan.depth.line_scan import LineDepthScan, LineSignals
 from fieldkit.plan.out_of_range import is_out_of_range
 from fieldkit.plan.transmitter_limits import highest_currents, load_of
@@ -103,15 +104,14 @@ class DepthStudy:
 
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
-        self._progress = progress
         self.exact = ExactDepthScan(self.coil_scan, self.receivers, progress)
         self.signals = self._signals_of(self.ced, self.exact, self.interference)
         self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
-        upgrades = _upgrades(survey, self.ced)
+        self._choices = self._scanned_upgrades()
         if solver and survey.targets:
             self._solve_in_3d(solver, progress, notify)
         else:
-            self._solve_exactly([upgrade for upgrade in upgrades if not upgrade.ced])
+            self._solve_exactly()
         self.by_picket = depth_of_investigation(
             survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor
         )
@@ -122,11 +122,11 @@ class DepthStudy:
         self.depths = self._depths(self.signals, _NO_CHANGE)
         self.upgrades: list[tuple[Upgrade, Depths]] = []
         self.out_of_range_upgrades: list[Upgrade] = []
-        for upgrade in upgrades:
-            if signals := self._signals_with_ced(upgrade.ced) if upgrade.ced else self.signals:
-                self.upgrades.append((upgrade, self._depths(signals, upgrade)))
-                if is_out_of_range(signals.caveats) and not is_out_of_range(self.signals.caveats):
-                    self.out_of_range_upgrades.append(upgrade)
+        for upgrade, scan, scanned in self._choices:
+            signals = self._corrected(scan, scanned) if upgrade.ced else self.signals
+            self.upgrades.append((upgrade, self._depths(signals, upgrade)))
+            if is_out_of_range(signals.caveats) and not is_out_of_range(self.signals.caveats):
+                self.out_of_range_upgrades.append(upgrade)
 
     @property
     def picket_offsets_m(self) -> FloatArray:
@@ -154,42 +154,50 @@ class DepthStudy:
             found[name] = deepest_detectable(doi.depths_m, margins)
         return found
 
-    def _solve_exactly(self, upgrades: list[Upgrade]) -> None:
-        """Solve at the targets' own depth, around the answer, and near the greatest depth shown.
+    def _solve_exactly(self) -> None:
+        """Solve at the targets' own depth and at the depths that decide the answer.
 
         The standard block has no position of its own, and keeps the first-order model.
         """
         if self.coil_scan.standard:
             self._add_own_depth_if_blind()
         else:
+            self.exact.others = [scan for upgrade, scan, _signals in self._choices if upgrade.ced]
             self.exact.solve(self.coil_scan.top_m)
             self.expected_v = self.exact.solved[self.coil_scan.top_m].volts(TARGETS)
-            self.exact.refine(lambda: bracketing_tops(self._magnetic(self.exact, self.signals)))
+            self.exact.refine(self._needed_tops)
             self._add_own_depth_if_blind()
-            self.exact.refine(lambda: self._needed_tops(upgrades))
-        coil_v = self.exact.signals_v(self.tops_m, self.component)
-        self.signals = replace(self.signals, coil_v=coil_v)
+            self.exact.refine(self._needed_tops)
+        self.signals = self._corrected(self.exact, self.signals)
 
-    def _needed_tops(self, upgrades: list[Upgrade]) -> list[float]:
-        """The depths around the answer, and a deeper one if an upgrade or a picket reaches it."""
+    def _needed_tops(self) -> list[float]:
+        """The depths around the answer and around layer boundaries, and the deepest one shown."""
         coil_v = self.exact.signals_v(self.tops_m, self.component)
-        signals = replace(self.signals, coil_v=coil_v, lines=None)
-        by_picket = depth_of_investigation(self.survey, self.tops_m, coil_v, signals.coil_floor)
-        upgraded = [self._depths(signals, upgrade)["magnetic"].depth_m for upgrade in upgrades]
-        deepest = nearest_top(self.tops_m, np.concatenate([by_picket.depth_m, *upgraded]))
+        by_picket = depth_of_investigation(
+            self.survey, self.tops_m, coil_v, self.signals.coil_floor
+        )
+        upgraded = [self._magnetic(*choice).deepest_m for choice in self._choices]
+        deepest_m = np.nan_to_num(np.concatenate([by_picket.deepest_m, *upgraded])).max()
+        nearest = self.tops_m[np.abs(self.tops_m - deepest_m).argmin()]
         return [
             *bracketing_tops(by_picket.from_several(self.survey.depth.pickets)),
-            *(top for top in deepest if top > max(self.exact.solved)),
+            *self.exact.boundary_tops(deepest_m),
+            *([nearest] if nearest > max(self.exact.solved) else []),
         ]
 
-    def _magnetic(self, scan: ExactDepthScan, signals: DepthSignals) -> DepthOfInvestigation:
-        """The survey's magnetic depth with the depths that the scan has solved so far."""
-        coil_v = scan.signals_v(self.tops_m, self.component)
-        return self._depths(replace(signals, coil_v=coil_v, lines=None), _NO_CHANGE)["magnetic"]
+    def _corrected(self, scan: ExactDepthScan, signals: DepthSignals) -> DepthSignals:
+        """The signals, with the depths that the scan has solved so far."""
+        return replace(signals, coil_v=scan.signals_v(self.tops_m, self.component))
+
+    def _magnetic(
+        self, upgrade: Upgrade, scan: ExactDepthScan, signals: DepthSignals
+    ) -> DepthOfInvestigation:
+        coil_only = replace(self._corrected(scan, signals), lines=None)
+        return self._depths(coil_only, upgrade)["magnetic"]
 
     def _add_own_depth_if_blind(self) -> None:
         """Add the target's own depth if it is missed there but the trial depths do not show it."""
-        depth_m = self._magnetic(self.exact, self.signals).depth_m[0]
+        depth_m = self._magnetic(_NO_CHANGE, self.exact, self.signals).depth_m[0]
         detected = window_of(self.survey, self.expected_v, self.signals.coil_floor).detectable
         missed = detected.sum() < min(self.survey.depth.pickets, len(detected))
         if missed and self.tops_m[0] < self.coil_scan.top_m < depth_m:
@@ -223,22 +231,22 @@ class DepthStudy:
             coil_v, floor_of(interference, self.component), lines, interference.caveats
         )
 
-    def _signals_with_ced(self, ced: Ced) -> DepthSignals | None:
-        """None if that CED cannot be modelled, for example outside the elevation grid.
+    def _scanned_upgrades(self) -> list[tuple[Upgrade, ExactDepthScan, DepthSignals]]:
+        """Each upgrade with its scan and that scan's signals.
 
-        Also None with the 3-D solver, whose results are not comparable with the default model's.
+        Another CED is left out if it cannot be modelled, for example outside the elevation grid,
+        and with the 3-D solver, whose results are not comparable with the default model's.
         """
-        if self.uses_solver:
-            return None
-        try:
-            interference = predict_interference(with_ced(self.survey, ced), self.receivers)
-            scan = ExactDepthScan(self.coil_scan.with_ced(ced), self.receivers, self._progress)
-            signals = self._signals_of(ced, scan, interference)
-            if not self.coil_scan.standard:
-                scan.refine(lambda: bracketing_tops(self._magnetic(scan, signals))[:1])
-            return replace(signals, coil_v=scan.signals_v(self.tops_m, self.component))
-        except (InputError, ModelError):
-            return None
+        found = []
+        for upgrade in _upgrades(self.survey, self.ced):
+            if (ced := upgrade.ced) is None:
+                found.append((upgrade, self.exact, self.signals))
+            elif not self.uses_solver:
+                with suppress(InputError, ModelError):
+                    interference = predict_interference(with_ced(self.survey, ced), self.receivers)
+                    scan = ExactDepthScan(self.coil_scan.with_ced(ced), self.receivers)
+                    found.append((upgrade, scan, self._signals_of(ced, scan, interference)))
+        return found
 
     def _radial_signals(self, ced: Ced) -> LineSignals | None:
         if self.line_scan is None:

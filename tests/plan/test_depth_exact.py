@@ -21,7 +21,7 @@ resistivity_ohm_m = 10000
 radius_m = 200
 current_a = 8
 [gates]
-times_s = [3e-5]
+times_s = [1e-5]
 [[grid]]
 centre = [450, 0]
 profiles = 2
@@ -31,7 +31,7 @@ picket_step_m = 125
 [sensor]
 area_m2 = 10000
 [noise]
-coil_v = 2e-3
+coil_v = 1e-4
 [tolerance]
 current_share = 0
 position_m = 0

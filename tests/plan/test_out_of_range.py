@@ -28,10 +28,9 @@ def one_gate(path):
     return path
 
 
-@pytest.mark.parametrize("command", ["pipeline"])
-def test_a_command_without_the_option_names_those_that_have_it(fieldkit, tmp_path, command):
+def test_a_command_without_the_option_names_those_that_have_it(fieldkit, tmp_path):
     path = one_gate(survey(tmp_path, more=2 * STRONG.replace('name = "ore"', "") + PIPE))
-    *_, caveat, line = fieldkit("plan", command, path, "--json").json["warnings"]
+    *_, caveat, line = fieldkit("plan", "pipeline", path, "--json").json["warnings"]
     assert "Targets 1 and 2 overlap" in caveat
     named = re.findall(r"plan \w+|qc", line)
     assert len(named) == 7

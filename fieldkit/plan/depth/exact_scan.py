@@ -124,8 +124,9 @@ class ExactDepthScan:
 def bracketing_tops(doi: DepthOfInvestigation) -> list[float]:
     """The trial depths on which the result for one receiver depends, the nearest to a limit first.
 
-    These are the depths on both sides of each limit of detection. If there is no limit, they are the
-    deepest for a body that is always detected, or the best and shallowest for one that never is.
+    These are the depths on both sides of each limit of detection. If there is no limit, they
+    are the deepest for a body that is always detected, or the best and the shallowest for one that
+    never is.
     """
     margins = doi.margins[:, 0]
     above = np.flatnonzero(np.diff(margins >= 1))

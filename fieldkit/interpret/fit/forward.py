@@ -50,7 +50,7 @@ class BodySignals:
     def _parts(
         self, model: TrialModel, accuracy: Accuracy
     ) -> list[tuple[FloatArray, list[Caveat]]]:
-        sets = [(body,) for body in model.bodies]
+        sets: list[tuple[FittedShape, ...]] = [(body,) for body in model.bodies]
         if accuracy is Accuracy.FULL:
             sets = [tuple(b for b in model.bodies if isinstance(b, k)) for k in (Block, Halo)]
         return [self._cached(bodies, model.background, accuracy) for bodies in sets if bodies]
@@ -60,7 +60,7 @@ class BodySignals:
     ) -> tuple[FloatArray, list[Caveat]]:
         models: dict[tuple[Earth, Gates, Pulse], _Model] = {}
         solutions: dict[object, Currents] = {}
-        signals, caveats = [], []
+        signals = []
         for block in self._blocks:
             key = block.earth, block.group.gates, block.group.pulse
             if key not in models:
@@ -69,9 +69,8 @@ class BodySignals:
             if (key, block.position) not in solutions:
                 solutions[key, block.position] = models[key].excite(block.ced)
             signals.append(block.vector(_signal(solutions[key, block.position], block)))
-        for source in (*models.values(), *solutions.values()):
-            caveats += getattr(source, "caveats", ())
-        return np.concatenate(signals), caveats
+        sources = *models.values(), *solutions.values()
+        return np.concatenate(signals), [c for s in sources for c in getattr(s, "caveats", ())]
 
 
 def _model_of(

@@ -78,7 +78,7 @@ def _candidates(data: FitData, model: TrialModel, blocks: list[DataBlock]) -> Fl
         margin_m = max(1.5 * body.centre_of_mass[2], data.spacing_m)
         low, high = box_of(body.footprint())
         grids.append(pairs_of(*np.linspace(low - margin_m, high + margin_m, CANDIDATES_ACROSS).T))
-    points, ced = np.round(np.concatenate(grids)), blocks[0].ced
+    points, ced = np.concatenate(grids).round(), blocks[0].ced
     read = KDTree(np.concatenate([block.group.xy for block in blocks]))
     allowed = read.query(points)[0] > MIN_GAP * data.spacing_m
     allowed &= np.hypot(*(points - ced.centre).T) > MIN_OFFSET_RADII * ced.radius_m

@@ -79,7 +79,15 @@ def _draw_map(
 ) -> None:
     size = marker_size(len(xy))
     axes.scatter(
-        *xy.T, size, values, cmap=SIGNED_COLOURS, vmin=-top, vmax=top, edgecolors="grey", lw=0.3
+        xy[:, 0],
+        xy[:, 1],
+        size,
+        values,
+        cmap=SIGNED_COLOURS,
+        vmin=-top,
+        vmax=top,
+        edgecolors="grey",
+        lw=0.3,
     )
     for fitted in study.bodies:
         draw_body(axes, fitted.body, "black")

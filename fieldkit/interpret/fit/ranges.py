@@ -121,9 +121,9 @@ def body_estimates(best: BestModel, covariance: FloatArray, number: int) -> dict
     is_free, at_bound = np.less(*space.bounds), np.isclose(unknowns, space.bounds, 0, 1e-6).any(0)
     at_bound[2] &= values[0, 2] > 0
     estimates = {
-        name: Estimate(*values[:, n].tolist(), _quality(spreads[n]), bool(at_bound[n]))
+        name: _estimate(values[:, n], _quality(spreads[n]), bool(at_bound[n]))
         if is_free[n]
-        else Estimate(*values[:, n].tolist(), "fixed")
+        else _estimate(values[:, n], "fixed")
         for n, name in enumerate(space.names)
     }
     middle = derived(space, unknowns)
@@ -136,8 +136,13 @@ def body_estimates(best: BestModel, covariance: FloatArray, number: int) -> dict
     spreads = (rows[2] - rows[1]) / 2 / [depth_m, depth_m, 1, 1]
     rows[:, _LINEAR:] = np.exp(rows[:, _LINEAR:])
     return estimates | {
-        name: Estimate(*rows[:, n].tolist(), _quality(spreads[n])) for n, name in enumerate(DERIVED)
+        name: _estimate(rows[:, n], _quality(spreads[n])) for n, name in enumerate(DERIVED)
     }
+
+
+def _estimate(column: FloatArray, quality: str, at_bound: bool = False) -> Estimate:
+    value, low, high = column.tolist()
+    return Estimate(value, low, high, quality, at_bound)
 
 
 def _extreme(space: BodySpace, unknowns: FloatArray, reach: FloatArray) -> FloatArray:

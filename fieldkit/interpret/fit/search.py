@@ -10,7 +10,13 @@ from fieldkit.answer import Progress
 from fieldkit.i18n import _
 from fieldkit.interpret.fit.data import FitData
 from fieldkit.interpret.fit.forward import Accuracy, BodySignals
-from fieldkit.interpret.fit.least_squares import Objective, descend, jacobian_of, minimise
+from fieldkit.interpret.fit.least_squares import (
+    Objective,
+    descend,
+    huber_loss,
+    jacobian_of,
+    minimise,
+)
 from fieldkit.interpret.fit.parameters import BACKGROUND_RANGE, PER_BODY, TrialModel
 from fieldkit.interpret.fit.settings import FitSettings
 from fieldkit.interpret.fit.starts import (
@@ -28,7 +34,7 @@ DETECTED_PICKETS, ABOVE_SYSTEMATIC = 3, 3.0
 """At this many pickets, a body's signal must exceed the noise, and exceed by this factor the errors
 that the subtracted signals and the earlier bodies leave."""
 FURTHER_SHARE, FURTHER_EXCESS_SHARE = 0.1, 0.3
-"""A further body must lower χ² by these shares of χ², and of its excess over that of noise."""
+"""A further body must lower χ² by these shares of the number of values, and of χ² above it."""
 STARTS = ((0, 0), (0, 60), (0, 120), (1, 30), (2, 90))
 """The rank of a trial body, and the azimuth along which it is stretched to make a start."""
 OTHER_KIND_SHARE = 0.25
@@ -51,7 +57,7 @@ def find_bodies(
 ) -> BestModel:
     search, reduced = (Objective(data, signals, a) for a in (Accuracy.SEARCH, Accuracy.REDUCED))
     model = TrialModel.empty(settings.limits.get((0, "background"), BACKGROUND_RANGE))
-    equivalents: list[TrialModel] = []
+    best = BestModel(model, np.zeros((1, len(data.values))), [])
     for number in range(1, settings.most_bodies + 1):
 
         def report(share: float, number: int = number) -> None:
@@ -63,19 +69,30 @@ def find_bodies(
             break
         trial, *others = _local_minima(search, reduced, trial, settings, report)
         report(0.8)
-        trial = minimise(reduced, trial, 5, tolerance=0.003)
+        trial, jacobian = _refine(reduced, trial)
         if _overlap(trial) or not _is_significant(reduced, model, trial):
             break
         model = trial
-        equivalents = [m for m in others if _as_good(reduced, m, model)]
+        best = BestModel(model, jacobian, [m for m in others if _as_good(reduced, m, model)])
     progress(_("Modelling the fitted bodies exactly"), 0.0)
-    jacobian = jacobian_of(signals, model, Accuracy.REDUCED, model.is_free)
     if model.spaces:
         full = reduced.corrected(model, Accuracy.FULL)
-        trial = descend(full, model, jacobian, model.is_free)[0]
+        trial = descend(full, model, best.jacobian, model.is_free)[0]
         if not _overlap(trial) and not _as_good(full, model, trial):
             model = min(model, trial, key=replace(reduced, accuracy=Accuracy.FULL).cost)
-    return BestModel(model, jacobian, equivalents)
+    return replace(best, model=model)
+
+
+def _refine(objective: Objective, model: TrialModel) -> tuple[TrialModel, FloatArray]:
+    """A few steps with a costly model. The last Jacobian is returned, to be used for the ranges."""
+    damping = 1.0
+    for _iteration in range(5):
+        before = model
+        jacobian = jacobian_of(objective.signals, model, objective.accuracy, model.is_free)
+        model, damping = descend(objective, model, jacobian, model.is_free, damping)
+        if _as_good(objective, before, model):
+            break
+    return model, jacobian
 
 
 def _best_start(
@@ -87,12 +104,13 @@ def _best_start(
     report(0.0)
     by_kind = [starting_models(objective, model, kind, settings) for kind in kinds]
     by_kind.sort(key=lambda found: found[0][0])
-    gain = objective.cost(model) - by_kind[0][0][0]
+    before = float(huber_loss(objective.residuals(model)).sum())
+    gain = before - by_kind[0][0][0]
     if gain < _least_gain(objective, model, 1.0) / 4:
         return None
     starts = [elongated(by_kind[0][rank][1], azimuth_deg) for rank, azimuth_deg in STARTS]
     for cost, start in (found[0] for found in by_kind[1:]):
-        if objective.cost(model) - cost > OTHER_KIND_SHARE * gain:
+        if before - cost > OTHER_KIND_SHARE * gain:
             starts += [elongated(start, azimuth_deg) for azimuth_deg in (30, 120)]
     trials = []
     for done, start in enumerate(starts):
@@ -158,8 +176,8 @@ def _least_gain(objective: Objective, before: TrialModel, misfit: float) -> floa
     least, cost = SIGNIFICANT_GAIN * max(misfit, 1.0) ** 2, objective.cost(before)
     if not before.spaces:
         return least
-    excess = cost - len(objective.data.values)
-    return max(least, FURTHER_SHARE * cost, FURTHER_EXCESS_SHARE * excess)
+    count = len(objective.data.values)
+    return max(least, FURTHER_SHARE * count, FURTHER_EXCESS_SHARE * (cost - count))
 
 
 def _is_significant(

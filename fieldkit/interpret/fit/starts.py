@@ -85,7 +85,7 @@ def _scaled_probe(
     amplitude = 0.0
     for _iteration in range(4):
         weighted = signal * huber_weights(residuals - amplitude * signal) ** 2
-        amplitude = weighted @ residuals / max(weighted @ signal, 1e-300)
+        amplitude = float(weighted @ residuals) / max(float(weighted @ signal), 1e-300)
     if space.kind == "halo":
         values[8] *= amplitude
     else:

@@ -12,7 +12,7 @@ from planning.engine import dbdt, horizontal_component, voltage_per_ampere
 from planning.geometry import pairs_of
 from planning.halo.column import Halo
 from planning.halo.model import HaloModel
-from planning.target.quick import TargetModel
+from planning.target.model import TargetModel
 
 SURVEY = """
 {layers}

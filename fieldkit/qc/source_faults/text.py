@@ -32,7 +32,13 @@ def source_sentences(fit: SourceFit) -> list[str]:
         found.append(_("The check of the source is inconclusive."))
     elif not found:
         found.append(_("The readings show no fault in the source."))
-    if unresolved:
+    if unresolved and len(unresolved) == sum(e.candidate.kind == "current" for e in fit.estimates):
+        text = _(
+            "The readings could not reveal a current error of {share:.0%} in any ray.",
+            share=CURRENT_ERROR,
+        )
+        found.append(text)
+    elif unresolved:
         found.append(
             ngettext(
                 "The readings could not reveal a current error of {share:.0%} in ray {rays}.",

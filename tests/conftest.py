@@ -18,6 +18,7 @@ def own_settings(monkeypatch, tmp_path_factory):
     for name in ("FIELDKIT_PLAIN", "NO_COLOR"):
         monkeypatch.setenv(name, "")  # so that what a command sets is undone too
         monkeypatch.delenv(name)
+    monkeypatch.setenv("TERM_PROGRAM", "pytest")  # not the classic Windows console
     choose_language("en")
 
 

@@ -131,7 +131,7 @@ def bracketing_tops(doi: DepthOfInvestigation) -> list[float]:
     margins = doi.margins[:, 0]
     above = np.flatnonzero(np.diff(margins >= 1))
     if not above.size:
-        return doi.depths_m[[-1] if margins[0] >= 1 else [margins.argmax(), 0]].tolist()
+        return doi.depths_m[[-1] if margins[0] >= 1 else [int(margins.argmax()), 0]].tolist()
     rows = np.union1d(above, above + 1)
     distances = np.abs(np.log(np.maximum(margins[rows], 1e-100)))
     return doi.depths_m[rows[distances.argsort()]].tolist()

@@ -11,7 +11,7 @@ from devices.settings import PulseTiming, TransmitterSettings
 from devices.simulators.clock import Clock
 from devices.simulators.transmitter import SimulatedTransmitter
 
-pytest.importorskip("termios")
+pytest.importorskip("termios", reason="Windows has no pseudo-terminals")
 from tests.ui.process import ESCAPE, F3, F10, F12, RIGHT, Process
 
 PANEL = TransmitterSettings(40, 250, PulseTiming(0.04, 0.04))

@@ -38,7 +38,7 @@ def _gauss_rules() -> NDArray[np.float64]:
 GAUSS = _gauss_rules()
 
 
-def complex_tanh(z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def complex_tanh(z: NDArray) -> NDArray:
     """tanh z. Beyond Re z = 20 it is 1 to the last digit, and on Windows numpy's would overflow."""
     return np.tanh(np.where(z.real > 20, 20, z))
 

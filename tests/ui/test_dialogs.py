@@ -4,14 +4,20 @@ import importlib
 import inspect
 import pkgutil
 import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import fieldkit.ui
 from fieldkit.answer import Answer
+from fieldkit.survey.editing.draft import Draft
+from fieldkit.survey.editing.specs import table_specs
+from fieldkit.survey.presets import preset_text
 from fieldkit.ui.acquire.current_forms import AmmeterForm
 from fieldkit.ui.dialogs import Choice, Dialog, Form, InputDialog, Menu, ProgressDialog, TextDialog
+from fieldkit.ui.editor.form import TableForm
+from fieldkit.ui.editor.row_edit import RowEdit
 from fieldkit.ui.pickers import FilePicker, Picker
 from fieldkit.ui.start import start_workspace
 from fieldkit.ui.table_dialog import TableDialog
@@ -24,11 +30,22 @@ def ammeter_form(act):
     return AmmeterForm(SimpleNamespace(ammeters=ammeters, journal=journal))
 
 
+def table_form(act):
+    draft = Draft(Path("survey.toml"), preset_text("kaustinen"))
+
+    def accept(edited):
+        if edited != draft:
+            act()
+
+    return TableForm("Title", RowEdit(draft, table_specs()["layer"], 0, is_new=False), accept, 40)
+
+
 # For each class: a dialog that calls `act` when it is accepted, and the keys that accept it.
 EXAMPLES = {
     Menu: (lambda act: Menu("Title", "", [Choice("Erase", act), Choice("No")]), ["1"]),
     Form: (lambda act: Form("Title", "", {"Current": "80"}, act), ["8", "0", "enter"]),
     AmmeterForm: (ammeter_form, ["9", "enter"]),
+    TableForm: (table_form, ["9", "enter"]),
     Picker: (lambda act: Picker("Title", "", {"COM3": ""}, act), ["down", "enter"]),
     FilePicker: (lambda act: FilePicker("Title", (), act, whole_folder="here"), ["down", "enter"]),
     TextDialog: (lambda act: TextDialog(Answer("Title", ["Text"])), None),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fieldkit.answer import Table
-from fieldkit.i18n import _, ngettext
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.plan.budget.schedule import FieldSchedule, repeated_share
 from fieldkit.units import metres, seconds, significant
 
@@ -72,11 +72,11 @@ def schedule_data(schedule: FieldSchedule) -> dict[str, Any]:
 def _tasks(schedule: FieldSchedule) -> dict[str, tuple[str, str]]:
     """The title and the rate of each task."""
     survey, rates = schedule.survey, schedule.survey.schedule
-    at_speed = _("{length} at {speed:g} km/h")
+    at_speed = N_("{length} at {speed:g} km/h")
     return {
         "wire": (
             _("Laying wire"),
-            at_speed.format(length=metres(schedule.wire_m), speed=rates.wire_km_per_h),
+            _(at_speed, length=metres(schedule.wire_m), speed=rates.wire_km_per_h),
         ),
         "electrodes": (_("Electrodes"), _("{minutes:g} min each", minutes=rates.electrode_min)),
         "transmitter": (
@@ -85,7 +85,7 @@ def _tasks(schedule: FieldSchedule) -> dict[str, tuple[str, str]]:
         ),
         "travel": (
             _("Between pickets"),
-            at_speed.format(length=metres(schedule.route_m), speed=rates.travel_km_per_h),
+            _(at_speed, length=metres(schedule.route_m), speed=rates.travel_km_per_h),
         ),
         "setting_up": (_("Setting up"), _setting_up_rates(schedule)),
         "stacking": (

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from fieldkit import units
-from fieldkit.i18n import _, ngettext
+from fieldkit.i18n import N_, _, ngettext
 from fieldkit.interpret.fit.answer import answer_fit, kind_text
 from fieldkit.interpret.fit.study import FitOutcome, FitStudy, FittedBody
 from fieldkit.interpret.image.answer import KIND_NAMES
@@ -80,8 +80,8 @@ def fit_view(
     for count, fitted in enumerate(fit.bodies, 1):
         lines += _body_lines(count, fit, fitted)
     if fit.pickets:
-        listed = _("On tomorrow's list: {names}") if is_listed else _("Suggested: {names}")
-        lines += ["", listed.format(names=", ".join(picket.name for picket in fit.pickets))]
+        listed = N_("On tomorrow's list: {names}") if is_listed else N_("Suggested: {names}")
+        lines += ["", _(listed, names=", ".join(picket.name for picket in fit.pickets))]
     draw = partial(_draw_fit, fit, shown, gate)
     if shown is None:
         return View(answer.title, draw, lines)

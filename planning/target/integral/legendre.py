@@ -28,7 +28,7 @@ def values(count: int, x: FloatArray) -> FloatArray:
 
 def signs(count: int) -> FloatArray:
     """Pn(1 − x)/Pn(x)."""
-    return (-1.0) ** np.arange(count)
+    return np.where(np.arange(count) % 2, -1.0, 1.0)
 
 
 def restriction(count: int, start: float, end: float) -> FloatArray:

@@ -87,3 +87,14 @@ def test_any_values_fill_the_canvas_exactly(pairs, width, height):
     for canvas in (decay, profile):
         assert [len(row) for row in rows(canvas)] == [width] * height
         assert "".join(rows(canvas)).isprintable()
+
+
+def test_picket_dots_leave_a_label_readable_but_other_markers_are_drawn_over_it():
+    canvas = Canvas(20, 5, NIGHT)
+    map_area = Map(canvas, [[0, 0], [100, 100]])
+    map_area.label(3, 2, "planned", Colour.GOOD)
+    row = map_area.pixels()[0, 2]
+    map_area.mark(row, "·", Colour.TEXT)
+    assert canvas.strips()[2].text == "···planned··········"
+    map_area.mark(row[3], "×", Colour.BAD)
+    assert canvas.strips()[2].text == "···×lanned··········"

@@ -203,7 +203,7 @@ def _draw_map(survey: Survey | None, canvas: Canvas) -> None:
     if survey is None:
         return
     try:
-        landmarks, points = Landmarks(survey), points_of(survey)
+        landmarks, points = Landmarks(survey, over_data=False), points_of(survey)
     except ModelError as error:
         for row, line in enumerate(textwrap.wrap(translate(error), canvas.width)[: canvas.height]):
             canvas.write(0, row, line, Colour.BAD)

@@ -118,7 +118,7 @@ def _label_as_planned(map_area: Map, outline: Trace) -> None:
         return
     middle = (columns.min() + columns.max() - len(label)) / 2
     column = int(np.clip(middle, 0, max(canvas.width - len(label), 0)))
-    canvas.write(column, max(int(rows.min()) - 1, 0), label, outline.colour)
+    map_area.label(column, max(int(rows.min()) - 1, 0), label, outline.colour)
 
 
 def _outlines(survey: Survey, cause: Cause) -> list[Trace]:

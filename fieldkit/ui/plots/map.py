@@ -41,6 +41,7 @@ class Map:
         self._centre = np.asarray(focus) if zoom > 1 and focus is not None else (low + high) / 2
         self._steps_m = self.cell_m * np.array([1, -CELL_ASPECT])
         self._middle = np.array([canvas.width, canvas.height]) / 2
+        self._labelled: set[tuple[int, int]] = set()
 
     def cells(self, points: ArrayLike) -> FloatArray:
         """Columns and rows, as two arrays."""
@@ -59,8 +60,16 @@ class Map:
     def mark(
         self, points: ArrayLike, glyph: str, colour: Colour, *, highlight: bool = False
     ) -> None:
-        columns, rows = self.cells(points)
+        """Plain dots are left out where they would overwrite a label; other markers are not."""
+        cells = self.cells(points)
+        if glyph == "·" and self._labelled:
+            cells = cells[:, [(x // 1, y // 1) not in self._labelled for x, y in cells.T.tolist()]]
+        columns, rows = cells
         self.canvas.mark(columns, rows, glyph, colour, highlight=highlight)
+
+    def label(self, column: int, row: int, text: str, colour: Colour) -> None:
+        self.canvas.write(column, row, text, colour)
+        self._labelled.update((column + offset, row) for offset in range(len(text)))
 
     def shade(self, points: FloatArray, levels: FloatArray, reach_m: float) -> None:
         """Colour each cell by the nearest point within reach; levels run from -1 to 1."""

@@ -9,6 +9,7 @@ from fieldkit.interpret.fit.answer import answer_fit
 from fieldkit.interpret.fit.data import fit_data
 from fieldkit.interpret.fit.settings import FitSettings, parse_limits
 from fieldkit.interpret.fit.study import study_fit
+from fieldkit.plotting.figures import new_figure
 from fieldkit.survey.load import load_survey
 from planning.halo.column import Halo
 from planning.target.block import Block
@@ -77,6 +78,8 @@ def test_a_resistor_is_fitted_within_its_limits():
     assert "resistor" in answer.body[1].title
     assert "had no effect: 2.top_m" in answer.warnings[0]
     assert "stopped at a bound of height_m" in answer.warnings[1]
+    answer.draw(figure := new_figure(3))
+    assert figure.get_suptitle().startswith("Fitted bodies (SIMULATED)")
 
 
 def test_a_halo_is_told_from_a_target():

@@ -42,7 +42,7 @@ def map_rows(study: FitStudy) -> list[tuple[int, np.ndarray]]:
 def draw_fit(figure: "Figure", study: FitStudy) -> None:
     """One row of three maps for each of `map_rows`. The figure's height is set to suit them."""
     rows = map_rows(study)
-    figure.set_figheight(ROW_INCHES * len(rows) + 0.6)
+    figure.set_figheight(ROW_INCHES * len(rows) + 0.8)
     for axes, (number, indices) in zip(
         figure.subplots(len(rows), 3, squeeze=False), rows, strict=True
     ):
@@ -64,14 +64,13 @@ def draw_fit(figure: "Figure", study: FitStudy) -> None:
             heading = f"{title}: {block.group.component}, {time}, {block.position.ced}"
             panel.set_title(literal(heading), fontsize="medium")
         figure.colorbar(axes[0].collections[0], ax=axes, format=lambda value, _place: volts(value))
-    figure.suptitle(
-        _(
-            "Anomaly at the survey's current and coil area; misfit {misfit:.2f}. "
-            "Outlines are fitted bodies, and crosses are suggested pickets.",
-            misfit=study.misfit,
-        ),
-        fontsize="medium",
+    title = _("Fitted bodies") + f" ({_('SIMULATED')})" * study.readings.simulated
+    note = _(
+        "Anomaly at the survey's current and coil area; misfit {misfit:.2f}. "
+        "Outlines are fitted bodies, and crosses are suggested pickets.",
+        misfit=study.misfit,
     )
+    figure.suptitle(f"{title}\n{note}", fontsize="medium", wrap=True)
 
 
 def _draw_map(

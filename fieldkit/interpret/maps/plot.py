@@ -128,7 +128,9 @@ def _map_panels(
     aspect = float(np.clip(np.ptp(y) / np.ptp(x), 0.3, 1.6))
     columns = min(count, 3 if aspect > 0.7 and count != 4 else 2)
     rows = math.ceil(count / columns)
-    figure = new_figure(0.5 + rows * (0.55 + min(aspect * (9.6 / columns - 1.25), 6.0)))
+    figure = new_figure(0.7 + rows * (0.55 + min(aspect * (9.6 / columns - 1.25), 6.0)))
     figure.set_layout_engine("compressed")
     figure.suptitle(title, fontsize=10, wrap=True)
+    figure.supxlabel(_("Easting, m"), fontsize=10)
+    figure.supylabel(_("Northing, m"), fontsize=10)
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

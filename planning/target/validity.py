@@ -46,7 +46,8 @@ def first_order_caveats(earth: Earth, blocks: Sequence[Block]) -> Iterator[Cavea
         if contrasts.max() > MAX_CONTRAST * (1 + 1e-9):
             yield OutOfRange(
                 "Target {name} conducts {contrast:.0f} times better than its host, but the "
-                "first-order model of the search is valid only up to a contrast of {limit:g}.",
+                "first-order model, which finds the depth of investigation and ranks CED "
+                "positions, is valid only up to a contrast of {limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST,
@@ -54,8 +55,9 @@ def first_order_caveats(earth: Earth, blocks: Sequence[Block]) -> Iterator[Cavea
         elif (slender or shallow) and contrasts.max() > MAX_CONTRAST_IF_SLENDER * (1 + 1e-9):
             yield OutOfRange(
                 "Target {name} conducts {contrast:.0f} times better than its host, but for so "
-                "slender or shallow a body the first-order model of the search is valid only up "
-                "to a contrast of {limit:g}.",
+                "slender or shallow a body the first-order model, which finds the depth of "
+                "investigation and ranks CED positions, is valid only up to a contrast of "
+                "{limit:g}.",
                 name=name,
                 contrast=contrasts.max(),
                 limit=MAX_CONTRAST_IF_SLENDER,
@@ -63,7 +65,8 @@ def first_order_caveats(earth: Earth, blocks: Sequence[Block]) -> Iterator[Cavea
         if slender and contrasts.min() * MAX_CONTRAST < 1 - 1e-9:
             yield OutOfRange(
                 "Target {name} is slender and over {limit:g} times more resistive than its host, "
-                "which is outside the range of the first-order model of the search.",
+                "which is outside the range of the first-order model that finds the depth of "
+                "investigation and ranks CED positions.",
                 name=name,
                 limit=MAX_CONTRAST,
             )
@@ -72,8 +75,9 @@ def first_order_caveats(earth: Earth, blocks: Sequence[Block]) -> Iterator[Cavea
     for (name, one), (other_name, other) in combinations(charged, 2):
         if one.gap_to(other) < MIN_SEPARATION * min(np.median(one.size_m), np.median(other.size_m)):
             yield OutOfRange(
-                "Targets {name} and {other} are close together, but the first-order model of the "
-                "search ignores their interaction.",
+                "Targets {name} and {other} are close together, but the first-order model, which "
+                "finds the depth of investigation and ranks CED positions, ignores their "
+                "interaction.",
                 name=name,
                 other=other_name,
             )

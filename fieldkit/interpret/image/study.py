@@ -147,7 +147,7 @@ def _warnings(image: ConductivityImage) -> Iterator[str]:
         )
     if numbers := [str(n) for n, each in enumerate(image.anomalies, 1) if each.at_edge]:
         yield _(
-            "These anomalies reach the edge of the imaged volume, so their bodies may lie beyond "
-            "it: {numbers}.",
+            "The anomalies with these numbers touch blank cells or the edge of the mesh, so their "
+            "bodies may extend further than the image shows: {numbers}.",
             numbers=", ".join(numbers),
         )

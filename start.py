@@ -20,7 +20,8 @@ PROJECT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("FIELDKIT_VENV") or PROJECT / ".venv").absolute()
 INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = str(ENVIRONMENT / (INTERPRETER))
-PYTEST = ["pytest", "-n", "auto", "--maxprocesses", "4"]
+# Many tests wait for simulated instruments, so four processes help even on two cores.
+PYTEST = ["pytest", "-n", "4", "--dist", "worksteal"]
 
 
 def install(extras: str) -> None:

@@ -9,6 +9,7 @@ from fieldkit.i18n import choose_language
 
 PROJECT = Path(__file__).parent.parent
 os.environ["FIELDKIT_LANG"] = "en"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `fieldkit.cli.main` does
 
 
 @pytest.fixture(autouse=True)

@@ -156,6 +156,8 @@ def _exit_immediately(code: int) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # The matrices are small, and OpenBLAS's threads are far slower when the cores are busy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         prepare_output(stream)
     serialise_scipy_imports()

@@ -81,7 +81,7 @@ def _body_table(survey: Survey) -> Table:
         for number, body in enumerate(target_bodies(survey), 1)
     ]
     columns = [_("Name"), _("Shape"), _("Easting, northing"), _("Width × length × height, m")]
-    columns += [_("Top"), _("Strike, dip"), _("Property")]
+    columns += [_("Top"), _("Azimuth, dip"), _("Property")]
     return Table(_("Targets"), columns, rows)
 
 

@@ -62,7 +62,7 @@ class Map:
     ) -> None:
         """Plain dots are left out where they would overwrite a label; other markers are not."""
         cells = self.cells(points)
-        if glyph == "·" and self._labelled:
+        if glyph in "·•" and self._labelled:
             cells = cells[:, [(x // 1, y // 1) not in self._labelled for x, y in cells.T.tolist()]]
         columns, rows = cells
         self.canvas.mark(columns, rows, glyph, colour, highlight=highlight)

@@ -69,7 +69,7 @@ def _clock(reading: NormalisedReading) -> str:
 
 def _current(reading: NormalisedReading) -> str:
     current_a = reading.reading.setup.current_a
-    return units.amperes(current_a) if current_a else units.MISSING
+    return (units.amperes(current_a) if current_a else units.MISSING).rjust(7)
 
 
 def _short_reason(verdict: Verdict) -> str:

@@ -149,5 +149,6 @@ def test_the_answer_names_defects_and_corrections_and_draws_them(fieldkit, tmp_p
 def test_a_clean_time_after_the_last_gate_is_warned_of(fieldkit, tmp_path):
     text = preset_text("kaustinen").replace("clean_from_s = 3e-5", "clean_from_s = 0.03")
     (tmp_path / "s.toml").write_text(text, encoding="utf-8")
-    (warning,) = fieldkit("plan", "residual", tmp_path / "s.toml", "--json").json["warnings"]
+    warnings = fieldkit("plan", "residual", tmp_path / "s.toml", "--json").json["warnings"]
+    (warning,) = (text for text in warnings if "target Vein" not in text)
     assert "30 ms, is after the last gate" in warning

@@ -42,7 +42,7 @@ async def test_flags_and_overrides_last_and_are_taken_back(day_file):
     async with terminal(workspace) as screen:
         await screen.until("×  P3-4/1 z")
         assert screen.text.splitlines()[2].startswith("│×  P3-4")
-        assert "40 A   high noise" in screen.text.splitlines()[3]
+        assert "40 A    high noise" in screen.text.splitlines()[3]
         await screen.press("v", "1", *"seen by eye", "enter")
         await screen.until("P3-4/1 z *")
         await screen.until_no_dialog()

@@ -51,7 +51,7 @@ def draw_reading_list(canvas: Canvas, result: QcResult, uids: Sequence[int], sel
         reading = result.curve(uid)
         verdict, here = result.verdict(reading), first + index == selected
         name = f"{reading.label}{' *' * bool(verdict.override)}"
-        details = f"{_clock(reading):5} {_current(reading):6} {_short_reason(verdict)}"
+        details = f"{_clock(reading):5} {_current(reading):7} {_short_reason(verdict)}"
         lines = [f"{name:{NAME_WIDTH}} {details}"] if rows_each == 1 else [name, details]
         top = index * rows_each
         for row, line in enumerate(lines):
@@ -69,7 +69,7 @@ def _clock(reading: NormalisedReading) -> str:
 
 def _current(reading: NormalisedReading) -> str:
     current_a = reading.reading.setup.current_a
-    return (units.amperes(current_a) if current_a else units.MISSING).rjust(7)
+    return units.amperes(current_a) if current_a else units.MISSING
 
 
 def _short_reason(verdict: Verdict) -> str:

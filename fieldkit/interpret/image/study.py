@@ -35,8 +35,8 @@ class ConductivityImage:
 
     `contrast` is Δσ/σ of the background. `weighted` is Δσ times the cell's sensitivity, scaled to
     a peak of 1. `sensitivity` is the signal, in standard errors, of doubling the conductivity in a
-    cube around the cell. The cube's side is half its depth, but at least the cell's width and at
-    most a fifth of the mesh's length.
+    cube around the cell. The cube's side is half its depth, from a twentieth to a fifth of the
+    mesh's length, and at least the cell's width.
     """
 
     readings: SeasonReadings
@@ -86,7 +86,7 @@ def compute_image(
     hosts = np.repeat(1 / earth.resistivities_ohm_m[layers_at(earth, mesh.depths_m)], per_level)
     volumes_m3 = np.repeat(mesh.volumes_m3, per_level)
     largest_m = max(np.ptp(mesh.x_edges), np.ptp(mesh.y_edges)) / 5
-    sides_m = np.maximum(np.minimum(mesh.depths_m / 2, largest_m), mesh.width_m)
+    sides_m = np.maximum(np.minimum(mesh.depths_m / 2, largest_m), max(mesh.width_m, largest_m / 4))
     cubes_m3 = np.repeat(sides_m**3, per_level)
     per_volume = np.sqrt(np.mean(column_norms(system) ** 2, axis=0)) / volumes_m3
     threshold = _MIN_SIGNAL / (hosts * cubes_m3)

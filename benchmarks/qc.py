@@ -14,7 +14,7 @@ import psutil
 
 from fieldkit.qc.result import run_qc
 from fieldkit.report.page import write_report
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.to_model import gates_of
@@ -60,7 +60,7 @@ def peak_bytes() -> int:
 def measure(folder: Path) -> None:
     """Run in a process of its own, so that the peak memory is that of QC alone."""
     start = time.perf_counter()
-    result = run_qc(merge_and_restack([folder]))
+    result = run_qc(restack_positions([folder])[0])
     accepted = result.counts()["accept"]
     ours, megabytes = (
         time.perf_counter() - start,

@@ -176,20 +176,6 @@ def restack_positions(
     return [_with_survey_conflicts(day, survey) for day in days]
 
 
-def merge(
-    paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
-) -> MergedSessions:
-    """`merge_positions` for files that hold one CED position."""
-    return _only_position(merge_positions(paths, survey, progress))
-
-
-def merge_and_restack(
-    paths: Iterable[Path | str], survey: Survey | None = None, progress: Progress = no_progress
-) -> MergedSessions:
-    """`restack_positions` for files that hold one CED position."""
-    return _only_position(restack_positions(paths, survey, progress))
-
-
 def with_corrections(merged: MergedSessions) -> MergedSessions:
     """Apply the corrections in `merged.notes` to the uncorrected readings, and sort by picket."""
     uncorrected = merged.uncorrected or (*merged.readings, *merged.noise_records)
@@ -216,13 +202,6 @@ def write_merged(merged: MergedSessions, path: Path) -> None:
                 output.merge_from(session)
         if merged.survey:
             output.add_survey(merged.survey)
-
-
-def _only_position(positions: Sequence[MergedSessions]) -> MergedSessions:
-    if len(positions) > 1:
-        labels = ", ".join(position.ced for position in positions)
-        raise InputError(_("the files hold several CED positions: {labels}", labels=labels))
-    return positions[0]
 
 
 def _by_position(

@@ -12,7 +12,7 @@ from fieldkit.files.measurements.tsikl import write_tsikl
 from fieldkit.files.measurements.usf.write import write_usf
 from fieldkit.qc import summary
 from fieldkit.qc.result import run_qc
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from tests.acquire.rig import BRISK, SURVEY, Rig, decay_v
 
 TIMES_S = np.geomspace(1e-3, 3e-2, 16)
@@ -109,7 +109,7 @@ def test_a_moved_picket_is_followed_and_satisfies_qc(tmp_path, route):
         crew.accept()
         rig.reopen()
         assert rig.station.view().route.tasks[0].at == pytest.approx((1090, 100), abs=6)
-    judged = run_qc(merge_and_restack([rig.path]))
+    judged = run_qc(restack_positions([rig.path])[0])
     before, after = map(judged.verdict, judged.curves)
     assert before.grade == after.grade == "accept"
     assert "moved" not in [remark.rule for remark in before.remarks]
@@ -132,7 +132,7 @@ def test_a_move_in_one_file_holds_for_a_reading_in_another(tmp_path, route):
         second.do(route(second).controller, "move_picket_here", "A", "a swamp")
 
     def rules(paths, survey=None):
-        judged = run_qc(merge_and_restack(paths, survey))
+        judged = run_qc(restack_positions(paths, survey)[0])
         return [reason.rule for reason in judged.verdict(judged.curves[0]).reasons]
 
     assert "position" in rules([first.path])

@@ -19,7 +19,7 @@ import pytest
 from fieldkit.acquire.station import Ports, Station
 from fieldkit.files.measurements.tsikl import write_tsikl
 from fieldkit.files.measurements.usf import read_usf
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from fieldkit.survey.load import parse_survey
 from tests.acquire.meters import ModbusServer, Printer, words
 
@@ -187,7 +187,7 @@ def day(public_data, tmp_path, monkeypatch):
 
 
 def test_a_day_of_watched_files_with_gps_and_a_meter(day, fieldkit, tmp_path):
-    merged = merge_and_restack([day.path])
+    (merged,) = restack_positions([day.path])
     assert not day.questions
     assert [reading.setup.picket for reading in merged.readings] == PICKETS
     for reading, curve, at in zip(merged.readings, day.curves, day.places, strict=True):

@@ -10,7 +10,7 @@ from fieldkit.files.measurements.tsikl import write_tsikl
 from fieldkit.qc.predicted import PredictedSignals
 from fieldkit.qc.result import run_qc
 from fieldkit.session.corrections.correction import Correction, correction_note
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from tests.acquire.rig import SURVEY, Rig
 
 TIMES_S = np.geomspace(1e-3, 3e-2, 16)
@@ -52,7 +52,7 @@ class Crew(Rig):
         return [row[:2] for row in self.stored() if row[3] == "kept"]
 
     def rules(self):
-        result = run_qc(merge_and_restack([self.path]), modelled=PredictedSignals())
+        result = run_qc(restack_positions([self.path])[0], modelled=PredictedSignals())
         return [[reason.rule for reason in result.verdict(c).reasons] for c in result.curves]
 
 
@@ -88,7 +88,7 @@ def test_a_wrong_header_is_unconfirmed_until_answered_even_after_a_restart(tmp_p
         assert not controller.questions and "unconfirmed" not in crew.rules()[0]
         assert crew.station.view().route.done == {("P2-2", "z")}
         assert crew.stored()[1:] == [("P1-2", "z", 1, "discarded"), ("P2-2", "z", 1, "kept")]
-        (exported,) = merge_and_restack([crew.path]).in_stored_order
+        (exported,) = restack_positions([crew.path])[0].in_stored_order
         assert exported.position.at == pytest.approx(AT["P2-2"], abs=6) and exported.setup.time_s
         assert exported.voltage_v == pytest.approx(reading.voltage_v)
 

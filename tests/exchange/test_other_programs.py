@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fieldkit.files.measurements.tsikl import short_names
-from fieldkit.session.merge import merge
+from fieldkit.session.merge import merge_positions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.records import Event
 from fieldkit.session.store import Session
@@ -40,7 +40,7 @@ def assert_is_the_reading(reading, name):
 
 def test_a_tsikl_file_of_the_first_release_keeps_its_values(fieldkit, saved, day):
     fieldkit("import", saved("old.txt", OLD_EXPORT), "--into", day)
-    assert_is_the_reading(merge([day]).readings[0], NAMES[0])
+    assert_is_the_reading(merge_positions([day])[0].readings[0], NAMES[0])
 
 
 @pytest.mark.parametrize(("option", "side_m"), [((), 1), (("--coil-side", 0.5), 0.5)])
@@ -53,7 +53,9 @@ def test_tsikl_has_the_real_side_and_short_names(fieldkit, saved, day, tmp_path,
     assert float(files[0][4].split()[1]) == side_m
     assert float(files[0][5].split()[0]) == 80 * 50000 / side_m**2
     fieldkit("import", tmp_path / "out", "--into", tmp_path / "back.fks")
-    for reading, name in zip(merge([tmp_path / "back.fks"]).in_stored_order, NAMES, strict=True):
+    for reading, name in zip(
+        merge_positions([tmp_path / "back.fks"])[0].in_stored_order, NAMES, strict=True
+    ):
         assert_is_the_reading(reading, name)
 
 
@@ -69,7 +71,7 @@ def test_gates_move_with_the_pulse_and_back_on_export(fieldkit, saved, day, tmp_
     fieldkit("import", saved("z.imp", PULSE), "--into", day)
     told = fieldkit("import", saved("a.txt", samples.tsikl()), "--into", day, "--json").json
     assert "starts at -0.05 ms" in " ".join(told["files"][0]["assumed"])
-    (reading,) = merge([day]).readings
+    (reading,) = merge_positions([day])[0].readings
     assert_allclose(reading.times_s, [0.15e-3, 0.25e-3, 0.45e-3])
     assert_allclose(reading.setup.pulse.times_s, [-9.95e-3, -8.95e-3, 0, 0.05e-3])
     assert reading.setup.pulse.shares == (0, 2, 2, 0)
@@ -83,7 +85,7 @@ def test_a_pulse_stored_by_the_first_release_keeps_its_meaning(fieldkit, saved, 
     with Session(day, write=True) as session:
         session.add_event(Event("pulse", {"nodes": nodes}))
     fieldkit("import", saved("a.txt", samples.tsikl()), "--into", day)
-    (reading,) = merge([day]).readings
+    (reading,) = merge_positions([day])[0].readings
     assert_allclose(reading.times_s, [0.1e-3, 0.2e-3, 0.4e-3])
     assert reading.setup.pulse.shares == (0, 1, 1, 0)
 
@@ -97,7 +99,9 @@ def test_usf_for_pygimli_gives_each_sounding_its_own_keys(fieldkit, saved, day, 
         assert f"/SOUNDING_NAME:{name}\n" in text
         assert "/POINTS:2\n/END\nTIME, VOLTAGE, ST_DEV\n0.001, 1.875e-05, 1.25e-07\n" in text
     fieldkit("import", out, "--into", tmp_path / "back.fks")
-    for reading, name in zip(merge([tmp_path / "back.fks"]).in_stored_order, NAMES, strict=True):
+    for reading, name in zip(
+        merge_positions([tmp_path / "back.fks"])[0].in_stored_order, NAMES, strict=True
+    ):
         assert_is_the_reading(reading, name)
         assert_allclose(reading.error_v, 1e-5)
 

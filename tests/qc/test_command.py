@@ -11,7 +11,7 @@ from fieldkit.files.places import read_places
 from fieldkit.interpret.maps.cube import apparent_depths
 from fieldkit.qc.result import run_qc
 from fieldkit.report.page import write_report
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from fieldkit.survey.load import parse_survey
 from tests.qc.days import PlantedDay, Recipe
 from tests.qc.recorded import write_day
@@ -44,7 +44,7 @@ def test_the_ore_day_and_its_list(fieldkit, tmp_path):
 def test_the_oil_day_as_its_script_makes_it(fieldkit, tmp_path):
     script = runpy.run_path(str(SAMPLES / "make.py"))
     script["SimulatedDay"](script["STORIES"][1], tmp_path).write()
-    made, kept = (merge_and_restack([folder]).readings for folder in (tmp_path, SAMPLES / "oil"))
+    made, kept = (restack_positions([folder])[0].readings for folder in (tmp_path, SAMPLES / "oil"))
     assert made[7].voltage_v == pytest.approx(kept[7].voltage_v, rel=0.05, abs=1e-7)
     outcome = fieldkit("qc", tmp_path / "*.fks", "--json")
     expected = {"P2-9": "noise", "P3-2": "gain", "P4-4": "polarity", "P6-6": "stabilisation"}

@@ -16,7 +16,7 @@ from fieldkit.interpret.readings import season_readings
 from fieldkit.qc.corrections.proposals import proposed_for_reading
 from fieldkit.qc.result import decide, run_qc, subtraction
 from fieldkit.session.grade import Grade
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from fieldkit.session.reading import label_of
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
@@ -54,7 +54,7 @@ def day(tmp_path):
 
 
 def readings(*paths):
-    return {label_of(reading): reading for reading in merge_and_restack(paths).readings}
+    return {label_of(reading): reading for reading in restack_positions(paths)[0].readings}
 
 
 def negative(*paths):
@@ -117,7 +117,7 @@ def test_every_value_is_corrected_listed_and_undone(fieldkit, day):
     assert (reading.setup.sensor_area_m2, reading.setup.current_a) == (2500, 40)
     assert reading.position.at == (1200, -5)
     assert reading.times_s == pytest.approx(GATES.times + 2e-4)
-    result = run_qc(merge_and_restack([day]))
+    result = run_qc(restack_positions([day])[0])
     (listed,) = fieldkit("correct", day, "--list", "--json").json["corrections"]
     assert (listed["id"], listed["why"]) == (stored.json["corrections"][0]["id"], "log")
     assert listed["author"] == result.day.corrections[0].author
@@ -144,7 +144,7 @@ def test_a_true_ray_current_replaces_the_logged_one(fieldkit, day):
     fieldkit("correct", day, log, "--ray", "3", "--ray-current", "10", "--why", "clamp meter")
     assert "balance" not in rules()
     fieldkit("correct", day, log, "--ray", "1", "--ray-error", "-2", "--why", "clamp meter")
-    merged = merge_and_restack([day, log])
+    (merged,) = restack_positions([day, log])
     assert merged.ray_currents(merged.readings[0]) == pytest.approx([9.8, *[10] * 7])
     assert merged.readings[0].setup.current_a == pytest.approx(79.8)
 
@@ -209,7 +209,7 @@ def test_the_proposed_correction_clears_the_verdict(tmp_path, fault):
     else:
         faulty = planted.with_fault(fault, 14)
     planted.readings[14] = faulty
-    result = run_qc(merge_and_restack([write_day(tmp_path / "day.fks", planted.day)]))
+    result = run_qc(restack_positions([write_day(tmp_path / "day.fks", planted.day)])[0])
     proposed = proposed_for_reading(result, result.curve(good.setup.uid))
     result = decide(result, proposed.note(result.day))
     curve = result.curve(good.setup.uid)
@@ -234,7 +234,7 @@ def anomaly_error(result, true_v):
 def test_the_printed_commands_reveal_the_anomaly_of_the_oil_sample(fieldkit, tmp_path):
     folder = shutil.copytree(SAMPLES / "oil", tmp_path / "oil day")
     commands = fieldkit("qc", folder, "--subtract", "residual", "--json").json["proposed_commands"]
-    before = run_qc(merge_and_restack([folder]))
+    before = run_qc(restack_positions([folder])[0])
     survey = before.day.survey
     receivers = Receivers([c.at for c in before.curves], gates_of(survey), pulse_of(survey))
     true_v = predict(survey, receivers, only=["target", "halo"]).volts()
@@ -242,7 +242,7 @@ def test_the_printed_commands_reveal_the_anomaly_of_the_oil_sample(fieldkit, tmp
     for command in commands:
         words = [word.strip("'\"") for word in shlex.split(command, posix=False)]
         assert fieldkit(*words[1:]).code == 0
-    after = run_qc(merge_and_restack([folder]))
+    after = run_qc(restack_positions([folder])[0])
     assert anomaly_error(before, true_v) > 0.5
     assert anomaly_error(after, true_v) < 0.3
     assert not after.source_fit.faults
@@ -259,7 +259,7 @@ def test_a_fitted_dip_is_subtracted(tmp_path):
     def qc(name, added_v):
         modelled = survey, points, {**volts, "z": volts["z"] + added_v}, anomaly
         path = write_day(tmp_path / name, PlantedDay(recipe, modelled=modelled).day)
-        return run_qc(merge_and_restack([path]))
+        return run_qc(restack_positions([path])[0])
 
     with pytest.raises(InputError, match="within twice its error"):
         subtraction(qc("level.fks", 0), {"dip"})
@@ -270,7 +270,7 @@ def test_a_fitted_dip_is_subtracted(tmp_path):
         np.abs(dip_v).max() / AREA_M2 / survey.ced.current_a, rel=0.25, abs=0
     )
     decide(result, subtraction(result, {"dip"}))
-    result = run_qc(merge_and_restack([tmp_path / "dipping.fks"]))
+    result = run_qc(restack_positions([tmp_path / "dipping.fks"])[0])
     curves = [curve for curve in result.curves if curve.visit == 1]
     subtracted_v = np.array([curve.measured_v - curve.values_v for curve in curves])
     errors = np.linalg.norm(subtracted_v - dip_v, axis=0) / np.linalg.norm(dip_v, axis=0)

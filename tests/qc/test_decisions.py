@@ -7,7 +7,7 @@ from fieldkit.qc import decisions
 from fieldkit.qc.export import checked_readings
 from fieldkit.qc.result import decide, run_qc
 from fieldkit.session.grade import Grade
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from tests.qc.days import PlantedDay, Recipe
 from tests.qc.recorded import write_day
 
@@ -22,7 +22,7 @@ def day_with_spike(tmp_path):
     planted.readings[14] = replace(planted.readings[14], voltage_v=volts)
     path = write_day(tmp_path / "day.fks", planted.day)
     before = path.read_bytes()
-    yield run_qc(merge_and_restack([path])), planted.readings[14].setup.uid
+    yield run_qc(restack_positions([path])[0]), planted.readings[14].setup.uid
     assert path.read_bytes() == before
 
 
@@ -31,7 +31,7 @@ def readings_of(result):
 
 
 def reopened(result):
-    return run_qc(merge_and_restack(result.day.files[:1]))
+    return run_qc(restack_positions(result.day.files[:1])[0])
 
 
 def test_flagging_a_gate_clears_a_spike_and_can_be_undone(day_with_spike):

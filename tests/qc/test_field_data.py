@@ -6,12 +6,12 @@ import pytest
 
 from fieldkit.exchange.importing.import_files import import_files
 from fieldkit.qc.result import run_qc
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 
 
 def imported(public_data, tmp_path, folder):
     import_files(sorted((public_data / "tem" / folder).glob("*.usf")), tmp_path / "day.fks")
-    return merge_and_restack([tmp_path / "day.fks"])
+    return restack_positions([tmp_path / "day.fks"])[0]
 
 
 def failed_rules(day, index=0, factor=1.0):

@@ -5,7 +5,7 @@ import pytest
 
 from fieldkit.errors import InputError
 from fieldkit.qc.result import run_qc
-from fieldkit.session.merge import merge_and_restack, write_merged
+from fieldkit.session.merge import restack_positions, write_merged
 from fieldkit.session.reading import Status
 from fieldkit.session.records import Note
 from fieldkit.session.store import Session
@@ -13,7 +13,7 @@ from tests.qc.recorded import DECAY_V, START_S, record, write_log, write_reading
 
 
 def only_verdict(*paths):
-    judged = run_qc(merge_and_restack(paths))
+    judged = run_qc(restack_positions(paths)[0])
     (curve,) = judged.curves
     return curve, judged.verdict(curve)
 
@@ -26,7 +26,7 @@ def test_blocks_are_normalised_by_the_current_that_flowed(tmp_path):
     shares = np.repeat([0.5, 1.0], 5)
     readings = write_readings(tmp_path / "r.fks", {"uid": 1, "signals": np.outer(shares, DECAY_V)})
     log = write_log(tmp_path / "t.fks", [record(n, [10 * s] * 8) for n, s in enumerate(shares)])
-    (reading,) = merge_and_restack([readings, log]).readings
+    (reading,) = restack_positions([readings, log])[0].readings
     assert reading.setup.current_a == pytest.approx(60)
     assert reading.voltage_v[:5] / 60 == pytest.approx(DECAY_V[:5] / 80, rel=1e-3)
     assert reading.error_v[0] < 1e-4 * DECAY_V[0]
@@ -35,7 +35,7 @@ def test_blocks_are_normalised_by_the_current_that_flowed(tmp_path):
 def test_a_block_that_straddles_records_gets_their_mean(tmp_path):
     one = {"uid": 1, "start_s": START_S + 0.25, "signals": DECAY_V[None]}
     log = write_log(tmp_path / "t.fks", [record(0, [10] * 8), record(1, [14] * 8)])
-    (reading,) = merge_and_restack([write_readings(tmp_path / "r.fks", one), log]).readings
+    (reading,) = restack_positions([write_readings(tmp_path / "r.fks", one), log])[0].readings
     assert reading.setup.current_a == pytest.approx(88)
 
 
@@ -109,13 +109,13 @@ def outline(day):
 
 def test_merging_is_safe_to_repeat_and_changes_no_input(laptops, tmp_path):
     before = {file: file.read_bytes() for file in laptops.iterdir()}
-    day = merge_and_restack([laptops])
+    (day,) = restack_positions([laptops])
     assert outline(day) == [("P1", 1, 3, 10), ("P1", 2, 1, 10), ("P2", 1, 5, 10), ("P10", 1, 2, 10)]
     assert (day.discarded, len(day.noise_records)) == (1, 1)
     for _ in range(2):
         write_merged(day, tmp_path / "all.fks")
-    again = merge_and_restack([tmp_path / "all.fks", laptops / "*.*", laptops / "a.fks"])
-    assert outline(again) == outline(merge_and_restack([tmp_path / "all.fks"])) == outline(day)
+    (again,) = restack_positions([tmp_path / "all.fks", laptops / "*.*", laptops / "a.fks"])
+    assert outline(again) == outline(restack_positions([tmp_path / "all.fks"])[0]) == outline(day)
     assert [note.text for note in again.notes if note.text] == ["from a.fks", "from b.FKS"]
     assert {file: file.read_bytes() for file in laptops.iterdir()} == before
     with pytest.raises(InputError, match="one of the files being merged"):
@@ -126,7 +126,7 @@ def test_a_backup_taken_in_mid_reading_adds_nothing(tmp_path):
     write_readings(tmp_path / "day.fks", {"uid": 1, "signals": np.tile(DECAY_V, (4, 1))})
     shutil.copy(tmp_path / "day.fks", tmp_path / "backup.fks")
     write_readings(tmp_path / "day.fks", {"uid": 1})
-    assert outline(merge_and_restack([tmp_path])) == [("P1", 1, 1, 10)]
+    assert outline(restack_positions([tmp_path])[0]) == [("P1", 1, 1, 10)]
 
 
 @pytest.mark.parametrize(
@@ -134,4 +134,4 @@ def test_a_backup_taken_in_mid_reading_adds_nothing(tmp_path):
 )
 def test_nothing_to_merge_is_refused(tmp_path, name, words):
     with pytest.raises(InputError, match=words):
-        merge_and_restack([tmp_path / name])
+        restack_positions([tmp_path / name])

@@ -15,7 +15,7 @@ from fieldkit.report.instruments import balance_plots
 from fieldkit.session.currents.intervals import intervals_of
 from fieldkit.session.currents.sources import CurrentSource as Source
 from fieldkit.session.currents.sources import current_record
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from fieldkit.session.reading import Position, Reading, Setup
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
@@ -53,7 +53,9 @@ def qc_of(tmp_path):
         write_stacked(tmp_path / "receiver.fks", readings)
         for number, records in enumerate(logs):
             write_log(tmp_path / f"log{number}.fks", records)
-        return run_qc(merge_and_restack([tmp_path], survey and parse_survey(survey, "survey.toml")))
+        return run_qc(
+            restack_positions([tmp_path], survey and parse_survey(survey, "survey.toml"))[0]
+        )
 
     return judge
 
@@ -119,14 +121,14 @@ def test_a_flag_alone_leaves_out_blocks_and_keeps_the_declared_current(tmp_path)
         current_record(Source.STATUS_LOG, START_S + s, 1, (), stabilised=s > 2) for s in range(10)
     ]
     write_readings(write_log(tmp_path / "day.fks", flags), {"uid": 1})
-    result = run_qc(merge_and_restack([tmp_path]))
+    result = run_qc(restack_positions([tmp_path])[0])
     assert (result.day.readings[0].blocks, result.day.readings[0].setup.current_a) == (7, 80)
     assert "no current" in reasons_of(result)["transmitter"].text
 
 
 def test_a_meter_without_gps_is_reported_and_costs_no_blocks(tmp_path):
     meter = [replace(one, synced=False) for one in steady(Source.METER, EVEN)]
-    day = merge_and_restack([write_readings(write_log(tmp_path / "day.fks", meter), {"uid": 1})])
+    (day,) = restack_positions([write_readings(write_log(tmp_path / "day.fks", meter), {"uid": 1})])
     assert (day.readings[0].blocks, day.readings[0].setup.current_a) == (10, pytest.approx(72))
     assert "laptop's clock" in day.warnings[0]
 
@@ -197,12 +199,12 @@ def test_a_wrong_time_zone_is_named_and_its_remedy_works(fieldkit, tmp_path, hea
         "".join([f"{heading},i1,i2\n", *(f"{t:%Y-%m-%d %H:%M:%S},36,36\n" for t in times)])
     )
     fieldkit("import", log, "--into", day)
-    (warning,) = merge_and_restack([day]).warnings
+    (warning,) = restack_positions([day])[0].warnings
     assert "time zone" in warning
     remedy = re.search(r"--clock-error \S+", warning)[0].split()
     assert float(remedy[1]) == hours
     fieldkit("import", log, "--into", day, *remedy)
-    assert not merge_and_restack([day]).warnings
+    assert not restack_positions([day])[0].warnings
     fieldkit("export", day, "--qc", "--format", "csv", "--out", out)
     with out.open(encoding="utf-8-sig") as stream:
         assert {float(row["current_a"]) for row in csv.DictReader(stream)} == {72}

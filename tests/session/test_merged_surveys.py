@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from fieldkit.session.merge import merge, merge_and_restack
+from fieldkit.session.merge import merge_positions, restack_positions
 from fieldkit.session.reading import Reading, Setup
 from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
@@ -22,11 +22,11 @@ def add_reading(path, picket, time_s, survey_name=None):
     return path
 
 
-@pytest.mark.parametrize("merging", [merge, merge_and_restack])
+@pytest.mark.parametrize("merging", [merge_positions, restack_positions])
 def test_each_reading_keeps_the_survey_stored_with_it(tmp_path, merging):
     for picket, name in [("P1", None), ("P2", "first"), ("P3", "second")]:
         path = add_reading(tmp_path / "day.fks", picket, 1.7e9, name)
-    merged = merging([path], survey("given"))
+    (merged,) = merging([path], survey("given"))
     assert merged.survey.name == "given"
     assert [reading.survey.name for reading in merged.readings] == ["second", "first", "second"]
 

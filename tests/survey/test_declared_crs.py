@@ -15,7 +15,7 @@ from fieldkit.errors import InputError
 from fieldkit.exchange.importing.picket_match import PicketMatcher, in_metres_or_wgs84, positions_of
 from fieldkit.files.measurements.sounding import Sounding
 from fieldkit.files.places import PLACES_LIMIT_BYTES
-from fieldkit.session.merge import merge
+from fieldkit.session.merge import merge_positions
 from fieldkit.session.store import Session
 from fieldkit.survey.crs import proposed_zones
 from fieldkit.survey.load import load_survey, parse_survey
@@ -93,7 +93,7 @@ def test_web_mercator_is_refused_but_opens_from_a_session(tmp_path):
         parse_survey(text_of(MERCATOR))
     with Session(tmp_path / "a.fks", write=True) as session:
         session.add_rows("surveys", [("digest", "s.toml", text_of(MERCATOR), "{}", None)])
-    merged = merge([tmp_path / "a.fks"])
+    (merged,) = merge_positions([tmp_path / "a.fks"])
     assert merged.survey.ced.radius_m == 500
     assert any("1.775" in warning for warning in merged.warnings)
 

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from fieldkit.answer import no_progress
-from fieldkit.session.merge import merge_and_restack
+from fieldkit.session.merge import restack_positions
 from fieldkit.ui.acquire.workspace import AcquisitionWorkspace
 from fieldkit.ui.review.pages import ReviewWorkspace, run_qc_on_files
 from tests.qc.days import PlantedDay, Recipe
@@ -29,7 +29,7 @@ async def test_one_key_corrects_a_reading_in_review_and_a_range_is_typed(tmp_pat
         await screen.until("give the reason")
         await screen.press("down", *"spare coil", "enter")
         await screen.until("coil area set to 9500")
-    areas = [reading.setup.sensor_area_m2 for reading in merge_and_restack([path]).readings]
+    areas = [reading.setup.sensor_area_m2 for reading in restack_positions([path])[0].readings]
     assert areas[:3] == [9500, 9500, 10_000]
 
 

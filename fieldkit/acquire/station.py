@@ -1,28 +1,27 @@
 """One laptop: its session file, its instruments and a watched folder."""
 
 import math
-import shutil
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from devices.ports import Address
 from fieldkit import crash
 from fieldkit.acquire.block_store import BlockStore
 from fieldkit.acquire.context import StationContext
 from fieldkit.acquire.controllers.gps import GpsController
-from fieldkit.acquire.controllers.meter import MeterController, check_meter
+from fieldkit.acquire.controllers.meter import MeterController
 from fieldkit.acquire.controllers.receiver import ReceiverController
 from fieldkit.acquire.controllers.transmitter import TransmitterController
 from fieldkit.acquire.currents.ammeters import Ammeters
 from fieldkit.acquire.currents.ray_currents import RayCurrents
-from fieldkit.acquire.currents.watched_logs import WatchedLogs, check_offset
+from fieldkit.acquire.currents.watched_logs import WatchedLogs
+from fieldkit.acquire.disk import check_disk
 from fieldkit.acquire.journal import Journal
+from fieldkit.acquire.ports import MAX_RECEIVERS, NO_PORTS, Ports
 from fieldkit.acquire.route import Route, kept_readings, planned_tasks
 from fieldkit.acquire.settings import AcquisitionSettings, pulse_advice
 from fieldkit.acquire.snapshots import DiskView, Level, StationView, Task
@@ -40,44 +39,9 @@ if TYPE_CHECKING:
     from fieldkit.acquire.controllers.folder_watch import FolderController
     from fieldkit.acquire.live.predictor import LivePredictor
 
-MAX_RECEIVERS = 5
-LOW_DISK_MB = 100
 _PLANNER_WAIT_S = 1.0
 
 Part = TypeVar("Part")
-
-
-@dataclass(frozen=True)
-class Ports:
-    """The ports and folder that are attached at the start. More can be attached later."""
-
-    transmitter: str | None = None
-    receivers: tuple[str, ...] = ()
-    gps: str | None = None
-    watch: Path | None = None
-    meter: str | None = None
-    utc_offset_h: float | None = None
-    """How far the clock of the current logs in the watched folder is ahead of UTC."""
-
-    def check(self, survey: Survey) -> None:
-        """Refuse what cannot work, before a session file is made or a port opened."""
-        if len(self.receivers) > MAX_RECEIVERS:
-            raise InputError(_("A laptop takes at most {most} receivers.", most=MAX_RECEIVERS))
-        ports = filter(None, (self.transmitter, self.gps, self.meter, *self.receivers))
-        for device, count in Counter(Address.parse(port).device for port in ports).most_common(1):
-            if count > 1:
-                raise InputError(_("Port {port} cannot serve two instruments.", port=device))
-        if self.receivers:
-            AcquisitionSettings.of(survey)
-        if self.meter:
-            check_meter(survey, self.meter)
-        if self.utc_offset_h is not None:
-            check_offset(self.utc_offset_h, "--utc-offset")
-        if self.watch and not self.watch.is_dir():
-            raise InputError(_("there is no such folder to watch"), place=self.watch)
-
-
-NO_PORTS = Ports()
 
 
 class Station:
@@ -415,21 +379,10 @@ class Station:
 
     def _poll_laptop(self) -> None:
         postpone_sleep()
-        self._check_disk()
-
-    def _check_disk(self) -> None:
-        path, problem = self.session.path, self.session.write_failure
-        try:
-            folder = path.resolve(strict=True).parent  # Windows reports free space for a folder.
-            free_mb = int(float(f"{shutil.disk_usage(folder).free / 2**20:.2g}"))
-        except OSError:
-            free_mb = None
-            problem = problem or _("The session file is gone from its folder. Make a backup now.")
-        if not problem and free_mb is not None and free_mb < LOW_DISK_MB:
-            problem = _("The disk is nearly full. Free some space.")
-        if problem and not self._disk.problem:
-            self.journal.notify(problem, Level.ALARM)
-        self._disk = DiskView(path, free_mb, problem)
+        disk = check_disk(self.session)
+        if disk.problem and not self._disk.problem:
+            self.journal.notify(disk.problem, Level.ALARM)
+        self._disk = disk
 
 
 def _same(old: Part | None, new: Part) -> Part:

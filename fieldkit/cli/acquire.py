@@ -45,7 +45,8 @@ def command(
     ] = "",
 ) -> None:
     """Record pickets and run the transmitter. You can also choose the ports on screen."""
-    from fieldkit.acquire.station import Ports, Station
+    from fieldkit.acquire.ports import Ports
+    from fieldkit.acquire.station import Station
     from fieldkit.survey.load import load_survey
 
     ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter, utc_offset)

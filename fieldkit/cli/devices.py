@@ -67,7 +67,7 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Run a simulated transmitter, receivers and GPS for `fieldkit acquire`."""
-    from fieldkit.acquire.station import MAX_RECEIVERS
+    from fieldkit.acquire.ports import MAX_RECEIVERS
     from fieldkit.demo.signal_model import demo_survey
     from fieldkit.demo.standalone import Standalone
     from fieldkit.survey.load import load_survey

@@ -9,7 +9,8 @@ from statistics import median
 import pytest
 
 from devices.text_meter import numbers_in
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.ports import Ports
+from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
 from fieldkit.session.currents.combine import combined
 from fieldkit.survey.load import parse_survey

@@ -7,7 +7,7 @@ import pytest
 
 from fieldkit.acquire.currents.ammeters import parse_time
 from fieldkit.acquire.currents.balance_alarms import utc_text
-from fieldkit.acquire.station import Ports
+from fieldkit.acquire.ports import Ports
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.log_files import is_log_file
 from fieldkit.session.currents.sources import CurrentSource, current_record

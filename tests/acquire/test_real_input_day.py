@@ -16,7 +16,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.ports import Ports
+from fieldkit.acquire.station import Station
 from fieldkit.files.measurements.tsikl import write_tsikl
 from fieldkit.files.measurements.usf import read_usf
 from fieldkit.session.merge import restack_positions

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from devices.simulators.gps import SimulatedGps
+from fieldkit.acquire.ports import Ports
 from fieldkit.acquire.settings import AcquisitionSettings
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
 from fieldkit.survey.load import parse_survey
 from tests.acquire.rig import BRISK, ENDLESS, SURVEY, Rig, decay_v

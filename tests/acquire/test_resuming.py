@@ -9,7 +9,8 @@ from tests.acquire.rig import ENDLESS, SURVEY, Rig, decay_v
 
 CREW = """
 import sys
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.ports import Ports
+from fieldkit.acquire.station import Station
 from fieldkit.survey.load import load_survey
 
 survey, into, port = sys.argv[1:]

@@ -3,8 +3,9 @@ import pytest
 
 from devices.link import LinkState
 from devices.messages import Output
+from fieldkit.acquire.ports import Ports
 from fieldkit.acquire.snapshots import Phase
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.station import Station
 from fieldkit.demo.standalone import Standalone
 from fieldkit.errors import InputError
 from fieldkit.survey.load import parse_survey

@@ -9,8 +9,8 @@ from devices.simulators.gps import SimulatedGps
 from devices.simulators.noise import Noise
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import SimulatedTransmitter
+from fieldkit.acquire.ports import Ports
 from fieldkit.acquire.settings import transmitter_settings
-from fieldkit.acquire.station import Ports
 from fieldkit.session.reading import Status
 from fieldkit.session.records import statuses
 from fieldkit.session.store import Session

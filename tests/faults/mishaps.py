@@ -10,8 +10,9 @@ import pytest
 from devices.link import LinkState
 from devices.nmea import DAY_S
 from devices.simulators.clock import Clock
+from fieldkit.acquire.ports import Ports
 from fieldkit.acquire.snapshots import Level, Phase
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
 from fieldkit.session.salvage import salvage
 from tests.devices.bench import decay, until

@@ -3,7 +3,8 @@ import threading
 import pytest
 
 from devices.messages import Output
-from fieldkit.acquire.station import Ports, Station
+from fieldkit.acquire.ports import Ports
+from fieldkit.acquire.station import Station
 from fieldkit.survey.load import parse_survey
 from fieldkit.ui.acquire import start_sequence
 from fieldkit.ui.acquire.workspace import AcquisitionWorkspace

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from fieldkit.acquire.journal import Journal
-from fieldkit.qc.verdicts import Grade, Reason, Verdict
+from fieldkit.qc.verdicts import Grade, Verdict, VerdictReason
 from fieldkit.session.confirmation import unconfirmed
 from fieldkit.session.corrections.apply import with_corrected_names
 from fieldkit.session.corrections.correction import Correction, corrections_in
@@ -34,7 +34,7 @@ class ReadingSummary:
     corrections: tuple[str, ...] = ()
 
 
-def no_signal_in(verdict: Verdict) -> Reason | None:
+def no_signal_in(verdict: Verdict) -> VerdictReason | None:
     return next((reason for reason in verdict.reasons if reason.rule == NO_SIGNAL), None)
 
 

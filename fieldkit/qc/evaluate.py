@@ -18,7 +18,7 @@ from fieldkit.qc.stats.deviation import Deviation
 from fieldkit.qc.stats.noise import DayNoise
 from fieldkit.qc.stats.repeats import COPY_SHARE, Pair, against_repeat, copies_in, pairs_of
 from fieldkit.qc.stats.robust import quantile
-from fieldkit.qc.verdicts import Reason, Verdict
+from fieldkit.qc.verdicts import Verdict, VerdictReason
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from planning.arrays import BoolArray
@@ -98,7 +98,7 @@ def evaluate(
     return ComponentResult(matrix, noise, verdicts, resolver.deviations, resolver.pairs)
 
 
-def _faulty(found: Sequence[Sequence[Reason]]) -> BoolArray:
+def _faulty(found: Sequence[Sequence[VerdictReason]]) -> BoolArray:
     """Which readings fail a rule, not counting the rules that much of the day fails."""
     rules = [{r.rule for r in reasons if r.grade != Grade.ACCEPT} for reasons in found]
     counts = Counter(rule for failed in rules for rule in failed)

@@ -8,7 +8,7 @@ from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.position_check import Offset
 from fieldkit.qc.stats.deviation import Deviation
 from fieldkit.qc.stats.noise import DayNoise
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.restack import BlockCounts
 from fieldkit.survey.settings import QcConfig
@@ -70,4 +70,4 @@ class RuleContext:
         return None
 
 
-Rule = Callable[[RuleContext], Reason | None]
+Rule = Callable[[RuleContext], VerdictReason | None]

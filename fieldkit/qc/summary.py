@@ -14,7 +14,7 @@ from fieldkit.qc.next_day import KINDS, PlannedVisit, length_m, plan_next_day
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.source_faults.text import source_alert, source_data, source_sentences, source_tasks
-from fieldkit.qc.verdicts import Finding, Reason, Verdict
+from fieldkit.qc.verdicts import Finding, Verdict, VerdictReason
 from fieldkit.session.currents.intervals import Basis, stacking_time_s
 from fieldkit.session.currents.match_stacked import LogMatch
 from fieldkit.session.grade import Grade
@@ -155,7 +155,7 @@ def _matching_sentence(matches: Sequence[LogMatch], stacking_s: float) -> str:
     return " ".join(found)
 
 
-def is_unlogged(remark: Reason) -> bool:
+def is_unlogged(remark: VerdictReason) -> bool:
     """Whether a remark says that the whole reading has no transmitter record."""
     return remark.rule == "transmitter" and remark.value == 1
 

@@ -8,7 +8,7 @@ from fieldkit.session.records import Note
 
 
 @dataclass(frozen=True)
-class Reason:
+class VerdictReason:
     """What one rule found. `value` is the measured quantity and `threshold` is its limit."""
 
     rule: str
@@ -26,14 +26,14 @@ class Verdict:
     hand, which replaces the automatic one.
     """
 
-    reasons: tuple[Reason, ...] = ()
-    remarks: tuple[Reason, ...] = ()
+    reasons: tuple[VerdictReason, ...] = ()
+    remarks: tuple[VerdictReason, ...] = ()
     override: Note | None = None
 
     @classmethod
-    def of(cls, found: Iterable[Reason]) -> "Verdict":
+    def of(cls, found: Iterable[VerdictReason]) -> "Verdict":
         """Keep the worst finding of each rule, and sort the findings worst first."""
-        by_rule: dict[str, Reason] = {}
+        by_rule: dict[str, VerdictReason] = {}
         for reason in sorted(found, key=lambda reason: -reason.grade.rank):
             by_rule.setdefault(reason.rule, reason)
         ordered = by_rule.values()

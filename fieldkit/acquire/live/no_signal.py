@@ -12,7 +12,7 @@ from fieldkit.forward.causes import TARGETS
 from fieldkit.i18n import _
 from fieldkit.qc.gate_matrix import spacing_of
 from fieldkit.qc.normalise import kind_of
-from fieldkit.qc.verdicts import Grade, Reason
+from fieldkit.qc.verdicts import Grade, VerdictReason
 from fieldkit.session.reading import Reading
 from fieldkit.session.resample import resampled
 from fieldkit.survey.schema import Survey
@@ -38,7 +38,7 @@ def missing_signal(
     survey: Survey,
     *,
     transmitting: bool = False,
-) -> Reason | None:
+) -> VerdictReason | None:
     """The reason to doubt a reading of pure noise; None if it has a signal or none is expected.
 
     The target is only a hypothesis. If nothing else would give a signal, the grade is review, and
@@ -69,7 +69,7 @@ def missing_signal(
         gates = int((size_v > EXPECTED_MARGIN * detectable_v).sum())
         if gates >= survey.qc.fewest_gates:
             text = f"{_('No signal: is the transmitter on?')} {why}"
-            return Reason(NO_SIGNAL, grade, text, gates, survey.qc.fewest_gates)
+            return VerdictReason(NO_SIGNAL, grade, text, gates, survey.qc.fewest_gates)
     return None
 
 

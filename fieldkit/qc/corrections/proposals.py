@@ -18,7 +18,7 @@ from fieldkit.qc.corrections.command import checked_note
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.result import QcResult
 from fieldkit.qc.stats.deviation import Deviation
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.corrections.correction import Correction
 from fieldkit.session.find_files import session_files
 from fieldkit.session.grade import Grade
@@ -139,7 +139,7 @@ def _holds_only(folder: Path, files: Sequence[Path]) -> bool:
 
 
 def _correction_for(
-    result: QcResult, curve: NormalisedReading, reason: Reason
+    result: QcResult, curve: NormalisedReading, reason: VerdictReason
 ) -> Correction | None:
     component = result.components[curve.kind]
     deviation = component.deviations.get(component.matrix.curves.index(curve))

@@ -1,4 +1,4 @@
-"""The QC rules. Each takes a `RuleContext` and returns a `Reason`, or None if it finds nothing."""
+"""The QC rules. Each takes a `RuleContext` and returns a `VerdictReason` or None."""
 
 from fieldkit.qc.rule_context import Rule
 from fieldkit.qc.rules import (

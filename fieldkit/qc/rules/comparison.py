@@ -11,7 +11,7 @@ from fieldkit.i18n import _
 from fieldkit.qc.normalise import NormalisedReading
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.deviation import MISFIT_FACTORS, Deviation
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.grade import Grade
 from fieldkit.session.resample import resampled
 from fieldkit.units import distinct, metres, seconds
@@ -24,7 +24,7 @@ TURNED_MISFIT = 0.15
 """The relative error allowed in fitting a reading as a mixture of two components."""
 
 
-def duplicate(context: RuleContext) -> Reason | None:
+def duplicate(context: RuleContext) -> VerdictReason | None:
     if not (copy := context.copy):
         return None
     text = _(
@@ -33,10 +33,10 @@ def duplicate(context: RuleContext) -> Reason | None:
     )
     missing = copy.resolved and copy.other.picket != context.curve.picket
     grade = Grade.REMEASURE if missing else Grade.REVIEW
-    return Reason("duplicate", grade, text, copy.value, copy.threshold)
+    return VerdictReason("duplicate", grade, text, copy.value, copy.threshold)
 
 
-def polarity(context: RuleContext) -> Reason | None:
+def polarity(context: RuleContext) -> VerdictReason | None:
     found = context.significant_deviation("polarity", "gain", "unlike")
     if not found or not _is_reversed(found):
         return None
@@ -46,10 +46,10 @@ def polarity(context: RuleContext) -> Reason | None:
         gain=found.gain,
         reference=_reference(context, found),
     )
-    return Reason("polarity", _grade(context, found, Grade.REVIEW), text, found.gain, 0.0)
+    return VerdictReason("polarity", _grade(context, found, Grade.REVIEW), text, found.gain, 0.0)
 
 
-def turned(context: RuleContext) -> Reason | None:
+def turned(context: RuleContext) -> VerdictReason | None:
     found = context.significant_deviation("gain", "unlike")
     if not found or (angle := _turn_deg(context, found)) is None:
         return None
@@ -61,10 +61,10 @@ def turned(context: RuleContext) -> Reason | None:
         reference=_reference(context, found),
         **distinct(gain=found.gain, limit=1 / context.limits.gain_factor),
     )
-    return Reason("turned", _grade(context, found), text, angle, limit)
+    return VerdictReason("turned", _grade(context, found), text, angle, limit)
 
 
-def gain(context: RuleContext) -> Reason | None:
+def gain(context: RuleContext) -> VerdictReason | None:
     found, limit = context.significant_deviation("gain"), context.limits.gain_factor
     if not found or (_is_reversed(found) and found.gain > -REVERSED_GAIN_FACTOR):
         return None
@@ -75,12 +75,12 @@ def gain(context: RuleContext) -> Reason | None:
         reference=_reference(context, found),
         **distinct(gain=magnitude, low=1 / limit, high=limit),
     )
-    return Reason(
+    return VerdictReason(
         "gain", _grade(context, found), text, magnitude, limit if magnitude > 1 else 1 / limit
     )
 
 
-def time_shift(context: RuleContext) -> Reason | None:
+def time_shift(context: RuleContext) -> VerdictReason | None:
     if not (found := context.significant_deviation("shift")):
         return None
     text = _(
@@ -89,12 +89,12 @@ def time_shift(context: RuleContext) -> Reason | None:
         shift=seconds(abs(found.shift_s)),
         **_misfit(context, found),
     )
-    return Reason(
+    return VerdictReason(
         "timing", _grade(context, found), text, found.misfit, _misfit_limit(context, found)
     )
 
 
-def clipped(context: RuleContext) -> Reason | None:
+def clipped(context: RuleContext) -> VerdictReason | None:
     if not (found := context.significant_deviation("clip")):
         return None
     text = _(
@@ -102,12 +102,12 @@ def clipped(context: RuleContext) -> Reason | None:
         "the receiver was saturated.",
         **_misfit(context, found),
     )
-    return Reason(
+    return VerdictReason(
         "saturation", _grade(context, found), text, found.misfit, _misfit_limit(context, found)
     )
 
 
-def neighbour_misfit(context: RuleContext) -> Reason | None:
+def neighbour_misfit(context: RuleContext) -> VerdictReason | None:
     found = context.significant_deviation("unlike", "spike")
     if not found or found.from_repeat or _is_reversed(found):
         return None
@@ -119,10 +119,10 @@ def neighbour_misfit(context: RuleContext) -> Reason | None:
     )
     grade = Grade.ACCEPT if context.confirmed else Grade.REVIEW
     rule = "spike" if found.fault == "spike" else "neighbours"
-    return Reason(rule, grade, text, found.misfit, _misfit_limit(context, found))
+    return VerdictReason(rule, grade, text, found.misfit, _misfit_limit(context, found))
 
 
-def repeat(context: RuleContext) -> Reason | None:
+def repeat(context: RuleContext) -> VerdictReason | None:
     if not (conflict := context.repeat):
         return None
     numbers = {
@@ -138,10 +138,10 @@ def repeat(context: RuleContext) -> Reason | None:
     else:
         text = _("Differs from its repeat {other} by {share:.0%} (limit {limit:.0%}).", **numbers)
     grade = Grade.REMEASURE if conflict.resolved else Grade.REVIEW
-    return Reason("repeat", grade, text, conflict.value, conflict.threshold)
+    return VerdictReason("repeat", grade, text, conflict.value, conflict.threshold)
 
 
-def repeat_position(context: RuleContext) -> Reason | None:
+def repeat_position(context: RuleContext) -> VerdictReason | None:
     if not (conflict := context.distant_repeat):
         return None
     text = _(
@@ -150,7 +150,7 @@ def repeat_position(context: RuleContext) -> Reason | None:
         other=conflict.other.label,
         limit=metres(conflict.threshold),
     )
-    return Reason("position", Grade.REVIEW, text, conflict.value, conflict.threshold)
+    return VerdictReason("position", Grade.REVIEW, text, conflict.value, conflict.threshold)
 
 
 def _is_reversed(found: Deviation) -> bool:

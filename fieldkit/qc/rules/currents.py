@@ -5,7 +5,7 @@ import numpy as np
 from fieldkit.i18n import _
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.rules.recording import grade_for_lost_blocks
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.currents.intervals import Basis
 from fieldkit.session.currents.match_stacked import STATED_CURRENT_SHARE, LogMatch
 from fieldkit.session.currents.sources import source_name
@@ -16,7 +16,7 @@ NEGLIGIBLE_GAP = 0.05
 """Uneven time steps leave gaps of up to this share of an interval."""
 
 
-def stabilisation(context: RuleContext) -> Reason | None:
+def stabilisation(context: RuleContext) -> VerdictReason | None:
     if match := context.day.matches.get(context.curve.uid):
         return _stacked_stabilisation(match, context.limits.lost_block_share)
     if not (counts := context.block_counts) or not (lost := counts.unstable + counts.idle):
@@ -42,10 +42,10 @@ def stabilisation(context: RuleContext) -> Reason | None:
             "{share:.0%} (limit {limit:.0%}).",
             **numbers,
         )
-    return Reason("stabilisation", grade_for_lost_blocks(context, lost), text, share, limit)
+    return VerdictReason("stabilisation", grade_for_lost_blocks(context, lost), text, share, limit)
 
 
-def transmitter_record(context: RuleContext) -> Reason | None:
+def transmitter_record(context: RuleContext) -> VerdictReason | None:
     """A gap in a log calls for a review; a day with no log at all gets only a remark."""
     counts, limit = context.block_counts, context.limits.lost_block_share
     match, has_log = (
@@ -56,7 +56,7 @@ def transmitter_record(context: RuleContext) -> Reason | None:
         return _stacked_record(match, limit)
     if counts is None or not (has_log or counts.total_a):
         text = _("There is no transmitter record, so the declared current is used.")
-        return Reason("transmitter", Grade.ACCEPT, text, 1.0, limit)
+        return VerdictReason("transmitter", Grade.ACCEPT, text, 1.0, limit)
     if not counts.unlogged:
         return None if counts.total_a or counts.idle else _no_currents(limit)
     share = counts.unlogged / counts.blocks
@@ -67,12 +67,12 @@ def transmitter_record(context: RuleContext) -> Reason | None:
         blocks=counts.blocks,
         **distinct(share=share, limit=limit),
     )
-    return Reason(
+    return VerdictReason(
         "transmitter", Grade.REVIEW if share > limit else Grade.ACCEPT, text, share, limit
     )
 
 
-def balance(context: RuleContext) -> Reason | None:
+def balance(context: RuleContext) -> VerdictReason | None:
     """Compare the rays with their target currents, which a trim or the survey may make unequal.
 
     A ray whose current has been corrected is left out, since the correction replaces its log.
@@ -99,10 +99,10 @@ def balance(context: RuleContext) -> Reason | None:
     # A reading with only a date may have been taken before or after the log.
     is_timed = match is None or match.interval.basis != Basis.DATE
     grade = Grade.REMEASURE if is_timed and abs(deviations[worst]) > 2 * limit else Grade.REVIEW
-    return Reason("balance", grade, text, float(abs(deviations[worst])), limit)
+    return VerdictReason("balance", grade, text, float(abs(deviations[worst])), limit)
 
 
-def stated_current(context: RuleContext) -> Reason | None:
+def stated_current(context: RuleContext) -> VerdictReason | None:
     """Which current a stacked reading was normalised by, and over which interval."""
     match = context.day.matches.get(context.curve.uid)
     if not match or match.total_a is None or match.source is None:
@@ -124,12 +124,12 @@ def stated_current(context: RuleContext) -> Reason | None:
         )
     else:
         text = _("Normalised by {logged} ({source}).", **values)
-    return Reason(
+    return VerdictReason(
         "current", Grade.ACCEPT, _with_interval(text, match), difference, STATED_CURRENT_SHARE
     )
 
 
-def _stacked_stabilisation(match: LogMatch, limit: float) -> Reason | None:
+def _stacked_stabilisation(match: LogMatch, limit: float) -> VerdictReason | None:
     """Nothing can be left out of a finished stack, so any loss calls for a review."""
     if not (share := match.idle_share + match.unstable_share):
         return None
@@ -147,10 +147,10 @@ def _stacked_stabilisation(match: LogMatch, limit: float) -> Reason | None:
             **numbers,
         )
     grade = Grade.REMEASURE if share > limit else Grade.REVIEW
-    return Reason("stabilisation", grade, _with_interval(text, match), share, limit)
+    return VerdictReason("stabilisation", grade, _with_interval(text, match), share, limit)
 
 
-def _stacked_record(match: LogMatch, limit: float) -> Reason | None:
+def _stacked_record(match: LogMatch, limit: float) -> VerdictReason | None:
     share = 1 - match.logged_share
     if share > NEGLIGIBLE_GAP:
         text = _(
@@ -158,13 +158,13 @@ def _stacked_record(match: LogMatch, limit: float) -> Reason | None:
             **distinct(share=share, limit=limit),
         )
         grade = Grade.REVIEW if share > limit else Grade.ACCEPT
-        return Reason("transmitter", grade, _with_interval(text, match), share, limit)
+        return VerdictReason("transmitter", grade, _with_interval(text, match), share, limit)
     return None if match.total_a else _no_currents(limit, match)
 
 
-def _no_currents(limit: float, match: LogMatch | None = None) -> Reason:
+def _no_currents(limit: float, match: LogMatch | None = None) -> VerdictReason:
     text = _("The log gives no current for this reading, so the declared current is used.")
-    return Reason("transmitter", Grade.ACCEPT, _with_interval(text, match), 0.0, limit)
+    return VerdictReason("transmitter", Grade.ACCEPT, _with_interval(text, match), 0.0, limit)
 
 
 def _with_interval(text: str, match: LogMatch | None) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from fieldkit.i18n import _
 from fieldkit.qc.decisions import PARTS
 from fieldkit.qc.rule_context import RuleContext
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.grade import Grade
 from fieldkit.units import distinct
 
@@ -14,21 +14,23 @@ RESIDUAL_SHARE = 0.1
 model is not exact."""
 
 
-def residual(context: RuleContext) -> Reason | None:
+def residual(context: RuleContext) -> VerdictReason | None:
     return _dominated_by(context, "residual", RESIDUAL_SHARE)
 
 
-def relief(context: RuleContext) -> Reason | None:
+def relief(context: RuleContext) -> VerdictReason | None:
     survey = context.day.survey
     return _dominated_by(context, "relief", survey.tolerance.relief_share) if survey else None
 
 
-def pipeline(context: RuleContext) -> Reason | None:
+def pipeline(context: RuleContext) -> VerdictReason | None:
     survey = context.day.survey
     return _dominated_by(context, "pipeline", survey.tolerance.pipeline_share) if survey else None
 
 
-def _dominated_by(context: RuleContext, part: str, left_after_subtraction: float) -> Reason | None:
+def _dominated_by(
+    context: RuleContext, part: str, left_after_subtraction: float
+) -> VerdictReason | None:
     """Report a reading if one modelled signal dominates most of its gates.
 
     A gate is dominated if that signal is well above the noise, the remainder of the reading and the
@@ -60,4 +62,4 @@ def _dominated_by(context: RuleContext, part: str, left_after_subtraction: float
         gates=has_signal.sum(),
         **distinct(share=share, limit=limits.ruled_share),
     )
-    return Reason(part, Grade.REVIEW, text, share, limits.ruled_share)
+    return VerdictReason(part, Grade.REVIEW, text, share, limits.ruled_share)

@@ -5,7 +5,7 @@ import numpy as np
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc.rule_context import RuleContext
 from fieldkit.qc.stats.robust import median
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.grade import Grade
 from fieldkit.units import distinct, seconds, volts
 
@@ -15,13 +15,13 @@ SEVERE_FACTOR = 1.5
 """Noise this many times beyond its limit, in either direction, is severe. Empirical."""
 
 
-def dead(context: RuleContext) -> Reason | None:
+def dead(context: RuleContext) -> VerdictReason | None:
     """A constant reading, or one with too little noise. A working coil always records noise."""
     values = context.curve.measured_v[context.curve.valid]
     limit = 1 / (SEVERE_FACTOR * context.noise.limit(context.limits))
     if len(values) > 1 and not np.ptp(values):
         text = _("Every gate reads {value}: the coil is not connected.", value=volts(values[0]))
-        return Reason("dead", Grade.REMEASURE, text, 0.0, limit)
+        return VerdictReason("dead", Grade.REMEASURE, text, 0.0, limit)
     if not (ratio := float(context.noise.adjusted_ratios[context.row])) < limit:
         return None
     if context.noise.usable[context.row].sum() >= context.limits.fewest_gates:
@@ -31,10 +31,10 @@ def dead(context: RuleContext) -> Reason | None:
         "(minimum {limit:.2g}). Check the coil, its cable and the gain.",
         **distinct(ratio=ratio, limit=limit),
     )
-    return Reason("dead", Grade.REVIEW, text, ratio, limit)
+    return VerdictReason("dead", Grade.REVIEW, text, ratio, limit)
 
 
-def noise(context: RuleContext) -> Reason | None:
+def noise(context: RuleContext) -> VerdictReason | None:
     stated, limit = (
         float(context.noise.adjusted_ratios[context.row]),
         context.noise.limit(context.limits),
@@ -53,7 +53,7 @@ def noise(context: RuleContext) -> Reason | None:
         )
     else:
         return None
-    return Reason(
+    return VerdictReason(
         "noise",
         Grade.REMEASURE if ratio > SEVERE_FACTOR * limit else Grade.REVIEW,
         text,
@@ -62,7 +62,7 @@ def noise(context: RuleContext) -> Reason | None:
     )
 
 
-def weak_signal(context: RuleContext) -> Reason | None:
+def weak_signal(context: RuleContext) -> VerdictReason | None:
     """Noise that hides a signal which the neighbours predict and the usual noise would not hide."""
     limits, noise = context.limits, context.noise
     if not context.deviation or not noise.adjusted_ratios[context.row] > np.sqrt(
@@ -84,10 +84,10 @@ def weak_signal(context: RuleContext) -> Reason | None:
         limit=limits.fewest_gates,
         usual=with_usual_noise,
     )
-    return Reason("weak", Grade.REMEASURE, text, usable, limits.fewest_gates)
+    return VerdictReason("weak", Grade.REMEASURE, text, usable, limits.fewest_gates)
 
 
-def lost_gates(context: RuleContext) -> Reason | None:
+def lost_gates(context: RuleContext) -> VerdictReason | None:
     """Too many gates are missing, masked or flagged, compared with the day's other readings."""
     count, usual = int(context.curve.valid.sum()), context.matrix.usual_gates
     minimum = min(context.limits.fewest_gates, usual)
@@ -102,7 +102,7 @@ def lost_gates(context: RuleContext) -> Reason | None:
         usual=usual,
         limit=limit,
     )
-    return Reason(
+    return VerdictReason(
         "gates",
         Grade.REMEASURE if count < max(minimum, limit / 2) else Grade.REVIEW,
         text,
@@ -111,7 +111,7 @@ def lost_gates(context: RuleContext) -> Reason | None:
     )
 
 
-def jumps(context: RuleContext) -> Reason | None:
+def jumps(context: RuleContext) -> VerdictReason | None:
     scores = np.nan_to_num(context.noise.jumps[context.row])
     if (score := float(scores.max())) <= 1:
         return None
@@ -121,10 +121,10 @@ def jumps(context: RuleContext) -> Reason | None:
         time=seconds(context.matrix.times_s[scores.argmax()]),
         ratio=score,
     )
-    return Reason("spike", Grade.REVIEW, text, score, 1.0)
+    return VerdictReason("spike", Grade.REVIEW, text, score, 1.0)
 
 
-def flat_top(context: RuleContext) -> Reason | None:
+def flat_top(context: RuleContext) -> VerdictReason | None:
     """Saturation that the receiver did not report: the largest gates are exactly equal."""
     curve = context.curve
     amplitudes, errors = np.abs(curve.measured_v[curve.valid]), curve.errors_v[curve.valid]
@@ -151,4 +151,4 @@ def flat_top(context: RuleContext) -> Reason | None:
         level=volts(top / abs(curve.scale)),
         count=count,
     )
-    return Reason("saturation", Grade.REMEASURE, text, count, 1)
+    return VerdictReason("saturation", Grade.REMEASURE, text, count, 1)

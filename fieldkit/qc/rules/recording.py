@@ -2,13 +2,13 @@
 
 from fieldkit.i18n import _, ngettext
 from fieldkit.qc.rule_context import RuleContext
-from fieldkit.qc.verdicts import Reason
+from fieldkit.qc.verdicts import VerdictReason
 from fieldkit.session.grade import Grade
 from fieldkit.session.reading import Status
 from fieldkit.units import distinct, seconds
 
 
-def saturation(context: RuleContext) -> Reason | None:
+def saturation(context: RuleContext) -> VerdictReason | None:
     """An imported file's mask may mean anything, so only a receiver's own flags count here."""
     curve = context.curve
     saturated = curve.reading.masked & ~curve.flagged
@@ -24,10 +24,10 @@ def saturation(context: RuleContext) -> Reason | None:
         **distinct(share=share, limit=limit),
     )
     grade = Grade.REMEASURE if share > limit else Grade.REVIEW
-    return Reason("saturation", grade, text, share, limit)
+    return VerdictReason("saturation", grade, text, share, limit)
 
 
-def sync(context: RuleContext) -> Reason | None:
+def sync(context: RuleContext) -> VerdictReason | None:
     if not (counts := context.block_counts) or not counts.unsynced:
         return None
     share, limit = counts.unsynced / counts.blocks, context.limits.lost_block_share
@@ -37,10 +37,12 @@ def sync(context: RuleContext) -> Reason | None:
         blocks=counts.blocks,
         **distinct(share=share, limit=limit),
     )
-    return Reason("sync", grade_for_lost_blocks(context, counts.unsynced), text, share, limit)
+    return VerdictReason(
+        "sync", grade_for_lost_blocks(context, counts.unsynced), text, share, limit
+    )
 
 
-def unfinished(context: RuleContext) -> Reason | None:
+def unfinished(context: RuleContext) -> VerdictReason | None:
     if context.curve.reading.status != Status.OPEN or not context.block_counts:
         return None
     text = ngettext(
@@ -48,7 +50,7 @@ def unfinished(context: RuleContext) -> Reason | None:
         "The operator neither kept nor discarded this reading, which has {count} blocks.",
         context.block_counts.blocks,
     )
-    return Reason("unfinished", Grade.ACCEPT, text, context.block_counts.blocks, 0)
+    return VerdictReason("unfinished", Grade.ACCEPT, text, context.block_counts.blocks, 0)
 
 
 def grade_for_lost_blocks(context: RuleContext, lost: int) -> Grade:

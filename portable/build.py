@@ -9,7 +9,10 @@ import tempfile
 from pathlib import Path
 
 from fieldkit import __version__
-from portable.licences import python_components, wheel_components, write_licences
+from portable.conda import create_environment, find_micromamba
+from portable.errors import BuildError
+from portable.libraries import identify_dlls
+from portable.licences import library_components, python_component, wheel_components, write_licences
 
 PROJECT = Path(__file__).resolve().parents[1]
 NAME = f"fieldkit-{__version__}-windows"
@@ -18,20 +21,8 @@ CONDA_PYTHON = "python=3.11"
 _UNUSED_IN_PYTHON = shutil.ignore_patterns(
     *("site-packages", "sitecustomize.py", "__pycache__", "*.pdb", "test", "_test*"),
     *("ensurepip", "idlelib", "tkinter", "turtledemo", "_tkinter.pyd"),
+    *("tcl*.dll", "tk*.dll", "libtommath.dll"),
 )
-
-
-class BuildError(Exception):
-    """A failure that the user can correct."""
-
-
-def download_python(target: Path) -> Path:
-    if not (micromamba := shutil.which("micromamba")):
-        raise BuildError("Install micromamba, or name a folder of Windows Python with --python.")
-    options = ["--yes", "--quiet", "--override-channels", "--channel", "conda-forge"]
-    place = ["--platform", "win-64", "--prefix", str(target)]
-    subprocess.run([micromamba, "create", *options, *place, CONDA_PYTHON], check=True)
-    return target
 
 
 def python_version(folder: Path) -> str:
@@ -51,7 +42,8 @@ def copy_python(source: Path, target: Path, version: str) -> None:
     # conda keeps libraries in Library/bin. Beside python.exe they are found without a PATH.
     for pattern in ("Library/bin/*.dll", "*.dll", "*.pyd", "python3*.zip", "python.exe"):
         for file in source.glob(pattern):
-            shutil.copyfile(file, target / file.name)
+            if not _UNUSED_IN_PYTHON(source, [file.name]):
+                shutil.copyfile(file, target / file.name)
     for name in ("DLLs", "Lib"):
         if (source / name).is_dir():
             shutil.copytree(source / name, target / name, ignore=_UNUSED_IN_PYTHON)
@@ -93,17 +85,22 @@ def copy_launchers_and_manual(target: Path) -> None:
 
 
 def build(python: Path | None, out: Path) -> Path:
+    find_micromamba()
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary) / NAME
+        scratch = Path(temporary)
+        folder = scratch / NAME
         print("Copying Python", file=sys.stderr)
-        source = python or download_python(Path(temporary) / "conda")
+        source = python or create_environment(scratch / "python", "win-64", [CONDA_PYTHON])
         version = python_version(source)
         copy_python(source, folder / "python", version)
         print("Installing the packages", file=sys.stderr)
         install_packages(folder / "packages", version)
-        components = [*python_components(source, version), *wheel_components(folder / "packages")]
-        write_licences(components, folder / "licences")
+        print("Collecting the licences", file=sys.stderr)
+        dlls = identify_dlls(folder)
+        components = [python_component(source, version), *wheel_components(folder / "packages")]
+        components += library_components(set(dlls.values()), scratch)
+        write_licences(components, dlls, folder / "licences")
         copy_launchers_and_manual(folder)
         print("Compressing", file=sys.stderr)
         archive = shutil.make_archive(str(folder), "zip", temporary, NAME)
@@ -116,7 +113,7 @@ def main() -> None:
         "--python",
         type=Path,
         metavar="FOLDER",
-        help="A folder of 64-bit Windows Python. Default: download it with micromamba.",
+        help="A folder of 64-bit Windows Python. Default: download it from conda-forge.",
     )
     parser.add_argument(
         "--out",

@@ -1,42 +1,44 @@
 """Collecting the licences of the software in the portable folder."""
 
-import json
 import re
 import shutil
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import distributions
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
-_LICENCE_FILE = re.compile(r"licen[cs]e|copying|notice", re.IGNORECASE)
+from portable.conda import unpack_packages
+from portable.errors import BuildError
+from portable.libraries import CONDA_LIBRARIES, PUBLIC_DOMAIN, WINDOWS_ONLY
+
+_LICENCE_FILE = re.compile(r"licen[cs]e|copying|notice|pdfcorefonts.readme", re.IGNORECASE)
+# The main licence files of these packages refer to further terms among their documents.
+_FURTHER_TERMS = {
+    "libjpeg-turbo": "share/doc/libjpeg-turbo/README.ijg",
+    "pcre2": "share/doc/pcre2/LICENCE.md",
+}
+_INTRODUCTION = """\
+The software in this folder, and its licences
+
+Each entry gives a package or library, the folder here that holds its licence texts, and the DLLs
+to which they apply. The fonts are covered under matplotlib. The texts for a library come from its
+conda-forge package, whose version may differ from that of the DLL.
+
+This software is based in part on the work of the Independent JPEG Group.
+"""
 
 
 @dataclass(frozen=True)
 class Component:
-    """A bundled package. Its licence `files` are given relative to `folder`.
-
-    `libraries` are other projects' compiled libraries that the package includes.
-    """
+    """A bundled package or library, with its licence files."""
 
     name: str
-    version: str
-    licence: str
-    folder: Path
+    description: str
     files: list[Path]
-    libraries: tuple[str, ...] = ()
 
 
-def python_components(source: Path, version: str) -> Iterator[Component]:
-    """Python itself and, if it came from conda-forge, the libraries that were installed with it."""
-    files = [file.relative_to(source) for file in source.glob("LICENSE*")]
-    yield Component("Python", version, "PSF-2.0", source, files)
-    for record in sorted(source.glob("conda-meta/*.json")):
-        package = json.loads(record.read_text("utf-8"))
-        if package["name"] != "python" and any(name.endswith(".dll") for name in package["files"]):
-            folder = Path(package.get("extracted_package_dir", source)) / "info" / "licenses"
-            files = [file.relative_to(folder) for file in folder.rglob("*") if file.is_file()]
-            yield Component(package["name"], package["version"], package["license"], folder, files)
+def python_component(source: Path, version: str) -> Component:
+    return Component("Python", f"version {version}, PSF-2.0", sorted(source.glob("LICENSE*")))
 
 
 def wheel_components(packages: Path) -> Iterator[Component]:
@@ -44,36 +46,45 @@ def wheel_components(packages: Path) -> Iterator[Component]:
         if each.name == "ced-fieldkit":
             continue
         files = [
-            Path(file)
+            packages / file
             for file in each.files or ()
             if _LICENCE_FILE.search(str(file)) and file.suffix not in (".py", ".pyi")
         ]
         metadata = each.metadata.json
         stated = str(metadata.get("license_expression") or metadata.get("license") or "")
-        licence = stated if 0 < len(stated) < 60 and "\n" not in stated else "see its files"
-        libraries = tuple(
-            re.sub(r"-[0-9a-f]{32}$", "", file.stem)
-            for file in each.files or ()
-            if file.parent.suffix == ".libs" and file.suffix == ".dll"
-        )
-        yield Component(each.name, each.version, licence, packages, files, libraries)
+        licence = f", {stated}" if 0 < len(stated) < 60 and "\n" not in stated else ""
+        yield Component(each.name, f"version {each.version}{licence}", files)
 
 
-def write_licences(components: list[Component], target: Path) -> None:
-    """Copy each component's licence files into a folder of its own, and write a list of all."""
+def library_components(names: set[str], scratch: Path) -> Iterator[Component]:
+    """Download the licences of those of `names` that are libraries on conda-forge."""
+    names = names & CONDA_LIBRARIES.keys()
+    yield from (Component(name, "in the public domain", []) for name in names & PUBLIC_DOMAIN)
+    # A library has the same licence on every system, and conda-forge has the most for Linux.
+    platforms = {"win-64": names & WINDOWS_ONLY, "linux-64": names - WINDOWS_ONLY - PUBLIC_DOMAIN}
+    for platform, wanted in platforms.items():
+        folders = unpack_packages(wanted, platform, scratch / platform) if wanted else {}
+        for name in wanted:
+            files = sorted(filter(Path.is_file, folders[name].glob("info/licenses/**/*")))
+            if name in _FURTHER_TERMS:
+                files.append(folders[name] / _FURTHER_TERMS[name])
+            yield Component(name, f"a library (texts from {folders[name].name})", files)
+
+
+def write_licences(components: list[Component], dlls: dict[Path, str], target: Path) -> None:
+    """Copy each component's licence files into a folder of its own, and write the index."""
+    names = {each.name for each in components} | set(dlls.values())
+    if missing := names - {each.name for each in components if each.files} - PUBLIC_DOMAIN:
+        raise BuildError(f"No licence file was found for {', '.join(sorted(missing))}.")
     target.mkdir()
-    lines = []
+    lines = [_INTRODUCTION]
     for each in sorted(components, key=lambda each: each.name.lower()):
+        lines.append(f"{each.name}: {each.description}")
+        if each.files:
+            (target / each.name).mkdir()
+            lines.append(f"    Licence texts: licences\\{each.name}")
         for number, file in enumerate(each.files, 1):
             # Numbered names keep the paths short enough for Windows.
-            copy = target / each.name / f"{number}-{file.name}"
-            copy.parent.mkdir(exist_ok=True)
-            shutil.copyfile(each.folder / file, copy)
-        line = f"{each.name} {each.version}: {each.licence}"
-        if not each.files:
-            line += " (the package has no licence file)"
-            print(line, file=sys.stderr)
-        lines.append(line + "\n")
-        if each.libraries:
-            lines.append(f"    Includes, under their own licences: {', '.join(each.libraries)}\n")
-    (target / "CONTENTS.txt").write_text("".join(lines), "utf-8-sig", newline="\r\n")
+            shutil.copyfile(file, target / each.name / f"{number}-{file.name}")
+        lines += [f"    {PureWindowsPath(dll)}" for dll, name in dlls.items() if name == each.name]
+    (target / "CONTENTS.txt").write_text("\n".join(lines) + "\n", "utf-8-sig", newline="\r\n")

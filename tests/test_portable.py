@@ -1,14 +1,15 @@
 """The parts of the portable folder that need neither Windows nor a download."""
 
-import json
 import os
 from pathlib import Path
 
 import pytest
 
 from fieldkit.cli.portable import isolate_libraries, leave_program_folder
-from portable.build import BuildError, copy_launchers_and_manual, copy_python, python_version
-from portable.licences import python_components, wheel_components, write_licences
+from portable import licences
+from portable.build import copy_launchers_and_manual, copy_python, python_version
+from portable.errors import BuildError
+from portable.libraries import identify_dlls
 
 AMD64, X86 = b"MZ..PE\0\0\x64\x86", b"MZ..PE\0\0\x4c\x01"
 
@@ -27,6 +28,7 @@ def names_in(folder):
 def test_python_is_copied_without_its_owners_packages_and_settings(tmp_path, capsys):
     kept = ["python.exe", "python312.dll", "DLLs/_ssl.pyd", "Lib/os.py"]
     others = ["Library/bin/sqlite3.dll", "Lib/site-packages/own.py", "Lib/sitecustomize.py"]
+    others += ["Library/bin/tk86t.dll", "DLLs/tcl86t.dll"]
     source = make_files(tmp_path / "source", dict.fromkeys(kept + others, AMD64))
     copy_python(source, tmp_path / "copy", python_version(source))
     assert names_in(tmp_path / "copy") == {*kept, "sqlite3.dll", "python312._pth"}
@@ -47,24 +49,44 @@ def test_an_unsuitable_python_is_refused(tmp_path, files, cause):
         python_version(make_files(tmp_path, files))
 
 
-def test_licences_are_copied_and_a_missing_one_is_reported(tmp_path, capsys):
-    zlib = {"name": "zlib", "version": "1", "license": "Zlib", "files": ["zlib.dll"]}
-    zlib["extracted_package_dir"] = str(tmp_path / "zlib")
+def test_every_dll_is_listed_under_its_licence(tmp_path, monkeypatch):
+    pcre2 = f"packages/a.libs/pcre2-8-{'5d' * 16}.dll"
     files = {
-        "LICENSE.txt": b"Python's",
-        "conda-meta/zlib.json": json.dumps(zlib).encode(),
-        "zlib/info/licenses/COPYING": b"zlib's",
-        "a-2.dist-info/METADATA": b"Name: a\nVersion: 2\nLicense-Expression: MIT\n",
-        "a-2.dist-info/RECORD": b"a-2.dist-info/licenses/TERMS,,\n",
-        "a-2.dist-info/licenses/TERMS": b"a's",
-        "b-3.dist-info/METADATA": b"Name: b\nVersion: 3\nLicense: BSD\n",
+        "python/LICENSE.txt": b"Python's",
+        "packages/a-2.dist-info/METADATA": b"Name: a\nVersion: 2\nLicense-Expression: MIT\n",
+        "packages/a-2.dist-info/RECORD": b"a-2.dist-info/licenses/TERMS,,\n",
+        "packages/a-2.dist-info/licenses/TERMS": b"a's",
+        "pcre2-10/info/licenses/COPYING": b"See LICENCE",
+        "pcre2-10/share/doc/pcre2/LICENCE.md": b"PCRE2's",
     }
-    make_files(tmp_path, files)
-    out = tmp_path / "licences"
-    write_licences([*python_components(tmp_path, "3.11"), *wheel_components(tmp_path)], out)
-    assert names_in(out) == {"CONTENTS.txt", "Python/1-LICENSE.txt", "zlib/1-COPYING", "a/1-TERMS"}
-    assert "a 2: MIT\n" in (out / "CONTENTS.txt").read_text("utf-8-sig")
-    assert capsys.readouterr().err == "b 3: BSD (the package has no licence file)\n"
+    make_files(tmp_path, files | dict.fromkeys([pcre2, "python/python3.dll", "sqlite3.DLL"], b""))
+    monkeypatch.setattr(licences, "unpack_packages", lambda *_: {"pcre2": tmp_path / "pcre2-10"})
+    dlls, out = identify_dlls(tmp_path), tmp_path / "licences"
+    components = [
+        licences.python_component(tmp_path / "python", "3.11"),
+        *licences.wheel_components(tmp_path / "packages"),
+        *licences.library_components(set(dlls.values()), tmp_path),
+    ]
+    licences.write_licences(components, dlls, out)
+    texts = {"Python/1-LICENSE.txt", "a/1-TERMS", "pcre2/1-COPYING", "pcre2/2-LICENCE.md"}
+    assert names_in(out) == {"CONTENTS.txt", *texts}
+    index = (out / "CONTENTS.txt").read_text("utf-8-sig").replace("\\", "/")
+    assert "a: version 2, MIT\n" in index
+    assert f"licences/pcre2\n    {pcre2}\n" in index
+    assert "licences/Python\n    python/python3.dll\n" in index
+    assert "public domain\n    sqlite3.DLL\n" in index
+
+
+def test_a_dll_without_a_known_licence_stops_the_build(tmp_path):
+    make_files(tmp_path, {"a.libs/gdal.dll": b"", "a.libs/gdal_plugin.dll": b""})
+    with pytest.raises(BuildError, match=r"is known for a\.libs/gdal_plugin\.dll\. "):
+        identify_dlls(tmp_path)
+
+
+def test_a_package_without_a_licence_file_stops_the_build(tmp_path):
+    python, dlls = licences.python_component(tmp_path, "3.11"), {Path("llvmlite.dll"): "llvmlite"}
+    with pytest.raises(BuildError, match="No licence file was found for Python, llvmlite"):
+        licences.write_licences([python], dlls, tmp_path / "licences")
 
 
 def test_data_is_kept_out_of_the_programs_folder(tmp_path, monkeypatch):

@@ -1,0 +1,5 @@
+"""The error that stops a build."""
+
+
+class BuildError(Exception):
+    """A failure that the user can correct."""

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 _ES_SYSTEM_REQUIRED, _ES_DISPLAY_REQUIRED = 0x1, 0x2
-_STD_INPUT_HANDLE = -10
+_STD_INPUT_HANDLE, _STD_OUTPUT_HANDLE = -10, -11
+_ENABLE_PROCESSED_OUTPUT, _ENABLE_VIRTUAL_TERMINAL_PROCESSING = 0x1, 0x4
 _ENABLE_QUICK_EDIT_MODE, _ENABLE_EXTENDED_FLAGS = 0x40, 0x80
 _GENERIC_READ, _FILE_SHARE_READ, _OPEN_EXISTING = 0x8000_0000, 0x1, 3
 _FILE_FLAG_NO_BUFFERING = 0x2000_0000
@@ -54,6 +55,32 @@ def without_quick_edit() -> Iterator[None]:
         yield
     finally:
         system.SetConsoleMode(console, original)
+
+
+def console_ignores_escape_sequences() -> bool:
+    """True in a console that treats escape sequences as text, such as Windows' legacy console.
+
+    Some consoles accept the mode for them without obeying it. So this writes a sequence that
+    prints nothing, and checks whether the cursor moved.
+    """
+    system, mode, written = kernel32(), ctypes.c_uint32(), ctypes.c_uint32()
+    console = ctypes.c_ssize_t(system.GetStdHandle(_STD_OUTPUT_HANDLE) if system else 0)
+    if not (system and system.GetConsoleMode(console, ctypes.pointer(mode))):
+        return False
+
+    def column_after(text: str) -> int:
+        system.WriteConsoleW(console, text, len(text), ctypes.pointer(written), None)
+        # CONSOLE_SCREEN_BUFFER_INFO is 11 words long, and the third is the cursor's column.
+        info = (ctypes.c_int16 * 11)()
+        system.GetConsoleScreenBufferInfo(console, info)
+        return int(info[2])
+
+    wanted = mode.value | _ENABLE_PROCESSED_OUTPUT | _ENABLE_VIRTUAL_TERMINAL_PROCESSING
+    system.SetConsoleMode(console, wanted)
+    column = column_after("\r\x1b[0m")
+    column_after("\r" + " " * column + "\r")
+    system.SetConsoleMode(console, mode.value)
+    return column > 0
 
 
 def is_classic_console() -> bool:

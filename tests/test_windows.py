@@ -8,6 +8,7 @@ import pytest
 from rich.segment import Segment
 
 from fieldkit import windows
+from fieldkit.cli import output
 from fieldkit.ui.app import FieldkitApp
 from fieldkit.ui.start import start_workspace
 from tests.acquire.rig import Rig
@@ -38,8 +39,33 @@ def test_quick_edit_is_turned_off_and_restored_after_a_crash(system):
     assert [call.args[1] for call in system.SetConsoleMode.call_args_list] == [0x1B7, 0x1F7]
 
 
+@pytest.mark.parametrize("is_legacy", [False, True])
+def test_a_console_that_prints_escape_sequences_is_detected(system, is_legacy):
+    def get_cursor(_console, info):
+        line = system.WriteConsoleW.call_args.args[1].rpartition("\r")[2]
+        is_obeyed = not is_legacy and system.SetConsoleMode.call_args.args[1] & 0x4
+        info[2] = len(line.replace("\x1b[0m", "") if is_obeyed else line)
+
+    system.GetConsoleScreenBufferInfo = get_cursor
+    assert windows.console_ignores_escape_sequences() == is_legacy
+    assert system.SetConsoleMode.call_args.args[1] == 0
+
+
+@pytest.mark.parametrize(
+    "command", ["", "demo --into day.fks", "acquire a.toml --into day.fks", "qc a.fks --screen"]
+)
+def test_the_legacy_console_gets_one_message(fieldkit, command, monkeypatch, tmp_path):
+    monkeypatch.setattr(output, "console_ignores_escape_sequences", lambda: True)
+    monkeypatch.chdir(tmp_path)
+    outcome = fieldkit(*command.split())
+    assert outcome.code == 2
+    assert "Use legacy console" in outcome.err
+    assert not (tmp_path / "day.fks").exists()
+
+
 def test_without_a_console_no_mode_is_set(system):
     system.GetConsoleMode.return_value = 0
+    assert not windows.console_ignores_escape_sequences()
     with windows.without_quick_edit():
         pass
     system.SetConsoleMode.assert_not_called()

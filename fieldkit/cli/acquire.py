@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import SurveyArgument
+from fieldkit.cli.output import SurveyArgument, require_capable_console
 
 
 def command(
@@ -49,6 +49,7 @@ def command(
     from fieldkit.acquire.station import Station
     from fieldkit.survey.load import load_survey
 
+    require_capable_console()
     ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter, utc_offset)
     with Station(load_survey(survey), into, ports, tomorrow=tomorrow, operator=operator) as station:
         from fieldkit.ui.acquire import run

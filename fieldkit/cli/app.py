@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from fieldkit import __version__
-from fieldkit.cli.output import print_error
+from fieldkit.cli.output import print_error, require_capable_console
 from fieldkit.cli.scipy_imports import serialise_scipy_imports
 from fieldkit.cli.standard_output import checked_standard_output
 from fieldkit.errors import is_user_error
@@ -93,6 +93,7 @@ def _options(
         print(f"fieldkit {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
+        require_capable_console()
         import_module("fieldkit.ui.start").run()
 
 

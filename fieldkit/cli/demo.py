@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fieldkit.cli.output import JsonOption, show, show_progress
+from fieldkit.cli.output import JsonOption, require_capable_console, show, show_progress
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 
@@ -43,6 +43,7 @@ def command(
     if not headless:
         from fieldkit.ui.acquire import run
 
+        require_capable_console()
         with Demo(into, replay=replay, gps_log=gps_log) as demo:
             run(demo.station, demo)
         return

@@ -13,6 +13,7 @@ from fieldkit.answer import Answer, CommandLine, Progress, Table, as_json_value,
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
 from fieldkit.ui.printable import printable
+from fieldkit.windows import console_ignores_escape_sequences
 
 SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey file (TOML).")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
@@ -61,6 +62,18 @@ def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> 
         if answer.draw is None:
             raise InputError(_("there is nothing to plot for this result"), place=plot)
         save_plot(answer.draw, plot)
+
+
+def require_capable_console() -> None:
+    """Refuse to open a screen that would be garbled. Call this before opening files or ports."""
+    if console_ignores_escape_sequences():
+        raise InputError(
+            _(
+                "This console cannot draw fieldkit's screens. Right-click its title bar, choose "
+                'Properties, clear "Use legacy console" and open a new window. Or use Windows '
+                "Terminal."
+            )
+        )
 
 
 def print_error(text: str) -> None:

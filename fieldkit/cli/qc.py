@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fieldkit.answer import Answer, Progress
-from fieldkit.cli.output import ForceOption, JsonOption, show, show_progress
+from fieldkit.cli.output import (
+    ForceOption,
+    JsonOption,
+    require_capable_console,
+    show,
+    show_progress,
+)
 from fieldkit.cli.solver import QualityOption, ReliefSolverOption, Solver, chosen_solver
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
@@ -66,6 +72,8 @@ def command(
 
     if (fit or image) and not report:
         raise InputError(_("--fit and --image add to the report, so they need --report"))
+    if screen:
+        require_capable_console()
     solver3d = chosen_solver(solver, quality)
     given = load_survey(survey) if survey else None
     with show_progress() as progress:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fieldkit.i18n import _, translate
@@ -38,7 +39,8 @@ class Table:
 class Answer:
     """Plain-text paragraphs and tables in reading order, with the same facts as data for JSON.
 
-    `draw` plots the result on an empty matplotlib figure.
+    `draw` plots the result on an empty matplotlib figure. `written` lists the output files, which
+    the text names below the body.
     """
 
     title: str
@@ -46,6 +48,7 @@ class Answer:
     data: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[WarningMessage] = ()
     draw: "Callable[[Figure], None] | None" = None
+    written: Sequence[Path] = ()
 
 
 def warning_text(warning: WarningMessage) -> str:

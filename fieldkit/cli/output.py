@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -45,23 +46,16 @@ _BAR_COLUMNS = 79
 
 
 def show(answer: Answer, *, as_json: bool = False, plot: Path | None = None) -> None:
-    """Print the answer and save its plot. Warnings go with the text, or into the JSON."""
-    if as_json:
-        from pydantic_core import to_json  # spells floats several times faster than `json`
-
-        warnings = list(map(warning_text, answer.warnings))
-        data = {**answer.data, "warnings": warnings} if warnings else answer.data
-        print(to_json(as_json_value(data), ensure_ascii=True).decode())
-        for warning in warnings:
-            print_error(_("Warning: {text}", text=warning))
-    else:
-        _print_text(answer)
-    if plot is not None:
-        from fieldkit.plotting.figures import save_plot
-
-        if answer.draw is None:
-            raise InputError(_("there is nothing to plot for this result"), place=plot)
-        save_plot(answer.draw, plot)
+    """Save the plot and print the answer. The answer is printed even if the plot fails."""
+    try:
+        if plot is not None:
+            _save_plot(answer, plot)
+            answer = replace(answer, written=[*answer.written, plot])
+    finally:
+        if as_json:
+            _print_json(answer)
+        else:
+            _print_text(answer)
 
 
 def require_capable_console() -> None:
@@ -114,15 +108,35 @@ def show_progress() -> Iterator[Progress]:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
 
 
+def _save_plot(answer: Answer, path: Path) -> None:
+    from fieldkit.plotting.figures import save_plot
+
+    if answer.draw is None:
+        raise InputError(_("there is nothing to plot for this result"), place=path)
+    save_plot(answer.draw, path)
+
+
+def _print_json(answer: Answer) -> None:
+    """Warnings go into the JSON and to standard error."""
+    from pydantic_core import to_json  # spells floats several times faster than `json`
+
+    warnings = list(map(warning_text, answer.warnings))
+    data = {**answer.data, "warnings": warnings} if warnings else answer.data
+    print(to_json(as_json_value(data), ensure_ascii=True).decode())
+    for warning in warnings:
+        print_error(_("Warning: {text}", text=warning))
+
+
 def _print_text(answer: Answer) -> None:
     from rich.console import Console
     from rich.text import Text
 
+    from fieldkit.files.outputs import written_files_note
     from fieldkit.ui.tables import in_columns
 
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(Text(printable(answer.title), style="bold"))
-    for item in answer.body:
+    for item in (*answer.body, *written_files_note(answer.written)):
         console.print()
         if isinstance(item, Table):
             if item.title:

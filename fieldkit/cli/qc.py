@@ -108,10 +108,8 @@ def command(
             write_report(results, report, progress, extras, added_visits)
             failures = [each.warnings[0] for each in extras if not each.body]
             answer = replace(answer, warnings=[*answer.warnings, *failures])
-    if written := [str(path) for path in (report, *(tomorrow or ()), into) if path]:
-        line = _("Written: {files}", files=", ".join(written))
-        answer = replace(answer, body=[*answer.body, line])
-    show(answer, as_json=as_json)
+    written = [path for path in (report, *(tomorrow or ()), into) if path]
+    show(replace(answer, written=written), as_json=as_json)
 
 
 def _interpretations(

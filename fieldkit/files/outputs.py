@@ -6,7 +6,7 @@ kind only when forced, and it never replaces a session.
 
 import signal
 import threading
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -82,6 +82,11 @@ def write_outputs(files: Mapping[Path, bytes], progress: Progress = no_progress)
         with _ignoring_interrupts():
             for rename in renames:
                 rename()
+
+
+def written_files_note(written: Sequence[Path]) -> list[str]:
+    """The line that names the written files, if there are any."""
+    return [_("Written: {files}", files=", ".join(map(str, written)))] if written else []
 
 
 def stale_files_warning(folder: Path, written: Collection[Path]) -> list[str]:

@@ -19,6 +19,7 @@ from textual.widgets import Input
 from fieldkit.answer import Answer, Table, warning_text
 from fieldkit.errors import InputError, is_user_error
 from fieldkit.files.numbers import parse_number
+from fieldkit.files.outputs import written_files_note
 from fieldkit.i18n import _, translate
 from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.ui.keys import Key, digits, key, key_bar, steps
@@ -309,7 +310,7 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
         ]
 
     lines: list[Span] = []
-    for item in answer.body:
+    for item in (*answer.body, *written_files_note(answer.written)):
         if isinstance(item, Table):
             lines += [
                 *(wrapped(item.title, "bold") if item.title else ()),

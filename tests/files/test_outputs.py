@@ -83,6 +83,13 @@ def test_an_output_replaces_only_its_own_kind(line, folder, fieldkit):
     assert fieldkit(*words, "--force").code == 2 and path.read_bytes() == session
 
 
+def test_the_answer_names_the_plot_only_if_it_was_written(folder, fieldkit):
+    command = "plan", "layout", "survey.toml", "--stakes", "a.csv", "--plot"
+    assert "Written: a.csv, a.svg\n" in fieldkit(*command, "a.svg").out
+    refused = fieldkit(*command, "a.bmp")
+    assert refused.code == 2 and "Written: a.csv\n" in refused.out
+
+
 def test_one_output_does_not_replace_another_in_the_same_format(folder, fieldkit):
     assert fieldkit("plan", "layout", "survey.toml", "--stakes", "a.csv").code == 0
     assert "same kind" in fieldkit("qc", "day.fks", "--tomorrow", "a.csv").err

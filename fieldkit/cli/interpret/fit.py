@@ -88,9 +88,7 @@ def command(
                 "only decides whether a regional dip is subtracted too."
             )
         )
-    if written := save_fit(study, results, out, tomorrow or ()):
-        line = _("Written: {files}", files=", ".join(map(str, written)))
-        answer = replace(answer, body=[*answer.body, line])
+    written = save_fit(study, results, out, tomorrow or ())
     if out and out not in written:
         warnings.append(_("There is no body to write, so {path} was not written.", path=out))
-    show(replace(answer, warnings=warnings), as_json=as_json, plot=plot)
+    show(replace(answer, warnings=warnings, written=written), as_json=as_json, plot=plot)

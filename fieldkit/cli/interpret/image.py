@@ -60,5 +60,5 @@ def command(
         answer = replace(answer, warnings=[*answer.warnings, warning])
     if out:
         write_output(out, image_vtk(image))
-        answer = replace(answer, body=[*answer.body, _("Written: {files}", files=str(out))])
+        answer = replace(answer, written=[out])
     show(answer, as_json=as_json, plot=plot)

@@ -1,7 +1,7 @@
 """The text, tables and JSON of `plan layout`, also used for electrodes measured with live GPS."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,18 +40,17 @@ def layout_answer(
     study = study_layout(survey, progress, electrodes=electrodes, make_grid=grid, step_m=step_m)
     progress(_("Laying out"), 0.6)
     inputs = [*survey.paths, *filter(None, [built_file])]
-    written = [str(path) for path in save_layout(study, out, stake_files, inputs)]
+    written = save_layout(study, out, stake_files, inputs)
 
     body, data = _body(study), {**_data(study), "stakes": list(map(vars, study.stakes))}
-    if written:
-        body.append(_("Written: {names}.", names=", ".join(written)))
     if (grid or built_file) and out is None:
         body.append(_("The survey file is unchanged; --out writes one with this layout."))
     warnings += _warnings(study)
     if names := study.names_in_keep_out:
         listed = ", ".join(names[:_MAX_NAMES]) + ("…" if len(names) > _MAX_NAMES else "")
         warnings.append(_("In a keep-out area: {names}.", names=listed))
-    return _answer(study, body, {**data, "files": written}, warnings)
+    data["files"] = list(map(str, written))
+    return replace(_answer(study, body, data, warnings), written=written)
 
 
 def built_answer(survey: Survey, electrodes: Electrodes) -> Answer:

@@ -42,11 +42,11 @@ def write_design_report(
     body: list[str | Table] = [verdict_text(study), summary_table(study)]
     if path:
         write_output(path, _render(study, title, progress))
-        body.append(_("Written: {names}.", names=path))
     else:
         body.append(_("This is only the summary; --out FILE.html writes the whole report."))
-    data = {**_data(study), "files": [str(path)] if path else []}
-    return Answer(title, body, data, design_warnings(study))
+    written = [path] if path else []
+    data = {**_data(study), "files": list(map(str, written))}
+    return Answer(title, body, data, design_warnings(study), written=written)
 
 
 def _check_path(path: Path, survey: Survey) -> None:

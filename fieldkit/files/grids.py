@@ -42,10 +42,6 @@ class Grid:
     height_unit: str | None = None  # as the file spells it; `z` is not converted
 
 
-def read_grid(data: bytes, name: str) -> Grid:
-    return mosaic(list(read_tiles(data, name)), name)
-
-
 def read_tiles(data: bytes, name: str, sidecars: Sidecars = no_sidecars) -> Iterator[Grid]:
     """The grid in a file, or those in a zip archive one at a time."""
     require_size(len(data), GRID_LIMIT_BYTES, name)

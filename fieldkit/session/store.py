@@ -258,10 +258,6 @@ class Session:
                 Event(**json.loads(r[2])) for r in self.raw_rows("events") if kind in (None, r[1])
             ]
 
-    def programs(self) -> list[str]:
-        """The versions of fieldkit that have written to this file."""
-        return [version for (version,) in self.raw_rows("programs")]
-
     def raw_rows(self, table: str) -> Iterator[rows.Row]:
         """All the rows of one of `TABLES`, in the order added."""
         self.verify([table])

@@ -8,7 +8,6 @@ import pytest
 import rasterio
 from numpy.testing import assert_allclose
 
-from fieldkit.files.grids import read_grid
 from fieldkit.files.places import read_places
 from fieldkit.session.reading import Reading, Setup, Status
 from fieldkit.session.records import Note
@@ -16,6 +15,7 @@ from fieldkit.session.store import Session
 from fieldkit.survey.load import load_survey
 from planning import Gates
 from tests.files import samples
+from tests.files.grids import read_grid
 
 HEADER = samples.READINGS.splitlines()[0]
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from fieldkit.errors import InputError
 from fieldkit.exchange.importing.formats import FORMATS, ImportOptions, parse
 from fieldkit.exchange.importing.importer import Importer
-from fieldkit.files.grids import read_grid
 from fieldkit.files.measurements.sounding import Soundings
 from fieldkit.files.places import read_places
 from fieldkit.session.store import Session
 from tests.files import samples
+from tests.files.grids import read_grid
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from fieldkit.errors import InputError
-from fieldkit.files.grids import read_grid, write_surfer
+from fieldkit.files.grids import write_surfer
 from tests.files import samples
+from tests.files.grids import read_grid
 
 
 def geotiff(crs="EPSG:32639"):

@@ -7,11 +7,12 @@ import pytest
 from pyproj import CRS, Transformer
 
 from fieldkit.errors import InputError
-from fieldkit.files.grids import Grid, read_grid, write_surfer
+from fieldkit.files.grids import Grid, write_surfer
 from fieldkit.forward.elevation import grid_warnings, terrain_of
 from fieldkit.session.store import Session
 from fieldkit.survey.edit import SurveyEdit
 from fieldkit.survey.load import load_survey
+from tests.files.grids import read_grid
 
 
 def survey(folder, relief, crs="EPSG:32639", centre=(515704.5, 6174945.4)):

@@ -74,7 +74,7 @@ def test_everything_comes_back_as_it_was_stored(path):
         assert list(session.transmitter_records()) == [RECORD]
         assert session.current_log().unstable[0].nonzero()[0].tolist() == [1]
         assert (session.notes(), session.events("self-test")) == ([note], [event])
-        assert session.programs() == [__version__]
+        assert list(session.raw_rows("programs")) == [(__version__,)]
 
 
 def test_an_imported_stack_keeps_its_missing_values(path):

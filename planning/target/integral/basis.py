@@ -136,10 +136,15 @@ class Basis:
         excess = np.where(np.abs(excess) < least, least, excess)
         return np.repeat(excess, self.shape[1], axis=0).reshape(-1, len(s))
 
-    def odd(self) -> NDArray[np.bool_]:
-        """Which basis functions change sign in the mirror y → −y, a symmetry of every body."""
-        parity = np.array([0, 1, 0])[:, None, None] + self.polynomials.degrees[:, 1:]
-        return np.broadcast_to(parity % 2 == 1, self.shape).ravel()
+    def symmetry_classes(self) -> NDArray[np.intp]:
+        """A number for each basis function; functions with different numbers do not interact.
+
+        The number tells whether the function changes sign in the mirror y → −y, a symmetry of every
+        body, and in x → −x, a symmetry of an upright one.
+        """
+        odd = (np.eye(3, 2, dtype=int)[:, None] + self.polynomials.degrees) % 2
+        classes = odd[..., 1] if self.frame.shear else odd @ [2, 1]
+        return np.repeat(classes.ravel(), self.shape[2])
 
     def lower(self) -> NDArray[np.bool_]:
         """Which basis functions remain when the degrees are lowered, to estimate the error."""

@@ -135,10 +135,13 @@ class DepthIntegrals:
             if one.interval == other.interval
         ]
 
-    def at(self, s: complex) -> ComplexArray:
-        """TT, LL, Lz, zL and zz, shaped (5, wavenumbers, receiver's columns, source's columns)."""
+    def at(self, s: ComplexArray) -> ComplexArray:
+        """TT, LL, Lz, zL and zz, shaped (5, wavenumbers, receiver's columns, source's columns).
+
+        ``s`` has one Laplace sample for each wavenumber.
+        """
         lam, kappa = self._wavenumbers, self._earth.anisotropies[self._layers, None]
-        sigma = conductivities(self._earth, s)[self._layers, None]
+        sigma = conductivities(self._earth, s)[self._layers]
         u, v = (np.sqrt((factor * lam) ** 2 + s * MU0 * sigma) for factor in (1, kappa))
         te_scale, tm_scale = (s * MU0 / (2 * u))[..., None], (v / (2 * sigma))[..., None]
         beta, out = (1j * lam * kappa**2 / v)[..., None], np.zeros((5, *self._shape), complex)
@@ -166,9 +169,10 @@ class DepthIntegrals:
             if kappa[j] != 1:
                 down, up = _direct(one, other, v[j])
             scale, slope = tm_scale[j, :, None], beta[j, :, None]
+            vertical = (kappa[j] ** 2 / sigma[j])[:, None, None]
             block[1] += scale * (down + up)
             block[2:4] += scale * slope * (down - up)
-            block[4] += scale * slope**2 * (down + up) + kappa[j] ** 2 / sigma[j] * overlap
+            block[4] += scale * slope**2 * (down + up) + vertical * overlap
         return out
 
     def _reflected(

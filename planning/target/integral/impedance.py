@@ -26,16 +26,18 @@ _POWERS = (0, 2, 1, 1, 0)  # of λ in each of those, when it is written in terms
 
 @dataclass(frozen=True, eq=False)
 class _Term:
-    """``weights`` times one of the depth integrals, for pairs of section polynomials ``a``, ``b``.
+    """The impedances between two components, for pairs of section polynomials ``a``, ``b``.
 
-    It takes the part of the integral that is even in the wavenumber, or the ``odd`` part.
+    They are a sum of ``weights`` times depth integrals. A key of ``weights`` is the kind of
+    integral, and 0 for its part that is even in the wavenumber or 1 for the odd part. In a body
+    with itself, the pair (b, a) has the same impedances, or their negatives if ``antisymmetric``.
     """
 
     components: tuple[int, int]
-    odd: int
     a: NDArray[np.intp]
     b: NDArray[np.intp]
-    weights: dict[int, FloatArray]
+    weights: dict[tuple[int, int], FloatArray]
+    antisymmetric: bool
 
 
 class Impedance:
@@ -44,9 +46,12 @@ class Impedance:
     The rule covers half of the plane, or a quadrant for a body with itself; symmetry gives the
     rest. If both bodies are upright, the depth integrals depend only on the wavenumber's length,
     and are interpolated from a few lengths.
+
+    Symmetry leaves few different values in the matrix, so only these `entries` are computed, for up
+    to ``samples`` values of s at once. The matrix is ``entries[layout]``.
     """
 
-    def __init__(self, receiver: Basis, source: Basis, rule: Rule) -> None:
+    def __init__(self, receiver: Basis, source: Basis, rule: Rule, samples: int = 1) -> None:
         self._receiver, self._source, self._own = receiver, source, receiver is source
         self._upright = not (receiver.frame.shear or source.frame.shear)
         k, self._lengths = rule[0], np.hypot(*rule[0].T)
@@ -60,55 +65,85 @@ class Impedance:
             lam, tilts = self._nodes, np.zeros((2, len(self._nodes)))
         elif not self._own:
             lam, tilts = np.tile(lam, 2), np.hstack([tilts, -tilts])
-        self._integrals = DepthIntegrals(receiver, source, lam, tilts)
+        self._samples, self._per_sample = samples, len(lam)
+        self._integrals = DepthIntegrals(
+            receiver, source, np.tile(lam, samples), np.tile(tilts, samples)
+        )
         offset = receiver.frame.from_survey(np.array(source.frame.origin), receiver.frame.top_m)
         here = _spectrum(receiver, k).conj() * rule[1]
         there = _spectrum(source, turned) * np.exp(-1j * k @ offset)
         self._terms = self._terms_of(
             here[:, None] * there, k.T / self._lengths, turned.T / self._lengths
         )
+        self.layout, self._slices = self._arranged()
+        self.entry_count = self._slices[-1].stop
 
-    def fill(self, matrix: ComplexArray, s: complex) -> None:
-        """Write the impedances at s into a block of a matrix that was created with zeros."""
-        parts = self._even_and_odd(self._integrals.at(s))
-        rows, columns = self._receiver.shape, self._source.shape
-        view, started = matrix.reshape(rows + columns), set()
-        for term in self._terms:
-            sums = sum(
-                weights @ parts[term.odd][kind].reshape(weights.shape[1], -1).view(float)
-                for kind, weights in term.weights.items()
+    def entries(self, s: ComplexArray) -> ComplexArray:
+        """The different values of the matrix, shaped (samples, `entry_count`)."""
+        integrals = self._integrals.at(np.repeat(np.resize(s, self._samples), self._per_sample))
+        by_sample = integrals.reshape(5, self._samples, -1, *integrals.shape[2:])[:, : len(s)]
+        parts, out = self._even_and_odd(by_sample), np.empty((len(s), self.entry_count), complex)
+        out[:, 0] = 0
+        for term, where in zip(self._terms, self._slices, strict=True):
+            sums, *negatives = (
+                half.view(float).reshape(len(s), len(term.a), -1)
+                for half in np.split(out[:, where], 1 + term.antisymmetric, axis=1)
             )
-            values = np.asarray(sums).view(complex).reshape(-1, rows[2], columns[2])
-            (one, other), a, b = term.components, term.a, term.b
-            if self._own:
-                for i, j, block in ((a, b, values), (b, a, -values if term.odd else values)):
-                    view[one, i, :, other, j, :] = block
-                    if one != other:
-                        view[other, j, :, one, i, :] = block.swapaxes(1, 2)
-            elif term.components in started:
-                view[one, a, :, other, b, :] += values
-            else:
-                view[one, a, :, other, b, :] = values
-                started.add(term.components)
+            for number, (key, weights) in enumerate(term.weights.items()):
+                columns = parts[key].reshape(len(s), weights.shape[1], -1).view(float)
+                if number:
+                    sums += weights @ columns
+                else:
+                    np.matmul(weights, columns, out=sums)
+            if negatives:
+                np.negative(sums, out=negatives[0])
+        return out
 
-    def _even_and_odd(self, integrals: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """(K(k) + K(−k))/2 and i(K(k) − K(−k))/2, with L and T taken along k in both."""
+    def matrix(self, s: complex) -> ComplexArray:
+        return self.entries(np.array([s]))[0].take(self.layout)
+
+    def _arranged(self) -> tuple[NDArray[np.int32], list[slice]]:
+        """The layout, and each term's slice of the entries. The first entry is zero."""
+        rows, columns = self._receiver.shape, self._source.shape
+        layout, slices, first = np.zeros(rows + columns, np.int32), [], 1
+        for term in self._terms:
+            (one, other), a, b = term.components, term.a, term.b
+            shape = 1 + term.antisymmetric, len(a), rows[2], columns[2]
+            slices.append(slice(first, first + math.prod(shape)))
+            indices = np.arange(first, slices[-1].stop, dtype=np.int32).reshape(shape)
+            first = slices[-1].stop
+            layout[one, a, :, other, b, :] = indices[0]
+            if self._own:
+                layout[one, b, :, other, a, :] = indices[-1]
+                if one != other:
+                    layout[other, b, :, one, a, :] = indices[0].swapaxes(1, 2)
+                    layout[other, a, :, one, b, :] = indices[-1].swapaxes(1, 2)
+        return layout.reshape(self._receiver.size, -1), slices
+
+    def _even_and_odd(self, integrals: ComplexArray) -> dict[tuple[int, int], ComplexArray]:
+        """(K(k) + K(−k))/2 and i(K(k) − K(−k))/2, with L and T taken along k in both.
+
+        The keys are those of `_Term.weights`.
+        """
         if self._upright:
-            return integrals, 1j * integrals
+            even_kinds = {(kind, 0): integrals[kind] for kind in (_TT, _LL, _ZZ)}
+            return even_kinds | {(kind, 1): 1j * integrals[kind] for kind in (_LZ, _ZL)}
         if self._own:
-            opposite = integrals[[_TT, _LL, _ZL, _LZ, _ZZ]].swapaxes(2, 3)
+            opposite = integrals[[_TT, _LL, _ZL, _LZ, _ZZ]].swapaxes(3, 4)
         else:
-            integrals, opposite = np.split(integrals, 2, axis=1)
+            integrals, opposite = np.split(integrals, 2, axis=2)
             opposite[[_LZ, _ZL]] *= -1
         even = integrals + opposite
         even *= 0.5
         odd = integrals - even
         odd *= 1j
-        return np.ascontiguousarray(even), np.ascontiguousarray(odd)
+        parts = np.ascontiguousarray(even), np.ascontiguousarray(odd)
+        return {(kind, parity): parts[parity][kind] for kind in range(5) for parity in (0, 1)}
 
     def _terms_of(self, products: ComplexArray, here: FloatArray, there: FloatArray) -> list[_Term]:
         """For the spectra's ``products``, and the wavenumbers' directions in the two frames."""
-        terms, degrees = [], self._receiver.polynomials.degrees
+        terms: list[_Term] = []
+        degrees = self._receiver.polynomials.degrees
         for one, other, odd in np.ndindex(3, 3, 2):
             if (self._own and one > other) or (
                 self._upright and odd != ((one == 2) != (other == 2))
@@ -122,11 +157,14 @@ class Impedance:
             (a, b), weights = np.nonzero(pairs), {}
             part = (products.imag if odd else products.real)[a, b]
             for kind, factor in _projections(here, there, one, other).items():
-                weights[kind] = part * factor
+                weights[kind, odd] = part * factor
                 if self._upright:
                     scales = (self._lengths[:, None] / self._nodes) ** _POWERS[kind]
-                    weights[kind] = weights[kind] @ (self._interpolation * scales)
-            terms.append(_Term((one, other), odd, a, b, weights))
+                    weights[kind, odd] = weights[kind, odd] @ (self._interpolation * scales)
+            if not self._own and terms and terms[-1].components == (one, other):
+                terms[-1].weights.update(weights)
+            elif len(a):
+                terms.append(_Term((one, other), a, b, weights, self._own and odd == 1))
         return terms
 
 
@@ -139,20 +177,22 @@ class MutualImpedance:
     def __init__(self, receiver: Basis, source: Basis) -> None:
         (k, weights), rule = _mutual_rules(receiver, source)
         self._bodies, self._smooth = (receiver, source), Impedance(receiver, source, rule)
-        matrix = np.zeros((receiver.size, source.size), complex)
-        self._smooth.fill(matrix, 0j)
-        self._detail = -matrix.real
+        self._detail = -self._smooth.matrix(0j).real
         for batch in np.array_split(np.argsort(np.hypot(*k.T)), len(k) // _NODES_AT_ONCE + 1):
-            Impedance(receiver, source, (k[batch], weights[batch])).fill(matrix, 0j)
-            self._detail += matrix.real
+            self._detail += Impedance(receiver, source, (k[batch], weights[batch])).matrix(0j).real
+        self.entry_count = self._detail.size
+        self.layout = np.arange(self.entry_count, dtype=np.int32).reshape(self._detail.shape)
 
-    def fill(self, matrix: ComplexArray, s: complex) -> None:
-        """As `Impedance.fill`. In polarizable layers the charges' field follows the resistivity."""
-        self._smooth.fill(matrix, s)
+    def entries(self, s: ComplexArray) -> ComplexArray:
+        """As `Impedance.entries`, but every element of the matrix is an entry."""
+        return np.array([self._matrix(sample).ravel() for sample in s])
+
+    def _matrix(self, s: complex) -> ComplexArray:
+        """In polarizable layers the charges' field follows the resistivity."""
         earth = self._bodies[0].earth
         ratios = np.sqrt(conductivities(earth, 0.0) / conductivities(earth, s))
         rows, columns = (np.resize(ratios[body.layers], body.size) for body in self._bodies)
-        matrix += rows[:, None] * self._detail * columns
+        return self._smooth.matrix(s) + rows[:, None] * self._detail * columns
 
 
 def _spectrum(basis: Basis, k: FloatArray) -> ComplexArray:

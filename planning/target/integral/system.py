@@ -1,31 +1,21 @@
 """The Galerkin equations (1/Δσ + Z) J = E₀ of a group of bodies, factorised once for any source."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray
 from planning.target.integral.basis import Basis
 from planning.target.integral.impedance import Impedance, MutualImpedance
+from planning.target.integral.symmetric import SymmetricFactors
+from planning.threads import in_threads
 
+_SAMPLES_AT_ONCE = 6
 
-class _Factors:
-    """A symmetric matrix, factorised by blocks so that its leading block can be solved alone."""
-
-    def __init__(self, matrix: ComplexArray, leading: int) -> None:
-        corner, edge = matrix[:leading, :leading], matrix[leading:, :leading]
-        self._leading = lu_factor(corner.T, check_finite=False)
-        self._reach = lu_solve(self._leading, edge.T, check_finite=False)
-        self._schur = lu_factor((matrix[leading:, leading:] - edge @ self._reach).T, True, False)
-
-    def solve(self, right: ComplexArray) -> ComplexArray:
-        """The whole solution and that of the leading block padded with zeros, as two rows."""
-        first, rest = np.split(right, [len(self._reach)])
-        leading = lu_solve(self._leading, first, check_finite=False)
-        rest = lu_solve(self._schur, rest - first @ self._reach, check_finite=False)
-        return np.block([[leading - self._reach @ rest, rest], [leading, 0 * rest]])
+_Factors = list[tuple[SymmetricFactors, SymmetricFactors]]
+"""For each symmetry class, the factors of its whole matrix and of that of the lower degrees."""
 
 
 class System:
@@ -39,50 +29,76 @@ class System:
         self._s, ends = s, np.cumsum([basis.size for basis in bases])
         self._spans = [slice(end - basis.size, end) for end, basis in zip(ends, bases, strict=True)]
         self._local = 1 / np.concatenate([basis.contrast(s) for basis in bases])
+        # A dipping body has so many wavenumbers that nothing is gained by batches of samples.
+        is_upright = not any(basis.frame.shear for basis in bases)
+        count = min(_SAMPLES_AT_ONCE, len(s)) if is_upright and len(bases) == 1 else 1
+        self._batches = [np.arange(len(s))[n : n + count] for n in range(0, len(s), count)]
         self._blocks: dict[tuple[int, int], Impedance | MutualImpedance] = {
-            (i, i): Impedance(basis, basis, basis.rule) for i, basis in enumerate(bases)
+            (i, i): Impedance(basis, basis, basis.rule, count) for i, basis in enumerate(bases)
         }
         for i, j in combinations(range(len(bases)), 2):
             self._blocks[i, j] = MutualImpedance(bases[i], bases[j])
         lower = np.concatenate([basis.lower() for basis in bases])
-        # A single body's mirror symmetry splits its equations into two independent halves.
-        halves = [bases[0].odd(), ~bases[0].odd()] if len(bases) == 1 else [np.ones_like(lower)]
-        self._parts = [
-            (np.flatnonzero(half & lower), np.flatnonzero(half & ~lower)) for half in halves
-        ]
-        self.needed_bytes = (
-            16 * len(s) * sum((len(a) + len(b)) ** 2 - len(a) * len(b) for a, b in self._parts)
-        )
-        self._factors: list[list[_Factors]] = []
+        # A single body's mirror symmetries split its equations into independent classes.
+        classes = bases[0].symmetry_classes() if len(bases) == 1 else np.zeros(len(lower), int)
+        by_degree, layout = np.argsort(~lower, kind="stable"), self._layout()
+        self._rows = [by_degree[classes[by_degree] == n] for n in range(classes.max() + 1)]
+        self._lower_counts = [int(lower[rows].sum()) for rows in self._rows]
+        self._layouts = [layout[rows][:, rows].astype(np.intp) for rows in self._rows]
+        sizes = [*map(len, self._rows), *self._lower_counts]
+        self.needed_bytes = 16 * len(s) * sum(size**2 for size in sizes)
+        self._kept: list[list[_Factors]] = []
 
     def keep_factors(self) -> None:
-        self._factors = list(self._factorised())
+        self._kept = in_threads(self._factorised, self._batches)
         self._blocks.clear()
+        self._layouts.clear()
 
     def solve(self, fields: Sequence[ComplexArray]) -> list[ComplexArray]:
         """Each body's coefficients of J, for those of E₀ shaped (unknowns, samples).
 
         They are shaped (2, unknowns, samples): the solution, and that with `Basis.lower` alone.
         """
-        right, parts = np.concatenate(fields), [np.concatenate(part) for part in self._parts]
+        right = np.concatenate(fields)
         solution = np.zeros((2, *right.shape), complex)
-        for sample, factors in enumerate(self._factors or self._factorised()):
-            for rows, part in zip(parts, factors, strict=True):
-                solution[:, rows, sample] = part.solve(right[rows, sample])
+
+        def solve_batch(number: int) -> None:
+            batch = self._batches[number]
+            factors = self._kept[number] if self._kept else self._factorised(batch)
+            for sample, classes in zip(batch, factors, strict=True):
+                for rows, count, (whole, lower) in zip(
+                    self._rows, self._lower_counts, classes, strict=True
+                ):
+                    solution[0, rows, sample] = whole.solve(right[rows, sample])
+                    solution[1, rows[:count], sample] = lower.solve(right[rows[:count], sample])
+
+        in_threads(solve_batch, range(len(self._batches)))
         return [solution[:, span] for span in self._spans]
 
-    def _factorised(self) -> Iterator[list[_Factors]]:
-        size, diagonal = len(self._local), np.diag_indices(len(self._local))
-        matrix = np.zeros((size, size), complex)
-        entries = [size * rows[:, None] + rows for rows in map(np.concatenate, self._parts)]
-        for s, local in zip(self._s, self._local.T, strict=True):
-            for (i, j), impedance in self._blocks.items():
-                block = matrix[self._spans[i], self._spans[j]]
-                impedance.fill(block, s)
-                if i != j:
-                    matrix[self._spans[j], self._spans[i]] = block.T
-            matrix[diagonal] += local
-            yield [
-                _Factors(matrix.take(index), len(lower))
-                for index, (lower, _) in zip(entries, self._parts, strict=True)
-            ]
+    def _layout(self) -> NDArray[np.int32]:
+        """The matrix, as indices into the blocks' `Impedance.entries` placed end to end."""
+        layout, first = np.empty((len(self._local),) * 2, np.int32), 0
+        for (i, j), impedance in self._blocks.items():
+            block = layout[self._spans[i], self._spans[j]]
+            np.add(impedance.layout, first, out=block)
+            if i != j:
+                layout[self._spans[j], self._spans[i]] = block.T
+            first += impedance.entry_count
+        return layout
+
+    def _factorised(self, batch: NDArray[np.intp]) -> list[_Factors]:
+        blocks = [impedance.entries(self._s[batch]) for impedance in self._blocks.values()]
+        entries = np.hstack(blocks) if len(blocks) > 1 else blocks[0]
+        return [
+            self._factors_of(values, self._local[:, sample])
+            for values, sample in zip(entries, batch, strict=True)
+        ]
+
+    def _factors_of(self, entries: ComplexArray, local: ComplexArray) -> _Factors:
+        factors = []
+        for rows, count, layout in zip(self._rows, self._lower_counts, self._layouts, strict=True):
+            matrix = entries.take(layout, mode="wrap")  # this mode skips the bounds check
+            matrix.flat[:: len(rows) + 1] += local[rows]
+            lower = SymmetricFactors(matrix[:count, :count].copy())
+            factors.append((SymmetricFactors(matrix), lower))
+        return factors

@@ -1,0 +1,17 @@
+"""Spreads independent numerical tasks over the processor's cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+MAX_THREADS = 4
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def in_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """The function's results in order. It should spend its time in NumPy, LAPACK or Numba."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
+        return list(pool.map(function, tasks))

@@ -1,6 +1,5 @@
 """The usable time window of a signal, and the depth of investigation."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -131,14 +130,21 @@ class DepthOfInvestigation:
     limit: NDArray[np.intp]
 
     @classmethod
-    def of(cls, depths_m: FloatArray, windows: Sequence[Window]) -> "DepthOfInvestigation":
-        """Build it from one `Window` of all the receivers for each trial depth."""
-        margins = np.array([window.margin for window in windows])
+    def of(
+        cls,
+        depths_m: FloatArray,
+        signals: FloatArray,
+        floor: DetectionFloor,
+        ratio: float = 3.0,
+        run: int = 3,
+    ) -> "DepthOfInvestigation":
+        """From signals shaped (depths, receivers, gates), by the rule of `usable_window`."""
+        margins = np.array([margin_of(signal, floor, ratio, run) for signal in signals])
         depth = first_detection_limit(depths_m, margins)
         last_detected = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
         depth_index = np.where(np.isnan(depth), margins.argmax(axis=0), last_detected)
-        limit = np.take_along_axis(np.array([w.limit for w in windows]), depth_index[None], 0)[0]
-        return cls(depths_m, margins, depth, limit)
+        deciding = np.take_along_axis(signals, depth_index[None, :, None], 0)[0]
+        return cls(depths_m, margins, depth, usable_window(deciding, floor, ratio, run).limit)
 
     @property
     def best_first(self) -> NDArray[np.intp]:

@@ -27,11 +27,17 @@ class HankelGrid:
 
     The distances cover ``r_min`` to ``r_max``. Give the ``earth`` and the Laplace samples ``s`` if
     they are known: the wavenumbers then extend as low as late times need, and are denser for
-    strongly polarizable ground.
+    strongly polarizable ground. A ``band`` of the lowest and highest wavenumber that matter
+    narrows their range.
     """
 
     def __init__(
-        self, r_min: float, r_max: float, earth: Earth | None = None, s: ArrayLike = ()
+        self,
+        r_min: float,
+        r_max: float,
+        earth: Earth | None = None,
+        s: ArrayLike = (),
+        band: tuple[float, float] | None = None,
     ) -> None:
         self._step = STEP / min(4, math.ceil(1.2 / free_angle(earth)))
         self.spacing = self._step / 2
@@ -41,8 +47,11 @@ class HankelGrid:
         self.origin = first * self.spacing
 
         reach = 1e3 * r_max if earth is None else max(r_max, longest_scale(earth, s))
-        low = math.floor(math.log(1e-4 / reach) / self._step)
-        high = math.ceil((math.log(math.pi / self._step / r_min) + _SPREAD) / self._step)
+        lowest, highest = 1e-4 / reach, math.pi / self._step / r_min * math.exp(_SPREAD)
+        if band:
+            lowest, highest = max(lowest, band[0]), min(highest, band[1])
+        low = math.floor(math.log(lowest) / self._step)
+        high = math.ceil(math.log(highest) / self._step)
         self.wavenumbers = np.exp(self._step * np.arange(low, high + 1))
         self._products = range(first + 2 * low, last + 2 * high + 1)
         self._filters: dict[int, FloatArray] = {}

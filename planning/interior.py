@@ -163,11 +163,21 @@ class ElectricTables:
 
 
 class Interior:
-    """The TE and TM modes of an earth at the Laplace samples ``s``, for a range of distances."""
+    """The TE and TM modes of an earth at the Laplace samples ``s``, for a range of distances.
 
-    def __init__(self, earth: Earth, s: ComplexArray, nearest_m: float, farthest_m: float) -> None:
+    ``band`` is as in `HankelGrid`.
+    """
+
+    def __init__(
+        self,
+        earth: Earth,
+        s: ComplexArray,
+        nearest_m: float,
+        farthest_m: float,
+        band: tuple[float, float] | None = None,
+    ) -> None:
         self.earth, self.s, self.nearest_m = earth, s, nearest_m
-        self.grid = HankelGrid(nearest_m, farthest_m, earth, s)
+        self.grid = HankelGrid(nearest_m, farthest_m, earth, s, band)
         self.te = Mode.te(earth, self.grid.wavenumbers, s)
         self.tm = Mode.tm(earth, self.grid.wavenumbers, s)
 

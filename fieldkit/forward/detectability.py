@@ -80,6 +80,5 @@ def depth_of_investigation(
     survey: Survey, depths_m: FloatArray, signals_v: FloatArray, floor: DetectionFloor
 ) -> DepthOfInvestigation:
     """The depth of investigation by the same rule, from signals (depths, receivers, gates)."""
-    return DepthOfInvestigation.of(
-        depths_m, [window_of(survey, signal, floor) for signal in signals_v]
-    )
+    rule = survey.depth
+    return DepthOfInvestigation.of(depths_m, signals_v, floor, rule.ratio, rule.gates)

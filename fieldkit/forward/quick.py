@@ -41,7 +41,7 @@ class TargetCause:
         currents, fixed = model.excite(source), [*model.caveats, *level_ground_warnings(survey)]
 
         def caveats(receivers: Receivers) -> list[WarningMessage]:
-            errors = currents.errors(receivers.points, receivers.lines)
+            errors = currents.errors(receivers.points, receivers.lines, receivers.horizontal)
             late = _late_gate_warnings(survey, receivers.gates)
             return [*fixed, *_convergence_warnings(errors, receivers.gates), *late]
 

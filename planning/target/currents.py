@@ -13,15 +13,25 @@ from planning.geometry import as_points, vertices_of
 from planning.hankel import HankelGrid
 from planning.interior import ElectricTables, Interior, line_wires, with_dc
 from planning.laplace import TimeTransform
+from planning.layers import longest_scale
 from planning.sources import Wire
 from planning.target.frame import Frame
 
 FARTHEST_M = 3e5
+_LONGEST_SURVEY_M = 3e3
+_DECAY_EXPONENT = 40  # a wave that decays by this many e-folds on its way down is left out
 
 
 def interior_for(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
     """An `Interior` for depths from ``shallowest_m`` down, with a resolution of 1/50 of that."""
     return Interior(earth, s, shallowest_m / 50, FARTHEST_M)
+
+
+def buried_interior(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
+    """As `interior_for`, but without the wavenumbers that add nothing at these depths."""
+    lowest = 1e-4 / max(_LONGEST_SURVEY_M, 10 * shallowest_m, longest_scale(earth, s))
+    highest = _DECAY_EXPONENT / (shallowest_m * min(1, earth.anisotropies.min()))
+    return Interior(earth, s, shallowest_m / 50, FARTHEST_M, (lowest, highest))
 
 
 def field_in_frame(

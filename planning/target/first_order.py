@@ -14,7 +14,7 @@ from planning.laplace import time_transform
 from planning.sources import Source
 from planning.target.block import Block
 from planning.target.conduction import Conduction
-from planning.target.currents import BlockCurrents, CellStack, interior_for
+from planning.target.currents import BlockCurrents, CellStack, buried_interior
 from planning.target.frame import Frame
 from planning.target.validity import first_order_caveats
 from planning.timing import STEP, Gates, Pulse
@@ -38,7 +38,7 @@ class FirstOrderModel:
         for block in blocks:
             cells = _cells(block)
             depths, heights = _depths(block, earth, cells[:, 2:].max())
-            interior = interior_for(earth, with_dc(self._transform), depths[0])
+            interior = buried_interior(earth, with_dc(self._transform), depths[0])
             conduction = Conduction(block, earth, interior.s, depths, heights)
             stack = CellStack.of(interior, cells, depths, Frame.of(block))
             self._blocks.append((stack, stack.electric(interior, _HALVINGS), conduction))

@@ -138,7 +138,7 @@ class TargetCurrents:
         """Volts shaped (lines, gates), on (M, N) lines shaped (lines, 2, 2) in metres."""
         return self._voltages(lines, 1)[0]
 
-    def errors(self, pickets: ArrayLike, lines: ArrayLike) -> FloatArray:
+    def errors(self, pickets: ArrayLike, lines: ArrayLike, horizontal: bool = True) -> FloatArray:
         """Estimated errors in the coils and on the lines, shaped (2, gates).
 
         An estimate is the largest change when the polynomials' degrees are lowered, as a fraction
@@ -146,7 +146,7 @@ class TargetCurrents:
         """
         points, ends = as_points("pickets", pickets), np.reshape(lines, (-1, 2, 2)).astype(float)
         points = points[self._nearest(points[:, None], _CHECKED_PICKETS)]
-        coils = [self._dbdt(points, True, version) for version in range(2)]
+        coils = [self._dbdt(points, horizontal, version) for version in range(2)]
         volts = self._voltages(ends[self._nearest(ends, _CHECKED_LINES)], 2)
         return np.array([_relative_change(*coils), _relative_change(*volts)])
 

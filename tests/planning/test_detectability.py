@@ -34,9 +34,7 @@ def test_a_gate_without_a_floor_is_not_usable_and_fewer_gates_than_a_run_all_cou
 def test_the_depth_of_a_signal_that_falls_as_a_power():
     depths = np.geomspace(10, 1000, 9)
     signals = np.array([1e-9, 8.0, 27.0, 1e9])[:, None] * (100 / depths[:, None, None]) ** 3
-    reach = DepthOfInvestigation.of(
-        depths, [usable_window(np.repeat(s, 3, 1), DetectionFloor(1 / 3)) for s in signals]
-    )
+    reach = DepthOfInvestigation.of(depths, np.repeat(signals, 3, 2), DetectionFloor(1 / 3))
     assert reach.depth_m == pytest.approx([math.nan, 200, 300, 1000], nan_ok=True)
     assert reach.from_several(3).depth_m == pytest.approx([200])
     assert not reach.has_gap.any()

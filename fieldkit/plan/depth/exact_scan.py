@@ -37,7 +37,10 @@ class ExactDepthScan:
         self, coil_scan: DepthScan, receivers: Receivers, progress: Progress = no_progress
     ) -> None:
         self._scan, self._progress = coil_scan, progress
-        self._receivers = replace(receivers, lines=receivers.lines[:0], line_names=())
+        horizontal = coil_scan.survey.sensor.components != ("z",)
+        self._receivers = replace(
+            receivers, lines=receivers.lines[:0], line_names=(), horizontal=horizontal
+        )
         self._approximate: dict[str, dict[float, FloatArray]] = {}
         self.solved: dict[float, Prediction] = {}
         self.others: list[ExactDepthScan] = []

@@ -11,7 +11,7 @@ from planning.arrays import ComplexArray, FloatArray
 from planning.geometry import segments_of
 from planning.interior import ElectricTables, conductivities, layers_at
 from planning.sources import Wire
-from planning.target.currents import CellStack, field_in_frame, interior_for
+from planning.target.currents import CellStack, buried_interior, field_in_frame
 from planning.target.integral.basis import Basis
 from planning.target.integral.groups import strength
 
@@ -44,7 +44,7 @@ class SurfaceCoupling:
     def __init__(self, basis: Basis, s: ComplexArray) -> None:
         self.basis = basis
         self._depths_m, self._heights_m, self._down = basis.depth_rule()
-        self._interior = interior_for(basis.earth, s, self._depths_m[0])
+        self._interior = buried_interior(basis.earth, s, self._depths_m[0])
         self._tables: dict[float, ElectricTables] = {}
         self._stack = CellStack.of(self._interior, np.empty((0, 4)), self._depths_m, basis.frame)
         fewest = self._counts(math.inf)

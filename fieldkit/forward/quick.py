@@ -16,7 +16,7 @@ from planning.relief.quick import ReliefModel
 from planning.relief.validity import MAX_SLOPE, MAX_TILT, ReliefValidity
 from planning.target.block import Block
 from planning.target.first_order import FirstOrderModel
-from planning.target.model import TargetModel
+from planning.target.model import DIGITS, DIGITS_FOR_DETECTION, TargetModel
 from planning.target.validity import MAX_ERROR, unconfirmed_from_s, under_relief
 
 
@@ -26,10 +26,11 @@ class TargetCause:
     def __init__(self, setup: ModelSetup) -> None:
         survey, receivers = setup.survey, setup.receivers
         given = earth_of(survey), blocks_of(survey), receivers.gates, receivers.pulse
+        digits = DIGITS_FOR_DETECTION if setup.for_detection else DIGITS
         self._model = (
             FirstOrderModel(*given)
             if setup.coarse
-            else TargetModel(*given, keep_factors=len(setup.ceds) > 1)
+            else TargetModel(*given, keep_factors=len(setup.ceds) > 1, digits=digits)
         )
 
     def solve(self, survey: Survey) -> Solution:

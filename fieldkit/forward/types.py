@@ -79,6 +79,8 @@ class ModelSetup:
     """The CEDs that it will be solved for, if there are many and they are known in advance."""
     coarse: bool = False
     """Whether to use coarse meshes and skip the slow validity checks, as a search does."""
+    for_detection: bool = False
+    """Whether the signal is only compared with the noise, so that an error of 1 % is harmless."""
     per_ray: bool = False
     """Whether to keep the field of each ray, which `Prediction.with_currents` needs."""
 

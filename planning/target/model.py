@@ -30,6 +30,9 @@ UNKNOWNS = 1200
 """The most unknowns for one body in one or two layers. More layers and bodies get somewhat more."""
 _SHARE_IF_DIPPING = 0.65  # its matrix takes longer to assemble
 MAX_KEPT_BYTES = 600e6
+DIGITS = 6
+DIGITS_FOR_DETECTION = 4
+"""With these, the inverse Laplace transform's error is about 1 % in gates far below the peak."""
 _CHECKED_PICKETS, _CHECKED_LINES = 32, 8
 
 
@@ -38,7 +41,7 @@ class TargetModel:
 
     With ``keep_factors`` the equations are factorised once, as far as `MAX_KEPT_BYTES` allows,
     and each further source takes a fraction of the time. ``refinement`` multiplies the
-    polynomials' degrees, for a test of convergence.
+    polynomials' degrees, for a test of convergence. ``digits`` is as in `time_transform`.
     """
 
     def __init__(
@@ -49,8 +52,9 @@ class TargetModel:
         pulse: Pulse = STEP,
         keep_factors: bool = False,
         refinement: float = 1.0,
+        digits: float = DIGITS,
     ) -> None:
-        self._earth, self._transform = earth, time_transform(gates, pulse, earth, 6)
+        self._earth, self._transform = earth, time_transform(gates, pulse, earth, digits)
         groups, caveats = groups_of(earth, blocks)
         self.caveats, s = tuple(caveats), with_dc(self._transform)
         self._groups: list[tuple[System, list[SurfaceCoupling]]] = []

@@ -50,12 +50,16 @@ class ExactDepthScan:
         """Solve with the top at this depth, which is a trial depth or the targets' own."""
         task = _("Solving the target with its top at {top}", top=metres(top_m))
         self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
-        scans = [self, *self.others]
-        ceds = [scan._scan.ced for scan in scans]
-        setup = ModelSetup(self._scan.survey_at(top_m), self._receivers, ceds=ceds)
+        ceds = [scan._scan.ced for scan in (self, *self.others)]
+        setup = ModelSetup(
+            self._scan.survey_at(top_m), self._receivers, ceds=ceds, for_detection=True
+        )
         model = ForwardModel(setup, only=TARGETS)
-        for scan, ced in zip(scans, ceds, strict=True):
-            scan.solved[top_m] = model.with_ced(ced).predict()
+        self.solved[top_m] = model.with_ced(ceds[0]).predict()
+        for other, ced in zip(self.others, ceds[1:], strict=True):
+            other.solved[top_m] = model.with_ced(ced).predict(
+                replace(self._receivers, checked=False)
+            )
 
     def refine(self, needed_tops: Callable[[], Sequence[float]]) -> None:
         """Solve the first unsolved depth of `needed_tops` until there is none, up to a limit.

@@ -105,7 +105,8 @@ def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
     wherever exactly the target lies, so it is scored for the planned position only.
     """
     receivers = _sample_pickets(survey, _PICKETS_RANKED)
-    targets = ForwardModel(ModelSetup(survey, receivers, ceds=ceds), only=TARGETS)
+    setup = ModelSetup(survey, receivers, ceds=ceds, for_detection=True)
+    targets = ForwardModel(setup, only=TARGETS)
     shifts = target_shifts(uncertainty_m(survey))
     for ced in ceds:
         others = predict(with_ced(survey, ced), receivers, only=INTERFERENCE)

@@ -17,6 +17,7 @@ from planning.earth import Earth
 from planning.geometry import as_points
 from planning.interior import line_wires, real_wires, with_dc
 from planning.laplace import TimeTransform, time_transform
+from planning.layers import longest_scale
 from planning.sources import Source
 from planning.target.block import Block
 from planning.target.currents import BlockCurrents
@@ -58,6 +59,7 @@ class TargetModel:
         groups, caveats = groups_of(earth, blocks)
         self.caveats, s = tuple(caveats), with_dc(self._transform)
         self._groups: list[tuple[System, list[SurfaceCoupling]]] = []
+        diffusion_m = longest_scale(earth, [1 / max(gates.closes_s)])
         free_bytes = MAX_KEPT_BYTES if keep_factors else 0
         for group in groups:
             bases = []
@@ -65,7 +67,7 @@ class TargetModel:
                 layers = max(2, len(block.levels(earth)) - 1)
                 most = UNKNOWNS * refinement**3 * math.sqrt(layers / 2) / len(group) ** 0.85
                 most *= 1 if block.dip_deg == 90 else _SHARE_IF_DIPPING
-                bases.append(Basis.of(block, earth, int(most), refinement))
+                bases.append(Basis.of(block, earth, int(most), refinement, diffusion_m))
             system = System(bases, s)
             if system.needed_bytes <= free_bytes:
                 system.keep_factors()

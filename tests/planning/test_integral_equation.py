@@ -99,3 +99,17 @@ def test_only_near_bodies_are_solved_together_and_too_many_are_reported():
     assert groups_of(HOST, row(3, 300)) == ([row(3, 300)], [])
     groups, (caveat,) = groups_of(HOST, row(MAX_TOGETHER + 1, 300))
     assert max(map(len, groups)) == MAX_TOGETHER and "ignores their interaction" in str(caveat)
+
+
+def test_late_voltages_in_a_resistive_host_do_not_depend_on_the_other_gates():
+    """A later gate extends the wavenumbers downward, which must no longer change the result."""
+    earth, ced = Earth.of([500, 1e4], [100]), planning.Ced((0, 0), 200, 4.48)
+    vein, lines = (
+        Block((430, 30), (300, 30, 190), 10, 15),
+        [[(x, 30), (x + 50, 30)] for x in (250, 400)],
+    )
+    alone, with_later = (
+        TargetModel(earth, [vein], Gates(times), refinement=0.6).excite(ced).voltage(lines)[:, 0]
+        for times in ([5e-4], [5e-4, 0.1])
+    )
+    assert np.abs(alone - with_later).max() < 0.02 * np.abs(with_later).max()

@@ -31,14 +31,20 @@ _LEAST_CONTRAST = 1e-7  # replaces a contrast of exactly zero, whose reciprocal 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """``counts`` are the numbers of degrees along x and y, and then in depth for each layer."""
+    """``counts`` are the numbers of degrees along x and y, and then in depth for each layer.
+
+    ``diffusion_m`` is the host's diffusion length at the last gate.
+    """
 
     block: Block
     earth: Earth
     counts: tuple[int, ...]
+    diffusion_m: float = 0.0
 
     @classmethod
-    def of(cls, block: Block, earth: Earth, most: int, density: float = 1.0) -> "Basis":
+    def of(
+        cls, block: Block, earth: Earth, most: int, density: float = 1.0, diffusion_m: float = 0.0
+    ) -> "Basis":
         """The basis for a body, with at most ``most`` unknowns if the lowest degrees allow it.
 
         Polynomials of degree n resolve 1/n² of a side at its ends, where the current varies most.
@@ -55,7 +61,7 @@ class Basis:
         factor = density * (1.7 + 1.9 * min(1.0, strength(earth, block) / _STRONG))
         while True:
             counts = np.clip(np.round(2.4 + factor * roots), fewest, limits).astype(int)
-            basis = cls(block, earth, tuple(counts.tolist()))
+            basis = cls(block, earth, tuple(counts.tolist()), diffusion_m)
             if basis.size <= most or (counts == fewest).all():
                 return basis
             factor *= 0.95
@@ -93,8 +99,11 @@ class Basis:
 
     @property
     def extent_m(self) -> float:
-        """The scale of the longest distance from the body to itself or its image in the air."""
-        return max(*self.block.size_m[:2], 2 * self.levels[-1])
+        """The longest distance over which the body acts on itself.
+
+        That is its size, the way to its image in the air, or at late times the diffusion length.
+        """
+        return max(*self.block.size_m[:2], 2 * self.levels[-1], self.diffusion_m)
 
     @cached_property
     def rule(self) -> Rule:

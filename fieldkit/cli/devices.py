@@ -63,10 +63,18 @@ def simulate(
     pty: Annotated[
         bool, typer.Option("--pty", help="Use pseudo-terminals instead of sockets.")
     ] = False,
+    save_into: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Also simulate the receiver's own program, which saves its files here.",
+        ),
+    ] = None,
     seconds: SecondsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run a simulated transmitter, receivers and GPS for `fieldkit acquire`."""
+    """Run a simulated transmitter, receivers, GPS and current meter for `fieldkit acquire`."""
+    from devices.simulators.outlets import Listen
     from fieldkit.acquire.ports import MAX_RECEIVERS
     from fieldkit.demo.signal_model import demo_survey
     from fieldkit.demo.standalone import Standalone
@@ -80,7 +88,8 @@ def simulate(
     loaded = load_survey(survey) if survey else demo_survey()
     with show_progress() as progress:
         progress(_("Modelling the ground"), 0)
-        simulators = Standalone(loaded, receivers, speed, seed, "pty" if pty else listen)
+        outlet: Listen = "pty" if pty else listen
+        simulators = Standalone(loaded, receivers, speed, seed, outlet, save_into, print_error)
     with simulators, suppress(KeyboardInterrupt):
         answer = simulators.answer()
         if as_json:

@@ -130,7 +130,8 @@ def _with_subtraction(
     from fieldkit.qc.result import decide, require_subtractable, subtraction
 
     parts = decisions.parts_in(words)
-    notes = [subtraction(result, parts, f"--subtract {words}") for result in results]
+    why = _("chosen with the option --subtract")
+    notes = [subtraction(result, parts, why) for result in results]
     for result in results:
         require_subtractable(result, parts, name_position=len(results) > 1)
     return [

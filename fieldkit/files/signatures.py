@@ -66,6 +66,13 @@ def wrong_text_format(text: str) -> str | None:
     return _message(text[:5000].lstrip().encode(errors="replace"), _TEXT)
 
 
+def is_map_file(data: bytes) -> bool:
+    """Whether this is a shapefile or a KMZ, GPX, KML or GeoJSON file."""
+    start = rb"\0\0\x27\x0a|" + _ZIP + rb".*\.(kml|shp)"
+    text = rb'(\xef\xbb\xbf)?\s*(<.*\b(gpx|kml)\b|\{.*"(Feature|FeatureCollection)")'
+    return bool(re.match(start, data, re.DOTALL) or re.match(text, data[:5000], re.DOTALL))
+
+
 def _message(data: bytes, signatures: tuple[_Signature, ...]) -> str | None:
     for pattern, kind, advice in signatures:
         if re.match(pattern, data, re.DOTALL):

@@ -63,7 +63,12 @@ def draw_body(axes: "Axes", body: Body, colour: str) -> None:
 
 
 def _label_body(axes: "Axes", body: Body, colour: str, label: str) -> None:
-    """Write the label just inside the northern end of the body's top."""
+    """Write the label just inside the northern end of the body's top.
+
+    It has a white edge and no box, which would hide the pickets under it.
+    """
+    from matplotlib.patheffects import withStroke
+
     outline = body.outline()
     axes.annotate(
         label,
@@ -74,7 +79,7 @@ def _label_body(axes: "Axes", body: Body, colour: str, label: str) -> None:
         va="top",
         fontsize=7,
         color=colour,
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+        path_effects=[withStroke(linewidth=1.5, foreground="white")],
         zorder=5,
     ).set_in_layout(False)
 

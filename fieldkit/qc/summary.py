@@ -276,7 +276,9 @@ def _note_data(day: MergedSessions, note: Note) -> dict[str, Any]:
             "{picket} was moved in the field: “{why}”.", picket=note.data["picket"], why=note.text
         )
     elif note.kind != "note":
-        text = f"{decisions.describe(note, day)}. {note.text}".strip()
+        text = f"{decisions.describe(note, day)}."
+        if note.text:
+            text += " " + _("Reason: {why}", why=note.text)
     else:
         text = f"{label}: {note.text}" if (label := day.label_of(note.reading)) else note.text
     moment = datetime.fromtimestamp(min(max(note.time_s, 0), 1e10), UTC)

@@ -95,5 +95,5 @@ def _label_profile(axes: Axes, profile: ProfileData) -> None:
     labels = [literal(profile.curves[index].picket[-11:]) for index in labelled]
     axes.set_xticks(profile.distances_m[labelled], labels)
     axes.tick_params(labelsize=8)
-    title = _("{name}, {length:.0f} m", name=profile.name[:60], length=profile.distances_m[-1])
+    title = _("{name}, {length:.0f} m long", name=profile.name[:60], length=profile.distances_m[-1])
     axes.set_title(literal(title), fontsize=10)

@@ -169,6 +169,8 @@ class FilePicker(Picker):
             raise InputError(_("this is not a valid file name"), place=picked) from error
         if is_folder and not (picked == "./" and self._whole_folder):
             self._enter_folder(path)
+            if self._whole_folder and picked != "../":
+                self._list.move(1)  # to "./", so that a second Enter chooses the folder
         elif exists or self._new:
             self._accept(str(path))
             self.close()

@@ -193,9 +193,12 @@ def test_a_log_keeps_its_complete_records_and_applies_its_row_of_units():
         (b"%PDF-1.7\n\x98", "a PDF document"),
         (b"\x89PNG\r\n\x1a\n\0", "a picture"),
         (b"\x98\xe0\xe0\xee\x00\x01\x02\x00\x00\x07", "a binary file"),
-        (b'<?xml version="1.0"?><gpx></gpx>', "a GPX or KML map"),
+        (b'<?xml version="1.0"?><gpx></gpx>', "map file belongs in the survey file"),
+        (b"\0\0\x27\x0a\0\0\0\0", r"shapefile .* survey file: .*\[\[picket_file\]\]"),
+        (zipped({"p.shp": "", "p.dbf": ""}), "map file belongs in the survey file"),
+        (b'{"type": "FeatureCollection"}', "map file belongs in the survey file"),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_a_refusal_names_its_cause(data, message):
     with pytest.raises(InputError, match=message):

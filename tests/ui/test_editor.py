@@ -155,3 +155,24 @@ def test_labels_leave_room_for_values_at_80_columns(language):
             assert len(longest) <= (28 if beside_map else 56), longest
     finally:
         choose_language("en")
+
+
+async def test_an_error_about_an_empty_field_does_not_hold_the_cursor_in_another(survey_file):
+    async with editor(survey_file) as screen:
+        await screen.press(*steps_to("meter"), "enter", "right", "enter")
+        await screen.until("a Modbus meter needs")
+        await screen.press("0", "down", "right", "enter")
+        await screen.until_no_dialog()
+        meter = screen.app.workspace.history.draft.survey().meter
+        assert (meter.registers, meter.number_type) == ((0,), ("int16",))
+
+
+async def test_a_long_point_is_shown_whole_and_paging_stops_at_the_end(survey_file):
+    point = "14635187.61, 6085682.96"
+    async with editor(survey_file) as screen:
+        await screen.press(*steps_to("grid"), "enter", "enter", *point, "down", "up")
+        await screen.until(point)
+        await screen.press("escape", "escape", *["pagedown"] * 4, "enter")
+        await screen.until("═ QC thresholds")
+        await screen.press("escape", "home", "enter")
+        await screen.until("═ Position")

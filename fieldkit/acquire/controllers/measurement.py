@@ -25,9 +25,9 @@ NO_LINK = N_("Waiting for the link. The receiver goes on stacking, and its block
 NO_SYNC = N_("Paused: the receiver has lost GPS sync. Stacking goes on when it is back.")
 NO_CURRENT = N_("Paused until the transmitter reports that it is running.")
 AT_TARGET = N_("The target error is reached. Accept, or repeat.")
-AT_LIMIT = N_("The time limit is reached. Accept, repeat, or start to stack more.")
-BY_HAND = N_("Stacking ended. Accept, repeat, or start to stack more.")
-INTERRUPTED = N_("This reading was interrupted. Accept, repeat, or start to stack more.")
+AT_LIMIT = N_("The time limit is reached. Accept, repeat, or stack more.")
+BY_HAND = N_("Stacking ended. Accept, repeat, or stack more.")
+INTERRUPTED = N_("This reading was interrupted. Accept, repeat, or stack more.")
 MOVED = N_("Stacking ended: the GPS has left the picket. Accept, or go back and repeat.")
 NEW_SOURCE = N_(
     "Stacking ended: the transmitter's current or pulse has changed. Accept, or repeat."

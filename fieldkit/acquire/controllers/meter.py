@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from devices.errors import Notice
 from devices.link import LinkState
@@ -17,7 +18,11 @@ from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.snapshots import Level, LinkView
 from fieldkit.errors import InputError
 from fieldkit.i18n import _
+from fieldkit.survey.meter import MeterConfig
 from fieldkit.survey.schema import Survey
+
+if TYPE_CHECKING:
+    from devices.modbus_meter import MeterChannel
 
 EXAMPLE = """
 [meter]
@@ -127,9 +132,16 @@ def _driver(
         count = meter.numbers_per_line or max(columns)
         return TextMeter(port, settings, columns, count, clock, on_sample, on_notice)
 
-    from devices.modbus_meter import MeterChannel, ModbusMeter  # it imports pymodbus
+    from devices.modbus_meter import ModbusMeter  # it imports pymodbus
 
-    channels = [
+    channels = modbus_channels(meter, rays)
+    return ModbusMeter(port, settings, channels, meter.timeout_s, clock, on_sample, on_notice)
+
+
+def modbus_channels(meter: MeterConfig, rays: int) -> list["MeterChannel"]:
+    from devices.modbus_meter import MeterChannel
+
+    return [
         MeterChannel(address, kind == "holding", register, number_type, word_order == "little")
         for address, kind, register, number_type, word_order in zip(
             meter.per_ray("address", rays),
@@ -140,4 +152,3 @@ def _driver(
             strict=True,
         )
     ]
-    return ModbusMeter(port, settings, channels, meter.timeout_s, clock, on_sample, on_notice)

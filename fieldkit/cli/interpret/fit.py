@@ -89,6 +89,10 @@ def command(
             )
         )
     written = save_fit(study, results, out, tomorrow or ())
+    if tomorrow and study.pickets_add_little:
+        warnings.append(
+            _("The further pickets would change little, so they are left off tomorrow's list.")
+        )
     if out and out not in written:
         warnings.append(_("There is no body to write, so {path} was not written.", path=out))
     show(replace(answer, warnings=warnings, written=written), as_json=as_json, plot=plot)

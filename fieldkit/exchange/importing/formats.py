@@ -7,7 +7,7 @@ from fieldkit.errors import InputError
 from fieldkit.files.measurements import currents, readings, temfast, tsikl, usf
 from fieldkit.files.measurements.currents import CurrentTable
 from fieldkit.files.measurements.sounding import Soundings
-from fieldkit.files.signatures import wrong_text_format
+from fieldkit.files.signatures import is_map_file, wrong_text_format
 from fieldkit.files.table import decode_table
 from fieldkit.files.text import TEXT_LIMIT_BYTES, require_size
 from fieldkit.files.workbook import is_workbook
@@ -101,6 +101,13 @@ def parse(data: bytes, name: str, options: ImportOptions | None = None) -> Parse
     if data.startswith(temfast.BINARY_START):
         message = _("this is TEM-FAST's binary file; export it as text from the maker's program")
         raise InputError(message, place=name)
+    if is_map_file(data):
+        message = _(
+            "this is a map file, and import reads only measurements. A shapefile or other map "
+            "file belongs in the survey file: name it there under [[picket_file]], [[pipeline]] "
+            "or [[keep_out]], or pick it in the survey editor"
+        )
+        raise UnknownFormatError(message, place=name)
     try:
         text = decode_table(data, name, options.encoding, _is_known_table).text
     except InputError as error:

@@ -39,7 +39,6 @@ _QUALITIES = {
     "badly": N_("badly"),
     "fixed": N_("fixed by you"),
 }
-USEFUL_NARROWING = 0.03
 NOTABLE_BACKGROUND = 0.1
 """A fitted background that differs from the survey's by more than this share gets a warning."""
 
@@ -61,7 +60,7 @@ def answer_fit(study: FitStudy) -> Answer:
         )
     if study.pickets:
         body.append(_picket_table(study))
-        if study.pickets[-1].narrowing < USEFUL_NARROWING:
+        if study.pickets_add_little:
             body.append(
                 _(
                     "These pickets would change little. The ranges are set by model error and by "

@@ -33,8 +33,11 @@ def check_names(results: Sequence[QcResult], out: Path | None, lists: Sequence[P
 def save_fit(
     study: FitStudy, results: Sequence[QcResult], out: Path | None, lists: Sequence[Path]
 ) -> list[Path]:
-    """Write the files and return their paths. Without bodies, no survey is written."""
-    visits = suggested_visits(study, results)
+    """Write the files and return their paths.
+
+    Without bodies, no survey is written. Pickets that add little are left off the lists.
+    """
+    visits = {} if study.pickets_add_little else suggested_visits(study, results)
     contents = {path: list_bytes(results, path, visits) for path in lists}
     for path, data in contents.items():
         check_output(path, data=data)

@@ -27,6 +27,8 @@ from planning.arrays import FloatArray
 ACCEPTABLE_MISFIT = 1.5
 MIN_EXPLAINED = 0.6
 """Bodies with a worse misfit are given only if they explain this share of the excess χ²."""
+USEFUL_NARROWING = 0.03
+"""Further pickets are worth a walk if together they narrow the ranges by this share."""
 
 
 class FitOutcome(StrEnum):
@@ -60,6 +62,10 @@ class FitStudy:
     background: Estimate | None = None
     """The factor on the layers' resistivities that was fitted with the bodies."""
     pickets: Sequence[SuggestedPicket] = ()
+
+    @property
+    def pickets_add_little(self) -> bool:
+        return bool(self.pickets) and self.pickets[-1].narrowing < USEFUL_NARROWING
 
     @cached_property
     def observed(self) -> FloatArray:

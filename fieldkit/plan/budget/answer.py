@@ -99,10 +99,10 @@ def _range_text(study: BudgetStudy) -> str:
         return _("No voltage range reaches {needed}.", needed=volts(needed.max()))
     low, high = map(significant, span)
     if needed.min() >= span[0]:
-        return _("Choose the range {low}–{high} V.", low=low, high=high)
+        return _("Set the voltage range to {low}–{high} V.", low=low, high=high)
     return _(
-        "Choose the range {low}–{high} V, but ray {number} needs only {needed}, which is below "
-        "it: raise the current or add resistance.",
+        "Set the voltage range to {low}–{high} V. Ray {number} needs only {needed}, which is "
+        "below this range: raise the current or add resistance.",
         low=low,
         high=high,
         number=int(needed.argmin()) + 1,
@@ -115,7 +115,11 @@ def _limit_text(study: BudgetStudy) -> str:
     sentences = [_(_LIMITS[study.limited_by], current=limits[study.limited_by])]
     values = {"current": limits["voltage"], "voltage": volts(max_voltage(study.survey))}
     if np.ptp(study.ray_resistances_ohm) <= 1e-6 * study.ray_resistances_ohm.max():
-        sentences.append(_("All rays reach {voltage} at a total current of {current}.", **values))
+        sentences.append(
+            _("All rays then reach {voltage}.", voltage=values["voltage"])
+            if study.limited_by == "voltage"
+            else _("All rays reach {voltage} at a total current of {current}.", **values)
+        )
     else:
         sentences.append(
             _(

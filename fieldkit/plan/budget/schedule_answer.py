@@ -36,7 +36,7 @@ def schedule_body(schedule: FieldSchedule) -> list[str | Table]:
         _("Days in the field: {days}", days=days_text(schedule)),
         Table("", [_("Task"), _("Rate"), _("Hours")], rows),
         _(
-            "The crews share the work, and the hours are those that pass. The rates are "
+            "The crews share the work, so the hours are elapsed time. The rates are "
             "assumptions, set in the survey's [schedule] table. Getting to the site, bad weather "
             "and breakdowns are not counted."
         ),

@@ -26,7 +26,12 @@ def design_warnings(study: DesignStudy) -> list[str]:
         *map(translate, caveats),
     ]
     if is_out_of_range(caveats) and not study.uses_solver:
-        found.append(_("To repeat this report with 3-D modelling, add --solver 3d."))
+        found.append(
+            _(
+                "To repeat this report with 3-D modelling, run the command fieldkit plan report "
+                "with --solver 3d."
+            )
+        )
     return list(dict.fromkeys([*found, *schedule_warnings(study.schedule)]))
 
 

@@ -56,7 +56,9 @@ def _summary(study: DesignStudy) -> Iterator[Block]:
     yield summary_table(study)
     note = _("These are predictions from models, and the last section lists their assumptions.")
     if count := len(design_warnings(study)):
-        note += " " + ngettext("It has {count} warning.", "It has {count} warnings.", count)
+        note += " " + ngettext(
+            "Read the {count} warning there.", "Read the {count} warnings there.", count
+        )
     yield Paragraph(note, "hint")
     yield Signatures(
         [_("Prepared by (name, signature, date)"), _("Approved by (name, signature, date)")]

@@ -125,10 +125,10 @@ def _survey_option(day: MergedSessions) -> list[str]:
 
 
 def _shortest_names(day: MergedSessions) -> Iterator[Path]:
-    """The session files, with a folder in place of its files if all of them were read."""
+    """The session files. A folder stands for its files if it has several and all were read."""
     for folder in dict.fromkeys(file.parent for file in day.files):
         own = [file for file in day.files if file.parent == folder]
-        yield from [folder] if _holds_only(folder, own) else own
+        yield from [folder] if len(own) > 1 and _holds_only(folder, own) else own
 
 
 def _holds_only(folder: Path, files: Sequence[Path]) -> bool:

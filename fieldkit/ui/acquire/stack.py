@@ -92,6 +92,8 @@ def subtitle(receiver: ReceiverView) -> str:
 def assessment(receiver: ReceiverView) -> list[Span]:
     """The verdict, the usable time range, the depth of investigation and the stacking advice."""
     advice = receiver.stack_advice
+    if receiver.verdict == Grade.REMEASURE and advice and not advice.worth_more:
+        advice = None  # Usable gates and a depth would contradict the verdict.
     parts: list[list[Span]] = []
     if receiver.is_unconfirmed:
         label = _("unconfirmed")

@@ -28,6 +28,8 @@ _TABLE_FILES = (".csv", ".txt", ".tsv", ".dat", ".xyz", ".xlsx", ".zip")
 _MAP_FILES = (".gpx", ".kml", ".kmz", ".geojson", ".json", ".shp", ".wpt", ".plt", ".rte")
 _GRID_FILES = (".asc", ".grd", ".tif", ".tiff", ".hgt")
 _ROWS_AROUND_FIELDS = 15
+_COLUMNS_BESIDE_LABELS = 29
+"""The frame, a space, and a point such as 14635187.61, 6085682.96 with the cursor after it."""
 
 
 class TableForm(InputDialog):
@@ -51,7 +53,8 @@ class TableForm(InputDialog):
         self._width = 76
         if any(each.kind is ValueKind.POINT for each in edit.keys):
             self.add_class("beside-map")
-            self.styles.width = self._width = narrow_width
+            needed = max(map(len, self._labels)) + _COLUMNS_BESIDE_LABELS
+            self.styles.width = self._width = min(max(narrow_width, needed), self._width)
 
     @property
     def _key(self) -> KeySpec:

@@ -33,6 +33,10 @@ TABLE_LABELS = {
 }
 """In the order in which the editor lists them."""
 
+_BODY_NOTE = N_(
+    "The centre is the middle of the top. The length points to the azimuth. The body dips "
+    "towards azimuth + 90°."
+)
 TABLE_NOTES = {
     "": N_(
         "Changing the coordinate system here does not convert any coordinates. "
@@ -46,7 +50,9 @@ TABLE_NOTES = {
     "gates": N_("Give either a list of times, or the first gate, last gate and gates per decade."),
     "pipeline": N_("Give either the points or a map file."),
     "keep_out": N_("Give either the points or a map file."),
-    "meter": N_("Give one value for all rays, or one for each ray."),
+    "target": _BODY_NOTE,
+    "halo": _BODY_NOTE,
+    "meter": N_("Where several values are allowed, give one for all rays or one for each ray."),
 }
 """Advice that a table's form shows."""
 

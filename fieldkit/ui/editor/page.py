@@ -125,6 +125,7 @@ class EditorPage(Page):
         found = [
             steps("up down", self._move, _("Move"), _("Select another item.")),
             steps("pageup pagedown", lambda s: self._move(10 * s), "", _("Move by ten lines.")),
+            steps("home end", lambda s: self._move(10**6 * s), "", _("Go to the top or the end.")),
             key("enter", self._open, _("Open"), _("Open the selected item.")),
         ]
         if self._marked_row is not None:
@@ -144,10 +145,16 @@ class EditorPage(Page):
         return [*found, key("u", self._history.undo, undo, _("Undo the last change."))]
 
     def _move(self, step: int) -> None:
+        """A single step wraps around the ends of the list, and a longer one stops there."""
+
+        def moved(index: int, count: int) -> int:
+            index += step
+            return index % count if abs(step) == 1 else min(max(index, 0), count - 1)
+
         if self._marked_row is None or self._table is None:
-            self._marked_table = (self._marked_table + step) % len(self._tables)
+            self._marked_table = moved(self._marked_table, len(self._tables))
         else:
-            self._marked_row = (self._marked_row + step) % (len(self._draft.rows(self._table)) + 1)
+            self._marked_row = moved(self._marked_row, len(self._draft.rows(self._table)) + 1)
 
     def _close_rows(self) -> None:
         self._marked_row = None

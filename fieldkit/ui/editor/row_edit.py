@@ -71,7 +71,9 @@ class RowEdit:
         return {}
 
     def _key_named_in(self, message: str) -> str:
-        return next((word for word in re.findall(r"\w+", message) if word in self.typed), "")
+        """The first key that the message names. One that is still empty is preferred."""
+        named = [word for word in re.findall(r"\w+", message) if word in self.typed]
+        return min(named, key=lambda name: bool(self.typed[name]), default="")
 
     def wrong_keys(self) -> list[str]:
         """The keys that the row's errors are about or, without any, the survey's error."""

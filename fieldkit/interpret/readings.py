@@ -59,6 +59,19 @@ class ReadingGroup:
     def times_s(self) -> FloatArray:
         return np.asarray(self.gates.times_s, float)
 
+    def noise_from_scatter(self) -> FloatArray | None:
+        """The noise at each gate, which falls as t^−1/2, from the second differences of the decays.
+
+        The signal adds to those differences, so the gates where they are small give the level.
+        None if there are too few gates.
+        """
+        roots = np.sqrt(self.times_s)
+        differences = np.abs(np.diff(self.values * roots, 2)).T
+        levels = [np.nanmedian(gate) for gate in differences if np.isfinite(gate).any()]
+        if levels and (level := np.quantile(levels, 0.25)) > 0:
+            return level / (0.6745 * np.sqrt(6)) / roots
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class PositionReadings:

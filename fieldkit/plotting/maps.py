@@ -79,7 +79,7 @@ def _label_body(axes: "Axes", body: Body, colour: str, label: str) -> None:
         va="top",
         fontsize=7,
         color=colour,
-        path_effects=[withStroke(linewidth=1.5, foreground="white")],
+        path_effects=[withStroke(linewidth=2.5, foreground="white")],
         zorder=5,
     ).set_in_layout(False)
 

@@ -27,3 +27,12 @@ def season_results(season_file):
 @pytest.fixture(scope="session")
 def season(season_results):
     return season_readings(season_results)
+
+
+def write_small_day(tmp_path):
+    """The z readings at every other picket of one CED position beside a vein."""
+    heading, *rows = (SEASON / "a.csv").read_text().splitlines()
+    kept = [row for row in rows if ",z," in row and int(row.split(",")[0][1:]) % 2]
+    (table := tmp_path / "a.csv").write_text("\n".join([heading, *kept]))
+    import_files([table], tmp_path / "day.fks", load_survey(SEASON / "a.toml"))
+    return tmp_path / "day.fks"

@@ -41,7 +41,9 @@ def test_the_command_finds_the_vein_computed_by_another_code(fieldkit, season_fi
     assert (high > [100, 500, 200]).all()
     assert load_survey(out).targets[0].centre == fitted.centre
     listed = {row["picket"] for row in csv.DictReader(tomorrow.read_text("utf-8-sig").splitlines())}
-    assert listed > {picket["name"] for picket in found["pickets"]} > {"FIT1"}
+    # Two CED positions determine this vein so well that further pickets would change little.
+    assert {picket["name"] for picket in found["pickets"]} > {"FIT1"}
+    assert listed and "FIT1" not in listed and "left off" in " ".join(found["warnings"])
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 

@@ -68,6 +68,16 @@ def test_repeats_are_averaged_and_a_flagged_gate_is_skipped():
     assert found.values.tolist() == [[2, 1, 2]]
 
 
+def test_gates_of_noise_are_not_chosen_when_the_files_state_no_errors():
+    xy, times_s = pickets(), np.geomspace(1e-3, 1, 31)
+    signal = np.outer(halo(xy), np.exp(-times_s / 5e-3))
+    noise = 1e-5 / np.sqrt(times_s) * np.random.default_rng(0).standard_normal(signal.shape)
+    stated = group("z", list(map(str, xy)), xy, signal + noise, times_s)
+    slices = gridded_slices(picket_decays([replace(stated, errors=np.nan * signal)]))
+    assert slices.noise == pytest.approx(1e-5 / np.sqrt(times_s), rel=0.2)
+    assert 0.02 < times_s[slices.spread_gates(6)[-1]] < 0.06
+
+
 def test_compensation_cancels_a_power_of_the_distance():
     xy = pickets(600, 1500)
     found = compensated(decays(xy, (np.hypot(*xy.T) / 500) ** -3), (0, 0), 500, 3)

@@ -4,28 +4,21 @@ from functools import partial
 
 import pytest
 
-from fieldkit.exchange.importing.import_files import import_files
 from fieldkit.interpret import interpretation
 from fieldkit.interpret.fit.pickets import SuggestedPicket
 from fieldkit.interpret.fit.settings import FitSettings
 from fieldkit.interpret.fit.study import study_fit
 from fieldkit.interpret.image.study import compute_image
 from fieldkit.qc.season.results import run_qc_by_position
-from fieldkit.survey.load import load_survey
 from fieldkit.ui.review.pages import ReviewWorkspace
-from tests.interpret.conftest import SEASON
+from tests.interpret.conftest import write_small_day
 from tests.ui.terminal import terminal
 from tests.ui.test_review import write_day
 
 
 @pytest.fixture
 def day(tmp_path):
-    """The z readings at every other picket of one CED position beside a vein."""
-    heading, *rows = (SEASON / "a.csv").read_text().splitlines()
-    kept = [row for row in rows if ",z," in row and int(row.split(",")[0][1:]) % 2]
-    (table := tmp_path / "a.csv").write_text("\n".join([heading, *kept]))
-    import_files([table], tmp_path / "day.fks", load_survey(SEASON / "a.toml"))
-    return tmp_path / "day.fks"
+    return write_small_day(tmp_path)
 
 
 @pytest.fixture(autouse=True)

@@ -216,16 +216,9 @@ def _averaging(group: ReadingGroup) -> tuple[csr_array, np.ndarray, np.ndarray]:
 
 
 def _estimated_noise(position: PositionReadings, group: ReadingGroup) -> FloatArray:
-    """The noise at each gate, which falls as t^−1/2, from the second differences of the decays.
-
-    The signal adds to those differences, so the gates where they are small give the level. If
-    there are too few gates, the survey's [noise] is used.
-    """
-    roots = np.sqrt(group.times_s)
-    differences = np.abs(np.diff(group.values * roots, 2)).T
-    levels = [np.nanmedian(gate) for gate in differences if np.isfinite(gate).any()]
-    if levels and (level := np.quantile(levels, 0.25)) > 0:
-        return level / (0.6745 * np.sqrt(6)) / roots
+    """The noise from the scatter of the decays or, with too few gates, from [noise]."""
+    if (noise := group.noise_from_scatter()) is not None:
+        return noise
     survey, is_line = position.survey, group.lines is not None
     divisor = ced_of(survey).current_a * (1.0 if is_line else survey.sensor.area_m2)
     return noise_v(survey, group.gates, line=is_line) / divisor

@@ -72,7 +72,7 @@ def picket_decays(groups: Sequence[ReadingGroup]) -> PicketDecays:
     for row, name in enumerate(name for group in groups for name in group.pickets):
         rows[name].append(row)
     times_s = np.unique(np.concatenate([common_times(sets) for sets in gate_sets.values()]))
-    decays = [decay for g in groups for decay in _decays(g.times_s, g.values, g.errors)]
+    decays = [decay for g in groups for decay in _decays(g.times_s, g.values, _errors(g))]
     values, errors = time_slices(decays, times_s)
     xy = np.concatenate([group.xy for group in groups])
 
@@ -85,6 +85,15 @@ def picket_decays(groups: Sequence[ReadingGroup]) -> PicketDecays:
     mean_errors = np.sqrt(sums(errors**2)) / counts
     mean_errors[mean_errors == 0] = np.nan
     return PicketDecays(list(rows), places, times_s, sums(values) / counts, mean_errors)
+
+
+def _errors(group: ReadingGroup) -> FloatArray:
+    """The stated errors. Where a coil's file states none, they are estimated from the decays."""
+    missing = np.isnan(group.errors) & np.isfinite(group.values)
+    if group.lines is not None or not missing.any():
+        return group.errors
+    noise = group.noise_from_scatter()
+    return group.errors if noise is None else np.where(missing, noise, group.errors)
 
 
 def compensated(decays: PicketDecays, centre: Point, radius_m: float, power: float) -> PicketDecays:

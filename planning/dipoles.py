@@ -9,6 +9,7 @@ transmission to the depth of a dipole p, and θ the direction from it to the pic
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numba import njit
@@ -21,46 +22,71 @@ from planning.hankel import HankelGrid
 _MAX_SPLITS = 24
 
 
-def dipole_tables(grid: HankelGrid, kernel: NDArray) -> NDArray:
-    """T1, T0/2 and T2/2 in T/(A·m), shaped (distances, 3, ...), for K shaped (wavenumbers, ...)."""
+def dipole_tables(grid: HankelGrid, kernel: NDArray, horizontal: bool = True) -> NDArray:
+    """T1, T0/2 and T2/2 in T/(A·m), shaped (distances, 3, ...), for K shaped (wavenumbers, ...).
+
+    Without ``horizontal`` there is only T1.
+    """
     extra = (1,) * (kernel.ndim - 1)
     lam, r = grid.wavenumbers.reshape(-1, *extra), grid.distances.reshape(-1, *extra)
-    half = grid.j0(lam * kernel) / 2
-    tables = [grid.j1(lam * kernel), half, grid.j1(kernel) / r - half]
+    tables = [grid.j1(lam * kernel)]
+    if horizontal:
+        half = grid.j0(lam * kernel) / 2
+        tables += [half, grid.j1(kernel) / r - half]
     return MU0 / (4 * math.pi) * np.stack(tables, axis=1)
 
 
-def flux_of_cells(
-    grid: HankelGrid,
-    tables: NDArray,
-    cells: FloatArray,
-    depth_m: float,
-    moments: NDArray,
-    points: FloatArray,
-    horizontal: bool = True,
-) -> ComplexArray:
-    """(Bx, By, Bz) in T, shaped (3, points, columns), of horizontal cells of uniform current.
+class DipoleField:
+    """The field of currents at one depth, for K there shaped (wavenumbers, columns).
 
-    ``cells`` are rows of (x, y, length in x, length in y) in metres, and ``moments`` are in A·m,
-    shaped (2, cells, columns). The nearer a cell is to a point, the more finely it is subdivided.
+    The tables of the horizontal components are computed only if they are needed.
     """
 
-    def split(values: NDArray) -> FloatArray:
-        return np.ascontiguousarray(np.stack([values.real, values.imag], axis=-2))
+    def __init__(self, grid: HankelGrid, kernel: NDArray) -> None:
+        self._grid, self._kernel = grid, kernel
 
-    out = np.zeros((len(points), 3, 2, moments.shape[-1]))
-    _add_cells(
-        split(tables[:, : 3 if horizontal else 1]),
-        grid.origin,
-        grid.spacing,
-        np.ascontiguousarray(cells, float),
-        float(depth_m),
-        split(moments.swapaxes(0, 1)),
-        np.array(points, float, order="C"),
-        np.empty((3, 2, moments.shape[-1])),
-        out,
-    )
-    return (out[:, :, 0] + 1j * out[:, :, 1]).swapaxes(0, 1)
+    def flux_of_cells(
+        self,
+        cells: FloatArray,
+        depth_m: float,
+        moments: NDArray,
+        points: FloatArray,
+        horizontal: bool = True,
+    ) -> ComplexArray:
+        """(Bx, By, Bz) in T, shaped (3, points, columns), of horizontal cells of uniform current.
+
+        ``cells`` are rows of (x, y, length in x, length in y) in metres, and ``moments`` are in
+        A·m, shaped (2, cells, columns). The nearer a cell is to a point, the more finely it is
+        subdivided.
+        """
+        out = np.zeros((3, len(points), moments.shape[-1]), complex)
+        _add_cells(
+            self._all_tables if horizontal else self._vertical_table,
+            self._grid.origin,
+            self._grid.spacing,
+            np.ascontiguousarray(cells, float),
+            float(depth_m),
+            _split(moments.swapaxes(0, 1)),
+            np.array(points, float, order="C"),
+            np.empty((3, 2, moments.shape[-1])),
+            out,
+        )
+        return out
+
+    @cached_property
+    def _vertical_table(self) -> FloatArray:
+        return _split(dipole_tables(self._grid, self._kernel, horizontal=False))
+
+    @cached_property
+    def _all_tables(self) -> FloatArray:
+        return _split(dipole_tables(self._grid, self._kernel))
+
+
+def _split(values: NDArray) -> FloatArray:
+    """The real and imaginary parts on the last axis but one, so that the loops vectorise."""
+    parts = np.empty((*values.shape[:-1], 2, values.shape[-1]))
+    parts[..., 0, :], parts[..., 1, :] = values.real, values.imag
+    return parts
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
@@ -72,12 +98,13 @@ def _add_cells(
     depth: float,
     moments: FloatArray,
     points: FloatArray,
-    t: FloatArray,
-    out: FloatArray,
+    sums: FloatArray,
+    out: ComplexArray,
 ) -> None:
-    """Real and imaginary parts lie on the last axis but one, so that the loops vectorise."""
-    min_square = math.exp(2 * (origin + spacing))
+    """The arrays are indexed in full, because taking a slice costs more than a short loop."""
+    min_square, columns = math.exp(2 * (origin + spacing)), moments.shape[-1]
     for p in range(len(points)):
+        sums[:] = 0.0
         for c in range(len(cells)):
             east, north = points[p, 0] - cells[c, 0], points[p, 1] - cells[c, 1]
             size_x, size_y = cells[c, 2], cells[c, 3]
@@ -93,31 +120,42 @@ def _add_cells(
                 position = (0.5 * math.log(square) - origin) / spacing
                 row = min(int(position + 0.5), len(tables) - 2)
                 f = position - row
-                w0, w1, w2 = share * f * (f - 1) / 2, share * (1 - f * f), share * f * (f + 1) / 2
-                for n in range(tables.shape[1]):
-                    for half in range(2):
-                        for k in range(t.shape[2]):
-                            t[n, half, k] = (
-                                w0 * tables[row - 1, n, half, k]
-                                + w1 * tables[row, n, half, k]
-                                + w2 * tables[row + 1, n, half, k]
-                            )
+                w = share * f * (f - 1) / 2, share * (1 - f * f), share * f * (f + 1) / 2
                 cos, sin = x / math.sqrt(square), y / math.sqrt(square)
-                _add_product(out[p, 2], t[0], moments[c], sin, -cos)
-                if tables.shape[1] > 1:
-                    cos2, sin2 = cos * cos - sin * sin, 2 * cos * sin
-                    _add_product(out[p, 0], t[1], moments[c], 0.0, 1.0)
-                    _add_product(out[p, 1], t[1], moments[c], -1.0, 0.0)
-                    _add_product(out[p, 0], t[2], moments[c], sin2, -cos2)
-                    _add_product(out[p, 1], t[2], moments[c], -cos2, -sin2)
+                for k in range(columns):
+                    px, py = _moment(moments, c, 0, k), _moment(moments, c, 1, k)
+                    bz = _interpolated(tables, row, 0, k, w) * (sin * px - cos * py)
+                    sums[2, 0, k] += bz.real
+                    sums[2, 1, k] += bz.imag
+                if tables.shape[1] == 1:
+                    continue
+                cos2, sin2 = cos * cos - sin * sin, 2 * cos * sin
+                for k in range(columns):
+                    px, py = _moment(moments, c, 0, k), _moment(moments, c, 1, k)
+                    t0 = _interpolated(tables, row, 1, k, w)
+                    t2 = _interpolated(tables, row, 2, k, w)
+                    bx = t0 * py + t2 * (sin2 * px - cos2 * py)
+                    by = t0 * px + t2 * (cos2 * px + sin2 * py)
+                    sums[0, 0, k] += bx.real
+                    sums[0, 1, k] += bx.imag
+                    sums[1, 0, k] -= by.real
+                    sums[1, 1, k] -= by.imag
+        for axis in range(3):
+            for k in range(columns):
+                out[axis, p, k] = complex(sums[axis, 0, k], sums[axis, 1, k])
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
-def _add_product(
-    total: FloatArray, table: FloatArray, moment: FloatArray, of_x: float, of_y: float
-) -> None:
-    for k in range(total.shape[1]):
-        real = of_x * moment[0, 0, k] + of_y * moment[1, 0, k]
-        imaginary = of_x * moment[0, 1, k] + of_y * moment[1, 1, k]
-        total[0, k] += table[0, k] * real - table[1, k] * imaginary
-        total[1, k] += table[0, k] * imaginary + table[1, k] * real
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=True, forceinline=True)
+def _moment(moments: FloatArray, cell: int, axis: int, k: int) -> complex:
+    return complex(moments[cell, axis, 0, k], moments[cell, axis, 1, k])
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=True, forceinline=True)
+def _interpolated(
+    tables: FloatArray, row: int, n: int, k: int, weights: tuple[float, float, float]
+) -> complex:
+    real = imaginary = 0.0
+    for step in range(3):
+        real += weights[step] * tables[row - 1 + step, n, 0, k]
+        imaginary += weights[step] * tables[row - 1 + step, n, 1, k]
+    return complex(real, imaginary)

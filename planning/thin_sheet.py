@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from planning.hankel import HankelGrid
 from planning.laplace import time_transform
 from planning.sources import Source, currents_of
 from planning.surface import ElectricKernel, impedances
+from planning.threads import in_threads
 from planning.timing import Gates, Pulse
 
 THIN_M = 0.01
@@ -55,14 +57,18 @@ class ThinSheetModel:
     ) -> None:
         transform = time_transform(gates, pulse, earth, 8)
         s = np.append(transform.s, 0)
-        grid = HankelGrid(WIRE_GAP_M, _MAX_DISTANCE_M, earth, s)
-        background, changes = impedances(earth, grid, s), []
-        for sheet in sheets:
-            for depth in depths_m:
-                change = impedances(sheet.inserted_into(earth, depth), grid, s) - background
-                # The sheet's effect decays as exp(−2κλz); the rest is rounding error.
-                change[:, grid.wavenumbers * depth * min(1, earth.anisotropies.min()) > 20] = 0
-                changes.append(transform.value(change[..., :-1], change[..., -1]))
+        # A sheet's effect decays as exp(−2κλz); beyond these wavenumbers it is rounding error.
+        highest = 20 / (depths_m * min(1, earth.anisotropies.min()))
+        grid = HankelGrid(WIRE_GAP_M, _MAX_DISTANCE_M, earth, s, (0, highest.max()))
+        background = impedances(earth, grid, s)
+
+        def change_by(trial: tuple[ThinSheet, int]) -> FloatArray:
+            sheet, index = trial
+            change = impedances(sheet.inserted_into(earth, depths_m[index]), grid, s) - background
+            change[:, grid.wavenumbers > highest[index]] = 0
+            return transform.value(change[..., :-1], change[..., -1])
+
+        changes = in_threads(change_by, list(product(sheets, range(len(depths_m)))))
         self._kernel = ElectricKernel(grid, *np.concatenate(changes, axis=-1))
         self._shape = len(sheets), len(depths_m), len(gates)
 

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planning.arrays import BoolArray, ComplexArray, FloatArray
-from planning.dipoles import dipole_tables, flux_of_cells
+from planning.dipoles import DipoleField
 from planning.earth import MU0, Earth
 from planning.geometry import as_complex, as_points
 from planning.halo.column import (
@@ -119,8 +119,8 @@ class _HaloTables:
             if level.rim:
                 cells = np.pad(level.rim.nodes, [(0, 0), (0, 2)])
                 near = self._near_rim(level, points)
-                flux[:, near] += flux_of_cells(
-                    grid, self._rim_tables[k], cells, 1.0, currents, points[near], horizontal
+                flux[:, near] += self._rim_fields[k].flux_of_cells(
+                    cells, 1.0, currents, points[near], horizontal
                 )
         return flux
 
@@ -132,19 +132,19 @@ class _HaloTables:
         return gaps < _RIM_REACH * (level.blur_m + level.depth_m)
 
     @cached_property
-    def _rim_tables(self) -> list[ComplexArray]:
+    def _rim_fields(self) -> list[DipoleField]:
         """The field of a current on each rim, only at the wavenumbers that the level smooths away.
 
         A magnetised slab has the field of a current around its outline, plus that of the currents
         inside it, which vary slowly.
         """
-        tables = []
+        fields = []
         for k, level in enumerate(self.levels):
             if level.rim:
                 fine, coarse = blur(self._grid.wavenumbers, [level.rim.blur_m, level.blur_m]).T
                 kernel = self._unsmoothed[:, k] * (fine - coarse)[:, None]
-                tables.append(dipole_tables(self._grid, kernel))
-        return tables
+                fields.append(DipoleField(self._grid, kernel))
+        return fields
 
     def linkage(self, moments: Sequence[_Moments], wires: Sequence[Wire]) -> ComplexArray:
         """The flux linkage of each wire in Wb, shaped (wires, samples)."""

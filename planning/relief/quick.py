@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from planning.arrays import ComplexArray, FloatArray
-from planning.dipoles import dipole_tables, flux_of_cells
+from planning.dipoles import DipoleField, dipole_tables
 from planning.earth import MU0, Earth
 from planning.geometry import as_points, box_of, vertices_of, wire_nodes
 from planning.interior import Interior, blur, line_wires, real_wires, with_dc
@@ -124,12 +124,10 @@ class ReliefModel:
         return self.lattices[0].inner(2 * once - ndimage.gaussian_filter(once, _BLUR, truncate=6))
 
     @cached_property
-    def lift_tables(self) -> tuple[ComplexArray, ComplexArray]:
-        """Dipole tables of û K = λ (2 − K) for a lifted wire, and of −λ K for a lifted coil."""
+    def lift_fields(self) -> tuple[DipoleField, DipoleField]:
+        """The fields of û K = λ (2 − K) for a lifted wire, and of −λ K for a lifted coil."""
         scale, kernel = self.grid.wavenumbers[:, None] * self.filter**2, self.transmission[:, :-1]
-        return dipole_tables(self.grid, scale * (2 - kernel)), dipole_tables(
-            self.grid, -scale * kernel
-        )
+        return DipoleField(self.grid, scale * (2 - kernel)), DipoleField(self.grid, -scale * kernel)
 
     def _disc_field(self, radius_m: float) -> tuple[FloatArray, ComplexArray]:
         """Distances from an ideal CED of 1 A, and Er there."""
@@ -214,14 +212,14 @@ class ReliefCurrents:
         nodes, moments = wire_nodes(self._wires, model.spacing_m)
         cells = np.column_stack([nodes, np.zeros_like(nodes)])
 
-        def flux(tables: ComplexArray, weights: FloatArray) -> ComplexArray:
-            columns = np.repeat(weights[..., None], tables.shape[-1], axis=-1)
-            return flux_of_cells(model.grid, tables, cells, 1.0, columns, points, horizontal)
+        def flux(field: DipoleField, weights: FloatArray) -> ComplexArray:
+            columns = np.repeat(weights[..., None], len(model.transform.s), axis=-1)
+            return field.flux_of_cells(cells, 1.0, columns, points, horizontal)
 
-        wire_tables, coil_tables = model.lift_tables
-        change = flux(wire_tables, moments.T * self._heights(nodes))
+        of_wires, of_coils = model.lift_fields
+        change = flux(of_wires, moments.T * self._heights(nodes))
         if not self._ideal:
-            change += flux(coil_tables, moments.T) * self._heights(points)[:, None]
+            change += flux(of_coils, moments.T) * self._heights(points)[:, None]
         return change
 
     def _lifted_coupling(self, lifted: Sequence[Wire], others: Sequence[Wire]) -> ComplexArray:

@@ -26,6 +26,8 @@ _STEP = 0.5  # of ln τ
 # This share of N(1 − N) gives a cube its known polarizabilities, 3.644 and −1.638.
 _UNEVEN = 0.258
 
+_Eddies = list[tuple[FloatArray, ComplexArray]]
+
 
 class Conduction:
     """The extra current that a field drives in a block, for slabs at ``depths_m``.
@@ -61,33 +63,45 @@ class Conduction:
         self._excess = own - np.array([level, level, upright])
         self._reduction = 1 / (1 + n * (contrast - 1))
         self._induction = s * MU0 * mean, s * MU0 * own
+        # Most sources are far enough from the block to use the same cells.
+        self._last_cells: tuple[bytes, FloatArray, _Eddies] = b"", np.empty(0), []
 
     def moments(self, cells: FloatArray, field: ComplexArray) -> ComplexArray:
         """In A·m, for the unperturbed ``field`` shaped (xyz, cells, depths, samples).
 
         The cells and the components are in the body's frame.
         """
-        volumes = np.outer(cells[:, 2:].prod(axis=1), self._heights_m)
-        heights = self._block.centre_of_mass[2] - self._depths_m
-        offsets = np.array(np.broadcast_arrays(cells[:, :1], cells[:, 1:2], heights))
-        waves, (host, own), slant = math.pi / self._sides, self._induction, 1 + self._shear**2
+        last_key, volumes, eddies = self._last_cells
+        if (key := cells.tobytes()) != last_key:
+            volumes, eddies = self._eddies(cells)
+            self._last_cells = key, volumes, eddies
         inside, rest = np.zeros_like(field), field.copy()
-        for plane in ([0, 1], [0, 2], [1, 2]):
-            eddy = np.zeros_like(offsets)
-            eddy[plane] = _eddy(offsets[plane], waves[plane], volumes)
-            eddy[0] -= self._shear * eddy[2]
-            eddy /= math.sqrt(max(1.0, (eddy**2 * volumes).sum())) if self._shear else 1
-            square = (waves**2 * [slant, 1, 1 / slant])[plane].sum()
-            used = [0, 1, 2] if self._shear else plane
-            circling = eddy[used, ..., None] * np.tensordot(eddy[used] * volumes, field[used], 3)
-            inside[used] += circling * ((square + host) / (square + own))
-            rest[used] -= circling
+        for eddy, reduction in eddies:
+            circling = eddy[..., None] * ((eddy * volumes).ravel() @ field.reshape(eddy.size, -1))
+            inside += circling * reduction
+            rest -= circling
         if self._shear:
             along_axes = self._reduction[:, None] * np.tensordot(self._axes, rest, 1)
             inside += np.tensordot(self._axes.T, along_axes, 1)
         else:
             inside += self._reduction[:, None] * rest
         return inside * (self._excess[:, None] * volumes[..., None])
+
+    def _eddies(self, cells: FloatArray) -> tuple[FloatArray, _Eddies]:
+        """The cells' volumes, and the slowest eddy current in each plane with its reduction."""
+        volumes = np.outer(cells[:, 2:].prod(axis=1), self._heights_m)
+        heights = self._block.centre_of_mass[2] - self._depths_m
+        offsets = np.array(np.broadcast_arrays(cells[:, :1], cells[:, 1:2], heights))
+        waves, (host, own), slant = math.pi / self._sides, self._induction, 1 + self._shear**2
+        eddies = []
+        for plane in ([0, 1], [0, 2], [1, 2]):
+            eddy = np.zeros_like(offsets)
+            eddy[plane] = _eddy(offsets[plane], waves[plane], volumes)
+            eddy[0] -= self._shear * eddy[2]
+            eddy /= math.sqrt(max(1.0, (eddy**2 * volumes).sum())) if self._shear else 1
+            square = (waves**2 * [slant, 1, 1 / slant])[plane].sum()
+            eddies.append((eddy, (square + host) / (square + own)))
+        return volumes, eddies
 
 
 def _principal_factors(

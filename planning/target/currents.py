@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planning.arrays import ComplexArray, FloatArray
-from planning.dipoles import dipole_tables, flux_of_cells
+from planning.dipoles import DipoleField
 from planning.earth import Earth
 from planning.geometry import as_points, vertices_of
-from planning.hankel import HankelGrid
 from planning.interior import ElectricTables, Interior, line_wires, with_dc
 from planning.laplace import TimeTransform
 from planning.layers import longest_scale
@@ -60,16 +59,16 @@ class CellStack:
 
     cells: FloatArray
     depths_m: FloatArray
-    grid: HankelGrid
-    magnetic: ComplexArray
+    magnetic: Sequence[DipoleField]
     frame: Frame = field(default_factory=Frame)
 
     @classmethod
     def of(
         cls, interior: Interior, cells: FloatArray, depths_m: FloatArray, frame: Frame | None = None
     ) -> "CellStack":
-        tables = dipole_tables(interior.grid, interior.transmission(depths_m)[..., :-1])
-        return cls(cells, depths_m, interior.grid, tables, frame or Frame())
+        kernels = interior.transmission(depths_m)[..., :-1].swapaxes(0, 1)
+        magnetic = [DipoleField(interior.grid, kernel) for kernel in kernels]
+        return cls(cells, depths_m, magnetic, frame or Frame())
 
     def electric(self, interior: Interior, halvings: int = 0) -> ElectricTables:
         """Blurred where the field at a cell's middle, next to an electrode, would mislead."""
@@ -82,7 +81,7 @@ class CellStack:
 
     def refined(self, wires: Sequence[Wire], halvings: int) -> "CellStack":
         """With the cells quartered where they are large beside their distance from the source."""
-        corners = self.frame.from_survey(np.unique(vertices_of(wires), axis=0), self.depths_m[0])
+        corners = self.frame.from_survey(vertices_of(wires), self.depths_m[0])
         cells, quarters = self.cells, np.array(list(np.ndindex(2, 2)))[:, None] / 2 - 0.25
         for _ in range(halvings):
             gaps = np.linalg.norm(cells[:, None, :2] - corners, axis=-1).min(axis=1)
@@ -95,10 +94,9 @@ class CellStack:
     def flux(self, moments: ComplexArray, points: FloatArray, horizontal: bool) -> ComplexArray:
         """B in T along (east, north, up), shaped (3, points, samples); see `BlockCurrents`."""
         flux = np.zeros((3, len(points), moments.shape[-1] - 1), complex)
-        for i, depth in enumerate(self.depths_m):
-            tables, level = self.magnetic[:, :, i], moments[:2, :, i, :-1]
-            local = self.frame.from_survey(points, depth)
-            flux += flux_of_cells(self.grid, tables, self.cells, depth, level, local, horizontal)
+        for i, (depth, magnetic) in enumerate(zip(self.depths_m, self.magnetic, strict=True)):
+            local, level = self.frame.from_survey(points, depth), moments[:2, :, i, :-1]
+            flux += magnetic.flux_of_cells(self.cells, depth, level, local, horizontal)
         return self.frame.rotate(flux, back=True)
 
 

@@ -52,7 +52,10 @@ class ExactDepthScan:
         self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
         ceds = [scan._scan.ced for scan in (self, *self.others)]
         setup = ModelSetup(
-            self._scan.survey_at(top_m), self._receivers, ceds=ceds, for_detection=True
+            self._scan.survey_at(top_m),
+            self._receivers,
+            ceds=ceds,
+            for_detection=top_m != self._scan.top_m,
         )
         model = ForwardModel(setup, only=TARGETS)
         self.solved[top_m] = model.with_ced(ceds[0]).predict()

@@ -163,7 +163,7 @@ class SurfaceCoupling:
                 self._stack,
                 cells=cells if shallow else _as_points(cells),
                 depths_m=self._depths_m[i : i + 1],
-                magnetic=self._stack.magnetic[:, :, i : i + 1],
+                magnetic=self._stack.magnetic[i : i + 1],
             )
             levels.append((level, self._weighted(cells)))
         return levels

@@ -5,6 +5,7 @@ term in 1/σ, so the quadrature's error cannot hinder the eddy currents of a goo
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,18 @@ class _Term:
     b: NDArray[np.intp]
     weights: dict[tuple[int, int], FloatArray]
     antisymmetric: bool
+
+    def evaluate(self, integrals: dict[tuple[int, int], ComplexArray], out: ComplexArray) -> None:
+        """Write the impedances into ``out``, followed by their negatives if antisymmetric."""
+        halves = out.view(float).reshape(1 + self.antisymmetric, len(self.a), -1)
+        for number, (key, weights) in enumerate(self.weights.items()):
+            columns = integrals[key].reshape(weights.shape[1], -1).view(float)
+            if number:
+                halves[0] += weights @ columns
+            else:
+                np.matmul(weights, columns, out=halves[0])
+        if self.antisymmetric:
+            np.negative(halves[0], out=halves[1])
 
 
 class Impedance:
@@ -78,39 +91,28 @@ class Impedance:
         self.layout, self._slices = self._arranged()
         self.entry_count = self._slices[-1].stop
 
-    def entries(self, s: ComplexArray) -> ComplexArray:
-        """The different values of the matrix, shaped (samples, `entry_count`)."""
+    def entries(self, s: ComplexArray) -> Iterator[ComplexArray]:
+        """The `entry_count` different values of the matrix, for each sample in turn."""
         integrals = self._integrals.at(np.repeat(np.resize(s, self._samples), self._per_sample))
-        by_sample = integrals.reshape(5, self._samples, -1, *integrals.shape[2:])[:, : len(s)]
-        parts, out = self._even_and_odd(by_sample), np.empty((len(s), self.entry_count), complex)
-        out[:, 0] = 0
-        for term, where in zip(self._terms, self._slices, strict=True):
-            sums, *negatives = (
-                half.view(float).reshape(len(s), len(term.a), -1)
-                for half in np.split(out[:, where], 1 + term.antisymmetric, axis=1)
-            )
-            for number, (key, weights) in enumerate(term.weights.items()):
-                columns = parts[key].reshape(len(s), weights.shape[1], -1).view(float)
-                if number:
-                    sums += weights @ columns
-                else:
-                    np.matmul(weights, columns, out=sums)
-            if negatives:
-                np.negative(sums, out=negatives[0])
-        return out
+        for of_sample in np.split(integrals, self._samples, axis=1)[: len(s)]:
+            parts, out = self._even_and_odd(of_sample), np.empty(self.entry_count, complex)
+            out[0] = 0
+            for term, where in zip(self._terms, self._slices, strict=True):
+                term.evaluate(parts, out[where])
+            yield out
 
     def matrix(self, s: complex) -> ComplexArray:
-        return self.entries(np.array([s]))[0].take(self.layout)
+        return next(self.entries(np.array([s]))).take(self.layout)
 
-    def _arranged(self) -> tuple[NDArray[np.int32], list[slice]]:
+    def _arranged(self) -> tuple[NDArray[np.uint32], list[slice]]:
         """The layout, and each term's slice of the entries. The first entry is zero."""
         rows, columns = self._receiver.shape, self._source.shape
-        layout, slices, first = np.zeros(rows + columns, np.int32), [], 1
+        layout, slices, first = np.zeros(rows + columns, np.uint32), [], 1
         for term in self._terms:
             (one, other), a, b = term.components, term.a, term.b
             shape = 1 + term.antisymmetric, len(a), rows[2], columns[2]
             slices.append(slice(first, first + math.prod(shape)))
-            indices = np.arange(first, slices[-1].stop, dtype=np.int32).reshape(shape)
+            indices = np.arange(first, slices[-1].stop, dtype=np.uint32).reshape(shape)
             first = slices[-1].stop
             layout[one, a, :, other, b, :] = indices[0]
             if self._own:
@@ -129,9 +131,9 @@ class Impedance:
             even_kinds = {(kind, 0): integrals[kind] for kind in (_TT, _LL, _ZZ)}
             return even_kinds | {(kind, 1): 1j * integrals[kind] for kind in (_LZ, _ZL)}
         if self._own:
-            opposite = integrals[[_TT, _LL, _ZL, _LZ, _ZZ]].swapaxes(3, 4)
+            opposite = integrals[[_TT, _LL, _ZL, _LZ, _ZZ]].swapaxes(2, 3)
         else:
-            integrals, opposite = np.split(integrals, 2, axis=2)
+            integrals, opposite = np.split(integrals, 2, axis=1)
             opposite[[_LZ, _ZL]] *= -1
         even = integrals + opposite
         even *= 0.5
@@ -181,11 +183,11 @@ class MutualImpedance:
         for batch in np.array_split(np.argsort(np.hypot(*k.T)), len(k) // _NODES_AT_ONCE + 1):
             self._detail += Impedance(receiver, source, (k[batch], weights[batch])).matrix(0j).real
         self.entry_count = self._detail.size
-        self.layout = np.arange(self.entry_count, dtype=np.int32).reshape(self._detail.shape)
+        self.layout = np.arange(self.entry_count, dtype=np.uint32).reshape(self._detail.shape)
 
-    def entries(self, s: ComplexArray) -> ComplexArray:
+    def entries(self, s: ComplexArray) -> Iterator[ComplexArray]:
         """As `Impedance.entries`, but every element of the matrix is an entry."""
-        return np.array([self._matrix(sample).ravel() for sample in s])
+        return (self._matrix(sample).ravel() for sample in s)
 
     def _matrix(self, s: complex) -> ComplexArray:
         """In polarizable layers the charges' field follows the resistivity."""

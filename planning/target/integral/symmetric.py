@@ -25,7 +25,10 @@ _zsytrf, _zsytrs = _lapack("zsytrf", 8), _lapack("zsytrs", 9)
 
 
 def _call(routine: Callable[..., None], *arguments: int | NDArray) -> None:
-    """Call a routine on the upper triangle, with each argument passed by reference."""
+    """Call a routine with each argument passed by reference.
+
+    LAPACK's upper triangle is the lower one of an array in C's order.
+    """
     status = ctypes.c_int()
     pointers = [
         ctypes.byref(ctypes.c_int(value)) if isinstance(value, int) else value.ctypes.data
@@ -37,7 +40,7 @@ def _call(routine: Callable[..., None], *arguments: int | NDArray) -> None:
 
 
 class SymmetricFactors:
-    """The factors of ``matrix``, which is overwritten with them."""
+    """The factors of ``matrix``. Only its lower triangle is read, and is overwritten with them."""
 
     def __init__(self, matrix: ComplexArray) -> None:
         size = len(matrix)

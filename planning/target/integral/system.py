@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray
@@ -44,7 +45,7 @@ class System:
         by_degree, layout = np.argsort(~lower, kind="stable"), self._layout()
         self._rows = [by_degree[classes[by_degree] == n] for n in range(classes.max() + 1)]
         self._lower_counts = [int(lower[rows].sum()) for rows in self._rows]
-        self._layouts = [layout[rows][:, rows].astype(np.intp) for rows in self._rows]
+        self._layouts = [layout.take(rows, 0).take(rows, 1) for rows in self._rows]
         sizes = [*map(len, self._rows), *self._lower_counts]
         self.needed_bytes = 16 * len(s) * sum(size**2 for size in sizes)
         self._kept: list[list[_Factors]] = []
@@ -75,9 +76,9 @@ class System:
         in_threads(solve_batch, range(len(self._batches)))
         return [solution[:, span] for span in self._spans]
 
-    def _layout(self) -> NDArray[np.int32]:
+    def _layout(self) -> NDArray[np.uint32]:
         """The matrix, as indices into the blocks' `Impedance.entries` placed end to end."""
-        layout, first = np.empty((len(self._local),) * 2, np.int32), 0
+        layout, first = np.empty((len(self._local),) * 2, np.uint32), 0
         for (i, j), impedance in self._blocks.items():
             block = layout[self._spans[i], self._spans[j]]
             np.add(impedance.layout, first, out=block)
@@ -88,17 +89,26 @@ class System:
 
     def _factorised(self, batch: NDArray[np.intp]) -> list[_Factors]:
         blocks = [impedance.entries(self._s[batch]) for impedance in self._blocks.values()]
-        entries = np.hstack(blocks) if len(blocks) > 1 else blocks[0]
         return [
-            self._factors_of(values, self._local[:, sample])
-            for values, sample in zip(entries, batch, strict=True)
+            self._factors_of(np.concatenate(parts) if len(parts) > 1 else parts[0], local)
+            for local, *parts in zip(self._local.T[batch], *blocks, strict=True)
         ]
 
     def _factors_of(self, entries: ComplexArray, local: ComplexArray) -> _Factors:
         factors = []
         for rows, count, layout in zip(self._rows, self._lower_counts, self._layouts, strict=True):
-            matrix = entries.take(layout, mode="wrap")  # this mode skips the bounds check
-            matrix.flat[:: len(rows) + 1] += local[rows]
+            matrix = np.empty(layout.shape, complex)
+            _fill_lower_triangle(entries, layout, local[rows], matrix)
             lower = SymmetricFactors(matrix[:count, :count].copy())
             factors.append((SymmetricFactors(matrix), lower))
         return factors
+
+
+@njit(cache=True, nogil=True)
+def _fill_lower_triangle(
+    entries: ComplexArray, layout: NDArray[np.uint32], diagonal: ComplexArray, out: ComplexArray
+) -> None:
+    for i in range(len(out)):
+        for j in range(i + 1):
+            out[i, j] = entries[layout[i, j]]
+        out[i, i] += diagonal[i]

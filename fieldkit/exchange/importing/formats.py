@@ -101,7 +101,7 @@ def parse(data: bytes, name: str, options: ImportOptions | None = None) -> Parse
     if data.startswith(temfast.BINARY_START):
         message = _("this is TEM-FAST's binary file; export it as text from the maker's program")
         raise InputError(message, place=name)
-    if is_map_file(data):
+    if is_map_file(data) and not is_workbook(data):
         message = _(
             "this is a map file, and import reads only measurements. A shapefile or other map "
             "file belongs in the survey file: name it there under [[picket_file]], [[pipeline]] "

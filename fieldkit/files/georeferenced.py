@@ -2,12 +2,11 @@
 
 import html
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldkit.files.grids import Grid, write_surfer
+from fieldkit.files.grids import Grid
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -39,21 +38,11 @@ def write_geotiff(grid: Grid, system: "CRS | None") -> bytes:
         return bytes(memory.read())
 
 
-def surfer_files(path: Path, grid: Grid, system: "CRS | None") -> dict[Path, bytes]:
-    """The contents of a Surfer grid at `path` and, if it has a CRS, of its sidecar files."""
-    sidecars = _crs_sidecars(path, system) if system else {}
-    sidecars.pop(path, None)  # The user may have given the grid itself the suffix `.prj`.
-    return {path: write_surfer(grid), **sidecars}
-
-
-def _crs_sidecars(path: Path, system: "CRS") -> dict[Path, bytes]:
-    """The two files that give a grid its CRS. GDAL and QGIS read only the second."""
+def crs_sidecars(system: "CRS") -> dict[str, bytes]:
+    """The files that give a `.grd` its CRS, by their suffix. GDAL and QGIS read only the second."""
     wkt = html.escape(system.to_wkt(), quote=False)
     # The mapping says that x is the easting, even if the CRS lists the northing first.
     mapping = "2,1" if system.axis_info[0].direction == "north" else "1,2"
     xml = f'<PAMDataset>\n<SRS dataAxisToSRSAxisMapping="{mapping}">{wkt}</SRS>\n</PAMDataset>\n'
     esri = system.to_wkt("WKT1_ESRI") or system.to_wkt()
-    return {
-        path.with_suffix(".prj"): esri.encode(),
-        path.with_name(f"{path.name}.aux.xml"): xml.encode(),
-    }
+    return {".prj": esri.encode(), ".grd.aux.xml": xml.encode()}

@@ -3,9 +3,7 @@ import json
 
 import gpxpy
 import numpy as np
-import pyproj
 import pytest
-import rasterio
 from numpy.testing import assert_allclose
 
 from fieldkit.files.places import read_places
@@ -106,7 +104,7 @@ def test_sessions_are_joined_without_copies_or_discarded_readings(fieldkit, save
 
 def test_surfer_grids_and_lists_hold_the_normalised_slice(fieldkit, plane, tmp_path):
     told = fieldkit("export", plane, "--format", "surfer", "--out", tmp_path / "maps", "--json")
-    assert len(told.json["files"]) == 8
+    assert len(told.json["files"]) == 4
     grid = read_grid((tmp_path / "maps" / "z_001_1ms.grd").read_bytes(), "a")
     assert (grid.x[[0, -1]].tolist(), grid.y[-1]) == ([501100, 501300], 6150575)
     assert_allclose(grid.z, np.tile((grid.x - 501150) * 1e-12, (len(grid.y), 1)), atol=1e-16)
@@ -115,36 +113,6 @@ def test_surfer_grids_and_lists_hold_the_normalised_slice(fieldkit, plane, tmp_p
     assert (
         one.read_text(encoding="cp1251").splitlines()[-1] == "501300.00 6150575.00 -1.5e-11 P3-12 0"
     )
-
-
-@pytest.mark.parametrize(
-    ("out", "grid"), [("maps", "maps/z_001_1ms.grd"), ("z.1.grd", "z.1.grd"), ("z.txt", "z.txt")]
-)
-def test_surfer_grids_have_the_surveys_crs(fieldkit, plane, tmp_path, out, grid):
-    for _attempt in range(2):  # The second export replaces the first without --force.
-        told = fieldkit("export", plane, "--format", "surfer", "--out", tmp_path / out, "--json")
-        assert told.code == 0 and "warnings" not in told.json
-    assert pyproj.CRS((tmp_path / grid).with_suffix(".prj").read_text()).to_epsg() == 32639
-    with rasterio.open(tmp_path / grid) as image:
-        assert image.crs.to_epsg() == 32639
-
-
-def test_each_positions_surfer_grid_has_its_own_crs_files(fieldkit, plane, saved, survey_file):
-    folder = plane.parent
-    moved = saved("moved.toml", survey_file.read_text().replace("[500000,", "[499000,"))
-    other = saved("other.csv", (folder / "plane.csv").read_text().replace(",0.01,", ",0.02,"))
-    fieldkit("import", other, "--into", folder / "moved.fks", "--survey", moved)
-    fieldkit("export", plane, folder / "moved.fks", "--format", "surfer", "--out", folder / "z.grd")
-    first, second = folder.glob("z_*.grd")
-    for grid in (first, second):
-        assert grid.with_suffix(".prj").exists() and grid.with_suffix(".grd.aux.xml").exists()
-
-
-def test_a_surfer_grid_in_local_metres_has_no_crs(fieldkit, plane, tmp_path):
-    local, out = tmp_path / "local.fks", tmp_path / "z.grd"
-    fieldkit("import", tmp_path / "plane.csv", "--into", local)
-    told = fieldkit("export", local, "--format", "surfer", "--out", out, "--json")
-    assert told.json["files"] == [str(out)]
 
 
 @pytest.mark.parametrize("kind", ["geojson", "kml", "gpx"])

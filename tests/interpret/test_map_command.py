@@ -8,8 +8,8 @@ import pyproj
 import pytest
 import rasterio
 
-from fieldkit.files.georeferenced import surfer_files, write_geotiff
-from fieldkit.files.grids import Grid
+from fieldkit.files.georeferenced import crs_sidecars, write_geotiff
+from fieldkit.files.grids import Grid, write_surfer
 from fieldkit.files.places import load_places
 from fieldkit.files.vtk import vtk_volume
 from fieldkit.plotting.figures import new_figure
@@ -50,9 +50,13 @@ def test_gdal_reads_the_grids_with_their_crs_and_blanks(tmp_path, code):
     grid = Grid(
         np.array([10.0, 20, 30]), np.array([5.0, 10]), np.array([[1, 2, 3], [4, 5, np.nan]])
     )
-    (tmp_path / "a.tif").write_bytes(write_geotiff(grid, system))
-    for path, contents in surfer_files(tmp_path / "a.grd", grid, system).items():
-        path.write_bytes(contents)
+    files = {
+        ".grd": write_surfer(grid),
+        ".tif": write_geotiff(grid, system),
+        **crs_sidecars(system),
+    }
+    for suffix, contents in files.items():
+        (tmp_path / f"a{suffix}").write_bytes(contents)
     assert pyproj.CRS((tmp_path / "a.prj").read_text()).to_epsg() == code
     for name in ("a.grd", "a.tif"):
         with rasterio.open(tmp_path / name) as image:

@@ -18,7 +18,7 @@ def in_one_file(
     rows = [replace(row, ced=data.ced) for data in positions for row in data.rows]
     title = ", ".join(dict.fromkeys(data.title for data in positions))
     output = write(replace(positions[0], title=title, rows=rows), options)
-    if len({data.frame.crs for data in positions}) > 1:
+    if len({data.crs for data in positions}) > 1:
         output.warnings.append(
             _(
                 "The positions' surveys differ in crs or origin, and each reading's easting and "
@@ -49,10 +49,7 @@ def in_separate_files(
 
 
 def _labelled_path(path: Path, label: str, out: Path) -> Path:
-    """The label begins a name within a folder.
-
-    It ends the stem of a name that the user gave, and of that file's sidecar files.
-    """
-    if path.parent == out:
-        return path.with_name(f"{label}_{path.name}")
-    return path.with_name(f"{out.stem}_{label}{path.name.removeprefix(out.stem)}")
+    """The label begins a name within a folder, and ends a name that the user gave."""
+    if path == out:
+        return path.with_stem(f"{path.stem}_{label}")
+    return path.with_name(f"{label}_{path.name}")

@@ -11,7 +11,6 @@ from fieldkit.i18n import ngettext
 from fieldkit.session.grade import Grade
 from fieldkit.session.merge import MergedSessions
 from fieldkit.session.reading import Reading
-from fieldkit.survey.crs import Frame
 from fieldkit.survey.to_model import planned_places
 from planning.geometry import Point
 
@@ -53,7 +52,7 @@ class ExportRow:
 class ExportData:
     title: str
     rows: Sequence[ExportRow]
-    frame: Frame
+    crs: str | None
     warnings: Sequence[str]
     ced: str
 
@@ -126,4 +125,4 @@ def export_data(
             )
         )
     title = one_line((merged.survey and merged.survey.name) or merged.files[0].stem)
-    return ExportData(title, rows, frame, warnings, merged.ced)
+    return ExportData(title, rows, frame.crs, warnings, merged.ced)

@@ -66,5 +66,5 @@ def _with_usable_gates(data: ExportData) -> list[Sounding]:
 
 
 def _epsg(data: ExportData) -> int | None:
-    code = re.fullmatch(r"epsg:(\d+)", (data.frame.crs or "").lower())
+    code = re.fullmatch(r"epsg:(\d+)", (data.crs or "").lower())
     return int(code[1]) if code else None

@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from fieldkit.errors import InputError
 from fieldkit.exchange.exporting.export_data import ExportData, ExportFiles, ExportOptions
 from fieldkit.exchange.exporting.gridding import PicketMeans, gridded, picket_means
-from fieldkit.files.georeferenced import surfer_files
+from fieldkit.files.grids import write_surfer
 from fieldkit.i18n import _, ngettext
 from fieldkit.session.grade import Grade
-from fieldkit.survey.crs import Frame
 from fieldkit.units import seconds
 
 
@@ -44,36 +42,34 @@ def _maps(data: ExportData, options: ExportOptions, with_grids: bool) -> ExportF
     for component in components[: 1 if options.names_a_file else None]:
         slices = picket_means([sounding for sounding in placed if sounding.component == component])
         add = _add_one_slice if options.names_a_file else _add_slices
-        add(output, slices, data.frame, options, with_grids)
+        add(output, slices, options, with_grids)
     return output
 
 
 def _add_one_slice(
-    output: ExportFiles, slices: PicketMeans, frame: Frame, options: ExportOptions, with_grids: bool
+    output: ExportFiles, slices: PicketMeans, options: ExportOptions, with_grids: bool
 ) -> None:
     gates = _gates(slices, options)
     gate = gates[len(gates) // 2]
-    if not with_grids:
-        output.files[options.out] = _xyz_list(slices, gate)
-    elif files := _grid_files(options.out, slices, gate, frame):
-        output.files |= files
-    else:
+    content = _grid(slices, gate) if with_grids else _xyz_list(slices, gate)
+    if content is None:
         raise InputError(
             _("a grid needs three pickets that are not in a straight line"), place=options.out
         )
+    output.files[options.out] = content
     component, time = slices.pickets[0].component, seconds(slices.times_s[gate])
     output.notes.append(_("The slice is {component} at {time}.", component=component, time=time))
 
 
 def _add_slices(
-    output: ExportFiles, slices: PicketMeans, frame: Frame, options: ExportOptions, with_grids: bool
+    output: ExportFiles, slices: PicketMeans, options: ExportOptions, with_grids: bool
 ) -> None:
     without_grid = 0
     for gate in _gates(slices, options):
         stem = f"{slices.pickets[0].component}_{gate + 1:03}_{slices.times_s[gate] * 1e3:.4g}ms"
         output.files[options.out / f"{stem}.xyz"] = _xyz_list(slices, gate)
-        if with_grids and (files := _grid_files(options.out / f"{stem}.grd", slices, gate, frame)):
-            output.files |= files
+        if with_grids and (content := _grid(slices, gate)):
+            output.files[options.out / f"{stem}.grd"] = content
         elif with_grids:
             without_grid += 1
     if without_grid:
@@ -103,10 +99,9 @@ def _gates(slices: PicketMeans, options: ExportOptions) -> Sequence[int]:
     return [int(valued[np.abs(np.log(times_s / options.time_s)).argmin()])]
 
 
-def _grid_files(path: Path, slices: PicketMeans, gate: int, frame: Frame) -> dict[Path, bytes]:
-    """A grid with its CRS, or no files if the pickets do not span an area."""
+def _grid(slices: PicketMeans, gate: int) -> bytes | None:
     grid = gridded(slices.xy, slices.values[:, gate])
-    return surfer_files(path, grid, frame.system if frame.has_degrees else None) if grid else {}
+    return write_surfer(grid) if grid else None
 
 
 def _xyz_list(slices: PicketMeans, gate: int) -> bytes:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldkit.files.contours import contour_lines, contours_geojson, contours_kml
-from fieldkit.files.georeferenced import has_geotiff, surfer_files, write_geotiff
-from fieldkit.files.grids import Grid
+from fieldkit.files.georeferenced import crs_sidecars, has_geotiff, write_geotiff
+from fieldkit.files.grids import Grid, write_surfer
 from fieldkit.files.table import write_table
 from fieldkit.files.vtk import vtk_volume
 from fieldkit.i18n import _
@@ -83,17 +83,16 @@ def line_files(
 
 
 def _grid_files(stem: Path, grid: Grid, levels: FloatArray, frame: Frame) -> Files:
+    contents = {".grd": write_surfer(grid)}
     system = frame.system if frame.has_degrees else None
-    yield from surfer_files(stem.with_name(f"{stem.name}.grd"), grid, system).items()
-    contents = {}
     contours = contour_lines(grid, levels)
     if system:
         contours = [(level, frame.unproject(line)) for level, line in contours]
-        contents[".kml"] = contours_kml(contours, stem.name)
+        contents |= {**crs_sidecars(system), ".kml": contours_kml(contours, stem.name)}
     contents[".geojson"] = contours_geojson(contours)
     if has_geotiff():
         contents[".tif"] = write_geotiff(grid, system)
-    yield from ((stem.with_name(stem.name + suffix), data) for suffix, data in contents.items())
+    return ((stem.with_name(stem.name + suffix), data) for suffix, data in contents.items())
 
 
 def _gate_name(quantity: str, slices: GriddedSlices, gate: int) -> str:

@@ -36,6 +36,7 @@ _CACHE_VERSION = 3
 _STRONG_CONTRAST = 20.0  # above this, the solved fields are too small a basis for a conductor
 _MAX_HINTS = 60
 _MIN_TOLERANCE = 1e-9
+_PER_DECADE_IF_EXTREME = 5.0  # see `Scene.has_extreme_conductor`
 _OMIT_EVERY = 7  # the error is estimated by leaving out one solved field in this many
 _BLUR = 0.4  # smoothing width in cells: enough for 2 × 2 nodes to integrate an electrode's field
 _SECONDS_PER_CELL = 6e-5
@@ -74,6 +75,8 @@ class SolverJob:
             # Receivers on the mesh read a small remainder of the field. At late gates it is the
             # tolerance, more than the cells, that sets its error.
             per_decade, tolerance = 2 * per_decade, _MIN_TOLERANCE
+        elif scene.has_extreme_conductor:
+            per_decade = max(per_decade, _PER_DECADE_IF_EXTREME)
         self._samples = samples_for(scene, per_decade)
         self._s: ComplexArray = np.concatenate([self._transform.s, near_dc, self._samples])
         self._problems: dict[str, Problem] = {}

@@ -15,18 +15,23 @@ from planning.layers import longest_scale
 from planning.relief.validity import diffusion_depths
 from planning.target.block import Block
 
+# How far the mesh extends beyond the blocks, in diffusion lengths √(t/μσ) at the last gate.
+_REACH, _REACH_IF_EXTREME = 1.5, 6.0
+_MAX_REACH = 100.0  # of the sum of a block's two longest sides
+
 
 def mesh_for(scene: Scene, quality: MeshQuality) -> TensorMesh:
-    """Without relief, the mesh extends only a few block sizes, over which their field decays."""
+    """The mesh holds the blocks' static field, and their induced field until the last gate."""
     zones: list[list[MeshZone]] = [[], [], []]
     fixed: list[list[float]] = [[], [], [0.0] * (scene.terrain is None)]
-    reach = 0.0
+    lengths = _REACH_IF_EXTREME if scene.has_extreme_conductor else _REACH
+    reach, induced_m = 0.0, lengths * _diffusion_length_m(scene)
     for block in scene.blocks:
         for axis, faces in enumerate(bounds_of(block)):
             zones[axis] += _block_zones(scene, block, axis, quality)
             fixed[axis] += list(faces)
-        _, middle, largest = sorted(block.size_m)
-        reach = max(reach, 4 * (largest + middle))
+        sides = sum(sorted(block.size_m)[1:])
+        reach = max(reach, 4 * sides, min(induced_m, _MAX_REACH * sides))
     if scene.terrain is not None:
         for axis, more in enumerate(_relief_zones(scene, quality)):
             zones[axis] += more

@@ -37,6 +37,7 @@ class MeshQuality:
 
 DRAFT = MeshQuality(1.0, 1.5, 2.5)
 FINE = MeshQuality(1.6, 1.3, 3.0)
+_ORDINARY_CONTRAST = 100.0
 
 
 class DcLimitEarth(Earth):
@@ -85,6 +86,16 @@ class Scene:
     def near_dc(self) -> float:
         """A small s in 1/s. The static field is extrapolated to s = 0 from it and twice it."""
         return 0.02 / max(self.gates.closes_s)
+
+    @property
+    def has_extreme_conductor(self) -> bool:
+        """Whether a block conducts over 100 times better than some layer that it occupies.
+
+        Its weak late signal depends on its own field far away, so it needs a wider mesh and more
+        Laplace samples.
+        """
+        limit = _ORDINARY_CONTRAST * (1 + 1e-9)
+        return any(block.contrasts(self.earth).max() > limit for block in self.blocks)
 
     @property
     def box(self) -> FloatArray:

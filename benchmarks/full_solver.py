@@ -1,6 +1,6 @@
 """The evidence for the 3-D solver: finer meshes, exact cases, and a published one.
 
-    python -m benchmarks.full_solver [meshes] [tilted] [layer] [void]
+    python -m benchmarks.full_solver [meshes] [tilted] [layer] [oblique] [void]
 
 The fine meshes make the first run take about an hour on two cores.
 """
@@ -89,16 +89,17 @@ def oblique() -> None:
     """A vein at 35° to the mesh, against the same vein on a mesh rotated to follow it."""
     points = np.array([[1050, 300], [1050, 100], [800, 250], [1300, -150], [950, 200], [1200, 400]])
     lines = np.array([[[900, 50], [1100, 150.0]]])
+    cases.titles("Contrast", "Coils", "Line")
     for contrast in (10, 0.01):
         vein = Block((1050, 100), (40, 300, 200), 100, 20 / contrast, azimuth_deg=35)
         source, gates = Ced((0, 0), 500, 80), Gates([0.007, 0.014])
         scene = Scene(Earth.of([20]), source, points, gates, blocks=[vein], lines=lines)
-        want = job.SolverJob(scene).run({})["target"]
+        want = solved(scene, DRAFT)
         with mock.patch.object(job, "aligned", lambda scene: scene):
-            got = job.SolverJob(scene).run({})["target"]
+            got = solved(scene, DRAFT)
         coils = np.abs(got.dbdt - want.dbdt).max(axis=(0, 1)) / np.abs(want.dbdt).max(axis=(0, 1))
         line = np.abs(got.volts / want.volts - 1)
-        print(f"| {contrast:g} | {coils.max():.0%} | {line.max():.0%} |")
+        row(cases.contrast_of(contrast), *(f"{100 * miss.max():.0f} %" for miss in (coils, line)))
 
 
 TABLES = {table.__name__: table for table in (meshes, tilted, layer, oblique, void)}

@@ -2,7 +2,8 @@
 
 An error is the greatest difference over the pickets and the three components, as a share of the
 true signal's peak at that gate or a later one, so that a gate at which the signal changes sign is
-not divided by nothing. Solved frequencies are kept as the product keeps them.
+not divided by nothing. Solved frequencies are kept as the product keeps them. The
+environment variable BENCHMARK_WORKERS sets the number of the 3-D solver's threads.
 """
 
 import math
@@ -24,6 +25,7 @@ from planning.relief.terrain import Terrain
 from planning.target.block import Block
 from planning.target.model import TargetModel
 
+WORKERS = int(os.environ.get("BENCHMARK_WORKERS") or min(os.cpu_count() or 1, 4))
 CED = Ced((0, 0), 500, 80)
 HOST, TWO_LAYERS = Earth.of([20]), Earth.of([20, 200], [300])
 BLOCK = Block((1050, 0), (300, 300, 100), 200, 2)
@@ -63,17 +65,7 @@ KAUSTINEN = Scene(
     blocks=[Block((430, 30), (300, 30, 190), 10, 15)],
     lines=np.array([[[x, y], [x + 50, y]] for x in (250, 400, 600) for y in (30.0, 100.0)]),
 )
-
-SHAPES = {
-    "Half in a layer of 60 Ω·m": {"earth": Earth.of([20, 60], [250])},
-    "Its top at 20 m": {"top_m": 20},
-    "A dyke across the current, 30 × 400 × 200 m at 100 m": {
-        "size_m": (30, 400, 200),
-        "top_m": 100,
-    },
-    "A dyke along it, 400 × 30 × 200 m at 100 m": {"size_m": (400, 30, 200), "top_m": 100},
-    "A sheet, 400 × 400 × 20 m at 200 m": {"size_m": (400, 400, 20)},
-}
+LINES = np.array([[[x, y], [x + 100, y]] for x in range(750, 1251, 125) for y in (0.0, 200.0)])
 
 
 def block(contrast: float, earth: Earth = HOST, **changes: object) -> Scene:
@@ -91,26 +83,41 @@ def pair(gap_m: float) -> Scene:
     return replace(OVER_BLOCK, blocks=halves)
 
 
-def other_bodies() -> dict[str, Scene]:
-    vein = {"size_m": (80, 400, 200), "top_m": 100}
+def targets() -> dict[str, Scene]:
+    """The rows of the manual's target table, named as "body:contrast"."""
+    vein, usual = {"size_m": (80, 400, 200), "top_m": 100}, (3, 10, 100, 0.01)
+    every = (2, 10, 100, 0.5, 0.1, 0.01)
     layers = [
         Layer(30, 80, 1.5),
         Layer(8, 120, 2, chargeability=0.2),
         Layer(100, 200),
         Layer(math.inf),
     ]
-    touching = [Block((1050, 0), (300, 60, 150), 100, 1), Block((1230, 50), (60, 300, 100), 120, 1)]
-    return {
-        "A vein that dips at 45°, contrast 20": block(20, dip_deg=45, **vein),
-        "A vein that dips at 135°, contrast 1/100": block(0.01, dip_deg=135, **vein),
-        "An elliptic cylinder, contrast 20": block(
-            20, size_m=(200, 320, 250), top_m=100, shape="cylinder", azimuth_deg=70
-        ),
-        "An outcrop, contrast 10": block(10, top_m=0, centre=(1040, 20)),
-        "1 Ω·m across two anisotropic layers, one polarizable": block(20, Earth(layers), top_m=60),
-        "Half in an insulating base, contrast 10": block(10, Earth.of([20, math.inf], [250])),
-        "Two veins that touch in a T, contrast 20": replace(OVER_BLOCK, blocks=touching),
+    cylinder = {"size_m": (200, 320, 250), "top_m": 100, "shape": "cylinder", "azimuth_deg": 70}
+    bodies = {
+        "block": (every, {}),
+        "two-layers": (usual, {"earth": Earth.of([20, 60], [250])}),
+        "shallow": (usual, {"top_m": 20}),
+        "dyke-across": (usual, {"size_m": (30, 400, 200), "top_m": 100}),
+        "dyke-along": (usual, {"size_m": (400, 30, 200), "top_m": 100}),
+        "sheet": (sorted((3, *every)), {"size_m": (400, 400, 20)}),
+        "shallow-vein": ((20,), {"size_m": (40, 400, 200), "top_m": 25}),
+        "dip-45": ((20, 100), {"dip_deg": 45, **vein}),
+        "dip-135": ((0.01,), {"dip_deg": 135, **vein}),
+        "cylinder": ((20,), cylinder),
+        "outcrop": ((10,), {"top_m": 0, "centre": (1040, 20)}),
+        "anisotropic": ((20,), {"earth": Earth(layers), "top_m": 60}),
+        "insulating-base": ((10,), {"earth": Earth.of([20, math.inf], [250])}),
     }
+    scenes = {
+        f"{name}:{contrast:g}": block(contrast, **changes)
+        for name, (contrasts, changes) in bodies.items()
+        for contrast in contrasts
+    }
+    scenes |= {f"gap-{gap_m}:10": pair(gap_m) for gap_m in (150, 75, 30)}
+    touching = [Block((1050, 0), (300, 60, 150), 100, 1), Block((1230, 50), (60, 300, 100), 120, 1)]
+    scenes["touching:20"] = replace(OVER_BLOCK, blocks=touching)
+    return {name: replace(scene, lines=LINES) for name, scene in scenes.items()}
 
 
 def under_hill(steepest: float, contrast: float) -> Scene:
@@ -132,9 +139,7 @@ def incline(rise: float, earth: Earth = TWO_LAYERS) -> Scene:
 
 def solved(scene: Scene, quality: MeshQuality) -> SolverSignal:
     """Of the blocks if there are any, or else of the relief."""
-    signals = SolverJob(scene, quality).run(
-        DiskFieldCache(state_dir() / "3d"), min(os.cpu_count() or 1, 4)
-    )
+    signals = SolverJob(scene, quality).run(DiskFieldCache(state_dir() / "3d"), WORKERS)
     return signals["target" if scene.blocks else "relief"]
 
 

@@ -1,13 +1,14 @@
 """The quick models' errors, measured with the 3-D solver, and whether they warn of them.
 
-    python -m benchmarks.quick_models [TABLE ...] [--fine]
+    python -m benchmarks.quick_models [TABLE ...] [--fine] [--rows NAME ...]
 
-The tables are contrast, kaustinen, bodies, hills, slope and landforms; each takes minutes the first
-time. `--fine` takes the 3-D solver's fine mesh for all but hills and landforms.
+The tables are targets, convergence, kaustinen, hills, slope and landforms; each takes minutes the
+first time. `--fine` selects the 3-D solver's fine mesh for targets, kaustinen and slope. `--rows`
+selects rows of targets and convergence by body, such as `sheet`, or by body and contrast, such as
+`sheet:100`.
 """
 
-import sys
-from dataclasses import replace
+import argparse
 
 import numpy as np
 
@@ -17,34 +18,51 @@ from planning.arrays import FloatArray
 from planning.full.scene import DRAFT, FINE, MeshQuality, Scene
 from planning.relief.validity import ReliefValidity
 from planning.target.first_order import FirstOrderModel
-from planning.target.validity import under_relief
+from planning.target.model import TargetModel
+from planning.target.validity import MAX_ERROR, under_relief
 
-CONTRASTS = (2, 10, 100, 1 / 2, 1 / 10, 1 / 100)
-LINES = np.array([[[x, y], [x + 100, y]] for x in range(750, 1251, 125) for y in (0.0, 200.0)])
+TARGETS = cases.targets()
+SLOW_TO_CONVERGE = ["dip-45", "dip-135", "cylinder", "insulating-base"]
 
 
 def worst(ours: FloatArray, true: FloatArray) -> str:
     return f"{100 * shares(ours, true).max():.0f} %"
 
 
-def target_rows(scenes: dict[str, Scene], quality: MeshQuality) -> None:
-    """The worst error at any gate, of the integral equation and of the searches' model."""
-    cases.titles("Body", "Coils", "Lines", "First order, coils")
-    for label, scene in scenes.items():
-        with_lines = replace(scene, lines=LINES)
-        ours, true = quick(with_lines), solved(with_lines, quality)
-        first = FirstOrderModel(scene.earth, scene.blocks, scene.gates).excite(scene.source)
-        pairs = (
-            (ours.dbdt, true.dbdt),
-            (ours.volts, true.volts),
-            (first.dbdt(scene.points), true.dbdt),
+def selected(names: list[str]) -> dict[str, Scene]:
+    return {key: scene for key, scene in TARGETS.items() if {key, key.split(":")[0]} & {*names}}
+
+
+def targets(quality: MeshQuality, names: list[str]) -> None:
+    """The worst error at any gate. A star marks a warning by the integral equation."""
+    cases.titles("Body and contrast", "Coils", "Lines", "First order, coils")
+    for name, scene in (selected(names) or TARGETS).items():
+        given, true = (scene.earth, scene.blocks, scene.gates), solved(scene, quality)
+        ours, first = (
+            model(*given).excite(scene.source) for model in (TargetModel, FirstOrderModel)
         )
-        row(label, *(worst(*pair) for pair in pairs))
+        stars = np.where(ours.errors(scene.points, scene.lines).max(axis=1) > MAX_ERROR, " *", "")
+        row(
+            name,
+            worst(ours.dbdt(scene.points), true.dbdt) + stars[0],
+            worst(ours.voltage(scene.lines), true.volts) + stars[1],
+            worst(first.dbdt(scene.points), true.dbdt),
+        )
 
 
-def contrast(quality: MeshQuality) -> None:
-    ratios = (*CONTRASTS[:3], 1000, *CONTRASTS[3:])
-    target_rows({f"Contrast {cases.contrast_of(r)}": cases.block(r) for r in ratios}, quality)
+def convergence(names: list[str]) -> None:
+    """The integral equation against both meshes, and against their limit for very small cells.
+
+    The limit assumes that the mesh's error is proportional to the size of its cells.
+    """
+    share = DRAFT.density / (FINE.density - DRAFT.density)
+    meshes = ("draft", "fine", "extrapolated")
+    cases.titles("Body and contrast", *(f"{r}, {m}" for r in ("Coils", "Lines") for m in meshes))
+    for name, scene in selected(names or SLOW_TO_CONVERGE).items():
+        signals, cells = (quick(scene), solved(scene, DRAFT), solved(scene, FINE)), []
+        for ours, draft, fine in ([s.dbdt for s in signals], [s.volts for s in signals]):
+            cells += [worst(ours, true) for true in (draft, fine, fine + share * (fine - draft))]
+        row(name, *cells)
 
 
 def kaustinen(quality: MeshQuality) -> None:
@@ -54,22 +72,7 @@ def kaustinen(quality: MeshQuality) -> None:
     row("Lines", *errors(ours.volts, true.volts))
 
 
-def bodies(quality: MeshQuality) -> None:
-    scenes = {
-        f"{label}, contrast {cases.contrast_of(ratio)}": cases.block(ratio, **changes)
-        for label, changes in cases.SHAPES.items()
-        for ratio in (3, 10, 100, 1 / 100)
-    }
-    sheet = list(cases.SHAPES.values())[-1]
-    scenes |= {
-        f"The sheet, contrast {cases.contrast_of(r)}": cases.block(r, **sheet)
-        for r in (2, 0.5, 0.1)
-    }
-    scenes |= {f"Cut in two, {gap_m} m apart": cases.pair(gap_m) for gap_m in (150, 75, 30)}
-    target_rows(scenes | cases.other_bodies(), quality)
-
-
-def hills(quality: MeshQuality) -> None:
+def hills() -> None:
     cases.titles("A block of contrast 10 beside the hill of slope", "Coils", "Warns")
     for steepest in (0.1, 0.4):
         scene = cases.under_hill(steepest, 10)
@@ -107,15 +110,35 @@ def slope(quality: MeshQuality) -> None:
     relief_rows(labelled, quality)
 
 
-def landforms(quality: MeshQuality) -> None:
+def landforms() -> None:
     scenes = {f"Hollow, {k:g}": cases.hill(-k) for k in (0.1, 0.2, 0.4)}
     scenes |= {f"Plane, {k:g}": cases.incline(k) for k in (0.025, 0.05, 0.1, 0.2)}
     scenes |= {f"Hill on a half-space, {k:g}": cases.hill(k, cases.HOST) for k in (0.2, 0.4)}
     relief_rows(scenes, DRAFT)
 
 
-TABLES = {t.__name__: t for t in (contrast, kaustinen, bodies, hills, slope, landforms)}
+def main() -> None:
+    tables = {
+        "targets": lambda: targets(quality, options.rows),
+        "convergence": lambda: convergence(options.rows),
+        "kaustinen": lambda: kaustinen(quality),
+        "hills": hills,
+        "slope": lambda: slope(quality),
+        "landforms": landforms,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE")
+    parser.add_argument("--fine", action="store_true")
+    parser.add_argument("--rows", nargs="+", default=[], metavar="NAME")
+    options = parser.parse_args()
+    if unknown := [name for name in options.tables if name not in tables]:
+        parser.error(f"there is no table {unknown[0]}; the tables are {', '.join(tables)}")
+    if unknown := [name for name in options.rows if not selected([name])]:
+        parser.error(f"there is no row {unknown[0]}; the rows are {', '.join(TARGETS)}")
+    quality = FINE if options.fine else DRAFT
+    for name in options.tables or tables:
+        tables[name]()
+
 
 if __name__ == "__main__":
-    for name in [word for word in sys.argv[1:] if word != "--fine"] or TABLES:
-        TABLES[name](FINE if "--fine" in sys.argv else DRAFT)
+    main()

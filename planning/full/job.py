@@ -25,10 +25,11 @@ from planning.full.rotation import RotatedScene, aligned
 from planning.full.scene import DRAFT, DcLimitEarth, MeshQuality, Scene, samples_for
 from planning.full.secondary_sources import secondary_sources
 from planning.full.terrain_transform import TerrainTransform, terrain_sampler
-from planning.interior import Interior, real_wires, with_dc
+from planning.interior import Interior, line_wires, real_wires, with_dc
 from planning.laplace import time_transform
 from planning.messages import Caveat
 from planning.relief.validity import diffusion_depths
+from planning.sources import Wire
 from planning.target.currents import BlockCurrents, CellStack, interior_for
 
 # Increase this whenever a change makes cached fields invalid.
@@ -213,12 +214,32 @@ class SolverJob:
         ]
         bodies = [CellStack.of(interior, *part.plan()) for part in parts]
         currents = BlockCurrents(scene.earth, self._transform, bodies, moments)
-        return SolverSignal(currents.dbdt(scene.points), currents.voltage(scene.lines))
+        volts = currents.voltage(scene.lines)
+        for number, wire in enumerate(line_wires(scene.lines)):
+            if (field := self._near_line_field(wire, parts, shallowest)) is not None:
+                products = medium.excess(host, self._s, edges) * total * field[first]
+                spectrum = self._with_dc(products.sum(axis=0))
+                volts[number] = self._transform.value(spectrum[:-1], spectrum[-1])
+        return SolverSignal(currents.dbdt(scene.points), volts)
+
+    def _near_line_field(
+        self, wire: Wire, parts: Sequence[BlockEdges], shallowest_m: float
+    ) -> ComplexArray | None:
+        """A line's field on the blocks' edges, if it has an electrode within a cell of a block.
+
+        The field at the cells' middles, which serves for other lines, is then too inaccurate.
+        """
+        blur_m = _BLUR * max(part.unresolved_m([wire], self._ground) for part in parts)
+        if not blur_m:
+            return None
+        interior = interior_for(self.scene.earth, self._s, shallowest_m)
+        return np.concatenate([p.field(level_sampler(interior, [wire], blur_m)) for p in parts])
 
     def _unperturbed(self, part: BlockEdges, shallowest_m: float) -> ComplexArray:
         """The engine's field on a block's edges."""
         earth, wires = self.scene.earth, self._wires
-        blur_m = part.blur_m(wires, self._ground)
+        # This width spreads an electrode in or next to the block over one cell.
+        blur_m = part.unresolved_m(wires, self._ground) / math.sqrt(2)
         if self.scene.terrain is None:
             interior = interior_for(earth, self._s, shallowest_m)
             return part.field(level_sampler(interior, wires, blur_m))

@@ -122,11 +122,11 @@ class BlockEdges:
         widths = [np.diff(nodes) for nodes in self._nodes]
         return np.column_stack([pairs_of(*middles[:2]), pairs_of(*widths[:2])]), -middles[2]
 
-    def blur_m(self, wires: Sequence[Wire], ground: Ground) -> float:
-        """The smoothing width that spreads an electrode in or next to the block over one cell."""
+    def unresolved_m(self, wires: Sequence[Wire], ground: Ground) -> float:
+        """√(cell² − gap²) for the electrode nearest to the block; zero if it is a cell away."""
         cell_m = max(np.diff(nodes).max() for nodes in self._nodes[:2])
         positions = electrodes_of(wires)[0]
         positions = np.column_stack([positions, -ground.heights(positions)])
         low, high = self.block.bounds.T
         gaps = np.linalg.norm(positions - np.clip(positions, low, high), axis=1)
-        return math.sqrt(max(cell_m**2 - gaps.min(initial=cell_m) ** 2, 0) / 2)
+        return math.sqrt(max(cell_m**2 - gaps.min(initial=cell_m) ** 2, 0))

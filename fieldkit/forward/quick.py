@@ -17,7 +17,7 @@ from planning.relief.validity import MAX_SLOPE, MAX_TILT, ReliefValidity
 from planning.target.block import Block
 from planning.target.first_order import FirstOrderModel
 from planning.target.model import DIGITS, DIGITS_FOR_DETECTION, TargetModel
-from planning.target.validity import MAX_ERROR, unconfirmed_from_s, under_relief
+from planning.target.validity import MAX_ERROR, under_relief
 
 
 class TargetCause:
@@ -43,8 +43,7 @@ class TargetCause:
 
         def caveats(receivers: Receivers) -> list[WarningMessage]:
             errors = currents.errors(receivers.points, receivers.lines, receivers.horizontal)
-            late = _late_gate_warnings(survey, receivers.gates)
-            return [*fixed, *_convergence_warnings(errors, receivers.gates), *late]
+            return [*fixed, *_convergence_warnings(errors, receivers.gates)]
 
         return CurrentsSolution(currents, _("Targets"), caveats)
 
@@ -129,21 +128,6 @@ def _convergence_warnings(errors: FloatArray, gates: Gates) -> list[Caveat]:
             )
         )
     return found
-
-
-def _late_gate_warnings(survey: Survey, gates: Gates) -> list[Caveat]:
-    """A caveat for each very strong conductor whose late gates the 3-D solver has not confirmed."""
-    earth = earth_of(survey)
-    return [
-        Caveat(
-            "From {time} on, the weak late signal of target {name} is uncertain by about 20 %: at "
-            "so high a contrast the integral equation and the 3-D solver differ by that much.",
-            time=seconds(late.min()),
-            name=block.name,
-        )
-        for block in blocks_of(survey)
-        if (late := gates.times[gates.times > unconfirmed_from_s(earth, block)]).size
-    ]
 
 
 def _range_warnings(validity: ReliefValidity, gates: Gates) -> list[Caveat]:

@@ -6,13 +6,11 @@ from itertools import combinations
 import numpy as np
 
 from planning.arrays import FloatArray
-from planning.earth import MU0, Earth
+from planning.earth import Earth
 from planning.messages import Caveat, OutOfRange
 from planning.target.block import Block
 
 MAX_ERROR = 0.1  # of the integral equation, as estimated from a solution with lower degrees
-MAX_CONFIRMED_CONTRAST = 100.0  # up to here it agrees with the 3-D solver at late gates too
-CONFIRMED_TIME_CONSTANTS = 3.0  # at a higher contrast, the two agree only until this time
 MAX_CONTRAST = 10.0
 MAX_CONTRAST_IF_SLENDER = 5.0  # also for a shallow conductor; the current in both is not uniform
 MAX_SLENDER = 5.0  # longest side over shortest; a more compact resistor may have any contrast
@@ -21,18 +19,6 @@ MAX_RELIEF = 0.125  # of the depth of a block's middle
 # Blocks nearer than this fraction of their median side interact through their charges.
 MIN_SEPARATION = 0.3
 MIN_LOG_CONTRAST = 0.3  # below this, a block has too little charge to affect its neighbours
-
-
-def unconfirmed_from_s(earth: Earth, block: Block) -> float:
-    """The time from which the integral equation and the 3-D solver may differ by over 10 %.
-
-    It is a multiple of a plate's time constant μσ·a·b/π², where a and b are the body's two shorter
-    sides, and is infinite for a body of ordinary contrast.
-    """
-    if block.contrasts(earth).max() <= MAX_CONFIRMED_CONTRAST * (1 + 1e-9):
-        return np.inf
-    shortest, middle, _longest = sorted(block.size_m)
-    return CONFIRMED_TIME_CONSTANTS * MU0 * shortest * middle / (block.resistivity_ohm_m * np.pi**2)
 
 
 def first_order_caveats(earth: Earth, blocks: Sequence[Block]) -> Iterator[Caveat]:

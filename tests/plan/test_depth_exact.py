@@ -73,10 +73,3 @@ def test_both_sides_of_each_limit_of_detection_are_solved(margins, tops):
     depths_m, unused = np.array([10.0, 20, 30, 40]), np.zeros(1, int)
     doi = DepthOfInvestigation(depths_m, np.array(margins)[:, None], unused, unused)
     assert bracketing_tops(doi) == tops
-
-
-@pytest.mark.parametrize(("ohm_m", "count"), [(15, 1), (150, 0)])
-def test_the_late_gates_of_a_very_strong_conductor_are_called_uncertain(ohm_m, count):
-    text = GROUND.replace("[1e-5]", "[1e-4, 2e-4]") + VEIN.replace("= 15", f"= {ohm_m}")
-    caveats = map(str, predict(parse_survey(text, "s.toml"), only=TARGETS).caveats)
-    assert sum("From 200 µs on, the weak late signal" in caveat for caveat in caveats) == count

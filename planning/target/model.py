@@ -76,15 +76,20 @@ class TargetModel:
 
     def excite(self, source: Source) -> "TargetCurrents":
         """The currents that a source drives in the bodies."""
-        wires, bodies = real_wires(source), []
+        return self.excite_each([source])[0]
+
+    def excite_each(self, sources: Sequence[Source]) -> list["TargetCurrents"]:
+        """The currents of a few sources, for which the equations are factorised only once."""
+        wires = [real_wires(source) for source in sources]
+        by_source: list[list[_BodyCurrents]] = [[] for _ in sources]
         for system, couplings in self._groups:
-            fields = [coupling.field(wires) for coupling in couplings]
-            solutions = system.solve([field.coefficients for field in fields])
-            for coupling, field, both in zip(couplings, fields, solutions, strict=True):
-                bodies.append(
-                    _BodyCurrents(coupling, self._transform, both, coupling.remainders(field))
-                )
-        return TargetCurrents(bodies, len(self._transform.current))
+            fields = [[coupling.field(each) for each in wires] for coupling in couplings]
+            solutions = system.solve([np.array([f.coefficients for f in row]) for row in fields])
+            for coupling, row, solved in zip(couplings, fields, solutions, strict=True):
+                for bodies, field, both in zip(by_source, row, solved, strict=True):
+                    remainders = coupling.remainders(field)
+                    bodies.append(_BodyCurrents(coupling, self._transform, both, remainders))
+        return [TargetCurrents(bodies, len(self._transform.current)) for bodies in by_source]
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,8 +46,8 @@ def test_a_cube_has_its_known_polarizability(ohm_m, polarizability):
     uniform = np.zeros(basis.shape)
     cells = basis.section.rule(12, 12)
     uniform[0, :, 0] = cells[:, 2:].prod(axis=1) @ basis.across(cells[:, :2])
-    (current,) = System([basis], np.array([0j])).solve([uniform.reshape(-1, 1) + 0j])
-    assert current[0, :, 0].real @ uniform.ravel() == pytest.approx(polarizability, rel=0.01)
+    (current,) = System([basis], np.array([0j])).solve([uniform.reshape(1, -1, 1) + 0j])
+    assert current[0, 0, :, 0].real @ uniform.ravel() == pytest.approx(polarizability, rel=0.01)
 
 
 @pytest.mark.parametrize("ohm_m", [4, 300])
@@ -113,3 +113,10 @@ def test_late_voltages_in_a_resistive_host_do_not_depend_on_the_other_gates():
         for times in ([5e-4], [5e-4, 0.1])
     )
     assert np.abs(alone - with_later).max() < 0.02 * np.abs(with_later).max()
+
+
+def test_sources_solved_together_give_what_each_gives_alone():
+    model = TargetModel(HOST, [BLOCK, replace(BLOCK, centre=(1050, 2500))], GATE)
+    sources = [CED, replace(CED, centre=(2000, 300), radius_m=200)]
+    for source, together in zip(sources, model.excite_each(sources), strict=True):
+        assert miss(together.dbdt(POINTS), model.excite(source).dbdt(POINTS)) < 1e-9

@@ -42,6 +42,7 @@ class ExactDepthScan:
             receivers, lines=receivers.lines[:0], line_names=(), horizontal=horizontal
         )
         self._approximate: dict[str, dict[float, FloatArray]] = {}
+        self._log_ratios: dict[tuple[float, str], FloatArray] = {}
         self.solved: dict[float, Prediction] = {}
         self.others: list[ExactDepthScan] = []
         """Scans of the same targets under other CEDs. They are solved with the same matrices."""
@@ -92,10 +93,11 @@ class ExactDepthScan:
         exact = {top: self.solved[top].volts(TARGETS, component) for top in sorted(self.solved)}
         if not exact:
             return signals
-        log_ratios = [
-            np.log(self._amplitude(volts) / self._amplitude(approximate[top]))
-            for top, volts in exact.items()
-        ]
+        for top, volts in exact.items():
+            if (top, component) not in self._log_ratios:
+                ratio = self._amplitude(volts) / self._amplitude(approximate[top])
+                self._log_ratios[top, component] = np.log(ratio)
+        log_ratios = [self._log_ratios[top, component] for top in exact]
         weights = [np.interp(tops_m, [*exact], unit) for unit in np.eye(len(exact))]
         signals *= np.exp(np.tensordot(weights, log_ratios, (0, 0)))
         return np.array([exact.get(top, row) for top, row in zip(tops_m, signals, strict=True)])

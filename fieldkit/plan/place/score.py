@@ -20,7 +20,12 @@ from fieldkit.forward.noise import noise_v
 from fieldkit.forward.residual import residual_model, tolerances
 from fieldkit.forward.types import Models, ModelSetup, Receivers
 from fieldkit.plan.layout.grid import clear_of_ced
-from fieldkit.plan.place.uncertainty import shifted_signals_v, target_shifts, uncertainty_m
+from fieldkit.plan.place.uncertainty import (
+    shifted_ceds,
+    shifted_signals_v,
+    target_shifts,
+    uncertainty_m,
+)
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of, points_of, pulse_of, with_ced
 from planning import Ced
@@ -105,9 +110,10 @@ def score_sites(survey: Survey, ceds: Sequence[Ced]) -> Iterator[SiteScore]:
     wherever exactly the target lies, so it is scored for the planned position only.
     """
     receivers = _sample_pickets(survey, _PICKETS_RANKED)
-    setup = ModelSetup(survey, receivers, ceds=ceds, for_detection=True)
-    targets = ForwardModel(setup, only=TARGETS)
     shifts = target_shifts(uncertainty_m(survey))
+    shifted = [moved for ced in ceds for moved in shifted_ceds(ced, shifts)] if shifts.any() else []
+    setup = ModelSetup(survey, receivers, ceds=[*ceds, *shifted], for_detection=True)
+    targets = ForwardModel(setup, only=TARGETS)
     for ced in ceds:
         others = predict(with_ced(survey, ced), receivers, only=INTERFERENCE)
         parts = {**others.parts, **targets.with_ced(ced).predict().parts}

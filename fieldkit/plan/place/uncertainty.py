@@ -32,16 +32,19 @@ def target_shifts(radius_m: float) -> FloatArray:
     return radius_m / math.sqrt(2) * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 
 
+def shifted_ceds(ced: Ced, shifts: FloatArray) -> list[Ced]:
+    """The CED moved opposite to each displacement of the targets."""
+    return [replace(ced, centre=(x, y)) for x, y in (ced.centre - shifts).tolist()]
+
+
 def shifted_signals_v(targets: ForwardModel, ced: Ced, shifts: FloatArray) -> FloatArray:
     """The targets' volts for each displacement, shaped (components, shifts, pickets, gates).
 
     The CED and the pickets are moved the opposite way, so that the targets' model is reused.
     """
     receivers, signals = targets.setup.receivers, []
-    for shift in shifts:
-        x, y = (ced.centre - shift).tolist()
-        model = targets.with_ced(replace(ced, centre=(x, y)))
-        prediction = model.predict(
+    for shift, moved in zip(shifts, shifted_ceds(ced, shifts), strict=True):
+        prediction = targets.with_ced(moved).predict(
             replace(receivers, points=receivers.points - shift, checked=False)
         )
         signals.append([prediction.volts(TARGETS, c) for c in targets.survey.sensor.components])

@@ -50,9 +50,9 @@ class SymmetricFactors:
             _call(_zsytrf, size, self._factors, size, self._pivots, work, len(work))
 
     def solve(self, right: ComplexArray) -> ComplexArray:
-        """The solution for one right-hand side."""
+        """The solutions for right-hand sides in rows."""
         size = len(self._pivots)
-        solution = np.array(right, complex).reshape(size)
+        rows = np.array(right, complex, order="C").reshape(len(right), size)
         if size:
-            _call(_zsytrs, size, 1, self._factors, size, self._pivots, solution, size)
-        return solution
+            _call(_zsytrs, size, len(rows), self._factors, size, self._pivots, rows, size)
+        return rows

@@ -1,6 +1,6 @@
 """The Galerkin equations (1/Δσ + Z) J = E₀ of a group of bodies, factorised once for any source."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -23,7 +23,7 @@ class System:
     """The equations of bodies that interact, at the Laplace samples ``s``.
 
     The factors take ``needed_bytes`` of memory. Unless `keep_factors` is called, they are computed
-    again for each source.
+    again in each call of `solve`.
     """
 
     def __init__(self, bases: Sequence[Basis], s: ComplexArray) -> None:
@@ -51,17 +51,18 @@ class System:
         self._kept: list[list[_Factors]] = []
 
     def keep_factors(self) -> None:
-        self._kept = in_threads(self._factorised, self._batches)
+        self._kept = in_threads(lambda batch: list(self._factorised(batch)), self._batches)
         self._blocks.clear()
         self._layouts.clear()
 
     def solve(self, fields: Sequence[ComplexArray]) -> list[ComplexArray]:
-        """Each body's coefficients of J, for those of E₀ shaped (unknowns, samples).
+        """Each body's coefficients of J, for those of E₀ shaped (sources, unknowns, samples).
 
-        They are shaped (2, unknowns, samples): the solution, and that with `Basis.lower` alone.
+        They are shaped (sources, 2, unknowns, samples): the solution, and that with `Basis.lower`
+        alone.
         """
-        right = np.concatenate(fields)
-        solution = np.zeros((2, *right.shape), complex)
+        right = np.concatenate(fields, axis=1)
+        solution = np.zeros((len(right), 2, *right.shape[1:]), complex)
 
         def solve_batch(number: int) -> None:
             batch = self._batches[number]
@@ -70,11 +71,12 @@ class System:
                 for rows, count, (whole, lower) in zip(
                     self._rows, self._lower_counts, classes, strict=True
                 ):
-                    solution[0, rows, sample] = whole.solve(right[rows, sample])
-                    solution[1, rows[:count], sample] = lower.solve(right[rows[:count], sample])
+                    given = right[:, rows, sample]
+                    solution[:, 0, rows, sample] = whole.solve(given)
+                    solution[:, 1, rows[:count], sample] = lower.solve(given[:, :count])
 
         in_threads(solve_batch, range(len(self._batches)))
-        return [solution[:, span] for span in self._spans]
+        return [solution[:, :, span] for span in self._spans]
 
     def _layout(self) -> NDArray[np.uint32]:
         """The matrix, as indices into the blocks' `Impedance.entries` placed end to end."""
@@ -87,12 +89,10 @@ class System:
             first += impedance.entry_count
         return layout
 
-    def _factorised(self, batch: NDArray[np.intp]) -> list[_Factors]:
+    def _factorised(self, batch: NDArray[np.intp]) -> Iterator[_Factors]:
         blocks = [impedance.entries(self._s[batch]) for impedance in self._blocks.values()]
-        return [
-            self._factors_of(np.concatenate(parts) if len(parts) > 1 else parts[0], local)
-            for local, *parts in zip(self._local.T[batch], *blocks, strict=True)
-        ]
+        for local, *parts in zip(self._local.T[batch], *blocks, strict=True):
+            yield self._factors_of(np.concatenate(parts) if len(parts) > 1 else parts[0], local)
 
     def _factors_of(self, entries: ComplexArray, local: ComplexArray) -> _Factors:
         factors = []

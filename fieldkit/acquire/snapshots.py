@@ -141,7 +141,8 @@ class PredictionView:
 
     `parts` has those of "residual", "relief", "pipeline" and "target" that the survey describes
     ("source" for a line, or without a CED). `doubt_v` is the uncertainty that cannot be corrected
-    afterwards.
+    afterwards. `is_depth_rough` says that the target is beyond the range of the model that finds
+    the depth of investigation.
     """
 
     times_s: FloatArray
@@ -149,6 +150,7 @@ class PredictionView:
     doubt_v: FloatArray
     measured_currents: bool = False
     caveats: tuple[WarningMessage, ...] = ()
+    is_depth_rough: bool = False
 
 
 @dataclass(frozen=True, eq=False)

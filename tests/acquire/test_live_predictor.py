@@ -16,6 +16,7 @@ from fieldkit.forward.types import Receivers
 from fieldkit.session.reading import Reading, Setup
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.to_model import ced_of, with_ced
+from fieldkit.ui.acquire.stack import assessment
 from planning.detectability import DetectionFloor
 from tests.acquire.rig import BRISK, ENDLESS, SURVEY, Rig
 
@@ -147,3 +148,14 @@ def test_more_stacking_is_advised_only_while_noise_is_the_limit():
     assert not ruled.worth_more and "pipeline" in ruled.advice and ruled.window_s is None
     saturated = stack_advice(survey, replace(reading, masked=times < 1.5), KnownSignal())
     assert saturated.window_s[0] > 1.5e-3
+
+
+@pytest.mark.parametrize(("ohm_m", "is_rough"), [(10, False), (0.5, True)])
+def test_the_depth_is_called_rough_for_a_strong_target(tmp_path, ohm_m, is_rough):
+    target = "[[target]]\ncentre = [1000, 0]\nsize_m = [200, 200, 100]\ntop_m = 100\n"
+    survey = f"{ENDLESS}{TIGHT}{target}resistivity_ohm_m = {ohm_m}\n"
+    with Rig(tmp_path, survey, planning=True, speed=10) as rig:
+        _, post = rig.receiver()
+        post.start()
+        rig.until(lambda: post.view().stack_advice and post.view().stack_advice.depth_m)
+        assert ("rough guide" in str(assessment(post.view()))) == is_rough

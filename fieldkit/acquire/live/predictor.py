@@ -165,8 +165,9 @@ class LivePredictor:
         known_signal = self._known_signal(sensor, parts, depth_scan)
         doubt_v = np.broadcast_to(known_signal.floor.total, len(sensor.gates))
         is_measured = sensor.currents_a is not None
+        is_rough = depth_scan is not None and depth_scan.is_invalid_at(depth_scan.top_m)
         return PredictionView(
-            sensor.gates.times, parts, doubt_v, is_measured, tuple(prediction.caveats)
+            sensor.gates.times, parts, doubt_v, is_measured, tuple(prediction.caveats), is_rough
         ), known_signal
 
     def _known_signal(

@@ -132,8 +132,8 @@ class DepthScan:
         return list(found.values())
 
     def is_invalid_at(self, top_m: float) -> bool:
-        """Whether the first-order model was out of its range at this trial depth."""
-        return is_out_of_range(self._caveats[top_m])
+        """Whether the first-order model was out of its range at this depth, if it was tried."""
+        return is_out_of_range(self._caveats.get(top_m, []))
 
     def _models_by_top(self) -> Iterator[tuple[float, ForwardModel]]:
         """The model at each of `tops_m`, and then at the target's own depth."""

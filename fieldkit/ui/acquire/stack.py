@@ -108,6 +108,8 @@ def assessment(receiver: ReceiverView) -> list[Span]:
         parts.append([(_("Usable gates: {first} – {last}.", first=first, last=last), "bold")])
     if advice is not None and advice.depth_m is not None:
         parts.append([(_("Depth about {depth}.", depth=units.metres(advice.depth_m)), "bold")])
+        if receiver.prediction and receiver.prediction.is_depth_rough:
+            parts.append([_("Only a rough guide for this target.")])
     if advice is not None:
         parts.append([(advice.advice, Colour.ACCENT if advice.worth_more else Colour.TEXT)])
     return joined(parts, " ")

@@ -1,7 +1,8 @@
 """Twelve simulated hours of `fieldkit acquire`, worked by keys alone on a pseudo-terminal.
 
-A transmitter, five receivers at 80 gates per decade and a GPS run in this process; memory and CPU
-are the program's own. The survey is the demo's, with its target, pipeline and hill, on 400 pickets.
+A transmitter, five receivers at 80 gates per decade, a current meter and a GPS run in this process;
+memory and CPU are the program's own. The survey is the demo's, with its target, pipeline and hill,
+on 400 pickets and with a halo added.
 It takes a quarter of an hour or more; `python -m benchmarks.long_day 2` runs two of the hours.
 """
 
@@ -19,6 +20,7 @@ import tomlkit
 from benchmarks.terminal import Terminal
 from devices.simulators.clock import Clock
 from devices.simulators.gps import SimulatedGps
+from devices.simulators.meter import SimulatedTextMeter
 from devices.simulators.receiver import SimulatedReceiver
 from devices.simulators.transmitter import SimulatedTransmitter
 from fieldkit.demo.signal_model import CURRENT_ERRORS, demo_survey, field_noise
@@ -38,6 +40,7 @@ Bare().run()
 SPEED = 150
 ROUNDS = 12
 IDLE_S = 15
+HALO = {"centre": [551500, 6129700], "size_m": [500, 500, 200], "top_m": 60, "coefficient_m": 10}
 # Each key, and words that only the screen it leads to has.
 TOUR = (
     ("f5", "Relief"),
@@ -62,9 +65,18 @@ def write_survey(folder: Path) -> Path:
     survey["gates"] = {"first_s": 0.001, "last_s": 0.5, "per_decade": 80}
     survey["grid"][0] |= {"profiles": 20, "pickets": 20, "profile_step_m": 65, "picket_step_m": 75}
     survey["stacking"] = {"target_error": 0.0001, "time_limit_s": 520}
+    survey["meter"] = {"protocol": "text", "reading": "peak"}
+    survey["halo"] = [HALO]
     path = folder / "survey.toml"
     path.write_text(tomlkit.dumps(survey), encoding="utf-8")
     return path
+
+
+class FastMeter(SimulatedTextMeter):
+    """Prints 50 lines a second, and two or three in each simulated second while the clock is fast."""
+
+    def _advance(self) -> float:
+        return super()._advance() * min(1, 20 / self.clock.speed)
 
 
 class Day(ExitStack):
@@ -78,11 +90,12 @@ class Day(ExitStack):
             for n in range(5)
         ]
         gps = SimulatedGps(self.clock, survey.frame.to_degrees(*survey.pickets[0].at)[::-1])
+        meter = FastMeter(self.clock, range(1, 9), 8, self.transmitter.currents_a)
         self.instruments = (self.transmitter, *self.receivers)
-        for simulator in (*self.instruments, gps):
+        for simulator in (*self.instruments, gps, meter):
             self.enter_context(simulator)
         self.command = [FIELDKIT, "acquire", survey_path, "--into", self.path, "--gps", gps.port]
-        self.command += ["--transmitter", self.transmitter.port]
+        self.command += ["--transmitter", self.transmitter.port, "--meter", meter.port]
         self.command += [word for each in self.receivers for word in ("--receiver", each.port)]
 
     def switch_on(self, screen: Terminal) -> None:
@@ -200,7 +213,7 @@ def measure_day(day: Day, hours: float) -> None:
         with Terminal(sys.executable, "-c", BARE_TEXTUAL) as bare:
             bare.shows("Bare")
             peer = f"a bare Textual app {bare.core_share(IDLE_S / 3):.1%}"
-        row("Idle screen, seven links up", f"{screen.core_share(IDLE_S):.1%}", peer)
+        row("Idle screen, eight links up", f"{screen.core_share(IDLE_S):.1%}", peer)
         quarters = np.array_split(day.work(screen, hours), 4)
         peaks = ", ".join(f"{quarter.max():.0f}" for quarter in quarters)
         row(f"Memory in each quarter of {hours:g} h", f"{peaks} MB")

@@ -212,7 +212,21 @@ def test_a_wrong_time_zone_is_named_and_its_remedy_works(fieldkit, tmp_path, hea
 
 def test_a_verdict_in_the_field_uses_the_log_and_allows_it_to_lag(tmp_path):
     with Session(write_log(tmp_path / "log.fks", steady(Source.METER, THIRD_LOW))) as session:
-        log = session.current_log()
-    assert evaluate_live(stacked(300), [], None).grade == "accept"
-    assert evaluate_live(stacked(300), [], None, log).reasons[0].rule == "balance"
-    assert evaluate_live(stacked(900), [], None, log).grade == "accept"
+        log = session.current_log
+        assert evaluate_live(stacked(300), [], None).grade == "accept"
+        assert evaluate_live(stacked(300), [], None, log).reasons[0].rule == "balance"
+        assert evaluate_live(stacked(900), [], None, log).grade == "accept"
+
+
+def test_a_verdict_in_the_field_reads_only_the_log_of_each_reading(tmp_path):
+    records = steady(Source.METER, EVEN, range(0, 7200, 10))
+    lengths = []
+
+    def read_log(span):
+        lengths.append(len(log := session.current_log(span)))
+        return log
+
+    with Session(write_log(tmp_path / "log.fks", records)) as session:
+        verdict = evaluate_live(stacked(7000), [stacked(1000, uid=2)], None, read_log)
+    assert verdict.current_a == pytest.approx(sum(EVEN))
+    assert len(lengths) == 2 and 0 < max(lengths) < len(records) / 10

@@ -13,8 +13,6 @@ from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 
 _POLL_S = 0.5
-_LOG_SPAN_S = 12 * 3600.0
-"""The current log is read this far around a reading, to cover the day's earlier ones too."""
 
 
 @dataclass(frozen=True)
@@ -75,10 +73,9 @@ class VerdictWorker:
             return
         from fieldkit.qc.live import evaluate_live
 
-        session, time_s = self._context.journal.session, reading.setup.time_s
+        session, survey = self._context.journal.session, self._survey_as_walked()
         blocks = session.blocks(reading.setup) if reading.blocks else None
-        log = session.current_log((time_s - _LOG_SPAN_S, time_s + _LOG_SPAN_S)) if time_s else None
-        verdict = evaluate_live(reading, earlier, self._survey_as_walked(), log, blocks)
+        verdict = evaluate_live(reading, earlier, survey, session.current_log, blocks)
         self._publish(
             self._with_signal_check(_Evaluated(reading, earlier, verdict, verdict.current_a))
         )

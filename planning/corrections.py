@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from planning.arrays import FloatArray
 from planning.geometry import Point, azimuth_of
@@ -137,15 +136,28 @@ def best_trim(
     currents = np.full(ced.rays, share)
     if min_a < share < max_a and rays.any():
         size = np.linalg.norm(rays, axis=0).max()
+        # Each block of the many rows is replaced by its triangular factor, which saves memory.
+        blocks = zip(*(np.array_split(each, 16) for each in (rays, wanted)), strict=True)
+        rows = [np.linalg.qr(np.column_stack([a, b - a @ currents]) / size, "r") for a, b in blocks]
         # A heavily weighted row fixes the total. Lightly weighted ones damp the changes of current
-        # that have no effect at the points.
-        rows = np.vstack([rays / size, 1e-4 * np.eye(ced.rays), np.full(ced.rays, 1e3)])
-        goal = np.append((wanted - rays @ currents) / size, np.zeros(ced.rays + 1))
-        q, r = np.linalg.qr(rows)
-        limits = (min_a - share, max_a - share)
-        currents += lsq_linear(r, q.T @ goal, limits, method="bvls", tol=1e-14).x
+        # that have no effect at the points. The last column is the right-hand side.
+        rows += [1e-4 * np.eye(ced.rays, ced.rays + 1), np.append(np.full(ced.rays, 1e3), 0)]
+        r = np.linalg.qr(np.vstack(rows), "r")[: ced.rays]
+        currents += _bounded_least_squares(r[:, :-1], r[:, -1], min_a - share, max_a - share)
     before, after = (_rms(rays @ amperes - wanted) for amperes in (ced.currents_a, currents))
     return CurrentTrim(ced.with_currents(currents), before, after)
+
+
+def _bounded_least_squares(
+    matrix: FloatArray, goal: FloatArray, low: float, high: float
+) -> FloatArray:
+    """SciPy's optimisers take 10 MB of memory, so they are imported only if a bound is reached."""
+    free = np.linalg.lstsq(matrix, goal, rcond=-1)[0]
+    if low <= free.min() and free.max() <= high:
+        return free
+    from scipy.optimize import lsq_linear
+
+    return lsq_linear(matrix, goal, (low, high), method="bvls", tol=1e-14).x
 
 
 def _rms(values: FloatArray) -> float:

@@ -25,7 +25,7 @@ from planning.timing import Gates, Pulse
 DEFECTS = ("current", "length", "direction", "bend")
 _MAX_DISTANCE_M = 3e8  # more than the distance between any two points of a map
 _DIFFERENCE_STEP_M = 0.01
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE = 150_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,6 +138,10 @@ class ForwardModel:
         other.survey, other._solutions, other.unsolved = with_ced(self.survey, ced), {}, {}
         return other
 
+    def keep_only_solutions(self) -> None:
+        """Free what is needed only to solve for another CED. Copies keep their share of it."""
+        self._models = {}
+
     def predict(
         self, receivers: Receivers | None = None, progress: Progress = no_progress
     ) -> Prediction:

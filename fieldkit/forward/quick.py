@@ -36,9 +36,8 @@ class TargetCause:
     def solve(self, survey: Survey) -> Solution:
         model, source = self._model, source_of(survey)
         if isinstance(model, FirstOrderModel):
-            return CurrentsSolution(
-                model.excite(source), _("Targets"), lambda receivers: model.caveats
-            )
+            limits = model.caveats
+            return CurrentsSolution(model.excite(source), _("Targets"), lambda receivers: limits)
         currents, fixed = model.excite(source), [*model.caveats, *level_ground_warnings(survey)]
 
         def caveats(receivers: Receivers) -> list[WarningMessage]:

@@ -81,17 +81,24 @@ class _HaloTables:
         self._grid = grid = interior.grid
         self._lam = lam = grid.wavenumbers[:, None, None]
         self._depths_m, self._blurs_m = np.array([(v.depth_m, v.blur_m) for v in self.levels]).T
-        # The vertical current is the divergence of the TM mode's H.
-        tm = interior.tm.at(self._depths_m)[1] / interior.tm.admittance[:, None]
-        upward = grid.j0(lam * tm * blur(grid.wavenumbers, self._blurs_m)[..., None])
-        self._upward = np.ascontiguousarray(upward.swapaxes(0, 1)) / (-2 * math.pi)
-        self._unsmoothed = interior.transmission(self._depths_m)
-        self._vertical = grid.j0(lam**2 * self._transmission())[:, :, None]
+        unsmoothed = interior.transmission(self._depths_m)
+        self._vertical = grid.j0(lam**2 * self._smoothed(unsmoothed))[:, :, None]
+        self._rim_fields = self._rim_fields_of(unsmoothed)
 
-    def moments(self, electrodes: FloatArray, currents_a: FloatArray) -> list[_Moments]:
-        """What these electrodes induce in each level."""
+    def upward_currents(self) -> ComplexArray:
+        """jz in A/m² around an electrode of 1 A, shaped (levels, distances, samples)."""
+        grid, mode = self._grid, self._interior.tm
+        # The vertical current is the divergence of the TM mode's H.
+        tm = mode.at(self._depths_m)[1] / mode.admittance[:, None]
+        upward = grid.j0(self._lam * tm * blur(grid.wavenumbers, self._blurs_m)[..., None])
+        return np.ascontiguousarray(upward.swapaxes(0, 1)) / (-2 * math.pi)
+
+    def moments(
+        self, upward: ComplexArray, electrodes: FloatArray, currents_a: FloatArray
+    ) -> list[_Moments]:
+        """What these electrodes induce in each level, for the tables from `upward_currents`."""
         found = []
-        for level, table in zip(self.levels, self._upward, strict=True):
+        for level, table in zip(self.levels, upward, strict=True):
             count, rim = len(level.nodes), level.rim
             nodes = np.concatenate([level.nodes, rim.nodes]) if rim else level.nodes
             jz = np.zeros((len(nodes), self._samples), complex)
@@ -131,8 +138,7 @@ class _HaloTables:
         gaps = np.abs(outward - 1) * min(self.halo.size_m[:2]) / 2
         return gaps < _RIM_REACH * (level.blur_m + level.depth_m)
 
-    @cached_property
-    def _rim_fields(self) -> list[DipoleField]:
+    def _rim_fields_of(self, unsmoothed: ComplexArray) -> list[DipoleField]:
         """The field of a current on each rim, only at the wavenumbers that the level smooths away.
 
         A magnetised slab has the field of a current around its outline, plus that of the currents
@@ -142,13 +148,13 @@ class _HaloTables:
         for k, level in enumerate(self.levels):
             if level.rim:
                 fine, coarse = blur(self._grid.wavenumbers, [level.rim.blur_m, level.blur_m]).T
-                kernel = self._unsmoothed[:, k] * (fine - coarse)[:, None]
+                kernel = unsmoothed[:, k] * (fine - coarse)[:, None]
                 fields.append(DipoleField(self._grid, kernel))
         return fields
 
     def linkage(self, moments: Sequence[_Moments], wires: Sequence[Wire]) -> ComplexArray:
         """The flux linkage of each wire in Wb, shaped (wires, samples)."""
-        tables = self._grid.j1(self._lam * self._transmission())
+        tables = self._for_wires
         linkage = np.zeros((len(wires), self._samples), complex)
         for k, level in enumerate(self.levels):
             table, nearest_m = np.ascontiguousarray(tables[:, k]), self._interior.nearest_m
@@ -158,14 +164,22 @@ class _HaloTables:
         return linkage
 
     @cached_property
+    def _for_wires(self) -> ComplexArray:
+        return self._grid.j1(self._lam * self._transmission())
+
+    @cached_property
     def _vertical_and_radial(self) -> ComplexArray:
         radial = self._grid.j1(self._lam**2 * self._transmission())
         radial /= self._grid.distances[:, None, None]
         return np.concatenate([self._vertical, radial[:, :, None]], axis=2)
 
     def _transmission(self) -> ComplexArray:
+        """It is computed again when needed, since a scan over depths would keep dozens of them."""
+        return self._smoothed(self._interior.transmission(self._depths_m))
+
+    def _smoothed(self, transmission: ComplexArray) -> ComplexArray:
         smoothing = blur(self._grid.wavenumbers, self._blurs_m)[..., None]
-        return _BIOT_SAVART * smoothing * self._unsmoothed
+        return _BIOT_SAVART * smoothing * transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +205,7 @@ class Magnetisation:
         """Volts shaped (lines, gates), on (M, N) lines shaped (lines, 2, 2) in metres."""
         wires = line_wires(lines)
         linkage = np.zeros((len(wires), len(self.transform.s)), complex)
-        for tables, moments in self.dipoles:
+        for tables, moments in self.dipoles if wires else ():
             linkage += tables.linkage(moments, wires)
         return -self.transform.rate(linkage)
 
@@ -216,11 +230,16 @@ class HaloModel:
             for halo in haloes
             if halo.top_m < self._base_m
         ]
+        # These are kept apart from the tables, which outlive the model in a `Magnetisation`.
+        self._upward = [tables.upward_currents() for tables in self._tables]
 
     def excite(self, source: Source) -> Magnetisation:
         """The magnetisation that a source induces in the haloes."""
         electrodes, currents_a = electrodes_of(real_wires(source))
-        dipoles = [(tables, tables.moments(electrodes, currents_a)) for tables in self._tables]
+        dipoles = [
+            (tables, tables.moments(upward, electrodes, currents_a))
+            for tables, upward in zip(self._tables, self._upward, strict=True)
+        ]
         return Magnetisation(self._transform, dipoles, tuple(self._caveats(electrodes)))
 
     def _caveats(self, electrodes: FloatArray) -> Iterator[Caveat]:

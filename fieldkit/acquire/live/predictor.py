@@ -20,6 +20,7 @@ from fieldkit.forward.residual import residual_model
 from fieldkit.i18n import _, translate
 from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.session.reading import Reading
+from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, pulse_of
 from planning import Gates, ModelError, Pulse
 from planning.arrays import FloatArray
@@ -59,7 +60,7 @@ class LivePredictor:
     def __init__(self, context: StationContext) -> None:
         self._context, self.survey = context, context.survey
         self._has_model = bool(self.survey.layers and (self.survey.ced or self.survey.wires))
-        self._models = lru_cache(maxsize=3)(self._new_models)
+        self._models = lru_cache(maxsize=3)(partial(_new_models, self.survey))
         self._settings = lru_cache(maxsize=1)(partial(AcquisitionSettings.of, self.survey))
         self._predicted: dict[int, tuple[_Sensor, PredictionView | None, KnownSignal]] = {}
         self._advised_readings: dict[int, Reading | None] = {}
@@ -146,10 +147,6 @@ class LivePredictor:
         fits = record and ced and len(record.currents_a) == ced.rays and sum(record.currents_a) > 0
         return record.currents_a if record and fits else None
 
-    def _new_models(self, gates: Gates, pulse: Pulse) -> tuple[ForwardModel, DepthScan | None]:
-        depth_scan = DepthScan(self.survey, gates, pulse) if self.survey.ced else None
-        return sensor_model(self.survey, gates, pulse), depth_scan
-
     def _predict(self, sensor: _Sensor) -> tuple[PredictionView | None, KnownSignal]:
         try:
             model, depth_scan = self._models(sensor.gates, sensor.pulse)
@@ -157,6 +154,7 @@ class LivePredictor:
         except (InputError, ModelError) as error:
             self._warn_once(_("There is no prediction: {cause}", cause=translate(error)))
             return None, KnownSignal()
+        model.keep_only_solutions()
         for caveat in model.unsolved.values():
             self._warn_once(caveat)
         parts = {
@@ -219,6 +217,13 @@ class LivePredictor:
         if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
             self._warned.add(text)
             self._context.journal.notify(text, Level.WARNING)
+
+
+def _new_models(
+    survey: Survey, gates: Gates, pulse: Pulse
+) -> tuple[ForwardModel, DepthScan | None]:
+    depth_scan = DepthScan(survey, gates, pulse) if survey.ced else None
+    return sensor_model(survey, gates, pulse), depth_scan
 
 
 def _currents_match(one_a: tuple[float, ...] | None, other_a: tuple[float, ...] | None) -> bool:

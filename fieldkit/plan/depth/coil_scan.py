@@ -168,6 +168,7 @@ class DepthScan:
         """Solve for this scan's CED now, while the progress is being reported."""
         solved = model.with_ced(self.ced)
         self._caveats[top_m] = solved.predict().caveats
+        solved.keep_only_solutions()
         return top_m, solved
 
     def _volts(

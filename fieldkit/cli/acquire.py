@@ -48,8 +48,10 @@ def command(
     from fieldkit.acquire.ports import Ports
     from fieldkit.acquire.station import Station
     from fieldkit.survey.load import load_survey
+    from fieldkit.ui.process import tune_allocator
 
     require_capable_console()
+    tune_allocator()
     ports = Ports(transmitter, tuple(receiver or ()), gps, watch, meter, utc_offset)
     with Station(load_survey(survey), into, ports, tomorrow=tomorrow, operator=operator) as station:
         from fieldkit.ui.acquire import run

@@ -1,7 +1,5 @@
 """The application: it routes key presses, refreshes the screen and restarts it after a crash."""
 
-import ctypes
-import gc
 import sys
 import time
 from contextlib import suppress
@@ -19,6 +17,7 @@ from fieldkit.ui.last_transmitter import LastTransmitter
 from fieldkit.ui.page import Workspace, WorkspaceApp
 from fieldkit.ui.preferences import recall, remember
 from fieldkit.ui.printable import printable
+from fieldkit.ui.process import collect_frozen_garbage, tune_process
 from fieldkit.ui.signals import ExitSignals, print_last_message
 from fieldkit.ui.textual_internals import mount_hidden
 from fieldkit.ui.theme import NIGHT, PLAIN, SUN, THEMES, Colour, PlainGlyphs, plain_wanted
@@ -28,7 +27,6 @@ STOP_KEY = "f12"
 TICK_S = 0.2
 MAX_RESTARTS = 3
 THEME_PREFERENCE = "look"
-_M_MMAP_THRESHOLD = -3
 
 
 class FieldkitApp(WorkspaceApp, inherit_bindings=False):
@@ -194,7 +192,13 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
             if self.uninstall_screen(page):
                 page.remove()
         self.show_message("")
-        self.wait_for(_("Closing"), lambda progress: workspace.close(), cancellable=False)
+        closing = [workspace]  # emptied by the job, so that the workspace can then be freed
+        self.wait_for(
+            _("Closing"),
+            lambda progress: closing.pop().close(),
+            lambda result: collect_frozen_garbage(),
+            cancellable=False,
+        )
 
 
 def _time_of(event: events.Event) -> float:
@@ -202,23 +206,12 @@ def _time_of(event: events.Event) -> float:
     return time.monotonic() - (Message().time - event.time)
 
 
-def _tune_process() -> None:
-    # Models run on other threads, and waiting for them to release the GIL delays key presses.
-    sys.setswitchinterval(0.001)
-    # A repaint makes thousands of short-lived objects; collecting them early causes long pauses.
-    gc.set_threshold(20_000)
-    # Make glibc return large freed arrays to the system, instead of keeping them for each thread.
-    if sys.platform == "linux":
-        with suppress(AttributeError):
-            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**18)
-
-
 def run(workspace: Workspace) -> None:
     """Run the UI until the operator quits.
 
     If the UI crashes during acquisition, it is restarted while the instruments keep running.
     """
-    _tune_process()
+    tune_process()
     app, is_planned = FieldkitApp(workspace), False
     last_transmitter = app.last_transmitter
 

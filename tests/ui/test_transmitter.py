@@ -121,7 +121,7 @@ async def test_a_crashed_screen_comes_back_over_the_running_station(field, works
         assert self.workspace.station is field.station
 
     monkeypatch.setattr(app.FieldkitApp, "run", run)
-    monkeypatch.setattr(app, "_tune_process", lambda: None)
+    monkeypatch.setattr(app, "tune_process", lambda: None)
     app.run(workspace)
     assert "crash-" in banners[1][0][0]
 

@@ -73,10 +73,10 @@ def write_survey(folder: Path) -> Path:
 
 
 class FastMeter(SimulatedTextMeter):
-    """Prints 50 lines a second, and two or three in each simulated second while the clock is fast."""
+    """Prints 50 lines a second or, while the clock is fast, about three in a simulated second."""
 
     def _advance(self) -> float:
-        return super()._advance() * min(1, 20 / self.clock.speed)
+        return super()._advance() * min(1, 16 / self.clock.speed)
 
 
 class Day(ExitStack):

@@ -14,10 +14,14 @@ from planning.arrays import FloatArray
 from planning.messages import OutOfRange
 from planning.relief.quick import ReliefModel
 from planning.relief.validity import MAX_SLOPE, MAX_TILT, ReliefValidity
+from planning.sources import Source
 from planning.target.block import Block
 from planning.target.first_order import FirstOrderModel
-from planning.target.model import DIGITS, DIGITS_FOR_DETECTION, TargetModel
+from planning.target.model import DIGITS, DIGITS_FOR_DETECTION, TargetCurrents, TargetModel
 from planning.target.validity import MAX_ERROR, under_relief
+
+# Keeping the factors takes hundreds of megabytes, which is worth while only for more CEDs.
+_MOST_SOLVED_TOGETHER = 2
 
 
 class TargetCause:
@@ -27,18 +31,24 @@ class TargetCause:
         survey, receivers = setup.survey, setup.receivers
         given = earth_of(survey), blocks_of(survey), receivers.gates, receivers.pulse
         digits = DIGITS_FOR_DETECTION if setup.for_detection else DIGITS
-        self._model = (
-            FirstOrderModel(*given)
-            if setup.coarse
-            else TargetModel(*given, keep_factors=len(setup.ceds) > 1, digits=digits)
-        )
+        is_few = len(setup.ceds) <= _MOST_SOLVED_TOGETHER
+        self._model: FirstOrderModel | TargetModel
+        self._solved: dict[Source, TargetCurrents] = {}
+        if setup.coarse:
+            self._model = FirstOrderModel(*given)
+        else:
+            self._model = TargetModel(*given, keep_factors=not is_few, digits=digits)
+            if setup.ceds and is_few:
+                currents = self._model.excite_each(setup.ceds)
+                self._solved = dict(zip(setup.ceds, currents, strict=True))
 
     def solve(self, survey: Survey) -> Solution:
         model, source = self._model, source_of(survey)
         if isinstance(model, FirstOrderModel):
             limits = model.caveats
             return CurrentsSolution(model.excite(source), _("Targets"), lambda receivers: limits)
-        currents, fixed = model.excite(source), [*model.caveats, *level_ground_warnings(survey)]
+        currents = self._solved.get(source) or model.excite(source)
+        fixed = [*model.caveats, *level_ground_warnings(survey)]
 
         def caveats(receivers: Receivers) -> list[WarningMessage]:
             errors = currents.errors(receivers.points, receivers.lines, receivers.horizontal)

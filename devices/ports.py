@@ -1,6 +1,7 @@
 """Serial ports and `socket://` addresses: naming, listing and opening them."""
 
 import errno
+import os
 import re
 import sys
 import threading
@@ -90,6 +91,14 @@ class Address:
                     high=high,
                 )
         return cls(device, baud, codec)
+
+    @property
+    def is_virtual(self) -> bool:
+        """Whether the other end is a program on this computer: loopback or a pseudo-terminal."""
+        if "://" in self.device:
+            host = urlsplit(self.device).hostname or ""
+            return host in ("localhost", "::1") or host.startswith("127.")
+        return sys.platform != "win32" and os.path.realpath(self.device).startswith("/dev/pts/")
 
 
 def _check_device(device: str) -> None:

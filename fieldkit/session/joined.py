@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from fieldkit.errors import InputError
+from fieldkit.session.currents.sources import SIMULATED_CURRENTS
 from fieldkit.session.find_files import session_files
 from fieldkit.session.reading import Blocks, Reading, Setup, Status
 from fieldkit.session.records import CurrentLog, Note, statuses
@@ -66,6 +67,9 @@ class JoinedSessions:
     def current_log(self) -> CurrentLog | None:
         """The current records of all the files as stored, so they may overlap."""
         return _concatenated([session.current_log() for session in self._log_sessions])
+
+    def files_with_simulated_currents(self) -> list[Path]:
+        return [each.path for each in self._log_sessions if each.events(SIMULATED_CURRENTS)]
 
     def blocks(self, setup: Setup) -> Blocks | None:
         """A reading's blocks from all the files: a backup and its original may each hold some."""

@@ -22,7 +22,7 @@ from fieldkit.session.corrections.correction import corrections_of
 from fieldkit.session.corrections.survey_conflicts import survey_conflicts
 from fieldkit.session.currents.combine import combined
 from fieldkit.session.currents.intervals import Interval, intervals_of, stacking_time_s
-from fieldkit.session.currents.log_warnings import log_warnings
+from fieldkit.session.currents.log_warnings import log_warnings, simulated_currents_warning
 from fieldkit.session.currents.match_stacked import LogMatch, matched
 from fieldkit.session.find_files import NOTES_FILE
 from fieldkit.session.joined import JoinedSessions, open_joined
@@ -267,6 +267,8 @@ def _apply_current_log(
     intervals = _intervals(readings, joined, survey)
     readings, matches = matched(readings, intervals, log, survey)
     warnings = (*merged.warnings, *log_warnings(readings, intervals, matches, records, survey))
+    if not all(reading.setup.simulated for reading in readings):
+        warnings += tuple(map(simulated_currents_warning, joined.files_with_simulated_currents()))
     merged = replace(merged, log=log, block_counts=block_counts, matches=matches, warnings=warnings)
     return merged, readings
 

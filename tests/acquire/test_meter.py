@@ -6,14 +6,21 @@ import time
 from contextlib import ExitStack
 from statistics import median
 
+import numpy as np
 import pytest
 
+from devices.ports import Address
 from devices.text_meter import numbers_in
 from fieldkit.acquire.ports import Ports
 from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
 from fieldkit.session.currents.combine import combined
+from fieldkit.session.currents.sources import SIMULATED_CURRENTS
+from fieldkit.session.merge import restack_positions
+from fieldkit.session.reading import Reading, Setup
+from fieldkit.session.store import Session
 from fieldkit.survey.load import parse_survey
+from planning import Gates
 from tests.acquire.meters import ModbusServer, Printer, words
 from tests.acquire.rig import SURVEY, Rig
 
@@ -208,6 +215,7 @@ def test_serial_settings_reach_the_port(tmp_path):
         rig.station.attach_meter(os.ttyname(laptop))
         assert next_currents(rig, lambda: os.write(meter, line) and time.sleep(0.02)) == AMPERES
         settings = termios.tcgetattr(laptop)
+        assert rig.station.view().meter.simulated is (sys.platform == "linux")
     os.close(meter)
     os.close(laptop)
     assert settings[4] == termios.B19200 and settings[2] & termios.CSTOPB
@@ -243,3 +251,48 @@ def test_a_table_without_a_meter_is_reported(tmp_path):
 def test_a_wrong_table_is_refused(table, message):
     with pytest.raises(InputError, match=message):
         parse_survey(SURVEY + table, "a.toml")
+
+
+@pytest.mark.parametrize(
+    ("port", "is_virtual"),
+    [
+        ("socket://127.0.0.1:47101", True),
+        ("socket://localhost:47101,baud=9600", True),
+        ("socket://[::1]:47101", True),
+        ("socket://192.0.2.7:4001", False),
+        ("COM5", False),
+        ("/dev/ttyUSB0", False),
+    ],
+)
+def test_only_a_port_that_leads_to_this_computer_is_virtual(port, is_virtual):
+    assert Address.parse(port).is_virtual is is_virtual
+
+
+def test_qc_warns_of_simulated_currents_only_beside_field_readings(connect, tmp_path):
+    rig, _server = connect(FLOATS)
+    next_currents(rig)
+    next_currents(rig)
+    assert rig.station.view().meter.simulated
+    assert [event.data for event in rig.station.session.events(SIMULATED_CURRENTS)] == [
+        {"source": "meter"}
+    ]
+    rig.station.close()
+    for simulated in (False, True):
+        crew, ones = tmp_path / f"crew-{simulated}.fks", np.ones(2)
+        setup = Setup("A", "z", Gates([1e-3, 1e-2]), simulated=simulated)
+        with Session(crew, write=True) as session:
+            session.add_survey(rig.survey)
+            session.add_reading(Reading(setup, ones, ones, ones < 0))
+        (day,) = restack_positions([crew, rig.path])
+        warned = any(
+            "day.fks holds currents that are marked as simulated" in w for w in day.warnings
+        )
+        assert warned is not simulated
+
+
+def test_a_simulated_transmitters_currents_are_marked_too(tmp_path):
+    with Rig(tmp_path) as rig:
+        rig.running_transmitter()
+        rig.until(lambda: len(stored(rig)))
+        (event,) = rig.station.session.events(SIMULATED_CURRENTS)
+    assert event.data == {"source": "driver"}

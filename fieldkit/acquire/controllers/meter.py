@@ -65,6 +65,8 @@ class MeterController:
         self._journal, self._currents = journal, currents
         self._declared_a = survey.ced.current_a
         self._reported: dict[str, str] = {}
+        # A meter's protocol does not say whether it is simulated, so only its port can tell.
+        self._simulated = Address.parse(port).is_virtual
 
     def open(self) -> None:
         self.link.open()
@@ -74,6 +76,7 @@ class MeterController:
 
     def view(self) -> LinkView:
         view = LinkView.of(self.link, _("Current meter"), synced=self._journal.now()[1])
+        view = replace(view, simulated=self._simulated)
         if view.state is LinkState.UP and not view.problem:
             return replace(view, problem=self._records.problem)
         return view
@@ -88,7 +91,7 @@ class MeterController:
         if record.running and "scale" not in self._reported:
             self._warn_once("scale", self._scale_warning(record))
         try:
-            self._currents.add(record)
+            self._currents.add(record, simulated=self._simulated)
         except InputError as error:
             self._warn_once("disk", str(error))
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from functools import partial
 
 from devices.errors import DeviceError, Notice
-from devices.messages import Alarm, Output, TransmitterStatus
+from devices.messages import Alarm, Output, TransmitterRecord, TransmitterStatus
 from devices.settings import PulseTiming, TransmitterSettings
 from devices.transmitter import LATE_STOP, Transmitter
 from fieldkit.acquire.currents.ray_currents import RayCurrents
@@ -40,7 +40,7 @@ class TransmitterController:
     def __init__(self, port: str, survey: Survey, journal: Journal, currents: RayCurrents) -> None:
         self.link = Transmitter(
             port,
-            currents.add,
+            self._take_record,
             on_status=self._take_status,
             on_notice=self._take_notice,
         )
@@ -251,6 +251,10 @@ class TransmitterController:
         level = Level.INFO if notice.good_news else Level.ALARM
         text = notice_text(notice, _("Transmitter"))
         self._journal.notify(text, level, says_off=notice.template == LATE_STOP)
+
+    def _take_record(self, record: TransmitterRecord) -> None:
+        identity = self.link.identity
+        self._currents.add(record, simulated=bool(identity and identity.simulated))
 
     def _take_status(self, status: TransmitterStatus) -> None:
         before, self._last_status = self._last_status, status

@@ -16,7 +16,13 @@ from fieldkit.acquire.journal import Journal
 from fieldkit.acquire.snapshots import CurrentsView, History, Imbalance
 from fieldkit.acquire.worker import Worker
 from fieldkit.session.currents.combine import inferred_targets, planned_currents
-from fieldkit.session.currents.sources import BOOT_IDS, IMPORTED, CurrentSource, source_of
+from fieldkit.session.currents.sources import (
+    BOOT_IDS,
+    IMPORTED,
+    SIMULATED_CURRENTS,
+    CurrentSource,
+    source_of,
+)
 from fieldkit.survey.schema import Survey
 
 FRESH_FOR_S = 30.0
@@ -55,6 +61,7 @@ class RayCurrents:
         self._described = None, (), ()
         self._worker = Worker("current history", journal)
         self._closing = False
+        self._marked_simulated = False
 
     def open(self) -> None:
         """Read the session's earlier records in the background."""
@@ -65,8 +72,11 @@ class RayCurrents:
         self._closing = True
         self._worker.close()
 
-    def add(self, record: TransmitterRecord) -> None:
+    def add(self, record: TransmitterRecord, *, simulated: bool = False) -> None:
         """Store a record, and use it for the screen and the predictions."""
+        if simulated and not self._marked_simulated:
+            self._journal.log(SIMULATED_CURRENTS, source=source_of(record.boot_id))
+            self._marked_simulated = True
         self.add_if_new(record)
 
     def add_if_new(self, record: TransmitterRecord) -> bool:

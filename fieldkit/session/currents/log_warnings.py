@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
@@ -70,6 +71,14 @@ def log_warnings(
             "log's by more than a fifth, and may include turns and gain.",
             unscaled,
         )
+
+
+def simulated_currents_warning(path: Path) -> str:
+    return _(
+        "{file} holds currents that are marked as simulated, but not all the readings are. Unless "
+        "a real meter was read through a program on that laptop, leave the file out.",
+        file=path.name,
+    )
 
 
 def _middle_s(reading: Reading, interval: Interval) -> float:

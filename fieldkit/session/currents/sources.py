@@ -43,6 +43,8 @@ REVISION_STEP = 2**48
 """Records are never deleted. When a log is imported again with another clock, a `WITHDRAWN` event
 names its earlier records, and imports from then on add another step to their `boot_id`."""
 WITHDRAWN = "log_withdrawn"
+SIMULATED_CURRENTS = "simulated_currents"
+"""The kind of the event which says that a session holds current records from a simulator."""
 
 _SOURCES = {boot_id: source for source, boot_id in BOOT_IDS.items()}
 

@@ -143,7 +143,8 @@ def status_bar(view: StationView, width: int) -> list[Span]:
     left = [" ", *joined(indicators)]
     room = width - length(left)
     right: list[Span] = []
-    if any(link.simulated for link in links(view)):
+    saved = view.watched.reading if view.watched else None
+    if any(link.simulated for link in links(view)) or (saved and saved.setup.simulated):
         right = [(f"{_('SIMULATED')} ", Colour.WARNING.bold)]
     if length(right) + len(view.disk.path.name) + 4 <= room:
         right = [(f"{view.disk.path.name}  ", Colour.FAINT), *right]

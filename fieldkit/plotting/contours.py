@@ -77,5 +77,7 @@ def contour_map(
     axes.set_xlim(grid.x[0] - margin_m, grid.x[-1] + margin_m)
     axes.set_ylim(grid.y[0] - margin_m, grid.y[-1] + margin_m)
     axes.set(xlabel="", ylabel="")
-    axes.locator_params(axis="x", nbins=4)
+    # A tall, narrow map has room for fewer eastings.
+    aspect = np.ptp(axes.get_xlim()) / np.ptp(axes.get_ylim())
+    axes.locator_params(axis="x", nbins=int(np.clip(5 * aspect, 1, 4)), min_n_ticks=1)
     axes.tick_params(labelsize=7)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fieldkit.qc.gate_matrix import GateMatrix, spacing_of
 from fieldkit.qc.normalise import NormalisedReading
@@ -57,6 +58,13 @@ def main_matrix(result: QcResult, component: str) -> GateMatrix:
     return max(matrices, key=lambda matrix: sum(curve.usable.sum() for curve in matrix.curves))
 
 
+def signal_counts(result: QcResult, component: str) -> NDArray[np.intp]:
+    """The number of readings that are above the noise, at each of the component's gates."""
+    matrix = main_matrix(result, component)
+    noise_v = result.components[matrix.curves[0].kind].noise.plotted_v
+    return np.sum(np.abs(matrix.values_v) > result.day.limits.signal_to_noise * noise_v, axis=0)
+
+
 def best_curves(result: QcResult, component: str) -> list[NormalisedReading]:
     """For each picket that has a position, the latest reading of its best grade."""
     matrix = main_matrix(result, component)
@@ -74,7 +82,7 @@ def time_slice(result: QcResult, component: str, gate: int, compensate: bool = F
     curves = best_curves(result, component)
     times = gate_times(result, component)
     xy = places_of(curves)
-    values, errors = (matrix[:, gate] for matrix in on_gates(curves, times))
+    values, errors = (matrix[:, gate] for matrix in _plotted(result, component, curves))
     if compensate and result.day.centre and curves:
         distances = np.hypot(*(xy - result.day.centre).T)
         factors = (distances / (np.median(distances) or 1.0)) ** DISTANCE_POWER
@@ -94,10 +102,9 @@ def profiles(result: QcResult, component: str) -> list[ProfileData]:
         order = np.argsort(along)
         line = [members[index] for index in order]
         title = name or f"{line[0].picket} – {line[-1].picket}"
+        values, errors = _plotted(result, component, line)
         found.append(
-            ProfileData(
-                title, tuple(line), along[order] - along.min(), times, *on_gates(line, times)
-            )
+            ProfileData(title, tuple(line), along[order] - along.min(), times, values, errors)
         )
     return found
 
@@ -122,6 +129,18 @@ def on_gates(
     """Values and errors, (curves, gates), with NaN at gates that are not valid."""
     decays = [GateValues(c.times_s, c.values_v, c.errors_v, c.valid) for c in curves]
     return time_slices(decays, times_s)
+
+
+def _plotted(
+    result: QcResult, component: str, curves: Sequence[NormalisedReading]
+) -> tuple[FloatArray, FloatArray]:
+    """Values and errors on the component's gates. Errors that no file stated are estimated."""
+    matrix = main_matrix(result, component)
+    values, errors = on_gates(curves, matrix.times_s)
+    rows = {curve.uid: row for row, curve in enumerate(matrix.curves)}
+    estimates = result.components[matrix.curves[0].kind].noise.plotted_v
+    missing = np.isnan(errors) & np.isfinite(values)
+    return values, np.where(missing, estimates[[rows[curve.uid] for curve in curves]], errors)
 
 
 def _slice_threshold(values: FloatArray, errors: FloatArray) -> float:

@@ -259,9 +259,8 @@ def _mapped_components(result: QcResult) -> list[str]:
 def _plotted_gates(result: QcResult, component: str, count: int) -> list[int]:
     """Up to `count` gates, spread over the times at which some pickets still have a signal."""
     matrix = slices.main_matrix(result, component)
-    usable_counts = result.components[matrix.curves[0].kind].noise.usable.sum(axis=0)
     needed = max(MIN_USABLE_SHARE * len(matrix), min(2, len(matrix)))
-    gates = np.flatnonzero(usable_counts >= needed)
+    gates = np.flatnonzero(slices.signal_counts(result, component) >= needed)
     if not len(gates):
         gates = np.arange(len(matrix.times_s))
     return sorted({int(gates[round(index)]) for index in np.linspace(0, len(gates) - 1, count)})

@@ -57,6 +57,18 @@ def test_drift_between_receivers_and_days_comes_from_the_repeats():
     assert findings["repeat_error"].value == pytest.approx(0.09 / math.sqrt(2), abs=0.02)
 
 
+def test_gates_of_pure_noise_are_recognised_in_files_without_errors():
+    planted = PlantedDay(Recipe(shape=(4, 4), clarity=50, fault_share=0, seed=5, survey="none"))
+    stated = slices.time_slice(run_qc(planted.day), "z", 23)
+    planted.readings = [replace(r, error_v=r.error_v * np.nan) for r in planted.readings]
+    result = run_qc(planted.day)
+    counts = slices.signal_counts(result, "z")
+    assert counts[12] >= 12 and counts[19:].max() <= 1
+    estimated = slices.time_slice(result, "z", 23)
+    assert estimated.linear_v == pytest.approx(stated.linear_v, rel=0.4)
+    assert np.isfinite(slices.profiles(result, "z")[0].errors_v).all()
+
+
 def test_slices_and_profiles():
     planted = PlantedDay(FINE)
     result = run_qc(planted.day)

@@ -88,6 +88,16 @@ class DayNoise:
         return smoothed * np.fmax(1.0, scatter(scores.ravel()))
 
     @cached_property
+    def plotted_v(self) -> FloatArray:
+        """`errors_v` for maps. An error that no file stated is at least the median of its gate.
+
+        One curve's scatter is a rough estimate. Where it is too low, noise would look like signal.
+        """
+        errors = self.errors_v
+        estimated = np.isnan(self._matrix.errors_v)
+        return np.where(estimated, np.maximum(errors, median(errors)), errors)
+
+    @cached_property
     def floor_share(self) -> float:
         """The error's part that is proportional to the signal, from the lowest relative errors."""
         amplitudes = np.abs(self._matrix.values_v)

@@ -131,11 +131,13 @@ def best_trim(
     total = float(ced.currents_a.sum())
     share = total / ced.rays
     ideal = model.signal(replace(ced, built=(), current_a=total), points)
-    rays = (model.per_ampere(ced.wires, points, ced.centre) / scale).reshape(ced.rays, -1).T
+    rays = np.empty((ideal.size, ced.rays), order="F")
+    for column, wire in zip(rays.T, ced.wires, strict=True):
+        column[:] = (model.per_ampere([wire], points, ced.centre)[0] / scale).ravel()
     wanted = (ideal / scale).ravel()
     currents = np.full(ced.rays, share)
     if min_a < share < max_a and rays.any():
-        size = np.linalg.norm(rays, axis=0).max()
+        size = max(np.linalg.norm(column) for column in rays.T)
         # Each block of the many rows is replaced by its triangular factor, which saves memory.
         blocks = zip(*(np.array_split(each, 16) for each in (rays, wanted)), strict=True)
         rows = [np.linalg.qr(np.column_stack([a, b - a @ currents]) / size, "r") for a, b in blocks]

@@ -19,7 +19,7 @@ from planning.wires import along_wires
 # An insulating base is given this fraction of the lowest conductivity above it, to keep ratios
 # finite.
 _INSULATOR_FRACTION = 1e-8
-_VALUES_AT_ONCE = 200_000
+_VALUES_AT_ONCE = 80_000
 
 
 def conductivities(earth: Earth, s: ArrayLike) -> ComplexArray:

@@ -145,19 +145,16 @@ class ReliefCurrents:
     """One source on a `ReliefModel`. The first call computes a map, which later calls reuse."""
 
     def __init__(self, model: ReliefModel, source: Source) -> None:
-        self._model, self._wires = model, real_wires(source)
+        self._model, self._source, self._wires = model, source, real_wires(source)
         self._ideal = model.coarse and isinstance(source, Ced | IdealCed)
         self._datum_m = float(model.terrain.elevations(datum_of(source)))
         self._maps: dict[bool, list[ComplexArray]] = {}
         self._sheets = []
-        sigma = model.interior.earth.layers[0].conductivity(model.interior.s)
         for lattice, elevations in zip(model.lattices, model.elevations, strict=True):
             volumes = lattice.areas * (elevations - self._datum_m)
             used = np.abs(volumes) > 1e-9 * lattice.spacing_m**2
             if used.any():
-                moments = model.surface_field(source, lattice.points[used])
-                moments *= volumes[used][:, None] * sigma
-                self._sheets.append((lattice, used, moments))
+                self._sheets.append((lattice, used, volumes[used]))
 
     def dbdt(self, pickets: ArrayLike, horizontal: bool = True) -> FloatArray:
         """dB/dt in T/s, shaped (3, pickets, gates), at pickets shaped (pickets, 2) in metres.
@@ -181,10 +178,22 @@ class ReliefCurrents:
         for total, line in zip(volts, wires, strict=True):
             total += self._lifted_coupling(self._wires, [line])
             total += self._lifted_coupling([line], self._wires)
-            for lattice, used, moments in self._sheets:
+            for (lattice, used, _), moments in zip(self._sheets, self._kept_moments, strict=True):
                 field = model.surface_field(line, lattice.points[used])
                 total += np.einsum("ans,ans->s", moments, field)
         return model.transform.value(volts[:, :-1], volts[:, -1])
+
+    def _moments(self, lattice: Lattice, used: NDArray, volumes_m3: FloatArray) -> ComplexArray:
+        """One sheet's moments in A·m, shaped (2, used nodes, samples)."""
+        interior = self._model.interior
+        moments = self._model.surface_field(self._source, lattice.points[used])
+        moments *= volumes_m3[:, None] * interior.earth.layers[0].conductivity(interior.s)
+        return moments
+
+    @cached_property
+    def _kept_moments(self) -> list[ComplexArray]:
+        """They are large, so they are kept only for lines. Coils need only the maps."""
+        return [self._moments(*sheet) for sheet in self._sheets]
 
     def _sheet(self, points: FloatArray, horizontal: bool) -> ComplexArray:
         if horizontal not in self._maps:
@@ -196,9 +205,10 @@ class ReliefCurrents:
         return flux
 
     def _map(
-        self, lattice: Lattice, used: NDArray, moments: ComplexArray, horizontal: bool
+        self, lattice: Lattice, used: NDArray, volumes_m3: FloatArray, horizontal: bool
     ) -> ComplexArray:
         """B of one lattice's sheet, shaped (components, inner nodes, samples)."""
+        moments = self._moments(lattice, used, volumes_m3)
         sheet, fields = np.zeros((2, *lattice.shape), complex), []
         for sample in range(len(self._model.transform.s)):
             sheet[:, used] = moments[..., sample]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,12 @@ SATURATED_SHARE = 0.2
 def new_uid() -> int:
     """A random identifier, so that laptops need not agree on their numbering."""
     return secrets.randbits(62) + 1
+
+
+@lru_cache(maxsize=16)
+def _shared(gates: Gates) -> Gates:
+    """One object for equal gates, which take more memory than the rest of a reading."""
+    return gates
 
 
 class Status(StrEnum):
@@ -60,6 +67,9 @@ class Setup:
     survey: str | None = None
     original: str | None = None
     details: SetupDetails = field(default_factory=SetupDetails)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "gates", _shared(self.gates))
 
     @property
     def channel(self) -> str:

@@ -1,5 +1,6 @@
 """The thread that gives one receiver's readings their verdicts while recording goes on."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -13,6 +14,8 @@ from fieldkit.session.reading import Reading
 from fieldkit.survey.schema import Survey
 
 _POLL_S = 0.5
+_ONE_AT_A_TIME = threading.Lock()
+"""Verdicts in parallel would be no faster, but would take more memory and delay the screen."""
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,14 @@ class VerdictWorker:
                 self._publish(checked)
 
     def _evaluate(self, reading: Reading, earlier: list[Reading]) -> None:
-        if self._closing:
-            return
-        from fieldkit.qc.live import evaluate_live
+        with _ONE_AT_A_TIME:
+            if self._closing:
+                return
+            from fieldkit.qc.live import evaluate_live
 
-        session, survey = self._context.journal.session, self._survey_as_walked()
-        blocks = session.blocks(reading.setup) if reading.blocks else None
-        verdict = evaluate_live(reading, earlier, survey, session.current_log, blocks)
+            session, survey = self._context.journal.session, self._survey_as_walked()
+            blocks = session.blocks(reading.setup) if reading.blocks else None
+            verdict = evaluate_live(reading, earlier, survey, session.current_log, blocks)
         self._publish(
             self._with_signal_check(_Evaluated(reading, earlier, verdict, verdict.current_a))
         )

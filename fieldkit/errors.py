@@ -1,6 +1,6 @@
 """Errors that the user can correct."""
 
-from fieldkit.i18n import Phrase
+from fieldkit.i18n import is_phrase
 
 
 class InputError(Exception):
@@ -14,4 +14,4 @@ class InputError(Exception):
 
 def is_user_error(error: BaseException) -> bool:
     """Whether an error is a message for the user, from any of the packages, rather than a bug."""
-    return isinstance(error, InputError | Phrase)
+    return isinstance(error, InputError) or is_phrase(error)

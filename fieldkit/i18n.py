@@ -8,7 +8,7 @@ import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol, SupportsInt, runtime_checkable
+from typing import Any, Protocol, SupportsInt, TypeGuard
 
 CATALOGUES = Path(__file__).parent / "locale"
 
@@ -20,7 +20,6 @@ _PLURAL_FORMS = {
 _chosen = "en"
 
 
-@runtime_checkable
 class Phrase(Protocol):
     """An untranslated template and its values, as `planning` and `devices` return messages."""
 
@@ -29,6 +28,11 @@ class Phrase(Protocol):
 
     @property
     def values(self) -> Mapping[str, Any]: ...
+
+
+def is_phrase(value: object) -> TypeGuard[Phrase]:
+    """`isinstance` with a protocol would take longer than the rest of a translation."""
+    return hasattr(value, "template") and hasattr(value, "values")
 
 
 def _(template: str, /, **values: Any) -> str:
@@ -45,10 +49,7 @@ def ngettext(singular: str, plural: str, count: SupportsInt, /, **values: Any) -
 
 def _fill_in(text: str, values: Mapping[str, Any]) -> str:
     return text.format(
-        **{
-            key: translate(value) if isinstance(value, Phrase) else value
-            for key, value in values.items()
-        }
+        **{key: translate(value) if is_phrase(value) else value for key, value in values.items()}
     )
 
 
@@ -59,7 +60,7 @@ def N_(template: str) -> str:
 
 def translate(message: object) -> str:
     """The text of an error, caveat or notice in the user's language."""
-    if isinstance(message, Phrase):
+    if is_phrase(message):
         return _(message.template, **message.values)
     return str(message)
 

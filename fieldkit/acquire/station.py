@@ -3,8 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -66,6 +66,7 @@ class Station:
         self._predictor: LivePredictor | None = None
         self._attach_lock = threading.RLock()
         self._view_lock = threading.Lock()
+        self._held = threading.local()
         ports.check(survey)
         tasks, mark, warnings = planned_tasks(survey), None, list(survey.warnings)
         if tomorrow:
@@ -277,6 +278,8 @@ class Station:
 
         The same object is returned while nothing changes.
         """
+        if held := getattr(self._held, "view", None):
+            return held
         with self._view_lock:
             old, context = self._view, self._context
             transmitter, gps, watched = context.transmitter, context.gps, self.watched
@@ -298,6 +301,16 @@ class Station:
             if new != old:
                 self._view = replace(new, changes=old.changes + 1)
             return self._view
+
+    @contextmanager
+    def holding_view(self) -> Iterator[None]:
+        """Give this thread one snapshot throughout, since a redraw asks for it dozens of times."""
+        before = getattr(self._held, "view", None)
+        self._held.view = self.view()
+        try:
+            yield
+        finally:
+            self._held.view = before
 
     def wait(self, condition: Callable[[StationView], object], timeout_s: float) -> bool:
         deadline = time.monotonic() + timeout_s

@@ -14,10 +14,10 @@ from fieldkit.i18n import _
 from fieldkit.ui.dialog_app import BannerLine, error_text
 from fieldkit.ui.keys import Key, action_of, key, physical
 from fieldkit.ui.last_transmitter import LastTransmitter
-from fieldkit.ui.page import Workspace, WorkspaceApp
+from fieldkit.ui.page import Page, Workspace, WorkspaceApp
 from fieldkit.ui.preferences import recall, remember
 from fieldkit.ui.printable import printable
-from fieldkit.ui.process import collect_frozen_garbage, tune_process
+from fieldkit.ui.process import collect_frozen_garbage, postpone_collection, tune_process
 from fieldkit.ui.signals import ExitSignals, print_last_message
 from fieldkit.ui.textual_internals import mount_hidden
 from fieldkit.ui.theme import NIGHT, PLAIN, SUN, THEMES, Colour, PlainGlyphs, plain_wanted
@@ -68,14 +68,18 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         self.observe_transmitter()
         if (page := self._mounted_page()) is not None:
             self.workspace.poll(self)
-            state = (self.workspace.changes(), page.changes(), self.banner(), self.dialog)
-            if state != self._shown:
-                self._shown = state
-                self.update()
-            elif (corner := self.workspace.corner()) != self._corner_shown:
-                self._corner_shown = corner
-                page.update_frame()
+            with self.workspace.reading_state():
+                self._redraw_changes(page)
             self._mount_next_page()
+
+    def _redraw_changes(self, page: Page) -> None:
+        state = (self.workspace.changes(), page.changes(), self.banner(), self.dialog)
+        if state != self._shown:
+            self._shown = state
+            self.update()
+        elif (corner := self.workspace.corner()) != self._corner_shown:
+            self._corner_shown = corner
+            page.update_frame()
 
     def persistent_alerts(self) -> list[BannerLine]:
         return [*self.last_transmitter.banner(), *self.workspace.persistent_alerts()]
@@ -101,6 +105,7 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         if not isinstance(event, events.Key) or event.is_forwarded:
             await super().on_event(event)
             return
+        postpone_collection()
         if physical(event.key) == STOP_KEY:
             self._stop_transmitter()
             return
@@ -147,8 +152,9 @@ class FieldkitApp(WorkspaceApp, inherit_bindings=False):
         interrupt = key("ctrl+c ctrl+q", self._interrupt, "", _("Close the dialog, or leave."))
         if self.dialog is not None:
             return [*self.dialog.keys(), interrupt]
-        own = self.page.keys() if self.page is not None else []
-        return [*own, *self.workspace.keys(self), *self.keys(), interrupt]
+        with self.workspace.reading_state():
+            own = self.page.keys() if self.page is not None else []
+            return [*own, *self.workspace.keys(self), *self.keys(), interrupt]
 
     def _help(self) -> None:
         assert self.page is not None
@@ -211,7 +217,6 @@ def run(workspace: Workspace) -> None:
 
     If the UI crashes during acquisition, it is restarted while the instruments keep running.
     """
-    tune_process()
     app, is_planned = FieldkitApp(workspace), False
     last_transmitter = app.last_transmitter
 
@@ -224,6 +229,7 @@ def run(workspace: Workspace) -> None:
     with ExitSignals(lambda: app.exit_soon(), last_message) as signals, without_quick_edit():
         try:
             for restarts_left in range(MAX_RESTARTS, -1, -1):
+                tune_process()
                 app.observe_transmitter()
                 app.run(mouse=False)
                 if app.failure is None or signals.received:

@@ -5,6 +5,7 @@ QC), with the state and keys that they share.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import ClassVar, NamedTuple
 
 from textual.app import ComposeResult
@@ -121,6 +122,10 @@ class Workspace:
         """A value that changes whenever its pages need an update."""
         return None
 
+    def reading_state(self) -> AbstractContextManager[None]:
+        """A context for code that only reads its state, which may then be taken just once."""
+        return nullcontext()
+
     def poll(self, app: "WorkspaceApp") -> None:
         """Called at every tick, whichever page or dialog is shown."""
 
@@ -168,8 +173,9 @@ class WorkspaceApp(DialogApp):
 
     def update(self) -> None:
         if (page := self._mounted_page()) is not None:
-            page.update()
-            page.update_frame()
+            with self.workspace.reading_state():
+                page.update()
+                page.update_frame()
 
     def _mounted_page(self) -> Page | None:
         page = self.page

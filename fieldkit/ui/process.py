@@ -1,11 +1,13 @@
 """Settings of the interpreter and the allocator that keep the UI responsive and its memory low."""
 
+import asyncio
 import ctypes
 import gc
 import sys
 from contextlib import suppress
 
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_REDRAW_S = 0.1
 
 
 def tune_process() -> None:
@@ -15,7 +17,8 @@ def tune_process() -> None:
     # A repaint makes thousands of short-lived objects. Each collection stops every thread, so the
     # older generations are collected often, while they are still small.
     gc.set_threshold(10_000, 1, 5)
-    if _freeze_after_imports not in gc.callbacks:
+    gc.enable()
+    if not _is_tuned():
         gc.callbacks.append(_freeze_after_imports)
 
 
@@ -49,12 +52,23 @@ class _FreezeAfterImports:
 _freeze_after_imports = _FreezeAfterImports()
 
 
+def _is_tuned() -> bool:
+    return _freeze_after_imports in gc.callbacks
+
+
+def postpone_collection() -> None:
+    """Collect no garbage until the screen has been redrawn. Call it from the event loop."""
+    if _is_tuned():
+        gc.disable()
+        asyncio.get_running_loop().call_later(_REDRAW_S, gc.enable)
+
+
 def collect_frozen_garbage() -> None:
     """Free the objects that were frozen along with the libraries' and are no longer in use.
 
     This is slow, so it is done only when a workspace has been closed.
     """
-    if _freeze_after_imports in gc.callbacks:
+    if _is_tuned():
         gc.unfreeze()
         gc.collect()
         gc.freeze()

@@ -6,6 +6,7 @@ from fieldkit.acquire.ports import Ports
 from fieldkit.acquire.settings import AcquisitionSettings
 from fieldkit.acquire.station import Station
 from fieldkit.errors import InputError
+from fieldkit.session.reading import Setup
 from fieldkit.survey.load import parse_survey
 from tests.acquire.rig import BRISK, ENDLESS, SURVEY, Rig, decay_v
 
@@ -39,6 +40,21 @@ def test_an_idle_station_gives_the_same_view(tmp_path):
         rig.do(controller, "skip")
         after = rig.station.view()
         assert after.changes > before.changes and after.route is before.route
+
+
+def test_a_held_view_changes_only_after_its_release(tmp_path):
+    with Rig(tmp_path) as rig:
+        with rig.station.holding_view():
+            held = rig.station.view()
+            rig.station.journal.display("news")
+            assert rig.station.view() is held
+        assert "news" in [message.text for message in rig.station.view().messages]
+
+
+def test_readings_share_their_gates():
+    survey = parse_survey(SURVEY, "survey.toml")
+    one, other = (Setup(name, "z", AcquisitionSettings.of(survey).gates) for name in "AB")
+    assert one.gates is other.gates
 
 
 def test_a_strong_signal_stops_at_the_target_and_more_can_be_stacked(tmp_path):

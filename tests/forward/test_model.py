@@ -1,5 +1,6 @@
 """The forward model is solved once, and then evaluated at other receivers, currents and CEDs."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -69,6 +70,21 @@ def test_the_model_is_built_once_and_solved_once_for_each_ced():
     moved = replace(ced_of(SURVEY), centre=(-100, 60))
     assert_same(model.with_ced(moved).predict(), predict(with_ced(SURVEY, moved), only=TARGETS))
     assert calls == ["build", "solve", "solve"]
+
+
+def test_a_model_that_keeps_only_its_solutions_frees_the_rest_and_predicts_the_same():
+    built = weakref.WeakSet()
+
+    def build(setup):
+        built.add(cause := TargetCause(setup))
+        return cause
+
+    model = ForwardModel(SETUP, only=TARGETS, models={"target": build})
+    before = model.predict()
+    assert len(built) == 1
+    model.keep_only_solutions()
+    assert_same(model.predict(), before)
+    assert not built
 
 
 def test_the_source_follows_each_ray_and_the_target_follows_the_total():

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -152,6 +153,9 @@ class AcquisitionWorkspace(Workspace):
 
     def changes(self) -> object:
         return self.station.view().changes
+
+    def reading_state(self) -> AbstractContextManager[None]:
+        return self.station.holding_view()
 
     def poll(self, app: WorkspaceApp) -> None:
         self.transmitter.start_sequence.advance(time.monotonic())

@@ -250,7 +250,10 @@ class Station:
         if transmitter := self.transmitter:
             transmitter.stop()
         else:
-            self.journal.notify(_("No transmitter is connected to this laptop."), Level.WARNING)
+            self.journal.notify(
+                _("No transmitter is connected to this laptop. Use its panel or hardware stop."),
+                Level.WARNING,
+            )
 
     def note(self, text: str) -> None:
         self._background.submit(self.journal.note, text)

@@ -139,7 +139,9 @@ class Workspace:
 
     def stop(self, app: "WorkspaceApp") -> None:
         """Stop the transmitter."""
-        app.show_message(_("No transmitter is connected to this laptop."))
+        app.show_message(
+            _("No transmitter is connected to this laptop. Use its panel or hardware stop.")
+        )
 
     def ask_to_leave(self, app: "WorkspaceApp", leave: Callable[[], None]) -> None:
         leave()

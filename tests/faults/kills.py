@@ -52,6 +52,16 @@ def _processes():
     return context
 
 
+def _started(processes, arguments, opened):
+    """A new program that has finished its imports, which take seconds on Windows."""
+    opened.value = False
+    program = processes.Process(target=record, args=arguments, daemon=True)
+    program.start()
+    while not opened.value and program.is_alive():
+        time.sleep(0.002)
+    return program
+
+
 def kill_repeatedly(folder, kills, longest_life_s=0.5, seed=0):
     """Each life ends at a random moment from the opening of the file on; the last ends well."""
     chance, processes, in_mid_commit = random.Random(seed), _processes(), 0
@@ -60,11 +70,7 @@ def kill_repeatedly(folder, kills, longest_life_s=0.5, seed=0):
         # The simulated GPS does not walk along, so it stays out of this.
         arguments = (field.survey_path, field.path, replace(field.ports, gps=None), shown, opened)
         for _ in range(kills):
-            opened.value = False
-            program = processes.Process(target=record, args=arguments, daemon=True)
-            program.start()
-            while not opened.value and program.is_alive():
-                time.sleep(0.002)
+            program = _started(processes, arguments, opened)
             program.join(chance.uniform(0, longest_life_s))
             assert program.is_alive(), "the program ended by itself"
             program.kill()
@@ -73,9 +79,9 @@ def kill_repeatedly(folder, kills, longest_life_s=0.5, seed=0):
             if shown.value:
                 with Session(field.path) as session:
                     assert session.block_counts()[shown.value & ~0xFFFF] >= shown.value & 0xFFFF
-        program = processes.Process(target=record, args=(*arguments, 2), daemon=True)
-        program.start()
+        program = _started(processes, (*arguments, 2), opened)
         program.join(PATIENCE_S)
+        program.kill()  # If it is stuck, it must not outlive the test.
         assert program.exitcode == 0
     with closing(sqlite3.connect(field.path)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]

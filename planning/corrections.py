@@ -137,24 +137,29 @@ def best_trim(
     wanted = (ideal / scale).ravel()
     currents = np.full(ced.rays, share)
     if min_a < share < max_a and rays.any():
-        size = max(np.linalg.norm(column) for column in rays.T)
+        size = max(float(np.linalg.norm(column)) for column in rays.T)
         # Each block of the many rows is replaced by its triangular factor, which saves memory.
         blocks = zip(*(np.array_split(each, 16) for each in (rays, wanted)), strict=True)
-        rows = [np.linalg.qr(np.column_stack([a, b - a @ currents]) / size, "r") for a, b in blocks]
+        rows = [_triangular(np.column_stack([a, b - a @ currents]) / size) for a, b in blocks]
         # A heavily weighted row fixes the total. Lightly weighted ones damp the changes of current
         # that have no effect at the points. The last column is the right-hand side.
         rows += [1e-4 * np.eye(ced.rays, ced.rays + 1), np.append(np.full(ced.rays, 1e3), 0)]
-        r = np.linalg.qr(np.vstack(rows), "r")[: ced.rays]
+        r = _triangular(np.vstack(rows))[: ced.rays]
         currents += _bounded_least_squares(r[:, :-1], r[:, -1], min_a - share, max_a - share)
     before, after = (_rms(rays @ amperes - wanted) for amperes in (ced.currents_a, currents))
     return CurrentTrim(ced.with_currents(currents), before, after)
+
+
+def _triangular(matrix: FloatArray) -> FloatArray:
+    """R of the matrix's QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"), float)
 
 
 def _bounded_least_squares(
     matrix: FloatArray, goal: FloatArray, low: float, high: float
 ) -> FloatArray:
     """SciPy's optimisers take 10 MB of memory, so they are imported only if a bound is reached."""
-    free = np.linalg.lstsq(matrix, goal, rcond=-1)[0]
+    free = np.linalg.lstsq(matrix, goal, rcond=-1)[0].astype(float)
     if low <= free.min() and free.max() <= high:
         return free
     from scipy.optimize import lsq_linear

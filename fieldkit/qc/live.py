@@ -95,7 +95,7 @@ def _matched_in_turn(
     survey: Survey | None,
 ) -> tuple[list[Reading], dict[int, LogMatch]]:
     """Like `matched`, with each reading's own part of the log."""
-    found, matches = [], {}
+    found, matches = [], dict[int, LogMatch]()
     for reading in readings:
         span = _span_to_match(reading, intervals)
         rescaled, match = matched([reading], intervals, log_during(span) if span else None, survey)

@@ -55,6 +55,7 @@ CHANCE_STEP = 0.03
 """The relative difference expected between the largest gates of a curve that is not clipped."""
 SPIKE_PENALTY = 3.0
 """Subtracted from a spike's log-likelihood, because one band is free to take any value."""
+_VALUES_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,12 +150,12 @@ def _log_likelihoods(
     errors: FloatArray,
     min_gain: float,
 ) -> LogLikelihoods:
-    rows, times = reference.rows, matrix.times_s
+    rows = reference.rows
     top, flatness = _flat_tops(matrix.values_v[rows], noise.errors_v[rows])
     one_band = np.eye(values.shape[1], dtype=bool)[min(1, values.shape[1] - 1) :]
     distorted = {
         "spike": np.where(one_band, values[:, None], reference.banded[:, None]),
-        "shift": matrix.banded(_interpolated(times, reference.volts, _shifted(times))),
+        "shift": _banded_shifts(matrix, reference.volts),
         "clip": matrix.banded(np.clip(reference.volts, -top, top))[:, None],
     }
     evidence = NoiseEvidence(np.log(noise.ratios[rows]), noise.spread)
@@ -163,6 +164,15 @@ def _log_likelihoods(
     likelihoods.faults["clip"] += flatness
     likelihoods.faults["spike"] -= SPIKE_PENALTY
     return likelihoods
+
+
+def _banded_shifts(matrix: GateMatrix, volts: FloatArray) -> FloatArray:
+    """The decays under each shift, (readings, shifts, bands). Batches keep the memory low."""
+    times_s, shifted_s = matrix.times_s, _shifted(matrix.times_s)
+    batches = np.array_split(volts, 1 + len(volts) * shifted_s.size // _VALUES_AT_ONCE)
+    return np.concatenate(
+        [matrix.banded(_interpolated(times_s, batch, shifted_s)) for batch in batches]
+    )
 
 
 def _shifted(times_s: FloatArray) -> FloatArray:

@@ -170,10 +170,10 @@ def measure_keys(day: Day, screen: Terminal) -> None:
     row("The median of each key", ", ".join(f"{key} {ms:.0f} ms" for key, ms in medians))
     tour(screen, TOUR[:2])
     row("Stop key to current off, likewise", f"{1e3 * day.stop(screen):.0f} ms")
-    row(
-        "Highest memory ever, planning included",
-        f"{screen.peak_memory_mb():.0f} MB",
-    )
+    for key in "zz5":  # every model to its end, and then the map of depths
+        screen.press(key)
+        screen.settle()
+    row("Highest memory ever, planning included", f"{screen.peak_memory_mb():.0f} MB")
 
 
 def quickest_s(*command: object) -> float:

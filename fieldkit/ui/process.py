@@ -16,9 +16,10 @@ def tune_process() -> None:
     sys.setswitchinterval(0.001)
     # A repaint makes thousands of short-lived objects. Each collection stops every thread, so the
     # older generations are collected often, while they are still small.
-    gc.set_threshold(10_000, 1, 5)
+    gc.set_threshold(10_000, 1, 2)
     gc.enable()
     if not _is_tuned():
+        gc.freeze()
         gc.callbacks.append(_freeze_after_imports)
 
 
@@ -30,7 +31,7 @@ def tune_allocator() -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, 2**18)
+            mallopt(_M_MMAP_THRESHOLD, 2**17)
             mallopt(_M_ARENA_MAX, 1)
 
 

@@ -183,9 +183,14 @@ def predict(
     models: Models | None = None,
     progress: Progress = no_progress,
 ) -> Prediction:
-    """Use a `ForwardModel` once, by default at the survey's own pickets and lines."""
-    setup = ModelSetup(survey, receivers or Receivers.of(survey))
-    return ForwardModel(setup, only=only, models=models).predict(progress=progress)
+    """The signal, by default at the survey's own pickets and lines.
+
+    Each cause has a `ForwardModel` of its own, so that only one is in memory at a time.
+    """
+    setup, parts = ModelSetup(survey, receivers or Receivers.of(survey)), dict[str, Contribution]()
+    for name in (cause.name for cause in CAUSES if _is_among(cause.name, only)):
+        parts |= ForwardModel(setup, only=name, models=models).predict(progress=progress).parts
+    return Prediction(survey, setup.receivers, parts)
 
 
 def project_component(

@@ -130,7 +130,7 @@ def _solved_for(
         return _solved(*model, *timing, receivers.tobytes())
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)
 def _solved(
     earth: Earth,
     pipes: tuple[Pipe, ...],
@@ -141,4 +141,6 @@ def _solved(
 ) -> tuple[PipeNetwork, PipeCurrents]:
     points = np.frombuffer(receivers).reshape(-1, 2)
     network = PipeNetwork(earth, pipes, [source], gates, pulse, receivers=points)
-    return network, network.excite(source)
+    currents = network.excite(source)
+    network.free_factors()
+    return network, currents

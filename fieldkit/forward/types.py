@@ -5,7 +5,7 @@ a `CauseModel` is built for the ground, solved for a source, and evaluated at re
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -64,6 +64,10 @@ class Receivers:
             )
         names, line_names = ([item.name for item in s] for s in (survey.pickets, survey.lines))
         return cls(points_of(survey), gates, pulse_of(survey), lines_of(survey), names, line_names)
+
+    def for_component(self, component: str) -> "Receivers":
+        """The same receivers, with the horizontal field only if this component needs it."""
+        return replace(self, horizontal=component != "z")
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,10 +127,14 @@ class PipeNetwork:
     def with_coatings(self, coatings_ohm_m2: Sequence[float]) -> "PipeNetwork":
         """The same network with one new coating resistance per pipe, reusing the coupling."""
         other = copy.copy(self)
-        other.__dict__.pop("_factors", None)
+        other.free_factors()
         pairs = zip(self.pipes, coatings_ohm_m2, strict=True)
         other.pipes = tuple(replace(pipe, coating_ohm_m2=coating) for pipe, coating in pairs)
         return other
+
+    def free_factors(self) -> None:
+        """Free the matrices' factors. They are computed again if another source needs them."""
+        self.__dict__.pop("_factors", None)
 
     def excite(self, source: Source) -> PipeCurrents:
         """Solve for the currents that a source induces in the pipes."""

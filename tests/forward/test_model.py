@@ -11,6 +11,7 @@ from fieldkit.forward.causes import CAUSES, TARGETS
 from fieldkit.forward.model import ForwardModel, predict
 from fieldkit.forward.quick import TargetCause
 from fieldkit.forward.types import ModelSetup, Receivers
+from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.survey.load import parse_survey
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import ced_of, with_ced
@@ -126,3 +127,10 @@ def test_every_cause_names_a_table_of_the_survey(cause):
     field = Survey.model_fields[cause.attribute]
     assert cause.table.strip("[]") == (field.alias or cause.attribute)
     assert cause.is_target != hasattr(SURVEY.tolerance, cause.tolerance)
+
+
+def test_a_depth_scan_gives_the_same_signals_with_one_model_at_a_time():
+    points = SETUP.receivers.points
+    in_turn_v = DepthScan(SURVEY).signals_in_turn_v(points, "z")
+    assert np.abs(in_turn_v).min() > 0
+    np.testing.assert_array_equal(in_turn_v, DepthScan(SURVEY).signals_v(points, "z"))

@@ -30,6 +30,8 @@ OFFSETS = np.array([0.4, 0.8, 1.25, 1.6, 2, 2.5, 3, 4, 5, 7, 10])
 """The offsets at which a block is tried, in CED radii."""
 STANDARD_CONTRAST = 5.0
 _TOPS = 18
+_VALUES_IN_GROUP = 100_000  # pickets times gates, for which the models are solved once
+_VALUES_AT_ONCE = 150_000
 _NEGLIGIBLE = 0.2  # of the noise; a weaker signal is extrapolated to larger offsets
 # Pickets around a block, outward + i·sideways, in units of its half width or its depth.
 _AROUND = np.add.outer([0, 0.5], 1j * np.array([-1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3])).ravel()
@@ -101,6 +103,17 @@ class DepthScan:
     def signals_v(self, points: FloatArray, component: str) -> FloatArray:
         """Signals shaped (tops, points, gates); for the standard block, their amplitudes."""
         return self._signals(points, component, slice(-1))
+
+    def signals_in_turn_v(self, points: FloatArray, component: str) -> FloatArray:
+        """As `signals_v`, but with one model in memory at a time. Each call solves them again."""
+        if self.standard:
+            return self.signals_v(points, component)
+        signals_v = np.empty((len(self.tops_m), len(points), len(self.gates)))
+        for index, lowered in enumerate(self._models_by_top()):
+            solved = self._solve(*lowered)
+            if index < len(self.tops_m):  # at the target's own depth only the caveats are needed
+                signals_v[index] = self._volts(*solved, points, component)
+        return signals_v
 
     def expected_v(self, points: FloatArray, component: str) -> FloatArray:
         """At the target's own depth, `top_m`, shaped (points, gates)."""
@@ -252,19 +265,14 @@ def picket_depths(
     survey: Survey, component: str = "z", progress: Progress = no_progress
 ) -> tuple[FloatArray, list[WarningMessage]]:
     """Each picket's approximate depth of investigation, or NaN, and the models' caveats."""
-    receivers = Receivers.of(survey)
+    receivers = Receivers.of(survey).for_component(component)
     scan = DepthScan(survey, progress=progress)
     interference = predict_interference(survey, receivers, progress)
-    floor = floor_of(interference, component)
-    depths_m = np.concatenate(
-        [
-            scan.reach(
-                scan.signals_v(receivers.points[chunk], component),
-                DetectionFloor(floor.total[chunk]),
-            ).depth_m
-            for chunk in np.array_split(
-                np.arange(len(receivers.points)), 1 + floor.total.size // 20_000
-            )
-        ]
-    )
+    floor_v, reached = floor_of(interference, component).total, []
+    for group in np.array_split(np.arange(len(floor_v)), 1 + floor_v.size // _VALUES_IN_GROUP):
+        signals_v = scan.signals_in_turn_v(receivers.points[group], component)
+        for chunk in np.array_split(np.arange(len(group)), 1 + signals_v.size // _VALUES_AT_ONCE):
+            floor = DetectionFloor(floor_v[group[chunk]])
+            reached.append(scan.reach(signals_v[:, chunk], floor).depth_m)
+    depths_m = np.concatenate(reached)
     return depths_m, [*interference.caveats, *scan.caveats(depths_m)]

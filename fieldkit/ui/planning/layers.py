@@ -43,16 +43,20 @@ def _contribution(
     names: tuple[str, ...], survey: Survey, component: str, progress: Progress
 ) -> LayerResult:
     from fieldkit.forward.model import predict
+    from fieldkit.forward.types import Receivers
 
-    prediction = predict(survey, only=names, progress=progress)
+    receivers = Receivers.of(survey).for_component(component)
+    prediction = predict(survey, receivers, only=names, progress=progress)
     return LayerResult(prediction.volts(names, component), tuple(prediction.caveats))
 
 
 def _target(survey: Survey, component: str, progress: Progress) -> LayerResult:
     from fieldkit.forward.detectability import clearest_gate, floor_of
     from fieldkit.forward.model import predict
+    from fieldkit.forward.types import Receivers
 
-    prediction = predict(survey, only=TARGETS, progress=progress)
+    receivers = Receivers.of(survey).for_component(component)
+    prediction = predict(survey, receivers, only=TARGETS, progress=progress)
     values = prediction.volts(TARGETS, component)
     gate = clearest_gate(values, floor_of(prediction, component).total) if len(values) else None
     return LayerResult(values, tuple(prediction.caveats), gate)

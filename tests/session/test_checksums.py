@@ -97,7 +97,9 @@ def test_salvage_passes_a_flipped_bit_in_the_header(day, place):
 
 
 def test_qc_backup_and_acquire_report_damage(day, fieldkit, tmp_path):
-    next(flips(day, 1, [day.read_bytes().index(tables_of(day)["blocks"][0][7])]))
+    # Some builds of SQLite leave old copies of a row in a page's free space, so all are changed.
+    volts = tables_of(day)["blocks"][0][7]
+    day.write_bytes(day.read_bytes().replace(volts, bytes([volts[0] ^ 1]) + volts[1:]))
     (survey := tmp_path / "survey.toml").write_text("[ced]\nradius_m = 500\ncurrent_a = 80\n")
     for command in (("qc", day), ("acquire", survey, "--into", day)):
         outcome = fieldkit(*command)

@@ -189,10 +189,13 @@ async def test_a_refused_backup_folder_is_asked_for_again(field, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     (tmp_path / "copies").mkdir()
     async with terminal(connected(field)) as screen:
-        for keys, outcome in (([], "choose a"), ([*"copies", "enter"], "written and verified")):
+        for keys, outcome in (
+            (["down"], "choose a"),
+            ([*"copies", "enter"], "written and verified"),
+        ):
             await screen.press("f7")
             await screen.until("Choose a folder for the copy")
-            await screen.press(*keys, "down", "enter")
+            await screen.press(*keys, "enter")
             await screen.until(outcome)
 
 

@@ -16,7 +16,7 @@ def tune_process() -> None:
     sys.setswitchinterval(0.001)
     # A repaint makes thousands of short-lived objects. Each collection stops every thread, so the
     # older generations are collected often, while they are still small.
-    gc.set_threshold(10_000, 1, 2)
+    gc.set_threshold(3000, 1, 1)
     gc.enable()
     if not _is_tuned():
         gc.freeze()

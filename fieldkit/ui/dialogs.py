@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from rich.console import Console
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.geometry import Size
@@ -24,7 +23,7 @@ from fieldkit.i18n import _, translate
 from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.ui.keys import Key, digits, key, key_bar, steps
 from fieldkit.ui.printable import printable
-from fieldkit.ui.tables import in_columns
+from fieldkit.ui.tables import table_lines
 from fieldkit.ui.theme import Colour
 from fieldkit.ui.widgets import Label, ListBox, Span, content, joined, progress_bar
 
@@ -314,7 +313,7 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
         if isinstance(item, Table):
             lines += [
                 *(wrapped(item.title, "bold") if item.title else ()),
-                *_table_lines(item, width),
+                *table_lines(item, width),
                 "",
             ]
         else:
@@ -322,11 +321,6 @@ def _lines_of(answer: Answer, width: int) -> list[Span]:
     for warning in (*answer.warnings, *solver_commands(answer.warnings)):
         lines += [*wrapped(_("Warning: {text}", text=warning_text(warning)), Colour.WARNING), ""]
     return lines[:-1]
-
-
-def _table_lines(table: Table, width: int) -> list[str]:
-    lines = Console(width=width, legacy_windows=False).render_lines(in_columns(table), pad=False)
-    return ["".join(segment.text for segment in line) for line in lines]
 
 
 class ProgressDialog(Dialog):

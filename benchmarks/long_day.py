@@ -73,7 +73,10 @@ def write_survey(folder: Path) -> Path:
 
 
 class FastMeter(SimulatedTextMeter):
-    """Prints 50 lines a second or, while the clock is fast, about three in a simulated second."""
+    """Prints 50 lines a second or, while the clock is fast, about three in a simulated second.
+
+    The program's clock then moves in jumps, so few of these samples become stored records.
+    """
 
     def _advance(self) -> float:
         return super()._advance() * min(1, 16 / self.clock.speed)

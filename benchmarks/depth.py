@@ -1,30 +1,11 @@
-"""`fieldkit plan depth` on each preset, and the published conductor under a screen."""
+"""The published check of the electric depth: a conductor under a resistive screen."""
 
 import math
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
 
 import numpy as np
 
-from fieldkit.survey.presets import PRESETS, preset_text
 from planning import Ced, Earth, Gates, Pulse, voltage
 from planning.thin_sheet import ThinSheet, ThinSheetModel
-
-
-def timings() -> None:
-    print("| The whole command | fieldkit |\n|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for index, name in enumerate([next(iter(PRESETS)), *PRESETS]):
-            path = Path(folder, f"{name}.toml")
-            path.write_text(preset_text(name), encoding="utf-8")
-            started = time.perf_counter()
-            command = [sys.executable, "-m", "fieldkit", "plan", "depth", str(path)]
-            subprocess.run(command, check=True, capture_output=True)
-            if index:  # the first run may have to compile
-                print(f"| {name} | {time.perf_counter() - started:.1f} s |")
 
 
 def screen() -> None:
@@ -32,7 +13,7 @@ def screen() -> None:
     earth = ThinSheet(0, 4e4).inserted_into(Earth.of([20, math.inf], [2000]), 1500)
     gates = Gates(np.geomspace(0.05, 0.3, 60))
     model = ThinSheetModel(earth, [ThinSheet(20)], earth.tops_m[-1:], gates, Pulse.step())
-    print("\n| The conductor multiplies the voltage by | At 1 µV | At 0.5 µV | Published |")
+    print("| The conductor multiplies the voltage by | At 1 µV | At 0.5 µV | Published |")
     print("|---|---|---|---|")
     for scale, published in ((1, 2), (2, 6)):
         ced, lines = (
@@ -47,5 +28,4 @@ def screen() -> None:
 
 
 if __name__ == "__main__":
-    timings()
     screen()

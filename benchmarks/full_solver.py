@@ -30,7 +30,7 @@ def shape_of(scene: Scene, quality: MeshQuality) -> str:
 
 
 def meshes() -> None:
-    scenes = {f"Block, {cases.contrast_of(k)}": cases.block(k) for k in (10, 100, 1000, 1 / 100)}
+    scenes = {f"Block, {cases.contrast_of(k)}": cases.block(k) for k in (10, 100, 1 / 100)}
     scenes |= {f"Hill, {k:g}": cases.hill(k) for k in (0.1, 0.4, 0.8)}
     scenes["Block of 100 beside the hill of 0.4"] = cases.under_hill(0.4, 100)
     scenes["The void"] = cases.VOID

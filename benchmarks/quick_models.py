@@ -22,7 +22,7 @@ from planning.target.model import TargetModel
 from planning.target.validity import MAX_ERROR, under_relief
 
 TARGETS = cases.targets()
-SLOW_TO_CONVERGE = ["dip-45", "dip-135", "cylinder", "insulating-base"]
+SLOW_TO_CONVERGE = ["dip-45", "dip-135", "insulating-base"]
 
 
 def worst(ours: FloatArray, true: FloatArray) -> str:

@@ -47,7 +47,7 @@ async def test_slow_layers_fill_in_and_an_absent_one_says_what_it_needs():
         await screen.until("has no [relief]")
         await screen.press("5")
         await screen.until("to a depth of")
-        await screen.press("4", "pagedown")
+        await screen.press("pagedown", "4")
         await screen.until("Target z, 1.47 ms")
         await screen.until(lambda: all(page.outcome(layer) for layer in LAYERS[2:]))
         assert all(isinstance(page.outcome(layer), LayerResult) for layer in LAYERS[2:])

@@ -54,7 +54,7 @@ CAUSES = (
     Cause(
         "relief",
         N_("relief"),
-        "fieldkit.forward.quick:ReliefCause",
+        "fieldkit.forward.relief:ReliefCause",
         colour="RELIEF",
         symbol="h",
         table="[relief]",
@@ -64,7 +64,7 @@ CAUSES = (
     Cause(
         "target",
         N_("target"),
-        "fieldkit.forward.quick:TargetCause",
+        "fieldkit.forward.targets:TargetCause",
         colour="TARGET",
         symbol="T",
         table="[[target]]",

@@ -14,8 +14,8 @@ from fieldkit.answer import Progress
 from fieldkit.errors import InputError
 from fieldkit.forward.elevation import grid_warnings, terrain_of
 from fieldkit.forward.halo import HaloCause, not_in_3d
-from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.solver_cache import DiskFieldCache
+from fieldkit.forward.targets import blocks_of
 from fieldkit.forward.types import Contribution, Models, ModelSetup, Receivers, Solution
 from fieldkit.i18n import _
 from fieldkit.paths import state_dir

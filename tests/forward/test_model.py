@@ -9,7 +9,7 @@ import pytest
 from fieldkit.errors import InputError
 from fieldkit.forward.causes import CAUSES, TARGETS
 from fieldkit.forward.model import ForwardModel, predict
-from fieldkit.forward.quick import TargetCause
+from fieldkit.forward.targets import TargetCause
 from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.survey.load import parse_survey

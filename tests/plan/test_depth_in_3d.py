@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fieldkit.forward.quick import ReliefCause, TargetCause
+from fieldkit.forward.relief import ReliefCause
+from fieldkit.forward.targets import TargetCause
 from fieldkit.forward.types import Contribution
 from fieldkit.plan.depth.answer import depth_answer
 from fieldkit.plan.out_of_range import is_out_of_range

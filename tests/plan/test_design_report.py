@@ -5,7 +5,7 @@ from html import unescape
 
 import pytest
 
-from fieldkit.forward.quick import ReliefCause
+from fieldkit.forward.relief import ReliefCause
 from fieldkit.i18n import choose_language
 from fieldkit.plan.depth.answer import depth_answer
 from fieldkit.plan.report.document import write_design_report

@@ -10,7 +10,7 @@ from devices.settings import TRIM
 from fieldkit.acquire.snapshots import Imbalance, Task
 from fieldkit.errors import InputError
 from fieldkit.forward.detectability import floor_of, predict_interference
-from fieldkit.forward.quick import validity_of
+from fieldkit.forward.relief import validity_of
 from fieldkit.forward.residual import clean_gates, contaminated_by, current_trim, wanted_gate
 from fieldkit.forward.types import Receivers
 from fieldkit.i18n import _

@@ -13,8 +13,8 @@ from fieldkit.forward.causes import TARGET_ATTRIBUTES, TARGETS, has_targets, tar
 from fieldkit.forward.detectability import depth_of_investigation, floor_of, predict_interference
 from fieldkit.forward.model import ForwardModel
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.quick import blocks_of
 from fieldkit.forward.residual import residual_model, spread_v
+from fieldkit.forward.targets import blocks_of
 from fieldkit.forward.types import ModelSetup, Receivers
 from fieldkit.i18n import _
 from fieldkit.plan.out_of_range import is_out_of_range

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from fieldkit.answer import Progress, WarningMessage, no_progress
 from fieldkit.forward.causes import TARGETS
@@ -22,7 +21,6 @@ from planning.messages import OutOfRange
 
 MAX_SOLVED = 12
 _NEGLIGIBLE = 0.01  # of the noise; the ratio of two weaker signals is taken as one
-_SMOOTHED_GATES = 3  # so that a change of sign in either model does not distort their ratio
 
 
 class ExactDepthScan:
@@ -127,10 +125,14 @@ class ExactDepthScan:
         return self._approximate[component]
 
     def _amplitude(self, volts: FloatArray) -> FloatArray:
-        """The geometric mean of |volts| over neighbouring gates, kept above a negligible level."""
+        """The geometric mean of |volts| over three gates, kept above a negligible level.
+
+        The mean keeps a change of sign in either model from distorting their ratio.
+        """
         least = _NEGLIGIBLE * noise_v(self._scan.survey, self._receivers.gates)
         logs = np.log(np.maximum(np.hypot(volts, least), 1e-100))
-        return np.exp(uniform_filter1d(logs, _SMOOTHED_GATES, axis=-1, mode="nearest"))
+        padded = np.pad(logs, [(0, 0), (1, 1)], mode="edge")
+        return np.exp((padded[:, :-2] + logs + padded[:, 2:]) / 3)
 
 
 def bracketing_tops(doi: DepthOfInvestigation) -> list[float]:

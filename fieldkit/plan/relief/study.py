@@ -13,7 +13,7 @@ from fieldkit.forward.causes import without_targets
 from fieldkit.forward.elevation import source_places, survey_box, terrain_of
 from fieldkit.forward.model import Prediction, predict
 from fieldkit.forward.noise import noise_v
-from fieldkit.forward.quick import validity_of
+from fieldkit.forward.relief import validity_of
 from fieldkit.plan.response.study import require_receivers
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import source_of

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from fieldkit.survey.presets import PRESETS
 
-RUNS = 3
+RUNS = 5
 
 
 def run_s(checkout: Path, folder: str, *words: str) -> float:
@@ -24,11 +24,17 @@ def run_s(checkout: Path, folder: str, *words: str) -> float:
     return time.perf_counter() - started
 
 
-def quickest_s(checkout: Path, question: str, preset: str) -> float:
-    """The quickest run, since the first may have to compile."""
+def quickest_s(checkouts: list[Path], question: str, preset: str) -> list[float]:
+    """Each checkout's quickest run. They take turns, because the machine's speed varies."""
     with tempfile.TemporaryDirectory() as folder:
-        run_s(checkout, folder, "new", "site.toml", "--preset", preset)
-        return min(run_s(checkout, folder, "plan", question, "site.toml") for _ in range(RUNS))
+        jobs = [(checkout, f"{number}.toml") for number, checkout in enumerate(checkouts)]
+        for checkout, name in jobs:
+            run_s(checkout, folder, "new", name, "--preset", preset)
+        rounds = [
+            [run_s(checkout, folder, "plan", question, name) for checkout, name in jobs]
+            for _ in range(RUNS)
+        ]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def main() -> None:
@@ -37,7 +43,7 @@ def main() -> None:
     print("|---" * (1 + len(checkouts)) + "|")
     for question in ("depth", "place"):
         for preset in PRESETS:
-            times = (f"{quickest_s(checkout, question, preset):.1f} s" for checkout in checkouts)
+            times = (f"{took:.1f} s" for took in quickest_s(checkouts, question, preset))
             print(f"| `plan {question}`, {preset} | {' | '.join(times)} |", flush=True)
 
 

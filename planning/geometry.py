@@ -150,7 +150,8 @@ def wire_nodes(wires: Sequence[WireLike], spacing_m: float) -> tuple[FloatArray,
     """
     segments, owners = segments_of(wires)
     spans = segments[:, 2:] - segments[:, :2]
-    counts = np.ceil(np.hypot(*spans.T) / (2 * spacing_m)).astype(int)
+    # The slack keeps rounding from giving rays of equal length different numbers of nodes.
+    counts = np.ceil((1 - 1e-9) * np.hypot(*spans.T) / (2 * spacing_m)).astype(int)
     which = np.repeat(np.arange(len(segments)), counts)
     panels = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
     steps = (spans / counts[:, None])[which]

@@ -44,7 +44,8 @@ class Terminal:
     async def arm(self):
         await self.press("f3")
         await self.until("F10 Arm")
-        await asyncio.sleep(start_sequence.QUIET_S)
+        # On Windows the clock ticks every 16 ms, so a sleep can end that much too early.
+        await asyncio.sleep(start_sequence.QUIET_S + 0.1)
         await self.press("f10")
 
     async def switch_on(self):

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from planning import kernels
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
+from planning.timing import Gates
 
 
 def te_excess(earth: Earth, wavenumbers: ArrayLike, s: ArrayLike) -> ComplexArray:
@@ -37,6 +38,11 @@ def longest_scale(earth: Earth, s: ArrayLike) -> float:
     if not sizes.any():
         return 0.0
     return 1 / abs(te_excess(earth, [1e-12], [sizes[sizes > 0].min()])[0, 0])
+
+
+def last_diffusion_length(earth: Earth, gates: Gates) -> float:
+    """The diffusion length in metres when the last gate closes."""
+    return longest_scale(earth, [1 / max(gates.closes_s)])
 
 
 def _grids(wavenumbers: ArrayLike, s: ArrayLike) -> tuple[FloatArray, ComplexArray]:

@@ -11,7 +11,13 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
 def in_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     """The function's results in order. It should spend its time in NumPy, LAPACK or Numba."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
+    with ThreadPoolExecutor(min(usable_cores(), MAX_THREADS)) as pool:
         return list(pool.map(function, tasks))

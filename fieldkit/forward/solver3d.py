@@ -1,7 +1,6 @@
 """Targets and relief by the 3-D solver, in place of the quick models."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -24,6 +23,7 @@ from fieldkit.survey.to_model import earth_of, source_of
 from fieldkit.units import seconds, significant
 from planning.full.job import SolverJob
 from planning.full.scene import DRAFT, FINE, Scene
+from planning.threads import usable_cores
 
 MAX_WORKERS = 4
 _GIGABYTE = 2**30
@@ -176,9 +176,8 @@ def _rounded_duration(duration_s: float) -> str:
 
 def _workers(survey: Survey, job: SolverJob) -> int:
     """As many threads as there are cores and memory for."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     free = free_bytes()
-    for count in range(min(cores or 1, MAX_WORKERS), 0, -1):
+    for count in range(min(usable_cores(), MAX_WORKERS), 0, -1):
         if job.memory_bytes(count) <= free:
             return count
     raise survey.input_error(

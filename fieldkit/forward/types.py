@@ -65,9 +65,9 @@ class Receivers:
         names, line_names = ([item.name for item in s] for s in (survey.pickets, survey.lines))
         return cls(points_of(survey), gates, pulse_of(survey), lines_of(survey), names, line_names)
 
-    def for_component(self, component: str) -> "Receivers":
-        """The same receivers, with the horizontal field only if this component needs it."""
-        return replace(self, horizontal=component != "z")
+    def for_components(self, *components: str) -> "Receivers":
+        """The same receivers, with the horizontal field only if these components need it."""
+        return replace(self, horizontal=any(component != "z" for component in components))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from planning.full.mesh import MeshZone, TensorMesh, graded_axis
 from planning.full.scene import MeshQuality, Scene
 from planning.geometry import box_of, pairs_of, vertices_of
 from planning.interior import electrodes_of, layers_at, real_wires
-from planning.layers import longest_scale
+from planning.layers import last_diffusion_length
 from planning.relief.validity import diffusion_depths
 from planning.target.block import Block
 
@@ -25,7 +25,7 @@ def mesh_for(scene: Scene, quality: MeshQuality) -> TensorMesh:
     zones: list[list[MeshZone]] = [[], [], []]
     fixed: list[list[float]] = [[], [], [0.0] * (scene.terrain is None)]
     lengths = _REACH_IF_EXTREME if scene.has_extreme_conductor else _REACH
-    reach, induced_m = 0.0, lengths * _diffusion_length_m(scene)
+    reach, induced_m = 0.0, lengths * last_diffusion_length(scene.earth, scene.gates)
     for block in scene.blocks:
         for axis, faces in enumerate(bounds_of(block)):
             zones[axis] += _block_zones(scene, block, axis, quality)
@@ -36,7 +36,12 @@ def mesh_for(scene: Scene, quality: MeshQuality) -> TensorMesh:
         for axis, more in enumerate(_relief_zones(scene, quality)):
             zones[axis] += more
         size = np.ptp(scene.box, axis=0).max()
-        reach = max(reach, float(np.clip(10 * _diffusion_length_m(scene), 3 * size, 50 * size)))
+        reach = max(
+            reach,
+            float(
+                np.clip(10 * last_diffusion_length(scene.earth, scene.gates), 3 * size, 50 * size)
+            ),
+        )
     spans = [(min(z.low for z in some), max(z.high for z in some)) for some in zones]
     x, y = (
         graded_axis(zones[a], (spans[a][0] - reach, spans[a][1] + reach), fixed[a]) for a in (0, 1)
@@ -107,7 +112,11 @@ def _block_zones(scene: Scene, block: Block, axis: int, quality: MeshQuality) ->
 
 def _relief_zones(scene: Scene, quality: MeshQuality) -> list[list[MeshZone]]:
     """Zones for relief. Cells grow slowly downward, because that growth dominates the error."""
-    box, source, slow_growth_m = scene.box, _source_box(scene), 2 * _diffusion_length_m(scene)
+    box, source, slow_growth_m = (
+        scene.box,
+        _source_box(scene),
+        2 * last_diffusion_length(scene.earth, scene.gates),
+    )
     cell, near = survey_cell(scene, quality), source_cell(scene, quality)
     outward, downward = quality.growth**1.4, quality.growth**0.7
     zones = [
@@ -130,10 +139,6 @@ def _relief_zones(scene: Scene, quality: MeshQuality) -> list[list[MeshZone]]:
         low - cell_height, high + 2 * cell_height, cell_height, downward, slow_growth_m, 2 * cell
     )
     return [*zones, [vertical]]
-
-
-def _diffusion_length_m(scene: Scene) -> float:
-    return longest_scale(scene.earth, [1 / max(scene.gates.closes_s)])
 
 
 def _source_box(scene: Scene) -> FloatArray:

@@ -17,7 +17,7 @@ from planning.sources import Wire
 from planning.target.frame import Frame
 
 FARTHEST_M = 3e5
-_LONGEST_SURVEY_M = 3e3
+_TYPICAL_OFFSET_M = 3e3  # the wavenumbers reach at least 10,000 times below its reciprocal
 _DECAY_EXPONENT = 40  # a wave that decays by this many e-folds on its way down is left out
 
 
@@ -28,7 +28,7 @@ def interior_for(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior
 
 def buried_interior(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
     """As `interior_for`, but without the wavenumbers that add nothing at these depths."""
-    lowest = 1e-4 / max(_LONGEST_SURVEY_M, 10 * shallowest_m, longest_scale(earth, s))
+    lowest = 1e-4 / max(_TYPICAL_OFFSET_M, 10 * shallowest_m, longest_scale(earth, s))
     highest = _DECAY_EXPONENT / (shallowest_m * min(1, earth.anisotropies.min()))
     return Interior(earth, s, shallowest_m / 50, FARTHEST_M, (lowest, highest))
 

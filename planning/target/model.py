@@ -17,7 +17,7 @@ from planning.earth import Earth
 from planning.geometry import as_points
 from planning.interior import line_wires, real_wires, with_dc
 from planning.laplace import TimeTransform, time_transform
-from planning.layers import longest_scale
+from planning.layers import last_diffusion_length
 from planning.sources import Source
 from planning.target.block import Block
 from planning.target.currents import BlockCurrents
@@ -59,7 +59,7 @@ class TargetModel:
         groups, caveats = groups_of(earth, blocks)
         self.caveats, s = tuple(caveats), with_dc(self._transform)
         self._groups: list[tuple[System, list[SurfaceCoupling]]] = []
-        diffusion_m = longest_scale(earth, [1 / max(gates.closes_s)])
+        diffusion_m = last_diffusion_length(earth, gates)
         free_bytes = MAX_KEPT_BYTES if keep_factors else 0
         for group in groups:
             bases = []

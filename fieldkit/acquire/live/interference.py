@@ -74,7 +74,7 @@ def _by_interference(survey: Survey, points: FloatArray) -> dict[int, str]:
         excess = margin_of(uncorrected_v, floor, 1.0, survey.depth.gates)
         return np.flatnonzero(excess >= 1).tolist()
 
-    receivers = Receivers(points, gates, pulse_of(survey), horizontal=component != "z")
+    receivers = Receivers(points, gates, pulse_of(survey)).for_components(component)
     floor = floor_of(predict_interference(survey, receivers), component)
     without_pipes = replace(floor, pipeline=0.0)
     if survey.relief:

@@ -31,13 +31,8 @@ def predict_task(model: ForwardModel, task: Task) -> Prediction:
     """The signal at the task's coil or line."""
     if task.ends:
         return model.predict(replace(model.setup.receivers, lines=np.array([task.ends], float)))
-    coil = replace(
-        model.setup.receivers,
-        points=np.array([task.at], float),
-        names=[task.picket],
-        horizontal=task.component != "z" or model.survey.sensor.components != ("z",),
-    )
-    return model.predict(coil)
+    coil = replace(model.setup.receivers, points=np.array([task.at], float), names=[task.picket])
+    return model.predict(coil.for_components(task.component, *model.survey.sensor.components))
 
 
 def volts_by_cause(prediction: Prediction, task: Task) -> dict[str, FloatArray]:

@@ -188,7 +188,7 @@ class DepthScan:
         self, top_m: float, model: ForwardModel, points: FloatArray, component: str
     ) -> FloatArray:
         """The targets' signal by the model for this top. Its caveats are noted for `caveats`."""
-        receivers = Receivers(points, self.gates, self.pulse, horizontal=component != "z")
+        receivers = Receivers(points, self.gates, self.pulse).for_components(component)
         prediction = model.predict(receivers)
         self._caveats[top_m] = prediction.caveats
         return prediction.volts(TARGETS, component)
@@ -265,7 +265,7 @@ def picket_depths(
     survey: Survey, component: str = "z", progress: Progress = no_progress
 ) -> tuple[FloatArray, list[WarningMessage]]:
     """Each picket's approximate depth of investigation, or NaN, and the models' caveats."""
-    receivers = Receivers.of(survey).for_component(component)
+    receivers = Receivers.of(survey).for_components(component)
     scan = DepthScan(survey, progress=progress)
     interference = predict_interference(survey, receivers, progress)
     floor_v, reached = floor_of(interference, component).total, []

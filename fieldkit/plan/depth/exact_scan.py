@@ -35,10 +35,8 @@ class ExactDepthScan:
         self, coil_scan: DepthScan, receivers: Receivers, progress: Progress = no_progress
     ) -> None:
         self._scan, self._progress = coil_scan, progress
-        horizontal = coil_scan.survey.sensor.components != ("z",)
-        self._receivers = replace(
-            receivers, lines=receivers.lines[:0], line_names=(), horizontal=horizontal
-        )
+        coils = replace(receivers, lines=receivers.lines[:0], line_names=())
+        self._receivers = coils.for_components(*coil_scan.survey.sensor.components)
         self._approximate: dict[str, dict[float, FloatArray]] = {}
         self._log_ratios: dict[tuple[float, str], FloatArray] = {}
         self.solved: dict[float, Prediction] = {}

@@ -187,5 +187,5 @@ def _sample_pickets(survey: Survey, limit: int) -> Receivers:
             away = np.hypot(*(points - points[chosen[-1]]).T)
             gaps = np.minimum(gaps, away) if len(chosen) > 1 else away
     names = [survey.pickets[index].name for index in chosen]
-    timing, horizontal = (gates_of(survey), pulse_of(survey)), survey.sensor.components != ("z",)
-    return Receivers(points[chosen], *timing, names=names, horizontal=horizontal)
+    receivers = Receivers(points[chosen], gates_of(survey), pulse_of(survey), names=names)
+    return receivers.for_components(*survey.sensor.components)

@@ -45,7 +45,7 @@ def _contribution(
     from fieldkit.forward.model import predict
     from fieldkit.forward.types import Receivers
 
-    receivers = Receivers.of(survey).for_component(component)
+    receivers = Receivers.of(survey).for_components(component)
     prediction = predict(survey, receivers, only=names, progress=progress)
     return LayerResult(prediction.volts(names, component), tuple(prediction.caveats))
 
@@ -55,7 +55,7 @@ def _target(survey: Survey, component: str, progress: Progress) -> LayerResult:
     from fieldkit.forward.model import predict
     from fieldkit.forward.types import Receivers
 
-    receivers = Receivers.of(survey).for_component(component)
+    receivers = Receivers.of(survey).for_components(component)
     prediction = predict(survey, receivers, only=TARGETS, progress=progress)
     values = prediction.volts(TARGETS, component)
     gate = clearest_gate(values, floor_of(prediction, component).total) if len(values) else None

@@ -1,8 +1,8 @@
 """The inverse Laplace transform, from a response at a few samples of s to a signal at the gates.
 
-The Bromwich integral is evaluated by the trapezoid rule on one hyperbola for all gates (Weideman
-and Trefethen, 2007). The pulse and the gate windows are exponentials in s, so they are included
-exactly in the rule's weights, and a model only has to give its response at the samples.
+One of the rules in `bromwich` serves all gates. The pulse and the gate windows are exponentials in
+s, so they are included in the rule's weights, and a model only has to give its response at the
+samples.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from planning.arrays import ComplexArray, FloatArray
+from planning.bromwich import Kernel, fitted_rule, hyperbola
 from planning.earth import Earth
 from planning.messages import ModelError
 from planning.timing import STEP, Gates, Pulse
@@ -67,7 +68,12 @@ def time_transform(
     The number of samples grows with ``digits`` and with the logarithm of the time range. Give the
     ``earth`` whenever it may be polarizable.
     """
-    return _contour_transform(gates, pulse, free_angle(earth), digits)
+    return _transform(gates, pulse, free_angle(earth), digits, fitted=False)
+
+
+def fitted_transform(gates: Gates, pulse: Pulse, earth: Earth, digits: float) -> TimeTransform:
+    """As `time_transform`, with about half as many samples, for at most eight ``digits``."""
+    return _transform(gates, pulse, free_angle(earth), digits, fitted=True)
 
 
 def free_angle(earth: Earth | None) -> float:
@@ -117,15 +123,26 @@ def _changes_of(pulse: Pulse, until_s: float, digits: float) -> FloatArray:
 
 
 @lru_cache(maxsize=16)
-def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) -> TimeTransform:
+def _transform(
+    gates: Gates, pulse: Pulse, angle: float, digits: float, fitted: bool
+) -> TimeTransform:
     opens, closes = np.array(gates.opens_s), np.array(gates.closes_s)
     changes = _changes_of(pulse, closes.max(), digits)
     begun = _delays(closes[:, None], changes[:, 0]) > 0
     ended = _delays(opens[:, None], changes[:, 1]) > 0
-    contours = [
-        *_after_changes(opens, closes, changes, ended, angle, digits),
-        *_during_changes(opens, closes, changes, begun & ~ended, angle, digits),
-    ]
+    contours = []
+    if ended.any():
+        kernel = _kernel_after_changes(opens, closes, changes, ended)
+        last_s = closes.max() - changes[:, 0].min()
+        delays_s = np.where(ended, opens[:, None] - changes[:, 1], last_s).min(axis=1)
+        if fitted:
+            if pulse.repeat_s:  # the earlier pulses add no frequency below π/repeat_s
+                last_s = min(closes.max(), pulse.repeat_s) + pulse.repeat_s / math.pi
+            contours.append(fitted_rule(kernel, delays_s, last_s, angle, digits))
+        else:
+            nodes, steps = hyperbola(delays_s.min(), last_s, angle, digits)
+            contours.append((nodes, steps[:, None] * kernel(nodes)))
+    contours += _during_changes(opens, closes, changes, begun & ~ended, angle, digits)
     if not contours:
         raise ModelError("Every gate closes before the current first changes")
     s, rate = (np.concatenate(arrays) for arrays in zip(*contours, strict=True))
@@ -136,24 +153,6 @@ def _contour_transform(gates: Gates, pulse: Pulse, angle: float, digits: float) 
     nearest = np.abs(np.log(np.abs(s)[:, None] * closes)).argmin(axis=0)
     rate[nearest, np.arange(len(gates))] += slope - rate.real.sum(axis=0)
     return TimeTransform(s, rate, value, current, slope, _quiet_times(gates, changes))
-
-
-def _hyperbola(
-    first: float, last: float, angle: float, digits: float
-) -> tuple[ComplexArray, ComplexArray]:
-    """Nodes on the upper half of s = μ [1 + sin(iu − α)], and their weights ds/(πi).
-
-    For each α, the step, μ and the length make the errors from both sides of the strip and
-    from the cut-off equal. The α that needs the fewest nodes is used.
-    """
-    exponent = digits * math.log(10) + 2
-    alpha = angle * np.linspace(0.505, 0.58, 16)
-    step = 2 * math.pi * (angle - alpha) / exponent
-    mu = exponent * (2 * alpha - angle) / (angle - alpha) / last
-    count = np.arccosh((1 + (exponent + 3) / (mu * first)) / np.sin(alpha)) / step
-    best = count.argmin()
-    turn = 1j * step[best] * (np.arange(math.ceil(count[best])) + 0.5) - alpha[best]
-    return mu[best] * (1 + np.sin(turn)), mu[best] * step[best] / math.pi * np.cos(turn)
 
 
 def _delays(times: FloatArray, corners: FloatArray | float) -> FloatArray:
@@ -176,32 +175,24 @@ def _mean_exponential(z: ComplexArray) -> ComplexArray:
     return mean
 
 
-def _after_changes(
-    opens: FloatArray,
-    closes: FloatArray,
-    changes: FloatArray,
-    ended: PairMask,
-    angle: float,
-    digits: float,
-) -> Iterator[tuple[ComplexArray, ComplexArray]]:
-    """A contour and its weights for the changes of current that ended before a gate opened.
-
-    The weight is ∫ I'(t') e^(s(t − t')) dt', averaged over the gate.
-    """
-    if not ended.any():
-        return
+def _kernel_after_changes(
+    opens: FloatArray, closes: FloatArray, changes: FloatArray, ended: PairMask
+) -> Kernel:
+    """∫ I'(t') e^(s(t − t')) dt' over the changes that ended before a gate, averaged over it."""
     start, end, change = changes.T
-    since = opens[:, None] - end
-    nodes, steps = _hyperbola(since[ended].min(), closes.max() - start.min(), angle, digits)
-    s = nodes[:, None]
-    ramps = change * _mean_exponential(s * (end - start))
     past, first = ended.all(axis=0), opens.min()
-    history = (ramps[:, past] * np.exp(s * (first - end[past]))).sum(axis=1, keepdims=True)
-    total = history * np.exp(s * (opens - first))
-    for index in np.flatnonzero(ended.any(axis=0) & ~past):
-        later = ended[:, index]
-        total[:, later] += ramps[:, index, None] * np.exp(s * since[later, index])
-    yield nodes, steps[:, None] * total * _mean_exponential(s * (closes - opens))
+
+    def kernel(nodes: ComplexArray) -> ComplexArray:
+        s = nodes[:, None]
+        ramps = change * _mean_exponential(s * (end - start))
+        history = (ramps[:, past] * np.exp(s * (first - end[past]))).sum(axis=1, keepdims=True)
+        total = history * np.exp(s * (opens - first))
+        for index in np.flatnonzero(ended.any(axis=0) & ~past):
+            later = ended[:, index]
+            total[:, later] += ramps[:, index, None] * np.exp(s * (opens[later] - end[index]))
+        return total * _mean_exponential(s * (closes - opens))
+
+    return kernel
 
 
 def _during_changes(
@@ -227,7 +218,7 @@ def _during_changes(
     for group in sorted(set(groups.tolist())):  # np.unique would load numpy.ma
         in_group = groups == group
         spans = delays[..., in_group]
-        nodes, steps = _hyperbola(spans[spans > 0].min(), spans.max(), angle, min(digits + 2, 13))
+        nodes, steps = hyperbola(spans[spans > 0].min(), spans.max(), angle, min(digits + 2, 13))
         s, widths, durations = (
             nodes[:, None, None],
             (closes - opens)[gate[in_group]],

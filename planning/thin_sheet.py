@@ -11,7 +11,7 @@ from planning.arrays import FloatArray
 from planning.earth import Earth, Layer
 from planning.geometry import WIRE_GAP_M
 from planning.hankel import HankelGrid
-from planning.laplace import time_transform
+from planning.laplace import fitted_transform
 from planning.sources import Source, currents_of
 from planning.surface import ElectricKernel, impedances
 from planning.threads import in_threads
@@ -55,7 +55,7 @@ class ThinSheetModel:
         gates: Gates,
         pulse: Pulse,
     ) -> None:
-        transform = time_transform(gates, pulse, earth, 8)
+        transform = fitted_transform(gates, pulse, earth, 8)
         s = np.append(transform.s, 0)
         # A sheet's effect decays as exp(−2κλz); beyond these wavenumbers it is rounding error.
         highest = 20 / (depths_m * min(1, earth.anisotropies.min()))

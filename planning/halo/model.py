@@ -32,7 +32,7 @@ from planning.halo.column import (
 )
 from planning.halo.dipole_sum import flux_of_dipoles
 from planning.interior import Interior, blur, electrodes_of, line_wires, real_wires
-from planning.laplace import TimeTransform, time_transform
+from planning.laplace import TimeTransform, fitted_transform
 from planning.messages import Caveat
 from planning.relief.validity import diffusion_depths
 from planning.sources import Source, Wire
@@ -222,7 +222,7 @@ class HaloModel:
         resolution: Resolution = STANDARD,
     ) -> None:
         self._haloes, self._base_m = haloes, conducting_depth(earth)
-        self._transform = time_transform(gates, pulse, earth, resolution.digits)
+        self._transform = fitted_transform(gates, pulse, earth, resolution.digits)
         self._times_s, self._diffusion_m = gates.times, diffusion_depths(earth, gates)
         self._resolution = resolution
         self._tables = [

@@ -10,7 +10,7 @@ from planning.arrays import FloatArray
 from planning.earth import Earth
 from planning.geometry import gauss_rule
 from planning.interior import ElectricTables, real_wires, with_dc
-from planning.laplace import time_transform
+from planning.laplace import fitted_transform
 from planning.sources import Source
 from planning.target.block import Block
 from planning.target.conduction import Conduction
@@ -32,7 +32,7 @@ class FirstOrderModel:
     def __init__(
         self, earth: Earth, blocks: Sequence[Block], gates: Gates, pulse: Pulse = STEP
     ) -> None:
-        self._earth, self._transform = earth, time_transform(gates, pulse, earth, 4)
+        self._earth, self._transform = earth, fitted_transform(gates, pulse, earth, 4)
         self.caveats = tuple(first_order_caveats(earth, blocks))
         self._blocks: list[tuple[CellStack, ElectricTables, Conduction]] = []
         for block in blocks:

@@ -16,7 +16,7 @@ from planning.arrays import ComplexArray, FloatArray
 from planning.earth import Earth
 from planning.geometry import as_points
 from planning.interior import line_wires, real_wires, with_dc
-from planning.laplace import TimeTransform, time_transform
+from planning.laplace import TimeTransform, fitted_transform
 from planning.layers import last_diffusion_length
 from planning.sources import Source
 from planning.target.block import Block
@@ -42,7 +42,7 @@ class TargetModel:
 
     With ``keep_factors`` the equations are factorised once, as far as `MAX_KEPT_BYTES` allows,
     and each further source takes a fraction of the time. ``refinement`` multiplies the
-    polynomials' degrees, for a test of convergence. ``digits`` is as in `time_transform`.
+    polynomials' degrees, for a test of convergence. ``digits`` is as in `fitted_transform`.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class TargetModel:
         refinement: float = 1.0,
         digits: float = DIGITS,
     ) -> None:
-        self._earth, self._transform = earth, time_transform(gates, pulse, earth, digits)
+        self._earth, self._transform = earth, fitted_transform(gates, pulse, earth, digits)
         groups, caveats = groups_of(earth, blocks)
         self.caveats, s = tuple(caveats), with_dc(self._transform)
         self._groups: list[tuple[System, list[SurfaceCoupling]]] = []

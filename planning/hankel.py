@@ -18,6 +18,7 @@ from planning.laplace import free_angle
 from planning.layers import longest_scale
 
 STEP = 0.1  # spacing in ln λ; the distances are twice as dense
+COARSE_STEP = 0.2  # for buried bodies, whose signal it changes by less than 0.1 %
 # The filter differs from the plain trapezoid rule only this far, in ln λr, around its peak.
 _SPREAD = 5.0
 
@@ -38,8 +39,9 @@ class HankelGrid:
         earth: Earth | None = None,
         s: ArrayLike = (),
         band: tuple[float, float] | None = None,
+        step: float = STEP,
     ) -> None:
-        self._step = STEP / min(4, math.ceil(1.2 / free_angle(earth)))
+        self._step = step / min(4, math.ceil(1.2 / free_angle(earth)))
         self.spacing = self._step / 2
         first = math.floor(math.log(r_min) / self.spacing) - STENCIL // 2
         last = math.ceil(math.log(r_max) / self.spacing) + STENCIL // 2

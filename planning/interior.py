@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from planning.arrays import ComplexArray, FloatArray
 from planning.earth import MU0, Earth
 from planning.geometry import Point, as_points
-from planning.hankel import HankelGrid
+from planning.hankel import STEP, HankelGrid
 from planning.laplace import TimeTransform
 from planning.sources import MAX_RAYS, Ced, IdealCed, Source, Wire, currents_of, wires_of
 from planning.wires import along_wires
@@ -165,7 +165,7 @@ class ElectricTables:
 class Interior:
     """The TE and TM modes of an earth at the Laplace samples ``s``, for a range of distances.
 
-    ``band`` is as in `HankelGrid`.
+    ``band`` and ``step`` are as in `HankelGrid`.
     """
 
     def __init__(
@@ -175,9 +175,10 @@ class Interior:
         nearest_m: float,
         farthest_m: float,
         band: tuple[float, float] | None = None,
+        step: float = STEP,
     ) -> None:
         self.earth, self.s, self.nearest_m = earth, s, nearest_m
-        self.grid = HankelGrid(nearest_m, farthest_m, earth, s, band)
+        self.grid = HankelGrid(nearest_m, farthest_m, earth, s, band, step)
         self.te = Mode.te(earth, self.grid.wavenumbers, s)
         self.tm = Mode.tm(earth, self.grid.wavenumbers, s)
 

@@ -55,7 +55,7 @@ class ThinSheetModel:
         gates: Gates,
         pulse: Pulse,
     ) -> None:
-        transform = fitted_transform(gates, pulse, earth, 8)
+        transform = fitted_transform(gates, pulse, earth, 6)
         s = np.append(transform.s, 0)
         # A sheet's effect decays as exp(−2κλz); beyond these wavenumbers it is rounding error.
         highest = 20 / (depths_m * min(1, earth.anisotropies.min()))

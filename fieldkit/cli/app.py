@@ -97,13 +97,13 @@ def _options(
         import_module("fieldkit.ui.start").run()
 
 
-def _speed_up_imports() -> None:
+def _speed_up_imports(short_lived: bool) -> None:
     """Shorten the start of the interactive and planning commands.
 
     Imports create many objects but no garbage, so garbage collection is made rare and is skipped at
     exit. Pydantic is told not to search every installed package for plugins.
     """
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000 if short_lived else 100_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
@@ -165,7 +165,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         words = _global_options_first(sys.argv[1:] if arguments is None else arguments)
         if not {"plan", "demo", "acquire"}.isdisjoint(words):
-            _speed_up_imports()
+            _speed_up_imports(short_lived="plan" in words)
         with checked_standard_output(), recording_inputs():
             build()(words, prog_name="fieldkit")
     except SystemExit as end:

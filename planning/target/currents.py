@@ -10,6 +10,7 @@ from planning.arrays import ComplexArray, FloatArray
 from planning.dipoles import DipoleField
 from planning.earth import Earth
 from planning.geometry import as_points, vertices_of
+from planning.hankel import COARSE_STEP
 from planning.interior import ElectricTables, Interior, line_wires, with_dc
 from planning.laplace import TimeTransform
 from planning.layers import longest_scale
@@ -27,10 +28,10 @@ def interior_for(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior
 
 
 def buried_interior(earth: Earth, s: ComplexArray, shallowest_m: float) -> Interior:
-    """As `interior_for`, but without the wavenumbers that add nothing at these depths."""
+    """As `interior_for`, but with fewer wavenumbers and none that add nothing at these depths."""
     lowest = 1e-4 / max(_TYPICAL_OFFSET_M, 10 * shallowest_m, longest_scale(earth, s))
     highest = _DECAY_EXPONENT / (shallowest_m * min(1, earth.anisotropies.min()))
-    return Interior(earth, s, shallowest_m / 50, FARTHEST_M, (lowest, highest))
+    return Interior(earth, s, shallowest_m / 50, FARTHEST_M, (lowest, highest), COARSE_STEP)
 
 
 def field_in_frame(

@@ -171,7 +171,10 @@ class DepthStudy:
         self.signals = self._corrected(self.exact, self.signals)
 
     def _needed_tops(self) -> list[float]:
-        """The depths around the answer and around layer boundaries, and the deepest one shown."""
+        """The depths around layer boundaries and around the answer, and the deepest one shown.
+
+        The boundaries come first, because their solutions move the answer the most.
+        """
         coil_v = self.exact.signals_v(self.tops_m, self.component)
         by_picket = depth_of_investigation(
             self.survey, self.tops_m, coil_v, self.signals.coil_floor
@@ -180,8 +183,8 @@ class DepthStudy:
         deepest_m = np.nan_to_num(np.concatenate([by_picket.deepest_m, *upgraded])).max()
         nearest = self.tops_m[np.abs(self.tops_m - deepest_m).argmin()]
         return [
-            *bracketing_tops(by_picket.from_several(self.survey.depth.pickets)),
             *self.exact.boundary_tops(deepest_m),
+            *bracketing_tops(by_picket.from_several(self.survey.depth.pickets)),
             *([nearest] if nearest > max(self.exact.solved) else []),
         ]
 

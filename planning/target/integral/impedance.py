@@ -20,7 +20,7 @@ from planning.target.integral.wavenumbers import Rule, mutual_rule, mutual_spaci
 # The highest wavenumber between two bodies, times their gap or, if they touch, times half a side.
 _BY_GAP, _BY_SIDE = 25.0, 90.0
 _MAX_STATIC_NODES, _MAX_INDUCTIVE_NODES, _NODES_AT_ONCE = 12_000, 400, 1000
-_LOG_STEP, _STENCIL = 0.2, 8  # of the interpolation in ln λ
+_LOG_STEP, _STENCIL = 0.3, 8  # of the interpolation in ln λ
 _TT, _LL, _LZ, _ZL, _ZZ = range(5)
 _POWERS = (0, 2, 1, 1, 0)  # of λ in each of those, when it is written in terms of charges
 

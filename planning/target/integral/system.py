@@ -1,5 +1,6 @@
 """The Galerkin equations (1/Δσ + Z) J = E₀ of a group of bodies, factorised once for any source."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -11,9 +12,9 @@ from planning.arrays import ComplexArray
 from planning.target.integral.basis import Basis
 from planning.target.integral.impedance import Impedance, MutualImpedance
 from planning.target.integral.symmetric import SymmetricFactors
-from planning.threads import in_threads
+from planning.threads import MAX_THREADS, in_threads
 
-_SAMPLES_AT_ONCE = 6
+_SAMPLES_AT_ONCE = 8
 
 _Factors = list[tuple[SymmetricFactors, SymmetricFactors]]
 """For each symmetry class, the factors of its whole matrix and of that of the lower degrees."""
@@ -32,7 +33,7 @@ class System:
         self._local = 1 / np.concatenate([basis.contrast(s) for basis in bases])
         # A dipping body has so many wavenumbers that nothing is gained by batches of samples.
         is_upright = not any(basis.frame.shear for basis in bases)
-        count = min(_SAMPLES_AT_ONCE, len(s)) if is_upright and len(bases) == 1 else 1
+        count = _batch_size(len(s)) if is_upright and len(bases) == 1 else 1
         self._batches = [np.arange(len(s))[n : n + count] for n in range(0, len(s), count)]
         self._blocks: dict[tuple[int, int], Impedance | MutualImpedance] = {
             (i, i): Impedance(basis, basis, basis.rule, count) for i, basis in enumerate(bases)
@@ -102,6 +103,12 @@ class System:
             lower = SymmetricFactors(matrix[:count, :count].copy())
             factors.append((SymmetricFactors(matrix), lower))
         return factors
+
+
+def _batch_size(samples: int) -> int:
+    """The size that shares the samples evenly among the threads."""
+    batches = MAX_THREADS * math.ceil(samples / (MAX_THREADS * _SAMPLES_AT_ONCE))
+    return math.ceil(samples / batches)
 
 
 @njit(cache=True, nogil=True)

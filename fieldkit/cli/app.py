@@ -129,6 +129,16 @@ def build() -> typer.Typer:
     return app
 
 
+def _run(words: list[str]) -> None:
+    build()(words, prog_name="fieldkit")
+
+
+# CPython keeps its frames in blocks of 16 kB, and maps and unmaps a block at each call that crosses
+# the end of one. That added 0.2 s to the import of numba. A large frame makes it take a block that
+# has room for all the deeper calls.
+_run.__code__ = _run.__code__.replace(co_stacksize=2**15)
+
+
 def _global_options_first(arguments: list[str]) -> list[str]:
     """Move `--lang` and `--plain` to the front, so that they are accepted anywhere."""
     front: list[str] = []
@@ -167,7 +177,7 @@ def main(arguments: list[str] | None = None) -> None:
         if not {"plan", "demo", "acquire"}.isdisjoint(words):
             _speed_up_imports(short_lived="plan" in words)
         with checked_standard_output(), recording_inputs():
-            build()(words, prog_name="fieldkit")
+            _run(words)
     except SystemExit as end:
         if arguments is None and any(thread.daemon for thread in threading.enumerate()):
             _exit_immediately(int(end.code or 0))

@@ -5,19 +5,15 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from planning.arrays import ComplexArray
 from planning.target.integral.basis import Basis
 from planning.target.integral.impedance import Impedance, MutualImpedance
-from planning.target.integral.symmetric import SymmetricFactors
+from planning.target.integral.symmetric import BlockDiagonalFactors
 from planning.threads import MAX_THREADS, in_threads
 
 _SAMPLES_AT_ONCE = 8
-
-_Factors = list[tuple[SymmetricFactors, SymmetricFactors]]
-"""For each symmetry class, the factors of its whole matrix and of that of the lower degrees."""
 
 
 class System:
@@ -35,26 +31,28 @@ class System:
         is_upright = not any(basis.frame.shear for basis in bases)
         count = _batch_size(len(s)) if is_upright and len(bases) == 1 else 1
         self._batches = [np.arange(len(s))[n : n + count] for n in range(0, len(s), count)]
-        self._blocks: dict[tuple[int, int], Impedance | MutualImpedance] = {
+        self._impedances: dict[tuple[int, int], Impedance | MutualImpedance] = {
             (i, i): Impedance(basis, basis, basis.rule, count) for i, basis in enumerate(bases)
         }
         for i, j in combinations(range(len(bases)), 2):
-            self._blocks[i, j] = MutualImpedance(bases[i], bases[j])
+            self._impedances[i, j] = MutualImpedance(bases[i], bases[j])
         lower = np.concatenate([basis.lower() for basis in bases])
         # A single body's mirror symmetries split its equations into independent classes.
         classes = bases[0].symmetry_classes() if len(bases) == 1 else np.zeros(len(lower), int)
-        by_degree, layout = np.argsort(~lower, kind="stable"), self._layout()
-        self._rows = [by_degree[classes[by_degree] == n] for n in range(classes.max() + 1)]
-        self._lower_counts = [int(lower[rows].sum()) for rows in self._rows]
-        self._layouts = [layout.take(rows, 0).take(rows, 1) for rows in self._rows]
-        sizes = [*map(len, self._rows), *self._lower_counts]
-        self.needed_bytes = 16 * len(s) * sum(size**2 for size in sizes)
-        self._kept: list[list[_Factors]] = []
+        # The equations of the lower degrees are further blocks of the same matrix.
+        masks = [(classes == n) & kept for kept in (True, lower) for n in range(classes.max() + 1)]
+        blocks, layout = [np.flatnonzero(mask) for mask in masks if mask.any()], self._layout()
+        self._rows, self._sizes = np.concatenate(blocks), [len(rows) for rows in blocks]
+        self._block_layout = np.concatenate(
+            [layout.take(rows, 0).take(rows, 1).ravel() for rows in blocks]
+        )
+        self.needed_bytes = 16 * len(s) * len(self._block_layout)
+        self._kept: list[list[BlockDiagonalFactors]] = []
 
     def keep_factors(self) -> None:
-        self._kept = in_threads(lambda batch: list(self._factorised(batch)), self._batches)
-        self._blocks.clear()
-        self._layouts.clear()
+        self._kept = in_threads(lambda batch: list(self._factorised(batch, True)), self._batches)
+        self._impedances.clear()
+        self._block_layout = np.empty(0, np.uint32)
 
     def solve(self, fields: Sequence[ComplexArray]) -> list[ComplexArray]:
         """Each body's coefficients of J, for those of E₀ shaped (sources, unknowns, samples).
@@ -63,26 +61,23 @@ class System:
         alone.
         """
         right = np.concatenate(fields, axis=1)
-        solution = np.zeros((len(right), 2, *right.shape[1:]), complex)
+        by_sample = right[:, self._rows].transpose(2, 0, 1)
 
-        def solve_batch(number: int) -> None:
+        def solve_batch(number: int) -> list[ComplexArray]:
             batch = self._batches[number]
-            factors = self._kept[number] if self._kept else self._factorised(batch)
-            for sample, classes in zip(batch, factors, strict=True):
-                for rows, count, (whole, lower) in zip(
-                    self._rows, self._lower_counts, classes, strict=True
-                ):
-                    given = right[:, rows, sample]
-                    solution[:, 0, rows, sample] = whole.solve(given)
-                    solution[:, 1, rows[:count], sample] = lower.solve(given[:, :count])
+            factors = self._kept[number] if self._kept else self._factorised(batch, False)
+            return [each.solve(by_sample[n]) for n, each in zip(batch, factors, strict=True)]
 
-        in_threads(solve_batch, range(len(self._batches)))
+        solved = np.concatenate(in_threads(solve_batch, range(len(self._batches))))
+        versions = (np.arange(len(self._rows)) >= right.shape[1]).astype(int)
+        solution = np.zeros((len(right), 2, *right.shape[1:]), complex)
+        solution[:, versions, self._rows] = solved.transpose(1, 2, 0)
         return [solution[:, :, span] for span in self._spans]
 
     def _layout(self) -> NDArray[np.uint32]:
-        """The matrix, as indices into the blocks' `Impedance.entries` placed end to end."""
+        """The matrix, as indices into all `Impedance.entries` placed end to end."""
         layout, first = np.empty((len(self._local),) * 2, np.uint32), 0
-        for (i, j), impedance in self._blocks.items():
+        for (i, j), impedance in self._impedances.items():
             block = layout[self._spans[i], self._spans[j]]
             np.add(impedance.layout, first, out=block)
             if i != j:
@@ -90,32 +85,19 @@ class System:
             first += impedance.entry_count
         return layout
 
-    def _factorised(self, batch: NDArray[np.intp]) -> Iterator[_Factors]:
-        blocks = [impedance.entries(self._s[batch]) for impedance in self._blocks.values()]
-        for local, *parts in zip(self._local.T[batch], *blocks, strict=True):
-            yield self._factors_of(np.concatenate(parts) if len(parts) > 1 else parts[0], local)
-
-    def _factors_of(self, entries: ComplexArray, local: ComplexArray) -> _Factors:
-        factors = []
-        for rows, count, layout in zip(self._rows, self._lower_counts, self._layouts, strict=True):
-            matrix = np.empty(layout.shape, complex)
-            _fill_lower_triangle(entries, layout, local[rows], matrix)
-            lower = SymmetricFactors(matrix[:count, :count].copy())
-            factors.append((SymmetricFactors(matrix), lower))
-        return factors
+    def _factorised(self, batch: NDArray[np.intp], keep: bool) -> Iterator[BlockDiagonalFactors]:
+        """The factors for each sample. Unless they are to be kept, each overwrites the last."""
+        values = [impedance.entries(self._s[batch]) for impedance in self._impedances.values()]
+        factors = None
+        for local, *parts in zip(self._local.T[batch], *values, strict=True):
+            if keep or factors is None:
+                factors = BlockDiagonalFactors(self._sizes)
+            entries = np.concatenate(parts) if len(parts) > 1 else parts[0]
+            factors.factorise(entries, self._block_layout, local[self._rows])
+            yield factors
 
 
 def _batch_size(samples: int) -> int:
     """The size that shares the samples evenly among the threads."""
     batches = MAX_THREADS * math.ceil(samples / (MAX_THREADS * _SAMPLES_AT_ONCE))
     return math.ceil(samples / batches)
-
-
-@njit(cache=True, nogil=True)
-def _fill_lower_triangle(
-    entries: ComplexArray, layout: NDArray[np.uint32], diagonal: ComplexArray, out: ComplexArray
-) -> None:
-    for i in range(len(out)):
-        for j in range(i + 1):
-            out[i, j] = entries[layout[i, j]]
-        out[i, i] += diagonal[i]

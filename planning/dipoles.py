@@ -75,11 +75,21 @@ class DipoleField:
 
     @cached_property
     def _vertical_table(self) -> FloatArray:
-        return _split(dipole_tables(self._grid, self._kernel, horizontal=False))
+        return _spline(dipole_tables(self._grid, self._kernel, horizontal=False))
 
     @cached_property
     def _all_tables(self) -> FloatArray:
-        return _split(dipole_tables(self._grid, self._kernel))
+        return _spline(dipole_tables(self._grid, self._kernel))
+
+
+def _spline(tables: NDArray) -> FloatArray:
+    """The coefficients of quadratic B-splines through the rows, to third order; see `_split`.
+
+    Their error is an eighth of that of a parabola through three rows, at the same cost.
+    """
+    coefficients = _split(tables)
+    coefficients[1:-1] -= np.diff(coefficients, 2, axis=0) / 8
+    return coefficients
 
 
 def _split(values: NDArray) -> FloatArray:
@@ -120,7 +130,7 @@ def _add_cells(
                 position = (0.5 * math.log(square) - origin) / spacing
                 row = min(int(position + 0.5), len(tables) - 2)
                 f = position - row
-                w = share * f * (f - 1) / 2, share * (1 - f * f), share * f * (f + 1) / 2
+                w = share * (0.5 - f) ** 2 / 2, share * (0.75 - f * f), share * (0.5 + f) ** 2 / 2
                 cos, sin = x / math.sqrt(square), y / math.sqrt(square)
                 for k in range(columns):
                     px, py = _moment(moments, c, 0, k), _moment(moments, c, 1, k)

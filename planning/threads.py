@@ -19,5 +19,8 @@ def usable_cores() -> int:
 
 def in_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     """The function's results in order. It should spend its time in NumPy, LAPACK or Numba."""
-    with ThreadPoolExecutor(min(usable_cores(), MAX_THREADS)) as pool:
+    threads = min(usable_cores(), MAX_THREADS, len(tasks))
+    if threads < 2:
+        return list(map(function, tasks))
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, tasks))

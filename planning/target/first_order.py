@@ -32,7 +32,7 @@ class FirstOrderModel:
     def __init__(
         self, earth: Earth, blocks: Sequence[Block], gates: Gates, pulse: Pulse = STEP
     ) -> None:
-        self._earth, self._transform = earth, fitted_transform(gates, pulse, earth, 4)
+        self._earth, self._transform = earth, fitted_transform(gates, pulse, earth, 3.5)
         self.caveats = tuple(first_order_caveats(earth, blocks))
         self._blocks: list[tuple[CellStack, ElectricTables, Conduction]] = []
         for block in blocks:

@@ -32,7 +32,7 @@ UNKNOWNS = 1200
 _SHARE_IF_DIPPING = 0.65  # its matrix takes longer to assemble
 MAX_KEPT_BYTES = 600e6
 DIGITS = 6
-DIGITS_FOR_DETECTION = 4
+DIGITS_FOR_DETECTION = 3.5
 """With these, the inverse Laplace transform's error is about 1 % in gates far below the peak."""
 _CHECKED_PICKETS, _CHECKED_LINES = 32, 8
 

@@ -29,10 +29,11 @@ class System:
         self._local = 1 / np.concatenate([basis.contrast(s) for basis in bases])
         # A dipping body has so many wavenumbers that nothing is gained by batches of samples.
         is_upright = not any(basis.frame.shear for basis in bases)
-        count = _batch_size(len(s)) if is_upright and len(bases) == 1 else 1
-        self._batches = [np.arange(len(s))[n : n + count] for n in range(0, len(s), count)]
+        count = _batch_count(len(s)) if is_upright and len(bases) == 1 else len(s)
+        self._batches = np.array_split(np.arange(len(s)), count)
         self._impedances: dict[tuple[int, int], Impedance | MutualImpedance] = {
-            (i, i): Impedance(basis, basis, basis.rule, count) for i, basis in enumerate(bases)
+            (i, i): Impedance(basis, basis, basis.rule, len(self._batches[0]))
+            for i, basis in enumerate(bases)
         }
         for i, j in combinations(range(len(bases)), 2):
             self._impedances[i, j] = MutualImpedance(bases[i], bases[j])
@@ -97,7 +98,6 @@ class System:
             yield factors
 
 
-def _batch_size(samples: int) -> int:
-    """The size that shares the samples evenly among the threads."""
-    batches = MAX_THREADS * math.ceil(samples / (MAX_THREADS * _SAMPLES_AT_ONCE))
-    return math.ceil(samples / batches)
+def _batch_count(samples: int) -> int:
+    """A number of batches that the threads can share evenly."""
+    return min(samples, MAX_THREADS * math.ceil(samples / (MAX_THREADS * _SAMPLES_AT_ONCE)))

@@ -14,7 +14,7 @@ from planning.messages import OutOfRange
 from planning.sources import Source
 from planning.target.block import Block
 from planning.target.first_order import FirstOrderModel
-from planning.target.model import DIGITS, DIGITS_FOR_DETECTION, TargetCurrents, TargetModel
+from planning.target.model import TargetCurrents, TargetModel
 from planning.target.validity import MAX_ERROR, under_relief
 
 # Keeping the factors takes hundreds of megabytes, which is worth while only for more CEDs.
@@ -27,14 +27,15 @@ class TargetCause:
     def __init__(self, setup: ModelSetup) -> None:
         survey, receivers = setup.survey, setup.receivers
         given = earth_of(survey), blocks_of(survey), receivers.gates, receivers.pulse
-        digits = DIGITS_FOR_DETECTION if setup.for_detection else DIGITS
         is_few = len(setup.ceds) <= _MOST_SOLVED_TOGETHER
         self._model: FirstOrderModel | TargetModel
         self._solved: dict[Source, TargetCurrents] = {}
         if setup.coarse:
             self._model = FirstOrderModel(*given)
         else:
-            self._model = TargetModel(*given, keep_factors=not is_few, digits=digits)
+            self._model = TargetModel(
+                *given, keep_factors=not is_few, for_detection=setup.for_detection
+            )
             if setup.ceds and is_few:
                 currents = self._model.excite_each(setup.ceds)
                 self._solved = dict(zip(setup.ceds, currents, strict=True))

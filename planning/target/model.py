@@ -7,7 +7,7 @@ Green's operator and E₀ the source's field. It is solved by Galerkin's method 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,9 +31,7 @@ UNKNOWNS = 1200
 """The most unknowns for one body in one or two layers. More layers and bodies get somewhat more."""
 _SHARE_IF_DIPPING = 0.65  # its matrix takes longer to assemble
 MAX_KEPT_BYTES = 600e6
-DIGITS = 6
-DIGITS_FOR_DETECTION = 3.5
-"""With these, the inverse Laplace transform's error is about 1 % in gates far below the peak."""
+_DIGITS, _DIGITS_FOR_DETECTION = 6, 3.5
 _CHECKED_PICKETS, _CHECKED_LINES = 32, 8
 
 
@@ -42,7 +40,8 @@ class TargetModel:
 
     With ``keep_factors`` the equations are factorised once, as far as `MAX_KEPT_BYTES` allows,
     and each further source takes a fraction of the time. ``refinement`` multiplies the
-    polynomials' degrees, for a test of convergence. ``digits`` is as in `fitted_transform`.
+    polynomials' degrees, for a test of convergence. ``for_detection`` takes fewer samples of s and
+    a trimmed basis, which changes the signal by about 1 % of its peak.
     """
 
     def __init__(
@@ -53,8 +52,9 @@ class TargetModel:
         pulse: Pulse = STEP,
         keep_factors: bool = False,
         refinement: float = 1.0,
-        digits: float = DIGITS,
+        for_detection: bool = False,
     ) -> None:
+        digits = _DIGITS_FOR_DETECTION if for_detection else _DIGITS
         self._earth, self._transform = earth, fitted_transform(gates, pulse, earth, digits)
         groups, caveats = groups_of(earth, blocks)
         self.caveats, s = tuple(caveats), with_dc(self._transform)
@@ -67,7 +67,8 @@ class TargetModel:
                 layers = max(2, len(block.levels(earth)) - 1)
                 most = UNKNOWNS * refinement**3 * math.sqrt(layers / 2) / len(group) ** 0.85
                 most *= 1 if block.dip_deg == 90 else _SHARE_IF_DIPPING
-                bases.append(Basis.of(block, earth, int(most), refinement, diffusion_m))
+                basis = Basis.of(block, earth, int(most), refinement, diffusion_m)
+                bases.append(replace(basis, trimmed=for_detection))
             system = System(bases, s)
             if system.needed_bytes <= free_bytes:
                 system.keep_factors()

@@ -25,6 +25,7 @@ from planning.target.integral.wavenumbers import Rule, own_rule
 _MAX_ACROSS = 18
 _STRONG = math.log(100)  # the contrast from which a body gets the highest degrees
 _FEWEST = 3  # a current that circles inside the body needs quadratic polynomials
+_MAX_DEGREE_SUM = 1.5  # of the three degrees, each as a fraction of its highest
 _LEAST_CONDUCTIVITY = 1e-5  # of the host's; the field inside a perfect insulator is not unique
 _LEAST_CONTRAST = 1e-7  # replaces a contrast of exactly zero, whose reciprocal is needed
 
@@ -33,13 +34,14 @@ _LEAST_CONTRAST = 1e-7  # replaces a contrast of exactly zero, whose reciprocal 
 class Basis:
     """``counts`` are the numbers of degrees along x and y, and then in depth for each layer.
 
-    ``diffusion_m`` is the host's diffusion length at the last gate.
+    ``diffusion_m`` is the host's diffusion length at the last gate. See `used` for ``trimmed``.
     """
 
     block: Block
     earth: Earth
     counts: tuple[int, ...]
     diffusion_m: float = 0.0
+    trimmed: bool = False
 
     @classmethod
     def of(
@@ -154,6 +156,20 @@ class Basis:
         odd = (np.eye(3, 2, dtype=int)[:, None] + self.polynomials.degrees) % 2
         classes = odd[..., 1] if self.frame.shear else odd @ [2, 1]
         return np.repeat(classes.ravel(), self.shape[2])
+
+    def used(self) -> NDArray[np.bool_]:
+        """Which basis functions the solution uses.
+
+        A trimmed basis leaves out those of high degree along several axes at once, which carry
+        little current. That makes the factorisation about five times quicker.
+        """
+        if not self.trimmed:
+            return np.ones(self.size, bool)
+        highest = np.maximum(self.counts, _FEWEST + 1) - 1
+        across = self.polynomials.degrees @ (1 / highest[:2])
+        down = np.concatenate([np.arange(count) for count in self.counts[2:]])
+        total = across[:, None] + down / np.repeat(highest[2:], self.counts[2:])
+        return np.broadcast_to(total < _MAX_DEGREE_SUM + 1e-9, self.shape).ravel()
 
     def lower(self) -> NDArray[np.bool_]:
         """Which basis functions remain when the degrees are lowered, to estimate the error."""

@@ -103,7 +103,8 @@ class SurfaceCoupling:
             return values - fitted.view(complex).reshape(values.shape)
 
         static = field.values[..., -1:]
-        error = missed(field.coefficients[:, -1:], static)
+        used = basis.used()[:, None]
+        error = missed(field.coefficients[:, -1:] * used, static)
         if (abs(error) ** 2 * volumes).sum() <= _NEGLIGIBLE**2 * (abs(static) ** 2 * volumes).sum():
             return [], []
         response = self._local_response()[:, None] * volumes
@@ -112,7 +113,7 @@ class SurfaceCoupling:
         stack = replace(self._stack, cells=field.cells if near else _as_points(field.cells))
         first, second = (
             [(stack, share * response * missed(field.coefficients * kept, field.values))]
-            for kept, share in ((True, 1.0), (basis.lower()[:, None], reliable))
+            for kept, share in ((used, 1.0), (basis.lower()[:, None], reliable))
         )
         return first, second
 

@@ -37,13 +37,15 @@ class System:
         }
         for i, j in combinations(range(len(bases)), 2):
             self._impedances[i, j] = MutualImpedance(bases[i], bases[j])
+        used = np.concatenate([basis.used() for basis in bases])
         lower = np.concatenate([basis.lower() for basis in bases])
         # A single body's mirror symmetries split its equations into independent classes.
         classes = bases[0].symmetry_classes() if len(bases) == 1 else np.zeros(len(lower), int)
         # The equations of the lower degrees are further blocks of the same matrix.
-        masks = [(classes == n) & kept for kept in (True, lower) for n in range(classes.max() + 1)]
+        masks = [(classes == n) & kept for kept in (used, lower) for n in range(classes.max() + 1)]
         blocks, layout = [np.flatnonzero(mask) for mask in masks if mask.any()], self._layout()
         self._rows, self._sizes = np.concatenate(blocks), [len(rows) for rows in blocks]
+        self._versions = np.repeat([0, 1], [used.sum(), lower.sum()])
         self._block_layout = np.concatenate(
             [layout.take(rows, 0).take(rows, 1).ravel() for rows in blocks]
         )
@@ -70,9 +72,8 @@ class System:
             return [each.solve(by_sample[n]) for n, each in zip(batch, factors, strict=True)]
 
         solved = np.concatenate(in_threads(solve_batch, range(len(self._batches))))
-        versions = (np.arange(len(self._rows)) >= right.shape[1]).astype(int)
         solution = np.zeros((len(right), 2, *right.shape[1:]), complex)
-        solution[:, versions, self._rows] = solved.transpose(1, 2, 0)
+        solution[:, self._versions, self._rows] = solved.transpose(1, 2, 0)
         return [solution[:, :, span] for span in self._spans]
 
     def _layout(self) -> NDArray[np.uint32]:

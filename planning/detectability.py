@@ -1,7 +1,7 @@
 """The usable time window of a signal, and the depth of investigation."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -104,7 +104,7 @@ def margin_of(
     margins = _margins(signal, floor, ratio)
     steps = range(min(run, margins.shape[-1]))
     starts = margins.shape[-1] - steps[-1]
-    return np.minimum.reduce([margins[..., k : k + starts] for k in steps]).max(axis=-1)
+    return reduce(np.minimum, [margins[..., k : k + starts] for k in steps]).max(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,8 +211,7 @@ def first_detection_limit(depths_m: FloatArray, margins: FloatArray) -> FloatArr
 
 
 def _margins(signal: ArrayLike, floor: DetectionFloor, ratio: float) -> FloatArray:
-    margins = np.abs(signal) / np.maximum(ratio * floor.total, 1e-100)
-    return np.where(np.isnan(margins), 0.0, margins)
+    return np.fmax(np.abs(signal) / np.maximum(ratio * floor.total, 1e-100), 0.0)  # NaN gives 0
 
 
 def first_lasting(good: BoolArray) -> NDArray[np.intp]:

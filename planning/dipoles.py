@@ -118,14 +118,18 @@ def _add_cells(
         for c in range(len(cells)):
             east, north = points[p, 0] - cells[c, 0], points[p, 1] - cells[c, 1]
             size_x, size_y = cells[c, 2], cells[c, 3]
-            gap_x, gap_y = max(abs(east) - size_x / 2, 0.0), max(abs(north) - size_y / 2, 0.0)
-            gap = math.sqrt(gap_x * gap_x + gap_y * gap_y + depth * depth)
-            nx = int(min(_MAX_SPLITS, 1 + 2.5 * size_x / gap))
-            ny = int(min(_MAX_SPLITS, 1 + 2.5 * size_y / gap))
+            nx = ny = 1
+            if size_x or size_y:
+                gap_x, gap_y = max(abs(east) - size_x / 2, 0.0), max(abs(north) - size_y / 2, 0.0)
+                per_m = 2.5 / math.sqrt(gap_x * gap_x + gap_y * gap_y + depth * depth)
+                nx = int(min(_MAX_SPLITS, 1 + size_x * per_m))
+                ny = int(min(_MAX_SPLITS, 1 + size_y * per_m))
             share = 1 / (nx * ny)
             for part in range(nx * ny):
-                x = east + size_x * ((part % nx + 0.5) / nx - 0.5)
-                y = north + size_y * ((part // nx + 0.5) / ny - 0.5)
+                x, y = east, north
+                if share < 1:
+                    x += size_x * ((part % nx + 0.5) / nx - 0.5)
+                    y += size_y * ((part // nx + 0.5) / ny - 0.5)
                 square = max(x * x + y * y, min_square)
                 position = (0.5 * math.log(square) - origin) / spacing
                 row = min(int(position + 0.5), len(tables) - 2)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -147,11 +147,7 @@ class Ced:
     @cached_property
     def wires(self) -> tuple[Wire, ...]:
         """One `Wire` for each ray as built, running from the centre outward."""
-        ends, currents = self.ends.tolist(), self.currents_a.tolist()
-        return tuple(
-            Wire([self.centre, *self.ray(i + 1).via, ends[i]], currents[i])
-            for i in range(self.rays)
-        )
+        return _wires_of_rays(self)
 
     def ray(self, number: int) -> Ray:
         """Look up how one ray was built.
@@ -234,6 +230,14 @@ class IdealCed:
 
 
 Source = Ced | IdealCed | Wire | Sequence[Wire]
+
+
+@lru_cache(maxsize=32)  # a scan over depths makes the same few CEDs again for each depth
+def _wires_of_rays(ced: Ced) -> tuple[Wire, ...]:
+    ends, currents = ced.ends.tolist(), ced.currents_a.tolist()
+    return tuple(
+        Wire([ced.centre, *ced.ray(i + 1).via, ends[i]], currents[i]) for i in range(ced.rays)
+    )
 
 
 def wires_of(source: Source) -> tuple[Wire, ...]:

@@ -31,7 +31,7 @@ UNKNOWNS = 1200
 """The most unknowns for one body in one or two layers. More layers and bodies get somewhat more."""
 _SHARE_IF_DIPPING = 0.65  # its matrix takes longer to assemble
 MAX_KEPT_BYTES = 600e6
-_DIGITS, _DIGITS_FOR_DETECTION = 6, 3.5
+_DIGITS, _DIGITS_FOR_DETECTION = 5, 3.5
 _CHECKED_PICKETS, _CHECKED_LINES = 32, 8
 
 

@@ -175,11 +175,14 @@ class DepthStudy:
 
         The boundaries come first, because their solutions move the answer the most.
         """
-        coil_v = self.exact.signals_v(self.tops_m, self.component)
-        by_picket = depth_of_investigation(
-            self.survey, self.tops_m, coil_v, self.signals.coil_floor
-        )
-        upgraded = [self._magnetic(*choice).deepest_m for choice in self._choices]
+        own = self._corrected(self.exact, self.signals)
+        by_picket = depth_of_investigation(self.survey, self.tops_m, own.coil_v, own.coil_floor)
+        upgraded = [
+            self._magnetic(
+                upgrade, self._corrected(scan, signals) if upgrade.ced else own
+            ).deepest_m
+            for upgrade, scan, signals in self._choices
+        ]
         deepest_m = np.nan_to_num(np.concatenate([by_picket.deepest_m, *upgraded])).max()
         nearest = self.tops_m[np.abs(self.tops_m - deepest_m).argmin()]
         return [
@@ -192,15 +195,12 @@ class DepthStudy:
         """The signals, with the depths that the scan has solved so far."""
         return replace(signals, coil_v=scan.signals_v(self.tops_m, self.component))
 
-    def _magnetic(
-        self, upgrade: Upgrade, scan: ExactDepthScan, signals: DepthSignals
-    ) -> DepthOfInvestigation:
-        coil_only = replace(self._corrected(scan, signals), lines=None)
-        return self._depths(coil_only, upgrade)["magnetic"]
+    def _magnetic(self, upgrade: Upgrade, signals: DepthSignals) -> DepthOfInvestigation:
+        return self._depths(replace(signals, lines=None), upgrade)["magnetic"]
 
     def _add_own_depth_if_blind(self) -> None:
         """Add the target's own depth if it is missed there but the trial depths do not show it."""
-        depth_m = self._magnetic(_NO_CHANGE, self.exact, self.signals).depth_m[0]
+        depth_m = self._magnetic(_NO_CHANGE, self._corrected(self.exact, self.signals)).depth_m[0]
         detected = window_of(self.survey, self.expected_v, self.signals.coil_floor).detectable
         missed = detected.sum() < min(self.survey.depth.pickets, len(detected))
         if missed and self.tops_m[0] < self.coil_scan.top_m < depth_m:

@@ -100,10 +100,11 @@ class SurfaceCoupling:
         def missed(coefficients: ComplexArray, values: ComplexArray) -> ComplexArray:
             by_depth = self._down @ coefficients.reshape(*basis.shape, -1)
             fitted = across @ by_depth.reshape(3, basis.shape[1], -1).view(float)
-            return values - fitted.view(complex).reshape(values.shape)
+            rest = fitted.view(complex).reshape(values.shape)
+            return np.subtract(values, rest, out=rest)
 
         static = field.values[..., -1:]
-        used = basis.used()[:, None]
+        used, lower = basis.used()[:, None], basis.lower()[:, None]
         error = missed(field.coefficients[:, -1:] * used, static)
         if (abs(error) ** 2 * volumes).sum() <= _NEGLIGIBLE**2 * (abs(static) ** 2 * volumes).sum():
             return [], []
@@ -111,11 +112,10 @@ class SurfaceCoupling:
         reliable = math.exp(-strength(basis.earth, basis.block) / 2)
         near = self._depths_m[0] < _CLEARANCE * field.cells[:, 2:].max()
         stack = replace(self._stack, cells=field.cells if near else _as_points(field.cells))
-        first, second = (
-            [(stack, share * response * missed(field.coefficients * kept, field.values))]
-            for kept, share in ((used, 1.0), (basis.lower()[:, None], reliable))
-        )
-        return first, second
+        first, second = (missed(field.coefficients * kept, field.values) for kept in (used, lower))
+        first *= response
+        second *= reliable * response
+        return [(stack, first)], [(stack, second)]
 
     def _local_response(self) -> ComplexArray:
         """J along (x, y, up) over E along (x, y, depth), shaped (3, depths, samples).

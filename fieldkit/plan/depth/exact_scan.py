@@ -1,7 +1,10 @@
 """Solves the targets exactly at the depths that decide the answer, and corrects the scan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -43,23 +46,13 @@ class ExactDepthScan:
         self.others: list[ExactDepthScan] = []
         """Scans of the same targets under other CEDs. They are solved with the same matrices."""
 
-    def solve(self, top_m: float) -> None:
-        """Solve with the top at this depth, which is a trial depth or the targets' own."""
-        task = _("Solving the target with its top at {top}", top=metres(top_m))
-        self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
-        ceds = [scan._scan.ced for scan in (self, *self.others)]
-        setup = ModelSetup(
-            self._scan.survey_at(top_m),
-            self._receivers,
-            ceds=ceds,
-            for_detection=top_m != self._scan.top_m,
-        )
-        model = ForwardModel(setup, only=TARGETS)
-        self.solved[top_m] = model.with_ced(ceds[0]).predict()
-        for other, ced in zip(self.others, ceds[1:], strict=True):
-            other.solved[top_m] = model.with_ced(ced).predict(
-                replace(self._receivers, checked=False)
-            )
+    @contextmanager
+    def solving_own_depth(self) -> Iterator[None]:
+        """Solve at the targets' own depth on another core while the context's body runs."""
+        with ThreadPoolExecutor(1) as background:
+            future = background.submit(self._predictions, self._scan.top_m)
+            yield
+            self._add_solution(self._scan.top_m, future.result)
 
     def refine(self, needed_tops: Callable[[], Sequence[float]]) -> None:
         """Solve the first unsolved depth of `needed_tops` until there is none, up to a limit.
@@ -69,7 +62,8 @@ class ExactDepthScan:
         while len(self.solved) < MAX_SOLVED:
             if not (unsolved := [top for top in needed_tops() if top not in self.solved]):
                 return
-            self.solve(float(unsolved[0]))
+            top_m = float(unsolved[0])
+            self._add_solution(top_m, partial(self._predictions, top_m))
 
     def boundary_tops(self, deepest_m: float) -> list[float]:
         """The trial depths on both sides of each layer boundary, for a body of high contrast.
@@ -111,6 +105,27 @@ class ExactDepthScan:
                 )
             )
         return found
+
+    def _add_solution(self, top_m: float, predictions: Callable[[], list[Prediction]]) -> None:
+        task = _("Solving the target with its top at {top}", top=metres(top_m))
+        self._progress(task, min(1.0, len(self.solved) / MAX_SOLVED))
+        for scan, prediction in zip((self, *self.others), predictions(), strict=True):
+            scan.solved[top_m] = prediction
+
+    def _predictions(self, top_m: float) -> list[Prediction]:
+        """The exact signal under this scan's CED, and then without caveats under the `others`."""
+        ceds = [scan._scan.ced for scan in (self, *self.others)]
+        setup = ModelSetup(
+            self._scan.survey_at(top_m),
+            self._receivers,
+            ceds=ceds,
+            for_detection=top_m != self._scan.top_m,
+        )
+        model = ForwardModel(setup, only=TARGETS)
+        return [
+            model.with_ced(ced).predict(replace(self._receivers, checked=number == 0))
+            for number, ced in enumerate(ceds)
+        ]
 
     def _approximate_v(self, component: str) -> dict[float, FloatArray]:
         if component not in self._approximate:

@@ -1,7 +1,7 @@
 """Computes a survey's depth of investigation, and how changes to the survey would increase it."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -58,6 +58,8 @@ class Upgrade:
 _NO_CHANGE = Upgrade("", 0.0)
 
 
+_OtherCeds = dict[Ced, tuple[ExactDepthScan, Prediction]]
+
 Depths = dict[str, DepthOfInvestigation]
 """Depths of the whole survey: "magnetic", and each thin sheet if the model has room for it."""
 
@@ -105,9 +107,16 @@ class DepthStudy:
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
         self.exact = ExactDepthScan(self.coil_scan, self.receivers, progress)
-        self.signals = self._signals_of(self.ced, self.exact, self.interference)
-        self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
-        self._choices = self._scanned_upgrades()
+        upgrades = _upgrades(survey, self.ced)
+        others = self._other_ceds(upgrades)
+        self.exact.others = [scan for scan, _interference in others.values()]
+        is_exact = not (self.coil_scan.standard or (solver and survey.targets))
+        with self.exact.solving_own_depth() if is_exact else nullcontext():
+            self.signals = self._signals_of(self.ced, self.exact, self.interference)
+            self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
+            self._choices = self._scanned_upgrades(upgrades, others)
+            self.by_offset = self.coil_scan.against_offset(self.component)
+            self.radial = self._radial_signals(self.ced) if survey.lines else self.signals.lines
         if solver and survey.targets:
             self._solve_in_3d(solver, progress, notify)
         else:
@@ -116,8 +125,6 @@ class DepthStudy:
             survey, self.tops_m, self.signals.coil_v, self.signals.coil_floor
         )
         self.window = window_of(survey, self.expected_v, self.signals.coil_floor)
-        self.by_offset = self.coil_scan.against_offset(self.component)
-        self.radial = self._radial_signals(self.ced) if survey.lines else self.signals.lines
 
         self.depths = self._depths(self.signals, _NO_CHANGE)
         self.upgrades: list[tuple[Upgrade, Depths]] = []
@@ -155,15 +162,13 @@ class DepthStudy:
         return found
 
     def _solve_exactly(self) -> None:
-        """Solve at the targets' own depth and at the depths that decide the answer.
+        """Solve at the depths that decide the answer. The targets' own is already solved.
 
         The standard block has no position of its own, and keeps the first-order model.
         """
         if self.coil_scan.standard:
             self._add_own_depth_if_blind()
         else:
-            self.exact.others = [scan for upgrade, scan, _signals in self._choices if upgrade.ced]
-            self.exact.solve(self.coil_scan.top_m)
             self.expected_v = self.exact.solved[self.coil_scan.top_m].volts(TARGETS)
             self.exact.refine(self._needed_tops)
             self._add_own_depth_if_blind()
@@ -234,20 +239,32 @@ class DepthStudy:
             coil_v, floor_of(interference, self.component), lines, interference.caveats
         )
 
-    def _scanned_upgrades(self) -> list[tuple[Upgrade, ExactDepthScan, DepthSignals]]:
-        """Each upgrade with its scan and that scan's signals.
+    def _other_ceds(self, upgrades: list[Upgrade]) -> _OtherCeds:
+        """The scan and the interference for each upgrade to another CED.
 
-        Another CED is left out if it cannot be modelled, for example outside the elevation grid,
-        and with the 3-D solver, whose results are not comparable with the default model's.
+        A CED is left out if it cannot be modelled, for example outside the elevation grid, and
+        with the 3-D solver, whose results are not comparable with the default model's.
         """
-        found = []
-        for upgrade in _upgrades(self.survey, self.ced):
-            if (ced := upgrade.ced) is None:
-                found.append((upgrade, self.exact, self.signals))
-            elif not self.uses_solver:
+        found = {}
+        for upgrade in upgrades:
+            if (ced := upgrade.ced) and not self.uses_solver:
                 with suppress(InputError, ModelError):
                     interference = predict_interference(with_ced(self.survey, ced), self.receivers)
                     scan = ExactDepthScan(self.coil_scan.with_ced(ced), self.receivers)
+                    found[ced] = scan, interference
+        return found
+
+    def _scanned_upgrades(
+        self, upgrades: list[Upgrade], others: _OtherCeds
+    ) -> list[tuple[Upgrade, ExactDepthScan, DepthSignals]]:
+        """Each upgrade that can be modelled, with its scan and that scan's signals."""
+        found = []
+        for upgrade in upgrades:
+            if (ced := upgrade.ced) is None:
+                found.append((upgrade, self.exact, self.signals))
+            elif ced in others:
+                scan, interference = others[ced]
+                with suppress(InputError, ModelError):
                     found.append((upgrade, scan, self._signals_of(ced, scan, interference)))
         return found
 

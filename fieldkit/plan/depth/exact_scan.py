@@ -21,6 +21,7 @@ from fieldkit.units import metres
 from planning.arrays import FloatArray
 from planning.detectability import DepthOfInvestigation
 from planning.messages import OutOfRange
+from planning.threads import reserving_a_core
 
 MAX_SOLVED = 12
 _NEGLIGIBLE = 0.01  # of the noise; the ratio of two weaker signals is taken as one
@@ -50,8 +51,9 @@ class ExactDepthScan:
     def solving_own_depth(self) -> Iterator[None]:
         """Solve at the targets' own depth on another core while the context's body runs."""
         with ThreadPoolExecutor(1) as background:
-            future = background.submit(self._predictions, self._scan.top_m)
-            yield
+            with reserving_a_core():
+                future = background.submit(self._predictions, self._scan.top_m)
+                yield
             self._add_solution(self._scan.top_m, future.result)
 
     def refine(self, needed_tops: Callable[[], Sequence[float]]) -> None:

@@ -79,5 +79,5 @@ def _real_solutions(matrix: ComplexArray, right: ComplexArray) -> FloatArray:
     """The real least-squares solutions of complex equations, for right-hand sides in columns."""
     both, size = np.hstack([matrix, right]), matrix.shape[1]
     parts = np.stack([both.real, both.imag], axis=1).reshape(2 * len(both), -1)
-    triangle = np.linalg.qr(parts[parts.any(axis=1)], "r")[:size]
+    triangle = np.asarray(np.linalg.qr(parts[parts.any(axis=1)], mode="r"))[:size]
     return np.linalg.solve(triangle[:, :size], triangle[:, size:])

@@ -1,5 +1,7 @@
 """The answers of `plan depth` come from the exact models, also where the scan's model is poor."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,19 @@ def test_a_strong_vein_is_lost_where_the_exact_model_loses_it():
     assert study.expected_v == pytest.approx(predict(survey).volts(TARGETS))
     first_order = scan.reach(scan.signals_v(study.receivers.points, "z"), study.signals.coil_floor)
     assert first_order.from_several(3).depth_m[0] != pytest.approx(found, rel=0.05)
+
+
+def test_progress_comes_from_the_callers_thread_and_a_cancelled_study_leaves_none_running():
+    before, reporting = set(threading.enumerate()), set()
+
+    def cancel(task, share):
+        reporting.add(threading.current_thread())
+        if share > 0.5:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        DepthStudy(parse_survey(GROUND + VEIN, "s.toml"), cancel)
+    assert reporting == {threading.current_thread()} and set(threading.enumerate()) <= before
 
 
 @pytest.mark.parametrize(

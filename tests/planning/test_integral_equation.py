@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import planning
 from planning import Earth, Gates, Layer, Wire
@@ -12,6 +13,7 @@ from planning.target.block import Block
 from planning.target.integral import legendre
 from planning.target.integral.basis import Basis
 from planning.target.integral.groups import MAX_TOGETHER, groups_of
+from planning.target.integral.symmetric import BlockDiagonalFactors
 from planning.target.integral.system import System
 from planning.target.model import TargetModel
 from planning.target.validity import MAX_ERROR
@@ -75,6 +77,31 @@ def test_a_turned_cylinder_with_its_sides_exchanged_is_the_same_body():
     one = Block((1050, 0), (120, 300, 100), 100, 1, shape="cylinder", azimuth_deg=20)
     other = replace(one, size_m=(300, 120, 100), azimuth_deg=110)
     assert miss(signals([one])[0], signals([other], keep_factors=True)[0]) < 1e-3
+
+
+@pytest.mark.parametrize("ohm_m", [0.5, 2000])
+def test_the_solution_for_detection_is_within_a_percent_of_the_full_one(ohm_m):
+    earth, vein = (
+        Earth.of([20, 100], [120]),
+        Block((1050, 0), (40, 400, 200), 30, ohm_m, azimuth_deg=60),
+    )
+    full, quick = (signals([vein], earth, for_detection=choice) for choice in (False, True))
+    assert 0 < miss(quick[0], full[0]) < 0.01 and 0 < miss(quick[1], full[1]) < 0.01
+
+
+def test_block_diagonal_factors_solve_each_block_and_refuse_a_singular_one():
+    random, sizes = np.random.default_rng(1), [3, 70, 1]
+    blocks = [random.normal(size=(n, n, 2)) @ [1, 1j] for n in sizes]
+    blocks = [block + block.T for block in blocks]
+    entries = np.concatenate([block.ravel() for block in blocks])
+    layout = np.arange(len(entries), dtype=np.uint32)
+    diagonal, *right = random.normal(size=(3, sum(sizes), 2)) @ [1, 1j]
+    factors = BlockDiagonalFactors(sizes)
+    factors.factorise(entries, layout, diagonal)
+    matrix = block_diag(*blocks) + np.diag(diagonal)
+    assert factors.solve(right) @ matrix == pytest.approx(np.array(right))
+    with pytest.raises(np.linalg.LinAlgError):
+        factors.factorise(0 * entries, layout, 0 * diagonal)
 
 
 def test_a_body_with_the_resistivity_of_its_host_gives_nothing():

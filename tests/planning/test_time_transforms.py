@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 from planning import Earth, Gates, Layer, Pulse
-from planning.laplace import free_angle, time_transform
+from planning.laplace import fitted_transform, free_angle, time_transform
 
 TAUS = np.array([3e-5, 1e-3, 0.05])
 DIRECT = 0.7
@@ -64,6 +64,35 @@ def test_windows_astride_the_corners_of_the_pulse(name):
         for a, b in edges
     ]
     assert transform.value(spectrum(transform.s), 3 + DIRECT) == pytest.approx(means, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", PULSES)
+def test_fitted_weights_serve_windows_during_and_after_every_pulse(name):
+    pulse, gates = PULSES[name], Gates.windows(1e-5, 0.04, 4)
+    transform = fitted_transform(gates, pulse, Earth.of([1]), 8)
+    edges = zip(gates.opens_s, gates.closes_s, strict=True)
+    rates = [(exact(pulse, b) - exact(pulse, a)) / (b - a) for a, b in edges]
+    assert transform.rate(spectrum(transform.s)) == pytest.approx(rates, rel=1e-5)
+
+
+@pytest.mark.parametrize(("digits", "error"), [(3.5, 2e-2), (5, 1e-3), (8, 1e-5)])
+@pytest.mark.parametrize("chargeability", [0, 0.3, 0.8])
+def test_fitted_weights_follow_a_decay_with_fewer_samples(digits, error, chargeability):
+    """The response is a dipole's magnetic field in a whole space, which falls as t^(−5/2)."""
+    earth = Earth([Layer(10, chargeability=chargeability, tau_s=1e-3, c=0.8)])
+    gates = Gates.windows(2e-4, 0.02, 10)
+
+    def rate(transform):
+        z = np.sqrt(1e-2 * transform.s * earth.conductivities(transform.s)[0])
+        return transform.rate((1 + z) * np.exp(-z))
+
+    fitted, true = (
+        fitted_transform(gates, TRAIN, earth, digits),
+        rate(time_transform(gates, TRAIN, earth, 12)),
+    )
+    later_peaks = np.maximum.accumulate(np.abs(true)[::-1])[::-1]
+    assert (np.abs(rate(fitted) - true) < error * later_peaks).all()
+    assert len(fitted.s) < 0.65 * len(time_transform(gates, TRAIN, earth, digits).s)
 
 
 def test_a_gate_at_the_very_end_of_the_ramp_is_still_inside_it():

@@ -1,11 +1,45 @@
-"""The published check of the electric depth: a conductor under a resistive screen."""
+"""`plan depth` against exact solutions at every trial depth, and against a published check."""
 
 import math
 
 import numpy as np
 
+from fieldkit.forward.causes import TARGETS
+from fieldkit.forward.model import predict
+from fieldkit.plan.depth.study import DepthStudy
+from fieldkit.survey.load import parse_survey
+from fieldkit.survey.presets import PRESETS, preset_text
 from planning import Ced, Earth, Gates, Pulse, voltage
+from planning.detectability import DepthOfInvestigation
 from planning.thin_sheet import ThinSheet, ThinSheetModel
+
+
+def intervals(by_picket: DepthOfInvestigation, pickets: int) -> str:
+    found = by_picket.from_several(pickets).intervals_m()
+    return ", ".join(f"{top:.0f} to {base:.0f} m" for top, base in found)
+
+
+def magnetic() -> None:
+    """The depths at which each preset's target is detectable, and the errors at its pickets."""
+    titles = "Exact at every depth | `plan depth` | Approximate model alone | Error at the pickets"
+    print(f"| Preset | {titles} | Disagreeing pickets | Depths solved |")
+    print("|---" * 7 + "|")
+    for preset in PRESETS:
+        study = DepthStudy(parse_survey(preset_text(preset), preset))
+        scan, receivers, floor = study.coil_scan, study.receivers, study.signals.coil_floor
+        exact_v = [
+            predict(scan.survey_at(top), receivers, only=TARGETS).volts() for top in scan.tops_m
+        ]
+        exact = scan.reach(np.array(exact_v), floor)
+        approximate = scan.reach(scan.signals_v(receivers.points, study.component), floor)
+        cells = [
+            intervals(each, study.survey.depth.pickets)
+            for each in (exact, study.by_picket, approximate)
+        ]
+        errors = np.nanquantile(np.abs(study.by_picket.depth_m / exact.depth_m - 1), [0.5, 0.9])
+        disagreeing = np.isnan(study.by_picket.depth_m) != np.isnan(exact.depth_m)
+        cells += ["{:.0%}, {:.0%}".format(*errors), f"{disagreeing.sum()} of {disagreeing.size}"]
+        print(f"| `{preset}` | {' | '.join(cells)} | {len(study.exact.solved)} |", flush=True)
 
 
 def screen() -> None:
@@ -28,4 +62,6 @@ def screen() -> None:
 
 
 if __name__ == "__main__":
+    magnetic()
+    print()
     screen()

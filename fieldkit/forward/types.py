@@ -84,7 +84,7 @@ class ModelSetup:
     coarse: bool = False
     """Whether to use coarse meshes and skip the slow validity checks, as a search does."""
     for_detection: bool = False
-    """Whether the signal is only compared with the noise, so that an error of 1 % is harmless."""
+    """Whether the signal is only compared with the noise, which allows errors of a few per cent."""
     per_ray: bool = False
     """Whether to keep the field of each ray, which `Prediction.with_currents` needs."""
 

@@ -41,7 +41,7 @@ class TargetModel:
     With ``keep_factors`` the equations are factorised once, as far as `MAX_KEPT_BYTES` allows,
     and each further source takes a fraction of the time. ``refinement`` multiplies the
     polynomials' degrees, for a test of convergence. ``for_detection`` takes fewer samples of s and
-    a trimmed basis, which changes the signal by about 1 % of its peak.
+    a trimmed basis, which usually changes the signal by less than 1 % of its peak.
     """
 
     def __init__(

@@ -1,6 +1,6 @@
 """The usable time window of a signal, and the depth of investigation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -174,6 +174,18 @@ class DepthOfInvestigation:
             for start in changes[::2]
         ]
 
+    def subdivided(self, parts: int = 16) -> "DepthOfInvestigation":
+        """With each receiver's margins interpolated to more depths, as in `deepest_detectable`.
+
+        Use it before `from_several` if the best receiver changes from one trial depth to the next.
+        """
+        trials = np.arange(len(self.depths_m))
+        places = np.arange(parts * trials[-1] + 1) / parts
+        weights = np.column_stack([np.interp(places, trials, unit) for unit in np.eye(len(trials))])
+        depths_m = np.exp(weights @ np.log(self.depths_m))
+        depths_m[::parts] = self.depths_m
+        return replace(self, depths_m=depths_m, margins=np.exp(weights @ _logarithms(self.margins)))
+
     def from_several(self, count: int) -> "DepthOfInvestigation":
         """The depth to which at least ``count`` receivers (or all, if fewer) detect the body.
 
@@ -196,7 +208,7 @@ def deepest_detectable(depths_m: FloatArray, margins: FloatArray) -> FloatArray:
     detected = margins >= 1
     above = len(depths_m) - 1 - detected[::-1].argmax(axis=0)
     below = np.minimum(above + 1, len(depths_m) - 1)
-    logs = np.log(np.clip(margins, 1e-6, 1e12))
+    logs = _logarithms(margins)
     high, low = (np.take_along_axis(logs, index[None], 0)[0] for index in (above, below))
     share = high / np.where(high > low, high - low, np.inf)
     depth = depths_m[above] * (depths_m[below] / depths_m[above]) ** np.clip(share, 0, 1)
@@ -208,6 +220,10 @@ def first_detection_limit(depths_m: FloatArray, margins: FloatArray) -> FloatArr
     detected = margins >= 1
     lost = np.logical_or.accumulate(np.logical_or.accumulate(detected) & ~detected)
     return deepest_detectable(depths_m, np.where(lost & detected, 0.0, margins))
+
+
+def _logarithms(margins: FloatArray) -> FloatArray:
+    return np.log(np.clip(margins, 1e-6, 1e12))
 
 
 def _margins(signal: ArrayLike, floor: DetectionFloor, ratio: float) -> FloatArray:

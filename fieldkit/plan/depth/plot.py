@@ -48,9 +48,8 @@ def _draw_window(study: DepthStudy, axes: "Axes") -> None:
         for title, part in zip(LIMIT_TITLES[1:], parts[1:], strict=False)
         if part.any()
     }
-    axes.plot(
-        times, study.survey.depth.ratio * floor.total[picket], "k--", label=_("detection threshold")
-    )
+    threshold = study.survey.depth.ratio * floor.total[picket]
+    axes.plot(times, threshold, "k--" if len(times) > 1 else "k_", label=_("detection threshold"))
     if study.window.detectable[picket]:
         ends = times[[study.window.first[picket], study.window.last[picket]]]
         axes.axvspan(*ends, color="tab:green", alpha=0.15, label=_("usable"))
@@ -77,9 +76,8 @@ def _draw_magnetic(study: DepthStudy, axes: "Axes") -> None:
             chosen := (study.by_picket.limit == index) & np.isfinite(study.by_picket.depth_m)
         ).any():
             label = _("pickets limited by {limit}", limit=_(title))
-            axes.plot(
-                study.picket_offsets_m[chosen], study.by_picket.depth_m[chosen], "o", label=label
-            )
+            depths_m = study.by_picket.depth_m[chosen]
+            axes.plot(study.picket_offsets_m[chosen], depths_m, f"oC{index}", label=label)
     _label_offset_axes(axes, _("Magnetic"))
 
 

@@ -167,32 +167,31 @@ class DepthStudy:
         The standard block has no position of its own, and keeps the first-order model.
         """
         if self.coil_scan.standard:
-            self._add_own_depth_if_blind()
+            self._add_own_depth_if_misjudged()
         else:
             self.expected_v = self.exact.solved[self.coil_scan.top_m].volts(TARGETS)
             self.exact.refine(self._needed_tops)
-            self._add_own_depth_if_blind()
+            self._add_own_depth_if_misjudged()
             self.exact.refine(self._needed_tops)
         self.signals = self._corrected(self.exact, self.signals)
 
     def _needed_tops(self) -> list[float]:
-        """The depths around layer boundaries and around the answer, and the deepest one shown.
+        """The depths around layer boundaries, the answer and each upgrade's, and the deepest shown.
 
         The boundaries come first, because their solutions move the answer the most.
         """
         own = self._corrected(self.exact, self.signals)
         by_picket = depth_of_investigation(self.survey, self.tops_m, own.coil_v, own.coil_floor)
         upgraded = [
-            self._magnetic(
-                upgrade, self._corrected(scan, signals) if upgrade.ced else own
-            ).deepest_m
+            self._magnetic(upgrade, self._corrected(scan, signals) if upgrade.ced else own)
             for upgrade, scan, signals in self._choices
         ]
-        deepest_m = np.nan_to_num(np.concatenate([by_picket.deepest_m, *upgraded])).max()
+        deepest_m = max(np.nan_to_num(doi.deepest_m).max() for doi in (by_picket, *upgraded))
         nearest = self.tops_m[np.abs(self.tops_m - deepest_m).argmin()]
         return [
             *self.exact.boundary_tops(deepest_m),
             *bracketing_tops(by_picket.from_several(self.survey.depth.pickets)),
+            *(top for doi in upgraded for top in bracketing_tops(doi)),
             *([nearest] if nearest > max(self.exact.solved) else []),
         ]
 
@@ -203,13 +202,17 @@ class DepthStudy:
     def _magnetic(self, upgrade: Upgrade, signals: DepthSignals) -> DepthOfInvestigation:
         return self._depths(replace(signals, lines=None), upgrade)["magnetic"]
 
-    def _add_own_depth_if_blind(self) -> None:
-        """Add the target's own depth if it is missed there but the trial depths do not show it."""
-        depth_m = self._magnetic(_NO_CHANGE, self._corrected(self.exact, self.signals)).depth_m[0]
-        detected = window_of(self.survey, self.expected_v, self.signals.coil_floor).detectable
-        missed = detected.sum() < min(self.survey.depth.pickets, len(detected))
-        if missed and self.tops_m[0] < self.coil_scan.top_m < depth_m:
-            self.tops_m = np.union1d(self.tops_m, self.coil_scan.top_m)
+    def _add_own_depth_if_misjudged(self) -> None:
+        """Add the target's own depth to the trial depths if they contradict the result there."""
+        doi, top_m = (
+            self._magnetic(_NO_CHANGE, self._corrected(self.exact, self.signals)),
+            self.coil_scan.top_m,
+        )
+        pickets = window_of(self.survey, self.expected_v, self.signals.coil_floor).detectable
+        is_detected = pickets.sum() >= min(self.survey.depth.pickets, len(pickets))
+        is_listed = any(top <= top_m <= base for top, base in doi.intervals_m())
+        if is_detected != is_listed and self.tops_m[0] < top_m < self.tops_m[-1]:
+            self.tops_m = np.union1d(self.tops_m, top_m)
 
     def _solve_in_3d(
         self, solver: "Solver3d", progress: Progress, notify: Callable[[str], None]
@@ -287,7 +290,7 @@ class DepthStudy:
         if self.line_scan and signals.lines:
             lines = replace(signals.lines, floor=scaled(signals.lines.floor, upgrade.line_noise))
             for sheet, found in self.line_scan.sheet_depths(lines).items():
-                depths[sheet] = found.from_several(1)
+                depths[sheet] = found.subdivided().from_several(1)
         return depths
 
 

@@ -22,7 +22,7 @@ def draw_place(survey: Survey, search: PlaceSearch, figure: "Figure") -> None:
     axes = figure.subplots()
     x, y = np.moveaxis(search.nodes, -1, 0)
     refined = sorted(search.refined.items(), key=lambda pair: pair[1])
-    top = max(np.nanmax(search.score_map), refined[-1][1])
+    top = max(np.nanmax(search.score_map), refined[-1][1]) or 1.0
     colours: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "vmax": top}
     mesh = axes.pcolormesh(x, y, search.score_map, **colours)
     east, north, scores = np.transpose([(*ced.centre, score) for ced, score in refined])
@@ -41,4 +41,6 @@ def draw_place(survey: Survey, search: PlaceSearch, figure: "Figure") -> None:
             (circle,) = axes.plot(x, y, "g--")
         axes.legend([circle], [_("Where the target's centre may lie")])
     draw_layout(axes, survey)
-    axes.set_title(_("Black: the present CED. Green: the target. Blank: no CED is allowed there."))
+    axes.set_title(
+        _("Black: the present CED. Green: the target. Blank cell: no CED may stand at its middle.")
+    )

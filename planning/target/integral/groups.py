@@ -14,11 +14,12 @@ from planning.target.block import Block
 MAX_TOGETHER = 6
 _REACH = 2.0  # in longest sides; there a perfectly conducting cube changes the field by 2 %
 _WEAK = 0.03  # a body with a smaller relative contrast changes the field by less than that
+_NO_CONTRAST = 1e-6
 _CLOSE = 0.25  # of the reach; within it, leaving out the interaction is an error of about 10 %
 
 
 def groups_of(earth: Earth, blocks: Sequence[Block]) -> tuple[list[list[Block]], list[Caveat]]:
-    """The groups, and caveats for the close pairs that are in different ones.
+    """The groups, and caveats for close pairs in different ones and for bodies without contrast.
 
     The closest pairs are joined first. Bodies that overlap are never in one group.
     """
@@ -56,6 +57,11 @@ def groups_of(earth: Earth, blocks: Sequence[Block]) -> tuple[list[list[Block]],
             most=MAX_TOGETHER,
         )
         for i, j in apart[:1]
+    ]
+    caveats += [
+        Caveat("Target {name} has the resistivity of its host, so it gives no signal.", name=name)
+        for name, block in zip(names, blocks, strict=True)
+        if strength(earth, block) < _NO_CONTRAST
     ]
     return [[blocks[n] for n in sorted(group)] for group in dict.fromkeys(group_of)], caveats
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from planning.arrays import BoolArray, FloatArray
 
 CAUSES = ("noise", "residual", "relief", "pipeline")
+_VALUES_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,8 @@ class DepthOfInvestigation:
         run: int = 3,
     ) -> "DepthOfInvestigation":
         """From signals shaped (depths, receivers, gates), by the rule of `usable_window`."""
-        margins = np.array([margin_of(signal, floor, ratio, run) for signal in signals])
+        batches = np.array_split(signals, min(len(signals), 1 + signals.size // _VALUES_AT_ONCE))
+        margins = np.concatenate([margin_of(batch, floor, ratio, run) for batch in batches])
         depth = first_detection_limit(depths_m, margins)
         last_detected = np.searchsorted(depths_m, np.nan_to_num(depth), "right") - 1
         depth_index = np.where(np.isnan(depth), margins.argmax(axis=0), last_detected)

@@ -87,6 +87,8 @@ class CellStack:
         for _ in range(halvings):
             gaps = np.linalg.norm(cells[:, None, :2] - corners, axis=-1).min(axis=1)
             near = 3 * cells[:, 2:].max(axis=1) > np.hypot(gaps, self.depths_m[0])
+            if not near.any():
+                break
             middles, sides = cells[near, :2], cells[near, 2:]
             parts = [np.hstack([middles + quarter * sides, sides / 2]) for quarter in quarters]
             cells = np.concatenate([cells[~near], *parts])

@@ -198,11 +198,14 @@ class DepthScan:
         if component not in self._tables:
             residual = self._residual_at(OFFSETS * self.ced.radius_m, component)
             floor = DetectionFloor(noise_v(self.survey, self.gates), residual)
-            rows = [
-                self._amplitudes_by_offset(model, top, component, floor)
-                for top, model in self._models_by_top()
-            ]
-            self._tables[component] = np.array(rows), floor
+            table = np.zeros((_TOPS + 1, len(OFFSETS), len(self.gates)))
+            for row, (top, model) in zip(table, self._models_by_top(), strict=True):
+                row[:] = self._amplitudes_by_offset(model, top, component, floor)
+                # A target's table serves only `against_offset`, which deeper tops would not change.
+                is_lost = (row < _NEGLIGIBLE * floor.total).all() and top > self._earth.tops_m[-1]
+                if is_lost and not self.standard:
+                    break
+            self._tables[component] = table, floor
         return self._tables[component]
 
     def _amplitudes_by_offset(

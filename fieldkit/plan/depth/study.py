@@ -58,8 +58,6 @@ class Upgrade:
 _NO_CHANGE = Upgrade("", 0.0)
 
 
-_OtherCeds = dict[Ced, tuple[ExactDepthScan, Prediction]]
-
 Depths = dict[str, DepthOfInvestigation]
 """Depths of the whole survey: "magnetic", and each thin sheet if the model has room for it."""
 
@@ -107,14 +105,11 @@ class DepthStudy:
         self.tops_m, self.solved = self.coil_scan.tops_m, dict[float, Prediction]()
         self.buried_from_m = 0.0
         self.exact = ExactDepthScan(self.coil_scan, self.receivers, progress)
-        upgrades = _upgrades(survey, self.ced)
-        others = self._other_ceds(upgrades)
-        self.exact.others = [scan for scan, _interference in others.values()]
         is_exact = not (self.coil_scan.standard or (solver and survey.targets))
         with self.exact.solving_own_depth() if is_exact else nullcontext():
             self.signals = self._signals_of(self.ced, self.exact, self.interference)
             self.expected_v = self.coil_scan.expected_v(self.receivers.points, self.component)
-            self._choices = self._scanned_upgrades(upgrades, others)
+            self._choices = self._scanned_upgrades()
             self.by_offset = self.coil_scan.against_offset(self.component)
             self.radial = self._radial_signals(self.ced) if survey.lines else self.signals.lines
         if solver and survey.targets:
@@ -169,10 +164,12 @@ class DepthStudy:
         if self.coil_scan.standard:
             self._add_own_depth_if_misjudged()
         else:
+            self.exact.others = [scan for upgrade, scan, _signals in self._choices if upgrade.ced]
             self.expected_v = self.exact.solved[self.coil_scan.top_m].volts(TARGETS)
             self.exact.refine(self._needed_tops)
             self._add_own_depth_if_misjudged()
-            self.exact.refine(self._needed_tops)
+            if self.coil_scan.top_m in self.tops_m:
+                self.exact.refine(self._needed_tops)
         self.signals = self._corrected(self.exact, self.signals)
 
     def _needed_tops(self) -> list[float]:
@@ -242,32 +239,20 @@ class DepthStudy:
             coil_v, floor_of(interference, self.component), lines, interference.caveats
         )
 
-    def _other_ceds(self, upgrades: list[Upgrade]) -> _OtherCeds:
-        """The scan and the interference for each upgrade to another CED.
+    def _scanned_upgrades(self) -> list[tuple[Upgrade, ExactDepthScan, DepthSignals]]:
+        """Each upgrade with its scan and that scan's signals.
 
-        A CED is left out if it cannot be modelled, for example outside the elevation grid, and
-        with the 3-D solver, whose results are not comparable with the default model's.
+        Another CED is left out if it cannot be modelled, for example outside the elevation grid,
+        and with the 3-D solver, whose results are not comparable with the default model's.
         """
-        found = {}
-        for upgrade in upgrades:
-            if (ced := upgrade.ced) and not self.uses_solver:
+        found = []
+        for upgrade in _upgrades(self.survey, self.ced):
+            if (ced := upgrade.ced) is None:
+                found.append((upgrade, self.exact, self.signals))
+            elif not self.uses_solver:
                 with suppress(InputError, ModelError):
                     interference = predict_interference(with_ced(self.survey, ced), self.receivers)
                     scan = ExactDepthScan(self.coil_scan.with_ced(ced), self.receivers)
-                    found[ced] = scan, interference
-        return found
-
-    def _scanned_upgrades(
-        self, upgrades: list[Upgrade], others: _OtherCeds
-    ) -> list[tuple[Upgrade, ExactDepthScan, DepthSignals]]:
-        """Each upgrade that can be modelled, with its scan and that scan's signals."""
-        found = []
-        for upgrade in upgrades:
-            if (ced := upgrade.ced) is None:
-                found.append((upgrade, self.exact, self.signals))
-            elif ced in others:
-                scan, interference = others[ced]
-                with suppress(InputError, ModelError):
                     found.append((upgrade, scan, self._signals_of(ced, scan, interference)))
         return found
 

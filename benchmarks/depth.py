@@ -21,8 +21,8 @@ def intervals(by_picket: DepthOfInvestigation, pickets: int) -> str:
 
 def magnetic() -> None:
     """The depths at which each preset's target is detectable, and the errors at its pickets."""
-    titles = "Exact at every depth | `plan depth` | Approximate model alone | Error at the pickets"
-    print(f"| Preset | {titles} | Disagreeing pickets | Depths solved |")
+    titles = "Exact at every depth | `plan depth` | Approximate model alone | Depths solved"
+    print(f"| Preset | {titles} | Error at the pickets | Disagreeing pickets |")
     print("|---" * 7 + "|")
     for preset in PRESETS:
         study = DepthStudy(parse_survey(preset_text(preset), preset))
@@ -38,8 +38,9 @@ def magnetic() -> None:
         ]
         errors = np.nanquantile(np.abs(study.by_picket.depth_m / exact.depth_m - 1), [0.5, 0.9])
         disagreeing = np.isnan(study.by_picket.depth_m) != np.isnan(exact.depth_m)
+        cells.append(str(len(study.exact.solved)))
         cells += ["{:.0%}, {:.0%}".format(*errors), f"{disagreeing.sum()} of {disagreeing.size}"]
-        print(f"| `{preset}` | {' | '.join(cells)} | {len(study.exact.solved)} |", flush=True)
+        print(f"| `{preset}` | {' | '.join(cells)} |", flush=True)
 
 
 def screen() -> None:

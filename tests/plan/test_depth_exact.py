@@ -11,6 +11,8 @@ from fieldkit.forward.model import predict
 from fieldkit.plan.depth.exact_scan import bracketing_tops
 from fieldkit.plan.depth.study import DepthStudy
 from fieldkit.survey.load import parse_survey
+from fieldkit.survey.presets import preset_text
+from fieldkit.survey.to_model import with_ced
 from planning.detectability import DepthOfInvestigation
 
 GROUND = """
@@ -60,6 +62,30 @@ def test_a_strong_vein_is_lost_where_the_exact_model_loses_it():
     assert study.expected_v == pytest.approx(predict(survey).volts(TARGETS))
     first_order = scan.reach(scan.signals_v(study.receivers.points, "z"), study.signals.coil_floor)
     assert first_order.from_several(3).depth_m[0] != pytest.approx(found, rel=0.05)
+
+
+def test_no_interval_includes_the_targets_own_depth_if_it_is_missed_there():
+    study = DepthStudy(
+        parse_survey(preset_text("kaustinen").replace("top_m = 10", "top_m = 100"), "s.toml")
+    )
+    assert not study.window.detectable.any()
+    (_top, first_base), (second_top, _base) = study.depths["magnetic"].intervals_m()
+    assert first_base < 100 < second_top < 110
+
+
+def test_the_depths_after_an_improvement_are_those_of_the_improved_survey():
+    study = DepthStudy(parse_survey(preset_text("kargat"), "s.toml"))
+    upgrade, depths = next(pair for pair in study.upgrades if pair[0].name == "radius")
+    improved = DepthStudy(with_ced(study.survey, upgrade.ced)).depths["magnetic"].intervals_m()
+    assert len(improved) == 2
+    assert depths["magnetic"].intervals_m() == pytest.approx(np.array(improved), rel=0.02)
+
+
+def test_the_electric_depth_is_that_of_the_best_line():
+    study = DepthStudy(parse_survey(preset_text("shadki"), "s.toml"))
+    for sheet, by_line in study.line_scan.sheet_depths(study.signals.lines).items():
+        best_m = np.nanmax(by_line.deepest_m)
+        assert study.depths[sheet].deepest_m[0] == pytest.approx(best_m, rel=0.003)
 
 
 def test_progress_comes_from_the_callers_thread_and_a_cancelled_study_leaves_none_running():

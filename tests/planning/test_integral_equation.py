@@ -107,6 +107,8 @@ def test_block_diagonal_factors_solve_each_block_and_refuse_a_singular_one():
 def test_a_body_with_the_resistivity_of_its_host_gives_nothing():
     same, other = (signals([replace(BLOCK, resistivity_ohm_m=r)])[0] for r in (20, 10))
     assert np.abs(same).max() < 1e-6 * np.abs(other).max()
+    (caveat,) = TargetModel(HOST, [replace(BLOCK, resistivity_ohm_m=20)], GATE).caveats
+    assert "has the resistivity of its host" in str(caveat)
 
 
 def test_the_error_estimate_is_large_only_when_the_degrees_are_too_low():

@@ -11,9 +11,9 @@ from planning.arrays import ComplexArray
 from planning.target.integral.basis import Basis
 from planning.target.integral.impedance import Impedance, MutualImpedance
 from planning.target.integral.symmetric import BlockDiagonalFactors
-from planning.threads import MAX_THREADS, in_threads
+from planning.threads import MAX_THREADS, in_threads, usable_cores
 
-_SAMPLES_AT_ONCE = 8
+_SAMPLES_AT_ONCE = 12
 
 
 class System:
@@ -101,4 +101,5 @@ class System:
 
 def _batch_count(samples: int) -> int:
     """A number of batches that the threads can share evenly."""
-    return min(samples, MAX_THREADS * math.ceil(samples / (MAX_THREADS * _SAMPLES_AT_ONCE)))
+    threads = min(usable_cores(), MAX_THREADS)
+    return min(samples, threads * math.ceil(samples / (threads * _SAMPLES_AT_ONCE)))

@@ -14,7 +14,7 @@ import numpy as np
 
 import planning
 from benchmarks import kargat
-from planning.laplace import _contour_transform
+from planning.laplace import _transform
 
 EARTH = planning.Earth.of(kargat.RESISTIVITIES, kargat.THICKNESSES)
 CED = planning.Ced((0, 0), kargat.RADIUS_M, kargat.CURRENT_A)
@@ -38,7 +38,7 @@ voltage(Earth.of([10]), Ced((0, 0), 500, 30), [((700, 90), (900, 90))], [1e-3])
 
 
 def ours(points: np.ndarray) -> np.ndarray:
-    _contour_transform.cache_clear()
+    _transform.cache_clear()
     return planning.dbdt(EARTH, CED, points, kargat.TIMES).z
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from fieldkit.survey.presets import PRESETS
 
-RUNS = 5
+RUNS = 11
 
 
 def run_s(checkout: Path, folder: str, *words: str) -> float:

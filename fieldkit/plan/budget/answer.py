@@ -16,6 +16,7 @@ from fieldkit.plan.budget.plot import draw_budget
 from fieldkit.plan.budget.schedule import estimate_schedule
 from fieldkit.plan.budget.schedule_answer import schedule_body, schedule_data, schedule_warnings
 from fieldkit.plan.budget.study import BudgetStudy, study_budget
+from fieldkit.plan.out_of_range import solver_commands
 from fieldkit.plan.transmitter_limits import max_voltage, source_warnings
 from fieldkit.survey.schema import Survey
 from fieldkit.survey.to_model import gates_of
@@ -39,7 +40,7 @@ def budget_answer(
     schedule = estimate_schedule(study)
     body = [*budget_findings(study), *schedule_body(schedule)]
     caveats = study.prediction.caveats if study.prediction else []
-    warnings = [*source_warnings(survey), *caveats]
+    warnings = [*source_warnings(survey), *caveats, *([] if models else solver_commands(caveats))]
     if solved:
         body.append(_("The target's signal was computed with the 3-D solver."))
     elif models:

@@ -13,7 +13,7 @@ from fieldkit.forward.detectability import LIMIT_TITLES, LIMITS
 from fieldkit.forward.model import errors_with_filename
 from fieldkit.forward.types import Models
 from fieldkit.i18n import _, ngettext
-from fieldkit.plan.out_of_range import is_out_of_range
+from fieldkit.plan.out_of_range import is_out_of_range, solver_commands
 from fieldkit.plan.place.constraints import VIOLATIONS, SiteConstraints
 from fieldkit.plan.place.plot import draw_place
 from fieldkit.plan.place.score import SiteScore, check_site
@@ -224,7 +224,7 @@ def _warnings(
     return [
         *survey.warnings,
         *warnings,
-        *(checked.caveats if checked else ()),
+        *(checked.caveats if checked else solver_commands(warnings)),
     ]
 
 

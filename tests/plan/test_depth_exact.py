@@ -8,6 +8,7 @@ import pytest
 from fieldkit.forward.causes import TARGETS
 from fieldkit.forward.detectability import floor_of, window_of
 from fieldkit.forward.model import predict
+from fieldkit.plan.depth.coil_scan import DepthScan
 from fieldkit.plan.depth.exact_scan import bracketing_tops
 from fieldkit.plan.depth.study import DepthStudy
 from fieldkit.survey.load import parse_survey
@@ -86,6 +87,16 @@ def test_the_electric_depth_is_that_of_the_best_line():
     for sheet, by_line in study.line_scan.sheet_depths(study.signals.lines).items():
         best_m = np.nanmax(by_line.deepest_m)
         assert study.depths[sheet].deepest_m[0] == pytest.approx(best_m, rel=0.003)
+
+
+def test_the_scan_by_offset_goes_on_below_a_signal_that_is_weak_but_growing(monkeypatch):
+    def amplitudes(scan, model, top_m, component, floor):
+        return floor.total * (top_m / 100) ** 2
+
+    monkeypatch.setattr(DepthScan, "_amplitudes_by_offset", amplitudes)
+    half_space = GROUND.replace("thickness_m = 100\n[[layer]]\nresistivity_ohm_m = 10000\n", "")
+    scan = DepthScan(parse_survey(half_space + VEIN, "s.toml"))
+    assert scan.against_offset("z").depth_m == pytest.approx(scan.tops_m[-1])
 
 
 def test_progress_comes_from_the_callers_thread_and_a_cancelled_study_leaves_none_running():

@@ -199,12 +199,14 @@ class DepthScan:
             residual = self._residual_at(OFFSETS * self.ced.radius_m, component)
             floor = DetectionFloor(noise_v(self.survey, self.gates), residual)
             table = np.zeros((_TOPS + 1, len(OFFSETS), len(self.gates)))
-            for row, (top, model) in zip(table, self._models_by_top(), strict=True):
-                row[:] = self._amplitudes_by_offset(model, top, component, floor)
-                # A target's table serves only `against_offset`, which deeper tops would not change.
-                is_lost = (row < _NEGLIGIBLE * floor.total).all() and top > self._earth.tops_m[-1]
-                if is_lost and not self.standard:
-                    break
+            for index, (top, model) in enumerate(self._models_by_top()):
+                table[index] = self._amplitudes_by_offset(model, top, component, floor)
+                # A target's table serves only `against_offset`. Deeper tops would not change that
+                # once the signal is negligible and falling, with no layer boundary further down.
+                if index and top > self._earth.tops_m[-1] and not self.standard:
+                    above, here = (table[index - 1 : index + 1] / floor.total).max(axis=(1, 2))
+                    if here < min(above, _NEGLIGIBLE):
+                        break
             self._tables[component] = table, floor
         return self._tables[component]
 
